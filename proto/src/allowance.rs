@@ -1,0 +1,88 @@
+//! Rate limits for each of many keys, in bounded memory.
+
+use std::hash::Hash;
+use std::time::Duration;
+
+use crate::chance::{Chance, Map};
+use crate::time::Moment;
+
+/// `burst` uses at once, and one more after each `refill`.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Rate {
+    pub burst: u32,
+    pub refill: Duration,
+}
+
+impl Rate {
+    /// A token bucket kept as the moment at which it is full again.
+    pub fn spend(self, full_at: &mut Moment, now: Moment) -> bool {
+        let after = (*full_at).max(now) + self.refill;
+        let allowed = after.since(now) <= self.refill * self.burst;
+        if allowed {
+            *full_at = after;
+        }
+        allowed
+    }
+}
+
+/// Keys tracked at once. Full buckets are forgotten; past the cap, new keys share one bucket.
+const MAX_KEYS: usize = 16_384;
+const PRUNE_EVERY: Duration = Duration::from_secs(1);
+
+#[derive(Debug)]
+pub(crate) struct Allowances<K> {
+    rate: Rate,
+    full_at: Map<K, Moment>,
+    shared: Moment,
+    pruned: Moment,
+}
+
+impl<K: Hash + Eq> Allowances<K> {
+    pub fn new(rate: Rate, chance: &mut Chance) -> Self {
+        Self { rate, full_at: chance.map(), shared: Moment::ZERO, pruned: Moment::ZERO }
+    }
+
+    pub fn spend(&mut self, key: K, now: Moment) -> bool {
+        if now.since(self.pruned) >= PRUNE_EVERY {
+            self.pruned = now;
+            self.full_at.retain(|_, full_at| *full_at > now);
+        }
+        let bucket = if self.full_at.len() < MAX_KEYS {
+            self.full_at.entry(key).or_default()
+        } else {
+            self.full_at.get_mut(&key).unwrap_or(&mut self.shared)
+        };
+        self.rate.spend(bucket, now)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn allowances() -> Allowances<usize> {
+        let rate = Rate { burst: 3, refill: Duration::from_secs(2) };
+        Allowances::new(rate, &mut Chance::new([0; 32]))
+    }
+
+    #[test]
+    fn a_burst_is_followed_by_the_refill_rate() {
+        let mut table = allowances();
+        let spent = |table: &mut Allowances<usize>, key, seconds| {
+            let now = Moment::ZERO + Duration::from_secs(seconds);
+            (0..10).filter(|_| table.spend(key, now)).count()
+        };
+        assert_eq!(spent(&mut table, 1, 0), 3);
+        assert_eq!(spent(&mut table, 2, 0), 3);
+        assert_eq!(spent(&mut table, 1, 2), 1);
+        assert_eq!(spent(&mut table, 1, 100), 3);
+    }
+
+    #[test]
+    fn keys_past_the_cap_share_one_bucket() {
+        let mut table = allowances();
+        let allowed = (0..MAX_KEYS + 100).filter(|&key| table.spend(key, Moment::ZERO)).count();
+        assert_eq!(allowed, MAX_KEYS + 3);
+        assert_eq!(table.full_at.len(), MAX_KEYS);
+    }
+}

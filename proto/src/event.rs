@@ -1,0 +1,247 @@
+//! What the engine did and why. Events hold no message text.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::Arc;
+use std::time::Duration;
+
+use serde::Serialize;
+
+use crate::allowance::Rate;
+use crate::geo::{Metres, Position};
+use crate::keys::{NodeId, NodeKey};
+use crate::readings::{Battery, Dbm};
+use crate::sos::{CallId, Level};
+use crate::time::Moment;
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[serde(tag = "event", rename_all = "snake_case")]
+pub enum Event {
+    /// This node signed a revision of its own call.
+    Raised {
+        call: CallId,
+        revision: u32,
+        cause: Cause,
+        level: Level,
+        drill: bool,
+        position: Option<Position>,
+    },
+    /// A revision of someone else's call arrived for the first time.
+    Heard {
+        call: CallId,
+        revision: u32,
+        caller: NodeKey,
+        /// `None` when it came through the uplink endpoint.
+        link: Option<Arc<str>>,
+        from: NodeId,
+        hops: u8,
+    },
+    /// This node's own call went on the air.
+    Send(Sending),
+    /// Someone else's call went on the air.
+    Forward(Sending),
+    /// This node could have sent a call and did not.
+    Suppress {
+        call: CallId,
+        revision: u32,
+        link: Option<Arc<str>>,
+        reason: Silence,
+        inputs: Inputs,
+    },
+    Drop {
+        reason: DropReason,
+        call: Option<CallId>,
+        link: Option<Arc<str>>,
+        detail: Option<String>,
+    },
+    /// A neighbour was first heard passing on this node's own call.
+    Relayed { call: CallId, revision: u32, by: NodeId },
+    /// A call went into an uplink post.
+    Uplink { call: CallId, revision: u32 },
+    /// This dispatch node stored a revision and signed for it.
+    Delivered { call: CallId, revision: u32, hops: u8, trail: Vec<NodeId> },
+    /// A receipt that counts for the call arrived.
+    Confirmed { call: CallId, revision: u32, own: bool, dispatch: NodeKey },
+    /// A receipt went on the air.
+    Receipt { call: CallId, revision: u32, link: Arc<str>, next: Option<NodeId>, reason: Speech },
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Sending {
+    pub call: CallId,
+    pub revision: u32,
+    pub link: Arc<str>,
+    pub attempt: u8,
+    pub next: Option<NodeId>,
+    pub reason: Speech,
+    pub inputs: Inputs,
+}
+
+/// Why a node signed a revision.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Cause {
+    New,
+    Update,
+    Cancel,
+    /// A first fix, or a move.
+    Position,
+    /// The dispatch keys in the configuration changed.
+    Trust,
+    /// Dispatch holds a revision that this node's store has lost.
+    Outdated,
+}
+
+/// Why a frame went on the air.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Speech {
+    Own,
+    /// The sender named this node.
+    Named,
+    /// This node is closer to coverage than the sender, and nobody else spoke first.
+    Closer,
+    /// Its cell signal is at least the sender's, and nobody else spoke first.
+    BetterCell,
+    /// Everyone contended, and nobody else spoke first.
+    Contended,
+    /// It was silenced two rounds running.
+    Insisted,
+    /// The next hop's copy was not heard.
+    Repeat,
+    /// The Trickle timer ran out with no receipt.
+    Retry,
+    /// The slow offer of old calls.
+    Offer,
+    /// An overheard call's end was never heard.
+    Ask,
+    /// Dispatch has come within reach.
+    Contact,
+    /// The wait that the paper's formula gave has run out.
+    Waited,
+    /// The uplink did not confirm the call.
+    UplinkFailed,
+    /// A receipt on its way back along the trail.
+    Return,
+    /// A receipt, in answer to a late copy of its call.
+    Answer,
+    /// A receipt, to tell the neighbour that sent it that it arrived.
+    Echo,
+}
+
+/// Why a call was not sent.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Silence {
+    /// Other nodes were heard sending it.
+    Copies,
+    NotCloser,
+    WorseCell,
+    /// The way to coverage lies on another link.
+    OtherLink,
+    /// The sender was only asking whether the call is over.
+    OnlyAsked,
+    /// Its receipt came first.
+    Confirmed,
+    /// M-HELP handles one call at a time, and 5G-SOS three.
+    Busy,
+    /// The papers' caller has used its retries.
+    OutOfAttempts,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum DropReason {
+    Malformed,
+    UnknownType,
+    BadSignature,
+    /// The link-layer sender has used its budget of signature checks.
+    CheckBudget,
+    /// The caller has used its allowance.
+    RateLimit,
+    /// A later revision is held.
+    Superseded,
+    /// A receipt, or a question, about a call that is not held.
+    UnknownCall,
+    /// A receipt from a key that does not count for its call.
+    UntrustedReceipt,
+    TableFull,
+    Evicted,
+    Expired,
+}
+
+/// The readings behind one relay decision.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
+pub struct Inputs {
+    pub battery: Option<Battery>,
+    pub mains: Option<bool>,
+    pub accuracy_m: Option<Metres>,
+    pub coverage: bool,
+    pub cell_dbm: Option<Dbm>,
+    pub sender_cell_dbm: Option<Dbm>,
+    /// How loudly the sender was heard.
+    pub rssi_dbm: Option<Dbm>,
+    /// The share of recent time in which the link was in use.
+    pub load: Option<f64>,
+    pub distance: Option<u8>,
+    pub sender_distance: Option<u8>,
+    /// From 0, the best placed, to 1.
+    pub rank: Option<f64>,
+    pub wait_ms: Option<f64>,
+    /// Copies heard from others while waiting.
+    pub copies: u8,
+}
+
+/// Events that wait for the driver. If it stops collecting them, the oldest go.
+const MAX_WAITING: usize = 65_536;
+
+/// Anyone can cause a drop, so past this rate drops are counted but not logged.
+const DROP_EVENTS: Rate = Rate { burst: 200, refill: Duration::from_millis(500) };
+
+#[derive(Debug)]
+pub(crate) struct Log {
+    enabled: bool,
+    waiting: VecDeque<Event>,
+    drops: BTreeMap<DropReason, Drops>,
+}
+
+#[derive(Debug, Default)]
+struct Drops {
+    count: u64,
+    full_at: Moment,
+}
+
+impl Log {
+    pub fn new(enabled: bool) -> Self {
+        Self { enabled, waiting: VecDeque::new(), drops: BTreeMap::new() }
+    }
+
+    pub fn enabled(&self) -> bool {
+        self.enabled
+    }
+
+    pub fn push(&mut self, event: impl FnOnce() -> Event) {
+        if self.enabled {
+            if self.waiting.len() == MAX_WAITING {
+                self.waiting.pop_front();
+            }
+            self.waiting.push_back(event());
+        }
+    }
+
+    /// Counts a drop, and says whether it should also be logged.
+    pub fn count_drop(&mut self, now: Moment, reason: DropReason) -> bool {
+        let drops = self.drops.entry(reason).or_default();
+        drops.count += 1;
+        // Giving up a call that was held is always worth a line.
+        let always = matches!(reason, DropReason::Evicted | DropReason::Expired);
+        self.enabled && (always || DROP_EVENTS.spend(&mut drops.full_at, now))
+    }
+
+    pub fn pop(&mut self) -> Option<Event> {
+        self.waiting.pop_front()
+    }
+
+    pub fn drops(&self) -> BTreeMap<DropReason, u64> {
+        self.drops.iter().map(|(reason, drops)| (*reason, drops.count)).collect()
+    }
+}

@@ -1,0 +1,150 @@
+//! Node keys, their short forms, and whom a node trusts.
+
+use std::fmt;
+use std::str::FromStr;
+
+use ed25519_dalek::{Signature, Signer, SigningKey, VerifyingKey};
+
+/// Defines a fixed-size byte string that prints, parses and serialises as hex.
+macro_rules! hex_bytes {
+    ($(#[$doc:meta])* $name:ident, $len:expr) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        pub struct $name(pub [u8; $len]);
+
+        impl std::fmt::Display for $name {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.pad(&hex::encode(self.0))
+            }
+        }
+
+        impl std::fmt::Debug for $name {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                std::fmt::Display::fmt(self, f)
+            }
+        }
+
+        impl serde::Serialize for $name {
+            fn serialize<S: serde::Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
+                to.collect_str(self)
+            }
+        }
+
+        impl<'de> serde::Deserialize<'de> for $name {
+            fn deserialize<D: serde::Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
+                let text = String::deserialize(from)?;
+                hex::FromHex::from_hex(text).map(Self).map_err(serde::de::Error::custom)
+            }
+        }
+    };
+}
+pub(crate) use hex_bytes;
+
+hex_bytes! {
+    /// A node's Ed25519 public key.
+    NodeKey, 32
+}
+
+hex_bytes! {
+    /// The first eight bytes of a key: how a call names the dispatch nodes that may confirm it.
+    Fingerprint, 8
+}
+
+hex_bytes! {
+    /// The first four bytes of a key: how hints name a neighbour. It proves nothing.
+    NodeId, 4
+}
+
+impl NodeKey {
+    pub fn fingerprint(&self) -> Fingerprint {
+        Fingerprint(std::array::from_fn(|i| self.0[i]))
+    }
+
+    pub fn id(&self) -> NodeId {
+        NodeId(std::array::from_fn(|i| self.0[i]))
+    }
+
+    pub(crate) fn verifies(&self, message: &[u8], signature: &[u8; 64]) -> bool {
+        VerifyingKey::from_bytes(&self.0)
+            .and_then(|key| key.verify_strict(message, &Signature::from_bytes(signature)))
+            .is_ok()
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum KeyError {
+    #[error("a key is 64 hex digits, and this has {0} characters; copy it from `maydayd id`")]
+    Length(usize),
+    #[error("a key has only the digits 0-9 and a-f; copy it from `maydayd id`")]
+    Digit,
+    #[error("this is not a usable public key, so a digit is wrong; copy it from `maydayd id`")]
+    NotAKey,
+}
+
+impl FromStr for NodeKey {
+    type Err = KeyError;
+
+    fn from_str(text: &str) -> Result<Self, KeyError> {
+        let text = text.trim();
+        if text.chars().count() != 64 {
+            return Err(KeyError::Length(text.chars().count()));
+        }
+        let bytes = hex::FromHex::from_hex(text).map_err(|_| KeyError::Digit)?;
+        match VerifyingKey::from_bytes(&bytes) {
+            Ok(key) if !key.is_weak() => Ok(Self(bytes)),
+            _ => Err(KeyError::NotAKey),
+        }
+    }
+}
+
+/// A node's secret key.
+#[derive(Clone)]
+pub struct Identity(SigningKey);
+
+impl Identity {
+    pub fn from_secret(secret: [u8; 32]) -> Self {
+        Self(SigningKey::from_bytes(&secret))
+    }
+
+    pub fn key(&self) -> NodeKey {
+        NodeKey(self.0.verifying_key().to_bytes())
+    }
+
+    pub(crate) fn sign(&self, message: &[u8]) -> [u8; 64] {
+        self.0.sign(message).to_bytes()
+    }
+}
+
+impl fmt::Debug for Identity {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Identity").field(&self.key()).finish()
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Trust {
+    /// Whose receipts confirm this node's calls.
+    pub dispatch: Vec<NodeKey>,
+    /// Whose calls are marked enrolled, are not rate-limited, and outlast strangers' in a full table.
+    pub responders: Vec<NodeKey>,
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_key_reads_back_in_either_case_and_starts_with_its_short_forms() {
+        let key = Identity::from_secret([7; 32]).key();
+        assert_eq!(format!(" {key}\r\n").to_uppercase().parse(), Ok(key));
+        assert!(key.to_string().starts_with(&key.fingerprint().to_string()));
+        assert!(key.to_string().starts_with(&key.id().to_string()));
+    }
+
+    #[test]
+    fn wrong_keys_say_what_is_wrong() {
+        assert_eq!("abc".parse::<NodeKey>(), Err(KeyError::Length(3)));
+        assert_eq!("g".repeat(64).parse::<NodeKey>(), Err(KeyError::Digit));
+        assert_eq!("0".repeat(64).parse::<NodeKey>(), Err(KeyError::NotAKey));
+    }
+}

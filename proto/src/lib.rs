@@ -1,0 +1,22 @@
+//! The mayday protocol: frames, signatures and every decision, without I/O.
+//!
+//! A driver owns one [`Engine`] for each node. It reports what happens through the `handle_*`
+//! methods and asks what to do through the `poll_*` methods. Time and randomness come from the
+//! driver, so the same seed and inputs repeat the same trace.
+//!
+//! Bad input is an error or a counted drop. A panic means a broken invariant.
+
+mod allowance;
+mod chance;
+mod engine;
+pub mod event;
+pub mod geo;
+pub mod keys;
+pub mod link;
+mod node;
+pub mod readings;
+pub mod sos;
+pub mod time;
+pub mod wire;
+
+pub use engine::{Engine, Settings};

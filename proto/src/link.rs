@@ -1,0 +1,145 @@
+//! A link as the engine sees it: how fast it is, how busy, and the timers that follow from that.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::readings::Dbm;
+use crate::time::Moment;
+use crate::wire::MAX_DATAGRAM;
+
+/// Links on one node.
+pub const MAX_LINKS: usize = 32;
+
+/// The size of datagram that [`Profile::frame_time`] is quoted for: one ordinary call.
+pub const TYPICAL_DATAGRAM: usize = 200;
+
+/// Handed out by [`Engine::add_link`](crate::Engine::add_link), counting from zero.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct LinkId(pub(crate) u8);
+
+impl LinkId {
+    pub fn index(self) -> usize {
+        usize::from(self.0)
+    }
+}
+
+/// Where a datagram came from.
+#[derive(Clone, Copy, Debug)]
+pub struct Source {
+    pub link: LinkId,
+    /// Stands for the link-layer sender. Each has its own budget of signature checks.
+    pub address: u64,
+    pub signal: Option<Dbm>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Profile {
+    /// How long [`TYPICAL_DATAGRAM`] bytes occupy the medium.
+    pub frame_time: Duration,
+    pub max_datagram: usize,
+    /// Trail entries that a call may carry on this link.
+    pub max_trail: usize,
+}
+
+impl Profile {
+    /// Multicast goes at the lowest basic rate, 1 Mbit/s on 2.4 GHz. The datagram limit leaves
+    /// room for the station frame that the link appends.
+    pub const WIFI: Self = Self {
+        frame_time: Duration::from_millis(2),
+        max_datagram: MAX_DATAGRAM - crate::wire::STATION_FRAME,
+        max_trail: crate::sos::MAX_TRAIL,
+    };
+
+    pub fn airtime(&self, bytes: usize) -> Duration {
+        self.frame_time * bytes as u32 / TYPICAL_DATAGRAM as u32
+    }
+}
+
+/// Every adaptive timer, scaled to the link's frame time.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Timing {
+    /// Contenders pick their slots within this.
+    pub window: Duration,
+    /// How long a sender listens for the next hop's copy.
+    pub repeat: Duration,
+    pub trickle_min: Duration,
+    pub trickle_max: Duration,
+    /// The longest silence of a node that holds calls.
+    pub beat_max: Duration,
+    /// How long a neighbour's distance is believed.
+    pub route_life: Duration,
+}
+
+impl Timing {
+    fn new(profile: &Profile) -> Self {
+        let window = (profile.frame_time * 3).max(Duration::from_millis(30));
+        let repeat = window * 10 / 3;
+        let trickle_min = (repeat * 3).max(Duration::from_secs(1));
+        Self {
+            window,
+            repeat,
+            trickle_min,
+            trickle_max: trickle_min * 8,
+            beat_max: trickle_min * 30,
+            route_life: trickle_min * 1800,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Traffic {
+    pub frames_sent: u64,
+    /// Frames from other nodes that could be read, duplicates included.
+    pub frames_received: u64,
+    pub datagrams_sent: u64,
+    pub bytes_sent: u64,
+}
+
+#[derive(Debug)]
+pub(crate) struct Link {
+    pub name: Arc<str>,
+    pub profile: Profile,
+    pub timing: Timing,
+    pub up: bool,
+    pub traffic: Traffic,
+    /// Pacing keeps a backlog in the engine, where it is ordered, rather than in the kernel.
+    pub free_at: Moment,
+    /// Seconds of airtime lately heard or used, decaying over `trickle_min`.
+    busy: f64,
+    busy_at: Moment,
+}
+
+impl Link {
+    pub fn new(name: &str, profile: Profile) -> Self {
+        Self {
+            name: name.into(),
+            profile,
+            timing: Timing::new(&profile),
+            up: false,
+            traffic: Traffic::default(),
+            free_at: Moment::ZERO,
+            busy: 0.0,
+            busy_at: Moment::ZERO,
+        }
+    }
+
+    pub fn occupy(&mut self, now: Moment, bytes: usize) {
+        self.busy = self.busy(now) + self.profile.airtime(bytes).as_secs_f64();
+        self.busy_at = now;
+    }
+
+    fn busy(&self, now: Moment) -> f64 {
+        let memory = self.timing.trickle_min.as_secs_f64();
+        self.busy * (1.0 - now.since(self.busy_at).as_secs_f64() / memory).max(0.0)
+    }
+
+    /// The share of recent time in which the medium was in use, from 0 to 1.
+    pub fn load(&self, now: Moment) -> f64 {
+        (self.busy(now) / self.timing.trickle_min.as_secs_f64()).min(1.0)
+    }
+
+    /// Stretches a wait up to fourfold on a busy link, where answers take longer to come.
+    pub fn stretch(&self, now: Moment, wait: Duration) -> Duration {
+        wait.mul_f64(1.0 + 3.0 * self.load(now))
+    }
+}

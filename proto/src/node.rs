@@ -1,0 +1,166 @@
+//! What every system on a node shares: identity, links, readings, randomness and the log.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::allowance::{Allowances, Rate};
+use crate::chance::Chance;
+use crate::engine::Settings;
+use crate::event::{DropReason, Event, Inputs, Log};
+use crate::geo::Fix;
+use crate::keys::{Identity, NodeId, NodeKey, Trust};
+use crate::link::{Link, LinkId, Source};
+use crate::readings::Readings;
+use crate::sos::{CallId, MAX_DISPATCH_KEYS, MAX_NAME};
+use crate::time::Moment;
+use crate::wire::{Body, Signed, Verified, WireError};
+
+/// Signature checks for one link-layer sender: twice what a Wi-Fi link can honestly carry.
+const AIR_CHECKS: Rate = Rate { burst: 2048, refill: Duration::from_millis(1) };
+/// Signature checks for one client of the uplink endpoint, which may be a proxy for many.
+const POST_CHECKS: Rate = Rate { burst: 16_384, refill: Duration::from_micros(200) };
+
+/// How a frame reached this node.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Via {
+    Air(Source),
+    /// Posted to this dispatch node by the client at this address.
+    Post(u64),
+    /// In the answer to this node's own post.
+    Uplink,
+}
+
+impl Via {
+    pub fn source(self) -> Option<Source> {
+        match self {
+            Self::Air(source) => Some(source),
+            Self::Post(_) | Self::Uplink => None,
+        }
+    }
+
+    pub fn link(self) -> Option<LinkId> {
+        self.source().map(|source| source.link)
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct Node {
+    pub now: Moment,
+    pub identity: Identity,
+    pub key: NodeKey,
+    pub id: NodeId,
+    pub name: String,
+    /// On a dispatch node, `dispatch` starts with its own key.
+    pub trust: Trust,
+    pub is_dispatch: bool,
+    /// The uplink counts as working until then.
+    pub uplink_good_until: Option<Moment>,
+    pub links: Vec<Link>,
+    pub readings: Readings,
+    pub chance: Chance,
+    pub log: Log,
+    air_checks: Allowances<(LinkId, u64)>,
+    post_checks: Allowances<u64>,
+}
+
+impl Node {
+    pub fn new(now: Moment, identity: Identity, settings: &Settings, seed: [u8; 32]) -> Self {
+        let mut chance = Chance::new(seed);
+        let key = identity.key();
+        let mut dispatch = Vec::from_iter(settings.dispatch.then_some(key));
+        for trusted in &settings.trust.dispatch {
+            if !dispatch.contains(trusted) && dispatch.len() < MAX_DISPATCH_KEYS {
+                dispatch.push(*trusted);
+            }
+        }
+        Self {
+            now,
+            identity,
+            key,
+            id: key.id(),
+            name: settings.name[..settings.name.floor_char_boundary(MAX_NAME)].to_owned(),
+            trust: Trust { dispatch, ..settings.trust.clone() },
+            is_dispatch: settings.dispatch,
+            uplink_good_until: None,
+            links: Vec::new(),
+            readings: Readings::default(),
+            log: Log::new(settings.events),
+            air_checks: Allowances::new(AIR_CHECKS, &mut chance),
+            post_checks: Allowances::new(POST_CHECKS, &mut chance),
+            chance,
+        }
+    }
+
+    pub fn link(&self, link: LinkId) -> &Link {
+        &self.links[link.index()]
+    }
+
+    pub fn link_ids(&self) -> impl Iterator<Item = LinkId> + use<> {
+        (0..self.links.len() as u8).map(LinkId)
+    }
+
+    pub fn link_name(&self, link: Option<LinkId>) -> Option<Arc<str>> {
+        link.map(|link| Arc::clone(&self.link(link).name))
+    }
+
+    pub fn uplink_works(&self) -> bool {
+        self.uplink_good_until.is_some_and(|until| self.now < until)
+    }
+
+    pub fn in_coverage(&self) -> bool {
+        self.is_dispatch || self.uplink_works()
+    }
+
+    pub fn fresh_fix(&self) -> Option<Fix> {
+        self.readings.fix.filter(|fix| fix.is_fresh(self.now))
+    }
+
+    /// This node's own share of a decision's inputs.
+    pub fn inputs(&self, link: Option<LinkId>) -> Inputs {
+        Inputs {
+            battery: self.readings.power.battery(),
+            mains: self.readings.power.mains(),
+            accuracy_m: self.fresh_fix().and_then(|fix| fix.accuracy),
+            coverage: self.in_coverage(),
+            cell_dbm: self.readings.cell,
+            load: link.map(|link| self.link(link).load(self.now)),
+            ..Inputs::default()
+        }
+    }
+
+    /// Checks a signature, within the sender's budget. A refusal is counted and logged.
+    pub fn verify<T: Body>(
+        &mut self,
+        signed: &Arc<Signed<T>>,
+        call: CallId,
+        via: Via,
+    ) -> Option<Verified<T>> {
+        let in_budget = match via {
+            Via::Air(source) => self.air_checks.spend((source.link, source.address), self.now),
+            Via::Post(address) => self.post_checks.spend(address, self.now),
+            // Bounded by the size of an answer, which comes only when asked for.
+            Via::Uplink => true,
+        };
+        let verified = in_budget.then(|| signed.verify()).flatten();
+        if verified.is_none() {
+            let reason = if in_budget { DropReason::BadSignature } else { DropReason::CheckBudget };
+            self.dropped(reason, Some(call), via.link());
+        }
+        verified
+    }
+
+    pub fn dropped(&mut self, reason: DropReason, call: Option<CallId>, link: Option<LinkId>) {
+        if self.log.count_drop(self.now, reason) {
+            let link = self.link_name(link);
+            self.log.push(|| Event::Drop { reason, call, link, detail: None });
+        }
+    }
+
+    pub fn malformed(&mut self, error: WireError, link: Option<LinkId>) {
+        let reason = DropReason::Malformed;
+        if self.log.count_drop(self.now, reason) {
+            let (link, detail) = (self.link_name(link), Some(error.to_string()));
+            self.log.push(|| Event::Drop { reason, call: None, link, detail });
+        }
+    }
+}

@@ -1,0 +1,53 @@
+//! What a node knows about its own situation. Each reading may be absent.
+
+use serde::{Deserialize, Serialize};
+
+use crate::geo::Fix;
+
+/// A received power.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Dbm(pub i16);
+
+impl Dbm {
+    pub fn watts(self) -> f64 {
+        10f64.powf((f64::from(self.0) - 30.0) / 10.0)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Battery {
+    /// From 0 to 100.
+    pub percent: f64,
+    /// `None` when the gauge does not say.
+    pub charging: Option<bool>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Power {
+    #[default]
+    Unknown,
+    Mains,
+    Battery(Battery),
+}
+
+impl Power {
+    pub fn battery(self) -> Option<Battery> {
+        match self {
+            Self::Battery(battery) => Some(battery),
+            Self::Unknown | Self::Mains => None,
+        }
+    }
+
+    /// Whether the node runs with no battery at all, if that is known.
+    pub fn mains(self) -> Option<bool> {
+        (self != Self::Unknown).then_some(self == Self::Mains)
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Readings {
+    pub fix: Option<Fix>,
+    pub power: Power,
+    /// The strongest cell that the modem hears. It does not prove that an uplink works.
+    pub cell: Option<Dbm>,
+}

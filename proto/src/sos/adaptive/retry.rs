@@ -1,0 +1,142 @@
+//! A sender's duty for a young call: quick repeats, then a Trickle timer (RFC 6206).
+
+use super::{Adaptive, EVERYONE_JOINS, MAX_SILENCED};
+use crate::event::{Silence, Speech};
+use crate::link::LinkId;
+use crate::node::Node;
+use crate::sos::air::{Air, Lane, Phase, log_silenced};
+use crate::sos::gradient::Route;
+use crate::sos::record::Record;
+use crate::time::Moment;
+
+const REPEATS: u8 = 3;
+
+/// Trickle's k. In a chain, the node at the front hears only one neighbour and is never silenced.
+const REDUNDANCY: u8 = 2;
+
+/// Trickle rounds before a call joins the backlog: 55 s on Wi-Fi.
+const YOUNG_ROUNDS: u8 = 9;
+
+/// Unanswered questions after which a node that only overheard a call starts to offer it.
+const ASKS: u8 = 2;
+
+impl Adaptive {
+    /// Sends a call on every link, without contending.
+    pub fn launch(&mut self, node: &mut Node, air: &mut Air, record: &mut Record, reason: Speech) {
+        record.relaying = true;
+        self.keep_beating(node);
+        for link in node.link_ids() {
+            restart(node, air, record, link, reason);
+        }
+    }
+
+    pub fn sent(
+        &mut self,
+        node: &mut Node,
+        air: &mut Air,
+        record: &mut Record,
+        link: LinkId,
+        route: Option<Route>,
+    ) {
+        let (spent, timing) = (record.spent, node.link(link).timing);
+        let lane = record.lane(link);
+        (lane.last, lane.silenced) = (node.now, 0);
+        let next = route.and_then(|route| route.next);
+        lane.named = next.map(|(next, _)| next);
+        if spent {
+            lane.until = node.now + timing.trickle_max;
+            return air.set(record, link, Phase::Idle);
+        }
+        if lane.reason == Speech::Ask {
+            lane.asks += 1;
+            lane.carrying = lane.asks >= ASKS;
+            self.has_backlog = true;
+            return air.set(record, link, Phase::Idle);
+        }
+        lane.carrying = true;
+        let next_hop_is_here = route.is_none() || next.is_some_and(|(_, on)| on == link);
+        if lane.reason == Speech::Offer {
+            air.set(record, link, Phase::Idle);
+        } else if lane.attempt == 0 && lane.repeats < REPEATS && next_hop_is_here {
+            let repeat = node.link(link).stretch(node.now, timing.repeat);
+            let due = node.now + node.chance.between(repeat, repeat + repeat / 10);
+            air.set(record, link, Phase::Listening(due));
+        } else {
+            self.rest(node, air, record, link);
+        }
+    }
+
+    pub fn timer(&mut self, node: &mut Node, air: &mut Air, record: &mut Record, link: LinkId) {
+        let own = record.is_own();
+        let lane = record.lane(link);
+        match lane.phase {
+            Phase::Waiting(_) => air.set(record, link, Phase::Queued),
+            Phase::Listening(_) => {
+                lane.repeats += 1;
+                // The last repeat looks for another way, or asks everyone.
+                if let Some(silent) = lane.named.filter(|_| lane.repeats == REPEATS) {
+                    air.gradient.forget(node, &record.call, silent);
+                }
+                air.enqueue(record, link, Speech::Repeat);
+            }
+            Phase::Resting(_) => {
+                lane.attempt += 1;
+                if own || lane.copies < REDUNDANCY || lane.attempt >= YOUNG_ROUNDS {
+                    air.enqueue(record, link, Speech::Retry);
+                } else if lane.silenced >= MAX_SILENCED {
+                    air.enqueue(record, link, Speech::Insisted);
+                } else {
+                    lane.silenced += 1;
+                    log_silenced(node, record, link, Silence::Copies);
+                    self.rest(node, air, record, link);
+                }
+            }
+            Phase::Idle | Phase::Queued => {}
+        }
+    }
+
+    /// Starts the next Trickle interval, or hands the call to the backlog after the last.
+    pub(super) fn rest(
+        &mut self,
+        node: &mut Node,
+        air: &mut Air,
+        record: &mut Record,
+        link: LinkId,
+    ) {
+        let timing = node.link(link).timing;
+        let lane = record.lane(link);
+        if lane.attempt >= YOUNG_ROUNDS {
+            self.has_backlog = true;
+            return air.set(record, link, Phase::Idle);
+        }
+        let interval = (timing.trickle_min * (1 << lane.attempt)).min(timing.trickle_max);
+        let start = if lane.attempt == 0 { node.now } else { node.now.max(lane.until) };
+        (lane.until, lane.copies) = (start + interval, 0);
+        // A random time in the interval's second half, on a grid so that calls share datagrams.
+        let earliest = start + node.chance.between(interval / 2, interval * 3 / 4);
+        let step = (interval / 4).as_micros() as u64;
+        let due = (earliest.as_micros() + self.grid_offset).next_multiple_of(step);
+        air.set(record, link, Phase::Resting(Moment::from_micros(due - self.grid_offset)));
+    }
+}
+
+/// Makes a call young again on one link, and sends it.
+pub(super) fn restart(
+    node: &Node,
+    air: &mut Air,
+    record: &mut Record,
+    link: LinkId,
+    reason: Speech,
+) {
+    let lane = record.lane(link);
+    *lane = Lane { phase: lane.phase, carrying: true, reason, ..Lane::default() };
+    // An uplink that works usually brings the receipt before the air is needed.
+    let window = node.link(link).timing.window;
+    let phase = if node.uplink_works() { Phase::Waiting(node.now + window) } else { Phase::Queued };
+    air.set(record, link, phase);
+}
+
+/// The attempt that a slow offer carries, which is late enough for every hearer to join.
+pub(super) fn late_attempt(lane: &Lane) -> u8 {
+    lane.attempt.saturating_add(1).max(EVERYONE_JOINS)
+}

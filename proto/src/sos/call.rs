@@ -1,0 +1,165 @@
+//! A call for help: the part that the caller signs.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+
+use crate::geo::{Metres, Point};
+use crate::keys::{Fingerprint, Identity, NodeKey, hex_bytes};
+use crate::wire::{Body, Reader, Verified, WireError, Writer};
+
+/// In bytes of UTF-8. With the other limits, a call and its trail fit one datagram.
+pub const MAX_TEXT: usize = 512;
+pub const MAX_NAME: usize = 64;
+pub const MAX_DISPATCH_KEYS: usize = 8;
+
+const LEVEL: u8 = 0b11;
+const DRILL: u8 = 1 << 2;
+const CANCELLED: u8 = 1 << 3;
+const PLACED: u8 = 1 << 4;
+const BY_HAND: u8 = 1 << 5;
+const NO_BATTERY: u8 = u8::MAX;
+
+hex_bytes! {
+    /// A hash of the caller's key and a random nonce, so nobody else can speak for the call.
+    CallId, 12
+}
+
+/// Orders the signed forms of one call; the highest wins.
+///
+/// A caller whose last write was lost may sign two texts under one revision. The digest tells
+/// them apart, so a receipt for one never confirms the other.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Version {
+    pub revision: u32,
+    pub digest: u32,
+}
+
+/// Ordered from the most pressing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Level {
+    Critical = 0,
+    Urgent = 1,
+    Routine = 2,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Place {
+    pub point: Point,
+    pub accuracy: Option<Metres>,
+    /// How old the fix was when the call was signed.
+    pub age: Duration,
+    /// Typed by the caller, and so never replaced by a fix.
+    pub by_hand: bool,
+}
+
+/// What the caller says.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Content {
+    pub nonce: u64,
+    /// Counts from 1.
+    pub revision: u32,
+    pub level: Level,
+    pub drill: bool,
+    pub cancelled: bool,
+    pub battery_percent: Option<u8>,
+    pub place: Option<Place>,
+    /// The dispatch keys that the caller trusts.
+    pub dispatch: Vec<Fingerprint>,
+    pub name: String,
+    pub text: String,
+}
+
+impl Content {
+    /// # Panics
+    /// If the name, text or dispatch list is past its limit.
+    pub fn sign(&self, identity: &Identity) -> Verified<Call> {
+        let flag = |set: bool, bit: u8| if set { bit } else { 0 };
+        let mut out = identity.key().0.to_vec();
+        out.extend(self.nonce.to_be_bytes());
+        out.extend(self.revision.to_be_bytes());
+        out.push(
+            self.level as u8
+                | flag(self.drill, DRILL)
+                | flag(self.cancelled, CANCELLED)
+                | flag(self.place.is_some(), PLACED)
+                | flag(self.place.is_some_and(|place| place.by_hand), BY_HAND),
+        );
+        out.push(self.battery_percent.unwrap_or(NO_BATTERY));
+        if let Some(place) = self.place {
+            out.located(place.point, place.accuracy);
+            out.age(place.age);
+        }
+        out.push(self.dispatch.len() as u8);
+        out.extend(self.dispatch.iter().flat_map(|fingerprint| fingerprint.0));
+        out.push(self.name.len() as u8);
+        out.extend(self.name.as_bytes());
+        out.long_bytes(self.text.as_bytes());
+        Verified::sign(identity, out)
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Call {
+    pub id: CallId,
+    pub version: Version,
+    pub caller: NodeKey,
+    pub content: Content,
+}
+
+impl Body for Call {
+    const CONTEXT: &'static [u8] = b"mayday call v1\0";
+    const MAX_LEN: usize = 1024;
+
+    fn author(&self) -> &NodeKey {
+        &self.caller
+    }
+
+    fn parse(bytes: &[u8]) -> Result<Self, WireError> {
+        let reader = &mut Reader::new(bytes);
+        let caller = NodeKey(reader.array()?);
+        let nonce = reader.u64()?;
+        let revision = reader.u32()?;
+        let flags = reader.u8()?;
+        let battery_percent = Some(reader.u8()?).filter(|&percent| percent <= 100);
+        let place = reader.when(flags & PLACED != 0, |reader| {
+            let (point, accuracy) = reader.located()?;
+            Ok(Place { point, accuracy, age: reader.age()?, by_hand: flags & BY_HAND != 0 })
+        })?;
+        let dispatch =
+            reader.list(MAX_DISPATCH_KEYS, "dispatch list", |r| r.array().map(Fingerprint))?;
+        let name = reader.u8().and_then(|len| reader.text(len.into(), MAX_NAME, "name"))?;
+        let text = reader.u16().and_then(|len| reader.text(len.into(), MAX_TEXT, "text"))?;
+        let level = match flags & LEVEL {
+            1 => Level::Urgent,
+            2 => Level::Routine,
+            _ => Level::Critical,
+        };
+        let id = hash(&[b"mayday id v1\0", &caller.0, &nonce.to_be_bytes()]);
+        Ok(Self {
+            id: CallId(id),
+            version: Version { revision, digest: u32::from_be_bytes(hash(&[bytes])) },
+            caller,
+            content: Content {
+                nonce,
+                revision,
+                level,
+                drill: flags & DRILL != 0,
+                cancelled: flags & CANCELLED != 0,
+                battery_percent,
+                place,
+                dispatch,
+                name,
+                text,
+            },
+        })
+    }
+}
+
+/// The first `N` bytes of the SHA-256 of `parts`, joined.
+pub(super) fn hash<const N: usize>(parts: &[&[u8]]) -> [u8; N] {
+    let digest = parts.iter().fold(Sha256::new(), Sha256::chain_update).finalize();
+    std::array::from_fn(|i| digest[i])
+}

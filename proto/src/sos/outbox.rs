@@ -1,0 +1,71 @@
+//! The order in which frames leave: receipts, then calls by level, then callers in turn.
+
+use std::collections::BTreeMap;
+
+use super::air::Cargo;
+use super::{Call, CallId, Level};
+use crate::chance::{Chance, Map};
+use crate::keys::Fingerprint;
+
+/// Fields compare in this order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+struct Place {
+    cargo: Cargo,
+    drill: bool,
+    level: Level,
+    /// Start-time fair queueing: a caller's nth waiting frame goes in the nth turn from now.
+    turn: u64,
+    arrival: u64,
+}
+
+/// Holds at most one call and one receipt for each call in the table.
+#[derive(Debug)]
+pub(crate) struct Outbox {
+    queue: BTreeMap<Place, CallId>,
+    places: Map<(CallId, Cargo), Place>,
+    next_turn: Map<Fingerprint, u64>,
+    turn: u64,
+    arrivals: u64,
+}
+
+impl Outbox {
+    pub fn new(chance: &mut Chance) -> Self {
+        let (places, next_turn) = (chance.map(), chance.map());
+        Self { queue: BTreeMap::new(), places, next_turn, turn: 0, arrivals: 0 }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.queue.is_empty()
+    }
+
+    pub fn push(&mut self, call: &Call, cargo: Cargo) {
+        self.remove(call.id, cargo);
+        if self.next_turn.len() > 2 * self.queue.len() + 64 {
+            self.next_turn.clear();
+        }
+        let next_turn = self.next_turn.entry(call.caller.fingerprint()).or_default();
+        let turn = self.turn.max(*next_turn);
+        *next_turn = turn + 1;
+        self.arrivals += 1;
+        let (drill, level) = (call.content.drill, call.content.level);
+        let place = Place { cargo, drill, level, turn, arrival: self.arrivals };
+        self.queue.insert(place, call.id);
+        self.places.insert((call.id, cargo), place);
+    }
+
+    pub fn remove(&mut self, id: CallId, cargo: Cargo) {
+        if let Some(place) = self.places.remove(&(id, cargo)) {
+            if self.queue.first_key_value().is_some_and(|(first, _)| *first == place) {
+                self.turn = self.turn.max(place.turn);
+            }
+            self.queue.remove(&place);
+            if self.queue.is_empty() {
+                self.next_turn.clear();
+            }
+        }
+    }
+
+    pub fn peek(&self) -> Option<(CallId, Cargo)> {
+        self.queue.first_key_value().map(|(place, id)| (*id, place.cargo))
+    }
+}

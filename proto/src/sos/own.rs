@@ -1,0 +1,268 @@
+//! This node's own calls: raising, updating and cancelling them.
+
+use std::time::Duration;
+
+use super::air::Cargo;
+use super::record::Record;
+use super::{Call, CallId, Content, Level, MAX_TEXT, Place, Sos};
+use crate::event::{Cause, Event};
+use crate::geo::{Point, Position};
+use crate::keys::{Fingerprint, NodeKey};
+use crate::node::Node;
+use crate::time::Moment;
+use crate::wire::Verified;
+
+/// Own calls that may be waiting for a receipt at once.
+pub const MAX_UNCONFIRMED: usize = 1024;
+
+/// A moving caller signs at most this often, which stays well inside a stranger's allowance.
+const MOVE_UPDATE_GAP: Duration = Duration::from_secs(5);
+
+/// Only the latest open calls follow the caller's position.
+const MAX_FOLLOWING: usize = 8;
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Raise {
+    pub text: String,
+    /// `None` keeps an open call's level, and makes a new call critical.
+    pub level: Option<Level>,
+    pub drill: bool,
+    /// Opens another call even if one is open.
+    pub new: bool,
+    pub at: Option<Point>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum RaiseError {
+    #[error("nothing was sent: the text is {0} bytes and the limit is {MAX_TEXT}; shorten it")]
+    TextTooLong(usize),
+    #[error(
+        "this text was not added: your open call has room for {room} more bytes and it takes \
+         {len}; shorten it, or send it as another call with --new. The open call goes on"
+    )]
+    CallFull { len: usize, room: usize },
+    #[error(
+        "no new call was opened: {MAX_UNCONFIRMED} of this node's calls are still waiting for \
+         dispatch; add to the latest one instead, by leaving out --new"
+    )]
+    TooMany,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum CancelError {
+    #[error("this node has no open call of its own to cancel")]
+    NoneOpen,
+    #[error("{0} of this node's calls are open; name the one to cancel (see `mayday list`)")]
+    Several(usize),
+    #[error("that call was not raised on this node, and only its caller can cancel it")]
+    NotOwn,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct OwnCalls {
+    /// Not cancelled, oldest first.
+    open: Vec<(Moment, CallId)>,
+    /// A move came too soon after the last one, and is looked at again then.
+    move_due: Option<Moment>,
+    next_move: Moment,
+}
+
+impl OwnCalls {
+    pub fn poll_timeout(&self) -> Option<Moment> {
+        self.move_due
+    }
+
+    pub fn forget(&mut self, id: CallId) {
+        self.open.retain(|(_, open)| *open != id);
+    }
+
+    pub fn track(&mut self, record: &Record) {
+        self.forget(record.id());
+        if !record.call.content.cancelled {
+            let at = self.open.partition_point(|(opened, _)| *opened <= record.first_held);
+            self.open.insert(at, (record.first_held, record.id()));
+        }
+    }
+}
+
+impl Sos {
+    fn open_calls(&self) -> impl Iterator<Item = &Record> {
+        self.own.open.iter().rev().filter_map(|(_, id)| self.table.get(*id))
+    }
+
+    pub fn raise(&mut self, node: &mut Node, raise: &Raise) -> Result<CallId, RaiseError> {
+        let text = raise.text.trim();
+        if text.len() > MAX_TEXT {
+            return Err(RaiseError::TextTooLong(text.len()));
+        }
+        let open = self.open_calls().find(|open| open.call.content.drill == raise.drill);
+        let (mut content, cause) = match open.filter(|_| !raise.new) {
+            Some(open) => (next_revision(node, open), Cause::Update),
+            None if self.unconfirmed() >= MAX_UNCONFIRMED => return Err(RaiseError::TooMany),
+            None => (first_revision(node, raise.drill), Cause::New),
+        };
+        append(&mut content.text, text)?;
+        content.level = raise.level.unwrap_or(content.level);
+        if let Some(point) = raise.at {
+            content.place =
+                Some(Place { point, accuracy: None, age: Duration::ZERO, by_hand: true });
+        }
+        Ok(self.issue(node, &content, cause))
+    }
+
+    fn unconfirmed(&self) -> usize {
+        self.open_calls().filter(|open| !open.is_confirmed()).count()
+    }
+
+    /// Cancels the given call, or else the only open one. Cancelling twice changes nothing.
+    pub fn cancel(&mut self, node: &mut Node, id: Option<CallId>) -> Result<CallId, CancelError> {
+        let id = match (id, &self.own.open[..]) {
+            (Some(id), _) | (None, &[(_, id)]) => id,
+            (None, []) => {
+                let cancelling = self.table.select(|own| own.is_own() && !own.is_confirmed());
+                *cancelling.last().ok_or(CancelError::NoneOpen)?
+            }
+            (None, several) => return Err(CancelError::Several(several.len())),
+        };
+        let record = self.table.get(id).filter(|record| record.is_own());
+        let record = record.ok_or(CancelError::NotOwn)?;
+        if !record.call.content.cancelled {
+            let content = Content { cancelled: true, ..next_revision(node, record) };
+            self.issue(node, &content, Cause::Cancel);
+        }
+        Ok(id)
+    }
+
+    /// Updates open calls after a first fix or a move.
+    pub(super) fn follow_fix(&mut self, node: &mut Node) {
+        self.own.move_due = None;
+        let Some(fix) = node.readings.fix else { return };
+        let mut updates = Vec::new();
+        let mut too_soon = false;
+        for open in self.open_calls().take(MAX_FOLLOWING) {
+            match open.call.content.place {
+                Some(place) if place.by_hand || !fix.has_left(place.point) => {}
+                Some(_) if node.now < self.own.next_move => too_soon = true,
+                _ => updates.push(next_revision(node, open)),
+            }
+        }
+        for content in updates {
+            self.own.next_move = node.now + MOVE_UPDATE_GAP;
+            self.issue(node, &content, Cause::Position);
+        }
+        self.own.move_due = too_soon.then_some(self.own.next_move);
+    }
+
+    /// Takes up an own call from the store. Returns `true` if it had to be signed again, because
+    /// it names other dispatch keys than the node now trusts.
+    pub(super) fn resume_own(&mut self, node: &mut Node, id: CallId) -> bool {
+        let Some(record) = self.table.get(id) else { return false };
+        self.own.track(record);
+        let stale = !record.is_confirmed() && record.call.content.dispatch != trusted(node);
+        if stale {
+            self.issue(node, &next_revision(node, record), Cause::Trust);
+        }
+        stale
+    }
+
+    /// Signs an own call again above `revision`, which dispatch holds and this node has lost.
+    pub(super) fn outbid(&mut self, node: &mut Node, id: CallId, revision: u32) {
+        let Some(record) = self.table.get(id) else { return };
+        let revision = revision.saturating_add(1);
+        self.issue(node, &Content { revision, ..next_revision(node, record) }, Cause::Outdated);
+    }
+
+    fn issue(&mut self, node: &mut Node, content: &Content, cause: Cause) -> CallId {
+        let call = content.sign(&node.identity);
+        let id = call.id;
+        let place = content.place.as_ref();
+        node.log.push(|| Event::Raised {
+            call: id,
+            revision: content.revision,
+            cause,
+            level: content.level,
+            drill: content.drill,
+            position: place.map(|at| Position::new(at.point, at.accuracy, Some(at.age))),
+        });
+        self.hold_own(node, call);
+        id
+    }
+
+    /// Holds, stores and sends a revision that this node's key signed.
+    pub(super) fn hold_own(&mut self, node: &mut Node, call: Verified<Call>) {
+        let id = call.id;
+        if let Some(record) = self.table.get_mut(id) {
+            record.revise(node, call, None);
+            self.air.withdraw_all(id, Cargo::Call);
+            self.table.keep_tidy(node);
+        } else {
+            let record = Record::new(node, call, None);
+            let gone = self.table.make_room(node, &record).unwrap_or_default();
+            self.forget(&gone);
+            self.table.insert(node, record);
+        }
+        self.table.touch(id);
+        let record = self.table.get(id).expect("held above");
+        self.own.track(record);
+        if !record.ends_here(node) {
+            self.launch(node, id);
+        }
+    }
+}
+
+fn trusted(node: &Node) -> Vec<Fingerprint> {
+    node.trust.dispatch.iter().map(NodeKey::fingerprint).collect()
+}
+
+fn first_revision(node: &mut Node, drill: bool) -> Content {
+    Content {
+        nonce: node.chance.bits(),
+        revision: 1,
+        level: Level::Critical,
+        drill,
+        cancelled: false,
+        battery_percent: battery_percent(node),
+        place: present_place(node),
+        dispatch: trusted(node),
+        name: node.name.clone(),
+        text: String::new(),
+    }
+}
+
+/// What the call says now, with the present readings.
+fn next_revision(node: &Node, record: &Record) -> Content {
+    let held = &record.call.content;
+    let aged = held.place.map(|place| Place { age: place.age + record.age(node.now), ..place });
+    Content {
+        revision: held.revision.saturating_add(1),
+        battery_percent: battery_percent(node),
+        place: aged.filter(|place| place.by_hand).or_else(|| present_place(node)).or(aged),
+        dispatch: trusted(node),
+        name: node.name.clone(),
+        ..held.clone()
+    }
+}
+
+fn battery_percent(node: &Node) -> Option<u8> {
+    node.readings.power.battery().map(|battery| battery.percent.round() as u8)
+}
+
+fn present_place(node: &Node) -> Option<Place> {
+    let fix = node.readings.fix?;
+    Some(Place { point: fix.point, accuracy: fix.accuracy, age: fix.age(node.now), by_hand: false })
+}
+
+/// Adds a line to a call's text, unless the text already ends with it.
+fn append(text: &mut String, more: &str) -> Result<(), RaiseError> {
+    let repeated = text.strip_suffix(more).is_some_and(|s| s.is_empty() || s.ends_with('\n'));
+    if more.is_empty() || repeated {
+        return Ok(());
+    }
+    let separator = if text.is_empty() { "" } else { "\n" };
+    let room = MAX_TEXT.saturating_sub(text.len() + separator.len());
+    if more.len() > room {
+        return Err(RaiseError::CallFull { len: more.len(), room });
+    }
+    text.extend([separator, more]);
+    Ok(())
+}

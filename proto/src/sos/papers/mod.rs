@@ -1,0 +1,311 @@
+//! M-HELP and 5G-SOS as published. `docs/relay-policies.md` lists the readings chosen where a
+//! paper is silent. Unlike `adaptive`, they give up: a call with no path is lost.
+
+pub mod formulas;
+mod history;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::air::{Air, log_silence};
+use super::record::{Arrival, Record};
+use super::table::Table;
+use super::uplink::Uplink;
+use super::{CallFrame, CallId, Version};
+use crate::event::{Inputs, Silence, Speech};
+use crate::link::Source;
+use crate::node::{Node, Via};
+use crate::time::Moment;
+use formulas::{Situation, T_MAX, WORST_ACCURACY};
+use history::History;
+
+/// n_0, M-HELP's Table I. 5G-SOS gives no value.
+const RETRIES: u8 = 3;
+/// M-HELP's Table I: RS_threshold, and T_0 in seconds.
+const M_HELP_THRESHOLD: u8 = 2;
+const M_HELP_T0: f64 = 300.0;
+/// The size of 5G-SOS's pending list η.
+const FIVE_G_PENDING: usize = 3;
+/// Seconds that χ keeps a call.
+const SEEN_FOR: f64 = 1800.0;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct PaperSettings {
+    /// Multiplies every timer.
+    pub time_scale: f64,
+    /// δ of equations 3 and 4.
+    pub delta: f64,
+    /// RS_th^max of equation 6.
+    pub rs_max: u8,
+}
+
+impl Default for PaperSettings {
+    fn default() -> Self {
+        Self { time_scale: 1.0, delta: 0.1, rs_max: 4 }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Paper {
+    MHelp,
+    FiveGSos,
+}
+
+/// 5G-SOS gives every attempt a new call id. Ours never changes, so the attempt stands in.
+type Key = (CallId, Version, u8);
+
+/// An entry of η.
+#[derive(Debug)]
+struct Pending {
+    key: Key,
+    due: Moment,
+    inputs: Inputs,
+}
+
+/// An own call in Algorithm 1.
+#[derive(Debug)]
+struct Calling {
+    id: CallId,
+    attempt: u8,
+    due: Moment,
+    relays: u8,
+}
+
+#[derive(Debug)]
+pub(super) struct Papers {
+    paper: Paper,
+    settings: PaperSettings,
+    seen: History<Key>,
+    last_minute: History<Key>,
+    pending: Vec<Pending>,
+    calling: Vec<Calling>,
+    /// Calls given to the uplink instead of the air, with their attempt.
+    uplinked: Vec<(CallId, u8)>,
+    /// Where in each second Algorithm 3 runs on this node.
+    tick_offset: u64,
+}
+
+impl Papers {
+    pub fn new(node: &mut Node, paper: Paper, settings: PaperSettings) -> Self {
+        let scaled = |seconds| Duration::from_secs_f64(seconds * settings.time_scale);
+        Self {
+            paper,
+            settings,
+            seen: History::new(scaled(SEEN_FOR), &mut node.chance),
+            last_minute: History::new(scaled(60.0), &mut node.chance),
+            pending: Vec::new(),
+            calling: Vec::new(),
+            uplinked: Vec::new(),
+            tick_offset: node.chance.bits() >> 16,
+        }
+    }
+
+    fn scaled(&self, seconds: f64) -> Duration {
+        Duration::from_secs_f64(seconds * self.settings.time_scale)
+    }
+
+    pub fn poll_timeout(&self) -> Option<Moment> {
+        let pending = self.pending.iter().map(|pending| pending.due);
+        pending.chain(self.calling.iter().map(|calling| calling.due)).min()
+    }
+
+    fn threshold(&self) -> u8 {
+        match self.paper {
+            Paper::MHelp => M_HELP_THRESHOLD,
+            Paper::FiveGSos => formulas::relay_threshold(self.settings.rs_max, self.pending.len()),
+        }
+    }
+
+    fn t_max(&mut self, now: Moment) -> f64 {
+        self.last_minute.expire(now);
+        match self.last_minute.total() {
+            0 => T_MAX,
+            receptions => formulas::t_max(receptions, self.last_minute.distinct()),
+        }
+    }
+
+    fn t_0(&mut self, now: Moment) -> Duration {
+        let seconds = if self.paper == Paper::MHelp { M_HELP_T0 } else { self.t_max(now) };
+        self.scaled(seconds.max(1.0))
+    }
+
+    /// Algorithm 1 of both papers.
+    pub fn launch(
+        &mut self,
+        node: &mut Node,
+        air: &mut Air,
+        record: &mut Record,
+        uplink: &mut Option<Uplink>,
+    ) {
+        let (id, own) = (record.id(), record.is_own());
+        record.relaying = true;
+        self.calling.retain(|calling| calling.id != id);
+        if own {
+            let due = node.now + self.t_0(node.now);
+            self.calling.push(Calling { id, attempt: 0, due, relays: 0 });
+        }
+        let reason = if own { Speech::Own } else { Speech::Waited };
+        self.send(node, air, record, uplink, (0, reason, None));
+    }
+
+    /// Algorithm 2 of both papers.
+    pub fn heard(
+        &mut self,
+        node: &mut Node,
+        record: &mut Record,
+        frame: &Arc<CallFrame>,
+        source: Source,
+    ) {
+        let attempt = if self.paper == Paper::FiveGSos { frame.hints.attempt } else { 0 };
+        let key = (record.id(), record.call.version, attempt);
+        self.last_minute.note(node.now, key);
+        self.seen.expire(node.now);
+        if record.is_own() {
+            let calling = self.calling.iter_mut().filter(|calling| calling.id == key.0);
+            return calling.for_each(|calling| calling.relays = calling.relays.saturating_add(1));
+        }
+        if self.seen.contains(&key) {
+            return self.count_copy(node, record, key);
+        }
+        let mut inputs = Inputs {
+            rssi_dbm: source.signal,
+            sender_cell_dbm: frame.hints.cell,
+            ..node.inputs(Some(source.link))
+        };
+        let busy = match self.paper {
+            Paper::MHelp => !self.pending.is_empty() || !self.calling.is_empty(),
+            Paper::FiveGSos => self.pending.len() >= FIVE_G_PENDING,
+        };
+        // 5G-SOS puts a call into χ even when η is full; a busy M-HELP device takes no note.
+        if !busy || self.paper == Paper::FiveGSos {
+            self.seen.note(node.now, key);
+        }
+        if busy {
+            return log_silence(node, record, Some(source.link), Silence::Busy, inputs);
+        }
+        record.relaying = true;
+        record.arrival = Some(Arrival::new(frame, Via::Air(source), node.now));
+        let wait = self.wait(node.now, &inputs);
+        inputs.wait_ms = Some(wait.as_secs_f64() * 1e3);
+        let mut due = node.now + wait;
+        if self.paper == Paper::FiveGSos {
+            // Algorithm 3 looks at η once a second.
+            let tick = (self.scaled(1.0).as_micros() as u64).max(1);
+            let on_tick = (due.as_micros() + self.tick_offset).next_multiple_of(tick);
+            due = Moment::from_micros(on_tick - self.tick_offset);
+        }
+        self.pending.push(Pending { key, due, inputs });
+    }
+
+    fn wait(&mut self, now: Moment, inputs: &Inputs) -> Duration {
+        let accuracy = inputs.accuracy_m.map(|error| formulas::localisation_accuracy(error.0));
+        let relay = Situation {
+            accuracy: accuracy.unwrap_or(WORST_ACCURACY),
+            in_coverage: inputs.coverage,
+            charge: inputs.battery.map_or(100.0, |battery| battery.percent),
+        };
+        let delta = self.settings.delta;
+        let seconds = match self.paper {
+            Paper::MHelp => formulas::m_help_wait(relay, delta),
+            Paper::FiveGSos => {
+                let cells = inputs.sender_cell_dbm.zip(inputs.cell_dbm);
+                let ratio = cells.map_or(1.0, |(sender, own)| sender.watts() / own.watts());
+                formulas::five_g_wait(relay, delta, ratio, self.t_max(now))
+            }
+        };
+        self.scaled(seconds)
+    }
+
+    fn count_copy(&mut self, node: &mut Node, record: &Record, key: Key) {
+        let threshold = self.threshold();
+        let Some(at) = self.pending.iter().position(|pending| pending.key == key) else { return };
+        self.pending[at].inputs.copies += 1;
+        if self.pending[at].inputs.copies >= threshold {
+            log_silence(node, record, None, Silence::Copies, self.pending.remove(at).inputs);
+        }
+    }
+
+    /// 5G-SOS's Algorithm 3, and the ends of the waits in the other algorithms.
+    pub fn timer(
+        &mut self,
+        node: &mut Node,
+        air: &mut Air,
+        table: &mut Table,
+        uplink: &mut Option<Uplink>,
+    ) {
+        let now = node.now;
+        let due: Vec<_> = self.pending.extract_if(.., |pending| pending.due <= now).collect();
+        for Pending { key: (id, version, attempt), inputs, .. } in due {
+            if let Some(record) = table.get_mut(id).filter(|held| held.call.version == version) {
+                self.send(node, air, record, uplink, (attempt, Speech::Waited, Some(inputs)));
+            }
+        }
+        let due: Vec<_> = self.calling.extract_if(.., |calling| calling.due <= now).collect();
+        for calling in due {
+            let Some(record) = table.get_mut(calling.id) else { continue };
+            let inputs = Inputs { copies: calling.relays, ..node.inputs(None) };
+            // M-HELP's caller wants more relays than the threshold, 5G-SOS's as many.
+            if calling.relays
+                >= self.threshold().saturating_add(u8::from(self.paper == Paper::MHelp))
+            {
+                log_silence(node, record, None, Silence::Copies, inputs);
+            } else if calling.attempt >= RETRIES {
+                log_silence(node, record, None, Silence::OutOfAttempts, inputs);
+            } else {
+                let (attempt, due) = (calling.attempt + 1, now + self.t_0(now));
+                self.calling.push(Calling { attempt, due, ..calling });
+                self.send(node, air, record, uplink, (attempt, Speech::Retry, Some(inputs)));
+            }
+        }
+    }
+
+    /// In coverage a call takes the uplink; out of it, the air. A broken uplink keeps trying too.
+    fn send(
+        &mut self,
+        node: &Node,
+        air: &mut Air,
+        record: &mut Record,
+        uplink: &mut Option<Uplink>,
+        (attempt, reason, inputs): (u8, Speech, Option<Inputs>),
+    ) {
+        if let Some(uplink) = uplink {
+            uplink.offer(node, record);
+        }
+        if node.uplink_works() {
+            self.uplinked.retain(|(id, _)| *id != record.id());
+            self.uplinked.push((record.id(), attempt));
+        } else {
+            broadcast(node, air, record, (attempt, reason, inputs));
+        }
+    }
+
+    pub fn uplink_failed(&mut self, node: &Node, air: &mut Air, record: &mut Record) {
+        if let Some(at) = self.uplinked.iter().position(|(id, _)| *id == record.id()) {
+            let (_, attempt) = self.uplinked.remove(at);
+            broadcast(node, air, record, (attempt, Speech::UplinkFailed, None));
+        }
+    }
+
+    pub fn confirmed(&mut self, node: &mut Node, record: &Record) {
+        let id = record.id();
+        self.calling.retain(|calling| calling.id != id);
+        self.uplinked.retain(|(uplinked, _)| *uplinked != id);
+        for pending in self.pending.extract_if(.., |pending| pending.key.0 == id) {
+            log_silence(node, record, None, Silence::Confirmed, pending.inputs);
+        }
+    }
+}
+
+fn broadcast(
+    node: &Node,
+    air: &mut Air,
+    record: &mut Record,
+    (attempt, reason, inputs): (u8, Speech, Option<Inputs>),
+) {
+    for link in node.link_ids() {
+        let lane = record.lane(link);
+        (lane.attempt, lane.copies) = (attempt, inputs.map_or(0, |inputs| inputs.copies));
+        lane.inputs = inputs.filter(|_| node.log.enabled()).map(Box::new);
+        air.enqueue(record, link, reason);
+    }
+}

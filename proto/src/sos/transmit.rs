@@ -1,0 +1,112 @@
+//! Packs the frames that are due on a link into a datagram, with hints as of that moment.
+
+use std::sync::Arc;
+
+use super::air::{Cargo, Phase, take_inputs};
+use super::gradient::Gradient;
+use super::policy::Relay;
+use super::record::{Proof, Record};
+use super::{CallFrame, CallHints, Hop, ReceiptFrame, ReceiptHints, Sos, return_path};
+use crate::event::{Event, Sending, Speech};
+use crate::keys::NodeId;
+use crate::link::{LinkId, Profile};
+use crate::node::Node;
+use crate::wire::DatagramBuilder;
+
+/// This node's copy of a call, with itself on the trail and no direction.
+pub(super) fn call_frame(node: &Node, record: &Record, profile: &Profile) -> CallFrame {
+    let mut hints = CallHints {
+        hops: record.hops_onward(),
+        cell: node.readings.cell,
+        age: record.age(node.now),
+        ..CallHints::first(node.id)
+    };
+    if let Some(arrival) = &record.arrival {
+        hints.trail.clone_from(&arrival.frame.hints.trail);
+        hints.trail.push(Hop {
+            id: node.id,
+            place: node.fresh_fix().map(|fix| (fix.point, fix.accuracy)),
+            signal: arrival.signal,
+            cell: node.readings.cell,
+        });
+    }
+    let mut frame = CallFrame { call: Arc::clone(record.call.signed()), hints };
+    frame.trim(profile);
+    frame
+}
+
+pub(super) fn receipt_frame(
+    node: &Node,
+    gradient: &Gradient,
+    proof: &Proof,
+    next: Option<NodeId>,
+) -> ReceiptFrame {
+    let dispatch = &proof.receipt.dispatch;
+    let distance = if *dispatch == node.key {
+        Some(0)
+    } else {
+        gradient.route_to(node, dispatch.fingerprint()).map(|route| route.distance)
+    };
+    let hints = ReceiptHints { sender: node.id, distance, next, ..proof.frame.hints.clone() };
+    ReceiptFrame { receipt: Arc::clone(proof.receipt.signed()), hints }
+}
+
+impl Sos {
+    pub fn has_due(&self, link: LinkId) -> bool {
+        !self.air.outboxes[link.index()].is_empty()
+    }
+
+    pub fn fill(&mut self, node: &mut Node, link: LinkId, datagram: &mut DatagramBuilder) {
+        while let Some((id, cargo)) = self.air.outboxes[link.index()].peek() {
+            let record = self.table.get_mut(id).expect("an outbox holds only held calls");
+            let air = &mut self.air;
+            let revision = record.call.version.revision;
+            if cargo == Cargo::Receipt {
+                let queued = record.proof.as_ref().and_then(|p| Some((p, p.back.leg(link)?)));
+                let Some((proof, leg)) = queued else {
+                    // A new revision named other dispatch keys, so the receipt no longer counts.
+                    air.outboxes[link.index()].remove(id, cargo);
+                    continue;
+                };
+                if !datagram.receipt(&receipt_frame(node, &air.gradient, proof, leg.next)) {
+                    return;
+                }
+                let (revision, next) = (proof.receipt.version.revision, leg.next);
+                let name = Arc::clone(&node.link(link).name);
+                let reason = leg.reason;
+                node.log.push(|| Event::Receipt { call: id, revision, link: name, next, reason });
+                return_path::sent(node, air, record, link);
+                continue;
+            }
+
+            let mut frame = call_frame(node, record, &node.link(link).profile);
+            let adaptive = matches!(self.relay, Relay::Adaptive(_));
+            let route = air.gradient.route(node, &record.call).filter(|_| adaptive);
+            let lane = record.lane(link);
+            let (attempt, reason) = (lane.attempt, lane.reason);
+            frame.hints.attempt = attempt;
+            frame.hints.asking = reason == Speech::Ask;
+            if let Some(route) = route {
+                (frame.hints.distance, frame.hints.toward) = (Some(route.distance), route.toward);
+                frame.hints.next = route.next.map(|(next, _)| next);
+            }
+            if !datagram.call(&frame) {
+                return;
+            }
+            record.sent_on |= 1 << link.index();
+            record.relayed |= !record.is_own();
+            if node.log.enabled() {
+                let mut inputs = take_inputs(node, record, link);
+                inputs.distance = frame.hints.distance;
+                let (link, next) = (Arc::clone(&node.link(link).name), frame.hints.next);
+                let sending = Sending { call: id, revision, link, attempt, next, reason, inputs };
+                let event = if record.is_own() { Event::Send } else { Event::Forward };
+                node.log.push(|| event(sending));
+            }
+            match &mut self.relay {
+                Relay::Adaptive(adaptive) => adaptive.sent(node, air, record, link, route),
+                Relay::Papers(_) => air.set(record, link, Phase::Idle),
+            }
+        }
+    }
+}

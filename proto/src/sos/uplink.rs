@@ -1,0 +1,161 @@
+//! The uplink: a pipe to dispatch, one post at a time, tried again until each call has a receipt.
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use super::air::Cargo;
+use super::outbox::Outbox;
+use super::policy::Relay;
+use super::record::Record;
+use super::transmit::call_frame;
+use super::{CallId, Sos};
+use crate::event::{DropReason, Event};
+use crate::link::Profile;
+use crate::node::{Node, Via};
+use crate::time::{Moment, earliest};
+use crate::wire::{Datagram, DatagramBuilder, Frame};
+
+/// A weak cell link gets a post of this size through well inside its time-out.
+const POST_SIZE: usize = 32 * 1024;
+const RETRY_MIN: Duration = Duration::from_millis(500);
+const RETRY_MAX: Duration = Duration::from_secs(10);
+/// Calls that a working dispatch did not sign for (another team's, or over their rate) slow to this.
+const UNANSWERED_MAX: Duration = Duration::from_secs(60);
+/// How long after a good post, and after the next check was due, the uplink counts as working.
+const LATELY: Duration = Duration::from_secs(120);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct UplinkSettings {
+    /// How often an idle uplink is tried with a post of no frames.
+    pub check_every: Option<Duration>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Uplink {
+    settings: UplinkSettings,
+    waiting: Outbox,
+    in_flight: Option<Vec<CallId>>,
+    failures: u32,
+    not_before: Moment,
+    last_post: Option<Moment>,
+    check_at: Option<Moment>,
+    unanswered: BTreeSet<CallId>,
+    unanswered_rounds: u32,
+    unanswered_at: Option<Moment>,
+}
+
+impl Uplink {
+    pub fn new(node: &mut Node, settings: UplinkSettings) -> Self {
+        Self {
+            settings,
+            waiting: Outbox::new(&mut node.chance),
+            in_flight: None,
+            failures: 0,
+            not_before: node.now,
+            last_post: None,
+            check_at: settings.check_every.map(|_| node.now),
+            unanswered: BTreeSet::new(),
+            unanswered_rounds: 0,
+            unanswered_at: None,
+        }
+    }
+
+    /// A new call does not sit out a long back-off: the outage may be over.
+    pub fn offer(&mut self, node: &Node, record: &Record) {
+        self.waiting.push(&record.call, Cargo::Call);
+        self.not_before = self.not_before.min(self.last_post.map_or(node.now, |t| t + RETRY_MIN));
+    }
+
+    pub fn withdraw(&mut self, id: CallId) {
+        self.waiting.remove(id, Cargo::Call);
+        self.unanswered.remove(&id);
+    }
+
+    pub fn poll_timeout(&self) -> Option<Moment> {
+        let waiting = (!self.waiting.is_empty()).then_some(self.not_before);
+        let unanswered = self.unanswered_at.filter(|_| !self.unanswered.is_empty());
+        let due = earliest([waiting, unanswered, self.check_at])?;
+        self.in_flight.is_none().then_some(due.max(self.not_before))
+    }
+}
+
+fn back_off(node: &mut Node, rounds: u32, max: Duration) -> Moment {
+    let wait = (RETRY_MIN * 2u32.pow(rounds.min(16))).min(max);
+    node.now + node.chance.between(wait / 2, wait)
+}
+
+impl Sos {
+    pub fn poll_post(&mut self, node: &mut Node) -> Option<Vec<u8>> {
+        let uplink = self.uplink.as_mut()?;
+        uplink.poll_timeout().filter(|due| *due <= node.now)?;
+        if uplink.unanswered_at.take_if(|due| *due <= node.now).is_some() {
+            for id in std::mem::take(&mut uplink.unanswered) {
+                if let Some(record) = self.table.get(id) {
+                    uplink.waiting.push(&record.call, Cargo::Call);
+                }
+            }
+        }
+        let mut post = DatagramBuilder::new(POST_SIZE);
+        let mut posted = Vec::new();
+        while let Some((id, _)) = uplink.waiting.peek() {
+            let record = self.table.get(id).expect("the uplink holds only held calls");
+            if !post.call(&call_frame(node, record, &Profile::WIFI)) {
+                break;
+            }
+            // Posts into a known outage are not worth a line each.
+            if uplink.failures == 0 {
+                node.log
+                    .push(|| Event::Uplink { call: id, revision: record.call.version.revision });
+            }
+            uplink.withdraw(id);
+            posted.push(id);
+        }
+        uplink.in_flight = Some(posted);
+        uplink.last_post = Some(node.now);
+        Some(post.finish())
+    }
+
+    /// Takes the answer to the last post, or `None` if there was no good one.
+    pub fn handle_answer(&mut self, node: &mut Node, answer: Option<&Datagram>) {
+        let Some(uplink) = &mut self.uplink else { return };
+        let Some(posted) = uplink.in_flight.take() else { return };
+        let check_every = uplink.settings.check_every;
+        uplink.check_at = check_every.map(|every| node.now + every);
+        if answer.is_some() {
+            (uplink.failures, uplink.not_before) = (0, node.now);
+            node.uplink_good_until = Some(node.now + check_every.unwrap_or_default() + LATELY);
+        } else {
+            uplink.failures = uplink.failures.saturating_add(1);
+            uplink.not_before = back_off(node, uplink.failures, RETRY_MAX);
+            node.uplink_good_until = None;
+        }
+        for frame in answer.iter().flat_map(|answer| &answer.frames) {
+            match frame {
+                Ok(Frame::Receipt(frame)) => _ = self.handle_receipt(node, frame, Via::Uplink),
+                Ok(_) => node.dropped(DropReason::UnknownType, None, None),
+                Err(error) => node.malformed(*error, None),
+            }
+        }
+
+        let Some(uplink) = &mut self.uplink else { return };
+        for id in posted {
+            let Some(record) = self.table.get_mut(id).filter(|held| !held.is_confirmed()) else {
+                continue;
+            };
+            if answer.is_some() {
+                uplink.unanswered.insert(id);
+            } else {
+                uplink.waiting.push(&record.call, Cargo::Call);
+            }
+            if let Relay::Papers(papers) = &mut self.relay {
+                papers.uplink_failed(node, &mut self.air, record);
+            }
+        }
+        if uplink.unanswered.is_empty() {
+            (uplink.unanswered_rounds, uplink.unanswered_at) = (0, None);
+        } else if uplink.unanswered_at.is_none() {
+            uplink.unanswered_rounds = uplink.unanswered_rounds.saturating_add(1);
+            uplink.unanswered_at = Some(back_off(node, uplink.unanswered_rounds, UNANSWERED_MAX));
+        }
+    }
+}

@@ -1,0 +1,146 @@
+//! The field encodings that frames share. Integers are big-endian.
+
+use std::time::Duration;
+
+use super::WireError;
+use crate::geo::{Metres, Point};
+use crate::readings::Dbm;
+
+const UNKNOWN_ACCURACY: u16 = u16::MAX;
+/// Ages count seconds up to here (nine hours), and minutes from here on (to 23 days).
+const AGE_IN_MINUTES: u64 = 0x8000;
+
+#[derive(Debug)]
+pub struct Reader<'a>(&'a [u8]);
+
+impl<'a> Reader<'a> {
+    pub fn new(bytes: &'a [u8]) -> Self {
+        Self(bytes)
+    }
+
+    pub fn take(&mut self, len: usize) -> Result<&'a [u8], WireError> {
+        self.0.split_off(..len).ok_or(WireError::Short)
+    }
+
+    pub fn array<const N: usize>(&mut self) -> Result<[u8; N], WireError> {
+        self.take(N)?.try_into().map_err(|_| WireError::Short)
+    }
+
+    pub fn u8(&mut self) -> Result<u8, WireError> {
+        self.array().map(u8::from_be_bytes)
+    }
+
+    pub fn u16(&mut self) -> Result<u16, WireError> {
+        self.array().map(u16::from_be_bytes)
+    }
+
+    pub fn u32(&mut self) -> Result<u32, WireError> {
+        self.array().map(u32::from_be_bytes)
+    }
+
+    pub fn u64(&mut self) -> Result<u64, WireError> {
+        self.array().map(u64::from_be_bytes)
+    }
+
+    pub fn long_bytes(&mut self) -> Result<&'a [u8], WireError> {
+        let len = self.u16()?;
+        self.take(usize::from(len))
+    }
+
+    pub fn text(
+        &mut self,
+        len: usize,
+        max: usize,
+        what: &'static str,
+    ) -> Result<String, WireError> {
+        let text = str::from_utf8(self.take(len)?).ok().filter(|_| len <= max);
+        text.map(str::to_owned).ok_or(WireError::Field(what))
+    }
+
+    /// Reads a field that a flag says is present.
+    pub fn when<T>(
+        &mut self,
+        present: bool,
+        read: impl FnOnce(&mut Self) -> Result<T, WireError>,
+    ) -> Result<Option<T>, WireError> {
+        present.then(|| read(self)).transpose()
+    }
+
+    /// Reads a one-byte count, then that many items.
+    pub fn list<T>(
+        &mut self,
+        max: usize,
+        what: &'static str,
+        read: impl Fn(&mut Self) -> Result<T, WireError>,
+    ) -> Result<Vec<T>, WireError> {
+        match usize::from(self.u8()?) {
+            count if count > max => Err(WireError::Field(what)),
+            count => (0..count).map(|_| read(self)).collect(),
+        }
+    }
+
+    pub fn located(&mut self) -> Result<(Point, Option<Metres>), WireError> {
+        let point = Point::from_e7(self.u32()?.cast_signed(), self.u32()?.cast_signed());
+        let accuracy = Some(self.u16()?).filter(|&metres| metres != UNKNOWN_ACCURACY);
+        let point = point.map_err(|_| WireError::Field("position"))?;
+        Ok((point, accuracy.map(|metres| Metres(metres.into()))))
+    }
+
+    pub fn signal(&mut self) -> Result<Option<Dbm>, WireError> {
+        Ok(Some(self.u8()?).filter(|&below| below != 0).map(|below| Dbm(-i16::from(below))))
+    }
+
+    pub fn age(&mut self) -> Result<Duration, WireError> {
+        let code = u64::from(self.u16()?);
+        Ok(Duration::from_secs(code + code.saturating_sub(AGE_IN_MINUTES) * 59))
+    }
+}
+
+pub(crate) trait Writer {
+    fn long_bytes(&mut self, bytes: &[u8]);
+    fn located(&mut self, point: Point, accuracy: Option<Metres>);
+    fn signal(&mut self, signal: Option<Dbm>);
+    fn age(&mut self, age: Duration);
+}
+
+impl Writer for Vec<u8> {
+    fn long_bytes(&mut self, bytes: &[u8]) {
+        let len = u16::try_from(bytes.len()).expect("frames are far shorter than 64 KiB");
+        self.extend(len.to_be_bytes());
+        self.extend(bytes);
+    }
+
+    fn located(&mut self, point: Point, accuracy: Option<Metres>) {
+        let (lat, lon) = point.e7();
+        self.extend(lat.to_be_bytes());
+        self.extend(lon.to_be_bytes());
+        // Rounded up, and unknown when too large to write: never better than it was measured.
+        let metres = accuracy.map_or(UNKNOWN_ACCURACY, |metres| metres.0.ceil() as u16);
+        self.extend(metres.to_be_bytes());
+    }
+
+    fn signal(&mut self, signal: Option<Dbm>) {
+        self.push(signal.map_or(0, |dbm| dbm.0.clamp(-255, -1).unsigned_abs() as u8));
+    }
+
+    fn age(&mut self, age: Duration) {
+        let seconds = age.as_secs();
+        let code = seconds.min(AGE_IN_MINUTES) + seconds.saturating_sub(AGE_IN_MINUTES) / 60;
+        self.extend(u16::try_from(code).unwrap_or(u16::MAX).to_be_bytes());
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn ages_keep_seconds_for_hours_and_minutes_for_weeks() {
+        let most = 0x8000 + 0x7fff * 60;
+        for (sent, read) in [(0, 0), (32_768, 32_768), (86_400, 86_348), (u64::MAX, most)] {
+            let mut bytes = Vec::new();
+            bytes.age(Duration::from_secs(sent));
+            assert_eq!(Reader::new(&bytes).age(), Ok(Duration::from_secs(read)));
+        }
+    }
+}

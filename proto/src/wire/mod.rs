@@ -1,0 +1,150 @@
+//! Datagrams: a magic, a version and typed, length-prefixed frames. See `docs/wire-format.md`.
+
+mod fields;
+mod signed;
+
+use std::sync::Arc;
+
+pub(crate) use fields::{Reader, Writer};
+pub use signed::{Body, Signed, Verified};
+
+use crate::sos::{CallFrame, ReceiptFrame};
+
+pub const MAGIC: [u8; 2] = *b"MY";
+pub const VERSION: u8 = 1;
+/// Fits IPv6's minimum MTU, so nothing is fragmented.
+pub const MAX_DATAGRAM: usize = 1200;
+/// An uplink post and its answer are one datagram each, of at most this size.
+pub const MAX_POST: usize = 256 * 1024;
+
+pub(crate) const DATAGRAM_HEADER: usize = 3;
+pub(crate) const FRAME_HEADER: usize = 3;
+pub(crate) const STATION_FRAME: usize = FRAME_HEADER + 6;
+
+const CALL: u8 = 1;
+const RECEIPT: u8 = 2;
+const STATION: u8 = 3;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum WireError {
+    #[error("not a mayday datagram")]
+    Magic,
+    #[error("datagram version {0} is not known here")]
+    Version(u8),
+    #[error("longer than the limit of {0} bytes")]
+    TooLong(usize),
+    #[error("cut short")]
+    Short,
+    #[error("the {0} is out of range")]
+    Field(&'static str),
+}
+
+#[derive(Clone, Debug)]
+pub enum Frame {
+    Call(Arc<CallFrame>),
+    Receipt(Arc<ReceiptFrame>),
+    /// The sender's Wi-Fi address, which a multicast socket does not reveal.
+    Station([u8; 6]),
+    /// A type from a later version.
+    Unknown(u8),
+}
+
+/// A datagram as read. One bad frame does not spoil the others.
+#[derive(Clone, Debug)]
+pub struct Datagram {
+    pub len: usize,
+    pub frames: Vec<Result<Frame, WireError>>,
+}
+
+impl Datagram {
+    pub fn decode(bytes: &[u8], limit: usize) -> Result<Self, WireError> {
+        let frames = split(bytes, limit)?.map(|frame| {
+            let (kind, body) = frame?;
+            let reader = &mut Reader::new(body);
+            Ok(match kind {
+                CALL => Frame::Call(Arc::new(CallFrame::read(reader)?)),
+                RECEIPT => Frame::Receipt(Arc::new(ReceiptFrame::read(reader)?)),
+                STATION => Frame::Station(reader.array()?),
+                other => Frame::Unknown(other),
+            })
+        });
+        Ok(Self { len: bytes.len(), frames: frames.collect() })
+    }
+}
+
+type RawFrame<'a> = Result<(u8, &'a [u8]), WireError>;
+
+fn split(bytes: &[u8], limit: usize) -> Result<impl Iterator<Item = RawFrame<'_>>, WireError> {
+    let mut reader = Reader::new(bytes);
+    if reader.array() != Ok(MAGIC) {
+        return Err(WireError::Magic);
+    }
+    match reader.u8()? {
+        VERSION if bytes.len() > limit => return Err(WireError::TooLong(limit)),
+        VERSION => {}
+        other => return Err(WireError::Version(other)),
+    }
+    let mut cut = false;
+    Ok(std::iter::from_fn(move || {
+        let kind = reader.u8().ok().filter(|_| !cut)?;
+        let body = reader.long_bytes();
+        cut = body.is_err();
+        Some(body.map(|body| (kind, body)))
+    }))
+}
+
+/// The Wi-Fi address that a datagram's sender gave for itself.
+pub fn station(datagram: &[u8]) -> Option<[u8; 6]> {
+    let mut frames = split(datagram, MAX_DATAGRAM).ok()?.flatten();
+    frames.find(|(kind, _)| *kind == STATION).and_then(|(_, body)| body.first_chunk().copied())
+}
+
+/// Adds the sender's Wi-Fi address to a datagram built for [`Profile::WIFI`](crate::link::Profile).
+pub fn append_station(datagram: &mut Vec<u8>, address: [u8; 6]) {
+    datagram.push(STATION);
+    datagram.long_bytes(&address);
+}
+
+/// Packs frames into one datagram.
+#[derive(Debug)]
+pub struct DatagramBuilder {
+    bytes: Vec<u8>,
+    limit: usize,
+    frames: usize,
+}
+
+impl DatagramBuilder {
+    pub fn new(limit: usize) -> Self {
+        Self { bytes: vec![MAGIC[0], MAGIC[1], VERSION], limit, frames: 0 }
+    }
+
+    /// Adds a call, or returns `false` if it does not fit.
+    pub fn call(&mut self, frame: &CallFrame) -> bool {
+        self.push(CALL, |out| frame.write(out))
+    }
+
+    /// Adds a receipt, or returns `false` if it does not fit.
+    pub fn receipt(&mut self, frame: &ReceiptFrame) -> bool {
+        self.push(RECEIPT, |out| frame.write(out))
+    }
+
+    fn push(&mut self, kind: u8, write: impl FnOnce(&mut Vec<u8>)) -> bool {
+        let mut body = Vec::new();
+        write(&mut body);
+        let fits = self.bytes.len() + FRAME_HEADER + body.len() <= self.limit;
+        if fits {
+            self.bytes.push(kind);
+            self.bytes.long_bytes(&body);
+            self.frames += 1;
+        }
+        fits
+    }
+
+    pub fn frames(&self) -> usize {
+        self.frames
+    }
+
+    pub fn finish(self) -> Vec<u8> {
+        self.bytes
+    }
+}

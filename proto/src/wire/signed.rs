@@ -1,0 +1,106 @@
+//! The part of a frame that its author signs.
+
+use std::ops::Deref;
+use std::sync::{Arc, OnceLock};
+
+use super::{Reader, WireError, Writer};
+use crate::keys::{Identity, NodeKey};
+
+const SIGNATURE: usize = 64;
+
+/// Something that can be signed.
+pub trait Body: Sized {
+    /// Signed ahead of the body, so that a signature over one kind never fits another.
+    const CONTEXT: &'static [u8];
+    /// The longest body, including fields that later versions append.
+    const MAX_LEN: usize;
+
+    fn author(&self) -> &NodeKey;
+
+    /// Bytes after the known fields are signed and passed on, but not read.
+    fn parse(bytes: &[u8]) -> Result<Self, WireError>;
+}
+
+/// A body with a signature that may not have been checked.
+#[derive(Debug)]
+pub struct Signed<T> {
+    body: T,
+    bytes: Box<[u8]>,
+    signature: [u8; SIGNATURE],
+    /// Remembered, so that many engines in one process can share one check.
+    genuine: OnceLock<bool>,
+}
+
+impl<T: Body> Signed<T> {
+    pub(crate) fn read(reader: &mut Reader<'_>) -> Result<Arc<Self>, WireError> {
+        let bytes = reader.long_bytes()?;
+        if bytes.len() > T::MAX_LEN {
+            return Err(WireError::TooLong(T::MAX_LEN));
+        }
+        let signature = reader.array()?;
+        let body = T::parse(bytes)?;
+        Ok(Arc::new(Self { body, bytes: bytes.into(), signature, genuine: OnceLock::new() }))
+    }
+
+    pub(crate) fn write(&self, out: &mut Vec<u8>) {
+        out.long_bytes(&self.bytes);
+        out.extend(self.signature);
+    }
+
+    pub(crate) fn wire_len(&self) -> usize {
+        2 + self.bytes.len() + SIGNATURE
+    }
+
+    /// What the body says, which anyone could have written.
+    pub fn claimed(&self) -> &T {
+        &self.body
+    }
+
+    pub fn verify(self: &Arc<Self>) -> Option<Verified<T>> {
+        let check =
+            || self.body.author().verifies(&[T::CONTEXT, &self.bytes].concat(), &self.signature);
+        self.genuine.get_or_init(check).then(|| Verified(Arc::clone(self)))
+    }
+}
+
+/// A body whose signature is known to be its author's.
+#[derive(Debug)]
+pub struct Verified<T>(Arc<Signed<T>>);
+
+impl<T: Body> Verified<T> {
+    /// Parses what it signs, so the author holds exactly what receivers will.
+    pub(crate) fn sign(identity: &Identity, bytes: Vec<u8>) -> Self {
+        let body = T::parse(&bytes).expect("a body written here is within its limits");
+        let signature = identity.sign(&[T::CONTEXT, &bytes].concat());
+        Self(Arc::new(Signed { body, bytes: bytes.into(), signature, genuine: true.into() }))
+    }
+
+    /// For what this node verified before it stored it, under a checksum.
+    pub(crate) fn from_store(signed: Arc<Signed<T>>) -> Self {
+        Self(signed)
+    }
+
+    pub fn signed(&self) -> &Arc<Signed<T>> {
+        &self.0
+    }
+
+    /// Whether `other` is this, byte for byte, and so needs no second check.
+    pub(crate) fn is(&self, other: &Arc<Signed<T>>) -> bool {
+        Arc::ptr_eq(&self.0, other)
+            || (self.0.signature == other.signature && self.0.bytes == other.bytes)
+    }
+}
+
+impl<T> Clone for Verified<T> {
+    fn clone(&self) -> Self {
+        Self(Arc::clone(&self.0))
+    }
+}
+
+impl<T> Deref for Verified<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.0.body
+    }
+}

@@ -1,0 +1,13 @@
+//! Short stories about whole engines on a virtual clock.
+
+mod caller;
+mod delivery;
+mod frames;
+mod holding;
+mod limits;
+mod net;
+mod papers;
+mod steering;
+mod storage;
+mod trust;
+mod uplink;

@@ -1,0 +1,119 @@
+//! Only the right signature confirms, clears or stops a call.
+
+use mayday_proto::event::DropReason;
+use mayday_proto::sos::{CallId, Content, Receipt, ReceiptFrame, ReceiptHints, State, Version};
+use mayday_proto::wire::{DatagramBuilder, MAX_DATAGRAM};
+
+use crate::net::*;
+
+fn receipt(signer: usize, id: CallId, version: Version) -> Vec<u8> {
+    let hints = ReceiptHints {
+        sender: key(signer).id(),
+        distance: Some(0),
+        next: None,
+        hops: 1,
+        path: vec![],
+    };
+    let receipt = Receipt::sign(&identity(signer), id, version).signed().clone();
+    let mut builder = DatagramBuilder::new(MAX_DATAGRAM);
+    assert!(builder.receipt(&ReceiptFrame { receipt, hints }));
+    builder.finish()
+}
+
+#[test]
+fn another_teams_dispatch_shows_the_call_and_passes_it_on() {
+    let mut net = Net::chain(3, 0);
+    net.hosts[2].settings.dispatch = true;
+    let mut net = net.started();
+    net.kill(3);
+    let id = net.call();
+    net.run(secs(100));
+    assert_eq!([0, 1, 2].map(|node| net.state(node, id)), [Some(State::Relayed); 3]);
+    net.start(0);
+    assert_eq!(net.state(0, id), Some(State::Relayed));
+    net.start(3);
+    net.confirm(id, secs(31));
+    assert_eq!(net.view(0, id).confirmed_by, Some(key(3)));
+}
+
+#[test]
+fn false_and_forged_receipts_clear_nobody() {
+    let mut net = Net::chain(2, 0).started();
+    net.kill(2);
+    let id = net.call();
+    net.run(secs(1));
+    let version = net.engine(0).progress(id).unwrap().version;
+    let mut forged = receipt(66, id, version);
+    forged[8..40].copy_from_slice(&key(2).0);
+    for node in [0, 1] {
+        net.inject(node, &receipt(66, id, version));
+        net.inject(node, &forged);
+        assert_eq!(net.state(node, id), Some(State::Relayed));
+        assert_eq!(net.drops(node, DropReason::UntrustedReceipt), 1);
+        assert_eq!(net.drops(node, DropReason::BadSignature), 1);
+        net.inject(node, &receipt(2, id, version));
+        assert_eq!(net.state(node, id), Some(State::Delivered));
+    }
+}
+
+#[test]
+fn a_caller_with_no_dispatch_key_is_heard_but_never_told_so_until_it_gets_one() {
+    let mut net = Net::chain(2, 0);
+    net.hosts[1].settings.trust = std::mem::take(&mut net.hosts[0].settings.trust);
+    let mut net = net.started();
+    let id = net.call();
+    net.run(secs(300));
+    let states = [0, 1, 2].map(|node| net.state(node, id).unwrap());
+    assert_eq!(states, [State::Relayed, State::Delivered, State::Delivered]);
+    net.hosts[0].settings.trust.dispatch = vec![key(2)];
+    net.start(0);
+    net.confirm(id, secs(1));
+    assert_eq!(net.held(2), 1);
+}
+
+#[test]
+fn a_dispatch_node_confirms_its_own_call_without_the_air() {
+    let mut net = Net::new(1, 0).started();
+    let id = net.call();
+    net.confirm(id, millis(5));
+    assert!(net.air.is_empty());
+}
+
+#[test]
+fn a_stranger_cannot_cancel_a_call_by_reusing_its_nonce() {
+    let mut net = Net::new(2, 0).started();
+    let real = frame(5, &content(1, 1));
+    net.inject(1, &datagram(&real));
+    let cancel = Content { revision: 2, cancelled: true, ..content(1, 1) };
+    net.inject(1, &datagram(&frame(6, &cancel)));
+    net.run(secs(1));
+    assert_eq!(net.state(1, real.call.claimed().id), Some(State::Delivered));
+}
+
+#[test]
+fn a_copy_with_the_worst_hints_only_costs_time() {
+    let mut net = Net::chain(3, 0).started();
+    let id = net.call();
+    net.part(0, 1);
+    net.run(millis(1));
+    let mayday_proto::wire::Frame::Call(sent) = net.air[0].frames().remove(0) else { panic!() };
+    let mut hints = sent.hints.clone();
+    (hints.hops, hints.attempt, hints.age) = (255, 255, secs(u64::MAX));
+    (hints.sender, hints.distance, hints.next) = (key(66).id(), Some(0), Some(key(67).id()));
+    let forged = datagram(&mayday_proto::sos::CallFrame { call: sent.call.clone(), hints });
+    (0..3).for_each(|node| net.inject(node, &forged));
+    net.join(&[0, 1]);
+    net.confirm(id, secs(15));
+}
+
+#[test]
+fn a_forged_copy_heard_first_does_not_shadow_the_real_one() {
+    let mut net = Net::new(2, 0).started();
+    let real = datagram(&frame(5, &content(1, 1)));
+    let mut forged = real.clone();
+    forged[100] ^= 1;
+    net.inject(1, &forged);
+    assert_eq!((net.held(1), net.drops(1, DropReason::BadSignature)), (0, 1));
+    net.inject(1, &real);
+    assert_eq!(net.held(1), 1);
+}
