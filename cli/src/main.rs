@@ -1,1 +1,51 @@
-fn main() {}
+//! `mayday`: what a person types and reads.
+
+mod arguments;
+mod calls;
+mod client;
+mod demo;
+mod output;
+mod progress;
+mod status;
+mod words;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+use mayday_daemon::control::Request;
+use serde_json::value::RawValue;
+
+use arguments::{Arguments, Command};
+use client::Node;
+use output::{Output, say};
+
+fn execute(arguments: Arguments) -> anyhow::Result<ExitCode> {
+    let (node, output) = (Node::new(arguments.socket), Output { json: arguments.json });
+    match arguments.command {
+        Command::Sos(sos) => return progress::sos(&node, output, sos),
+        Command::Cancel { id, wait } => return progress::cancel(&node, output, id, wait),
+        Command::List => output.show(&node.ask(&Request::List {})?, calls::table)?,
+        Command::Show { id } => output.show(&node.ask(&Request::Show { id })?, calls::detail)?,
+        Command::Status => output.show(&node.ask(&Request::Status {})?, status::describe)?,
+        Command::Events { follow } => {
+            let mut events = node.send(&Request::Events { follow })?;
+            while let Some(event) = events.next::<Box<RawValue>>(None)? {
+                say(&output::json(&event)?)?;
+            }
+        }
+        Command::Demo => demo::run(output)?,
+        Command::DemoNode { config } => demo::run_node(&config)?,
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+fn main() -> ExitCode {
+    match execute(Arguments::parse()) {
+        Ok(code) => code,
+        Err(error) if error.is::<output::Closed>() => ExitCode::SUCCESS,
+        Err(error) => {
+            output::tell(&format!("mayday: {error:#}"));
+            ExitCode::FAILURE
+        }
+    }
+}

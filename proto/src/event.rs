@@ -13,6 +13,24 @@ use crate::readings::{Battery, Dbm};
 use crate::sos::{CallId, Level};
 use crate::time::Moment;
 
+/// The `v` of every [`Line`].
+pub const LOG_VERSION: u32 = 1;
+
+/// One line of an event log. See `docs/events.md`.
+#[derive(Debug, Serialize)]
+pub struct Line<'a, E> {
+    pub v: u32,
+    pub node: NodeId,
+    /// Differs at each start of the node. Only within one run is `t` a true measure of time.
+    pub run: &'a str,
+    /// Seconds on the node's own clock.
+    pub t: f64,
+    /// What the wall clock said, which may be wrong.
+    pub time: Option<String>,
+    #[serde(flatten)]
+    pub event: E,
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[serde(tag = "event", rename_all = "snake_case")]
 pub enum Event {
@@ -167,6 +185,12 @@ pub enum DropReason {
     TableFull,
     Evicted,
     Expired,
+}
+
+impl std::fmt::Display for DropReason {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.serialize(f)
+    }
 }
 
 /// The readings behind one relay decision.

@@ -45,6 +45,12 @@ pub enum Level {
     Routine = 2,
 }
 
+impl std::fmt::Display for Level {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.serialize(f)
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Place {
     pub point: Point,

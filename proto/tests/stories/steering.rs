@@ -43,9 +43,10 @@ fn the_only_bridge_speaks_in_the_end_whatever_its_battery() {
         let id = net.call();
         net.confirm(id, secs(15));
         assert_eq!(net.silences(6, id)[0], Silence::Copies);
-        net.assert_falls_silent(secs(120));
+        net.run(secs(120));
         let next = net.call();
         net.confirm(next, millis(120));
+        net.assert_falls_silent(secs(120));
     }
 }
 

@@ -1,0 +1,96 @@
+//! The command line. The doc comments here are the `--help` text.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{Args, Parser, Subcommand};
+use mayday_proto::geo::Point;
+use mayday_proto::sos::Level;
+
+/// Gets a call for help out when the towers are down.
+///
+/// It does not replace the public emergency number: if any phone has service, use that too.
+#[derive(Debug, Parser)]
+#[command(name = "mayday", version)]
+#[command(after_help = "Exit codes: 0 done, 1 failed, 2 wrong usage, 3 not confirmed in time.")]
+pub struct Arguments {
+    /// The node's control socket [default: your runtime directory, else /run/mayday/control.sock]
+    #[arg(long, global = true, env = "MAYDAY_SOCKET", value_name = "PATH", value_parser = path)]
+    pub socket: Option<PathBuf>,
+    /// Print JSON
+    #[arg(long, global = true)]
+    pub json: bool,
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Debug, Subcommand)]
+pub enum Command {
+    /// Call for help, or add to your open call
+    Sos(Sos),
+    /// List this node's own calls and those it has heard
+    List,
+    /// Show one call, with its trail
+    Show {
+        /// The call's id, or the start of it
+        id: String,
+    },
+    /// Withdraw your call
+    Cancel {
+        /// The call's id, or the start of it [default: your only open call]
+        id: Option<String>,
+        /// Wait for dispatch to sign for the cancel; exit 3 if it has not by then
+        #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+        wait: Option<Duration>,
+    },
+    /// Show the node's readings, links and troubles
+    Status,
+    /// Print the event log, one JSON object a line
+    Events {
+        /// Go on printing events as they happen
+        #[arg(long, short)]
+        follow: bool,
+    },
+    /// Watch a call cross real nodes on this machine, with no root and no hardware
+    Demo,
+    /// One of the demo's nodes, so that the demo needs no other program
+    #[command(hide = true)]
+    DemoNode { config: PathBuf },
+}
+
+#[derive(Debug, Args)]
+pub struct Sos {
+    /// What has happened, and to whom
+    pub text: Vec<String>,
+    /// How pressing it is [default: critical, or the open call's level]
+    #[arg(long, ignore_case = true, value_parser = level())]
+    pub level: Option<Level>,
+    /// Wait for dispatch to sign for the call; exit 3 if it has not by then. The call goes on
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    pub wait: Option<Duration>,
+    /// Where you are, in decimal degrees; it stands in for the GPS
+    #[arg(long, value_name = "LAT,LON", allow_hyphen_values = true)]
+    pub at: Option<Point>,
+    /// Mark the call as an exercise
+    #[arg(long)]
+    pub drill: bool,
+    /// Open another call, even if one is open
+    #[arg(long)]
+    pub new: bool,
+}
+
+/// Unlike clap's own, this takes an empty value: a variable that is set to nothing.
+fn path(text: &str) -> Result<PathBuf, std::convert::Infallible> {
+    text.parse()
+}
+
+fn level() -> impl TypedValueParser<Value = Level> {
+    let names = PossibleValuesParser::new(["critical", "urgent", "routine"]);
+    names.try_map(|name| serde_json::from_value(name.to_lowercase().into()))
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let seconds = text.parse().ok().filter(|seconds| (0.0..=1e9).contains(seconds));
+    seconds.map(Duration::from_secs_f64).ok_or("expected a number of seconds, such as 60")
+}

@@ -1,0 +1,86 @@
+//! `list` and `show`.
+
+use mayday_proto::sos::{CallView, HopView};
+use mayday_text::printable;
+
+use crate::output::labelled;
+use crate::words;
+
+/// A line of the list is for choosing a call; `show` has the rest.
+fn cut(text: &str, most: usize) -> String {
+    let shown = printable(&text.replace('\n', " / "));
+    match shown.char_indices().nth(most) {
+        Some(_) => shown.chars().take(most - 1).chain(['…']).collect(),
+        None => shown,
+    }
+}
+
+fn level(call: &CallView) -> String {
+    format!("{}{}", if call.drill { "DRILL " } else { "" }, call.level)
+}
+
+#[allow(clippy::ptr_arg, reason = "it renders a reply of exactly this type")]
+pub fn table(calls: &Vec<CallView>) -> String {
+    if calls.is_empty() {
+        return "This node holds no calls.".into();
+    }
+    let mut rows = vec![["ID", "STATE", "LEVEL", "HELD", "FROM", "NAME", "TEXT"].map(String::from)];
+    rows.extend(calls.iter().map(|call| {
+        [
+            call.id.to_string()[..12].to_owned(),
+            words::state(call),
+            level(call),
+            words::span(call.held_s),
+            // Anyone can choose any name, so who it is has a column of its own.
+            if call.own { "here".into() } else { call.caller.id().to_string() },
+            cut(&call.name, 20),
+            cut(&call.text, 50),
+        ]
+    }));
+    let width = |at: usize| rows.iter().map(|row| row[at].chars().count()).max().unwrap_or(0);
+    let widths: [usize; 7] = std::array::from_fn(width);
+    let line = |row: &[String; 7]| {
+        let cells = row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}  "));
+        String::from_iter(cells).trim_end().to_owned()
+    };
+    Vec::from_iter(rows.iter().map(line)).join("\n")
+}
+
+fn hop(hop: &HopView) -> String {
+    let facts = [
+        Some(hop.id.to_string()),
+        hop.position.as_ref().map(|position| format!("at {}", words::position(position))),
+        hop.rssi_dbm.map(|dbm| format!("heard it at {} dBm", dbm.0)),
+        hop.cell_dbm.map(|dbm| format!("cell {} dBm", dbm.0)),
+    ];
+    Vec::from_iter(facts.into_iter().flatten()).join("  ")
+}
+
+pub fn detail(call: &CallView) -> String {
+    let whose = match (call.own, call.enrolled) {
+        (true, _) => "this node",
+        (false, true) => "enrolled",
+        (false, false) => "not enrolled",
+    };
+    let by_hand = if call.position_by_hand { ", given by hand" } else { "" };
+    let position = call.position.as_ref().map(|at| words::position(at) + by_hand);
+    let receipt = call.confirmed_by.zip(call.confirmed_revision);
+    let receipt = receipt.map(|(key, revision)| format!("for revision {revision}, from {key}"));
+    let some = |text: String| Some(text).filter(|text| !text.is_empty());
+    let rows = [
+        ("Call", Some(call.id.to_string())),
+        ("State", Some(if call.own { words::progress(call) } else { words::state(call) })),
+        ("Level", Some(level(call))),
+        ("Caller", Some(format!("{} ({whose})", call.caller))),
+        ("Name", some(printable(&call.name))),
+        ("Text", some(call.text.clone())),
+        ("Position", position.or(Some("not known".into()))),
+        ("Battery", call.battery_percent.map(|percent| format!("{percent}%"))),
+        ("Revision", Some(format!("{}, at least {} old", call.revision, words::span(call.age_s)))),
+        ("Receipt", receipt.or(Some("none".into()))),
+        ("Stored", (!call.stored).then(|| "NO, held in memory only".into())),
+        ("Hops", call.hops.map(|hops| hops.to_string())),
+        ("Trail", some(Vec::from_iter(call.trail.iter().map(hop)).join("\n"))),
+    ];
+    labelled(&Vec::from_iter(rows.into_iter().filter_map(|(label, value)| Some((label, value?)))))
+}

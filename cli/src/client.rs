@@ -1,0 +1,134 @@
+//! The client's side of the control socket.
+
+use std::io::{self, BufRead, BufReader, ErrorKind, Write};
+use std::os::unix::net::UnixStream;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use mayday_daemon::config::places;
+use mayday_daemon::control::{Refusal, Request, Versioned};
+use mayday_text::printable;
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use serde_json::value::RawValue;
+
+/// Well above the five seconds for which a node waits for its disk.
+const ANSWER_LIMIT: Duration = Duration::from_secs(15);
+
+#[derive(Debug, thiserror::Error)]
+pub enum ClientError {
+    #[error(
+        "no node is running at {0}; start one with `maydayd`, or say where it is with --socket"
+    )]
+    NoNode(String),
+    #[error("you may not use the node at {0}; join the group that owns that socket, or use sudo")]
+    Forbidden(String),
+    #[error("cannot reach the node at {0}: {1}")]
+    Unreachable(String, io::Error),
+    #[error("the node stopped while it was answering; start it again with `maydayd`")]
+    Stopped,
+    #[error("the node does not answer; restart `maydayd`")]
+    Silent,
+    #[error("the answer cannot be read ({0}); is this a mayday node, of the same version?")]
+    Garbled(serde_json::Error),
+    #[error("{}", printable(&.0.message))]
+    Refused(Refusal),
+}
+
+impl ClientError {
+    /// Whether the request certainly never reached a node.
+    pub fn is_unsent(&self) -> bool {
+        matches!(self, Self::NoNode(_) | Self::Forbidden(_) | Self::Unreachable(..))
+    }
+}
+
+/// A reply both as a type and as it came, so that `--json` passes on every field.
+#[derive(Debug)]
+pub struct Reply<T> {
+    pub value: T,
+    pub raw: Box<RawValue>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Node {
+    sockets: Vec<PathBuf>,
+}
+
+impl Node {
+    pub fn new(socket: Option<PathBuf>) -> Self {
+        let given = socket.filter(|path| !path.as_os_str().is_empty());
+        Self { sockets: given.map_or_else(places::client_sockets, |path| vec![path]) }
+    }
+
+    fn connect(&self) -> Result<UnixStream, ClientError> {
+        let shown = |path: &Path| printable(&path.to_string_lossy());
+        let mut obstacle = None;
+        for path in &self.sockets {
+            match UnixStream::connect(path).map_err(|error| (error.kind(), error)) {
+                Ok(stream) => return Ok(stream),
+                Err((ErrorKind::NotFound | ErrorKind::ConnectionRefused, _)) => {}
+                Err((ErrorKind::PermissionDenied, _)) => {
+                    obstacle = Some(ClientError::Forbidden(shown(path)));
+                }
+                Err((_, error)) => obstacle = Some(ClientError::Unreachable(shown(path), error)),
+            }
+        }
+        let tried = Vec::from_iter(self.sockets.iter().map(|path| shown(path))).join(" or ");
+        Err(obstacle.unwrap_or(ClientError::NoNode(tried)))
+    }
+
+    pub fn send(&self, request: &Request) -> Result<Replies, ClientError> {
+        let mut stream = self.connect()?;
+        // A node that refuses a request half-way has still left its reason to be read.
+        _ = stream.set_write_timeout(Some(ANSWER_LIMIT));
+        _ = stream.write_all(&Versioned::line(request));
+        Ok(Replies(BufReader::new(stream)))
+    }
+
+    pub fn ask<T: DeserializeOwned>(&self, request: &Request) -> Result<Reply<T>, ClientError> {
+        let reply = self.send(request)?.next_reply(Some(Instant::now() + ANSWER_LIMIT))?;
+        reply.ok_or(ClientError::Stopped)
+    }
+}
+
+#[derive(Debug)]
+pub struct Replies(BufReader<UnixStream>);
+
+#[derive(Debug, Deserialize)]
+struct Line {
+    ok: Option<Box<RawValue>>,
+    error: Option<Refusal>,
+}
+
+impl Replies {
+    /// The next value, or `None` at the end of a stream. Past `deadline` it is `Silent`.
+    pub fn next<T: DeserializeOwned>(
+        &mut self,
+        deadline: Option<Instant>,
+    ) -> Result<Option<T>, ClientError> {
+        Ok(self.next_reply(deadline)?.map(|reply| reply.value))
+    }
+
+    pub fn next_reply<T: DeserializeOwned>(
+        &mut self,
+        deadline: Option<Instant>,
+    ) -> Result<Option<Reply<T>>, ClientError> {
+        let left = deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
+        // A time-out of zero is an error, and would leave the last one in force.
+        _ = self.0.get_ref().set_read_timeout(left.map(|left| left.max(Duration::from_millis(1))));
+        let mut line = String::new();
+        match self.0.read_line(&mut line) {
+            Err(error) if error.kind() == ErrorKind::WouldBlock => return Err(ClientError::Silent),
+            Ok(_) if line.ends_with('\n') => {}
+            _ => return Err(ClientError::Stopped),
+        }
+        match serde_json::from_str(&line).map_err(ClientError::Garbled)? {
+            Line { error: Some(refusal), .. } => Err(ClientError::Refused(refusal)),
+            Line { ok: Some(raw), .. } => {
+                let value = serde_json::from_str(raw.get()).map_err(ClientError::Garbled)?;
+                Ok(Some(Reply { value, raw }))
+            }
+            Line { ok: None, .. } => Ok(None),
+        }
+    }
+}

@@ -1,0 +1,58 @@
+//! Results go to stdout, as JSON or in words. Progress and errors go to stderr.
+
+use std::io::{self, ErrorKind, Write};
+
+use serde::Serialize;
+
+use crate::client::Reply;
+
+/// The reader of stdout has left, as `head` does. That is no failure.
+#[derive(Debug, thiserror::Error)]
+#[error("stdout is closed")]
+pub struct Closed;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Output {
+    pub json: bool,
+}
+
+impl Output {
+    pub fn show<T>(self, reply: &Reply<T>, words: impl Fn(&T) -> String) -> anyhow::Result<()> {
+        say(&if self.json { json(&reply.raw)? } else { words(&reply.value) })
+    }
+}
+
+/// JSON that is safe on a terminal too: the format itself escapes only ASCII's controls.
+pub fn json(value: &impl Serialize) -> serde_json::Result<String> {
+    let mut safe = String::new();
+    for c in serde_json::to_string(value)?.chars() {
+        match mayday_text::is_command(c) {
+            true => safe.push_str(&format!("\\u{:04x}", u32::from(c))),
+            false => safe.push(c),
+        }
+    }
+    Ok(safe)
+}
+
+pub fn say(text: &str) -> anyhow::Result<()> {
+    match writeln!(io::stdout(), "{text}") {
+        Err(error) if error.kind() == ErrorKind::BrokenPipe => Err(Closed.into()),
+        result => Ok(result?),
+    }
+}
+
+pub fn tell(text: &str) {
+    _ = writeln!(io::stderr(), "{text}");
+}
+
+/// Lines up each label with its value. A value's later lines are indented, so that nobody's text
+/// can pose as a label.
+pub fn labelled(rows: &[(&str, String)]) -> String {
+    let width = rows.iter().map(|(label, _)| label.len()).max().unwrap_or_default() + 2;
+    let lines = rows.iter().flat_map(|(label, value)| {
+        value.split('\n').enumerate().map(move |(at, line)| {
+            format!("{:width$}{}", if at == 0 { label } else { "" }, mayday_text::printable(line))
+        })
+    });
+    Vec::from_iter(lines).join("\n")
+}

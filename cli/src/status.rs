@@ -1,0 +1,73 @@
+//! `status`.
+
+use mayday_daemon::status::{LinkStatus, Status};
+
+use crate::output::labelled;
+use crate::words;
+
+fn link(link: &LinkStatus) -> String {
+    let state = link.problem.as_ref().map_or("up".into(), |problem| format!("DOWN ({problem})"));
+    let (sent, received) = (link.frames_sent, link.frames_received);
+    let mut text = format!("{}: {state}, frames sent {sent}, received {received}", link.name);
+    if link.send_errors > 0 {
+        text += &format!(", datagrams refused by the kernel {}", link.send_errors);
+    }
+    for neighbour in link.neighbours.iter().flatten() {
+        text += &format!("\n  {} is heard at {} dBm", neighbour.address, neighbour.rssi_dbm.0);
+    }
+    text
+}
+
+fn power(status: &Status) -> String {
+    match (status.battery, status.mains) {
+        (Some(battery), _) => {
+            let charging = match battery.charging {
+                Some(true) => ", charging",
+                Some(false) => ", not charging",
+                None => "",
+            };
+            format!("battery {}%{charging}", battery.percent)
+        }
+        (None, Some(true)) => "mains (no battery)".into(),
+        (None, _) => "not known".into(),
+    }
+}
+
+/// A reading, with the reason why it is missing or old.
+fn reading(value: Option<String>, problem: Option<&String>) -> String {
+    let why = problem.map(|problem| format!(" ({problem})")).unwrap_or_default();
+    value.unwrap_or("not known".into()) + &why
+}
+
+pub fn describe(status: &Status) -> String {
+    let role = if status.dispatch { "dispatch, " } else { "" };
+    let (policy, up) = (status.policy, words::span(status.uptime_s));
+    let position = status.position.as_ref().map(words::position);
+    let cell = status.cell_dbm.map(|dbm| format!("{} dBm", dbm.0));
+    let coverage = if status.coverage { "yes" } else { "no, so calls go through other nodes" };
+    let mut rows = vec![
+        ("Node", format!("{} ({role}policy {policy}, running for {up})", status.name)),
+        ("Key", status.id.to_string()),
+        ("Position", reading(position, status.position_problem.as_ref())),
+        ("Power", power(status)),
+        ("Cell", reading(cell, status.cell_problem.as_ref())),
+        ("Coverage", coverage.into()),
+    ];
+    rows.extend(status.links.iter().map(|each| ("Link", link(each))));
+    rows.extend(status.uplink.iter().map(|uplink| {
+        let state = match uplink.working {
+            Some(true) => "working",
+            Some(false) => "NOT working",
+            None => "not tried yet",
+        };
+        ("Uplink", format!("{}: {state}", uplink.url))
+    }));
+    rows.extend(status.listen.iter().map(|address| ("Serves", format!("http://{address}"))));
+    rows.extend(status.dispatch_keys.iter().map(|key| ("Trusts", key.to_string())));
+    let (held, unconfirmed) = (status.calls_held, status.calls_unconfirmed);
+    rows.push(("Calls", format!("{held} held, {unconfirmed} with no receipt")));
+    let drops = Vec::from_iter(status.drops.iter().map(|(reason, n)| format!("{reason} {n}")));
+    rows.extend((!drops.is_empty()).then(|| ("Dropped", drops.join(", "))));
+    rows.extend(status.warnings.iter().map(|warning| ("WARNING", warning.clone())));
+    labelled(&rows)
+}

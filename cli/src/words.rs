@@ -1,0 +1,53 @@
+//! Facts in plain words. A frightened person reads these, and none may promise more than is proven.
+
+use mayday_proto::geo::Position;
+use mayday_proto::sos::{CallView, State};
+
+pub fn count(n: usize, noun: &str) -> String {
+    format!("{n} {noun}{}", if n == 1 { "" } else { "s" })
+}
+
+pub fn span(seconds: u64) -> String {
+    match seconds {
+        0..120 => format!("{seconds} s"),
+        120..7200 => format!("{} min", seconds / 60),
+        7200..172_800 => format!("{} h", seconds / 3600),
+        _ => format!("{} days", seconds / 86_400),
+    }
+}
+
+pub fn position(position: &Position) -> String {
+    let error = position.accuracy_m.map(|error| format!(" ±{} m", error.0.ceil()));
+    let age = position.age_s.filter(|age| *age > 0).map(|age| format!(", {} old", span(age)));
+    let (error, age) = (error.unwrap_or_default(), age.unwrap_or_default());
+    format!("{:.6}, {:.6}{error}{age}", position.lat, position.lon)
+}
+
+/// The state as a script would name it, with a cancel marked until dispatch has signed for it.
+pub fn state(call: &CallView) -> String {
+    let unconfirmed = call.state == State::Cancelled && !call.confirmed;
+    format!("{}{}", call.state, if unconfirmed { " (unconfirmed)" } else { "" })
+}
+
+/// Where one's own call stands.
+pub fn progress(call: &CallView) -> String {
+    let earlier = call.confirmed_revision.is_some();
+    let sentence = match call.state {
+        State::Queued | State::Relayed if earlier => {
+            "Dispatch has your call. Your latest update has NOT reached it yet, and is being sent."
+        }
+        State::Queued => "Your call is being sent. Nobody is known to have heard it yet.",
+        State::Relayed => {
+            "A device nearby is passing your call on. Dispatch has NOT confirmed it yet."
+        }
+        State::Delivered => {
+            "Dispatch's computer has your call, and has signed for it. A person may not have \
+             read it yet."
+        }
+        State::Cancelled if call.confirmed => "Dispatch knows that you have cancelled your call.",
+        State::Cancelled => {
+            "Dispatch has NOT confirmed your cancel yet. It is sent again until dispatch does."
+        }
+    };
+    format!("{}: {sentence}", state(call))
+}

@@ -1,0 +1,199 @@
+//! The configuration, with defaults filled in. `docs/configuration.md` lists the keys.
+
+mod file;
+pub mod places;
+
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Context, anyhow, ensure};
+use mayday_proto::Settings;
+use mayday_proto::geo::Fix;
+use mayday_proto::keys::Trust;
+use mayday_proto::link::MAX_LINKS;
+use mayday_proto::sos::papers::PaperSettings;
+use mayday_proto::sos::{MAX_DISPATCH_KEYS, UplinkSettings};
+use reqwest::Url;
+
+const MAX_FILE: usize = 1024 * 1024;
+/// The size of `sun_path`, less its terminating zero.
+const MAX_SOCKET_PATH: usize = 107;
+
+const PORT: u16 = 4911;
+/// Link-local, so it needs no addressing. The last group spells "MD".
+const GROUP: Ipv6Addr = Ipv6Addr::new(0xff12, 0, 0, 0, 0, 0, 0, 0x4d44);
+/// Linux carries no IPv6 multicast on `lo`.
+const LOOPBACK_GROUP: Ipv4Addr = Ipv4Addr::new(239, 255, 77, 68);
+
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Config {
+    /// Where this was read from; `None` for the defaults.
+    pub file: Option<PathBuf>,
+    pub state_dir: PathBuf,
+    pub socket: PathBuf,
+    pub(crate) socket_group: Option<String>,
+    pub(crate) engine: Settings,
+    pub(crate) udp: Vec<Udp>,
+    pub(crate) sensors: Sensors,
+    pub(crate) uplink: Option<Uplink>,
+    pub(crate) dispatch: Option<Dispatch>,
+    pub(crate) log: Rotation,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Udp {
+    /// `None` stands for every Wi-Fi interface.
+    pub interface: Option<String>,
+    pub group: SocketAddr,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Sensors {
+    pub gpsd: Option<String>,
+    pub power_supply_dir: PathBuf,
+    pub modem_manager: bool,
+    pub position: Option<Fix>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Uplink {
+    pub url: Url,
+    pub ca_file: Option<PathBuf>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Dispatch {
+    pub listen: SocketAddr,
+    pub token_file: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Rotation {
+    pub file_bytes: u64,
+    pub files: u32,
+}
+
+impl Udp {
+    fn new(interface: Option<String>, group: Option<IpAddr>, port: Option<u16>) -> Self {
+        let on_loopback = interface.as_deref() == Some("lo");
+        let default = if on_loopback { LOOPBACK_GROUP.into() } else { GROUP.into() };
+        Self { interface, group: SocketAddr::new(group.unwrap_or(default), port.unwrap_or(PORT)) }
+    }
+
+    /// What `status` and the event log call this link on `interface`.
+    pub fn name_on(&self, interface: &str) -> String {
+        let usual = Self::new(Some(interface.to_owned()), None, None).group == self.group;
+        if usual { format!("udp:{interface}") } else { format!("udp:{interface}/{}", self.group) }
+    }
+}
+
+impl Config {
+    /// Reads the given file, or else the first that exists in the usual places, or else none.
+    pub fn find(given: Option<&Path>) -> anyhow::Result<Self> {
+        // A file that may exist but cannot be reached is an error, never a silent default.
+        let usual = || places::config_files().find(|file| file.try_exists().unwrap_or(true));
+        let Some(path) = given.map(Path::to_owned).or_else(usual) else {
+            return Self::parse("", Path::new("/"));
+        };
+        let text = mayday_text::read(&path, MAX_FILE)
+            .with_context(|| format!("cannot read the configuration {}", path.display()))?;
+        let absolute = std::path::absolute(&path)?;
+        let config = Self::parse(&text, absolute.parent().unwrap_or(&absolute))
+            .map_err(|error| anyhow!("{}: {error:#}", path.display()))?;
+        Ok(Self { file: Some(path), ..config })
+    }
+
+    /// Relative paths in `text` start from `base`.
+    fn parse(text: &str, base: &Path) -> anyhow::Result<Self> {
+        let file: file::File = mayday_text::strict::parse(text)?;
+        let resolve = |path: PathBuf| places::resolve(base, &path);
+        let keys = |keys: Vec<file::Key>| keys.into_iter().map(|key| key.0).collect();
+        let papers = PaperSettings {
+            time_scale: file.relay.time_scale,
+            delta: file.relay.delta,
+            rs_max: file.relay.rs_max,
+        };
+        let engine = Settings {
+            name: file.name.map_or_else(host_name, |name| name.0.0),
+            trust: Trust {
+                dispatch: keys(file.trust.dispatch),
+                responders: keys(file.trust.responders),
+            },
+            policy: file.relay.policy,
+            papers,
+            dispatch: file.dispatch.is_some(),
+            uplink: file.uplink.as_ref().filter(|uplink| uplink.url.is_some()).map(|uplink| {
+                let every = Duration::from_secs(uplink.check_s.into());
+                UplinkSettings { check_every: (!every.is_zero()).then_some(every) }
+            }),
+            ..Settings::default()
+        };
+        let links = file.udp.into_iter().map(|udp| {
+            Udp::new(udp.interface.map(|name| name.0.0), udp.group.map(|group| group.0.0), udp.port)
+        });
+        let mut udp: Vec<_> = links.collect();
+        if udp.is_empty() {
+            udp.push(Udp::new(None, None, None));
+        }
+        let config = Self {
+            file: None,
+            state_dir: file.state_dir.map_or_else(places::state_dir, resolve),
+            socket: file.socket.map_or_else(places::daemon_socket, resolve),
+            socket_group: file.socket_group,
+            engine,
+            udp,
+            sensors: Sensors {
+                gpsd: file.sensors.gpsd.0.0,
+                power_supply_dir: resolve(file.sensors.power_supply_dir),
+                modem_manager: file.sensors.modem_manager,
+                position: file.sensors.position.map(|position| position.0),
+            },
+            uplink: file.uplink.and_then(|uplink| {
+                Some(Uplink { url: uplink.url?.0.0, ca_file: uplink.ca_file.map(resolve) })
+            }),
+            dispatch: file.dispatch.map(|dispatch| Dispatch {
+                listen: dispatch.listen.0.0,
+                token_file: dispatch.token_file.map(resolve),
+            }),
+            log: Rotation { file_bytes: file.log.file_kib * 1024, files: file.log.files },
+        };
+        config.validate()?;
+        Ok(config)
+    }
+
+    /// The rules that span more than one key.
+    fn validate(&self) -> anyhow::Result<()> {
+        let keys = self.engine.trust.dispatch.len() + usize::from(self.engine.dispatch);
+        ensure!(
+            keys <= MAX_DISPATCH_KEYS,
+            "[trust] dispatch: a call can name {MAX_DISPATCH_KEYS} dispatch keys, a dispatch \
+             node's own among them, and this makes {keys}"
+        );
+        ensure!(self.udp.len() <= MAX_LINKS, "[[udp]]: a node has at most {MAX_LINKS} links");
+        for (at, udp) in self.udp.iter().enumerate() {
+            ensure!(!self.udp[..at].contains(udp), "[[udp]] number {} repeats another", at + 1);
+            ensure!(
+                udp.interface.as_deref() != Some("lo") || udp.group.is_ipv4(),
+                "[[udp]] number {}: `lo` carries no IPv6 multicast; leave `group` out, or give an \
+                 IPv4 group",
+                at + 1
+            );
+        }
+        ensure!(
+            self.socket.as_os_str().len() <= MAX_SOCKET_PATH,
+            "socket: {} is longer than the {MAX_SOCKET_PATH} bytes that Linux allows; choose a \
+             shorter path",
+            self.socket.display()
+        );
+        Ok(())
+    }
+}
+
+fn host_name() -> String {
+    nix::unistd::gethostname().map(|name| name.to_string_lossy().into_owned()).unwrap_or_default()
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,73 @@
+//! The control socket: versioned, newline-delimited JSON. See `docs/api.md`.
+
+pub(crate) mod server;
+mod session;
+
+use mayday_proto::sos::Level;
+use serde::{Deserialize, Serialize};
+
+/// The `v` of every line.
+pub const VERSION: u32 = 1;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "op", rename_all = "snake_case", deny_unknown_fields)]
+#[non_exhaustive]
+pub enum Request {
+    Status {},
+    List {},
+    Show {
+        id: String,
+    },
+    Sos(Sos),
+    Cancel {
+        id: Option<String>,
+    },
+    /// The call now, and again at every change.
+    Follow {
+        id: String,
+    },
+    Events {
+        #[serde(default)]
+        follow: bool,
+    },
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Sos {
+    pub text: String,
+    pub level: Option<Level>,
+    pub drill: bool,
+    pub new: bool,
+    pub at: Option<At>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct At {
+    pub lat: f64,
+    pub lon: f64,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Refusal {
+    pub code: String,
+    pub message: String,
+}
+
+/// A line in either direction.
+#[derive(Debug, Serialize)]
+pub struct Versioned<T> {
+    v: u32,
+    #[serde(flatten)]
+    body: T,
+}
+
+impl<T: Serialize> Versioned<T> {
+    pub fn line(body: T) -> Vec<u8> {
+        let mut line = serde_json::to_vec(&Self { v: VERSION, body }).expect("keys are strings");
+        line.push(b'\n');
+        line
+    }
+}

@@ -1,0 +1,226 @@
+//! One client's requests, answered in order.
+
+use std::fmt::Display;
+use std::io;
+use std::sync::Arc;
+use std::time::Duration;
+
+use mayday_proto::geo::Point;
+use mayday_proto::sos::{CallId, CallView, FindError, Raise, Storage};
+use serde::Serialize;
+use serde::de::IgnoredAny;
+use serde_json::Value;
+use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader, BufWriter, Interest};
+use tokio::net::UnixStream;
+use tokio::net::unix::{OwnedReadHalf, OwnedWriteHalf};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tokio::time::{sleep, timeout};
+
+use super::{Refusal, Request, Sos, VERSION, Versioned};
+use crate::node::Handle;
+
+const MAX_LINE: usize = 16 * 1024;
+/// If the disk takes longer than this, `sos` answers that the call is not stored yet.
+const DISK_LIMIT: Duration = Duration::from_secs(5);
+
+#[derive(Debug, Serialize)]
+#[serde(rename_all = "snake_case")]
+enum Reply<T> {
+    Ok(T),
+    Error(Refusal),
+    End(bool),
+}
+
+#[derive(Debug)]
+enum Stop {
+    Refused(Refusal),
+    Gone,
+}
+
+impl From<io::Error> for Stop {
+    fn from(_: io::Error) -> Self {
+        Self::Gone
+    }
+}
+
+impl From<FindError> for Stop {
+    fn from(error: FindError) -> Self {
+        refuse(if error == FindError::Unknown { "not_found" } else { "ambiguous" }, error)
+    }
+}
+
+fn refuse(code: &str, message: impl Display) -> Stop {
+    Stop::Refused(Refusal { code: code.into(), message: message.to_string() })
+}
+
+fn parse(line: &[u8]) -> Result<Request, Stop> {
+    let bad = |error: serde_json::Error| {
+        refuse("bad_request", mayday_text::strict::explain(&error.to_string()))
+    };
+    let line = line.strip_prefix("\u{feff}".as_bytes()).unwrap_or(line);
+    let mut fields: serde_json::Map<_, _> = serde_json::from_slice(line).map_err(bad)?;
+    if fields.remove("v").is_some_and(|version| version != VERSION) {
+        return Err(refuse("version", format!("this node speaks version {VERSION}")));
+    }
+    serde_json::from_value(Value::Object(fields)).map_err(bad)
+}
+
+#[derive(Debug)]
+pub(super) struct Session {
+    reader: BufReader<OwnedReadHalf>,
+    writer: BufWriter<OwnedWriteHalf>,
+    node: Handle,
+    streams: Arc<Semaphore>,
+}
+
+impl Session {
+    pub fn new(stream: UnixStream, node: Handle, streams: Arc<Semaphore>) -> Self {
+        let (reader, writer) = stream.into_split();
+        Self { reader: BufReader::new(reader), writer: BufWriter::new(writer), node, streams }
+    }
+
+    pub async fn turn_away(mut self, limit: usize) {
+        let refusal = refuse("busy", format!("the node already has {limit} clients; close some"));
+        _ = self.conclude(Err(refusal)).await;
+    }
+
+    pub async fn serve(mut self) {
+        let mut line = Vec::new();
+        loop {
+            line.clear();
+            let mut limited = (&mut self.reader).take(MAX_LINE as u64 + 1);
+            let result = match limited.read_until(b'\n', &mut line).await {
+                Ok(0) | Err(_) => return,
+                Ok(len) if len > MAX_LINE => {
+                    let message = format!("a request is at most {MAX_LINE} bytes");
+                    _ = self.conclude(Err(refuse("too_long", message))).await;
+                    return;
+                }
+                Ok(_) if line.trim_ascii().is_empty() => continue,
+                Ok(_) => self.answer(&line).await,
+            };
+            if self.conclude(result).await.is_err() {
+                return;
+            }
+        }
+    }
+
+    async fn conclude(&mut self, result: Result<(), Stop>) -> Result<(), Stop> {
+        match result {
+            Err(Stop::Refused(refusal)) => self.send(Reply::<()>::Error(refusal)).await,
+            other => other,
+        }
+    }
+
+    async fn send(&mut self, reply: Reply<impl Serialize>) -> Result<(), Stop> {
+        self.writer.write_all(&Versioned::line(reply)).await?;
+        Ok(self.writer.flush().await?)
+    }
+
+    async fn answer(&mut self, line: &[u8]) -> Result<(), Stop> {
+        let node = self.node.clone();
+        let call = match parse(line)? {
+            Request::Status {} => return self.send(Reply::Ok(node.status().await)).await,
+            Request::List {} => return self.send(Reply::Ok(node.calls().await)).await,
+            Request::Follow { id } => return self.follow(find(&node, id).await?).await,
+            Request::Events { follow } => return self.events(follow).await,
+            Request::Show { id } => view(&node, find(&node, id).await?).await?,
+            Request::Sos(sos) => once_stored(&node, raise(&node, sos).await?).await?,
+            Request::Cancel { id } => {
+                let id = match id {
+                    Some(prefix) => Some(find(&node, prefix).await?),
+                    None => None,
+                };
+                let id = node.engine(move |engine, now| engine.cancel(now, id)).await;
+                once_stored(&node, id.map_err(|error| refuse("refused", error))?).await?
+            }
+        };
+        self.send(Reply::Ok(call)).await
+    }
+
+    fn start_stream(&self) -> Result<OwnedSemaphorePermit, Stop> {
+        let permit = Arc::clone(&self.streams).try_acquire_owned();
+        permit.map_err(|_| refuse("busy", "too many clients are following this node; close some"))
+    }
+
+    /// Waits for `next`, unless the client leaves first. One that has only closed its writing
+    /// half, as `socat` does, is still listening.
+    async fn unless_gone<T>(&mut self, next: impl Future<Output = T>) -> Result<T, Stop> {
+        self.writer.flush().await?;
+        let gone = async {
+            let socket = self.writer.get_ref();
+            while socket.ready(Interest::WRITABLE).await.is_ok_and(|is| !is.is_write_closed()) {
+                sleep(Duration::from_secs(1)).await;
+            }
+        };
+        tokio::select! {
+            value = next => Ok(value),
+            () = gone => Err(Stop::Gone),
+        }
+    }
+
+    async fn follow(&mut self, id: CallId) -> Result<(), Stop> {
+        let _permit = self.start_stream()?;
+        let mut progress = self.node.watch(id).await;
+        loop {
+            self.send(Reply::Ok(view(&self.node, id).await?)).await?;
+            self.unless_gone(progress.changed()).await?.map_err(|_| Stop::Gone)?;
+        }
+    }
+
+    async fn events(&mut self, follow: bool) -> Result<(), Stop> {
+        let _permit = self.start_stream()?;
+        let (snapshot, mut later) = self.node.events().await;
+        let snapshot = snapshot.ok_or_else(|| refuse("busy", "the disk is behind; try again"))?;
+        for (file, len) in snapshot.files {
+            let mut lines = BufReader::new(tokio::fs::File::from_std(file).take(len)).split(b'\n');
+            while let Some(line) = lines.next_segment().await? {
+                // A power cut can leave half a line.
+                if line.starts_with(b"{") && serde_json::from_slice::<IgnoredAny>(&line).is_ok() {
+                    self.event(&line).await?;
+                }
+            }
+        }
+        for line in snapshot.unwritten {
+            self.event(line.as_bytes()).await?;
+        }
+        if !follow {
+            return self.send(Reply::<()>::End(true)).await;
+        }
+        loop {
+            let line = self.unless_gone(later.recv()).await?.map_err(|_| {
+                refuse("lagged", "events came faster than this client read them; ask again")
+            })?;
+            self.event(line.as_bytes()).await?;
+        }
+    }
+
+    async fn event(&mut self, json: &[u8]) -> io::Result<()> {
+        let start = format!(r#"{{"v":{VERSION},"ok":"#);
+        self.writer.write_all(&[start.as_bytes(), json, b"}\n"].concat()).await
+    }
+}
+
+async fn find(node: &Handle, prefix: String) -> Result<CallId, FindError> {
+    node.engine(move |engine, _| engine.find(&prefix)).await
+}
+
+async fn view(node: &Handle, id: CallId) -> Result<CallView, FindError> {
+    node.engine(move |engine, now| engine.call(now, id)).await.ok_or(FindError::Unknown)
+}
+
+async fn raise(node: &Handle, sos: Sos) -> Result<CallId, Stop> {
+    let at = sos.at.map(|at| Point::from_degrees(at.lat, at.lon)).transpose();
+    let at = at.map_err(|error| refuse("bad_request", error))?;
+    let raise = Raise { text: sos.text, level: sos.level, drill: sos.drill, new: sos.new, at };
+    let id = node.engine(move |engine, now| engine.raise(now, &raise)).await;
+    id.map_err(|error| refuse("refused", error))
+}
+
+/// The call, once the disk has taken or refused it.
+async fn once_stored(node: &Handle, id: CallId) -> Result<CallView, FindError> {
+    let mut progress = node.watch(id).await;
+    let settled = progress.wait_for(|now| now.is_none_or(|now| now.storage != Storage::Pending));
+    _ = timeout(DISK_LIMIT, settled).await;
+    view(node, id).await
+}

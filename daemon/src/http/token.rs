@@ -1,0 +1,53 @@
+//! The bearer token that guards dispatch's API.
+
+use std::path::Path;
+
+use anyhow::{Context, ensure};
+use axum::http::HeaderMap;
+use axum::http::header::AUTHORIZATION;
+use subtle::ConstantTimeEq;
+
+use crate::state;
+
+const MAX_FILE: usize = 4096;
+
+#[derive(Clone)]
+pub struct Token(String);
+
+impl std::fmt::Debug for Token {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("Token")
+    }
+}
+
+impl Token {
+    pub fn read(path: &Path) -> anyhow::Result<Self> {
+        let text = mayday_text::read(path, MAX_FILE)
+            .with_context(|| format!("[dispatch] token-file: cannot read {}", path.display()))?;
+        Self::new(&text, path)
+    }
+
+    /// The token in the state directory, which is made on first use.
+    pub fn generated(state_dir: &Path) -> anyhow::Result<Self> {
+        let (path, fresh) = (state_dir.join("token"), hex::encode(state::random::<32>()) + "\n");
+        Self::new(&state::read_or_create(&path, &fresh)?, &path)
+    }
+
+    fn new(text: &str, path: &Path) -> anyhow::Result<Self> {
+        let token = text.trim();
+        ensure!(
+            !token.is_empty() && token.bytes().all(|byte| byte.is_ascii_graphic()),
+            "{} must hold the token alone: ASCII, on one line, with no spaces",
+            path.display()
+        );
+        Ok(Self(token.to_owned()))
+    }
+
+    pub fn admits(&self, headers: &HeaderMap) -> bool {
+        let given = headers.get(AUTHORIZATION).and_then(|value| value.to_str().ok());
+        given.and_then(|value| value.split_once(' ')).is_some_and(|(scheme, token)| {
+            scheme.eq_ignore_ascii_case("bearer")
+                && token.trim().as_bytes().ct_eq(self.0.as_bytes()).into()
+        })
+    }
+}

@@ -1,0 +1,147 @@
+//! One multicast group on one interface.
+
+use std::hash::{BuildHasher, RandomState};
+use std::io;
+use std::net::{IpAddr, SocketAddr, SocketAddrV6};
+use std::num::NonZeroU32;
+use std::sync::Arc;
+
+use mayday_proto::link::{LinkId, Source};
+use mayday_proto::wire::{self, MAX_DATAGRAM};
+use socket2::{Domain, InterfaceIndexOrAddress, SockRef, Socket, Type};
+use tokio::net::UdpSocket;
+use tokio::sync::mpsc;
+
+use super::Heard;
+use super::interfaces::Interface;
+use super::stations::Stations;
+
+/// Holds a burst while the node is busy. The kernel may grant less.
+const RECEIVE_BUFFER: usize = 1024 * 1024;
+
+/// All that a socket depends on. When any of it changes, the socket is made again.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Binding {
+    group: SocketAddr,
+    index: u32,
+    source: IpAddr,
+    wifi: Option<[u8; 6]>,
+}
+
+impl Binding {
+    /// The error says why the interface cannot carry the group now.
+    pub fn new(group: SocketAddr, interface: Option<&Interface>) -> Result<Self, &'static str> {
+        let interface = interface.ok_or("the interface does not exist")?;
+        if !interface.running {
+            return Err("the interface is down, or has joined no network");
+        }
+        let Interface { index, wifi, .. } = *interface;
+        let source = interface.addresses.iter().find(|own| own.is_ipv4() == group.is_ipv4());
+        match (group, source) {
+            (SocketAddr::V4(_), None) => Err("the interface has no IPv4 address"),
+            (SocketAddr::V4(_), Some(&source)) => Ok(Self { group, index, source, wifi }),
+            (SocketAddr::V6(_), None) => Err("the interface has no IPv6 address"),
+            (SocketAddr::V6(group), Some(_)) => {
+                let group = SocketAddrV6::new(*group.ip(), group.port(), 0, index).into();
+                let source = usable_source(group, index);
+                let source = source.ok_or("the interface's IPv6 address is not usable yet")?;
+                Ok(Self { group, index, source, wifi })
+            }
+        }
+    }
+}
+
+/// A new IPv6 address is listed a second or two before it can be used. Connecting sends
+/// nothing, and fails until then.
+fn usable_source(group: SocketAddr, index: u32) -> Option<IpAddr> {
+    let probe = Socket::new(Domain::IPV6, Type::DGRAM, None).ok()?;
+    probe.set_multicast_if_v6(index).ok()?;
+    probe.connect(&group.into()).ok()?;
+    Some(probe.local_addr().ok()?.as_socket()?.ip())
+}
+
+#[derive(Debug)]
+pub struct Udp {
+    pub binding: Binding,
+    socket: Arc<UdpSocket>,
+    receiver: tokio::task::AbortHandle,
+    pub stations: Option<Stations>,
+}
+
+fn open(binding: Binding) -> io::Result<UdpSocket> {
+    let Binding { group, index, source, .. } = binding;
+    let socket = Socket::new(Domain::for_address(group), Type::DGRAM, None)?;
+    // Several nodes on one host share the port, and hear each other through the loop.
+    socket.set_reuse_address(true)?;
+    socket.set_nonblocking(true)?;
+    socket.set_recv_buffer_size(RECEIVE_BUFFER)?;
+    // Before Linux 5.7, binding to a device takes a privilege. Without it, IPv4 is still kept
+    // apart by its membership, and link-local IPv6 by its scope.
+    match (group.ip(), source) {
+        (IpAddr::V4(group), IpAddr::V4(source)) => {
+            socket.set_multicast_all_v4(false)?;
+            socket.set_multicast_if_v4(&source)?;
+            socket.set_multicast_ttl_v4(1)?;
+            socket.join_multicast_v4_n(&group, &InterfaceIndexOrAddress::Index(index))?;
+            _ = socket.bind_device_by_index_v4(NonZeroU32::new(index));
+        }
+        (IpAddr::V6(group), _) => {
+            socket.set_multicast_if_v6(index)?;
+            socket.set_multicast_hops_v6(1)?;
+            socket.join_multicast_v6(&group, index)?;
+            _ = socket.bind_device_by_index_v6(NonZeroU32::new(index));
+        }
+        (IpAddr::V4(_), IpAddr::V6(_)) => unreachable!("a binding has one address family"),
+    }
+    // Bound to the group, the socket hears nothing that is sent to the host itself.
+    socket.bind(&group.into())?;
+    UdpSocket::from_std(socket.into())
+}
+
+impl Udp {
+    pub fn open(binding: Binding, link: LinkId, heard: mpsc::Sender<Heard>) -> io::Result<Self> {
+        let socket = Arc::new(open(binding)?);
+        let stations = binding.wifi.and_then(|_| Stations::open(binding.index));
+        let receive = receive(Arc::clone(&socket), binding, link, stations.clone(), heard);
+        Ok(Self { binding, socket, receiver: tokio::spawn(receive).abort_handle(), stations })
+    }
+
+    /// Never waits. A datagram that the kernel refuses is as good as lost in the air.
+    pub fn send(&self, mut datagram: Vec<u8>) -> io::Result<()> {
+        if let Some(address) = self.binding.wifi {
+            wire::append_station(&mut datagram, address);
+        }
+        SockRef::from(&*self.socket).send_to(&datagram, &self.binding.group.into()).map(drop)
+    }
+}
+
+impl Drop for Udp {
+    fn drop(&mut self) {
+        self.receiver.abort();
+    }
+}
+
+async fn receive(
+    socket: Arc<UdpSocket>,
+    binding: Binding,
+    link: LinkId,
+    stations: Option<Stations>,
+    heard: mpsc::Sender<Heard>,
+) {
+    let hasher = RandomState::new();
+    // One byte more than the limit, so that a longer datagram shows as too long.
+    let mut buffer = [0; MAX_DATAGRAM + 1];
+    loop {
+        let Ok((len, from)) = socket.recv_from(&mut buffer).await else { continue };
+        let bytes = buffer[..len].to_vec();
+        let neighbour = wire::station(&bytes).filter(|station| Some(*station) != binding.wifi);
+        let signal = match stations.as_ref().zip(neighbour) {
+            Some((stations, neighbour)) => stations.signal(neighbour).await,
+            None => None,
+        };
+        let source = Source { link, address: hasher.hash_one(from.ip()), signal };
+        if heard.send(Heard { source, bytes }).await.is_err() {
+            return;
+        }
+    }
+}

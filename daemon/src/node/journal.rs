@@ -1,0 +1,129 @@
+//! Turns what happens into lines, for the event log and for those who follow it.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::{SystemTime, UNIX_EPOCH};
+
+use mayday_proto::event::{Event, LOG_VERSION, Line};
+use mayday_proto::keys::{NodeId, NodeKey};
+use mayday_proto::sos::Policy;
+use mayday_proto::time::Moment;
+use mayday_text::printable;
+use serde::Serialize;
+use tokio::sync::{broadcast, mpsc, oneshot};
+
+use crate::eventlog::{Command, Snapshot};
+
+/// Lines by which a follower may fall behind.
+const FOLLOWER_LAG: usize = 16_384;
+
+/// What happens around the engine. None of it is worth waking the disk for.
+#[derive(Debug, Serialize)]
+#[serde(tag = "event", rename_all = "snake_case")]
+pub enum Housekeeping<'a> {
+    Start {
+        key: NodeKey,
+        name: &'a str,
+        policy: Policy,
+        dispatch: bool,
+        version: &'a str,
+    },
+    Link {
+        link: &'a str,
+        up: bool,
+        problem: Option<&'a str>,
+    },
+    /// `message` is `None` once the trouble is over.
+    Fault {
+        part: Part,
+        message: Option<&'a str>,
+    },
+}
+
+/// A part of the node that can fail while the rest runs on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Part {
+    Key,
+    Store,
+    DamagedStore,
+    EventLog,
+    Uplink,
+    Http,
+    Token,
+}
+
+#[derive(Debug)]
+pub struct Journal {
+    node: NodeId,
+    run: String,
+    log: mpsc::Sender<Command>,
+    followers: broadcast::Sender<Arc<str>>,
+    faults: BTreeMap<Part, String>,
+    /// Lines that were dropped because the disk was too far behind.
+    pub lost: u64,
+}
+
+impl Journal {
+    pub fn new(node: NodeId, log: mpsc::Sender<Command>) -> Self {
+        let run = hex::encode(crate::state::random::<4>());
+        let followers = broadcast::Sender::new(FOLLOWER_LAG);
+        Self { node, run, log, followers, faults: BTreeMap::new(), lost: 0 }
+    }
+
+    fn add(&mut self, now: Moment, event: impl Serialize, command: fn(Arc<str>) -> Command) {
+        let wall = humantime::format_rfc3339_micros(SystemTime::now().max(UNIX_EPOCH));
+        let (node, run, t, time) =
+            (self.node, &self.run, now.as_secs_f64(), Some(wall.to_string()));
+        let line = serde_json::to_string(&Line { v: LOG_VERSION, node, run, t, time, event });
+        let line: Arc<str> = line.expect("an event has only string keys").into();
+        _ = self.followers.send(Arc::clone(&line));
+        self.lost += u64::from(self.log.try_send(command(line)).is_err());
+    }
+
+    pub fn record(&mut self, now: Moment, event: &Event) {
+        // Noise on the air is no reason for an otherwise idle node to write.
+        let noise = matches!(event, Event::Drop { call: None, .. });
+        self.add(now, event, if noise { Command::Hold } else { Command::Write });
+        match event {
+            Event::Raised { call, revision, .. } => tracing::info!(%call, revision, "call raised"),
+            Event::Confirmed { call, revision, own: true, .. } => {
+                tracing::info!(%call, revision, "dispatch signed for this node's call");
+            }
+            Event::Delivered { call, revision, .. } => {
+                tracing::info!(%call, revision, "stored and signed for a call");
+            }
+            _ => {}
+        }
+    }
+
+    pub fn note(&mut self, now: Moment, event: &Housekeeping<'_>) {
+        self.add(now, event, Command::Hold);
+    }
+
+    /// Sets or clears a part's fault, and reports it if that is news.
+    pub fn set_fault(&mut self, now: Moment, part: Part, fault: Option<String>) {
+        if self.faults.get(&part) == fault.as_ref() {
+            return;
+        }
+        self.note(now, &Housekeeping::Fault { part, message: fault.as_deref() });
+        if let Some(fault) = fault {
+            tracing::warn!("{}", printable(&fault));
+            self.faults.insert(part, fault);
+        } else {
+            tracing::info!(?part, "working again");
+            self.faults.remove(&part);
+        }
+    }
+
+    pub fn faults(&self) -> impl Iterator<Item = &String> {
+        self.faults.values()
+    }
+
+    /// The log so far and the lines after it, with no gap and no overlap.
+    pub fn subscribe(&self) -> (oneshot::Receiver<Snapshot>, broadcast::Receiver<Arc<str>>) {
+        let (reply, snapshot) = oneshot::channel();
+        _ = self.log.try_send(Command::Snapshot(reply));
+        (snapshot, self.followers.subscribe())
+    }
+}

@@ -1,0 +1,244 @@
+//! The one task that owns the engine: it feeds in what happens, and carries out what is decided.
+
+mod handle;
+mod journal;
+mod report;
+
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use mayday_proto::keys::Identity;
+use mayday_proto::sos::{
+    Answer, CallId, DISPATCH_CAPACITY, Posted, Progress, RELAY_CAPACITY, Save,
+};
+use mayday_proto::time::Moment;
+use mayday_proto::wire::Datagram;
+use mayday_proto::{Engine, Settings};
+use tokio::sync::{mpsc, oneshot, watch};
+use tokio::time::{sleep, timeout};
+
+use crate::clock::{Checkpoint, Clock};
+use crate::config::Config;
+use crate::eventlog::EventLog;
+use crate::links::{Heard, Links};
+use crate::sensors::{self, Sensed};
+use crate::store::{Outcome, Store};
+use crate::uplink::Uplink;
+pub use handle::Handle;
+use handle::Job;
+pub use journal::Part;
+use journal::{Housekeeping, Journal};
+pub use report::NO_DISPATCH_KEY;
+
+/// Past these, the kernel's socket buffer holds datagrams, and a client waits its turn.
+const WAITING_DATAGRAMS: usize = 256;
+const WAITING_JOBS: usize = 64;
+const WAITING_LINES: usize = 65_536;
+/// How long a node that is stopping waits for its disk.
+const LAST_WRITES: Duration = Duration::from_secs(3);
+
+#[derive(Debug)]
+pub struct Node {
+    engine: Engine,
+    settings: Settings,
+    clock: Clock,
+    started: Moment,
+    journal: Journal,
+    log_fault: watch::Receiver<Option<String>>,
+    links: Links,
+    heard: mpsc::Receiver<Heard>,
+    sensed: watch::Receiver<Sensed>,
+    batches: mpsc::Sender<(Save, Checkpoint)>,
+    outcomes: mpsc::Receiver<Outcome>,
+    saving: bool,
+    uplink: Option<Uplink>,
+    last_post: Option<Result<(), String>>,
+    pub listen: Option<SocketAddr>,
+    handle: Handle,
+    jobs: mpsc::Receiver<Job>,
+    /// One for each connection that waits, so the connection limits bound these two.
+    watchers: Vec<(CallId, watch::Sender<Option<Progress>>)>,
+    posts: Vec<(Posted, oneshot::Sender<Answer>)>,
+}
+
+impl Node {
+    /// Takes up the stored calls, then starts the sensors and the links.
+    pub fn start(config: &Config, identity: Identity, uplink: Option<Uplink>) -> Self {
+        let mut settings = config.engine.clone();
+        settings.uplink = settings.uplink.filter(|_| uplink.is_some());
+        let capacity = if settings.dispatch { DISPATCH_CAPACITY } else { RELAY_CAPACITY };
+        let (store, checkpoint, opened) = Store::open(&config.state_dir, capacity);
+        let ((batches, to_write), (written, outcomes)) = (mpsc::channel(1), mpsc::channel(1));
+        store.spawn(to_write, written);
+        let ((lines, to_log), (log_failed, log_fault)) =
+            (mpsc::channel(WAITING_LINES), watch::channel(None));
+        EventLog::new(&config.state_dir, config.log).spawn(to_log, log_failed);
+
+        let clock = Clock::resume(&checkpoint);
+        let (now, key) = (clock.now(), identity.key());
+        let (from_links, heard) = mpsc::channel(WAITING_DATAGRAMS);
+        let (handle, jobs) = mpsc::channel(WAITING_JOBS);
+        let mut node = Self {
+            engine: Engine::new(now, identity, &settings, crate::state::random()),
+            settings,
+            sensed: sensors::spawn(&config.sensors, &clock),
+            clock,
+            started: now,
+            journal: Journal::new(key.id(), lines),
+            log_fault,
+            links: Links::new(config.udp.clone(), from_links),
+            heard,
+            batches,
+            outcomes,
+            saving: false,
+            uplink,
+            last_post: None,
+            listen: None,
+            handle: Handle(handle),
+            jobs,
+            watchers: Vec::new(),
+            posts: Vec::new(),
+        };
+        let Settings { ref name, policy, dispatch, .. } = config.engine;
+        let version = env!("CARGO_PKG_VERSION");
+        node.journal.note(now, &Housekeeping::Start { key, name, policy, dispatch, version });
+        node.take_outcome(opened);
+        node.read_sensors();
+        node.follow_links();
+        node
+    }
+
+    pub fn handle(&self) -> Handle {
+        self.handle.clone()
+    }
+
+    pub fn set_fault(&mut self, part: Part, fault: Option<String>) {
+        self.journal.set_fault(self.clock.now(), part, fault);
+    }
+
+    /// Runs until `stop` ends, then writes what is still unwritten.
+    pub async fn run(mut self, stop: impl Future<Output = ()>) {
+        let mut stop = std::pin::pin!(stop);
+        loop {
+            self.act();
+            let wait = self.engine.poll_timeout().map(|due| due.since(self.clock.now()));
+            tokio::select! {
+                Some(Heard { source, bytes }) = self.heard.recv() => {
+                    self.engine.handle_datagram(self.clock.now(), source, &bytes);
+                    self.hear_the_rest();
+                }
+                Some(job) = self.jobs.recv() => job(&mut self),
+                Some(outcome) = self.outcomes.recv() => self.saved(outcome),
+                Ok(()) = self.sensed.changed() => self.read_sensors(),
+                Ok(()) = self.log_fault.changed() => {
+                    let fault = self.log_fault.borrow().clone();
+                    self.set_fault(Part::EventLog, fault);
+                }
+                () = self.links.may_have_changed() => self.follow_links(),
+                () = sleep(wait.unwrap_or_default()), if wait.is_some() => self.hear_the_rest(),
+                () = &mut stop => break,
+            }
+        }
+        _ = timeout(LAST_WRITES, self.finish()).await;
+    }
+
+    /// A copy that has already arrived must get the chance to silence a timer that is due.
+    fn hear_the_rest(&mut self) {
+        for _ in 0..WAITING_DATAGRAMS {
+            let Ok(Heard { source, bytes }) = self.heard.try_recv() else { break };
+            self.engine.handle_datagram(self.clock.now(), source, &bytes);
+        }
+    }
+
+    async fn finish(mut self) {
+        while self.saving
+            && let Some(outcome) = self.outcomes.recv().await
+        {
+            self.saved(outcome);
+            self.act();
+        }
+        // Each thread ends when its channel closes, and closes its own in turn.
+        drop((self.batches, self.journal));
+        while self.outcomes.recv().await.is_some() {}
+        while self.log_fault.changed().await.is_ok() {}
+    }
+
+    /// Carries out all that the engine has decided.
+    fn act(&mut self) {
+        let now = self.clock.now();
+        if self.engine.poll_timeout().is_some_and(|due| due <= now) {
+            self.engine.handle_timeout(now);
+        }
+        self.links.transmit(&mut self.engine, now);
+        if let Some(save) = self.engine.poll_save(now) {
+            let sent = self.batches.try_send((save, self.clock.checkpoint()));
+            sent.expect("the store takes one batch at a time");
+            self.saving = true;
+        }
+        if let Some((body, uplink)) = self.engine.poll_post(now).zip(self.uplink.clone()) {
+            let node = self.handle();
+            tokio::spawn(async move {
+                let answer = uplink.post(body).await;
+                node.ask(|node| node.answered(answer)).await;
+            });
+        }
+        while let Some(event) = self.engine.poll_event() {
+            self.journal.record(now, &event);
+        }
+        self.watchers.retain(|(id, watcher)| {
+            let progress = self.engine.progress(*id);
+            watcher.send_if_modified(|last| std::mem::replace(last, progress) != progress);
+            !watcher.is_closed()
+        });
+        for (posted, poster) in std::mem::take(&mut self.posts) {
+            match self.engine.poll_answer(&posted) {
+                Some(answer) => _ = poster.send(answer),
+                None if poster.is_closed() => {}
+                None => self.posts.push((posted, poster)),
+            }
+        }
+    }
+
+    fn read_sensors(&mut self) {
+        let readings = self.sensed.borrow_and_update().readings;
+        self.engine.set_readings(self.clock.now(), readings);
+    }
+
+    fn follow_links(&mut self) {
+        let now = self.clock.now();
+        for change in self.links.follow(&mut self.engine, now) {
+            let (link, problem) = (change.name.as_str(), change.problem.as_deref());
+            tracing::info!("{link} is {}", problem.map_or("up".into(), |p| format!("down: {p}")));
+            self.journal.note(now, &Housekeeping::Link { link, up: problem.is_none(), problem });
+        }
+    }
+
+    fn take_outcome(&mut self, outcome: Outcome) {
+        if outcome.replaced.is_some() {
+            self.engine.save_all_again();
+            self.set_fault(Part::DamagedStore, outcome.replaced);
+        }
+        let now = self.clock.now();
+        for call in outcome.found {
+            self.engine.restore(now, &call.bytes).expect("the store has checked every record");
+        }
+        self.set_fault(Part::Store, outcome.fault);
+    }
+
+    fn saved(&mut self, outcome: Outcome) {
+        let durable = outcome.fault.is_none();
+        self.take_outcome(outcome);
+        self.engine.handle_saved(self.clock.now(), durable);
+        self.saving = false;
+    }
+
+    fn answered(&mut self, answer: Result<Datagram, String>) {
+        self.engine.handle_answer(self.clock.now(), answer.as_ref().ok());
+        let fault = answer
+            .as_ref()
+            .err()
+            .map(|why| format!("the uplink is not working ({why}); it is tried until it does"));
+        self.set_fault(Part::Uplink, fault);
+        self.last_post = Some(answer.map(drop));
+    }
+}

@@ -1,0 +1,62 @@
+//! The node's account of itself.
+
+use super::Node;
+use crate::links::Stations;
+use crate::status::{Status, UplinkStatus};
+
+pub const NO_DISPATCH_KEY: &str = "this node trusts no dispatch key, so its calls are sent but \
+    can never be shown as delivered; put dispatch's `maydayd id` under [trust] dispatch";
+
+const NO_LINK: &str = "this node has no link, so nobody nearby can hear it; plug in a Wi-Fi \
+    interface, or name an interface under [[udp]]";
+
+const LINKS_DOWN: &str = "every link is down, so nobody nearby can hear this node; calls go out \
+    as soon as one is up, and `mayday status` says what each is waiting for";
+
+impl Node {
+    /// With each link's station table, which cannot be read without waiting.
+    pub(super) fn status(&mut self) -> (Status, Vec<Option<Stations>>) {
+        let now = self.clock.now();
+        let (links, stations): (Vec<_>, _) = self.links.status(&self.engine).into_iter().unzip();
+        let coverage = self.engine.in_coverage(now);
+        let mut warnings = Vec::from_iter(self.journal.faults().cloned());
+        if self.engine.dispatch_keys().is_empty() {
+            warnings.push(NO_DISPATCH_KEY.into());
+        }
+        if !coverage && links.iter().all(|link| !link.up) {
+            warnings.push(if links.is_empty() { NO_LINK } else { LINKS_DOWN }.into());
+        }
+        let drops = self.engine.drops().into_iter().map(|(reason, n)| (reason.to_string(), n));
+        let lost = (self.journal.lost > 0).then(|| ("log_line".to_owned(), self.journal.lost));
+        let (sensed, (calls_held, calls_unconfirmed)) =
+            (self.sensed.borrow(), self.engine.count_calls());
+        let status = Status {
+            id: self.engine.key(),
+            name: self.settings.name.clone(),
+            version: env!("CARGO_PKG_VERSION").into(),
+            uptime_s: now.since(self.started).as_secs(),
+            policy: self.settings.policy,
+            dispatch: self.settings.dispatch,
+            listen: self.listen.map(|address| address.to_string()),
+            dispatch_keys: self.engine.dispatch_keys().to_vec(),
+            coverage,
+            position: sensed.readings.fix.map(|fix| fix.position(now)),
+            position_problem: sensed.position_problem.clone(),
+            battery: sensed.readings.power.battery(),
+            mains: sensed.readings.power.mains(),
+            cell_dbm: sensed.readings.cell,
+            cell_problem: sensed.cell_problem.clone(),
+            links,
+            uplink: self.uplink.as_ref().map(|uplink| UplinkStatus {
+                url: uplink.shown.clone(),
+                working: self.last_post.as_ref().map(Result::is_ok),
+                problem: self.last_post.clone().and_then(Result::err),
+            }),
+            calls_held,
+            calls_unconfirmed,
+            drops: drops.chain(lost).collect(),
+            warnings,
+        };
+        (status, stations)
+    }
+}

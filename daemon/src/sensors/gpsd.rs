@@ -1,0 +1,116 @@
+//! Position from gpsd. The last good fix stays, and ages, while there is no new one.
+
+use std::io;
+use std::time::Duration;
+
+use gpsd_proto::{ENABLE_WATCH_CMD, Mode, Tpv};
+use mayday_proto::geo::{Fix, Metres, Point};
+use serde::Deserialize;
+use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
+use tokio::net::TcpStream;
+use tokio::time::{sleep, timeout};
+
+use super::Board;
+use crate::clock::Clock;
+
+const RECONNECT: Duration = Duration::from_secs(1);
+const CONNECT_LIMIT: Duration = Duration::from_secs(5);
+/// A connection that is silent for this long may be dead, and is made again.
+const SILENCE_LIMIT: Duration = Duration::from_secs(30);
+/// gpsd's longest report is under 16 KiB. A longer line is read in pieces, which do not parse.
+const MAX_LINE: u64 = 64 * 1024;
+/// The `status` of a receiver in demonstration mode, which also claims a 3D fix.
+const SIMULATED: i32 = 8;
+
+#[derive(Debug, Deserialize)]
+#[serde(tag = "class")]
+enum Report {
+    #[serde(rename = "TPV")]
+    Tpv(Tpv),
+}
+
+fn position(tpv: &Tpv) -> Result<(Point, Option<Metres>), &'static str> {
+    if tpv.status == Some(SIMULATED) {
+        return Err("the receiver is simulating its position");
+    }
+    let point = match (&tpv.mode, tpv.lat.zip(tpv.lon)) {
+        (Mode::Fix2d | Mode::Fix3d, Some((lat, lon))) => Point::from_degrees(lat, lon).ok(),
+        _ => None,
+    };
+    // Many receivers, and gpsd before 3.19, give no `eph`.
+    let error = tpv.eph.or_else(|| Some(tpv.epx?.hypot(tpv.epy?)));
+    let error = error.map(f64::from).filter(|metres| metres.is_finite() && *metres > 0.0);
+    let point = point.ok_or("the receiver has no fix")?;
+    Ok((point, error.map(|metres| Metres((metres * 1e3).round() / 1e3))))
+}
+
+pub(super) async fn follow(address: String, clock: Clock, board: Board) {
+    loop {
+        let Err(error) = listen(&address, &clock, &board).await;
+        let problem = format!("no reports from gpsd at {address}: {error}");
+        board.update(|sensed| sensed.position_problem = Some(problem));
+        sleep(RECONNECT).await;
+    }
+}
+
+async fn listen(
+    address: &str,
+    clock: &Clock,
+    board: &Board,
+) -> io::Result<std::convert::Infallible> {
+    let mut stream = timeout(CONNECT_LIMIT, TcpStream::connect(address)).await??;
+    stream.write_all(ENABLE_WATCH_CMD.as_bytes()).await?;
+    board.update(|sensed| sensed.position_problem = Some("gpsd has reported no fix".into()));
+    let (mut stream, mut line) = (BufReader::new(stream), Vec::new());
+    loop {
+        line.clear();
+        let mut limited = (&mut stream).take(MAX_LINE);
+        if timeout(SILENCE_LIMIT, limited.read_until(b'\n', &mut line)).await?? == 0 {
+            return Err(io::Error::other("it closed the connection"));
+        }
+        let Ok(Report::Tpv(tpv)) = serde_json::from_slice(&line) else { continue };
+        let position = position(&tpv);
+        board.update(|sensed| {
+            sensed.position_problem = position.err().map(str::to_owned);
+            if let Ok((point, accuracy)) = position {
+                // Several partial reports can describe one fix, not all with its error.
+                let same = sensed.readings.fix.filter(|last| last.point == point);
+                let accuracy = accuracy.or(same.and_then(|last| last.accuracy));
+                sensed.readings.fix = Some(Fix { point, accuracy, taken: Some(clock.now()) });
+            }
+        });
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn read(fields: &str) -> Result<(Point, Option<Metres>), &'static str> {
+        let Report::Tpv(tpv) =
+            serde_json::from_str(&format!(r#"{{"class":"TPV",{fields}}}"#)).unwrap();
+        position(&tpv)
+    }
+
+    #[test]
+    fn the_error_is_eph_or_else_made_from_its_two_parts() {
+        let error = |more| read(&format!(r#""mode":3,"lat":1,"lon":2{more}"#)).unwrap().1;
+        assert_eq!(error(r#","eph":26.6,"epx":3,"epy":4"#), Some(Metres(26.6)));
+        assert_eq!(error(r#","epx":3,"epy":4"#), Some(Metres(5.0)));
+        assert_eq!(error(r#","eph":0"#), None);
+        assert_eq!(error(""), None);
+    }
+
+    #[test]
+    fn only_a_real_fix_is_a_position() {
+        for fields in [
+            r#""mode":0"#,
+            r#""mode":3"#,
+            r#""mode":1,"lat":1,"lon":2"#,
+            r#""mode":3,"lat":91,"lon":2"#,
+            r#""mode":3,"status":8,"lat":1,"lon":2"#,
+        ] {
+            assert!(read(fields).is_err(), "{fields}");
+        }
+    }
+}

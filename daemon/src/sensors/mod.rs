@@ -1,0 +1,58 @@
+//! Live readings. Each sensor runs by itself, may be absent, and may come and go.
+
+mod gpsd;
+mod modem;
+mod power;
+
+use mayday_proto::readings::Readings;
+use tokio::sync::watch;
+
+use crate::clock::Clock;
+use crate::config::Sensors;
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Sensed {
+    pub readings: Readings,
+    /// Why there is no fresh position.
+    pub position_problem: Option<String>,
+    /// Why there is no cell signal.
+    pub cell_problem: Option<String>,
+}
+
+/// Where a sensor leaves its latest reading.
+#[derive(Clone, Debug)]
+struct Board(watch::Sender<Sensed>);
+
+impl Board {
+    fn update(&self, change: impl FnOnce(&mut Sensed)) {
+        self.0.send_if_modified(|sensed| {
+            let before = sensed.clone();
+            change(sensed);
+            *sensed != before
+        });
+    }
+}
+
+pub fn spawn(config: &Sensors, clock: &Clock) -> watch::Receiver<Sensed> {
+    let power = power::read(&config.power_supply_dir);
+    let readings = Readings { fix: config.position, power, cell: None };
+    let (board, sensed) = watch::channel(Sensed { readings, ..Sensed::default() });
+    let board = Board(board);
+    match (config.position, &config.gpsd) {
+        (Some(_), _) => {}
+        (None, Some(gpsd)) => {
+            _ = tokio::spawn(gpsd::follow(gpsd.clone(), clock.clone(), board.clone()))
+        }
+        (None, None) => board.update(|sensed| sensed.position_problem = Some("gpsd is off".into())),
+    }
+    if config.modem_manager {
+        let board = board.clone();
+        std::thread::spawn(move || modem::follow(&board));
+    } else {
+        board.update(|sensed| sensed.cell_problem = Some("ModemManager is off".into()));
+    }
+    // A gauge on I²C can block, so it too has a thread.
+    let dir = config.power_supply_dir.clone();
+    std::thread::spawn(move || power::follow(&dir, &board));
+    sensed
+}

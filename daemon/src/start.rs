@@ -1,0 +1,114 @@
+//! Puts a node together. Only a second daemon, or a socket that cannot be made, stops it from
+//! starting: any other part that fails is reported, and calls still go out.
+
+use std::io::IsTerminal;
+
+use anyhow::Context;
+use mayday_proto::keys::Identity;
+use nix::sys::stat::{Mode, umask};
+use tokio::net::TcpListener;
+use tokio::signal::unix::{SignalKind, signal};
+
+use crate::config::{Config, Dispatch};
+use crate::control::server::ControlSocket;
+use crate::http::{self, Token};
+use crate::node::{NO_DISPATCH_KEY, Node, Part};
+use crate::state;
+use crate::uplink::Uplink;
+
+/// Checks the files and names that a configuration refers to, and returns its warnings.
+pub fn check(config: &Config) -> anyhow::Result<Vec<&'static str>> {
+    config.uplink.as_ref().map(Uplink::new).transpose()?;
+    let token_file = config.dispatch.as_ref().and_then(|dispatch| dispatch.token_file.as_deref());
+    token_file.map(Token::read).transpose()?;
+    config.socket_group.as_deref().map(crate::control::server::group).transpose()?;
+    Ok(warnings(config))
+}
+
+fn warnings(config: &Config) -> Vec<&'static str> {
+    let trusts_none = config.dispatch.is_none() && config.engine.trust.dispatch.is_empty();
+    Vec::from_iter(trusts_none.then_some(NO_DISPATCH_KEY))
+}
+
+/// Runs a node until SIGTERM or SIGINT.
+pub fn run(config: Config) -> anyhow::Result<()> {
+    // The journal adds its own time, and a closed stderr must not stop a node.
+    let logger = tracing_subscriber::fmt().with_writer(std::io::stderr).log_internal_errors(false);
+    let logger = logger.with_target(false);
+    _ = match std::io::stderr().is_terminal() {
+        true => logger.try_init(),
+        false => logger.without_time().try_init(),
+    };
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let result = runtime.block_on(serve(&config));
+    // A name lookup that hangs must not hold up the exit.
+    runtime.shutdown_background();
+    result
+}
+
+async fn serve(config: &Config) -> anyhow::Result<()> {
+    let (mut terminate, mut interrupt) =
+        (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    // With a handler, a write past a file-size limit fails like one to a full disk.
+    let _file_too_large = signal(SignalKind::from_raw(nix::libc::SIGXFSZ))?;
+    umask(Mode::from_bits_truncate(0o077));
+    _ = state::create_dir(&config.state_dir);
+    let _lock = state::lock(&config.state_dir)?;
+    let socket = ControlSocket::bind(&config.socket, config.socket_group.as_deref())?;
+
+    let (identity, key_fault) = match state::identity(&config.state_dir) {
+        Ok(identity) => (identity, None),
+        Err(error) => {
+            let fault = format!("running on a temporary key that no other node trusts: {error:#}");
+            (Identity::from_secret(state::random()), Some(fault))
+        }
+    };
+    tracing::info!("{} starts with the key {}", config.engine.name, identity.key());
+    let uplink = config.uplink.as_ref().map(Uplink::new).transpose();
+    let uplink_fault = uplink.as_ref().err().map(|error| format!("there is no uplink: {error:#}"));
+    let mut node = Node::start(config, identity, uplink.unwrap_or_default());
+    node.set_fault(Part::Key, key_fault);
+    node.set_fault(Part::Uplink, uplink_fault);
+    if let Some(dispatch) = &config.dispatch {
+        let served = serve_dispatch(config, dispatch, &mut node).await;
+        node.set_fault(Part::Http, served.err().map(|error| format!("{error:#}")));
+    }
+    for warning in warnings(config) {
+        tracing::warn!("{warning}");
+    }
+    tracing::info!("ready on {}", config.socket.display());
+
+    let control = socket.serve(node.handle());
+    node.run(async {
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+            () = control => {}
+        }
+    })
+    .await;
+    Ok(())
+}
+
+async fn serve_dispatch(
+    config: &Config,
+    dispatch: &Dispatch,
+    node: &mut Node,
+) -> anyhow::Result<()> {
+    let token = match &dispatch.token_file {
+        Some(file) => Token::read(file),
+        None => Token::generated(&config.state_dir),
+    };
+    let fault = token.as_ref().err().map(|error| format!("the API refuses everyone: {error:#}"));
+    node.set_fault(Part::Token, fault);
+    let listener = TcpListener::bind(dispatch.listen).await.with_context(|| {
+        format!(
+            "no uplink can reach this dispatch until [dispatch] listen is mended and the node \
+             restarted; cannot listen on {}",
+            dispatch.listen
+        )
+    })?;
+    node.listen = Some(listener.local_addr()?);
+    tokio::spawn(http::serve(listener, http::dispatch_routes(node.handle(), token.ok())));
+    Ok(())
+}

@@ -1,0 +1,73 @@
+//! The node now, as `mayday status` shows it. A value that is not known is `None`, never zero.
+
+use std::collections::BTreeMap;
+
+use mayday_proto::geo::Position;
+use mayday_proto::keys::NodeKey;
+use mayday_proto::readings::{Battery, Dbm};
+use mayday_proto::sos::Policy;
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Status {
+    pub id: NodeKey,
+    pub name: String,
+    pub version: String,
+    pub uptime_s: u64,
+    pub policy: Policy,
+    /// Whether calls end at this node.
+    pub dispatch: bool,
+    /// Where a dispatch node serves HTTP.
+    pub listen: Option<String>,
+    /// The keys whose receipts confirm this node's calls.
+    pub dispatch_keys: Vec<NodeKey>,
+    pub coverage: bool,
+    pub position: Option<Position>,
+    pub position_problem: Option<String>,
+    pub battery: Option<Battery>,
+    pub mains: Option<bool>,
+    pub cell_dbm: Option<Dbm>,
+    pub cell_problem: Option<String>,
+    pub links: Vec<LinkStatus>,
+    pub uplink: Option<UplinkStatus>,
+    pub calls_held: usize,
+    pub calls_unconfirmed: usize,
+    /// Frames and calls dropped since the start, by reason.
+    pub drops: BTreeMap<String, u64>,
+    /// What stands between a call and its receipt, and what to do about it.
+    pub warnings: Vec<String>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct LinkStatus {
+    pub name: String,
+    pub up: bool,
+    pub problem: Option<String>,
+    pub frames_sent: u64,
+    pub frames_received: u64,
+    pub datagrams_sent: u64,
+    pub bytes_sent: u64,
+    /// Datagrams among those sent that the kernel refused.
+    pub send_errors: u64,
+    /// The stations that the Wi-Fi driver knows; `None` on any other link.
+    pub neighbours: Option<Vec<Neighbour>>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Neighbour {
+    pub address: String,
+    pub rssi_dbm: Dbm,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct UplinkStatus {
+    /// Without any user name or password.
+    pub url: String,
+    /// Whether the last post got a good answer; `None` before the first.
+    pub working: Option<bool>,
+    pub problem: Option<String>,
+}

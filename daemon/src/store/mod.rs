@@ -1,0 +1,153 @@
+//! Calls on disk. Whatever goes wrong here, the node runs on from memory and says so.
+
+mod database;
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use mayday_proto::sos::{Save, SavedCall};
+use mayday_proto::time::Moment;
+use tokio::sync::mpsc;
+
+use crate::clock::Checkpoint;
+use database::{Database, Fault};
+
+const FILE: &str = "store.sqlite3";
+/// Damaged files that are kept. A disk that spoils more is left alone.
+const MAX_KEPT: u32 = 20;
+
+/// What came of opening the store, or of one write.
+#[derive(Debug, Default)]
+pub struct Outcome {
+    /// Why nothing was written.
+    pub fault: Option<String>,
+    /// The file was damaged and a new one has taken its place; this says where the old one is.
+    pub replaced: Option<String>,
+    /// Calls that the engine may not hold.
+    pub found: Vec<SavedCall>,
+}
+
+#[derive(Debug)]
+pub struct Store {
+    path: PathBuf,
+    capacity: usize,
+    database: Option<Database>,
+    /// Saved from a damaged file, and not yet in the new one.
+    salvaged: Vec<SavedCall>,
+}
+
+impl Store {
+    /// Loads at most `capacity` calls, and the clock.
+    pub fn open(dir: &Path, capacity: usize) -> (Self, Checkpoint, Outcome) {
+        let mut store = Self { path: dir.join(FILE), capacity, database: None, salvaged: vec![] };
+        let mut clock = Checkpoint::default();
+        let outcome = store.mending(|store, found| store.connect(found, &mut clock).map(drop));
+        // A salvaged store has no checkpoint, and the clock must not be behind any call.
+        let latest = outcome.found.iter().map(|call| call.since).max();
+        clock.node = clock.node.max(latest.unwrap_or(Moment::ZERO));
+        (store, clock, outcome)
+    }
+
+    fn connect(
+        &mut self,
+        found: &mut Vec<SavedCall>,
+        clock: &mut Checkpoint,
+    ) -> Result<&mut Database, Fault> {
+        let database = match self.database.take() {
+            Some(database) => database,
+            None => {
+                let database = Database::open(&self.path)?;
+                let contents = database.load(self.capacity)?;
+                found.extend(contents.calls);
+                *clock = contents.clock;
+                database
+            }
+        };
+        let database = self.database.insert(database);
+        if !self.salvaged.is_empty() {
+            database.write(&Save { deletes: vec![], calls: self.salvaged.clone() }, clock)?;
+            self.salvaged = Vec::new();
+        }
+        Ok(database)
+    }
+
+    fn write(&mut self, save: &Save, clock: &Checkpoint) -> Outcome {
+        self.mending(|store, found| {
+            let newer = store.connect(found, &mut clock.clone())?.write(save, clock)?;
+            found.extend(newer);
+            Ok(())
+        })
+    }
+
+    /// Runs `step`, and once more on a new file if it meets damage.
+    fn mending(
+        &mut self,
+        mut step: impl FnMut(&mut Self, &mut Vec<SavedCall>) -> Result<(), Fault>,
+    ) -> Outcome {
+        let mut outcome = Outcome::default();
+        let mut result = step(self, &mut outcome.found);
+        if let Err(Fault::Damaged(how)) = &result {
+            self.database = None;
+            let salvaged = Database::salvage(&self.path);
+            outcome.found.extend_from_slice(&salvaged);
+            if let Some(kept) = self.set_aside() {
+                outcome.replaced = Some(format!(
+                    "the store was damaged ({how}) and is kept as {}; {} calls were recovered \
+                     from it, and any others are missing",
+                    kept.display(),
+                    salvaged.len()
+                ));
+                self.salvaged.extend(salvaged);
+                result = step(self, &mut outcome.found);
+            }
+        }
+        outcome.fault = result.err().map(|fault| self.describe(&fault));
+        outcome
+    }
+
+    fn set_aside(&self) -> Option<PathBuf> {
+        let beside = |path: &Path, suffix: &str| {
+            let mut name = path.as_os_str().to_owned();
+            name.push(suffix);
+            PathBuf::from(name)
+        };
+        let mut names = (1..=MAX_KEPT).map(|n| beside(&self.path, &format!(".damaged-{n}")));
+        let kept = names.find(|name| !name.exists())?;
+        fs::rename(&self.path, &kept).ok()?;
+        _ = fs::rename(beside(&self.path, "-wal"), beside(&kept, "-wal"));
+        Some(kept)
+    }
+
+    fn describe(&self, fault: &Fault) -> String {
+        let (cause, remedy) = match fault {
+            Fault::Damaged(how) => (format!("it is damaged: {how}"), "move it away"),
+            Fault::Newer(format) => {
+                (format!("a newer mayday wrote it, in format {format}"), "upgrade mayday")
+            }
+            Fault::Unusable(why) => (why.clone(), "free some space or mend the disk"),
+        };
+        format!(
+            "cannot write the store {} ({cause}). Calls are still sent, from memory, but a \
+             restart would lose them; {remedy}",
+            self.path.display()
+        )
+    }
+
+    /// Writes each batch on a thread of its own, until `batches` closes.
+    pub fn spawn(
+        mut self,
+        mut batches: mpsc::Receiver<(Save, Checkpoint)>,
+        outcomes: mpsc::Sender<Outcome>,
+    ) {
+        std::thread::spawn(move || {
+            while let Some((save, clock)) = batches.blocking_recv() {
+                _ = outcomes.blocking_send(self.write(&save, &clock));
+            }
+            self.database.into_iter().for_each(Database::close);
+            drop(outcomes);
+        });
+    }
+}
+
+#[cfg(test)]
+mod tests;

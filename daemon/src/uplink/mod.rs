@@ -1,0 +1,69 @@
+//! Posts frames to dispatch over HTTP(S). The engine decides what to post, and when to try again.
+
+mod tls;
+
+use std::time::Duration;
+
+use anyhow::{Context, ensure};
+use mayday_proto::wire::{Datagram, MAX_POST};
+use reqwest::header::CONTENT_TYPE;
+use reqwest::{Client, StatusCode, Url};
+
+use crate::config;
+
+pub const FRAMES_PATH: &str = "/uplink/v1/frames";
+pub const FRAMES_TYPE: &str = "application/octet-stream";
+
+const POST_LIMIT: Duration = Duration::from_secs(10);
+/// Shorter than the time after which dispatch closes an idle connection.
+const KEEP_CONNECTION: Duration = Duration::from_secs(5);
+
+#[derive(Clone, Debug)]
+pub struct Uplink {
+    client: Client,
+    endpoint: Url,
+    /// The configured URL, less any credentials.
+    pub shown: String,
+}
+
+impl Uplink {
+    pub fn new(config: &config::Uplink) -> anyhow::Result<Self> {
+        // Calls go to the configured address and nowhere else.
+        let builder = Client::builder().no_proxy().redirect(reqwest::redirect::Policy::none());
+        let tls = match config.url.scheme() {
+            "https" => tls::client_config(config.ca_file.as_deref())?,
+            _ => tls::unused()?,
+        };
+        let builder = builder.tls_backend_preconfigured(tls);
+        let client = builder.timeout(POST_LIMIT).pool_idle_timeout(KEEP_CONNECTION).build()?;
+        let (mut endpoint, mut shown) = (config.url.clone(), config.url.clone());
+        let base = config.url.path().trim_end_matches('/').trim_end_matches(FRAMES_PATH);
+        endpoint.set_path(&format!("{base}{FRAMES_PATH}"));
+        _ = (shown.set_username(""), shown.set_password(None));
+        shown.set_query(None);
+        Ok(Self { client, endpoint, shown: shown.into() })
+    }
+
+    /// Dispatch's answer, or why there was no good one.
+    pub async fn post(&self, body: Vec<u8>) -> Result<Datagram, String> {
+        self.exchange(body).await.map_err(|error| match error.downcast_ref::<reqwest::Error>() {
+            // The outer layers repeat the URL, credentials and all.
+            Some(_) => error.root_cause().to_string(),
+            None => error.to_string(),
+        })
+    }
+
+    async fn exchange(&self, body: Vec<u8>) -> anyhow::Result<Datagram> {
+        let request = self.client.post(self.endpoint.clone()).header(CONTENT_TYPE, FRAMES_TYPE);
+        let mut response = request.body(body).send().await?;
+        ensure!(response.status() == StatusCode::OK, "the server answered {}", response.status());
+        let mut answer = Vec::new();
+        while answer.len() <= MAX_POST
+            && let Some(chunk) = response.chunk().await?
+        {
+            answer.extend(chunk);
+        }
+        Datagram::decode(&answer, MAX_POST)
+            .context("what answered is not a mayday dispatch, and may be a hotspot's login page")
+    }
+}

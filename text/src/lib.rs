@@ -1,0 +1,8 @@
+//! Reads text files as people save them, and shows strangers' text safely.
+
+mod file;
+pub mod strict;
+mod terminal;
+
+pub use file::{FileError, read};
+pub use terminal::{is_command, printable};
