@@ -17,6 +17,9 @@ use crate::eventlog::{Command, Snapshot};
 /// Lines by which a follower may fall behind.
 const FOLLOWER_LAG: usize = 16_384;
 
+/// One moment, on the node's clock and on the wall's.
+pub type Stamp = (Moment, SystemTime);
+
 /// What happens around the engine. None of it is worth waking the disk for.
 #[derive(Debug, Serialize)]
 #[serde(tag = "event", rename_all = "snake_case")]
@@ -71,8 +74,8 @@ impl Journal {
         Self { node, run, log, followers, faults: BTreeMap::new(), lost: 0 }
     }
 
-    fn add(&mut self, now: Moment, event: impl Serialize, command: fn(Arc<str>) -> Command) {
-        let wall = humantime::format_rfc3339_micros(SystemTime::now().max(UNIX_EPOCH));
+    fn add(&mut self, (now, wall): Stamp, event: impl Serialize, command: fn(Arc<str>) -> Command) {
+        let wall = humantime::format_rfc3339_micros(wall.max(UNIX_EPOCH));
         let (node, run, t, time) =
             (self.node, &self.run, now.as_secs_f64(), Some(wall.to_string()));
         let line = serde_json::to_string(&Line { v: LOG_VERSION, node, run, t, time, event });
@@ -81,10 +84,10 @@ impl Journal {
         self.lost += u64::from(self.log.try_send(command(line)).is_err());
     }
 
-    pub fn record(&mut self, now: Moment, event: &Event) {
+    pub fn record(&mut self, stamp: Stamp, event: &Event) {
         // Noise on the air is no reason for an otherwise idle node to write.
         let noise = matches!(event, Event::Drop { call: None, .. });
-        self.add(now, event, if noise { Command::Hold } else { Command::Write });
+        self.add(stamp, event, if noise { Command::Hold } else { Command::Write });
         match event {
             Event::Raised { call, revision, .. } => tracing::info!(%call, revision, "call raised"),
             Event::Confirmed { call, revision, own: true, .. } => {
@@ -98,7 +101,7 @@ impl Journal {
     }
 
     pub fn note(&mut self, now: Moment, event: &Housekeeping<'_>) {
-        self.add(now, event, Command::Hold);
+        self.add((now, SystemTime::now()), event, Command::Hold);
     }
 
     /// Sets or clears a part's fault, and reports it if that is news.

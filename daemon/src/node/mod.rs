@@ -5,7 +5,7 @@ mod journal;
 mod report;
 
 use std::net::SocketAddr;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use mayday_proto::keys::Identity;
 use mayday_proto::sos::{
@@ -165,7 +165,8 @@ impl Node {
 
     /// Carries out all that the engine has decided.
     fn act(&mut self) {
-        let now = self.clock.now();
+        // Read before anything is sent, so that no log shows a frame heard before it left.
+        let (now, wall) = (self.clock.now(), SystemTime::now());
         if self.engine.poll_timeout().is_some_and(|due| due <= now) {
             self.engine.handle_timeout(now);
         }
@@ -183,7 +184,7 @@ impl Node {
             });
         }
         while let Some(event) = self.engine.poll_event() {
-            self.journal.record(now, &event);
+            self.journal.record((now, wall), &event);
         }
         self.watchers.retain(|(id, watcher)| {
             let progress = self.engine.progress(*id);

@@ -76,6 +76,12 @@ impl Adaptive {
                 // The last repeat looks for another way, or asks everyone.
                 if let Some(silent) = lane.named.filter(|_| lane.repeats == REPEATS) {
                     air.gradient.forget(node, &record.call, silent);
+                    for other in node.link_ids().filter(|other| *other != link) {
+                        let unused = record.sent_on & (1 << other.index()) == 0;
+                        if unused && matches!(record.lane(other).phase, Phase::Resting(_)) {
+                            air.enqueue(record, other, Speech::Contended);
+                        }
+                    }
                 }
                 air.enqueue(record, link, Speech::Repeat);
             }

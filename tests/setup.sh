@@ -1,0 +1,53 @@
+# shellcheck shell=sh
+# Set-up for the project's scripts, which source this from the top of the checkout.
+
+PATH="$PATH:/usr/sbin:/sbin:$HOME/.cargo/bin"
+
+as_root() {
+    if [ "$(id -u)" -eq 0 ]; then "$@"; else sudo "$@"; fi
+}
+
+# Takes PROGRAM:PACKAGE pairs, and installs the package of each missing program.
+need() {
+    missing=
+    for pair in "$@"; do
+        command -v "${pair%%:*}" >/dev/null || missing="$missing ${pair#*:}"
+    done
+    [ -n "$missing" ] || return 0
+    if ! command -v apt-get >/dev/null; then
+        echo "Install these (by their Debian names) and run this again:$missing" >&2
+        exit 1
+    fi
+    echo "Installing$missing" >&2
+    as_root apt-get update -qq
+    # shellcheck disable=SC2086 # a list of words
+    as_root env DEBIAN_FRONTEND=noninteractive \
+        apt-get install -qq --no-install-recommends $missing >/dev/null
+}
+
+# A C compiler, and a Rust that is new enough. Distributions' own are older.
+need_rust() {
+    need cc:build-essential
+    wanted=$(sed -n 's/^rust-version = "1\.\([0-9]*\)"/\1/p' Cargo.toml)
+    found=$(cargo --version 2>/dev/null | cut -d. -f2)
+    [ "${found:-0}" -lt "$wanted" ] || return 0
+    PATH="$HOME/.cargo/bin:$PATH"
+    if ! command -v rustup >/dev/null; then
+        need curl:curl update-ca-certificates:ca-certificates
+        echo "Installing rustup into ~/.cargo" >&2
+        curl --proto '=https' -fsS https://sh.rustup.rs |
+            sh -s -- -y --no-modify-path --default-toolchain none
+    fi
+    rustup toolchain install "1.$wanted" --profile minimal --component clippy,rustfmt
+    export RUSTUP_TOOLCHAIN="1.$wanted"
+}
+
+# Builds as the user, and runs the result as root.
+cargo_as_root() {
+    if [ "$(id -u)" -eq 0 ]; then
+        cargo "$@"
+    else
+        runner="['sudo', 'env', 'PATH=$PATH']"
+        cargo --config "target.'cfg(all())'.runner = $runner" "$@"
+    fi
+}

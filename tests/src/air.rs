@@ -1,0 +1,143 @@
+//! Nodes in namespaces of their own, joined by a bridge on which nftables plays the radio.
+
+use std::ops::{Index, IndexMut};
+
+use crate::node::Node;
+use crate::process::Namespace;
+use crate::wait_for;
+
+const RULES: &str = "
+table bridge air {
+    set hears { type ifname . ifname; }
+    counter datagrams { }
+    chain count {
+        type filter hook prerouting priority 0;
+        meta l4proto udp counter name datagrams
+    }
+    chain weather { }
+    chain reach {
+        type filter hook forward priority 0; policy drop;
+        jump weather
+        iifname . oifname @hears accept
+    }
+}";
+
+#[derive(Debug)]
+pub struct Air {
+    pub nodes: Vec<Node>,
+    pub namespaces: Vec<Namespace>,
+    hub: Namespace,
+}
+
+impl Air {
+    /// Nodes that are off and hear nobody, each with the default link on `wlan0`. The last is
+    /// dispatch, and only the first trusts it: a relay needs no keys.
+    pub fn new(count: usize) -> Self {
+        let dispatch = Node::dispatch("dispatch");
+        let mut nodes = vec![Node::new("caller").trusting(&dispatch)];
+        nodes.extend((1..count - 1).map(|at| Node::new(&format!("relay-{at}"))));
+        nodes.push(dispatch);
+        let air = Self::of(nodes.into_iter().map(|node| node.with("[[udp]]\ninterface = 'wlan0'")));
+        (0..count).for_each(|at| air.plug(at, "wlan0"));
+        air
+    }
+
+    /// Gives each node a namespace with no interface yet.
+    pub fn of(nodes: impl IntoIterator<Item = Node>) -> Self {
+        let hub = Namespace::create();
+        hub.sh(&format!("ip link add name air up type bridge mcast_snooping 0; nft '{RULES}'"));
+        let mut nodes = Vec::from_iter(nodes);
+        let namespaces = Vec::from_iter(nodes.iter().map(|_| Namespace::create()));
+        nodes.iter_mut().zip(&namespaces).for_each(|(node, home)| node.prefix = home.prefix());
+        Self { nodes, namespaces, hub }
+    }
+
+    /// Nodes `0..=hops` in a line.
+    pub fn chain(hops: usize) -> Self {
+        let air = Self::new(hops + 1);
+        (0..hops).for_each(|at| air.join(&[at, at + 1]));
+        air
+    }
+
+    pub fn plug(&self, at: usize, interface: &str) {
+        let (port, pid) = (format!("{interface}-{at}"), self.namespaces[at].pid());
+        self.hub.sh(&format!(
+            "ip link add name {port} master air up type veth peer name {interface} netns {pid}"
+        ));
+        self.namespaces[at].sh(&format!("ip link set {interface} up"));
+    }
+
+    pub fn started(mut self) -> Self {
+        self.nodes.iter_mut().for_each(Node::start);
+        self.nodes.iter().for_each(|node| node.wait_for_links(true));
+        self
+    }
+
+    /// Lets these nodes all hear each other on `wlan0`.
+    pub fn join(&self, nodes: &[usize]) {
+        self.join_on("wlan0", nodes);
+    }
+
+    pub fn join_on(&self, interface: &str, nodes: &[usize]) {
+        self.change("add", interface, nodes);
+    }
+
+    pub fn part(&self, a: usize, b: usize) {
+        self.change("delete", "wlan0", &[a, b]);
+    }
+
+    fn change(&self, verb: &str, on: &str, nodes: &[usize]) {
+        let pairs = nodes.iter().flat_map(|a| {
+            nodes.iter().filter(move |b| a != *b).map(move |b| format!("{on}-{a} . {on}-{b}"))
+        });
+        let pairs = Vec::from_iter(pairs).join(", ");
+        self.hub.sh(&format!("nft '{verb} element bridge air hears {{ {pairs} }}'"));
+    }
+
+    /// Each hearer loses each datagram with this chance.
+    pub fn lose(&self, percent: u8) {
+        self.weather(&format!("numgen random mod 100 < {percent}"));
+    }
+
+    /// Receipts go first in a datagram, so its fourth byte tells whether it has any.
+    pub fn lose_receipts(&self) {
+        self.weather("@th,88,8 2");
+    }
+
+    fn weather(&self, lost: &str) {
+        self.hub.sh(&format!("nft 'add rule bridge air weather meta l4proto udp {lost} drop'"));
+    }
+
+    pub fn clear_weather(&self) {
+        self.hub.sh("nft flush chain bridge air weather");
+    }
+
+    /// Every UDP datagram that any node has sent, as the bridge counted them.
+    pub fn datagrams(&self) -> u64 {
+        let listing = self.hub.sh("nft list counter bridge air datagrams");
+        listing.split_whitespace().skip_while(|w| *w != "packets").nth(1).unwrap().parse().unwrap()
+    }
+
+    /// Waits for a second without a datagram, and gives the count.
+    pub fn settle(&self) -> u64 {
+        wait_for("the air to fall silent", || {
+            let before = self.datagrams();
+            crate::pause(1);
+            Some(before).filter(|before| *before == self.datagrams())
+        })
+    }
+}
+
+impl Index<usize> for Air {
+    type Output = Node;
+
+    fn index(&self, at: usize) -> &Node {
+        &self.nodes[at]
+    }
+}
+
+impl IndexMut<usize> for Air {
+    fn index_mut(&mut self, at: usize) -> &mut Node {
+        &mut self.nodes[at]
+    }
+}

@@ -1,0 +1,47 @@
+//! Hard cases that the tests check and the benchmark times.
+
+use std::time::{Duration, Instant};
+
+use crate::air::Air;
+use crate::wait_until;
+
+/// Twenty calls at once over five hops that each lose 30%. Gives the time to the last receipt.
+pub fn lossy_chain() -> (Air, Duration) {
+    let air = Air::chain(5).started();
+    air.lose(30);
+    let (start, caller) = (Instant::now(), &air[0]);
+    std::thread::scope(|scope| {
+        (0..20).for_each(|n| drop(scope.spawn(move || caller.confirmed_sos(&format!("call {n}")))));
+    });
+    (air, start.elapsed())
+}
+
+/// Node 6, at 4%, alone hears dispatch, and five healthy nodes hear all that it does.
+pub fn flat_bridge() -> (Air, Duration) {
+    let air = Air::new(8);
+    air.join(&[0, 1, 2, 3, 4, 5, 6]);
+    air.join(&[6, 7]);
+    (1..6).for_each(|at| air[at].set_battery(95));
+    air[6].set_battery(4);
+    let air = air.started();
+    let start = Instant::now();
+    air[0].confirmed_sos("help");
+    (air, start.elapsed())
+}
+
+/// The caller dies, and its relay restarts and is left alone for `alone` before it meets
+/// dispatch. Gives the time from that contact to the call's arrival.
+pub fn carried_call(alone: Duration) -> (Air, Duration) {
+    let mut air = Air::new(3).started();
+    air.join(&[0, 1]);
+    let id = air[0].sos("carry me");
+    wait_until("the relay's disk", || air[1].list().iter().any(|call| call["stored"] == true));
+    air[0].kill();
+    air[1].start();
+    std::thread::sleep(alone);
+    assert_eq!(air[2].list().len(), 0);
+    air.join(&[1, 2]);
+    let start = Instant::now();
+    air[2].wait_for_state(&id, "delivered");
+    (air, start.elapsed())
+}

@@ -1,0 +1,168 @@
+//! What a caller types and reads.
+
+use std::fs::File;
+use std::io::{BufRead, BufReader};
+use std::process::Stdio;
+
+use mayday_tests::node::{Channel, Node};
+use mayday_tests::process::Process;
+use mayday_tests::wait_until;
+use serde_json::json;
+
+use crate::{assert_says, pair};
+
+#[test]
+fn five_presses_are_one_incident_and_a_drill_is_another() {
+    let (caller, dispatch, _) = pair();
+    let (caller, dispatch) = (caller.started(), dispatch.started());
+    let drill = caller.json(&["sos", "--drill", "exercise", "--wait", "100"]);
+    for words in [&["fell"][..], &[], &["leg", "broken"], &["leg broken"], &["--wait", "100"]] {
+        caller.json(&[&["sos"], words].concat());
+    }
+    let incidents = dispatch.list();
+    assert_eq!(incidents.len(), 2);
+    assert_eq!((&incidents[0]["id"], &incidents[0]["text"]), (&drill["id"], &json!("exercise")));
+    let expected = json!({
+        "own": false, "caller": caller.key, "name": "caller", "level": "critical", "drill": false,
+        "text": "fell\nleg broken", "position": null, "state": "delivered", "hops": 1,
+        "reply": null, "trail": [],
+    });
+    for (field, value) in expected.as_object().unwrap() {
+        assert_eq!(incidents[1].get(field), Some(value), "{field}");
+    }
+
+    let unclear = caller.run(&["cancel"]);
+    assert_eq!(unclear.code, Some(1));
+    assert_says(&unclear.stderr, "name the one to cancel");
+    let prefix = &drill["id"].as_str().unwrap()[..8];
+    assert_says(&dispatch.run(&["cancel", prefix]).stderr, "only its caller can cancel it");
+    caller.json(&["cancel", prefix, "--wait", "100"]);
+    assert_eq!(dispatch.show(prefix)["state"], "cancelled");
+}
+
+#[test]
+fn a_position_by_hand_may_start_with_a_minus() {
+    let caller = Node::new("caller").started();
+    let call = caller.json(&["sos", "--at", "-27.2106,153.052", "--level", "urgent"]);
+    let position = &call["position"];
+    assert_eq!([&position["lat"], &position["lon"]], [-27.2106, 153.052]);
+    assert_eq!((&position["accuracy_m"], &call["level"]), (&json!(null), &json!("urgent")));
+    let swapped = caller.run(&["sos", "--at", "153.052,-27.2106"]);
+    assert_eq!(swapped.code, Some(2));
+    assert_says(&swapped.stderr, "latitude comes first");
+}
+
+#[test]
+fn on_a_terminal_the_call_is_followed_in_plain_words_across_a_restart() {
+    let (near, far) = (Channel::free(), Channel::free());
+    let mut dispatch = Node::dispatch("dispatch").on(far);
+    let mut relay = Node::new("relay").on(near).on(far);
+    let mut caller = Node::new("caller").on(near).trusting(&dispatch).started();
+    let pty = nix::pty::openpty(None, None).unwrap();
+    let mut sos = Process::spawn(
+        caller.mayday(&["sos", "help"]).stdout(pty.slave.try_clone().unwrap()).stderr(pty.slave),
+    );
+    let mut screen = BufReader::new(File::from(pty.master)).lines().map_while(Result::ok);
+    let mut expect = |words: &str| assert!(screen.any(|line| line.contains(words)), "no {words:?}");
+    expect("raised and saved");
+    expect("Nobody is known to have heard it yet");
+    caller.kill();
+    expect("The node has STOPPED");
+    relay.start();
+    caller.start();
+    // A relay with no way to dispatch offers the call on every link, so the caller hears it.
+    expect("Dispatch has NOT confirmed it yet");
+    dispatch.start();
+    expect("has signed for it");
+    assert_eq!(sos.0.wait().unwrap().code(), Some(0));
+}
+
+#[test]
+fn a_caller_with_no_dispatch_key_is_heard_never_confirmed_and_told_why() {
+    let channel = Channel::free();
+    let dispatch = Node::dispatch("dispatch").on(channel).started();
+    let caller = Node::new("caller").on(channel).started();
+    let waited = caller.run(&["sos", "help", "--wait", "2"]);
+    assert_eq!(waited.code, Some(3));
+    assert_says(&waited.stderr, "trusts no dispatch key");
+    assert_says(&caller.run(&["status"]).ok(), "trusts no dispatch key");
+    wait_until("the call", || dispatch.list().len() == 1);
+    assert_eq!(caller.list()[0]["confirmed"], false);
+}
+
+#[test]
+fn text_past_the_limit_is_refused_and_text_at_it_arrives_whole() {
+    let (caller, dispatch, _) = pair();
+    let (caller, dispatch) = (caller.started(), dispatch.started());
+    for size in [257, 50_000] {
+        let refused = caller.run(&["sos", &"é".repeat(size)]);
+        assert_eq!(refused.code, Some(1));
+        assert_says(&refused.stderr, "the limit is 512; shorten it");
+    }
+    assert_eq!(caller.list().len(), 0);
+    caller.confirmed_sos(&"é".repeat(256));
+    assert_eq!(dispatch.list()[0]["text"], "é".repeat(256));
+}
+
+#[test]
+fn a_strangers_text_cannot_command_the_terminal_or_reach_the_logs() {
+    let (caller, dispatch, _) = pair();
+    let (caller, dispatch) = (caller.started(), dispatch.started());
+    let text = "secret\x1b[2J\u{9b}1m\u{202e}\r\nState     closed";
+    let call = caller.confirmed_sos(text);
+    let id = call["id"].as_str().unwrap();
+    assert_eq!(dispatch.show(id)["text"], text);
+    for arguments in [&["list"][..], &["show", id], &["list", "--json"]] {
+        let shown = dispatch.run(arguments).ok();
+        assert_says(&shown, "secret");
+        assert!(!shown.contains(['\x1b', '\u{9b}', '\u{202e}', '\r']), "{shown:?}");
+        assert!(!shown.contains("\nState     closed"), "{shown}");
+    }
+    let stderr = std::fs::read_to_string(dispatch.path("stderr")).unwrap();
+    assert_says(&stderr, id);
+    assert!(!(stderr + &dispatch.run(&["events"]).ok()).contains("secret"));
+}
+
+#[test]
+fn following_the_events_gives_the_past_and_then_the_present() {
+    let (caller, dispatch, _) = pair();
+    let (caller, _dispatch) = (caller.started(), dispatch.started());
+    caller.confirmed_sos("before");
+    let mut follower =
+        Process::spawn(caller.mayday(&["events", "--follow"]).stdout(Stdio::piped()));
+    let mut lines = BufReader::new(follower.0.stdout.take().unwrap()).lines().map(Result::unwrap);
+    let start = lines.next().unwrap();
+    caller.confirmed_sos("after");
+    let all = caller.run(&["events"]).ok();
+    let followed = Vec::from_iter([start].into_iter().chain(lines).take(all.lines().count()));
+    assert_eq!(followed, Vec::from_iter(all.lines()));
+    assert_eq!(all.matches(r#""event":"confirmed""#).count(), 2);
+}
+
+#[test]
+fn garbage_on_the_air_is_counted_and_dropped() {
+    use mayday_proto::link::Profile;
+    use mayday_proto::{Engine, Settings, keys::Identity, time::Moment};
+
+    let mut stranger =
+        Engine::new(Moment::ZERO, Identity::from_secret([1; 32]), &Settings::default(), [0; 32]);
+    let link = stranger.add_link("radio", Profile::WIFI).unwrap();
+    stranger.set_link_up(Moment::ZERO, link, true);
+    stranger.raise(Moment::ZERO, &Default::default()).unwrap();
+    let mut forged = stranger.poll_transmit(Moment::ZERO, link).unwrap();
+    forged[44] ^= 1;
+
+    let (caller, dispatch, channel) = pair();
+    let (caller, dispatch) = (caller.started(), dispatch.started());
+    let too_long = [&b"MY\x01"[..], &[0; 9000]].concat();
+    for garbage in [&b""[..], b"hello", b"MY\x09", &forged[..60], &too_long] {
+        channel.send(garbage);
+    }
+    channel.send(b"MY\x01\x77\x00\x01x");
+    channel.send(&forged);
+    let expected = json!({ "malformed": 5, "unknown_type": 1, "bad_signature": 1 });
+    wait_until("the drops", || dispatch.status()["drops"] == expected);
+    assert_eq!(dispatch.events().iter().filter(|event| event["event"] == "drop").count(), 7);
+    caller.confirmed_sos("still working");
+    assert_eq!(dispatch.list().len(), 1);
+}

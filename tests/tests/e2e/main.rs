@@ -1,0 +1,25 @@
+//! The real binaries, end to end. Tests that need root or other programs are ignored by a plain
+//! `cargo test`; `tests/run` runs them all.
+
+mod caller;
+mod clocks;
+mod control;
+mod disk;
+mod interfaces;
+mod multihop;
+mod sensors;
+mod uplink;
+
+use mayday_tests::node::{Channel, Node};
+
+/// A caller and the dispatch that it trusts, in earshot on loopback and not yet started.
+fn pair() -> (Node, Node, Channel) {
+    let channel = Channel::free();
+    let dispatch = Node::dispatch("dispatch").on(channel);
+    (Node::new("caller").on(channel).trusting(&dispatch), dispatch, channel)
+}
+
+#[track_caller]
+fn assert_says(text: &str, expected: &str) {
+    assert!(text.contains(expected), "{expected:?} is not in:\n{text}");
+}
