@@ -45,7 +45,10 @@ fn replay(air: &Air, log: &[u8]) {
     let home = &air.namespaces[0];
     let receiver = home.enter(|| TcpListener::bind("127.0.0.1:0").unwrap());
     let device = format!("tcp://{}", receiver.local_addr().unwrap());
-    let _gpsd = Process::spawn(home.command("gpsd").args(["-N", "-b", &device]));
+    let mut gpsd = home.command("gpsd");
+    // gpsd would announce the replayed fixes on the host's bus.
+    gpsd.env("DBUS_SYSTEM_BUS_ADDRESS", format!("unix:path={}", air[0].path("no-bus").display()));
+    let _gpsd = Process::spawn(gpsd.args(["-N", "-b", &device]).stderr(Stdio::null()));
     // gpsd opens a receiver only once a client is watching, so the node misses nothing.
     receiver.set_nonblocking(true).unwrap();
     let (mut feed, _) = wait_for("gpsd to open the receiver", || receiver.accept().ok());
