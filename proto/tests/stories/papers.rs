@@ -73,13 +73,13 @@ fn a_busy_relay_ignores_the_second_call_or_the_fourth() {
 }
 
 #[test]
-fn a_caller_that_nobody_hears_sends_four_times_and_gives_up() {
-    for (policy, t_0) in [(Policy::MHelp, 300), (Policy::FiveGSos, 120)] {
+fn a_caller_that_nobody_hears_uses_its_papers_retries_and_gives_up() {
+    for (policy, t_0, n_0) in [(Policy::MHelp, 300, 3), (Policy::FiveGSos, 120, 4)] {
         let mut net = under(policy, Net::new(2, 0));
         let id = net.call();
         net.run(secs(3600));
         let times = Vec::from_iter(net.air.iter().map(|sent| sent.at.as_micros() / 1_000_000));
-        assert_eq!(times, [0, t_0, 2 * t_0, 3 * t_0]);
+        assert_eq!(times, Vec::from_iter((0..=n_0).map(|n| n * t_0)));
         assert_eq!(net.silences(0, id), [Silence::OutOfAttempts]);
         assert_eq!(net.state(0, id), Some(State::Queued));
     }
@@ -87,12 +87,26 @@ fn a_caller_that_nobody_hears_sends_four_times_and_gives_up() {
 
 #[test]
 fn five_g_sos_callers_stop_on_hearing_enough_relays() {
-    let mut net = Net::new(6, 0);
-    (1..5).for_each(|relay| net.join(&[0, relay]));
+    let mut net = Net::new(7, 0);
+    (1..=5).for_each(|relay| net.join(&[0, relay]));
     let mut net = under(Policy::FiveGSos, net);
     let id = net.call();
     net.run(secs(3600));
     assert_eq!((net.forwards(0, id).len(), net.silences(0, id)), (1, vec![Silence::Copies]));
+}
+
+#[test]
+fn a_call_that_is_being_sent_still_occupies_the_relay() {
+    let mut net = Net::new(3, 0);
+    net.profiles[0].frame_time = secs(60);
+    let mut net = under(Policy::MHelp, net);
+    let frames = [1, 2, 3].map(|nonce| frame(9, &content(nonce, 2)));
+    // With no fix the wait is 99 s, and the sending takes most of the next minute.
+    for (frame, pause) in frames.iter().zip([110, 60, 200]) {
+        net.inject(1, &datagram(frame));
+        net.run(secs(pause));
+    }
+    assert_eq!(frames.map(|frame| net.forwards(1, frame.call.claimed().id).len()), [1, 0, 1]);
 }
 
 #[test]

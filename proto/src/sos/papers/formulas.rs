@@ -104,6 +104,6 @@ mod tests {
 
     #[test]
     fn equation_6() {
-        assert_eq!([0, 1, 2, 3, 9].map(|pending| relay_threshold(4, pending)), [4, 3, 2, 1, 1]);
+        assert_eq!([0, 1, 2, 3, 9].map(|pending| relay_threshold(5, pending)), [5, 4, 3, 2, 1]);
     }
 }

@@ -19,8 +19,9 @@ use crate::time::Moment;
 use formulas::{Situation, T_MAX, WORST_ACCURACY};
 use history::History;
 
-/// n_0, M-HELP's Table I. 5G-SOS gives no value.
-const RETRIES: u8 = 3;
+/// n_0, from M-HELP's Table I and 5G-SOS's Table 5.
+const M_HELP_RETRIES: u8 = 3;
+const FIVE_G_RETRIES: u8 = 4;
 /// M-HELP's Table I: RS_threshold, and T_0 in seconds.
 const M_HELP_THRESHOLD: u8 = 2;
 const M_HELP_T0: f64 = 300.0;
@@ -35,13 +36,13 @@ pub struct PaperSettings {
     pub time_scale: f64,
     /// δ of equations 3 and 4.
     pub delta: f64,
-    /// RS_th^max of equation 6.
+    /// RS_th^max of equation 6; Table 5 gives 5.
     pub rs_max: u8,
 }
 
 impl Default for PaperSettings {
     fn default() -> Self {
-        Self { time_scale: 1.0, delta: 0.1, rs_max: 4 }
+        Self { time_scale: 1.0, delta: 0.1, rs_max: 5 }
     }
 }
 
@@ -116,6 +117,21 @@ impl Papers {
         }
     }
 
+    fn retries(&self) -> u8 {
+        if self.paper == Paper::MHelp { M_HELP_RETRIES } else { FIVE_G_RETRIES }
+    }
+
+    /// The first moment from `due` on at which a waiting call is looked at. Algorithm 3 runs once
+    /// a second.
+    fn on_tick(&self, due: Moment) -> Moment {
+        if self.paper == Paper::MHelp {
+            return due;
+        }
+        let tick = (self.scaled(1.0).as_micros() as u64).max(1);
+        let on_tick = (due.as_micros() + self.tick_offset).next_multiple_of(tick);
+        Moment::from_micros(on_tick - self.tick_offset)
+    }
+
     fn t_max(&mut self, now: Moment) -> f64 {
         self.last_minute.expire(now);
         match self.last_minute.total() {
@@ -172,9 +188,11 @@ impl Papers {
             sender_cell_dbm: frame.hints.cell,
             ..node.inputs(Some(source.link))
         };
+        // A call leaves η only once it has been sent.
+        let in_hand = self.pending.len() + usize::from(sending_until(node) > node.now);
         let busy = match self.paper {
-            Paper::MHelp => !self.pending.is_empty() || !self.calling.is_empty(),
-            Paper::FiveGSos => self.pending.len() >= FIVE_G_PENDING,
+            Paper::MHelp => in_hand > 0 || !self.calling.is_empty(),
+            Paper::FiveGSos => in_hand >= FIVE_G_PENDING,
         };
         // 5G-SOS puts a call into χ even when η is full; a busy M-HELP device takes no note.
         if !busy || self.paper == Paper::FiveGSos {
@@ -187,13 +205,7 @@ impl Papers {
         record.arrival = Some(Arrival::new(frame, Via::Air(source), node.now));
         let wait = self.wait(node.now, &inputs);
         inputs.wait_ms = Some(wait.as_secs_f64() * 1e3);
-        let mut due = node.now + wait;
-        if self.paper == Paper::FiveGSos {
-            // Algorithm 3 looks at η once a second.
-            let tick = (self.scaled(1.0).as_micros() as u64).max(1);
-            let on_tick = (due.as_micros() + self.tick_offset).next_multiple_of(tick);
-            due = Moment::from_micros(on_tick - self.tick_offset);
-        }
+        let due = self.on_tick(node.now + wait);
         self.pending.push(Pending { key, due, inputs });
     }
 
@@ -234,12 +246,16 @@ impl Papers {
         uplink: &mut Option<Uplink>,
     ) {
         let now = node.now;
-        let due: Vec<_> = self.pending.extract_if(.., |pending| pending.due <= now).collect();
-        for Pending { key: (id, version, attempt), inputs, .. } in due {
+        // One call is sent at a time. The rest stay in η, where copies can still silence them.
+        let first = self.pending.iter().position(|pending| pending.due <= now);
+        if let Some(at) = first.filter(|_| sending_until(node) <= now) {
+            let Pending { key: (id, version, attempt), inputs, .. } = self.pending.remove(at);
             if let Some(record) = table.get_mut(id).filter(|held| held.call.version == version) {
                 self.send(node, air, record, uplink, (attempt, Speech::Waited, Some(inputs)));
             }
         }
+        let later = self.on_tick(sending_until(node).max(now + Duration::from_micros(1)));
+        self.pending.iter_mut().filter(|pending| pending.due <= now).for_each(|p| p.due = later);
         let due: Vec<_> = self.calling.extract_if(.., |calling| calling.due <= now).collect();
         for calling in due {
             let Some(record) = table.get_mut(calling.id) else { continue };
@@ -249,7 +265,7 @@ impl Papers {
                 >= self.threshold().saturating_add(u8::from(self.paper == Paper::MHelp))
             {
                 log_silence(node, record, None, Silence::Copies, inputs);
-            } else if calling.attempt >= RETRIES {
+            } else if calling.attempt >= self.retries() {
                 log_silence(node, record, None, Silence::OutOfAttempts, inputs);
             } else {
                 let (attempt, due) = (calling.attempt + 1, now + self.t_0(now));
@@ -294,6 +310,10 @@ impl Papers {
             log_silence(node, record, None, Silence::Confirmed, pending.inputs);
         }
     }
+}
+
+fn sending_until(node: &Node) -> Moment {
+    node.links.iter().map(|link| link.free_at).max().unwrap_or_default()
 }
 
 fn broadcast(
