@@ -62,6 +62,7 @@ pub enum Command {
 #[derive(Debug, Args)]
 pub struct Sos {
     /// What has happened, and to whom
+    #[arg(allow_negative_numbers = true)]
     pub text: Vec<String>,
     /// How pressing it is [default: critical, or the open call's level]
     #[arg(long, ignore_case = true, value_parser = level())]

@@ -40,7 +40,14 @@ fn execute(arguments: Arguments) -> anyhow::Result<ExitCode> {
 }
 
 fn main() -> ExitCode {
-    match execute(Arguments::parse()) {
+    let arguments = Arguments::try_parse().unwrap_or_else(|error| {
+        _ = error.print();
+        if error.use_stderr() && std::env::args_os().any(|word| word == "sos") {
+            output::tell("\nYour call was NOT sent. To send one now, type only: mayday sos");
+        }
+        std::process::exit(error.exit_code())
+    });
+    match execute(arguments) {
         Ok(code) => code,
         Err(error) if error.is::<output::Closed>() => ExitCode::SUCCESS,
         Err(error) => {

@@ -4,10 +4,10 @@ use std::io::IsTerminal;
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
-use anyhow::{anyhow, bail};
+use anyhow::{Context, anyhow, bail};
 use mayday_daemon::control::{self, At, Request};
 use mayday_daemon::status::Status;
-use mayday_proto::sos::{CallView, MAX_TEXT, RaiseError, State};
+use mayday_proto::sos::{CallView, MAX_TEXT, Policy, RaiseError, State};
 use mayday_text::printable;
 
 use crate::arguments::Sos;
@@ -26,7 +26,8 @@ pub fn sos(node: &Node, output: Output, arguments: Sos) -> anyhow::Result<ExitCo
     }
     (sos.level, sos.drill, sos.new) = (arguments.level, arguments.drill, arguments.new);
     sos.at = arguments.at.map(|at| At { lat: at.lat(), lon: at.lon() });
-    let call = node.ask::<CallView>(&Request::Sos(sos)).map_err(|error| match error {
+    let request = Request::Sos(sos);
+    let call = node.ask::<CallView>(&request).map_err(|error| match error {
         ClientError::Refused(_) => error.into(),
         _ => anyhow!(
             "your call {} sent: {error}. If any phone has service, ring the public emergency \
@@ -41,9 +42,10 @@ pub fn sos(node: &Node, output: Output, arguments: Sos) -> anyhow::Result<ExitCo
         tell(&format!("{kind} {id} {}{saved}.", done[usize::from(revision > 1)]));
     }
     if call.value.position.is_none() && !output.json {
-        tell("It has no position yet. If you know where you are: mayday sos --at LAT,LON");
+        let command = if drill { "mayday sos --drill" } else { "mayday sos" };
+        tell(&format!("It has no position yet. If you know where you are: {command} --at LAT,LON"));
     }
-    finish(node, output, call, arguments.wait)
+    finish(node, output, &request, call, arguments.wait)
 }
 
 pub fn cancel(
@@ -52,42 +54,53 @@ pub fn cancel(
     id: Option<String>,
     wait: Option<Duration>,
 ) -> anyhow::Result<ExitCode> {
-    finish(node, output, node.ask(&Request::Cancel { id })?, wait)
+    let call = node.ask::<CallView>(&Request::Cancel { id })?;
+    finish(node, output, &Request::Cancel { id: Some(call.value.id.to_string()) }, call, wait)
 }
 
+/// Whether dispatch has signed for `revision` of the call. A caller on the move signs new
+/// revisions, and a receipt for any of them covers this one.
+fn is_signed(call: &CallView, revision: u32) -> bool {
+    call.revision >= revision
+        && (call.confirmed
+            || call.confirmed_revision.is_some_and(|r| revision <= r && r < call.revision))
+}
+
+/// Follows the call that `request` changed. If a restart loses the change, it is made again.
 fn finish(
     node: &Node,
     output: Output,
+    request: &Request,
     mut call: Reply<CallView>,
     wait: Option<Duration>,
 ) -> anyhow::Result<ExitCode> {
     let deadline = wait.map(|wait| Instant::now() + wait);
-    if let Ok(status) = node.ask::<Status>(&Request::Status {}) {
-        status.value.warnings.iter().for_each(|w| tell(&format!("Warning: {}.", printable(w))));
+    let status = node.ask::<Status>(&Request::Status {}).ok().map(|status| status.value);
+    for warning in status.iter().flat_map(|status| &status.warnings) {
+        tell(&format!("Warning: {}.", printable(warning)));
     }
     let live = std::io::stdout().is_terminal() && !output.json;
-    let revision = call.value.revision;
-    // A caller on the move signs new revisions, and a receipt for any of them covers this one.
-    let signed = |call: &CallView| {
-        call.confirmed
-            || call.confirmed_revision.is_some_and(|r| revision <= r && r < call.revision)
-    };
+    let mut revision = call.value.revision;
     // With no dispatch key there is no receipt to wait for.
-    let hopeless = |call: &CallView| call.dispatch.is_empty() && call.state != State::Queued;
-    let done = |call: &CallView| signed(call) || (wait.is_none() && hopeless(call));
-    if (live || wait.is_some()) && !done(&call.value) {
-        if live {
+    let hopeless = wait.is_none() && call.value.dispatch.is_empty();
+    if (live || wait.is_some()) && !hopeless && !is_signed(&call.value, revision) {
+        if live && status.is_some_and(|status| status.policy == Policy::Adaptive) {
             tell("This device keeps trying until dispatch signs, even if you press Ctrl-C.");
         }
         let mut told = String::new();
-        follow(node, &mut call, deadline, |call| {
-            let news = words::progress(call);
-            if !output.json && !done(call) && news != told {
+        let mut report = |call: &CallView, revision| {
+            let (news, done) = (words::progress(call), is_signed(call, revision));
+            if !output.json && !done && news != told {
                 tell(&news);
                 told = news;
             }
-            done(call)
-        })?;
+            done
+        };
+        while follow(node, &mut call, deadline, |call| report(call, revision))? == Followed::Lost {
+            tell("The node lost your last change when it stopped. Sending it again.");
+            call = node.ask(request).context("your last change was NOT sent again")?;
+            revision = call.value.revision;
+        }
     }
     let shown = output.show(&call, |call| match live {
         true => words::progress(call),
@@ -95,8 +108,27 @@ fn finish(
     });
     // The exit code is a claim about the call, so a closed pipe must not turn it into success.
     shown.or_else(|error| if error.is::<Closed>() { Ok(()) } else { Err(error) })?;
-    let unconfirmed = wait.is_some() && !signed(&call.value);
+    let unconfirmed = wait.is_some() && !is_signed(&call.value, revision);
     Ok(if unconfirmed { ExitCode::from(NOT_CONFIRMED) } else { ExitCode::SUCCESS })
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Followed {
+    Ended,
+    /// The node came back without what the call said at the start.
+    Lost,
+}
+
+/// Whether `later` says all that `earlier` did. Its number alone cannot tell: a node that lost a
+/// write gives the same number to other words.
+fn keeps(earlier: &CallView, later: &CallView) -> bool {
+    let by_hand = |call: &CallView| {
+        call.position.filter(|_| call.position_by_hand).map(|at| (at.lat, at.lon))
+    };
+    later.revision >= earlier.revision
+        && later.text.starts_with(&earlier.text)
+        && (later.level, by_hand(later)) == (earlier.level, by_hand(earlier))
+        && (earlier.state != State::Cancelled || later.state == State::Cancelled)
 }
 
 /// Keeps `call` up to date until `done` says so or the deadline passes, across restarts of the node.
@@ -105,36 +137,43 @@ pub fn follow(
     call: &mut Reply<CallView>,
     deadline: Option<Instant>,
     mut done: impl FnMut(&CallView) -> bool,
-) -> anyhow::Result<()> {
-    let request = Request::Follow { id: call.value.id.to_string() };
-    let mut lost = false;
+) -> anyhow::Result<Followed> {
+    let (request, first) = (Request::Follow { id: call.value.id.to_string() }, call.value.clone());
+    let mut stopped = false;
     while deadline.is_none_or(|deadline| Instant::now() < deadline) {
         let result = node.send(&request).and_then(|mut replies| {
-            while let Some(reply) = replies.next_reply(deadline)? {
-                if std::mem::take(&mut lost) {
+            // Just after the node said that a change is on disk, a difference is somebody's update.
+            let mut reconnected = stopped || !first.stored;
+            while let Some(reply) = replies.next_reply::<CallView>(deadline)? {
+                if std::mem::take(&mut stopped) {
                     tell("The node is running again.");
+                }
+                let kept = keeps(&first, &reply.value) || keeps(&call.value, &reply.value);
+                if std::mem::take(&mut reconnected) && !kept {
+                    return Ok(Followed::Lost);
                 }
                 *call = reply;
                 if done(&call.value) {
                     break;
                 }
             }
-            Ok(())
+            Ok(Followed::Ended)
         });
         match result {
-            Ok(()) | Err(ClientError::Silent) => break,
+            Ok(followed) => return Ok(followed),
+            Err(ClientError::Silent) => break,
             Err(ClientError::Refused(refusal)) if refusal.code == "not_found" => {
-                bail!("the node no longer holds this call; raise it again with `mayday sos`")
+                return Ok(Followed::Lost);
             }
             Err(ClientError::Refused(_)) => {}
             Err(error @ ClientError::Garbled(_)) => return Err(error.into()),
-            Err(_) if lost => {}
+            Err(_) if stopped => {}
             Err(_) => {
                 tell("The node has STOPPED, and is not sending. Start it again with `maydayd`.");
-                lost = true;
+                stopped = true;
             }
         }
         std::thread::sleep(RECONNECT);
     }
-    Ok(())
+    Ok(Followed::Ended)
 }

@@ -33,6 +33,9 @@ pub fn state(call: &CallView) -> String {
 pub fn progress(call: &CallView) -> String {
     let earlier = call.confirmed_revision.is_some();
     let sentence = match call.state {
+        _ if call.gave_up => {
+            "Dispatch has NOT confirmed it, and this device's relay policy has STOPPED sending it."
+        }
         State::Queued | State::Relayed if earlier => {
             "Dispatch has your call. Your latest update has NOT reached it yet, and is being sent."
         }

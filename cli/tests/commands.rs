@@ -42,6 +42,17 @@ fn wrong_usage_exits_2() {
 }
 
 #[test]
+fn a_mistyped_sos_says_that_nothing_was_sent() {
+    let temp = tempfile::tempdir().unwrap();
+    // A temperature is text, so that call gets as far as looking for the node.
+    for (words, code) in [(["--at", "here"], 2), (["--hepl", "me"], 2), (["-10", "degrees"], 1)] {
+        let output = mayday(temp.path(), &["sos"]).args(words).output().unwrap();
+        assert_eq!(output.status.code(), Some(code));
+        assert!(String::from_utf8(output.stderr).unwrap().contains("call was NOT sent"));
+    }
+}
+
+#[test]
 fn the_demo_gets_round_a_broken_relay_and_leaves_nothing_behind() {
     let temp = tempfile::tempdir().unwrap();
     let output = mayday(temp.path(), &["demo", "--json"]).output().unwrap();

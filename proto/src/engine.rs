@@ -265,6 +265,12 @@ impl Engine {
         ids.into_iter().filter_map(|id| self.call(now, id)).collect()
     }
 
+    /// On a dispatch node, the calls with no receipt that name only other dispatch keys.
+    pub fn count_misaddressed(&self) -> usize {
+        let foreign = self.sos.table.iter().filter(|record| !record.ends_here(&self.node));
+        foreign.filter(|record| self.node.is_dispatch && !record.is_confirmed()).count()
+    }
+
     /// How many calls the node holds, and how many of those have no receipt.
     pub fn count_calls(&self) -> (usize, usize) {
         let unconfirmed = self.sos.table.iter().filter(|record| !record.is_confirmed());

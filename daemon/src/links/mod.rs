@@ -37,6 +37,8 @@ struct Link {
     /// The socket, or why there is none.
     socket: Result<Udp, String>,
     send_errors: u64,
+    /// Why the kernel refused the latest datagram.
+    refusal: Option<String>,
 }
 
 /// A link came up, or went down for the given reason.
@@ -83,9 +85,15 @@ impl Links {
                 if self.links.iter().all(|link| link.name != name)
                     && let Some(id) = engine.add_link(&name, Profile::WIFI)
                 {
-                    let (interface, group) = (interface.clone(), wanted.group);
-                    let socket = Err(String::new());
-                    self.links.push(Link { id, name, interface, group, socket, send_errors: 0 });
+                    self.links.push(Link {
+                        id,
+                        name,
+                        interface: interface.clone(),
+                        group: wanted.group,
+                        socket: Err(String::new()),
+                        send_errors: 0,
+                        refusal: None,
+                    });
                 }
             }
         }
@@ -106,9 +114,16 @@ impl Links {
             while let Ok(socket) = &link.socket
                 && let Some(datagram) = engine.poll_transmit(now, link.id)
             {
-                link.send_errors += u64::from(socket.send(datagram).is_err());
+                link.refusal = socket.send(datagram).err().map(|error| error.to_string());
+                link.send_errors += u64::from(link.refusal.is_some());
             }
         }
+    }
+
+    /// The links that are up, but whose latest datagram the kernel refused; and why.
+    pub fn refusals(&self) -> impl Iterator<Item = (&str, &str)> {
+        let up = self.links.iter().filter(|link| link.socket.is_ok());
+        up.filter_map(|link| Some((link.name.as_str(), link.refusal.as_deref()?)))
     }
 
     /// Each link's status, with the table from which to fill in its neighbours.

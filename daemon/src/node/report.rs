@@ -1,5 +1,7 @@
 //! The node's account of itself.
 
+use mayday_proto::sos::Policy;
+
 use super::Node;
 use crate::links::Stations;
 use crate::status::{Status, UplinkStatus};
@@ -25,6 +27,27 @@ impl Node {
         }
         if !coverage && links.iter().all(|link| !link.up) {
             warnings.push(if links.is_empty() { NO_LINK } else { LINKS_DOWN }.into());
+        }
+        warnings.extend(self.links.refusals().map(|(link, why)| {
+            format!(
+                "the kernel refused the last datagram on {link}: {why}; let the link's UDP port \
+                 out through this device's firewall"
+            )
+        }));
+        let misaddressed = self.engine.count_misaddressed();
+        if misaddressed > 0 {
+            warnings.push(format!(
+                "this dispatch cannot confirm {misaddressed} of the calls that it holds, because \
+                 they name other keys; if they are your team's, put this node's `maydayd id` \
+                 under their [trust] dispatch"
+            ));
+        }
+        if self.settings.policy != Policy::Adaptive {
+            warnings.push(format!(
+                "the policy {} gives up after a few tries, so a call with no path is lost; \
+                 outside a testbed, use adaptive",
+                self.settings.policy
+            ));
         }
         let drops = self.engine.drops().into_iter().map(|(reason, n)| (reason.to_string(), n));
         let lost = (self.journal.lost > 0).then(|| ("log_line".to_owned(), self.journal.lost));

@@ -38,7 +38,8 @@ pub enum RaiseError {
     TextTooLong(usize),
     #[error(
         "this text was not added: your open call has room for {room} more bytes and it takes \
-         {len}; shorten it, or send it as another call with --new. The open call goes on"
+         {len}; shorten it, or send it as another call with --new. The open call goes on, \
+         with any level or position that you gave"
     )]
     CallFull { len: usize, room: usize },
     #[error(
@@ -101,13 +102,17 @@ impl Sos {
             None if self.unconfirmed() >= MAX_UNCONFIRMED => return Err(RaiseError::TooMany),
             None => (first_revision(node, raise.drill), Cause::New),
         };
-        append(&mut content.text, text)?;
+        let appended = append(&mut content.text, text);
+        if raise.level.is_none() && raise.at.is_none() {
+            appended?;
+        }
         content.level = raise.level.unwrap_or(content.level);
         if let Some(point) = raise.at {
             content.place =
                 Some(Place { point, accuracy: None, age: Duration::ZERO, by_hand: true });
         }
-        Ok(self.issue(node, &content, cause))
+        let id = self.issue(node, &content, cause);
+        appended.map(|()| id)
     }
 
     fn unconfirmed(&self) -> usize {

@@ -64,6 +64,8 @@ pub(crate) struct Record {
     pub call: Verified<Call>,
     /// `None` for a call raised here.
     pub arrival: Option<Arrival>,
+    /// Still true while the node runs with another key, and so carries the call as a stranger's.
+    pub raised_here: bool,
     pub proof: Option<Proof>,
     pub first_held: Moment,
     /// When the held revision came.
@@ -72,7 +74,8 @@ pub(crate) struct Record {
     pub relayed: bool,
     /// This node has taken the call on as a relay or as its caller.
     pub relaying: bool,
-    /// Held for its full lifetime: no longer offered, but still passed on when heard.
+    /// Held for its full lifetime, or given up by a paper's policy: no longer offered, but still
+    /// passed on when heard.
     pub spent: bool,
     pub enrolled: bool,
     pub storage: Storage,
@@ -89,6 +92,7 @@ impl Record {
         Self {
             enrolled: node.trust.responders.contains(&call.caller),
             relayed: arrival.as_ref().is_some_and(|arrival| arrival.frame.hints.hops > 1),
+            raised_here: arrival.is_none(),
             call,
             arrival,
             proof: None,

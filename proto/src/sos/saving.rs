@@ -61,7 +61,7 @@ impl SavedCall {
     fn of(node: &Node, record: &Record) -> Self {
         let flag = |set: bool, bit: u8| if set { bit } else { 0 };
         let arrival = record.arrival.as_ref();
-        let flags = flag(record.is_own(), OWN)
+        let flags = flag(record.raised_here, OWN)
             | flag(record.relayed, RELAYED)
             | flag(arrival.is_some_and(|arrival| arrival.posted), POSTED)
             | flag(record.proof.is_some(), PROVEN);
@@ -79,7 +79,7 @@ impl SavedCall {
         // Signatures are not checked again at start-up, so damage must show some other way.
         bytes.extend(hash::<CHECKSUM>(&[&bytes]));
         let (id, version) = (record.id(), record.call.version);
-        Self { id, version, own: record.is_own(), since: record.since, bytes }
+        Self { id, version, own: record.raised_here, since: record.since, bytes }
     }
 }
 
@@ -127,10 +127,15 @@ impl Stored {
             first_held: self.first_held,
             since: self.since,
             relayed: self.flags & RELAYED != 0,
+            raised_here: self.flags & OWN != 0,
             storage: Storage::Durable,
             ..Record::new(node, call, arrival)
         };
-        record.proof = self.receipt.map(|frame| {
+        // A key that is no longer trusted proves nothing. A cancel was news for that key alone.
+        let receipt = self.receipt.filter(|frame| {
+            record.call.content.cancelled || record.counts(node, &frame.receipt.claimed().dispatch)
+        });
+        record.proof = receipt.map(|frame| {
             Proof::new(Verified::from_store(Arc::clone(&frame.receipt)), Arc::new(frame))
         });
         record.relaying = !record.ends_here(node);

@@ -36,6 +36,7 @@ pub struct Progress {
     pub state: State,
     pub signed_for: Option<Version>,
     pub storage: Storage,
+    pub gave_up: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -61,6 +62,8 @@ pub struct CallView {
     pub dispatch: Vec<Fingerprint>,
     /// Whether this revision is on this node's disk.
     pub stored: bool,
+    /// This node has stopped offering the call, though it has no receipt.
+    pub gave_up: bool,
     /// Seconds since this node first held the call.
     pub held_s: u64,
     /// Seconds since this revision was signed, at least.
@@ -96,7 +99,8 @@ impl Record {
             () => State::Queued,
         };
         let signed_for = self.proof.as_ref().map(|proof| proof.receipt.version);
-        Progress { version: self.call.version, state, signed_for, storage: self.storage }
+        let gave_up = self.spent && !self.is_confirmed();
+        Progress { version: self.call.version, state, signed_for, storage: self.storage, gave_up }
     }
 
     pub fn view(&self, now: Moment) -> CallView {
@@ -130,6 +134,7 @@ impl Record {
             confirmed_by: receipt.map(|receipt| receipt.dispatch),
             dispatch: content.dispatch.clone(),
             stored: self.storage == Storage::Durable,
+            gave_up: self.progress().gave_up,
             held_s: now.since(self.first_held).as_secs(),
             age_s: age.as_secs(),
             hops,

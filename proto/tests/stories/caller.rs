@@ -140,6 +140,18 @@ fn text_past_the_limit_is_refused_and_changes_nothing() {
 }
 
 #[test]
+fn a_level_and_a_position_go_out_even_when_the_text_has_no_room() {
+    let mut net = Net::chain(1, 0).started();
+    let id = net.raise(0, &Raise { level: Some(Level::Routine), ..say(&"a".repeat(MAX_TEXT)) });
+    let worse = Raise { level: Some(Level::Critical), at: "1,2".parse().ok(), ..say("worse") };
+    let now = net.now;
+    assert_eq!(net.engine(0).raise(now, &worse), Err(RaiseError::CallFull { len: 5, room: 0 }));
+    net.confirm(id, secs(1));
+    let call = net.view(1, id);
+    assert_eq!((call.level, call.position.unwrap().lon), (Level::Critical, 2.0));
+}
+
+#[test]
 fn a_unique_prefix_finds_a_call() {
     let mut net = Net::chain(1, 0).started();
     let ids: Vec<_> = (0..17).map(|_| net.call().to_string()).collect();

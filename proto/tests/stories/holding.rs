@@ -1,7 +1,7 @@
 //! Calls with no path to dispatch.
 
 use mayday_proto::event::{DropReason, Speech};
-use mayday_proto::sos::{HOLD, State};
+use mayday_proto::sos::{Content, HOLD, State};
 
 use crate::net::*;
 
@@ -103,4 +103,20 @@ fn an_own_call_never_expires_and_tired_relays_still_pass_it_on() {
     assert_eq!(net.drops(2, DropReason::Expired), 1);
     net.join(&[2, 3]);
     net.confirm(id, secs(62));
+}
+
+#[test]
+fn a_heap_of_drills_or_of_another_teams_calls_does_not_hold_up_a_real_call() {
+    for seed in 0..10 {
+        let mut net = Net::chain(1, seed).started();
+        net.part(0, 1);
+        for stranger in 100..300 {
+            let content = Content { drill: seed % 2 == 0, ..content(1, 77) };
+            net.inject(0, &datagram(&frame(stranger, &content)));
+        }
+        let id = net.call();
+        net.run(secs(200 + seed * 31));
+        net.join(&[0, 1]);
+        net.confirm(id, secs(31));
+    }
 }

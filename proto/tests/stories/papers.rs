@@ -140,3 +140,15 @@ fn a_relay_in_coverage_takes_the_uplink_and_the_air_only_if_that_fails() {
         assert_eq!((net.view(0, id).confirmed, net.forwards(1, id).is_empty()), (works, works));
     }
 }
+
+#[test]
+fn a_caller_that_has_stopped_sending_says_so() {
+    for policy in [Policy::MHelp, Policy::FiveGSos, Policy::Adaptive] {
+        let mut net = under(policy, Net::new(2, 0));
+        let id = net.call();
+        net.run(secs(100));
+        assert!(!net.view(0, id).gave_up);
+        net.run(secs(1200));
+        assert_eq!(net.view(0, id).gave_up, policy != Policy::Adaptive);
+    }
+}

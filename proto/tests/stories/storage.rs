@@ -1,5 +1,6 @@
 //! A promise waits for the disk; a call does not.
 
+use mayday_proto::Engine;
 use mayday_proto::sos::{DamagedRecord, Raise, State};
 
 use crate::net::*;
@@ -109,4 +110,20 @@ fn after_a_call_is_confirmed_nobody_writes() {
     let before = writes(&net);
     net.run(secs(86_400));
     assert_eq!(writes(&net), before);
+}
+
+#[test]
+fn a_run_with_another_key_does_not_disown_a_call() {
+    let mut net = Net::chain(1, 0).started();
+    net.kill(1);
+    let id = net.call();
+    net.run(secs(1));
+    let (now, host) = (net.now, &mut net.hosts[0]);
+    let mut keyless = Engine::new(now, identity(9), &host.settings, [0; 32]);
+    keyless.restore(now, &host.disk[&id].bytes).unwrap();
+    assert!(!keyless.call(now, id).unwrap().own);
+    keyless.save_all_again();
+    host.disk.insert(id, keyless.poll_save(now).unwrap().calls.remove(0));
+    net.start(0);
+    assert!(net.view(0, id).own);
 }

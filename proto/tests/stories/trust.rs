@@ -117,3 +117,19 @@ fn a_forged_copy_heard_first_does_not_shadow_the_real_one() {
     net.inject(1, &real);
     assert_eq!(net.held(1), 1);
 }
+
+#[test]
+fn a_receipt_from_a_key_that_is_no_longer_trusted_stops_counting() {
+    let mut net = Net::chain(2, 0);
+    net.hosts[0].settings.trust.dispatch = vec![key(1)];
+    net.hosts[1].settings.dispatch = true;
+    let mut net = net.started();
+    let id = net.call();
+    net.confirm(id, secs(1));
+    net.run(secs(1));
+    net.hosts[0].settings.trust.dispatch = vec![key(2)];
+    net.start(0);
+    assert_eq!((net.state(0, id), net.view(0, id).confirmed_by), (Some(State::Queued), None));
+    net.confirm(id, secs(2));
+    assert_eq!(net.view(0, id).confirmed_by, Some(key(2)));
+}

@@ -2,10 +2,10 @@
 
 use std::fs::File;
 use std::io::{BufRead, BufReader};
-use std::process::Stdio;
+use std::process::{Command, Stdio};
 
 use mayday_tests::node::{Channel, Node};
-use mayday_tests::process::Process;
+use mayday_tests::process::{Finished, Process};
 use mayday_tests::wait_until;
 use serde_json::json;
 
@@ -88,6 +88,51 @@ fn a_caller_with_no_dispatch_key_is_heard_never_confirmed_and_told_why() {
     assert_says(&caller.run(&["status"]).ok(), "trusts no dispatch key");
     wait_until("the call", || dispatch.list().len() == 1);
     assert_eq!(caller.list()[0]["confirmed"], false);
+}
+
+#[test]
+fn on_a_terminal_a_caller_with_no_dispatch_key_is_not_left_waiting() {
+    let caller = Node::new("caller").with("[relay]\npolicy = 'm-help'").started();
+    let pty = nix::pty::openpty(None, None).unwrap();
+    let said = Finished::of(caller.mayday(&["sos", "--drill"]).stdout(pty.slave)).stderr;
+    for words in ["trusts no dispatch key", "mayday sos --drill --at", "m-help gives up"] {
+        assert_says(&said, words);
+    }
+    assert!(!said.contains("keeps trying"), "{said}");
+}
+
+#[test]
+fn a_dispatch_says_when_callers_name_another_key() {
+    let (_, dispatch, channel) = pair();
+    let dispatch = dispatch.started();
+    assert_eq!(dispatch.warnings(), "[]");
+    let caller = Node::new("caller").on(channel).trusting(&Node::new("mistake")).started();
+    caller.sos("help");
+    wait_until("the warning", || dispatch.warnings().contains("cannot confirm 1 of the calls"));
+}
+
+#[test]
+fn an_update_that_a_restart_loses_is_sent_again_before_it_is_called_delivered() {
+    let (caller, dispatch, _) = pair();
+    let (mut caller, mut dispatch) = (caller.started(), dispatch.started());
+    let id = caller.confirmed_sos("fell")["id"].as_str().unwrap().to_owned();
+    dispatch.kill();
+    caller.terminate();
+    let (state, before) = (caller.path("state"), caller.path("before"));
+    Finished::of(Command::new("cp").arg("-a").args([&state, &before])).ok();
+    caller.start();
+    let mut sos = caller.mayday(&["sos", "bleeding", "--wait", "100"]);
+    let mut sos = Process::spawn(sos.stdout(Stdio::null()).stderr(Stdio::piped()));
+    let mut said = BufReader::new(sos.0.stderr.take().unwrap()).lines().map_while(Result::ok);
+    assert!(said.any(|line| line.contains("latest update has NOT reached it")));
+    caller.kill();
+    std::fs::remove_dir_all(&state).unwrap();
+    std::fs::rename(&before, &state).unwrap();
+    caller.start();
+    assert!(said.any(|line| line.contains("Sending it again")));
+    dispatch.start();
+    assert_eq!(sos.0.wait().unwrap().code(), Some(0));
+    assert_eq!(dispatch.show(&id)["text"], "fell\nbleeding");
 }
 
 #[test]

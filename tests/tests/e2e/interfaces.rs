@@ -59,3 +59,17 @@ fn with_no_link_named_a_wired_interface_is_never_used() {
     assert_eq!((air.datagrams(), &air[0].status()["links"]), (0, &json!([])));
     assert_says(&air[0].warnings(), "this node has no link");
 }
+
+#[test]
+#[ignore = "needs root"]
+fn a_firewall_that_keeps_calls_in_is_named_until_it_is_opened() {
+    let air = Air::chain(1).started();
+    air.namespaces[0].sh(
+        "nft 'table inet wall { chain out { type filter hook output priority 0; udp dport 4911 drop; }; }'",
+    );
+    let id = air[0].sos("help");
+    assert_says(&air[0].warnings(), "the kernel refused the last datagram on udp:wlan0");
+    air.namespaces[0].sh("nft delete table inet wall");
+    air[0].wait_for_state(&id, "delivered");
+    assert_eq!(air[0].warnings(), "[]");
+}

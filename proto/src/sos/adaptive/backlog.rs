@@ -1,6 +1,7 @@
 //! Calls with no path. Idle nodes are silent, so a holder cannot see dispatch come into range:
 //! it offers one datagram of its calls at each beat, and all of them once a receipt shows a way.
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use super::Adaptive;
@@ -131,11 +132,15 @@ impl Adaptive {
     }
 }
 
-/// Queues as many idle calls as fit one datagram, those that have waited longest first.
-fn offer(node: &Node, air: &mut Air, table: &mut Table, link: LinkId) {
+/// Queues as many idle calls as fit one datagram.
+///
+/// Every other place goes to the calls that have waited longest, so that none starves. The rest
+/// are shared among kinds of call, the most pressing first: a heap of drills, or of another team's
+/// calls, never keeps a real call from meeting its dispatch.
+fn offer(node: &mut Node, air: &mut Air, table: &mut Table, link: LinkId) {
     let (profile, timing) = (node.link(link).profile, node.link(link).timing);
     let unused = Lane::default();
-    let mut idle: Vec<_> = table
+    let mut oldest: Vec<_> = table
         .iter()
         .filter(|record| record.is_open())
         .filter_map(|record| {
@@ -143,13 +148,26 @@ fn offer(node: &Node, air: &mut Air, table: &mut Table, link: LinkId) {
             // A node that only overheard a call speaks once its senders have gone quiet.
             let quiet = node.now.since(lane.last.max(record.since)) >= timing.trickle_max;
             let due = lane.phase == Phase::Idle && (lane.carrying || quiet);
-            due.then_some((lane.last, record.call.content.level, record.id()))
+            let content = &record.call.content;
+            let need = (content.drill, !record.is_own(), content.level);
+            due.then_some((lane.last, need, content.dispatch.first().copied(), record.id()))
         })
         .collect();
-    idle.sort_unstable();
+    oldest.sort_unstable();
+    let mut turns = BTreeMap::new();
+    let mut pressing = Vec::from_iter(oldest.iter().map(|&(last, need, dispatch, id)| {
+        (*turns.entry((need, dispatch)).and_modify(|turn| *turn += 1).or_insert(0), need, last, id)
+    }));
+    pressing.sort_unstable();
+    // A datagram may hold only one call, so either kind of place may come first.
+    let swap = node.chance.bits() & 1 == 1;
+    let pairs = pressing.iter().zip(&oldest);
     let mut used = DATAGRAM_HEADER;
-    for (.., id) in idle {
+    for id in pairs.flat_map(|(a, b)| if swap { [b.3, a.3] } else { [a.3, b.3] }) {
         let Some(record) = table.get_mut(id) else { continue };
+        if record.lane(link).phase != Phase::Idle {
+            continue;
+        }
         used += call_frame(node, record, &profile).wire_len();
         if used > profile.max_datagram {
             break;

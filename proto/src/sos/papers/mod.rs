@@ -261,12 +261,12 @@ impl Papers {
             let Some(record) = table.get_mut(calling.id) else { continue };
             let inputs = Inputs { copies: calling.relays, ..node.inputs(None) };
             // M-HELP's caller wants more relays than the threshold, 5G-SOS's as many.
-            if calling.relays
-                >= self.threshold().saturating_add(u8::from(self.paper == Paper::MHelp))
-            {
-                log_silence(node, record, None, Silence::Copies, inputs);
-            } else if calling.attempt >= self.retries() {
-                log_silence(node, record, None, Silence::OutOfAttempts, inputs);
+            let enough = self.threshold().saturating_add(u8::from(self.paper == Paper::MHelp));
+            let passed_on = calling.relays >= enough;
+            if passed_on || calling.attempt >= self.retries() {
+                record.spent = true;
+                let reason = if passed_on { Silence::Copies } else { Silence::OutOfAttempts };
+                log_silence(node, record, None, reason, inputs);
             } else {
                 let (attempt, due) = (calling.attempt + 1, now + self.t_0(now));
                 self.calling.push(Calling { attempt, due, ..calling });
