@@ -1,16 +1,19 @@
 //! The SQLite file: its schema, and reading and writing calls.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use mayday_proto::sos::{Save, SavedCall};
 use mayday_proto::time::Moment;
 use rusqlite::config::DbConfig;
-use rusqlite::{Connection, ErrorCode, OptionalExtension, params};
+use rusqlite::{Connection, ErrorCode, OptionalExtension, ffi, params};
 
+use super::files::{self, Fingerprint};
 use crate::clock::Checkpoint;
 
 const VERSION: i64 = 1;
+/// The bytes to which the journal shrinks after a large batch.
+const JOURNAL_LIMIT: i64 = 1 << 20;
 
 const SCHEMA: &str = "
     BEGIN;
@@ -41,6 +44,8 @@ const UPSERT: &str = "
 #[derive(Debug)]
 pub enum Fault {
     Damaged(String),
+    /// The open file is no longer what a restart would find.
+    Displaced,
     Newer(i64),
     /// Full, read-only or failing, with nothing known to be wrong with the file.
     Unusable(String),
@@ -49,6 +54,12 @@ pub enum Fault {
 impl From<rusqlite::Error> for Fault {
     fn from(error: rusqlite::Error) -> Self {
         use ErrorCode::{DatabaseCorrupt, NotADatabase, Unknown};
+        if error
+            .sqlite_error()
+            .is_some_and(|e| e.extended_code.get() == ffi::SQLITE_READONLY_DBMOVED)
+        {
+            return Self::Displaced;
+        }
         match error.sqlite_error_code() {
             // A missing table or a column of the wrong type has no code of its own.
             Some(DatabaseCorrupt | NotADatabase | Unknown) | None => {
@@ -66,7 +77,12 @@ pub struct Contents {
 }
 
 #[derive(Debug)]
-pub struct Database(Connection);
+pub struct Database {
+    connection: Connection,
+    path: PathBuf,
+    /// The files as this connection last left them.
+    left: Fingerprint,
+}
 
 fn column(moment: Moment) -> i64 {
     moment.as_micros().cast_signed()
@@ -78,13 +94,18 @@ impl Database {
         // Closing must not write to a file that may be damaged, or a newer version's.
         connection.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, true)?;
         connection.busy_timeout(Duration::from_secs(1))?;
-        // An exclusive WAL needs no shared-memory file, so it can be read on a full disk.
+        // Keeps other writers out, and lets a WAL be read without room for a shared-memory file.
         connection.pragma_update(None, "locking_mode", "EXCLUSIVE")?;
         Ok(connection)
     }
 
     pub fn open(path: &Path) -> Result<Self, Fault> {
+        if files::is_emptied(path) {
+            return Err(Fault::Damaged("the file is empty or missing".into()));
+        }
+        files::restore_directory(path);
         let connection = Self::connect(path)?;
+        let opened = Fingerprint::of(path);
         let version = connection.pragma_query_value(None, "user_version", |row| row.get(0))?;
         if version > VERSION {
             return Err(Fault::Newer(version));
@@ -93,20 +114,42 @@ impl Database {
         if verdict != "ok" {
             return Err(Fault::Damaged(verdict.replace('\n', " ")));
         }
-        connection.pragma_update(None, "journal_mode", "WAL")?;
         connection.pragma_update(None, "synchronous", "FULL")?;
         // A temporary file would need room on a disk that may have none.
         connection.pragma_update(None, "temp_store", "MEMORY")?;
+        connection.pragma_update(None, "journal_size_limit", JOURNAL_LIMIT)?;
+        // A disk that refuses this can still be read, and each commit asks again.
+        _ = use_rollback_journal(&connection);
         if version == 0 {
             connection.execute_batch(SCHEMA)?;
         }
-        Ok(Self(connection))
+        // Takes the lock now, so that no reader can hold up the first commit. It writes nothing.
+        _ = connection.execute_batch("BEGIN EXCLUSIVE; COMMIT");
+        let mut database = Self { connection, path: path.into(), left: opened };
+        database.check_same_file()?;
+        Ok(database)
+    }
+
+    /// Whether something else has deleted, replaced or written to the files.
+    pub fn is_displaced(&self) -> bool {
+        Fingerprint::of(&self.path) != self.left
+    }
+
+    /// Follows each write of this connection's own.
+    fn check_same_file(&mut self) -> Result<(), Fault> {
+        let now = Fingerprint::of(&self.path);
+        if !now.is_same_file(&self.left) {
+            return Err(Fault::Displaced);
+        }
+        self.left = now;
+        Ok(())
     }
 
     /// Own calls first, then the latest, up to `limit`.
     pub fn load(&self, limit: usize) -> Result<Contents, Fault> {
-        let mut select =
-            self.0.prepare("SELECT record FROM calls ORDER BY own DESC, since_us DESC LIMIT ?1")?;
+        let mut select = self
+            .connection
+            .prepare("SELECT record FROM calls ORDER BY own DESC, since_us DESC LIMIT ?1")?;
         let mut calls = Vec::new();
         for record in select.query_map([limit as i64], |row| row.get(0))? {
             calls.push(checked(record?)?);
@@ -117,13 +160,24 @@ impl Database {
             Ok(Checkpoint { node, boot_id: row.get(1)?, uptime: Duration::from_micros(uptime) })
         };
         let clock = "SELECT node_us, boot_id, uptime_us FROM clock";
-        let clock = self.0.query_row(clock, [], read_clock).optional()?.unwrap_or_default();
+        let clock =
+            self.connection.query_row(clock, [], read_clock).optional()?.unwrap_or_default();
         Ok(Contents { calls, clock })
     }
 
     /// Commits one batch. Returns the stored calls that are newer than those it was given.
     pub fn write(&mut self, save: &Save, clock: &Checkpoint) -> Result<Vec<SavedCall>, Fault> {
-        let transaction = self.0.transaction()?;
+        if self.is_displaced() {
+            return Err(Fault::Displaced);
+        }
+        let committed = self.commit(save, clock);
+        self.check_same_file()?;
+        committed
+    }
+
+    fn commit(&mut self, save: &Save, clock: &Checkpoint) -> Result<Vec<SavedCall>, Fault> {
+        use_rollback_journal(&self.connection)?;
+        let transaction = self.connection.transaction()?;
         for id in &save.deletes {
             transaction.prepare_cached("DELETE FROM calls WHERE id = ?1")?.execute([&id.0])?;
         }
@@ -141,32 +195,49 @@ impl Database {
         Ok(newer)
     }
 
-    /// Folds the write-ahead log into the file, so that the file alone is a whole backup.
-    pub fn close(self) {
-        _ = self.0.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, false);
+    /// Closes the file, and gives every intact call in it, even if it has been deleted.
+    pub fn into_calls(self) -> Vec<SavedCall> {
+        intact_calls(&self.connection)
     }
 
     /// Every intact call that SQLite can still reach in a damaged file.
     pub fn salvage(path: &Path) -> Vec<SavedCall> {
-        let mut found = Vec::new();
-        let Ok(connection) = Self::connect(path) else { return Vec::new() };
-        // Lets SQLite read a file that is shorter than its header says.
-        _ = connection.pragma_update(None, "writable_schema", true);
-        // A scan stops at a bad page. Scans from each end, and a lookup through the index, get
-        // round most of them.
-        for order in ["ASC", "DESC"] {
-            let scan = format!("SELECT record FROM calls ORDER BY rowid {order}");
-            found.extend(reachable::<Vec<u8>>(&connection, &scan));
+        if files::is_emptied(path) {
+            return Vec::new();
         }
-        for row in reachable::<i64>(&connection, "SELECT rowid FROM calls ORDER BY id") {
-            let lookup = format!("SELECT record FROM calls WHERE rowid = {row}");
-            found.extend(reachable::<Vec<u8>>(&connection, &lookup));
-        }
-        let mut found = Vec::from_iter(found.into_iter().flat_map(SavedCall::from_bytes));
-        found.sort_by_key(|call| (call.id, std::cmp::Reverse(call.version)));
-        found.dedup_by_key(|call| call.id);
-        found
+        Self::connect(path).map(|connection| intact_calls(&connection)).unwrap_or_default()
     }
+}
+
+/// With a rollback journal, a committed call is in the file itself. A WAL would hold the only
+/// copy, and SQLite drops all that follows a bad frame without a word. A journal that persists
+/// is synced without a change to the directory, and shows that the store once held something.
+fn use_rollback_journal(connection: &Connection) -> Result<(), Fault> {
+    let mode: String = connection.query_row("PRAGMA journal_mode = PERSIST", [], |r| r.get(0))?;
+    if mode != "persist" {
+        return Err(Fault::Unusable(format!("its journal is stuck in {mode} mode")));
+    }
+    Ok(())
+}
+
+fn intact_calls(connection: &Connection) -> Vec<SavedCall> {
+    let mut found = Vec::new();
+    // Lets SQLite read a file that is shorter than its header says.
+    _ = connection.pragma_update(None, "writable_schema", true);
+    // A scan stops at a bad page. Scans from each end, and a lookup through the index, get
+    // round most of them.
+    for order in ["ASC", "DESC"] {
+        let scan = format!("SELECT record FROM calls ORDER BY rowid {order}");
+        found.extend(reachable::<Vec<u8>>(connection, &scan));
+    }
+    for row in reachable::<i64>(connection, "SELECT rowid FROM calls ORDER BY id") {
+        let lookup = format!("SELECT record FROM calls WHERE rowid = {row}");
+        found.extend(reachable::<Vec<u8>>(connection, &lookup));
+    }
+    let mut found = Vec::from_iter(found.into_iter().flat_map(SavedCall::from_bytes));
+    found.sort_by_key(|call| (call.id, std::cmp::Reverse(call.version)));
+    found.dedup_by_key(|call| call.id);
+    found
 }
 
 /// The first column of a query's rows, as far as they can be read.

@@ -1,8 +1,8 @@
 //! Calls on disk. Whatever goes wrong here, the node runs on from memory and says so.
 
 mod database;
+mod files;
 
-use std::fs;
 use std::path::{Path, PathBuf};
 
 use mayday_proto::sos::{Save, SavedCall};
@@ -13,15 +13,14 @@ use crate::clock::Checkpoint;
 use database::{Database, Fault};
 
 const FILE: &str = "store.sqlite3";
-/// Damaged files that are kept. A disk that spoils more is left alone.
-const MAX_KEPT: u32 = 20;
 
 /// What came of opening the store, or of one write.
 #[derive(Debug, Default)]
 pub struct Outcome {
     /// Why nothing was written.
     pub fault: Option<String>,
-    /// The file was damaged and a new one has taken its place; this says where the old one is.
+    /// The file was damaged, deleted or replaced, so every call must be written again. This says
+    /// what happened.
     pub replaced: Option<String>,
     /// Calls that the engine may not hold.
     pub found: Vec<SavedCall>,
@@ -32,7 +31,7 @@ pub struct Store {
     path: PathBuf,
     capacity: usize,
     database: Option<Database>,
-    /// Saved from a damaged file, and not yet in the new one.
+    /// Saved from a damaged or displaced file, and not yet in the new one.
     salvaged: Vec<SavedCall>,
 }
 
@@ -79,21 +78,34 @@ impl Store {
         })
     }
 
-    /// Runs `step`, and once more on a new file if it meets damage.
+    /// Runs `step`, and once more on a new file if the old one is displaced or damaged.
     fn mending(
         &mut self,
         mut step: impl FnMut(&mut Self, &mut Vec<SavedCall>) -> Result<(), Fault>,
     ) -> Outcome {
         let mut outcome = Outcome::default();
         let mut result = step(self, &mut outcome.found);
+        if let Err(Fault::Displaced) = result {
+            // Dispatch has calls on disk that have left its memory.
+            self.salvaged.extend(self.database.take().into_iter().flat_map(Database::into_calls));
+            files::remove_orphaned_journal(&self.path);
+            outcome.replaced = Some(format!(
+                "the store {} was deleted or replaced while in use; the calls that this node \
+                 still has are written again. If its key file went too, restore that before a \
+                 restart, or the node gets a new key",
+                self.path.display()
+            ));
+            result = step(self, &mut outcome.found);
+        }
         if let Err(Fault::Damaged(how)) = &result {
             self.database = None;
             let salvaged = Database::salvage(&self.path);
             outcome.found.extend_from_slice(&salvaged);
-            if let Some(kept) = self.set_aside() {
+            if let Some(kept) = files::set_aside(&self.path) {
+                let before = outcome.replaced.map(|said| said + "; ").unwrap_or_default();
                 outcome.replaced = Some(format!(
-                    "the store was damaged ({how}) and is kept as {}; {} calls were recovered \
-                     from it, and any others are missing",
+                    "{before}the store was damaged ({how}) and is kept as {}; {} calls were \
+                     recovered from it, and any others are missing",
                     kept.display(),
                     salvaged.len()
                 ));
@@ -105,22 +117,20 @@ impl Store {
         outcome
     }
 
-    fn set_aside(&self) -> Option<PathBuf> {
-        let beside = |path: &Path, suffix: &str| {
-            let mut name = path.as_os_str().to_owned();
-            name.push(suffix);
-            PathBuf::from(name)
-        };
-        let mut names = (1..=MAX_KEPT).map(|n| beside(&self.path, &format!(".damaged-{n}")));
-        let kept = names.find(|name| !name.exists())?;
-        fs::rename(&self.path, &kept).ok()?;
-        _ = fs::rename(beside(&self.path, "-wal"), beside(&kept, "-wal"));
-        Some(kept)
+    /// An idle node has had no commit at which to notice that its file has gone.
+    fn close(mut self) {
+        if self.database.as_ref().is_some_and(Database::is_displaced) {
+            let outcome = self.write(&Save::default(), &Checkpoint::default());
+            for warning in outcome.replaced.iter().chain(&outcome.fault) {
+                tracing::warn!("{}", mayday_text::printable(warning));
+            }
+        }
     }
 
     fn describe(&self, fault: &Fault) -> String {
         let (cause, remedy) = match fault {
             Fault::Damaged(how) => (format!("it is damaged: {how}"), "move it away"),
+            Fault::Displaced => ("it keeps being replaced".into(), "stop what is changing it"),
             Fault::Newer(format) => {
                 (format!("a newer mayday wrote it, in format {format}"), "upgrade mayday")
             }
@@ -143,7 +153,7 @@ impl Store {
             while let Some((save, clock)) = batches.blocking_recv() {
                 _ = outcomes.blocking_send(self.write(&save, &clock));
             }
-            self.database.into_iter().for_each(Database::close);
+            self.close();
             drop(outcomes);
         });
     }

@@ -76,6 +76,25 @@ fn with_no_usable_state_directory_a_call_still_goes_out() {
     assert_eq!(caller.confirmed_sos("help")["stored"], false);
 }
 
+#[test]
+fn a_state_directory_that_is_deleted_in_use_gets_its_calls_back() {
+    let mut caller = pair().0.started();
+    let first = caller.sos("first");
+    fs::remove_dir_all(caller.path("state")).unwrap();
+    let second = caller.json(&["sos", "--new", "second"]);
+    assert_eq!(second["stored"], true);
+    assert_says(&caller.warnings(), "deleted or replaced");
+    caller.start();
+    assert_eq!(caller.show(&first)["text"], "first");
+    assert_eq!(caller.show(second["id"].as_str().unwrap())["text"], "second");
+
+    // No write follows this one, so only stopping can notice it.
+    fs::remove_file(caller.path("state/store.sqlite3")).unwrap();
+    caller.terminate();
+    caller.start();
+    assert_eq!(caller.list().len(), 2);
+}
+
 /// Moves a node's state directory onto a file system that only its namespace sees.
 fn mount_state(air: &Air, at: usize, what: &str) -> String {
     let dir = air[at].path("").display().to_string();
@@ -93,7 +112,9 @@ fn on_a_full_disk_a_caller_sends_from_memory_and_dispatch_signs_nothing() {
     let old = air[0].confirmed_sos("before")["id"].as_str().unwrap().to_owned();
     air.settle();
     for at in [0, 1] {
-        air.namespaces[at].sh(&format!("{}; ! cat /dev/zero >state/fill", homes[at]));
+        // The room that the journal keeps would be enough for a few more calls.
+        let fill = "truncate -s 0 state/store.sqlite3-journal; ! cat /dev/zero >state/fill";
+        air.namespaces[at].sh(&format!("{}; {fill}", homes[at]));
     }
     air[0].start();
     assert_eq!(air[0].show(&old)["state"], "delivered");
