@@ -6,7 +6,8 @@ use std::time::Duration;
 
 use futures_util::TryStreamExt;
 use mayday_proto::readings::Dbm;
-use tokio::sync::Mutex;
+use tokio::sync::{Mutex, Notify, watch};
+use tokio::task::JoinSet;
 use tokio::time::{Instant, timeout};
 use wl_nl80211::{Nl80211Attr, Nl80211Handle, Nl80211StationInfo};
 
@@ -14,58 +15,79 @@ use wl_nl80211::{Nl80211Attr, Nl80211Handle, Nl80211StationInfo};
 const FRESH: Duration = Duration::from_secs(1);
 /// A frame waits no longer than this for its sender's signal.
 const DUMP_LIMIT: Duration = Duration::from_millis(50);
+/// A dump that takes this long has failed.
+const GIVE_UP: Duration = Duration::from_secs(5);
 const MAX_STATIONS: usize = 1024;
 
 type Signals = BTreeMap<[u8; 6], Dbm>;
 
-/// Reads the table only when asked, so an idle node leaves the driver alone.
+/// Reads the table once at the start and then only when asked, so an idle node leaves the driver
+/// alone.
 #[derive(Clone, Debug)]
 pub struct Stations(Arc<Table>);
 
 #[derive(Debug)]
 struct Table {
-    index: u32,
-    handle: Nl80211Handle,
-    connection: tokio::task::AbortHandle,
-    last: Mutex<Option<(Instant, Arc<Signals>)>>,
-}
-
-impl Drop for Table {
-    fn drop(&mut self) {
-        self.connection.abort();
-    }
+    signals: watch::Receiver<Arc<Signals>>,
+    wanted: Arc<Notify>,
+    asked: Mutex<Option<Instant>>,
+    /// Dropping these ends them.
+    _tasks: JoinSet<()>,
 }
 
 impl Stations {
     pub fn open(index: u32) -> Option<Self> {
         let (connection, handle, _) = wl_nl80211::new_connection().ok()?;
-        let connection = tokio::spawn(connection).abort_handle();
-        Some(Self(Arc::new(Table { index, handle, connection, last: Mutex::new(None) })))
+        let mut tasks = JoinSet::new();
+        tasks.spawn(connection);
+        Some(Self::reading(tasks, move || dump(handle.clone(), index)))
+    }
+
+    /// Dumps run in a task of their own, so one that outlasts a frame's wait serves later frames.
+    fn reading<F>(mut tasks: JoinSet<()>, dump: impl Fn() -> F + Send + 'static) -> Self
+    where
+        F: Future<Output = Signals> + Send,
+    {
+        let ((publish, signals), wanted) =
+            (watch::channel(Arc::default()), Arc::<Notify>::default());
+        let asking = Arc::clone(&wanted);
+        tasks.spawn(async move {
+            // The first dump also looks up the netlink family, so it starts before any frame waits.
+            loop {
+                let dumped = timeout(GIVE_UP, dump()).await;
+                publish.send_replace(Arc::new(dumped.unwrap_or_default()));
+                asking.notified().await;
+            }
+        });
+        Self(Arc::new(Table { signals, wanted, asked: Mutex::new(None), _tasks: tasks }))
     }
 
     pub async fn signal(&self, station: [u8; 6]) -> Option<Dbm> {
         self.all().await.get(&station).copied()
     }
 
+    /// The table, or the previous one if the driver is slow.
     pub async fn all(&self) -> Arc<Signals> {
-        let mut last = self.0.last.lock().await;
-        if let Some((_, signals)) = last.as_ref().filter(|(at, _)| at.elapsed() < FRESH) {
-            return Arc::clone(signals);
+        let mut asked = self.0.asked.lock().await;
+        if asked.is_none_or(|at| at.elapsed() >= FRESH) {
+            let mut signals = self.0.signals.clone();
+            signals.mark_unchanged();
+            self.0.wanted.notify_one();
+            _ = timeout(DUMP_LIMIT, signals.changed()).await;
+            *asked = Some(Instant::now());
         }
-        let signals = Arc::new(timeout(DUMP_LIMIT, self.dump()).await.unwrap_or_default());
-        *last = Some((Instant::now(), Arc::clone(&signals)));
-        signals
+        Arc::clone(&self.0.signals.borrow())
     }
+}
 
-    async fn dump(&self) -> Signals {
-        let mut replies = self.0.handle.station().dump(self.0.index).execute().await;
-        let mut signals = Signals::new();
-        while let Ok(Some(reply)) = replies.try_next().await {
-            let station = station(&reply.payload.attributes);
-            signals.extend(station.filter(|_| signals.len() < MAX_STATIONS));
-        }
-        signals
+async fn dump(handle: Nl80211Handle, index: u32) -> Signals {
+    let mut replies = handle.station().dump(index).execute().await;
+    let mut signals = Signals::new();
+    while let Ok(Some(reply)) = replies.try_next().await {
+        let station = station(&reply.payload.attributes);
+        signals.extend(station.filter(|_| signals.len() < MAX_STATIONS));
     }
+    signals
 }
 
 fn station(attributes: &[Nl80211Attr]) -> Option<([u8; 6], Dbm)> {
@@ -84,4 +106,71 @@ fn station(attributes: &[Nl80211Attr]) -> Option<([u8; 6], Dbm)> {
         }
     }
     address.zip(signal)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::atomic::{AtomicUsize, Ordering};
+
+    use tokio::time::sleep;
+
+    use super::*;
+
+    const NEIGHBOUR: [u8; 6] = [2; 6];
+    const SLOW: Duration = DUMP_LIMIT.saturating_mul(4);
+
+    fn dbm(signal: i8) -> Dbm {
+        Dbm(signal.into())
+    }
+
+    /// A driver whose dumps take these times and give these signals, and a count of its dumps.
+    fn driver(script: &'static [(Duration, i8)]) -> (Stations, Arc<AtomicUsize>) {
+        let dumps = Arc::new(AtomicUsize::new(0));
+        let count = Arc::clone(&dumps);
+        let stations = Stations::reading(JoinSet::new(), move || {
+            let (delay, signal) = script[count.fetch_add(1, Ordering::Relaxed)];
+            async move {
+                sleep(delay).await;
+                Signals::from([(NEIGHBOUR, dbm(signal))])
+            }
+        });
+        (stations, dumps)
+    }
+
+    #[tokio::test]
+    async fn the_first_frame_does_not_pay_for_the_slow_first_dump() {
+        let (stations, dumps) = driver(&[(SLOW, -40), (Duration::ZERO, -50)]);
+        sleep(2 * SLOW).await;
+        assert_eq!(dumps.load(Ordering::Relaxed), 1);
+        for _ in 0..3 {
+            assert_eq!(stations.signal(NEIGHBOUR).await, Some(dbm(-50)));
+        }
+        assert_eq!(dumps.load(Ordering::Relaxed), 2);
+    }
+
+    #[tokio::test]
+    async fn the_previous_table_serves_until_a_slow_dump_ends() {
+        let (stations, _) = driver(&[(Duration::ZERO, -40), (SLOW, -50)]);
+        sleep(SLOW).await;
+        assert_eq!(stations.signal(NEIGHBOUR).await, Some(dbm(-40)));
+        sleep(2 * SLOW).await;
+        assert_eq!(stations.signal(NEIGHBOUR).await, Some(dbm(-50)));
+    }
+
+    #[tokio::test]
+    async fn a_driver_that_hangs_holds_up_one_frame_and_then_loses_its_table() {
+        let (stations, dumps) = driver(&[(Duration::ZERO, -40), (Duration::MAX, -50)]);
+        sleep(SLOW).await;
+        let started = Instant::now();
+        for _ in 0..100 {
+            assert_eq!(stations.signal(NEIGHBOUR).await, Some(dbm(-40)));
+        }
+        assert!(started.elapsed() < FRESH);
+        sleep(GIVE_UP + SLOW).await;
+        assert!(stations.0.signals.borrow().is_empty());
+
+        drop(stations);
+        sleep(DUMP_LIMIT).await;
+        assert_eq!(Arc::strong_count(&dumps), 1, "the task outlived its link");
+    }
 }
