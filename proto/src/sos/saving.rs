@@ -213,6 +213,9 @@ impl Table {
 
     pub fn save_all_again(&mut self) {
         for id in self.select(|_| true) {
+            if let Some(record) = self.get_mut(id).filter(|r| r.storage == Storage::Durable) {
+                record.storage = Storage::Pending;
+            }
             self.touch(id);
         }
     }

@@ -127,3 +127,17 @@ fn a_run_with_another_key_does_not_disown_a_call() {
     net.start(0);
     assert!(net.view(0, id).own);
 }
+
+#[test]
+fn a_call_whose_store_was_lost_is_not_shown_as_stored_until_it_is_again() {
+    let mut net = Net::chain(1, 0).started();
+    let id = net.call();
+    net.run(secs(1));
+    net.hosts[0].disk_full = true;
+    net.engine(0).save_all_again();
+    net.run(secs(1));
+    assert!(!net.view(0, id).stored);
+    net.hosts[0].disk_full = false;
+    net.run(secs(6));
+    assert!(net.view(0, id).stored);
+}
