@@ -10,7 +10,7 @@ use crate::allowance::Rate;
 use crate::geo::{Metres, Position};
 use crate::keys::{NodeId, NodeKey};
 use crate::readings::{Battery, Dbm};
-use crate::sos::{CallId, Level};
+use crate::sos::{CallId, HopView, Level};
 use crate::time::Moment;
 
 /// The `v` of every [`Line`].
@@ -52,6 +52,8 @@ pub enum Event {
         link: Option<Arc<str>>,
         from: NodeId,
         hops: u8,
+        /// Where this node was.
+        position: Option<Position>,
     },
     /// This node's own call went on the air.
     Send(Sending),
@@ -76,7 +78,14 @@ pub enum Event {
     /// A call went into an uplink post.
     Uplink { call: CallId, revision: u32 },
     /// This dispatch node stored a revision and signed for it.
-    Delivered { call: CallId, revision: u32, hops: u8, trail: Vec<NodeId> },
+    Delivered {
+        call: CallId,
+        revision: u32,
+        hops: u8,
+        /// Where the caller said it was.
+        position: Option<Position>,
+        trail: Vec<HopView>,
+    },
     /// A receipt that counts for the call arrived.
     Confirmed { call: CallId, revision: u32, own: bool, dispatch: NodeKey },
     /// A receipt went on the air.

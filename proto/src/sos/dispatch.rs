@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::record::{Proof, Storage};
 use super::transmit::receipt_frame;
-use super::{CallId, Receipt, ReceiptFrame, ReceiptHints, Sos, Version, return_path};
+use super::{CallId, CallView, Receipt, ReceiptFrame, ReceiptHints, Sos, Version, return_path};
 use crate::event::{DropReason, Event};
 use crate::keys::NodeId;
 use crate::node::{Node, Via};
@@ -31,7 +31,10 @@ impl Sos {
         let trail = record.hints().into_iter().flat_map(|hints| &hints.trail);
         let path: Vec<_> = trail.map(|hop| hop.id).collect();
         let revision = receipt.version.revision;
-        node.log.push(|| Event::Delivered { call: id, revision, hops, trail: path.clone() });
+        node.log.push(|| {
+            let CallView { position, trail, .. } = record.view(node.now);
+            Event::Delivered { call: id, revision, hops, position, trail }
+        });
         if record.is_own() {
             let dispatch = node.key;
             node.log.push(|| Event::Confirmed { call: id, revision, own: true, dispatch });

@@ -85,7 +85,9 @@ impl Sos {
         if node.log.enabled() {
             let link = node.link_name(via.link());
             let (from, hops) = (frame.hints.sender, frame.hints.hops);
-            node.log.push(|| Event::Heard { call: id, revision, caller, link, from, hops });
+            let position = node.fresh_fix().map(|fix| fix.position(node.now));
+            let heard = Event::Heard { call: id, revision, caller, link, from, hops, position };
+            node.log.push(|| heard);
         }
         true
     }
