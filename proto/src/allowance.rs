@@ -33,13 +33,15 @@ const PRUNE_EVERY: Duration = Duration::from_secs(1);
 pub(crate) struct Allowances<K> {
     rate: Rate,
     full_at: Map<K, Moment>,
+    /// A key that is not in the map. On a quiet link, this is the only bucket in use.
+    lone: Option<(K, Moment)>,
     shared: Moment,
     pruned: Moment,
 }
 
 impl<K: Hash + Eq> Allowances<K> {
     pub fn new(rate: Rate, chance: &mut Chance) -> Self {
-        Self { rate, full_at: chance.map(), shared: Moment::ZERO, pruned: Moment::ZERO }
+        Self { rate, full_at: chance.map(), lone: None, shared: Moment::ZERO, pruned: Moment::ZERO }
     }
 
     pub fn spend(&mut self, key: K, now: Moment) -> bool {
@@ -47,7 +49,13 @@ impl<K: Hash + Eq> Allowances<K> {
             self.pruned = now;
             self.full_at.retain(|_, full_at| *full_at > now);
         }
-        let bucket = if self.full_at.len() < MAX_KEYS {
+        if let Some((_, full_at)) = self.lone.as_mut().filter(|(lone, _)| *lone == key) {
+            return self.rate.spend(full_at, now);
+        }
+        let vacant = self.lone.as_ref().is_none_or(|(_, full_at)| *full_at <= now);
+        let bucket = if vacant && self.full_at.is_empty() {
+            &mut self.lone.insert((key, Moment::ZERO)).1
+        } else if self.full_at.len() + 1 < MAX_KEYS {
             self.full_at.entry(key).or_default()
         } else {
             self.full_at.get_mut(&key).unwrap_or(&mut self.shared)
@@ -83,6 +91,6 @@ mod tests {
         let mut table = allowances();
         let allowed = (0..MAX_KEYS + 100).filter(|&key| table.spend(key, Moment::ZERO)).count();
         assert_eq!(allowed, MAX_KEYS + 3);
-        assert_eq!(table.full_at.len(), MAX_KEYS);
+        assert_eq!(table.full_at.len() + 1, MAX_KEYS);
     }
 }

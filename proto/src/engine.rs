@@ -27,6 +27,10 @@ pub struct Settings {
     pub uplink: Option<UplinkSettings>,
     /// Whether [`Engine::poll_event`] yields anything.
     pub events: bool,
+    /// Whether [`Engine::poll_save`] yields anything. Without a store, a dispatch signs nothing.
+    pub store: bool,
+    /// Whether receipts go on the air under a paper's policy, which was published without them.
+    pub receipts: bool,
 }
 
 impl Default for Settings {
@@ -39,6 +43,8 @@ impl Default for Settings {
             dispatch: false,
             uplink: None,
             events: true,
+            store: true,
+            receipts: true,
         }
     }
 }
@@ -80,6 +86,11 @@ impl Engine {
         if up && !was_up {
             sos.link_came_up(node, link);
         }
+    }
+
+    /// Says when a link can take its next datagram, where the driver knows better than the profile.
+    pub fn set_link_busy(&mut self, link: LinkId, until: Moment) {
+        self.node.links[link.index()].free_at = until;
     }
 
     pub fn set_readings(&mut self, now: Moment, readings: Readings) {

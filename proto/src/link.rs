@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use crate::readings::Dbm;
 use crate::time::Moment;
-use crate::wire::MAX_DATAGRAM;
+use crate::wire::{DATAGRAM_HEADER, MAX_DATAGRAM};
 
 /// Links on one node.
 pub const MAX_LINKS: usize = 32;
@@ -52,6 +52,12 @@ impl Profile {
 
     pub fn airtime(&self, bytes: usize) -> Duration {
         self.frame_time * bytes as u32 / TYPICAL_DATAGRAM as u32
+    }
+
+    /// Whether a datagram of this size should take another frame. On a slow link that saves
+    /// little, holds up the frames before it, and lets one lost fragment spoil them all.
+    pub fn packs_more(&self, bytes: usize) -> bool {
+        self.airtime(bytes.saturating_sub(DATAGRAM_HEADER)) < Duration::from_millis(100)
     }
 }
 

@@ -11,7 +11,7 @@ use crate::geo::Fix;
 use crate::keys::{Identity, NodeId, NodeKey, Trust};
 use crate::link::{Link, LinkId, Source};
 use crate::readings::Readings;
-use crate::sos::{CallId, MAX_DISPATCH_KEYS, MAX_NAME};
+use crate::sos::{CallId, MAX_DISPATCH_KEYS, MAX_NAME, Policy};
 use crate::time::Moment;
 use crate::wire::{Body, Signed, Verified, WireError};
 
@@ -53,6 +53,7 @@ pub(crate) struct Node {
     /// On a dispatch node, `dispatch` starts with its own key.
     pub trust: Trust,
     pub is_dispatch: bool,
+    pub sends_receipts: bool,
     /// The uplink counts as working until then.
     pub uplink_good_until: Option<Moment>,
     pub links: Vec<Link>,
@@ -81,6 +82,7 @@ impl Node {
             name: settings.name[..settings.name.floor_char_boundary(MAX_NAME)].to_owned(),
             trust: Trust { dispatch, ..settings.trust.clone() },
             is_dispatch: settings.dispatch,
+            sends_receipts: settings.receipts || settings.policy == Policy::Adaptive,
             uplink_good_until: None,
             links: Vec::new(),
             readings: Readings::default(),

@@ -3,10 +3,10 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::CallId;
 use super::gradient::Gradient;
 use super::outbox::Outbox;
 use super::record::Record;
+use super::{CallId, Version};
 use crate::event::{Event, Inputs, Silence, Speech};
 use crate::keys::NodeId;
 use crate::link::LinkId;
@@ -162,14 +162,13 @@ pub(super) fn take_inputs(node: &Node, record: &mut Record, link: LinkId) -> Inp
 
 pub(super) fn log_silence(
     node: &mut Node,
-    record: &Record,
+    (call, version): (CallId, Version),
     link: Option<LinkId>,
     reason: Silence,
     inputs: Inputs,
 ) {
     if node.log.enabled() {
-        let (call, revision) = (record.id(), record.call.version.revision);
-        let link = node.link_name(link);
+        let (revision, link) = (version.revision, node.link_name(link));
         node.log.push(|| Event::Suppress { call, revision, link, reason, inputs });
     }
 }
@@ -178,6 +177,6 @@ pub(super) fn log_silence(
 pub(super) fn log_silenced(node: &mut Node, record: &mut Record, link: LinkId, reason: Silence) {
     if node.log.enabled() {
         let inputs = take_inputs(node, record, link);
-        log_silence(node, record, Some(link), reason, inputs);
+        log_silence(node, record.label(), Some(link), reason, inputs);
     }
 }

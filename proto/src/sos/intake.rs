@@ -14,6 +14,14 @@ impl Sos {
     /// Returns `false` for this node's own transmission, heard back.
     pub fn handle_call(&mut self, node: &mut Node, frame: &Arc<CallFrame>, via: Via) -> bool {
         let Call { id, version, .. } = *frame.call.claimed();
+        // With no receipts to carry back, a paper's relay keeps no call that it will not send.
+        if let (Relay::Papers(papers), Via::Air(source)) = (&mut self.relay, via)
+            && !node.sends_receipts
+            && frame.call.verify().is_some()
+            && !papers.heard(node, frame, source)
+        {
+            return true;
+        }
         let held = self.table.get(id);
         let duplicate = held.is_some_and(|held| held.call.is(&frame.call));
         let outdated = held.is_some_and(|held| held.call.version > version);
@@ -102,7 +110,7 @@ impl Sos {
             }
             return;
         };
-        if record.is_confirmed() {
+        if record.is_confirmed() && node.sends_receipts {
             return return_path::answer(node, &mut self.air, record, source.link, hints);
         }
         let newly_relayed = !record.relayed && hints.hops > 1 && !hints.asking;
@@ -117,7 +125,11 @@ impl Sos {
                     uplink.offer(node, record);
                 }
             }
-            Relay::Papers(papers) => papers.heard(node, record, frame, source),
+            Relay::Papers(papers) => {
+                if !node.sends_receipts || papers.heard(node, frame, source) {
+                    papers.take(node, record, frame, source);
+                }
+            }
         }
         if newly_relayed && record.is_own() {
             let (revision, by) = (record.call.version.revision, hints.sender);

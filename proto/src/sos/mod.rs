@@ -17,6 +17,7 @@ pub mod papers;
 mod policy;
 mod receipt;
 mod record;
+mod records;
 mod return_path;
 mod saving;
 mod table;
@@ -67,7 +68,7 @@ pub(crate) struct Sos {
 impl Sos {
     pub fn new(node: &mut Node, settings: &Settings) -> Self {
         Self {
-            table: Table::new(node),
+            table: Table::new(node, settings.store),
             air: Air::default(),
             relay: Relay::new(node, settings),
             uplink: settings.uplink.map(|uplink| Uplink::new(node, uplink)),

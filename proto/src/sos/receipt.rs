@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::hints::{read_distance, write_distance};
 use super::{CallId, MAX_TRAIL, Version};
 use crate::keys::{Identity, NodeId, NodeKey};
-use crate::wire::{Body, Reader, Signed, Verified, WireError};
+use crate::wire::{Body, FRAME_HEADER, Reader, Signed, Verified, WireError};
 
 const NAMES_NEXT: u8 = 1;
 
@@ -76,6 +76,13 @@ impl ReceiptFrame {
             path: reader.list(MAX_TRAIL, "path", node_id)?,
         };
         Ok(Self { receipt, hints })
+    }
+
+    /// What this frame takes in a datagram.
+    pub fn wire_len(&self) -> usize {
+        let mut body = Vec::new();
+        self.write(&mut body);
+        FRAME_HEADER + body.len()
     }
 
     pub(crate) fn write(&self, out: &mut Vec<u8>) {

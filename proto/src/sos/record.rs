@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::air::{Cargo, Lane};
 use super::return_path::Return;
-use super::{Call, CallFrame, CallHints, CallId, Receipt, ReceiptFrame};
+use super::{Call, CallFrame, CallHints, CallId, Receipt, ReceiptFrame, Version};
 use crate::keys::NodeKey;
 use crate::link::LinkId;
 use crate::node::{Node, Via};
@@ -84,7 +84,7 @@ pub(crate) struct Record {
     /// One bit for each link on which any revision was sent.
     pub sent_on: u32,
     /// Indexed by link, and empty once the call is confirmed.
-    pub lanes: Vec<Lane>,
+    pub lanes: Box<[Lane]>,
 }
 
 impl Record {
@@ -103,7 +103,7 @@ impl Record {
             storage: Storage::Pending,
             dirty: false,
             sent_on: 0,
-            lanes: Vec::new(),
+            lanes: Box::default(),
         }
     }
 
@@ -121,6 +121,10 @@ impl Record {
 
     pub fn id(&self) -> CallId {
         self.call.id
+    }
+
+    pub fn label(&self) -> (CallId, Version) {
+        (self.call.id, self.call.version)
     }
 
     pub fn is_own(&self) -> bool {
@@ -174,8 +178,9 @@ impl Record {
 
     pub fn lane(&mut self, link: LinkId) -> &mut Lane {
         if self.lanes.len() <= link.index() {
-            self.lanes.reserve_exact(link.index() + 1 - self.lanes.len());
-            self.lanes.resize_with(link.index() + 1, Lane::default);
+            let held = std::mem::take(&mut self.lanes).into_iter();
+            let unused = std::iter::repeat_with(Lane::default);
+            self.lanes = held.chain(unused).take(link.index() + 1).collect();
         }
         &mut self.lanes[link.index()]
     }

@@ -31,7 +31,7 @@ pub(super) struct Leg {
 
 #[derive(Debug, Default)]
 pub(crate) struct Return {
-    legs: Vec<Leg>,
+    legs: Box<[Leg]>,
     walked: bool,
     /// The neighbour from which the call came was heard sending the receipt.
     upstream_has_it: bool,
@@ -54,9 +54,10 @@ fn leg(record: &Record, link: LinkId) -> Option<Leg> {
 fn set_leg(air: &mut Air, record: &mut Record, leg: Leg) {
     let Some(Proof { back, .. }) = &mut record.proof else { return };
     let before = back.leg(leg.link).map_or(Phase::Idle, |before| before.phase);
-    back.legs.retain(|other| other.link != leg.link);
-    back.legs.reserve_exact(1);
-    back.legs.push(leg);
+    match back.legs.iter_mut().find(|held| held.link == leg.link) {
+        Some(held) => *held = leg,
+        None => back.legs = [&back.legs[..], &[leg]].concat().into(),
+    }
     air.track(record, leg.link, Cargo::Receipt, before, leg.phase);
 }
 
@@ -76,7 +77,7 @@ pub(super) fn answer(
     link: LinkId,
     copy: &CallHints,
 ) {
-    if !is_free(node, record, link) {
+    if !node.sends_receipts || !is_free(node, record, link) {
         return;
     }
     let phase = if node.is_dispatch || copy.next == Some(node.id) {
@@ -92,7 +93,8 @@ pub(super) fn answer(
 
 /// Passes the receipt one hop towards the caller. `heard_on` is `None` where the receipt starts.
 pub(super) fn walk(node: &Node, air: &mut Air, record: &mut Record, heard_on: Option<LinkId>) {
-    let Some(Proof { back, .. }) = &mut record.proof else { return };
+    let proof = record.proof.as_mut().filter(|_| node.sends_receipts);
+    let Some(Proof { back, .. }) = proof else { return };
     back.walked = true;
     let upstream_has_it = back.upstream_has_it;
     let upstream = record.arrival.as_ref().filter(|arrival| !arrival.posted);
@@ -222,7 +224,7 @@ impl Sos {
                     log_silenced(node, record, link, Silence::Confirmed);
                 }
             }
-            record.lanes = Vec::new();
+            record.lanes = Box::default();
             self.air.withdraw_all(id, Cargo::Call);
             if let Relay::Papers(papers) = &mut self.relay {
                 papers.confirmed(node, record);

@@ -146,6 +146,7 @@ impl Stored {
 
 #[derive(Debug, Default)]
 pub(super) struct Unsaved {
+    store: bool,
     pub dirty: VecDeque<CallId>,
     pub checkpoint: bool,
     deletes: Vec<CallId>,
@@ -160,6 +161,10 @@ struct InFlight {
 }
 
 impl Unsaved {
+    pub fn new(store: bool) -> Self {
+        Self { store, ..Self::default() }
+    }
+
     /// Past the cap, rows stay on disk until they are restored and expire again.
     pub fn delete(&mut self, gone: &[CallId]) {
         self.deletes.extend(gone);
@@ -168,7 +173,7 @@ impl Unsaved {
 
     fn is_due(&self) -> bool {
         let waiting = self.checkpoint || !self.dirty.is_empty() || !self.deletes.is_empty();
-        waiting && self.in_flight.is_none()
+        self.store && waiting && self.in_flight.is_none()
     }
 
     pub fn poll_timeout(&self, now: Moment) -> Option<Moment> {
@@ -179,6 +184,9 @@ impl Unsaved {
 impl Table {
     /// Marks a call for the next write.
     pub fn touch(&mut self, id: CallId) {
+        if !self.unsaved.store {
+            return;
+        }
         let Some(record) = self.get_mut(id) else { return };
         // Someone is waiting to hear whether their own call is on disk.
         let awaited = record.is_own() && record.storage == Storage::Pending;

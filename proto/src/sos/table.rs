@@ -3,9 +3,9 @@
 use std::time::Duration;
 
 use super::record::Record;
+use super::records::Records;
 use super::saving::Unsaved;
 use super::{CallId, Level};
-use crate::chance::Map;
 use crate::event::DropReason;
 use crate::node::Node;
 use crate::time::{Moment, earliest};
@@ -55,7 +55,7 @@ pub enum FindError {
 
 #[derive(Debug)]
 pub(crate) struct Table {
-    records: Map<CallId, Record>,
+    records: Records,
     capacity: usize,
     /// The least worth that a full table was lately found to hold, which saves a scan a frame.
     floor: Option<(Worth, Moment)>,
@@ -64,27 +64,27 @@ pub(crate) struct Table {
 }
 
 impl Table {
-    pub fn new(node: &mut Node) -> Self {
+    pub fn new(node: &mut Node, store: bool) -> Self {
         Self {
-            records: node.chance.map(),
+            records: Records::new(&mut node.chance),
             capacity: if node.is_dispatch { DISPATCH_CAPACITY } else { RELAY_CAPACITY },
             floor: None,
             tidy_at: None,
-            unsaved: Unsaved::default(),
+            unsaved: Unsaved::new(store),
         }
     }
 
     pub fn get(&self, id: CallId) -> Option<&Record> {
-        self.records.get(&id)
+        self.records.get(id)
     }
 
     pub fn get_mut(&mut self, id: CallId) -> Option<&mut Record> {
-        self.records.get_mut(&id)
+        self.records.get_mut(id)
     }
 
     /// In no useful order: sort before anything depends on it.
     pub fn iter(&self) -> impl Iterator<Item = &Record> {
-        self.records.values()
+        self.records.all().iter().rev()
     }
 
     /// The ids of the calls that pass `test`, oldest first.
@@ -110,7 +110,7 @@ impl Table {
 
     /// Makes room for `newcomer` and returns the calls that went, or `None` if all are worth more.
     pub fn make_room(&mut self, node: &mut Node, newcomer: &Record) -> Option<Vec<CallId>> {
-        if self.records.len() < self.capacity {
+        if self.records.all().len() < self.capacity {
             return Some(Vec::new());
         }
         let offered = worth(node, newcomer);
@@ -133,7 +133,7 @@ impl Table {
     }
 
     pub fn insert(&mut self, node: &Node, record: Record) {
-        self.records.insert(record.id(), record);
+        self.records.insert(record);
         self.keep_tidy(node);
     }
 
@@ -143,9 +143,9 @@ impl Table {
 
     fn remove(&mut self, node: &Node, gone: &[CallId]) {
         for id in gone {
-            self.records.remove(id);
+            self.records.remove(*id);
         }
-        self.unsaved.dirty.retain(|id| self.records.contains_key(id));
+        self.unsaved.dirty.retain(|id| self.records.get(*id).is_some());
         if !node.is_dispatch {
             self.unsaved.delete(gone);
         }
@@ -162,12 +162,16 @@ impl Table {
         }
         let now = node.now;
         let held_for = |record: &Record, span| !record.is_own() && now.since(record.since) >= span;
-        for id in self.select(|record| record.is_open() && held_for(record, HOLD)) {
-            self.records.entry(id).and_modify(|record| record.spent = true);
-            node.dropped(DropReason::Expired, Some(id), None);
+        let mut gone = Vec::new();
+        // The node's clock starts at zero, so on its first day nothing can be old.
+        if now.since(Moment::ZERO) >= HOLD {
+            for id in self.select(|record| held_for(record, HOLD) && record.is_open()) {
+                self.get_mut(id).into_iter().for_each(|record| record.spent = true);
+                node.dropped(DropReason::Expired, Some(id), None);
+            }
+            gone = self.select(|record| !node.is_dispatch && held_for(record, HOLD * 2));
+            self.remove(node, &gone);
         }
-        let gone = self.select(|record| !node.is_dispatch && held_for(record, HOLD * 2));
-        self.remove(node, &gone);
         let open = self.iter().any(Record::is_open);
         self.unsaved.checkpoint |= open;
         if open || (!node.is_dispatch && self.iter().any(|record| !record.is_own())) {

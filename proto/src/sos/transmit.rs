@@ -57,7 +57,9 @@ impl Sos {
     }
 
     pub fn fill(&mut self, node: &mut Node, link: LinkId, datagram: &mut DatagramBuilder) {
-        while let Some((id, cargo)) = self.air.outboxes[link.index()].peek() {
+        while let Some((id, cargo)) = self.air.outboxes[link.index()].peek()
+            && node.link(link).profile.packs_more(datagram.size())
+        {
             let record = self.table.get_mut(id).expect("an outbox holds only held calls");
             let air = &mut self.air;
             let revision = record.call.version.revision;

@@ -144,6 +144,11 @@ impl DatagramBuilder {
         self.frames
     }
 
+    /// In bytes.
+    pub fn size(&self) -> usize {
+        self.bytes.len()
+    }
+
     pub fn finish(self) -> Vec<u8> {
         self.bytes
     }

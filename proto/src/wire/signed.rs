@@ -51,6 +51,12 @@ impl<T: Body> Signed<T> {
         2 + self.bytes.len() + SIGNATURE
     }
 
+    /// Whether `other` is this, byte for byte.
+    pub fn is(&self, other: &Self) -> bool {
+        std::ptr::eq(self, other)
+            || (self.signature == other.signature && self.bytes == other.bytes)
+    }
+
     /// What the body says, which anyone could have written.
     pub fn claimed(&self) -> &T {
         &self.body
@@ -86,8 +92,7 @@ impl<T: Body> Verified<T> {
 
     /// Whether `other` is this, byte for byte, and so needs no second check.
     pub(crate) fn is(&self, other: &Arc<Signed<T>>) -> bool {
-        Arc::ptr_eq(&self.0, other)
-            || (self.0.signature == other.signature && self.0.bytes == other.bytes)
+        self.0.is(other)
     }
 }
 

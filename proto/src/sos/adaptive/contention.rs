@@ -83,7 +83,7 @@ impl Adaptive {
             Ok(reason) => reason,
             Err(silence) if fresh && node.log.enabled() => {
                 let inputs = inputs_on(node, source.link);
-                return log_silence(node, record, Some(source.link), silence, inputs);
+                return log_silence(node, record.label(), Some(source.link), silence, inputs);
             }
             Err(_) => return,
         };
@@ -101,7 +101,7 @@ impl Adaptive {
             let off_route = route.is_some_and(|route| route.next.is_none_or(|(_, on)| on != link));
             if off_route && link != source.link && copy.attempt < EVERYONE_JOINS && !spent {
                 lane.carrying = true;
-                log_silence(node, record, Some(link), Silence::OtherLink, inputs);
+                log_silence(node, record.label(), Some(link), Silence::OtherLink, inputs);
                 self.rest(node, air, record, link);
                 continue;
             }

@@ -1,55 +1,73 @@
 //! What a relay remembers under the papers' policies: the list χ, and the last minute's traffic.
 
 use std::collections::VecDeque;
-use std::hash::Hash;
+use std::hash::BuildHasher;
 use std::time::Duration;
 
+use super::Key;
 use crate::chance::{Chance, Map};
 use crate::time::Moment;
 
-/// Past this many entries, the oldest is forgotten early.
-const MAX_ENTRIES: usize = 16_384;
+/// Past this many entries, the older half of χ is forgotten early.
+const MAX_SEEN: usize = 16_384;
 
-/// The keys noted within the last `span`.
+/// From five receptions on, equation 5 is at its upper bound, so more need not be counted.
+const MAX_RECEPTIONS: usize = 8;
+
+/// χ: the calls noted within the last `span`, each by a keyed hash.
 #[derive(Debug)]
-pub(super) struct History<K> {
+pub(super) struct Seen {
     span: Duration,
-    order: VecDeque<(Moment, K)>,
-    counts: Map<K, u32>,
+    noted: Map<u64, Moment>,
 }
 
-impl<K: Copy + Eq + Hash> History<K> {
+impl Seen {
     pub fn new(span: Duration, chance: &mut Chance) -> Self {
-        Self { span, order: VecDeque::new(), counts: chance.map() }
+        Self { span, noted: chance.map() }
     }
 
-    pub fn expire(&mut self, now: Moment) {
-        while let Some(&(at, key)) = self.order.front()
-            && (now.since(at) > self.span || self.order.len() >= MAX_ENTRIES)
-        {
-            self.order.pop_front();
-            match self.counts.get_mut(&key) {
-                Some(count) if *count > 1 => *count -= 1,
-                _ => _ = self.counts.remove(&key),
-            }
+    pub fn contains(&self, now: Moment, key: Key) -> bool {
+        let noted = self.noted.get(&self.noted.hasher().hash_one(key));
+        noted.is_some_and(|at| now.since(*at) <= self.span)
+    }
+
+    pub fn note(&mut self, now: Moment, key: Key) {
+        if self.noted.len() >= MAX_SEEN {
+            let mut times = Vec::from_iter(self.noted.values().copied());
+            let (_, &mut middle, _) = times.select_nth_unstable(MAX_SEEN / 2);
+            self.noted.retain(|_, at| *at > middle);
         }
+        self.noted.insert(self.noted.hasher().hash_one(key), now);
+    }
+}
+
+/// The latest receptions.
+#[derive(Debug, Default)]
+pub(super) struct Receptions(VecDeque<(Moment, Key)>);
+
+impl Receptions {
+    pub fn note(&mut self, now: Moment, key: Key) {
+        self.0.truncate(MAX_RECEPTIONS - 1);
+        self.0.push_front((now, key));
     }
 
-    pub fn note(&mut self, now: Moment, key: K) {
-        self.expire(now);
-        self.order.push_back((now, key));
-        *self.counts.entry(key).or_default() += 1;
+    /// n_c and n_k of equation 5: the receptions within `span`, and the distinct calls among them.
+    pub fn count(&self, now: Moment, span: Duration) -> (usize, usize) {
+        let keys = || self.0.iter().filter(|(at, _)| now.since(*at) <= span).map(|(_, key)| key);
+        let firsts = keys().enumerate().filter(|(at, key)| !keys().take(*at).any(|k| k == *key));
+        (keys().count(), firsts.count())
     }
+}
 
-    pub fn contains(&self, key: &K) -> bool {
-        self.counts.contains_key(key)
-    }
+#[cfg(test)]
+mod tests {
+    use super::super::formulas::{T_MAX, t_max};
+    use super::*;
 
-    pub fn total(&self) -> usize {
-        self.order.len()
-    }
-
-    pub fn distinct(&self) -> usize {
-        self.counts.len()
+    #[test]
+    fn receptions_past_the_cap_could_not_change_equation_5() {
+        for receptions in MAX_RECEPTIONS..1000 {
+            assert!((1..=receptions).all(|distinct| t_max(receptions, distinct) == T_MAX));
+        }
     }
 }

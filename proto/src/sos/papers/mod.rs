@@ -17,7 +17,7 @@ use crate::link::Source;
 use crate::node::{Node, Via};
 use crate::time::Moment;
 use formulas::{Situation, T_MAX, WORST_ACCURACY};
-use history::History;
+use history::{Receptions, Seen};
 
 /// n_0, from M-HELP's Table I and 5G-SOS's Table 5.
 const M_HELP_RETRIES: u8 = 3;
@@ -76,8 +76,8 @@ struct Calling {
 pub(super) struct Papers {
     paper: Paper,
     settings: PaperSettings,
-    seen: History<Key>,
-    last_minute: History<Key>,
+    seen: Seen,
+    receptions: Receptions,
     pending: Vec<Pending>,
     calling: Vec<Calling>,
     /// Calls given to the uplink instead of the air, with their attempt.
@@ -88,12 +88,12 @@ pub(super) struct Papers {
 
 impl Papers {
     pub fn new(node: &mut Node, paper: Paper, settings: PaperSettings) -> Self {
-        let scaled = |seconds| Duration::from_secs_f64(seconds * settings.time_scale);
+        let seen_for = Duration::from_secs_f64(SEEN_FOR * settings.time_scale);
         Self {
             paper,
             settings,
-            seen: History::new(scaled(SEEN_FOR), &mut node.chance),
-            last_minute: History::new(scaled(60.0), &mut node.chance),
+            seen: Seen::new(seen_for, &mut node.chance),
+            receptions: Receptions::default(),
             pending: Vec::new(),
             calling: Vec::new(),
             uplinked: Vec::new(),
@@ -133,10 +133,9 @@ impl Papers {
     }
 
     fn t_max(&mut self, now: Moment) -> f64 {
-        self.last_minute.expire(now);
-        match self.last_minute.total() {
-            0 => T_MAX,
-            receptions => formulas::t_max(receptions, self.last_minute.distinct()),
+        match self.receptions.count(now, self.scaled(60.0)) {
+            (0, _) => T_MAX,
+            (receptions, distinct) => formulas::t_max(receptions, distinct),
         }
     }
 
@@ -164,30 +163,24 @@ impl Papers {
         self.send(node, air, record, uplink, (0, reason, None));
     }
 
-    /// Algorithm 2 of both papers.
-    pub fn heard(
-        &mut self,
-        node: &mut Node,
-        record: &mut Record,
-        frame: &Arc<CallFrame>,
-        source: Source,
-    ) {
+    fn key(&self, frame: &CallFrame) -> Key {
         let attempt = if self.paper == Paper::FiveGSos { frame.hints.attempt } else { 0 };
-        let key = (record.id(), record.call.version, attempt);
-        self.last_minute.note(node.now, key);
-        self.seen.expire(node.now);
-        if record.is_own() {
+        (frame.call.claimed().id, frame.call.claimed().version, attempt)
+    }
+
+    /// Algorithm 2 of both papers, up to the decision whether to [`take`](Self::take) a copy,
+    /// whose signature has been checked.
+    pub fn heard(&mut self, node: &mut Node, frame: &CallFrame, source: Source) -> bool {
+        let key = self.key(frame);
+        self.receptions.note(node.now, key);
+        if frame.call.claimed().caller == node.key {
             let calling = self.calling.iter_mut().filter(|calling| calling.id == key.0);
-            return calling.for_each(|calling| calling.relays = calling.relays.saturating_add(1));
+            calling.for_each(|calling| calling.relays = calling.relays.saturating_add(1));
+            return false;
         }
-        if self.seen.contains(&key) {
-            return self.count_copy(node, record, key);
+        if self.count_copy(node, key) || self.seen.contains(node.now, key) {
+            return false;
         }
-        let mut inputs = Inputs {
-            rssi_dbm: source.signal,
-            sender_cell_dbm: frame.hints.cell,
-            ..node.inputs(Some(source.link))
-        };
         // A call leaves η only once it has been sent.
         let in_hand = self.pending.len() + usize::from(sending_until(node) > node.now);
         let busy = match self.paper {
@@ -198,9 +191,22 @@ impl Papers {
         if !busy || self.paper == Paper::FiveGSos {
             self.seen.note(node.now, key);
         }
-        if busy {
-            return log_silence(node, record, Some(source.link), Silence::Busy, inputs);
+        if busy && node.log.enabled() {
+            let inputs = inputs(node, frame, source);
+            log_silence(node, (key.0, key.1), Some(source.link), Silence::Busy, inputs);
         }
+        !busy
+    }
+
+    /// Puts a copy into η.
+    pub fn take(
+        &mut self,
+        node: &mut Node,
+        record: &mut Record,
+        frame: &Arc<CallFrame>,
+        source: Source,
+    ) {
+        let (key, mut inputs) = (self.key(frame), inputs(node, frame, source));
         record.relaying = true;
         record.arrival = Some(Arrival::new(frame, Via::Air(source), node.now));
         let wait = self.wait(node.now, &inputs);
@@ -228,13 +234,17 @@ impl Papers {
         self.scaled(seconds)
     }
 
-    fn count_copy(&mut self, node: &mut Node, record: &Record, key: Key) {
+    /// Returns whether the copy is of a call in η.
+    fn count_copy(&mut self, node: &mut Node, key: Key) -> bool {
         let threshold = self.threshold();
-        let Some(at) = self.pending.iter().position(|pending| pending.key == key) else { return };
+        let found = self.pending.iter().position(|pending| pending.key == key);
+        let Some(at) = found else { return false };
         self.pending[at].inputs.copies += 1;
         if self.pending[at].inputs.copies >= threshold {
-            log_silence(node, record, None, Silence::Copies, self.pending.remove(at).inputs);
+            let inputs = self.pending.remove(at).inputs;
+            log_silence(node, (key.0, key.1), None, Silence::Copies, inputs);
         }
+        true
     }
 
     /// 5G-SOS's Algorithm 3, and the ends of the waits in the other algorithms.
@@ -266,7 +276,7 @@ impl Papers {
             if passed_on || calling.attempt >= self.retries() {
                 record.spent = true;
                 let reason = if passed_on { Silence::Copies } else { Silence::OutOfAttempts };
-                log_silence(node, record, None, reason, inputs);
+                log_silence(node, record.label(), None, reason, inputs);
             } else {
                 let (attempt, due) = (calling.attempt + 1, now + self.t_0(now));
                 self.calling.push(Calling { attempt, due, ..calling });
@@ -307,9 +317,14 @@ impl Papers {
         self.calling.retain(|calling| calling.id != id);
         self.uplinked.retain(|(uplinked, _)| *uplinked != id);
         for pending in self.pending.extract_if(.., |pending| pending.key.0 == id) {
-            log_silence(node, record, None, Silence::Confirmed, pending.inputs);
+            log_silence(node, record.label(), None, Silence::Confirmed, pending.inputs);
         }
     }
+}
+
+fn inputs(node: &Node, frame: &CallFrame, source: Source) -> Inputs {
+    let own = node.inputs(Some(source.link));
+    Inputs { rssi_dbm: source.signal, sender_cell_dbm: frame.hints.cell, ..own }
 }
 
 fn sending_until(node: &Node) -> Moment {

@@ -1,0 +1,266 @@
+//! Other people's relay rules, on our frames. They send no trail and no receipts, are told when
+//! they have coverage, and can recall a frame until it is on the air.
+
+pub(crate) mod finder;
+mod rule;
+
+use std::cmp::Reverse;
+use std::collections::{BinaryHeap, VecDeque};
+use std::sync::Arc;
+use std::time::Duration;
+
+use mayday_proto::event::{Cause, Event, Inputs, Sending, Speech};
+use mayday_proto::keys::{NodeId, NodeKey};
+use mayday_proto::readings::{Dbm, Readings};
+use mayday_proto::sos::{Call, CallFrame, CallHints, CallId, Content, Level, Place};
+use mayday_proto::time::Moment;
+use mayday_proto::wire::{Datagram, DatagramBuilder, Frame, Signed};
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+pub(crate) use rule::Rule;
+
+use crate::Map;
+use crate::station::{Kit, LINK, Station};
+
+const POST_SIZE: usize = 32 * 1024;
+const POST_RETRY: Duration = Duration::from_secs(1);
+
+#[derive(Debug)]
+struct Held {
+    call: Arc<Signed<Call>>,
+    /// The count that this node's copy carries: 1 for its own call.
+    hops: u8,
+    sends_left: u32,
+    sent_to: Option<NodeId>,
+    confirmed: bool,
+}
+
+#[derive(Debug)]
+pub(crate) struct Baseline {
+    rule: Rule,
+    kit: Kit,
+    id: NodeId,
+    rng: ChaCha8Rng,
+    readings: Readings,
+    covered: bool,
+    next: Option<NodeId>,
+    held: Map<CallId, Held>,
+    timers: BinaryHeap<Reverse<(Moment, CallId)>>,
+    ready: VecDeque<CallId>,
+    to_post: VecDeque<CallId>,
+    posted: Option<Vec<CallId>>,
+    post_at: Option<Moment>,
+    events: VecDeque<Event>,
+}
+
+impl Baseline {
+    pub fn new(rule: Rule, kit: Kit) -> Self {
+        Self {
+            rule,
+            id: kit.identity.key().id(),
+            rng: ChaCha8Rng::from_seed(kit.seed),
+            kit,
+            readings: Readings::default(),
+            covered: false,
+            next: None,
+            held: Map::default(),
+            timers: BinaryHeap::new(),
+            ready: VecDeque::new(),
+            to_post: VecDeque::new(),
+            posted: None,
+            post_at: None,
+            events: VecDeque::new(),
+        }
+    }
+
+    fn log(&mut self, event: Event) {
+        self.events.extend(self.kit.settings.events.then_some(event));
+    }
+
+    fn send_after(&mut self, now: Moment, id: CallId, frames: f64) {
+        self.timers.push(Reverse((now + self.kit.profile.frame_time.mul_f64(frames), id)));
+    }
+
+    fn hold(&mut self, call: &Arc<Signed<Call>>, hops: u8) {
+        let sends_left = if self.covered { 0 } else { self.rule.sends(hops) };
+        let (id, call) = (call.claimed().id, Arc::clone(call));
+        self.held.insert(id, Held { call, hops, sends_left, sent_to: None, confirmed: false });
+        self.to_post.extend(self.covered.then_some(id));
+    }
+
+    fn hear_call(&mut self, now: Moment, frame: &CallFrame, signal: Option<Dbm>) {
+        let (Call { id, caller, .. }, copy) = (frame.call.claimed(), &frame.hints);
+        let named = copy.next == Some(self.id);
+        let fresh = !self.held.contains_key(id);
+        if fresh && self.rule.takes(named) {
+            self.hold(&frame.call, copy.hops.saturating_add(1));
+            let position = self.readings.fix.map(|fix| fix.position(now));
+            let (call, caller, link) = (*id, *caller, Some(LINK.into()));
+            let (from, hops) = (copy.sender, copy.hops);
+            self.log(Event::Heard { call, revision: 1, caller, link, from, hops, position });
+        }
+        let Some(held) = self.held.get_mut(id) else { return };
+        if named && held.sends_left == 0 && self.rule.acknowledges() {
+            held.sends_left = 1;
+        } else if !fresh {
+            if self.rule.is_silenced(held.sent_to == Some(copy.sender)) {
+                held.sends_left = 0;
+            }
+            return;
+        }
+        if held.sends_left > 0 {
+            let frames = self.rule.wait(signal, &mut self.rng);
+            self.send_after(now, *id, frames);
+        }
+    }
+
+    fn frame(&self, held: &Held) -> CallFrame {
+        let hints = CallHints { hops: held.hops, next: self.next, ..CallHints::first(self.id) };
+        CallFrame { call: Arc::clone(&held.call), hints }
+    }
+}
+
+impl Station for Baseline {
+    const USES_QUEUE: bool = false;
+
+    fn raise(&mut self, now: Moment, text: &str) -> Option<CallId> {
+        let (fix, settings, level) = (self.readings.fix, &self.kit.settings, Level::Critical);
+        let age = Duration::ZERO;
+        let content = Content {
+            nonce: self.rng.random(),
+            revision: 1,
+            level,
+            drill: false,
+            cancelled: false,
+            battery_percent: None,
+            place: fix.map(|it| Place {
+                point: it.point,
+                accuracy: it.accuracy,
+                age,
+                by_hand: false,
+            }),
+            dispatch: settings.trust.dispatch.iter().map(NodeKey::fingerprint).collect(),
+            name: settings.name.clone(),
+            text: text.into(),
+        };
+        let signed = content.sign(&self.kit.identity);
+        let (call, position) = (signed.id, fix.map(|fix| fix.position(now)));
+        self.log(Event::Raised {
+            call,
+            revision: 1,
+            cause: Cause::New,
+            level,
+            drill: false,
+            position,
+        });
+        self.hold(signed.signed(), 1);
+        self.ready.push_back(call);
+        Some(call)
+    }
+
+    fn hear(&mut self, now: Moment, _from: usize, signal: Option<Dbm>, datagram: &Datagram) {
+        for frame in datagram.frames.iter().flatten() {
+            if let Frame::Call(frame) = frame {
+                self.hear_call(now, frame, signal);
+            }
+        }
+    }
+
+    fn handle_answer(&mut self, now: Moment, answer: Option<&Datagram>) {
+        for call in self.posted.take().unwrap_or_default() {
+            let held = self.held.get_mut(&call).expect("nothing is forgotten");
+            held.confirmed = answer.is_some();
+            if answer.is_some() {
+                let (own, dispatch) = (held.hops == 1, self.kit.settings.trust.dispatch[0]);
+                self.log(Event::Confirmed { call, revision: 1, own, dispatch });
+            } else {
+                self.to_post.push_back(call);
+                self.post_at = Some(now + POST_RETRY);
+            }
+        }
+    }
+
+    fn handle_timeout(&mut self, now: Moment) {
+        self.post_at.take_if(|due| *due <= now);
+        while let Some(&Reverse((_, id))) = self.timers.peek().filter(|timer| timer.0.0 <= now) {
+            self.timers.pop();
+            self.ready.push_back(id);
+        }
+    }
+
+    fn set_readings(&mut self, _now: Moment, readings: Readings) {
+        self.readings = readings;
+    }
+
+    fn poll_timeout(&mut self) -> Option<Moment> {
+        self.timers.peek().map(|timer| timer.0.0).into_iter().chain(self.post_at).min()
+    }
+
+    fn poll_transmit(&mut self, now: Moment) -> Option<Vec<u8>> {
+        // A routed call waits for a route.
+        if self.ready.is_empty()
+            || (!self.rule.takes(false) && self.next.is_none() && !self.covered)
+        {
+            return None;
+        }
+        let mut datagram = DatagramBuilder::new(self.kit.profile.max_datagram);
+        while let Some(&call) = self.ready.front()
+            && self.kit.profile.packs_more(datagram.size())
+        {
+            if self.held[&call].sends_left > 0 && !datagram.call(&self.frame(&self.held[&call])) {
+                break;
+            }
+            self.ready.pop_front();
+            let held = self.held.get_mut(&call).expect("nothing is forgotten");
+            let Some(left) = held.sends_left.checked_sub(1) else { continue };
+            (held.sends_left, held.sent_to) = (left, self.next);
+            let (event, reason): (fn(_) -> _, _) = match held.hops {
+                1 => (Event::Send, Speech::Own),
+                _ => (Event::Forward, Speech::Contended),
+            };
+            let (link, next, inputs) = (LINK.into(), self.next, Inputs::default());
+            self.log(event(Sending { call, revision: 1, link, attempt: 0, next, reason, inputs }));
+            if left > 0 {
+                let frames = self.rule.gap(&mut self.rng);
+                self.send_after(now, call, frames);
+            }
+        }
+        (datagram.frames() > 0).then(|| datagram.finish())
+    }
+
+    fn poll_post(&mut self, _now: Moment) -> Option<Vec<u8>> {
+        if self.to_post.is_empty() || self.posted.is_some() || self.post_at.is_some() {
+            return None;
+        }
+        let (mut post, mut posted) = (DatagramBuilder::new(POST_SIZE), Vec::new());
+        while let Some(&call) = self.to_post.front()
+            && post.call(&self.frame(&self.held[&call]))
+        {
+            posted.extend(self.to_post.pop_front());
+            self.log(Event::Uplink { call, revision: 1 });
+        }
+        self.posted = Some(posted);
+        Some(post.finish())
+    }
+
+    fn poll_event(&mut self) -> Option<Event> {
+        self.events.pop_front()
+    }
+
+    fn is_confirmed(&self, call: CallId) -> bool {
+        self.held.get(&call).is_some_and(|held| held.confirmed)
+    }
+
+    fn tell_coverage(&mut self, uplink: bool) {
+        if uplink && !self.covered {
+            let unsent = self.ready.iter().filter(|call| self.held[*call].sends_left > 0);
+            self.to_post.extend(unsent);
+        }
+        self.covered = uplink;
+    }
+
+    fn tell_route(&mut self, next: Option<NodeId>) {
+        self.next = next;
+    }
+}

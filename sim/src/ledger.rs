@@ -1,0 +1,54 @@
+//! What happened to each call, and what it all cost.
+
+use mayday_proto::sos::CallId;
+use mayday_proto::time::Moment;
+
+use crate::Map;
+use crate::outcome::{Run, Tally};
+use crate::plan::Plan;
+use crate::reach::Reach;
+
+#[derive(Debug)]
+pub(crate) struct Ledger {
+    /// For each call of the plan; no id if its caller was off.
+    ids: Vec<Option<CallId>>,
+    arrivals: Map<CallId, Moment>,
+    pub tally: Tally,
+}
+
+impl Ledger {
+    pub fn new(plan: &Plan) -> Self {
+        let tally = Tally { nodes: plan.devices.len() as u64, ..Tally::default() };
+        Self { ids: vec![None; plan.calls.len()], arrivals: Map::default(), tally }
+    }
+
+    pub fn raised(&mut self, call: usize, id: Option<CallId>) {
+        self.ids[call] = id;
+    }
+
+    pub fn delivered(&mut self, now: Moment, id: CallId) {
+        self.arrivals.entry(id).or_insert(now);
+    }
+
+    /// `shortest_s` is the least time over a number of hops.
+    pub fn close(
+        mut self,
+        (plan, seed): (&Plan, u64),
+        reaches: &[Reach],
+        is_confirmed: impl Fn(usize, CallId) -> bool,
+        shortest_s: impl Fn(u32) -> f64,
+    ) -> Run {
+        let tally = &mut self.tally;
+        for ((&(raised, caller), id), reach) in plan.calls.iter().zip(&self.ids).zip(reaches) {
+            tally.calls += 1;
+            tally.reachable += u64::from(reach.reachable);
+            tally.confirmed += u64::from(id.is_some_and(|id| is_confirmed(caller, id)));
+            let Some(&arrived) = id.and_then(|id| self.arrivals.get(&id)) else { continue };
+            tally.delivered_reachable += u64::from(reach.reachable);
+            tally.delivered_at_cut_off += u64::from(arrived <= plan.cut_off);
+            tally.latencies_s.push(arrived.since(raised).as_secs_f64());
+            tally.shortest_s.extend(reach.hops.map(&shortest_s));
+        }
+        Run::new(seed, self.tally)
+    }
+}

@@ -1,0 +1,43 @@
+//! A discrete-event simulator that drives the protocol engine itself, one instance a node.
+//!
+//! A [`Scenario`] and a seed give a `plan`: who stands where, who calls and who fails. The `world`
+//! plays the plan out over a `radio` model, with one `station` for each node: the engine, or one
+//! of the `baselines`. The `ledger` counts what happens. See `docs/simulator.md`.
+
+mod agenda;
+mod baselines;
+mod batch;
+mod contender;
+mod coverage;
+mod ledger;
+mod map;
+mod mobility;
+mod outcome;
+mod plan;
+mod radio;
+mod reach;
+mod scenario;
+mod signatures;
+mod station;
+mod trace;
+mod world;
+
+pub use batch::{Job, run_all};
+pub use contender::Contender;
+pub use outcome::{Estimate, Estimates, Outcome, Run, Totals};
+pub use scenario::{Change, PRESETS, Scenario, ScenarioError};
+
+#[derive(Debug, thiserror::Error)]
+pub enum RunError {
+    #[error(
+        "the nodes stand too densely: about {0} million pairs are in earshot, and the limit is \
+         {limit} million; lower a `count` or `radio.range-m`",
+        limit = map::MAX_PAIRS / 1_000_000
+    )]
+    TooDense(usize),
+    #[error("cannot write the log: {0}")]
+    Log(#[from] std::io::Error),
+}
+
+/// A map whose order depends on nothing but its keys.
+type Map<K, V> = std::collections::HashMap<K, V, foldhash::fast::FixedState>;

@@ -1,0 +1,216 @@
+//! The metrics of one run and of several. A value that is not known is `None`, never zero.
+
+use mayday_report::Latency;
+use serde::Serialize;
+
+use crate::Contender;
+
+/// Raw counts, which add up across runs.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Tally {
+    pub nodes: u64,
+    pub calls: u64,
+    pub reachable: u64,
+    pub delivered_reachable: u64,
+    pub delivered_at_cut_off: u64,
+    pub confirmed: u64,
+    pub transmissions: u64,
+    pub datagrams: u64,
+    pub uplinked: u64,
+    pub airtime_s: f64,
+    pub uplink_airtime_s: f64,
+    pub energy_mj: f64,
+    /// One for each delivered call.
+    pub latencies_s: Vec<f64>,
+    pub shortest_s: Vec<f64>,
+}
+
+impl Tally {
+    fn add(mut self, more: &Self) -> Self {
+        self.nodes += more.nodes;
+        self.calls += more.calls;
+        self.reachable += more.reachable;
+        self.delivered_reachable += more.delivered_reachable;
+        self.delivered_at_cut_off += more.delivered_at_cut_off;
+        self.confirmed += more.confirmed;
+        self.transmissions += more.transmissions;
+        self.datagrams += more.datagrams;
+        self.uplinked += more.uplinked;
+        self.airtime_s += more.airtime_s;
+        self.uplink_airtime_s += more.uplink_airtime_s;
+        self.energy_mj += more.energy_mj;
+        self.latencies_s.extend(&more.latencies_s);
+        self.shortest_s.extend(&more.shortest_s);
+        self
+    }
+}
+
+/// `docs/simulator.md` defines each field.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Totals {
+    pub calls: u64,
+    pub reachable: u64,
+    pub delivered: u64,
+    pub delivered_reachable: u64,
+    pub delivered_at_cut_off: u64,
+    pub confirmed: u64,
+    pub transmissions: u64,
+    pub datagrams: u64,
+    pub uplinked: u64,
+    pub airtime_s: f64,
+    pub uplink_airtime_s: f64,
+    pub latency_s: Latency,
+    pub shortest_latency_s: Option<f64>,
+    pub success: Option<f64>,
+    pub success_of_reachable: Option<f64>,
+    pub success_at_cut_off: Option<f64>,
+    pub airtime_per_delivered_s: Option<f64>,
+    pub messages_per_node: Option<f64>,
+    pub energy_per_node_mj: Option<f64>,
+}
+
+impl Totals {
+    fn of(tally: &Tally) -> Self {
+        let share = |part: f64, whole: u64| (whole > 0).then(|| part / whole as f64);
+        let delivered = tally.latencies_s.len() as u64;
+        let airtime_s = tally.airtime_s + tally.uplink_airtime_s;
+        let shortest = Latency::of(tally.shortest_s.clone());
+        Self {
+            calls: tally.calls,
+            reachable: tally.reachable,
+            delivered,
+            delivered_reachable: tally.delivered_reachable,
+            delivered_at_cut_off: tally.delivered_at_cut_off,
+            confirmed: tally.confirmed,
+            transmissions: tally.transmissions,
+            datagrams: tally.datagrams,
+            uplinked: tally.uplinked,
+            airtime_s,
+            uplink_airtime_s: tally.uplink_airtime_s,
+            latency_s: Latency::of(tally.latencies_s.clone()),
+            shortest_latency_s: shortest.mean,
+            success: share(delivered as f64, tally.calls),
+            success_of_reachable: share(tally.delivered_reachable as f64, tally.reachable),
+            success_at_cut_off: share(tally.delivered_at_cut_off as f64, tally.calls),
+            airtime_per_delivered_s: share(airtime_s, delivered),
+            messages_per_node: share(tally.transmissions as f64, tally.nodes),
+            energy_per_node_mj: share(tally.energy_mj, tally.nodes),
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Run {
+    pub seed: u64,
+    #[serde(flatten)]
+    pub totals: Totals,
+    #[serde(skip)]
+    tally: Tally,
+}
+
+impl Run {
+    pub(crate) fn new(seed: u64, tally: Tally) -> Self {
+        Self { seed, totals: Totals::of(&tally), tally }
+    }
+}
+
+/// The mean over runs, and the half-width of its 95% confidence interval.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+pub struct Estimate {
+    pub mean: Option<f64>,
+    /// `None` with fewer than two runs.
+    pub ci95: Option<f64>,
+}
+
+/// The 97.5th percentile of Student's t. Past the table, a Cornish-Fisher expansion.
+fn student_t(degrees: usize) -> f64 {
+    let table = [12.706, 4.303, 3.182, 2.776, 2.571, 2.447, 2.365, 2.306, 2.262];
+    let n = degrees as f64;
+    table
+        .get(degrees - 1)
+        .copied()
+        .unwrap_or(1.96 + 2.372 / n + 2.823 / n.powi(2) + 2.6 / n.powi(3))
+}
+
+impl Estimate {
+    fn of(values: &[f64]) -> Self {
+        let n = values.len() as f64;
+        let mean = values.iter().sum::<f64>() / n;
+        let variance = values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / (n - 1.0);
+        let ci95 = (n > 1.0).then(|| student_t(values.len() - 1) * (variance / n).sqrt());
+        Self { mean: (n > 0.0).then_some(mean), ci95 }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Estimates {
+    pub success: Estimate,
+    pub success_of_reachable: Estimate,
+    pub success_at_cut_off: Estimate,
+    pub mean_latency_s: Estimate,
+    pub shortest_latency_s: Estimate,
+    pub airtime_per_delivered_s: Estimate,
+    pub messages_per_node: Estimate,
+    pub energy_per_node_mj: Estimate,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Outcome {
+    pub policy: Contender,
+    /// In each run.
+    pub nodes: u64,
+    /// Of all the runs together.
+    #[serde(flatten)]
+    pub totals: Totals,
+    pub estimates: Estimates,
+    pub runs: Vec<Run>,
+}
+
+impl Outcome {
+    pub fn new(policy: Contender, runs: Vec<Run>) -> Self {
+        let estimate = |metric: fn(&Totals) -> Option<f64>| {
+            Estimate::of(&Vec::from_iter(runs.iter().filter_map(|run| metric(&run.totals))))
+        };
+        Self {
+            policy,
+            nodes: runs.first().map_or(0, |run| run.tally.nodes),
+            totals: Totals::of(
+                &runs.iter().map(|run| &run.tally).fold(Tally::default(), Tally::add),
+            ),
+            estimates: Estimates {
+                success: estimate(|it| it.success),
+                success_of_reachable: estimate(|it| it.success_of_reachable),
+                success_at_cut_off: estimate(|it| it.success_at_cut_off),
+                mean_latency_s: estimate(|it| it.latency_s.mean),
+                shortest_latency_s: estimate(|it| it.shortest_latency_s),
+                airtime_per_delivered_s: estimate(|it| it.airtime_per_delivered_s),
+                messages_per_node: estimate(|it| it.messages_per_node),
+                energy_per_node_mj: estimate(|it| it.energy_per_node_mj),
+            },
+            runs,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn intervals_follow_students_t() {
+        // The standard deviation is 1, so the interval is 4.303 / √3.
+        let three = Estimate::of(&[1.0, 2.0, 3.0]);
+        assert_eq!(
+            (three.mean, three.ci95.map(|ci| (ci * 1e3).round())),
+            (Some(2.0), Some(2484.0))
+        );
+        assert_eq!(Estimate::of(&[1.0]), Estimate { mean: Some(1.0), ci95: None });
+        assert_eq!(Estimate::of(&[]), Estimate { mean: None, ci95: None });
+        for (degrees, tabulated) in [(10, 2.228), (19, 2.093), (99, 1.984)] {
+            assert!((student_t(degrees) - tabulated).abs() < 0.001);
+        }
+    }
+}

@@ -1,0 +1,240 @@
+//! The shared air: fading, carrier sense, collisions and half duplex.
+
+use std::time::Duration;
+
+use mayday_proto::readings::Dbm;
+use mayday_proto::time::Moment;
+use rand::RngExt;
+use rand_chacha::ChaCha8Rng;
+use rand_distr::StandardNormal;
+
+use super::{ADVERTISEMENT_S, ADVERTISING_EVENTS, FRAGMENT, SENSITIVITY_DBM};
+use crate::map::Near;
+use crate::scenario::{Model, Radio};
+
+/// 802.11b. Multicast is never acknowledged, so the window never grows.
+const SLOT: Duration = Duration::from_micros(20);
+const DIFS: Duration = Duration::from_micros(50);
+const CONTENTION_SLOTS: u32 = 31;
+/// A datagram survives while it is this many times as strong as all the others together: 6 dB.
+const CAPTURE: f64 = 4.0;
+/// The share of advertisements that a scanner misses while it changes channel.
+const SCAN_GAP: f64 = 0.1;
+
+/// One node's receiver.
+#[derive(Clone, Copy, Debug, Default)]
+struct Ear {
+    sending: bool,
+    /// Signals above the sensitivity, and since when there has been one.
+    carriers: u32,
+    busy_since: Moment,
+    /// Wi-Fi: the sum of all signals, and the sender and power of the one being decoded.
+    milliwatts: f64,
+    locked: Option<(usize, f64)>,
+    /// BLE: seconds of audible advertising so far, by others and by the node itself.
+    exposure: [f64; 2],
+    exposed_at: Moment,
+}
+
+impl Ear {
+    fn expose(&mut self, now: Moment) -> [f64; 2] {
+        let seconds = now.since(std::mem::replace(&mut self.exposed_at, now)).as_secs_f64();
+        self.exposure[0] += seconds * f64::from(self.carriers);
+        self.exposure[1] += if self.sending { seconds } else { 0.0 };
+        self.exposure
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Touch {
+    node: usize,
+    dbm: f64,
+    milliwatts: f64,
+    exposure: [f64; 2],
+}
+
+/// One datagram in the air.
+#[derive(Debug)]
+pub(crate) struct Burst {
+    from: usize,
+    began: Moment,
+    touched: Vec<Touch>,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Landing {
+    pub heard: Vec<(usize, Option<Dbm>)>,
+    /// Those for whom the air has become clear.
+    pub cleared: Vec<usize>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Medium {
+    radio: Radio,
+    ears: Vec<Ear>,
+    rng: ChaCha8Rng,
+}
+
+impl Medium {
+    pub fn new(radio: &Radio, nodes: usize, rng: ChaCha8Rng) -> Self {
+        Self { radio: radio.clone(), ears: vec![Ear::default(); nodes], rng }
+    }
+
+    /// Carrier sense, which takes a slot to notice a signal. Only Wi-Fi has it.
+    pub fn is_clear(&self, node: usize, now: Moment) -> bool {
+        let ear = &self.ears[node];
+        self.radio.model != Model::Wifi || ear.carriers == 0 || now.since(ear.busy_since) < SLOT
+    }
+
+    pub fn back_off(&mut self) -> Duration {
+        match self.radio.model {
+            Model::Wifi => DIFS + SLOT * self.rng.random_range(0..=CONTENTION_SLOTS),
+            _ => Duration::ZERO,
+        }
+    }
+
+    pub fn begin(&mut self, now: Moment, from: usize, near: &[Near]) -> Burst {
+        let mut burst = Burst { from, began: now, touched: Vec::new() };
+        if !self.radio.is_physical() {
+            return burst;
+        }
+        self.ears[from].expose(now);
+        (self.ears[from].sending, self.ears[from].locked) = (true, None);
+        burst.touched.extend(near.iter().map(|near| {
+            let fading = self.radio.fading_db.0 * self.rng.sample::<f64, _>(StandardNormal);
+            let dbm = self.radio.mean_dbm(near.distance_m) + fading;
+            let milliwatts = (dbm * std::f64::consts::LN_10 / 10.0).exp();
+            let (node, audible) = (near.node as usize, dbm >= SENSITIVITY_DBM);
+            let ear = &mut self.ears[node];
+            let exposure = ear.expose(now);
+            ear.milliwatts += milliwatts;
+            let stands_out = |power: f64| power >= CAPTURE * (ear.milliwatts - power);
+            // A receiver that is following one datagram does not turn to a later one.
+            let idle = audible && !ear.sending && ear.locked.is_none();
+            let locked = if idle { Some((from, milliwatts)) } else { ear.locked };
+            ear.locked = locked.filter(|(_, power)| stands_out(*power));
+            if audible && ear.carriers == 0 {
+                ear.busy_since = now;
+            }
+            ear.carriers += u32::from(audible);
+            Touch { node, dbm, milliwatts, exposure }
+        }));
+        burst
+    }
+
+    pub fn end(&mut self, now: Moment, burst: &Burst, bytes: usize, near: &[Near]) -> Landing {
+        let mut landing = Landing::default();
+        if self.radio.is_physical() {
+            self.ears[burst.from].expose(now);
+            self.ears[burst.from].sending = false;
+        } else {
+            landing.heard.extend(near.iter().map(|near| (near.node as usize, None)));
+        }
+        for touch in &burst.touched {
+            let ear = &mut self.ears[touch.node];
+            let exposure = ear.expose(now);
+            ear.milliwatts = (ear.milliwatts - touch.milliwatts).max(0.0);
+            if touch.dbm < SENSITIVITY_DBM {
+                continue;
+            }
+            ear.carriers -= 1;
+            landing.cleared.extend((ear.carriers == 0).then_some(touch.node));
+            let whole = if self.radio.model == Model::Wifi {
+                ear.locked.take_if(|(from, _)| *from == burst.from).is_some()
+            } else {
+                let seconds = now.since(burst.began).as_secs_f64().max(1e-6);
+                let [all, own] = [0, 1].map(|at| (exposure[at] - touch.exposure[at]) / seconds);
+                self.rng.random::<f64>() < self.fragments_arrive(bytes, (all - 1.0).max(0.0), own)
+            };
+            landing.heard.extend(whole.then_some((touch.node, Some(Dbm(touch.dbm as i16)))));
+        }
+        let loss = self.radio.loss_percent.0 / 100.0;
+        if loss > 0.0 {
+            landing.heard.retain(|_| !self.rng.random_bool(loss));
+        }
+        landing
+    }
+
+    /// The chance that a scanner catches every fragment, with this many other advertisers in
+    /// earshot on average, while it advertises for the share `own` of the time itself.
+    fn fragments_arrive(&self, bytes: usize, others: f64, own: f64) -> f64 {
+        let interval_s = self.radio.fragment_ms.0 / 1e3 / f64::from(ADVERTISING_EVENTS);
+        let clear = |packets: f64| (1.0 - packets * ADVERTISEMENT_S / interval_s).max(0.0);
+        // Another's packet spoils this one if they overlap at all; its own three deafen a scanner.
+        let caught = (1.0 - SCAN_GAP) * clear(2.0).powf(others) * clear(4.0 * own);
+        let fragment = 1.0 - (1.0 - caught).powi(ADVERTISING_EVENTS as i32);
+        fragment.powi(bytes.div_ceil(FRAGMENT) as i32)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::SeedableRng;
+
+    use super::*;
+    use crate::scenario::Number;
+
+    fn medium(model: Model, fading_db: f64) -> Medium {
+        let radio = Radio { model, fading_db: Number(fading_db), ..Radio::default() };
+        Medium::new(&radio, 40, ChaCha8Rng::seed_from_u64(0))
+    }
+
+    fn at(micros: u64) -> Moment {
+        Moment::from_micros(micros)
+    }
+
+    fn only(node: u32, distance_m: f32) -> [Near; 1] {
+        [Near { node, distance_m }]
+    }
+
+    /// Nodes 1 and 2 cannot hear each other. Gives whose datagrams node 0 gets.
+    fn overlap(first_m: f32, second_m: f32) -> [bool; 2] {
+        let mut air = medium(Model::Wifi, 0.0);
+        let first = air.begin(at(0), 1, &only(0, first_m));
+        assert!(air.is_clear(2, at(500)));
+        let second = air.begin(at(500), 2, &only(0, second_m));
+        [first, second].map(|burst| !air.end(at(2500), &burst, 200, &[]).heard.is_empty())
+    }
+
+    #[test]
+    fn hidden_senders_collide_unless_the_first_is_much_the_stronger() {
+        assert_eq!(overlap(50.0, 60.0), [false, false]);
+        assert_eq!(overlap(20.0, 90.0), [true, false]);
+        assert_eq!(overlap(90.0, 20.0), [false, false]);
+    }
+
+    #[test]
+    fn a_carrier_is_sensed_after_one_slot_and_a_sender_is_deaf() {
+        let mut air = medium(Model::Wifi, 0.0);
+        let first = air.begin(at(0), 1, &only(0, 10.0));
+        assert_eq!([10, 30].map(|now| air.is_clear(0, at(now))), [true, false]);
+        let second = air.begin(at(10), 0, &only(1, 10.0));
+        let landing = air.end(at(2000), &first, 200, &[]);
+        assert_eq!((landing.heard, landing.cleared), (vec![], vec![0]));
+        assert_eq!(air.end(at(2010), &second, 200, &[]).heard, []);
+    }
+
+    fn share_heard(air: &mut Medium, distance_m: f32) -> f64 {
+        let heard = (0..4000).filter(|round| {
+            let burst = air.begin(at(round * 1_000_000), 1, &only(0, distance_m));
+            !air.end(at(round * 1_000_000 + 900_000), &burst, 200, &[]).heard.is_empty()
+        });
+        heard.count() as f64 / 4000.0
+    }
+
+    #[test]
+    fn nine_in_ten_datagrams_cross_the_range() {
+        let share = share_heard(&mut medium(Model::Wifi, 4.0), 100.0);
+        assert!((0.88..0.92).contains(&share), "{share}");
+    }
+
+    #[test]
+    fn ble_loses_more_in_a_crowd() {
+        assert!(share_heard(&mut medium(Model::Ble, 0.0), 10.0) > 0.98);
+        let mut air = medium(Model::Ble, 0.0);
+        (2..32).for_each(|other| drop(air.begin(at(0), other, &only(0, 10.0))));
+        // Each advertisement is caught with 0.9 × 0.9774^30, and (1 - 0.546³)⁹ is 0.20.
+        let share = share_heard(&mut air, 10.0);
+        assert!((0.18..0.22).contains(&share), "{share}");
+    }
+}

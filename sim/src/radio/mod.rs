@@ -1,0 +1,97 @@
+//! How long a datagram takes, and how far it carries. `medium` decides who gets it.
+
+mod medium;
+
+use std::time::Duration;
+
+use mayday_proto::link::{Profile, TYPICAL_DATAGRAM};
+use mayday_proto::wire::{Datagram, Frame};
+
+pub(crate) use medium::{Burst, Medium};
+
+use crate::scenario::{Model, Radio};
+
+/// 802.11b: the long preamble, and the station frame with the UDP, IPv6, LLC and MAC headers.
+const PREAMBLE_S: f64 = 192e-6;
+const WIFI_HEADERS: usize = 9 + 8 + 40 + 8 + 28;
+
+/// A legacy advertisement holds 27 bytes, and a fragment must name its frame in four of them.
+const FRAGMENT: usize = 23;
+/// Each fragment is advertised this often, each time on three channels.
+const ADVERTISING_EVENTS: u32 = 3;
+const ADVERTISEMENT_S: f64 = 376e-6;
+
+const SENSITIVITY_DBM: f64 = -90.0;
+/// At `range-m`, fading lets nine datagrams in ten through.
+const RANGE_MARGIN_SIGMAS: f64 = 1.28;
+/// Signals are followed until their mean is this far below the sensitivity, or two sigmas.
+const FAINTEST_DB: f64 = 6.0;
+
+/// A datagram's size in calls, as the papers' model charges for it: each call counts as one, and
+/// the other frames in proportion to a call of `call_bytes`.
+pub(crate) fn in_calls(datagram: &Datagram, call_bytes: usize) -> f64 {
+    let size = |frame: &Frame| match frame {
+        Frame::Call(_) => 1.0,
+        Frame::Receipt(receipt) => receipt.wire_len() as f64 / call_bytes as f64,
+        Frame::Station(_) | Frame::Unknown(_) => 0.0,
+    };
+    datagram.frames.iter().flatten().map(size).sum()
+}
+
+impl Radio {
+    /// Whether signals fade, and spoil each other.
+    pub fn is_physical(&self) -> bool {
+        matches!(self.model, Model::Wifi | Model::Ble)
+    }
+
+    /// Whether, as under UDP, a datagram waits in a kernel queue from which it cannot be recalled.
+    pub fn has_queue(&self) -> bool {
+        matches!(self.model, Model::Wifi | Model::Wire)
+    }
+
+    /// What the engine is told about the link.
+    pub fn profile(&self) -> Profile {
+        let frame_time = self.duration(TYPICAL_DATAGRAM, 1.0);
+        match self.model {
+            Model::Wifi | Model::Wire => Profile::WIFI,
+            Model::Paper => Profile { frame_time, ..Profile::WIFI },
+            Model::Ble => Profile { frame_time, max_trail: 2, ..Profile::WIFI },
+        }
+    }
+
+    /// How long the sender is busy with a datagram of this size in bytes, and [`in_calls`].
+    pub fn duration(&self, bytes: usize, calls: f64) -> Duration {
+        let bits_s = |bytes: usize| bytes as f64 * 8.0 / (self.rate_kbit.0 * 1e3);
+        Duration::from_secs_f64(match self.model {
+            Model::Paper => self.call_s.0 * calls,
+            Model::Wifi => PREAMBLE_S + bits_s(bytes + WIFI_HEADERS),
+            Model::Wire => bits_s(bytes + WIFI_HEADERS),
+            Model::Ble => bytes.div_ceil(FRAGMENT) as f64 * self.fragment_ms.0 / 1e3,
+        })
+    }
+
+    /// How much of that time a signal is on the air.
+    pub fn airtime_s(&self, bytes: usize, calls: f64) -> f64 {
+        let advertisements = bytes.div_ceil(FRAGMENT) as u32 * ADVERTISING_EVENTS * 3;
+        match self.model {
+            Model::Ble => f64::from(advertisements) * ADVERTISEMENT_S,
+            _ => self.duration(bytes, calls).as_secs_f64(),
+        }
+    }
+
+    /// The distance past which a sender has no effect.
+    pub fn earshot_m(&self) -> f64 {
+        let sigma = self.fading_db.0;
+        let below_db = RANGE_MARGIN_SIGMAS * sigma + FAINTEST_DB.max(2.0 * sigma);
+        let stretch = 10f64.powf(below_db / (10.0 * self.path_loss_exponent.0));
+        self.range_m.0 * if self.is_physical() { stretch } else { 1.0 }
+    }
+
+    /// Log-distance path loss.
+    fn mean_dbm(&self, distance_m: f32) -> f64 {
+        let decades = (self.range_m.0 / f64::from(distance_m.max(1.0))).log10();
+        SENSITIVITY_DBM
+            + RANGE_MARGIN_SIGMAS * self.fading_db.0
+            + 10.0 * self.path_loss_exponent.0 * decades
+    }
+}

@@ -1,0 +1,83 @@
+//! What is wrong only in the light of another key.
+
+use super::{GatewayKind, Group, MAX_NODES, Scenario};
+use crate::map::Xy;
+
+fn require(holds: bool, problem: impl FnOnce() -> String) -> Result<(), String> {
+    if holds { Ok(()) } else { Err(problem()) }
+}
+
+impl Scenario {
+    pub(super) fn check(&self) -> Result<(), String> {
+        let (people, nodes) = (self.people(), self.count_nodes());
+        require(people > 0, || {
+            "there are no nodes; add a section such as [nodes.phones] with count = 100".into()
+        })?;
+        require(nodes <= MAX_NODES as usize, || {
+            format!("`nodes` adds up to {nodes}, and the limit is {MAX_NODES}")
+        })?;
+        for (name, group) in &self.nodes {
+            self.check_group(name, group)?;
+        }
+        let (gateways, calls) = (&self.gateways, &self.calls);
+        self.check_places("gateways.at", &gateways.at)?;
+        require(gateways.at.is_empty() || gateways.len() <= gateways.at.len(), || {
+            format!("`gateways.count` is more than the {} in `gateways.at`", gateways.at.len())
+        })?;
+        require(self.failures.gateways.0 as usize <= gateways.len(), || {
+            format!("`failures.gateways` is more than the {} that there are", gateways.len())
+        })?;
+        require(calls.count.is_none() || calls.percent.is_none(), || {
+            "give `calls.count` or `calls.percent`, not both".into()
+        })?;
+        let numbered = |key: &str, node: u32| {
+            require((node as usize) < nodes, || {
+                format!("`{key}` names node {node}, but the nodes are 0 to {}", nodes - 1)
+            })
+        };
+        calls.from.iter().try_for_each(|&node| numbered("calls.from", node))?;
+        for &[a, b] in self.radio.hears.iter().flatten() {
+            numbered("radio.hears", a.max(b))?;
+            require(a != b, || format!("`radio.hears` pairs node {a} with itself"))?;
+        }
+        let callers = if calls.from.is_empty() { people } else { calls.from.len() };
+        let (each, limit) = (self.count_calls().div_ceil(callers), 128);
+        require(each <= limit, || {
+            format!("`calls.count` gives a node {each} calls, and the limit is {limit}")
+        })?;
+        require(self.radio.hears.is_none() || gateways.kind == GatewayKind::Node, || {
+            "`radio.hears` leaves nodes no place, so `gateways.kind` must be \"node\"".into()
+        })
+    }
+
+    fn check_group(&self, name: &str, group: &Group) -> Result<(), String> {
+        let plain = name.chars().all(|c| c.is_alphanumeric() || "-_ ".contains(c));
+        let name = mayday_text::printable(&name.chars().take(50).collect::<String>());
+        require(plain && (1..=32).contains(&name.len()), || {
+            format!("`nodes.{name}`: a group's name is 1 to 32 letters, digits, spaces and dashes")
+        })?;
+        let key = |key: &str| format!("nodes.{name}.{key}");
+        self.check_places(&key("at"), &group.at)?;
+        self.check_places(&key("stops"), &group.stops)?;
+        self.check_places(&key("centre"), group.centre.as_slice())?;
+        require(group.count.is_some() || !group.at.is_empty(), || {
+            format!("give `{}` or `{}`", key("count"), key("at"))
+        })?;
+        require(group.at.is_empty() || group.len() <= group.at.len(), || {
+            format!("`{}` is more than the {} in `{}`", key("count"), group.at.len(), key("at"))
+        })?;
+        require(group.centre.is_some() == group.radius_m.is_some(), || {
+            format!("`{}` and `{}` go together", key("centre"), key("radius-m"))
+        })?;
+        require(group.stops.len() != 1, || format!("`{}` needs two or more places", key("stops")))
+    }
+
+    fn check_places(&self, key: &str, places: &[Xy]) -> Result<(), String> {
+        let (width, height) = (self.area.width_m.0, self.area.height_m.0);
+        places.iter().try_for_each(|&[x, y]| {
+            require((0.0..=width).contains(&x) && (0.0..=height).contains(&y), || {
+                format!("`{key}` has [{x}, {y}], outside the area of {width} by {height} m")
+            })
+        })
+    }
+}

@@ -1,0 +1,197 @@
+//! A scenario as it is written. `docs/simulator.md` describes every key.
+
+mod check;
+mod load;
+mod values;
+
+use std::collections::BTreeMap;
+
+use serde::Deserialize;
+
+pub use load::{Change, PRESETS, ScenarioError};
+pub(crate) use values::{Count, Number, Positive, Span};
+
+use crate::map::Xy;
+
+const MAX_NODES: u32 = 100_000;
+const MAX_CALLS: u32 = 200_000;
+
+type Metres = Positive<1_000_000>;
+type Seconds = Number<86_400>;
+type Percent = Number<100>;
+/// A time, in units of the time that one call takes on the link.
+type Frames = Number<100_000>;
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
+pub struct Scenario {
+    pub about: String,
+    pub(crate) area: Area,
+    pub(crate) radio: Radio,
+    pub(crate) gateways: Gateways,
+    pub(crate) nodes: BTreeMap<String, Group>,
+    pub(crate) calls: Calls,
+    pub(crate) failures: Failures,
+    pub(crate) energy: Energy,
+    pub(crate) papers: Papers,
+    pub(crate) flooding: Flooding,
+    pub(crate) finder_style: Finder,
+    pub(crate) meshtastic_style: Meshtastic,
+}
+
+/// Defines a section, with the default of each key.
+macro_rules! section {
+    ($name:ident, $expecting:literal, { $($(#[$doc:meta])* $key:ident: $kind:ty = $default:expr,)* }) => {
+        #[derive(Clone, Debug, Deserialize)]
+        #[serde(default, deny_unknown_fields, rename_all = "kebab-case", expecting = $expecting)]
+        pub(crate) struct $name {
+            $($(#[$doc])* pub $key: $kind,)*
+        }
+
+        impl Default for $name {
+            fn default() -> Self {
+                Self { $($key: $default,)* }
+            }
+        }
+    };
+}
+
+section!(Area, "[area]", {
+    width_m: Metres = Positive(1000.0),
+    height_m: Metres = Positive(1000.0),
+});
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Model {
+    Paper,
+    Wifi,
+    Ble,
+    Wire,
+}
+
+section!(Radio, "[radio]", {
+    model: Model = Model::Wifi,
+    range_m: Metres = Positive(100.0),
+    loss_percent: Percent = Number(0.0),
+    /// Pairs of nodes. When given, distance decides nothing.
+    hears: Option<Vec<[u32; 2]>> = None,
+    call_s: Positive<3600> = Positive(10.0),
+    rate_kbit: Positive<10_000_000> = Positive(1000.0),
+    fragment_ms: Positive<10_000> = Positive(100.0),
+    fading_db: Number<20> = Number(4.0),
+    path_loss_exponent: Number<6, 2> = Number(3.0),
+});
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum GatewayKind {
+    Mast,
+    Node,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Placement {
+    Random,
+    Spread,
+    Clustered,
+}
+
+section!(Gateways, "[gateways]", {
+    kind: GatewayKind = GatewayKind::Node,
+    count: Option<Count<0, 1000>> = None,
+    at: Vec<Xy> = Vec::new(),
+    placement: Placement = Placement::Random,
+    range_m: Metres = Positive(1500.0),
+    call_s: Positive<60> = Positive(0.02),
+});
+
+section!(Group, "a group, under a heading such as [nodes.phones]", {
+    count: Option<Count<0, MAX_NODES>> = None,
+    at: Vec<Xy> = Vec::new(),
+    centre: Option<Xy> = None,
+    radius_m: Option<Metres> = None,
+    speed_m_s: Number<100> = Number(0.0),
+    pause_s: Seconds = Number(0.0),
+    stops: Vec<Xy> = Vec::new(),
+    battery_percent: Span<100> = Span([0.0, 100.0]),
+    accuracy_m: Option<Span<10_000>> = None,
+});
+
+section!(Calls, "[calls]", {
+    count: Option<Count<0, MAX_CALLS>> = None,
+    percent: Option<Percent> = None,
+    from: Vec<u32> = Vec::new(),
+    interval_s: Seconds = Number(60.0),
+    after_s: Seconds = Number(600.0),
+    text_bytes: Count<0, 512> = Count(32),
+});
+
+section!(Failures, "[failures]", {
+    nodes_percent: Percent = Number(0.0),
+    gateways: Count<0, 1000> = Count(0),
+    down_s: Option<Positive<86_400>> = None,
+});
+
+section!(Energy, "[energy]", {
+    battery_j: Positive<10_000_000> = Positive(100.0),
+    send_mj: Number<1_000_000> = Number(mayday_report::SEND_MJ),
+    receive_mj: Number<1_000_000> = Number(mayday_report::RECEIVE_MJ),
+    idle_mw: Number<1_000_000> = Number(0.0),
+});
+
+section!(Papers, "[papers]", {
+    delta: Positive<1000> = Positive(0.1),
+    rs_max: Count<1, 255> = Count(5),
+    time_scale: Positive<1000> = Positive(1.0),
+});
+
+section!(Flooding, "[flooding]", {
+    jitter_frames: Frames = Number(10.0),
+    sends: Count<1, 16> = Count(1),
+});
+
+section!(Finder, "[finder-style]", {
+    cluster_percent: Percent = Number(50.0),
+    recluster_s: Positive<86_400> = Positive(10.0),
+    sends: Count<1, 16> = Count(4),
+    retry_frames: Frames = Number(20.0),
+});
+
+section!(Meshtastic, "[meshtastic-style]", {
+    slot_frames: Frames = Number(0.1),
+    hop_limit: Count<0, 7> = Count(7),
+});
+
+impl Gateways {
+    pub fn len(&self) -> usize {
+        self.count.map_or(self.at.len().max(1), |count| count.0 as usize)
+    }
+}
+
+impl Group {
+    pub fn len(&self) -> usize {
+        self.count.map_or(self.at.len(), |count| count.0 as usize)
+    }
+}
+
+impl Scenario {
+    /// The nodes that are not gateways.
+    pub(crate) fn people(&self) -> usize {
+        self.nodes.values().map(Group::len).sum()
+    }
+
+    pub fn count_nodes(&self) -> usize {
+        let gateways = &self.gateways;
+        self.people() + if gateways.kind == GatewayKind::Node { gateways.len() } else { 0 }
+    }
+
+    pub fn count_calls(&self) -> usize {
+        match (self.calls.count, self.calls.percent) {
+            (Some(count), _) => count.0 as usize,
+            (None, Some(percent)) => (self.people() as f64 * percent.0 / 100.0).round() as usize,
+            (None, None) => self.calls.from.len().max(1),
+        }
+    }
+}

@@ -1,0 +1,42 @@
+//! Decodes datagrams so that all copies of a signed body share one signature check.
+
+use std::sync::Arc;
+
+use mayday_proto::sos::{Call, CallId, Receipt};
+use mayday_proto::wire::{Body, Datagram, Frame, MAX_POST, Signed};
+
+use crate::Map;
+
+/// The latest signed form of each call, and of its receipt.
+#[derive(Debug, Default)]
+pub(crate) struct Signatures {
+    calls: Map<CallId, Arc<Signed<Call>>>,
+    receipts: Map<CallId, Arc<Signed<Receipt>>>,
+}
+
+fn share<T: Body>(known: &mut Map<CallId, Arc<Signed<T>>>, id: CallId, new: &mut Arc<Signed<T>>) {
+    match known.get(&id).filter(|known| known.is(new)) {
+        Some(known) => *new = Arc::clone(known),
+        None => _ = known.insert(id, Arc::clone(new)),
+    }
+}
+
+impl Signatures {
+    pub fn decode(&mut self, bytes: &[u8]) -> Datagram {
+        let mut datagram = Datagram::decode(bytes, MAX_POST).expect("stations send datagrams");
+        for frame in datagram.frames.iter_mut().flatten() {
+            match frame {
+                Frame::Call(frame) => {
+                    let call = &mut Arc::get_mut(frame).expect("just decoded").call;
+                    share(&mut self.calls, call.claimed().id, call);
+                }
+                Frame::Receipt(frame) => {
+                    let receipt = &mut Arc::get_mut(frame).expect("just decoded").receipt;
+                    share(&mut self.receipts, receipt.claimed().call, receipt);
+                }
+                Frame::Station(_) | Frame::Unknown(_) => {}
+            }
+        }
+        datagram
+    }
+}

@@ -1,0 +1,112 @@
+//! A node as the world drives it, and the product's engine in that role.
+
+use mayday_proto::event::Event;
+use mayday_proto::keys::{Identity, NodeId};
+use mayday_proto::link::{LinkId, Profile, Source};
+use mayday_proto::readings::{Dbm, Readings};
+use mayday_proto::sos::{CallId, Raise};
+use mayday_proto::time::Moment;
+use mayday_proto::wire::Datagram;
+use mayday_proto::{Engine, Settings};
+
+/// The name of every node's one link.
+pub(crate) const LINK: &str = "radio";
+
+/// What a station is made from.
+#[derive(Debug)]
+pub(crate) struct Kit {
+    pub identity: Identity,
+    pub settings: Settings,
+    pub profile: Profile,
+    pub seed: [u8; 32],
+}
+
+/// The methods follow [`Engine`]'s.
+pub(crate) trait Station {
+    /// Whether it hands datagrams to a kernel queue, as the daemon does, and not one at a time.
+    const USES_QUEUE: bool;
+
+    fn raise(&mut self, now: Moment, text: &str) -> Option<CallId>;
+    fn hear(&mut self, now: Moment, from: usize, signal: Option<Dbm>, datagram: &Datagram);
+    fn handle_answer(&mut self, now: Moment, answer: Option<&Datagram>);
+    fn handle_timeout(&mut self, now: Moment);
+    fn set_readings(&mut self, now: Moment, readings: Readings);
+    fn poll_timeout(&mut self) -> Option<Moment>;
+    fn poll_transmit(&mut self, now: Moment) -> Option<Vec<u8>>;
+    fn poll_post(&mut self, now: Moment) -> Option<Vec<u8>>;
+    fn poll_event(&mut self) -> Option<Event>;
+    fn is_confirmed(&self, call: CallId) -> bool;
+
+    fn set_up(&mut self, _now: Moment, _up: bool) {}
+    fn set_busy(&mut self, _until: Moment) {}
+
+    /// What baselines are told for nothing, and the product must find out.
+    fn tell_coverage(&mut self, _uplink: bool) {}
+    fn tell_route(&mut self, _next: Option<NodeId>) {}
+}
+
+#[derive(Debug)]
+pub(crate) struct Product {
+    engine: Engine,
+    link: LinkId,
+}
+
+impl Product {
+    pub fn new(kit: Kit) -> Self {
+        let mut engine = Engine::new(Moment::ZERO, kit.identity, &kit.settings, kit.seed);
+        Self { link: engine.add_link(LINK, kit.profile).expect("the first link"), engine }
+    }
+}
+
+impl Station for Product {
+    const USES_QUEUE: bool = true;
+
+    fn raise(&mut self, now: Moment, text: &str) -> Option<CallId> {
+        self.engine.raise(now, &Raise { text: text.into(), new: true, ..Raise::default() }).ok()
+    }
+
+    fn hear(&mut self, now: Moment, from: usize, signal: Option<Dbm>, datagram: &Datagram) {
+        let source = Source { link: self.link, address: from as u64, signal };
+        self.engine.handle_decoded(now, source, datagram);
+    }
+
+    fn handle_answer(&mut self, now: Moment, answer: Option<&Datagram>) {
+        self.engine.handle_answer(now, answer);
+    }
+
+    fn handle_timeout(&mut self, now: Moment) {
+        self.engine.handle_timeout(now);
+    }
+
+    fn set_readings(&mut self, now: Moment, readings: Readings) {
+        self.engine.set_readings(now, readings);
+    }
+
+    fn poll_timeout(&mut self) -> Option<Moment> {
+        self.engine.poll_timeout()
+    }
+
+    fn poll_transmit(&mut self, now: Moment) -> Option<Vec<u8>> {
+        self.engine.poll_transmit(now, self.link)
+    }
+
+    fn poll_post(&mut self, now: Moment) -> Option<Vec<u8>> {
+        self.engine.poll_post(now)
+    }
+
+    fn poll_event(&mut self) -> Option<Event> {
+        self.engine.poll_event()
+    }
+
+    fn is_confirmed(&self, call: CallId) -> bool {
+        self.engine.progress(call).is_some_and(|progress| progress.signed_for.is_some())
+    }
+
+    fn set_up(&mut self, now: Moment, up: bool) {
+        self.engine.set_link_up(now, self.link, up);
+    }
+
+    fn set_busy(&mut self, until: Moment) {
+        self.engine.set_link_busy(self.link, until);
+    }
+}

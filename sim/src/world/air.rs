@@ -1,0 +1,85 @@
+//! A datagram's way from one station to those who hear it.
+
+use super::World;
+use crate::agenda::Due;
+use crate::radio::in_calls;
+use crate::station::Station;
+
+/// Datagrams that a socket's send buffer holds. The kernel refuses the rest.
+const KERNEL_QUEUE: usize = 100;
+
+impl<S: Station> World<'_, '_, S> {
+    /// Takes a datagram if the link can, and says whether there was one.
+    pub(super) fn transmit(&mut self, node: usize) -> bool {
+        let host = &mut self.hosts[node];
+        let free = host.on_air.is_none() && host.queue.is_empty() && host.busy_until <= self.now;
+        if !(free || S::USES_QUEUE && self.scenario.radio.has_queue()) {
+            return false;
+        }
+        let Some(datagram) = host.station.poll_transmit(self.now) else { return false };
+        host.queue.push_back(datagram);
+        host.queue.truncate(KERNEL_QUEUE);
+        self.contend(node);
+        true
+    }
+
+    fn contend(&mut self, node: usize) {
+        let host = &mut self.hosts[node];
+        let waiting = !host.queue.is_empty() && host.on_air.is_none() && !host.backing_off;
+        if waiting && self.medium.is_clear(node, self.now) {
+            let back_off = self.medium.back_off();
+            host.backing_off = true;
+            match back_off.is_zero() {
+                true => self.attempt(node),
+                false => self.agenda.add(self.now + back_off, Due::Attempt, node),
+            }
+        }
+    }
+
+    /// If the air has been taken meanwhile, the node draws again once it is clear.
+    pub(super) fn attempt(&mut self, node: usize) {
+        let (now, radio, call_bytes) = (self.now, &self.scenario.radio, self.call_bytes());
+        let host = &mut self.hosts[node];
+        host.backing_off = false;
+        if !self.medium.is_clear(node, now) {
+            return;
+        }
+        let Some(bytes) = host.queue.pop_front() else { return };
+        let datagram = self.signatures.decode(&bytes);
+        let (frames, calls) = (datagram.frames.len() as u64, in_calls(&datagram, call_bytes));
+        let end = now + radio.duration(bytes.len(), calls);
+        if !radio.has_queue() {
+            host.busy_until = end;
+            host.station.set_busy(end);
+        }
+        host.traffic.frames_sent += frames;
+        host.traffic.bytes_sent += bytes.len() as u64;
+        let tally = &mut self.ledger.tally;
+        tally.transmissions += frames;
+        tally.datagrams += 1;
+        tally.airtime_s += radio.airtime_s(bytes.len(), calls);
+        let burst = self.medium.begin(now, node, &self.layout.near(node));
+        host.on_air = Some(Box::new((datagram, burst)));
+        self.agenda.add(end, Due::Sent, node);
+    }
+
+    pub(super) fn sent(&mut self, from: usize) {
+        let (datagram, burst) = *self.hosts[from].on_air.take().expect("it was sending");
+        let landing = self.medium.end(self.now, &burst, datagram.len, &self.layout.near(from));
+        let (frames, energy) = (datagram.frames.len(), &self.scenario.energy);
+        // A node that failed in the middle of a datagram did not finish it.
+        let whole = self.hosts[from].on;
+        for (node, signal) in landing.heard {
+            let host = &mut self.hosts[node];
+            if whole && host.on {
+                host.traffic.frames_received += frames as u64;
+                host.station.hear(self.now, from, signal, &datagram);
+                self.spend(node, frames as f64 * energy.receive_mj.0);
+                self.drive(node);
+            }
+        }
+        self.spend(from, frames as f64 * energy.send_mj.0);
+        landing.cleared.into_iter().chain([from]).for_each(|node| self.contend(node));
+        self.drive(from);
+    }
+}

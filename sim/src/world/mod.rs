@@ -1,0 +1,245 @@
+//! Plays a plan out. `air` carries datagrams, `uplink` carries posts, and `weather` moves nodes,
+//! fails them and drains their batteries.
+
+mod air;
+mod uplink;
+mod weather;
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use mayday_proto::keys::{Identity, NodeId, Trust};
+use mayday_proto::link::Traffic;
+use mayday_proto::sos::papers::PaperSettings;
+use mayday_proto::sos::{Policy, UplinkSettings};
+use mayday_proto::time::Moment;
+use mayday_proto::wire::Datagram;
+use mayday_proto::{Engine, Settings};
+use rand::RngExt;
+
+use crate::agenda::{Agenda, Due};
+use crate::coverage::Coverage;
+use crate::ledger::Ledger;
+use crate::map::{Layout, MAX_PAIRS};
+use crate::plan::{Draw, Plan, stream};
+use crate::radio::{Burst, Medium};
+use crate::signatures::Signatures;
+use crate::station::{Kit, LINK, Station};
+use crate::trace::{Housekeeping, Trace};
+use crate::{Contender, Job, Run, RunError, Scenario, reach};
+
+/// The daemon's default.
+const UPLINK_CHECK: Duration = Duration::from_secs(60);
+/// A call's frame as it leaves a caller with a name of ten bytes, before its text.
+const BARE_CALL: usize = 165;
+
+#[derive(Debug)]
+struct Host<S> {
+    station: S,
+    id: NodeId,
+    /// Neither failed nor flat.
+    on: bool,
+    coverage: Coverage,
+    charge_mj: f64,
+    /// The battery is read again when the charge falls below this.
+    read_below_mj: f64,
+    traffic: Traffic,
+    /// The earliest timer that the agenda holds for this node.
+    timer: Option<Moment>,
+    /// Until when its one transmitter is taken, on a link without a kernel queue.
+    busy_until: Moment,
+    queue: VecDeque<Vec<u8>>,
+    backing_off: bool,
+    on_air: Option<Box<(Datagram, Burst)>>,
+    /// The post that is on its way, or the answer to it.
+    post: Option<Vec<u8>>,
+}
+
+pub(crate) struct World<'a, 'log, S> {
+    job: Job<'a>,
+    scenario: &'a Scenario,
+    plan: Plan,
+    now: Moment,
+    agenda: Agenda,
+    hosts: Vec<Host<S>>,
+    dispatch: Engine,
+    layout: Layout,
+    medium: Medium,
+    signatures: Signatures,
+    ledger: Ledger,
+    trace: Trace<'log>,
+    last_change: Moment,
+    next_clustering: Moment,
+}
+
+fn settings(job: Job<'_>, dispatch: &Identity, events: bool) -> Settings {
+    let papers = &job.scenario.papers;
+    Settings {
+        trust: Trust { dispatch: vec![dispatch.key()], ..Trust::default() },
+        policy: if let Contender::Product(policy) = job.policy { policy } else { Policy::Adaptive },
+        papers: PaperSettings {
+            time_scale: papers.time_scale.0,
+            delta: papers.delta.0,
+            rs_max: papers.rs_max.0 as u8,
+        },
+        events,
+        store: false,
+        receipts: false,
+        ..Settings::default()
+    }
+}
+
+impl<'a, 'log, S: Station> World<'a, 'log, S> {
+    pub fn new(
+        job: Job<'a>,
+        mut trace: Trace<'log>,
+        station: impl Fn(Kit) -> S,
+    ) -> Result<Self, RunError> {
+        let Job { scenario, policy, seed } = job;
+        let plan = Plan::draw(scenario, seed);
+        let layout = plan.layout(scenario, scenario.radio.earshot_m());
+        if layout.pairs() > MAX_PAIRS {
+            return Err(RunError::TooDense(layout.pairs() / 1_000_000));
+        }
+        let (rng, now) = (&mut stream(seed, Draw::Stations), Moment::ZERO);
+        let dispatch = Identity::from_secret(rng.random());
+        let common = settings(job, &dispatch, trace.is_on());
+        let mut start = |identity: &Identity, name: &str, dispatch| {
+            let (key, version) = (identity.key(), env!("CARGO_PKG_VERSION"));
+            trace.write(
+                now,
+                key.id(),
+                Housekeeping::Start { key, name, policy, dispatch, version },
+            );
+            key.id()
+        };
+        start(&dispatch, "dispatch", true);
+        let hosts = Vec::from_iter(plan.devices.iter().enumerate().map(|(node, device)| {
+            let identity = Identity::from_secret(rng.random());
+            let id = start(&identity, &device.name, false);
+            // An uplink that can never work changes nothing, and its retries take time to run.
+            let may_connect = Coverage::of(scenario, &plan, node, layout.place(node), now).uplink
+                || (device.track.moves() && !plan.masts.is_empty());
+            let uplink = may_connect.then_some(UplinkSettings { check_every: Some(UPLINK_CHECK) });
+            let settings = Settings { name: device.name.clone(), uplink, ..common.clone() };
+            let profile = scenario.radio.profile();
+            Host {
+                station: station(Kit { identity, settings, profile, seed: rng.random() }),
+                id,
+                on: false,
+                coverage: Coverage::default(),
+                charge_mj: scenario.energy.battery_j.0 * 10.0 * device.battery_percent,
+                read_below_mj: f64::INFINITY,
+                traffic: Traffic::default(),
+                timer: None,
+                busy_until: now,
+                queue: VecDeque::new(),
+                backing_off: false,
+                on_air: None,
+                post: None,
+            }
+        }));
+        let settings = Settings { dispatch: true, ..Settings::default() };
+        Ok(Self {
+            job,
+            scenario,
+            now,
+            agenda: Agenda::default(),
+            dispatch: Engine::new(now, dispatch, &settings, rng.random()),
+            layout,
+            medium: Medium::new(&scenario.radio, hosts.len(), stream(seed, Draw::Radio)),
+            hosts,
+            signatures: Signatures::default(),
+            ledger: Ledger::new(&plan),
+            plan,
+            trace,
+            last_change: now,
+            next_clustering: now,
+        })
+    }
+
+    pub fn run(mut self, progress: &dyn Fn()) -> Result<Run, RunError> {
+        let reaches = reach::survey(self.scenario, &self.plan);
+        self.changes().into_iter().for_each(|at| self.agenda.add(at, Due::Change, 0));
+        for (call, &(at, _)) in self.plan.calls.iter().enumerate() {
+            self.agenda.add(at, Due::Call, call);
+        }
+        let text = "x".repeat(self.scenario.calls.text_bytes.0 as usize);
+        let (end, mut steps) = (self.plan.end, 0);
+        while let Some((now, due, subject)) = self.agenda.next().filter(|(at, ..)| *at <= end) {
+            self.now = now;
+            while steps < now.as_micros() * Job::STEPS / end.as_micros() {
+                steps += 1;
+                progress();
+                self.trace.check()?;
+            }
+            match due {
+                Due::Change => self.change(),
+                Due::Call => self.call(subject, &text),
+                Due::Timer => {
+                    if self.hosts[subject].timer.take_if(|timer| *timer == now).is_some() {
+                        self.drive(subject);
+                    }
+                }
+                Due::Attempt => self.attempt(subject),
+                Due::Sent => self.sent(subject),
+                Due::Posted => self.posted(subject),
+                Due::Answered => self.answered(subject),
+            }
+        }
+        (steps..Job::STEPS).for_each(|_| progress());
+        self.finish(&reaches)
+    }
+
+    fn finish(mut self, reaches: &[reach::Reach]) -> Result<Run, RunError> {
+        for host in &self.hosts {
+            let Traffic { frames_sent, frames_received, bytes_sent, .. } = host.traffic;
+            let event =
+                Housekeeping::Traffic { link: LINK, frames_sent, frames_received, bytes_sent };
+            self.trace.write(self.plan.end, host.id, event);
+        }
+        self.trace.finish()?;
+        let hop_s = self.scenario.radio.duration(self.call_bytes(), 1.0).as_secs_f64();
+        let shortest_s = |hops| f64::from(hops) * hop_s + self.scenario.gateways.call_s.0;
+        let is_confirmed = |caller: usize, id| self.hosts[caller].station.is_confirmed(id);
+        Ok(self.ledger.close((&self.plan, self.job.seed), reaches, is_confirmed, shortest_s))
+    }
+
+    fn call_bytes(&self) -> usize {
+        BARE_CALL + self.scenario.calls.text_bytes.0 as usize
+    }
+
+    fn call(&mut self, call: usize, text: &str) {
+        let (_, caller) = self.plan.calls[call];
+        let host = &mut self.hosts[caller];
+        self.ledger.raised(call, host.on.then(|| host.station.raise(self.now, text)).flatten());
+        self.drive(caller);
+    }
+
+    /// Carries out all that a station has decided, and sets its timer.
+    fn drive(&mut self, node: usize) {
+        let (host, now) = (&mut self.hosts[node], self.now);
+        if !host.on {
+            return;
+        }
+        let mut due = host.station.poll_timeout();
+        let timed_out = due.is_some_and(|due| due <= now);
+        if timed_out {
+            host.station.handle_timeout(now);
+        }
+        let acted = self.post(node) | self.transmit(node);
+        let host = &mut self.hosts[node];
+        if timed_out || acted {
+            due = host.station.poll_timeout().map(|due| due.max(now + Duration::from_micros(1)));
+        }
+        if let Some(due) = due.filter(|due| host.timer.is_none_or(|timer| *due < timer)) {
+            host.timer = Some(due);
+            self.agenda.add(due, Due::Timer, node);
+        }
+        while self.trace.is_on()
+            && let Some(event) = host.station.poll_event()
+        {
+            self.trace.write(now, host.id, event);
+        }
+    }
+}

@@ -1,0 +1,83 @@
+//! A post's way to the one dispatch behind every gateway, and the answer's way back.
+
+use std::time::Duration;
+
+use mayday_proto::event::Event;
+use mayday_proto::sos::Answer;
+use mayday_proto::wire::{Datagram, MAX_POST};
+
+use super::World;
+use crate::agenda::Due;
+use crate::radio::in_calls;
+use crate::scenario::{GatewayKind, Model};
+use crate::station::Station;
+
+impl<S: Station> World<'_, '_, S> {
+    /// The time on the uplink, and the frames.
+    fn measure(&self, body: &[u8]) -> (Duration, u64) {
+        let datagram = Datagram::decode(body, MAX_POST).expect("stations post datagrams");
+        let seconds = in_calls(&datagram, self.call_bytes()) * self.scenario.gateways.call_s.0;
+        (Duration::from_secs_f64(seconds), datagram.frames.len() as u64)
+    }
+
+    /// Takes a post, and says whether there was one.
+    pub(super) fn post(&mut self, node: usize) -> bool {
+        let Some(body) = self.hosts[node].station.poll_post(self.now) else { return false };
+        let (takes, frames) = self.measure(&body);
+        let host = &mut self.hosts[node];
+        if !host.coverage.uplink {
+            self.agenda.add(self.now, Due::Answered, node);
+            return true;
+        }
+        let mut arrives = self.now + takes;
+        if self.scenario.gateways.kind == GatewayKind::Mast {
+            self.ledger.tally.uplink_airtime_s += takes.as_secs_f64();
+            // In the papers a device sends one thing at a time, to a mast or to a neighbour.
+            if self.scenario.radio.model == Model::Paper && frames > 0 {
+                arrives = self.now.max(host.busy_until) + takes;
+                host.busy_until = arrives;
+                host.station.set_busy(arrives);
+            }
+        }
+        self.ledger.tally.uplinked += frames;
+        host.post = Some(body);
+        self.agenda.add(arrives, Due::Posted, node);
+        true
+    }
+
+    pub(super) fn posted(&mut self, node: usize) {
+        let host = &mut self.hosts[node];
+        let body = host.post.take().filter(|_| host.on && host.coverage.uplink);
+        let answer = body.and_then(|body| self.serve(node, &body));
+        let takes = answer.as_ref().map_or(Duration::ZERO, |answer| self.measure(answer).0);
+        self.hosts[node].post = answer;
+        self.agenda.add(self.now + takes, Due::Answered, node);
+        self.drive(node);
+    }
+
+    /// Dispatch's disk takes no time.
+    fn serve(&mut self, client: usize, body: &[u8]) -> Option<Vec<u8>> {
+        let posted = self.dispatch.handle_post(self.now, client as u64, body).ok()?;
+        while self.dispatch.poll_save(self.now).is_some() {
+            self.dispatch.handle_saved(self.now, true);
+        }
+        while let Some(event) = self.dispatch.poll_event() {
+            if let Event::Delivered { call, .. } = event {
+                self.ledger.delivered(self.now, call);
+            }
+            self.trace.write(self.now, self.dispatch.key().id(), event);
+        }
+        match self.dispatch.poll_answer(&posted)? {
+            Answer::Receipts(answer) => Some(answer),
+            Answer::NotStored => None,
+        }
+    }
+
+    pub(super) fn answered(&mut self, node: usize) {
+        let host = &mut self.hosts[node];
+        let answer = host.post.take().filter(|_| host.on);
+        let answer = answer.map(|answer| self.signatures.decode(&answer));
+        host.station.handle_answer(self.now, answer.as_ref());
+        self.drive(node);
+    }
+}
