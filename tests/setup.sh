@@ -42,6 +42,24 @@ need_rust() {
     export RUSTUP_TOOLCHAIN="1.$wanted"
 }
 
+# Where it has no package of its own, promtool comes with the server, which would be started on
+# installing. So the package is only unpacked.
+need_promtool() {
+    PATH="$PATH:$PWD/target/prometheus/usr/bin"
+    ! command -v promtool >/dev/null || return 0
+    if ! command -v apt-get >/dev/null; then
+        need promtool:promtool
+    fi
+    as_root apt-get update -qq
+    if apt-cache show promtool 2>/dev/null | grep -q '^Package:'; then
+        need promtool:promtool
+    else
+        mkdir -p target/prometheus
+        (cd target/prometheus && apt-get download -qq prometheus &&
+            dpkg-deb -x ./*.deb . && rm ./*.deb)
+    fi
+}
+
 # Builds as the user, and runs the result as root.
 cargo_as_root() {
     if [ "$(id -u)" -eq 0 ]; then

@@ -8,6 +8,8 @@ use clap::{Args, Parser, Subcommand};
 use mayday_proto::geo::Point;
 use mayday_proto::sos::Level;
 
+use crate::sim::arguments::Sim;
+
 /// Gets a call for help out when the towers are down.
 ///
 /// It does not replace the public emergency number: if any phone has service, use that too.
@@ -46,6 +48,19 @@ pub enum Command {
     },
     /// Show the node's readings, links and troubles
     Status,
+    /// Show the node live, with its calls and latest events; for a script, a JSON status a line
+    Top {
+        /// The time between readings
+        #[arg(long, value_name = "SECONDS", default_value = "1", value_parser = interval)]
+        interval: Duration,
+    },
+    /// Print the node's metrics in Prometheus's text format
+    Metrics,
+    /// Merge nodes' event logs into metrics, CSV and a page of plots; needs no node
+    Report(Report),
+    /// Simulate a city, a crowd or a street on the real engine; needs no node
+    #[command(subcommand)]
+    Sim(Sim),
     /// Print the event log, one JSON object a line
     Events {
         /// Go on printing events as they happen
@@ -81,6 +96,19 @@ pub struct Sos {
     pub new: bool,
 }
 
+#[derive(Debug, Args)]
+pub struct Report {
+    /// An event log, a node's state directory, or - for stdin
+    #[arg(required = true, value_name = "LOG")]
+    pub logs: Vec<PathBuf>,
+    /// Write one self-contained page, with plots and a map of each call's path
+    #[arg(long, value_name = "FILE")]
+    pub html: Option<PathBuf>,
+    /// Write a row for each call
+    #[arg(long, value_name = "FILE")]
+    pub csv: Option<PathBuf>,
+}
+
 /// Unlike clap's own, this takes an empty value: a variable that is set to nothing.
 fn path(text: &str) -> Result<PathBuf, std::convert::Infallible> {
     text.parse()
@@ -89,6 +117,11 @@ fn path(text: &str) -> Result<PathBuf, std::convert::Infallible> {
 fn level() -> impl TypedValueParser<Value = Level> {
     let names = PossibleValuesParser::new(["critical", "urgent", "routine"]);
     names.try_map(|name| serde_json::from_value(name.to_lowercase().into()))
+}
+
+fn interval(text: &str) -> Result<Duration, &'static str> {
+    let interval = seconds(text).ok().filter(|interval| interval.as_millis() >= 100);
+    interval.ok_or("expected a number of seconds, at least 0.1")
 }
 
 fn seconds(text: &str) -> Result<Duration, &'static str> {

@@ -3,11 +3,11 @@
 use mayday_proto::sos::{CallView, HopView};
 use mayday_text::printable;
 
-use crate::output::labelled;
+use crate::output::{columns, labelled};
 use crate::words;
 
 /// A line of the list is for choosing a call; `show` has the rest.
-fn cut(text: &str, most: usize) -> String {
+pub fn cut(text: &str, most: usize) -> String {
     let shown = printable(&text.replace('\n', " / "));
     match shown.char_indices().nth(most) {
         Some(_) => shown.chars().take(most - 1).chain(['…']).collect(),
@@ -15,7 +15,7 @@ fn cut(text: &str, most: usize) -> String {
     }
 }
 
-fn level(call: &CallView) -> String {
+pub fn level(call: &CallView) -> String {
     format!("{}{}", if call.drill { "DRILL " } else { "" }, call.level)
 }
 
@@ -24,8 +24,7 @@ pub fn table(calls: &Vec<CallView>) -> String {
     if calls.is_empty() {
         return "This node holds no calls.".into();
     }
-    let mut rows = vec![["ID", "STATE", "LEVEL", "HELD", "FROM", "NAME", "TEXT"].map(String::from)];
-    rows.extend(calls.iter().map(|call| {
+    let rows = calls.iter().map(|call| {
         [
             call.id.to_string()[..12].to_owned(),
             words::state(call),
@@ -36,14 +35,8 @@ pub fn table(calls: &Vec<CallView>) -> String {
             cut(&call.name, 20),
             cut(&call.text, 50),
         ]
-    }));
-    let width = |at: usize| rows.iter().map(|row| row[at].chars().count()).max().unwrap_or(0);
-    let widths: [usize; 7] = std::array::from_fn(width);
-    let line = |row: &[String; 7]| {
-        let cells = row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}  "));
-        String::from_iter(cells).trim_end().to_owned()
-    };
-    Vec::from_iter(rows.iter().map(line)).join("\n")
+    });
+    columns(&["ID", "STATE", "LEVEL", "HELD", "FROM", "NAME", "TEXT"], rows)
 }
 
 fn hop(hop: &HopView) -> String {

@@ -6,7 +6,10 @@ mod client;
 mod demo;
 mod output;
 mod progress;
+mod report;
+mod sim;
 mod status;
+mod top;
 mod words;
 
 use std::process::ExitCode;
@@ -27,6 +30,13 @@ fn execute(arguments: Arguments) -> anyhow::Result<ExitCode> {
         Command::List => output.show(&node.ask(&Request::List {})?, calls::table)?,
         Command::Show { id } => output.show(&node.ask(&Request::Show { id })?, calls::detail)?,
         Command::Status => output.show(&node.ask(&Request::Status {})?, status::describe)?,
+        Command::Top { interval } => top::run(node, output, interval)?,
+        Command::Metrics => {
+            output
+                .show(&node.ask(&Request::Metrics {})?, |text: &String| text.trim_end().into())?;
+        }
+        Command::Report(report) => report::run(output, &report)?,
+        Command::Sim(command) => sim::run(output, command)?,
         Command::Events { follow } => {
             let mut events = node.send(&Request::Events { follow })?;
             while let Some(event) = events.next::<Box<RawValue>>(None)? {

@@ -1,6 +1,7 @@
 //! Results go to stdout, as JSON or in words. Progress and errors go to stderr.
 
 use std::io::{self, ErrorKind, Write};
+use std::path::Path;
 
 use serde::Serialize;
 
@@ -19,6 +20,15 @@ pub struct Output {
 impl Output {
     pub fn show<T>(self, reply: &Reply<T>, words: impl Fn(&T) -> String) -> anyhow::Result<()> {
         say(&if self.json { json(&reply.raw)? } else { words(&reply.value) })
+    }
+
+    /// As [`show`](Self::show), for what was worked out here.
+    pub fn report<T: Serialize>(
+        self,
+        value: &T,
+        words: impl Fn(&T) -> String,
+    ) -> anyhow::Result<()> {
+        say(&if self.json { json(value)? } else { words(value) })
     }
 }
 
@@ -55,4 +65,24 @@ pub fn labelled(rows: &[(&str, String)]) -> String {
         })
     });
     Vec::from_iter(lines).join("\n")
+}
+
+/// Lines up each cell under its heading.
+pub fn columns<Row: IntoIterator<Item = String>>(
+    headings: &[&str],
+    rows: impl Iterator<Item = Row>,
+) -> String {
+    let mut lines = vec![Vec::from_iter(headings.iter().map(|it| mayday_text::printable(it)))];
+    lines.extend(rows.map(Vec::from_iter));
+    let width = |at: usize| lines.iter().map(|line| line[at].chars().count()).max().unwrap_or(0);
+    let widths = Vec::from_iter((0..headings.len()).map(width));
+    let line = |line: &Vec<String>| {
+        let cells = line.iter().zip(&widths).map(|(cell, width)| format!("{cell:width$}  "));
+        String::from_iter(cells).trim_end().to_owned()
+    };
+    Vec::from_iter(lines.iter().map(line)).join("\n")
+}
+
+pub fn cannot_write(path: &Path) -> String {
+    format!("cannot write {}", mayday_text::printable(&path.to_string_lossy()))
 }

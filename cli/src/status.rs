@@ -18,7 +18,7 @@ fn link(link: &LinkStatus) -> String {
     text
 }
 
-fn power(status: &Status) -> String {
+pub fn power(status: &Status) -> String {
     match (status.battery, status.mains) {
         (Some(battery), _) => {
             let charging = match battery.charging {
@@ -34,7 +34,7 @@ fn power(status: &Status) -> String {
 }
 
 /// A reading, with the reason why it is missing or old.
-fn reading(value: Option<String>, problem: Option<&String>) -> String {
+pub fn reading(value: Option<String>, problem: Option<&String>) -> String {
     let why = problem.map(|problem| format!(" ({problem})")).unwrap_or_default();
     value.unwrap_or("not known".into()) + &why
 }
@@ -63,6 +63,7 @@ pub fn describe(status: &Status) -> String {
         ("Uplink", format!("{}: {state}", uplink.url))
     }));
     rows.extend(status.listen.iter().map(|address| ("Serves", format!("http://{address}"))));
+    rows.extend(status.metrics_listen.iter().map(|at| ("Metrics", format!("http://{at}/metrics"))));
     rows.extend(status.dispatch_keys.iter().map(|key| ("Trusts", key.to_string())));
     let (held, unconfirmed) = (status.calls_held, status.calls_unconfirmed);
     rows.push(("Calls", format!("{held} held, {unconfirmed} with no receipt")));

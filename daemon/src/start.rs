@@ -9,7 +9,7 @@ use nix::sys::stat::{Mode, umask};
 use tokio::net::TcpListener;
 use tokio::signal::unix::{SignalKind, signal};
 
-use crate::config::{Config, Dispatch};
+use crate::config::{Config, Server};
 use crate::control::server::ControlSocket;
 use crate::http::{self, Token};
 use crate::node::{NO_DISPATCH_KEY, Node, Part};
@@ -19,8 +19,10 @@ use crate::uplink::Uplink;
 /// Checks the files and names that a configuration refers to, and returns its warnings.
 pub fn check(config: &Config) -> anyhow::Result<Vec<&'static str>> {
     config.uplink.as_ref().map(Uplink::new).transpose()?;
-    let token_file = config.dispatch.as_ref().and_then(|dispatch| dispatch.token_file.as_deref());
-    token_file.map(Token::read).transpose()?;
+    for (section, server) in [("dispatch", &config.dispatch), ("metrics", &config.metrics)] {
+        let token_file = server.as_ref().and_then(|server| server.token_file.as_deref());
+        token_file.map(|file| Token::read(section, file)).transpose()?;
+    }
     config.socket_group.as_deref().map(crate::control::server::group).transpose()?;
     Ok(warnings(config))
 }
@@ -73,6 +75,11 @@ async fn serve(config: &Config) -> anyhow::Result<()> {
         let served = serve_dispatch(config, dispatch, &mut node).await;
         node.set_fault(Part::Http, served.err().map(|error| format!("{error:#}")));
     }
+    if let Some(metrics) = &config.metrics {
+        let fault = serve_metrics(metrics, &mut node).await.err();
+        let fault = fault.map(|error| format!("no metrics are served until a restart: {error:#}"));
+        node.set_fault(Part::Metrics, fault);
+    }
     for warning in warnings(config) {
         tracing::warn!("{warning}");
     }
@@ -90,13 +97,9 @@ async fn serve(config: &Config) -> anyhow::Result<()> {
     Ok(())
 }
 
-async fn serve_dispatch(
-    config: &Config,
-    dispatch: &Dispatch,
-    node: &mut Node,
-) -> anyhow::Result<()> {
+async fn serve_dispatch(config: &Config, dispatch: &Server, node: &mut Node) -> anyhow::Result<()> {
     let token = match &dispatch.token_file {
-        Some(file) => Token::read(file),
+        Some(file) => Token::read("dispatch", file),
         None => Token::generated(&config.state_dir),
     };
     let fault = token.as_ref().err().map(|error| format!("the API refuses everyone: {error:#}"));
@@ -110,5 +113,15 @@ async fn serve_dispatch(
     })?;
     node.listen = Some(listener.local_addr()?);
     tokio::spawn(http::serve(listener, http::dispatch_routes(node.handle(), token.ok())));
+    Ok(())
+}
+
+async fn serve_metrics(metrics: &Server, node: &mut Node) -> anyhow::Result<()> {
+    let token = metrics.token_file.as_ref().map(|file| Token::read("metrics", file)).transpose()?;
+    let listener = TcpListener::bind(metrics.listen)
+        .await
+        .with_context(|| format!("[metrics] listen: cannot listen on {}", metrics.listen))?;
+    node.metrics_listen = Some(listener.local_addr()?);
+    tokio::spawn(http::serve(listener, http::metrics_routes(node.handle(), token)));
     Ok(())
 }

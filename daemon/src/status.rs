@@ -5,8 +5,20 @@ use std::collections::BTreeMap;
 use mayday_proto::geo::Position;
 use mayday_proto::keys::NodeKey;
 use mayday_proto::readings::{Battery, Dbm};
-use mayday_proto::sos::Policy;
+use mayday_proto::sos::{CallView, Policy};
 use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
+
+/// One screen's worth of a node, however many calls it holds and however long its log is.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Overview {
+    pub status: Status,
+    /// Those with no receipt first, then the newest.
+    pub calls: Vec<CallView>,
+    /// The latest lines of the event log, oldest first.
+    pub events: Vec<Box<RawValue>>,
+}
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -20,6 +32,8 @@ pub struct Status {
     pub dispatch: bool,
     /// Where a dispatch node serves HTTP.
     pub listen: Option<String>,
+    /// Where `[metrics]` serves HTTP.
+    pub metrics_listen: Option<String>,
     /// The keys whose receipts confirm this node's calls.
     pub dispatch_keys: Vec<NodeKey>,
     pub coverage: bool,
@@ -33,6 +47,9 @@ pub struct Status {
     pub uplink: Option<UplinkStatus>,
     pub calls_held: usize,
     pub calls_unconfirmed: usize,
+    /// Events about calls since the start, by name.
+    #[serde(default)]
+    pub events: BTreeMap<String, u64>,
     /// Frames and calls dropped since the start, by reason.
     pub drops: BTreeMap<String, u64>,
     /// What stands between a call and its receipt, and what to do about it.

@@ -1,10 +1,22 @@
-//! Metrics, CSV and charts, for real nodes and simulated ones alike.
+//! Metrics, CSV and charts, for real nodes and simulated ones alike. See `docs/testbed.md`.
+//!
+//! Data moves one way: files → [`Log`] → [`Report`] → summary, CSV or page.
 
+mod calls;
 pub mod chart;
+mod clocks;
 pub mod csv;
 mod latency;
+mod log;
+mod nodes;
+mod page;
+mod path;
+mod summary;
+pub mod words;
 
 pub use latency::Latency;
+pub use log::{Log, LogError};
+pub use summary::{Clocks, Report, Summary};
 
 /// Millijoules to send one frame, from 5G-SOS's Table 5.
 pub const SEND_MJ: f64 = 0.08;

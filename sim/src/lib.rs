@@ -9,6 +9,7 @@ mod baselines;
 mod batch;
 mod contender;
 mod coverage;
+mod figures;
 mod ledger;
 mod map;
 mod mobility;
@@ -24,8 +25,10 @@ mod world;
 
 pub use batch::{Job, run_all};
 pub use contender::Contender;
+pub use figures::{Step, Sweep};
 pub use outcome::{Estimate, Estimates, Outcome, Run, Totals};
 pub use scenario::{Change, PRESETS, Scenario, ScenarioError};
+pub use trace::is_own_log;
 
 #[derive(Debug, thiserror::Error)]
 pub enum RunError {

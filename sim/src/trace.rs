@@ -1,6 +1,8 @@
 //! A run as an event log, in the daemon's own format.
 
-use std::io::{self, Write};
+use std::fs::File;
+use std::io::{self, Read, Write};
+use std::path::Path;
 use std::time::{Duration, UNIX_EPOCH};
 
 use mayday_proto::event::{LOG_VERSION, Line};
@@ -13,12 +15,21 @@ use crate::Contender;
 /// Every simulated wall clock starts at 2000-01-01, and is right.
 const EPOCH: Duration = Duration::from_secs(946_684_800);
 
+const RUN_PREFIX: &str = "sim-";
+
 /// The daemon's events that are not the engine's.
 #[derive(Debug, Serialize)]
 #[serde(tag = "event", rename_all = "snake_case")]
 pub(crate) enum Housekeeping<'a> {
     Start { key: NodeKey, name: &'a str, policy: Contender, dispatch: bool, version: &'a str },
     Traffic { link: &'a str, frames_sent: u64, frames_received: u64, bytes_sent: u64 },
+}
+
+/// Whether a file is empty or a simulator's log, and so can be made again.
+pub fn is_own_log(path: &Path) -> bool {
+    let mut start = String::new();
+    let read = File::open(path).and_then(|file| file.take(64).read_to_string(&mut start));
+    read.is_ok() && (start.is_empty() || start.contains(&format!(r#""run":"{RUN_PREFIX}"#)))
 }
 
 pub(crate) struct Trace<'a> {
@@ -29,7 +40,7 @@ pub(crate) struct Trace<'a> {
 
 impl<'a> Trace<'a> {
     pub fn new(out: Option<&'a mut dyn Write>, seed: u64) -> Self {
-        Self { out, run: format!("sim-{seed}"), failure: None }
+        Self { out, run: format!("{RUN_PREFIX}{seed}"), failure: None }
     }
 
     pub fn is_on(&self) -> bool {

@@ -1,10 +1,11 @@
-//! A small text file, whichever editor saved it.
+//! A text file, whichever editor saved it.
 
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs_io::DecodeReaderBytesBuilder;
 
 #[derive(Debug, thiserror::Error)]
 pub enum FileError {
@@ -24,14 +25,32 @@ pub fn read(path: &Path, limit: usize) -> Result<String, FileError> {
     Ok(decode(&bytes))
 }
 
-fn decode(bytes: &[u8]) -> String {
+/// Text of any length, with UTF-16 turned into UTF-8. Other bytes pass as they are, for
+/// [`decode`] to take a line at a time.
+pub fn stream<'a>(mut from: impl Read + 'a) -> io::Result<impl Read + 'a> {
+    let mut start = Vec::new();
+    from.by_ref().take(4).read_to_end(&mut start)?;
+    // Two characters are asked, since a power cut can leave zeros after a first byte.
+    let guess = wide(&start).filter(|&guess| start.get(2..).and_then(wide) == Some(guess));
+    let mut decoder = DecodeReaderBytesBuilder::new();
+    decoder.encoding(guess).bom_override(true).utf8_passthru(true).strip_bom(true);
+    Ok(decoder.build(io::Cursor::new(start).chain(from)))
+}
+
+/// UTF-16 with no byte-order mark shows in the zero half of an ASCII character.
+fn wide(bytes: &[u8]) -> Option<&'static Encoding> {
+    match bytes {
+        [1..=255, 0, ..] => Some(UTF_16LE),
+        [0, 1..=255, ..] => Some(UTF_16BE),
+        _ => None,
+    }
+}
+
+/// Bytes as text with `\n` line ends and no byte-order mark.
+pub fn decode(bytes: &[u8]) -> String {
+    let narrow = || if str::from_utf8(bytes).is_ok() { UTF_8 } else { WINDOWS_1252 };
     // A byte-order mark overrides this guess.
-    let guess: &Encoding = match bytes {
-        [first, 0, ..] if *first != 0 => UTF_16LE,
-        [0, second, ..] if *second != 0 => UTF_16BE,
-        _ if str::from_utf8(bytes).is_ok() => UTF_8,
-        _ => WINDOWS_1252,
-    };
+    let guess = wide(bytes).unwrap_or_else(narrow);
     guess.decode(bytes).0.replace("\r\n", "\n").replace('\r', "\n")
 }
 

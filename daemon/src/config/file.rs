@@ -27,6 +27,7 @@ pub struct File {
     pub trust: Trust,
     pub uplink: Option<Uplink>,
     pub dispatch: Option<Dispatch>,
+    pub metrics: Option<Metrics>,
     pub log: Log,
 }
 
@@ -111,6 +112,19 @@ pub struct Dispatch {
 impl Default for Dispatch {
     fn default() -> Self {
         Self { listen: Parsed(Listen(([127, 0, 0, 1], 8911).into())), token_file: None }
+    }
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(default, deny_unknown_fields, rename_all = "kebab-case", expecting = "[metrics]")]
+pub struct Metrics {
+    pub listen: Parsed<Listen>,
+    pub token_file: Option<PathBuf>,
+}
+
+impl Default for Metrics {
+    fn default() -> Self {
+        Self { listen: Parsed(Listen(([127, 0, 0, 1], 8912).into())), token_file: None }
     }
 }
 

@@ -38,7 +38,8 @@ pub struct Config {
     pub(crate) udp: Vec<Udp>,
     pub(crate) sensors: Sensors,
     pub(crate) uplink: Option<Uplink>,
-    pub(crate) dispatch: Option<Dispatch>,
+    pub(crate) dispatch: Option<Server>,
+    pub(crate) metrics: Option<Server>,
     pub(crate) log: Rotation,
 }
 
@@ -63,8 +64,9 @@ pub(crate) struct Uplink {
     pub ca_file: Option<PathBuf>,
 }
 
+/// Where HTTP is served, and what guards it.
 #[derive(Clone, Debug)]
-pub(crate) struct Dispatch {
+pub(crate) struct Server {
     pub listen: SocketAddr,
     pub token_file: Option<PathBuf>,
 }
@@ -153,9 +155,13 @@ impl Config {
             uplink: file.uplink.and_then(|uplink| {
                 Some(Uplink { url: uplink.url?.0.0, ca_file: uplink.ca_file.map(resolve) })
             }),
-            dispatch: file.dispatch.map(|dispatch| Dispatch {
+            dispatch: file.dispatch.map(|dispatch| Server {
                 listen: dispatch.listen.0.0,
                 token_file: dispatch.token_file.map(resolve),
+            }),
+            metrics: file.metrics.map(|metrics| Server {
+                listen: metrics.listen.0.0,
+                token_file: metrics.token_file.map(resolve),
             }),
             log: Rotation { file_bytes: file.log.file_kib * 1024, files: file.log.files },
         };
@@ -179,6 +185,13 @@ impl Config {
                 "[[udp]] number {}: `lo` carries no IPv6 multicast; leave `group` out, or give an \
                  IPv4 group",
                 at + 1
+            );
+        }
+        if let Some((dispatch, metrics)) = self.dispatch.as_ref().zip(self.metrics.as_ref()) {
+            ensure!(
+                dispatch.listen != metrics.listen || metrics.listen.port() == 0,
+                "[metrics] listen: [dispatch] has that address, and serves /metrics on it; leave \
+                 [metrics] out, or give it another port"
             );
         }
         ensure!(

@@ -14,6 +14,9 @@ pub const VERSION: u32 = 1;
 #[non_exhaustive]
 pub enum Request {
     Status {},
+    Overview {},
+    /// Prometheus's text format, as one string.
+    Metrics {},
     List {},
     Show {
         id: String,

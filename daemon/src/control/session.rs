@@ -121,6 +121,10 @@ impl Session {
         let node = self.node.clone();
         let call = match parse(line)? {
             Request::Status {} => return self.send(Reply::Ok(node.status().await)).await,
+            Request::Overview {} => return self.send(Reply::Ok(node.overview().await)).await,
+            Request::Metrics {} => {
+                return self.send(Reply::Ok(crate::metrics::text(&node.status().await))).await;
+            }
             Request::List {} => return self.send(Reply::Ok(node.calls().await)).await,
             Request::Follow { id } => return self.follow(find(&node, id).await?).await,
             Request::Events { follow } => return self.events(follow).await,

@@ -1,4 +1,4 @@
-//! What a dispatch node serves on `[dispatch] listen`. See `docs/api.md`.
+//! What a node serves on `[dispatch] listen` and `[metrics] listen`. See `docs/api.md`.
 
 mod server;
 mod token;
@@ -29,12 +29,24 @@ const POST_LIMIT: Duration = Duration::from_secs(15);
 
 /// With no token, everything that it guards is refused.
 pub fn dispatch_routes(node: Handle, token: Option<Token>) -> Router {
+    let routes = shared_routes().route("/api/v1/incidents", get(incidents));
+    guarded(routes, token).route(FRAMES_PATH, post(frames)).with_state(node)
+}
+
+/// Open to all who can reach the port, unless there is a token.
+pub fn metrics_routes(node: Handle, token: Option<Token>) -> Router {
+    let routes = if token.is_some() { guarded(shared_routes(), token) } else { shared_routes() };
+    routes.with_state(node)
+}
+
+fn shared_routes() -> Router<Handle> {
     Router::new()
-        .route("/api/v1/incidents", get(incidents))
+        .route("/metrics", get(metrics))
         .fallback(async || error(StatusCode::NOT_FOUND, "there is no such route"))
-        .layer(middleware::from_fn_with_state(token, guard))
-        .route(FRAMES_PATH, post(frames))
-        .with_state(node)
+}
+
+fn guarded(routes: Router<Handle>, token: Option<Token>) -> Router<Handle> {
+    routes.layer(middleware::from_fn_with_state(token, guard))
 }
 
 fn json(value: &impl Serialize) -> Response {
@@ -50,12 +62,17 @@ async fn guard(State(token): State<Option<Token>>, request: Request, next: Next)
     if token.is_some_and(|token| token.admits(request.headers())) {
         return next.run(request).await;
     }
-    let message = "send `Authorization: Bearer TOKEN`, with the token from dispatch's token file";
+    let message = "send `Authorization: Bearer TOKEN`, with the token from this node's token file";
     ([(WWW_AUTHENTICATE, "Bearer")], error(StatusCode::UNAUTHORIZED, message)).into_response()
 }
 
 async fn incidents(State(node): State<Handle>) -> Response {
     json(&node.calls().await)
+}
+
+async fn metrics(State(node): State<Handle>) -> Response {
+    let headers = [(CONTENT_TYPE, crate::metrics::CONTENT_TYPE), (CACHE_CONTROL, "no-store")];
+    (headers, crate::metrics::text(&node.status().await)).into_response()
 }
 
 async fn frames(

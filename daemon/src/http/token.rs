@@ -1,4 +1,4 @@
-//! The bearer token that guards dispatch's API.
+//! The bearer token that guards dispatch's API, and any node's metrics.
 
 use std::path::Path;
 
@@ -21,9 +21,10 @@ impl std::fmt::Debug for Token {
 }
 
 impl Token {
-    pub fn read(path: &Path) -> anyhow::Result<Self> {
+    /// `section` is the part of the configuration that names the file.
+    pub fn read(section: &str, path: &Path) -> anyhow::Result<Self> {
         let text = mayday_text::read(path, MAX_FILE)
-            .with_context(|| format!("[dispatch] token-file: cannot read {}", path.display()))?;
+            .with_context(|| format!("[{section}] token-file: cannot read {}", path.display()))?;
         Self::new(&text, path)
     }
 

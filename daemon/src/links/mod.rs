@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use futures_util::future::OptionFuture;
 use mayday_proto::Engine;
-use mayday_proto::link::{LinkId, Profile, Source};
+use mayday_proto::link::{LinkId, Profile, Source, Traffic};
 use mayday_proto::time::Moment;
 use tokio::sync::mpsc;
 
@@ -124,6 +124,10 @@ impl Links {
     pub fn refusals(&self) -> impl Iterator<Item = (&str, &str)> {
         let up = self.links.iter().filter(|link| link.socket.is_ok());
         up.filter_map(|link| Some((link.name.as_str(), link.refusal.as_deref()?)))
+    }
+
+    pub fn traffic(&self, engine: &Engine) -> impl Iterator<Item = (&str, Traffic)> {
+        self.links.iter().map(|link| (link.name.as_str(), engine.traffic(link.id)))
     }
 
     /// Each link's status, with the table from which to fill in its neighbours.

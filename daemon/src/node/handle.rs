@@ -10,7 +10,7 @@ use tokio::sync::{broadcast, mpsc, oneshot, watch};
 
 use super::Node;
 use crate::eventlog::Snapshot;
-use crate::status::{Neighbour, Status};
+use crate::status::{Neighbour, Overview, Status};
 
 pub(super) type Job = Box<dyn FnOnce(&mut Node) + Send>;
 
@@ -73,6 +73,12 @@ impl Handle {
     pub async fn events(&self) -> (Option<Snapshot>, broadcast::Receiver<Arc<str>>) {
         let (snapshot, later) = self.ask(|node| node.journal.subscribe()).await;
         (snapshot.await.ok(), later)
+    }
+
+    pub async fn overview(&self) -> Overview {
+        let latest = |node: &mut Node| (node.latest_calls(), node.journal.recent.lines());
+        let (calls, events) = self.ask(latest).await;
+        Overview { status: self.status().await, calls, events }
     }
 
     pub async fn status(&self) -> Status {

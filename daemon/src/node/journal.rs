@@ -12,6 +12,7 @@ use mayday_text::printable;
 use serde::Serialize;
 use tokio::sync::{broadcast, mpsc, oneshot};
 
+use super::recent::Recent;
 use crate::eventlog::{Command, Snapshot};
 
 /// Lines by which a follower may fall behind.
@@ -20,7 +21,7 @@ const FOLLOWER_LAG: usize = 16_384;
 /// One moment, on the node's clock and on the wall's.
 pub type Stamp = (Moment, SystemTime);
 
-/// What happens around the engine. None of it is worth waking the disk for.
+/// What happens around the engine. Only `Traffic`, which follows a call, wakes the disk.
 #[derive(Debug, Serialize)]
 #[serde(tag = "event", rename_all = "snake_case")]
 pub enum Housekeeping<'a> {
@@ -41,6 +42,13 @@ pub enum Housekeeping<'a> {
         part: Part,
         message: Option<&'a str>,
     },
+    /// A link's totals in this run.
+    Traffic {
+        link: &'a str,
+        frames_sent: u64,
+        frames_received: u64,
+        bytes_sent: u64,
+    },
 }
 
 /// A part of the node that can fail while the rest runs on.
@@ -54,6 +62,7 @@ pub enum Part {
     Uplink,
     Http,
     Token,
+    Metrics,
 }
 
 #[derive(Debug)]
@@ -63,6 +72,7 @@ pub struct Journal {
     log: mpsc::Sender<Command>,
     followers: broadcast::Sender<Arc<str>>,
     faults: BTreeMap<Part, String>,
+    pub recent: Recent,
     /// Lines that were dropped because the disk was too far behind.
     pub lost: u64,
 }
@@ -71,7 +81,15 @@ impl Journal {
     pub fn new(node: NodeId, log: mpsc::Sender<Command>) -> Self {
         let run = hex::encode(crate::state::random::<4>());
         let followers = broadcast::Sender::new(FOLLOWER_LAG);
-        Self { node, run, log, followers, faults: BTreeMap::new(), lost: 0 }
+        Self {
+            node,
+            run,
+            log,
+            followers,
+            faults: BTreeMap::new(),
+            recent: Recent::default(),
+            lost: 0,
+        }
     }
 
     fn add(&mut self, (now, wall): Stamp, event: impl Serialize, command: fn(Arc<str>) -> Command) {
@@ -80,14 +98,17 @@ impl Journal {
             (self.node, &self.run, now.as_secs_f64(), Some(wall.to_string()));
         let line = serde_json::to_string(&Line { v: LOG_VERSION, node, run, t, time, event });
         let line: Arc<str> = line.expect("an event has only string keys").into();
+        self.recent.add_line(Arc::clone(&line));
         _ = self.followers.send(Arc::clone(&line));
         self.lost += u64::from(self.log.try_send(command(line)).is_err());
     }
 
-    pub fn record(&mut self, stamp: Stamp, event: &Event) {
+    /// Returns whether the event is about a call.
+    pub fn record(&mut self, stamp: Stamp, event: &Event) -> bool {
         // Noise on the air is no reason for an otherwise idle node to write.
         let noise = matches!(event, Event::Drop { call: None, .. });
         self.add(stamp, event, if noise { Command::Hold } else { Command::Write });
+        self.recent.count(event);
         match event {
             Event::Raised { call, revision, .. } => tracing::info!(%call, revision, "call raised"),
             Event::Confirmed { call, revision, own: true, .. } => {
@@ -98,10 +119,12 @@ impl Journal {
             }
             _ => {}
         }
+        !noise
     }
 
     pub fn note(&mut self, now: Moment, event: &Housekeeping<'_>) {
-        self.add((now, SystemTime::now()), event, Command::Hold);
+        let due = matches!(event, Housekeeping::Traffic { .. });
+        self.add((now, SystemTime::now()), event, if due { Command::Write } else { Command::Hold });
     }
 
     /// Sets or clears a part's fault, and reports it if that is news.

@@ -2,7 +2,9 @@
 
 mod handle;
 mod journal;
+mod recent;
 mod report;
+mod traffic;
 
 use std::net::SocketAddr;
 use std::time::{Duration, SystemTime};
@@ -29,6 +31,7 @@ use handle::Job;
 pub use journal::Part;
 use journal::{Housekeeping, Journal};
 pub use report::NO_DISPATCH_KEY;
+use traffic::TrafficLog;
 
 /// Past these, the kernel's socket buffer holds datagrams, and a client waits its turn.
 const WAITING_DATAGRAMS: usize = 256;
@@ -44,6 +47,7 @@ pub struct Node {
     clock: Clock,
     started: Moment,
     journal: Journal,
+    traffic: TrafficLog,
     log_fault: watch::Receiver<Option<String>>,
     links: Links,
     heard: mpsc::Receiver<Heard>,
@@ -54,6 +58,7 @@ pub struct Node {
     uplink: Option<Uplink>,
     last_post: Option<Result<(), String>>,
     pub listen: Option<SocketAddr>,
+    pub metrics_listen: Option<SocketAddr>,
     handle: Handle,
     jobs: mpsc::Receiver<Job>,
     /// One for each connection that waits, so the connection limits bound these two.
@@ -85,6 +90,7 @@ impl Node {
             clock,
             started: now,
             journal: Journal::new(key.id(), lines),
+            traffic: TrafficLog::default(),
             log_fault,
             links: Links::new(config.udp.clone(), from_links),
             heard,
@@ -94,6 +100,7 @@ impl Node {
             uplink,
             last_post: None,
             listen: None,
+            metrics_listen: None,
             handle: Handle(handle),
             jobs,
             watchers: Vec::new(),
@@ -121,7 +128,8 @@ impl Node {
         let mut stop = std::pin::pin!(stop);
         loop {
             self.act();
-            let wait = self.engine.poll_timeout().map(|due| due.since(self.clock.now()));
+            let due = self.engine.poll_timeout().into_iter().chain(self.traffic.due()).min();
+            let wait = due.map(|due| due.since(self.clock.now()));
             tokio::select! {
                 Some(Heard { source, bytes }) = self.heard.recv() => {
                     self.engine.handle_datagram(self.clock.now(), source, &bytes);
@@ -157,6 +165,7 @@ impl Node {
             self.saved(outcome);
             self.act();
         }
+        self.log_traffic();
         // Each thread ends when its channel closes, and closes its own in turn.
         drop((self.batches, self.journal));
         while self.outcomes.recv().await.is_some() {}
@@ -184,7 +193,12 @@ impl Node {
             });
         }
         while let Some(event) = self.engine.poll_event() {
-            self.journal.record((now, wall), &event);
+            if self.journal.record((now, wall), &event) {
+                self.traffic.stir(now);
+            }
+        }
+        if self.traffic.due().is_some_and(|due| due <= now) {
+            self.log_traffic();
         }
         self.watchers.retain(|(id, watcher)| {
             let progress = self.engine.progress(*id);
@@ -198,6 +212,10 @@ impl Node {
                 None => self.posts.push((posted, poster)),
             }
         }
+    }
+
+    fn log_traffic(&mut self) {
+        self.traffic.write(self.clock.now(), self.links.traffic(&self.engine), &mut self.journal);
     }
 
     fn read_sensors(&mut self) {

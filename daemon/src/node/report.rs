@@ -1,8 +1,9 @@
 //! The node's account of itself.
 
-use mayday_proto::sos::Policy;
+use mayday_proto::sos::{CallView, Policy};
 
 use super::Node;
+use super::recent::KEPT;
 use crate::links::Stations;
 use crate::status::{Status, UplinkStatus};
 
@@ -15,7 +16,24 @@ const NO_LINK: &str = "this node has no link, so nobody nearby can hear it; plug
 const LINKS_DOWN: &str = "every link is down, so nobody nearby can hear this node; calls go out \
     as soon as one is up, and `mayday status` says what each is waiting for";
 
+/// Past this many calls, listing them all each second would hold up the relaying.
+const MAX_LISTED: usize = 2048;
+
 impl Node {
+    /// Those with no receipt first, then the newest. A busy node looks only at its latest.
+    pub(super) fn latest_calls(&mut self) -> Vec<CallView> {
+        let now = self.clock.now();
+        let mut calls = if self.engine.count_calls().0 <= MAX_LISTED {
+            self.engine.calls(now)
+        } else {
+            self.journal.recent.calls().filter_map(|id| self.engine.call(now, id)).collect()
+        };
+        calls.reverse();
+        calls.sort_by_key(|call| call.confirmed);
+        calls.truncate(KEPT);
+        calls
+    }
+
     /// With each link's station table, which cannot be read without waiting.
     pub(super) fn status(&mut self) -> (Status, Vec<Option<Stations>>) {
         let now = self.clock.now();
@@ -61,6 +79,7 @@ impl Node {
             policy: self.settings.policy,
             dispatch: self.settings.dispatch,
             listen: self.listen.map(|address| address.to_string()),
+            metrics_listen: self.metrics_listen.map(|address| address.to_string()),
             dispatch_keys: self.engine.dispatch_keys().to_vec(),
             coverage,
             position: sensed.readings.fix.map(|fix| fix.position(now)),
@@ -77,6 +96,7 @@ impl Node {
             }),
             calls_held,
             calls_unconfirmed,
+            events: self.journal.recent.counts(),
             drops: drops.chain(lost).collect(),
             warnings,
         };

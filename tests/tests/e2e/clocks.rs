@@ -8,7 +8,7 @@ use mayday_tests::node::Node;
 use mayday_tests::process::Finished;
 
 /// Has libfaketime take the node's wall clock from a file, which `set_clock` writes.
-fn fake_clock(node: &mut Node, time: &str) {
+pub fn fake_clock(node: &mut Node, time: &str) {
     let mut ask = std::process::Command::new("faketime");
     let library = Finished::of(ask.args(["-m", "now", "printenv", "LD_PRELOAD"])).ok();
     set_clock(node, time);
@@ -21,7 +21,7 @@ fn fake_clock(node: &mut Node, time: &str) {
     ]);
 }
 
-fn set_clock(node: &Node, time: &str) {
+pub fn set_clock(node: &Node, time: &str) {
     fs::write(node.path("clock.new"), time).unwrap();
     fs::rename(node.path("clock.new"), node.path("clock")).unwrap();
 }

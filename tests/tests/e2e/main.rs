@@ -6,8 +6,11 @@ mod clocks;
 mod control;
 mod disk;
 mod interfaces;
+mod metrics;
 mod multihop;
+mod report;
 mod sensors;
+mod top;
 mod uplink;
 
 use mayday_tests::node::{Channel, Node};

@@ -14,7 +14,7 @@ use tokio_rustls::TlsAcceptor;
 
 use crate::assert_says;
 
-fn address(dispatch: &Node) -> SocketAddr {
+pub fn address(dispatch: &Node) -> SocketAddr {
     dispatch.status()["listen"].as_str().unwrap().parse().unwrap()
 }
 
@@ -131,7 +131,7 @@ fn https_checks_the_issuer_and_the_name_but_needs_no_right_date() {
     assert_eq!(dispatch.list().len(), 2);
 }
 
-fn request(to: SocketAddr, start: &str, header: &str, body: &[u8]) -> (u16, String) {
+pub fn request(to: SocketAddr, start: &str, header: &str, body: &[u8]) -> (u16, String) {
     let mut stream = TcpStream::connect(to).unwrap();
     let len = body.len();
     let head =

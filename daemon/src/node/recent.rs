@@ -1,0 +1,77 @@
+//! What the journal keeps in memory for `top` and the metrics.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::Arc;
+
+use mayday_proto::event::Event;
+use mayday_proto::sos::CallId;
+use serde_json::value::RawValue;
+
+/// Of lines and of calls. The oldest go.
+pub const KEPT: usize = 100;
+
+const COUNTED: [&str; 9] = [
+    "raised",
+    "heard",
+    "send",
+    "forward",
+    "suppress",
+    "uplink",
+    "delivered",
+    "confirmed",
+    "receipt",
+];
+
+#[derive(Debug, Default)]
+pub struct Recent {
+    lines: VecDeque<Arc<str>>,
+    calls: VecDeque<CallId>,
+    counts: BTreeMap<&'static str, u64>,
+}
+
+fn keep<T>(queue: &mut VecDeque<T>, item: T) {
+    if queue.len() == KEPT {
+        queue.pop_front();
+    }
+    queue.push_back(item);
+}
+
+impl Recent {
+    pub fn add_line(&mut self, line: Arc<str>) {
+        keep(&mut self.lines, line);
+    }
+
+    pub fn count(&mut self, event: &Event) {
+        if let Event::Raised { call, .. } | Event::Heard { call, .. } = event {
+            self.calls.retain(|known| known != call);
+            keep(&mut self.calls, *call);
+        }
+        let name = match event {
+            Event::Raised { .. } => "raised",
+            Event::Heard { .. } => "heard",
+            Event::Send(_) => "send",
+            Event::Forward(_) => "forward",
+            Event::Suppress { .. } => "suppress",
+            Event::Uplink { .. } => "uplink",
+            Event::Delivered { .. } => "delivered",
+            Event::Confirmed { .. } => "confirmed",
+            Event::Receipt { .. } => "receipt",
+            _ => return,
+        };
+        *self.counts.entry(name).or_default() += 1;
+    }
+
+    pub fn lines(&self) -> Vec<Box<RawValue>> {
+        self.lines.iter().flat_map(|line| RawValue::from_string(line.to_string())).collect()
+    }
+
+    /// The calls last raised or heard, oldest first.
+    pub fn calls(&self) -> impl Iterator<Item = CallId> {
+        self.calls.iter().copied()
+    }
+
+    /// With the zeros, without which Prometheus would miss a first event.
+    pub fn counts(&self) -> BTreeMap<String, u64> {
+        COUNTED.map(|name| (name.into(), self.counts.get(name).copied().unwrap_or(0))).into()
+    }
+}

@@ -1,0 +1,179 @@
+//! Latency between clocks that cannot be trusted. `docs/testbed.md` gives the method.
+
+mod bounds;
+mod causes;
+mod timeline;
+
+use serde::Serialize;
+
+use crate::log::{Log, Micros, Record, RunId, SECOND, What};
+use bounds::{Contradiction, DRIFT, NotBefore, Orders, Reading};
+pub(crate) use causes::Causes;
+pub(crate) use timeline::Timeline;
+
+/// How far wall clocks may miss the bounds and still be believed.
+const ROUNDING: Micros = SECOND / 1000;
+/// A wall clock that jumps, or runs against cause and effect, by more than this is in doubt.
+const STEP: Micros = SECOND;
+/// Where nothing else limits a latency, wall clocks are believed up to a relay's time with a call.
+const LONGEST_UNCHECKED: Micros = 24 * 3600 * SECOND;
+/// Steps of search through other calls' events: for a whole report, and for one search.
+const SEARCH: usize = 8_000_000;
+const ONE_SEARCH: usize = 100_000;
+/// Steps for each order of the call itself, which are more than a true log needs.
+const OWN_SEARCH: usize = 64;
+/// Of the runs that signed for one call.
+const MAX_SIGNERS: usize = 64;
+
+/// What a latency rests on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Basis {
+    /// One clock saw both ends, or the wall clocks fall within the bounds.
+    Checked,
+    /// The wall clocks do not, so it is the middle of the bounds.
+    Aligned,
+    /// The wall clocks contradict nothing, but there is no upper bound.
+    Unchecked,
+}
+
+/// Why a delivered call has no latency.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Unplaced {
+    NoRaisedLine,
+    NoDeliveredLine,
+    UnrelatedClocks,
+    Contradiction,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Timing {
+    pub latency: Micros,
+    pub least: Micros,
+    pub most: Option<Micros>,
+    pub basis: Basis,
+    pub delivered: Record,
+}
+
+impl Timing {
+    /// How far off the latency can be, were every wall clock wrong.
+    pub fn uncertainty(&self) -> Option<Micros> {
+        Some((self.most? - self.latency).max(self.latency - self.least))
+    }
+}
+
+/// A call's first `raised`. A later revision's would make its latency too short.
+pub(crate) fn first_raised(records: &[Record]) -> Option<&Record> {
+    records.iter().take_while(|r| r.revision <= 1).find(|r| matches!(r.what, What::Raised { .. }))
+}
+
+/// Each run's first `delivered`, unless a receipt shows that an earlier one is missing.
+fn first_delivered(records: &[Record]) -> Vec<&Record> {
+    let mut signed = Vec::from_iter(records.iter().filter(|record| record.what.is_delivery()));
+    let confirmed = records.iter().find(|record| matches!(record.what, What::Confirmed { .. }));
+    if confirmed.zip(signed.first()).is_some_and(|(c, first)| c.revision < first.revision) {
+        return Vec::new();
+    }
+    signed.sort_by_key(|record| (record.run, record.t));
+    signed.dedup_by_key(|record| record.run);
+    signed.sort_by_key(|record| record.revision);
+    signed.truncate(MAX_SIGNERS);
+    signed
+}
+
+#[derive(Debug)]
+pub(crate) struct Alignment {
+    orders: Orders,
+    /// By run: whether its wall clock was stepped, or put an effect before its cause.
+    doubted: Vec<bool>,
+    budget: usize,
+}
+
+impl Alignment {
+    pub fn new(log: &Log) -> Self {
+        let stepped = log.runs.iter().map(|run| {
+            let allowed = STEP + (run.span.1 - run.span.0) / DRIFT;
+            run.lead.is_none_or(|(least, most)| most - least > allowed)
+        });
+        let (mut doubted, mut orders) = (Vec::from_iter(stepped), Vec::new());
+        for records in log.calls() {
+            let causes = Causes::new(log, records);
+            orders.extend(causes.orders());
+            for (cause, effect) in causes.pairs() {
+                if cause.wall.zip(effect.wall).is_some_and(|(cause, effect)| cause > effect + STEP)
+                {
+                    (doubted[cause.run.index()], doubted[effect.run.index()]) = (true, true);
+                }
+            }
+        }
+        let budget = (SEARCH / log.calls().count().max(1) / 2).min(ONE_SEARCH);
+        Self { orders: Orders::new(orders), doubted, budget }
+    }
+
+    pub fn doubts(&self, run: RunId) -> bool {
+        self.doubted[run.index()]
+    }
+
+    /// The least and the most time from `from` to `to`: by the call's own events and then, unless
+    /// that leads to a contradiction, by those of other calls too.
+    fn bounds(
+        &self,
+        own: &Orders,
+        from: Reading,
+        to: Reading,
+    ) -> Result<(Micros, Option<Micros>), Contradiction> {
+        let bounds = |after_from: &NotBefore, after_to: &NotBefore| {
+            let least = after_from.on(to.run).map_or(0, |t| to.t - t).max(0);
+            let most = after_to.on(from.run).map(|t| t - from.t);
+            // The two are measured on different clocks.
+            match most {
+                Some(most) if most + least / DRIFT + ROUNDING < least => Err(Contradiction),
+                _ => Ok((least, most.map(|most| most.max(least)))),
+            }
+        };
+        let search = |event| NotBefore::new(event).search(own, OWN_SEARCH * own.count());
+        let (after_from, after_to) = (search(from)?, search(to)?);
+        let by_own = bounds(&after_from, &after_to)?;
+        let widen = |found: NotBefore| found.search(&self.orders, self.budget);
+        let by_all = || bounds(&widen(after_from)?, &widen(after_to)?);
+        Ok(by_all().unwrap_or(by_own))
+    }
+
+    /// From a call's first `raised` to its first `delivered`.
+    pub fn timing(&self, causes: &Causes<'_>, records: &[Record]) -> Result<Timing, Unplaced> {
+        let raised = first_raised(records).ok_or(Unplaced::NoRaisedLine)?;
+        let signed = first_delivered(records);
+        let by_clock = |delivered: &Record| match delivered.run == raised.run {
+            true => Some(delivered.t - raised.t),
+            false => Some(delivered.wall? - raised.wall?),
+        };
+        let own = Orders::new(causes.orders());
+        let bounds =
+            signed.iter().map(|to| self.bounds(&own, Reading::of(raised), Reading::of(to)));
+        let bounds: Vec<_> = bounds.collect::<Result<_, _>>().or(Err(Unplaced::Contradiction))?;
+        let least =
+            bounds.iter().map(|(least, _)| *least).min().ok_or(Unplaced::NoDeliveredLine)?;
+        let most = bounds.iter().filter_map(|(_, most)| *most).min();
+
+        let fits =
+            |time: &Micros| *time + ROUNDING >= least && most.is_none_or(|m| *time <= m + ROUNDING);
+        let earliest = signed.iter().filter_map(|to| Some((by_clock(to)?, **to))).min();
+        let (latency, basis, delivered) = match (earliest.filter(|(time, _)| fits(time)), most) {
+            (Some((time, to)), Some(most)) => (time.clamp(least, most), Basis::Checked, to),
+            (None, Some(most)) => {
+                let first = bounds.iter().position(|bounds| bounds.1 == Some(most)).unwrap_or(0);
+                (least.midpoint(most), Basis::Aligned, *signed[first])
+            }
+            (Some((time, to)), None)
+                if !self.doubts(raised.run)
+                    && !self.doubts(to.run)
+                    && time <= causes.longest_way(raised, &to).unwrap_or(LONGEST_UNCHECKED) =>
+            {
+                (time.max(least), Basis::Unchecked, to)
+            }
+            (_, None) => return Err(Unplaced::UnrelatedClocks),
+        };
+        Ok(Timing { latency, least, most, basis, delivered })
+    }
+}

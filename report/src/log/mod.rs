@@ -1,0 +1,107 @@
+//! Any number of event logs, boiled down to what a report needs as they stream past.
+
+mod files;
+mod line;
+mod pieces;
+mod record;
+
+use std::collections::{BTreeMap, HashMap};
+
+use mayday_proto::keys::NodeId;
+use mayday_proto::sos::CallId;
+
+pub use files::LogError;
+use line::{Event, Line};
+pub(crate) use record::{Hop, Micros, Place, Record, RunId, SECOND, Start, What, seconds};
+
+/// One start of one node.
+#[derive(Clone, Debug)]
+pub(crate) struct Run {
+    pub node: NodeId,
+    pub start: Option<Start>,
+    /// The first and last `t`.
+    pub span: (Micros, Micros),
+    /// The least and the greatest lead of the wall clock over `t`.
+    pub lead: Option<(Micros, Micros)>,
+    /// Frames sent and received, by link.
+    pub traffic: BTreeMap<String, (u64, u64)>,
+    /// Whether it sent or received any frame.
+    pub on_air: bool,
+    /// If so, some of its posts have no line.
+    pub uplink_failed: bool,
+}
+
+#[derive(Debug, Default)]
+pub struct Log {
+    pub(crate) records: Vec<Record>,
+    pub(crate) runs: Vec<Run>,
+    run_ids: HashMap<(NodeId, String), RunId>,
+    /// By call, revision and dispatch node.
+    pub(crate) trails: HashMap<(CallId, u32, NodeId), Vec<Hop>>,
+    pub(crate) cut_lines: u64,
+    pub(crate) warnings: Vec<String>,
+    bytes: u64,
+}
+
+impl Log {
+    fn add(&mut self, Line { node, run, t, wall, event }: Line) {
+        let id = *self.run_ids.entry((node, run)).or_insert_with(|| {
+            self.runs.push(Run {
+                node,
+                start: None,
+                span: (t, t),
+                lead: None,
+                traffic: BTreeMap::new(),
+                on_air: false,
+                uplink_failed: false,
+            });
+            RunId(self.runs.len() as u32 - 1)
+        });
+        let run = &mut self.runs[id.index()];
+        let widen = |(least, most): (Micros, Micros), by: Micros| (least.min(by), most.max(by));
+        run.span = widen(run.span, t);
+        if let Some(lead) = wall.map(|wall| wall - t) {
+            run.lead = Some(widen(run.lead.unwrap_or((lead, lead)), lead));
+        }
+        match event {
+            Event::Start(start) => run.start = run.start.take().max(Some(start)),
+            Event::Traffic { link, sent, received } => {
+                let totals = run.traffic.entry(link).or_default();
+                *totals = (totals.0.max(sent), totals.1.max(received));
+            }
+            Event::UplinkFailed => run.uplink_failed = true,
+            Event::Overheard => run.on_air = true,
+            Event::Call { call, revision, what, trail } => {
+                run.on_air |= what.is_frame() || matches!(what, What::Heard { on_air: true, .. });
+                self.records.push(Record { call, revision, node, run: id, t, wall, what });
+                if !trail.is_empty() {
+                    let kept = self.trails.entry((call, revision, node)).or_default();
+                    *kept = trail.max(std::mem::take(kept));
+                }
+            }
+            Event::Other => {}
+        }
+    }
+
+    /// Leaves no trace of the order in which lines came, or of how often.
+    pub(crate) fn settle(&mut self) {
+        let mut ids = Vec::from_iter(self.run_ids.drain());
+        ids.sort_unstable();
+        let mut renamed = vec![RunId(0); ids.len()];
+        (0..).zip(&ids).for_each(|(new, (_, old))| renamed[old.index()] = RunId(new));
+        self.runs = ids.iter().map(|(_, old)| self.runs[old.index()].clone()).collect();
+        self.records.iter_mut().for_each(|record| record.run = renamed[record.run.index()]);
+        self.records.sort_unstable();
+        self.records.dedup();
+        self.warnings.sort();
+    }
+
+    /// Each call's records, once settled: by revision, node, run and `t`.
+    pub(crate) fn calls(&self) -> impl Iterator<Item = &[Record]> {
+        self.records.chunk_by(|a, b| a.call == b.call)
+    }
+
+    pub(crate) fn run(&self, id: RunId) -> &Run {
+        &self.runs[id.index()]
+    }
+}

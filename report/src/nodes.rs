@@ -1,0 +1,61 @@
+//! What each node did, over all its runs.
+
+use std::collections::BTreeMap;
+
+use mayday_proto::keys::NodeId;
+
+use crate::log::{Log, Place, Start};
+use crate::{RECEIVE_MJ, SEND_MJ, path};
+
+#[derive(Debug, Default)]
+pub struct Node {
+    /// That of its latest run that has one.
+    pub start: Option<Start>,
+    pub at: Option<Place>,
+    /// Frames with a line of their own.
+    pub transmissions: u64,
+    /// Frames that only the `traffic` lines count, since their own lines are missing.
+    pub unlogged: u64,
+    /// `None` if a run that was on the air has no `traffic` line.
+    pub received: Option<u64>,
+    /// Whether a run sent frames after its last `traffic` line.
+    pub counted_early: bool,
+}
+
+impl Node {
+    pub fn all(log: &Log) -> BTreeMap<NodeId, Self> {
+        let mut frames = vec![0; log.runs.len()];
+        for record in log.records.iter().filter(|record| record.what.is_frame()) {
+            frames[record.run.index()] += 1;
+        }
+        let any_traffic = log.runs.iter().any(|run| !run.traffic.is_empty());
+        let mut runs = Vec::from_iter(log.runs.iter().zip(frames));
+        runs.sort_by_key(|(run, _)| run.span);
+        let mut nodes = BTreeMap::new();
+        for (run, frames) in runs {
+            let fresh = || Self { received: any_traffic.then_some(0), ..Self::default() };
+            let node = nodes.entry(run.node).or_insert_with(fresh);
+            let add =
+                |a: (u64, u64), b: &(u64, u64)| (a.0.saturating_add(b.0), a.1.saturating_add(b.1));
+            let (sent, received) = run.traffic.values().fold((0, 0), add);
+            let counted = !run.traffic.is_empty();
+            node.start = run.start.clone().or(node.start.take());
+            node.transmissions += frames;
+            node.unlogged = node.unlogged.saturating_add(sent.saturating_sub(frames));
+            node.received = node
+                .received
+                .filter(|_| counted || !run.on_air)
+                .map(|n| n.saturating_add(received));
+            node.counted_early |= counted && sent < frames;
+        }
+        for (id, at) in path::places(&log.records) {
+            nodes.entry(id).or_default().at.get_or_insert(at);
+        }
+        nodes
+    }
+
+    pub fn energy_mj(&self) -> Option<f64> {
+        let sent = self.transmissions as f64 + self.unlogged as f64;
+        Some(SEND_MJ * sent + RECEIVE_MJ * self.received? as f64)
+    }
+}

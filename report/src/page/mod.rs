@@ -1,0 +1,194 @@
+//! The report as one page, with no script and nothing to fetch.
+
+mod map;
+mod plots;
+mod projection;
+
+use std::cmp::Reverse;
+use std::collections::BTreeSet;
+
+use maud::{DOCTYPE, Markup, PreEscaped, html};
+use mayday_proto::keys::NodeId;
+use mayday_text::printable;
+
+use crate::calls::Call;
+use crate::log::seconds;
+use crate::words::{self, UNKNOWN, count, number, percent, span};
+use crate::{Report, Summary};
+
+/// With a row and a map each.
+const MAX_CALLS: usize = 300;
+const MAX_WARNINGS: usize = 50;
+/// Characters of a node's name. A real one has no more.
+const MAX_NAME: usize = 64;
+
+impl Report {
+    pub fn html(&self) -> String {
+        let summary = &self.summary;
+        let page = html! {
+            (DOCTYPE)
+            html lang="en" {
+                head {
+                    meta charset="utf-8";
+                    meta name="viewport" content="width=device-width, initial-scale=1";
+                    meta http-equiv="Content-Security-Policy"
+                        content="default-src 'none'; style-src 'unsafe-inline'";
+                    title { "mayday report" }
+                    style { (PreEscaped(include_str!("style.css"))) }
+                }
+                body {
+                    h1 { "mayday report" }
+                    p.note { "From the event logs of " (words::nodes(summary)) "." }
+                    (figures(summary))
+                    (caveats(summary))
+                    h2 { "Plots" }
+                    div.plots { (plots::all(self)) }
+                    h2 { "Calls" }
+                    (calls(self))
+                }
+            }
+        };
+        page.into_string()
+    }
+
+    /// A node's name or, failing that, its id.
+    fn label(&self, node: NodeId) -> String {
+        let name = self.name(node).filter(|name| !name.trim().is_empty());
+        name.map_or(node.to_string(), |name| printable(name).chars().take(MAX_NAME).collect())
+    }
+}
+
+fn figures(summary: &Summary) -> Markup {
+    let Summary { calls, delivered, confirmed, latency_s: latency, .. } = *summary;
+    let beside = |name, value: Option<f64>| value.map(|value| format!("{name} {}", span(value)));
+    let frames = count(summary.transmissions, "transmission");
+    let energy = summary.energy_per_node_mj.map(|mj| number(mj) + " mJ");
+    let figures = [
+        ("Calls", Some(calls.to_string()), None),
+        ("Delivered", percent(delivered, calls), Some(format!("{delivered} signed for"))),
+        ("Confirmed", percent(confirmed, calls), Some(format!("{confirmed} known to the caller"))),
+        ("Median latency", latency.median.map(span), beside("mean", latency.mean)),
+        ("95th percentile", latency.p95.map(span), beside("max", latency.max)),
+        ("Messages a node", summary.messages_per_node.map(number), Some(frames)),
+        ("Energy a node", energy, Some("modelled from frames".into())),
+    ];
+    html! {
+        dl.figures {
+            @for (name, value, note) in figures {
+                div {
+                    dt { (name) }
+                    dd.value { (value.as_deref().unwrap_or(UNKNOWN)) }
+                    @if let Some(note) = note { dd.note { (note) } }
+                }
+            }
+        }
+    }
+}
+
+fn caveats(summary: &Summary) -> Markup {
+    let mut clocks = words::clocks(&summary.clocks);
+    clocks.extend(words::uncertainty(&summary.clocks).map(|text| format!("Uncertainty: {text}")));
+    html! {
+        p.clocks { (clocks.join("\n")) }
+        @if !summary.warnings.is_empty() {
+            ul.warnings {
+                @for warning in summary.warnings.iter().take(MAX_WARNINGS) { li { (warning) } }
+                @if summary.warnings.len() > MAX_WARNINGS { li { "and more, which --json lists" } }
+            }
+        }
+    }
+}
+
+/// All the calls, or as many as fit: lost ones, slow ones, and a spread of the rest.
+fn chosen(calls: &[Call]) -> Vec<&Call> {
+    let lost = (0..calls.len()).filter(|at| calls[*at].delivery.is_none());
+    let mut slowest = Vec::from_iter(0..calls.len());
+    slowest.sort_by_cached_key(|at| Reverse(calls[*at].timing().map(|timing| timing.latency)));
+    let mut chosen = BTreeSet::from_iter(lost.take(MAX_CALLS / 3));
+    chosen.extend(slowest.into_iter().take(MAX_CALLS / 6));
+    let rest = Vec::from_iter((0..calls.len()).filter(|at| !chosen.contains(at)));
+    let room = rest.len().min(MAX_CALLS - chosen.len());
+    chosen.extend((0..room).map(|n| rest[n * rest.len() / room]));
+    chosen.into_iter().map(|at| &calls[at]).collect()
+}
+
+fn outcome(call: &Call) -> Markup {
+    html! {
+        @match (call.delivery, call.confirmed) {
+            (None, _) => span.lost { "not delivered" },
+            (Some(_), false) => "delivered",
+            (Some(_), true) => "confirmed",
+        }
+    }
+}
+
+fn latency(call: &Call) -> Markup {
+    html! {
+        @match call.delivery {
+            Some(Ok(timing)) => {
+                (span(seconds(timing.latency))) " "
+                span.note { "±" (timing.uncertainty().map_or("?".into(), |by| span(seconds(by)))) }
+            }
+            Some(Err(unplaced)) => span title=(words::why(unplaced)) { (UNKNOWN) },
+            None => {}
+        }
+    }
+}
+
+fn row(report: &Report, call: &Call) -> Markup {
+    html! {
+        tr {
+            td { a href={ "#call-" (call.id) } { code { (call.id.to_string()[..8]) } } }
+            td.name { (call.caller.map(|node| report.label(node)).unwrap_or_default()) }
+            td {
+                @if call.drill == Some(true) { "DRILL " }
+                @if let Some(level) = call.level { (level) }
+            }
+            td.number { @if let Some(after) = call.raised_after { (number(seconds(after))) " s" } }
+            td { (outcome(call)) }
+            td.number { (latency(call)) }
+            td.number { @if let Some(hops) = call.hops { (hops) } }
+            td.number { (call.transmissions) }
+        }
+    }
+}
+
+fn calls(report: &Report) -> Markup {
+    let (shown, all) = (chosen(&report.calls), report.calls.len());
+    if all == 0 {
+        return html! { p { "The logs hold no calls." } };
+    }
+    html! {
+        p.note {
+            "Choose a call to see its path. A call counts as delivered only if these logs show it."
+            @if shown.len() < all {
+                " This page shows " (shown.len()) " of " (all) " calls: up to " (MAX_CALLS / 3)
+                " that were not delivered, the " (MAX_CALLS / 6) " slowest, and a spread of the "
+                "rest. The figures and plots cover them all, and so does --csv."
+            }
+        }
+        div.calls {
+            div.scroll {
+                table {
+                    thead { tr {
+                        th { "Call" } th { "Caller" } th { "Level" } th.number { "Raised" }
+                        th { "Outcome" } th.number { "Latency" } th.number { "Hops" }
+                        th.number { "Frames" }
+                    } }
+                    tbody { @for call in &shown { (row(report, call)) } }
+                }
+            }
+            div {
+                @for call in &shown {
+                    section.path id={ "call-" (call.id) } {
+                        h3 { code { (call.id) } ": " (outcome(call)) }
+                        @if call.delivery.is_some() { p { "Time to dispatch: " (latency(call)) } }
+                        (map::of_call(report, call))
+                        a href="#all" { "All paths" }
+                    }
+                }
+                section #all { h3 { "The paths of these calls" } (map::of_all(report, &shown)) }
+            }
+        }
+    }
+}

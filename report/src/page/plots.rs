@@ -1,0 +1,110 @@
+//! The page's plots. Each covers every call or node, in a bounded number of points.
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+
+use maud::{Markup, PreEscaped, html};
+
+use crate::Report;
+use crate::calls::Call;
+use crate::chart::{LineChart, Point, Series};
+use crate::log::{Micros, SECOND, seconds};
+use crate::nodes::Node;
+use crate::words::count;
+
+const MAX_POINTS: usize = 400;
+
+/// Thins the points evenly, keeping the first and the last.
+fn series(name: &str, points: impl IntoIterator<Item = (f64, f64)>) -> Series {
+    let all = Vec::from_iter(points.into_iter().map(|(x, y)| Point { x, y, ci95: None }));
+    let kept = all.len().min(MAX_POINTS);
+    let points = (0..kept).map(|n| all[n * (all.len() - 1) / (kept - 1).max(1)]);
+    Series { name: name.into(), points: points.collect() }
+}
+
+/// How many of `times` have passed, at each of them.
+fn running(mut times: Vec<Micros>, unit: f64, each: f64) -> impl Iterator<Item = (f64, f64)> {
+    times.sort_unstable();
+    times.into_iter().zip(1..).map(move |(time, n)| (seconds(time) / unit, f64::from(n) * each))
+}
+
+/// The unit that suits an axis of these times, in seconds and in words.
+fn unit(times: &[Micros]) -> (f64, &'static str) {
+    match times.iter().max().map_or(1, |most| most / SECOND) {
+        ..1 => (0.001, "ms"),
+        1..600 => (1.0, "s"),
+        600..36_000 => (60.0, "min"),
+        _ => (3600.0, "h"),
+    }
+}
+
+fn figure([title, x_label, y_label]: [&str; 3], series: Vec<Series>, note: &str) -> Markup {
+    let [title, x_label, y_label] = [title, x_label, y_label].map(String::from);
+    let chart = LineChart { title, x_label, y_label, log_y: false, series };
+    html! { figure { (PreEscaped(chart.svg())) figcaption.note { (note) } } }
+}
+
+fn latency(calls: &[Call]) -> Markup {
+    let delivered = Vec::from_iter(calls.iter().filter_map(|call| Some(call.timing()?.latency)));
+    let confirmed = Vec::from_iter(calls.iter().filter_map(|call| call.round_trip));
+    let (unit, name) = unit(&[delivered.as_slice(), &confirmed].concat());
+    let each = 100.0 / calls.len() as f64;
+    figure(
+        ["Latency", &format!("Time since the call was raised ({name})"), "Share of all calls (%)"],
+        vec![
+            series("delivered", running(delivered, unit, each)),
+            series("confirmed", running(confirmed, unit, each)),
+        ],
+        "Each line leaves out the calls whose time is not known.",
+    )
+}
+
+fn over_time(calls: &[Call]) -> Markup {
+    let raised = Vec::from_iter(calls.iter().filter_map(|call| call.raised_after));
+    let arrival = |call: &Call| call.raised_after?.checked_add(call.timing()?.latency);
+    let delivered = Vec::from_iter(calls.iter().filter_map(arrival));
+    let (unit, name) = unit(&[raised.as_slice(), &delivered].concat());
+    let note = match calls.len() - raised.len() {
+        0 => String::new(),
+        n => format!("Left out: {} with no place on this time axis.", count(n as u64, "call")),
+    };
+    figure(
+        ["Calls over time", &format!("Time since the first call ({name})"), "Calls so far"],
+        vec![
+            series("raised", running(raised, unit, 1.0)),
+            series("delivered", running(delivered, unit, 1.0)),
+        ],
+        &note,
+    )
+}
+
+fn frames(report: &Report) -> Markup {
+    let ranked = |name, frames: fn(&Node) -> Option<u64>| {
+        let mut all = Vec::from_iter(report.nodes.values().filter_map(frames));
+        all.sort_by_key(|frames| Reverse(*frames));
+        series(name, (1..).zip(all).map(|(rank, frames)| (f64::from(rank), frames as f64)))
+    };
+    let busiest = report.nodes.iter().max_by_key(|(_, node)| node.transmissions);
+    let note = busiest.filter(|(_, node)| node.transmissions > 0).map(|(id, node)| {
+        format!("{} sent the most: {}.", report.label(*id), count(node.transmissions, "frame"))
+    });
+    figure(
+        ["Frames a node", "Nodes, from the most frames to the fewest", "Frames"],
+        vec![ranked("sent", |node| Some(node.transmissions)), ranked("received", |n| n.received)],
+        &note.unwrap_or_default(),
+    )
+}
+
+fn hops(calls: &[Call]) -> Markup {
+    let mut counts = BTreeMap::<u8, f64>::new();
+    calls.iter().filter_map(|call| call.hops).for_each(|n| *counts.entry(n).or_default() += 1.0);
+    let range = counts.keys().next().zip(counts.keys().next_back());
+    let all = range.into_iter().flat_map(|(least, most)| *least..=*most);
+    let points = all.map(|hops| (hops.into(), counts.get(&hops).copied().unwrap_or_default()));
+    figure(["Hops to dispatch", "Hops", "Calls"], vec![series("delivered", points)], "")
+}
+
+pub fn all(report: &Report) -> Markup {
+    let calls = &report.calls;
+    html! { (latency(calls)) (over_time(calls)) (frames(report)) (hops(calls)) }
+}

@@ -1,0 +1,81 @@
+//! The way that a call took.
+
+use mayday_proto::keys::NodeId;
+
+use crate::clocks::Causes;
+use crate::log::{Log, Place, Record, What};
+
+#[derive(Clone, Copy, Debug)]
+pub struct Stop {
+    pub node: NodeId,
+    pub at: Option<Place>,
+    /// Whether relays that the logs do not name lie between the stop before and this one.
+    pub after_gap: bool,
+}
+
+fn place(record: &Record) -> Option<Place> {
+    match record.what {
+        What::Raised { at, .. } | What::Heard { at, .. } => at,
+        _ => None,
+    }
+}
+
+fn hops(record: &Record) -> Option<u8> {
+    match record.what {
+        What::Heard { hops, .. } | What::Delivered { hops, .. } => hops,
+        _ => None,
+    }
+}
+
+/// Where the nodes were that raised or heard something.
+pub fn places(records: &[Record]) -> impl Iterator<Item = (NodeId, Place)> {
+    records.iter().filter_map(|record| Some((record.node, place(record)?)))
+}
+
+/// Where the caller first said that it was.
+pub fn caller_place(records: &[Record]) -> Option<Place> {
+    records.iter().find_map(|record| match record.what {
+        What::Raised { at, .. } | What::Delivered { caller_at: at, .. } => at,
+        _ => None,
+    })
+}
+
+/// The end of an undelivered call's longest path.
+pub fn furthest(records: &[Record]) -> Option<&Record> {
+    records.iter().filter(|record| record.what.is_origin()).max_by_key(|record| hops(record))
+}
+
+/// From the caller to the node that logged `end`. Each node's `heard` names the one before it;
+/// where a log is missing, the trail that reached dispatch stands in.
+pub fn trace(
+    log: &Log,
+    causes: &Causes<'_>,
+    end: &Record,
+    caller: Option<NodeId>,
+    caller_at: Option<Place>,
+) -> Vec<Stop> {
+    let trail = log.trails.get(&(end.call, end.revision, end.node)).map_or(&[][..], Vec::as_slice);
+    let mut stops = Vec::<Stop>::new();
+    let mut next = Some(end.node);
+    while let Some(node) = next.filter(|node| Some(*node) != caller) {
+        if stops.len() > u8::MAX.into() || stops.iter().any(|stop| stop.node == node) {
+            break;
+        }
+        let origin = causes.origin(end.revision, node);
+        let on_trail = trail.iter().position(|hop| hop.id == node);
+        let at = origin.and_then(place).or_else(|| trail[on_trail?].position);
+        stops.push(Stop { node, at, after_gap: false });
+        next = match origin.map(|origin| origin.what) {
+            Some(What::Heard { from, .. }) => Some(from),
+            _ if node == end.node => trail.last().map(|hop| hop.id),
+            _ => on_trail.and_then(|at| at.checked_sub(1)).map(|at| trail[at].id),
+        };
+    }
+    let counted = hops(end).is_some_and(|hops| usize::from(hops) == stops.len());
+    if let Some(first) = stops.last_mut() {
+        first.after_gap = !counted && (next.is_none() || next != caller);
+    }
+    stops.extend(caller.map(|node| Stop { node, at: caller_at, after_gap: false }));
+    stops.reverse();
+    stops
+}

@@ -1,0 +1,132 @@
+//! The metrics. The simulator gives the same ones by the same definitions.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use mayday_proto::keys::NodeId;
+use mayday_proto::sos::CallId;
+use serde::Serialize;
+
+use crate::calls::Call;
+use crate::clocks::{Basis, Unplaced};
+use crate::log::seconds;
+use crate::nodes::Node;
+use crate::words::count;
+use crate::{Latency, Log};
+
+/// A value that is not known is `None`, never zero.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Summary {
+    /// Those that logged anything.
+    pub nodes: u64,
+    pub policies: BTreeSet<String>,
+    pub calls: u64,
+    /// Calls that some dispatch signed for.
+    pub delivered: u64,
+    /// Calls whose caller got a receipt.
+    pub confirmed: u64,
+    /// Delivered calls as a share of all.
+    pub success: Option<f64>,
+    /// Frames put on the air, receipts included.
+    pub transmissions: u64,
+    pub messages_per_node: Option<f64>,
+    pub energy_per_node_mj: Option<f64>,
+    pub latency_s: Latency,
+    pub clocks: Clocks,
+    pub cut_lines: u64,
+    pub warnings: Vec<String>,
+}
+
+/// What the latencies rest on. Each delivered call is of one kind.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Clocks {
+    pub checked: u64,
+    pub aligned: u64,
+    pub unchecked: u64,
+    /// The calls that are left out of the latencies.
+    pub unplaced: BTreeMap<CallId, Unplaced>,
+    /// How far off a checked or aligned latency can be, were every wall clock wrong.
+    pub uncertainty_s: Latency,
+}
+
+#[derive(Debug)]
+pub struct Report {
+    pub summary: Summary,
+    pub(crate) calls: Vec<Call>,
+    pub(crate) nodes: BTreeMap<NodeId, Node>,
+}
+
+impl Clocks {
+    fn of(calls: &[Call]) -> Self {
+        let timings = calls.iter().filter_map(Call::timing);
+        let with = |basis| timings.clone().filter(|timing| timing.basis == basis).count() as u64;
+        let unplaced = calls.iter().filter_map(|call| Some((call.id, call.delivery?.err()?)));
+        let uncertainties = timings.clone().filter_map(|timing| timing.uncertainty());
+        Self {
+            checked: with(Basis::Checked),
+            aligned: with(Basis::Aligned),
+            unchecked: with(Basis::Unchecked),
+            unplaced: unplaced.collect(),
+            uncertainty_s: Latency::of(uncertainties.map(seconds).collect()),
+        }
+    }
+}
+
+/// What the logs themselves show to be missing from them.
+fn gaps(calls: &[Call], nodes: &BTreeMap<NodeId, Node>) -> Vec<String> {
+    let those = |test: fn(&Node) -> bool| nodes.values().filter(|node| test(node)).count();
+    let stops = calls.iter().flat_map(|call| &call.path).map(|stop| stop.node);
+    let absent = BTreeSet::from_iter(stops.filter(|node| !nodes.contains_key(node)));
+    let gaps = [
+        (absent.len(), "the frames of nodes with no log are not counted; calls' paths name"),
+        (
+            those(|node| node.unlogged > 0),
+            "frames are missing from the transmissions: `traffic` counts more than the lines of",
+        ),
+        (
+            those(|node| node.received.is_none()),
+            "energy is not known, for want of a `traffic` line from",
+        ),
+        (
+            those(|node| node.counted_early),
+            "energy may be too low, since frames follow the last `traffic` line of",
+        ),
+    ];
+    let gaps = gaps.into_iter().filter(|(nodes, _)| *nodes > 0);
+    gaps.map(|(nodes, gap)| format!("{gap} {}", count(nodes as u64, "node"))).collect()
+}
+
+impl Report {
+    pub fn new(mut log: Log) -> Self {
+        log.settle();
+        let (calls, nodes) = (Call::all(&log), Node::all(&log));
+        let those = |test: fn(&Call) -> bool| calls.iter().filter(|call| test(call)).count() as u64;
+        let share = |total: f64, of: usize| (of > 0).then(|| total / of as f64);
+        let delivered = those(|call| call.delivery.is_some());
+        let transmissions = calls.iter().map(|call| call.transmissions).sum();
+        let energy: Option<f64> = nodes.values().map(Node::energy_mj).sum();
+        let latencies = calls.iter().filter_map(Call::timing).map(|timing| seconds(timing.latency));
+        let starts = log.runs.iter().filter_map(|run| run.start.as_ref());
+        let summary = Summary {
+            nodes: nodes.len() as u64,
+            policies: starts.map(|start| start.policy.clone()).collect(),
+            calls: calls.len() as u64,
+            delivered,
+            confirmed: those(|call| call.confirmed),
+            success: share(delivered as f64, calls.len()),
+            transmissions,
+            messages_per_node: share(transmissions as f64, nodes.len()),
+            energy_per_node_mj: energy.and_then(|energy| share(energy, nodes.len())),
+            latency_s: Latency::of(latencies.collect()),
+            clocks: Clocks::of(&calls),
+            cut_lines: log.cut_lines,
+            warnings: [log.warnings, gaps(&calls, &nodes)].concat(),
+        };
+        Self { summary, calls, nodes }
+    }
+
+    pub(crate) fn name(&self, node: NodeId) -> Option<&str> {
+        Some(&self.nodes.get(&node)?.start.as_ref()?.name)
+    }
+}

@@ -1,0 +1,100 @@
+//! A report's figures in words, the same on a terminal and on the page.
+
+use crate::clocks::Unplaced;
+use crate::{Clocks, Latency, Summary};
+
+pub const UNKNOWN: &str = "not known";
+/// Of the calls that have no latency.
+const MAX_NAMED: usize = 5;
+
+pub fn count(n: u64, noun: &str) -> String {
+    format!("{n} {noun}{}", if n == 1 { "" } else { "s" })
+}
+
+/// To three digits, or to the unit.
+pub fn number(value: f64) -> String {
+    let decimals = [100.0, 10.0, 1.0].iter().filter(|least| value.abs() < **least).count();
+    let text = format!("{value:.decimals$}");
+    if decimals == 0 { text } else { text.trim_end_matches('0').trim_end_matches('.').into() }
+}
+
+pub fn span(seconds: f64) -> String {
+    if seconds < 1.0 {
+        format!("{} ms", number(seconds * 1e3))
+    } else {
+        format!("{} s", number(seconds))
+    }
+}
+
+/// Rounded down, so that 100% means every one.
+pub fn percent(part: u64, whole: u64) -> Option<String> {
+    Some(format!("{}%", (part * 1000).checked_div(whole)? as f64 / 10.0))
+}
+
+pub(crate) fn why(unplaced: Unplaced) -> &'static str {
+    match unplaced {
+        Unplaced::NoRaisedLine => "its first `raised` is not in the logs",
+        Unplaced::NoDeliveredLine => "its first `delivered` is not in the logs",
+        Unplaced::UnrelatedClocks => "nothing ties its caller's clock to dispatch's",
+        Unplaced::Contradiction => "its lines contradict each other",
+    }
+}
+
+pub fn latency(latency: &Latency) -> Option<String> {
+    let [median, p95, mean, max] =
+        [latency.median?, latency.p95?, latency.mean?, latency.max?].map(span);
+    Some(format!("median {median}, p95 {p95}, mean {mean}, max {max}"))
+}
+
+/// A sentence for each kind of latency that there is, and for how far off they can be.
+pub(crate) fn clocks(clocks: &Clocks) -> Vec<String> {
+    let kinds = [
+        (clocks.checked, "timed by clocks that agree with cause and effect"),
+        (clocks.aligned, "timed by cause and effect, since the wall clocks disagree with it"),
+        (clocks.unchecked, "timed by wall clocks alone, with no receipt to check them by"),
+        (clocks.unplaced.len() as u64, "delivered, but left out of the latencies:"),
+    ];
+    let kinds = kinds.into_iter().filter(|(n, _)| *n > 0);
+    let mut lines = Vec::from_iter(kinds.map(|(n, kind)| format!("{} {kind}", count(n, "call"))));
+    let named = clocks.unplaced.iter().take(MAX_NAMED);
+    lines.extend(named.map(|(id, unplaced)| format!("  {id}: {}", why(*unplaced))));
+    lines.extend(
+        (clocks.unplaced.len() > MAX_NAMED).then(|| "  and more, which --csv lists".into()),
+    );
+    lines
+}
+
+pub(crate) fn uncertainty(clocks: &Clocks) -> Option<String> {
+    let [median, max] = [clocks.uncertainty_s.median?, clocks.uncertainty_s.max?].map(span);
+    let but =
+        if clocks.unchecked > 0 { "; no bound for those timed by wall clocks alone" } else { "" };
+    Some(format!("median ±{median}, max ±{max}, were the wall clocks wrong{but}"))
+}
+
+pub(crate) fn nodes(summary: &Summary) -> String {
+    let policies = summary.policies.iter().take(MAX_NAMED).map(|name| mayday_text::printable(name));
+    match Vec::from_iter(policies).join(", ") {
+        policies if policies.is_empty() => count(summary.nodes, "node"),
+        policies => format!("{}, policy {policies}", count(summary.nodes, "node")),
+    }
+}
+
+/// Labels and values. A value may have several lines.
+pub fn rows(summary: &Summary) -> Vec<(&'static str, String)> {
+    let of_calls = |n| percent(n, summary.calls).map_or(n.to_string(), |p| format!("{n} ({p})"));
+    let each = summary.messages_per_node.map(|each| format!(" ({} a node)", number(each)));
+    let energy = summary.energy_per_node_mj.map(|mj| format!("{} mJ a node", number(mj)));
+    let clocks = clocks(&summary.clocks);
+    let mut rows = vec![
+        ("Logs of", nodes(summary)),
+        ("Calls", summary.calls.to_string()),
+        ("Delivered", of_calls(summary.delivered)),
+        ("Confirmed", of_calls(summary.confirmed)),
+        ("Transmissions", format!("{}{}", summary.transmissions, each.unwrap_or_default())),
+        ("Energy", energy.unwrap_or(UNKNOWN.into())),
+        ("Latency", latency(&summary.latency_s).unwrap_or(UNKNOWN.into())),
+    ];
+    rows.extend(uncertainty(&summary.clocks).map(|text| ("Uncertainty", text)));
+    rows.extend((!clocks.is_empty()).then(|| ("Clocks", clocks.join("\n"))));
+    rows
+}

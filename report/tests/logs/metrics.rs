@@ -1,0 +1,96 @@
+//! The definitions that the simulator shares.
+
+use serde_json::{Value, json};
+
+use crate::story::{Story, report_on, rows};
+
+/// Four nodes, and three calls: one confirmed, one only delivered, and one lost.
+pub fn three_calls() -> Story {
+    let mut story = Story::default();
+    (1..=4).for_each(|node| story.start(node, &format!("café {node}")));
+    story.round_trip(1, &[1, 2, 3], 0.0, 1.0);
+    story.deliver(2, &[2, 3], 10.0, 1.0);
+    story.carry(3, &[1, 2], 20.0, 1.0);
+    story.about(3, 2, 23.0, "uplink", json!({}));
+    for (node, sent, received) in [(1, 1, 1), (1, 2, 3), (2, 3, 5), (3, 1, 2)] {
+        story.traffic(node, 30.0 + f64::from(sent), sent, received);
+    }
+    story
+}
+
+fn json(story: &Story) -> Value {
+    serde_json::to_value(story.report().summary).unwrap()
+}
+
+#[test]
+fn each_metric_follows_its_definition() {
+    let summary = three_calls().report().summary;
+    assert_eq!((summary.nodes, summary.calls, summary.delivered, summary.confirmed), (4, 3, 2, 1));
+    assert_eq!((summary.success, summary.latency_s.median), (Some(2.0 / 3.0), Some(3.0)));
+    assert_eq!((summary.transmissions, summary.messages_per_node), (6, Some(1.5)));
+    assert!((summary.energy_per_node_mj.unwrap() - (6.0 * 0.08 + 10.0 * 0.05) / 4.0).abs() < 1e-12);
+    assert_eq!(summary.warnings, [""; 0]);
+}
+
+#[test]
+fn what_is_not_known_is_null() {
+    let empty = serde_json::to_value(report_on("").unwrap().summary).unwrap();
+    for field in ["/success", "/messages_per_node", "/energy_per_node_mj", "/latency_s/median"] {
+        assert_eq!(empty.pointer(field), Some(&Value::Null), "{field}");
+    }
+    let mut story = three_calls();
+    story.lose(r#""frames_received":5"#);
+    assert_eq!(json(&story)["energy_per_node_mj"], Value::Null);
+    assert!(story.report().summary.warnings[0].ends_with("`traffic` line from 1 node"));
+}
+
+#[test]
+fn a_restart_starts_the_totals_afresh() {
+    let mut story = three_calls();
+    let before = story.report().summary.energy_per_node_mj.unwrap();
+    story.clock(1).run = 1;
+    story.traffic(1, 50.0, 0, 4);
+    assert!((story.report().summary.energy_per_node_mj.unwrap() - before - 0.05).abs() < 1e-12);
+}
+
+#[test]
+fn a_relays_receipt_proves_delivery_but_not_that_the_caller_knows() {
+    let mut story = three_calls();
+    story.lose_node(1);
+    story.lose_node(3);
+    let summary = story.report().summary;
+    assert_eq!((summary.calls, summary.delivered, summary.confirmed), (3, 1, 0));
+    assert!(summary.warnings[0].contains("nodes with no log"));
+}
+
+#[test]
+fn missing_and_late_lines_are_pointed_out() {
+    for (lost, warning) in [("forward", "frames are missing"), (r#""frames_sent":2"#, "too low")] {
+        let mut story = three_calls();
+        story.lose(lost);
+        assert!(story.report().summary.warnings[0].contains(warning));
+    }
+}
+
+#[test]
+fn neither_order_nor_copies_matter() {
+    let mut story = three_calls();
+    story.clock(1).run = 1;
+    story.clock(1).wall = 0.0;
+    story.round_trip(4, &[1, 2, 3], 40.0, 0.5);
+    let expected = (json(&story), rows(&story.report()), story.report().html());
+    // As `jq -cS` would save them.
+    let sorted = story.lines.iter().map(|line| line.parse::<Value>().unwrap().to_string());
+    story.lines.extend(Vec::from_iter(sorted));
+    story.lines.reverse();
+    assert_eq!((json(&story), rows(&story.report()), story.report().html()), expected);
+}
+
+#[test]
+fn frames_of_one_moment_on_two_links_are_two() {
+    let mut story = Story::default();
+    for link in ["a", "b", "a"] {
+        story.about(1, 1, 0.0, "send", json!({ "link": link }));
+    }
+    assert_eq!(story.report().summary.transmissions, 2);
+}

@@ -1,0 +1,77 @@
+//! The CSV and the page.
+
+use crate::metrics::three_calls;
+use crate::story::{Story, call_id, id, rows};
+
+fn placed() -> Story {
+    let mut story = Story::default();
+    story.places.extend((1..=4).map(|node| (node, (44.76, -85.62 + f64::from(node) / 1000.0))));
+    story
+}
+
+#[test]
+fn the_csv_has_a_row_a_call_with_empty_cells_for_what_is_not_known() {
+    let columns = ["name", "raised_s", "delivered", "latency_s", "round_trip_s", "hops", "path"];
+    let rows = rows(&three_calls().report());
+    assert_eq!(
+        Vec::from_iter(rows.iter().map(|row| columns.map(|name| &*row[name]).join(","))),
+        [
+            "café 1,0.000000,true,4.000000,6.000000,2,00000001 00000002 00000003",
+            "café 2,10.000000,true,2.000000,,1,00000002 00000003",
+            "café 1,20.000000,false,,,,00000001 00000002",
+        ]
+    );
+}
+
+#[test]
+fn a_name_is_neither_a_formula_nor_markup() {
+    let mut story = placed();
+    story.start(1, "=1<script>\"");
+    story.round_trip(1, &[1, 2], 0.0, 1.0);
+    assert_eq!(rows(&story.report())[0]["name"], "'=1<script>\"");
+    let page = story.report().html();
+    assert!(page.contains("=1&lt;script&gt;&quot;") && !page.contains("<script"));
+    assert!(!page.replace("http://www.w3.org/2000/svg", "").contains("//"));
+}
+
+#[test]
+fn the_trail_stands_in_for_missing_logs_and_a_gap_is_shown_as_one() {
+    let mut story = placed();
+    story.deliver(1, &[1, 2, 3, 4], 0.0, 1.0);
+    let section =
+        |story: &Story| story.report().html().split("<section").nth(1).unwrap().to_owned();
+    (1..=3).for_each(|node| story.lose_node(node));
+    assert_eq!(rows(&story.report())[0]["path"], [1, 2, 3, 4].map(id).join(" "));
+    let whole = section(&story);
+    assert!(whole.contains("M56 230L219 230M219 230L381 230M381 230L544 230"), "{whole}");
+    assert!(whole.contains(">50 m<") && !whole.contains("gap"));
+
+    // A long trail loses its start.
+    let first =
+        format!(r#"{{"id":"{}","position":{{"lat":44.76,"lon":-85.61800000000001}}}},"#, id(2));
+    story.lines.iter_mut().for_each(|line| *line = line.replace(&first, ""));
+    assert_eq!(rows(&story.report())[0]["path"], "00000001 ? 00000003 00000004");
+    assert!(section(&story).contains(r#"gap" d="M56 230L381 230""#));
+}
+
+#[test]
+fn with_no_positions_a_path_is_a_chain_with_no_scale() {
+    let page = three_calls().report().html();
+    assert_eq!(page.matches("Not a map").count(), 3);
+    assert!(page.contains("No node logged a position") && !page.contains(r#"class="scale""#));
+}
+
+#[test]
+fn a_page_of_many_calls_keeps_the_lost_and_the_slow_and_says_what_it_left_out() {
+    let mut story = placed();
+    for call in 0..1000 {
+        story.deliver(call, &[1, 2], call.into(), if call == 998 { 0.3 } else { 0.1 });
+    }
+    story.carry(1000, &[1], 500.5, 0.0);
+    let page = story.report().html();
+    assert!(page.contains("shows 300 of 1001 calls") && page.matches("<tr>").count() == 301);
+    for call in [998, 1000] {
+        assert!(page.contains(&format!(r#"id="call-{}""#, call_id(call))));
+    }
+    assert!(page.contains("99.9%") && page.len() < 600_000, "{}", page.len());
+}

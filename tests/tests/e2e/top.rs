@@ -1,0 +1,93 @@
+//! `top`, in a real terminal and in a pipe.
+
+use std::io::{BufRead, BufReader};
+use std::process::{Command, Stdio};
+
+use mayday_tests::node::Node;
+use mayday_tests::process::{Finished, Process, binary};
+use mayday_tests::{wait_for, wait_until};
+use serde_json::Value;
+
+use crate::{assert_says, pair};
+
+/// A tmux server of the test's own, whose one window runs `top` and then says how that left things.
+struct Terminal(std::path::PathBuf);
+
+impl Terminal {
+    fn open(node: &Node, name: &str) -> Self {
+        let terminal = Self(node.path(name));
+        let script = r#"before=$(stty -g); "$0" --socket "$1" top --interval 0.1; code=$?
+            [ "$before" = "$(stty -g)" ] && echo "restored, exit $code"; read -r _"#;
+        let mut start = terminal.tmux(&["new-session", "-d", "-x", "100", "-y", "30", "sh", "-c"]);
+        Finished::of(start.arg(script).arg(binary("mayday")).arg(node.path("control.sock"))).ok();
+        terminal
+    }
+
+    fn tmux(&self, words: &[&str]) -> Command {
+        let mut command = Command::new("tmux");
+        command.args(["-f", "/dev/null", "-S"]).arg(&self.0).args(words);
+        command
+    }
+
+    fn screen(&self) -> String {
+        Finished::of(&mut self.tmux(&["capture-pane", "-p"])).ok()
+    }
+
+    #[track_caller]
+    fn wait_for(&self, words: &str) -> String {
+        wait_for(words, || Some(self.screen()).filter(|screen| screen.contains(words)))
+    }
+}
+
+impl Drop for Terminal {
+    fn drop(&mut self) {
+        _ = self.tmux(&["kill-server"]).output();
+    }
+}
+
+#[test]
+#[ignore = "needs tmux"]
+fn top_shows_calls_outlives_a_restart_and_gives_the_terminal_back() {
+    let (caller, dispatch, _) = pair();
+    let (caller, mut dispatch) = (caller.started(), dispatch.started());
+    let terminals = ["q", "C-c"].map(|key| (key, Terminal::open(&dispatch, key)));
+    let terminal = &terminals[0].1;
+    terminal.wait_for("0 held");
+    caller.confirmed_sos("hurt\x1b[2J");
+    terminal.wait_for(r"hurt\u{1b}[2J");
+    terminal.wait_for("traffic");
+    dispatch.kill();
+    terminal.wait_for("NO ANSWER from the node");
+    dispatch.start();
+    wait_until("the node to be back", || !terminal.screen().contains("NO ANSWER"));
+    terminal.wait_for("1 held");
+
+    for (key, terminal) in &terminals {
+        terminal.wait_for("q quits");
+        Finished::of(&mut terminal.tmux(&["send-keys", key])).ok();
+        assert_eq!(terminal.wait_for("restored").trim(), "restored, exit 0");
+    }
+}
+
+#[test]
+fn in_a_pipe_top_gives_a_status_a_line_across_a_restart() {
+    let mut node = Node::new("before");
+    let absent = node.run(&["top"]);
+    assert_eq!(absent.code, Some(1));
+    assert_says(&absent.stderr, "no node is running");
+
+    node.start();
+    let mut top = node.mayday(&["top", "--interval", "0.1"]);
+    let mut top = Process::spawn(top.stdout(Stdio::piped()).stderr(Stdio::piped()));
+    let lines = BufReader::new(top.0.stdout.take().unwrap()).lines();
+    let mut names = lines.map(|line| line.unwrap().parse::<Value>().unwrap()["name"].take());
+    assert_eq!(names.next().unwrap(), "before");
+    node.kill();
+    let mut notices = BufReader::new(top.0.stderr.take().unwrap()).lines();
+    assert_says(&notices.next().unwrap().unwrap(), "waiting for the node");
+    node.name = "after".into();
+    node.start();
+    assert!(names.any(|name| name == "after"));
+    drop(names);
+    assert_eq!(top.0.wait().unwrap().code(), Some(0));
+}
