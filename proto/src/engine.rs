@@ -148,6 +148,7 @@ impl Engine {
             let link = &mut node.links[source.link.index()];
             link.traffic.frames_received += received;
             link.occupy(node.now, datagram.len);
+            link.crowd.note(node.now, source.address, link.timing.route_life / 4);
         }
     }
 

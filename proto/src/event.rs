@@ -129,6 +129,8 @@ pub enum Speech {
     Closer,
     /// Its cell signal is at least the sender's, and nobody else spoke first.
     BetterCell,
+    /// Its cell signal is worse than the sender's, but no better placed node spoke.
+    Detour,
     /// Everyone contended, and nobody else spoke first.
     Contended,
     /// It was silenced two rounds running.
@@ -162,6 +164,8 @@ pub enum Silence {
     /// Other nodes were heard sending it.
     Copies,
     NotCloser,
+    /// In a crowd, the sender named another node and has not repeated itself.
+    NotNamed,
     WorseCell,
     /// The way to coverage lies on another link.
     OtherLink,

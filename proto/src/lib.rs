@@ -8,6 +8,7 @@
 
 mod allowance;
 mod chance;
+mod crowd;
 mod engine;
 pub mod event;
 pub mod geo;

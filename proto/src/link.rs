@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use crate::crowd::{Crowd, Ticket};
 use crate::readings::Dbm;
 use crate::time::Moment;
 use crate::wire::{DATAGRAM_HEADER, MAX_DATAGRAM};
@@ -12,6 +13,9 @@ pub const MAX_LINKS: usize = 32;
 
 /// The size of datagram that [`Profile::frame_time`] is quoted for: one ordinary call.
 pub const TYPICAL_DATAGRAM: usize = 200;
+
+/// Up to this many neighbours are no crowd: a window alone keeps them apart.
+const FEW: u16 = 12;
 
 /// Handed out by [`Engine::add_link`](crate::Engine::add_link), counting from zero.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -61,11 +65,15 @@ impl Profile {
     }
 }
 
-/// Every adaptive timer, scaled to the link's frame time.
+/// Every adaptive timer: so many frame times, but no less than a busy host needs to answer.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Timing {
     /// Contenders pick their slots within this.
     pub window: Duration,
+    /// From one node's decision to send until the others have heard it.
+    pub step: Duration,
+    /// How long others leave to a node that should go first.
+    pub turn: Duration,
     /// How long a sender listens for the next hop's copy.
     pub repeat: Duration,
     pub trickle_min: Duration,
@@ -78,11 +86,15 @@ pub(crate) struct Timing {
 
 impl Timing {
     fn new(profile: &Profile) -> Self {
-        let window = (profile.frame_time * 3).max(Duration::from_millis(30));
-        let repeat = window * 10 / 3;
-        let trickle_min = (repeat * 3).max(Duration::from_secs(1));
+        let frames = |count: f64, at_least_ms: u64| {
+            profile.frame_time.mul_f64(count).max(Duration::from_millis(at_least_ms))
+        };
+        let repeat = frames(5.0, 100);
+        let trickle_min = frames(16.0, 1000);
         Self {
-            window,
+            window: frames(0.25, 30),
+            step: frames(1.2, 4),
+            turn: frames(1.5, 30),
             repeat,
             trickle_min,
             trickle_max: trickle_min * 8,
@@ -113,6 +125,7 @@ pub(crate) struct Link {
     /// Seconds of airtime lately heard or used, decaying over `trickle_min`.
     busy: f64,
     busy_at: Moment,
+    pub crowd: Crowd,
 }
 
 impl Link {
@@ -126,6 +139,7 @@ impl Link {
             free_at: Moment::ZERO,
             busy: 0.0,
             busy_at: Moment::ZERO,
+            crowd: Crowd::default(),
         }
     }
 
@@ -144,8 +158,30 @@ impl Link {
         (self.busy(now) / self.timing.trickle_min.as_secs_f64()).min(1.0)
     }
 
-    /// Stretches a wait up to fourfold on a busy link, where answers take longer to come.
+    /// Stretches a short wait up to fourfold on a busy link, where an answer queues for the air.
     pub fn stretch(&self, now: Moment, wait: Duration) -> Duration {
-        wait.mul_f64(1.0 + 3.0 * self.load(now))
+        wait + wait.min(Duration::from_millis(100)).mul_f64(3.0 * self.load(now))
+    }
+
+    /// Whether this many waiting frames would hold a further one up by a turn.
+    pub fn is_backlog(&self, frames: usize) -> bool {
+        self.profile.frame_time.mul_f64(frames as f64) >= self.timing.turn
+    }
+
+    pub fn is_crowded(&self) -> bool {
+        self.crowd.size() > FEW
+    }
+
+    /// The wait that thins `crowd` contenders out, for one that drew `ticket`. Twice as
+    /// many waits end in each step as in the one before, so a few speak first and silence the
+    /// rest, however many there are.
+    pub fn thinning(&self, now: Moment, crowd: u16, ticket: Ticket) -> Duration {
+        if crowd <= FEW {
+            return Duration::ZERO;
+        }
+        // About half of those in earshot are on the far side of the sender.
+        let rivals = f64::from(crowd - FEW) / 2.0;
+        self.stretch(now, self.timing.step)
+            .mul_f64((1.0 + f64::from(ticket.0) / 65_536.0 * rivals).log2())
     }
 }

@@ -9,6 +9,18 @@ use crate::geo::Fix;
 pub struct Dbm(pub i16);
 
 impl Dbm {
+    /// Wi-Fi and BLE receivers give out near -90 dBm, so below this, fading loses many frames.
+    const SURE: Self = Self(-82);
+
+    pub(crate) fn is_faint(self) -> bool {
+        self < Self::SURE
+    }
+
+    /// The sure hops that are as costly as the repeats on a hop this faint: one for each 2 dB.
+    pub(crate) fn extra_hops(self) -> u8 {
+        u8::try_from((i32::from(Self::SURE.0) - i32::from(self.0) + 1) / 2).unwrap_or(0).min(8)
+    }
+
     pub fn watts(self) -> f64 {
         10f64.powf((f64::from(self.0) - 30.0) / 10.0)
     }

@@ -1,4 +1,4 @@
-//! What is due, in order of time and then of entry.
+//! What is due, in order of time, kind and subject: never of entry, in which lagging nodes differ.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -9,6 +9,8 @@ use mayday_proto::time::Moment;
 pub(crate) enum Due {
     /// Somebody moves, fails or comes back, or batteries drain.
     Change,
+    /// Lagging nodes take what they have heard.
+    CatchUp,
     Call,
     Timer,
     /// The node's back-off is over.
@@ -21,18 +23,16 @@ pub(crate) enum Due {
 
 #[derive(Debug, Default)]
 pub(crate) struct Agenda {
-    heap: BinaryHeap<Reverse<(Moment, u64, Due, u32)>>,
-    entries: u64,
+    heap: BinaryHeap<Reverse<(Moment, Due, u32)>>,
 }
 
 impl Agenda {
     /// `subject` is a node, or the index of a call.
     pub fn add(&mut self, at: Moment, due: Due, subject: usize) {
-        self.entries += 1;
-        self.heap.push(Reverse((at, self.entries, due, subject as u32)));
+        self.heap.push(Reverse((at, due, subject as u32)));
     }
 
     pub fn next(&mut self) -> Option<(Moment, Due, usize)> {
-        self.heap.pop().map(|Reverse((at, _, due, subject))| (at, due, subject as usize))
+        self.heap.pop().map(|Reverse((at, due, subject))| (at, due, subject as usize))
     }
 }

@@ -7,6 +7,7 @@ use super::gradient::Gradient;
 use super::outbox::Outbox;
 use super::record::Record;
 use super::{CallId, Version};
+use crate::crowd::Ticket;
 use crate::event::{Event, Inputs, Silence, Speech};
 use crate::keys::NodeId;
 use crate::link::LinkId;
@@ -60,6 +61,9 @@ pub(crate) struct Lane {
     /// Rounds in a row in which others' copies silenced this node.
     pub silenced: u8,
     pub named: Option<NodeId>,
+    /// The lot drawn for this contention, and the crowd for which its wait was set.
+    pub ticket: Ticket,
+    pub crowd: u16,
     /// The end of the current round.
     pub until: Moment,
     /// When this node last sent the call or, if it never has, last heard it.
@@ -79,6 +83,8 @@ impl Default for Lane {
             copies: 0,
             silenced: 0,
             named: None,
+            ticket: Ticket::default(),
+            crowd: 0,
             until: Moment::ZERO,
             last: Moment::ZERO,
         }
@@ -93,6 +99,8 @@ pub(crate) struct Air {
     pub gradient: Gradient,
     /// A timer counts only while its call is still due at that moment.
     timers: BinaryHeap<Reverse<Timer>>,
+    /// The earliest timer is known to count.
+    checked: bool,
 }
 
 impl Air {
@@ -107,6 +115,7 @@ impl Air {
     }
 
     pub fn track(&mut self, record: &Record, link: LinkId, cargo: Cargo, from: Phase, to: Phase) {
+        self.checked = false;
         let outbox = &mut self.outboxes[link.index()];
         if to == Phase::Queued {
             outbox.push(&record.call, cargo);
@@ -118,12 +127,17 @@ impl Air {
         }
     }
 
+    /// A call that is already in the outbox keeps its place.
     pub fn enqueue(&mut self, record: &mut Record, link: LinkId, reason: Speech) {
-        record.lane(link).reason = reason;
-        self.set(record, link, Phase::Queued);
+        let lane = record.lane(link);
+        lane.reason = reason;
+        if lane.phase != Phase::Queued {
+            self.set(record, link, Phase::Queued);
+        }
     }
 
     pub fn withdraw_all(&mut self, id: CallId, cargo: Cargo) {
+        self.checked = false;
         self.outboxes.iter_mut().for_each(|outbox| outbox.remove(id, cargo));
     }
 
@@ -132,7 +146,8 @@ impl Air {
         due: impl Fn(CallId, LinkId, Cargo) -> Option<Moment>,
     ) -> Option<Moment> {
         while let Some(&Reverse((at, id, link, cargo))) = self.timers.peek() {
-            if due(id, link, cargo) == Some(at) {
+            if self.checked || due(id, link, cargo) == Some(at) {
+                self.checked = true;
                 return Some(at);
             }
             self.timers.pop();
@@ -142,6 +157,7 @@ impl Air {
 
     pub fn pop_timer(&mut self, now: Moment) -> Option<Timer> {
         self.timers.peek().filter(|Reverse((due, ..))| *due <= now)?;
+        self.checked = false;
         self.timers.pop().map(|Reverse(timer)| timer)
     }
 

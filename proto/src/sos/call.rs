@@ -7,7 +7,7 @@ use sha2::{Digest, Sha256};
 
 use crate::geo::{Metres, Point};
 use crate::keys::{Fingerprint, Identity, NodeKey, hex_bytes};
-use crate::wire::{Body, Reader, Verified, WireError, Writer};
+use crate::wire::{Body, Reader, Verified, WireError, Writer, flag};
 
 /// In bytes of UTF-8. With the other limits, a call and its trail fit one datagram.
 pub const MAX_TEXT: usize = 512;
@@ -82,7 +82,6 @@ impl Content {
     /// # Panics
     /// If the name, text or dispatch list is past its limit.
     pub fn sign(&self, identity: &Identity) -> Verified<Call> {
-        let flag = |set: bool, bit: u8| if set { bit } else { 0 };
         let mut out = identity.key().0.to_vec();
         out.extend(self.nonce.to_be_bytes());
         out.extend(self.revision.to_be_bytes());

@@ -1,16 +1,36 @@
 //! Hops to coverage: for each dispatch key, the neighbours that were heard to be closest to it.
 
-use super::Call;
+use std::hash::BuildHasher;
+use std::time::Duration;
+
+use foldhash::fast::FixedState;
+
+use super::{Call, CallFrame};
 use crate::keys::{Fingerprint, NodeId, NodeKey};
-use crate::link::LinkId;
+use crate::link::{Link, LinkId, Source};
 use crate::node::Node;
+use crate::readings::Dbm;
 use crate::time::Moment;
 
 /// Past these caps, what was heard longest ago goes; a trusted key's entry never does.
 const MAX_DISPATCHES: usize = 32;
-const MAX_NEIGHBOURS: usize = 4;
+const MAX_CLOSEST: usize = 12;
+const MAX_FURTHER: usize = 6;
 /// A longer distance is taken as unknown, which ends any counting to infinity.
 const MAX_DISTANCE: u8 = 64;
+/// In a crowd, a way through fewer neighbours than this counts as a hop longer. Otherwise all who
+/// are behind it would funnel into those few.
+const BROAD: usize = 4;
+/// What passing on a call and its receipt costs a neighbour, in frame times.
+const RELAY_FRAMES: f64 = 1.6;
+
+/// What a frame's hints say about its sender.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Claim {
+    pub sender: NodeId,
+    pub distance: Option<u8>,
+    pub busy: bool,
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Route {
@@ -27,6 +47,8 @@ struct Neighbour {
     link: LinkId,
     distance: u8,
     until: Moment,
+    /// When it should have sent all that it is known to have waiting.
+    free_at: Moment,
 }
 
 #[derive(Debug)]
@@ -34,9 +56,29 @@ struct Slope {
     dispatch: Fingerprint,
     /// Its receipts have come through this node's uplink.
     through_uplink: bool,
-    /// All equally close, the latest heard last.
-    closest: Vec<Neighbour>,
+    /// The closest and, in a crowd, some that are one hop further. The latest heard is last.
+    neighbours: Vec<Neighbour>,
     heard: Moment,
+}
+
+impl Slope {
+    fn usable<'a>(&'a self, node: &'a Node) -> impl Iterator<Item = &'a Neighbour> + Clone {
+        let usable = |known: &&Neighbour| known.until > node.now && node.link(known.link).up;
+        self.neighbours.iter().rev().filter(usable)
+    }
+
+    fn insert(&mut self, new: Neighbour, crowded: bool) {
+        let neighbours = &mut self.neighbours;
+        let least = neighbours.iter().fold(new.distance, |least, it| least.min(it.distance));
+        neighbours.push(new);
+        neighbours.retain(|known| known.distance <= least + u8::from(crowded));
+        let further = neighbours.iter().filter(|known| known.distance > least).count();
+        let is_further = further > MAX_FURTHER;
+        if is_further || neighbours.len() - further > MAX_CLOSEST {
+            let oldest = neighbours.iter().position(|it| (it.distance > least) == is_further);
+            neighbours.remove(oldest.expect("counted above"));
+        }
+    }
 }
 
 #[derive(Debug, Default)]
@@ -55,7 +97,7 @@ impl Gradient {
                 self.slopes.remove(0);
             }
             let heard = node.now;
-            self.slopes.push(Slope { dispatch, through_uplink: false, closest: vec![], heard });
+            self.slopes.push(Slope { dispatch, through_uplink: false, neighbours: vec![], heard });
         }
         let slope = self.slopes.iter_mut().find(|slope| slope.dispatch == dispatch);
         let slope = slope.expect("inserted above");
@@ -68,34 +110,40 @@ impl Gradient {
     }
 
     /// Notes a neighbour's own distance to `dispatch`.
-    pub fn learn(
-        &mut self,
-        node: &Node,
-        dispatch: Fingerprint,
-        (id, link): (NodeId, LinkId),
-        distance: Option<u8>,
-    ) {
-        let closest = &mut self.slope_mut(node, dispatch).closest;
-        closest.retain(|known| known.id != id && known.until > node.now);
-        let Some(distance) = distance.filter(|&distance| distance < MAX_DISTANCE) else { return };
-        if closest.iter().any(|known| known.distance < distance) {
-            return;
+    pub fn learn(&mut self, node: &Node, dispatch: Fingerprint, source: Source, claim: Claim) {
+        let (id, link, now) = (claim.sender, source.link, node.now);
+        let (slope, timing) = (self.slope_mut(node, dispatch), &node.link(link).timing);
+        slope.neighbours.retain(|known| known.id != id && known.until > now);
+        if let Some(distance) = claim.distance.filter(|&distance| distance < MAX_DISTANCE) {
+            let distance = distance + source.signal.map_or(0, Dbm::extra_hops);
+            let free_at = now + if claim.busy { timing.repeat } else { Duration::ZERO };
+            let new = Neighbour { id, link, distance, until: now + timing.route_life, free_at };
+            slope.insert(new, node.link(link).is_crowded());
         }
-        closest.retain(|known| known.distance == distance);
-        if closest.len() == MAX_NEIGHBOURS {
-            closest.remove(0);
+    }
+
+    /// Notes that a neighbour was named, and so has more to send.
+    pub fn burden(&mut self, node: &Node, named: Option<NodeId>) {
+        let neighbours = self.slopes.iter_mut().flat_map(|slope| &mut slope.neighbours);
+        for known in neighbours.filter(|known| Some(known.id) == named) {
+            let work = node.link(known.link).profile.frame_time.mul_f64(RELAY_FRAMES);
+            known.free_at = known.free_at.max(node.now) + work;
         }
-        let until = node.now + node.link(link).timing.route_life;
-        closest.push(Neighbour { id, link, distance, until });
     }
 
     /// Stops relying on a neighbour for the dispatch keys that `call` is bound for.
     pub fn forget(&mut self, node: &Node, call: &Call, neighbour: NodeId) {
         for slope in &mut self.slopes {
             if targets(node, call).any(|target| target == slope.dispatch) {
-                slope.closest.retain(|known| known.id != neighbour);
+                slope.neighbours.retain(|known| known.id != neighbour);
             }
         }
+    }
+
+    /// Whether another neighbour could stand in for this one.
+    pub fn has_other(&self, neighbour: NodeId) -> bool {
+        let mut lists = self.slopes.iter().map(|slope| &slope.neighbours);
+        lists.any(|list| list.len() > 1 && list.iter().any(|known| known.id == neighbour))
     }
 
     pub fn route_to(&self, node: &Node, dispatch: Fingerprint) -> Option<Route> {
@@ -103,9 +151,11 @@ impl Gradient {
         if slope.through_uplink && node.uplink_works() {
             return Some(Route { distance: 0, toward: 0, next: None });
         }
-        let usable = |known: &&Neighbour| known.until > node.now && node.link(known.link).up;
-        let best = slope.closest.iter().rev().find(usable)?;
-        Some(Route { distance: best.distance + 1, toward: 0, next: Some((best.id, best.link)) })
+        let best = slope.usable(node).min_by_key(|known| known.distance)?;
+        let ways = slope.usable(node).filter(|known| known.distance == best.distance);
+        let narrow = node.link(best.link).is_crowded() && ways.count() < BROAD;
+        let distance = best.distance + 1 + u8::from(narrow);
+        Some(Route { distance, toward: 0, next: Some((best.id, best.link)) })
     }
 
     /// The shortest known way to any dispatch that could confirm `call`.
@@ -114,6 +164,31 @@ impl Gradient {
             self.route_to(node, dispatch).map(|route| Route { toward, ..route })
         });
         routes.min_by_key(|route| route.distance)
+    }
+
+    /// As [`route`](Self::route), through the neighbour that should get the frame there soonest.
+    /// Among equals it is `lot` that decides, so that they share the work.
+    pub fn pick(&self, node: &Node, frame: &CallFrame, lot: u64) -> Option<Route> {
+        let call = frame.call.claimed();
+        let route = self.route(node, call)?;
+        let Some((_, link)) = route.next else { return Some(route) };
+        let dispatch = targets(node, call).nth(route.toward.into())?;
+        let slope = self.slopes.iter().find(|slope| slope.dispatch == dispatch)?;
+        let on_link = slope.usable(node).filter(|known| known.link == link);
+        let latest = on_link.clone().find(|known| known.distance < route.distance)?;
+        let Link { profile, timing, .. } = node.link(link);
+        let choices = on_link.filter(|known| {
+            let had_it = known.id == call.caller.id()
+                || frame.hints.trail.iter().any(|hop| hop.id == known.id);
+            // One that has been silent for much longer may have left.
+            !had_it && known.until + timing.trickle_max >= latest.until
+        });
+        let best = choices.min_by_key(|known| {
+            let sideways = if known.distance < route.distance { 0.0 } else { RELAY_FRAMES };
+            let delay = known.free_at.since(node.now) + profile.frame_time.mul_f64(sideways);
+            (delay, FixedState::with_seed(lot).hash_one(known.id))
+        });
+        Some(Route { next: Some((best.unwrap_or(latest).id, link)), ..route })
     }
 }
 

@@ -8,12 +8,14 @@ use crate::geo::{Metres, Point};
 use crate::keys::NodeId;
 use crate::link::Profile;
 use crate::readings::Dbm;
-use crate::wire::{DATAGRAM_HEADER, FRAME_HEADER, Reader, Signed, WireError, Writer};
+use crate::wire::{DATAGRAM_HEADER, FRAME_HEADER, Reader, Signed, WireError, Writer, flag};
 
 pub const MAX_TRAIL: usize = 16;
 
 const NAMES_NEXT: u8 = 1;
 const ASKING: u8 = 1 << 1;
+const REPEATED: u8 = 1 << 2;
+const BUSY: u8 = 1 << 3;
 const TOWARD_SHIFT: u8 = 5;
 const NO_DISTANCE: u8 = u8::MAX;
 const HOP_PLACED: u8 = 1;
@@ -68,6 +70,10 @@ pub struct CallHints {
     pub next: Option<NodeId>,
     /// The sender only overheard this call, and wants to know whether it is over.
     pub asking: bool,
+    /// The sender has sent this before, and heard nobody pass it on.
+    pub repeated: bool,
+    /// Frames queue at the sender, so another way may be quicker.
+    pub busy: bool,
     pub cell: Option<Dbm>,
     /// The time since this revision was signed, as its holders have counted it.
     pub age: Duration,
@@ -85,6 +91,8 @@ impl CallHints {
             toward: 0,
             next: None,
             asking: false,
+            repeated: false,
+            busy: false,
             cell: None,
             age: Duration::ZERO,
             trail: Vec::new(),
@@ -110,6 +118,8 @@ impl CallFrame {
             toward: flags >> TOWARD_SHIFT,
             next: reader.when(flags & NAMES_NEXT != 0, |r| r.array().map(NodeId))?,
             asking: flags & ASKING != 0,
+            repeated: flags & REPEATED != 0,
+            busy: flags & BUSY != 0,
             cell: reader.signal()?,
             age: reader.age()?,
             trail: reader.list(MAX_TRAIL, "trail", Hop::read)?,
@@ -120,9 +130,11 @@ impl CallFrame {
     pub(crate) fn write(&self, out: &mut Vec<u8>) {
         let hints = &self.hints;
         self.call.write(out);
-        let named = if hints.next.is_some() { NAMES_NEXT } else { 0 };
-        let asking = if hints.asking { ASKING } else { 0 };
-        out.extend([named | asking | hints.toward << TOWARD_SHIFT, hints.hops, hints.attempt]);
+        let flags = flag(hints.next.is_some(), NAMES_NEXT)
+            | flag(hints.asking, ASKING)
+            | flag(hints.repeated, REPEATED)
+            | flag(hints.busy, BUSY);
+        out.extend([flags | hints.toward << TOWARD_SHIFT, hints.hops, hints.attempt]);
         out.extend(hints.sender.0);
         write_distance(out, hints.distance);
         out.extend(hints.next.iter().flat_map(|next| next.0));

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::adaptive::wait_to_post;
 use super::air::Cargo;
 use super::policy::Relay;
 use super::record::{Arrival, Record};
@@ -48,10 +49,10 @@ impl Sos {
         let Call { id, version, .. } = *frame.call.claimed();
         node.dropped(DropReason::Superseded, Some(id), via.link());
         // Left unverified: the answer is public, and replaying a true copy would draw it too.
-        if let (Some(record), Some(link)) = (self.table.get_mut(id), via.link())
+        if let (Some(record), Some(source)) = (self.table.get_mut(id), via.source())
             && record.proof.as_ref().is_some_and(|proof| proof.receipt.version >= version)
         {
-            return_path::answer(node, &mut self.air, record, link, &frame.hints);
+            return_path::answer(node, &mut self.air, record, source, &frame.hints);
         }
     }
 
@@ -111,7 +112,7 @@ impl Sos {
             return;
         };
         if record.is_confirmed() && node.sends_receipts {
-            return return_path::answer(node, &mut self.air, record, source.link, hints);
+            return return_path::answer(node, &mut self.air, record, source, hints);
         }
         let newly_relayed = !record.relayed && hints.hops > 1 && !hints.asking;
         record.relayed |= newly_relayed;
@@ -121,8 +122,10 @@ impl Sos {
         match &mut self.relay {
             Relay::Adaptive(adaptive) => {
                 adaptive.heard(node, &mut self.air, record, frame, source, fresh);
-                if let Some(uplink) = self.uplink.as_mut().filter(|_| fresh) {
-                    uplink.offer(node, record);
+                let named = hints.next == Some(node.id);
+                if let Some(uplink) = self.uplink.as_mut().filter(|_| fresh || named) {
+                    let wait = wait_to_post(node, hints, source.link);
+                    uplink.offer_after(node, record, wait);
                 }
             }
             Relay::Papers(papers) => {

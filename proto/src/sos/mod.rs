@@ -101,6 +101,7 @@ impl Sos {
             self.air.next_free(node),
             self.relay.poll_timeout(),
             self.uplink.as_ref().and_then(Uplink::poll_timeout),
+            self.uplink.as_ref().and_then(Uplink::next_deferred),
             self.own.poll_timeout(),
             table.poll_timeout(node.now),
         ])
@@ -125,6 +126,9 @@ impl Sos {
             Relay::Papers(papers) => {
                 papers.timer(node, &mut self.air, &mut self.table, &mut self.uplink);
             }
+        }
+        if let Some(uplink) = &mut self.uplink {
+            uplink.handle_timeout(node, &self.table);
         }
         if self.own.poll_timeout().is_some_and(|due| due <= node.now) {
             self.follow_fix(node);

@@ -34,6 +34,10 @@ impl Outbox {
         Self { queue: BTreeMap::new(), places, next_turn, turn: 0, arrivals: 0 }
     }
 
+    pub fn len(&self) -> usize {
+        self.queue.len()
+    }
+
     pub fn is_empty(&self) -> bool {
         self.queue.is_empty()
     }

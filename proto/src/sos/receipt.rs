@@ -5,9 +5,10 @@ use std::sync::Arc;
 use super::hints::{read_distance, write_distance};
 use super::{CallId, MAX_TRAIL, Version};
 use crate::keys::{Identity, NodeId, NodeKey};
-use crate::wire::{Body, FRAME_HEADER, Reader, Signed, Verified, WireError};
+use crate::wire::{Body, FRAME_HEADER, Reader, Signed, Verified, WireError, flag};
 
 const NAMES_NEXT: u8 = 1;
+const BUSY: u8 = 1 << 1;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Receipt {
@@ -49,6 +50,8 @@ pub struct ReceiptHints {
     pub sender: NodeId,
     /// The sender's hops to the dispatch that signed.
     pub distance: Option<u8>,
+    /// Frames queue at the sender, so another way may be quicker.
+    pub busy: bool,
     /// The neighbour that should pass the receipt on towards the caller.
     pub next: Option<NodeId>,
     /// The hops that the call took to dispatch.
@@ -72,6 +75,7 @@ impl ReceiptFrame {
             hops: reader.u8()?,
             sender: node_id(reader)?,
             distance: read_distance(reader)?,
+            busy: flags & BUSY != 0,
             next: reader.when(flags & NAMES_NEXT != 0, node_id)?,
             path: reader.list(MAX_TRAIL, "path", node_id)?,
         };
@@ -88,7 +92,8 @@ impl ReceiptFrame {
     pub(crate) fn write(&self, out: &mut Vec<u8>) {
         let hints = &self.hints;
         self.receipt.write(out);
-        out.extend([if hints.next.is_some() { NAMES_NEXT } else { 0 }, hints.hops]);
+        let flags = flag(hints.next.is_some(), NAMES_NEXT) | flag(hints.busy, BUSY);
+        out.extend([flags, hints.hops]);
         out.extend(hints.sender.0);
         write_distance(out, hints.distance);
         out.extend(hints.next.iter().flat_map(|next| next.0));

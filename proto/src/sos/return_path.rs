@@ -6,13 +6,16 @@
 use std::sync::Arc;
 
 use super::air::{Air, Cargo, Phase, log_silenced};
+use super::gradient::Claim;
 use super::policy::Relay;
 use super::record::{Proof, Record};
 use super::{CallHints, CallId, Receipt, ReceiptFrame, ReceiptHints, Sos};
+use crate::crowd::Ticket;
 use crate::event::{DropReason, Event, Silence, Speech};
 use crate::keys::NodeId;
-use crate::link::LinkId;
+use crate::link::{LinkId, Source};
 use crate::node::{Node, Via};
+use crate::readings::Dbm;
 use crate::time::Moment;
 
 const REPEATS: u8 = 3;
@@ -74,7 +77,7 @@ pub(super) fn answer(
     node: &mut Node,
     air: &mut Air,
     record: &mut Record,
-    link: LinkId,
+    Source { link, signal, .. }: Source,
     copy: &CallHints,
 ) {
     if !node.sends_receipts || !is_free(node, record, link) {
@@ -83,8 +86,15 @@ pub(super) fn answer(
     let phase = if node.is_dispatch || copy.next == Some(node.id) {
         Phase::Queued
     } else {
-        let window = node.link(link).stretch(node.now, node.link(link).timing.window);
-        Phase::Waiting(node.now + node.chance.between(window / 4, window))
+        let (ticket, slot) = (Ticket::draw(&mut node.chance, 1.0), node.chance.fraction());
+        let link = node.link(link);
+        let faint = signal.is_some_and(Dbm::is_faint);
+        // In a crowd, somebody nearer holds it too, and a named node's silence brings a repeat.
+        if link.is_crowded() && (faint || (copy.next.is_some() && !copy.repeated && !copy.asking)) {
+            return;
+        }
+        let window = link.stretch(node.now, link.timing.window).mul_f64(0.25 + 0.75 * slot);
+        Phase::Waiting(node.now + window + link.thinning(node.now, link.crowd.size(), ticket))
     };
     // A node that only asked never sent the call onward, so the receipt stops with it.
     let next = (!copy.asking).then_some(copy.sender);
@@ -142,7 +152,8 @@ fn overheard(node: &Node, air: &mut Air, record: &mut Record, link: LinkId, hint
         proof.back.upstream_has_it |= from_upstream;
     }
     if let Some(leg) = leg(record, link) {
-        let answered = leg.reason == Speech::Answer && leg.next == hints.next;
+        let answered =
+            leg.reason == Speech::Answer && (leg.next == hints.next || leg.next.is_none());
         if answered || (leg.next == Some(hints.sender) && leg.reason != Speech::Return) {
             set_leg(air, record, Leg { phase: Phase::Idle, ..leg });
         } else if leg.next == Some(hints.sender) {
@@ -198,10 +209,11 @@ impl Sos {
             }
         }
         let Some(record) = self.table.get_mut(id) else { return true };
-        if let Some(link) = via.link() {
-            let neighbour = (hints.sender, link);
-            self.air.gradient.learn(node, dispatch.fingerprint(), neighbour, hints.distance);
-            overheard(node, &mut self.air, record, link, hints);
+        if let Some(source) = via.source() {
+            let ReceiptHints { sender, distance, busy, .. } = *hints;
+            let claim = Claim { sender, distance, busy };
+            self.air.gradient.learn(node, dispatch.fingerprint(), source, claim);
+            overheard(node, &mut self.air, record, source.link, hints);
         } else {
             self.air.gradient.learn_uplink(node, dispatch.fingerprint());
             // Dispatch names the one uplink from which the receipt is to walk back.

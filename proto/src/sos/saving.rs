@@ -11,7 +11,7 @@ use super::table::{HOLD, RELAY_CAPACITY, Table};
 use super::{CallFrame, CallHints, CallId, ReceiptFrame, Sos, Version};
 use crate::node::Node;
 use crate::time::Moment;
-use crate::wire::{Reader, Verified, WireError, Writer};
+use crate::wire::{Reader, Verified, WireError, Writer, flag};
 
 const RECORD_VERSION: u8 = 1;
 const OWN: u8 = 1;
@@ -59,7 +59,6 @@ impl SavedCall {
     }
 
     fn of(node: &Node, record: &Record) -> Self {
-        let flag = |set: bool, bit: u8| if set { bit } else { 0 };
         let arrival = record.arrival.as_ref();
         let flags = flag(record.raised_here, OWN)
             | flag(record.relayed, RELAYED)

@@ -47,7 +47,8 @@ pub(super) fn receipt_frame(
     } else {
         gradient.route_to(node, dispatch.fingerprint()).map(|route| route.distance)
     };
-    let hints = ReceiptHints { sender: node.id, distance, next, ..proof.frame.hints.clone() };
+    let hints =
+        ReceiptHints { sender: node.id, distance, busy: false, next, ..proof.frame.hints.clone() };
     ReceiptFrame { receipt: Arc::clone(proof.receipt.signed()), hints }
 }
 
@@ -63,6 +64,7 @@ impl Sos {
             let record = self.table.get_mut(id).expect("an outbox holds only held calls");
             let air = &mut self.air;
             let revision = record.call.version.revision;
+            let busy = node.link(link).is_backlog(air.outboxes[link.index()].len() - 1);
             if cargo == Cargo::Receipt {
                 let queued = record.proof.as_ref().and_then(|p| Some((p, p.back.leg(link)?)));
                 let Some((proof, leg)) = queued else {
@@ -70,7 +72,9 @@ impl Sos {
                     air.outboxes[link.index()].remove(id, cargo);
                     continue;
                 };
-                if !datagram.receipt(&receipt_frame(node, &air.gradient, proof, leg.next)) {
+                let mut frame = receipt_frame(node, &air.gradient, proof, leg.next);
+                frame.hints.busy = busy;
+                if !datagram.receipt(&frame) {
                     return;
                 }
                 let (revision, next) = (proof.receipt.version.revision, leg.next);
@@ -83,12 +87,15 @@ impl Sos {
 
             let mut frame = call_frame(node, record, &node.link(link).profile);
             let adaptive = matches!(self.relay, Relay::Adaptive(_));
-            let route = air.gradient.route(node, &record.call).filter(|_| adaptive);
+            let lot = node.chance.bits();
+            let route = adaptive.then(|| air.gradient.pick(node, &frame, lot)).flatten();
             let lane = record.lane(link);
             let (attempt, reason) = (lane.attempt, lane.reason);
             frame.hints.attempt = attempt;
             frame.hints.asking = reason == Speech::Ask;
+            frame.hints.repeated = reason == Speech::Repeat;
             if let Some(route) = route {
+                frame.hints.busy = busy;
                 (frame.hints.distance, frame.hints.toward) = (Some(route.distance), route.toward);
                 frame.hints.next = route.next.map(|(next, _)| next);
             }

@@ -1,12 +1,14 @@
 //! The uplink: a pipe to dispatch, one post at a time, tried again until each call has a receipt.
 
-use std::collections::BTreeSet;
+use std::cmp::Reverse;
+use std::collections::{BTreeSet, BinaryHeap};
 use std::time::Duration;
 
 use super::air::Cargo;
 use super::outbox::Outbox;
 use super::policy::Relay;
 use super::record::Record;
+use super::table::Table;
 use super::transmit::call_frame;
 use super::{CallId, Sos};
 use crate::event::{DropReason, Event};
@@ -34,6 +36,8 @@ pub struct UplinkSettings {
 pub(crate) struct Uplink {
     settings: UplinkSettings,
     waiting: Outbox,
+    /// Calls that a neighbour's uplink will probably take. Confirmed ones are skipped when due.
+    deferred: BinaryHeap<Reverse<(Moment, CallId)>>,
     in_flight: Option<Vec<CallId>>,
     failures: u32,
     not_before: Moment,
@@ -49,6 +53,7 @@ impl Uplink {
         Self {
             settings,
             waiting: Outbox::new(&mut node.chance),
+            deferred: BinaryHeap::new(),
             in_flight: None,
             failures: 0,
             not_before: node.now,
@@ -64,6 +69,29 @@ impl Uplink {
     pub fn offer(&mut self, node: &Node, record: &Record) {
         self.waiting.push(&record.call, Cargo::Call);
         self.not_before = self.not_before.min(self.last_post.map_or(node.now, |t| t + RETRY_MIN));
+    }
+
+    pub fn offer_after(&mut self, node: &Node, record: &Record, wait: Duration) {
+        let posted = self.in_flight.as_ref().is_some_and(|calls| calls.contains(&record.id()));
+        if !wait.is_zero() {
+            self.deferred.push(Reverse((node.now + wait, record.id())));
+        } else if !posted || record.since == node.now {
+            self.offer(node, record);
+        }
+    }
+
+    pub fn next_deferred(&self) -> Option<Moment> {
+        self.deferred.peek().map(|Reverse((due, _))| *due)
+    }
+
+    pub fn handle_timeout(&mut self, node: &Node, table: &Table) {
+        while self.next_deferred().is_some_and(|due| due <= node.now)
+            && let Some(Reverse((_, id))) = self.deferred.pop()
+        {
+            if let Some(record) = table.get(id).filter(|record| !record.is_confirmed()) {
+                self.offer_after(node, record, Duration::ZERO);
+            }
+        }
     }
 
     pub fn withdraw(&mut self, id: CallId) {

@@ -96,6 +96,10 @@ impl<'a> Reader<'a> {
     }
 }
 
+pub(crate) fn flag(set: bool, bit: u8) -> u8 {
+    if set { bit } else { 0 }
+}
+
 pub(crate) trait Writer {
     fn long_bytes(&mut self, bytes: &[u8]);
     fn located(&mut self, point: Point, accuracy: Option<Metres>);

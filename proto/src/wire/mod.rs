@@ -5,7 +5,7 @@ mod signed;
 
 use std::sync::Arc;
 
-pub(crate) use fields::{Reader, Writer};
+pub(crate) use fields::{Reader, Writer, flag};
 pub use signed::{Body, Signed, Verified};
 
 use crate::sos::{CallFrame, ReceiptFrame};

@@ -1,6 +1,7 @@
 //! Short stories about whole engines on a virtual clock.
 
 mod caller;
+mod crowds;
 mod delivery;
 mod frames;
 mod holding;

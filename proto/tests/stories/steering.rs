@@ -106,18 +106,18 @@ fn with_no_distance_known_cell_signal_steers() {
     }
     let id = net.call();
     net.confirm(id, millis(100));
-    assert_eq!(net.silences(1, id), [Silence::WorseCell]);
+    assert_eq!((net.forwards(1, id).len(), net.silences(1, id)), (0, vec![Silence::Confirmed]));
     assert_eq!(net.forwards(2, id)[0].reason, Speech::BetterCell);
 }
 
 #[test]
-fn from_the_second_retry_a_worse_cell_signal_is_no_obstacle() {
+fn a_worse_cell_signal_is_no_obstacle_where_there_is_no_better() {
     let mut net = Net::chain(2, 0).started();
     net.sense(0, |readings| readings.cell = Some(Dbm(-80)));
     net.sense(1, |readings| readings.cell = Some(Dbm(-120)));
     let id = net.call();
-    net.confirm(id, secs(4));
-    assert_eq!(net.forwards(0, id).last().unwrap().attempt, 2);
+    net.confirm(id, millis(100));
+    assert_eq!(net.forwards(1, id)[0].reason, Speech::Detour);
 }
 
 #[test]

@@ -8,6 +8,7 @@ use crate::net::*;
 
 fn receipt(signer: usize, id: CallId, version: Version) -> Vec<u8> {
     let hints = ReceiptHints {
+        busy: false,
         sender: key(signer).id(),
         distance: Some(0),
         next: None,

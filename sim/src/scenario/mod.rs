@@ -15,6 +15,8 @@ use crate::map::Xy;
 
 const MAX_NODES: u32 = 100_000;
 const MAX_CALLS: u32 = 200_000;
+/// A call's frame as it leaves a caller with a name of ten bytes, before its text.
+const BARE_CALL: usize = 165;
 
 type Metres = Positive<1_000_000>;
 type Seconds = Number<86_400>;
@@ -180,6 +182,10 @@ impl Scenario {
     /// The nodes that are not gateways.
     pub(crate) fn people(&self) -> usize {
         self.nodes.values().map(Group::len).sum()
+    }
+
+    pub(crate) fn call_bytes(&self) -> usize {
+        BARE_CALL + self.calls.text_bytes.0 as usize
     }
 
     pub fn count_nodes(&self) -> usize {

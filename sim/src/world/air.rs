@@ -1,5 +1,8 @@
 //! A datagram's way from one station to those who hear it.
 
+use mayday_proto::readings::Dbm;
+use mayday_proto::wire::Datagram;
+
 use super::World;
 use crate::agenda::Due;
 use crate::radio::in_calls;
@@ -38,7 +41,7 @@ impl<S: Station> World<'_, '_, S> {
 
     /// If the air has been taken meanwhile, the node draws again once it is clear.
     pub(super) fn attempt(&mut self, node: usize) {
-        let (now, radio, call_bytes) = (self.now, &self.scenario.radio, self.call_bytes());
+        let (now, radio, call_bytes) = (self.now, &self.scenario.radio, self.scenario.call_bytes());
         let host = &mut self.hosts[node];
         host.backing_off = false;
         if !self.medium.is_clear(node, now) {
@@ -64,22 +67,26 @@ impl<S: Station> World<'_, '_, S> {
     }
 
     pub(super) fn sent(&mut self, from: usize) {
+        self.catch_up(from);
         let (datagram, burst) = *self.hosts[from].on_air.take().expect("it was sending");
         let landing = self.medium.end(self.now, &burst, datagram.len, &self.layout.near(from));
-        let (frames, energy) = (datagram.frames.len(), &self.scenario.energy);
+        let frames = datagram.frames.len();
         // A node that failed in the middle of a datagram did not finish it.
-        let whole = self.hosts[from].on;
-        for (node, signal) in landing.heard {
-            let host = &mut self.hosts[node];
-            if whole && host.on {
-                host.traffic.frames_received += frames as u64;
-                host.station.hear(self.now, from, signal, &datagram);
-                self.spend(node, frames as f64 * energy.receive_mj.0);
-                self.drive(node);
-            }
+        if self.hosts[from].on {
+            self.spread(from, datagram, landing.heard);
         }
-        self.spend(from, frames as f64 * energy.send_mj.0);
+        self.spend(from, frames as f64 * self.scenario.energy.send_mj.0);
         landing.cleared.into_iter().chain([from]).for_each(|node| self.contend(node));
         self.drive(from);
+    }
+
+    pub(super) fn hear(&mut self, node: usize, from: usize, signal: Option<Dbm>, it: &Datagram) {
+        let (host, frames) = (&mut self.hosts[node], it.frames.len());
+        if host.on {
+            host.traffic.frames_received += frames as u64;
+            host.station.hear(self.now, from, signal, it);
+            self.spend(node, frames as f64 * self.scenario.energy.receive_mj.0);
+            self.drive(node);
+        }
     }
 }

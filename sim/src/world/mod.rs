@@ -1,7 +1,8 @@
 //! Plays a plan out. `air` carries datagrams, `uplink` carries posts, and `weather` moves nodes,
-//! fails them and drains their batteries.
+//! fails them and drains their batteries. `lag` makes a city quick.
 
 mod air;
+mod lag;
 mod uplink;
 mod weather;
 
@@ -30,8 +31,6 @@ use crate::{Contender, Job, Run, RunError, Scenario, reach};
 
 /// The daemon's default.
 const UPLINK_CHECK: Duration = Duration::from_secs(60);
-/// A call's frame as it leaves a caller with a name of ten bytes, before its text.
-const BARE_CALL: usize = 165;
 
 #[derive(Debug)]
 struct Host<S> {
@@ -70,6 +69,7 @@ pub(crate) struct World<'a, 'log, S> {
     trace: Trace<'log>,
     last_change: Moment,
     next_clustering: Moment,
+    lag: lag::Lag,
 }
 
 fn settings(job: Job<'_>, dispatch: &Identity, events: bool) -> Settings {
@@ -114,12 +114,14 @@ impl<'a, 'log, S: Station> World<'a, 'log, S> {
             key.id()
         };
         start(&dispatch, "dispatch", true);
+        let mut lag = lag::Lag::new(scenario);
         let hosts = Vec::from_iter(plan.devices.iter().enumerate().map(|(node, device)| {
             let identity = Identity::from_secret(rng.random());
             let id = start(&identity, &device.name, false);
             // An uplink that can never work changes nothing, and its retries take time to run.
             let may_connect = Coverage::of(scenario, &plan, node, layout.place(node), now).uplink
                 || (device.track.moves() && !plan.masts.is_empty());
+            lag.add_node(may_connect);
             let uplink = may_connect.then_some(UplinkSettings { check_every: Some(UPLINK_CHECK) });
             let settings = Settings { name: device.name.clone(), uplink, ..common.clone() };
             let profile = scenario.radio.profile();
@@ -155,6 +157,7 @@ impl<'a, 'log, S: Station> World<'a, 'log, S> {
             trace,
             last_change: now,
             next_clustering: now,
+            lag,
         })
     }
 
@@ -176,17 +179,17 @@ impl<'a, 'log, S: Station> World<'a, 'log, S> {
             match due {
                 Due::Change => self.change(),
                 Due::Call => self.call(subject, &text),
-                Due::Timer => {
-                    if self.hosts[subject].timer.take_if(|timer| *timer == now).is_some() {
-                        self.drive(subject);
-                    }
-                }
+                Due::CatchUp => self.catch_up_all(),
+                Due::Timer if self.hosts[subject].timer == Some(now) => self.catch_up(subject),
+                Due::Timer => {}
                 Due::Attempt => self.attempt(subject),
                 Due::Sent => self.sent(subject),
                 Due::Posted => self.posted(subject),
                 Due::Answered => self.answered(subject),
             }
         }
+        self.now = end;
+        self.catch_up_all();
         (steps..Job::STEPS).for_each(|_| progress());
         self.finish(&reaches)
     }
@@ -199,18 +202,15 @@ impl<'a, 'log, S: Station> World<'a, 'log, S> {
             self.trace.write(self.plan.end, host.id, event);
         }
         self.trace.finish()?;
-        let hop_s = self.scenario.radio.duration(self.call_bytes(), 1.0).as_secs_f64();
+        let hop_s = self.scenario.radio.duration(self.scenario.call_bytes(), 1.0).as_secs_f64();
         let shortest_s = |hops| f64::from(hops) * hop_s + self.scenario.gateways.call_s.0;
         let is_confirmed = |caller: usize, id| self.hosts[caller].station.is_confirmed(id);
         Ok(self.ledger.close((&self.plan, self.job.seed), reaches, is_confirmed, shortest_s))
     }
 
-    fn call_bytes(&self) -> usize {
-        BARE_CALL + self.scenario.calls.text_bytes.0 as usize
-    }
-
     fn call(&mut self, call: usize, text: &str) {
         let (_, caller) = self.plan.calls[call];
+        self.catch_up(caller);
         let host = &mut self.hosts[caller];
         self.ledger.raised(call, host.on.then(|| host.station.raise(self.now, text)).flatten());
         self.drive(caller);

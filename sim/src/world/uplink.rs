@@ -16,7 +16,8 @@ impl<S: Station> World<'_, '_, S> {
     /// The time on the uplink, and the frames.
     fn measure(&self, body: &[u8]) -> (Duration, u64) {
         let datagram = Datagram::decode(body, MAX_POST).expect("stations post datagrams");
-        let seconds = in_calls(&datagram, self.call_bytes()) * self.scenario.gateways.call_s.0;
+        let seconds =
+            in_calls(&datagram, self.scenario.call_bytes()) * self.scenario.gateways.call_s.0;
         (Duration::from_secs_f64(seconds), datagram.frames.len() as u64)
     }
 

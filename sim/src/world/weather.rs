@@ -31,6 +31,7 @@ impl<S: Station> World<'_, '_, S> {
     }
 
     pub(super) fn change(&mut self) {
+        self.catch_up_all();
         let now = self.now;
         let idle = now.since(std::mem::replace(&mut self.last_change, now));
         self.layout.move_to(self.plan.places(now));

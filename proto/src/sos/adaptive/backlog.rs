@@ -49,6 +49,13 @@ impl Adaptive {
         }
     }
 
+    /// From now on this node asks after the call, or offers it, until it has a receipt.
+    pub(super) fn take_on(&mut self, node: &mut Node, record: &mut Record) {
+        if !std::mem::replace(&mut record.relaying, true) {
+            self.keep_beating(node);
+        }
+    }
+
     fn hurry(&mut self, node: &mut Node, link: LinkId) {
         let soon = Beat::after(node, node.link(link).timing.trickle_min);
         let beat = self.beat_on(link).get_or_insert(soon);

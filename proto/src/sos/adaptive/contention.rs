@@ -1,20 +1,18 @@
-//! Who forwards a call that was just heard, and after how long.
+//! What a node does on hearing a copy of a call: contend to forward it, or fall silent.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use super::rank::{is_poor, rank};
+use super::turn::{steer, ticket, wait};
 use super::{Adaptive, EVERYONE_JOINS, MAX_SILENCED};
 use crate::event::{Inputs, Silence, Speech};
 use crate::link::{LinkId, Source};
 use crate::node::{Node, Via};
+use crate::readings::Dbm;
 use crate::sos::air::{Air, Phase, log_silence, log_silenced};
-use crate::sos::gradient::Route;
+use crate::sos::gradient::Claim;
 use crate::sos::record::{Arrival, Record};
 use crate::sos::{CallFrame, CallHints};
-
-/// The share of a window that the rank decides. Jitter fills the rest.
-const RANK_SHARE: f64 = 0.7;
 
 impl Adaptive {
     pub fn heard(
@@ -27,17 +25,22 @@ impl Adaptive {
         fresh: bool,
     ) {
         let (link, copy) = (source.link, &frame.hints);
-        learn(node, air, record, copy, link);
-        if fresh {
-            record.relaying = true;
-            self.keep_beating(node);
+        learn(node, air, record, copy, source);
+        let (named, crowded) = (copy.next == Some(node.id), node.link(link).is_crowded());
+        // At the edge of a crowd's earshot the receipt is often missed too. Nearer nodes and at
+        // least two senders hold the call, so this one need not ask after it.
+        let faint = source.signal.is_some_and(Dbm::is_faint);
+        if !(crowded && faint && copy.hops > 1 && copy.attempt == 0) {
+            self.take_on(node, record);
         }
-        let named = copy.next == Some(node.id);
         let spent = record.spent;
         let further = copy.hops > record.hops_onward();
+        let upstream = record.hints().is_some_and(|heard| heard.sender == copy.sender);
         let lane = record.lane(link);
         if lane.carrying && !spent {
-            let passed_on = !copy.asking && (further || lane.named == Some(copy.sender));
+            let any_will_do = lane.named.is_none() && crowded && !upstream;
+            let passed_on =
+                !copy.asking && (further || any_will_do || lane.named == Some(copy.sender));
             match (lane.phase, lane.reason) {
                 (Phase::Listening(_), _) | (Phase::Queued, Speech::Repeat) if passed_on => {
                     self.rest(node, air, record, link);
@@ -51,7 +54,9 @@ impl Adaptive {
         if lane.phase != Phase::Idle {
             return heard_while_contending(node, air, record, copy, link);
         }
-        let resting = node.now < lane.until || (lane.silenced > 0 && copy.attempt < EVERYONE_JOINS);
+        let young = copy.attempt < EVERYONE_JOINS;
+        let gone_by = crowded && further && young && !copy.repeated;
+        let resting = gone_by || node.now < lane.until || (lane.silenced > 0 && young);
         let joins = if spent { node.now >= lane.until } else { named || !resting };
         if joins && !record.is_own() {
             self.consider(node, air, record, frame, source, fresh);
@@ -79,7 +84,7 @@ impl Adaptive {
             };
             Inputs { rank: Some(rank(&inputs)), ..inputs }
         };
-        let reason = match steer(node, copy, route) {
+        let reason = match steer(node, copy, route, node.link(source.link).is_crowded()) {
             Ok(reason) => reason,
             Err(silence) if fresh && node.log.enabled() => {
                 let inputs = inputs_on(node, source.link);
@@ -91,6 +96,7 @@ impl Adaptive {
             // Nobody expects a receipt from this node yet, so the latest way back is the best.
             record.arrival = Some(Arrival::new(frame, Via::Air(source), node.now));
         }
+        self.take_on(node, record);
         for link in node.link_ids() {
             let spent = record.spent;
             let lane = record.lane(link);
@@ -105,7 +111,10 @@ impl Adaptive {
                 self.rest(node, air, record, link);
                 continue;
             }
-            let wait = wait(node, link, copy, reason, &inputs);
+            (lane.ticket, lane.crowd) =
+                (ticket(node, reason, &inputs), node.link(link).crowd.size());
+            let wait = wait(node, link, copy, reason, &inputs)
+                + node.link(link).thinning(node.now, lane.crowd, lane.ticket);
             inputs.wait_ms = Some(wait.as_secs_f64() * 1e3);
             lane.reason = if lane.silenced >= MAX_SILENCED { Speech::Insisted } else { reason };
             lane.inputs = node.log.enabled().then(|| Box::new(inputs));
@@ -118,62 +127,17 @@ impl Adaptive {
 }
 
 /// A call's hints say how far its sender is from coverage, as a receipt's do.
-fn learn(node: &Node, air: &mut Air, record: &Record, copy: &CallHints, link: LinkId) {
+fn learn(node: &Node, air: &mut Air, record: &Record, copy: &CallHints, source: Source) {
+    let CallHints { sender, distance, busy, next, .. } = *copy;
+    air.gradient.burden(node, next);
     // A sender that routes through this node, or keeps retrying, knows no way of its own.
-    if copy.distance.is_none() || copy.next == Some(node.id) || copy.attempt >= EVERYONE_JOINS {
-        air.gradient.forget(node, &record.call, copy.sender);
+    if distance.is_none() || next == Some(node.id) || copy.attempt >= EVERYONE_JOINS {
+        air.gradient.forget(node, &record.call, sender);
     } else if let Some(&dispatch) = record.call.content.dispatch.get(usize::from(copy.toward))
         && !copy.asking
     {
-        air.gradient.learn(node, dispatch, (copy.sender, link), copy.distance);
+        air.gradient.learn(node, dispatch, source, Claim { sender, distance, busy });
     }
-}
-
-/// Whether this node contends for a copy, and why.
-fn steer(node: &Node, copy: &CallHints, route: Option<Route>) -> Result<Speech, Silence> {
-    if copy.asking {
-        return Err(Silence::OnlyAsked);
-    }
-    if copy.next == Some(node.id) {
-        return Ok(Speech::Named);
-    }
-    match (copy.distance, route) {
-        (None, Some(_)) => Ok(Speech::Closer),
-        (Some(theirs), Some(mine)) if mine.distance < theirs => Ok(Speech::Closer),
-        _ if copy.attempt >= EVERYONE_JOINS => Ok(Speech::Contended),
-        (Some(_), _) => Err(Silence::NotCloser),
-        (None, None) => match (node.readings.cell, copy.cell) {
-            (Some(mine), Some(theirs)) if mine < theirs => Err(Silence::WorseCell),
-            (Some(_), _) => Ok(Speech::BetterCell),
-            (None, _) => Ok(Speech::Contended),
-        },
-    }
-}
-
-/// The wait before forwarding: whole windows for those who should go later, then a slot.
-fn wait(
-    node: &mut Node,
-    link: LinkId,
-    copy: &CallHints,
-    reason: Speech,
-    inputs: &Inputs,
-) -> Duration {
-    let (poor, uplink) = (is_poor(inputs), node.uplink_works());
-    if reason == Speech::Named && !poor && !uplink {
-        return Duration::ZERO;
-    }
-    let windows = match () {
-        () if poor => 2.0,
-        // Give the named neighbour, or this node's own uplink, the time to succeed.
-        () if uplink || copy.next.is_some() => 1.0,
-        () => 0.0,
-    };
-    let rank = inputs.rank.unwrap_or_default();
-    let slot = RANK_SHARE * rank + (1.0 - RANK_SHARE) * node.chance.fraction();
-    // A node that knows the way goes ahead of those who guess.
-    let slot = if reason == Speech::Closer && copy.distance.is_none() { slot / 2.0 } else { slot };
-    let link = node.link(link);
-    link.stretch(node.now, link.timing.window).mul_f64(windows + slot)
 }
 
 fn heard_while_contending(
@@ -195,7 +159,9 @@ fn heard_while_contending(
     let made_progress = match (reason, air.gradient.route(node, &record.call)) {
         (Speech::Ask, _) => true,
         _ if copy.asking || from_sender => false,
-        (Speech::Closer, Some(mine)) => copy.distance.is_some_and(|d| d <= mine.distance),
+        (Speech::Closer | Speech::Named, Some(mine)) => {
+            copy.distance.is_some_and(|theirs| theirs <= mine.distance)
+        }
         _ => copy.hops >= record.hops_onward(),
     };
     if made_progress && reason != Speech::Insisted {

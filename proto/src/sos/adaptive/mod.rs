@@ -1,12 +1,15 @@
 //! The default relay policy. `docs/relay-policies.md` describes it as a whole.
 //!
-//! `contention` decides whether and when to forward a call that was heard, `retry` repeats a
-//! young call until it is confirmed, and `backlog` offers old ones at a slow pace.
+//! `contention` acts on a call that was heard, with `turn` and `rank` saying who goes when. `retry`
+//! repeats a young call until it is confirmed, and `backlog` offers old ones at a slow pace.
 
 mod backlog;
 mod contention;
 mod rank;
 mod retry;
+mod turn;
+
+pub(super) use turn::wait_to_post;
 
 use crate::geo::Point;
 use crate::node::Node;

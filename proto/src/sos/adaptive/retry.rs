@@ -43,6 +43,7 @@ impl Adaptive {
         (lane.last, lane.silenced) = (node.now, 0);
         let next = route.and_then(|route| route.next);
         lane.named = next.map(|(next, _)| next);
+        air.gradient.burden(node, lane.named);
         if spent {
             lane.until = node.now + timing.trickle_max;
             return air.set(record, link, Phase::Idle);
@@ -70,12 +71,26 @@ impl Adaptive {
         let own = record.is_own();
         let lane = record.lane(link);
         match lane.phase {
-            Phase::Waiting(_) => air.set(record, link, Phase::Queued),
+            Phase::Waiting(_) => {
+                // Rivals that have shown themselves meanwhile make the wait longer.
+                let (air_link, ticket) = (node.link(link), lane.ticket);
+                let [then, now] = [lane.crowd, air_link.crowd.size()];
+                let [waited, due] = [then, now].map(|it| air_link.thinning(node.now, it, ticket));
+                lane.crowd = now;
+                let phase = match due.saturating_sub(waited) {
+                    more if more > air_link.timing.step / 4 => Phase::Waiting(node.now + more),
+                    _ => Phase::Queued,
+                };
+                air.set(record, link, phase);
+            }
             Phase::Listening(_) => {
                 lane.repeats += 1;
-                // The last repeat looks for another way, or asks everyone.
-                if let Some(silent) = lane.named.filter(|_| lane.repeats == REPEATS) {
+                let (named, last) = (lane.named, lane.repeats == REPEATS);
+                if let Some(silent) = named.filter(|it| last || air.gradient.has_other(*it)) {
                     air.gradient.forget(node, &record.call, silent);
+                }
+                // The last repeat looks for another way, or asks everyone.
+                if last && named.is_some() {
                     for other in node.link_ids().filter(|other| *other != link) {
                         let unused = record.sent_on & (1 << other.index()) == 0;
                         if unused && matches!(record.lane(other).phase, Phase::Resting(_)) {
@@ -110,13 +125,16 @@ impl Adaptive {
         link: LinkId,
     ) {
         let timing = node.link(link).timing;
+        let hops = air.gradient.route(node, &record.call).map_or(0, |route| route.distance);
+        let round_trip = node.link(link).profile.frame_time * 2 * u32::from(hops);
         let lane = record.lane(link);
         if lane.attempt >= YOUNG_ROUNDS {
             self.has_backlog = true;
             return air.set(record, link, Phase::Idle);
         }
         let interval = (timing.trickle_min * (1 << lane.attempt)).min(timing.trickle_max);
-        let start = if lane.attempt == 0 { node.now } else { node.now.max(lane.until) };
+        let start =
+            if lane.attempt == 0 { node.now + round_trip } else { node.now.max(lane.until) };
         (lane.until, lane.copies) = (start + interval, 0);
         // A random time in the interval's second half, on a grid so that calls share datagrams.
         let earliest = start + node.chance.between(interval / 2, interval * 3 / 4);
@@ -137,8 +155,8 @@ pub(super) fn restart(
     let lane = record.lane(link);
     *lane = Lane { phase: lane.phase, carrying: true, reason, ..Lane::default() };
     // An uplink that works usually brings the receipt before the air is needed.
-    let window = node.link(link).timing.window;
-    let phase = if node.uplink_works() { Phase::Waiting(node.now + window) } else { Phase::Queued };
+    let turn = node.link(link).timing.turn;
+    let phase = if node.uplink_works() { Phase::Waiting(node.now + turn) } else { Phase::Queued };
     air.set(record, link, phase);
 }
 

@@ -1,0 +1,167 @@
+//! What changes when a node has many neighbours, or they have much to send.
+
+use std::collections::BTreeSet;
+
+use mayday_proto::event::{Event, Silence, Speech};
+use mayday_proto::link::{Profile, Source};
+use mayday_proto::readings::Dbm;
+use mayday_proto::sos::{CallFrame, CallHints, CallId};
+
+use crate::net::*;
+
+const DISPATCH: usize = 1;
+
+/// Node 0 alone, on a link with frames of ten seconds. Its neighbours are made by hand.
+fn slow_node() -> Net {
+    let mut net = Net::new(2, 0);
+    net.profiles = vec![Profile { frame_time: secs(10), ..Profile::WIFI }];
+    net.started()
+}
+
+/// Has node 0 hear the call numbered `nonce`, as `sender` passes it on.
+fn hear(
+    net: &mut Net,
+    (sender, nonce): (usize, u64),
+    dbm: Option<i16>,
+    change: impl FnOnce(&mut CallHints),
+) -> CallId {
+    let CallFrame { call, .. } = frame(999, &content(nonce, DISPATCH));
+    let mut hints = CallHints { hops: 2, ..CallHints::first(key(sender).id()) };
+    change(&mut hints);
+    let (now, id, link) = (net.now, call.claimed().id, net.hosts[0].links[0]);
+    let source = Source { link, address: sender as u64, signal: dbm.map(Dbm) };
+    net.engine(0).handle_datagram(now, source, &datagram(&CallFrame { call, hints }));
+    id
+}
+
+/// Has `sender` say how far it is from coverage, in a call that is meant for somebody else.
+fn introduce(net: &mut Net, sender: usize, distance: u8, busy: bool, dbm: Option<i16>) {
+    hear(net, (sender, sender as u64), dbm, |hints| {
+        (hints.distance, hints.next, hints.busy) = (Some(distance), Some(key(998).id()), busy);
+    });
+}
+
+/// Twenty neighbours that are far from coverage.
+fn gather(net: &mut Net) {
+    (100..120).for_each(|sender| introduce(net, sender, 30, false, None));
+}
+
+/// Raises a call, and gives whom it names and the distance that it claims.
+fn first_hop(net: &mut Net) -> (usize, u8) {
+    let id = net.call();
+    net.run(secs(10));
+    let sending = net.forwards(0, id)[0];
+    let named = (0..200).find(|&node| Some(key(node).id()) == sending.next).unwrap();
+    (named, sending.inputs.distance.unwrap())
+}
+
+#[test]
+fn equally_close_neighbours_share_the_work() {
+    let mut net = slow_node();
+    (10..14).for_each(|sender| introduce(&mut net, sender, 1, false, None));
+    let named = BTreeSet::from_iter((0..4).map(|_| first_hop(&mut net).0));
+    assert!(named.len() > 1 && named.iter().all(|node| (10..14).contains(node)), "{named:?}");
+}
+
+#[test]
+fn a_busy_neighbour_is_passed_over_and_in_a_crowd_even_for_a_further_one() {
+    for (crowded, other_distance, expected) in [(false, 1, 11), (false, 2, 10), (true, 2, 11)] {
+        let mut net = slow_node();
+        if crowded {
+            gather(&mut net);
+        }
+        introduce(&mut net, 11, other_distance, false, None);
+        introduce(&mut net, 10, 1, true, None);
+        assert_eq!(first_hop(&mut net).0, expected);
+    }
+}
+
+#[test]
+fn a_node_says_that_it_is_busy_while_frames_queue_behind_the_one_it_sends() {
+    let mut net = slow_node();
+    introduce(&mut net, 10, 1, false, None);
+    (0..4).for_each(|_| _ = net.call());
+    net.run(secs(35));
+    let busy = net.air.iter().flat_map(Sent::frames).map(|frame| match frame {
+        mayday_proto::wire::Frame::Call(frame) => frame.hints.busy,
+        other => panic!("{other:?}"),
+    });
+    assert_eq!(Vec::from_iter(busy.take(4)), [true, true, false, false]);
+}
+
+#[test]
+fn two_sure_hops_beat_one_faint_one() {
+    let mut net = slow_node();
+    introduce(&mut net, 10, 1, false, Some(-70));
+    introduce(&mut net, 11, 0, false, Some(-88));
+    assert_eq!(first_hop(&mut net), (10, 2));
+}
+
+#[test]
+fn in_a_crowd_a_narrow_way_counts_as_a_hop_longer() {
+    for (ways, expected) in [(3, 3), (4, 2)] {
+        let mut net = slow_node();
+        gather(&mut net);
+        (10..10 + ways).for_each(|sender| introduce(&mut net, sender, 1, false, None));
+        assert_eq!(first_hop(&mut net).1, expected);
+    }
+}
+
+#[test]
+fn in_a_crowd_a_closer_node_leaves_a_call_to_the_named_one_until_it_is_repeated() {
+    let mut net = slow_node();
+    gather(&mut net);
+    introduce(&mut net, 10, 1, false, None);
+    let from_afar = |repeated| {
+        move |hints: &mut CallHints| {
+            (hints.distance, hints.next, hints.repeated) = (Some(9), Some(key(50).id()), repeated);
+        }
+    };
+    let id = hear(&mut net, (20, 1), None, from_afar(false));
+    net.run(secs(200));
+    assert_eq!((net.forwards(0, id).len(), net.silences(0, id)), (0, vec![Silence::NotNamed]));
+    hear(&mut net, (20, 1), None, from_afar(true));
+    net.run(secs(200));
+    assert_eq!(net.forwards(0, id)[0].reason, Speech::Closer);
+}
+
+#[test]
+fn in_a_crowd_a_worse_cell_signal_keeps_quiet_until_the_call_is_repeated() {
+    let mut net = slow_node();
+    net.sense(0, |readings| readings.cell = Some(Dbm(-120)));
+    for sender in 100..120 {
+        hear(&mut net, (sender, 0), None, |_| {});
+    }
+    let id = hear(&mut net, (20, 1), None, |hints| hints.cell = Some(Dbm(-100)));
+    net.run(secs(200));
+    assert_eq!((net.forwards(0, id).len(), net.silences(0, id)), (0, vec![Silence::WorseCell]));
+    hear(&mut net, (20, 1), None, |hints| (hints.cell, hints.repeated) = (Some(Dbm(-100)), true));
+    net.run(secs(200));
+    assert_eq!(net.forwards(0, id)[0].reason, Speech::Detour);
+}
+
+#[test]
+fn a_call_overheard_at_the_edge_of_a_crowd_is_asked_after_only_if_it_came_from_its_caller() {
+    for (hops, asks) in [(1, true), (2, false)] {
+        let mut net = slow_node();
+        gather(&mut net);
+        let id = hear(&mut net, (20, 1), Some(-89), |hints| {
+            (hints.hops, hints.distance, hints.next) = (hops, Some(2), Some(key(50).id()));
+        });
+        net.run(secs(80_000));
+        assert_eq!(!net.forwards(0, id).is_empty(), asks);
+    }
+}
+
+#[test]
+fn being_named_again_does_not_send_a_call_to_the_back_of_the_queue() {
+    let mut net = slow_node();
+    let named = |hints: &mut CallHints| hints.next = Some(key(0).id());
+    let ids = [1, 2, 3, 2].map(|nonce| hear(&mut net, (20, nonce), None, named));
+    net.run(secs(25));
+    let sent = net.hosts[0].events.iter().filter_map(|event| match event {
+        Event::Forward(sending) => Some(sending.call),
+        _ => None,
+    });
+    assert_eq!(Vec::from_iter(sent.take(3)), ids[..3]);
+}
