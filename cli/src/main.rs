@@ -22,6 +22,10 @@ use arguments::{Arguments, Command};
 use client::Node;
 use output::{Output, say};
 
+/// A simulated city is bound by memory access, and this allocator asks for huge pages.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 fn execute(arguments: Arguments) -> anyhow::Result<ExitCode> {
     let (node, output) = (Node::new(arguments.socket), Output { json: arguments.json });
     match arguments.command {

@@ -54,6 +54,12 @@ impl Node {
         nodes
     }
 
+    /// A dispatch that only takes uplinks' posts is a server, and none of the papers' nodes.
+    pub fn is_in_mesh(&self) -> bool {
+        let on_air = self.transmissions > 0 || self.received != Some(0);
+        on_air || self.start.as_ref().is_none_or(|start| !start.dispatch)
+    }
+
     pub fn energy_mj(&self) -> Option<f64> {
         let sent = self.transmissions as f64 + self.unlogged as f64;
         Some(SEND_MJ * sent + RECEIVE_MJ * self.received? as f64)

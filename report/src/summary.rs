@@ -108,6 +108,7 @@ impl Report {
         let energy: Option<f64> = nodes.values().map(Node::energy_mj).sum();
         let latencies = calls.iter().filter_map(Call::timing).map(|timing| seconds(timing.latency));
         let starts = log.runs.iter().filter_map(|run| run.start.as_ref());
+        let in_mesh = nodes.values().filter(|node| node.is_in_mesh()).count();
         let summary = Summary {
             nodes: nodes.len() as u64,
             policies: starts.map(|start| start.policy.clone()).collect(),
@@ -116,8 +117,8 @@ impl Report {
             confirmed: those(|call| call.confirmed),
             success: share(delivered as f64, calls.len()),
             transmissions,
-            messages_per_node: share(transmissions as f64, nodes.len()),
-            energy_per_node_mj: energy.and_then(|energy| share(energy, nodes.len())),
+            messages_per_node: share(transmissions as f64, in_mesh),
+            energy_per_node_mj: energy.and_then(|energy| share(energy, in_mesh)),
             latency_s: Latency::of(latencies.collect()),
             clocks: Clocks::of(&calls),
             cut_lines: log.cut_lines,

@@ -151,13 +151,13 @@ section!(Papers, "[papers]", {
 
 section!(Flooding, "[flooding]", {
     jitter_frames: Frames = Number(10.0),
-    sends: Count<1, 16> = Count(1),
+    sends: Count<1, 255> = Count(1),
 });
 
 section!(Finder, "[finder-style]", {
     cluster_percent: Percent = Number(50.0),
     recluster_s: Positive<86_400> = Positive(10.0),
-    sends: Count<1, 16> = Count(4),
+    sends: Count<1, 255> = Count(4),
     retry_frames: Frames = Number(20.0),
 });
 

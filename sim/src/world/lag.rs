@@ -94,3 +94,31 @@ impl<S: Station> World<'_, '_, S> {
         self.now = until;
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::station::Product;
+    use crate::trace::Trace;
+    use crate::{Contender, Job};
+
+    #[test]
+    fn lagging_changes_no_event() {
+        let changes = ["calls.count=12", "nodes.devices.count=150", "failures.nodes-percent=10"];
+        let scenario = Scenario::load("m-help-paper", &changes.map(|it| it.parse().unwrap()));
+        for &policy in &Contender::ALL[..3] {
+            let job = Job { scenario: scenario.as_ref().unwrap(), policy, seed: 1 };
+            let [lagging, prompt] = [true, false].map(|lags| {
+                let mut log = Vec::new();
+                let trace = Trace::new(Some(&mut log), job.seed);
+                let mut world = World::new(job, trace, Product::new).unwrap();
+                world.lag.most = world.lag.most.filter(|_| lags);
+                world.run(&|| {}).unwrap();
+                Vec::from_iter(String::from_utf8(log).unwrap().lines().map(String::from))
+            });
+            assert!(lagging != prompt, "{policy}: no node lagged");
+            let [lagging, prompt] = [lagging, prompt].map(std::collections::BTreeSet::from_iter);
+            assert_eq!(lagging.symmetric_difference(&prompt).next(), None, "{policy}");
+        }
+    }
+}

@@ -1,0 +1,88 @@
+//! `mayday sim`, as it is typed.
+
+use std::fs;
+use std::path::Path;
+use std::process::Command;
+
+use serde_json::Value;
+
+/// The exit code, stdout and stderr.
+fn mayday(folder: &Path, words: &str) -> (i32, String, String) {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_mayday"));
+    let output = command.current_dir(folder).args(words.split(' ')).output().unwrap();
+    let [stdout, stderr] = [output.stdout, output.stderr].map(|it| String::from_utf8(it).unwrap());
+    (output.status.code().unwrap(), stdout, stderr)
+}
+
+fn json(folder: &Path, words: &str) -> Value {
+    let (code, stdout, stderr) = mayday(folder, &format!("{words} --json"));
+    assert_eq!(code, 0, "{stderr}");
+    stdout.parse().unwrap()
+}
+
+#[test]
+fn a_copied_preset_runs_like_the_preset_and_its_log_is_reported_on() {
+    let folder = tempfile::tempdir().unwrap();
+    let here = folder.path();
+    let name = json(here, "sim list")[0]["name"].as_str().unwrap().to_owned();
+    fs::write(here.join("mine.toml"), mayday(here, &format!("sim show {name}")).1).unwrap();
+    let run = json(here, &format!("sim run {name} --seed 7 --set calls.count=5"));
+    for _again in 0..2 {
+        assert_eq!(
+            run,
+            json(here, "sim run mine.toml --seed 7 --set calls.count=5 --log run.jsonl")
+        );
+    }
+    let report = json(here, "report run.jsonl");
+    for field in ["calls", "delivered", "confirmed", "transmissions"] {
+        assert!(run[field].is_u64() && run[field] == report[field], "{field}");
+    }
+    for field in ["/reachable", "/airtime_s", "/latency_s/median", "/latency_s/p95"] {
+        assert!(run.pointer(field).unwrap().as_f64().unwrap() > 0.0, "{field}");
+    }
+    assert_eq!(run["estimates"]["success"]["ci95"], Value::Null);
+}
+
+#[test]
+fn a_sweep_draws_each_figure_and_gives_the_numbers_behind_it() {
+    let folder = tempfile::tempdir().unwrap();
+    let here = folder.path();
+    let policies = "--policy m-help,flooding --runs 3";
+    let sweep = json(here, &format!("sim sweep m-help-paper calls.count=2,6 {policies}"));
+    let compared = json(here, &format!("sim compare m-help-paper --set calls.count=6 {policies}"));
+    assert_eq!((&sweep["steps"][1]["outcomes"], &compared[1]["calls"]), (&compared, &18.into()));
+    let csv = fs::read_to_string(here.join("sweep/sweep.csv")).unwrap();
+    assert!(csv.starts_with("calls.count,policy,runs,success,success_ci95,"), "{csv}");
+    let success = compared[1]["estimates"]["success"]["mean"].as_f64().unwrap();
+    assert!(csv.lines().nth(4).unwrap().starts_with(&format!("6,flooding,3,{success},")), "{csv}");
+    for figure in ["success", "mean_latency_s", "messages_per_node", "energy_per_node_mj"] {
+        let svg = fs::read_to_string(here.join(format!("sweep/{figure}.svg"))).unwrap();
+        assert!(["m-help", "flooding", "calls.count"].iter().all(|word| svg.contains(word)));
+    }
+}
+
+#[test]
+fn a_mistake_is_named_and_no_file_is_lost() {
+    let folder = tempfile::tempdir().unwrap();
+    let text = "[radio]\nmodle = 'ble'\n";
+    fs::write(folder.path().join("mine.toml"), text).unwrap();
+    for (words, code, expected) in [
+        ("sim run mine.toml", 1, "mine.toml: line 2: unknown key `modle`"),
+        ("sim run wifi", 1, "give a scenario file, or one of m-help-paper"),
+        ("sim run ble-street --policy flood", 2, "flooding"),
+        ("sim run ble-street --runs 0", 2, "--runs"),
+        ("sim run ble-street --log mine.toml", 1, "is not a simulator's log"),
+        ("sim run ble-street --log a.jsonl --runs 2", 1, "--log takes one run"),
+        ("sim sweep ble-street calls.count=1,x", 2, "`x` is not a number"),
+        ("sim sweep ble-street calls.percent=1,200", 1, "calls.percent: 200 is not between"),
+        ("sim sweep ble-street calls.count=1 --out mine.toml", 1, "cannot write mine.toml"),
+    ] {
+        let (found, stdout, stderr) = mayday(folder.path(), words);
+        assert!(
+            found == code && stdout.is_empty() && stderr.contains(expected),
+            "{words}: {stderr}"
+        );
+    }
+    assert_eq!(fs::read_to_string(folder.path().join("mine.toml")).unwrap(), text);
+    assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);
+}
