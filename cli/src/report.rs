@@ -1,7 +1,6 @@
 //! `report`.
 
 use std::fs::{self, File};
-use std::io::{BufRead, BufReader, Read};
 use std::path::Path;
 
 use anyhow::{Context, ensure};
@@ -11,23 +10,23 @@ use mayday_text::printable;
 use crate::arguments;
 use crate::output::{Output, cannot_write, labelled, tell};
 
-/// `--csv *.jsonl` makes the first log the output, and a log cannot be made again.
-fn spare_logs(option: &str, path: &Path) -> anyhow::Result<()> {
-    let mut first = Vec::new();
-    if path.is_file() {
-        _ = File::open(path)
-            .map(|file| BufReader::new(file.take(64)).read_until(b'\n', &mut first));
-    }
-    let name = path.to_string_lossy();
-    let is_log = first.starts_with(br#"{"v":"#) || name.trim_end_matches(".gz").ends_with(".jsonl");
-    ensure!(!is_log, "{option} would overwrite the log {}; give it another file", printable(&name));
+/// `--csv *.jsonl` makes the first log the output, and neither a log nor a key can be made again.
+fn spare(option: &str, path: &Path) -> anyhow::Result<()> {
+    let name = path.to_string_lossy().to_lowercase();
+    let is_report = [".csv", ".html", ".htm"].iter().any(|ending| name.ends_with(ending));
+    let has_content = path.metadata().is_ok_and(|found| found.is_file() && found.len() > 0);
+    ensure!(
+        is_report || !(has_content || name.contains(".jsonl")),
+        "{option} would overwrite {}, which is no report; give it another file",
+        printable(&path.to_string_lossy())
+    );
     Ok(())
 }
 
 pub fn run(output: Output, arguments: &arguments::Report) -> anyhow::Result<()> {
     let arguments::Report { logs, html, csv } = arguments;
     for (option, path) in [("--html", html), ("--csv", csv)] {
-        path.iter().try_for_each(|path| spare_logs(option, path))?;
+        path.iter().try_for_each(|path| spare(option, path))?;
     }
     ensure!(html.is_none() || html != csv, "--html and --csv name the same file");
     let report = Report::new(Log::open(logs)?);

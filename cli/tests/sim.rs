@@ -72,7 +72,7 @@ fn a_mistake_is_named_and_no_file_is_lost() {
         ("sim run ble-street --policy flood", 2, "flooding"),
         ("sim run ble-street --runs 0", 2, "--runs"),
         ("sim run ble-street --log mine.toml", 1, "is not a simulator's log"),
-        ("sim run ble-street --log a.jsonl --runs 2", 1, "--log takes one run"),
+        ("sim run ble-street --log a.jsonl --runs 2", 2, "cannot be used with"),
         ("sim sweep ble-street calls.count=1,x", 2, "`x` is not a number"),
         ("sim sweep ble-street calls.percent=1,200", 1, "calls.percent: 200 is not between"),
         ("sim sweep ble-street calls.count=1 --out mine.toml", 1, "cannot write mine.toml"),

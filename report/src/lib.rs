@@ -18,6 +18,8 @@ pub use latency::Latency;
 pub use log::{Log, LogError};
 pub use summary::{Clocks, Report, Summary};
 
+/// How the `run` of a simulated node starts.
+pub const SIMULATED_RUN: &str = "sim-";
 /// Millijoules to send one frame, from 5G-SOS's Table 5.
 pub const SEND_MJ: f64 = 0.08;
 /// Millijoules to receive one frame, from the same table.

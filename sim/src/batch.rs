@@ -22,7 +22,7 @@ impl Job<'_> {
 
     /// The same job always gives the same run, and writes the same event log to `log`.
     pub fn run(self, log: Option<&mut dyn Write>, progress: &dyn Fn()) -> Result<Run, RunError> {
-        let (scenario, trace) = (self.scenario, Trace::new(log, self.seed));
+        let (scenario, trace) = (self.scenario, Trace::new(log, self));
         let rule = match self.policy {
             Contender::Product(_) => return World::new(self, trace, Product::new)?.run(progress),
             Contender::Flooding => Rule::Flooding(scenario.flooding.clone()),

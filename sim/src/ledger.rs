@@ -41,8 +41,7 @@ impl Ledger {
         let tally = &mut self.tally;
         for ((&(raised, caller), id), reach) in plan.calls.iter().zip(&self.ids).zip(reaches) {
             tally.calls += 1;
-            // A caller whose battery was flat raised nothing that could have had a path.
-            tally.reachable += u64::from(reach.reachable && id.is_some());
+            tally.reachable += u64::from(reach.reachable);
             tally.confirmed += u64::from(id.is_some_and(|id| is_confirmed(caller, id)));
             let Some(&arrived) = id.and_then(|id| self.arrivals.get(&id)) else { continue };
             tally.delivered_reachable += u64::from(reach.reachable);

@@ -38,7 +38,7 @@ pub enum RunError {
         limit = map::MAX_PAIRS / 1_000_000
     )]
     TooDense(usize),
-    #[error("cannot write the log: {0}")]
+    #[error("cannot write the log")]
     Log(#[from] std::io::Error),
 }
 

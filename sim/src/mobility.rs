@@ -5,7 +5,7 @@ use mayday_proto::time::Moment;
 use crate::map::{Xy, distance};
 
 /// Positions change once a second, so a shorter leg would only cost memory.
-const SHORTEST_LEG_S: f64 = 1.0;
+pub(crate) const SHORTEST_LEG_S: f64 = 1.0;
 
 /// Places with their times in seconds, joined by straight lines.
 #[derive(Clone, Debug)]

@@ -49,7 +49,7 @@ impl Outage {
 pub(crate) struct Device {
     pub name: String,
     pub track: Track,
-    pub battery_percent: f64,
+    pub charge_mj: f64,
     pub accuracy_m: f64,
     /// It has an uplink of its own, and mains power.
     pub gateway: bool,
@@ -77,7 +77,7 @@ impl Plan {
         for (name, group) in &scenario.nodes {
             plan.devices.extend((0..group.len()).map(|at| Device {
                 name: format!("{name}-{at}"),
-                battery_percent: between(rng, group.battery_percent.0),
+                charge_mj: between(rng, group.battery_percent.0) * scenario.energy.percent_mj(),
                 accuracy_m: match group.accuracy_m {
                     Some(span) => between(rng, span.0),
                     // The papers draw LocAcc, which is 1 / (error + 1).
@@ -94,7 +94,7 @@ impl Plan {
                 GatewayKind::Node => plan.devices.push(Device {
                     name: format!("gateway-{at}"),
                     track: Track::still(place),
-                    battery_percent: 100.0,
+                    charge_mj: 100.0 * scenario.energy.percent_mj(),
                     accuracy_m: 5.0,
                     gateway: true,
                     outage: Outage::default(),

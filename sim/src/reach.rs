@@ -30,8 +30,11 @@ pub(crate) fn survey(scenario: &Scenario, plan: &Plan) -> Vec<Reach> {
             layout.move_to(plan.places(now));
             spread(scenario, plan, &mut layout, now, &mut hops);
         }
-        while let Some((&(_, caller), reach)) = calls.next_if(|((at, _), _)| *at >= now) {
-            let hops = hops[caller];
+        while let Some((&(at, caller), reach)) = calls.next_if(|((at, _), _)| *at >= now) {
+            // A battery that a policy's own traffic empties is that policy's miss.
+            let idle_mj = scenario.energy.idle_mw.0 * at.as_secs_f64();
+            let device = &plan.devices[caller];
+            let hops = hops[caller].filter(|_| device.gateway || device.charge_mj > idle_mj);
             *reach = Reach { reachable: hops.is_some(), hops: hops.filter(|_| changes.len() == 1) };
         }
     }

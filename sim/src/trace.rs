@@ -1,21 +1,22 @@
 //! A run as an event log, in the daemon's own format.
 
 use std::fs::File;
+use std::hash::BuildHasher;
 use std::io::{self, Read, Write};
 use std::path::Path;
 use std::time::{Duration, UNIX_EPOCH};
 
+use foldhash::fast::FixedState;
 use mayday_proto::event::{LOG_VERSION, Line};
 use mayday_proto::keys::{NodeId, NodeKey};
 use mayday_proto::time::Moment;
+use mayday_report::SIMULATED_RUN;
 use serde::Serialize;
 
-use crate::Contender;
+use crate::{Contender, Job};
 
 /// Every simulated wall clock starts at 2000-01-01, and is right.
 const EPOCH: Duration = Duration::from_secs(946_684_800);
-
-const RUN_PREFIX: &str = "sim-";
 
 /// The daemon's events that are not the engine's.
 #[derive(Debug, Serialize)]
@@ -29,7 +30,7 @@ pub(crate) enum Housekeeping<'a> {
 pub fn is_own_log(path: &Path) -> bool {
     let mut start = String::new();
     let read = File::open(path).and_then(|file| file.take(64).read_to_string(&mut start));
-    read.is_ok() && (start.is_empty() || start.contains(&format!(r#""run":"{RUN_PREFIX}"#)))
+    read.is_ok() && (start.is_empty() || start.contains(&format!(r#""run":"{SIMULATED_RUN}"#)))
 }
 
 pub(crate) struct Trace<'a> {
@@ -39,8 +40,10 @@ pub(crate) struct Trace<'a> {
 }
 
 impl<'a> Trace<'a> {
-    pub fn new(out: Option<&'a mut dyn Write>, seed: u64) -> Self {
-        Self { out, run: format!("{RUN_PREFIX}{seed}"), failure: None }
+    pub fn new(out: Option<&'a mut dyn Write>, job: Job<'_>) -> Self {
+        // Nodes have the same keys under one seed, so the run must tell such logs apart.
+        let mark = FixedState::default().hash_one(format!("{job:?}")) as u32;
+        Self { out, run: format!("{SIMULATED_RUN}{}-{mark:08x}", job.seed), failure: None }
     }
 
     pub fn is_on(&self) -> bool {

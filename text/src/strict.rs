@@ -45,7 +45,12 @@ pub fn explain(message: &str) -> String {
         .into_iter()
         .find_map(|(start, kind)| Some((message.strip_prefix(start)?.rsplit_once("`, e")?, kind)));
     let Some(((wrong, expected), kind)) = unknown else {
-        return printable(&message.trim().chars().take(3 * QUOTED).collect::<String>());
+        let message = printable(&message.trim().chars().take(3 * QUOTED).collect::<String>());
+        let whole = ["i64", "u64", "u32", "u16", "u8"].map(|kind| (kind, "a whole number"));
+        let plain = whole.into_iter().chain([("f64", "a number")]).find_map(|(kind, words)| {
+            Some(format!("{}expected {words}", message.strip_suffix(&format!("expected {kind}"))?))
+        });
+        return plain.unwrap_or(message);
     };
     let (wrong, known) = (quote(wrong), Vec::from_iter(expected.split('`').skip(1).step_by(2)));
     let likeness = |right: &str| strsim::jaro_winkler(&wrong.to_lowercase(), right);
@@ -112,6 +117,7 @@ mod tests {
     #[test]
     fn a_wrong_line_is_quoted_short_and_harmless() {
         assert!(mistake("\n\nport = 'x'").ends_with("\n    port = 'x'"));
+        assert!(mistake("port = 1.5").contains("expected a whole number\n"));
         assert!(mistake("state-dir = “a”").contains("curly quotes"));
         assert!(!mistake("\"\\u001b[2J\" = 1").contains('\x1b'));
         assert!(mistake(&format!("port = {}", "[".repeat(100_000))).len() < 400);

@@ -26,8 +26,8 @@ pub enum Sim {
         /// One of the product's policies, or a baseline
         #[arg(long, default_value = "adaptive", ignore_case = true, value_parser = policy())]
         policy: Contender,
-        /// Write every node's events, for `mayday report`
-        #[arg(long, value_name = "FILE")]
+        /// Write every node's events in one run, for `mayday report`
+        #[arg(long, value_name = "FILE", conflicts_with = "runs")]
         log: Option<PathBuf>,
     },
     /// Run several policies on the same seeds

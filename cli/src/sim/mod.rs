@@ -15,6 +15,9 @@ use serde_json::json;
 use crate::output::{Output, cannot_write, labelled, say, tell};
 use arguments::{Sim, Swept, Trial};
 
+/// Nodes times calls.
+const LARGE_FLOOD: usize = 50_000_000;
+
 pub fn run(output: Output, command: Sim) -> anyhow::Result<()> {
     match command {
         Sim::List => list(output),
@@ -74,6 +77,16 @@ impl Trial {
         let jobs = Vec::from_iter(cases.clone().flat_map(|(scenario, policy)| {
             seeds.clone().map(move |seed| Job { scenario, policy, seed })
         }));
+        let floods = |job: &Job<'_>| {
+            let held = job.scenario.count_nodes() * job.scenario.count_calls();
+            job.policy == Contender::Flooding && held > LARGE_FLOOD
+        };
+        if jobs.iter().any(floods) {
+            tell(
+                "warning: under flooding every node holds every call, which here can take an hour \
+                 and over 10 GiB a run; choose other policies with --policy",
+            );
+        }
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         let bar = progress_bar(jobs.len());
         let runs = run_all(&jobs, self.jobs.map_or(cores, usize::from), &|| bar.inc(1))?;
@@ -88,7 +101,6 @@ impl Trial {
         policy: Contender,
         path: &Path,
     ) -> anyhow::Result<Outcome> {
-        ensure!(self.runs == 1, "--log takes one run; leave --runs out, and choose it by --seed");
         ensure!(
             !path.is_file() || mayday_sim::is_own_log(path),
             "{}: it exists, and is not a simulator's log; give --log another file",

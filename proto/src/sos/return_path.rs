@@ -4,7 +4,9 @@
 //! who overheard the call, and tells the node before that the receipt arrived.
 
 use std::sync::Arc;
+use std::time::Duration;
 
+use super::adaptive::EVERYONE_JOINS;
 use super::air::{Air, Cargo, Phase, log_silenced};
 use super::gradient::Claim;
 use super::policy::Relay;
@@ -89,12 +91,21 @@ pub(super) fn answer(
         let (ticket, slot) = (Ticket::draw(&mut node.chance, 1.0), node.chance.fraction());
         let link = node.link(link);
         let faint = signal.is_some_and(Dbm::is_faint);
-        // In a crowd, somebody nearer holds it too, and a named node's silence brings a repeat.
-        if link.is_crowded() && (faint || (copy.next.is_some() && !copy.repeated && !copy.asking)) {
+        // In a crowd, somebody nearer probably holds it too, and a named node's silence brings a
+        // repeat. A sender that keeps retrying shows that neither came true.
+        let young = copy.attempt < EVERYONE_JOINS;
+        let left_to_others = match copy.asking {
+            true => faint,
+            false => young && (faint || (copy.next.is_some() && !copy.repeated)),
+        };
+        if link.is_crowded() && left_to_others {
             return;
         }
         let window = link.stretch(node.now, link.timing.window).mul_f64(0.25 + 0.75 * slot);
-        Phase::Waiting(node.now + window + link.thinning(node.now, link.crowd.size(), ticket))
+        let last = if faint { link.timing.turn * 2 } else { Duration::ZERO };
+        Phase::Waiting(
+            node.now + last + window + link.thinning(node.now, link.crowd.size(), ticket),
+        )
     };
     // A node that only asked never sent the call onward, so the receipt stops with it.
     let next = (!copy.asking).then_some(copy.sender);

@@ -165,3 +165,24 @@ fn being_named_again_does_not_send_a_call_to_the_back_of_the_queue() {
     });
     assert_eq!(Vec::from_iter(sent.take(3)), ids[..3]);
 }
+
+#[test]
+fn a_sender_that_keeps_retrying_is_answered_even_if_it_is_faint_or_names_another() {
+    for (dbm, next) in [(-89, None), (-60, Some(key(50).id()))] {
+        let mut net = slow_node();
+        net.join(&[0, DISPATCH]);
+        let id = hear(&mut net, (20, 1), None, |hints| hints.next = Some(key(0).id()));
+        net.run(secs(600));
+        assert!(net.view(0, id).confirmed);
+        net.part(0, DISPATCH);
+        gather(&mut net);
+        for (attempt, answers) in [(0, 0), (2, 1)] {
+            net.air.clear();
+            hear(&mut net, (21, 1), Some(dbm), |hints| {
+                (hints.attempt, hints.next) = (attempt, next)
+            });
+            net.run(secs(200));
+            assert_eq!(net.air.iter().filter(|sent| sent.has_receipt()).count(), answers);
+        }
+    }
+}

@@ -15,6 +15,8 @@ use line::{Event, Line};
 pub(crate) use record::{Hop, Micros, Place, Record, RunId, SECOND, Start, What, seconds};
 
 /// One start of one node.
+use crate::SIMULATED_RUN;
+
 #[derive(Clone, Debug)]
 pub(crate) struct Run {
     pub node: NodeId,
@@ -87,6 +89,15 @@ impl Log {
     pub(crate) fn settle(&mut self) {
         let mut ids = Vec::from_iter(self.run_ids.drain());
         ids.sort_unstable();
+        // A simulated node never restarts.
+        let simulated = |((_, run), _): &((NodeId, String), RunId)| run.starts_with(SIMULATED_RUN);
+        if ids.windows(2).any(|two| two[0].0.0 == two[1].0.0 && two.iter().all(simulated)) {
+            self.warnings.push(
+                "these figures mean little: the logs are of different simulations with one seed, \
+                 whose nodes and calls share ids; report on each by itself"
+                    .into(),
+            );
+        }
         let mut renamed = vec![RunId(0); ids.len()];
         (0..).zip(&ids).for_each(|(new, (_, old))| renamed[old.index()] = RunId(new));
         self.runs = ids.iter().map(|(_, old)| self.runs[old.index()].clone()).collect();

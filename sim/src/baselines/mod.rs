@@ -254,8 +254,9 @@ impl Station for Baseline {
 
     fn tell_coverage(&mut self, uplink: bool) {
         if uplink && !self.covered {
-            let unsent = self.ready.iter().filter(|call| self.held[*call].sends_left > 0);
-            self.to_post.extend(unsent);
+            let in_hand = |held: &Held| !held.confirmed && (held.sends_left > 0 || held.hops == 1);
+            let calls = self.held.iter().filter(|(_, held)| in_hand(held));
+            self.to_post.extend(calls.map(|(call, _)| call));
         }
         self.covered = uplink;
     }

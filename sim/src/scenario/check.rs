@@ -1,7 +1,11 @@
 //! What is wrong only in the light of another key.
 
-use super::{GatewayKind, Group, MAX_NODES, Scenario};
-use crate::map::Xy;
+use super::{GatewayKind, Group, MAX_NODES, Model, Scenario};
+use crate::map::{Xy, distance};
+use crate::mobility::SHORTEST_LEG_S;
+
+/// The tracks take about 1 GB at this.
+const MAX_LEGS: f64 = 20e6;
 
 fn require(holds: bool, problem: impl FnOnce() -> String) -> Result<(), String> {
     if holds { Ok(()) } else { Err(problem()) }
@@ -19,6 +23,15 @@ impl Scenario {
         for (name, group) in &self.nodes {
             self.check_group(name, group)?;
         }
+        let legs: f64 = self.nodes.values().map(|group| self.count_legs(group)).sum();
+        require(legs <= MAX_LEGS, || {
+            format!(
+                "the nodes would turn about {:.0} million times, and the limit is {} million; \
+                 lower a `count` or `speed-m-s`, or raise `pause-s`",
+                legs / 1e6,
+                MAX_LEGS / 1e6
+            )
+        })?;
         let (gateways, calls) = (&self.gateways, &self.calls);
         self.check_places("gateways.at", &gateways.at)?;
         require(gateways.at.is_empty() || gateways.len() <= gateways.at.len(), || {
@@ -48,6 +61,36 @@ impl Scenario {
         require(self.radio.hears.is_none() || gateways.kind == GatewayKind::Node, || {
             "`radio.hears` leaves nodes no place, so `gateways.kind` must be \"node\"".into()
         })
+    }
+
+    /// About how many straight legs the group's nodes travel in all.
+    fn count_legs(&self, group: &Group) -> f64 {
+        let round = group.stops.iter().zip(group.stops.iter().cycle().skip(1));
+        let side_m = self.area.width_m.0.max(self.area.height_m.0);
+        let leg_m = match group.stops.len() {
+            0 => group.radius_m.map_or(side_m, |radius| side_m.min(radius.0)) / 3.0,
+            stops => round.map(|(a, b)| distance(*a, *b)).sum::<f64>() / stops as f64,
+        };
+        let leg_s = (leg_m / group.speed_m_s.0).max(SHORTEST_LEG_S) + group.pause_s.0;
+        let run_s = self.calls.interval_s.0 + self.calls.after_s.0;
+        if group.speed_m_s.0 == 0.0 { 0.0 } else { group.len() as f64 * run_s / leg_s }
+    }
+
+    /// Refuses to change a key that would change nothing, as a sweep over it would mislead.
+    pub(super) fn check_heeded(&self, key: &str) -> Result<(), String> {
+        let (model, masts) = (self.radio.model, self.gateways.kind == GatewayKind::Mast);
+        let (heeded, by) = match key {
+            "radio.call-s" => (model == Model::Paper, "the radio model \"paper\""),
+            "radio.fragment-ms" => (model == Model::Ble, "the radio model \"ble\""),
+            "radio.rate-kbit" => (self.radio.has_queue(), "the radio models \"wifi\" and \"wire\""),
+            "radio.fading-db" | "radio.path-loss-exponent" => {
+                (self.radio.is_physical(), "the radio models \"wifi\" and \"ble\"")
+            }
+            "gateways.range-m" => (masts, "gateways of the kind \"mast\""),
+            "gateways.placement" => (self.gateways.at.is_empty(), "gateways with no `at`"),
+            _ => return Ok(()),
+        };
+        require(heeded, || format!("it would change nothing, since it is only for {by}"))
     }
 
     fn check_group(&self, name: &str, group: &Group) -> Result<(), String> {

@@ -102,6 +102,9 @@ impl Scenario {
         for change in changes {
             scenario = change.apply(&mut file).map_err(|problem| wrong(&change.key, problem))?;
         }
+        for Change { key, .. } in changes {
+            scenario.check_heeded(key).map_err(|problem| wrong(key, problem))?;
+        }
         scenario.check().map_err(|problem| wrong(name, problem))?;
         Ok(scenario)
     }

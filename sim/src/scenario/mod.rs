@@ -172,6 +172,13 @@ impl Gateways {
     }
 }
 
+impl Energy {
+    /// One percent of a battery.
+    pub fn percent_mj(&self) -> f64 {
+        self.battery_j.0 * 10.0
+    }
+}
+
 impl Group {
     pub fn len(&self) -> usize {
         self.count.map_or(self.at.len(), |count| count.0 as usize)

@@ -110,7 +110,7 @@ mod tests {
             let job = Job { scenario: scenario.as_ref().unwrap(), policy, seed: 1 };
             let [lagging, prompt] = [true, false].map(|lags| {
                 let mut log = Vec::new();
-                let trace = Trace::new(Some(&mut log), job.seed);
+                let trace = Trace::new(Some(&mut log), job);
                 let mut world = World::new(job, trace, Product::new).unwrap();
                 world.lag.most = world.lag.most.filter(|_| lags);
                 world.run(&|| {}).unwrap();

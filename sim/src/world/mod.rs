@@ -130,7 +130,7 @@ impl<'a, 'log, S: Station> World<'a, 'log, S> {
                 id,
                 on: false,
                 coverage: Coverage::default(),
-                charge_mj: scenario.energy.battery_j.0 * 10.0 * device.battery_percent,
+                charge_mj: device.charge_mj,
                 read_below_mj: f64::INFINITY,
                 traffic: Traffic::default(),
                 timer: None,

@@ -91,8 +91,7 @@ impl<S: Station> World<'_, '_, S> {
         if host.charge_mj >= host.read_below_mj {
             return;
         }
-        let (device, percent_mj) =
-            (&self.plan.devices[node], self.scenario.energy.battery_j.0 * 10.0);
+        let (device, percent_mj) = (&self.plan.devices[node], self.scenario.energy.percent_mj());
         let percent = (host.charge_mj / percent_mj).max(0.0);
         host.read_below_mj = percent.floor() * percent_mj;
         let battery = Power::Battery(Battery { percent, charging: Some(false) });

@@ -25,8 +25,7 @@ fn receipts_count_as_transmissions_in_proportion_to_their_size() {
 
 #[test]
 fn a_datagram_of_several_calls_pays_for_each() {
-    for model in ["radio.model=paper", "radio.model=wifi"] {
-        let words = [model, "radio.call-s=0.002", "radio.fading-db=0"];
+    for words in [["radio.call-s=0.002"; 2], ["radio.model=wifi", "radio.fading-db=0"]] {
         let one = totals(&line(&words), "flooding", 1);
         let five = totals(&line(&[&words[..], &["calls.count=5"]].concat()), "flooding", 1);
         assert!(five.datagrams < five.transmissions && five.transmissions == 10, "{five:?}");
@@ -75,4 +74,20 @@ fn a_flat_node_neither_relays_nor_calls() {
     assert_eq!((relay_dies.reachable, relay_dies.delivered), (1, 0));
     let caller_died = totals(&line(&["energy.idle-mw=20000"]), "flooding", 1);
     assert_eq!((caller_died.calls, caller_died.reachable, caller_died.transmissions), (1, 0, 0));
+}
+
+#[test]
+fn a_caller_that_a_policy_ran_flat_is_that_policys_miss() {
+    let words = ["calls.count=5", "calls.interval-s=600", "energy.battery-j=0.0001"];
+    let run = totals(&line(&words), "flooding", 1);
+    assert_eq!((run.reachable, run.delivered < 5), (5, true));
+}
+
+#[test]
+fn a_caller_that_walks_under_a_mast_delivers_under_every_policy() {
+    let walker = "nodes={ a = { count = 1, stops = [[900, 0], [200, 0]], speed-m-s = 10 } }";
+    let scenario = line(&["gateways.kind=mast", "gateways.range-m=400", walker]);
+    for policy in mayday_sim::Contender::ALL.iter().map(ToString::to_string) {
+        assert_eq!(totals(&scenario, &policy, 1).delivered, 1, "{policy}");
+    }
 }

@@ -7,7 +7,7 @@ use crate::*;
 #[test]
 fn every_policy_delivers_along_a_line_on_every_radio() {
     for model in ["paper", "wifi", "ble", "wire"] {
-        let scenario = line(&[&format!("radio.model={model}"), "radio.fading-db=0"]);
+        let scenario = line(&[&format!("radio.model={model}")]);
         for policy in Contender::ALL.iter().map(Contender::to_string) {
             assert_eq!(totals(&scenario, &policy, 1).delivered, 1, "{policy} on {model}");
         }
@@ -53,4 +53,22 @@ fn in_a_busy_district_adaptive_takes_a_fraction_of_5g_soss_airtime() {
 fn on_a_ble_street_adaptive_delivers_all() {
     let run = totals(&preset("ble-street", &[]), "adaptive", 2);
     assert_eq!((run.reachable, run.delivered), (40, 40));
+}
+
+#[test]
+fn in_part_of_a_wifi_crowd_adaptive_delivers_all_on_less_airtime_than_flooding() {
+    let area = ["area.width-m=300", "area.height-m=300", "gateways.at=[[40, 40]]"];
+    let people = ["nodes.standing.count=200", "nodes.walking.count=50", "calls.after-s=20"];
+    let crowd = preset("wifi-crowd", &[area, people].concat());
+    let [adaptive, flooding] = ["adaptive", "flooding"].map(|policy| totals(&crowd, policy, 1));
+    assert_eq!((adaptive.reachable, adaptive.delivered), (75, 75));
+    assert!(adaptive.airtime_s * 3.0 < flooding.airtime_s, "{adaptive:?} {flooding:?}");
+}
+
+#[test]
+fn between_hamlets_adaptive_delivers_all_that_the_vehicles_can_carry() {
+    let hamlets = preset("partitioned", &["calls.count=12"]);
+    let [adaptive, finder] = ["adaptive", "finder-style"].map(|it| totals(&hamlets, it, 2));
+    assert_eq!(adaptive.delivered_reachable, adaptive.reachable);
+    assert!(finder.delivered < adaptive.delivered);
 }

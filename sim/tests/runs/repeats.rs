@@ -55,3 +55,16 @@ fn a_report_on_the_log_gives_the_simulators_own_figures() {
         assert_near(told.energy_per_node_mj, run.energy_per_node_mj.unwrap());
     }
 }
+
+#[test]
+fn a_report_on_two_simulations_of_one_seed_warns() {
+    let folder = tempfile::tempdir().unwrap();
+    let paths = ["calls.count=1", "calls.count=2"].map(|change| {
+        let path = folder.path().join(change);
+        std::fs::write(&path, trace(jobs(&line(&[change]), "adaptive", 1)[0])).unwrap();
+        path
+    });
+    let warnings = |paths| Report::new(Log::open(paths).unwrap()).summary.warnings.concat();
+    assert_eq!(warnings(&paths[..1]), "");
+    assert!(warnings(&paths).contains("different simulations"));
+}

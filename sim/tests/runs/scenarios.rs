@@ -37,6 +37,7 @@ fn a_wrong_file_is_refused_by_its_line_or_key() {
         ("[calls]\npercent = 101", "line 2: 101 is not between 0 and 100"),
         ("[calls]\ninterval-s = nan", "line 2: NaN is not between"),
         ("[nodes.a]\nbattery-percent = [9, 1]", "line 2: expected [LOW, HIGH]"),
+        ("nodes.a = { count = 99999, speed-m-s = 100 }\ncalls.after-s = 86400", "`speed-m-s`"),
         ("", "there are no nodes"),
         ("[nodes.a]\nat = [[5000, 0]]", "`nodes.a.at` has [5000, 0], outside the area"),
         ("nodes.a.count = 2\ncalls.from = [7]", "`calls.from` names node 7"),
@@ -51,7 +52,8 @@ fn a_wrong_file_is_refused_by_its_line_or_key() {
 fn a_wrong_change_is_refused_by_its_key() {
     for (change, expected) in [
         ("calls.precent=5", "calls.precent: unknown key `precent`; did you mean `percent`?"),
-        ("calls.percent=many", "calls.percent: invalid type"),
+        ("calls.percent=5%", "calls.percent: invalid type: string \"5%\", expected a number"),
+        ("radio.fading-db=1", "radio.fading-db: it would change nothing"),
         (
             "nodes.lines.count=5",
             "nodes.lines.count: there is no such group; this scenario has line",

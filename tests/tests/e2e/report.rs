@@ -135,7 +135,8 @@ fn stdin_is_read_a_cut_is_a_warning_and_a_log_is_never_overwritten() {
     assert_says(&piped.ok(), "Confirmed      1 (100%)");
 
     for (words, expected) in [
-        (&["--csv", "saved", "state"][..], "--csv would overwrite the log saved"),
+        (&["--csv", "saved", "state"][..], "--csv would overwrite saved"),
+        (&["--html", "state/key", "state"], "--html would overwrite state/key"),
         (&["mayday.toml"], "mayday.toml: line 1: this is not an event"),
         (&["absent"], "absent: cannot read it"),
     ] {

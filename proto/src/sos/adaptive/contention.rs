@@ -56,7 +56,10 @@ impl Adaptive {
         }
         let young = copy.attempt < EVERYONE_JOINS;
         let gone_by = crowded && further && young && !copy.repeated;
-        let resting = gone_by || node.now < lane.until || (lane.silenced > 0 && young);
+        // The copy that silenced this node has led nowhere, and no way is known.
+        let dead_end = copy.repeated && copy.distance.is_none() && !crowded;
+        let silenced = node.now < lane.until || (lane.silenced > 0 && young);
+        let resting = gone_by || (silenced && !dead_end);
         let joins = if spent { node.now >= lane.until } else { named || !resting };
         if joins && !record.is_own() {
             self.consider(node, air, record, frame, source, fresh);

@@ -15,8 +15,8 @@ use crate::geo::Point;
 use crate::node::Node;
 use crate::time::Moment;
 
-/// From this attempt on, everyone who holds a call contends to forward it.
-const EVERYONE_JOINS: u8 = 2;
+/// From this attempt on, everyone who holds a call contends to forward or answer it.
+pub(super) const EVERYONE_JOINS: u8 = 2;
 
 /// Rounds in a row in which a node lets others' copies silence it.
 const MAX_SILENCED: u8 = 2;

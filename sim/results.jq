@@ -1,0 +1,65 @@
+# Tables and checks for sim/reproduce, on the JSON of `mayday sim`.
+
+def rounded:
+  if . == null then "-"
+  elif . == 0 then "0"
+  else pow(10; [2 - (fabs | log10 | floor), 0] | max) as $scale | . * $scale | round / $scale | tostring
+  end;
+
+# Rounded down, so that 100 means every call.
+def percent: if . == null then "-" else . * 1e4 + 1e-9 | floor / 100 | tostring end;
+
+def interval(show): (.mean | show) + if .ci95 then " ± " + (.ci95 | show) else "" end;
+
+def row: "| " + join(" | ") + " |";
+
+def cells:
+  [.policy, "\(.delivered_reachable) of \(.reachable)"]
+  + (.estimates | [
+      (.success, .success_at_cut_off | interval(percent)),
+      (.mean_latency_s, .airtime_per_delivered_s, .messages_per_node, .energy_per_node_mj
+        | interval(rounded))
+    ]);
+
+def table:
+  (["", "Policy", "Reachable delivered", "Of all, %", "By the cut-off, %", "Latency, s",
+    "Airtime a call, s", "Messages a node", "mJ a node"] | row),
+  if type == "array" then .[] | [""] + cells
+  elif .steps then .steps[] | [.value | tostring] + (.outcomes[] | cells)
+  else [""] + cells
+  end
+  | if type == "array" then row else . end;
+
+def policy($name): .[] | select(.policy == $name);
+
+def at_least($what; $value; $target): {$what, $value, target: "≥ \($target)", met: ($value >= $target)};
+
+def at_most($what; $value; $target): {$what, $value, target: "≤ \($target)", met: ($value <= $target)};
+
+def delivers($name; $target): at_least("\($name): share of reachable calls"; .success_of_reachable; $target);
+
+def is_prompt($name):
+  at_most("\($name): mean latency ÷ the shortest paths'"; .latency_s.mean / .shortest_latency_s; 2);
+
+def airtime($name; $other; $target):
+  (policy("adaptive").airtime_per_delivered_s / policy($other).airtime_per_delivered_s) as $ratio
+  | at_most("\($name): airtime a delivered call ÷ \($other)'s"; $ratio; $target);
+
+def leads($name):
+  ([.[] | select(.policy != "adaptive") | .delivered] | max) as $best
+  | policy("adaptive")
+  | delivers($name; 0.99), at_least("\($name): calls delivered ÷ the best other's"; .delivered / $best; 1);
+
+def targets:
+  . as [$overload, $load, $city, $town, $crowd, $street, $hamlets]
+  | [
+      ($overload | delivers("5g-sos-overload"; 0.99)),
+      ($load.steps[] | select(.value == 80) | .outcomes | airtime("5g-sos-overload"; "5g-sos"; 0.1)),
+      ($city | delivers("5g-sos-paper"; 0.999), is_prompt("5g-sos-paper")),
+      ($town | policy("adaptive") | delivers("m-help-paper"; 0.999), is_prompt("m-help-paper")),
+      ($crowd | leads("wifi-crowd"), airtime("wifi-crowd"; "flooding"; 0.2)),
+      ($street | leads("ble-street")),
+      ($hamlets | leads("partitioned"))
+    ]
+  | (.[] | [.what, (.value * 1e4 | floor / 1e4 | tostring), .target, if .met then "met" else "MISSED" end] | row),
+    if all(.met) then empty else "A target was missed.\n" | halt_error(1) end;
