@@ -7,11 +7,13 @@ as_root() {
     if [ "$(id -u)" -eq 0 ]; then "$@"; else sudo "$@"; fi
 }
 
-# Takes PROGRAM:PACKAGE pairs, and installs the package of each missing program.
+# Takes PROGRAM:PACKAGE pairs, and installs the package of each missing program. A full path may
+# stand for the program.
 need() {
     missing=
     for pair in "$@"; do
-        command -v "${pair%%:*}" >/dev/null || missing="$missing ${pair#*:}"
+        command -v "${pair%%:*}" >/dev/null || [ -f "/${pair%%:*}" ] ||
+            missing="$missing ${pair#*:}"
     done
     [ -n "$missing" ] || return 0
     if ! command -v apt-get >/dev/null; then

@@ -8,6 +8,7 @@ use clap::{Args, Parser, Subcommand};
 use mayday_proto::geo::Point;
 use mayday_proto::sos::Level;
 
+use crate::setup::arguments::Setup;
 use crate::sim::arguments::Sim;
 
 /// Gets a call for help out when the towers are down.
@@ -67,6 +68,17 @@ pub enum Command {
         #[arg(long, short)]
         follow: bool,
     },
+    /// Write this node's configuration, enrol keys, and put a Wi-Fi interface into the mesh
+    Setup(Setup),
+    /// Say what is wrong with this host, and how to mend it; exit 1 on a problem
+    Doctor {
+        /// The node's configuration [default: the one that maydayd would read]
+        #[arg(long, value_name = "FILE")]
+        config: Option<PathBuf>,
+    },
+    /// Write the man pages and shell completions of both programs
+    #[command(hide = true)]
+    Manuals { dir: PathBuf },
     /// Watch a call cross real nodes on this machine, with no root and no hardware
     Demo,
     /// One of the demo's nodes, so that the demo needs no other program

@@ -4,9 +4,12 @@ mod arguments;
 mod calls;
 mod client;
 mod demo;
+mod doctor;
+mod manuals;
 mod output;
 mod progress;
 mod report;
+mod setup;
 mod sim;
 mod status;
 mod top;
@@ -47,6 +50,9 @@ fn execute(arguments: Arguments) -> anyhow::Result<ExitCode> {
                 say(&output::json(&event)?)?;
             }
         }
+        Command::Setup(setup) => setup::run(output, &setup)?,
+        Command::Doctor { config } => return doctor::run(&node, output, config.as_deref()),
+        Command::Manuals { dir } => manuals::write(&dir)?,
         Command::Demo => demo::run(output)?,
         Command::DemoNode { config } => demo::run_node(&config)?,
     }

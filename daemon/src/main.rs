@@ -1,32 +1,12 @@
 //! `maydayd`: runs a node.
 
 use std::io::Write;
-use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::Parser;
+use mayday_daemon::arguments::{Arguments, Command};
 use mayday_daemon::config::Config;
 use mayday_daemon::state;
-
-/// Runs a mayday node, which passes calls for help on until one reaches dispatch.
-#[derive(Debug, Parser)]
-#[command(name = "maydayd", version)]
-struct Arguments {
-    /// The configuration [default: /etc/mayday/mayday.toml, else
-    /// $XDG_CONFIG_HOME/mayday/mayday.toml, else the built-in defaults]
-    #[arg(long, short, global = true, value_name = "FILE")]
-    config: Option<PathBuf>,
-    #[command(subcommand)]
-    command: Option<Command>,
-}
-
-#[derive(Debug, Subcommand)]
-enum Command {
-    /// Validate the configuration and exit
-    Check,
-    /// Print the node's public key, creating the key if there is none
-    Id,
-}
 
 fn execute(arguments: Arguments) -> anyhow::Result<()> {
     let config = Config::find(arguments.config.as_deref())?;

@@ -1,20 +1,18 @@
 //! Puts a node together. Only a second daemon, or a socket that cannot be made, stops it from
 //! starting: any other part that fails is reported, and calls still go out.
 
-use std::io::IsTerminal;
-
 use anyhow::Context;
 use mayday_proto::keys::Identity;
 use nix::sys::stat::{Mode, umask};
 use tokio::net::TcpListener;
-use tokio::signal::unix::{SignalKind, signal};
+use tokio::signal::unix::{Signal, SignalKind, signal};
 
 use crate::config::{Config, Server};
 use crate::control::server::ControlSocket;
 use crate::http::{self, Token};
-use crate::node::{NO_DISPATCH_KEY, Node, Part};
-use crate::state;
+use crate::node::{Handle, NO_DISPATCH_KEY, Node, Part};
 use crate::uplink::Uplink;
+use crate::{service, state};
 
 /// Checks the files and names that a configuration refers to, and returns its warnings.
 pub fn check(config: &Config) -> anyhow::Result<Vec<&'static str>> {
@@ -32,15 +30,9 @@ fn warnings(config: &Config) -> Vec<&'static str> {
     Vec::from_iter(trusts_none.then_some(NO_DISPATCH_KEY))
 }
 
-/// Runs a node until SIGTERM or SIGINT.
+/// Runs a node until SIGTERM or SIGINT. SIGHUP has it read its configuration again.
 pub fn run(config: Config) -> anyhow::Result<()> {
-    // The journal adds its own time, and a closed stderr must not stop a node.
-    let logger = tracing_subscriber::fmt().with_writer(std::io::stderr).log_internal_errors(false);
-    let logger = logger.with_target(false);
-    _ = match std::io::stderr().is_terminal() {
-        true => logger.try_init(),
-        false => logger.without_time().try_init(),
-    };
+    service::start_logging();
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     let result = runtime.block_on(serve(&config));
     // A name lookup that hangs must not hold up the exit.
@@ -51,6 +43,7 @@ pub fn run(config: Config) -> anyhow::Result<()> {
 async fn serve(config: &Config) -> anyhow::Result<()> {
     let (mut terminate, mut interrupt) =
         (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    let hangup = signal(SignalKind::hangup())?;
     // With a handler, a write past a file-size limit fails like one to a full disk.
     let _file_too_large = signal(SignalKind::from_raw(nix::libc::SIGXFSZ))?;
     umask(Mode::from_bits_truncate(0o077));
@@ -86,15 +79,33 @@ async fn serve(config: &Config) -> anyhow::Result<()> {
     tracing::info!("ready on {}", config.socket.display());
 
     let control = socket.serve(node.handle());
+    tokio::spawn(reload(hangup, config.clone(), node.handle()));
+    service::ready();
     node.run(async {
         tokio::select! {
             _ = terminate.recv() => {}
             _ = interrupt.recv() => {}
             () = control => {}
         }
+        service::stopping();
     })
     .await;
     Ok(())
+}
+
+async fn reload(mut hangup: Signal, running: Config, node: Handle) {
+    while hangup.recv().await.is_some() {
+        let fault = match Config::find(running.file.as_deref()) {
+            Ok(config) => {
+                node.reload(&config).await;
+                let rest = "only [trust] and [sensors] were reloaded; the configuration's other \
+                            changes take a restart, which loses no call";
+                running.needs_restart(&config).then(|| rest.to_owned())
+            }
+            Err(error) => Some(format!("the old configuration is still in force: {error:#}")),
+        };
+        node.set_fault(Part::Config, fault).await;
+    }
 }
 
 async fn serve_dispatch(config: &Config, dispatch: &Server, node: &mut Node) -> anyhow::Result<()> {

@@ -2,7 +2,7 @@
 
 use std::fs::{self, DirBuilder, File, OpenOptions, TryLockError};
 use std::io::{self, ErrorKind, Write};
-use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
+use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt};
 use std::path::Path;
 
 use anyhow::{Context, anyhow, bail};
@@ -10,7 +10,7 @@ use hex::FromHex;
 use mayday_proto::keys::Identity;
 use mayday_text::FileError;
 
-const KEY_FILE: &str = "key";
+pub(crate) const KEY_FILE: &str = "key";
 const KEY_TAG: &str = "mayday-key-v1";
 const MAX_SECRET_FILE: usize = 4096;
 
@@ -56,6 +56,9 @@ pub(crate) fn read_or_create(path: &Path, fresh: &str) -> anyhow::Result<String>
 fn create(path: &Path, text: &str) -> io::Result<()> {
     let draft = path.with_extension(hex::encode(random::<4>()));
     let mut file = OpenOptions::new().write(true).create_new(true).mode(0o600).open(&draft)?;
+    // A key that root makes in the service's directory must be the service's.
+    let dir = fs::metadata(path.parent().unwrap_or(path))?;
+    _ = std::os::unix::fs::fchown(&file, Some(dir.uid()), Some(dir.gid()));
     let written = file.write_all(text.as_bytes()).and_then(|()| file.sync_all());
     let placed = written.and_then(|()| match fs::hard_link(&draft, path) {
         // FAT has no hard links.

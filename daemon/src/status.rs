@@ -27,6 +27,7 @@ pub struct Status {
     pub name: String,
     pub version: String,
     pub uptime_s: u64,
+    pub state_dir: String,
     pub policy: Policy,
     /// Whether calls end at this node.
     pub dispatch: bool,

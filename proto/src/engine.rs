@@ -6,7 +6,7 @@ use crate::event::{DropReason, Event};
 use crate::keys::{Identity, NodeKey, Trust};
 use crate::link::{Link, LinkId, MAX_LINKS, Profile, Source, Traffic};
 use crate::node::{Node, Via};
-use crate::readings::Readings;
+use crate::readings::{Dbm, Readings};
 use crate::sos::papers::PaperSettings;
 use crate::sos::{
     Answer, CallId, CallView, CancelError, DamagedRecord, FindError, Policy, Posted, Progress,
@@ -99,6 +99,14 @@ impl Engine {
         sos.readings_changed(node);
     }
 
+    /// Receipts from a key that is no longer trusted stop counting, and own calls with no receipt
+    /// are signed again to name the new keys.
+    pub fn set_trust(&mut self, now: Moment, trust: &Trust) {
+        let (sos, node) = self.at(now);
+        node.set_trust(trust);
+        sos.trust_changed(node);
+    }
+
     /// Takes back a stored call. At start-up, do this before any link comes up.
     pub fn restore(&mut self, now: Moment, bytes: &[u8]) -> Result<(), DamagedRecord> {
         let (sos, node) = self.at(now);
@@ -148,7 +156,15 @@ impl Engine {
             let link = &mut node.links[source.link.index()];
             link.traffic.frames_received += received;
             link.occupy(node.now, datagram.len);
-            link.crowd.note(node.now, source.address, link.timing.route_life / 4);
+            // Those at the edge of earshot, or passing by, cannot be counted on to pass a call on.
+            let passing = datagram.frames.iter().flatten().any(|frame| match frame {
+                Frame::Call(frame) => frame.hints.moving,
+                Frame::Receipt(frame) => frame.hints.moving,
+                Frame::Station(_) | Frame::Unknown(_) => false,
+            });
+            if !(passing || source.signal.is_some_and(Dbm::is_faint)) {
+                link.crowd.note(node.now, source.address, link.timing.route_life / 4);
+            }
         }
     }
 

@@ -7,6 +7,7 @@
 //! Bad input is an error or a counted drop. A panic means a broken invariant.
 
 mod allowance;
+pub mod ble;
 mod chance;
 mod crowd;
 mod engine;

@@ -54,6 +54,10 @@ impl Profile {
         max_trail: crate::sos::MAX_TRAIL,
     };
 
+    /// A call is 22 advertisements, and BlueZ takes about 150 ms over each.
+    pub const BLE: Self =
+        Self { frame_time: Duration::from_millis(3300), max_datagram: MAX_DATAGRAM, max_trail: 2 };
+
     pub fn airtime(&self, bytes: usize) -> Duration {
         self.frame_time * bytes as u32 / TYPICAL_DATAGRAM as u32
     }

@@ -20,6 +20,9 @@ const AIR_CHECKS: Rate = Rate { burst: 2048, refill: Duration::from_millis(1) };
 /// Signature checks for one client of the uplink endpoint, which may be a proxy for many.
 const POST_CHECKS: Rate = Rate { burst: 16_384, refill: Duration::from_micros(200) };
 
+/// A fix shows a move about once a minute at a walk, so a node counts as moving for this long.
+const STILL_AFTER: Duration = Duration::from_secs(180);
+
 /// How a frame reached this node.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Via {
@@ -58,39 +61,51 @@ pub(crate) struct Node {
     pub uplink_good_until: Option<Moment>,
     pub links: Vec<Link>,
     pub readings: Readings,
+    /// When its fix last showed a move.
+    pub moved_at: Option<Moment>,
     pub chance: Chance,
     pub log: Log,
     air_checks: Allowances<(LinkId, u64)>,
     post_checks: Allowances<u64>,
 }
 
+/// A dispatch node's own key goes first.
+fn trust_of(own: Option<NodeKey>, given: &Trust) -> Trust {
+    let mut dispatch = Vec::from_iter(own);
+    for trusted in &given.dispatch {
+        if !dispatch.contains(trusted) && dispatch.len() < MAX_DISPATCH_KEYS {
+            dispatch.push(*trusted);
+        }
+    }
+    Trust { dispatch, ..given.clone() }
+}
+
 impl Node {
     pub fn new(now: Moment, identity: Identity, settings: &Settings, seed: [u8; 32]) -> Self {
         let mut chance = Chance::new(seed);
         let key = identity.key();
-        let mut dispatch = Vec::from_iter(settings.dispatch.then_some(key));
-        for trusted in &settings.trust.dispatch {
-            if !dispatch.contains(trusted) && dispatch.len() < MAX_DISPATCH_KEYS {
-                dispatch.push(*trusted);
-            }
-        }
         Self {
             now,
             identity,
             key,
             id: key.id(),
             name: settings.name[..settings.name.floor_char_boundary(MAX_NAME)].to_owned(),
-            trust: Trust { dispatch, ..settings.trust.clone() },
+            trust: trust_of(settings.dispatch.then_some(key), &settings.trust),
             is_dispatch: settings.dispatch,
             sends_receipts: settings.receipts || settings.policy == Policy::Adaptive,
             uplink_good_until: None,
             links: Vec::new(),
             readings: Readings::default(),
+            moved_at: None,
             log: Log::new(settings.events),
             air_checks: Allowances::new(AIR_CHECKS, &mut chance),
             post_checks: Allowances::new(POST_CHECKS, &mut chance),
             chance,
         }
+    }
+
+    pub fn set_trust(&mut self, trust: &Trust) {
+        self.trust = trust_of(self.is_dispatch.then_some(self.key), trust);
     }
 
     pub fn link(&self, link: LinkId) -> &Link {
@@ -111,6 +126,10 @@ impl Node {
 
     pub fn in_coverage(&self) -> bool {
         self.is_dispatch || self.uplink_works()
+    }
+
+    pub fn is_moving(&self) -> bool {
+        self.moved_at.is_some_and(|at| self.now.since(at) < STILL_AFTER)
     }
 
     pub fn fresh_fix(&self) -> Option<Fix> {

@@ -8,6 +8,8 @@ use std::path::PathBuf;
 use std::process::Command;
 use std::sync::Mutex;
 
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
 use serde_json::Value;
 use tempfile::TempDir;
 
@@ -135,10 +137,19 @@ impl Node {
 
     /// Stops the daemon as systemd would, and gives its exit code.
     pub fn terminate(&mut self) -> Option<i32> {
-        let mut daemon = self.daemon.take().unwrap();
-        let pid = nix::unistd::Pid::from_raw(daemon.0.id().cast_signed());
-        nix::sys::signal::kill(pid, nix::sys::signal::SIGTERM).unwrap();
-        daemon.0.wait().unwrap().code()
+        self.signal(Signal::SIGTERM);
+        self.daemon.take().unwrap().0.wait().unwrap().code()
+    }
+
+    /// Writes the configuration as it now stands, and has the daemon read it.
+    pub fn reload(&self) {
+        self.maydayd();
+        self.signal(Signal::SIGHUP);
+    }
+
+    fn signal(&self, signal: Signal) {
+        let pid = self.daemon.as_ref().unwrap().0.id().cast_signed();
+        kill(Pid::from_raw(pid), signal).unwrap();
     }
 
     pub fn is_running(&mut self) -> bool {

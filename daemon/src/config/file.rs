@@ -22,6 +22,7 @@ pub struct File {
     pub socket: Option<PathBuf>,
     pub socket_group: Option<String>,
     pub udp: Vec<Udp>,
+    pub ble: Vec<Ble>,
     pub sensors: Sensors,
     pub relay: Relay,
     pub trust: Trust,
@@ -38,6 +39,21 @@ pub struct Udp {
     pub group: Option<Parsed<Group>>,
     #[serde(deserialize_with = "port")]
     pub port: Option<u16>,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
+#[serde(expecting = "a link, under a heading written [[ble]]")]
+pub struct Ble {
+    pub adapter: Option<Parsed<Adapter>>,
+    pub company_id: u16,
+}
+
+impl Default for Ble {
+    fn default() -> Self {
+        // The Bluetooth SIG keeps this one for tests.
+        Self { adapter: None, company_id: 0xffff }
+    }
 }
 
 #[derive(Debug, Deserialize)]
@@ -210,6 +226,10 @@ checked!(Name(String), format!("a name of 1 to {MAX_NAME} bytes, on one line"), 
 checked!(Interface(String), "one interface's name as `ip link` shows it, such as wlan0", |text| {
     let odd = |c: char| c.is_whitespace() || c.is_control() || "/:,*".contains(c);
     ((1..=15).contains(&text.len()) && !text.contains(odd)).then(|| text.to_owned())
+});
+
+checked!(Adapter(String), "an adapter's name as `rfkill` shows it, such as hci0", |text| {
+    text.strip_prefix("hci")?.parse::<u16>().ok().map(|number| format!("hci{number}"))
 });
 
 checked!(Group(IpAddr), "a multicast address, such as 239.255.77.68 or ff12::4d44", |text| {

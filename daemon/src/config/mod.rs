@@ -3,6 +3,7 @@
 mod file;
 pub mod places;
 
+use std::collections::BTreeMap;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -15,6 +16,8 @@ use mayday_proto::link::MAX_LINKS;
 use mayday_proto::sos::papers::PaperSettings;
 use mayday_proto::sos::{MAX_DISPATCH_KEYS, UplinkSettings};
 use reqwest::Url;
+
+use crate::links::interfaces::Interface;
 
 const MAX_FILE: usize = 1024 * 1024;
 /// The size of `sun_path`, less its terminating zero.
@@ -36,6 +39,7 @@ pub struct Config {
     pub(crate) socket_group: Option<String>,
     pub(crate) engine: Settings,
     pub(crate) udp: Vec<Udp>,
+    pub(crate) ble: Vec<Ble>,
     pub(crate) sensors: Sensors,
     pub(crate) uplink: Option<Uplink>,
     pub(crate) dispatch: Option<Server>,
@@ -50,7 +54,14 @@ pub(crate) struct Udp {
     pub group: SocketAddr,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Ble {
+    /// `None` stands for whichever adapter comes first.
+    pub adapter: Option<String>,
+    pub company_id: u16,
+}
+
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Sensors {
     pub gpsd: Option<String>,
     pub power_supply_dir: PathBuf,
@@ -84,6 +95,12 @@ impl Udp {
         Self { interface, group: SocketAddr::new(group.unwrap_or(default), port.unwrap_or(PORT)) }
     }
 
+    /// The one that it names, found or not, or else every Wi-Fi interface.
+    pub fn interfaces<'a>(&'a self, found: &'a BTreeMap<String, Interface>) -> Vec<&'a String> {
+        let wifi = found.iter().filter(|(_, it)| it.wifi.is_some() && self.interface.is_none());
+        self.interface.iter().chain(wifi.map(|(name, _)| name)).collect()
+    }
+
     /// What `status` and the event log call this link on `interface`.
     pub fn name_on(&self, interface: &str) -> String {
         let usual = Self::new(Some(interface.to_owned()), None, None).group == self.group;
@@ -108,7 +125,7 @@ impl Config {
     }
 
     /// Relative paths in `text` start from `base`.
-    fn parse(text: &str, base: &Path) -> anyhow::Result<Self> {
+    pub fn parse(text: &str, base: &Path) -> anyhow::Result<Self> {
         let file: file::File = mayday_text::strict::parse(text)?;
         let resolve = |path: PathBuf| places::resolve(base, &path);
         let keys = |keys: Vec<file::Key>| keys.into_iter().map(|key| key.0).collect();
@@ -136,7 +153,11 @@ impl Config {
             Udp::new(udp.interface.map(|name| name.0.0), udp.group.map(|group| group.0.0), udp.port)
         });
         let mut udp: Vec<_> = links.collect();
-        if udp.is_empty() {
+        let ble = Vec::from_iter(file.ble.into_iter().map(|ble| Ble {
+            adapter: ble.adapter.map(|name| name.0.0),
+            company_id: ble.company_id,
+        }));
+        if udp.is_empty() && ble.is_empty() {
             udp.push(Udp::new(None, None, None));
         }
         let config = Self {
@@ -146,6 +167,7 @@ impl Config {
             socket_group: file.socket_group,
             engine,
             udp,
+            ble,
             sensors: Sensors {
                 gpsd: file.sensors.gpsd.0.0,
                 power_supply_dir: resolve(file.sensors.power_supply_dir),
@@ -169,6 +191,13 @@ impl Config {
         Ok(config)
     }
 
+    /// Whether a reload would leave a difference from `other`: it takes only trust and sensors.
+    pub(crate) fn needs_restart(&self, other: &Self) -> bool {
+        let engine = Settings { trust: self.engine.trust.clone(), ..other.engine.clone() };
+        let reloaded = Self { engine, sensors: self.sensors.clone(), ..other.clone() };
+        format!("{self:?}") != format!("{reloaded:?}")
+    }
+
     /// The rules that span more than one key.
     fn validate(&self) -> anyhow::Result<()> {
         let keys = self.engine.trust.dispatch.len() + usize::from(self.engine.dispatch);
@@ -177,7 +206,15 @@ impl Config {
             "[trust] dispatch: a call can name {MAX_DISPATCH_KEYS} dispatch keys, a dispatch \
              node's own among them, and this makes {keys}"
         );
-        ensure!(self.udp.len() <= MAX_LINKS, "[[udp]]: a node has at most {MAX_LINKS} links");
+        let links = self.udp.len() + self.ble.len();
+        ensure!(links <= MAX_LINKS, "[[udp]] and [[ble]]: a node has at most {MAX_LINKS} links");
+        for (at, ble) in self.ble.iter().enumerate().filter(|_| self.ble.len() > 1) {
+            ensure!(
+                ble.adapter.is_some() && self.ble[..at].iter().all(|it| it.adapter != ble.adapter),
+                "[[ble]] number {}: where there are several, each needs an `adapter` of its own",
+                at + 1
+            );
+        }
         for (at, udp) in self.udp.iter().enumerate() {
             ensure!(!self.udp[..at].contains(udp), "[[udp]] number {} repeats another", at + 1);
             ensure!(

@@ -23,7 +23,8 @@ pub(super) fn config_files() -> impl Iterator<Item = PathBuf> {
 
 pub(super) fn state_dir() -> PathBuf {
     let own = user_dir("XDG_STATE_HOME", ".local/state").filter(|_| !geteuid().is_root());
-    own.unwrap_or_else(|| "/var/lib/mayday".into())
+    // systemd sets this for a unit with `StateDirectory=`.
+    variable("STATE_DIRECTORY").or(own).unwrap_or_else(|| "/var/lib/mayday".into())
 }
 
 /// A user with no runtime directory gets the socket in their state directory.
@@ -34,7 +35,9 @@ fn user_socket() -> Option<PathBuf> {
 }
 
 pub(super) fn daemon_socket() -> PathBuf {
-    user_socket().filter(|_| !geteuid().is_root()).unwrap_or_else(|| SYSTEM_SOCKET.into())
+    let of_unit = variable("RUNTIME_DIRECTORY").map(|dir| dir.join("control.sock"));
+    let own = user_socket().filter(|_| !geteuid().is_root());
+    of_unit.or(own).unwrap_or_else(|| SYSTEM_SOCKET.into())
 }
 
 /// Where a client looks for a node, in order.

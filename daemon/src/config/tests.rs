@@ -12,6 +12,12 @@ fn with_no_link_every_wifi_interface_gets_the_link_local_group() {
 }
 
 #[test]
+fn a_node_with_only_ble_takes_no_wifi() {
+    let config = parse("[[ble]]").unwrap();
+    assert_eq!((config.udp, config.ble), (vec![], vec![Ble { adapter: None, company_id: 0xffff }]));
+}
+
+#[test]
 fn loopback_gets_an_ipv4_group_and_unusual_links_get_longer_names() {
     let config = parse("[[udp]]\ninterface = 'lo'\n[[udp]]\ninterface = 'lo'\nport = 5").unwrap();
     let names = Vec::from_iter(config.udp.iter().map(|udp| udp.name_on("lo")));
@@ -37,6 +43,8 @@ fn each_mistake_says_where_it_is_and_what_to_write() {
         ("[[udp]]\nport = 70000", "line 2: 70000 is not between 1 and 65535"),
         ("[[udp]]\ngroup = '10.0.0.1'", "line 2: expected a multicast address"),
         ("[[udp]]\ninterface = 'lo'\ngroup = 'ff12::1'", "`lo` carries no IPv6 multicast"),
+        ("[[ble]]\nadapter = 'wlan0'", "line 2: expected an adapter's name"),
+        ("[[ble]]\nadapter = 'hci0'\n[[ble]]", "number 2: where there are several"),
         ("[[udp]]\n[[udp]]", "number 2 repeats another"),
         ("[trust]\ndispatch = ['abc']", "line 2: a key is 64 hex digits"),
         ("[sensors]\nposition = { lat = 153.0, lon = -27.2 }", "latitude comes first"),

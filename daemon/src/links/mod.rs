@@ -1,20 +1,24 @@
 //! The node's links. They follow interfaces as those appear, go down and change address.
 
-mod interfaces;
+mod ble;
+pub mod interfaces;
 mod stations;
-mod udp;
+pub mod udp;
 
 use std::net::SocketAddr;
+use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::future::OptionFuture;
 use mayday_proto::Engine;
 use mayday_proto::link::{LinkId, Profile, Source, Traffic};
 use mayday_proto::time::Moment;
-use tokio::sync::mpsc;
+use tokio::sync::{Notify, mpsc};
 
-use crate::config;
+use crate::clock::Clock;
+use crate::config::{self, Config};
 use crate::status::LinkStatus;
+use ble::Ble;
 use interfaces::{Changes, Interface};
 pub use stations::Stations;
 use udp::{Binding, Udp};
@@ -41,6 +45,13 @@ struct Link {
     refusal: Option<String>,
 }
 
+#[derive(Debug)]
+struct BleLink {
+    id: LinkId,
+    name: String,
+    radio: Ble,
+}
+
 /// A link came up, or went down for the given reason.
 #[derive(Debug)]
 pub struct Change {
@@ -52,16 +63,31 @@ pub struct Change {
 pub struct Links {
     wanted: Vec<config::Udp>,
     links: Vec<Link>,
+    /// Until the engine has given each an id.
+    wanted_ble: Vec<config::Ble>,
+    ble: Vec<BleLink>,
+    ble_changed: Arc<Notify>,
+    clock: Clock,
     heard: mpsc::Sender<Heard>,
     changes: Option<Changes>,
     rescan: tokio::time::Interval,
 }
 
 impl Links {
-    pub fn new(wanted: Vec<config::Udp>, heard: mpsc::Sender<Heard>) -> Self {
+    pub fn new(config: &Config, heard: mpsc::Sender<Heard>, clock: Clock) -> Self {
         let mut rescan = tokio::time::interval(RESCAN);
         rescan.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
-        Self { wanted, links: Vec::new(), heard, changes: Changes::subscribe().ok(), rescan }
+        Self {
+            wanted: config.udp.clone(),
+            links: Vec::new(),
+            wanted_ble: config.ble.clone(),
+            ble: Vec::new(),
+            ble_changed: Arc::default(),
+            clock,
+            heard,
+            changes: Changes::subscribe().ok(),
+            rescan,
+        }
     }
 
     /// Returns when it is time to call [`follow`](Self::follow).
@@ -69,18 +95,38 @@ impl Links {
         let announced = OptionFuture::from(self.changes.as_ref().map(Changes::next));
         tokio::select! {
             Some(()) = announced => {}
+            () = self.ble_changed.notified() => {}
             _ = self.rescan.tick() => {}
         }
     }
 
-    /// Brings the links, and the engine's view of them, into line with the interfaces.
+    /// Brings the links, and the engine's view of them, into line with the radios.
     pub fn follow(&mut self, engine: &mut Engine, now: Moment) -> Vec<Change> {
+        let mut changes = self.follow_ble(engine, now);
+        changes.extend(self.follow_interfaces(engine, now));
+        changes
+    }
+
+    fn follow_ble(&mut self, engine: &mut Engine, now: Moment) -> Vec<Change> {
+        for wanted in self.wanted_ble.drain(..) {
+            let name = wanted.adapter.as_ref().map_or("ble".into(), |it| format!("ble:{it}"));
+            let Some(id) = engine.add_link(&name, Profile::BLE) else { continue };
+            let to_node = (self.heard.clone(), Arc::clone(&self.ble_changed));
+            let radio = Ble::open(wanted, id, self.clock.clone(), to_node);
+            self.ble.push(BleLink { id, name, radio });
+        }
+        let changes = self.ble.iter_mut().filter_map(|link| {
+            let problem = link.radio.news()?;
+            engine.set_link_up(now, link.id, problem.is_none());
+            Some(Change { name: link.name.clone(), problem })
+        });
+        changes.collect()
+    }
+
+    fn follow_interfaces(&mut self, engine: &mut Engine, now: Moment) -> Vec<Change> {
         let Ok(interfaces) = interfaces::scan() else { return Vec::new() };
-        let wifi = interfaces.iter().filter(|(_, found)| found.wifi.is_some());
-        let wifi = Vec::from_iter(wifi.map(|(name, _)| name.clone()));
         for wanted in &self.wanted {
-            let named = wanted.interface.as_slice();
-            for interface in if named.is_empty() { &wifi } else { named } {
+            for interface in wanted.interfaces(&interfaces) {
                 let name = wanted.name_on(interface);
                 if self.links.iter().all(|link| link.name != name)
                     && let Some(id) = engine.add_link(&name, Profile::WIFI)
@@ -118,6 +164,10 @@ impl Links {
                 link.send_errors += u64::from(link.refusal.is_some());
             }
         }
+        for link in self.ble.iter().filter(|link| link.radio.is_free()) {
+            engine.set_link_busy(link.id, now);
+            engine.poll_transmit(now, link.id).into_iter().for_each(|it| link.radio.send(it));
+        }
     }
 
     /// The links that are up, but whose latest datagram the kernel refused; and why.
@@ -127,27 +177,35 @@ impl Links {
     }
 
     pub fn traffic(&self, engine: &Engine) -> impl Iterator<Item = (&str, Traffic)> {
-        self.links.iter().map(|link| (link.name.as_str(), engine.traffic(link.id)))
+        let ble = self.ble.iter().map(|link| (&link.name, link.id));
+        let all = self.links.iter().map(|link| (&link.name, link.id)).chain(ble);
+        all.map(|(name, id)| (name.as_str(), engine.traffic(id)))
     }
 
     /// Each link's status, with the table from which to fill in its neighbours.
     pub fn status(&self, engine: &Engine) -> Vec<(LinkStatus, Option<Stations>)> {
-        let status = |link: &Link| {
-            let traffic = engine.traffic(link.id);
-            let status = LinkStatus {
-                name: link.name.clone(),
-                up: link.socket.is_ok(),
-                problem: link.socket.as_ref().err().cloned(),
-                frames_sent: traffic.frames_sent,
-                frames_received: traffic.frames_received,
-                datagrams_sent: traffic.datagrams_sent,
-                bytes_sent: traffic.bytes_sent,
-                send_errors: link.send_errors,
+        let status = |id, name: &str, problem: Option<String>, send_errors| {
+            let Traffic { frames_sent, frames_received, datagrams_sent, bytes_sent } =
+                engine.traffic(id);
+            LinkStatus {
+                name: name.to_owned(),
+                up: problem.is_none(),
+                problem,
+                frames_sent,
+                frames_received,
+                datagrams_sent,
+                bytes_sent,
+                send_errors,
                 neighbours: None,
-            };
-            (status, link.socket.as_ref().ok().and_then(|socket| socket.stations.clone()))
+            }
         };
-        self.links.iter().map(status).collect()
+        let udp = self.links.iter().map(|link| {
+            let problem = link.socket.as_ref().err().cloned();
+            let stations = link.socket.as_ref().ok().and_then(|socket| socket.stations.clone());
+            (status(link.id, &link.name, problem, link.send_errors), stations)
+        });
+        let ble = self.ble.iter().map(|it| (status(it.id, &it.name, it.radio.problem(), 0), None));
+        udp.chain(ble).collect()
     }
 }
 

@@ -5,9 +5,10 @@ use std::io;
 use std::net::{IpAddr, SocketAddr, SocketAddrV6};
 use std::num::NonZeroU32;
 use std::sync::Arc;
+use std::time::Duration;
 
 use mayday_proto::link::{LinkId, Source};
-use mayday_proto::wire::{self, MAX_DATAGRAM};
+use mayday_proto::wire::{self, DatagramBuilder, MAX_DATAGRAM};
 use socket2::{Domain, InterfaceIndexOrAddress, SockRef, Socket, Type};
 use tokio::net::UdpSocket;
 use tokio::sync::mpsc;
@@ -68,7 +69,21 @@ pub struct Udp {
     pub stations: Option<Stations>,
 }
 
-fn open(binding: Binding) -> io::Result<UdpSocket> {
+/// Whether a datagram to the group gets past this host's firewall, both ways. With no hops to
+/// go, it never leaves the host, and with no frames, a node ignores it.
+pub fn loops_back(binding: Binding) -> io::Result<bool> {
+    let socket = open(binding)?;
+    match binding.group {
+        SocketAddr::V4(_) => socket.set_multicast_ttl_v4(0)?,
+        SocketAddr::V6(_) => socket.set_multicast_hops_v6(0)?,
+    }
+    socket.set_nonblocking(false)?;
+    socket.set_read_timeout(Some(Duration::from_secs(1)))?;
+    socket.send_to(&DatagramBuilder::new(MAX_DATAGRAM).finish(), &binding.group.into())?;
+    Ok(std::net::UdpSocket::from(socket).recv(&mut [0]).is_ok())
+}
+
+fn open(binding: Binding) -> io::Result<Socket> {
     let Binding { group, index, source, .. } = binding;
     let socket = Socket::new(Domain::for_address(group), Type::DGRAM, None)?;
     // Several nodes on one host share the port, and hear each other through the loop.
@@ -95,12 +110,12 @@ fn open(binding: Binding) -> io::Result<UdpSocket> {
     }
     // Bound to the group, the socket hears nothing that is sent to the host itself.
     socket.bind(&group.into())?;
-    UdpSocket::from_std(socket.into())
+    Ok(socket)
 }
 
 impl Udp {
     pub fn open(binding: Binding, link: LinkId, heard: mpsc::Sender<Heard>) -> io::Result<Self> {
-        let socket = Arc::new(open(binding)?);
+        let socket = Arc::new(UdpSocket::from_std(open(binding)?.into())?);
         let stations = binding.wifi.and_then(|_| Stations::open(binding.index));
         let receive = receive(Arc::clone(&socket), binding, link, stations.clone(), heard);
         Ok(Self { binding, socket, receiver: tokio::spawn(receive).abort_handle(), stations })

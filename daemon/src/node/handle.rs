@@ -8,7 +8,8 @@ use mayday_proto::time::Moment;
 use mayday_proto::wire::WireError;
 use tokio::sync::{broadcast, mpsc, oneshot, watch};
 
-use super::Node;
+use super::{Node, Part};
+use crate::config::Config;
 use crate::eventlog::Snapshot;
 use crate::status::{Neighbour, Overview, Status};
 
@@ -41,6 +42,16 @@ impl Handle {
         job: impl FnOnce(&mut Engine, Moment) -> T + Send + 'static,
     ) -> T {
         self.ask(|node| job(&mut node.engine, node.clock.now())).await
+    }
+
+    /// Takes up the configuration's trust and sensors.
+    pub async fn reload(&self, config: &Config) {
+        let (trust, sensors) = (config.engine.trust.clone(), config.sensors.clone());
+        self.ask(move |node| node.reload(&trust, sensors)).await;
+    }
+
+    pub async fn set_fault(&self, part: Part, fault: Option<String>) {
+        self.ask(move |node| node.set_fault(part, fault)).await;
     }
 
     pub async fn calls(&self) -> Vec<CallView> {

@@ -63,6 +63,7 @@ pub enum Part {
     Http,
     Token,
     Metrics,
+    Config,
 }
 
 #[derive(Debug)]

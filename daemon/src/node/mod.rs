@@ -7,9 +7,11 @@ mod report;
 mod traffic;
 
 use std::net::SocketAddr;
+use std::path::PathBuf;
 use std::time::{Duration, SystemTime};
 
-use mayday_proto::keys::Identity;
+use futures_util::future::OptionFuture;
+use mayday_proto::keys::{Identity, Trust};
 use mayday_proto::sos::{
     Answer, CallId, DISPATCH_CAPACITY, Posted, Progress, RELAY_CAPACITY, Save,
 };
@@ -17,13 +19,14 @@ use mayday_proto::time::Moment;
 use mayday_proto::wire::Datagram;
 use mayday_proto::{Engine, Settings};
 use tokio::sync::{mpsc, oneshot, watch};
-use tokio::time::{sleep, timeout};
+use tokio::time::{Interval, sleep, timeout};
 
 use crate::clock::{Checkpoint, Clock};
-use crate::config::Config;
+use crate::config::{Config, Sensors};
 use crate::eventlog::EventLog;
 use crate::links::{Heard, Links};
 use crate::sensors::{self, Sensed};
+use crate::service;
 use crate::store::{Outcome, Store};
 use crate::uplink::Uplink;
 pub use handle::Handle;
@@ -44,6 +47,7 @@ const LAST_WRITES: Duration = Duration::from_secs(3);
 pub struct Node {
     engine: Engine,
     settings: Settings,
+    state_dir: PathBuf,
     clock: Clock,
     started: Moment,
     journal: Journal,
@@ -51,6 +55,7 @@ pub struct Node {
     log_fault: watch::Receiver<Option<String>>,
     links: Links,
     heard: mpsc::Receiver<Heard>,
+    sensors: Sensors,
     sensed: watch::Receiver<Sensed>,
     batches: mpsc::Sender<(Save, Checkpoint)>,
     outcomes: mpsc::Receiver<Outcome>,
@@ -86,13 +91,15 @@ impl Node {
         let mut node = Self {
             engine: Engine::new(now, identity, &settings, crate::state::random()),
             settings,
+            state_dir: config.state_dir.clone(),
+            sensors: config.sensors.clone(),
             sensed: sensors::spawn(&config.sensors, &clock),
+            links: Links::new(config, from_links, clock.clone()),
             clock,
             started: now,
             journal: Journal::new(key.id(), lines),
             traffic: TrafficLog::default(),
             log_fault,
-            links: Links::new(config.udp.clone(), from_links),
             heard,
             batches,
             outcomes,
@@ -126,6 +133,7 @@ impl Node {
     /// Runs until `stop` ends, then writes what is still unwritten.
     pub async fn run(mut self, stop: impl Future<Output = ()>) {
         let mut stop = std::pin::pin!(stop);
+        let mut watchdog = service::watchdog_period().map(tokio::time::interval);
         loop {
             self.act();
             let due = self.engine.poll_timeout().into_iter().chain(self.traffic.due()).min();
@@ -144,6 +152,9 @@ impl Node {
                 }
                 () = self.links.may_have_changed() => self.follow_links(),
                 () = sleep(wait.unwrap_or_default()), if wait.is_some() => self.hear_the_rest(),
+                Some(_) = OptionFuture::from(watchdog.as_mut().map(Interval::tick)) => {
+                    service::alive();
+                }
                 () = &mut stop => break,
             }
         }
@@ -218,6 +229,16 @@ impl Node {
         self.traffic.write(self.clock.now(), self.links.traffic(&self.engine), &mut self.journal);
     }
 
+    fn reload(&mut self, trust: &Trust, sensors: Sensors) {
+        self.engine.set_trust(self.clock.now(), trust);
+        // Sensors that have not changed keep their last fix.
+        if sensors != self.sensors {
+            (self.sensed, self.sensors) = (sensors::spawn(&sensors, &self.clock), sensors);
+            self.read_sensors();
+        }
+        tracing::info!("reloaded [trust] and [sensors]");
+    }
+
     fn read_sensors(&mut self) {
         let readings = self.sensed.borrow_and_update().readings;
         self.engine.set_readings(self.clock.now(), readings);
@@ -227,7 +248,8 @@ impl Node {
         let now = self.clock.now();
         for change in self.links.follow(&mut self.engine, now) {
             let (link, problem) = (change.name.as_str(), change.problem.as_deref());
-            tracing::info!("{link} is {}", problem.map_or("up".into(), |p| format!("down: {p}")));
+            let state = problem.map_or("up".into(), |problem| format!("down: {problem}"));
+            tracing::info!(link, "{link} is {state}");
             self.journal.note(now, &Housekeeping::Link { link, up: problem.is_none(), problem });
         }
     }

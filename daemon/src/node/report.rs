@@ -76,6 +76,7 @@ impl Node {
             name: self.settings.name.clone(),
             version: env!("CARGO_PKG_VERSION").into(),
             uptime_s: now.since(self.started).as_secs(),
+            state_dir: self.state_dir.to_string_lossy().into_owned(),
             policy: self.settings.policy,
             dispatch: self.settings.dispatch,
             listen: self.listen.map(|address| address.to_string()),

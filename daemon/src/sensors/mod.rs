@@ -1,7 +1,7 @@
 //! Live readings. Each sensor runs by itself, may be absent, and may come and go.
 
 mod gpsd;
-mod modem;
+pub mod modem;
 mod power;
 
 use mayday_proto::readings::Readings;
@@ -24,6 +24,11 @@ pub struct Sensed {
 struct Board(watch::Sender<Sensed>);
 
 impl Board {
+    /// Until a reload puts other sensors in these ones' place.
+    fn is_read(&self) -> bool {
+        !self.0.is_closed()
+    }
+
     fn update(&self, change: impl FnOnce(&mut Sensed)) {
         self.0.send_if_modified(|sensed| {
             let before = sensed.clone();
@@ -41,7 +46,14 @@ pub fn spawn(config: &Sensors, clock: &Clock) -> watch::Receiver<Sensed> {
     match (config.position, &config.gpsd) {
         (Some(_), _) => {}
         (None, Some(gpsd)) => {
-            _ = tokio::spawn(gpsd::follow(gpsd.clone(), clock.clone(), board.clone()))
+            let (following, board) =
+                (gpsd::follow(gpsd.clone(), clock.clone(), board.clone()), board.clone());
+            tokio::spawn(async move {
+                tokio::select! {
+                    () = following => {}
+                    () = board.0.closed() => {}
+                }
+            });
         }
         (None, None) => board.update(|sensed| sensed.position_problem = Some("gpsd is off".into())),
     }

@@ -20,7 +20,7 @@ const MEASURE_EVERY: u32 = 10;
 
 pub(super) fn follow(board: &Board) {
     let mut bus = None;
-    loop {
+    while board.is_read() {
         bus = bus.filter(|bus: &Connection| bus.channel().is_connected()).or_else(connect);
         let cell = bus.as_ref().ok_or_else(|| "there is no system bus".into()).and_then(strongest);
         board.update(|sensed| {
@@ -31,7 +31,7 @@ pub(super) fn follow(board: &Board) {
     }
 }
 
-fn connect() -> Option<Connection> {
+pub(crate) fn connect() -> Option<Connection> {
     let address = std::env::var("DBUS_SYSTEM_BUS_ADDRESS");
     let address = address.as_deref().unwrap_or("unix:path=/run/dbus/system_bus_socket");
     let mut channel = Channel::open_private(address).ok()?;

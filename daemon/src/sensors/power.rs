@@ -14,7 +14,7 @@ const MAX_SUPPLIES: usize = 64;
 const MAX_FILE: usize = 64 * 1024;
 
 pub(super) fn follow(dir: &Path, board: &Board) {
-    loop {
+    while board.is_read() {
         std::thread::sleep(POLL);
         let power = read(dir);
         board.update(|sensed| sensed.readings.power = power);

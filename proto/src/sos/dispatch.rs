@@ -40,7 +40,8 @@ impl Sos {
             node.log.push(|| Event::Confirmed { call: id, revision, own: true, dispatch });
         }
         let (sender, distance) = (node.id, Some(0));
-        let hints = ReceiptHints { sender, distance, busy: false, next: None, hops, path };
+        let hints =
+            ReceiptHints { sender, distance, busy: false, moving: false, next: None, hops, path };
         let frame = Arc::new(ReceiptFrame { receipt: Arc::clone(receipt.signed()), hints });
         self.prove(node, id, Proof::new(receipt, frame));
         if let Some(record) = self.table.get_mut(id) {

@@ -24,12 +24,18 @@ const BROAD: usize = 4;
 /// What passing on a call and its receipt costs a neighbour, in frame times.
 const RELAY_FRAMES: f64 = 1.6;
 
+/// How long a neighbour is counted on if either is moving: a walk of most of BLE's range.
+const PASSING_LIFE: Duration = Duration::from_secs(20);
+/// A way through a node that is moving counts as this much longer.
+const PASSING_HOPS: u8 = 2;
+
 /// What a frame's hints say about its sender.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Claim {
     pub sender: NodeId,
     pub distance: Option<u8>,
     pub busy: bool,
+    pub moving: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -46,6 +52,7 @@ struct Neighbour {
     id: NodeId,
     link: LinkId,
     distance: u8,
+    heard: Moment,
     until: Moment,
     /// When it should have sent all that it is known to have waiting.
     free_at: Moment,
@@ -117,7 +124,10 @@ impl Gradient {
         if let Some(distance) = claim.distance.filter(|&distance| distance < MAX_DISTANCE) {
             let distance = distance + source.signal.map_or(0, Dbm::extra_hops);
             let free_at = now + if claim.busy { timing.repeat } else { Duration::ZERO };
-            let new = Neighbour { id, link, distance, until: now + timing.route_life, free_at };
+            let passing = claim.moving || node.is_moving();
+            let until = now + if passing { PASSING_LIFE } else { timing.route_life };
+            let distance = distance + if claim.moving { PASSING_HOPS } else { 0 };
+            let new = Neighbour { id, link, distance, heard: now, until, free_at };
             slope.insert(new, node.link(link).is_crowded());
         }
     }
@@ -181,7 +191,7 @@ impl Gradient {
             let had_it = known.id == call.caller.id()
                 || frame.hints.trail.iter().any(|hop| hop.id == known.id);
             // One that has been silent for much longer may have left.
-            !had_it && known.until + timing.trickle_max >= latest.until
+            !had_it && known.heard + timing.trickle_max >= latest.heard
         });
         let best = choices.min_by_key(|known| {
             let sideways = if known.distance < route.distance { 0.0 } else { RELAY_FRAMES };

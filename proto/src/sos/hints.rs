@@ -16,6 +16,7 @@ const NAMES_NEXT: u8 = 1;
 const ASKING: u8 = 1 << 1;
 const REPEATED: u8 = 1 << 2;
 const BUSY: u8 = 1 << 3;
+const MOVING: u8 = 1 << 4;
 const TOWARD_SHIFT: u8 = 5;
 const NO_DISTANCE: u8 = u8::MAX;
 const HOP_PLACED: u8 = 1;
@@ -74,6 +75,8 @@ pub struct CallHints {
     pub repeated: bool,
     /// Frames queue at the sender, so another way may be quicker.
     pub busy: bool,
+    /// The sender is on the move, so its distance will not hold for long.
+    pub moving: bool,
     pub cell: Option<Dbm>,
     /// The time since this revision was signed, as its holders have counted it.
     pub age: Duration,
@@ -93,6 +96,7 @@ impl CallHints {
             asking: false,
             repeated: false,
             busy: false,
+            moving: false,
             cell: None,
             age: Duration::ZERO,
             trail: Vec::new(),
@@ -120,6 +124,7 @@ impl CallFrame {
             asking: flags & ASKING != 0,
             repeated: flags & REPEATED != 0,
             busy: flags & BUSY != 0,
+            moving: flags & MOVING != 0,
             cell: reader.signal()?,
             age: reader.age()?,
             trail: reader.list(MAX_TRAIL, "trail", Hop::read)?,
@@ -133,7 +138,8 @@ impl CallFrame {
         let flags = flag(hints.next.is_some(), NAMES_NEXT)
             | flag(hints.asking, ASKING)
             | flag(hints.repeated, REPEATED)
-            | flag(hints.busy, BUSY);
+            | flag(hints.busy, BUSY)
+            | flag(hints.moving, MOVING);
         out.extend([flags | hints.toward << TOWARD_SHIFT, hints.hops, hints.attempt]);
         out.extend(hints.sender.0);
         write_distance(out, hints.distance);

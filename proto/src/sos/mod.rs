@@ -18,6 +18,7 @@ mod policy;
 mod receipt;
 mod record;
 mod records;
+mod retrust;
 mod return_path;
 mod saving;
 mod table;

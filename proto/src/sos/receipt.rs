@@ -9,6 +9,7 @@ use crate::wire::{Body, FRAME_HEADER, Reader, Signed, Verified, WireError, flag}
 
 const NAMES_NEXT: u8 = 1;
 const BUSY: u8 = 1 << 1;
+const MOVING: u8 = 1 << 2;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Receipt {
@@ -52,6 +53,8 @@ pub struct ReceiptHints {
     pub distance: Option<u8>,
     /// Frames queue at the sender, so another way may be quicker.
     pub busy: bool,
+    /// The sender is on the move, so its distance will not hold for long.
+    pub moving: bool,
     /// The neighbour that should pass the receipt on towards the caller.
     pub next: Option<NodeId>,
     /// The hops that the call took to dispatch.
@@ -76,6 +79,7 @@ impl ReceiptFrame {
             sender: node_id(reader)?,
             distance: read_distance(reader)?,
             busy: flags & BUSY != 0,
+            moving: flags & MOVING != 0,
             next: reader.when(flags & NAMES_NEXT != 0, node_id)?,
             path: reader.list(MAX_TRAIL, "path", node_id)?,
         };
@@ -92,7 +96,9 @@ impl ReceiptFrame {
     pub(crate) fn write(&self, out: &mut Vec<u8>) {
         let hints = &self.hints;
         self.receipt.write(out);
-        let flags = flag(hints.next.is_some(), NAMES_NEXT) | flag(hints.busy, BUSY);
+        let flags = flag(hints.next.is_some(), NAMES_NEXT)
+            | flag(hints.busy, BUSY)
+            | flag(hints.moving, MOVING);
         out.extend([flags, hints.hops]);
         out.extend(hints.sender.0);
         write_distance(out, hints.distance);

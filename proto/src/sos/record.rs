@@ -171,6 +171,11 @@ impl Record {
         }
     }
 
+    /// A key that is no longer trusted proves nothing. A cancel was news for that key alone.
+    pub fn keeps_receipt_of(&self, node: &Node, dispatch: &NodeKey) -> bool {
+        self.call.content.cancelled || self.counts(node, dispatch)
+    }
+
     /// Whether this node is a dispatch at which the call ends.
     pub fn ends_here(&self, node: &Node) -> bool {
         node.is_dispatch && self.counts(node, &node.key)

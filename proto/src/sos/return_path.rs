@@ -221,8 +221,8 @@ impl Sos {
         }
         let Some(record) = self.table.get_mut(id) else { return true };
         if let Some(source) = via.source() {
-            let ReceiptHints { sender, distance, busy, .. } = *hints;
-            let claim = Claim { sender, distance, busy };
+            let ReceiptHints { sender, distance, busy, moving, .. } = *hints;
+            let claim = Claim { sender, distance, busy, moving };
             self.air.gradient.learn(node, dispatch.fingerprint(), source, claim);
             overheard(node, &mut self.air, record, source.link, hints);
         } else {

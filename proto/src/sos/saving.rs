@@ -130,10 +130,8 @@ impl Stored {
             storage: Storage::Durable,
             ..Record::new(node, call, arrival)
         };
-        // A key that is no longer trusted proves nothing. A cancel was news for that key alone.
-        let receipt = self.receipt.filter(|frame| {
-            record.call.content.cancelled || record.counts(node, &frame.receipt.claimed().dispatch)
-        });
+        let receipt =
+            self.receipt.filter(|it| record.keeps_receipt_of(node, &it.receipt.claimed().dispatch));
         record.proof = receipt.map(|frame| {
             Proof::new(Verified::from_store(Arc::clone(&frame.receipt)), Arc::new(frame))
         });

@@ -47,8 +47,14 @@ pub(super) fn receipt_frame(
     } else {
         gradient.route_to(node, dispatch.fingerprint()).map(|route| route.distance)
     };
-    let hints =
-        ReceiptHints { sender: node.id, distance, busy: false, next, ..proof.frame.hints.clone() };
+    let hints = ReceiptHints {
+        sender: node.id,
+        distance,
+        busy: false,
+        moving: node.is_moving(),
+        next,
+        ..proof.frame.hints.clone()
+    };
     ReceiptFrame { receipt: Arc::clone(proof.receipt.signed()), hints }
 }
 
@@ -95,7 +101,7 @@ impl Sos {
             frame.hints.asking = reason == Speech::Ask;
             frame.hints.repeated = reason == Speech::Repeat;
             if let Some(route) = route {
-                frame.hints.busy = busy;
+                (frame.hints.busy, frame.hints.moving) = (busy, node.is_moving());
                 (frame.hints.distance, frame.hints.toward) = (Some(route.distance), route.toward);
                 frame.hints.next = route.next.map(|(next, _)| next);
             }

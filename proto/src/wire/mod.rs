@@ -8,6 +8,7 @@ use std::sync::Arc;
 pub(crate) use fields::{Reader, Writer, flag};
 pub use signed::{Body, Signed, Verified};
 
+use crate::keys::NodeId;
 use crate::sos::{CallFrame, ReceiptFrame};
 
 pub const MAGIC: [u8; 2] = *b"MY";
@@ -97,6 +98,16 @@ fn split(bytes: &[u8], limit: usize) -> Result<impl Iterator<Item = RawFrame<'_>
 pub fn station(datagram: &[u8]) -> Option<[u8; 6]> {
     let mut frames = split(datagram, MAX_DATAGRAM).ok()?.flatten();
     frames.find(|(kind, _)| *kind == STATION).and_then(|(_, body)| body.first_chunk().copied())
+}
+
+/// The node that a datagram's first call or receipt names as its sender.
+pub fn sender(datagram: &[u8]) -> Option<NodeId> {
+    let frames = Datagram::decode(datagram, MAX_DATAGRAM).ok()?.frames;
+    frames.into_iter().flatten().find_map(|frame| match frame {
+        Frame::Call(frame) => Some(frame.hints.sender),
+        Frame::Receipt(frame) => Some(frame.hints.sender),
+        Frame::Station(_) | Frame::Unknown(_) => None,
+    })
 }
 
 /// Adds the sender's Wi-Fi address to a datagram built for [`Profile::WIFI`](crate::link::Profile).

@@ -186,3 +186,37 @@ fn a_sender_that_keeps_retrying_is_answered_even_if_it_is_faint_or_names_another
         }
     }
 }
+
+#[test]
+fn a_moving_neighbour_is_a_last_resort_and_soon_forgotten() {
+    let passes = |net: &mut Net| {
+        hear(net, (10, 10), None, |hints| {
+            (hints.distance, hints.next, hints.moving) = (Some(1), Some(key(998).id()), true);
+        });
+    };
+    let mut net = slow_node();
+    passes(&mut net);
+    assert_eq!(first_hop(&mut net), (10, 4));
+    net.run(secs(11));
+    let id = net.call();
+    net.run(secs(10));
+    assert_eq!(net.forwards(0, id)[0].next, None);
+
+    let mut net = slow_node();
+    introduce(&mut net, 11, 2, false, None);
+    passes(&mut net);
+    assert_eq!(first_hop(&mut net), (11, 3));
+}
+
+#[test]
+fn a_node_says_that_it_is_moving_for_three_minutes_after_its_fix_does() {
+    for (later_s, moving) in [(0, true), (200, false)] {
+        let mut net = slow_node();
+        [0.0, 100.0].into_iter().for_each(|north_m| net.set_fix(0, north_m));
+        net.run(secs(later_s));
+        introduce(&mut net, 10, 1, false, None);
+        first_hop(&mut net);
+        let mayday_proto::wire::Frame::Call(sent) = &net.air[0].frames()[0] else { panic!() };
+        assert_eq!(sent.hints.moving, moving);
+    }
+}

@@ -1,5 +1,6 @@
 //! Short stories about whole engines on a virtual clock.
 
+mod advertisements;
 mod caller;
 mod crowds;
 mod delivery;

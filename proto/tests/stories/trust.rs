@@ -9,6 +9,7 @@ use crate::net::*;
 fn receipt(signer: usize, id: CallId, version: Version) -> Vec<u8> {
     let hints = ReceiptHints {
         busy: false,
+        moving: false,
         sender: key(signer).id(),
         distance: Some(0),
         next: None,
@@ -133,4 +134,24 @@ fn a_receipt_from_a_key_that_is_no_longer_trusted_stops_counting() {
     assert_eq!((net.state(0, id), net.view(0, id).confirmed_by), (Some(State::Queued), None));
     net.confirm(id, secs(2));
     assert_eq!(net.view(0, id).confirmed_by, Some(key(2)));
+}
+
+#[test]
+fn a_change_of_trust_takes_effect_without_a_restart() {
+    let mut net = Net::chain(2, 0);
+    net.hosts[0].settings.trust.dispatch = vec![key(7)];
+    let mut net = net.started();
+    let id = net.call();
+    let trust = |net: &mut Net, node, dispatch: usize| {
+        let (now, dispatch, responders) = (net.now, vec![key(dispatch)], vec![key(0)]);
+        net.engine(node).set_trust(now, &mayday_proto::keys::Trust { dispatch, responders });
+    };
+    for (dispatch, confirmed) in [(7, false), (2, true), (2, true), (7, false), (2, true)] {
+        trust(&mut net, 0, dispatch);
+        net.run(secs(5));
+        assert_eq!(net.view(0, id).confirmed, confirmed);
+    }
+    assert_eq!((net.view(0, id).revision, net.view(2, id).enrolled), (4, false));
+    trust(&mut net, 2, 7);
+    assert!(net.view(2, id).enrolled && net.view(2, id).confirmed);
 }

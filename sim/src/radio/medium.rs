@@ -2,13 +2,14 @@
 
 use std::time::Duration;
 
+use mayday_proto::ble;
 use mayday_proto::readings::Dbm;
 use mayday_proto::time::Moment;
 use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
-use super::{ADVERTISEMENT_S, ADVERTISING_EVENTS, FRAGMENT, SENSITIVITY_DBM};
+use super::{ADVERTISEMENT_S, SENSITIVITY_DBM};
 use crate::map::Near;
 use crate::scenario::{Model, Radio};
 
@@ -155,15 +156,21 @@ impl Medium {
         landing
     }
 
-    /// The chance that a scanner catches every fragment, with this many other advertisers in
+    /// The chance that a scanner catches enough fragments, with this many other advertisers in
     /// earshot on average, while it advertises for the share `own` of the time itself.
     fn fragments_arrive(&self, bytes: usize, others: f64, own: f64) -> f64 {
-        let interval_s = self.radio.fragment_ms.0 / 1e3 / f64::from(ADVERTISING_EVENTS);
+        let interval_s = self.radio.fragment_ms.0 / 1e3;
         let clear = |packets: f64| (1.0 - packets * ADVERTISEMENT_S / interval_s).max(0.0);
         // Another's packet spoils this one if they overlap at all; its own three deafen a scanner.
         let caught = (1.0 - SCAN_GAP) * clear(2.0).powf(others) * clear(4.0 * own);
-        let fragment = 1.0 - (1.0 - caught).powi(ADVERTISING_EVENTS as i32);
-        fragment.powi(bytes.div_ceil(FRAGMENT) as i32)
+        let (needed, sent) = (ble::needed(bytes), ble::sent(ble::needed(bytes)));
+        // The binomial's terms, from all caught down to just enough.
+        let (mut ways, mut chance) = (1.0, 0.0);
+        for count in (needed..=sent).rev() {
+            chance += ways * caught.powi(count as i32) * (1.0 - caught).powi((sent - count) as i32);
+            ways *= count as f64 / (sent - count + 1) as f64;
+        }
+        chance
     }
 }
 
@@ -176,7 +183,7 @@ mod tests {
 
     fn medium(model: Model, fading_db: f64) -> Medium {
         let radio = Radio { model, fading_db: Number(fading_db), ..Radio::default() };
-        Medium::new(&radio, 40, ChaCha8Rng::seed_from_u64(0))
+        Medium::new(&radio, 200, ChaCha8Rng::seed_from_u64(0))
     }
 
     fn at(micros: u64) -> Moment {
@@ -232,9 +239,9 @@ mod tests {
     fn ble_loses_more_in_a_crowd() {
         assert!(share_heard(&mut medium(Model::Ble, 0.0), 10.0) > 0.98);
         let mut air = medium(Model::Ble, 0.0);
-        (2..32).for_each(|other| drop(air.begin(at(0), other, &only(0, 10.0))));
-        // Each advertisement is caught with 0.9 × 0.9774^30, and (1 - 0.546³)⁹ is 0.20.
+        (2..152).for_each(|other| drop(air.begin(at(0), other, &only(0, 10.0))));
+        // Each fragment is caught with 0.9 × 0.99499^150 = 0.423, and 10 or more of 22 with 0.47.
         let share = share_heard(&mut air, 10.0);
-        assert!((0.18..0.22).contains(&share), "{share}");
+        assert!((0.44..0.50).contains(&share), "{share}");
     }
 }

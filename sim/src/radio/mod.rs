@@ -4,6 +4,7 @@ mod medium;
 
 use std::time::Duration;
 
+use mayday_proto::ble;
 use mayday_proto::link::{Profile, TYPICAL_DATAGRAM};
 use mayday_proto::wire::{Datagram, Frame};
 
@@ -15,10 +16,7 @@ use crate::scenario::{Model, Radio};
 const PREAMBLE_S: f64 = 192e-6;
 const WIFI_HEADERS: usize = 9 + 8 + 40 + 8 + 28;
 
-/// A legacy advertisement holds 27 bytes, and a fragment must name its frame in four of them.
-const FRAGMENT: usize = 23;
-/// Each fragment is advertised this often, each time on three channels.
-const ADVERTISING_EVENTS: u32 = 3;
+/// Each fragment is advertised once, on three channels, for this long on each.
 const ADVERTISEMENT_S: f64 = 376e-6;
 
 const SENSITIVITY_DBM: f64 = -90.0;
@@ -55,7 +53,7 @@ impl Radio {
         match self.model {
             Model::Wifi | Model::Wire => Profile::WIFI,
             Model::Paper => Profile { frame_time, ..Profile::WIFI },
-            Model::Ble => Profile { frame_time, max_trail: 2, ..Profile::WIFI },
+            Model::Ble => Profile { frame_time, ..Profile::BLE },
         }
     }
 
@@ -66,15 +64,14 @@ impl Radio {
             Model::Paper => self.call_s.0 * calls,
             Model::Wifi => PREAMBLE_S + bits_s(bytes + WIFI_HEADERS),
             Model::Wire => bits_s(bytes + WIFI_HEADERS),
-            Model::Ble => bytes.div_ceil(FRAGMENT) as f64 * self.fragment_ms.0 / 1e3,
+            Model::Ble => ble::sent(ble::needed(bytes)) as f64 * self.fragment_ms.0 / 1e3,
         })
     }
 
     /// How much of that time a signal is on the air.
     pub fn airtime_s(&self, bytes: usize, calls: f64) -> f64 {
-        let advertisements = bytes.div_ceil(FRAGMENT) as u32 * ADVERTISING_EVENTS * 3;
         match self.model {
-            Model::Ble => f64::from(advertisements) * ADVERTISEMENT_S,
+            Model::Ble => ble::sent(ble::needed(bytes)) as f64 * 3.0 * ADVERTISEMENT_S,
             _ => self.duration(bytes, calls).as_secs_f64(),
         }
     }

@@ -80,7 +80,7 @@ section!(Radio, "[radio]", {
     hears: Option<Vec<[u32; 2]>> = None,
     call_s: Positive<3600> = Positive(10.0),
     rate_kbit: Positive<10_000_000> = Positive(1000.0),
-    fragment_ms: Positive<10_000> = Positive(100.0),
+    fragment_ms: Positive<10_000> = Positive(150.0),
     fading_db: Number<20> = Number(4.0),
     path_loss_exponent: Number<6, 2> = Number(3.0),
 });

@@ -196,6 +196,9 @@ impl<'a, 'log, S: Station> World<'a, 'log, S> {
 
     fn finish(mut self, reaches: &[reach::Reach]) -> Result<Run, RunError> {
         for host in &self.hosts {
+            // A datagram is paid for as it ends, and these never will.
+            let unfinished = host.on_air.as_ref().map_or(0, |sending| sending.0.frames.len());
+            self.ledger.tally.energy_mj += unfinished as f64 * self.scenario.energy.send_mj.0;
             let Traffic { frames_sent, frames_received, bytes_sent, .. } = host.traffic;
             let event =
                 Housekeeping::Traffic { link: LINK, frames_sent, frames_received, bytes_sent };

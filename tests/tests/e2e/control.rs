@@ -94,3 +94,25 @@ fn the_sockets_group_decides_who_may_use_it() {
     assert_says(&status(group.gid.as_raw()).ok(), &node.key);
     assert_says(&status(65534).stderr, "join the group that owns that socket");
 }
+
+#[test]
+fn a_reload_takes_up_trust_and_sensors_and_outlives_a_wrong_file() {
+    let channel = mayday_tests::node::Channel::free();
+    let dispatch = Node::dispatch("dispatch").on(channel).started();
+    let mut caller = Node::new("caller").on(channel).started();
+    let id = caller.sos("help");
+    caller = caller.trusting(&dispatch);
+    caller.sensors += "position = { lat = 1.5, lon = 2.5 }";
+    caller.reload();
+    caller.wait_for_state(&id, "delivered");
+    mayday_tests::wait_until("the position", || dispatch.show(&id)["position"]["lat"] == 1.5);
+    assert_eq!(caller.warnings(), "[]");
+    for (top, expected) in
+        [("socket-group = 'x'", "take a restart"), ("nmae = 1", "still in force")]
+    {
+        caller.top = top.into();
+        caller.reload();
+        mayday_tests::wait_until(expected, || caller.warnings().contains(expected));
+    }
+    caller.confirmed_sos("still working");
+}

@@ -86,7 +86,7 @@ impl Adaptive {
     pub fn readings_changed(&mut self, node: &mut Node) {
         let Some(fix) = node.readings.fix else { return };
         if fix.has_left(*self.anchor.get_or_insert(fix.point)) {
-            self.anchor = Some(fix.point);
+            (self.anchor, node.moved_at) = (Some(fix.point), Some(node.now));
             for link in node.link_ids() {
                 if self.beat_on(link).is_some() {
                     self.hurry(node, link);

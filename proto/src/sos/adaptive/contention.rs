@@ -131,7 +131,7 @@ impl Adaptive {
 
 /// A call's hints say how far its sender is from coverage, as a receipt's do.
 fn learn(node: &Node, air: &mut Air, record: &Record, copy: &CallHints, source: Source) {
-    let CallHints { sender, distance, busy, next, .. } = *copy;
+    let CallHints { sender, distance, busy, moving, next, .. } = *copy;
     air.gradient.burden(node, next);
     // A sender that routes through this node, or keeps retrying, knows no way of its own.
     if distance.is_none() || next == Some(node.id) || copy.attempt >= EVERYONE_JOINS {
@@ -139,7 +139,7 @@ fn learn(node: &Node, air: &mut Air, record: &Record, copy: &CallHints, source: 
     } else if let Some(&dispatch) = record.call.content.dispatch.get(usize::from(copy.toward))
         && !copy.asking
     {
-        air.gradient.learn(node, dispatch, source, Claim { sender, distance, busy });
+        air.gradient.learn(node, dispatch, source, Claim { sender, distance, busy, moving });
     }
 }
 

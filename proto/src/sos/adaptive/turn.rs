@@ -74,7 +74,8 @@ pub(super) fn wait(
         () => u32::from(copy.next.is_some() || reason == Speech::Detour),
     };
     // The sender would probably miss a faint node's copy, and the receipt after it.
-    let turns = turns + if inputs.rssi_dbm.is_some_and(Dbm::is_faint) { 2 } else { 0 };
+    let faint = inputs.rssi_dbm.is_some_and(Dbm::is_faint);
+    let turns = turns + if faint && node.link(link).is_crowded() { 2 } else { 0 };
     let rank = inputs.rank.unwrap_or_default();
     let slot = RANK_SHARE * rank + (1.0 - RANK_SHARE) * node.chance.fraction();
     // A node that knows the way goes ahead of those who guess.

@@ -1,0 +1,63 @@
+//! The command line of `mayday setup`. The doc comments here are the `--help` text.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use mayday_proto::keys::NodeKey;
+
+use super::wifi::{Channel, Interface, Mode, Word};
+
+#[derive(Debug, Args)]
+pub struct Setup {
+    /// Take this Wi-Fi interface for the mesh, now and at every boot
+    #[arg(long, value_name = "INTERFACE")]
+    pub wifi: Option<Interface>,
+    /// The kind of network; a Raspberry Pi's own radio does only ibss [default: ibss]
+    #[arg(long)]
+    pub mode: Option<Mode>,
+    /// The network's name [default: mayday]
+    #[arg(long, value_name = "NAME")]
+    pub network: Option<Word<32>>,
+    /// The 2.4 GHz channel [default: 1]
+    #[arg(long, value_name = "N")]
+    pub channel: Option<Channel>,
+    /// Use BLE too, on this adapter or else the first
+    #[arg(long, value_name = "ADAPTER")]
+    pub ble: Option<Option<String>>,
+    /// The name that this node's calls carry
+    #[arg(long)]
+    pub name: Option<String>,
+    /// Make this a node where calls end
+    #[arg(long)]
+    pub dispatch: bool,
+    /// Pass calls on to this dispatch whenever it can be reached
+    #[arg(long, value_name = "URL")]
+    pub uplink: Option<String>,
+    /// Count this key's receipts
+    #[arg(long, value_name = "KEY")]
+    pub trust_dispatch: Vec<NodeKey>,
+    /// Mark this key's calls as a responder's
+    #[arg(long, value_name = "KEY")]
+    pub trust_responder: Vec<NodeKey>,
+    /// Take the keys and the network from a team's file
+    #[arg(long, value_name = "FILE")]
+    pub team: Option<PathBuf>,
+    /// Write the team's file, with this node's key in it; it holds no secret
+    #[arg(long, value_name = "FILE")]
+    pub export: Option<PathBuf>,
+    /// Take the interface without asking, even if it carries the default route
+    #[arg(long)]
+    pub yes: bool,
+    /// Show what would be written and run, and change nothing
+    #[arg(long)]
+    pub dry_run: bool,
+    /// Give the interface back, and restore the files as they were before the first set-up
+    #[arg(long, conflicts_with_all = [
+        "wifi", "mode", "network", "channel", "ble", "name", "dispatch", "uplink",
+        "trust_dispatch", "trust_responder", "team", "export",
+    ])]
+    pub undo: bool,
+    /// Write under this folder and run nothing, as for an SD card's image
+    #[arg(long, value_name = "DIR")]
+    pub root: Option<PathBuf>,
+}

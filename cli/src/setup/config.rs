@@ -1,0 +1,84 @@
+//! Changes to the node's configuration that leave its comments and other keys alone.
+
+use std::path::Path;
+
+use anyhow::Context;
+use mayday_daemon::config::Config;
+use mayday_proto::keys::NodeKey;
+use serde::Deserialize;
+use toml_edit::{Array, DocumentMut, InlineTable, Item, Table, TableLike, value};
+
+use super::team::Trust;
+
+#[derive(Debug)]
+pub struct Draft(DocumentMut);
+
+/// What enrolling the node takes from the configuration.
+#[derive(Debug, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub struct Public {
+    pub state_dir: Option<String>,
+    #[serde(default)]
+    pub trust: Trust,
+    pub dispatch: Option<toml::Table>,
+}
+
+impl Draft {
+    /// Once the text is known to be a valid configuration, each key has the type that is expected.
+    pub fn new(text: &str) -> anyhow::Result<Self> {
+        check(text)?;
+        Ok(Self(text.parse()?))
+    }
+
+    pub fn set_name(&mut self, name: &str) {
+        self.0["name"] = value(name);
+    }
+
+    pub fn section(&mut self, name: &str) -> &mut dyn TableLike {
+        let section = self.0.entry(name).or_insert_with(toml_edit::table);
+        section.as_table_like_mut().expect("a section of a valid configuration")
+    }
+
+    pub fn trust(&mut self, list: &str, keys: &[NodeKey]) {
+        for key in keys {
+            let listed = self.section("trust").entry(list).or_insert(value(Array::new()));
+            let listed = listed.as_array_mut().expect("a list of a valid configuration");
+            if listed.iter().all(|it| it.as_str().and_then(|it| it.parse().ok()) != Some(*key)) {
+                listed.push_formatted(
+                    toml_edit::Value::from(key.to_string()).decorated("\n    ", ""),
+                );
+                listed.set_trailing_comma(true);
+                listed.set_trailing("\n");
+            }
+        }
+    }
+
+    /// The `key` of each link of one kind.
+    pub fn links(&self, kind: &str, key: &str) -> Vec<Option<&str>> {
+        let links = (0..).map_while(|at: usize| self.0.get(kind)?.get(at));
+        links.map(|link| link.get(key).and_then(Item::as_str)).collect()
+    }
+
+    /// Adds a link, unless one already covers `name`. With no name it stands for any radio.
+    pub fn add_link(&mut self, kind: &str, key: &str, name: Option<&str>) {
+        if self.links(kind, key).iter().any(|it| it.is_none() || name.is_none() || *it == name) {
+            return;
+        }
+        let link = name.map(|name| (key, name));
+        match self.0.entry(kind).or_insert_with(toml_edit::array) {
+            Item::ArrayOfTables(links) => links.push(Table::from_iter(link)),
+            inline => inline.as_array_mut().expect("a list").push(InlineTable::from_iter(link)),
+        }
+    }
+
+    pub fn finish(self) -> anyhow::Result<(String, Config, Public)> {
+        let text = self.0.to_string();
+        let config = check(&text).context("nothing was changed, as this would be wrong")?;
+        let public = toml::from_str(&text)?;
+        Ok((text, config, public))
+    }
+}
+
+fn check(text: &str) -> anyhow::Result<Config> {
+    Config::parse(text, Path::new("/etc/mayday"))
+}

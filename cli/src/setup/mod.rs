@@ -1,0 +1,217 @@
+//! `setup`: plans every change first, so that a mistake changes nothing.
+
+pub mod arguments;
+mod config;
+mod plan;
+mod team;
+mod wifi;
+
+use std::io::IsTerminal;
+use std::path::Path;
+
+use anyhow::{Context, anyhow, bail, ensure};
+use mayday_daemon::config::Config;
+use mayday_proto::keys::NodeKey;
+use nix::sys::signal::{SigSet, Signal};
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+
+use crate::output::{Output, tell};
+use arguments::Setup;
+use config::{Draft, Public};
+use plan::{Host, Step};
+use team::Team;
+use wifi::{Interface, Network};
+
+const MAX_FILE: usize = 1024 * 1024;
+const CONFIG: &str = "etc/mayday/mayday.toml";
+const RECORD: &str = "etc/mayday/setup.toml";
+/// The configuration before the first set-up, and as `--undo` found it.
+const BEFORE: &str = "etc/mayday/mayday.toml.before-setup";
+const UNDONE: &str = "etc/mayday/mayday.toml.undone";
+const STATE: &str = "var/lib/mayday";
+const DAEMON: &str = "maydayd.service";
+
+/// What earlier set-ups have done.
+#[derive(Debug, Default, Serialize, Deserialize)]
+struct Record {
+    version: u32,
+    interface: Option<Interface>,
+    wifi: Option<Network>,
+}
+
+pub fn run(output: Output, setup: &Setup) -> anyhow::Result<()> {
+    let live = setup.root.is_none() && Path::new("/run/systemd/system").is_dir();
+    let host = Host { root: setup.root.clone().unwrap_or("/".into()), live };
+    let may_write = setup.dry_run || setup.root.is_some() || nix::unistd::geteuid().is_root();
+    ensure!(may_write, "this changes the system; run it with sudo, or see what it does: --dry-run");
+    let record = host.read(RECORD)?.map(|text| mayday_text::strict::parse::<Record>(&text));
+    let record = record.transpose().map_err(|error| anyhow!("/{RECORD}: {error}"))?;
+    let (mut steps, node) = match record {
+        None if setup.undo => bail!("there is no set-up to undo"),
+        Some(record) if setup.undo => (undo(&host, &record)?, None),
+        record => apply(&host, setup, record).map(|(steps, node)| (steps, Some(node)))?,
+    };
+    steps.retain(|step| host.needs(step));
+    let mut key = None;
+    if !setup.dry_run {
+        // A session that came in over the interface ends half-way through.
+        SigSet::from(Signal::SIGHUP).thread_block()?;
+        for step in &steps {
+            host.take(step)
+                .context("set-up stopped here; run it again, or take it back: --undo")?;
+        }
+        key = node.map(|node| node.enrol(&host, setup)).transpose()?.flatten();
+    }
+    output.report(&json!({"dry_run": setup.dry_run, "steps": steps, "id": key}), |_| {
+        let mut lines =
+            Vec::from_iter(steps.iter().map(|step| step.describe(&host, setup.dry_run)));
+        lines.extend(key.map(|key| format!("This node's key is {key}")));
+        lines.push(match (setup.dry_run, host.live) {
+            (true, _) => "That was a dry run: nothing was changed.".into(),
+            (false, true) => "Done. `mayday doctor` checks the result.".into(),
+            (false, false) => "Done. Nothing was started, as no systemd runs there.".into(),
+        });
+        lines.join("\n")
+    })
+}
+
+/// The node as it will be.
+#[derive(Debug)]
+struct Planned {
+    config: Config,
+    public: Public,
+    wifi: Option<Network>,
+}
+
+fn apply(host: &Host, setup: &Setup, old: Option<Record>) -> anyhow::Result<(Vec<Step>, Planned)> {
+    let team = setup.team.as_deref().map(Team::read).transpose()?;
+    if let Some(path) = setup.export.as_deref().filter(|path| path.exists()) {
+        Team::read(path).context("--export overwrites only a team's file")?;
+    }
+    let (before, mut steps) = (host.read(CONFIG)?, Vec::new());
+    if old.is_none() {
+        steps.extend(before.clone().map(|text| Step::Write { path: BEFORE.into(), text }));
+    }
+    let old = old.unwrap_or_default();
+    let interface = setup.wifi.clone().or(old.interface.clone());
+    let wifi = network(setup, team.as_ref(), &old, interface.is_some());
+    let record = Record { version: 1, interface, wifi };
+    steps.push(Step::Write { path: RECORD.into(), text: toml::to_string(&record)? });
+
+    let mut draft =
+        Draft::new(&before.clone().unwrap_or_default()).context(format!("/{CONFIG}"))?;
+    edit(&mut draft, setup, team.as_ref());
+    let (text, config, public) = draft.finish()?;
+    let changed = before.as_ref() != Some(&text);
+    steps.extend(changed.then(|| Step::Write { path: CONFIG.into(), text }));
+    if let Some((interface, network)) = record.interface.as_ref().zip(record.wifi.as_ref())
+        && (setup.wifi.is_some() || record.wifi != old.wifi)
+    {
+        if host.live {
+            may_take(interface, setup)?;
+        }
+        steps
+            .extend(old.interface.iter().filter(|old| *old != interface).flat_map(wifi::give_back));
+        steps.extend(wifi::take(interface, network));
+    }
+    let verb = if changed { "restart" } else { "start" };
+    steps.extend(["enable", verb].map(|verb| Step::run(&format!("systemctl {verb} {DAEMON}"))));
+    Ok((steps, Planned { config, public, wifi: record.wifi }))
+}
+
+/// The options go over the team's file, and that over an earlier set-up.
+fn network(setup: &Setup, team: Option<&Team>, old: &Record, needed: bool) -> Option<Network> {
+    let known = team.and_then(|team| team.wifi.clone()).or(old.wifi.clone());
+    let given = setup.mode.is_some() || setup.network.is_some() || setup.channel.is_some();
+    let known = known.or((needed || given).then(Network::default))?;
+    Some(Network {
+        mode: setup.mode.unwrap_or(known.mode),
+        network: setup.network.clone().unwrap_or(known.network),
+        channel: setup.channel.unwrap_or(known.channel),
+    })
+}
+
+fn edit(draft: &mut Draft, setup: &Setup, team: Option<&Team>) {
+    setup.name.iter().for_each(|name| draft.set_name(name));
+    let had_every_wifi = draft.links("udp", "").is_empty() && draft.links("ble", "").is_empty();
+    if setup.wifi.is_some() || (setup.ble.is_some() && had_every_wifi) {
+        draft.add_link(
+            "udp",
+            "interface",
+            setup.wifi.as_ref().map(Interface::to_string).as_deref(),
+        );
+    }
+    setup.ble.iter().for_each(|adapter| draft.add_link("ble", "adapter", adapter.as_deref()));
+    if setup.dispatch {
+        draft.section("dispatch");
+    }
+    if let Some(url) = &setup.uplink {
+        draft.section("uplink").insert("url", toml_edit::value(url));
+    }
+    draft.trust("dispatch", &setup.trust_dispatch);
+    draft.trust("responders", &setup.trust_responder);
+    if let Some(Team { trust, .. }) = team {
+        draft.trust("dispatch", &trust.dispatch);
+        draft.trust("responders", &trust.responders);
+        draft.trust("vehicles", &trust.vehicles);
+    }
+}
+
+fn may_take(interface: &Interface, setup: &Setup) -> anyhow::Result<()> {
+    let is_wifi = Path::new(&format!("/sys/class/net/{interface}/phy80211")).exists();
+    ensure!(is_wifi, "this host has no Wi-Fi interface {interface}; `iw dev` lists them");
+    let [ipv4, ipv6] = ["/proc/net/route", "/proc/net/ipv6_route"]
+        .map(|table| std::fs::read_to_string(table).unwrap_or_default());
+    if setup.yes || !wifi::carries_default_route(interface, &ipv4, &ipv6) {
+        return Ok(());
+    }
+    tell(&format!(
+        "{interface} carries the default route. Taking it cuts this device off that network, and \
+         ends any SSH session over it."
+    ));
+    if setup.dry_run {
+        return Ok(());
+    }
+    ensure!(std::io::stdin().is_terminal(), "nothing was changed; to take it anyway, add --yes");
+    tell("Take it? [y/N]");
+    let mut answer = String::new();
+    std::io::stdin().read_line(&mut answer)?;
+    ensure!(["y", "yes"].contains(&&*answer.trim().to_lowercase()), "nothing was changed");
+    Ok(())
+}
+
+fn undo(host: &Host, record: &Record) -> anyhow::Result<Vec<Step>> {
+    let mut steps = Vec::from_iter(record.interface.iter().flat_map(wifi::give_back));
+    steps.extend(host.read(CONFIG)?.map(|text| Step::Write { path: UNDONE.into(), text }));
+    steps.push(match host.read(BEFORE)? {
+        Some(text) => Step::Write { path: CONFIG.into(), text },
+        None => Step::Remove(CONFIG.into()),
+    });
+    steps.extend([RECORD, BEFORE].map(|path| Step::Remove(path.into())));
+    steps.push(Step::try_run(&format!("systemctl try-restart {DAEMON}")));
+    Ok(steps)
+}
+
+impl Planned {
+    /// Gives the node's key, and exports the team's file with it. An image gets a key only when
+    /// it exports, since each copy of it should make its own.
+    fn enrol(self, host: &Host, setup: &Setup) -> anyhow::Result<Option<NodeKey>> {
+        if setup.root.is_some() && setup.export.is_none() {
+            return Ok(None);
+        }
+        let state = self.public.state_dir.map_or(STATE.into(), |_| self.config.state_dir);
+        let state = host.root.join(state.strip_prefix("/").unwrap_or(&state));
+        let key = mayday_daemon::state::identity(&state)?.key();
+        if let Some(path) = &setup.export {
+            let mut trust = self.public.trust;
+            let is_dispatch = self.public.dispatch.is_some();
+            let list = if is_dispatch { &mut trust.dispatch } else { &mut trust.responders };
+            if !list.contains(&key) {
+                list.push(key);
+            }
+            plan::replace(path, &Team::new(self.wifi, trust).text()?)?;
+        }
+        Ok(Some(key))
+    }
+}

@@ -1,0 +1,121 @@
+//! `mayday setup` on images, which need no root, and `doctor`. `tests/lab` has a live system.
+
+use std::fs;
+use std::path::Path;
+
+use crate::{json, mayday};
+
+const PACKAGED: &str = include_str!("../../../packaging/mayday.toml");
+
+fn config(folder: &Path, node: &str) -> toml::Table {
+    fs::read_to_string(folder.join(node).join("etc/mayday/mayday.toml")).unwrap().parse().unwrap()
+}
+
+fn install(folder: &Path, node: &str, text: &str) {
+    fs::create_dir_all(folder.join(node).join("etc/mayday")).unwrap();
+    fs::write(folder.join(node).join("etc/mayday/mayday.toml"), text).unwrap();
+}
+
+#[test]
+fn a_teams_keys_and_network_go_from_node_to_node_in_one_file() {
+    let folder = tempfile::tempdir().unwrap();
+    let here = folder.path();
+    let desk = json(here, "setup --root a --dispatch --mode mesh --channel 6 --export team.toml");
+    // As Notepad would save it.
+    let team = fs::read_to_string(here.join("team.toml")).unwrap();
+    fs::write(here.join("team.toml"), format!("\u{feff}{}", team.replace('\n', "\r\n"))).unwrap();
+    let responder = json(here, "setup --root b --team team.toml --export team.toml");
+    for _twice in 0..2 {
+        assert!(json(here, "setup --root c --team team.toml --ble")["id"].is_null());
+    }
+    let (dispatch, responder) = (&desk["id"], &responder["id"]);
+    let expected = format!(
+        "udp = [{{}}]\nble = [{{}}]\ntrust = {{ dispatch = [{dispatch}], responders = [{responder}] }}"
+    );
+    assert_eq!(config(here, "c"), expected.parse().unwrap());
+    let (_, plan, _) = mayday(here, "setup --root c --wifi wlan0 --dry-run");
+    assert!(plan.contains("mesh join mayday freq 2437 mesh_fwding=0"), "{plan}");
+    assert!(!here.join("c/etc/systemd").exists());
+}
+
+#[test]
+fn comments_and_other_keys_stay_and_undo_restores_the_file() {
+    let folder = tempfile::tempdir().unwrap();
+    let here = folder.path();
+    let mine = format!("{PACKAGED}udp = [{{ interface = 'eth0' }}] # the van\n");
+    install(here, "a", &mine);
+    json(here, "setup --root a --name \"x\" --ble hci1");
+    json(here, "setup --root a --uplink http://192.0.2.1");
+    let expected = r#"name = '"x"'
+        udp = [{ interface = "eth0" }]
+        ble = [{ adapter = "hci1" }]
+        uplink.url = "http://192.0.2.1""#;
+    assert_eq!(config(here, "a"), expected.parse().unwrap());
+    let path = here.join("a/etc/mayday/mayday.toml");
+    let edited = fs::read_to_string(&path).unwrap();
+    assert!(mine.lines().all(|line| edited.contains(line)), "{edited}");
+    json(here, "setup --root a --undo");
+    assert_eq!(fs::read_to_string(&path).unwrap(), mine);
+    assert_eq!(fs::read_to_string(path.with_extension("toml.undone")).unwrap(), edited);
+}
+
+#[test]
+fn a_mistake_is_named_and_changes_nothing() {
+    let folder = tempfile::tempdir().unwrap();
+    let here = folder.path();
+    install(here, "a", "");
+    for (name, text) in [
+        ("newer", "mayday-team = 2\nmore = 1"),
+        ("cut", "mayday-team = 1\n[trust]\ndispatch = ['12ab']"),
+        ("unit", "mayday-team = 1\nwifi.network = \"a\\nExecStart=x\""),
+    ] {
+        fs::write(here.join(name), text).unwrap();
+    }
+    for (words, code, expected) in [
+        ("--team newer", 1, "from a newer mayday"),
+        ("--team cut", 1, "cut: line 3: a key is 64 hex digits"),
+        ("--team unit", 1, "unit: line 2: expected 1 to 32 letters"),
+        ("--team a/etc/mayday/mayday.toml", 1, "is not a team's file"),
+        ("--export a/etc/mayday/mayday.toml", 1, "overwrites only a team's file"),
+        ("--uplink dispatch.example.org", 1, "expected a URL"),
+        ("--ble wlan0", 1, "expected an adapter's name"),
+        ("--undo", 1, "no set-up to undo"),
+        ("--wifi wlan0;reboot", 2, "expected 1 to 15 letters"),
+        ("--channel 36", 2, "from 1 to 13"),
+        ("--trust-dispatch 12ab", 2, "64 hex digits"),
+    ] {
+        let (found, _, stderr) = mayday(here, &format!("setup --root a {words}"));
+        assert!(found == code && stderr.contains(expected), "{words}: {stderr}");
+        assert_eq!(fs::read_dir(here.join("a/etc/mayday")).unwrap().count(), 1, "{words}");
+    }
+}
+
+#[test]
+fn every_line_of_the_packaged_configuration_is_right_once_uncommented() {
+    let lines = PACKAGED.lines().filter_map(|line| line.strip_prefix('#'));
+    let text = Vec::from_iter(lines.filter(|line| !line.starts_with(' '))).join("\n");
+    let config = mayday_daemon::config::Config::parse(&text, Path::new("/"));
+    assert!(config.is_ok() && text.contains("\n[dispatch]"), "{config:?}");
+}
+
+#[test]
+fn doctor_gives_each_finding_its_remedy_and_fails_on_a_problem() {
+    let folder = tempfile::tempdir().unwrap();
+    let text = "state-dir = 'state'\nsensors.gpsd = 'off'\n\
+                udp = [{ interface = 'lo', port = 49111 }, { interface = 'absent0' }]";
+    fs::write(folder.path().join("node.toml"), text).unwrap();
+    let (code, stdout, _) = mayday(folder.path(), "doctor --socket none --config node.toml --json");
+    let findings: Vec<serde_json::Value> = serde_json::from_str(&stdout).unwrap();
+    assert!(findings.iter().all(|it| (it["verdict"] == "ok") == it["remedy"].is_null()));
+    for (check, verdict) in [
+        ("node", "problem"),
+        ("trust", "problem"),
+        ("wi-fi", "problem"),
+        ("multicast", "ok"),
+        ("position", "warning"),
+    ] {
+        let found = findings.iter().find(|it| it["check"] == check).unwrap();
+        assert_eq!(found["verdict"], verdict, "{found}");
+    }
+    assert_eq!(code, 1);
+}

@@ -1,0 +1,208 @@
+//! BLE through BlueZ: datagrams go out as a run of advertisements, and come in by scanning.
+//! Nothing pairs or connects.
+
+use std::collections::BTreeMap;
+use std::convert::Infallible;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use anyhow::{Context, bail, ensure};
+use bluer::adv::{Advertisement, Type};
+use bluer::{Adapter, AdapterEvent, DiscoveryFilter, DiscoveryTransport, Session};
+use futures_util::{Stream, StreamExt};
+use mayday_proto::ble::{Reassembly, fragments};
+use mayday_proto::link::{LinkId, Source};
+use mayday_proto::readings::Dbm;
+use mayday_proto::wire;
+use tokio::sync::{Notify, mpsc, watch};
+use tokio::task::JoinSet;
+use tokio::time::{sleep, timeout};
+
+use super::Heard;
+use crate::clock::Clock;
+use crate::config;
+
+/// The shortest that Bluetooth 4 allows a broadcast. BlueZ before 5.77 may ignore it.
+const INTERVAL: Duration = Duration::from_millis(100);
+/// How long each fragment stays registered. The first advertisement goes out at once.
+const DWELL: Duration = Duration::from_millis(110);
+/// Scanning ends without a word when bluetoothd restarts, so it is looked at this often.
+const CHECK: Duration = Duration::from_secs(2);
+const CALL_LIMIT: Duration = Duration::from_secs(10);
+
+/// The node's side of the link. Dropping it ends the radio's task.
+#[derive(Debug)]
+pub struct Ble {
+    /// Why the link is down.
+    problem: watch::Receiver<Option<String>>,
+    outgoing: mpsc::Sender<Vec<u8>>,
+    sending: Arc<AtomicBool>,
+    _task: JoinSet<()>,
+}
+
+#[derive(Debug)]
+struct Radio {
+    config: config::Ble,
+    link: LinkId,
+    clock: Clock,
+    heard: mpsc::Sender<Heard>,
+    problem: watch::Sender<Option<String>>,
+    sending: Arc<AtomicBool>,
+    /// Wakes the node when `problem` or `sending` has changed.
+    changed: Arc<Notify>,
+}
+
+impl Ble {
+    pub fn open(
+        config: config::Ble,
+        link: LinkId,
+        clock: Clock,
+        (heard, changed): (mpsc::Sender<Heard>, Arc<Notify>),
+    ) -> Self {
+        let (report, problem) = watch::channel(Some("waiting for bluetoothd".into()));
+        let ((outgoing, to_send), sending) = (mpsc::channel(1), Arc::<AtomicBool>::default());
+        let radio = Radio {
+            config,
+            link,
+            clock,
+            heard,
+            problem: report,
+            sending: sending.clone(),
+            changed,
+        };
+        let mut task = JoinSet::new();
+        task.spawn(radio.run(to_send));
+        Self { problem, outgoing, sending, _task: task }
+    }
+
+    /// The link's problem, if it has changed since this last gave it.
+    pub fn news(&mut self) -> Option<Option<String>> {
+        self.problem.has_changed().ok()?.then(|| self.problem.borrow_and_update().clone())
+    }
+
+    pub fn problem(&self) -> Option<String> {
+        self.problem.borrow().clone()
+    }
+
+    /// It takes one datagram at a time, so the rest wait in the engine, in order of need.
+    pub fn is_free(&self) -> bool {
+        self.problem.borrow().is_none() && !self.sending.load(Ordering::Relaxed)
+    }
+
+    pub fn send(&self, datagram: Vec<u8>) {
+        self.sending.store(self.outgoing.try_send(datagram).is_ok(), Ordering::Relaxed);
+    }
+}
+
+async fn ask<T>(call: impl Future<Output = bluer::Result<T>>) -> anyhow::Result<T> {
+    Ok(timeout(CALL_LIMIT, call).await.context("bluetoothd does not answer")??)
+}
+
+impl Radio {
+    async fn run(self, mut to_send: mpsc::Receiver<Vec<u8>>) {
+        loop {
+            let Err(error) = self.serve(&mut to_send).await;
+            self.report(Some(format!("{error:#}")));
+            // The engine offers its calls again when the link is back.
+            _ = to_send.try_recv();
+            self.sending.store(false, Ordering::Relaxed);
+            sleep(CHECK).await;
+        }
+    }
+
+    fn report(&self, problem: Option<String>) {
+        if *self.problem.borrow() != problem {
+            self.problem.send_replace(problem);
+            self.changed.notify_one();
+        }
+    }
+
+    /// Each try has a bus connection of its own, so BlueZ clears up after the last.
+    async fn serve(&self, to_send: &mut mpsc::Receiver<Vec<u8>>) -> anyhow::Result<Infallible> {
+        let session = ask(Session::new()).await.context("there is no system bus")?;
+        let names = ask(session.adapter_names()).await.context("bluetoothd is not running")?;
+        // A replugged adapter may come back under another name.
+        let wanted = |name: &&String| self.config.adapter.as_ref().is_none_or(|it| it == *name);
+        let name = names.iter().filter(wanted).min().context("the adapter does not exist")?;
+        let adapter = session.adapter(name)?;
+        if !ask(adapter.is_powered()).await? {
+            let powered = ask(adapter.set_powered(true)).await;
+            powered.context("the adapter is off and will not start, as when rfkill blocks it")?;
+        }
+        // Without a filter BlueZ hides broadcasts, and without duplicates it hides changed data.
+        let transport = DiscoveryTransport::Le;
+        let filter = DiscoveryFilter { transport, duplicate_data: true, ..Default::default() };
+        ask(adapter.set_discovery_filter(filter)).await.context("cannot scan")?;
+        let events = ask(adapter.discover_devices_with_changes()).await.context("cannot scan")?;
+        self.report(None);
+        tokio::select! {
+            ended = self.scan(&adapter, events) => ended,
+            ended = self.advertise(&adapter, to_send) => ended,
+            ended = keep_watch(&adapter) => ended,
+        }
+    }
+
+    async fn scan(
+        &self,
+        adapter: &Adapter,
+        events: impl Stream<Item = AdapterEvent>,
+    ) -> anyhow::Result<Infallible> {
+        let (mut events, mut reassembly) = (std::pin::pin!(events), Reassembly::default());
+        while let Some(event) = events.next().await {
+            let AdapterEvent::DeviceAdded(address) = event else { continue };
+            let device = adapter.device(address)?;
+            // A device may be gone by now.
+            let data = ask(device.manufacturer_data()).await.ok().flatten();
+            let Some(data) = data.and_then(|mut it| it.remove(&self.config.company_id)) else {
+                continue;
+            };
+            // 127 means that the controller did not measure it.
+            let signal = ask(device.rssi()).await.ok().flatten().filter(|dbm| *dbm < 0).map(Dbm);
+            if let Some((bytes, signal)) = reassembly.take(self.clock.now(), &data, signal) {
+                // Every advertisement has a new address, so the sender's own word must do. The air
+                // is too slow for made-up senders to cost many signature checks.
+                let address = wire::sender(&bytes).map_or(0, |id| u32::from_be_bytes(id.0).into());
+                let source = Source { link: self.link, address, signal };
+                _ = self.heard.send(Heard { source, bytes }).await;
+            }
+        }
+        bail!("scanning has stopped")
+    }
+
+    async fn advertise(
+        &self,
+        adapter: &Adapter,
+        to_send: &mut mpsc::Receiver<Vec<u8>>,
+    ) -> anyhow::Result<Infallible> {
+        while let Some(datagram) = to_send.recv().await {
+            for fragment in fragments(&datagram, u16::from_be_bytes(crate::state::random())) {
+                // bluer cannot change an advertisement, so each fragment is a new one.
+                let advertisement = Advertisement {
+                    advertisement_type: Type::Broadcast,
+                    manufacturer_data: BTreeMap::from([(self.config.company_id, fragment.into())]),
+                    min_interval: Some(INTERVAL),
+                    max_interval: Some(INTERVAL),
+                    ..Default::default()
+                };
+                let _registered =
+                    ask(adapter.advertise(advertisement)).await.context("cannot advertise")?;
+                sleep(DWELL).await;
+            }
+            self.sending.store(false, Ordering::Relaxed);
+            self.changed.notify_one();
+        }
+        bail!("the node is stopping")
+    }
+}
+
+async fn keep_watch(adapter: &Adapter) -> anyhow::Result<Infallible> {
+    let mut misses = 0;
+    loop {
+        sleep(CHECK).await;
+        ensure!(ask(adapter.is_powered()).await.context("the adapter is gone")?, "it is off");
+        // A controller pauses its scan to take a new address.
+        misses = if ask(adapter.is_discovering()).await? { 0 } else { misses + 1 };
+        ensure!(misses < 3, "scanning has stopped");
+    }
+}
