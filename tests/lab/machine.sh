@@ -68,6 +68,7 @@ start_wifi() {
 set_up() {
     node=$1
     shift
+    mkdir -p "/srv/$node"
     mayday setup --root "/srv/$node" --name "$node" "$@" >/dev/null
 }
 

@@ -71,6 +71,21 @@ impl Draft {
         }
     }
 
+    /// Puts the links that are on the radio `from` on another.
+    pub fn move_link(
+        &mut self,
+        kind: &str,
+        key: &str,
+        from: Option<&str>,
+        to: Option<impl ToString>,
+    ) {
+        let links = self.links(kind, key).into_iter().enumerate();
+        let moved = Vec::from_iter(links.filter(|(_, name)| *name == from).map(|(at, _)| at));
+        for (at, to) in moved.into_iter().flat_map(|at| Some((at, to.as_ref()?))) {
+            self.0[kind][at][key] = value(to.to_string());
+        }
+    }
+
     pub fn finish(self) -> anyhow::Result<(String, Config, Public)> {
         let text = self.0.to_string();
         let config = check(&text).context("nothing was changed, as this would be wrong")?;

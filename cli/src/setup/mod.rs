@@ -13,14 +13,15 @@ use anyhow::{Context, anyhow, bail, ensure};
 use mayday_daemon::config::Config;
 use mayday_proto::keys::NodeKey;
 use nix::sys::signal::{SigSet, Signal};
+use nix::unistd::{AccessFlags, access};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use crate::output::{Output, tell};
+use crate::output::{Output, cannot_write, tell};
 use arguments::Setup;
 use config::{Draft, Public};
 use plan::{Host, Step};
-use team::Team;
+use team::{Team, Trust};
 use wifi::{Interface, Network};
 
 const MAX_FILE: usize = 1024 * 1024;
@@ -36,13 +37,22 @@ const DAEMON: &str = "maydayd.service";
 #[derive(Debug, Default, Serialize, Deserialize)]
 struct Record {
     version: u32,
+    /// The last one was cut short, so the next does all of it again.
+    unfinished: bool,
     interface: Option<Interface>,
     wifi: Option<Network>,
+}
+
+impl Record {
+    fn written(&self) -> anyhow::Result<Step> {
+        Ok(Step::Write { path: RECORD.into(), text: toml::to_string(self)? })
+    }
 }
 
 pub fn run(output: Output, setup: &Setup) -> anyhow::Result<()> {
     let live = setup.root.is_none() && Path::new("/run/systemd/system").is_dir();
     let host = Host { root: setup.root.clone().unwrap_or("/".into()), live };
+    ensure!(host.root.is_dir(), "--root: there is no such folder");
     let may_write = setup.dry_run || setup.root.is_some() || nix::unistd::geteuid().is_root();
     ensure!(may_write, "this changes the system; run it with sudo, or see what it does: --dry-run");
     let record = host.read(RECORD)?.map(|text| mayday_text::strict::parse::<Record>(&text));
@@ -53,6 +63,7 @@ pub fn run(output: Output, setup: &Setup) -> anyhow::Result<()> {
         record => apply(&host, setup, record).map(|(steps, node)| (steps, Some(node)))?,
     };
     steps.retain(|step| host.needs(step));
+    steps.iter().filter_map(Step::path).chain([STATE]).try_for_each(|path| host.contains(path))?;
     let mut key = None;
     if !setup.dry_run {
         // A session that came in over the interface ends half-way through.
@@ -82,12 +93,17 @@ struct Planned {
     config: Config,
     public: Public,
     wifi: Option<Network>,
+    /// What the file for `--export` holds already.
+    exported: Option<Team>,
 }
 
 fn apply(host: &Host, setup: &Setup, old: Option<Record>) -> anyhow::Result<(Vec<Step>, Planned)> {
     let team = setup.team.as_deref().map(Team::read).transpose()?;
-    if let Some(path) = setup.export.as_deref().filter(|path| path.exists()) {
-        Team::read(path).context("--export overwrites only a team's file")?;
+    let exported = setup.export.as_deref().filter(|path| path.exists()).map(Team::read);
+    let exported = exported.transpose().context("--export overwrites only a team's file")?;
+    if let Some(path) = &setup.export {
+        let folder = std::path::absolute(path)?.with_file_name("");
+        access(&folder, AccessFlags::W_OK).with_context(|| cannot_write(path))?;
     }
     let (before, mut steps) = (host.read(CONFIG)?, Vec::new());
     if old.is_none() {
@@ -96,17 +112,22 @@ fn apply(host: &Host, setup: &Setup, old: Option<Record>) -> anyhow::Result<(Vec
     let old = old.unwrap_or_default();
     let interface = setup.wifi.clone().or(old.interface.clone());
     let wifi = network(setup, team.as_ref(), &old, interface.is_some());
-    let record = Record { version: 1, interface, wifi };
-    steps.push(Step::Write { path: RECORD.into(), text: toml::to_string(&record)? });
+    let mut record = Record { version: 1, unfinished: true, interface, wifi };
+    steps.push(record.written()?);
 
     let mut draft =
         Draft::new(&before.clone().unwrap_or_default()).context(format!("/{CONFIG}"))?;
+    if let Some(given_back) =
+        old.interface.as_ref().filter(|it| record.interface.as_ref() != Some(it))
+    {
+        draft.move_link("udp", "interface", Some(&given_back.to_string()), setup.wifi.as_ref());
+    }
     edit(&mut draft, setup, team.as_ref());
     let (text, config, public) = draft.finish()?;
     let changed = before.as_ref() != Some(&text);
     steps.extend(changed.then(|| Step::Write { path: CONFIG.into(), text }));
     if let Some((interface, network)) = record.interface.as_ref().zip(record.wifi.as_ref())
-        && (setup.wifi.is_some() || record.wifi != old.wifi)
+        && (setup.wifi.is_some() || record.wifi != old.wifi || old.unfinished)
     {
         if host.live {
             may_take(interface, setup)?;
@@ -115,9 +136,11 @@ fn apply(host: &Host, setup: &Setup, old: Option<Record>) -> anyhow::Result<(Vec
             .extend(old.interface.iter().filter(|old| *old != interface).flat_map(wifi::give_back));
         steps.extend(wifi::take(interface, network));
     }
-    let verb = if changed { "restart" } else { "start" };
+    let verb = if changed || old.unfinished { "restart" } else { "start" };
     steps.extend(["enable", verb].map(|verb| Step::run(&format!("systemctl {verb} {DAEMON}"))));
-    Ok((steps, Planned { config, public, wifi: record.wifi }))
+    record.unfinished = false;
+    steps.push(record.written()?);
+    Ok((steps, Planned { config, public, wifi: record.wifi, exported }))
 }
 
 /// The options go over the team's file, and that over an earlier set-up.
@@ -141,6 +164,9 @@ fn edit(draft: &mut Draft, setup: &Setup, team: Option<&Team>) {
             "interface",
             setup.wifi.as_ref().map(Interface::to_string).as_deref(),
         );
+    }
+    if let (Some(Some(adapter)), &[only]) = (&setup.ble, &draft.links("ble", "adapter")[..]) {
+        draft.move_link("ble", "adapter", only.map(String::from).as_deref(), Some(adapter));
     }
     setup.ble.iter().for_each(|adapter| draft.add_link("ble", "adapter", adapter.as_deref()));
     if setup.dispatch {
@@ -207,10 +233,10 @@ impl Planned {
             let mut trust = self.public.trust;
             let is_dispatch = self.public.dispatch.is_some();
             let list = if is_dispatch { &mut trust.dispatch } else { &mut trust.responders };
-            if !list.contains(&key) {
-                list.push(key);
-            }
-            plan::replace(path, &Team::new(self.wifi, trust).text()?)?;
+            list.push(key);
+            let mut team = self.exported.unwrap_or_else(|| Team::new(None, Trust::default()));
+            team.add(self.wifi, &trust);
+            plan::replace(path, &team.text()?)?;
         }
         Ok(Some(key))
     }

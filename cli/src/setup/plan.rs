@@ -39,6 +39,13 @@ impl Step {
         Self::Run { words: line.split(' ').map(String::from).collect(), may_fail: true }
     }
 
+    pub fn path(&self) -> Option<&str> {
+        match self {
+            Self::Write { path, .. } | Self::Remove(path) => Some(path),
+            Self::Enable(_) | Self::Disable(_) | Self::Run { .. } => None,
+        }
+    }
+
     /// With the files' text if `whole`.
     pub fn describe(&self, host: &Host, whole: bool) -> String {
         let shown = |path: &str| printable(&host.root.join(path).to_string_lossy());
@@ -84,6 +91,17 @@ impl Host {
         let read = || mayday_text::read(&path, super::MAX_FILE);
         let text = path.try_exists().unwrap_or(true).then(read).transpose();
         text.with_context(|| format!("cannot read {}", printable(&path.to_string_lossy())))
+    }
+
+    /// An image's absolute links lead to the files of the host on which it is mounted.
+    pub fn contains(&self, path: &str) -> anyhow::Result<()> {
+        let (root, full) = (self.root.canonicalize()?, self.root.join(path));
+        let leads_to = full.ancestors().find_map(|part| part.canonicalize().ok());
+        ensure!(
+            leads_to.is_some_and(|real| real.starts_with(root)),
+            "{path} leads out of --root by a link; nothing was changed"
+        );
+        Ok(())
     }
 
     /// Leaves out what an image has no use for.

@@ -43,6 +43,24 @@ impl Team {
         Self { mayday_team: VERSION, wifi, trust }
     }
 
+    /// Keys that others have enrolled in the file stay.
+    pub fn add(&mut self, wifi: Option<Network>, more: &Trust) {
+        self.wifi = wifi.or(self.wifi.take());
+        let Trust { dispatch, responders, vehicles } = &mut self.trust;
+        let lists = [
+            (dispatch, &more.dispatch),
+            (responders, &more.responders),
+            (vehicles, &more.vehicles),
+        ];
+        for (list, more) in lists {
+            for key in more {
+                if !list.contains(key) {
+                    list.push(*key);
+                }
+            }
+        }
+    }
+
     pub fn read(path: &Path) -> anyhow::Result<Self> {
         let name = printable(&path.to_string_lossy());
         let text = mayday_text::read(path, super::MAX_FILE)

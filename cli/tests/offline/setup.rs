@@ -20,11 +20,13 @@ fn install(folder: &Path, node: &str, text: &str) {
 fn a_teams_keys_and_network_go_from_node_to_node_in_one_file() {
     let folder = tempfile::tempdir().unwrap();
     let here = folder.path();
+    ["a", "b", "c"].iter().for_each(|node| fs::create_dir(here.join(node)).unwrap());
     let desk = json(here, "setup --root a --dispatch --mode mesh --channel 6 --export team.toml");
     // As Notepad would save it.
     let team = fs::read_to_string(here.join("team.toml")).unwrap();
     fs::write(here.join("team.toml"), format!("\u{feff}{}", team.replace('\n', "\r\n"))).unwrap();
     let responder = json(here, "setup --root b --team team.toml --export team.toml");
+    json(here, "setup --root a --export team.toml");
     for _twice in 0..2 {
         assert!(json(here, "setup --root c --team team.toml --ble")["id"].is_null());
     }
@@ -42,14 +44,17 @@ fn a_teams_keys_and_network_go_from_node_to_node_in_one_file() {
 fn comments_and_other_keys_stay_and_undo_restores_the_file() {
     let folder = tempfile::tempdir().unwrap();
     let here = folder.path();
-    let mine = format!("{PACKAGED}udp = [{{ interface = 'eth0' }}] # the van\n");
+    let mine = format!("udp = [{{ interface = 'eth0' }}] # the van\n{PACKAGED}");
     install(here, "a", &mine);
-    json(here, "setup --root a --name \"x\" --ble hci1");
+    json(here, "setup --root a --name \"x\" --ble hci9");
+    json(here, "setup --root a --ble hci1");
     json(here, "setup --root a --uplink http://192.0.2.1");
     let expected = r#"name = '"x"'
         udp = [{ interface = "eth0" }]
         ble = [{ adapter = "hci1" }]
-        uplink.url = "http://192.0.2.1""#;
+        uplink.url = "http://192.0.2.1"
+        [sensors]
+        [trust]"#;
     assert_eq!(config(here, "a"), expected.parse().unwrap());
     let path = here.join("a/etc/mayday/mayday.toml");
     let edited = fs::read_to_string(&path).unwrap();
@@ -79,6 +84,7 @@ fn a_mistake_is_named_and_changes_nothing() {
         ("--export a/etc/mayday/mayday.toml", 1, "overwrites only a team's file"),
         ("--uplink dispatch.example.org", 1, "expected a URL"),
         ("--ble wlan0", 1, "expected an adapter's name"),
+        ("--name z --export absent/team.toml", 1, "cannot write absent/team.toml"),
         ("--undo", 1, "no set-up to undo"),
         ("--wifi wlan0;reboot", 2, "expected 1 to 15 letters"),
         ("--channel 36", 2, "from 1 to 13"),
@@ -92,8 +98,15 @@ fn a_mistake_is_named_and_changes_nothing() {
 
 #[test]
 fn every_line_of_the_packaged_configuration_is_right_once_uncommented() {
-    let lines = PACKAGED.lines().filter_map(|line| line.strip_prefix('#'));
-    let text = Vec::from_iter(lines.filter(|line| !line.starts_with(' '))).join("\n");
+    let folder = tempfile::tempdir().unwrap();
+    install(folder.path(), "a", PACKAGED);
+    json(folder.path(), "setup --root a --export team.toml");
+    json(folder.path(), "setup --root a --team team.toml");
+    let set_up = fs::read_to_string(folder.path().join("a/etc/mayday/mayday.toml")).unwrap();
+    let lines = set_up.lines().map(|line| line.strip_prefix('#').unwrap_or(line));
+    let text =
+        Vec::from_iter(lines.filter(|line| !line.starts_with(' ') || line.starts_with("    ")))
+            .join("\n");
     let config = mayday_daemon::config::Config::parse(&text, Path::new("/"));
     assert!(config.is_ok() && text.contains("\n[dispatch]"), "{config:?}");
 }
@@ -118,4 +131,34 @@ fn doctor_gives_each_finding_its_remedy_and_fails_on_a_problem() {
         assert_eq!(found["verdict"], verdict, "{found}");
     }
     assert_eq!(code, 1);
+}
+
+#[test]
+#[ignore = "needs systemctl"]
+fn a_set_up_that_was_cut_short_is_finished_by_the_next_and_a_link_follows_its_radio() {
+    let folder = tempfile::tempdir().unwrap();
+    let here = folder.path();
+    install(here, "a", "");
+    json(here, "setup --root a --wifi wlan0");
+    let obstacle = here.join("a/etc/NetworkManager/conf.d/90-mayday.conf");
+    fs::remove_file(&obstacle).and_then(|()| fs::create_dir(&obstacle)).unwrap();
+    assert_eq!(mayday(here, "setup --root a --channel 6").0, 1);
+    fs::remove_dir(&obstacle).unwrap();
+    json(here, "setup --root a --channel 6");
+    let unit = fs::read_to_string(here.join("a/etc/systemd/system/mayday-wifi.service")).unwrap();
+    assert!(unit.contains("ibss join mayday 2437"), "{unit}");
+    json(here, "setup --root a --wifi wlan1");
+    assert_eq!(config(here, "a"), "udp = [{ interface = 'wlan1' }]".parse().unwrap());
+}
+
+#[test]
+fn nothing_outside_an_image_is_written() {
+    let folder = tempfile::tempdir().unwrap();
+    let here = folder.path();
+    install(here, "host", "");
+    assert!(mayday(here, "setup --root image --dispatch").2.contains("no such folder"));
+    fs::create_dir(here.join("image")).unwrap();
+    std::os::unix::fs::symlink(here.join("host/etc"), here.join("image/etc")).unwrap();
+    assert!(mayday(here, "setup --root image --dispatch").2.contains("leads out of --root"));
+    assert!(config(here, "host").is_empty());
 }

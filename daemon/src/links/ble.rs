@@ -16,7 +16,7 @@ use mayday_proto::link::{LinkId, Source};
 use mayday_proto::readings::Dbm;
 use mayday_proto::wire;
 use tokio::sync::{Notify, mpsc, watch};
-use tokio::task::JoinSet;
+use tokio::task::{JoinSet, spawn_blocking};
 use tokio::time::{sleep, timeout};
 
 use super::Heard;
@@ -99,10 +99,18 @@ async fn ask<T>(call: impl Future<Output = bluer::Result<T>>) -> anyhow::Result<
     Ok(timeout(CALL_LIMIT, call).await.context("bluetoothd does not answer")??)
 }
 
+/// Differs at each start of the system bus.
+fn bus_id() -> Option<String> {
+    let bus = crate::sensors::modem::connect()?;
+    let proxy = bus.with_proxy("org.freedesktop.DBus", "/org/freedesktop/DBus", CALL_LIMIT);
+    proxy.method_call("org.freedesktop.DBus", "GetId", ()).ok().map(|(id,)| id)
+}
+
 impl Radio {
     async fn run(self, mut to_send: mpsc::Receiver<Vec<u8>>) {
+        let mut bus = None;
         loop {
-            let Err(error) = self.serve(&mut to_send).await;
+            let Err(error) = self.serve(&mut bus, &mut to_send).await;
             self.report(Some(format!("{error:#}")));
             // The engine offers its calls again when the link is back.
             _ = to_send.try_recv();
@@ -118,9 +126,19 @@ impl Radio {
         }
     }
 
-    /// Each try has a bus connection of its own, so BlueZ clears up after the last.
-    async fn serve(&self, to_send: &mut mpsc::Receiver<Vec<u8>>) -> anyhow::Result<Infallible> {
-        let session = ask(Session::new()).await.context("there is no system bus")?;
+    async fn serve(
+        &self,
+        bus: &mut Option<(String, Session)>,
+        to_send: &mut mpsc::Receiver<Vec<u8>>,
+    ) -> anyhow::Result<Infallible> {
+        // A dropped session leaves its connection open, and the bus allows a user only so many.
+        // So one serves for as long as the bus does.
+        let id = spawn_blocking(bus_id).await?.context("there is no system bus")?;
+        let session = match bus.take().filter(|(known, _)| *known == id) {
+            Some((_, session)) => session,
+            None => ask(Session::new()).await.context("the system bus refuses")?,
+        };
+        let (_, session) = bus.insert((id, session));
         let names = ask(session.adapter_names()).await.context("bluetoothd is not running")?;
         // A replugged adapter may come back under another name.
         let wanted = |name: &&String| self.config.adapter.as_ref().is_none_or(|it| it == *name);

@@ -23,7 +23,7 @@ fn overview(uptime_s: u64, frames_sent: u64, text: &str) -> Overview {
         "gave_up": false, "held_s": 3, "age_s": 3, "trail": [],
     });
     let status = json!({
-        "id": key, "name": text, "version": "1", "uptime_s": uptime_s, "policy": "adaptive",
+        "id": key, "name": text, "state_dir": "/state", "version": "1", "uptime_s": uptime_s, "policy": "adaptive",
         "dispatch": false, "dispatch_keys": [], "coverage": false, "links": [link],
         "calls_held": 3, "calls_unconfirmed": 1, "drops": {}, "warnings": [text],
     });
