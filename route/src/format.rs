@@ -1,0 +1,81 @@
+//! The formats, and what the start of a file says about its own.
+
+use std::fmt;
+
+use serde::Serialize;
+
+use crate::RouteError;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Format {
+    Gpx,
+    GeoJson,
+    Kml,
+    Csv,
+    Osrm,
+    Valhalla,
+    GraphHopper,
+}
+
+impl fmt::Display for Format {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Gpx => "gpx",
+            Self::GeoJson => "geojson",
+            Self::Kml => "kml",
+            Self::Csv => "csv",
+            Self::Osrm => "osrm",
+            Self::Valhalla => "valhalla",
+            Self::GraphHopper => "graphhopper",
+        })
+    }
+}
+
+pub(crate) enum Syntax {
+    Xml,
+    Json,
+    Table,
+}
+
+impl Syntax {
+    pub(crate) fn of(text: &str) -> Result<Self, RouteError> {
+        let mut marks = text.chars().filter(|&c| !c.is_whitespace() && c != '\u{feff}');
+        // Two marks are asked, since a table's title may be in brackets.
+        Ok(match (marks.next().ok_or(RouteError::Empty)?, marks.next()) {
+            ('<', Some('?' | '!' | 'a'..='z' | 'A'..='Z')) => Self::Xml,
+            ('{', _) | ('[', Some('{' | '[' | ']')) => Self::Json,
+            _ => Self::Table,
+        })
+    }
+}
+
+/// Blanks what pasting leaves around a route: a Markdown fence, and `//` comments above it. Line
+/// numbers stay as they were.
+pub(crate) fn blank_wrapping(text: &mut String) {
+    let is_wrapping = |line: &&str| {
+        let line = line.trim();
+        line.is_empty() || line.starts_with("```") || line.starts_with("//")
+    };
+    let above: usize = text.split_inclusive('\n').take_while(is_wrapping).map(str::len).sum();
+    let breaks = "\n".repeat(text[..above].matches('\n').count());
+    text.replace_range(..above, &breaks);
+    if let Some(inside) = text.trim_end().strip_suffix("```") {
+        text.truncate(inside.len());
+    }
+}
+
+/// Names the files that hold a route, but not as text.
+pub(crate) fn refuse_binary(bytes: &[u8]) -> Result<(), RouteError> {
+    let (what, fix) = match bytes {
+        [b'P', b'K', 3, 4, ..] => (
+            "a zip archive, such as a KMZ or a workbook",
+            "unpack a KMZ with `unzip -p FILE '*.kml'`, or save a workbook as CSV",
+        ),
+        [0x1f, 0x8b, ..] => ("compressed with gzip", "unpack it with `gunzip`"),
+        [0xd0, 0xcf, 0x11, 0xe0, ..] => ("an Office document", "save it as CSV"),
+        _ if bytes.get(8..12) == Some(b".FIT") => ("a FIT recording", "export it as GPX"),
+        _ => return Ok(()),
+    };
+    Err(RouteError::Binary { what, fix })
+}

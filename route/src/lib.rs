@@ -1,0 +1,80 @@
+//! Reads a route from GPX, GeoJSON, KML, CSV or a router's JSON, known by its content.
+//!
+//! Each format's reader hands its points to `parts`, which checks them, and `join` makes one route
+//! of the parts.
+
+mod degrees;
+mod error;
+mod format;
+mod join;
+mod json;
+mod parts;
+mod table;
+mod xml;
+
+use std::io::Read;
+use std::num::NonZeroUsize;
+
+use mayday_proto::geo::{Metres, Point};
+
+pub use error::{Fault, RouteError};
+pub use format::Format;
+use format::Syntax;
+pub use join::JOIN_WITHIN;
+use parts::Parts;
+
+pub const MAX_BYTES: usize = 64 << 20;
+/// In the whole file, whichever part is asked for.
+pub const MAX_POINTS: usize = 1_000_000;
+pub const MAX_PARTS: usize = 100_000;
+/// XML elements, one inside another.
+pub const MAX_XML_DEPTH: usize = 64;
+/// GeoJSON objects, one inside another. Each level is one more pass over the text.
+pub const MAX_GEOJSON_DEPTH: usize = 8;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Reading {
+    pub format: Format,
+    /// At least two, and not simplified. A point that two parts share is here once.
+    pub points: Vec<Point>,
+    /// Along WGS 84 geodesics.
+    pub length: Metres,
+    /// The parts of the file that have points.
+    pub parts: usize,
+    /// What was chosen or assumed, for the user to see.
+    pub notes: Vec<String>,
+}
+
+/// Reads the whole route, or only its `part`th part.
+pub fn read(from: impl Read, part: Option<NonZeroUsize>) -> Result<Reading, RouteError> {
+    let text = text(from)?;
+    let mut parts = Parts::new(&text);
+    let format = match Syntax::of(&text)? {
+        Syntax::Xml => xml::read(&text, &mut parts)?,
+        Syntax::Json => json::read(&text, &mut parts)?,
+        Syntax::Table => table::read(&text, &mut parts)?,
+    };
+    let (parts, mut notes) = parts.finish();
+    if parts.is_empty() {
+        return Err(RouteError::NoLine(format));
+    }
+    let points = join::route(&parts, part, &mut notes)?;
+    if let [first, rest @ ..] = &points[..]
+        && rest.iter().all(|point| point == first)
+    {
+        return Err(RouteError::OnePlace(*first));
+    }
+    Ok(Reading { format, length: parts::length(&points), points, parts: parts.len(), notes })
+}
+
+fn text(from: impl Read) -> Result<String, RouteError> {
+    let mut bytes = Vec::new();
+    from.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes)?;
+    if bytes.len() > MAX_BYTES {
+        return Err(RouteError::TooLarge);
+    }
+    format::refuse_binary(&bytes)?;
+    let mut text = mayday_text::decode(&bytes);
+    format::blank_wrapping(&mut text);
+    Ok(text)
+}
