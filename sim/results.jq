@@ -21,7 +21,23 @@ def cells:
         | interval(rounded))
     ]);
 
-def table:
+def policy($name): .[] | select(.policy == $name);
+
+def car_table:
+  (["Corridor, m", "Policy", "Warned 30 s ahead, %", "Alerted 30 s ahead, %", "At the meeting, %",
+    "Lapsed, %", "Packets", "÷ flooding's"] | row),
+  (.steps[] | .value as $corridor | (.outcomes | policy("flooding").transmissions) as $flood
+    | .outcomes[]
+    | [($corridor | tostring), .policy]
+      + (.estimates | [
+          (.warned_ahead | interval(percent)),
+          (.alerted_ahead, .alerted_at_meeting, .lapsed | .mean | percent),
+          (.transmissions.mean | rounded)
+        ])
+      + [.transmissions / $flood | rounded]
+    | row);
+
+def call_table:
   (["", "Policy", "Reachable delivered", "Of all, %", "By the cut-off, %", "Latency, s",
     "Airtime a call, s", "Messages a node", "mJ a node"] | row),
   if type == "array" then .[] | [""] + cells
@@ -30,7 +46,7 @@ def table:
   end
   | if type == "array" then row else . end;
 
-def policy($name): .[] | select(.policy == $name);
+def table: if any(.. | objects; .cars) then car_table else call_table end;
 
 def at_least($what; $value; $target): {$what, $value, target: "≥ \($target)", met: ($value >= $target)};
 
@@ -50,6 +66,25 @@ def leads($name):
   | policy("adaptive")
   | delivers($name; 0.99), at_least("\($name): calls delivered ÷ the best other's"; .delivered / $best; 1);
 
+def verdicts:
+  (.[] | [.what, (.value * 1e4 | floor / 1e4 | tostring), .target, if .met then "met" else "MISSED" end] | row),
+  if all(.met) then empty else "A target was missed.\n" | halt_error(1) end;
+
+def warning_targets:
+  [
+    inputs | (input_filename | sub(".*warnings-"; "") | rtrimstr(".json")) as $file
+    | .steps[] | "\($file), \(.value) m" as $name | .value as $corridor | .outcomes
+    | policy("adaptive") as $ours
+    | if $corridor == 100 then
+        at_least("\($name): cars warned ÷ hero's"; $ours.cars.warned_ahead / policy("hero").cars.warned_ahead; 1)
+      else
+        policy("flooding")
+        | at_least("\($name): cars warned ÷ flooding's"; $ours.cars.warned_ahead / .cars.warned_ahead; 0.95),
+          at_most("\($name): packets ÷ flooding's"; $ours.transmissions / .transmissions; 0.35)
+      end
+  ]
+  | verdicts;
+
 def targets:
   . as [$overload, $load, $city, $town, $crowd, $street, $hamlets]
   | [
@@ -61,5 +96,4 @@ def targets:
       ($street | leads("ble-street")),
       ($hamlets | leads("partitioned"))
     ]
-  | (.[] | [.what, (.value * 1e4 | floor / 1e4 | tostring), .target, if .met then "met" else "MISSED" end] | row),
-    if all(.met) then empty else "A target was missed.\n" | halt_error(1) end;
+  | verdicts;

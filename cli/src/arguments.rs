@@ -1,5 +1,6 @@
 //! The command line. The doc comments here are the `--help` text.
 
+use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -46,6 +47,15 @@ pub enum Command {
         /// Wait for dispatch to sign for the cancel; exit 3 if it has not by then
         #[arg(long, value_name = "SECONDS", value_parser = seconds)]
         wait: Option<Duration>,
+    },
+    /// Warn the cars on this emergency vehicle's route
+    #[command(subcommand)]
+    Route(RouteCommand),
+    /// Show the emergency vehicles that are coming this way
+    Alerts {
+        /// Go on showing them as they near and pass
+        #[arg(long, short)]
+        follow: bool,
     },
     /// Show the node's readings, links and troubles
     Status,
@@ -106,6 +116,39 @@ pub struct Sos {
     /// Open another call, even if one is open
     #[arg(long)]
     pub new: bool,
+}
+
+#[derive(Debug, Subcommand)]
+pub enum RouteCommand {
+    /// Read a route, and say what it is; needs no node
+    Check {
+        /// GPX, GeoJSON, KML, CSV or a router's JSON; - for stdin
+        file: PathBuf,
+        #[command(flatten)]
+        options: RouteFile,
+    },
+    /// Start the warnings, in place of any earlier route's
+    Start {
+        /// GPX, GeoJSON, KML, CSV or a router's JSON; - for stdin
+        #[arg(required_unless_present = "ahead")]
+        file: Option<PathBuf>,
+        #[command(flatten)]
+        options: RouteFile,
+        /// With no route, warn the cars along this vehicle's heading
+        #[arg(long, conflicts_with_all = ["file", "part"])]
+        ahead: bool,
+    },
+    /// Stop the warnings, and forget the route
+    Stop,
+    /// Say what this vehicle's warnings are doing
+    Show,
+}
+
+#[derive(Debug, Args)]
+pub struct RouteFile {
+    /// Take only this part of the file, counted from 1
+    #[arg(long, value_name = "N")]
+    pub part: Option<NonZeroUsize>,
 }
 
 #[derive(Debug, Args)]

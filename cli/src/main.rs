@@ -1,5 +1,6 @@
 //! `mayday`: what a person types and reads.
 
+mod alerts;
 mod arguments;
 mod calls;
 mod client;
@@ -9,6 +10,7 @@ mod manuals;
 mod output;
 mod progress;
 mod report;
+mod route;
 mod setup;
 mod sim;
 mod status;
@@ -36,6 +38,8 @@ fn execute(arguments: Arguments) -> anyhow::Result<ExitCode> {
         Command::Cancel { id, wait } => return progress::cancel(&node, output, id, wait),
         Command::List => output.show(&node.ask(&Request::List {})?, calls::table)?,
         Command::Show { id } => output.show(&node.ask(&Request::Show { id })?, calls::detail)?,
+        Command::Route(command) => route::run(&node, output, command)?,
+        Command::Alerts { follow } => alerts::run(&node, output, follow)?,
         Command::Status => output.show(&node.ask(&Request::Status {})?, status::describe)?,
         Command::Top { interval } => top::run(node, output, interval)?,
         Command::Metrics => {

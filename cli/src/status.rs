@@ -67,6 +67,13 @@ pub fn describe(status: &Status) -> String {
     rows.extend(status.dispatch_keys.iter().map(|key| ("Trusts", key.to_string())));
     let (held, unconfirmed) = (status.calls_held, status.calls_unconfirmed);
     rows.push(("Calls", format!("{held} held, {unconfirmed} with no receipt")));
+    if let Some(vehicle) = &status.vehicle {
+        let (policy, corridor) = (vehicle.policy, words::distance(vehicle.corridor_m));
+        let clock = if vehicle.gps_time { "GPS" } else { "system" };
+        rows.push(("Vehicle", format!("policy {policy}, corridor {corridor}, {clock} time")));
+        rows.extend(vehicle.route.iter().map(|it| ("Route", crate::route::describe(Some(it)))));
+        rows.extend(vehicle.alerts.iter().map(|alert| ("ALERT", crate::alerts::describe(alert))));
+    }
     let drops = Vec::from_iter(status.drops.iter().map(|(reason, n)| format!("{reason} {n}")));
     rows.extend((!drops.is_empty()).then(|| ("Dropped", drops.join(", "))));
     rows.extend(status.warnings.iter().map(|warning| ("WARNING", warning.clone())));

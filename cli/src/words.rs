@@ -1,10 +1,10 @@
 //! Facts in plain words. A frightened person reads these, and none may promise more than is proven.
 
-use mayday_proto::geo::Position;
+use mayday_proto::geo::{Metres, Position};
 use mayday_proto::sos::{CallView, State};
 
-pub fn count(n: usize, noun: &str) -> String {
-    format!("{n} {noun}{}", if n == 1 { "" } else { "s" })
+pub fn distance(Metres(metres): Metres) -> String {
+    if metres < 1000.0 { format!("{metres:.0} m") } else { format!("{:.2} km", metres / 1e3) }
 }
 
 pub fn span(seconds: u64) -> String {

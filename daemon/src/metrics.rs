@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::atomic::AtomicU64;
 
+use mayday_proto::hero::VehicleView;
 use prometheus_client::encoding::prometheus_text;
 pub use prometheus_client::encoding::prometheus_text::CONTENT_TYPE;
 use prometheus_client::metrics::counter::Counter;
@@ -75,6 +76,16 @@ impl Metrics {
         self.counters("drops", "Frames and calls dropped", labelled("reason", &status.drops));
     }
 
+    fn vehicle(&mut self, vehicle: &VehicleView) {
+        self.gauge(
+            "alerts",
+            "Emergency vehicles coming this way",
+            Some(vehicle.alerts.len() as f64),
+        );
+        let warning = vehicle.route.as_ref().is_some_and(|route| route.warning);
+        self.gauge("route_warning", "Whether this vehicle is warning cars", Some(warning));
+    }
+
     fn links(&mut self, links: &[LinkStatus]) {
         let links = links.iter().map(|link| (vec![("link", link.name.clone())], link));
         let up = links.clone().map(|(labels, link)| (labels, link.up.into()));
@@ -109,6 +120,7 @@ pub fn text(status: &Status) -> String {
     metrics.node(status);
     metrics.readings(status);
     metrics.calls(status);
+    status.vehicle.iter().for_each(|vehicle| metrics.vehicle(vehicle));
     metrics.links(&status.links);
     let mut text = String::new();
     prometheus_text::encode(&mut text, &metrics.0).expect("a string takes every write");

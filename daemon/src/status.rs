@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use mayday_proto::geo::Position;
+use mayday_proto::hero::VehicleView;
 use mayday_proto::keys::NodeKey;
 use mayday_proto::readings::{Battery, Dbm};
 use mayday_proto::sos::{CallView, Policy};
@@ -46,6 +47,8 @@ pub struct Status {
     pub cell_problem: Option<String>,
     pub links: Vec<LinkStatus>,
     pub uplink: Option<UplinkStatus>,
+    /// `None` unless this is a vehicle unit.
+    pub vehicle: Option<VehicleView>,
     pub calls_held: usize,
     pub calls_unconfirmed: usize,
     /// Events about calls since the start, by name.

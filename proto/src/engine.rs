@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::event::{DropReason, Event};
+use crate::hero::{Hero, Route, StartError, VehicleSettings, VehicleView};
 use crate::keys::{Identity, NodeKey, Trust};
 use crate::link::{Link, LinkId, MAX_LINKS, Profile, Source, Traffic};
 use crate::node::{Node, Via};
@@ -12,10 +13,10 @@ use crate::sos::{
     Answer, CallId, CallView, CancelError, DamagedRecord, FindError, Policy, Posted, Progress,
     Raise, RaiseError, Save, Sos, UplinkSettings,
 };
-use crate::time::Moment;
+use crate::time::{Moment, WallTime, earliest};
 use crate::wire::{Datagram, DatagramBuilder, Frame, MAX_DATAGRAM, MAX_POST, WireError};
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Settings {
     /// Cut to [`MAX_NAME`](crate::sos::MAX_NAME) bytes.
     pub name: String,
@@ -25,6 +26,8 @@ pub struct Settings {
     /// Calls end at this node.
     pub dispatch: bool,
     pub uplink: Option<UplinkSettings>,
+    /// This node takes part in route warnings.
+    pub vehicle: Option<VehicleSettings>,
     /// Whether [`Engine::poll_event`] yields anything.
     pub events: bool,
     /// Whether [`Engine::poll_save`] yields anything. Without a store, a dispatch signs nothing.
@@ -42,6 +45,7 @@ impl Default for Settings {
             papers: PaperSettings::default(),
             dispatch: false,
             uplink: None,
+            vehicle: None,
             events: true,
             store: true,
             receipts: true,
@@ -56,18 +60,26 @@ impl Default for Settings {
 pub struct Engine {
     node: Node,
     sos: Sos,
+    hero: Option<Box<Hero>>,
 }
 
 impl Engine {
     /// `seed` must differ at every start of a real node: call ids are drawn from it.
     pub fn new(now: Moment, identity: Identity, settings: &Settings, seed: [u8; 32]) -> Self {
         let mut node = Node::new(now, identity, settings, seed);
-        Self { sos: Sos::new(&mut node, settings), node }
+        let hero = settings.vehicle.map(|vehicle| Box::new(Hero::new(vehicle)));
+        Self { sos: Sos::new(&mut node, settings), node, hero }
     }
 
     fn at(&mut self, now: Moment) -> (&mut Sos, &mut Node) {
         self.node.now = self.node.now.max(now);
         (&mut self.sos, &mut self.node)
+    }
+
+    /// Runs `job` on a vehicle unit, and does nothing on any other node.
+    fn drive<T>(&mut self, now: Moment, job: impl FnOnce(&mut Hero, &mut Node) -> T) -> Option<T> {
+        self.at(now);
+        Some(job(self.hero.as_mut()?, &mut self.node))
     }
 
     /// Adds a link, which starts down. Gives `None` past [`MAX_LINKS`].
@@ -85,6 +97,7 @@ impl Engine {
         let was_up = std::mem::replace(&mut node.links[link.index()].up, up);
         if up && !was_up {
             sos.link_came_up(node, link);
+            self.drive(now, |hero, node| hero.link_came_up(node));
         }
     }
 
@@ -97,6 +110,12 @@ impl Engine {
         let (sos, node) = self.at(now);
         node.readings = readings;
         sos.readings_changed(node);
+        self.drive(now, Hero::readings_changed);
+    }
+
+    /// Route warnings go by this clock until the readings have a GPS time.
+    pub fn set_system_time(&mut self, time: WallTime) {
+        self.node.system_time = Some(time);
     }
 
     /// Receipts from a key that is no longer trusted stop counting, and own calls with no receipt
@@ -105,6 +124,7 @@ impl Engine {
         let (sos, node) = self.at(now);
         node.set_trust(trust);
         sos.trust_changed(node);
+        self.drive(now, Hero::trust_changed);
     }
 
     /// Takes back a stored call. At start-up, do this before any link comes up.
@@ -125,6 +145,30 @@ impl Engine {
         sos.cancel(node, id)
     }
 
+    /// Warns the cars on `route`, or with none those along the heading, in place of any earlier.
+    pub fn start_route(&mut self, now: Moment, route: Option<Route>) -> Result<(), StartError> {
+        self.drive(now, |hero, node| hero.start(node, route)).ok_or(StartError::NotAVehicle)?
+    }
+
+    pub fn stop_route(&mut self, now: Moment) {
+        self.drive(now, Hero::stop);
+    }
+
+    /// The light bar's switch has moved. Off pauses the warnings; on resumes or starts them.
+    pub fn set_switch(&mut self, now: Moment, on: bool) {
+        self.drive(now, |hero, node| hero.set_switch(node, on));
+    }
+
+    /// Ends every alert, as the node is about to stop.
+    pub fn shut_down(&mut self, now: Moment) {
+        self.drive(now, Hero::shut_down);
+    }
+
+    /// `None` unless this is a vehicle unit.
+    pub fn vehicle(&mut self, now: Moment) -> Option<VehicleView> {
+        self.drive(now, |hero, node| hero.view(node))
+    }
+
     pub fn handle_datagram(&mut self, now: Moment, source: Source, bytes: &[u8]) {
         match Datagram::decode(bytes, MAX_DATAGRAM) {
             Ok(datagram) => self.handle_decoded(now, source, &datagram),
@@ -134,12 +178,18 @@ impl Engine {
 
     /// As [`handle_datagram`](Self::handle_datagram), for many engines that share one decoding.
     pub fn handle_decoded(&mut self, now: Moment, source: Source, datagram: &Datagram) {
-        let (sos, node) = self.at(now);
+        self.at(now);
+        let Self { node, sos, hero } = self;
         let mut received = 0;
         for frame in &datagram.frames {
             let from_other = match frame {
                 Ok(Frame::Call(frame)) => sos.handle_call(node, frame, Via::Air(source)),
                 Ok(Frame::Receipt(frame)) => sos.handle_receipt(node, frame, Via::Air(source)),
+                Ok(Frame::Warning(frame)) if frame.hints.sender == node.id => false,
+                Ok(Frame::Warning(frame)) => {
+                    hero.iter_mut().for_each(|hero| hero.handle_warning(node, frame, source));
+                    true
+                }
                 Ok(Frame::Station(_)) => false,
                 Ok(Frame::Unknown(_)) => {
                     node.dropped(DropReason::UnknownType, None, Some(source.link));
@@ -157,11 +207,8 @@ impl Engine {
             link.traffic.frames_received += received;
             link.occupy(node.now, datagram.len);
             // Those at the edge of earshot, or passing by, cannot be counted on to pass a call on.
-            let passing = datagram.frames.iter().flatten().any(|frame| match frame {
-                Frame::Call(frame) => frame.hints.moving,
-                Frame::Receipt(frame) => frame.hints.moving,
-                Frame::Station(_) | Frame::Unknown(_) => false,
-            });
+            let mut senders = datagram.frames.iter().flatten().filter_map(Frame::sender);
+            let passing = senders.any(|(_, moving)| moving);
             if !(passing || source.signal.is_some_and(Dbm::is_faint)) {
                 link.crowd.note(node.now, source.address, link.timing.route_life / 4);
             }
@@ -171,22 +218,28 @@ impl Engine {
     pub fn handle_timeout(&mut self, now: Moment) {
         let (sos, node) = self.at(now);
         sos.handle_timeout(node);
+        self.drive(now, Hero::handle_timeout);
     }
 
     /// When to call [`handle_timeout`](Self::handle_timeout). `None` on an idle node.
     pub fn poll_timeout(&mut self) -> Option<Moment> {
-        self.sos.poll_timeout(&self.node)
+        let hero = self.hero.as_ref().and_then(|hero| hero.poll_timeout(&self.node));
+        earliest([self.sos.poll_timeout(&self.node), hero])
     }
 
     /// The next datagram for `link`. Ask only when the link can take one: what is not yet
     /// asked for can still be overtaken, silenced or packed with other frames.
     pub fn poll_transmit(&mut self, now: Moment, link: LinkId) -> Option<Vec<u8>> {
-        let (sos, node) = self.at(now);
-        if !node.link(link).up || node.link(link).free_at > node.now || !sos.has_due(link) {
+        self.at(now);
+        let Self { node, sos, hero } = self;
+        let due = sos.has_due(link) || hero.as_ref().is_some_and(|hero| hero.has_due(link));
+        if !node.link(link).up || node.link(link).free_at > node.now || !due {
             return None;
         }
         let mut builder = DatagramBuilder::new(node.link(link).profile.max_datagram);
         sos.fill(node, link, &mut builder);
+        // A warning may share a datagram with calls, but never goes ahead of one.
+        hero.iter_mut().for_each(|hero| hero.fill(node, link, &mut builder));
         let frames = Some(builder.frames() as u64).filter(|&frames| frames > 0)?;
         let datagram = builder.finish();
         let link = &mut node.links[link.index()];

@@ -8,6 +8,7 @@ use serde::Serialize;
 
 use crate::allowance::Rate;
 use crate::geo::{Metres, Position};
+use crate::hero::VehicleEvent;
 use crate::keys::{NodeId, NodeKey};
 use crate::readings::{Battery, Dbm};
 use crate::sos::{CallId, HopView, Level};
@@ -90,6 +91,8 @@ pub enum Event {
     Confirmed { call: CallId, revision: u32, own: bool, dispatch: NodeKey },
     /// A receipt went on the air.
     Receipt { call: CallId, revision: u32, link: Arc<str>, next: Option<NodeId>, reason: Speech },
+    #[serde(untagged)]
+    Vehicle(VehicleEvent),
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -195,6 +198,10 @@ pub enum DropReason {
     UnknownCall,
     /// A receipt from a key that does not count for its call.
     UntrustedReceipt,
+    /// A route warning from a key that is not enrolled.
+    UntrustedWarning,
+    /// A route warning whose signed time is not now.
+    StaleWarning,
     TableFull,
     Evicted,
     Expired,

@@ -3,7 +3,7 @@
 use std::str::FromStr;
 use std::time::Duration;
 
-use geographiclib_rs::{Geodesic, InverseGeodesic};
+use geographiclib_rs::{DirectGeodesic, Geodesic, InverseGeodesic};
 use serde::{Deserialize, Serialize};
 
 use crate::time::Moment;
@@ -61,6 +61,19 @@ impl Point {
             return Metres(0.0);
         }
         Metres(Geodesic::wgs84().inverse(self.lat(), self.lon(), to.lat(), to.lon()))
+    }
+
+    /// The direction in which the geodesic sets out, in degrees clockwise from true north.
+    pub fn bearing(self, to: Self) -> Option<f64> {
+        let (start, _, _): (f64, f64, f64) =
+            Geodesic::wgs84().inverse(self.lat(), self.lon(), to.lat(), to.lon());
+        (self != to).then_some(start.rem_euclid(360.0))
+    }
+
+    /// The end of the geodesic that sets out on this bearing.
+    pub fn toward(self, bearing_deg: f64, distance: Metres) -> Self {
+        let (lat, lon) = Geodesic::wgs84().direct(self.lat(), self.lon(), bearing_deg, distance.0);
+        Self::from_degrees(lat, lon).expect("a finite bearing and distance lead somewhere")
     }
 }
 

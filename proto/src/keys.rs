@@ -127,6 +127,8 @@ pub struct Trust {
     pub dispatch: Vec<NodeKey>,
     /// Whose calls are marked enrolled, are not rate-limited, and outlast strangers' in a full table.
     pub responders: Vec<NodeKey>,
+    /// Whose route warnings count.
+    pub vehicles: Vec<NodeKey>,
 }
 
 #[cfg(test)]

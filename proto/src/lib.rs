@@ -13,6 +13,7 @@ mod crowd;
 mod engine;
 pub mod event;
 pub mod geo;
+pub mod hero;
 pub mod keys;
 pub mod link;
 mod node;

@@ -8,11 +8,12 @@ use crate::chance::Chance;
 use crate::engine::Settings;
 use crate::event::{DropReason, Event, Inputs, Log};
 use crate::geo::Fix;
+use crate::hero::Stamp;
 use crate::keys::{Identity, NodeId, NodeKey, Trust};
 use crate::link::{Link, LinkId, Source};
 use crate::readings::Readings;
 use crate::sos::{CallId, MAX_DISPATCH_KEYS, MAX_NAME, Policy};
-use crate::time::Moment;
+use crate::time::{Moment, WallTime};
 use crate::wire::{Body, Signed, Verified, WireError};
 
 /// Signature checks for one link-layer sender: twice what a Wi-Fi link can honestly carry.
@@ -61,6 +62,7 @@ pub(crate) struct Node {
     pub uplink_good_until: Option<Moment>,
     pub links: Vec<Link>,
     pub readings: Readings,
+    pub system_time: Option<WallTime>,
     /// When its fix last showed a move.
     pub moved_at: Option<Moment>,
     pub chance: Chance,
@@ -96,6 +98,7 @@ impl Node {
             uplink_good_until: None,
             links: Vec::new(),
             readings: Readings::default(),
+            system_time: None,
             moved_at: None,
             log: Log::new(settings.events),
             air_checks: Allowances::new(AIR_CHECKS, &mut chance),
@@ -136,6 +139,12 @@ impl Node {
         self.readings.fix.filter(|fix| fix.is_fresh(self.now))
     }
 
+    /// The time of day: the GPS's, or else the system's.
+    pub fn stamp(&self) -> Option<Stamp> {
+        let clock = self.readings.gps_time.or(self.system_time)?;
+        Some(Stamp::new((clock.unix + self.now.since(clock.at)).as_millis() as u64))
+    }
+
     /// This node's own share of a decision's inputs.
     pub fn inputs(&self, link: Option<LinkId>) -> Inputs {
         Inputs {
@@ -153,7 +162,7 @@ impl Node {
     pub fn verify<T: Body>(
         &mut self,
         signed: &Arc<Signed<T>>,
-        call: CallId,
+        call: Option<CallId>,
         via: Via,
     ) -> Option<Verified<T>> {
         let in_budget = match via {
@@ -165,7 +174,7 @@ impl Node {
         let verified = in_budget.then(|| signed.verify()).flatten();
         if verified.is_none() {
             let reason = if in_budget { DropReason::BadSignature } else { DropReason::CheckBudget };
-            self.dropped(reason, Some(call), via.link());
+            self.dropped(reason, call, via.link());
         }
         verified
     }

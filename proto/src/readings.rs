@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::geo::Fix;
+use crate::time::WallTime;
 
 /// A received power.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -56,9 +57,20 @@ impl Power {
     }
 }
 
+/// What the receiver said with its last fix.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Motion {
+    pub speed_m_s: Option<f64>,
+    /// Clockwise from true north.
+    pub heading_deg: Option<f64>,
+}
+
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Readings {
     pub fix: Option<Fix>,
+    pub motion: Motion,
+    /// It may be off by a multiple of 1024 weeks.
+    pub gps_time: Option<WallTime>,
     pub power: Power,
     /// The strongest cell that the modem hears. It does not prove that an uplink works.
     pub cell: Option<Dbm>,

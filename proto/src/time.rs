@@ -1,4 +1,4 @@
-//! Node time. The protocol never reads a wall clock.
+//! Node time. No call depends on a wall clock; only route warnings do.
 
 use std::ops::{Add, AddAssign};
 use std::time::Duration;
@@ -40,6 +40,14 @@ impl AddAssign<Duration> for Moment {
     fn add_assign(&mut self, span: Duration) {
         *self = *self + span;
     }
+}
+
+/// What a wall clock said at one moment.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct WallTime {
+    pub at: Moment,
+    /// UTC, since 1970.
+    pub unix: Duration,
 }
 
 /// The earliest of several optional deadlines.

@@ -12,6 +12,8 @@ pub(crate) enum Due {
     /// Lagging nodes take what they have heard.
     CatchUp,
     Call,
+    /// The emergency vehicle sets out.
+    Drive,
     Timer,
     /// The node's back-off is over.
     Attempt,

@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use crate::baselines::{Baseline, Rule};
+use crate::baselines::{Baseline, Rule, Siren};
 use crate::station::Product;
 use crate::trace::Trace;
 use crate::world::World;
@@ -23,8 +23,14 @@ impl Job<'_> {
     /// The same job always gives the same run, and writes the same event log to `log`.
     pub fn run(self, log: Option<&mut dyn Write>, progress: &dyn Fn()) -> Result<Run, RunError> {
         let (scenario, trace) = (self.scenario, Trace::new(log, self));
+        scenario.allows(self.policy)?;
         let rule = match self.policy {
-            Contender::Product(_) => return World::new(self, trace, Product::new)?.run(progress),
+            Contender::Product(_) | Contender::Hero => {
+                return World::new(self, trace, Product::new)?.run(progress);
+            }
+            Contender::Flooding if scenario.streets.is_some() => {
+                return World::new(self, trace, Siren::new)?.run(progress);
+            }
             Contender::Flooding => Rule::Flooding(scenario.flooding.clone()),
             Contender::FinderStyle => Rule::Finder(scenario.finder_style.clone()),
             Contender::MeshtasticStyle => Rule::Meshtastic(scenario.meshtastic_style.clone()),

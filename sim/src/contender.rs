@@ -6,6 +6,8 @@ use std::str::FromStr;
 use mayday_proto::sos::Policy;
 use serde::{Serialize, Serializer};
 
+use crate::{RunError, Scenario};
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Contender {
@@ -13,10 +15,12 @@ pub enum Contender {
     Flooding,
     FinderStyle,
     MeshtasticStyle,
+    /// The product, with the paper's rule for route warnings.
+    Hero,
 }
 
 impl Contender {
-    pub const ALL: &[Self] = &[
+    pub const OF_CALLS: &[Self] = &[
         Self::Product(Policy::Adaptive),
         Self::Product(Policy::FiveGSos),
         Self::Product(Policy::MHelp),
@@ -24,6 +28,27 @@ impl Contender {
         Self::FinderStyle,
         Self::MeshtasticStyle,
     ];
+    const OF_WARNINGS: &[Self] = &[Self::Product(Policy::Adaptive), Self::Hero, Self::Flooding];
+
+    pub fn all() -> impl Iterator<Item = &'static Self> {
+        Self::OF_CALLS.iter().chain([&Self::Hero])
+    }
+
+    fn list(all: impl Iterator<Item = &'static Self>) -> String {
+        Vec::from_iter(all.map(Self::to_string)).join(", ")
+    }
+}
+
+impl Scenario {
+    /// Those that can run it.
+    pub fn policies(&self) -> &'static [Contender] {
+        if self.streets.is_some() { Contender::OF_WARNINGS } else { Contender::OF_CALLS }
+    }
+
+    pub fn allows(&self, policy: Contender) -> Result<(), RunError> {
+        let refusal = || RunError::Policy(policy, Contender::list(self.policies().iter()));
+        self.policies().contains(&policy).then_some(()).ok_or_else(refusal)
+    }
 }
 
 impl fmt::Display for Contender {
@@ -33,6 +58,7 @@ impl fmt::Display for Contender {
             Self::Flooding => f.pad("flooding"),
             Self::FinderStyle => f.pad("finder-style"),
             Self::MeshtasticStyle => f.pad("meshtastic-style"),
+            Self::Hero => f.pad("hero"),
         }
     }
 }
@@ -41,11 +67,8 @@ impl FromStr for Contender {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let found = Self::ALL.iter().find(|it| it.to_string().eq_ignore_ascii_case(text.trim()));
-        found.copied().ok_or_else(|| {
-            let names = Vec::from_iter(Self::ALL.iter().map(Self::to_string));
-            format!("expected one of {}", names.join(", "))
-        })
+        let found = Self::all().find(|it| it.to_string().eq_ignore_ascii_case(text.trim()));
+        found.copied().ok_or_else(|| format!("expected one of {}", Self::list(Self::all())))
     }
 }
 

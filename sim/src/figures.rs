@@ -31,7 +31,7 @@ struct Figure {
     metric: fn(&Estimates) -> Estimate,
 }
 
-const FIGURES: [Figure; 7] = [
+const OF_CALLS: [Figure; 7] = [
     Figure { name: "success", label: "Calls delivered (%)", scale: 100.0, metric: |it| it.success },
     Figure {
         name: "success_at_cut_off",
@@ -71,13 +71,34 @@ const FIGURES: [Figure; 7] = [
     },
 ];
 
+const OF_CARS: [Figure; 3] = [
+    Figure {
+        name: "warned_ahead",
+        label: "Cars warned 30 s ahead (%)",
+        scale: 100.0,
+        metric: |it| it.warned_ahead,
+    },
+    Figure {
+        name: "alerted_ahead",
+        label: "Drivers alerted 30 s ahead (%)",
+        scale: 100.0,
+        metric: |it| it.alerted_ahead,
+    },
+    Figure { name: "transmissions", label: "Packets", scale: 1.0, metric: |it| it.transmissions },
+];
+
 /// Values further apart than this get a logarithmic axis, or the small ones would lie flat.
 const LINEAR_SPAN: f64 = 50.0;
 
 impl Sweep {
+    fn figures(&self) -> &'static [Figure] {
+        let mut outcomes = self.steps.iter().flat_map(|step| &step.outcomes);
+        if outcomes.any(|it| it.totals.cars.is_some()) { &OF_CARS } else { &OF_CALLS }
+    }
+
     /// A chart for each metric, with a name for its file.
     pub fn charts(&self) -> impl Iterator<Item = (&'static str, LineChart)> {
-        FIGURES.iter().map(|figure| (figure.name, self.chart(figure)))
+        self.figures().iter().map(|figure| (figure.name, self.chart(figure)))
     }
 
     fn chart(&self, figure: &Figure) -> LineChart {
@@ -111,13 +132,14 @@ impl Sweep {
 
     /// A row for each value and policy.
     pub fn write_csv(&self, to: impl Write) -> io::Result<()> {
-        let metrics = FIGURES.iter().flat_map(|it| [it.name.into(), format!("{}_ci95", it.name)]);
+        let metrics =
+            self.figures().iter().flat_map(|it| [it.name.into(), format!("{}_ci95", it.name)]);
         let metrics = Vec::from_iter(metrics);
         let header =
             [&self.key, "policy", "runs"].into_iter().chain(metrics.iter().map(|it| &**it));
         let outcomes = self.steps.iter().flat_map(|it| it.outcomes.iter().map(|of| (it.value, of)));
         let rows = outcomes.map(|(value, outcome)| {
-            let estimates = FIGURES.iter().map(|figure| (figure.metric)(&outcome.estimates));
+            let estimates = self.figures().iter().map(|figure| (figure.metric)(&outcome.estimates));
             let cells = estimates.flat_map(|estimate| [estimate.mean, estimate.ci95]);
             [value.to_string(), outcome.policy.to_string(), outcome.runs.len().to_string()]
                 .into_iter()

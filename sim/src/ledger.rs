@@ -7,19 +7,22 @@ use crate::Map;
 use crate::outcome::{Run, Tally};
 use crate::plan::Plan;
 use crate::reach::Reach;
+use crate::streets::Watch;
 
 #[derive(Debug)]
 pub(crate) struct Ledger {
     /// For each call of the plan; no id if its caller was off.
     ids: Vec<Option<CallId>>,
     arrivals: Map<CallId, Moment>,
+    pub watch: Option<Watch>,
     pub tally: Tally,
 }
 
 impl Ledger {
     pub fn new(plan: &Plan) -> Self {
         let tally = Tally { nodes: plan.devices.len() as u64, ..Tally::default() };
-        Self { ids: vec![None; plan.calls.len()], arrivals: Map::default(), tally }
+        let watch = plan.drive.as_ref().map(|_| Watch::new(plan.devices.len()));
+        Self { ids: vec![None; plan.calls.len()], arrivals: Map::default(), watch, tally }
     }
 
     pub fn raised(&mut self, call: usize, id: Option<CallId>) {
@@ -39,6 +42,7 @@ impl Ledger {
         shortest_s: impl Fn(u32) -> f64,
     ) -> Run {
         let tally = &mut self.tally;
+        tally.cars = self.watch.map(|watch| watch.counts);
         for ((&(raised, caller), id), reach) in plan.calls.iter().zip(&self.ids).zip(reaches) {
             tally.calls += 1;
             tally.reachable += u64::from(reach.reachable);

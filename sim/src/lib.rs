@@ -2,7 +2,8 @@
 //!
 //! A [`Scenario`] and a seed give a `plan`: who stands where, who calls and who fails. The `world`
 //! plays the plan out over a `radio` model, with one `station` for each node: the engine, or one
-//! of the `baselines`. The `ledger` counts what happens. See `docs/simulator.md`.
+//! of the `baselines`. The `ledger` counts what happens. `streets` adds the cars and
+//! the counts of route warnings. See `docs/simulator.md`.
 
 mod agenda;
 mod baselines;
@@ -20,6 +21,7 @@ mod reach;
 mod scenario;
 mod signatures;
 mod station;
+mod streets;
 mod trace;
 mod world;
 
@@ -28,6 +30,7 @@ pub use contender::Contender;
 pub use figures::{Step, Sweep};
 pub use outcome::{Estimate, Estimates, Outcome, Run, Totals};
 pub use scenario::{Change, PRESETS, Scenario, ScenarioError};
+pub use streets::Warned;
 pub use trace::is_own_log;
 
 #[derive(Debug, thiserror::Error)]
@@ -38,6 +41,10 @@ pub enum RunError {
         limit = map::MAX_PAIRS / 1_000_000
     )]
     TooDense(usize),
+    #[error("the policy {0} is not for this scenario; choose among {1}")]
+    Policy(Contender, String),
+    #[error("the emergency vehicle cannot start: {0}")]
+    Route(String),
     #[error("cannot write the log")]
     Log(#[from] std::io::Error),
 }

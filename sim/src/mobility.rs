@@ -1,5 +1,6 @@
 //! Where a node is at each moment.
 
+use mayday_proto::readings::Motion;
 use mayday_proto::time::Moment;
 
 use crate::map::{Xy, distance};
@@ -14,6 +15,10 @@ pub(crate) struct Track(Vec<(f64, Xy)>);
 impl Track {
     pub fn still(at: Xy) -> Self {
         Self(vec![(0.0, at)])
+    }
+
+    pub fn through(points: Vec<(f64, Xy)>) -> Self {
+        Self(points)
     }
 
     /// Goes to each place that `next` gives, and pauses there, until `end_s`.
@@ -36,6 +41,13 @@ impl Track {
 
     pub fn moves(&self) -> bool {
         self.0.len() > 1
+    }
+
+    /// Over the second that starts now.
+    pub fn motion(&self, now: Moment) -> Motion {
+        let (from, to) = (self.at(now), self.at(now + std::time::Duration::from_secs(1)));
+        let heading = (to[0] - from[0]).atan2(to[1] - from[1]).to_degrees().rem_euclid(360.0);
+        Motion { speed_m_s: Some(distance(from, to)), heading_deg: Some(heading) }
     }
 
     pub fn at(&self, now: Moment) -> Xy {

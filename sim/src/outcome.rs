@@ -3,7 +3,7 @@
 use mayday_report::Latency;
 use serde::Serialize;
 
-use crate::Contender;
+use crate::{Contender, Warned};
 
 /// Raw counts, which add up across runs.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -23,6 +23,7 @@ pub(crate) struct Tally {
     /// One for each delivered call.
     pub latencies_s: Vec<f64>,
     pub shortest_s: Vec<f64>,
+    pub cars: Option<Warned>,
 }
 
 impl Tally {
@@ -41,6 +42,7 @@ impl Tally {
         self.energy_mj += more.energy_mj;
         self.latencies_s.extend(&more.latencies_s);
         self.shortest_s.extend(&more.shortest_s);
+        self.cars = more.cars.map(|cars| cars + self.cars.unwrap_or_default());
         self
     }
 }
@@ -68,6 +70,8 @@ pub struct Totals {
     pub airtime_per_delivered_s: Option<f64>,
     pub messages_per_node: Option<f64>,
     pub energy_per_node_mj: Option<f64>,
+    /// Only where an emergency vehicle drives.
+    pub cars: Option<Warned>,
 }
 
 impl Totals {
@@ -96,6 +100,7 @@ impl Totals {
             airtime_per_delivered_s: share(airtime_s, delivered),
             messages_per_node: share(tally.transmissions as f64, tally.nodes),
             energy_per_node_mj: share(tally.energy_mj, tally.nodes),
+            cars: tally.cars,
         }
     }
 }
@@ -154,6 +159,12 @@ pub struct Estimates {
     pub airtime_per_delivered_s: Estimate,
     pub messages_per_node: Estimate,
     pub energy_per_node_mj: Estimate,
+    pub transmissions: Estimate,
+    /// These are shares of the cars that met the emergency vehicle.
+    pub warned_ahead: Estimate,
+    pub alerted_ahead: Estimate,
+    pub alerted_at_meeting: Estimate,
+    pub lapsed: Estimate,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -174,6 +185,10 @@ impl Outcome {
         let estimate = |metric: fn(&Totals) -> Option<f64>| {
             Estimate::of(&Vec::from_iter(runs.iter().filter_map(|run| metric(&run.totals))))
         };
+        let of_cars = |count: fn(&Warned) -> u64| {
+            let cars = runs.iter().filter_map(|run| run.totals.cars).filter(|cars| cars.met > 0);
+            Estimate::of(&Vec::from_iter(cars.map(|cars| count(&cars) as f64 / cars.met as f64)))
+        };
         Self {
             policy,
             nodes: runs.first().map_or(0, |run| run.tally.nodes),
@@ -189,6 +204,11 @@ impl Outcome {
                 airtime_per_delivered_s: estimate(|it| it.airtime_per_delivered_s),
                 messages_per_node: estimate(|it| it.messages_per_node),
                 energy_per_node_mj: estimate(|it| it.energy_per_node_mj),
+                transmissions: estimate(|it| Some(it.transmissions as f64)),
+                warned_ahead: of_cars(|it| it.warned_ahead),
+                alerted_ahead: of_cars(|it| it.alerted_ahead),
+                alerted_at_meeting: of_cars(|it| it.alerted_at_meeting),
+                lapsed: of_cars(|it| it.lapsed),
             },
             runs,
         }

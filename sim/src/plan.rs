@@ -10,9 +10,10 @@ use rand_chacha::ChaCha8Rng;
 use crate::map::{Layout, Xy};
 use crate::mobility::Track;
 use crate::scenario::{GatewayKind, Group, Placement, Scenario};
+use crate::streets::{self, Drive};
 
 /// Uplinks have been tried by the time of the first call.
-const LEAD_S: f64 = 10.0;
+pub(crate) const LEAD_S: f64 = 10.0;
 
 /// Each has its own stream of numbers, so that changing one key leaves the other draws alone.
 #[derive(Clone, Copy, Debug)]
@@ -35,13 +36,20 @@ pub(crate) fn at_second(seconds: f64) -> Moment {
     Moment::ZERO + Duration::from_secs_f64(seconds)
 }
 
-/// From when, and until when.
+/// From when, and until when. If it starts after it ends, it holds at every other time.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Outage(Option<[Moment; 2]>);
 
 impl Outage {
+    pub fn outside([from, until]: [Moment; 2]) -> Self {
+        Self(Some([until, from]))
+    }
+
     pub fn holds(self, now: Moment) -> bool {
-        self.0.is_some_and(|[from, until]| (from..until).contains(&now))
+        self.0.is_some_and(|[from, until]| match from <= until {
+            true => (from..until).contains(&now),
+            false => !(until..from).contains(&now),
+        })
     }
 }
 
@@ -62,6 +70,7 @@ pub(crate) struct Plan {
     pub masts: Vec<(Xy, Outage)>,
     /// In order of time, with the caller.
     pub calls: Vec<(Moment, usize)>,
+    pub drive: Option<Drive>,
     /// The end of the interval in which calls are raised.
     pub cut_off: Moment,
     pub end: Moment,
@@ -69,10 +78,14 @@ pub(crate) struct Plan {
 
 impl Plan {
     pub fn draw(scenario: &Scenario, seed: u64) -> Self {
+        if let Some(streets) = &scenario.streets {
+            return streets::draw(scenario, streets, seed);
+        }
         let cut_off_s = LEAD_S + scenario.calls.interval_s.0;
         let end_s = cut_off_s + scenario.calls.after_s.0;
         let (cut_off, end) = (at_second(cut_off_s), at_second(end_s));
-        let mut plan = Self { devices: vec![], masts: vec![], calls: vec![], cut_off, end };
+        let mut plan =
+            Self { devices: vec![], masts: vec![], calls: vec![], drive: None, cut_off, end };
         let rng = &mut stream(seed, Draw::Nodes);
         for (name, group) in &scenario.nodes {
             plan.devices.extend((0..group.len()).map(|at| Device {
@@ -169,7 +182,7 @@ impl Plan {
     }
 }
 
-fn between(rng: &mut ChaCha8Rng, [low, high]: [f64; 2]) -> f64 {
+pub(crate) fn between(rng: &mut ChaCha8Rng, [low, high]: [f64; 2]) -> f64 {
     low + (high - low) * rng.random::<f64>()
 }
 

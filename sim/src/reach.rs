@@ -19,6 +19,9 @@ pub(crate) struct Reach {
 
 /// For each call of the plan. A contact is two working nodes within the radio's range.
 pub(crate) fn survey(scenario: &Scenario, plan: &Plan) -> Vec<Reach> {
+    if plan.calls.is_empty() {
+        return Vec::new();
+    }
     let mut layout = plan.layout(scenario, scenario.radio.range_m.0);
     let changes = plan.changes();
     let mut reaches = vec![Reach::default(); plan.calls.len()];

@@ -1,20 +1,28 @@
 //! Decodes datagrams so that all copies of a signed body share one signature check.
 
+use std::hash::Hash;
 use std::sync::Arc;
 
+use mayday_proto::hero::Warning;
+use mayday_proto::keys::NodeKey;
 use mayday_proto::sos::{Call, CallId, Receipt};
 use mayday_proto::wire::{Body, Datagram, Frame, MAX_POST, Signed};
 
 use crate::Map;
 
-/// The latest signed form of each call, and of its receipt.
+/// The latest signed form of each call, of its receipt, and of each vehicle's warning.
 #[derive(Debug, Default)]
 pub(crate) struct Signatures {
     calls: Map<CallId, Arc<Signed<Call>>>,
     receipts: Map<CallId, Arc<Signed<Receipt>>>,
+    warnings: Map<NodeKey, Arc<Signed<Warning>>>,
 }
 
-fn share<T: Body>(known: &mut Map<CallId, Arc<Signed<T>>>, id: CallId, new: &mut Arc<Signed<T>>) {
+fn share<K: Eq + Hash, T: Body>(
+    known: &mut Map<K, Arc<Signed<T>>>,
+    id: K,
+    new: &mut Arc<Signed<T>>,
+) {
     match known.get(&id).filter(|known| known.is(new)) {
         Some(known) => *new = Arc::clone(known),
         None => _ = known.insert(id, Arc::clone(new)),
@@ -33,6 +41,10 @@ impl Signatures {
                 Frame::Receipt(frame) => {
                     let receipt = &mut Arc::get_mut(frame).expect("just decoded").receipt;
                     share(&mut self.receipts, receipt.claimed().call, receipt);
+                }
+                Frame::Warning(frame) => {
+                    let warning = &mut Arc::get_mut(frame).expect("just decoded").warning;
+                    share(&mut self.warnings, warning.claimed().vehicle, warning);
                 }
                 Frame::Station(_) | Frame::Unknown(_) => {}
             }

@@ -1,6 +1,7 @@
 //! A node as the world drives it, and the product's engine in that role.
 
 use mayday_proto::event::Event;
+use mayday_proto::hero::{Route, StartError};
 use mayday_proto::keys::{Identity, NodeId};
 use mayday_proto::link::{LinkId, Profile, Source};
 use mayday_proto::readings::{Dbm, Readings};
@@ -36,6 +37,10 @@ pub(crate) trait Station {
     fn poll_post(&mut self, now: Moment) -> Option<Vec<u8>>;
     fn poll_event(&mut self) -> Option<Event>;
     fn is_confirmed(&self, call: CallId) -> bool;
+
+    fn start_route(&mut self, _now: Moment, _route: Route) -> Result<(), StartError> {
+        Err(StartError::NotAVehicle)
+    }
 
     fn set_up(&mut self, _now: Moment, _up: bool) {}
     fn set_busy(&mut self, _until: Moment) {}
@@ -100,6 +105,10 @@ impl Station for Product {
 
     fn is_confirmed(&self, call: CallId) -> bool {
         self.engine.progress(call).is_some_and(|progress| progress.signed_for.is_some())
+    }
+
+    fn start_route(&mut self, now: Moment, route: Route) -> Result<(), StartError> {
+        self.engine.start_route(now, Some(route))
     }
 
     fn set_up(&mut self, now: Moment, up: bool) {

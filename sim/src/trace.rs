@@ -16,7 +16,7 @@ use serde::Serialize;
 use crate::{Contender, Job};
 
 /// Every simulated wall clock starts at 2000-01-01, and is right.
-const EPOCH: Duration = Duration::from_secs(946_684_800);
+pub(crate) const EPOCH: Duration = Duration::from_secs(946_684_800);
 
 /// The daemon's events that are not the engine's.
 #[derive(Debug, Serialize)]

@@ -5,18 +5,10 @@ use std::time::{Duration, Instant};
 
 use mayday_tests::air::Air;
 use mayday_tests::cases;
+use mayday_tests::table::{HEADING, row};
 
 const RUNS: usize = 5;
 const LATER_CALLS: usize = 6;
-
-/// Prints a row, and says whether the worst run met the target.
-fn row(case: &str, unit: &str, target: f64, mut values: Vec<f64>) -> bool {
-    values.sort_by(f64::total_cmp);
-    let (median, worst) = (values[values.len() / 2], values[values.len() - 1]);
-    let (runs, share) = (values.len(), worst / target);
-    println!("| {case} | {runs} | {median:.1} | {worst:.1} | {target} {unit} | {share:.2} |");
-    worst <= target
-}
 
 /// From starting `mayday sos --wait` to its exit, in milliseconds, and the datagrams it caused.
 fn call(air: &Air) -> (f64, f64) {
@@ -43,9 +35,7 @@ fn main() -> ExitCode {
     let (later, datagrams) = later.into_iter().unzip();
     // The last run meets dispatch when the relay's offers are at their slowest.
     let alone = |run| Duration::from_secs([0, 3, 8, 17, 60][run]);
-    println!(
-        "| Case | Runs | Median | Worst | Target | Worst ÷ target |\n|---|--:|--:|--:|--:|--:|"
-    );
+    println!("{HEADING}");
     let met = [
         row("Five hops, first call", "ms", 1000.0, first),
         row("Five hops, later calls", "ms", 50.0, later),

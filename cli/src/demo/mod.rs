@@ -68,7 +68,7 @@ fn call(
     timeline::tell(cluster, call.id)?.iter().try_for_each(|line| narrate(line))?;
     ensure!(call.confirmed, "the call got no receipt; does a firewall block multicast on `lo`?");
     let relays = Vec::from_iter(call.trail.iter().map(|hop| cluster.name_of(hop.id))).join(", ");
-    let hops = words::count(call.hops.unwrap_or_default().into(), "hop");
+    let hops = mayday_report::words::count(call.hops.unwrap_or_default().into(), "hop");
     narrate(&format!("{}\nIt took {hops}, through {relays}.", words::progress(&call)))?;
     Ok(call)
 }

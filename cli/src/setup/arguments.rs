@@ -30,6 +30,12 @@ pub struct Setup {
     /// Make this a node where calls end
     #[arg(long)]
     pub dispatch: bool,
+    /// Make this a vehicle unit, which hears route warnings and passes them on
+    #[arg(long)]
+    pub vehicle: bool,
+    /// The same, and --export enrols its key as an emergency vehicle's
+    #[arg(long, requires = "export")]
+    pub emergency_vehicle: bool,
     /// Pass calls on to this dispatch whenever it can be reached
     #[arg(long, value_name = "URL")]
     pub uplink: Option<String>,
@@ -39,6 +45,9 @@ pub struct Setup {
     /// Mark this key's calls as a responder's
     #[arg(long, value_name = "KEY")]
     pub trust_responder: Vec<NodeKey>,
+    /// Count this key's route warnings
+    #[arg(long, value_name = "KEY")]
+    pub trust_vehicle: Vec<NodeKey>,
     /// Take the keys and the network from a team's file
     #[arg(long, value_name = "FILE")]
     pub team: Option<PathBuf>,
@@ -54,7 +63,7 @@ pub struct Setup {
     /// Give the interface back, and restore the files as they were before the first set-up
     #[arg(long, conflicts_with_all = [
         "wifi", "mode", "network", "channel", "ble", "name", "dispatch", "uplink",
-        "trust_dispatch", "trust_responder", "team", "export",
+        "trust_dispatch", "trust_responder", "trust_vehicle", "vehicle", "team", "export",
     ])]
     pub undo: bool,
     /// Write under this folder and run nothing, as for an SD card's image

@@ -172,11 +172,15 @@ fn edit(draft: &mut Draft, setup: &Setup, team: Option<&Team>) {
     if setup.dispatch {
         draft.section("dispatch");
     }
+    if setup.vehicle || setup.emergency_vehicle {
+        draft.section("vehicle");
+    }
     if let Some(url) = &setup.uplink {
         draft.section("uplink").insert("url", toml_edit::value(url));
     }
     draft.trust("dispatch", &setup.trust_dispatch);
     draft.trust("responders", &setup.trust_responder);
+    draft.trust("vehicles", &setup.trust_vehicle);
     if let Some(Team { trust, .. }) = team {
         draft.trust("dispatch", &trust.dispatch);
         draft.trust("responders", &trust.responders);
@@ -234,6 +238,7 @@ impl Planned {
             let is_dispatch = self.public.dispatch.is_some();
             let list = if is_dispatch { &mut trust.dispatch } else { &mut trust.responders };
             list.push(key);
+            trust.vehicles.extend(setup.emergency_vehicle.then_some(key));
             let mut team = self.exported.unwrap_or_else(|| Team::new(None, Trust::default()));
             team.add(self.wifi, &trust);
             plan::replace(path, &team.text()?)?;

@@ -69,8 +69,10 @@ impl Team {
         let version = any.get("mayday-team").with_context(|| {
             format!("{name} is not a team's file; `mayday setup --export FILE` writes one")
         })?;
-        ensure!(version.as_integer() == Some(VERSION.into()), "{name} is from a newer mayday");
-        strict::parse(&text).map_err(|error| anyhow!("{name}: {error}"))
+        ensure!(version.as_integer() <= Some(VERSION.into()), "{name} is from a newer mayday");
+        let team: Self = strict::parse(&text).map_err(|error| anyhow!("{name}: {error}"))?;
+        ensure!(team.mayday_team == VERSION, "{name}: `mayday-team` must be {VERSION}");
+        Ok(team)
     }
 
     pub fn text(&self) -> anyhow::Result<String> {

@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Subcommand, value_parser};
-use mayday_sim::{Change, Contender, PRESETS};
+use mayday_sim::{Change, Contender, PRESETS, Scenario};
 
 const MAX_RUNS: i64 = 10_000;
 const MAX_VALUES: usize = 100;
@@ -74,19 +74,19 @@ pub struct Trial {
 
 #[derive(Debug, Args)]
 pub struct Policies {
-    /// The policies, with commas between [default: all]
+    /// The policies, with commas between [default: all that can run the scenario]
     #[arg(long, value_delimiter = ',', ignore_case = true, value_parser = policy())]
     policy: Vec<Contender>,
 }
 
 impl Policies {
-    pub fn list(&self) -> &[Contender] {
-        if self.policy.is_empty() { Contender::ALL } else { &self.policy }
+    pub fn list(&self, scenario: &Scenario) -> &[Contender] {
+        if self.policy.is_empty() { scenario.policies() } else { &self.policy }
     }
 }
 
 fn policy() -> impl TypedValueParser<Value = Contender> {
-    let names = Contender::ALL.iter().map(Contender::to_string);
+    let names = Contender::all().map(Contender::to_string);
     PossibleValuesParser::new(names).try_map(|name| name.parse::<Contender>())
 }
 

@@ -13,7 +13,7 @@ use mayday_sim::{Change, Contender, Job, Outcome, PRESETS, Scenario, Step, Sweep
 use serde_json::json;
 
 use crate::output::{Output, cannot_write, labelled, say, tell};
-use arguments::{Sim, Swept, Trial};
+use arguments::{Policies, Sim, Swept, Trial};
 
 /// Nodes times calls.
 const LARGE_FLOOD: usize = 50_000_000;
@@ -35,11 +35,13 @@ pub fn run(output: Output, command: Sim) -> anyhow::Result<()> {
             output.report(&outcome, words::outcome)
         }
         Sim::Compare { trial, policies } => {
-            let outcomes = trial.play(&[trial.load(None)?], policies.list())?;
+            let scenario = trial.load(None)?;
+            let policies = policies.list(&scenario);
+            let outcomes = trial.play(&[scenario], policies)?;
             output.report(&outcomes, |outcomes| words::comparison(outcomes))
         }
         Sim::Sweep { trial, swept, policies, out } => {
-            output.report(&trial.sweep(swept, policies.list(), &out)?, words::sweep)
+            output.report(&trial.sweep(swept, &policies, &out)?, words::sweep)
         }
     }
 }
@@ -77,6 +79,7 @@ impl Trial {
         let jobs = Vec::from_iter(cases.clone().flat_map(|(scenario, policy)| {
             seeds.clone().map(move |seed| Job { scenario, policy, seed })
         }));
+        cases.clone().try_for_each(|(scenario, policy)| scenario.allows(policy))?;
         let floods = |job: &Job<'_>| {
             let held = job.scenario.count_nodes() * job.scenario.count_calls();
             job.policy == Contender::Flooding && held > LARGE_FLOOD
@@ -106,14 +109,17 @@ impl Trial {
             "{}: it exists, and is not a simulator's log; give --log another file",
             cannot_write(path)
         );
+        scenario.allows(policy)?;
         let mut log = BufWriter::new(File::create(path).with_context(|| cannot_write(path))?);
         let (job, bar) = (Job { scenario, policy, seed: self.seed }, progress_bar(1));
         Ok(Outcome::new(policy, vec![job.run(Some(&mut log), &|| bar.inc(1))?]))
     }
 
-    fn sweep(&self, swept: Swept, policies: &[Contender], out: &Path) -> anyhow::Result<Sweep> {
+    fn sweep(&self, swept: Swept, policies: &Policies, out: &Path) -> anyhow::Result<Sweep> {
         let scenarios = swept.steps.iter().map(|(_, change)| self.load(Some(change)));
         let scenarios = scenarios.collect::<anyhow::Result<Vec<_>>>()?;
+        let policies = policies.list(&scenarios[0]);
+        policies.iter().try_for_each(|policy| scenarios[0].allows(*policy))?;
         // Made first, so that an unwritable folder does not cost the runs.
         let csv_path = out.join("sweep.csv");
         let csv = fs::create_dir_all(out)

@@ -5,7 +5,7 @@ use mayday_sim::{Estimate, Outcome, Sweep};
 
 use crate::output::{columns, labelled};
 
-const HEADINGS: [&str; 8] = [
+const OF_CALLS: [&str; 8] = [
     "POLICY",
     "DELIVERED %",
     "OF REACHABLE %",
@@ -15,6 +15,19 @@ const HEADINGS: [&str; 8] = [
     "MESSAGES/NODE",
     "mJ/NODE",
 ];
+
+const OF_CARS: [&str; 6] = [
+    "POLICY",
+    "WARNED 30 s AHEAD %",
+    "ALERTED 30 s AHEAD %",
+    "AT THE MEETING %",
+    "LAPSED %",
+    "PACKETS",
+];
+
+fn headings<'a>(mut outcomes: impl Iterator<Item = &'a Outcome>) -> &'static [&'static str] {
+    if outcomes.any(|it| it.totals.cars.is_some()) { &OF_CARS } else { &OF_CALLS }
+}
 
 fn with_interval(estimate: Estimate, show: impl Fn(f64) -> String) -> String {
     let Some(mean) = estimate.mean else { return "-".into() };
@@ -30,9 +43,14 @@ fn amount(estimate: Estimate) -> String {
     with_interval(estimate, number)
 }
 
-fn cells(outcome: &Outcome) -> [String; 8] {
+fn cells(outcome: &Outcome) -> Vec<String> {
     let of = &outcome.estimates;
-    [
+    if outcome.totals.cars.is_some() {
+        let shares = [of.warned_ahead, of.alerted_ahead, of.alerted_at_meeting, of.lapsed];
+        let cells = shares.map(share).into_iter().chain([amount(of.transmissions)]);
+        return [outcome.policy.to_string()].into_iter().chain(cells).collect();
+    }
+    vec![
         outcome.policy.to_string(),
         share(of.success),
         share(of.success_of_reachable),
@@ -45,14 +63,15 @@ fn cells(outcome: &Outcome) -> [String; 8] {
 }
 
 pub fn comparison(outcomes: &[Outcome]) -> String {
-    columns(&HEADINGS, outcomes.iter().map(cells))
+    columns(headings(outcomes.iter()), outcomes.iter().map(cells))
 }
 
 pub fn sweep(sweep: &Sweep) -> String {
     let rows = sweep.steps.iter().flat_map(|step| {
         step.outcomes.iter().map(|it| [step.value.to_string()].into_iter().chain(cells(it)))
     });
-    columns(&[&[&*sweep.key][..], &HEADINGS].concat(), rows)
+    let headings = headings(sweep.steps.iter().flat_map(|step| &step.outcomes));
+    columns(&[&[&*sweep.key][..], headings].concat(), rows)
 }
 
 pub fn outcome(outcome: &Outcome) -> String {
@@ -62,8 +81,21 @@ pub fn outcome(outcome: &Outcome) -> String {
     let each = all.airtime_per_delivered_s.map(|it| format!(" ({} a delivered call)", span(it)));
     let messages = all.messages_per_node.map(|it| format!(" ({} a node)", number(it)));
     let nodes = count(outcome.nodes, "node");
-    let totals = labelled(&[
-        ("Simulated", format!("{} of {nodes}, policy {}", count(runs, "run"), outcome.policy)),
+    let mut rows = vec![(
+        "Simulated",
+        format!("{} of {nodes}, policy {}", count(runs, "run"), outcome.policy),
+    )];
+    rows.extend(all.cars.iter().flat_map(|cars| {
+        [
+            ("Cars that met the vehicle", cars.met.to_string()),
+            ("  warned 30 s ahead", part(cars.warned_ahead, cars.met)),
+            ("  alerted 30 s ahead", part(cars.alerted_ahead, cars.met)),
+            ("  alerted at the meeting", part(cars.alerted_at_meeting, cars.met)),
+            ("  whose alert lapsed", part(cars.lapsed, cars.met)),
+            ("Cars ever alerted", cars.alerted.to_string()),
+        ]
+    }));
+    let of_calls = [
         ("Calls", all.calls.to_string()),
         ("Reachable", part(all.reachable, all.calls)),
         ("Delivered", part(all.delivered, all.calls)),
@@ -72,10 +104,14 @@ pub fn outcome(outcome: &Outcome) -> String {
         ("Confirmed", part(all.confirmed, all.calls)),
         ("Latency", known(latency(&all.latency_s))),
         ("Shortest paths", known(all.shortest_latency_s.map(|it| format!("mean {}", span(it))))),
+    ];
+    rows.extend(of_calls.into_iter().filter(|_| all.cars.is_none()));
+    rows.extend([
         ("Transmissions", format!("{}{}", all.transmissions, messages.unwrap_or_default())),
         ("Airtime", span(all.airtime_s) + &each.unwrap_or_default()),
         ("Energy", known(all.energy_per_node_mj.map(|it| format!("{} mJ a node", number(it))))),
     ]);
+    let totals = labelled(&rows);
     if runs < 2 {
         return totals;
     }

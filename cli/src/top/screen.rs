@@ -145,6 +145,12 @@ pub fn draw(frame: &mut Frame<'_>, view: &View, now: Instant) {
     let title = format!("{} ({id}, {role}{policy}, running for {up})   q quits", status.name);
     screen.line(&title, Style::new().bold());
     readings(status).iter().for_each(|line| screen.line(line, Style::new()));
+    if let Some(vehicle) = &status.vehicle {
+        let alerts = vehicle.alerts.iter().map(crate::alerts::describe);
+        alerts.for_each(|alert| screen.wrapped(&alert, Style::new().red().bold(), 2));
+        let route = vehicle.route.iter().map(|route| crate::route::describe(Some(route)));
+        route.for_each(|route| screen.line(&route, Style::new()));
+    }
     for warning in &status.warnings {
         let most = (tall / 4 / status.warnings.len()).max(1);
         screen.wrapped(&format!("WARNING: {warning}"), Style::new().yellow(), most);

@@ -58,7 +58,9 @@ impl View {
 
 /// An event's time of day, name, call and chief fields.
 pub fn event(line: &RawValue) -> [String; 4] {
-    const SHOWN: [&str; 15] = [
+    const SHOWN: [&str; 17] = [
+        "state",
+        "distance_m",
         "reason",
         "cause",
         "part",

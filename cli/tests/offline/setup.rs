@@ -162,3 +162,19 @@ fn nothing_outside_an_image_is_written() {
     assert!(mayday(here, "setup --root image --dispatch").2.contains("leads out of --root"));
     assert!(config(here, "host").is_empty());
 }
+
+#[test]
+fn an_emergency_vehicle_enrols_itself_and_a_car_takes_its_key() {
+    let folder = tempfile::tempdir().unwrap();
+    let here = folder.path();
+    ["medic", "car"].iter().for_each(|node| fs::create_dir(here.join(node)).unwrap());
+    let key = json(here, "setup --root medic --emergency-vehicle --export team.toml")["id"].take();
+    json(here, "setup --root car --vehicle --team team.toml");
+    let expected =
+        format!("vehicle = {{}}\ntrust = {{ responders = [{key}], vehicles = [{key}] }}");
+    assert_eq!(config(here, "car"), expected.parse().unwrap());
+    fs::write(here.join("team.toml"), "mayday-team = '1'").unwrap();
+    assert!(
+        mayday(here, "setup --root car --team team.toml").2.contains("expected a whole number")
+    );
+}

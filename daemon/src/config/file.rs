@@ -4,7 +4,9 @@ use std::net::{IpAddr, SocketAddr};
 use std::path::PathBuf;
 use std::str::FromStr;
 
+use evdev::KeyCode;
 use mayday_proto::geo::{Fix, Metres, Point, PointError};
+use mayday_proto::hero::{VehicleSettings, WarningPolicy};
 use mayday_proto::keys::NodeKey;
 use mayday_proto::sos::papers::PaperSettings;
 use mayday_proto::sos::{MAX_NAME, Policy};
@@ -29,6 +31,7 @@ pub struct File {
     pub uplink: Option<Uplink>,
     pub dispatch: Option<Dispatch>,
     pub metrics: Option<Metrics>,
+    pub vehicle: Option<Vehicle>,
     pub log: Log,
 }
 
@@ -99,9 +102,7 @@ impl Default for Relay {
 pub struct Trust {
     pub dispatch: Vec<Key>,
     pub responders: Vec<Key>,
-    /// Checked, so that one trust list serves a whole fleet. No frame reads it yet.
-    #[serde(rename = "vehicles")]
-    _vehicles: Vec<Key>,
+    pub vehicles: Vec<Key>,
 }
 
 #[derive(Debug, Deserialize)]
@@ -141,6 +142,49 @@ pub struct Metrics {
 impl Default for Metrics {
     fn default() -> Self {
         Self { listen: Parsed(Listen(([127, 0, 0, 1], 8912).into())), token_file: None }
+    }
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields, rename_all = "kebab-case", expecting = "[vehicle]")]
+pub struct Vehicle {
+    policy: WarningPolicy,
+    corridor_m: Option<Length<10, 2000>>,
+    range_m: Option<Length<10, 5000>>,
+    horizon_m: Option<Length<100, 20_000>>,
+    alert_m: Option<Length<100, 20_000>>,
+    pub switch: Option<Input>,
+    pub alert_command: Option<String>,
+}
+
+impl Vehicle {
+    pub fn settings(&self) -> VehicleSettings {
+        let default = VehicleSettings::default();
+        VehicleSettings {
+            policy: self.policy,
+            corridor: self.corridor_m.map_or(default.corridor, |it| it.0),
+            range: self.range_m.map_or(default.range, |it| it.0),
+            horizon: self.horizon_m.map(|it| it.0),
+            alert_within: self.alert_m.map(|it| it.0),
+        }
+    }
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case", expecting = "{ path = …, key = … }")]
+pub struct Input {
+    pub path: PathBuf,
+    pub key: Option<Parsed<KeyName>>,
+    #[serde(default)]
+    pub active_low: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Length<const MIN: u32, const MAX: u32>(Metres);
+
+impl<'de, const MIN: u32, const MAX: u32> Deserialize<'de> for Length<MIN, MAX> {
+    fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
+        within(from, f64::from(MIN)..=f64::from(MAX)).map(Metres).map(Self)
     }
 }
 
@@ -230,6 +274,10 @@ checked!(Interface(String), "one interface's name as `ip link` shows it, such as
 
 checked!(Adapter(String), "an adapter's name as `rfkill` shows it, such as hci0", |text| {
     text.strip_prefix("hci")?.parse::<u16>().ok().map(|number| format!("hci{number}"))
+});
+
+checked!(KeyName(KeyCode), "a key as `evtest` shows it, such as \"KEY_F1\" or \"256\"", |text| {
+    text.to_uppercase().parse().ok().or_else(|| text.parse().ok().map(KeyCode))
 });
 
 checked!(Group(IpAddr), "a multicast address, such as 239.255.77.68 or ff12::4d44", |text| {

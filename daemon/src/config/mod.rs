@@ -17,6 +17,7 @@ use mayday_proto::sos::papers::PaperSettings;
 use mayday_proto::sos::{MAX_DISPATCH_KEYS, UplinkSettings};
 use reqwest::Url;
 
+use crate::input::Input;
 use crate::links::interfaces::Interface;
 
 const MAX_FILE: usize = 1024 * 1024;
@@ -29,7 +30,7 @@ const GROUP: Ipv6Addr = Ipv6Addr::new(0xff12, 0, 0, 0, 0, 0, 0, 0x4d44);
 /// Linux carries no IPv6 multicast on `lo`.
 const LOOPBACK_GROUP: Ipv4Addr = Ipv4Addr::new(239, 255, 77, 68);
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Config {
     /// Where this was read from; `None` for the defaults.
@@ -44,6 +45,7 @@ pub struct Config {
     pub(crate) uplink: Option<Uplink>,
     pub(crate) dispatch: Option<Server>,
     pub(crate) metrics: Option<Server>,
+    pub(crate) wiring: Wiring,
     pub(crate) log: Rotation,
 }
 
@@ -69,20 +71,27 @@ pub(crate) struct Sensors {
     pub position: Option<Fix>,
 }
 
-#[derive(Clone, Debug)]
+/// What a vehicle unit is connected to.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Wiring {
+    pub switch: Option<Input>,
+    pub alert_command: Option<String>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Uplink {
     pub url: Url,
     pub ca_file: Option<PathBuf>,
 }
 
 /// Where HTTP is served, and what guards it.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Server {
     pub listen: SocketAddr,
     pub token_file: Option<PathBuf>,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Rotation {
     pub file_bytes: u64,
     pub files: u32,
@@ -129,6 +138,11 @@ impl Config {
         let file: file::File = mayday_text::strict::parse(text)?;
         let resolve = |path: PathBuf| places::resolve(base, &path);
         let keys = |keys: Vec<file::Key>| keys.into_iter().map(|key| key.0).collect();
+        let input = |it: file::Input| Input {
+            path: resolve(it.path),
+            key: it.key.map(|key| key.0.0),
+            active_low: it.active_low,
+        };
         let papers = PaperSettings {
             time_scale: file.relay.time_scale,
             delta: file.relay.delta,
@@ -139,6 +153,7 @@ impl Config {
             trust: Trust {
                 dispatch: keys(file.trust.dispatch),
                 responders: keys(file.trust.responders),
+                vehicles: keys(file.trust.vehicles),
             },
             policy: file.relay.policy,
             papers,
@@ -147,6 +162,7 @@ impl Config {
                 let every = Duration::from_secs(uplink.check_s.into());
                 UplinkSettings { check_every: (!every.is_zero()).then_some(every) }
             }),
+            vehicle: file.vehicle.as_ref().map(file::Vehicle::settings),
             ..Settings::default()
         };
         let links = file.udp.into_iter().map(|udp| {
@@ -185,6 +201,10 @@ impl Config {
                 listen: metrics.listen.0.0,
                 token_file: metrics.token_file.map(resolve),
             }),
+            wiring: file.vehicle.map_or_else(Wiring::default, |vehicle| Wiring {
+                switch: vehicle.switch.map(input),
+                alert_command: vehicle.alert_command,
+            }),
             log: Rotation { file_bytes: file.log.file_kib * 1024, files: file.log.files },
         };
         config.validate()?;
@@ -195,7 +215,7 @@ impl Config {
     pub(crate) fn needs_restart(&self, other: &Self) -> bool {
         let engine = Settings { trust: self.engine.trust.clone(), ..other.engine.clone() };
         let reloaded = Self { engine, sensors: self.sensors.clone(), ..other.clone() };
-        format!("{self:?}") != format!("{reloaded:?}")
+        *self != reloaded
     }
 
     /// The rules that span more than one key.

@@ -53,6 +53,9 @@ fn each_mistake_says_where_it_is_and_what_to_write() {
         ("[dispatch]\nlisten = '8911'", "line 2: expected ADDRESS:PORT"),
         ("[dispatch]\n[metrics]\nlisten = 'localhost:8911'", "[dispatch] has that address"),
         (&format!("socket = '/{}'", "a".repeat(120)), "choose a shorter path"),
+        ("[vehicle]\ncorridor-m = 0", "line 2: 0 is not between 10 and 2000"),
+        ("[vehicle]\npolicy = 'HERO'", "did you mean `hero`?"),
+        ("[vehicle]\nswitch = { path = 'a', key = 'F1' }", "line 2: expected a key as `evtest`"),
         (&nine_keys, "this makes 9"),
     ] {
         let error = parse(text).unwrap_err().to_string();

@@ -2,6 +2,7 @@
 
 pub(crate) mod server;
 mod session;
+mod vehicle;
 
 use mayday_proto::sos::Level;
 use serde::{Deserialize, Serialize};
@@ -30,6 +31,17 @@ pub enum Request {
         id: String,
     },
     Events {
+        #[serde(default)]
+        follow: bool,
+    },
+    /// With no points, the warnings follow the vehicle's heading.
+    RouteStart {
+        /// Latitude, then longitude.
+        points: Option<Vec<[f64; 2]>>,
+    },
+    RouteStop {},
+    /// The vehicle unit now and, when following, at every change.
+    Vehicle {
         #[serde(default)]
         follow: bool,
     },

@@ -19,20 +19,21 @@ use tokio::time::{sleep, timeout};
 use super::{Refusal, Request, Sos, VERSION, Versioned};
 use crate::node::Handle;
 
-const MAX_LINE: usize = 16 * 1024;
+/// Holds a route of the most points.
+const MAX_LINE: usize = 2 * 1024 * 1024;
 /// If the disk takes longer than this, `sos` answers that the call is not stored yet.
 const DISK_LIMIT: Duration = Duration::from_secs(5);
 
 #[derive(Debug, Serialize)]
 #[serde(rename_all = "snake_case")]
-enum Reply<T> {
+pub(super) enum Reply<T> {
     Ok(T),
     Error(Refusal),
     End(bool),
 }
 
 #[derive(Debug)]
-enum Stop {
+pub(super) enum Stop {
     Refused(Refusal),
     Gone,
 }
@@ -49,7 +50,7 @@ impl From<FindError> for Stop {
     }
 }
 
-fn refuse(code: &str, message: impl Display) -> Stop {
+pub(super) fn refuse(code: &str, message: impl Display) -> Stop {
     Stop::Refused(Refusal { code: code.into(), message: message.to_string() })
 }
 
@@ -69,7 +70,7 @@ fn parse(line: &[u8]) -> Result<Request, Stop> {
 pub(super) struct Session {
     reader: BufReader<OwnedReadHalf>,
     writer: BufWriter<OwnedWriteHalf>,
-    node: Handle,
+    pub node: Handle,
     streams: Arc<Semaphore>,
 }
 
@@ -85,9 +86,8 @@ impl Session {
     }
 
     pub async fn serve(mut self) {
-        let mut line = Vec::new();
         loop {
-            line.clear();
+            let mut line = Vec::new();
             let mut limited = (&mut self.reader).take(MAX_LINE as u64 + 1);
             let result = match limited.read_until(b'\n', &mut line).await {
                 Ok(0) | Err(_) => return,
@@ -112,7 +112,7 @@ impl Session {
         }
     }
 
-    async fn send(&mut self, reply: Reply<impl Serialize>) -> Result<(), Stop> {
+    pub async fn send(&mut self, reply: Reply<impl Serialize>) -> Result<(), Stop> {
         self.writer.write_all(&Versioned::line(reply)).await?;
         Ok(self.writer.flush().await?)
     }
@@ -128,6 +128,9 @@ impl Session {
             Request::List {} => return self.send(Reply::Ok(node.calls().await)).await,
             Request::Follow { id } => return self.follow(find(&node, id).await?).await,
             Request::Events { follow } => return self.events(follow).await,
+            Request::RouteStart { points } => return self.start_route(points).await,
+            Request::RouteStop {} => return self.stop_route().await,
+            Request::Vehicle { follow } => return self.show_vehicle(follow).await,
             Request::Show { id } => view(&node, find(&node, id).await?).await?,
             Request::Sos(sos) => once_stored(&node, raise(&node, sos).await?).await?,
             Request::Cancel { id } => {
@@ -142,14 +145,14 @@ impl Session {
         self.send(Reply::Ok(call)).await
     }
 
-    fn start_stream(&self) -> Result<OwnedSemaphorePermit, Stop> {
+    pub fn start_stream(&self) -> Result<OwnedSemaphorePermit, Stop> {
         let permit = Arc::clone(&self.streams).try_acquire_owned();
         permit.map_err(|_| refuse("busy", "too many clients are following this node; close some"))
     }
 
     /// Waits for `next`, unless the client leaves first. One that has only closed its writing
     /// half, as `socat` does, is still listening.
-    async fn unless_gone<T>(&mut self, next: impl Future<Output = T>) -> Result<T, Stop> {
+    pub async fn unless_gone<T>(&mut self, next: impl Future<Output = T>) -> Result<T, Stop> {
         self.writer.flush().await?;
         let gone = async {
             let socket = self.writer.get_ref();

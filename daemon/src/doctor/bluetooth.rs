@@ -21,7 +21,7 @@ pub fn adapters(config: &Config) -> Vec<Finding> {
     if config.ble.is_empty() {
         return Vec::new();
     }
-    let objects = crate::sensors::modem::connect().and_then(|bus| {
+    let objects = crate::bus::connect().and_then(|bus| {
         bus.with_proxy("org.bluez", "/", Duration::from_secs(10)).get_managed_objects().ok()
     });
     let Some(objects) = objects else {

@@ -101,7 +101,7 @@ async fn ask<T>(call: impl Future<Output = bluer::Result<T>>) -> anyhow::Result<
 
 /// Differs at each start of the system bus.
 fn bus_id() -> Option<String> {
-    let bus = crate::sensors::modem::connect()?;
+    let bus = crate::bus::connect()?;
     let proxy = bus.with_proxy("org.freedesktop.DBus", "/org/freedesktop/DBus", CALL_LIMIT);
     proxy.method_call("org.freedesktop.DBus", "GetId", ()).ok().map(|(id,)| id)
 }

@@ -68,6 +68,11 @@ impl Handle {
         .await
     }
 
+    /// Marked whenever an alert starts or ends.
+    pub async fn watch_alerts(&self) -> watch::Receiver<()> {
+        self.ask(|node| node.cab.news.subscribe()).await
+    }
+
     /// Answers an uplink's post once its calls are on disk.
     pub async fn post(&self, client: u64, body: Vec<u8>) -> Result<Answer, WireError> {
         let (sender, answer) = oneshot::channel();

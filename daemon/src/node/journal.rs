@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use mayday_proto::event::{Event, LOG_VERSION, Line};
+use mayday_proto::hero::VehicleEvent;
 use mayday_proto::keys::{NodeId, NodeKey};
 use mayday_proto::sos::Policy;
 use mayday_proto::time::Moment;
@@ -64,6 +65,8 @@ pub enum Part {
     Token,
     Metrics,
     Config,
+    Switch,
+    AlertCommand,
 }
 
 #[derive(Debug)]
@@ -104,7 +107,7 @@ impl Journal {
         self.lost += u64::from(self.log.try_send(command(line)).is_err());
     }
 
-    /// Returns whether the event is about a call.
+    /// Returns whether the event is about a call or a route warning.
     pub fn record(&mut self, stamp: Stamp, event: &Event) -> bool {
         // Noise on the air is no reason for an otherwise idle node to write.
         let noise = matches!(event, Event::Drop { call: None, .. });
@@ -117,6 +120,9 @@ impl Journal {
             }
             Event::Delivered { call, revision, .. } => {
                 tracing::info!(%call, revision, "stored and signed for a call");
+            }
+            Event::Vehicle(VehicleEvent::Route { state, .. }) => {
+                tracing::info!(?state, "this vehicle's route warnings changed");
             }
             _ => {}
         }

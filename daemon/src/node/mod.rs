@@ -1,5 +1,6 @@
 //! The one task that owns the engine: it feeds in what happens, and carries out what is decided.
 
+mod cab;
 mod handle;
 mod journal;
 mod recent;
@@ -8,14 +9,15 @@ mod traffic;
 
 use std::net::SocketAddr;
 use std::path::PathBuf;
-use std::time::{Duration, SystemTime};
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use futures_util::future::OptionFuture;
+use mayday_proto::event::Event;
 use mayday_proto::keys::{Identity, Trust};
 use mayday_proto::sos::{
     Answer, CallId, DISPATCH_CAPACITY, Posted, Progress, RELAY_CAPACITY, Save,
 };
-use mayday_proto::time::Moment;
+use mayday_proto::time::{Moment, WallTime};
 use mayday_proto::wire::Datagram;
 use mayday_proto::{Engine, Settings};
 use tokio::sync::{mpsc, oneshot, watch};
@@ -29,6 +31,7 @@ use crate::sensors::{self, Sensed};
 use crate::service;
 use crate::store::{Outcome, Store};
 use crate::uplink::Uplink;
+use cab::Cab;
 pub use handle::Handle;
 use handle::Job;
 pub use journal::Part;
@@ -57,6 +60,7 @@ pub struct Node {
     heard: mpsc::Receiver<Heard>,
     sensors: Sensors,
     sensed: watch::Receiver<Sensed>,
+    cab: Cab,
     batches: mpsc::Sender<(Save, Checkpoint)>,
     outcomes: mpsc::Receiver<Outcome>,
     saving: bool,
@@ -94,6 +98,7 @@ impl Node {
             state_dir: config.state_dir.clone(),
             sensors: config.sensors.clone(),
             sensed: sensors::spawn(&config.sensors, &clock),
+            cab: Cab::new(&config.wiring),
             links: Links::new(config, from_links, clock.clone()),
             clock,
             started: now,
@@ -140,10 +145,15 @@ impl Node {
             let wait = due.map(|due| due.since(self.clock.now()));
             tokio::select! {
                 Some(Heard { source, bytes }) = self.heard.recv() => {
-                    self.engine.handle_datagram(self.clock.now(), source, &bytes);
+                    let (now, _) = self.read_clocks();
+                    self.engine.handle_datagram(now, source, &bytes);
                     self.hear_the_rest();
                 }
-                Some(job) = self.jobs.recv() => job(&mut self),
+                Some(job) = self.jobs.recv() => {
+                    self.read_clocks();
+                    job(&mut self);
+                }
+                change = self.cab.next() => self.cab_changed(change),
                 Some(outcome) = self.outcomes.recv() => self.saved(outcome),
                 Ok(()) = self.sensed.changed() => self.read_sensors(),
                 Ok(()) = self.log_fault.changed() => {
@@ -169,7 +179,17 @@ impl Node {
         }
     }
 
+    /// The system's clock may have been set since it was last read.
+    fn read_clocks(&mut self) -> (Moment, SystemTime) {
+        let (at, wall) = (self.clock.now(), SystemTime::now());
+        let unix = wall.duration_since(UNIX_EPOCH).unwrap_or_default();
+        self.engine.set_system_time(WallTime { at, unix });
+        (at, wall)
+    }
+
     async fn finish(mut self) {
+        self.engine.shut_down(self.clock.now());
+        self.act();
         while self.saving
             && let Some(outcome) = self.outcomes.recv().await
         {
@@ -181,12 +201,13 @@ impl Node {
         drop((self.batches, self.journal));
         while self.outcomes.recv().await.is_some() {}
         while self.log_fault.changed().await.is_ok() {}
+        self.cab.finish().await;
     }
 
     /// Carries out all that the engine has decided.
     fn act(&mut self) {
         // Read before anything is sent, so that no log shows a frame heard before it left.
-        let (now, wall) = (self.clock.now(), SystemTime::now());
+        let (now, wall) = self.read_clocks();
         if self.engine.poll_timeout().is_some_and(|due| due <= now) {
             self.engine.handle_timeout(now);
         }
@@ -206,6 +227,9 @@ impl Node {
         while let Some(event) = self.engine.poll_event() {
             if self.journal.record((now, wall), &event) {
                 self.traffic.stir(now);
+            }
+            if let Event::Vehicle(event) = &event {
+                self.tell_cab(event);
             }
         }
         if self.traffic.due().is_some_and(|due| due <= now) {

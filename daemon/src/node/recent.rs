@@ -4,13 +4,14 @@ use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
 use mayday_proto::event::Event;
+use mayday_proto::hero::VehicleEvent;
 use mayday_proto::sos::CallId;
 use serde_json::value::RawValue;
 
 /// Of lines and of calls. The oldest go.
 pub const KEPT: usize = 100;
 
-const COUNTED: [&str; 9] = [
+const COUNTED: [&str; 12] = [
     "raised",
     "heard",
     "send",
@@ -20,6 +21,9 @@ const COUNTED: [&str; 9] = [
     "delivered",
     "confirmed",
     "receipt",
+    "warning_heard",
+    "warning_sent",
+    "alert",
 ];
 
 #[derive(Debug, Default)]
@@ -56,6 +60,9 @@ impl Recent {
             Event::Delivered { .. } => "delivered",
             Event::Confirmed { .. } => "confirmed",
             Event::Receipt { .. } => "receipt",
+            Event::Vehicle(VehicleEvent::WarningHeard { .. }) => "warning_heard",
+            Event::Vehicle(VehicleEvent::WarningSent { .. }) => "warning_sent",
+            Event::Vehicle(VehicleEvent::Alert(_)) => "alert",
             _ => return,
         };
         *self.counts.entry(name).or_default() += 1;

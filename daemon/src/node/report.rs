@@ -67,6 +67,8 @@ impl Node {
                 self.settings.policy
             ));
         }
+        let vehicle = self.engine.vehicle(now);
+        warnings.extend(vehicle.iter().flat_map(|vehicle| vehicle.problems.clone()));
         let drops = self.engine.drops().into_iter().map(|(reason, n)| (reason.to_string(), n));
         let lost = (self.journal.lost > 0).then(|| ("log_line".to_owned(), self.journal.lost));
         let (sensed, (calls_held, calls_unconfirmed)) =
@@ -95,6 +97,7 @@ impl Node {
                 working: self.last_post.as_ref().map(Result::is_ok),
                 problem: self.last_post.clone().and_then(Result::err),
             }),
+            vehicle,
             calls_held,
             calls_unconfirmed,
             events: self.journal.recent.counts(),

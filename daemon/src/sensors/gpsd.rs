@@ -1,10 +1,12 @@
-//! Position from gpsd. The last good fix stays, and ages, while there is no new one.
+//! Position, motion and time from gpsd. The last good fix stays, and ages, while there is no new one.
 
 use std::io;
-use std::time::Duration;
+use std::time::{Duration, UNIX_EPOCH};
 
 use gpsd_proto::{ENABLE_WATCH_CMD, Mode, Tpv};
 use mayday_proto::geo::{Fix, Metres, Point};
+use mayday_proto::readings::Motion;
+use mayday_proto::time::WallTime;
 use serde::Deserialize;
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
 use tokio::net::TcpStream;
@@ -44,6 +46,16 @@ fn position(tpv: &Tpv) -> Result<(Point, Option<Metres>), &'static str> {
     Ok((point, error.map(|metres| Metres((metres * 1e3).round() / 1e3))))
 }
 
+fn motion(tpv: &Tpv) -> Motion {
+    let within =
+        |value: Option<f32>, most| value.map(f64::from).filter(|it| (0.0..=most).contains(it));
+    Motion { speed_m_s: within(tpv.speed, 300.0), heading_deg: within(tpv.track, 360.0) }
+}
+
+fn time(tpv: &Tpv) -> Option<Duration> {
+    humantime::parse_rfc3339(tpv.time.as_ref()?).ok()?.duration_since(UNIX_EPOCH).ok()
+}
+
 pub(super) async fn follow(address: String, clock: Clock, board: Board) {
     loop {
         let Err(error) = listen(&address, &clock, &board).await;
@@ -76,7 +88,17 @@ async fn listen(
                 // Several partial reports can describe one fix, not all with its error.
                 let same = sensed.readings.fix.filter(|last| last.point == point);
                 let accuracy = accuracy.or(same.and_then(|last| last.accuracy));
-                sensed.readings.fix = Some(Fix { point, accuracy, taken: Some(clock.now()) });
+                let (readings, at) = (&mut sensed.readings, clock.now());
+                readings.fix = Some(Fix { point, accuracy, taken: Some(at) });
+                let (new, old) = (motion(&tpv), same.map(|_| readings.motion).unwrap_or_default());
+                readings.motion = Motion {
+                    speed_m_s: new.speed_m_s.or(old.speed_m_s),
+                    heading_deg: new.heading_deg.or(old.heading_deg),
+                };
+                // The first report of a second is the nearest to it.
+                let last = readings.gps_time;
+                let unix = time(&tpv).filter(|unix| last.is_none_or(|last| last.unix != *unix));
+                readings.gps_time = unix.map(|unix| WallTime { at, unix }).or(last);
             }
         });
     }

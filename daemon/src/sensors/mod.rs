@@ -1,7 +1,7 @@
 //! Live readings. Each sensor runs by itself, may be absent, and may come and go.
 
 mod gpsd;
-pub mod modem;
+mod modem;
 mod power;
 
 use mayday_proto::readings::Readings;
@@ -40,7 +40,7 @@ impl Board {
 
 pub fn spawn(config: &Sensors, clock: &Clock) -> watch::Receiver<Sensed> {
     let power = power::read(&config.power_supply_dir);
-    let readings = Readings { fix: config.position, power, cell: None };
+    let readings = Readings { fix: config.position, power, ..Readings::default() };
     let (board, sensed) = watch::channel(Sensed { readings, ..Sensed::default() });
     let board = Board(board);
     match (config.position, &config.gpsd) {

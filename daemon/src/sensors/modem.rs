@@ -5,10 +5,10 @@ use std::time::Duration;
 use dbus::arg::{PropMap, RefArg};
 use dbus::blocking::Connection;
 use dbus::blocking::stdintf::org_freedesktop_dbus::ObjectManager;
-use dbus::channel::Channel;
 use mayday_proto::readings::Dbm;
 
 use super::Board;
+use crate::bus::connect;
 
 const SERVICE: &str = "org.freedesktop.ModemManager1";
 const SIGNAL: &str = "org.freedesktop.ModemManager1.Modem.Signal";
@@ -29,14 +29,6 @@ pub(super) fn follow(board: &Board) {
         });
         std::thread::sleep(POLL);
     }
-}
-
-pub(crate) fn connect() -> Option<Connection> {
-    let address = std::env::var("DBUS_SYSTEM_BUS_ADDRESS");
-    let address = address.as_deref().unwrap_or("unix:path=/run/dbus/system_bus_socket");
-    let mut channel = Channel::open_private(address).ok()?;
-    channel.register().ok()?;
-    Some(channel.into())
 }
 
 fn strongest(bus: &Connection) -> Result<Dbm, String> {

@@ -37,7 +37,7 @@ pub use receipt::{Receipt, ReceiptFrame, ReceiptHints};
 pub use record::Storage;
 pub use saving::{DamagedRecord, Save, SavedCall};
 pub use table::{DISPATCH_CAPACITY, FindError, HOLD, RELAY_CAPACITY};
-pub use uplink::UplinkSettings;
+pub use uplink::{POST_SIZE, UplinkSettings};
 pub use view::{CallView, HopView, Progress, State};
 
 use std::time::Duration;

@@ -205,7 +205,7 @@ impl Sos {
             return true;
         } else {
             let better = held.is_none_or(|held| held.version < version);
-            let Some(receipt) = node.verify(&frame.receipt, id, via) else { return true };
+            let Some(receipt) = node.verify(&frame.receipt, Some(id), via) else { return true };
             if record.is_own() && version > record.call.version {
                 self.outbid(node, id, version.revision);
                 return true;

@@ -18,7 +18,7 @@ use crate::time::{Moment, earliest};
 use crate::wire::{Datagram, DatagramBuilder, Frame};
 
 /// A weak cell link gets a post of this size through well inside its time-out.
-const POST_SIZE: usize = 32 * 1024;
+pub const POST_SIZE: usize = 32 * 1024;
 const RETRY_MIN: Duration = Duration::from_millis(500);
 const RETRY_MAX: Duration = Duration::from_secs(10);
 /// Calls that a working dispatch did not sign for (another team's, or over their rate) slow to this.

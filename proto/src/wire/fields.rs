@@ -79,10 +79,27 @@ impl<'a> Reader<'a> {
         }
     }
 
-    pub fn located(&mut self) -> Result<(Point, Option<Metres>), WireError> {
+    /// Zigzag, in up to four groups of seven bits, the lowest first.
+    pub fn varint(&mut self) -> Result<i32, WireError> {
+        let mut zigzag = 0;
+        for shift in [0, 7, 14, 21] {
+            let byte = self.u8()?;
+            zigzag |= i32::from(byte & 0x7f) << shift;
+            if byte < 0x80 {
+                return Ok(zigzag >> 1 ^ -(zigzag & 1));
+            }
+        }
+        Err(WireError::Field("number"))
+    }
+
+    pub fn point(&mut self) -> Result<Point, WireError> {
         let point = Point::from_e7(self.u32()?.cast_signed(), self.u32()?.cast_signed());
+        point.map_err(|_| WireError::Field("position"))
+    }
+
+    pub fn located(&mut self) -> Result<(Point, Option<Metres>), WireError> {
+        let point = self.point()?;
         let accuracy = Some(self.u16()?).filter(|&metres| metres != UNKNOWN_ACCURACY);
-        let point = point.map_err(|_| WireError::Field("position"))?;
         Ok((point, accuracy.map(|metres| Metres(metres.into()))))
     }
 
@@ -102,6 +119,8 @@ pub(crate) fn flag(set: bool, bit: u8) -> u8 {
 
 pub(crate) trait Writer {
     fn long_bytes(&mut self, bytes: &[u8]);
+    fn varint(&mut self, number: i32);
+    fn point(&mut self, point: Point);
     fn located(&mut self, point: Point, accuracy: Option<Metres>);
     fn signal(&mut self, signal: Option<Dbm>);
     fn age(&mut self, age: Duration);
@@ -114,10 +133,23 @@ impl Writer for Vec<u8> {
         self.extend(bytes);
     }
 
-    fn located(&mut self, point: Point, accuracy: Option<Metres>) {
+    fn varint(&mut self, number: i32) {
+        let mut zigzag = (number << 1 ^ number >> 31).cast_unsigned();
+        while zigzag >= 0x80 {
+            self.push(zigzag as u8 | 0x80);
+            zigzag >>= 7;
+        }
+        self.push(zigzag as u8);
+    }
+
+    fn point(&mut self, point: Point) {
         let (lat, lon) = point.e7();
         self.extend(lat.to_be_bytes());
         self.extend(lon.to_be_bytes());
+    }
+
+    fn located(&mut self, point: Point, accuracy: Option<Metres>) {
+        self.point(point);
         // Rounded up, and unknown when too large to write: never better than it was measured.
         let metres = accuracy.map_or(UNKNOWN_ACCURACY, |metres| metres.0.ceil() as u16);
         self.extend(metres.to_be_bytes());

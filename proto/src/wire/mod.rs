@@ -8,6 +8,7 @@ use std::sync::Arc;
 pub(crate) use fields::{Reader, Writer, flag};
 pub use signed::{Body, Signed, Verified};
 
+use crate::hero::WarningFrame;
 use crate::keys::NodeId;
 use crate::sos::{CallFrame, ReceiptFrame};
 
@@ -25,6 +26,7 @@ pub(crate) const STATION_FRAME: usize = FRAME_HEADER + 6;
 const CALL: u8 = 1;
 const RECEIPT: u8 = 2;
 const STATION: u8 = 3;
+const WARNING: u8 = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum WireError {
@@ -46,8 +48,21 @@ pub enum Frame {
     Receipt(Arc<ReceiptFrame>),
     /// The sender's Wi-Fi address, which a multicast socket does not reveal.
     Station([u8; 6]),
+    Warning(Arc<WarningFrame>),
     /// A type from a later version.
     Unknown(u8),
+}
+
+impl Frame {
+    /// Who says that it sent this, and whether it is on the move.
+    pub fn sender(&self) -> Option<(NodeId, bool)> {
+        match self {
+            Self::Call(frame) => Some((frame.hints.sender, frame.hints.moving)),
+            Self::Receipt(frame) => Some((frame.hints.sender, frame.hints.moving)),
+            Self::Warning(frame) => Some((frame.hints.sender, true)),
+            Self::Station(_) | Self::Unknown(_) => None,
+        }
+    }
 }
 
 /// A datagram as read. One bad frame does not spoil the others.
@@ -66,6 +81,7 @@ impl Datagram {
                 CALL => Frame::Call(Arc::new(CallFrame::read(reader)?)),
                 RECEIPT => Frame::Receipt(Arc::new(ReceiptFrame::read(reader)?)),
                 STATION => Frame::Station(reader.array()?),
+                WARNING => Frame::Warning(Arc::new(WarningFrame::read(reader)?)),
                 other => Frame::Unknown(other),
             })
         });
@@ -100,14 +116,10 @@ pub fn station(datagram: &[u8]) -> Option<[u8; 6]> {
     frames.find(|(kind, _)| *kind == STATION).and_then(|(_, body)| body.first_chunk().copied())
 }
 
-/// The node that a datagram's first call or receipt names as its sender.
+/// The node that a datagram's first frame names as its sender.
 pub fn sender(datagram: &[u8]) -> Option<NodeId> {
     let frames = Datagram::decode(datagram, MAX_DATAGRAM).ok()?.frames;
-    frames.into_iter().flatten().find_map(|frame| match frame {
-        Frame::Call(frame) => Some(frame.hints.sender),
-        Frame::Receipt(frame) => Some(frame.hints.sender),
-        Frame::Station(_) | Frame::Unknown(_) => None,
-    })
+    Some(frames.iter().flatten().find_map(Frame::sender)?.0)
 }
 
 /// Adds the sender's Wi-Fi address to a datagram built for [`Profile::WIFI`](crate::link::Profile).
@@ -137,6 +149,11 @@ impl DatagramBuilder {
     /// Adds a receipt, or returns `false` if it does not fit.
     pub fn receipt(&mut self, frame: &ReceiptFrame) -> bool {
         self.push(RECEIPT, |out| frame.write(out))
+    }
+
+    /// Adds a route warning, or returns `false` if it does not fit.
+    pub fn warning(&mut self, frame: &WarningFrame) -> bool {
+        self.push(WARNING, |out| frame.write(out))
     }
 
     fn push(&mut self, kind: u8, write: impl FnOnce(&mut Vec<u8>)) -> bool {

@@ -1,6 +1,7 @@
 //! Short stories about whole engines on a virtual clock.
 
 mod advertisements;
+mod alerts;
 mod caller;
 mod crowds;
 mod delivery;
@@ -9,7 +10,10 @@ mod holding;
 mod limits;
 mod net;
 mod papers;
+mod road;
+mod routes;
 mod steering;
 mod storage;
 mod trust;
 mod uplink;
+mod warnings;

@@ -3,6 +3,7 @@
 
 pub(crate) mod finder;
 mod rule;
+mod siren;
 
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
@@ -12,18 +13,18 @@ use std::time::Duration;
 use mayday_proto::event::{Cause, Event, Inputs, Sending, Speech};
 use mayday_proto::keys::{NodeId, NodeKey};
 use mayday_proto::readings::{Dbm, Readings};
-use mayday_proto::sos::{Call, CallFrame, CallHints, CallId, Content, Level, Place};
+use mayday_proto::sos::{Call, CallFrame, CallHints, CallId, Content, Level, POST_SIZE, Place};
 use mayday_proto::time::Moment;
 use mayday_proto::wire::{Datagram, DatagramBuilder, Frame, Signed};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 pub(crate) use rule::Rule;
+pub(crate) use siren::Siren;
 
 use crate::Map;
 use crate::station::{Kit, LINK, Station};
 
-const POST_SIZE: usize = 32 * 1024;
 const POST_RETRY: Duration = Duration::from_secs(1);
 
 #[derive(Debug)]

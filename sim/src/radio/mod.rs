@@ -25,11 +25,11 @@ const RANGE_MARGIN_SIGMAS: f64 = 1.28;
 /// Signals are followed until their mean is this far below the sensitivity, or two sigmas.
 const FAINTEST_DB: f64 = 6.0;
 
-/// A datagram's size in calls, as the papers' model charges for it: each call counts as one, and
+/// A datagram's size in calls, as the papers' model charges for it: a call or a warning is one, and
 /// the other frames in proportion to a call of `call_bytes`.
 pub(crate) fn in_calls(datagram: &Datagram, call_bytes: usize) -> f64 {
     let size = |frame: &Frame| match frame {
-        Frame::Call(_) => 1.0,
+        Frame::Call(_) | Frame::Warning(_) => 1.0,
         Frame::Receipt(receipt) => receipt.wire_len() as f64 / call_bytes as f64,
         Frame::Station(_) | Frame::Unknown(_) => 0.0,
     };

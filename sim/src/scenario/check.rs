@@ -1,6 +1,6 @@
 //! What is wrong only in the light of another key.
 
-use super::{GatewayKind, Group, MAX_NODES, Model, Scenario};
+use super::{GatewayKind, Group, MAX_NODES, Model, Scenario, Streets};
 use crate::map::{Xy, distance};
 use crate::mobility::SHORTEST_LEG_S;
 
@@ -13,6 +13,12 @@ fn require(holds: bool, problem: impl FnOnce() -> String) -> Result<(), String> 
 
 impl Scenario {
     pub(super) fn check(&self) -> Result<(), String> {
+        if let Some(streets) = &self.streets {
+            return self.check_streets(streets);
+        }
+        require(self.emergency.route.is_empty() && self.emergency.id.is_none(), || {
+            "`emergency` needs a [streets] section".into()
+        })?;
         let (people, nodes) = (self.people(), self.count_nodes());
         require(people > 0, || {
             "there are no nodes; add a section such as [nodes.phones] with count = 100".into()
@@ -63,6 +69,37 @@ impl Scenario {
         })
     }
 
+    fn check_streets(&self, streets: &Streets) -> Result<(), String> {
+        let (calls, emergency) = (&self.calls, &self.emergency);
+        let calling = calls.count.is_some() || calls.percent.is_some() || !calls.from.is_empty();
+        require(self.nodes.is_empty() && !calling && self.radio.hears.is_none(), || {
+            "with [streets] there are only cars, and no `nodes`, `calls` or `radio.hears`".into()
+        })?;
+        require(self.radio.has_queue(), || {
+            "route warnings go only over Wi-Fi, so `radio.model` must be \"wifi\" or \"wire\""
+                .into()
+        })?;
+        if let Some(fcd) = &self.fcd {
+            return match &emergency.id {
+                Some(id) => require(fcd.find(id).is_some(), || {
+                    let id = mayday_text::printable(id);
+                    format!("`emergency.id`: the trace has no vehicle \"{id}\" that drives 100 m")
+                }),
+                None => require(!fcd.longest().is_empty(), || "no vehicle drives 100 m".into()),
+            };
+        }
+        require(emergency.id.is_none(), || "`emergency.id` needs `streets.fcd`".into())?;
+        require(emergency.route.len() > 1, || "`emergency.route` needs two or more places".into())?;
+        self.check_places("emergency.route", &emergency.route)?;
+        let length_m: f64 = emergency.route.windows(2).map(|leg| distance(leg[0], leg[1])).sum();
+        let drive_s = length_m / emergency.speed_m_s.0;
+        require(drive_s <= 86_400.0, || "`emergency.route` takes more than a day to drive".into())?;
+        let leg_s = (streets.block_m.0 / streets.speed_m_s.0[1]).min(streets.pause_s.0[1]);
+        require(f64::from(streets.cars.0) * drive_s / leg_s <= MAX_LEGS, || {
+            "the cars would turn too often; lower `streets.cars`, or shorten the route".into()
+        })
+    }
+
     /// About how many straight legs the group's nodes travel in all.
     fn count_legs(&self, group: &Group) -> f64 {
         let round = group.stops.iter().zip(group.stops.iter().cycle().skip(1));
@@ -79,7 +116,14 @@ impl Scenario {
     /// Refuses to change a key that would change nothing, as a sweep over it would mislead.
     pub(super) fn check_heeded(&self, key: &str) -> Result<(), String> {
         let (model, masts) = (self.radio.model, self.gateways.kind == GatewayKind::Mast);
+        let (cars, section) = (self.streets.is_some(), key.split('.').next().unwrap_or_default());
         let (heeded, by) = match key {
+            "streets.fcd" | "emergency.id" if cars => return Ok(()),
+            _ if ["streets", "emergency"].contains(&section) || cars && section == "area" => {
+                (cars && self.fcd.is_none(), "a grid of [streets], with no `fcd`")
+            }
+            _ if section == "vehicle" => (cars, "a scenario with [streets]"),
+            _ if cars && !["radio", "energy", "about"].contains(&section) => (false, "calls"),
             "radio.call-s" => (model == Model::Paper, "the radio model \"paper\""),
             "radio.fragment-ms" => (model == Model::Ble, "the radio model \"ble\""),
             "radio.rate-kbit" => (self.radio.has_queue(), "the radio models \"wifi\" and \"wire\""),

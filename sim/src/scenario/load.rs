@@ -2,12 +2,14 @@
 
 use std::path::Path;
 use std::str::FromStr;
+use std::sync::Arc;
 
 use mayday_text::{printable, strict};
 use serde::Deserialize;
 use toml::{Table, Value};
 
 use super::Scenario;
+use crate::streets::fcd::Fcd;
 
 /// Holds a listed place for each of the most nodes that a scenario may have.
 const MAX_FILE: usize = 4 * 1024 * 1024;
@@ -20,6 +22,7 @@ pub const PRESETS: &[(&str, &str)] = &[
     ("wifi-crowd", include_str!("../../presets/wifi-crowd.toml")),
     ("ble-street", include_str!("../../presets/ble-street.toml")),
     ("partitioned", include_str!("../../presets/partitioned.toml")),
+    ("hero-paper", include_str!("../../presets/hero-paper.toml")),
 ];
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -95,12 +98,21 @@ impl Scenario {
         Self::parse(source, &text, changes)
     }
 
-    /// Errors start with `name`.
+    /// Errors start with `name`, and a trace that the text names is looked for beside it.
     pub fn parse(name: &str, text: &str, changes: &[Change]) -> Result<Self, ScenarioError> {
         let mut scenario: Self = strict::parse(text).map_err(|error| wrong(name, error))?;
         let mut file: Table = strict::parse(text).map_err(|error| wrong(name, error))?;
         for change in changes {
             scenario = change.apply(&mut file).map_err(|problem| wrong(&change.key, problem))?;
+        }
+        if let Some(path) = scenario.streets.as_ref().and_then(|streets| streets.fcd.as_ref()) {
+            let typed = changes
+                .iter()
+                .any(|change| change.key.starts_with("streets") && change.key.ends_with("fcd"));
+            let path = Path::new(if typed { "" } else { name }).with_file_name("").join(path);
+            let fcd =
+                Fcd::read(&path).map_err(|problem| wrong(&path.to_string_lossy(), problem))?;
+            scenario.fcd = Some(Arc::new(fcd));
         }
         for Change { key, .. } in changes {
             scenario.check_heeded(key).map_err(|problem| wrong(key, problem))?;

@@ -5,6 +5,8 @@ mod load;
 mod values;
 
 use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::sync::Arc;
 
 use serde::Deserialize;
 
@@ -12,6 +14,7 @@ pub use load::{Change, PRESETS, ScenarioError};
 pub(crate) use values::{Count, Number, Positive, Span};
 
 use crate::map::Xy;
+use crate::streets::fcd::Fcd;
 
 const MAX_NODES: u32 = 100_000;
 const MAX_CALLS: u32 = 200_000;
@@ -39,6 +42,13 @@ pub struct Scenario {
     pub(crate) flooding: Flooding,
     pub(crate) finder_style: Finder,
     pub(crate) meshtastic_style: Meshtastic,
+    /// Makes this a scenario of route warnings, and not of calls.
+    pub(crate) streets: Option<Streets>,
+    pub(crate) emergency: Emergency,
+    pub(crate) vehicle: Vehicle,
+    /// What `streets.fcd` holds.
+    #[serde(skip)]
+    pub(crate) fcd: Option<Arc<Fcd>>,
 }
 
 /// Defines a section, with the default of each key.
@@ -166,6 +176,28 @@ section!(Meshtastic, "[meshtastic-style]", {
     hop_limit: Count<0, 7> = Count(7),
 });
 
+section!(Streets, "[streets]", {
+    block_m: Number<10_000, 20> = Number(250.0),
+    cars: Count<0, 20_000> = Count(800),
+    speed_m_s: Span<100, 1> = Span([8.0, 20.0]),
+    pause_s: Span<86_400, 1> = Span([5.0, 30.0]),
+    /// A SUMO trace, which takes the grid's place.
+    fcd: Option<PathBuf> = None,
+});
+
+section!(Emergency, "[emergency]", {
+    route: Vec<Xy> = Vec::new(),
+    speed_m_s: Number<100, 1> = Number(15.0),
+    /// Its id in the trace.
+    id: Option<String> = None,
+});
+
+section!(Vehicle, "[vehicle]", {
+    corridor_m: Number<2000, 10> = Number(200.0),
+    range_m: Number<5000, 10> = Number(300.0),
+    horizon_m: Option<Number<20_000, 100>> = None,
+});
+
 impl Gateways {
     pub fn len(&self) -> usize {
         self.count.map_or(self.at.len().max(1), |count| count.0 as usize)
@@ -196,12 +228,16 @@ impl Scenario {
     }
 
     pub fn count_nodes(&self) -> usize {
+        if let Some(streets) = &self.streets {
+            return self.fcd.as_ref().map_or(streets.cars.0 as usize + 1, |fcd| fcd.vehicles.len());
+        }
         let gateways = &self.gateways;
         self.people() + if gateways.kind == GatewayKind::Node { gateways.len() } else { 0 }
     }
 
     pub fn count_calls(&self) -> usize {
         match (self.calls.count, self.calls.percent) {
+            _ if self.streets.is_some() => 0,
             (Some(count), _) => count.0 as usize,
             (None, Some(percent)) => (self.people() as f64 * percent.0 / 100.0).round() as usize,
             (None, None) => self.calls.from.len().max(1),

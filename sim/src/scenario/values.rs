@@ -33,11 +33,11 @@ impl<'de, const MIN: u32, const MAX: u32> Deserialize<'de> for Count<MIN, MAX> {
 
 /// Two numbers, from between which each node draws its own.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Span<const MAX: u32>(pub [f64; 2]);
+pub(crate) struct Span<const MAX: u32, const MIN: u32 = 0>(pub [f64; 2]);
 
-impl<'de, const MAX: u32> Deserialize<'de> for Span<MAX> {
+impl<'de, const MAX: u32, const MIN: u32> Deserialize<'de> for Span<MAX, MIN> {
     fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
-        match Vec::<Number<MAX>>::deserialize(from)?[..] {
+        match Vec::<Number<MAX, MIN>>::deserialize(from)?[..] {
             [low, high] if low.0 <= high.0 => Ok(Self([low.0, high.0])),
             _ => Err(D::Error::custom("expected [LOW, HIGH], the lower number first")),
         }

@@ -106,7 +106,7 @@ mod tests {
     fn lagging_changes_no_event() {
         let changes = ["calls.count=12", "nodes.devices.count=150", "failures.nodes-percent=10"];
         let scenario = Scenario::load("m-help-paper", &changes.map(|it| it.parse().unwrap()));
-        for &policy in &Contender::ALL[..3] {
+        for &policy in &Contender::OF_CALLS[..3] {
             let job = Job { scenario: scenario.as_ref().unwrap(), policy, seed: 1 };
             let [lagging, prompt] = [true, false].map(|lags| {
                 let mut log = Vec::new();

@@ -9,6 +9,8 @@ mod weather;
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use mayday_proto::geo::Metres;
+use mayday_proto::hero::{Route, VehicleSettings, WarningPolicy};
 use mayday_proto::keys::{Identity, NodeId, Trust};
 use mayday_proto::link::Traffic;
 use mayday_proto::sos::papers::PaperSettings;
@@ -21,11 +23,12 @@ use rand::RngExt;
 use crate::agenda::{Agenda, Due};
 use crate::coverage::Coverage;
 use crate::ledger::Ledger;
-use crate::map::{Layout, MAX_PAIRS};
+use crate::map::{Layout, MAX_PAIRS, point};
 use crate::plan::{Draw, Plan, stream};
 use crate::radio::{Burst, Medium};
 use crate::signatures::Signatures;
 use crate::station::{Kit, LINK, Station};
+use crate::streets::EMERGENCY;
 use crate::trace::{Housekeeping, Trace};
 use crate::{Contender, Job, Run, RunError, Scenario, reach};
 
@@ -73,8 +76,17 @@ pub(crate) struct World<'a, 'log, S> {
 }
 
 fn settings(job: Job<'_>, dispatch: &Identity, events: bool) -> Settings {
-    let papers = &job.scenario.papers;
+    let (papers, vehicle) = (&job.scenario.papers, &job.scenario.vehicle);
+    let adaptive = job.policy == Contender::Product(Policy::Adaptive);
+    let vehicle = job.scenario.streets.as_ref().map(|_| VehicleSettings {
+        policy: if adaptive { WarningPolicy::Adaptive } else { WarningPolicy::Hero },
+        corridor: Metres(vehicle.corridor_m.0),
+        range: Metres(vehicle.range_m.0),
+        horizon: vehicle.horizon_m.map(|metres| Metres(metres.0)),
+        alert_within: None,
+    });
     Settings {
+        vehicle,
         trust: Trust { dispatch: vec![dispatch.key()], ..Trust::default() },
         policy: if let Contender::Product(policy) = job.policy { policy } else { Policy::Adaptive },
         papers: PaperSettings {
@@ -82,7 +94,7 @@ fn settings(job: Job<'_>, dispatch: &Identity, events: bool) -> Settings {
             delta: papers.delta.0,
             rs_max: papers.rs_max.0 as u8,
         },
-        events,
+        events: events || vehicle.is_some(),
         store: false,
         receipts: false,
         ..Settings::default()
@@ -103,7 +115,7 @@ impl<'a, 'log, S: Station> World<'a, 'log, S> {
         }
         let (rng, now) = (&mut stream(seed, Draw::Stations), Moment::ZERO);
         let dispatch = Identity::from_secret(rng.random());
-        let common = settings(job, &dispatch, trace.is_on());
+        let mut common = settings(job, &dispatch, trace.is_on());
         let mut start = |identity: &Identity, name: &str, dispatch| {
             let (key, version) = (identity.key(), env!("CARGO_PKG_VERSION"));
             trace.write(
@@ -118,6 +130,9 @@ impl<'a, 'log, S: Station> World<'a, 'log, S> {
         let hosts = Vec::from_iter(plan.devices.iter().enumerate().map(|(node, device)| {
             let identity = Identity::from_secret(rng.random());
             let id = start(&identity, &device.name, false);
+            if plan.drive.is_some() && node == EMERGENCY {
+                common.trust.vehicles.push(identity.key());
+            }
             // An uplink that can never work changes nothing, and its retries take time to run.
             let may_connect = Coverage::of(scenario, &plan, node, layout.place(node), now).uplink
                 || (device.track.moves() && !plan.masts.is_empty());
@@ -167,6 +182,7 @@ impl<'a, 'log, S: Station> World<'a, 'log, S> {
         for (call, &(at, _)) in self.plan.calls.iter().enumerate() {
             self.agenda.add(at, Due::Call, call);
         }
+        self.plan.drive.iter().for_each(|drive| self.agenda.add(drive.starts, Due::Drive, 0));
         let text = "x".repeat(self.scenario.calls.text_bytes.0 as usize);
         let (end, mut steps) = (self.plan.end, 0);
         while let Some((now, due, subject)) = self.agenda.next().filter(|(at, ..)| *at <= end) {
@@ -179,6 +195,7 @@ impl<'a, 'log, S: Station> World<'a, 'log, S> {
             match due {
                 Due::Change => self.change(),
                 Due::Call => self.call(subject, &text),
+                Due::Drive => self.set_out()?,
                 Due::CatchUp => self.catch_up_all(),
                 Due::Timer if self.hosts[subject].timer == Some(now) => self.catch_up(subject),
                 Due::Timer => {}
@@ -219,6 +236,16 @@ impl<'a, 'log, S: Station> World<'a, 'log, S> {
         self.drive(caller);
     }
 
+    fn set_out(&mut self) -> Result<(), RunError> {
+        let places = self.plan.drive.iter().flat_map(|drive| &drive.route);
+        let route = Route::new(&Vec::from_iter(places.copied().map(point)));
+        let route = route.map_err(|error| RunError::Route(error.to_string()))?;
+        self.catch_up(EMERGENCY);
+        let started = self.hosts[EMERGENCY].station.start_route(self.now, route);
+        self.drive(EMERGENCY);
+        started.map_err(|error| RunError::Route(error.to_string()))
+    }
+
     /// Carries out all that a station has decided, and sets its timer.
     fn drive(&mut self, node: usize) {
         let (host, now) = (&mut self.hosts[node], self.now);
@@ -239,9 +266,10 @@ impl<'a, 'log, S: Station> World<'a, 'log, S> {
             host.timer = Some(due);
             self.agenda.add(due, Due::Timer, node);
         }
-        while self.trace.is_on()
+        while (self.trace.is_on() || self.ledger.watch.is_some())
             && let Some(event) = host.station.poll_event()
         {
+            self.ledger.watch.iter_mut().for_each(|watch| watch.note(now, node, &event));
             self.trace.write(now, host.id, event);
         }
     }

@@ -4,15 +4,17 @@ use std::time::Duration;
 
 use mayday_proto::geo::{Fix, Metres};
 use mayday_proto::readings::{Battery, Power, Readings};
-use mayday_proto::time::Moment;
+use mayday_proto::time::{Moment, WallTime};
 
 use super::World;
 use crate::Contender;
 use crate::baselines::finder::{self, Candidate};
 use crate::coverage::Coverage;
-use crate::map::point;
+use crate::map::{distance, point};
 use crate::plan::at_second;
 use crate::station::Station;
+use crate::streets::EMERGENCY;
+use crate::trace::EPOCH;
 
 /// How often, at least, idle drain is taken off and clusters may be formed again.
 const TICK_S: usize = 10;
@@ -52,6 +54,13 @@ impl<S: Station> World<'_, '_, S> {
             self.cluster();
         }
         (0..self.hosts.len()).for_each(|node| self.drive(node));
+        if let Some((watch, drive)) = self.ledger.watch.as_mut().zip(self.plan.drive.as_ref()) {
+            let cars = (0..self.hosts.len()).filter(|node| *node != EMERGENCY);
+            for car in cars.filter(|car| self.hosts[*car].on && now >= drive.starts) {
+                let apart_m = distance(self.layout.place(car), self.layout.place(EMERGENCY));
+                watch.measure(now, car, apart_m);
+            }
+        }
     }
 
     fn cluster(&mut self) {
@@ -93,15 +102,21 @@ impl<S: Station> World<'_, '_, S> {
         }
         let (device, percent_mj) = (&self.plan.devices[node], self.scenario.energy.percent_mj());
         let percent = (host.charge_mj / percent_mj).max(0.0);
-        host.read_below_mj = percent.floor() * percent_mj;
+        host.read_below_mj = percent.floor().min(100.0) * percent_mj;
         let battery = Power::Battery(Battery { percent, charging: Some(false) });
         let fix = Fix {
             point: point(self.layout.place(node)),
             accuracy: Some(Metres(device.accuracy_m)),
             taken: device.track.moves().then_some(self.now),
         };
-        let power = if device.gateway { Power::Mains } else { battery };
-        let readings = Readings { fix: Some(fix), power, cell: host.coverage.cell };
+        let on_mains = device.gateway || self.plan.drive.is_some();
+        let readings = Readings {
+            fix: Some(fix),
+            motion: device.track.motion(self.now),
+            gps_time: Some(WallTime { at: Moment::ZERO, unix: EPOCH }),
+            power: if on_mains { Power::Mains } else { battery },
+            cell: host.coverage.cell,
+        };
         host.station.set_readings(self.now, readings);
         self.switch(node);
     }

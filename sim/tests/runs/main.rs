@@ -4,6 +4,7 @@ mod models;
 mod policies;
 mod repeats;
 mod scenarios;
+mod streets;
 
 use mayday_sim::{Change, Job, Outcome, Scenario, Totals, run_all};
 

@@ -87,7 +87,7 @@ fn a_caller_that_a_policy_ran_flat_is_that_policys_miss() {
 fn a_caller_that_walks_under_a_mast_delivers_under_every_policy() {
     let walker = "nodes={ a = { count = 1, stops = [[900, 0], [200, 0]], speed-m-s = 10 } }";
     let scenario = line(&["gateways.kind=mast", "gateways.range-m=400", walker]);
-    for policy in mayday_sim::Contender::ALL.iter().map(ToString::to_string) {
+    for policy in mayday_sim::Contender::OF_CALLS.iter().map(ToString::to_string) {
         assert_eq!(totals(&scenario, &policy, 1).delivered, 1, "{policy}");
     }
 }

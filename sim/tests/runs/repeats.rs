@@ -20,7 +20,7 @@ fn trace(job: Job<'_>) -> Vec<u8> {
 #[test]
 fn a_seed_repeats_its_trace_under_every_policy() {
     let scenario = small_street();
-    for policy in Contender::ALL {
+    for policy in Contender::OF_CALLS {
         let jobs = jobs(&scenario, &policy.to_string(), 2);
         assert!(trace(jobs[0]) == trace(jobs[0]), "{policy}");
         assert!(trace(jobs[0]) != trace(jobs[1]), "{policy}");
@@ -40,7 +40,7 @@ fn neither_threads_nor_a_log_change_a_run() {
 #[test]
 fn a_report_on_the_log_gives_the_simulators_own_figures() {
     let (scenario, folder) = (small_street(), tempfile::tempdir().unwrap());
-    for policy in Contender::ALL.iter().map(Contender::to_string) {
+    for policy in Contender::OF_CALLS.iter().map(Contender::to_string) {
         let path = folder.path().join("run.jsonl");
         std::fs::write(&path, trace(jobs(&scenario, &policy, 1)[0])).unwrap();
         let (told, run) =

@@ -17,6 +17,7 @@ fn the_presets_have_their_stated_sizes() {
         ("wifi-crowd", 1000, 299),
         ("ble-street", 61, 20),
         ("partitioned", 93, 60),
+        ("hero-paper", 801, 0),
     ];
     assert_eq!(Vec::from_iter(sizes), expected);
 }

@@ -46,7 +46,10 @@ fn each_bad_line_gets_its_own_error_and_the_next_is_still_served() {
     }
     let call = answers.next().unwrap();
     assert!(call["v"] == 1 && call["ok"]["state"] == "queued" && call["ok"]["stored"] == true);
-    assert_eq!(replies(&node, &"x".repeat(100_000)).next().unwrap()["error"]["code"], "too_long");
+    assert_eq!(
+        replies(&node, &"x".repeat(2 * 1024 * 1024 + 100)).next().unwrap()["error"]["code"],
+        "too_long"
+    );
 }
 
 #[test]

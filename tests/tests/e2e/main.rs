@@ -12,6 +12,7 @@ mod report;
 mod sensors;
 mod top;
 mod uplink;
+mod vehicles;
 
 use mayday_tests::node::{Channel, Node};
 

@@ -3,15 +3,15 @@
 use std::collections::HashMap;
 use std::fs;
 use std::io::{BufRead, BufReader, Write};
-use std::net::TcpListener;
 use std::process::{Command, Stdio};
 use std::sync::mpsc;
 
 use dbus::arg::{PropMap, RefArg, Variant};
 use mayday_tests::air::Air;
+use mayday_tests::gps::Receiver;
 use mayday_tests::node::Node;
 use mayday_tests::process::Process;
-use mayday_tests::{device_data, millis, pause, wait_for, wait_until};
+use mayday_tests::{device_data, millis, pause, wait_until};
 use serde_json::{Value, json};
 
 use crate::assert_says;
@@ -42,18 +42,9 @@ fn every_real_power_supply_dump_reads_as_its_source_says() {
 
 /// Plays a receiver's log to a real gpsd, which the node finds at its default address.
 fn replay(air: &Air, log: &[u8]) {
-    let home = &air.namespaces[0];
-    let receiver = home.enter(|| TcpListener::bind("127.0.0.1:0").unwrap());
-    let device = format!("tcp://{}", receiver.local_addr().unwrap());
-    let mut gpsd = home.command("gpsd");
-    // gpsd would announce the replayed fixes on the host's bus.
-    gpsd.env("DBUS_SYSTEM_BUS_ADDRESS", format!("unix:path={}", air[0].path("no-bus").display()));
-    let _gpsd = Process::spawn(gpsd.args(["-N", "-b", &device]).stderr(Stdio::null()));
-    // gpsd opens a receiver only once a client is watching, so the node misses nothing.
-    receiver.set_nonblocking(true).unwrap();
-    let (mut feed, _) = wait_for("gpsd to open the receiver", || receiver.accept().ok());
+    let mut receiver = Receiver::plug(air, 0);
     for line in log.split_inclusive(|byte| *byte == b'\n').filter(|line| line[0] != b'#') {
-        feed.write_all(line).unwrap();
+        receiver.feed.write_all(line).unwrap();
         std::thread::sleep(millis(5));
     }
     pause(2);

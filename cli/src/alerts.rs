@@ -1,0 +1,68 @@
+//! `alerts`.
+
+use mayday_daemon::control::Request;
+use mayday_proto::hero::{Alert, VehicleView};
+
+use crate::calls::cut;
+use crate::client::Node;
+use crate::output::{Output, tell};
+use crate::words;
+
+const COMPASS: [&str; 8] =
+    ["north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west"];
+const SIDES: [&str; 4] = ["AHEAD", "the RIGHT", "BEHIND", "the LEFT"];
+
+fn sector(names: &[&'static str], degrees: f64) -> &'static str {
+    names[(degrees / 360.0 * names.len() as f64).round() as usize % names.len()]
+}
+
+pub fn describe(alert: &Alert) -> String {
+    let from = match (alert.relative_deg, alert.bearing_deg) {
+        (Some(relative), _) => format!(" from {}", sector(&SIDES, relative)),
+        (None, Some(bearing)) => format!(" from the {}", sector(&COMPASS, bearing)),
+        (None, None) => String::new(),
+    };
+    let when = match (alert.eta_s, alert.speed_m_s) {
+        (Some(eta), _) => format!("here in about {}", words::span(eta.round() as u64)),
+        (None, Some(_)) => "standing".into(),
+        (None, None) => "speed not known".into(),
+    };
+    let (far, name) = (words::distance(alert.distance_m), cut(&alert.name, 24));
+    let way = if alert.by_heading { ", heading this way" } else { " along its route" };
+    format!("EMERGENCY VEHICLE{from}: {far} away{way}, {when} ({name})")
+}
+
+fn all(vehicle: &VehicleView) -> String {
+    match (&vehicle.alerts[..], vehicle.problems.is_empty()) {
+        ([], true) => "No warning has been heard for this place.".into(),
+        ([], false) => "This unit CANNOT TELL whether an emergency vehicle is coming.".into(),
+        (alerts, _) => Vec::from_iter(alerts.iter().map(describe)).join("\n"),
+    }
+}
+
+pub fn run(node: &Node, output: Output, follow: bool) -> anyhow::Result<()> {
+    let mut last: Option<VehicleView> = None;
+    let mut show = |vehicle: VehicleView| {
+        let told = last.as_ref().map_or(&[][..], |last| &last.problems);
+        let new = vehicle.problems.iter().filter(|problem| !told.contains(problem));
+        new.for_each(|problem| tell(&format!("warning: {problem}")));
+        let same = |last: &VehicleView| match output.json {
+            true => last.alerts == vehicle.alerts,
+            false => all(last) == all(&vehicle),
+        };
+        if !last.as_ref().is_some_and(same) {
+            output.report(&vehicle.alerts, |_| all(&vehicle))?;
+        }
+        last = Some(vehicle);
+        Ok(())
+    };
+    let request = Request::Vehicle { follow };
+    if !follow {
+        return show(node.ask(&request)?.value);
+    }
+    let mut views = node.send(&request)?;
+    while let Some(vehicle) = views.next(None)? {
+        show(vehicle)?;
+    }
+    Ok(())
+}

@@ -1,0 +1,149 @@
+//! The driver's side: whether a vehicle is coming this way, and how soon.
+
+use serde::{Deserialize, Serialize};
+
+use super::line::{DOUBT_M, Pass, Spot};
+use super::pose::{CRAWL_M_S, Pose};
+use super::{Held, VehicleEvent, VehicleSettings};
+use crate::event::Event;
+use crate::geo::{Metres, Position};
+use crate::keys::NodeKey;
+use crate::node::Node;
+use crate::time::Moment;
+
+/// A vehicle whose route starts this far beyond a car has passed it.
+const PAST_M: f64 = 10.0;
+/// An alert that ends with the vehicle further away than this did not end by its passing.
+const CLOSE_M: f64 = 200.0;
+
+/// An emergency vehicle that is coming this way, as JSON shows it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Alert {
+    pub vehicle: NodeKey,
+    pub name: String,
+    /// Along its route, from where its last speed has taken it by now.
+    pub distance_m: Metres,
+    pub eta_s: Option<f64>,
+    /// From here to the vehicle, clockwise from true north.
+    pub bearing_deg: Option<f64>,
+    /// The same, clockwise from the way that this car faces.
+    pub relative_deg: Option<f64>,
+    /// From here to the route.
+    pub off_route_m: Metres,
+    pub speed_m_s: Option<f64>,
+    /// The vehicle has no route, so it may turn off.
+    pub by_heading: bool,
+    /// As the vehicle signed it.
+    pub position: Position,
+    pub hops: u8,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum AlertEnd {
+    Passed,
+    /// Its route has changed, or this car has left the corridor.
+    OffRoute,
+    /// The vehicle said that its warnings are over.
+    Ended,
+    /// Its last warning ran out. It may still be coming.
+    Silent,
+    Untrusted,
+    /// This node is stopping.
+    Shutdown,
+}
+
+impl std::fmt::Display for AlertEnd {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.serialize(f)
+    }
+}
+
+impl Held {
+    /// Where the vehicle will next come by, if it will.
+    fn next_pass(&self, here: Spot, corridor_m: f64) -> Option<Pass> {
+        let line = self.errand.warning.line();
+        let passes = line.passes(here, 0.0, corridor_m);
+        let now_off_m = here.distance(line.at(0.0));
+        let receding = self.passed || passes.first().is_some_and(|it| it.behind_m > PAST_M);
+        // A bend beyond a car brings the route a little nearer again, and is no cause for alarm.
+        let returns = |pass: &Pass| {
+            pass.off_m < now_off_m - DOUBT_M || (pass.off_m <= DOUBT_M && pass.along_m > CLOSE_M)
+        };
+        Pass::first_of(passes.iter().copied().filter(|pass| !receding || returns(pass)))
+    }
+
+    /// Raises, moves or ends the alert, after a new warning or a new fix.
+    pub(super) fn judge(&mut self, node: &mut Node, settings: &VehicleSettings, pose: &Pose) {
+        if self.errand.warning.content.ended {
+            self.passed = false;
+            return self.end(node, AlertEnd::Ended);
+        }
+        // An alert outlasts the fix, as in a tunnel, and does not flicker at the corridor's edge.
+        let (fix, margin_m) =
+            if self.pass.is_some() { (pose.fix, DOUBT_M) } else { (pose.fresh(node), 0.0) };
+        let Some((_, here)) = fix.filter(|_| !self.expired) else { return };
+        let Some(pass) = self.next_pass(here, settings.corridor.0 + margin_m) else {
+            let vehicle = self.errand.warning.line().at(0.0);
+            let passes = self.errand.warning.line().passes(here, 0.0, f64::INFINITY);
+            let passed = self.pass.is_some()
+                && passes.first().is_some_and(|first| first.behind_m > 0.0)
+                && here.distance(vehicle) <= settings.corridor.0 + CLOSE_M;
+            self.passed |= passed;
+            return self.end(node, if passed { AlertEnd::Passed } else { AlertEnd::OffRoute });
+        };
+        self.passed = false;
+        if self.pass.is_none() && settings.alert_within.is_some_and(|most| pass.along_m > most.0) {
+            return;
+        }
+        if self.pass.replace(pass).is_none()
+            && node.log.enabled()
+            && let Some(alert) = self.view(node.now, pose)
+        {
+            node.log.push(|| Event::Vehicle(VehicleEvent::Alert(alert)));
+        }
+    }
+
+    pub(super) fn end(&mut self, node: &mut Node, reason: AlertEnd) {
+        if self.pass.take().is_some() {
+            let warning = &self.errand.warning;
+            let (vehicle, name) = (warning.vehicle, warning.content.name.clone());
+            node.log.push(|| Event::Vehicle(VehicleEvent::AlertEnd { vehicle, name, reason }));
+        }
+    }
+
+    pub(super) fn view(&self, now: Moment, pose: &Pose) -> Option<Alert> {
+        let (pass, (fix, _)) = self.pass.zip(pose.fix)?;
+        let (warning, content) = (&self.errand.warning, &self.errand.warning.content);
+        let age = self.age + now.since(self.heard) + content.fix_age;
+        let speed_m_s = content.speed_m_s.filter(|speed| *speed >= CRAWL_M_S);
+        // Only a later warning shows that the vehicle has passed.
+        let driven_m = (speed_m_s.unwrap_or(0.0) * age.as_secs_f64()).min(pass.along_m);
+        let distance_m = pass.along_m - driven_m;
+        // A car that drives away will be pulling over, so only its approach counts.
+        let agreement = pose.agreement(warning.line().heading(pass.along_m));
+        let oncoming_m_s =
+            agreement.zip(pose.speed_m_s).map_or(0.0, |(it, own)| -it * own).max(0.0);
+        let vehicle = match driven_m < pass.along_m {
+            true => warning.line().at(driven_m).point(),
+            false => content.position,
+        };
+        let bearing = fix.point.bearing(vehicle);
+        let degrees = |angle: f64| angle.round().rem_euclid(360.0);
+        Some(Alert {
+            vehicle: warning.vehicle,
+            name: content.name.clone(),
+            distance_m: Metres(distance_m.round()),
+            eta_s: speed_m_s.map(|it| (distance_m / (it + oncoming_m_s) * 10.0).round() / 10.0),
+            bearing_deg: bearing.map(degrees),
+            relative_deg: bearing.zip(pose.heading_deg).map(|(to, own)| degrees(to - own)),
+            off_route_m: Metres(pass.off_m.round()),
+            speed_m_s: content.speed_m_s,
+            by_heading: content.by_heading,
+            position: Position::new(content.position, content.accuracy, Some(age)),
+            hops: self.errand.hops,
+        })
+    }
+}

@@ -1,0 +1,177 @@
+//! Where an emergency vehicle is on its route, and what lies ahead of it.
+
+use serde::{Deserialize, Serialize};
+
+use super::line::{Pass, Spot};
+use super::pose::Pose;
+use super::route::Route;
+use crate::geo::{Fix, Metres, Point};
+use crate::node::Node;
+use crate::time::Moment;
+
+/// A vehicle joins its route within the first of these, and leaves it past the second. The fix's
+/// own error is added, up to [`MAX_ERROR_M`].
+const JOIN_M: f64 = 40.0;
+const LEAVE_M: f64 = 60.0;
+const MAX_ERROR_M: f64 = 50.0;
+/// A route may start at the road, and the vehicle this far from it in its yard.
+const LEAD_IN_M: f64 = 1000.0;
+const ARRIVED_M: f64 = 30.0;
+/// A pass this far ahead, and a top speed's worth further, is where the vehicle may have got to.
+const NEXT_M: f64 = 200.0;
+const TOP_SPEED_M_S: f64 = 60.0;
+/// With no route, warnings reach this far along the heading.
+const AHEAD_M: f64 = 1000.0;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum RouteState {
+    /// Nothing is announced until there is a fix.
+    NoFix,
+    /// There is no route, and nothing is announced until the vehicle has moved.
+    NoHeading,
+    /// There is no route, so the warnings follow the heading.
+    Ahead,
+    /// The vehicle has yet to reach its route, and announces the straight way to it too.
+    Joining,
+    OnRoute,
+    /// The warnings follow the heading, if there is one, until the vehicle is back on its route.
+    OffRoute,
+    Arrived,
+    /// The switch is off. The route is kept.
+    Paused,
+    Stopped,
+}
+
+impl RouteState {
+    pub fn is_over(self) -> bool {
+        matches!(self, Self::Arrived | Self::Paused | Self::Stopped)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
+pub enum StartError {
+    #[error(
+        "this node is not a vehicle unit; add a [vehicle] section to its configuration, and \
+         restart it"
+    )]
+    NotAVehicle,
+    #[error(
+        "the route's latitudes and longitudes are swapped: it passes this vehicle only with the \
+         two exchanged"
+    )]
+    Swapped,
+    #[error(
+        "the route comes no nearer to this vehicle than {:.1} km; give the right one, or warn \
+         along the heading: mayday route start --ahead",
+        .0.0 / 1e3
+    )]
+    Elsewhere(Metres),
+    #[error("this vehicle is already at the route's end; is the route the wrong way round?")]
+    AtTheEnd,
+}
+
+#[derive(Debug)]
+pub(super) struct Course {
+    pub route: Option<Route>,
+    pub state: RouteState,
+    along_m: f64,
+    /// When the vehicle was last on the route.
+    last_on: Option<Moment>,
+}
+
+impl Course {
+    pub fn new(route: Option<Route>, node: &Node, pose: &Pose) -> Result<Self, StartError> {
+        let mut course = Self { route, state: RouteState::NoFix, along_m: 0.0, last_on: None };
+        course.follow(node, pose);
+        match (course.state, course.route.as_ref().zip(pose.fresh(node))) {
+            (RouteState::Arrived, _) => Err(StartError::AtTheEnd),
+            (RouteState::OffRoute, Some((route, (fix, here)))) => {
+                let nearest = |to: Spot| {
+                    let passes = route.line.passes(to, 0.0, f64::INFINITY).into_iter();
+                    passes.min_by(|a, b| a.off_m.total_cmp(&b.off_m)).expect("a route has length")
+                };
+                let swapped = Point::from_degrees(fix.point.lon(), fix.point.lat());
+                if swapped.is_ok_and(|swapped| nearest(swapped.into()).off_m <= LEAD_IN_M) {
+                    return Err(StartError::Swapped);
+                }
+                let nearest = route.line.at(nearest(here).along_m).point();
+                Err(StartError::Elsewhere(fix.point.distance(nearest)))
+            }
+            _ => Ok(course),
+        }
+    }
+
+    pub fn remaining(&self) -> Option<Metres> {
+        Some(Metres((self.route.as_ref()?.line.length_m() - self.along_m).round()))
+    }
+
+    pub fn follow(&mut self, node: &Node, pose: &Pose) {
+        self.state = match (pose.fresh(node), &self.route) {
+            (None, _) => RouteState::NoFix,
+            (Some(_), None) if pose.heading_deg.is_some() => RouteState::Ahead,
+            (Some(_), None) => RouteState::NoHeading,
+            (Some(here), Some(route)) => match self.find(route, here, node.now, pose) {
+                Some((pass, true)) => {
+                    (self.along_m, self.last_on) = (pass.along_m, Some(node.now));
+                    let arrived = route.line.length_m() - pass.along_m <= ARRIVED_M;
+                    if arrived { RouteState::Arrived } else { RouteState::OnRoute }
+                }
+                Some((pass, false)) => {
+                    self.along_m = pass.along_m;
+                    RouteState::Joining
+                }
+                None => RouteState::OffRoute,
+            },
+        };
+    }
+
+    /// The vehicle's place on the route, and whether it is there yet.
+    fn find(
+        &self,
+        route: &Route,
+        (fix, here): (Fix, Spot),
+        now: Moment,
+        pose: &Pose,
+    ) -> Option<(Pass, bool)> {
+        let line = &route.line;
+        let error_m = fix.accuracy.map_or(0.0, |error| error.0.min(MAX_ERROR_M));
+        let within_m = error_m + if self.state == RouteState::OnRoute { LEAVE_M } else { JOIN_M };
+        let next = self.last_on.and_then(|last_on| {
+            let most_m = self.along_m + NEXT_M + TOP_SPEED_M_S * now.since(last_on).as_secs_f64();
+            let passes = line.passes(here, self.along_m, within_m);
+            Pass::first_of(passes.iter().copied().filter(|pass| pass.along_m <= most_m))
+        });
+        // Crossing another stretch of the route, or driving it backwards, is not being on it.
+        let joined = next.or_else(|| {
+            let agrees = |pass: &Pass| match pose.agreement(line.heading(pass.along_m)) {
+                Some(cosine) => cosine > 0.5,
+                None => self.last_on.is_none() || pass.along_m >= self.along_m,
+            };
+            Pass::first_of(line.passes(here, 0.0, error_m + JOIN_M).iter().copied().filter(agrees))
+        });
+        joined.map(|pass| (pass, true)).or_else(|| {
+            self.last_on.is_none().then_some(())?;
+            Some((Pass::first_of(line.passes(here, 0.0, LEAD_IN_M).iter().copied())?, false))
+        })
+    }
+
+    /// The way to announce, and whether it is only the heading.
+    pub fn ahead(&self, from: Point, pose: &Pose, horizon: Metres) -> Option<(Vec<Point>, bool)> {
+        match (self.state, self.route.as_ref().map(|route| &route.line)) {
+            (RouteState::OnRoute, Some(line)) => {
+                Some((line.stretch(self.along_m, self.along_m + horizon.0).collect(), false))
+            }
+            (RouteState::Joining, Some(line)) => {
+                let rest = line.stretch(self.along_m, self.along_m + horizon.0);
+                Some(([from].into_iter().chain(rest).collect(), false))
+            }
+            (RouteState::Ahead | RouteState::OffRoute, _) => {
+                let to = from.toward(pose.heading_deg?, Metres(AHEAD_M.min(horizon.0)));
+                Some((vec![from, to], true))
+            }
+            _ => None,
+        }
+    }
+}

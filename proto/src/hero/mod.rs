@@ -1,0 +1,285 @@
+//! Route warnings, after HERO (Woodbridge, Lan, Pau, Gerla and Sarrafzadeh).
+//!
+//! An emergency vehicle's `beacon` follows its `course` and signs a `warning` every few seconds.
+//! Each car that hears one decides whether to `relay` it, and whether to `alert` its driver.
+
+mod alert;
+mod beacon;
+mod course;
+mod line;
+mod pose;
+mod relay;
+mod route;
+mod stamp;
+mod view;
+mod warning;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+pub use alert::{Alert, AlertEnd};
+pub use beacon::RouteView;
+pub use course::{RouteState, StartError};
+pub use relay::{Holding, Sending};
+pub use route::{MAX_ROUTE_LENGTH, MAX_ROUTE_POINTS, Route, RouteError};
+pub use stamp::Stamp;
+pub use view::{VehicleEvent, VehicleView};
+pub use warning::{Announcement, Warning, WarningFrame, WarningHints};
+
+use crate::event::{DropReason, Event};
+use crate::geo::Metres;
+use crate::keys::NodeKey;
+use crate::link::{Link, LinkId, Source};
+use crate::node::{Node, Via};
+use crate::time::{Moment, earliest};
+use crate::wire::DatagramBuilder;
+use beacon::Beacon;
+use line::Pass;
+use pose::Pose;
+use relay::Errand;
+use view::Problem;
+
+/// The paper's B_period and TTL, from its Table II.
+pub const INTERVAL: Duration = Duration::from_secs(4);
+pub const LIFETIME: Duration = Duration::from_secs(15);
+/// How far a vehicle's clock may be ahead of a car's.
+const EARLY: Duration = Duration::from_secs(10);
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum WarningPolicy {
+    #[default]
+    Adaptive,
+    Hero,
+}
+
+impl std::fmt::Display for WarningPolicy {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.serialize(f)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct VehicleSettings {
+    pub policy: WarningPolicy,
+    /// The paper's W_dilation: how far from a route a car is still on it.
+    pub corridor: Metres,
+    /// The paper's D_max: how far the radio is taken to reach.
+    pub range: Metres,
+    /// How much of its route a vehicle announces. The default depends on the policy.
+    pub horizon: Option<Metres>,
+    /// A vehicle that has further to come raises no alert yet.
+    pub alert_within: Option<Metres>,
+}
+
+impl Default for VehicleSettings {
+    fn default() -> Self {
+        let policy = WarningPolicy::default();
+        Self {
+            policy,
+            corridor: Metres(200.0),
+            range: Metres(300.0),
+            horizon: None,
+            alert_within: None,
+        }
+    }
+}
+
+impl VehicleSettings {
+    fn horizon(&self) -> Metres {
+        self.horizon.unwrap_or(match self.policy {
+            WarningPolicy::Adaptive => Metres(5000.0),
+            // The paper announces all the rest of the route.
+            WarningPolicy::Hero => Metres(10_000.0),
+        })
+    }
+}
+
+/// On BLE one warning would take longer than the interval, and keep calls off the air.
+fn carries(link: &Link) -> bool {
+    link.up && link.profile.frame_time < INTERVAL / 20
+}
+
+/// One enrolled vehicle's latest warning.
+#[derive(Debug)]
+struct Held {
+    errand: Errand,
+    heard: Moment,
+    /// The warning's age when it was heard.
+    age: Duration,
+    /// It is kept a while longer, so that no earlier one can be played again.
+    expired: bool,
+    /// Where the vehicle will come by. The driver is alerted for as long as there is one.
+    pass: Option<Pass>,
+    passed: bool,
+}
+
+impl Held {
+    fn next_change(&self) -> Moment {
+        self.heard + if self.expired { LIFETIME + EARLY } else { LIFETIME - self.age }
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct Hero {
+    settings: VehicleSettings,
+    pose: Pose,
+    beacon: Beacon,
+    /// Only enrolled keys get an entry, which bounds it.
+    held: BTreeMap<NodeKey, Held>,
+    /// When a true warning last came at the wrong time, and how many seconds late.
+    mistimed: Option<(Moment, i64)>,
+}
+
+impl Hero {
+    pub fn new(settings: VehicleSettings) -> Self {
+        let (pose, beacon) = Default::default();
+        Self { settings, pose, beacon, held: BTreeMap::new(), mistimed: None }
+    }
+
+    pub fn start(&mut self, node: &mut Node, route: Option<Route>) -> Result<(), StartError> {
+        self.beacon.start(node, &self.pose, route)?;
+        self.handle_timeout(node);
+        Ok(())
+    }
+
+    pub fn stop(&mut self, node: &mut Node) {
+        self.beacon.stop(node, RouteState::Stopped);
+        self.handle_timeout(node);
+    }
+
+    pub fn set_switch(&mut self, node: &mut Node, on: bool) {
+        match on {
+            true => self.beacon.resume(node, &self.pose),
+            false => self.beacon.stop(node, RouteState::Paused),
+        }
+    }
+
+    pub fn shut_down(&mut self, node: &mut Node) {
+        self.held.values_mut().for_each(|held| held.end(node, AlertEnd::Shutdown));
+    }
+
+    pub fn link_came_up(&mut self, node: &Node) {
+        self.beacon.hurry(node.now);
+    }
+
+    pub fn readings_changed(&mut self, node: &mut Node) {
+        self.pose.read(node);
+        self.beacon.follow(node, &self.pose);
+        self.held.values_mut().for_each(|held| held.judge(node, &self.settings, &self.pose));
+    }
+
+    pub fn trust_changed(&mut self, node: &mut Node) {
+        self.held.retain(|vehicle, held| {
+            let trusted = node.trust.vehicles.contains(vehicle);
+            if !trusted {
+                held.end(node, AlertEnd::Untrusted);
+            }
+            trusted
+        });
+    }
+
+    pub fn handle_warning(&mut self, node: &mut Node, frame: &WarningFrame, source: Source) {
+        let Warning { vehicle, content, .. } = frame.warning.claimed();
+        let (vehicle, stamp, link) = (*vehicle, content.stamp, source.link);
+        if vehicle == node.key {
+            return self.beacon.overhear(node, frame);
+        }
+        let (me, held) = ((&self.settings, &self.pose), self.held.get_mut(&vehicle));
+        match held.map(|held| (stamp.millis_since(held.errand.warning.content.stamp), held)) {
+            Some((_, held)) if held.errand.warning.is(&frame.warning) => {
+                return held.errand.overhear(node, me, &frame.hints);
+            }
+            Some((..=0, _)) => return node.dropped(DropReason::Superseded, None, Some(link)),
+            None if !node.trust.vehicles.contains(&vehicle) => {
+                return node.dropped(DropReason::UntrustedWarning, None, Some(link));
+            }
+            _ => {}
+        }
+        let Some(warning) = node.verify(&frame.warning, None, Via::Air(source)) else { return };
+        let age_ms = node.stamp().map(|now| now.millis_since(stamp));
+        let timely = -(EARLY.as_millis() as i64)..LIFETIME.as_millis() as i64;
+        let Some(age_ms) = age_ms.filter(|age| timely.contains(age)) else {
+            self.mistimed = age_ms.map(|age| (node.now, age / 1000));
+            return node.dropped(DropReason::StaleWarning, None, Some(link));
+        };
+        let (link, WarningHints { sender: from, hops, .. }) =
+            (Arc::clone(&node.link(link).name), frame.hints);
+        let heard = || VehicleEvent::WarningHeard { vehicle, stamp, link, from, hops };
+        node.log.push(|| Event::Vehicle(heard()));
+        let (pass, passed) = self.held.remove(&vehicle).map_or((None, false), |earlier| {
+            earlier.errand.supersede(node);
+            (earlier.pass, earlier.passed)
+        });
+        let errand = Errand::heard(node, me, warning, &frame.hints);
+        let age = Duration::from_millis(age_ms.max(0).cast_unsigned());
+        let mut held = Held { errand, heard: node.now, age, expired: false, pass, passed };
+        held.judge(node, &self.settings, &self.pose);
+        self.held.insert(vehicle, held);
+    }
+
+    fn live(&self) -> impl Iterator<Item = &Errand> {
+        let others = self.held.values().filter(|held| !held.expired).map(|held| &held.errand);
+        self.beacon.errand.iter().chain(others)
+    }
+
+    pub fn poll_timeout(&self, node: &Node) -> Option<Moment> {
+        let changes = self.held.values().map(|held| Some(held.next_change()));
+        let busy = node.link_ids().filter(|link| self.has_due(*link)).map(|link| node.link(link));
+        let free = busy.map(|link| Some(link.free_at).filter(|at| link.up && *at > node.now));
+        let timers = self.live().map(Errand::due).chain([self.beacon.poll_timeout()]);
+        earliest(timers.chain(changes).chain(free))
+    }
+
+    pub fn handle_timeout(&mut self, node: &mut Node) {
+        self.beacon.handle_timeout(node, &self.pose, &self.settings);
+        self.held.retain(|_, held| {
+            if held.next_change() <= node.now {
+                held.end(node, AlertEnd::Silent);
+                return !std::mem::replace(&mut held.expired, true);
+            }
+            if !held.expired {
+                held.errand.handle_timeout(node, &self.settings, &self.pose);
+            }
+            true
+        });
+    }
+
+    pub fn has_due(&self, link: LinkId) -> bool {
+        self.live().any(|errand| errand.is_ready(link))
+    }
+
+    pub fn fill(&mut self, node: &mut Node, link: LinkId, datagram: &mut DatagramBuilder) {
+        let others = self.held.values_mut().filter(|held| !held.expired).map(|it| &mut it.errand);
+        for errand in self.beacon.errand.iter_mut().chain(others) {
+            errand.fill(node, (&self.settings, &self.pose), link, datagram);
+        }
+    }
+
+    pub fn view(&self, node: &Node) -> VehicleView {
+        let alerts = self.held.values().filter_map(|held| held.view(node.now, &self.pose));
+        let mut alerts = Vec::from_iter(alerts);
+        alerts.sort_by(|a, b| a.distance_m.0.total_cmp(&b.distance_m.0));
+        let near = self.held.values().any(|it| !it.expired && !it.errand.warning.content.ended);
+        let mistimed = self.mistimed.filter(|(at, _)| node.now.since(*at) < 2 * LIFETIME);
+        let problems = [
+            self.pose.fresh(node).is_none().then_some(Problem::NoFix { near }),
+            (!node.links.iter().any(carries)).then_some(Problem::NoLink),
+            node.trust.vehicles.is_empty().then_some(Problem::NoTrust),
+            mistimed.map(|(_, late_s)| Problem::Clock(late_s)),
+        ];
+        let mut route = self.beacon.view(node.now, &self.pose);
+        route.iter_mut().for_each(|route| route.warning &= node.links.iter().any(carries));
+        VehicleView {
+            policy: self.settings.policy,
+            corridor_m: self.settings.corridor,
+            gps_time: node.readings.gps_time.is_some(),
+            route,
+            alerts,
+            problems: problems.iter().flatten().map(Problem::to_string).collect(),
+        }
+    }
+}

@@ -1,0 +1,329 @@
+//! Whether this vehicle puts one warning on the air, and when. See `docs/vehicles.md`.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use serde::Serialize;
+
+use super::line::{DOUBT_M, Pass, Spot};
+use super::pose::Pose;
+use super::{
+    VehicleEvent, VehicleSettings, Warning, WarningFrame, WarningHints, WarningPolicy, carries,
+};
+use crate::event::Event;
+use crate::geo::Metres;
+use crate::link::LinkId;
+use crate::node::Node;
+use crate::time::Moment;
+use crate::wire::{DatagramBuilder, Verified};
+
+/// The paper's Q_min, from its Table II.
+const WAIT_A_METRE: Duration = Duration::from_micros(2500);
+/// Cars within this of the route pass on more than those further out.
+const CLOSE_M: f64 = 200.0;
+/// So do those on the near stretch, which is longer in a narrower corridor: this area to each
+/// side, within these lengths.
+const NEAR_M2: f64 = 200_000.0;
+const NEAR_M: [f64; 2] = [750.0, 2000.0];
+/// A sender speaks for the cars within this share of the corridor to its left and right, up to
+/// this far ahead of it.
+const LANE: f64 = 0.75;
+const ABREAST_M: f64 = 50.0;
+/// Two cars this close reach the same places.
+const TWIN_M: f64 = 40.0;
+/// The waits before each repeat. The first mends a lost frame; by the second, cars have moved.
+const REPEATS: [Duration; 2] = [Duration::from_millis(250), Duration::from_secs(1)];
+
+/// Section II-B of the paper: (D_max − S_dist) × Q_min, and no wait past D_max.
+fn paper_wait(range: Metres, distance_m: f64) -> Duration {
+    WAIT_A_METRE.mul_f64((range.0 - distance_m).max(0.0))
+}
+
+/// Why a warning went on the air.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Sending {
+    Own,
+    /// The first announcement of a route, or of a change.
+    News,
+    /// Its wait ran out first.
+    Farthest,
+    /// Nobody was heard taking it further.
+    Repeat,
+    /// The car that had silenced this one got it no further.
+    Rescue,
+}
+
+/// Why one did not.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Holding {
+    NoFix,
+    OffRoute,
+    /// This car is too far from the vehicle, or from the route, to pass this one on.
+    TooFar,
+    Duplicate,
+    Newer,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Phase {
+    Waiting(Moment, Sending),
+    /// For each link that has yet to take it, a bit.
+    Ready(u32, Sending),
+    Listening(Moment),
+    Silenced,
+    Done,
+}
+
+#[derive(Debug)]
+pub(super) struct Errand {
+    pub warning: Verified<Warning>,
+    /// Of the first copy heard; 0 for one's own.
+    pub hops: u8,
+    /// One's own was heard from a car.
+    pub echoed: bool,
+    phase: Phase,
+    repeats: usize,
+    /// Where this vehicle was beside the route as it decided.
+    mine: Option<Pass>,
+    /// The furthest along that a sender on this stretch was.
+    front_m: f64,
+}
+
+/// Where `place` lies in the corridor of the route ahead, if it does.
+fn in_corridor(warning: &Warning, place: Spot, corridor_m: f64) -> Option<Pass> {
+    let passes = warning.line().passes(place, 0.0, corridor_m);
+    Pass::first_of(passes.iter().copied().filter(|pass| pass.behind_m <= DOUBT_M))
+}
+
+impl Errand {
+    fn new(warning: Verified<Warning>, hops: u8, phase: Phase) -> Self {
+        Self { warning, hops, echoed: false, phase, repeats: 0, mine: None, front_m: 0.0 }
+    }
+
+    pub fn own(node: &Node, warning: Verified<Warning>, why: Sending) -> Self {
+        let repeats = if why == Sending::News { 0 } else { REPEATS.len() };
+        Self { repeats, ..Self::new(warning, 0, Phase::Waiting(node.now, why)) }
+    }
+
+    pub fn heard(
+        node: &mut Node,
+        (settings, pose): (&VehicleSettings, &Pose),
+        warning: Verified<Warning>,
+        hints: &WarningHints,
+    ) -> Self {
+        let mut errand = Self::new(warning, hints.hops, Phase::Done);
+        let Some((_, here)) = pose.fresh(node) else { return errand.held(node, Holding::NoFix) };
+        errand.mine = in_corridor(&errand.warning, here, settings.corridor.0);
+        let distance_m = here.distance(hints.sender_at.into());
+        let wait = match settings.policy {
+            _ if errand.mine.is_none() => return errand.held(node, Holding::OffRoute),
+            WarningPolicy::Hero => paper_wait(settings.range, distance_m),
+            WarningPolicy::Adaptive if errand.is_wanted(settings) => {
+                wait(node, settings, distance_m)
+            }
+            WarningPolicy::Adaptive => return errand.held(node, Holding::TooFar),
+        };
+        errand.phase = Phase::Waiting(node.now + wait, Sending::Farthest);
+        if settings.policy == WarningPolicy::Adaptive && hints.hops > 1 {
+            errand.overhear(node, (settings, pose), hints);
+        }
+        errand
+    }
+
+    /// Close to the route and near the vehicle, every announcement is passed on; with only one
+    /// of the two, the far ones are.
+    fn is_wanted(&self, settings: &VehicleSettings) -> bool {
+        let near_m = (NEAR_M2 / settings.corridor.0).clamp(NEAR_M[0], NEAR_M[1]);
+        self.mine.is_some_and(|mine| {
+            let (close, near) = (mine.off_m <= CLOSE_M, mine.along_m <= near_m);
+            if self.warning.content.far { close || near } else { close && near }
+        })
+    }
+
+    fn held(mut self, node: &mut Node, reason: Holding) -> Self {
+        self.hold(node, reason, Phase::Done);
+        self
+    }
+
+    fn hold(&mut self, node: &mut Node, reason: Holding, then: Phase) {
+        let (vehicle, stamp) = (self.warning.vehicle, self.warning.content.stamp);
+        node.log.push(|| Event::Vehicle(VehicleEvent::WarningHeld { vehicle, stamp, reason }));
+        self.phase = then;
+    }
+
+    fn pending(&self) -> Option<Sending> {
+        match self.phase {
+            Phase::Waiting(_, why) | Phase::Ready(_, why) => Some(why),
+            Phase::Listening(_) | Phase::Silenced | Phase::Done => None,
+        }
+    }
+
+    pub fn supersede(mut self, node: &mut Node) {
+        if self.pending().is_some() {
+            self.hold(node, Holding::Newer, Phase::Done);
+        }
+    }
+
+    pub fn note_echo(&mut self) {
+        self.echoed = true;
+        if matches!(self.phase, Phase::Listening(_)) {
+            self.phase = Phase::Done;
+        }
+    }
+
+    /// Takes another sender's copy of the same warning.
+    pub fn overhear(
+        &mut self,
+        node: &mut Node,
+        (settings, pose): (&VehicleSettings, &Pose),
+        hints: &WarningHints,
+    ) {
+        let Some((mine, (_, here))) = self.mine.zip(pose.fix).filter(|_| self.phase != Phase::Done)
+        else {
+            return;
+        };
+        if settings.policy == WarningPolicy::Hero {
+            return self.hold(node, Holding::Duplicate, Phase::Done);
+        }
+        let (sender, range_m) = (Spot::from(hints.sender_at), settings.range.0);
+        let distance_m = here.distance(sender);
+        // Where a route comes back on itself, a neighbour may be serving another stretch of it.
+        let theirs = in_corridor(&self.warning, sender, f64::INFINITY);
+        let Some(theirs) = theirs.filter(|it| (it.along_m - mine.along_m).abs() <= 2.0 * range_m)
+        else {
+            return;
+        };
+        let lead_m = theirs.along_m - mine.along_m;
+        let in_lane =
+            (theirs.left_m - mine.left_m).abs() <= range_m.min(LANE * settings.corridor.0);
+        let front_m = self.front_m;
+        self.front_m = front_m.max(theirs.along_m);
+        let stalled = hints.stalled && front_m <= theirs.along_m + DOUBT_M;
+        match (self.phase, self.pending()) {
+            (Phase::Listening(_), _) | (_, Some(Sending::Repeat)) if lead_m > 0.0 => {
+                self.phase = Phase::Done;
+            }
+            (_, Some(Sending::Rescue))
+                if theirs.along_m > front_m + DOUBT_M || distance_m <= TWIN_M =>
+            {
+                self.hold(node, Holding::Duplicate, Phase::Done);
+            }
+            (Phase::Silenced, _) | (_, Some(Sending::Farthest))
+                if stalled && (-ABREAST_M..=range_m / 2.0).contains(&lead_m) =>
+            {
+                let wait = wait(node, settings, range_m - lead_m);
+                self.phase = Phase::Waiting(node.now + wait, Sending::Rescue);
+            }
+            (_, Some(Sending::Farthest)) if in_lane && lead_m >= -ABREAST_M => {
+                self.hold(node, Holding::Duplicate, Phase::Silenced);
+            }
+            // Those whom that copy has only now reached may be further along than this car.
+            (Phase::Waiting(due, Sending::Farthest), _) if in_lane => {
+                let due = due.max(node.now + wait(node, settings, distance_m));
+                self.phase = Phase::Waiting(due, Sending::Farthest);
+            }
+            _ => {}
+        }
+    }
+
+    pub fn due(&self) -> Option<Moment> {
+        match self.phase {
+            Phase::Waiting(due, _) | Phase::Listening(due) => Some(due),
+            Phase::Ready(..) | Phase::Silenced | Phase::Done => None,
+        }
+    }
+
+    pub fn handle_timeout(&mut self, node: &mut Node, settings: &VehicleSettings, pose: &Pose) {
+        if self.due().is_none_or(|due| due > node.now) {
+            return;
+        }
+        let why = self.pending().unwrap_or(Sending::Repeat);
+        if why == Sending::Repeat && self.mine.is_some() {
+            let here = pose.fresh(node).map(|(_, here)| here);
+            self.mine = here.and_then(|here| in_corridor(&self.warning, here, settings.corridor.0));
+            if self.mine.is_none() {
+                return self.hold(node, Holding::OffRoute, Phase::Done);
+            }
+        }
+        let links = node.link_ids().filter(|link| carries(node.link(*link)));
+        self.phase = match links.fold(0, |bits, link| bits | 1 << link.index()) {
+            0 => Phase::Done,
+            links => Phase::Ready(links, why),
+        };
+    }
+
+    pub fn is_ready(&self, link: LinkId) -> bool {
+        matches!(self.phase, Phase::Ready(links, _) if links & 1 << link.index() != 0)
+    }
+
+    pub fn fill(
+        &mut self,
+        node: &mut Node,
+        (settings, pose): (&VehicleSettings, &Pose),
+        link: LinkId,
+        datagram: &mut DatagramBuilder,
+    ) {
+        let (Phase::Ready(links, reason), true) = (self.phase, self.is_ready(link)) else { return };
+        let hints = WarningHints {
+            stalled: reason == Sending::Repeat && self.repeats == 1,
+            hops: self.hops.saturating_add(1),
+            sender: node.id,
+            sender_at: pose.fix.map_or(self.warning.content.position, |(fix, _)| fix.point),
+        };
+        if !datagram.warning(&WarningFrame { warning: Arc::clone(self.warning.signed()), hints }) {
+            return;
+        }
+        let (vehicle, stamp) = (self.warning.vehicle, self.warning.content.stamp);
+        let name = Arc::clone(&node.link(link).name);
+        let sent = || VehicleEvent::WarningSent { vehicle, stamp, link: name, reason };
+        node.log.push(|| Event::Vehicle(sent()));
+        let left = |other: &LinkId| *other != link && links & 1 << other.index() != 0;
+        self.phase = match node.link_ids().filter(left).any(|other| node.link(other).up) {
+            true => Phase::Ready(links & !(1 << link.index()), reason),
+            false => self.after_sending(node, settings, reason),
+        };
+    }
+
+    fn after_sending(
+        &mut self,
+        node: &mut Node,
+        settings: &VehicleSettings,
+        why: Sending,
+    ) -> Phase {
+        let along_m = self.mine.map_or(0.0, |mine| mine.along_m);
+        let at_the_front = self.front_m <= along_m && why != Sending::Rescue && !self.echoed;
+        let reaches_the_end = along_m + settings.range.0 >= self.warning.line().length_m();
+        let listens = settings.policy == WarningPolicy::Adaptive
+            && (self.hops == 0 || !reaches_the_end)
+            && self.warning.content.far
+            && at_the_front;
+        let wait = REPEATS.get(self.repeats).filter(|_| listens);
+        self.repeats += 1;
+        wait.map_or(Phase::Done, |wait| {
+            Phase::Listening(node.now + node.chance.between(*wait, wait.mul_f64(1.25)))
+        })
+    }
+}
+
+/// The farthest goes first, as in the paper, but within a window that suits the link.
+fn wait(node: &mut Node, settings: &VehicleSettings, distance_m: f64) -> Duration {
+    let links = node.links.iter().filter(|link| carries(link));
+    let windows = links.map(|link| link.stretch(node.now, link.timing.window));
+    let window = windows.max().unwrap_or_default() * 3;
+    // Fading carries some frames past the range, and those hearers must not all speak at once.
+    let nearness = (1.0 - distance_m / (1.5 * settings.range.0)).clamp(0.0, 1.0);
+    window.mul_f64(nearness + 0.1 * node.chance.fraction())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_papers_timer() {
+        let waits = [0.0, 250.0, 430.0].map(|metres| paper_wait(Metres(300.0), metres).as_millis());
+        assert_eq!(waits, [750, 125, 0]);
+    }
+}

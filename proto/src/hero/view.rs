@@ -1,0 +1,84 @@
+//! What a vehicle unit reports: its events, and what keeps it from working.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Alert, AlertEnd, Holding, RouteState, RouteView, Sending, Stamp, WarningPolicy};
+use crate::geo::Metres;
+use crate::keys::{NodeId, NodeKey};
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[serde(tag = "event", rename_all = "snake_case")]
+pub enum VehicleEvent {
+    /// This vehicle's own warnings started, changed or ended.
+    Route {
+        state: RouteState,
+        remaining_m: Option<Metres>,
+    },
+    /// An announcement arrived for the first time.
+    WarningHeard {
+        vehicle: NodeKey,
+        stamp: Stamp,
+        link: Arc<str>,
+        from: NodeId,
+        hops: u8,
+    },
+    WarningSent {
+        vehicle: NodeKey,
+        stamp: Stamp,
+        link: Arc<str>,
+        reason: Sending,
+    },
+    WarningHeld {
+        vehicle: NodeKey,
+        stamp: Stamp,
+        reason: Holding,
+    },
+    Alert(Alert),
+    AlertEnd {
+        vehicle: NodeKey,
+        name: String,
+        reason: AlertEnd,
+    },
+}
+
+/// Why having no alert may not mean that the road is clear.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub(super) enum Problem {
+    #[error(
+        "this unit has no position fix, so it cannot tell whether it is on an emergency \
+         vehicle's route{}",
+        if *.near { ", and one IS NEAR" } else { "" }
+    )]
+    NoFix { near: bool },
+    #[error("no Wi-Fi link is up, so this unit neither hears route warnings nor sends them")]
+    NoLink,
+    #[error(
+        "this unit trusts no emergency vehicle, so it raises no alerts; put each one's \
+         `maydayd id` under [trust] vehicles"
+    )]
+    NoTrust,
+    #[error(
+        "an enrolled vehicle's warnings are being ignored, as their time is {} s {} this unit's; \
+         they are a recording, or one of the two clocks is wrong",
+        .0.abs(),
+        if *.0 > 0 { "behind" } else { "ahead of" }
+    )]
+    Clock(i64),
+}
+
+/// A vehicle unit now, as JSON shows it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct VehicleView {
+    pub policy: WarningPolicy,
+    pub corridor_m: Metres,
+    /// Whether warnings are timed by the GPS, and not by the system's clock.
+    pub gps_time: bool,
+    /// `None` until the first `route start`.
+    pub route: Option<RouteView>,
+    /// The nearest first.
+    pub alerts: Vec<Alert>,
+    pub problems: Vec<String>,
+}

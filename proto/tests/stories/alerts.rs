@@ -1,0 +1,125 @@
+//! What a driver is told.
+
+use mayday_proto::geo::Metres;
+use mayday_proto::hero::AlertEnd::{Ended, OffRoute, Passed, Silent, Untrusted};
+
+use crate::net::secs;
+use crate::road::{EAST, Road};
+
+/// The emergency vehicle, and one car that always hears it.
+fn pair(car: [f64; 2]) -> Road {
+    let mut road = Road::new(&[[0.0, 0.0], car]);
+    road.join(&[0, 1]);
+    road
+}
+
+#[test]
+fn the_time_falls_as_the_vehicle_nears_and_the_alert_ends_once_it_has_passed() {
+    let mut road = pair([1000.0, -10.0]).on_route(&EAST);
+    let first = road.alert(1).unwrap();
+    assert_eq!((first.eta_s, first.bearing_deg, first.off_route_m.0), (None, Some(271.0), 10.0));
+    let mut etas = Vec::new();
+    road.drive([0.0, 0.0], [1400.0, 0.0], |road| etas.push(road.alert(1).and_then(|it| it.eta_s)));
+    for (second, eta) in (1..=50).zip(&etas).skip(3) {
+        assert!((eta.unwrap() - f64::from(50 - second)).abs() < 0.3, "{second}: {eta:?}");
+    }
+    assert!(etas[55..].iter().all(Option::is_none));
+    assert_eq!(road.story(1), [None, Some(Passed)]);
+}
+
+#[test]
+fn an_oncoming_car_has_less_time_and_sees_it_ahead() {
+    let mut road = pair([900.0, 0.0]);
+    road.put(0, [0.0, 0.0], Some((20.0, 90.0)));
+    road.try_route(&EAST).unwrap();
+    road.run(secs(1));
+    for (heading, eta, relative) in [(270.0, 22.0, 0.0), (90.0, 44.0, 180.0), (0.0, 44.0, 270.0)] {
+        road.put(1, [900.0, 0.0], Some((20.0, heading)));
+        let alert = road.alert(1).unwrap();
+        assert_eq!((alert.eta_s, alert.relative_deg), (Some(eta), Some(relative)));
+    }
+}
+
+#[test]
+fn a_route_that_crosses_itself_comes_by_twice() {
+    let corners = [[0.0, 0.0], [1000.0, 0.0], [1000.0, 400.0], [600.0, 400.0], [600.0, -900.0]];
+    let mut road = pair([600.0, 0.0]).on_route(&corners);
+    assert_eq!(road.distance(1), Some(600));
+    road.drive(corners[0], corners[1], |_| {});
+    assert_eq!(road.distance(1), Some(1200));
+    corners[1..].windows(2).for_each(|leg| road.drive(leg[0], leg[1], |_| {}));
+    assert_eq!(road.story(1), [None, Some(Passed)]);
+}
+
+#[test]
+fn a_car_on_the_way_back_is_told_the_distance_to_its_own_street() {
+    let hairpin = [[0.0, 0.0], [800.0, 0.0], [800.0, 150.0], [0.0, 150.0]];
+    assert_eq!(pair([300.0, 150.0]).on_route(&hairpin).distance(1), Some(1450));
+}
+
+#[test]
+fn a_sharp_bend_beyond_the_car_raises_no_second_alert() {
+    let corners = [[0.0, 0.0], [600.0, 0.0], [400.0, 600.0]];
+    let mut road = pair([450.0, 0.0]).on_route(&corners);
+    corners.windows(2).for_each(|leg| road.drive(leg[0], leg[1], |_| {}));
+    assert_eq!(road.story(1), [None, Some(Passed)]);
+}
+
+#[test]
+fn an_alert_ends_with_silence_a_stop_a_new_route_or_a_withdrawn_key() {
+    let ends = |cause: fn(&mut Road), wait| {
+        let mut road = pair([800.0, 0.0]).on_route(&EAST);
+        cause(&mut road);
+        road.run(secs(wait));
+        road.story(1)[1..].to_vec()
+    };
+    assert_eq!(ends(|road| road.kill(0), 12), []);
+    assert_eq!(ends(|road| road.kill(0), 14), [Some(Silent)]);
+    let stop: fn(&mut Road) = |road| {
+        let now = road.now;
+        road.engine(0).stop_route(now);
+    };
+    assert_eq!(ends(stop, 1), [Some(Ended)]);
+    assert_eq!(
+        ends(|road| road.try_route(&[[0.0, 0.0], [0.0, 900.0]]).unwrap(), 1),
+        [Some(OffRoute)]
+    );
+    let withdraw: fn(&mut Road) = |road| {
+        let now = road.now;
+        road.engine(1).set_trust(now, &Default::default());
+    };
+    assert_eq!(ends(withdraw, 9), [Some(Untrusted)]);
+}
+
+#[test]
+fn a_car_that_turns_into_the_corridor_is_alerted_by_the_warning_that_it_holds() {
+    let mut road = pair([500.0, 260.0]).on_route(&EAST);
+    for north in [260.0, 195.0, 210.0, 195.0, 240.0] {
+        road.put(1, [500.0, north], None);
+    }
+    assert_eq!(road.story(1), [None, Some(OffRoute)]);
+}
+
+#[test]
+fn a_unit_with_no_fix_says_so_and_keeps_an_alert_that_it_had() {
+    let mut road = pair([250.0, 0.0]);
+    road.sense(1, |readings| readings.fix = None);
+    let mut road = road.on_route(&EAST);
+    let view = road.vehicle(1);
+    assert!(view.problems[0].contains("no position fix") && view.problems[0].contains("IS NEAR"));
+    assert_eq!((view.alerts.len(), road.sent(1)), (0, 0));
+    road.put(1, [250.0, 0.0], None);
+    road.run(secs(60));
+    assert_eq!((road.distance(1), road.vehicle(1).problems.len()), (Some(250), 1));
+}
+
+#[test]
+fn a_unit_can_wait_until_the_vehicle_is_near() {
+    let mut road = pair([1000.0, 0.0]);
+    road.hosts[1].settings.vehicle.as_mut().unwrap().alert_within = Some(Metres(500.0));
+    road.start(1);
+    let mut road = road.on_route(&EAST);
+    road.drive([0.0, 0.0], [480.0, 0.0], |road| assert_eq!(road.alert(1), None));
+    road.drive([480.0, 0.0], [620.0, 0.0], |_| {});
+    assert_eq!(road.distance(1), Some(380));
+}

@@ -1,0 +1,53 @@
+//! A real gpsd, and the receiver that feeds it.
+
+use std::io::Write;
+use std::net::{TcpListener, TcpStream};
+use std::process::Stdio;
+use std::time::SystemTime;
+
+use mayday_proto::geo::Point;
+
+use crate::air::Air;
+use crate::process::Process;
+use crate::wait_for;
+
+#[derive(Debug)]
+pub struct Receiver {
+    pub feed: TcpStream,
+    _gpsd: Process,
+}
+
+impl Receiver {
+    /// The node, which must be running, finds gpsd at its default address.
+    pub fn plug(air: &Air, node: usize) -> Self {
+        let home = &air.namespaces[node];
+        let receiver = home.enter(|| TcpListener::bind("127.0.0.1:0").unwrap());
+        let device = format!("tcp://{}", receiver.local_addr().unwrap());
+        let mut gpsd = home.command("gpsd");
+        // gpsd would announce the fixes on the host's bus.
+        let no_bus = format!("unix:path={}", air[node].path("no-bus").display());
+        gpsd.env("DBUS_SYSTEM_BUS_ADDRESS", no_bus);
+        let _gpsd = Process::spawn(gpsd.args(["-N", "-b", &device]).stderr(Stdio::null()));
+        // gpsd opens a receiver only once a client is watching, so the node misses nothing.
+        receiver.set_nonblocking(true).unwrap();
+        let (feed, _) = wait_for("gpsd to open the receiver", || receiver.accept().ok());
+        Self { feed, _gpsd }
+    }
+
+    /// One fix in the north-eastern hemisphere, as NMEA.
+    pub fn report(&mut self, time: SystemTime, at: Point, speed_m_s: f64, heading_deg: f64) {
+        let utc = humantime::format_rfc3339_millis(time).to_string();
+        let (day, clock) =
+            ([&utc[8..10], &utc[5..7], &utc[2..4]].concat(), utc[11..22].replace(':', ""));
+        let minutes = |degrees: f64| degrees.trunc() * 100.0 + degrees.fract() * 60.0;
+        let place = format!("{:010.5},N,{:011.5},E", minutes(at.lat()), minutes(at.lon()));
+        let knots = speed_m_s * 3600.0 / 1852.0;
+        for sentence in [
+            format!("GPGGA,{clock},{place},1,09,0.9,35.0,M,40.0,M,,"),
+            format!("GPRMC,{clock},A,{place},{knots:.2},{heading_deg:.1},{day},,,A"),
+        ] {
+            let sum = sentence.bytes().fold(0, |sum, byte| sum ^ byte);
+            self.feed.write_all(format!("${sentence}*{sum:02X}\r\n").as_bytes()).unwrap();
+        }
+    }
+}
