@@ -1,0 +1,118 @@
+//! The notices about one call, and how far each target has got through them.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::facts::Phase;
+use crate::notice::{Kind, Notice};
+use crate::settings::Target;
+
+/// The notices kept for one call. Each holds the whole call, so those between can be spared.
+pub const MAX_NOTICES: usize = 16;
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Cursor {
+    /// The fingerprint of the target's address.
+    receiver: String,
+    /// The sequence number of the last notice that was accepted or refused.
+    pub done: u32,
+    pub refused: bool,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct History {
+    /// Those that a target still needs, and the standing alert.
+    earlier: Vec<Arc<Notice>>,
+    pub latest: Arc<Notice>,
+    pub cursors: BTreeMap<Target, Cursor>,
+    /// Whether the daemon has shown the call since it started.
+    #[serde(skip)]
+    pub seen: bool,
+    /// How far a reader has shown the call to be, while the observed views lag behind.
+    #[serde(skip)]
+    pub ahead: Option<(u32, Phase)>,
+}
+
+impl History {
+    pub fn new(first: Notice) -> Self {
+        let (latest, cursors) = (first.into(), BTreeMap::new());
+        Self { earlier: Vec::new(), latest, cursors, seen: false, ahead: None }
+    }
+
+    fn notices(&self) -> impl DoubleEndedIterator<Item = &Arc<Notice>> {
+        self.earlier.iter().chain([&self.latest])
+    }
+
+    pub fn is_open(&self) -> bool {
+        self.latest.kind != Kind::Cancel
+    }
+
+    fn standing_alert(&self) -> Option<u32> {
+        let alert = self.notices().rfind(|notice| notice.kind == Kind::Alert);
+        alert.filter(|_| self.is_open()).map(|alert| alert.sequence)
+    }
+
+    pub fn waiting(&self, target: Target) -> impl Iterator<Item = &Arc<Notice>> {
+        let done = self.cursors.get(&target).map_or(u32::MAX, |cursor| cursor.done);
+        self.notices().filter(move |notice| notice.sequence > done)
+    }
+
+    /// Adds a notice, and gives those that had to make room.
+    pub fn push(&mut self, notice: Notice) -> Vec<Arc<Notice>> {
+        self.earlier.push(std::mem::replace(&mut self.latest, notice.into()));
+        if self.earlier.len() < MAX_NOTICES {
+            return Vec::new();
+        }
+        let first = |kind| (1..self.earlier.len() - 1).find(|&at| self.earlier[at].kind == kind);
+        // With no update to spare, alerts and cancels alternate, and go as a pair.
+        let spared = match (first(Kind::Update), first(Kind::Alert)) {
+            (Some(at), _) => at..at + 1,
+            (None, Some(at)) => at..at + 2,
+            (None, None) => 0..1,
+        };
+        self.earlier.drain(spared).collect()
+    }
+
+    /// Forgets the notices that nobody needs.
+    pub fn trim(&mut self) {
+        let done = self.cursors.values().map(|cursor| cursor.done).min().unwrap_or(u32::MAX);
+        let alert = self.standing_alert();
+        self.earlier.retain(|notice| notice.sequence > done || Some(notice.sequence) == alert);
+    }
+
+    /// Starts a receiver that is new to an open call at its alert. Says whether it was new.
+    pub fn introduce(&mut self, target: Target, receiver: &str) -> bool {
+        let known = self.cursors.get(&target);
+        if known.is_some_and(|cursor| cursor.receiver == receiver) {
+            return false;
+        }
+        let Some(alert) = self.standing_alert() else { return false };
+        let done = alert.saturating_sub(1).min(known.map_or(u32::MAX, |cursor| cursor.done));
+        self.start(target, receiver, done);
+        true
+    }
+
+    pub fn start(&mut self, target: Target, receiver: &str, done: u32) {
+        self.cursors.insert(target, Cursor { receiver: receiver.into(), done, refused: false });
+    }
+
+    /// Queues an open call's latest notice again for each target that refused it.
+    pub fn offer_again(&mut self) {
+        let (open, latest) = (self.is_open(), self.latest.sequence);
+        for cursor in self.cursors.values_mut() {
+            if std::mem::take(&mut cursor.refused) && open {
+                cursor.done = cursor.done.min(latest.saturating_sub(1));
+            }
+        }
+    }
+
+    /// For notices that were queued under a setting that has since been turned off.
+    pub fn withhold_private(&mut self) {
+        let all = self.earlier.iter_mut().chain([&mut self.latest]);
+        for notice in all.filter(|notice| notice.facts.private) {
+            Arc::make_mut(notice).facts.withhold();
+        }
+    }
+}

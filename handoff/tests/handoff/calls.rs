@@ -1,0 +1,67 @@
+//! Calls as dispatch would show them.
+
+use mayday_proto::sos::{CallView, State};
+use serde_json::{Value, json};
+
+pub const HOSTILE: &str = "=1+1</event><b a=\"x\">&amp;]]>\u{0}\u{1b}\u{ffff} 救命";
+
+/// A stored call with a fix, whose id ends in `number`.
+pub fn call(number: u32) -> CallView {
+    serde_json::from_value(json!({
+        "id": format!("{number:024x}"), "own": false, "caller": "ca".repeat(32), "name": "Ana",
+        "enrolled": true, "level": "critical", "drill": false, "text": "leg broken",
+        "position": { "lat": 44.7631, "lon": -85.6206, "accuracy_m": 12.0, "age_s": 3 },
+        "position_by_hand": false, "battery_percent": 40, "state": "delivered", "revision": 1,
+        "spoken_revision": 1, "confirmed": true, "dispatch": [], "stored": true, "gave_up": false,
+        "held_s": 1, "age_s": 1, "hops": 2, "trail": [], "answerable": true, "private": false,
+        "sealed": false, "media": [],
+    }))
+    .unwrap()
+}
+
+pub fn with(call: &CallView, fields: Value) -> CallView {
+    let mut call = json!(call);
+    call.as_object_mut().unwrap().extend(fields.as_object().unwrap().clone());
+    serde_json::from_value(call).unwrap()
+}
+
+/// The next revision, in which the caller says `text`.
+pub fn saying(call: &CallView, text: &str) -> CallView {
+    let (revision, state) = (call.revision + 1, State::Delivered);
+    CallView { revision, spoken_revision: revision, text: text.into(), state, ..call.clone() }
+}
+
+pub fn closed(call: &CallView) -> CallView {
+    CallView { state: State::Closed, ..call.clone() }
+}
+
+pub fn cancelled(call: &CallView) -> CallView {
+    CallView { state: State::Cancelled, ..saying(call, &call.text) }
+}
+
+pub fn unplaced(number: u32) -> CallView {
+    CallView { position: None, ..call(number) }
+}
+
+pub fn estimated(number: u32) -> CallView {
+    let estimate = json!({ "lat": -33.9, "lon": 151.2, "radius_m": 1250.0, "witnesses": 2 });
+    with(&unplaced(number), json!({ "estimate": estimate }))
+}
+
+pub fn hostile(number: u32) -> CallView {
+    CallView { name: HOSTILE.into(), text: HOSTILE.into(), ..call(number) }
+}
+
+/// One of each shape that a format treats apart.
+pub fn assorted() -> Vec<CallView> {
+    let edge = json!({ "position": { "lat": 1e-7, "lon": -180.0 }, "position_by_hand": true });
+    vec![
+        call(1),
+        unplaced(2),
+        estimated(3),
+        hostile(4),
+        with(&call(5), json!({ "drill": true, "level": "routine", "name": "", "text": "" })),
+        with(&call(6), json!({ "private": true, "level": "urgent", "enrolled": false })),
+        with(&call(7), edge),
+    ]
+}

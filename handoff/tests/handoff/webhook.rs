@@ -1,0 +1,107 @@
+//! What is worth a message, and what a message holds.
+
+use std::fs;
+
+use hmac::{Hmac, KeyInit, Mac};
+use mayday_proto::sos::CallView;
+use serde_json::json;
+
+use crate::calls::{call, cancelled, closed, saying, with};
+use crate::receivers::{HANG_UP, Receiver};
+use crate::{start, start_in, wait_for_problem};
+
+#[tokio::test]
+async fn a_message_is_signed_and_is_the_same_each_time_it_is_tried() {
+    let (receiver, dir) = (Receiver::start(|_| 503).await, tempfile::tempdir().unwrap());
+    fs::write(dir.path().join("secret"), "open sesame\n").unwrap();
+    let handoff = start_in(&dir, &(receiver.as_webhook() + "webhook-secret-file = 'secret'"));
+    handoff.observe(vec![call(1)]).await;
+    wait_for_problem(&handoff, "503").await;
+    receiver.answer(|_| 200);
+    let request = receiver.accepted(1).await.remove(0);
+    assert_eq!(request.body, receiver.requests()[0].body);
+
+    let message = request.json();
+    assert_eq!(request.header("idempotency-key"), message["id"].as_str());
+    assert_eq!((&message["event"], &message["sequence"]), (&json!("alert"), &json!(1)));
+    let location = json!({ "source": "device", "lat": 44.7631, "lon": -85.6206, "radius_m": 12.0, "age_s": 3 });
+    assert_eq!(message["call"]["location"], location);
+    let tag = request.header("mayday-signature").unwrap().strip_prefix("sha256=").unwrap();
+    let mac = Hmac::<sha2::Sha256>::new_from_slice(b"open sesame").unwrap();
+    mac.chain_update(&request.body).verify_slice(&hex::decode(tag).unwrap()).unwrap();
+}
+
+#[tokio::test]
+async fn only_a_material_change_to_a_stored_call_sends_a_message() {
+    let receiver = Receiver::start(|_| 200).await;
+    let (handoff, _dir) = start(&receiver.as_webhook());
+    let media = |complete| json!([{ "id": "ab".repeat(16), "bytes": 9, "received_bytes": 4, "complete": complete }]);
+    let (mut view, mut expected) = (call(1), Vec::new());
+    for (hops, (fields, is_news)) in (0u8..).zip([
+        (json!({ "stored": false }), false),
+        (json!({ "stored": true, "state": "queued" }), true),
+        (json!({ "state": "delivered", "held_s": 60, "age_s": 60 }), false),
+        (json!({ "revision": 2, "battery_percent": 39, "media": media(false) }), false),
+        (json!({ "media": media(true) }), true),
+        (json!({ "revision": 3, "position": { "lat": 44.77, "lon": -85.62 } }), true),
+        (json!({ "position": { "lat": 44.77, "lon": -85.62, "age_s": 90 } }), false),
+        (json!({ "level": "urgent" }), true),
+        (json!({ "state": "acknowledged", "reply": "coming" }), true),
+        (json!({ "state": "closed" }), true),
+        (json!({ "state": "cancelled", "revision": 4 }), false),
+        (json!({ "state": "delivered", "revision": 5, "spoken_revision": 5 }), true),
+    ]) {
+        // The hop count is no news, and tells which view a message came from.
+        view = CallView { hops: Some(hops), ..with(&view, fields) };
+        handoff.observe(vec![view.clone()]).await;
+        expected.extend(is_news.then_some(json!(hops)));
+    }
+    let sent = receiver.accepted(expected.len()).await;
+    assert_eq!(Vec::from_iter(sent.iter().map(|it| it.json()["call"]["hops"].take())), expected);
+}
+
+#[tokio::test]
+async fn private_words_go_nowhere_unless_that_is_allowed() {
+    let private = with(&call(1), json!({ "private": true, "text": "SECRET", "reply": "SECRET" }));
+    let receiver = Receiver::start(|_| 200).await;
+    let (handoff, dir) = start(&receiver.as_webhook());
+    let more = saying(&private, "SECRET too");
+    handoff.observe(vec![private.clone(), more.clone()]).await;
+    assert_eq!(receiver.story(2).await, ["1 alert null", "1 update null"]);
+    let mut written = vec![handoff.cap(&more).await, handoff.cot(&more)];
+    written.push(handoff.feed(vec![more], "").await);
+    written.extend(receiver.requests().into_iter().map(|request| request.body));
+    for file in fs::read_dir(dir.path()).unwrap() {
+        written.push(String::from_utf8_lossy(&fs::read(file.unwrap().path()).unwrap()).into());
+    }
+    assert!(!written.concat().contains("SECRET"));
+
+    let receiver = Receiver::start(|_| 200).await;
+    let (handoff, _dir) = start(&(receiver.as_webhook() + "include-private = true"));
+    handoff.observe(vec![private]).await;
+    assert_eq!(receiver.story(1).await, ["1 alert SECRET"]);
+}
+
+#[tokio::test]
+async fn turning_private_words_off_covers_messages_that_are_already_waiting() {
+    let receiver = Receiver::start(|_| HANG_UP).await;
+    let (handoff, dir) = start(&(receiver.as_webhook() + "include-private = true"));
+    handoff.observe(vec![CallView { private: true, ..call(1) }]).await;
+    drop(handoff);
+    let handoff = start_in(&dir, &receiver.as_webhook());
+    handoff.observe(Vec::new()).await;
+    receiver.answer(|_| 200);
+    assert_eq!(receiver.story(1).await, ["1 alert null"]);
+}
+
+#[tokio::test]
+async fn a_call_that_arrives_already_over_is_reported_only_if_it_is_recent() {
+    let (webhook, cap) = (Receiver::start(|_| 200).await, Receiver::start(|_| 200).await);
+    let (handoff, _dir) = start(&(webhook.as_webhook() + &cap.as_cap()));
+    let long_over = CallView { age_s: 7200, ..closed(&call(1)) };
+    handoff.observe(vec![long_over, cancelled(&call(2)), call(3)]).await;
+    handoff.observe(vec![closed(&call(3))]).await;
+    let expected = ["2 cancel leg broken", "3 alert leg broken", "3 cancel leg broken"];
+    assert_eq!(webhook.story(3).await, expected);
+    assert!(cap.accepted(2).await.iter().all(|it| it.body.contains(&call(3).id.to_string())));
+}
