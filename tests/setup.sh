@@ -71,3 +71,21 @@ cargo_as_root() {
         cargo --config "target.'cfg(all())'.runner = $runner" "$@"
     fi
 }
+
+# Python programs for the tests, in an environment of their own.
+need_python() {
+    PATH="$PWD/target/venv/bin:$PATH"
+    ! cmp -s tests/requirements.txt target/venv/requirements.txt || return 0
+    python3 -c 'import ensurepip' 2>/dev/null || need no-such-program:python3-venv
+    python3 -m venv target/venv
+    target/venv/bin/pip install --quiet --disable-pip-version-check -r tests/requirements.txt
+    cp tests/requirements.txt target/venv/
+}
+
+# The desk's tools, and the map libraries that the daemon embeds if they are there when it is built.
+need_web() {
+    need node:nodejs npm:npm
+    ! cmp -s daemon/web/package-lock.json daemon/web/node_modules/installed.json || return 0
+    (cd daemon/web && npm ci --silent --no-audit --no-fund --ignore-scripts &&
+        npm run --silent vendor && cp package-lock.json node_modules/installed.json)
+}

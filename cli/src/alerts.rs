@@ -34,7 +34,7 @@ pub fn describe(alert: &Alert) -> String {
 
 fn all(vehicle: &VehicleView) -> String {
     match (&vehicle.alerts[..], vehicle.problems.is_empty()) {
-        ([], true) => "No warning has been heard for this place.".into(),
+        ([], true) => "There is no alert for this place.".into(),
         ([], false) => "This unit CANNOT TELL whether an emergency vehicle is coming.".into(),
         (alerts, _) => Vec::from_iter(alerts.iter().map(describe)).join("\n"),
     }

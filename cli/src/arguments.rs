@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use clap::{Args, Parser, Subcommand};
+use clap::{Args, Parser, Subcommand, ValueEnum};
 use mayday_proto::geo::Point;
 use mayday_proto::sos::Level;
 
@@ -40,13 +40,30 @@ pub enum Command {
         /// The call's id, or the start of it
         id: String,
     },
-    /// Withdraw your call
+    /// Withdraw your call, or stop the countdown to one
     Cancel {
         /// The call's id, or the start of it [default: your only open call]
         id: Option<String>,
         /// Wait for dispatch to sign for the cancel; exit 3 if it has not by then
         #[arg(long, value_name = "SECONDS", value_parser = seconds)]
         wait: Option<Duration>,
+    },
+    /// At dispatch: tell the caller that a person has taken the call
+    Ack(Answer),
+    /// At dispatch: end a call, and tell the caller
+    Close(Answer),
+    /// At dispatch: save a call's attachments
+    Media {
+        /// The call's id, or the start of it
+        id: String,
+        /// The folder for them
+        #[arg(long, value_name = "DIR", default_value = ".")]
+        to: PathBuf,
+    },
+    /// Print every call, for a spreadsheet or a map
+    Export {
+        #[arg(ignore_case = true)]
+        format: Format,
     },
     /// Warn the cars on this emergency vehicle's route
     #[command(subcommand)]
@@ -116,6 +133,30 @@ pub struct Sos {
     /// Open another call, even if one is open
     #[arg(long)]
     pub new: bool,
+    /// Send a photo, voice note or clip of up to 1 MiB after the call
+    #[arg(long, value_name = "FILE")]
+    pub attach: Vec<PathBuf>,
+    /// Let only dispatch read the text and attachments; your name and position stay open
+    #[arg(long)]
+    pub private: bool,
+}
+
+#[derive(Debug, Args)]
+pub struct Answer {
+    /// The call's id, or the start of it
+    pub id: String,
+    /// Words for the caller
+    #[arg(allow_negative_numbers = true)]
+    pub text: Vec<String>,
+    /// Wait for the caller's device to confirm; exit 3 if it has not by then. The reply goes on
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    pub wait: Option<Duration>,
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+pub enum Format {
+    Csv,
+    Geojson,
 }
 
 #[derive(Debug, Subcommand)]

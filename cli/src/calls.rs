@@ -33,7 +33,7 @@ pub fn table(calls: &Vec<CallView>) -> String {
             // Anyone can choose any name, so who it is has a column of its own.
             if call.own { "here".into() } else { call.caller.id().to_string() },
             cut(&call.name, 20),
-            cut(&call.text, 50),
+            if call.sealed { "(private)".into() } else { cut(&call.text, 50) },
         ]
     });
     columns(&["ID", "STATE", "LEVEL", "HELD", "FROM", "NAME", "TEXT"], rows)
@@ -67,7 +67,18 @@ pub fn detail(call: &CallView) -> String {
         ("Caller", Some(format!("{} ({whose})", call.caller))),
         ("Name", some(printable(&call.name))),
         ("Text", some(call.text.clone())),
-        ("Position", position.or(Some("not known".into()))),
+        (
+            "Private",
+            call.private
+                .then(|| if call.sealed { "yes, and sealed to others" } else { "yes" }.into()),
+        ),
+        ("Reply", call.reply.clone()),
+        ("Answer", words::response(call).filter(|_| !call.own).map(String::from)),
+        ("Media", some(Vec::from_iter(call.media.iter().map(words::media)).join("\n"))),
+        (
+            "Position",
+            position.or(call.estimate.as_ref().map(words::estimate)).or(Some("not known".into())),
+        ),
         ("Battery", call.battery_percent.map(|percent| format!("{percent}%"))),
         ("Revision", Some(format!("{}, at least {} old", call.revision, words::span(call.age_s)))),
         ("Receipt", receipt.or(Some("none".into()))),

@@ -5,6 +5,7 @@ mod arguments;
 mod calls;
 mod client;
 mod demo;
+mod desk;
 mod doctor;
 mod manuals;
 mod output;
@@ -36,6 +37,10 @@ fn execute(arguments: Arguments) -> anyhow::Result<ExitCode> {
     match arguments.command {
         Command::Sos(sos) => return progress::sos(&node, output, sos),
         Command::Cancel { id, wait } => return progress::cancel(&node, output, id, wait),
+        Command::Ack(answer) => return desk::respond(&node, output, answer, Request::Ack),
+        Command::Close(answer) => return desk::respond(&node, output, answer, Request::Close),
+        Command::Media { id, to } => desk::media(&node, output, id, &to)?,
+        Command::Export { format } => desk::export(&node, format)?,
         Command::List => output.show(&node.ask(&Request::List {})?, calls::table)?,
         Command::Show { id } => output.show(&node.ask(&Request::Show { id })?, calls::detail)?,
         Command::Route(command) => route::run(&node, output, command)?,

@@ -1,13 +1,17 @@
 //! `sos` and `cancel`: change one's own call, then follow it to its receipt.
 
-use std::io::IsTerminal;
+use std::fs::File;
+use std::io::{IsTerminal, Read};
+use std::path::Path;
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, anyhow, bail};
+use base64::prelude::{BASE64_STANDARD, Engine};
 use mayday_daemon::control::{self, At, Request};
 use mayday_daemon::status::Status;
-use mayday_proto::sos::{CallView, MAX_TEXT, Policy, RaiseError, State};
+use mayday_proto::sos::media::{AttachError, MAX_MEDIA};
+use mayday_proto::sos::{CallId, CallView, MAX_TEXT, Policy, RaiseError, State};
 use mayday_text::printable;
 
 use crate::arguments::Sos;
@@ -15,7 +19,7 @@ use crate::client::{ClientError, Node, Reply};
 use crate::output::{Closed, Output, tell};
 use crate::words;
 
-const NOT_CONFIRMED: u8 = 3;
+pub const NOT_CONFIRMED: u8 = 3;
 const RECONNECT: Duration = Duration::from_millis(200);
 
 pub fn sos(node: &Node, output: Output, arguments: Sos) -> anyhow::Result<ExitCode> {
@@ -25,9 +29,10 @@ pub fn sos(node: &Node, output: Output, arguments: Sos) -> anyhow::Result<ExitCo
         bail!(RaiseError::TextTooLong(sos.text.len()));
     }
     (sos.level, sos.drill, sos.new) = (arguments.level, arguments.drill, arguments.new);
+    sos.private = arguments.private;
     sos.at = arguments.at.map(|at| At { lat: at.lat(), lon: at.lon() });
     let request = Request::Sos(sos);
-    let call = node.ask::<CallView>(&request).map_err(|error| match error {
+    let mut call = node.ask::<CallView>(&request).map_err(|error| match error {
         ClientError::Refused(_) => error.into(),
         _ => anyhow!(
             "your call {} sent: {error}. If any phone has service, ring the public emergency \
@@ -45,7 +50,35 @@ pub fn sos(node: &Node, output: Output, arguments: Sos) -> anyhow::Result<ExitCo
         let command = if drill { "mayday sos --drill" } else { "mayday sos" };
         tell(&format!("It has no position yet. If you know where you are: {command} --at LAT,LON"));
     }
-    finish(node, output, &request, call, arguments.wait)
+    let mut all_attached = true;
+    for path in &arguments.attach {
+        let name = printable(&path.to_string_lossy());
+        match attach(node, id, path) {
+            Ok(later) if output.json => call = later,
+            Ok(later) => {
+                tell(&format!(
+                    "{name} follows the call, over Wi-Fi or an uplink; `mayday show` says how far it is."
+                ));
+                call = later;
+            }
+            Err(error) => {
+                tell(&format!("Your call goes on, but {name} was NOT attached: {error}."));
+                all_attached = false;
+            }
+        }
+    }
+    let code = finish(node, output, &request, call, arguments.wait)?;
+    Ok(if all_attached || code != ExitCode::SUCCESS { code } else { ExitCode::FAILURE })
+}
+
+/// The file is not even opened until the call is on its way.
+fn attach(node: &Node, id: CallId, path: &Path) -> anyhow::Result<Reply<CallView>> {
+    let mut file = Vec::new();
+    File::open(path)?.take(MAX_MEDIA as u64 + 1).read_to_end(&mut file)?;
+    if file.len() > MAX_MEDIA {
+        bail!(AttachError::TooLarge);
+    }
+    Ok(node.ask(&Request::Attach { id: id.to_string(), base64: BASE64_STANDARD.encode(file) })?)
 }
 
 pub fn cancel(
@@ -54,6 +87,11 @@ pub fn cancel(
     id: Option<String>,
     wait: Option<Duration>,
 ) -> anyhow::Result<ExitCode> {
+    if id.is_none() && node.ask(&Request::CancelCountdown {})?.value {
+        let stopped = serde_json::json!({ "countdown_cancelled": true });
+        output.report(&stopped, |_| "The countdown has been stopped, and made no call.".into())?;
+        return Ok(ExitCode::SUCCESS);
+    }
     let call = node.ask::<CallView>(&Request::Cancel { id })?;
     finish(node, output, &Request::Cancel { id: Some(call.value.id.to_string()) }, call, wait)
 }
@@ -128,7 +166,8 @@ fn keeps(earlier: &CallView, later: &CallView) -> bool {
     later.revision >= earlier.revision
         && later.text.starts_with(&earlier.text)
         && (later.level, by_hand(later)) == (earlier.level, by_hand(earlier))
-        && (earlier.state != State::Cancelled || later.state == State::Cancelled)
+        && (earlier.state != State::Cancelled
+            || matches!(later.state, State::Cancelled | State::Closed))
 }
 
 /// Keeps `call` up to date until `done` says so or the deadline passes, across restarts of the node.

@@ -67,6 +67,15 @@ pub fn describe(status: &Status) -> String {
     rows.extend(status.dispatch_keys.iter().map(|key| ("Trusts", key.to_string())));
     let (held, unconfirmed) = (status.calls_held, status.calls_unconfirmed);
     rows.push(("Calls", format!("{held} held, {unconfirmed} with no receipt")));
+    rows.extend(status.countdown.map(|it| {
+        (
+            "COUNTDOWN",
+            format!(
+                "a call goes out in {} s ({}); `mayday cancel` stops it",
+                it.left_s, it.trigger
+            ),
+        )
+    }));
     if let Some(vehicle) = &status.vehicle {
         let (policy, corridor) = (vehicle.policy, words::distance(vehicle.corridor_m));
         let clock = if vehicle.gps_time { "GPS" } else { "system" };

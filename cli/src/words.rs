@@ -1,7 +1,7 @@
 //! Facts in plain words. A frightened person reads these, and none may promise more than is proven.
 
 use mayday_proto::geo::{Metres, Position};
-use mayday_proto::sos::{CallView, State};
+use mayday_proto::sos::{CallView, Estimate, MediaView, State};
 
 pub fn distance(Metres(metres): Metres) -> String {
     if metres < 1000.0 { format!("{metres:.0} m") } else { format!("{:.2} km", metres / 1e3) }
@@ -47,10 +47,43 @@ pub fn progress(call: &CallView) -> String {
             "Dispatch's computer has your call, and has signed for it. A person may not have \
              read it yet."
         }
+        State::Acknowledged => "A person at dispatch has taken your call.",
+        State::Closed => "Dispatch has closed your call. If you still need help, call again.",
         State::Cancelled if call.confirmed => "Dispatch knows that you have cancelled your call.",
         State::Cancelled => {
             "Dispatch has NOT confirmed your cancel yet. It is sent again until dispatch does."
         }
     };
-    format!("{}: {sentence}", state(call))
+    let reply = call.reply.as_ref().map(|it| format!(" They said: {}", mayday_text::printable(it)));
+    format!("{}: {sentence}{}", state(call), reply.unwrap_or_default())
+}
+
+/// Whether dispatch's answer has reached the caller.
+pub fn response(call: &CallView) -> Option<&'static str> {
+    call.response.map(|response| match response {
+        _ if response.arrived => {
+            "The caller's device has confirmed it. A person may not have read it."
+        }
+        _ if response.gave_up => "It did NOT reach the caller in 24 hours, and is no longer sent.",
+        _ => "It is NOT known to have reached the caller yet, and is sent until it has.",
+    })
+}
+
+pub fn estimate(estimate: &Estimate) -> String {
+    let Estimate { lat, lon, radius_m, .. } = *estimate;
+    format!(
+        "not known; ESTIMATED from its relays as within {} of {lat:.5}, {lon:.5}",
+        distance(radius_m)
+    )
+}
+
+pub fn media(media: &MediaView) -> String {
+    let size = format!("{} KiB", media.bytes.div_ceil(1024));
+    match media.complete {
+        true => format!("{size}, all stored at dispatch"),
+        false => format!(
+            "{size}, of which {}% is known to be at dispatch",
+            media.received_bytes * 100 / media.bytes.max(1)
+        ),
+    }
 }

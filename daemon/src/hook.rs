@@ -8,8 +8,11 @@ use std::time::Duration;
 use nix::sys::signal::{Signal, killpg};
 use nix::unistd::Pid;
 use tokio::process::Command;
-use tokio::sync::{mpsc, watch};
+use tokio::sync::mpsc;
+use tokio::task::JoinHandle;
 use tokio::time::timeout;
+
+use crate::node::{Handle, Part};
 
 const TIME_LIMIT: Duration = Duration::from_secs(10);
 const WAITING: usize = 256;
@@ -19,37 +22,32 @@ pub type Variables = Vec<(&'static str, String)>;
 #[derive(Debug)]
 pub struct Hook {
     queue: mpsc::Sender<Variables>,
-    /// Why the latest run failed.
-    fault: watch::Receiver<Option<String>>,
+    task: JoinHandle<()>,
 }
 
 impl Hook {
-    pub fn spawn(command: String) -> Self {
-        let ((queue, mut waiting), (failed, fault)) =
-            (mpsc::channel(WAITING), watch::channel(None));
-        tokio::spawn(async move {
+    /// A run that fails is the fault of `part`, under the name `key`.
+    pub fn spawn(command: String, node: Handle, part: Part, key: &'static str) -> Self {
+        let (queue, mut waiting) = mpsc::channel(WAITING);
+        let task = tokio::spawn(async move {
             while let Some(variables) = waiting.recv().await {
-                failed.send_replace(run(&command, variables).await.err());
+                let fault = run(&command, variables).await.err().map(|how| format!("{key} {how}"));
+                node.tell(move |node| node.set_fault(part, fault)).await;
             }
         });
-        Self { queue, fault }
+        Self { queue, task }
     }
 
-    /// Says whether there was room in the queue.
-    pub fn run(&self, variables: Variables) -> bool {
-        self.queue.try_send(variables).is_ok()
-    }
-
-    /// Waits for a run to end, and gives why it failed.
-    pub async fn outcome(&mut self) -> Option<String> {
-        _ = self.fault.changed().await;
-        self.fault.borrow().clone()
+    pub fn run(&self, variables: Variables) {
+        if self.queue.try_send(variables).is_err() {
+            tracing::warn!("a command is {WAITING} runs behind, and has missed one");
+        }
     }
 
     /// Waits for the runs that are queued.
-    pub async fn finish(mut self) {
+    pub async fn finish(self) {
         drop(self.queue);
-        while self.fault.changed().await.is_ok() {}
+        _ = self.task.await;
     }
 }
 

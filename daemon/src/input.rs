@@ -1,6 +1,7 @@
 //! A switch or a button: a key of an evdev device, which covers GPIO pins through `gpio-keys`, or
 //! a file that holds 0 or 1.
 
+use std::cell::RefCell;
 use std::fs::{self, File};
 use std::io::{self, Read};
 use std::os::unix::fs::FileTypeExt;
@@ -10,7 +11,6 @@ use std::time::Duration;
 use evdev::raw_stream::RawDevice;
 use evdev::{EventType, KeyCode, SynchronizationCode};
 use nix::libc::input_event;
-use tokio::sync::watch;
 
 const POLL: Duration = Duration::from_millis(100);
 const RETRY: Duration = Duration::from_secs(1);
@@ -27,20 +27,21 @@ pub struct Input {
 pub type Level = Result<bool, String>;
 
 impl Input {
-    /// The device may appear late, and come and go.
-    pub fn spawn(self) -> watch::Receiver<Level> {
-        let (level, receiver) = watch::channel(Ok(false));
+    /// Reports each change. The device may appear late, and come and go.
+    pub fn spawn(self, report: impl Fn(Level) + Send + 'static) {
         std::thread::spawn(move || {
+            let last = RefCell::new(Ok(false));
             let set = |new: Level| {
-                _ = level.send_if_modified(|old| std::mem::replace(old, new.clone()) != new)
+                if last.replace(new.clone()) != new {
+                    report(new);
+                }
             };
-            while !level.is_closed() {
+            loop {
                 let Err(error) = self.follow(&|high| set(Ok(high != self.active_low)));
                 set(Err(format!("cannot read {}: {error}", self.path.display())));
                 std::thread::sleep(RETRY);
             }
         });
-        receiver
     }
 
     fn follow(&self, set: &dyn Fn(bool)) -> io::Result<std::convert::Infallible> {

@@ -1,8 +1,14 @@
 //! Puts a node together. Only a second daemon, or a socket that cannot be made, stops it from
 //! starting: any other part that fails is reported, and calls still go out.
 
-use anyhow::Context;
-use mayday_proto::keys::Identity;
+use std::fs::File;
+use std::io::Read;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context, ensure};
+use mayday_handoff::{Desk, Handoff};
+use mayday_proto::keys::{Identity, NodeKey};
 use nix::sys::stat::{Mode, umask};
 use tokio::net::TcpListener;
 use tokio::signal::unix::{Signal, SignalKind, signal};
@@ -12,7 +18,7 @@ use crate::control::server::ControlSocket;
 use crate::http::{self, Token};
 use crate::node::{Handle, NO_DISPATCH_KEY, Node, Part};
 use crate::uplink::Uplink;
-use crate::{service, state};
+use crate::{broker, service, state};
 
 /// Checks the files and names that a configuration refers to, and returns its warnings.
 pub fn check(config: &Config) -> anyhow::Result<Vec<&'static str>> {
@@ -20,6 +26,16 @@ pub fn check(config: &Config) -> anyhow::Result<Vec<&'static str>> {
     for (section, server) in [("dispatch", &config.dispatch), ("metrics", &config.metrics)] {
         let token_file = server.as_ref().and_then(|server| server.token_file.as_deref());
         token_file.map(|file| Token::read(section, file)).transpose()?;
+    }
+    config.handoff.check()?;
+    if let Some(broker) = &config.broker {
+        broker::options(broker, NodeKey([0; 32]))?;
+    }
+    if let Some(map) = &config.map {
+        let mut magic = [0; 7];
+        let read = File::open(map).and_then(|mut file| file.read_exact(&mut magic));
+        read.with_context(|| format!("[dispatch] map: cannot read {}", map.display()))?;
+        ensure!(&magic == b"PMTiles", "[dispatch] map: {} is not a PMTiles file", map.display());
     }
     config.socket_group.as_deref().map(crate::control::server::group).transpose()?;
     Ok(warnings(config))
@@ -58,14 +74,23 @@ async fn serve(config: &Config) -> anyhow::Result<()> {
             (Identity::from_secret(state::random()), Some(fault))
         }
     };
-    tracing::info!("{} starts with the key {}", config.engine.name, identity.key());
+    let key = identity.key();
+    tracing::info!("{} starts with the key {key}", config.engine.name);
     let uplink = config.uplink.as_ref().map(Uplink::new).transpose();
     let uplink_fault = uplink.as_ref().err().map(|error| format!("there is no uplink: {error:#}"));
     let mut node = Node::start(config, identity, uplink.unwrap_or_default());
     node.set_fault(Part::Key, key_fault);
     node.set_fault(Part::Uplink, uplink_fault);
     if let Some(dispatch) = &config.dispatch {
-        let served = serve_dispatch(config, dispatch, &mut node).await;
+        let desk = Desk { key, name: config.engine.name.clone() };
+        let handoff = Handoff::start(&config.state_dir, &config.handoff, desk);
+        node.handoff = Some(handoff.clone());
+        tokio::spawn(hand_off(node.handle(), handoff.clone()));
+        let shared = config.broker.iter().try_for_each(|it| broker::spawn(it, node.handle(), key));
+        let fault =
+            shared.err().map(|error| format!("no calls are shared until a restart: {error:#}"));
+        node.set_fault(Part::Broker, fault);
+        let served = serve_dispatch(config, dispatch, &mut node, handoff).await;
         node.set_fault(Part::Http, served.err().map(|error| format!("{error:#}")));
     }
     if let Some(metrics) = &config.metrics {
@@ -108,7 +133,26 @@ async fn reload(mut hangup: Signal, running: Config, node: Handle) {
     }
 }
 
-async fn serve_dispatch(config: &Config, dispatch: &Server, node: &mut Node) -> anyhow::Result<()> {
+/// Passes on every call, and then each as it changes.
+async fn hand_off(node: Handle, handoff: Handoff) {
+    // A call changes several times as it is stored and signed for, and once is enough.
+    const SETTLE: Duration = Duration::from_millis(100);
+    let mut cursor = 0;
+    loop {
+        node.wait_for_change(cursor).await;
+        let batch = node.changes(cursor).await;
+        cursor = batch.cursor;
+        handoff.observe(node.views(batch.ids).await).await;
+        tokio::time::sleep(if batch.more { Duration::ZERO } else { SETTLE }).await;
+    }
+}
+
+async fn serve_dispatch(
+    config: &Config,
+    dispatch: &Server,
+    node: &mut Node,
+    handoff: Handoff,
+) -> anyhow::Result<()> {
     let token = match &dispatch.token_file {
         Some(file) => Token::read("dispatch", file),
         None => Token::generated(&config.state_dir),
@@ -123,7 +167,9 @@ async fn serve_dispatch(config: &Config, dispatch: &Server, node: &mut Node) -> 
         )
     })?;
     node.listen = Some(listener.local_addr()?);
-    tokio::spawn(http::serve(listener, http::dispatch_routes(node.handle(), token.ok())));
+    let (map, run) = (config.map.clone().map(Arc::new), u32::from_be_bytes(state::random()));
+    let dispatch = http::Dispatch { node: node.handle(), handoff, map, run };
+    tokio::spawn(http::serve(listener, http::dispatch_routes(dispatch, token.ok())));
     Ok(())
 }
 

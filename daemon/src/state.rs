@@ -3,7 +3,9 @@
 use std::fs::{self, DirBuilder, File, OpenOptions, TryLockError};
 use std::io::{self, ErrorKind, Write};
 use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt};
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::mpsc;
+use std::thread::JoinHandle;
 
 use anyhow::{Context, anyhow, bail};
 use hex::FromHex;
@@ -68,6 +70,41 @@ fn create(path: &Path, text: &str) -> io::Result<()> {
     _ = fs::remove_file(&draft);
     placed?;
     File::open(path.parent().unwrap_or(path))?.sync_all()
+}
+
+/// A word that outlives a crash of the daemon, for what the next run must finish.
+#[derive(Debug)]
+pub(crate) struct Marker {
+    path: PathBuf,
+    writer: Option<(mpsc::Sender<Option<String>>, JoinHandle<()>)>,
+}
+
+impl Marker {
+    /// With what the last run left.
+    pub fn open(path: PathBuf) -> (Self, Option<String>) {
+        let left = mayday_text::read(&path, MAX_SECRET_FILE).ok();
+        (Self { path, writer: None }, left)
+    }
+
+    /// Never waits for the disk.
+    pub fn set(&mut self, word: Option<String>) {
+        let (words, _) = self.writer.get_or_insert_with(|| {
+            let (path, (words, to_write)) = (self.path.clone(), mpsc::channel::<Option<String>>());
+            let write = move |word: Option<String>| match word {
+                Some(word) => _ = create(&path, &word),
+                None => _ = fs::remove_file(&path),
+            };
+            (words, std::thread::spawn(move || to_write.into_iter().for_each(write)))
+        });
+        _ = words.send(word);
+    }
+
+    pub async fn finish(self) {
+        if let Some((words, thread)) = self.writer {
+            drop(words);
+            _ = tokio::task::spawn_blocking(move || thread.join()).await;
+        }
+    }
 }
 
 /// The node's key, which is created on first use. A file that cannot be read is never replaced.

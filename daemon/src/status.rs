@@ -6,7 +6,7 @@ use mayday_proto::geo::Position;
 use mayday_proto::hero::VehicleView;
 use mayday_proto::keys::NodeKey;
 use mayday_proto::readings::{Battery, Dbm};
-use mayday_proto::sos::{CallView, Policy};
+use mayday_proto::sos::{CallView, Countdown, Policy};
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
@@ -49,6 +49,8 @@ pub struct Status {
     pub uplink: Option<UplinkStatus>,
     /// `None` unless this is a vehicle unit.
     pub vehicle: Option<VehicleView>,
+    /// To a call with no hands.
+    pub countdown: Option<Countdown>,
     pub calls_held: usize,
     pub calls_unconfirmed: usize,
     /// Events about calls since the start, by name.

@@ -64,6 +64,21 @@ impl<K: Hash + Eq> Allowances<K> {
     }
 }
 
+/// A rate limit for each of a driver's clients.
+#[derive(Debug)]
+pub struct Limiter(Allowances<u64>);
+
+impl Limiter {
+    /// `burst` requests at once, and one more after each `refill`.
+    pub fn new(burst: u32, refill: Duration, seed: [u8; 32]) -> Self {
+        Self(Allowances::new(Rate { burst, refill }, &mut Chance::new(seed)))
+    }
+
+    pub fn admits(&mut self, client: u64, now: Moment) -> bool {
+        self.0.spend(client, now)
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -1,4 +1,4 @@
-//! The engine's seeded randomness: jitter, call nonces and hash seeds.
+//! The engine's seeded randomness: jitter, nonces, sealing and hash seeds.
 
 use std::collections::HashMap;
 use std::time::Duration;
@@ -20,6 +20,11 @@ impl Chance {
 
     pub fn bits(&mut self) -> u64 {
         self.0.next_u64()
+    }
+
+    /// As unpredictable as the engine's seed.
+    pub fn secure(&mut self) -> &mut ChaCha12Rng {
+        &mut self.0
     }
 
     /// Uniform in `[0, 1)`.

@@ -11,7 +11,7 @@ use crate::geo::{Metres, Position};
 use crate::hero::VehicleEvent;
 use crate::keys::{NodeId, NodeKey};
 use crate::readings::{Battery, Dbm};
-use crate::sos::{CallId, HopView, Level};
+use crate::sos::{CallId, HopView, Level, MediaId, Trigger};
 use crate::time::Moment;
 
 /// The `v` of every [`Line`].
@@ -75,9 +75,16 @@ pub enum Event {
         detail: Option<String>,
     },
     /// A neighbour was first heard passing on this node's own call.
-    Relayed { call: CallId, revision: u32, by: NodeId },
+    Relayed {
+        call: CallId,
+        revision: u32,
+        by: NodeId,
+    },
     /// A call went into an uplink post.
-    Uplink { call: CallId, revision: u32 },
+    Uplink {
+        call: CallId,
+        revision: u32,
+    },
     /// This dispatch node stored a revision and signed for it.
     Delivered {
         call: CallId,
@@ -88,9 +95,50 @@ pub enum Event {
         trail: Vec<HopView>,
     },
     /// A receipt that counts for the call arrived.
-    Confirmed { call: CallId, revision: u32, own: bool, dispatch: NodeKey },
+    Confirmed {
+        call: CallId,
+        revision: u32,
+        own: bool,
+        dispatch: NodeKey,
+    },
     /// A receipt went on the air.
-    Receipt { call: CallId, revision: u32, link: Arc<str>, next: Option<NodeId>, reason: Speech },
+    Receipt {
+        call: CallId,
+        revision: u32,
+        link: Arc<str>,
+        next: Option<NodeId>,
+        reason: Speech,
+    },
+    /// A reply was signed here, or arrived for the first time.
+    Replied {
+        call: CallId,
+        revision: u32,
+        closed: bool,
+        own: bool,
+        dispatch: NodeKey,
+    },
+    /// A reply went on the air.
+    ReplySent {
+        call: CallId,
+        link: Arc<str>,
+        next: Option<NodeId>,
+        wide: bool,
+    },
+    /// An attachment is whole on dispatch's disk.
+    Media {
+        call: CallId,
+        media: MediaId,
+        bytes: usize,
+    },
+    Countdown {
+        trigger: Trigger,
+        seconds: u64,
+    },
+    /// With no call, it was cancelled.
+    CountdownEnd {
+        trigger: Trigger,
+        call: Option<CallId>,
+    },
     #[serde(untagged)]
     Vehicle(VehicleEvent),
 }
@@ -119,6 +167,11 @@ pub enum Cause {
     Trust,
     /// Dispatch holds a revision that this node's store has lost.
     Outdated,
+    Attach,
+    /// It confirms a reply.
+    Reply,
+    /// It looks for a new way for an attachment.
+    Media,
 }
 
 /// Why a frame went on the air.
@@ -198,6 +251,9 @@ pub enum DropReason {
     UnknownCall,
     /// A receipt from a key that does not count for its call.
     UntrustedReceipt,
+    UntrustedReply,
+    /// A piece of an attachment with no way on, or no room to wait.
+    MediaBacklog,
     /// A route warning from a key that is not enrolled.
     UntrustedWarning,
     /// A route warning whose signed time is not now.

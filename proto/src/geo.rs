@@ -5,10 +5,11 @@ use std::time::Duration;
 
 use geographiclib_rs::{DirectGeodesic, Geodesic, InverseGeodesic};
 use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
 
 use crate::time::Moment;
 
-#[derive(Clone, Copy, Debug, PartialEq, PartialOrd, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd, Serialize, Deserialize, ToSchema)]
 pub struct Metres(pub f64);
 
 /// A latitude and longitude in units of 1e-7 degrees, always within range.
@@ -141,7 +142,7 @@ impl Fix {
 }
 
 /// A position as JSON shows it.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 pub struct Position {
     pub lat: f64,
     pub lon: f64,

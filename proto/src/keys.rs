@@ -4,6 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use ed25519_dalek::{Signature, Signer, SigningKey, VerifyingKey};
+use sha2::{Digest, Sha256};
 
 /// Defines a fixed-size byte string that prints, parses and serialises as hex.
 macro_rules! hex_bytes {
@@ -23,6 +24,16 @@ macro_rules! hex_bytes {
                 std::fmt::Display::fmt(self, f)
             }
         }
+
+        impl utoipa::PartialSchema for $name {
+            fn schema() -> utoipa::openapi::RefOr<utoipa::openapi::Schema> {
+                let text = utoipa::openapi::ObjectBuilder::new();
+                let text = text.schema_type(utoipa::openapi::Type::String);
+                text.pattern(Some(format!("^[0-9a-f]{{{}}}$", 2 * $len))).into()
+            }
+        }
+
+        impl utoipa::ToSchema for $name {}
 
         impl serde::Serialize for $name {
             fn serialize<S: serde::Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
@@ -62,6 +73,11 @@ impl NodeKey {
 
     pub fn id(&self) -> NodeId {
         NodeId(std::array::from_fn(|i| self.0[i]))
+    }
+
+    /// The same key for sealing, converted as age converts SSH keys.
+    pub(crate) fn x25519(&self) -> Option<[u8; 32]> {
+        VerifyingKey::from_bytes(&self.0).ok().map(|key| key.to_montgomery().to_bytes())
     }
 
     pub(crate) fn verifies(&self, message: &[u8], signature: &[u8; 64]) -> bool {
@@ -108,6 +124,17 @@ impl Identity {
 
     pub fn key(&self) -> NodeKey {
         NodeKey(self.0.verifying_key().to_bytes())
+    }
+
+    pub(crate) fn x25519(&self) -> [u8; 32] {
+        self.0.to_scalar_bytes()
+    }
+
+    /// A secret that only this key gives. `about` must have a fixed length for each context.
+    pub(crate) fn derive(&self, context: &[u8], about: &[u8]) -> [u8; 16] {
+        let parts = [context, self.0.as_bytes(), about];
+        let digest = parts.iter().fold(Sha256::new(), Sha256::chain_update).finalize();
+        std::array::from_fn(|i| digest[i])
     }
 
     pub(crate) fn sign(&self, message: &[u8]) -> [u8; 64] {

@@ -22,4 +22,5 @@ pub mod sos;
 pub mod time;
 pub mod wire;
 
+pub use allowance::Limiter;
 pub use engine::{Engine, Settings};

@@ -147,6 +147,11 @@ impl Link {
         }
     }
 
+    /// Whether it is up, and quick enough for more than calls, receipts and replies.
+    pub fn is_quick(&self) -> bool {
+        self.up && self.profile.frame_time < Duration::from_millis(200)
+    }
+
     pub fn occupy(&mut self, now: Moment, bytes: usize) {
         self.busy = self.busy(now) + self.profile.airtime(bytes).as_secs_f64();
         self.busy_at = now;

@@ -7,14 +7,14 @@ use crate::allowance::{Allowances, Rate};
 use crate::chance::Chance;
 use crate::engine::Settings;
 use crate::event::{DropReason, Event, Inputs, Log};
-use crate::geo::Fix;
+use crate::geo::{Fix, Metres};
 use crate::hero::Stamp;
 use crate::keys::{Identity, NodeId, NodeKey, Trust};
 use crate::link::{Link, LinkId, Source};
 use crate::readings::Readings;
 use crate::sos::{CallId, MAX_DISPATCH_KEYS, MAX_NAME, Policy};
 use crate::time::{Moment, WallTime};
-use crate::wire::{Body, Signed, Verified, WireError};
+use crate::wire::{Body, Frame, Signed, Verified, WireError};
 
 /// Signature checks for one link-layer sender: twice what a Wi-Fi link can honestly carry.
 const AIR_CHECKS: Rate = Rate { burst: 2048, refill: Duration::from_millis(1) };
@@ -32,13 +32,15 @@ pub(crate) enum Via {
     Post(u64),
     /// In the answer to this node's own post.
     Uplink,
+    /// From another desk.
+    Desk,
 }
 
 impl Via {
     pub fn source(self) -> Option<Source> {
         match self {
             Self::Air(source) => Some(source),
-            Self::Post(_) | Self::Uplink => None,
+            Self::Post(_) | Self::Uplink | Self::Desk => None,
         }
     }
 
@@ -58,6 +60,7 @@ pub(crate) struct Node {
     pub trust: Trust,
     pub is_dispatch: bool,
     pub sends_receipts: bool,
+    pub reach: Metres,
     /// The uplink counts as working until then.
     pub uplink_good_until: Option<Moment>,
     pub links: Vec<Link>,
@@ -95,6 +98,7 @@ impl Node {
             trust: trust_of(settings.dispatch.then_some(key), &settings.trust),
             is_dispatch: settings.dispatch,
             sends_receipts: settings.receipts || settings.policy == Policy::Adaptive,
+            reach: settings.reach,
             uplink_good_until: None,
             links: Vec::new(),
             readings: Readings::default(),
@@ -170,6 +174,8 @@ impl Node {
             Via::Post(address) => self.post_checks.spend(address, self.now),
             // Bounded by the size of an answer, which comes only when asked for.
             Via::Uplink => true,
+            // The broker admits only desks.
+            Via::Desk => true,
         };
         let verified = in_budget.then(|| signed.verify()).flatten();
         if verified.is_none() {
@@ -183,6 +189,14 @@ impl Node {
         if self.log.count_drop(self.now, reason) {
             let link = self.link_name(link);
             self.log.push(|| Event::Drop { reason, call, link, detail: None });
+        }
+    }
+
+    /// Counts a frame that cannot be read, or has no business where it came.
+    pub fn unusable(&mut self, frame: &Result<Frame, WireError>, link: Option<LinkId>) {
+        match frame {
+            Ok(_) => self.dropped(DropReason::UnknownType, None, link),
+            Err(error) => self.malformed(*error, link),
         }
     }
 

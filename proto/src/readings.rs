@@ -1,12 +1,13 @@
 //! What a node knows about its own situation. Each reading may be absent.
 
 use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
 
 use crate::geo::Fix;
 use crate::time::WallTime;
 
 /// A received power.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, ToSchema)]
 pub struct Dbm(pub i16);
 
 impl Dbm {

@@ -1,9 +1,11 @@
 //! What happened to each call, and what it all cost.
 
-use mayday_proto::sos::CallId;
+use mayday_proto::geo::Point;
+use mayday_proto::sos::{CallId, Estimate};
 use mayday_proto::time::Moment;
 
 use crate::Map;
+use crate::map::point;
 use crate::outcome::{Run, Tally};
 use crate::plan::Plan;
 use crate::reach::Reach;
@@ -31,6 +33,16 @@ impl Ledger {
 
     pub fn delivered(&mut self, now: Moment, id: CallId) {
         self.arrivals.entry(id).or_insert(now);
+    }
+
+    /// Sets dispatch's estimates against where the callers were as they called.
+    pub fn place(&mut self, plan: &Plan, estimate: impl Fn(CallId) -> Option<Estimate>) {
+        let placed = plan.calls.iter().zip(&self.ids).filter_map(|(&(at, caller), id)| {
+            let (estimate, truth) = (estimate((*id)?)?, point(plan.devices[caller].track.at(at)));
+            let error = Point::from_degrees(estimate.lat, estimate.lon).ok()?.distance(truth);
+            Some([error.0, estimate.radius_m.0])
+        });
+        self.tally.placed.extend(placed);
     }
 
     /// `shortest_s` is the least time over a number of hops.

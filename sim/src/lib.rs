@@ -28,7 +28,7 @@ mod world;
 pub use batch::{Job, run_all};
 pub use contender::Contender;
 pub use figures::{Step, Sweep};
-pub use outcome::{Estimate, Estimates, Outcome, Run, Totals};
+pub use outcome::{Estimate, Estimates, Outcome, Placed, Run, Totals};
 pub use scenario::{Change, PRESETS, Scenario, ScenarioError};
 pub use streets::Warned;
 pub use trace::is_own_log;

@@ -23,6 +23,8 @@ pub(crate) struct Tally {
     /// One for each delivered call.
     pub latencies_s: Vec<f64>,
     pub shortest_s: Vec<f64>,
+    /// The error and the radius of each estimate, in metres.
+    pub placed: Vec<[f64; 2]>,
     pub cars: Option<Warned>,
 }
 
@@ -42,8 +44,28 @@ impl Tally {
         self.energy_mj += more.energy_mj;
         self.latencies_s.extend(&more.latencies_s);
         self.shortest_s.extend(&more.shortest_s);
+        self.placed.extend(&more.placed);
         self.cars = more.cars.map(|cars| cars + self.cars.unwrap_or_default());
         self
+    }
+}
+
+/// How well dispatch placed callers with no fix.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Placed {
+    pub calls: u64,
+    pub within_radius: u64,
+    pub error_m: Latency,
+    pub radius_m: Latency,
+}
+
+impl Placed {
+    fn of(placed: &[[f64; 2]]) -> Option<Self> {
+        let spread = |at: usize| Latency::of(placed.iter().map(|it| it[at]).collect());
+        let within_radius = placed.iter().filter(|[error, radius]| error <= radius).count() as u64;
+        let calls = Some(placed.len() as u64).filter(|calls| *calls > 0)?;
+        Some(Self { calls, within_radius, error_m: spread(0), radius_m: spread(1) })
     }
 }
 
@@ -70,6 +92,8 @@ pub struct Totals {
     pub airtime_per_delivered_s: Option<f64>,
     pub messages_per_node: Option<f64>,
     pub energy_per_node_mj: Option<f64>,
+    /// Only where callers have no fix.
+    pub placed: Option<Placed>,
     /// Only where an emergency vehicle drives.
     pub cars: Option<Warned>,
 }
@@ -100,6 +124,7 @@ impl Totals {
             airtime_per_delivered_s: share(airtime_s, delivered),
             messages_per_node: share(tally.transmissions as f64, tally.nodes),
             energy_per_node_mj: share(tally.energy_mj, tally.nodes),
+            placed: Placed::of(&tally.placed),
             cars: tally.cars,
         }
     }

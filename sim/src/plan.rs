@@ -62,6 +62,7 @@ pub(crate) struct Device {
     /// It has an uplink of its own, and mains power.
     pub gateway: bool,
     pub outage: Outage,
+    pub has_fix: bool,
 }
 
 #[derive(Debug)]
@@ -98,6 +99,7 @@ impl Plan {
                 },
                 track: track(scenario, group, at, end_s, &mut ChaCha8Rng::from_rng(rng)),
                 gateway: false,
+                has_fix: true,
                 outage: Outage::default(),
             }));
         }
@@ -110,6 +112,7 @@ impl Plan {
                     charge_mj: 100.0 * scenario.energy.percent_mj(),
                     accuracy_m: 5.0,
                     gateway: true,
+                    has_fix: true,
                     outage: Outage::default(),
                 }),
             }
@@ -129,6 +132,7 @@ impl Plan {
         let callers = callers.into_iter().cycle().take(scenario.count_calls());
         self.calls = callers.map(|node| (at_second(between(rng, interval)), node)).collect();
         self.calls.sort_unstable();
+        self.calls.iter().for_each(|(_, node)| self.devices[*node].has_fix = scenario.calls.fix);
     }
 
     /// A failure comes at a whole second while calls are being raised, and never before the

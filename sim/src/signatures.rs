@@ -46,7 +46,7 @@ impl Signatures {
                     let warning = &mut Arc::get_mut(frame).expect("just decoded").warning;
                     share(&mut self.warnings, warning.claimed().vehicle, warning);
                 }
-                Frame::Station(_) | Frame::Unknown(_) => {}
+                _ => {}
             }
         }
         datagram

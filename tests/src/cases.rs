@@ -45,3 +45,9 @@ pub fn carried_call(alone: Duration) -> (Air, Duration) {
     air[2].wait_for_state(&id, "delivered");
     (air, start.elapsed())
 }
+
+/// Bytes that start as a JPEG does.
+pub fn photo(len: usize) -> Vec<u8> {
+    let noise = (4..len).map(|at| (at.wrapping_mul(2_654_435_761) >> 13) as u8);
+    [0xff, 0xd8, 0xff, 0xe0].into_iter().chain(noise).collect()
+}

@@ -29,6 +29,17 @@ impl Channel {
         Self(wait_for("a port", || Some(port()).filter(|port| TAKEN.lock().unwrap().insert(*port))))
     }
 
+    /// A socket that hears all that is sent from now on.
+    pub fn listen(self) -> UdpSocket {
+        let socket =
+            socket2::Socket::new(socket2::Domain::IPV4, socket2::Type::DGRAM, None).unwrap();
+        socket.set_reuse_address(true).unwrap();
+        socket.set_read_timeout(Some(PATIENCE)).unwrap();
+        socket.bind(&std::net::SocketAddr::from((Self::GROUP, self.0)).into()).unwrap();
+        socket.join_multicast_v4(&Self::GROUP.into(), &[127, 0, 0, 1].into()).unwrap();
+        socket.into()
+    }
+
     pub fn send(self, datagram: &[u8]) {
         let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
         socket2::SockRef::from(&socket).set_multicast_if_v4(&[127, 0, 0, 1].into()).unwrap();
@@ -201,6 +212,23 @@ impl Node {
     /// Opens a new call, and gives its id.
     pub fn sos(&self, text: &str) -> String {
         self.json(&["sos", "--new", text])["id"].as_str().unwrap().into()
+    }
+
+    /// Opens a new call with this file, and gives its id.
+    pub fn sos_with(&self, file: &[u8], words: &[&str]) -> String {
+        fs::write(self.path("attached"), file).unwrap();
+        let path = self.path("attached");
+        let call =
+            self.json(&[&["sos", "--new", "--attach", path.to_str().unwrap()], words].concat());
+        call["id"].as_str().unwrap().into()
+    }
+
+    /// Waits until a call's first attachment is whole here, and gives it.
+    pub fn wait_for_media(&self, id: &str) -> Vec<u8> {
+        let whole = |call: &Value| call["id"] == id && call["media"][0]["complete"] == true;
+        wait_until("the attachment", || self.list().iter().any(whole));
+        let saved = self.json(&["media", id, "--to", self.path("saved").to_str().unwrap()]);
+        fs::read(saved[0].as_str().unwrap()).unwrap()
     }
 
     /// Opens a new call, and gives it once dispatch has signed for it.

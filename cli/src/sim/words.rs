@@ -106,6 +106,21 @@ pub fn outcome(outcome: &Outcome) -> String {
         ("Shortest paths", known(all.shortest_latency_s.map(|it| format!("mean {}", span(it))))),
     ];
     rows.extend(of_calls.into_iter().filter(|_| all.cars.is_none()));
+    rows.extend(all.placed.iter().flat_map(|placed| {
+        let metres = |value: Option<f64>| known(value.map(|it| format!("{} m", number(it))));
+        let (error, radius) = (&placed.error_m, metres(placed.radius_m.median));
+        [
+            ("Placed with no fix", part(placed.calls, all.delivered)),
+            (
+                "  error",
+                format!("median {}, 95% within {}", metres(error.median), metres(error.p95)),
+            ),
+            (
+                "  within the radius",
+                format!("{}, median radius {radius}", part(placed.within_radius, placed.calls)),
+            ),
+        ]
+    }));
     rows.extend([
         ("Transmissions", format!("{}{}", all.transmissions, messages.unwrap_or_default())),
         ("Airtime", span(all.airtime_s) + &each.unwrap_or_default()),

@@ -1,18 +1,18 @@
-//! The configuration as it is written. Each value checks itself, so that an error has its line.
+//! The configuration as it is written.
 
-use std::net::{IpAddr, SocketAddr};
 use std::path::PathBuf;
-use std::str::FromStr;
 
-use evdev::KeyCode;
 use mayday_proto::geo::{Fix, Metres, Point, PointError};
 use mayday_proto::hero::{VehicleSettings, WarningPolicy};
 use mayday_proto::keys::NodeKey;
 use mayday_proto::sos::papers::PaperSettings;
-use mayday_proto::sos::{MAX_NAME, Policy};
+use mayday_proto::sos::{Policy, TriggerSettings};
 use mayday_text::strict::{Parsed, within};
-use reqwest::Url;
 use serde::{Deserialize, Deserializer};
+
+use super::values::{
+    Adapter, Gpsd, Group, HttpUrl, Interface, KeyName, Listen, MqttUrl, Name, Number, Topic,
+};
 
 pub type Key = Parsed<NodeKey>;
 
@@ -23,6 +23,7 @@ pub struct File {
     pub state_dir: Option<PathBuf>,
     pub socket: Option<PathBuf>,
     pub socket_group: Option<String>,
+    pub media_mib: Option<Number<1, 1_000_000>>,
     pub udp: Vec<Udp>,
     pub ble: Vec<Ble>,
     pub sensors: Sensors,
@@ -32,6 +33,9 @@ pub struct File {
     pub dispatch: Option<Dispatch>,
     pub metrics: Option<Metrics>,
     pub vehicle: Option<Vehicle>,
+    pub triggers: Triggers,
+    pub broker: Option<Broker>,
+    pub handoff: Option<mayday_handoff::Settings>,
     pub log: Log,
 }
 
@@ -124,11 +128,14 @@ impl Default for Uplink {
 pub struct Dispatch {
     pub listen: Parsed<Listen>,
     pub token_file: Option<PathBuf>,
+    pub map: Option<PathBuf>,
+    pub reach_m: Option<Number<1, 100_000>>,
 }
 
 impl Default for Dispatch {
     fn default() -> Self {
-        Self { listen: Parsed(Listen(([127, 0, 0, 1], 8911).into())), token_file: None }
+        let listen = Parsed(Listen(([127, 0, 0, 1], 8911).into()));
+        Self { listen, token_file: None, map: None, reach_m: None }
     }
 }
 
@@ -149,10 +156,10 @@ impl Default for Metrics {
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case", expecting = "[vehicle]")]
 pub struct Vehicle {
     policy: WarningPolicy,
-    corridor_m: Option<Length<10, 2000>>,
-    range_m: Option<Length<10, 5000>>,
-    horizon_m: Option<Length<100, 20_000>>,
-    alert_m: Option<Length<100, 20_000>>,
+    corridor_m: Option<Number<10, 2000>>,
+    range_m: Option<Number<10, 5000>>,
+    horizon_m: Option<Number<100, 20_000>>,
+    alert_m: Option<Number<100, 20_000>>,
     pub switch: Option<Input>,
     pub alert_command: Option<String>,
 }
@@ -162,10 +169,10 @@ impl Vehicle {
         let default = VehicleSettings::default();
         VehicleSettings {
             policy: self.policy,
-            corridor: self.corridor_m.map_or(default.corridor, |it| it.0),
-            range: self.range_m.map_or(default.range, |it| it.0),
-            horizon: self.horizon_m.map(|it| it.0),
-            alert_within: self.alert_m.map(|it| it.0),
+            corridor: self.corridor_m.map_or(default.corridor, Number::metres),
+            range: self.range_m.map_or(default.range, Number::metres),
+            horizon: self.horizon_m.map(Number::metres),
+            alert_within: self.alert_m.map(Number::metres),
         }
     }
 }
@@ -179,13 +186,41 @@ pub struct Input {
     pub active_low: bool,
 }
 
-#[derive(Clone, Copy, Debug)]
-struct Length<const MIN: u32, const MAX: u32>(Metres);
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields, rename_all = "kebab-case", expecting = "[triggers]")]
+pub struct Triggers {
+    pub button: Option<Input>,
+    pub cancel_button: Option<Input>,
+    pub accelerometer: Option<PathBuf>,
+    pub crash_g: Option<Number<2, 200>>,
+    hold_s: Option<Number<0, 60>>,
+    button_countdown_s: Option<Number<0, 600>>,
+    crash_countdown_s: Option<Number<0, 600>>,
+    pub command: Option<String>,
+}
 
-impl<'de, const MIN: u32, const MAX: u32> Deserialize<'de> for Length<MIN, MAX> {
-    fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
-        within(from, f64::from(MIN)..=f64::from(MAX)).map(Metres).map(Self)
+impl Triggers {
+    pub fn settings(&self) -> TriggerSettings {
+        let default = TriggerSettings::default();
+        TriggerSettings {
+            hold: self.hold_s.map_or(default.hold, Number::seconds),
+            button_countdown: self
+                .button_countdown_s
+                .map_or(default.button_countdown, Number::seconds),
+            crash_countdown: self
+                .crash_countdown_s
+                .map_or(default.crash_countdown, Number::seconds),
+        }
     }
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case", expecting = "[broker]")]
+pub struct Broker {
+    pub url: Parsed<MqttUrl>,
+    pub user: Option<String>,
+    pub password_file: Option<PathBuf>,
+    pub topic: Option<Parsed<Topic>>,
 }
 
 #[derive(Debug, Deserialize)]
@@ -244,59 +279,3 @@ impl TryFrom<Position> for Surveyed {
         Ok(Self(Fix { point, accuracy: position.accuracy_m.map(Metres), taken: None }))
     }
 }
-
-/// Defines a string value with a check, and what to write instead when the check fails.
-macro_rules! checked {
-    ($name:ident($inner:ty), $expected:expr, $read:expr) => {
-        #[derive(Debug)]
-        pub struct $name(pub $inner);
-
-        impl FromStr for $name {
-            type Err = String;
-
-            fn from_str(text: &str) -> Result<Self, String> {
-                let read: fn(&str) -> Option<$inner> = $read;
-                read(text).map(Self).ok_or_else(|| format!("expected {}", $expected))
-            }
-        }
-    };
-}
-
-checked!(Name(String), format!("a name of 1 to {MAX_NAME} bytes, on one line"), |text| {
-    let fits = (1..=MAX_NAME).contains(&text.len()) && !text.contains(char::is_control);
-    fits.then(|| text.to_owned())
-});
-
-checked!(Interface(String), "one interface's name as `ip link` shows it, such as wlan0", |text| {
-    let odd = |c: char| c.is_whitespace() || c.is_control() || "/:,*".contains(c);
-    ((1..=15).contains(&text.len()) && !text.contains(odd)).then(|| text.to_owned())
-});
-
-checked!(Adapter(String), "an adapter's name as `rfkill` shows it, such as hci0", |text| {
-    text.strip_prefix("hci")?.parse::<u16>().ok().map(|number| format!("hci{number}"))
-});
-
-checked!(KeyName(KeyCode), "a key as `evtest` shows it, such as \"KEY_F1\" or \"256\"", |text| {
-    text.to_uppercase().parse().ok().or_else(|| text.parse().ok().map(KeyCode))
-});
-
-checked!(Group(IpAddr), "a multicast address, such as 239.255.77.68 or ff12::4d44", |text| {
-    text.parse().ok().filter(IpAddr::is_multicast)
-});
-
-checked!(Listen(SocketAddr), "ADDRESS:PORT, such as 127.0.0.1:8911 or [::]:8911", |text| {
-    text.replacen("localhost:", "127.0.0.1:", 1).parse().ok()
-});
-
-checked!(Gpsd(Option<String>), "HOST:PORT, such as 127.0.0.1:2947, or \"off\"", |text| {
-    match text.rsplit_once(':') {
-        Some((host, port)) if !host.is_empty() && !host.contains(['/', ' ']) => {
-            port.parse::<u16>().ok().map(|_| Some(text.to_owned()))
-        }
-        _ => (text == "off").then_some(None),
-    }
-});
-
-checked!(HttpUrl(Url), "a URL that starts with http:// or https://", |text| {
-    Url::parse(text).ok().filter(|url| ["http", "https"].contains(&url.scheme()))
-});

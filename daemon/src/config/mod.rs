@@ -2,6 +2,7 @@
 
 mod file;
 pub mod places;
+mod values;
 
 use std::collections::BTreeMap;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
@@ -24,6 +25,10 @@ const MAX_FILE: usize = 1024 * 1024;
 /// The size of `sun_path`, less its terminating zero.
 const MAX_SOCKET_PATH: usize = 107;
 
+const MEDIA_MIB: f64 = 1024.0;
+/// Hard braking is about 1 g.
+const CRASH_G: f64 = 4.0;
+
 const PORT: u16 = 4911;
 /// Link-local, so it needs no addressing. The last group spells "MD".
 const GROUP: Ipv6Addr = Ipv6Addr::new(0xff12, 0, 0, 0, 0, 0, 0, 0x4d44);
@@ -45,6 +50,11 @@ pub struct Config {
     pub(crate) uplink: Option<Uplink>,
     pub(crate) dispatch: Option<Server>,
     pub(crate) metrics: Option<Server>,
+    pub(crate) map: Option<PathBuf>,
+    pub(crate) broker: Option<Broker>,
+    pub(crate) handoff: mayday_handoff::Settings,
+    /// In bytes.
+    pub(crate) media_limit: u64,
     pub(crate) wiring: Wiring,
     pub(crate) log: Rotation,
 }
@@ -71,11 +81,24 @@ pub(crate) struct Sensors {
     pub position: Option<Fix>,
 }
 
-/// What a vehicle unit is connected to.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Broker {
+    pub url: Url,
+    pub user: Option<String>,
+    pub password_file: Option<PathBuf>,
+    pub topic: String,
+}
+
+/// The switches, buttons and lamps that a node is connected to.
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Wiring {
     pub switch: Option<Input>,
     pub alert_command: Option<String>,
+    pub button: Option<Input>,
+    pub cancel_button: Option<Input>,
+    /// With the force, in g, that counts as a crash.
+    pub accelerometer: Option<(PathBuf, f64)>,
+    pub countdown_command: Option<String>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -148,6 +171,7 @@ impl Config {
             delta: file.relay.delta,
             rs_max: file.relay.rs_max,
         };
+        let reach = file.dispatch.as_ref().and_then(|dispatch| dispatch.reach_m);
         let engine = Settings {
             name: file.name.map_or_else(host_name, |name| name.0.0),
             trust: Trust {
@@ -160,11 +184,19 @@ impl Config {
             dispatch: file.dispatch.is_some(),
             uplink: file.uplink.as_ref().filter(|uplink| uplink.url.is_some()).map(|uplink| {
                 let every = Duration::from_secs(uplink.check_s.into());
-                UplinkSettings { check_every: (!every.is_zero()).then_some(every) }
+                UplinkSettings { check_every: (!every.is_zero()).then_some(every), asks: true }
             }),
             vehicle: file.vehicle.as_ref().map(file::Vehicle::settings),
+            triggers: file.triggers.settings(),
+            reach: reach.map_or(Settings::default().reach, values::Number::metres),
             ..Settings::default()
         };
+        ensure!(
+            engine.dispatch || (file.broker.is_none() && file.handoff.is_none()),
+            "[broker] and [handoff] are for a dispatch node, and there is no [dispatch]"
+        );
+        let (vehicle, triggers) = (file.vehicle.unwrap_or_default(), file.triggers);
+        let crash_g = triggers.crash_g.map_or(CRASH_G, |g| g.0);
         let links = file.udp.into_iter().map(|udp| {
             Udp::new(udp.interface.map(|name| name.0.0), udp.group.map(|group| group.0.0), udp.port)
         });
@@ -193,6 +225,15 @@ impl Config {
             uplink: file.uplink.and_then(|uplink| {
                 Some(Uplink { url: uplink.url?.0.0, ca_file: uplink.ca_file.map(resolve) })
             }),
+            map: file.dispatch.as_ref().and_then(|dispatch| dispatch.map.clone()).map(resolve),
+            broker: file.broker.map(|broker| Broker {
+                url: broker.url.0.0,
+                user: broker.user,
+                password_file: broker.password_file.map(resolve),
+                topic: broker.topic.map_or("mayday".into(), |topic| topic.0.0),
+            }),
+            handoff: file.handoff.unwrap_or_default().resolve(&resolve),
+            media_limit: (file.media_mib.map_or(MEDIA_MIB, |mib| mib.0) as u64) << 20,
             dispatch: file.dispatch.map(|dispatch| Server {
                 listen: dispatch.listen.0.0,
                 token_file: dispatch.token_file.map(resolve),
@@ -201,10 +242,14 @@ impl Config {
                 listen: metrics.listen.0.0,
                 token_file: metrics.token_file.map(resolve),
             }),
-            wiring: file.vehicle.map_or_else(Wiring::default, |vehicle| Wiring {
+            wiring: Wiring {
                 switch: vehicle.switch.map(input),
                 alert_command: vehicle.alert_command,
-            }),
+                button: triggers.button.map(input),
+                cancel_button: triggers.cancel_button.map(input),
+                accelerometer: triggers.accelerometer.map(|dir| (resolve(dir), crash_g)),
+                countdown_command: triggers.command,
+            },
             log: Rotation { file_bytes: file.log.file_kib * 1024, files: file.log.files },
         };
         config.validate()?;

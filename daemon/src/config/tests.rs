@@ -56,6 +56,9 @@ fn each_mistake_says_where_it_is_and_what_to_write() {
         ("[vehicle]\ncorridor-m = 0", "line 2: 0 is not between 10 and 2000"),
         ("[vehicle]\npolicy = 'HERO'", "did you mean `hero`?"),
         ("[vehicle]\nswitch = { path = 'a', key = 'F1' }", "line 2: expected a key as `evtest`"),
+        ("[broker]\nurl = 'mqtt://a'", "there is no [dispatch]"),
+        ("[dispatch]\n[broker]\nurl = 'mqtt://me:pw@a'", "line 3: expected mqtt://HOST"),
+        ("[triggers]\ncrash-g = 1", "line 2: 1 is not between 2 and 200"),
         (&nine_keys, "this makes 9"),
     ] {
         let error = parse(text).unwrap_err().to_string();

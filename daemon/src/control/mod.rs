@@ -4,7 +4,7 @@ pub(crate) mod server;
 mod session;
 mod vehicle;
 
-use mayday_proto::sos::Level;
+use mayday_proto::sos::{Level, MediaId};
 use serde::{Deserialize, Serialize};
 
 /// The `v` of every line.
@@ -26,6 +26,19 @@ pub enum Request {
     Cancel {
         id: Option<String>,
     },
+    /// Says whether there was one.
+    CancelCountdown {},
+    Attach {
+        id: String,
+        base64: String,
+    },
+    /// An attachment, in base64.
+    Media {
+        id: String,
+        media: MediaId,
+    },
+    Ack(Answer),
+    Close(Answer),
     /// The call now, and again at every change.
     Follow {
         id: String,
@@ -56,6 +69,18 @@ pub struct Sos {
     pub drill: bool,
     pub new: bool,
     pub at: Option<At>,
+    pub private: bool,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Answer {
+    pub id: String,
+    #[serde(default)]
+    pub text: String,
+    /// The revision that the person has seen.
+    pub revision: Option<u32>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

@@ -5,8 +5,9 @@ use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
+use base64::prelude::{BASE64_STANDARD, Engine as _};
 use mayday_proto::geo::Point;
-use mayday_proto::sos::{CallId, CallView, FindError, Raise, Storage};
+use mayday_proto::sos::{CallId, CallView, FindError, Raise, Respond};
 use serde::Serialize;
 use serde::de::IgnoredAny;
 use serde_json::Value;
@@ -16,13 +17,11 @@ use tokio::net::unix::{OwnedReadHalf, OwnedWriteHalf};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::{sleep, timeout};
 
-use super::{Refusal, Request, Sos, VERSION, Versioned};
-use crate::node::Handle;
+use super::{Answer, Refusal, Request, Sos, VERSION, Versioned};
+use crate::node::{DISK_LIMIT, Handle};
 
-/// Holds a route of the most points.
+/// Holds the largest attachment, or a route of the most points.
 const MAX_LINE: usize = 2 * 1024 * 1024;
-/// If the disk takes longer than this, `sos` answers that the call is not stored yet.
-const DISK_LIMIT: Duration = Duration::from_secs(5);
 
 #[derive(Debug, Serialize)]
 #[serde(rename_all = "snake_case")]
@@ -126,20 +125,32 @@ impl Session {
                 return self.send(Reply::Ok(crate::metrics::text(&node.status().await))).await;
             }
             Request::List {} => return self.send(Reply::Ok(node.calls().await)).await,
-            Request::Follow { id } => return self.follow(find(&node, id).await?).await,
+            Request::Follow { id } => return self.follow(node.find(id).await?).await,
             Request::Events { follow } => return self.events(follow).await,
             Request::RouteStart { points } => return self.start_route(points).await,
             Request::RouteStop {} => return self.stop_route().await,
             Request::Vehicle { follow } => return self.show_vehicle(follow).await,
-            Request::Show { id } => view(&node, find(&node, id).await?).await?,
-            Request::Sos(sos) => once_stored(&node, raise(&node, sos).await?).await?,
+            Request::Show { id } => node.view(node.find(id).await?).await?,
+            Request::Sos(sos) => node.once_stored(raise(&node, sos).await?).await?,
+            Request::Ack(answer) => respond(&node, answer, false).await?,
+            Request::Close(answer) => respond(&node, answer, true).await?,
+            Request::Attach { id, base64 } => attach(&node, node.find(id).await?, &base64).await?,
+            Request::Media { id, media } => {
+                let file = node.media(node.find(id).await?, media).await;
+                let file = file.map_err(|error| refuse("refused", error))?;
+                return self.send(Reply::Ok(BASE64_STANDARD.encode(file))).await;
+            }
+            Request::CancelCountdown {} => {
+                let was_counting = node.engine(|engine, now| engine.cancel_countdown(now)).await;
+                return self.send(Reply::Ok(was_counting)).await;
+            }
             Request::Cancel { id } => {
                 let id = match id {
-                    Some(prefix) => Some(find(&node, prefix).await?),
+                    Some(prefix) => Some(node.find(prefix).await?),
                     None => None,
                 };
                 let id = node.engine(move |engine, now| engine.cancel(now, id)).await;
-                once_stored(&node, id.map_err(|error| refuse("refused", error))?).await?
+                node.once_stored(id.map_err(|error| refuse("refused", error))?).await?
             }
         };
         self.send(Reply::Ok(call)).await
@@ -170,7 +181,7 @@ impl Session {
         let _permit = self.start_stream()?;
         let mut progress = self.node.watch(id).await;
         loop {
-            self.send(Reply::Ok(view(&self.node, id).await?)).await?;
+            self.send(Reply::Ok(self.node.view(id).await?)).await?;
             self.unless_gone(progress.changed()).await?.map_err(|_| Stop::Gone)?;
         }
     }
@@ -208,26 +219,24 @@ impl Session {
     }
 }
 
-async fn find(node: &Handle, prefix: String) -> Result<CallId, FindError> {
-    node.engine(move |engine, _| engine.find(&prefix)).await
-}
-
-async fn view(node: &Handle, id: CallId) -> Result<CallView, FindError> {
-    node.engine(move |engine, now| engine.call(now, id)).await.ok_or(FindError::Unknown)
-}
-
 async fn raise(node: &Handle, sos: Sos) -> Result<CallId, Stop> {
     let at = sos.at.map(|at| Point::from_degrees(at.lat, at.lon)).transpose();
     let at = at.map_err(|error| refuse("bad_request", error))?;
-    let raise = Raise { text: sos.text, level: sos.level, drill: sos.drill, new: sos.new, at };
+    let Sos { text, level, drill, new, private, .. } = sos;
+    let raise = Raise { text, level, drill, new, at, private };
     let id = node.engine(move |engine, now| engine.raise(now, &raise)).await;
     id.map_err(|error| refuse("refused", error))
 }
 
-/// The call, once the disk has taken or refused it.
-async fn once_stored(node: &Handle, id: CallId) -> Result<CallView, FindError> {
-    let mut progress = node.watch(id).await;
-    let settled = progress.wait_for(|now| now.is_none_or(|now| now.storage != Storage::Pending));
-    _ = timeout(DISK_LIMIT, settled).await;
-    view(node, id).await
+async fn respond(node: &Handle, answer: Answer, close: bool) -> Result<CallView, Stop> {
+    let (id, Answer { text, revision, .. }) = (node.find(answer.id.clone()).await?, answer);
+    node.respond(id, Respond { text, close, revision }).await.map_err(|it| refuse("refused", it))
+}
+
+async fn attach(node: &Handle, id: CallId, base64: &str) -> Result<CallView, Stop> {
+    let file = BASE64_STANDARD.decode(base64).map_err(|error| refuse("bad_request", error))?;
+    let attached = node.engine(move |engine, now| engine.attach(now, id, file)).await;
+    attached.map_err(|error| refuse("refused", error))?;
+    _ = timeout(DISK_LIMIT, node.media_settled()).await;
+    Ok(node.once_stored(id).await?)
 }

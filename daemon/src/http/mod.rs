@@ -1,100 +1,107 @@
 //! What a node serves on `[dispatch] listen` and `[metrics] listen`. See `docs/api.md`.
 
+mod assets;
+mod desk;
+mod exports;
+mod guard;
+mod incidents;
+mod reply;
 mod server;
 mod token;
+mod uplink;
 
-use std::time::Duration;
+use std::path::PathBuf;
+use std::sync::Arc;
 
-use axum::body::Body;
-use axum::extract::{Request, State};
+use axum::Router;
+use axum::extract::{FromRef, State};
 use axum::http::StatusCode;
-use axum::http::header::{CACHE_CONTROL, CONTENT_TYPE, WWW_AUTHENTICATE};
-use axum::middleware::{self, Next};
-use axum::response::{IntoResponse, Response};
-use axum::routing::{get, post};
-use axum::{Extension, Router};
-use mayday_proto::sos::Answer;
-use mayday_proto::wire::MAX_POST;
-use serde::Serialize;
-use tokio::time::timeout;
+use axum::middleware::{from_fn, from_fn_with_state};
+use axum::response::Response;
+use axum::routing::get;
+use mayday_handoff::Handoff;
+use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityRequirement, SecurityScheme};
+use utoipa::openapi::{Info, OpenApi};
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
 
 use crate::node::Handle;
-use crate::uplink::{FRAMES_PATH, FRAMES_TYPE};
-use server::Client;
+use reply::{Problem, Refusals, typed};
 pub use server::serve;
 pub use token::Token;
 
-/// For a post's body to arrive, and again for its calls to reach the disk.
-const POST_LIMIT: Duration = Duration::from_secs(15);
+/// What dispatch's routes work with.
+#[derive(Clone, Debug)]
+pub struct Dispatch {
+    pub node: Handle,
+    pub handoff: Handoff,
+    pub map: Option<Arc<PathBuf>>,
+    /// Tells this run's cursors from an earlier one's.
+    pub run: u32,
+}
+
+impl FromRef<Dispatch> for Handle {
+    fn from_ref(dispatch: &Dispatch) -> Self {
+        dispatch.node.clone()
+    }
+}
 
 /// With no token, everything that it guards is refused.
-pub fn dispatch_routes(node: Handle, token: Option<Token>) -> Router {
-    let routes = shared_routes().route("/api/v1/incidents", get(incidents));
-    guarded(routes, token).route(FRAMES_PATH, post(frames)).with_state(node)
+pub fn dispatch_routes(dispatch: Dispatch, token: Option<Token>) -> Router {
+    let guarded = OpenApiRouter::new()
+        .merge(incidents::routes())
+        .merge(exports::routes())
+        .merge(desk::routes())
+        .routes(routes!(metrics));
+    let (guarded, mut description) = guarded.split_for_parts();
+    let (open, more) = OpenApiRouter::new().routes(routes!(uplink::frames)).split_for_parts();
+    description.merge(more);
+    let description = describe(description);
+    let guarded =
+        guarded.route("/openapi.json", get(async move || typed("application/json", description)));
+    let guarded = with_fallbacks(guarded).layer(from_fn_with_state(token, guard::token));
+    let open = open.merge(assets::routes()).method_not_allowed_fallback(wrong_method);
+    limited(guarded.merge(open).with_state(dispatch))
 }
 
 /// Open to all who can reach the port, unless there is a token.
 pub fn metrics_routes(node: Handle, token: Option<Token>) -> Router {
-    let routes = if token.is_some() { guarded(shared_routes(), token) } else { shared_routes() };
-    routes.with_state(node)
-}
-
-fn shared_routes() -> Router<Handle> {
-    Router::new()
-        .route("/metrics", get(metrics))
-        .fallback(async || error(StatusCode::NOT_FOUND, "there is no such route"))
-}
-
-fn guarded(routes: Router<Handle>, token: Option<Token>) -> Router<Handle> {
-    routes.layer(middleware::from_fn_with_state(token, guard))
-}
-
-fn json(value: &impl Serialize) -> Response {
-    let body = serde_json::to_vec(value).expect("a reply has only string keys");
-    ([(CONTENT_TYPE, "application/json"), (CACHE_CONTROL, "no-store")], body).into_response()
-}
-
-fn error(status: StatusCode, message: &str) -> Response {
-    (status, json(&serde_json::json!({ "error": message }))).into_response()
-}
-
-async fn guard(State(token): State<Option<Token>>, request: Request, next: Next) -> Response {
-    if token.is_some_and(|token| token.admits(request.headers())) {
-        return next.run(request).await;
-    }
-    let message = "send `Authorization: Bearer TOKEN`, with the token from this node's token file";
-    ([(WWW_AUTHENTICATE, "Bearer")], error(StatusCode::UNAUTHORIZED, message)).into_response()
-}
-
-async fn incidents(State(node): State<Handle>) -> Response {
-    json(&node.calls().await)
-}
-
-async fn metrics(State(node): State<Handle>) -> Response {
-    let headers = [(CONTENT_TYPE, crate::metrics::CONTENT_TYPE), (CACHE_CONTROL, "no-store")];
-    (headers, crate::metrics::text(&node.status().await)).into_response()
-}
-
-async fn frames(
-    State(node): State<Handle>,
-    Extension(client): Extension<Client>,
-    body: Body,
-) -> Response {
-    let body = match timeout(POST_LIMIT, axum::body::to_bytes(body, MAX_POST)).await {
-        Ok(Ok(body)) => body,
-        Ok(Err(_)) => {
-            let message = format!("a post is at most {MAX_POST} bytes");
-            return error(StatusCode::PAYLOAD_TOO_LARGE, &message);
-        }
-        Err(_) => return error(StatusCode::REQUEST_TIMEOUT, "the body did not arrive in time"),
+    let routes = with_fallbacks(Router::new().route("/metrics", get(metrics)));
+    let routes = match token {
+        Some(_) => routes.layer(from_fn_with_state(token, guard::token)),
+        None => routes,
     };
-    match timeout(POST_LIMIT, node.post(client.0, body.into())).await {
-        Ok(Ok(Answer::Receipts(receipts))) => {
-            ([(CONTENT_TYPE, FRAMES_TYPE)], receipts).into_response()
-        }
-        Ok(Err(malformed)) => error(StatusCode::BAD_REQUEST, &malformed.to_string()),
-        Ok(Ok(Answer::NotStored)) | Err(_) => {
-            error(StatusCode::SERVICE_UNAVAILABLE, "dispatch cannot store calls now; try again")
-        }
-    }
+    limited(routes.with_state(node))
+}
+
+async fn wrong_method() -> Problem {
+    Problem::new(StatusCode::METHOD_NOT_ALLOWED, "this route does not take that method")
+}
+
+fn with_fallbacks<S: Clone + Send + Sync + 'static>(routes: Router<S>) -> Router<S> {
+    let routes = routes.method_not_allowed_fallback(wrong_method);
+    routes.fallback(async || Problem::new(StatusCode::NOT_FOUND, "there is no such route"))
+}
+
+fn limited(routes: Router) -> Router {
+    routes
+        .layer(from_fn_with_state(guard::Rates::new(), guard::rate))
+        .layer(from_fn(guard::headers))
+}
+
+fn describe(mut api: OpenApi) -> String {
+    api.info = Info::new("mayday dispatch", env!("CARGO_PKG_VERSION"));
+    let bearer = SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer));
+    api.components.get_or_insert_default().add_security_scheme("token", bearer);
+    api.security = Some(vec![SecurityRequirement::new("token", [""; 0])]);
+    api.to_json().expect("a description has only string keys")
+}
+
+/// Prometheus metrics.
+#[utoipa::path(get, path = "/metrics", responses(
+    (status = OK, description = "The text format", body = String, content_type = "text/plain"),
+    Refusals,
+))]
+async fn metrics(State(node): State<Handle>) -> Response {
+    typed(crate::metrics::CONTENT_TYPE, crate::metrics::text(&node.status().await))
 }

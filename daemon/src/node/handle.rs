@@ -1,17 +1,24 @@
 //! How other tasks reach the node.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use mayday_proto::Engine;
-use mayday_proto::sos::{Answer, CallId, CallView, Progress};
+use mayday_proto::sos::{
+    Answer, CallId, CallView, FindError, Progress, Respond, RespondError, Storage,
+};
 use mayday_proto::time::Moment;
 use mayday_proto::wire::WireError;
 use tokio::sync::{broadcast, mpsc, oneshot, watch};
+use tokio::time::timeout;
 
 use super::{Node, Part};
 use crate::config::Config;
 use crate::eventlog::Snapshot;
 use crate::status::{Neighbour, Overview, Status};
+
+/// If the disk takes longer than this, a request is answered with what is not stored yet.
+pub const DISK_LIMIT: Duration = Duration::from_secs(5);
 
 pub(super) type Job = Box<dyn FnOnce(&mut Node) + Send>;
 
@@ -34,6 +41,20 @@ impl Handle {
         let (sender, receiver) = oneshot::channel();
         _ = self.0.send(Box::new(move |node| _ = sender.send(job(node)))).await;
         reply(receiver).await
+    }
+
+    /// As [`ask`](Self::ask), with no wait for the outcome.
+    pub async fn tell(&self, job: impl FnOnce(&mut Node) + Send + 'static) {
+        _ = self.0.send(Box::new(job)).await;
+    }
+
+    /// A way for a thread to hand the node what it finds.
+    pub(super) fn reporter<T: Send + 'static>(
+        &self,
+        take: fn(&mut Node, T),
+    ) -> impl Fn(T) + use<T> {
+        let jobs = self.0.clone();
+        move |found| _ = jobs.blocking_send(Box::new(move |node| take(node, found)))
     }
 
     /// Runs `job` on the node's task, with the present time.
@@ -66,6 +87,29 @@ impl Handle {
             receiver
         })
         .await
+    }
+
+    pub async fn find(&self, prefix: String) -> Result<CallId, FindError> {
+        self.engine(move |engine, _| engine.find(&prefix)).await
+    }
+
+    pub async fn view(&self, id: CallId) -> Result<CallView, FindError> {
+        self.engine(move |engine, now| engine.call(now, id)).await.ok_or(FindError::Unknown)
+    }
+
+    /// The call, once the disk has taken or refused it and its reply.
+    pub async fn once_stored(&self, id: CallId) -> Result<CallView, FindError> {
+        let mut progress = self.watch(id).await;
+        let settled = |now: Progress| {
+            now.storage != Storage::Pending && now.reply.is_none_or(|it| it.1 != Storage::Pending)
+        };
+        _ = timeout(DISK_LIMIT, progress.wait_for(|now| now.is_none_or(settled))).await;
+        self.view(id).await
+    }
+
+    pub async fn respond(&self, id: CallId, respond: Respond) -> Result<CallView, RespondError> {
+        self.engine(move |engine, now| engine.respond(now, id, &respond)).await?;
+        self.once_stored(id).await.map_err(|_| RespondError::Unknown)
     }
 
     /// Marked whenever an alert starts or ends.

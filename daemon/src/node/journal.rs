@@ -67,6 +67,12 @@ pub enum Part {
     Config,
     Switch,
     AlertCommand,
+    Media,
+    Broker,
+    Button,
+    CancelButton,
+    Accelerometer,
+    CountdownCommand,
 }
 
 #[derive(Debug)]
@@ -120,6 +126,9 @@ impl Journal {
             }
             Event::Delivered { call, revision, .. } => {
                 tracing::info!(%call, revision, "stored and signed for a call");
+            }
+            Event::Countdown { trigger, seconds } => {
+                tracing::warn!(%trigger, "a call will be raised in {seconds} s unless cancelled");
             }
             Event::Vehicle(VehicleEvent::Route { state, .. }) => {
                 tracing::info!(?state, "this vehicle's route warnings changed");

@@ -1,17 +1,21 @@
 //! The one task that owns the engine: it feeds in what happens, and carries out what is decided.
 
 mod cab;
+mod changes;
 mod handle;
 mod journal;
+mod media;
 mod recent;
 mod report;
 mod traffic;
+mod triggers;
 
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use futures_util::future::OptionFuture;
+use mayday_handoff::Handoff;
 use mayday_proto::event::Event;
 use mayday_proto::keys::{Identity, Trust};
 use mayday_proto::sos::{
@@ -29,15 +33,17 @@ use crate::eventlog::EventLog;
 use crate::links::{Heard, Links};
 use crate::sensors::{self, Sensed};
 use crate::service;
-use crate::store::{Outcome, Store};
+use crate::store::{MediaDir, Outcome, Store};
 use crate::uplink::Uplink;
 use cab::Cab;
-pub use handle::Handle;
+use changes::Changes;
 use handle::Job;
+pub use handle::{DISK_LIMIT, Handle};
 pub use journal::Part;
 use journal::{Housekeeping, Journal};
 pub use report::NO_DISPATCH_KEY;
 use traffic::TrafficLog;
+use triggers::Triggers;
 
 /// Past these, the kernel's socket buffer holds datagrams, and a client waits its turn.
 const WAITING_DATAGRAMS: usize = 256;
@@ -61,6 +67,12 @@ pub struct Node {
     sensors: Sensors,
     sensed: watch::Receiver<Sensed>,
     cab: Cab,
+    triggers: Triggers,
+    changes: Changes,
+    pub handoff: Option<Handoff>,
+    media: MediaDir,
+    media_limit: u64,
+    writing_media: bool,
     batches: mpsc::Sender<(Save, Checkpoint)>,
     outcomes: mpsc::Receiver<Outcome>,
     saving: bool,
@@ -92,13 +104,21 @@ impl Node {
         let (now, key) = (clock.now(), identity.key());
         let (from_links, heard) = mpsc::channel(WAITING_DATAGRAMS);
         let (handle, jobs) = mpsc::channel(WAITING_JOBS);
+        let handle = Handle(handle);
+        let mut engine = Engine::new(now, identity, &settings, crate::state::random());
         let mut node = Self {
-            engine: Engine::new(now, identity, &settings, crate::state::random()),
+            triggers: Triggers::new(config, &handle, &mut engine, &clock),
+            engine,
+            changes: Changes::default(),
+            handoff: None,
+            media: MediaDir::new(&config.state_dir),
+            media_limit: config.media_limit,
+            writing_media: false,
             settings,
             state_dir: config.state_dir.clone(),
             sensors: config.sensors.clone(),
             sensed: sensors::spawn(&config.sensors, &clock),
-            cab: Cab::new(&config.wiring),
+            cab: Cab::new(config, &handle),
             links: Links::new(config, from_links, clock.clone()),
             clock,
             started: now,
@@ -113,7 +133,7 @@ impl Node {
             last_post: None,
             listen: None,
             metrics_listen: None,
-            handle: Handle(handle),
+            handle,
             jobs,
             watchers: Vec::new(),
             posts: Vec::new(),
@@ -121,7 +141,12 @@ impl Node {
         let Settings { ref name, policy, dispatch, .. } = config.engine;
         let version = env!("CARGO_PKG_VERSION");
         node.journal.note(now, &Housekeeping::Start { key, name, policy, dispatch, version });
+        // With a store that could not be read, every attachment would seem to have lost its call.
+        let whole = opened.fault.is_none();
         node.take_outcome(opened);
+        if whole {
+            node.restore_media();
+        }
         node.read_sensors();
         node.follow_links();
         node
@@ -153,7 +178,6 @@ impl Node {
                     self.read_clocks();
                     job(&mut self);
                 }
-                change = self.cab.next() => self.cab_changed(change),
                 Some(outcome) = self.outcomes.recv() => self.saved(outcome),
                 Ok(()) = self.sensed.changed() => self.read_sensors(),
                 Ok(()) = self.log_fault.changed() => {
@@ -198,10 +222,11 @@ impl Node {
         }
         self.log_traffic();
         // Each thread ends when its channel closes, and closes its own in turn.
-        drop((self.batches, self.journal));
+        drop((self.batches, self.journal, self.jobs));
         while self.outcomes.recv().await.is_some() {}
         while self.log_fault.changed().await.is_ok() {}
         self.cab.finish().await;
+        self.triggers.finish().await;
     }
 
     /// Carries out all that the engine has decided.
@@ -229,9 +254,12 @@ impl Node {
                 self.traffic.stir(now);
             }
             if let Event::Vehicle(event) = &event {
-                self.tell_cab(event);
+                self.cab.tell(event);
             }
+            self.triggers.tell(&event);
         }
+        self.write_media();
+        self.changes.collect(&mut self.engine);
         if self.traffic.due().is_some_and(|due| due <= now) {
             self.log_traffic();
         }

@@ -67,6 +67,7 @@ impl Node {
                 self.settings.policy
             ));
         }
+        warnings.extend(self.handoff.iter().flat_map(|handoff| handoff.problems()));
         let vehicle = self.engine.vehicle(now);
         warnings.extend(vehicle.iter().flat_map(|vehicle| vehicle.problems.clone()));
         let drops = self.engine.drops().into_iter().map(|(reason, n)| (reason.to_string(), n));
@@ -98,6 +99,7 @@ impl Node {
                 problem: self.last_post.clone().and_then(Result::err),
             }),
             vehicle,
+            countdown: self.engine.countdown(now),
             calls_held,
             calls_unconfirmed,
             events: self.journal.recent.counts(),

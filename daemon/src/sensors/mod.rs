@@ -1,5 +1,6 @@
 //! Live readings. Each sensor runs by itself, may be absent, and may come and go.
 
+pub mod accelerometer;
 mod gpsd;
 mod modem;
 mod power;

@@ -34,12 +34,9 @@ const SCHEMA: &str = "
     PRAGMA user_version = 1;
     COMMIT;";
 
-/// An older version never replaces a newer one, which is how dispatch defeats a replay of a call
-/// that has left its memory.
 const UPSERT: &str = "
     INSERT INTO calls VALUES (?1, ?2, ?3, ?4, ?5, ?6)
-    ON CONFLICT (id) DO UPDATE SET revision = ?2, digest = ?3, own = ?4, since_us = ?5, record = ?6
-    WHERE (?2, ?3) >= (revision, digest)";
+    ON CONFLICT (id) DO UPDATE SET revision = ?2, digest = ?3, own = ?4, since_us = ?5, record = ?6";
 
 #[derive(Debug)]
 pub enum Fault {
@@ -165,7 +162,9 @@ impl Database {
         Ok(Contents { calls, clock })
     }
 
-    /// Commits one batch. Returns the stored calls that are newer than those it was given.
+    /// Commits one batch. Returns the stored calls that are newer than those it was given, or have
+    /// a reply that those lack: that is how dispatch defeats a replay of a call that has left its
+    /// memory.
     pub fn write(&mut self, save: &Save, clock: &Checkpoint) -> Result<Vec<SavedCall>, Fault> {
         if self.is_displaced() {
             return Err(Fault::Displaced);
@@ -182,12 +181,19 @@ impl Database {
             transaction.prepare_cached("DELETE FROM calls WHERE id = ?1")?.execute([&id.0])?;
         }
         let mut newer = Vec::new();
-        for SavedCall { id, version, own, since, bytes } in &save.calls {
-            let row = params![id.0, version.revision, version.digest, own, column(*since), bytes];
-            if transaction.prepare_cached(UPSERT)?.execute(row)? == 0 {
-                let select = "SELECT record FROM calls WHERE id = ?1";
-                newer.push(checked(transaction.query_row(select, [&id.0], |row| row.get(0))?)?);
+        for SavedCall { id, version, own, replied, since, bytes } in &save.calls {
+            let mut select =
+                transaction.prepare_cached("SELECT record FROM calls WHERE id = ?1")?;
+            let stored = select.query_row([&id.0], |row| row.get(0)).optional()?;
+            // A damaged row is about to be mended.
+            let stored = stored.and_then(|record| SavedCall::from_bytes(record).ok());
+            let knows_more = stored.filter(|it| it.version > *version || it.replied && !replied);
+            if knows_more.as_ref().is_none_or(|stored| stored.version < *version) {
+                let row =
+                    params![id.0, version.revision, version.digest, own, column(*since), bytes];
+                transaction.prepare_cached(UPSERT)?.execute(row)?;
             }
+            newer.extend(knows_more);
         }
         let row = params![column(clock.node), clock.boot_id, clock.uptime.as_micros() as i64];
         transaction.prepare_cached("REPLACE INTO clock VALUES (1, ?1, ?2, ?3)")?.execute(row)?;

@@ -2,6 +2,7 @@
 
 mod database;
 mod files;
+mod media;
 
 use std::path::{Path, PathBuf};
 
@@ -11,6 +12,7 @@ use tokio::sync::mpsc;
 
 use crate::clock::Checkpoint;
 use database::{Database, Fault};
+pub use media::{MediaDir, sniff};
 
 const FILE: &str = "store.sqlite3";
 

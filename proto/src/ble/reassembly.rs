@@ -40,7 +40,7 @@ impl Reassembly {
         let pieces = partial.pieces.as_mut().filter(|it| it.iter().all(|(n, _)| *n != number))?;
         pieces.push((number, piece));
         partial.signals.extend(signal);
-        let pieces = partial.pieces.take_if(|pieces| pieces.len() == name.needed.into())?;
+        let pieces = partial.pieces.take_if(|pieces| pieces.len() == usize::from(name.needed))?;
         partial.signals.sort_unstable();
         Some((rebuild(&pieces)?, partial.signals.get(partial.signals.len() / 2).copied()))
     }

@@ -1,5 +1,7 @@
 //! The driver's side: whether a vehicle is coming this way, and how soon.
 
+use std::time::Duration;
+
 use serde::{Deserialize, Serialize};
 
 use super::line::{DOUBT_M, Pass, Spot};
@@ -13,6 +15,8 @@ use crate::time::Moment;
 
 /// A vehicle whose route starts this far beyond a car has passed it.
 const PAST_M: f64 = 10.0;
+/// A pass this near matters to a driver, even if the route comes nearer still later on.
+const BESIDE_M: f64 = 100.0;
 /// An alert that ends with the vehicle further away than this did not end by its passing.
 const CLOSE_M: f64 = 200.0;
 
@@ -72,7 +76,25 @@ impl Held {
         let returns = |pass: &Pass| {
             pass.off_m < now_off_m - DOUBT_M || (pass.off_m <= DOUBT_M && pass.along_m > CLOSE_M)
         };
-        Pass::first_of(passes.iter().copied().filter(|pass| !receding || returns(pass)))
+        let mut passes = Vec::from_iter(passes.into_iter().filter(|it| !receding || returns(it)));
+        // The two legs of a corner are one pass, at the nearer of them.
+        passes.dedup_by(|later, earlier| {
+            let same = later.along_m - earlier.along_m <= 2.0 * earlier.off_m + DOUBT_M;
+            if same && later.off_m < earlier.off_m {
+                *earlier = *later;
+            }
+            same
+        });
+        let nearest = Pass::first_of(passes.iter().copied())?;
+        passes.into_iter().find(|pass| pass.off_m <= BESIDE_M || *pass == nearest)
+    }
+
+    /// The time since the vehicle's fix, and how far its last speed has taken it since.
+    fn progress(&self, now: Moment) -> (Duration, f64) {
+        let content = &self.errand.warning.content;
+        let age = self.age + now.since(self.heard) + content.fix_age;
+        let speed_m_s = content.speed_m_s.filter(|speed| *speed >= CRAWL_M_S);
+        (age, speed_m_s.unwrap_or(0.0) * age.as_secs_f64())
     }
 
     /// Raises, moves or ends the alert, after a new warning or a new fix.
@@ -95,7 +117,8 @@ impl Held {
             return self.end(node, if passed { AlertEnd::Passed } else { AlertEnd::OffRoute });
         };
         self.passed = false;
-        if self.pass.is_none() && settings.alert_within.is_some_and(|most| pass.along_m > most.0) {
+        let distance_m = pass.along_m - self.progress(node.now).1;
+        if self.pass.is_none() && settings.alert_within.is_some_and(|most| distance_m > most.0) {
             return;
         }
         if self.pass.replace(pass).is_none()
@@ -117,10 +140,10 @@ impl Held {
     pub(super) fn view(&self, now: Moment, pose: &Pose) -> Option<Alert> {
         let (pass, (fix, _)) = self.pass.zip(pose.fix)?;
         let (warning, content) = (&self.errand.warning, &self.errand.warning.content);
-        let age = self.age + now.since(self.heard) + content.fix_age;
+        let (age, driven_m) = self.progress(now);
         let speed_m_s = content.speed_m_s.filter(|speed| *speed >= CRAWL_M_S);
         // Only a later warning shows that the vehicle has passed.
-        let driven_m = (speed_m_s.unwrap_or(0.0) * age.as_secs_f64()).min(pass.along_m);
+        let driven_m = driven_m.min(pass.along_m);
         let distance_m = pass.along_m - driven_m;
         // A car that drives away will be pulling over, so only its approach counts.
         let agreement = pose.agreement(warning.line().heading(pass.along_m));

@@ -16,6 +16,8 @@ const LEAVE_M: f64 = 60.0;
 const MAX_ERROR_M: f64 = 50.0;
 /// A route may start at the road, and the vehicle this far from it in its yard.
 const LEAD_IN_M: f64 = 1000.0;
+/// At this speed a vehicle has left its yard, and its heading says where it is going.
+const UNDER_WAY_M_S: f64 = 5.0;
 const ARRIVED_M: f64 = 30.0;
 /// A pass this far ahead, and a top speed's worth further, is where the vehicle may have got to.
 const NEXT_M: f64 = 200.0;
@@ -92,6 +94,9 @@ impl Course {
                     let passes = route.line.passes(to, 0.0, f64::INFINITY).into_iter();
                     passes.min_by(|a, b| a.off_m.total_cmp(&b.off_m)).expect("a route has length")
                 };
+                if nearest(here).off_m <= LEAD_IN_M {
+                    return Ok(course);
+                }
                 let swapped = Point::from_degrees(fix.point.lon(), fix.point.lat());
                 if swapped.is_ok_and(|swapped| nearest(swapped.into()).off_m <= LEAD_IN_M) {
                     return Err(StartError::Swapped);
@@ -143,18 +148,37 @@ impl Course {
             let passes = line.passes(here, self.along_m, within_m);
             Pass::first_of(passes.iter().copied().filter(|pass| pass.along_m <= most_m))
         });
-        // Crossing another stretch of the route, or driving it backwards, is not being on it.
-        let joined = next.or_else(|| {
-            let agrees = |pass: &Pass| match pose.agreement(line.heading(pass.along_m)) {
-                Some(cosine) => cosine > 0.5,
-                None => self.last_on.is_none() || pass.along_m >= self.along_m,
-            };
-            Pass::first_of(line.passes(here, 0.0, error_m + JOIN_M).iter().copied().filter(agrees))
+        if let Some(pass) = next {
+            return Some((pass, true));
+        }
+        let mut passes = line.passes(here, 0.0, LEAD_IN_M);
+        // A round trip ends where it starts, and a vehicle that has not set out is at the start.
+        let to_start_m = here.distance(line.at(0.0));
+        let last_stretch_m = (line.length_m() - NEXT_M).max(line.length_m() / 2.0);
+        passes.retain(|pass| {
+            self.last_on.is_some()
+                || pass.along_m < last_stretch_m
+                || to_start_m > pass.off_m + NEXT_M
         });
-        joined.map(|pass| (pass, true)).or_else(|| {
-            self.last_on.is_none().then_some(())?;
-            Some((Pass::first_of(line.passes(here, 0.0, LEAD_IN_M).iter().copied())?, false))
-        })
+        // Crossing another stretch of the route, or driving it backwards, is not being on it.
+        let is_on = |pass: &Pass| {
+            pass.off_m <= error_m + JOIN_M
+                && match pose.agreement(line.heading(pass.along_m)) {
+                    Some(cosine) => cosine > 0.5,
+                    None => self.last_on.is_none() || pass.along_m >= self.along_m,
+                }
+        };
+        if let Some(pass) = Pass::first_of(passes.iter().copied().filter(is_on)) {
+            return Some((pass, true));
+        }
+        let pass = Pass::first_of(passes.iter().copied()).filter(|_| self.last_on.is_none())?;
+        let way = match pass.off_m > error_m + JOIN_M {
+            true => fix.point.bearing(line.at(pass.along_m).point()),
+            false => line.heading(pass.along_m),
+        };
+        let under_way = pose.speed_m_s.is_some_and(|speed| speed >= UNDER_WAY_M_S);
+        let astray = under_way && pose.agreement(way).is_some_and(|cosine| cosine < 0.5);
+        (!astray).then_some((pass, false))
     }
 
     /// The way to announce, and whether it is only the heading.

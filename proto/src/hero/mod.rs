@@ -47,6 +47,11 @@ pub const INTERVAL: Duration = Duration::from_secs(4);
 pub const LIFETIME: Duration = Duration::from_secs(15);
 /// How far a vehicle's clock may be ahead of a car's.
 const EARLY: Duration = Duration::from_secs(10);
+/// A warning that seems older than this for each hop, and one more, shows a wrong clock.
+const HOP_TIME: Duration = Duration::from_millis(1500);
+/// How long a warning is remembered after it has run out. It must be longer than [`EARLY`] and
+/// [`LIFETIME`] together.
+const MEMORY: Duration = Duration::from_secs(60);
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -98,11 +103,6 @@ impl VehicleSettings {
     }
 }
 
-/// On BLE one warning would take longer than the interval, and keep calls off the air.
-fn carries(link: &Link) -> bool {
-    link.up && link.profile.frame_time < INTERVAL / 20
-}
-
 /// One enrolled vehicle's latest warning.
 #[derive(Debug)]
 struct Held {
@@ -112,6 +112,8 @@ struct Held {
     age: Duration,
     /// It is kept a while longer, so that no earlier one can be played again.
     expired: bool,
+    /// It ran out during an alert.
+    lapsed: bool,
     /// Where the vehicle will come by. The driver is alerted for as long as there is one.
     pass: Option<Pass>,
     passed: bool,
@@ -119,7 +121,7 @@ struct Held {
 
 impl Held {
     fn next_change(&self) -> Moment {
-        self.heard + if self.expired { LIFETIME + EARLY } else { LIFETIME - self.age }
+        self.heard + if self.expired { MEMORY } else { LIFETIME - self.age }
     }
 }
 
@@ -193,6 +195,12 @@ impl Hero {
             Some((_, held)) if held.errand.warning.is(&frame.warning) => {
                 return held.errand.overhear(node, me, &frame.hints);
             }
+            Some((back_ms @ ..=-5000, _)) => {
+                if node.verify(&frame.warning, None, Via::Air(source)).is_some() {
+                    self.mistimed = Some((node.now, -back_ms / 1000));
+                }
+                return node.dropped(DropReason::Superseded, None, Some(link));
+            }
             Some((..=0, _)) => return node.dropped(DropReason::Superseded, None, Some(link)),
             None if !node.trust.vehicles.contains(&vehicle) => {
                 return node.dropped(DropReason::UntrustedWarning, None, Some(link));
@@ -215,8 +223,13 @@ impl Hero {
             (earlier.pass, earlier.passed)
         });
         let errand = Errand::heard(node, me, warning, &frame.hints);
-        let age = Duration::from_millis(age_ms.max(0).cast_unsigned());
-        let mut held = Held { errand, heard: node.now, age, expired: false, pass, passed };
+        let most = (HOP_TIME * (u32::from(hops) + 1)).min(LIFETIME - INTERVAL);
+        if age_ms.unsigned_abs() > most.as_millis() as u64 {
+            self.mistimed = Some((node.now, age_ms / 1000));
+        }
+        let age = Duration::from_millis(age_ms.max(0).cast_unsigned()).min(most);
+        let mut held =
+            Held { errand, heard: node.now, age, expired: false, lapsed: false, pass, passed };
         held.judge(node, &self.settings, &self.pose);
         self.held.insert(vehicle, held);
     }
@@ -238,6 +251,7 @@ impl Hero {
         self.beacon.handle_timeout(node, &self.pose, &self.settings);
         self.held.retain(|_, held| {
             if held.next_change() <= node.now {
+                held.lapsed = held.pass.is_some();
                 held.end(node, AlertEnd::Silent);
                 return !std::mem::replace(&mut held.expired, true);
             }
@@ -267,12 +281,13 @@ impl Hero {
         let mistimed = self.mistimed.filter(|(at, _)| node.now.since(*at) < 2 * LIFETIME);
         let problems = [
             self.pose.fresh(node).is_none().then_some(Problem::NoFix { near }),
-            (!node.links.iter().any(carries)).then_some(Problem::NoLink),
+            (!node.links.iter().any(Link::is_quick)).then_some(Problem::NoLink),
             node.trust.vehicles.is_empty().then_some(Problem::NoTrust),
+            self.held.values().any(|held| held.lapsed).then_some(Problem::Silent),
             mistimed.map(|(_, late_s)| Problem::Clock(late_s)),
         ];
         let mut route = self.beacon.view(node.now, &self.pose);
-        route.iter_mut().for_each(|route| route.warning &= node.links.iter().any(carries));
+        route.iter_mut().for_each(|route| route.warning &= node.links.iter().any(Link::is_quick));
         VehicleView {
             policy: self.settings.policy,
             corridor_m: self.settings.corridor,

@@ -7,9 +7,7 @@ use serde::Serialize;
 
 use super::line::{DOUBT_M, Pass, Spot};
 use super::pose::Pose;
-use super::{
-    VehicleEvent, VehicleSettings, Warning, WarningFrame, WarningHints, WarningPolicy, carries,
-};
+use super::{VehicleEvent, VehicleSettings, Warning, WarningFrame, WarningHints, WarningPolicy};
 use crate::event::Event;
 use crate::geo::Metres;
 use crate::link::LinkId;
@@ -247,7 +245,7 @@ impl Errand {
                 return self.hold(node, Holding::OffRoute, Phase::Done);
             }
         }
-        let links = node.link_ids().filter(|link| carries(node.link(*link)));
+        let links = node.link_ids().filter(|link| node.link(*link).is_quick());
         self.phase = match links.fold(0, |bits, link| bits | 1 << link.index()) {
             0 => Phase::Done,
             links => Phase::Ready(links, why),
@@ -309,7 +307,7 @@ impl Errand {
 
 /// The farthest goes first, as in the paper, but within a window that suits the link.
 fn wait(node: &mut Node, settings: &VehicleSettings, distance_m: f64) -> Duration {
-    let links = node.links.iter().filter(|link| carries(link));
+    let links = node.links.iter().filter(|link| link.is_quick());
     let windows = links.map(|link| link.stretch(node.now, link.timing.window));
     let window = windows.max().unwrap_or_default() * 3;
     // Fading carries some frames past the range, and those hearers must not all speak at once.

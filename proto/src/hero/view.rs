@@ -59,9 +59,11 @@ pub(super) enum Problem {
          `maydayd id` under [trust] vehicles"
     )]
     NoTrust,
+    #[error("an emergency vehicle that was coming this way has gone silent, and may still come")]
+    Silent,
     #[error(
-        "an enrolled vehicle's warnings are being ignored, as their time is {} s {} this unit's; \
-         they are a recording, or one of the two clocks is wrong",
+        "an enrolled vehicle's warnings may be missed or misjudged, as their time is {} s {} this \
+         unit's; they are a recording, or one of the two clocks is wrong",
         .0.abs(),
         if *.0 > 0 { "behind" } else { "ahead of" }
     )]

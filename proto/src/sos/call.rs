@@ -4,7 +4,9 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
+use utoipa::ToSchema;
 
+use super::Annex;
 use crate::geo::{Metres, Point};
 use crate::keys::{Fingerprint, Identity, NodeKey, hex_bytes};
 use crate::wire::{Body, Reader, Verified, WireError, Writer, flag};
@@ -19,6 +21,7 @@ const DRILL: u8 = 1 << 2;
 const CANCELLED: u8 = 1 << 3;
 const PLACED: u8 = 1 << 4;
 const BY_HAND: u8 = 1 << 5;
+const ANNEXED: u8 = 1 << 6;
 const NO_BATTERY: u8 = u8::MAX;
 
 hex_bytes! {
@@ -36,8 +39,25 @@ pub struct Version {
     pub digest: u32,
 }
 
+impl Version {
+    pub(super) fn read(reader: &mut Reader<'_>) -> Result<Self, WireError> {
+        Ok(Self { revision: reader.u32()?, digest: reader.u32()? })
+    }
+
+    pub(super) fn write(self, out: &mut Vec<u8>) {
+        out.extend(self.revision.to_be_bytes());
+        out.extend(self.digest.to_be_bytes());
+    }
+}
+
+impl CallId {
+    pub(super) fn of(caller: &NodeKey, nonce: u64) -> Self {
+        Self(hash(&[b"mayday id v1\0", &caller.0, &nonce.to_be_bytes()]))
+    }
+}
+
 /// Ordered from the most pressing.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Level {
     Critical = 0,
@@ -76,13 +96,19 @@ pub struct Content {
     pub dispatch: Vec<Fingerprint>,
     pub name: String,
     pub text: String,
+    pub annex: Annex,
 }
 
 impl Content {
+    /// The latest revision that the person made.
+    pub fn spoken(&self) -> u32 {
+        self.annex.spoken.unwrap_or(self.revision)
+    }
+
     /// # Panics
     /// If the name, text or dispatch list is past its limit.
     pub fn sign(&self, identity: &Identity) -> Verified<Call> {
-        let mut out = identity.key().0.to_vec();
+        let (mut out, annexed) = (identity.key().0.to_vec(), self.annex != Annex::default());
         out.extend(self.nonce.to_be_bytes());
         out.extend(self.revision.to_be_bytes());
         out.push(
@@ -90,7 +116,8 @@ impl Content {
                 | flag(self.drill, DRILL)
                 | flag(self.cancelled, CANCELLED)
                 | flag(self.place.is_some(), PLACED)
-                | flag(self.place.is_some_and(|place| place.by_hand), BY_HAND),
+                | flag(self.place.is_some_and(|place| place.by_hand), BY_HAND)
+                | flag(annexed, ANNEXED),
         );
         out.push(self.battery_percent.unwrap_or(NO_BATTERY));
         if let Some(place) = self.place {
@@ -102,6 +129,9 @@ impl Content {
         out.push(self.name.len() as u8);
         out.extend(self.name.as_bytes());
         out.long_bytes(self.text.as_bytes());
+        if annexed {
+            self.annex.write(&mut out);
+        }
         Verified::sign(identity, out)
     }
 }
@@ -142,9 +172,9 @@ impl Body for Call {
             2 => Level::Routine,
             _ => Level::Critical,
         };
-        let id = hash(&[b"mayday id v1\0", &caller.0, &nonce.to_be_bytes()]);
+        let annex = reader.when(flags & ANNEXED != 0, Annex::read)?.unwrap_or_default();
         Ok(Self {
-            id: CallId(id),
+            id: CallId::of(&caller, nonce),
             version: Version { revision, digest: u32::from_be_bytes(hash(&[bytes])) },
             caller,
             content: Content {
@@ -158,6 +188,7 @@ impl Body for Call {
                 dispatch,
                 name,
                 text,
+                annex,
             },
         })
     }

@@ -71,6 +71,7 @@ impl Sos {
             return false;
         }
         if !node.trust.responders.contains(&caller)
+            && !matches!(via, Via::Desk)
             && !self.strangers.spend(caller.fingerprint(), node.now)
         {
             node.dropped(DropReason::RateLimit, Some(id), via.link());
@@ -91,6 +92,7 @@ impl Sos {
             self.table.insert(node, record);
         }
         self.table.touch(id);
+        self.press_reply(node, id);
         if node.log.enabled() {
             let link = node.link_name(via.link());
             let (from, hops) = (frame.hints.sender, frame.hints.hops);
@@ -104,9 +106,19 @@ impl Sos {
     /// Acts on a copy of the revision that the table holds; `fresh` if it is the first.
     fn handle_copy(&mut self, node: &mut Node, frame: &Arc<CallFrame>, via: Via, fresh: bool) {
         let (id, hints) = (frame.call.claimed().id, &frame.hints);
+        if node.is_dispatch
+            && let Some(record) = self.table.get_mut(id)
+        {
+            let before = record.estimate(node.reach);
+            record.note_witness(node, hints, via.source());
+            if record.estimate(node.reach) != before {
+                self.table.mark_changed(id);
+            }
+        }
         let Some(record) = self.table.get_mut(id) else { return };
         let Some(source) = via.source() else {
-            if fresh && !record.is_confirmed() && !record.ends_here(node) {
+            let posted = matches!(via, Via::Post(_));
+            if fresh && posted && !record.is_confirmed() && !record.ends_here(node) {
                 self.launch(node, id);
             }
             return;

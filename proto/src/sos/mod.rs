@@ -2,15 +2,19 @@
 //!
 //! A frame enters through `intake` (calls) or `return_path` (receipts) and lands in the `table`.
 //! The relay policy, `adaptive` or `papers`, decides when a call is due; `air` holds the timers
-//! and queues; `transmit` packs what is due into datagrams.
+//! and queues; `transmit` packs what is due into datagrams. `reply` and `media` use the way that
+//! a call has found, and `sharing` passes calls between desks.
 
 mod adaptive;
 mod air;
+mod annex;
 mod call;
 mod dispatch;
+mod estimate;
 mod gradient;
 mod hints;
 mod intake;
+pub mod media;
 mod outbox;
 mod own;
 pub mod papers;
@@ -18,27 +22,39 @@ mod policy;
 mod receipt;
 mod record;
 mod records;
+mod reply;
 mod retrust;
 mod return_path;
 mod saving;
+mod seal;
+mod sharing;
 mod table;
 mod transmit;
+mod trigger;
 mod uplink;
 mod view;
 
+pub use annex::Annex;
 pub use call::{
     Call, CallId, Content, Level, MAX_DISPATCH_KEYS, MAX_NAME, MAX_TEXT, Place, Version,
 };
 pub use dispatch::{Answer, Posted};
+pub use estimate::Estimate;
 pub use hints::{CallFrame, CallHints, Hop, MAX_TRAIL};
+pub use media::MediaId;
 pub use own::{CancelError, MAX_UNCONFIRMED, Raise, RaiseError};
 pub use policy::Policy;
 pub use receipt::{Receipt, ReceiptFrame, ReceiptHints};
 pub use record::Storage;
+pub(crate) use reply::read_question;
+pub use reply::{MAX_ASKED, Reply, Respond, RespondError, Saying, Steered, Steering};
 pub use saving::{DamagedRecord, Save, SavedCall};
+pub use seal::Sealed;
+pub use sharing::Summary;
 pub use table::{DISPATCH_CAPACITY, FindError, HOLD, RELAY_CAPACITY};
+pub use trigger::{Countdown, CrashDetector, Trigger, TriggerSettings};
 pub use uplink::{POST_SIZE, UplinkSettings};
-pub use view::{CallView, HopView, Progress, State};
+pub use view::{CallView, HopView, MediaView, Progress, Response, State};
 
 use std::time::Duration;
 
@@ -64,6 +80,9 @@ pub(crate) struct Sos {
     uplink: Option<Uplink>,
     strangers: Allowances<Fingerprint>,
     own: own::OwnCalls,
+    errands: reply::Errands,
+    pub media: media::Media,
+    triggers: trigger::Triggers,
 }
 
 impl Sos {
@@ -75,6 +94,9 @@ impl Sos {
             uplink: settings.uplink.map(|uplink| Uplink::new(node, uplink)),
             strangers: Allowances::new(STRANGER_CALLS, &mut node.chance),
             own: own::OwnCalls::default(),
+            errands: reply::Errands::default(),
+            media: media::Media::default(),
+            triggers: trigger::Triggers::new(settings.triggers),
         }
     }
 
@@ -101,7 +123,12 @@ impl Sos {
             self.air.next_timer(|id, link, cargo| table.get(id)?.due(link, cargo)),
             self.air.next_free(node),
             self.relay.poll_timeout(),
-            self.uplink.as_ref().and_then(Uplink::poll_timeout),
+            self.uplink.as_ref().and_then(|uplink| uplink.poll_timeout(self.media.has_post())),
+            self.errands.poll_timeout(),
+            self.next_reply_free(node),
+            self.media.poll_timeout(node),
+            self.next_upload(node),
+            self.triggers.poll_timeout(),
             self.uplink.as_ref().and_then(Uplink::next_deferred),
             self.own.poll_timeout(),
             table.poll_timeout(node.now),
@@ -134,8 +161,18 @@ impl Sos {
         if self.own.poll_timeout().is_some_and(|due| due <= node.now) {
             self.follow_fix(node);
         }
+        self.run_triggers(node);
+        self.errands.handle_timeout(node, &mut self.table);
+        self.upload(node);
         let gone = self.table.tidy(node);
         self.forget(&gone);
+    }
+
+    /// When pacing next lets a waiting reply out.
+    fn next_reply_free(&self, node: &Node) -> Option<Moment> {
+        let waiting = node.link_ids().filter(|link| self.errands.has_due(*link));
+        let links = waiting.map(|link| node.link(link)).filter(|link| link.up);
+        links.map(|link| link.free_at).filter(|free_at| *free_at > node.now).min()
     }
 
     /// Takes calls that have left the table out of every queue.
@@ -144,6 +181,8 @@ impl Sos {
             self.air.withdraw_all(id, Cargo::Call);
             self.air.withdraw_all(id, Cargo::Receipt);
             self.own.forget(id);
+            self.errands.end(id);
+            self.end_uploads(id);
             if let Some(uplink) = &mut self.uplink {
                 uplink.withdraw(id);
             }

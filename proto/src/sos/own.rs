@@ -4,13 +4,14 @@ use std::time::Duration;
 
 use super::air::Cargo;
 use super::record::Record;
-use super::{Call, CallId, Content, Level, MAX_TEXT, Place, Sos};
+use super::seal::{self, CallKey, Purpose, Sealed};
+use super::{Annex, Call, CallId, Content, Level, MAX_NAME, MAX_TEXT, Place, Sos, annex};
 use crate::event::{Cause, Event};
 use crate::geo::{Point, Position};
 use crate::keys::{Fingerprint, NodeKey};
 use crate::node::Node;
 use crate::time::Moment;
-use crate::wire::Verified;
+use crate::wire::{Body, Verified};
 
 /// Own calls that may be waiting for a receipt at once.
 pub const MAX_UNCONFIRMED: usize = 1024;
@@ -30,12 +31,19 @@ pub struct Raise {
     /// Opens another call even if one is open.
     pub new: bool,
     pub at: Option<Point>,
+    /// Seals the text, and later media, to dispatch. A call that is private stays so.
+    pub private: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum RaiseError {
     #[error("nothing was sent: the text is {0} bytes and the limit is {MAX_TEXT}; shorten it")]
     TextTooLong(usize),
+    #[error(
+        "nothing was sent: sealed to so many dispatch keys, a private text can be {0} bytes; \
+         shorten it"
+    )]
+    PrivateTooLong(usize),
     #[error(
         "this text was not added: your open call has room for {room} more bytes and it takes \
          {len}; shorten it, or send it as another call with --new. The open call goes on, \
@@ -61,7 +69,7 @@ pub enum CancelError {
 
 #[derive(Debug, Default)]
 pub(super) struct OwnCalls {
-    /// Not cancelled, oldest first.
+    /// Neither cancelled nor closed, oldest first.
     open: Vec<(Moment, CallId)>,
     /// A move came too soon after the last one, and is looked at again then.
     move_due: Option<Moment>,
@@ -73,13 +81,17 @@ impl OwnCalls {
         self.move_due
     }
 
+    pub fn latest(&self) -> Option<CallId> {
+        self.open.last().map(|(_, id)| *id)
+    }
+
     pub fn forget(&mut self, id: CallId) {
         self.open.retain(|(_, open)| *open != id);
     }
 
     pub fn track(&mut self, record: &Record) {
         self.forget(record.id());
-        if !record.call.content.cancelled {
+        if !record.call.content.cancelled && !record.is_closed() {
             let at = self.open.partition_point(|(opened, _)| *opened <= record.first_held);
             self.open.insert(at, (record.first_held, record.id()));
         }
@@ -102,8 +114,18 @@ impl Sos {
             None if self.unconfirmed() >= MAX_UNCONFIRMED => return Err(RaiseError::TooMany),
             None => (first_revision(node, raise.drill), Cause::New),
         };
-        let appended = append(&mut content.text, text);
-        if raise.level.is_none() && raise.at.is_none() {
+        let newly_private = raise.private && content.annex.sealed.is_none();
+        content.annex.sealed = content.annex.sealed.or(raise.private.then(Sealed::default));
+        let keys = content.dispatch.len();
+        let most = match content.annex.sealed {
+            Some(_) => (sealed_room(keys) - keys * seal::GRANT).min(MAX_TEXT),
+            None => MAX_TEXT,
+        };
+        if cause == Cause::New && text.len() > most {
+            return Err(RaiseError::PrivateTooLong(most));
+        }
+        let appended = append(&mut content.text, text, most);
+        if raise.level.is_none() && raise.at.is_none() && !newly_private {
             appended?;
         }
         content.level = raise.level.unwrap_or(content.level);
@@ -131,11 +153,42 @@ impl Sos {
         };
         let record = self.table.get(id).filter(|record| record.is_own());
         let record = record.ok_or(CancelError::NotOwn)?;
-        if !record.call.content.cancelled {
-            let content = Content { cancelled: true, ..next_revision(node, record) };
-            self.issue(node, &content, Cause::Cancel);
+        if !record.call.content.cancelled && !record.is_closed() {
+            self.revise_own(node, id, Cause::Cancel, |content| content.cancelled = true);
+            self.end_uploads(id);
         }
         Ok(id)
+    }
+
+    pub(super) fn revise_own(
+        &mut self,
+        node: &mut Node,
+        id: CallId,
+        cause: Cause,
+        change: impl FnOnce(&mut Content),
+    ) {
+        let Some(mut content) = self.table.get(id).map(|it| next_revision(node, it)) else {
+            return;
+        };
+        change(&mut content);
+        self.issue(node, &content, cause);
+    }
+
+    /// Tells dispatch of its reply, once the disk has taken or refused that.
+    pub(super) fn confirm_reply(&mut self, node: &mut Node, id: CallId) {
+        let Some(record) = self.table.get(id).filter(|record| record.is_own()) else { return };
+        let closed = record.is_closed();
+        if let Some((heard, seen)) =
+            record.pending_reply().map(|it| (it.version, it.content.revision))
+        {
+            self.revise_own(node, id, Cause::Reply, |content| {
+                content.annex.heard = Some(heard);
+                content.revision = content.revision.max(seen.saturating_add(1));
+            });
+        }
+        if closed {
+            self.end_uploads(id);
+        }
     }
 
     /// Updates open calls after a first fix or a move.
@@ -172,12 +225,18 @@ impl Sos {
 
     /// Signs an own call again above `revision`, which dispatch holds and this node has lost.
     pub(super) fn outbid(&mut self, node: &mut Node, id: CallId, revision: u32) {
-        let Some(record) = self.table.get(id) else { return };
-        let revision = revision.saturating_add(1);
-        self.issue(node, &Content { revision, ..next_revision(node, record) }, Cause::Outdated);
+        self.revise_own(node, id, Cause::Outdated, |it| it.revision = revision.saturating_add(1));
     }
 
+    /// `content` has its text in the clear, also on a private call.
     fn issue(&mut self, node: &mut Node, content: &Content, cause: Cause) -> CallId {
+        let mut content = content.clone();
+        if !matches!(cause, Cause::Position | Cause::Trust | Cause::Reply | Cause::Media) {
+            content.annex.spoken = None;
+        }
+        if content.annex.sealed.is_some() {
+            seal(node, &mut content);
+        }
         let call = content.sign(&node.identity);
         let id = call.id;
         let place = content.place.as_ref();
@@ -231,6 +290,7 @@ fn first_revision(node: &mut Node, drill: bool) -> Content {
         dispatch: trusted(node),
         name: node.name.clone(),
         text: String::new(),
+        annex: Annex::default(),
     }
 }
 
@@ -244,8 +304,28 @@ fn next_revision(node: &Node, record: &Record) -> Content {
         place: aged.filter(|place| place.by_hand).or_else(|| present_place(node)).or(aged),
         dispatch: trusted(node),
         name: node.name.clone(),
+        text: record.text().into(),
+        annex: Annex { spoken: Some(held.spoken()), ..held.annex.clone() },
         ..held.clone()
     }
+}
+
+/// The bytes that a private call with this many dispatch keys has for its grants and its text.
+fn sealed_room(keys: usize) -> usize {
+    const BEFORE_THE_KEYS: usize = 32 + 8 + 4 + 2 + 12;
+    let plain = BEFORE_THE_KEYS + 1 + 8 * keys + 1 + MAX_NAME + 2;
+    Call::MAX_LEN - plain - annex::FIXED_LEN - seal::OVERHEAD
+}
+
+/// Text that was there before more keys were trusted may leave no room for the last of them.
+fn seal(node: &mut Node, content: &mut Content) {
+    let (id, text) = (CallId::of(&node.key, content.nonce), std::mem::take(&mut content.text));
+    let key = CallKey::of_own(&node.identity, id);
+    let fit = (sealed_room(content.dispatch.len()) - text.len()) / seal::GRANT;
+    let grants = node.trust.dispatch.iter().take(fit).map(|to| key.grant(to, id, &mut node.chance));
+    let grants = grants.collect();
+    let text = key.encrypt(Purpose::Text, text.as_bytes(), &mut node.chance);
+    content.annex.sealed = Some(Sealed { grants, text });
 }
 
 fn battery_percent(node: &Node) -> Option<u8> {
@@ -258,13 +338,13 @@ fn present_place(node: &Node) -> Option<Place> {
 }
 
 /// Adds a line to a call's text, unless the text already ends with it.
-fn append(text: &mut String, more: &str) -> Result<(), RaiseError> {
+fn append(text: &mut String, more: &str, most: usize) -> Result<(), RaiseError> {
     let repeated = text.strip_suffix(more).is_some_and(|s| s.is_empty() || s.ends_with('\n'));
     if more.is_empty() || repeated {
         return Ok(());
     }
     let separator = if text.is_empty() { "" } else { "\n" };
-    let room = MAX_TEXT.saturating_sub(text.len() + separator.len());
+    let room = most.saturating_sub(text.len() + separator.len());
     if more.len() > room {
         return Err(RaiseError::CallFull { len: more.len(), room });
     }

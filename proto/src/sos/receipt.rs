@@ -22,8 +22,7 @@ impl Receipt {
     pub fn sign(identity: &Identity, call: CallId, version: Version) -> Verified<Self> {
         let mut out = identity.key().0.to_vec();
         out.extend(call.0);
-        out.extend(version.revision.to_be_bytes());
-        out.extend(version.digest.to_be_bytes());
+        version.write(&mut out);
         Verified::sign(identity, out)
     }
 }
@@ -41,7 +40,7 @@ impl Body for Receipt {
         Ok(Self {
             dispatch: NodeKey(reader.array()?),
             call: CallId(reader.array()?),
-            version: Version { revision: reader.u32()?, digest: reader.u32()? },
+            version: Version::read(reader)?,
         })
     }
 }

@@ -4,7 +4,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::air::{Cargo, Lane};
+use super::estimate::Witness;
+use super::media::{Held, MediaId};
+use super::reply::HeldReply;
 use super::return_path::Return;
+use super::seal::{CallKey, Purpose};
 use super::{Call, CallFrame, CallHints, CallId, Receipt, ReceiptFrame, Version};
 use crate::keys::NodeKey;
 use crate::link::LinkId;
@@ -59,6 +63,31 @@ impl Proof {
     }
 }
 
+/// What few calls have, and a simulated city's millions would otherwise pay for.
+#[derive(Debug, Default)]
+pub(crate) struct More {
+    /// A private call's key and text, where this node may read it.
+    pub opened: Option<(CallKey, String)>,
+    pub reply: Option<HeldReply>,
+    pub witnesses: Vec<Witness>,
+    pub media: Vec<(MediaId, Held)>,
+}
+
+fn open(node: &Node, call: &Call) -> Option<(CallKey, String)> {
+    let sealed = call.content.annex.sealed.as_ref()?;
+    let key = if call.caller == node.key {
+        CallKey::of_own(&node.identity, call.id)
+    } else {
+        let at = call.content.dispatch.iter().position(|it| *it == node.key.fingerprint())?;
+        CallKey::granted(
+            &node.identity,
+            call.id,
+            sealed.grants.get(at).filter(|_| node.is_dispatch)?,
+        )?
+    };
+    Some((key, key.decrypt_text(Purpose::Text, &sealed.text)?))
+}
+
 #[derive(Debug)]
 pub(crate) struct Record {
     pub call: Verified<Call>,
@@ -85,6 +114,7 @@ pub(crate) struct Record {
     pub sent_on: u32,
     /// Indexed by link, and empty once the call is confirmed.
     pub lanes: Box<[Lane]>,
+    pub more: Option<Box<More>>,
 }
 
 impl Record {
@@ -93,6 +123,8 @@ impl Record {
             enrolled: node.trust.responders.contains(&call.caller),
             relayed: arrival.as_ref().is_some_and(|arrival| arrival.frame.hints.hops > 1),
             raised_here: arrival.is_none(),
+            more: open(node, &call)
+                .map(|it| Box::new(More { opened: Some(it), ..More::default() })),
             call,
             arrival,
             proof: None,
@@ -109,7 +141,7 @@ impl Record {
 
     /// Moves on to a later revision, keeping the call's history.
     pub fn revise(&mut self, node: &Node, call: Verified<Call>, arrival: Option<Arrival>) {
-        let proof = self.proof.take();
+        let (proof, more) = (self.proof.take(), self.more.take());
         *self = Self {
             first_held: self.first_held,
             dirty: self.dirty,
@@ -117,6 +149,24 @@ impl Record {
             ..Self::new(node, call, arrival)
         };
         self.proof = proof.filter(|proof| self.counts(node, &proof.receipt.dispatch));
+        if let Some(more) = more {
+            let reply = more.reply.filter(|held| self.counts(node, &held.reply.dispatch));
+            (self.more().reply, self.more().media) = (reply, more.media);
+        }
+    }
+
+    pub fn more(&mut self) -> &mut More {
+        self.more.get_or_insert_default()
+    }
+
+    pub fn key(&self) -> Option<CallKey> {
+        Some(self.more.as_ref()?.opened.as_ref()?.0)
+    }
+
+    /// Empty on a private call that this node cannot read.
+    pub fn text(&self) -> &str {
+        let opened = self.more.as_ref().and_then(|more| more.opened.as_ref());
+        opened.map_or(&self.call.content.text, |(_, text)| text)
     }
 
     pub fn id(&self) -> CallId {

@@ -16,8 +16,13 @@ impl Sos {
                 record.proof = None;
                 self.air.withdraw_all(id, Cargo::Receipt);
             }
+            if record.reply().is_some_and(|reply| !record.counts(node, &reply.dispatch)) {
+                record.more().reply = None;
+                self.errands.end(id);
+            }
             let (own, ends_here) = (record.is_own(), record.ends_here(node));
             let stored = record.storage == Storage::Durable;
+            self.table.mark_changed(id);
             if own && self.resume_own(node, id) || !void {
                 continue;
             }

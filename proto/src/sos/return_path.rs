@@ -225,7 +225,7 @@ impl Sos {
             let claim = Claim { sender, distance, busy, moving };
             self.air.gradient.learn(node, dispatch.fingerprint(), source, claim);
             overheard(node, &mut self.air, record, source.link, hints);
-        } else {
+        } else if matches!(via, Via::Uplink) {
             self.air.gradient.learn_uplink(node, dispatch.fingerprint());
             // Dispatch names the one uplink from which the receipt is to walk back.
             if hints.next == Some(node.id) {
@@ -254,6 +254,7 @@ impl Sos {
             }
             if let Some(uplink) = &mut self.uplink {
                 uplink.withdraw(id);
+                uplink.await_reply(node);
             }
         }
         self.table.touch(id);

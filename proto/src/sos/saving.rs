@@ -5,19 +5,23 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::call::hash;
+use super::media::Held;
 use super::policy::Relay;
 use super::record::{Arrival, Proof, Record, Storage};
+use super::reply::HeldReply;
 use super::table::{HOLD, RELAY_CAPACITY, Table};
-use super::{CallFrame, CallHints, CallId, ReceiptFrame, Sos, Version};
+use super::{CallFrame, CallHints, CallId, ReceiptFrame, Reply, Sos, Version};
 use crate::node::Node;
 use crate::time::Moment;
-use crate::wire::{Reader, Verified, WireError, Writer, flag};
+use crate::wire::{Reader, Signed, Verified, WireError, Writer, flag};
 
 const RECORD_VERSION: u8 = 1;
 const OWN: u8 = 1;
 const RELAYED: u8 = 1 << 1;
 const POSTED: u8 = 1 << 2;
 const PROVEN: u8 = 1 << 3;
+const REPLIED: u8 = 1 << 4;
+const MEDIA_SENT: u8 = 1 << 5;
 const CHECKSUM: usize = 8;
 
 const MAX_BATCH: usize = 4096;
@@ -29,6 +33,8 @@ pub struct SavedCall {
     pub id: CallId,
     pub version: Version,
     pub own: bool,
+    /// It holds a reply, which a replay of the bare call must not wipe out.
+    pub replied: bool,
     pub since: Moment,
     pub bytes: Vec<u8>,
 }
@@ -55,12 +61,20 @@ impl SavedCall {
     pub fn from_bytes(bytes: Vec<u8>) -> Result<Self, DamagedRecord> {
         let Stored { frame, flags, since, .. } = Stored::read(&bytes)?;
         let call = frame.call.claimed();
-        Ok(Self { id: call.id, version: call.version, own: flags & OWN != 0, since, bytes })
+        let (own, replied) = (flags & OWN != 0, flags & REPLIED != 0);
+        Ok(Self { id: call.id, version: call.version, own, replied, since, bytes })
     }
 
     fn of(node: &Node, record: &Record) -> Self {
         let arrival = record.arrival.as_ref();
+        let reply = record.more.as_ref().and_then(|more| more.reply.as_ref());
+        // Dispatch's own files say what it holds.
+        let media = record.call.content.annex.media.iter().enumerate();
+        let sent = media.filter(|(_, it)| record.has_whole(it) && !record.ends_here(node));
+        let sent = sent.fold(0, |bits, (at, _)| bits | 1 << at);
         let flags = flag(record.raised_here, OWN)
+            | flag(reply.is_some(), REPLIED)
+            | flag(sent != 0, MEDIA_SENT)
             | flag(record.relayed, RELAYED)
             | flag(arrival.is_some_and(|arrival| arrival.posted), POSTED)
             | flag(record.proof.is_some(), PROVEN);
@@ -75,10 +89,22 @@ impl SavedCall {
         if let Some(proof) = &record.proof {
             proof.frame.write(&mut bytes);
         }
+        if let Some(held) = reply {
+            bytes.extend(held.since.as_micros().to_be_bytes());
+            held.reply.signed().write(&mut bytes);
+        }
+        bytes.extend((sent != 0).then_some::<u8>(sent));
         // Signatures are not checked again at start-up, so damage must show some other way.
         bytes.extend(hash::<CHECKSUM>(&[&bytes]));
         let (id, version) = (record.id(), record.call.version);
-        Self { id, version, own: record.raised_here, since: record.since, bytes }
+        Self {
+            id,
+            version,
+            own: record.raised_here,
+            replied: reply.is_some(),
+            since: record.since,
+            bytes,
+        }
     }
 }
 
@@ -90,6 +116,9 @@ struct Stored {
     signal: Option<crate::readings::Dbm>,
     frame: CallFrame,
     receipt: Option<ReceiptFrame>,
+    reply: Option<(Moment, Arc<Signed<Reply>>)>,
+    /// A bit for each attachment that dispatch has signed for.
+    media_sent: u8,
 }
 
 impl Stored {
@@ -108,6 +137,10 @@ impl Stored {
             signal: reader.signal()?,
             frame: CallFrame::read(reader)?,
             receipt: reader.when(flags & PROVEN != 0, ReceiptFrame::read)?,
+            reply: reader.when(flags & REPLIED != 0, |reader| {
+                Ok((Moment::from_micros(reader.u64()?), Signed::read(reader)?))
+            })?,
+            media_sent: reader.when(flags & MEDIA_SENT != 0, Reader::u8)?.unwrap_or(0),
         })
     }
 
@@ -135,6 +168,16 @@ impl Stored {
         record.proof = receipt.map(|frame| {
             Proof::new(Verified::from_store(Arc::clone(&frame.receipt)), Arc::new(frame))
         });
+        let reply = self.reply.filter(|(_, it)| record.counts(node, &it.claimed().dispatch));
+        if let Some((since, reply)) = reply {
+            let (reply, storage) = (Verified::from_store(reply), Storage::Durable);
+            record.more().reply = Some(HeldReply { reply, since, storage });
+        }
+        for (at, attachment) in record.call.clone().content.annex.media.iter().enumerate() {
+            if self.media_sent & 1 << at != 0 {
+                record.set_held(attachment.id, Held::all());
+            }
+        }
         record.relaying = !record.ends_here(node);
         record.spent = !own && record.is_open() && node.now.since(record.since) >= HOLD;
         record
@@ -154,7 +197,8 @@ pub(super) struct Unsaved {
 #[derive(Debug)]
 struct InFlight {
     deletes: Vec<CallId>,
-    calls: Vec<(CallId, Version)>,
+    /// With the version of each one's reply.
+    calls: Vec<(CallId, Version, Option<Version>)>,
 }
 
 impl Unsaved {
@@ -181,6 +225,7 @@ impl Unsaved {
 impl Table {
     /// Marks a call for the next write.
     pub fn touch(&mut self, id: CallId) {
+        self.mark_changed(id);
         if !self.unsaved.store {
             return;
         }
@@ -211,7 +256,11 @@ impl Table {
                 save.calls.push(SavedCall::of(node, record));
             }
         }
-        let calls = save.calls.iter().map(|call| (call.id, call.version)).collect();
+        let calls = save.calls.iter().map(|call| {
+            let reply = self.get(call.id).and_then(Record::reply);
+            (call.id, call.version, reply.map(|reply| reply.version))
+        });
+        let calls = calls.collect();
         self.unsaved.in_flight = Some(InFlight { deletes: save.deletes.clone(), calls });
         Some(save)
     }
@@ -233,8 +282,15 @@ impl Sos {
             self.table.unsaved.delete(&batch.deletes);
             self.table.unsaved.not_before = node.now + RETRY_AFTER;
         }
-        for (id, version) in batch.calls {
+        for (id, version, reply) in batch.calls {
+            self.table.mark_changed(id);
             let Some(record) = self.table.get_mut(id) else { continue };
+            let held = record.more.as_mut().and_then(|more| more.reply.as_mut());
+            let held = held.filter(|held| Some(held.reply.version) == reply);
+            let replied = held.is_some();
+            for held in held.into_iter().filter(|held| held.storage != Storage::Durable) {
+                held.storage = if durable { Storage::Durable } else { Storage::Failed };
+            }
             if record.call.version != version {
                 continue;
             }
@@ -252,14 +308,24 @@ impl Sos {
                 (true, false) if was == Storage::Pending => self.launch(node, id),
                 _ => {}
             }
+            if replied {
+                self.confirm_reply(node, id);
+            }
         }
     }
 
     pub fn restore(&mut self, node: &mut Node, bytes: &[u8]) -> Result<(), DamagedRecord> {
-        let record = Stored::read(bytes)?.into_record(node);
+        let mut record = Stored::read(bytes)?.into_record(node);
         let id = record.id();
-        match self.table.get(id) {
-            Some(held) if held.call.version >= record.call.version => return Ok(()),
+        match self.table.get_mut(id) {
+            Some(held) if held.call.version >= record.call.version => {
+                // A closed call that had left memory has been played again, and stays closed.
+                if held.reply().is_none() && record.reply().is_some() {
+                    held.more().reply = record.more().reply.take();
+                    self.table.touch(id);
+                }
+                return Ok(());
+            }
             Some(_) => self.forget(&[id]),
             None => {
                 let Some(gone) = self.table.make_room(node, &record) else { return Ok(()) };
@@ -274,8 +340,14 @@ impl Sos {
         {
             uplink.offer(node, &record);
         }
+        self.uplink.iter_mut().filter(|_| confirmed).for_each(|uplink| uplink.await_reply(node));
+        let unheard = own && record.pending_reply().is_some();
         self.table.insert(node, record);
-        if own && self.resume_own(node, id) {
+        self.press_reply(node, id);
+        if unheard {
+            self.confirm_reply(node, id);
+        }
+        if unheard || own && self.resume_own(node, id) {
             return Ok(());
         }
         if ends_here && !confirmed {

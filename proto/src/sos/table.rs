@@ -1,5 +1,6 @@
 //! The calls that a node holds: how many, for how long, and which go when it is full.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use super::record::Record;
@@ -37,7 +38,9 @@ fn worth(node: &Node, record: &Record) -> Worth {
     match (record.is_own(), record.is_confirmed()) {
         (true, false) => Worth::Own,
         (true, true) => Worth::OwnConfirmed,
-        (false, true) if content.cancelled || !node.is_dispatch => Worth::Finished,
+        (false, true) if content.cancelled || record.is_closed() || !node.is_dispatch => {
+            Worth::Finished
+        }
         _ if record.spent => Worth::Finished,
         _ if content.drill => Worth::Drill,
         _ if record.enrolled => Worth::Enrolled,
@@ -61,6 +64,8 @@ pub(crate) struct Table {
     floor: Option<(Worth, Moment)>,
     tidy_at: Option<Moment>,
     pub(super) unsaved: Unsaved,
+    /// On a dispatch node, the calls whose change the driver has yet to collect.
+    changed: Option<BTreeSet<CallId>>,
 }
 
 impl Table {
@@ -71,7 +76,17 @@ impl Table {
             floor: None,
             tidy_at: None,
             unsaved: Unsaved::new(store),
+            changed: node.is_dispatch.then(BTreeSet::new),
         }
+    }
+
+    pub fn mark_changed(&mut self, id: CallId) {
+        let held = self.changed.as_mut().filter(|_| self.records.get(id).is_some());
+        held.into_iter().for_each(|changed| _ = changed.insert(id));
+    }
+
+    pub fn poll_changed(&mut self) -> Option<CallId> {
+        self.changed.as_mut()?.pop_first()
     }
 
     pub fn get(&self, id: CallId) -> Option<&Record> {
@@ -133,7 +148,9 @@ impl Table {
     }
 
     pub fn insert(&mut self, node: &Node, record: Record) {
+        let id = record.id();
         self.records.insert(record);
+        self.mark_changed(id);
         self.keep_tidy(node);
     }
 
@@ -144,6 +161,7 @@ impl Table {
     fn remove(&mut self, node: &Node, gone: &[CallId]) {
         for id in gone {
             self.records.remove(*id);
+            self.changed.iter_mut().for_each(|changed| _ = changed.remove(id));
         }
         self.unsaved.dirty.retain(|id| self.records.get(*id).is_some());
         if !node.is_dispatch {

@@ -60,10 +60,15 @@ pub(super) fn receipt_frame(
 
 impl Sos {
     pub fn has_due(&self, link: LinkId) -> bool {
-        !self.air.outboxes[link.index()].is_empty()
+        !self.air.outboxes[link.index()].is_empty() || self.errands.has_due(link)
     }
 
     pub fn fill(&mut self, node: &mut Node, link: LinkId, datagram: &mut DatagramBuilder) {
+        self.fill_calls(node, link, datagram);
+        self.errands.fill(node, link, datagram);
+    }
+
+    fn fill_calls(&mut self, node: &mut Node, link: LinkId, datagram: &mut DatagramBuilder) {
         while let Some((id, cargo)) = self.air.outboxes[link.index()].peek()
             && node.link(link).profile.packs_more(datagram.size())
         {

@@ -8,10 +8,10 @@ use super::air::Cargo;
 use super::outbox::Outbox;
 use super::policy::Relay;
 use super::record::Record;
-use super::table::Table;
+use super::table::{HOLD, Table};
 use super::transmit::call_frame;
-use super::{CallId, Sos};
-use crate::event::{DropReason, Event};
+use super::{CallId, MAX_ASKED, Sos};
+use crate::event::Event;
 use crate::link::Profile;
 use crate::node::{Node, Via};
 use crate::time::{Moment, earliest};
@@ -25,11 +25,20 @@ const RETRY_MAX: Duration = Duration::from_secs(10);
 const UNANSWERED_MAX: Duration = Duration::from_secs(60);
 /// How long after a good post, and after the next check was due, the uplink counts as working.
 const LATELY: Duration = Duration::from_secs(120);
+/// Dispatch cannot reach an uplink, which therefore asks for replies: this often, while the latest
+/// change to a call that may get one is no older than that.
+const ASK_EVERY: [(Duration, Duration); 3] = [
+    (Duration::from_secs(2), Duration::from_secs(600)),
+    (Duration::from_secs(10), Duration::from_secs(3600)),
+    (Duration::from_secs(60), HOLD),
+];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct UplinkSettings {
     /// How often an idle uplink is tried with a post of no frames.
     pub check_every: Option<Duration>,
+    /// Whether it asks for replies.
+    pub asks: bool,
 }
 
 #[derive(Debug)]
@@ -43,6 +52,7 @@ pub(crate) struct Uplink {
     not_before: Moment,
     last_post: Option<Moment>,
     check_at: Option<Moment>,
+    ask_at: Option<Moment>,
     unanswered: BTreeSet<CallId>,
     unanswered_rounds: u32,
     unanswered_at: Option<Moment>,
@@ -59,6 +69,7 @@ impl Uplink {
             not_before: node.now,
             last_post: None,
             check_at: settings.check_every.map(|_| node.now),
+            ask_at: None,
             unanswered: BTreeSet::new(),
             unanswered_rounds: 0,
             unanswered_at: None,
@@ -99,10 +110,35 @@ impl Uplink {
         self.unanswered.remove(&id);
     }
 
-    pub fn poll_timeout(&self) -> Option<Moment> {
-        let waiting = (!self.waiting.is_empty()).then_some(self.not_before);
+    pub fn await_reply(&mut self, node: &Node) {
+        let soon = self.settings.asks.then_some(node.now + ASK_EVERY[0].0);
+        self.ask_at = earliest([self.ask_at, soon]);
+    }
+
+    /// The calls to ask about, if that is due. Too many take turns.
+    fn question(&mut self, node: &mut Node, table: &Table) -> Option<Vec<CallId>> {
+        self.ask_at.take_if(|due| *due <= node.now)?;
+        let age = |record: &Record| node.now.since(record.since);
+        let awaits = |record: &&Record| {
+            let over = record.is_closed() && record.pending_reply().is_none();
+            record.proof.is_some() && !over && age(record) < HOLD
+        };
+        let youngest = table.iter().filter(awaits).map(age).min()?;
+        let (every, _) = ASK_EVERY.into_iter().find(|(_, until)| youngest < *until)?;
+        self.ask_at = Some(node.now + every);
+        let mut ids = table.select(|record| awaits(&record));
+        if ids.len() > MAX_ASKED {
+            let start = node.chance.bits() as usize % ids.len();
+            ids.rotate_left(start);
+            ids.truncate(MAX_ASKED);
+        }
+        Some(ids)
+    }
+
+    pub fn poll_timeout(&self, has_media: bool) -> Option<Moment> {
+        let waiting = (has_media || !self.waiting.is_empty()).then_some(self.not_before);
         let unanswered = self.unanswered_at.filter(|_| !self.unanswered.is_empty());
-        let due = earliest([waiting, unanswered, self.check_at])?;
+        let due = earliest([waiting, unanswered, self.check_at, self.ask_at])?;
         self.in_flight.is_none().then_some(due.max(self.not_before))
     }
 }
@@ -115,7 +151,7 @@ fn back_off(node: &mut Node, rounds: u32, max: Duration) -> Moment {
 impl Sos {
     pub fn poll_post(&mut self, node: &mut Node) -> Option<Vec<u8>> {
         let uplink = self.uplink.as_mut()?;
-        uplink.poll_timeout().filter(|due| *due <= node.now)?;
+        uplink.poll_timeout(self.media.has_post()).filter(|due| *due <= node.now)?;
         if uplink.unanswered_at.take_if(|due| *due <= node.now).is_some() {
             for id in std::mem::take(&mut uplink.unanswered) {
                 if let Some(record) = self.table.get(id) {
@@ -137,6 +173,15 @@ impl Sos {
             }
             uplink.withdraw(id);
             posted.push(id);
+        }
+        if posted.is_empty() {
+            self.media.fill_post(&mut post);
+        }
+        if post.size() < POST_SIZE / 2 {
+            uplink.question(node, &self.table).iter().for_each(|ids| _ = post.question(ids));
+        }
+        if post.frames() == 0 && uplink.check_at.is_none_or(|due| due > node.now) {
+            return None;
         }
         uplink.in_flight = Some(posted);
         uplink.last_post = Some(node.now);
@@ -160,8 +205,9 @@ impl Sos {
         for frame in answer.iter().flat_map(|answer| &answer.frames) {
             match frame {
                 Ok(Frame::Receipt(frame)) => _ = self.handle_receipt(node, frame, Via::Uplink),
-                Ok(_) => node.dropped(DropReason::UnknownType, None, None),
-                Err(error) => node.malformed(*error, None),
+                Ok(Frame::Reply(frame)) => self.handle_reply(node, frame, Via::Uplink),
+                Ok(Frame::Tally(frame)) => self.handle_tally(node, frame, Via::Uplink),
+                other => node.unusable(other, None),
             }
         }
 

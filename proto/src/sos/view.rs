@@ -1,16 +1,20 @@
 //! A call as people and scripts see it. It says only what is proven.
 
 use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
 
+use super::media::{Attachment, PIECE};
 use super::record::{Record, Storage};
-use super::{CallId, Hop, Level, Version};
+use super::seal::OVERHEAD;
+use super::{CallId, Estimate, Hop, Level, MediaId, Version};
 use crate::geo::Position;
 use crate::keys::{Fingerprint, NodeId, NodeKey};
+use crate::node::Node;
 use crate::readings::Dbm;
 use crate::time::Moment;
 
 /// Where the latest revision of a call stands.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum State {
     /// Being sent; nobody is known to have heard it.
@@ -19,8 +23,12 @@ pub enum State {
     Relayed,
     /// A dispatch key that the caller trusts signed for it, after storing it.
     Delivered,
-    /// Withdrawn by the caller. Dispatch may not know yet: see [`CallView::confirmed`].
+    /// A person at dispatch took it, and the caller has said nothing since.
+    Acknowledged,
+    /// Withdrawn by the caller. Dispatch may not know yet: see `confirmed`.
     Cancelled,
+    /// Ended by dispatch.
+    Closed,
 }
 
 impl std::fmt::Display for State {
@@ -37,9 +45,34 @@ pub struct Progress {
     pub signed_for: Option<Version>,
     pub storage: Storage,
     pub gave_up: bool,
+    /// The latest reply, and whether it is on disk.
+    pub reply: Option<(Version, Storage)>,
+    pub pieces_held: usize,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+/// The latest acknowledgement or close.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+pub struct Response {
+    pub by: NodeKey,
+    pub closed: bool,
+    /// The revision that the person had seen.
+    pub revision: u32,
+    /// The caller's node has signed that it has it.
+    pub arrived: bool,
+    /// It has not arrived in 24 hours, and is no longer repeated.
+    pub gave_up: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+pub struct MediaView {
+    pub id: MediaId,
+    pub bytes: usize,
+    /// On dispatch's disk, as far as this node knows.
+    pub received_bytes: usize,
+    pub complete: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 pub struct CallView {
     pub id: CallId,
     pub own: bool,
@@ -49,11 +82,20 @@ pub struct CallView {
     pub level: Level,
     pub drill: bool,
     pub text: String,
+    /// Its text and media are sealed to dispatch.
+    pub private: bool,
+    /// It is private, and this node cannot read it.
+    pub sealed: bool,
+    pub media: Vec<MediaView>,
     pub position: Option<Position>,
+    /// Where it has no position.
+    pub estimate: Option<Estimate>,
     pub position_by_hand: bool,
     pub battery_percent: Option<u8>,
     pub state: State,
     pub revision: u32,
+    /// The latest revision that the person made. Later ones are the device's own.
+    pub spoken_revision: u32,
     /// Whether dispatch has signed for this revision.
     pub confirmed: bool,
     pub confirmed_revision: Option<u32>,
@@ -70,12 +112,15 @@ pub struct CallView {
     pub age_s: u64,
     /// Hops to this node or, for an own call, to dispatch.
     pub hops: Option<u8>,
-    /// The words of a person at dispatch. No frame carries any yet.
+    /// The words of a person at dispatch.
     pub reply: Option<String>,
+    pub response: Option<Response>,
+    /// Whether this node may acknowledge or close it.
+    pub answerable: bool,
     pub trail: Vec<HopView>,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 pub struct HopView {
     pub id: NodeId,
     pub position: Option<Position>,
@@ -93,17 +138,42 @@ impl From<&Hop> for HopView {
 impl Record {
     pub fn progress(&self) -> Progress {
         let state = match () {
+            () if self.is_closed() => State::Closed,
             () if self.call.content.cancelled => State::Cancelled,
+            () if self.standing_reply().is_some() => State::Acknowledged,
             () if self.is_confirmed() => State::Delivered,
             () if self.relayed => State::Relayed,
             () => State::Queued,
         };
         let signed_for = self.proof.as_ref().map(|proof| proof.receipt.version);
         let gave_up = self.spent && !self.is_confirmed();
-        Progress { version: self.call.version, state, signed_for, storage: self.storage, gave_up }
+        let reply = self.more.as_ref().and_then(|more| more.reply.as_ref());
+        let reply = reply.map(|held| (held.reply.version, held.storage));
+        let pieces_held = self.call.content.annex.media.iter().map(|it| self.pieces_held(it)).sum();
+        let (version, storage) = (self.call.version, self.storage);
+        Progress { version, state, signed_for, storage, gave_up, reply, pieces_held }
     }
 
-    pub fn view(&self, now: Moment) -> CallView {
+    fn pieces_held(&self, attachment: &Attachment) -> usize {
+        self.held(attachment.id).map_or(0, |held| held.count(attachment))
+    }
+
+    fn media_view(&self, attachment: &Attachment) -> MediaView {
+        let bytes = attachment.len.saturating_sub(if attachment.sealed { OVERHEAD } else { 0 });
+        let complete = self.has_whole(attachment);
+        let most = if complete { bytes } else { bytes.saturating_sub(1) };
+        let received_bytes = (self.pieces_held(attachment) * PIECE).min(most);
+        MediaView { id: attachment.id, bytes, received_bytes, complete }
+    }
+
+    fn response(&self, now: Moment) -> Option<Response> {
+        let (reply, arrived) = (self.reply()?, self.pending_reply().is_none());
+        let gave_up = !arrived && self.reply_until().is_some_and(|until| until <= now);
+        let (closed, revision) = (reply.content.closed, reply.content.revision);
+        Some(Response { by: reply.dispatch, closed, revision, arrived, gave_up })
+    }
+
+    pub fn view(&self, node: &Node, now: Moment) -> CallView {
         let (content, age) = (&self.call.content, self.age(now));
         let receipt = self.proof.as_ref().map(|proof| &proof.receipt);
         // A caller learns the path from its receipt, which carries only the relays' ids.
@@ -121,7 +191,12 @@ impl Record {
             enrolled: self.enrolled,
             level: content.level,
             drill: content.drill,
-            text: content.text.clone(),
+            text: self.text().into(),
+            private: content.annex.sealed.is_some(),
+            sealed: content.annex.sealed.is_some() && self.key().is_none(),
+            media: content.annex.media.iter().map(|it| self.media_view(it)).collect(),
+            estimate: self.estimate(node.reach),
+            spoken_revision: content.spoken(),
             position: content
                 .place
                 .map(|at| Position::new(at.point, at.accuracy, Some(at.age + age))),
@@ -138,7 +213,9 @@ impl Record {
             held_s: now.since(self.first_held).as_secs(),
             age_s: age.as_secs(),
             hops,
-            reply: None,
+            reply: self.reply_text(),
+            response: self.response(now),
+            answerable: self.ends_here(node),
             trail,
         }
     }

@@ -10,7 +10,8 @@ pub use signed::{Body, Signed, Verified};
 
 use crate::hero::WarningFrame;
 use crate::keys::NodeId;
-use crate::sos::{CallFrame, ReceiptFrame};
+use crate::sos::media::{Piece, Tally};
+use crate::sos::{CallFrame, CallId, ReceiptFrame, Reply, Steered, read_question};
 
 pub const MAGIC: [u8; 2] = *b"MY";
 pub const VERSION: u8 = 1;
@@ -27,6 +28,10 @@ const CALL: u8 = 1;
 const RECEIPT: u8 = 2;
 const STATION: u8 = 3;
 const WARNING: u8 = 4;
+const REPLY: u8 = 5;
+const QUESTION: u8 = 6;
+const PIECE: u8 = 7;
+const TALLY: u8 = 8;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum WireError {
@@ -49,6 +54,11 @@ pub enum Frame {
     /// The sender's Wi-Fi address, which a multicast socket does not reveal.
     Station([u8; 6]),
     Warning(Arc<WarningFrame>),
+    Reply(Arc<Steered<Reply>>),
+    /// In a post: the calls whose replies the uplink wants.
+    Question(Arc<[CallId]>),
+    Piece(Arc<Steered<Piece>>),
+    Tally(Arc<Steered<Tally>>),
     /// A type from a later version.
     Unknown(u8),
 }
@@ -60,7 +70,10 @@ impl Frame {
             Self::Call(frame) => Some((frame.hints.sender, frame.hints.moving)),
             Self::Receipt(frame) => Some((frame.hints.sender, frame.hints.moving)),
             Self::Warning(frame) => Some((frame.hints.sender, true)),
-            Self::Station(_) | Self::Unknown(_) => None,
+            Self::Reply(frame) => Some((frame.hints.sender, false)),
+            Self::Piece(frame) => Some((frame.hints.sender, false)),
+            Self::Tally(frame) => Some((frame.hints.sender, false)),
+            Self::Station(_) | Self::Question(_) | Self::Unknown(_) => None,
         }
     }
 }
@@ -82,6 +95,10 @@ impl Datagram {
                 RECEIPT => Frame::Receipt(Arc::new(ReceiptFrame::read(reader)?)),
                 STATION => Frame::Station(reader.array()?),
                 WARNING => Frame::Warning(Arc::new(WarningFrame::read(reader)?)),
+                REPLY => Frame::Reply(Steered::read(reader)?),
+                QUESTION => Frame::Question(read_question(reader)?),
+                PIECE => Frame::Piece(Steered::read(reader)?),
+                TALLY => Frame::Tally(Steered::read(reader)?),
                 other => Frame::Unknown(other),
             })
         });
@@ -128,7 +145,7 @@ pub fn append_station(datagram: &mut Vec<u8>, address: [u8; 6]) {
     datagram.long_bytes(&address);
 }
 
-/// Packs frames into one datagram.
+/// Packs frames into one datagram. Each method that adds one returns `false` if it does not fit.
 #[derive(Debug)]
 pub struct DatagramBuilder {
     bytes: Vec<u8>,
@@ -141,19 +158,35 @@ impl DatagramBuilder {
         Self { bytes: vec![MAGIC[0], MAGIC[1], VERSION], limit, frames: 0 }
     }
 
-    /// Adds a call, or returns `false` if it does not fit.
     pub fn call(&mut self, frame: &CallFrame) -> bool {
         self.push(CALL, |out| frame.write(out))
     }
 
-    /// Adds a receipt, or returns `false` if it does not fit.
     pub fn receipt(&mut self, frame: &ReceiptFrame) -> bool {
         self.push(RECEIPT, |out| frame.write(out))
     }
 
-    /// Adds a route warning, or returns `false` if it does not fit.
     pub fn warning(&mut self, frame: &WarningFrame) -> bool {
         self.push(WARNING, |out| frame.write(out))
+    }
+
+    pub fn reply(&mut self, frame: &Steered<Reply>) -> bool {
+        self.push(REPLY, |out| frame.write(out))
+    }
+
+    pub fn question(&mut self, calls: &[CallId]) -> bool {
+        self.push(QUESTION, |out| {
+            out.extend((calls.len() as u16).to_be_bytes());
+            out.extend(calls.iter().flat_map(|call| call.0));
+        })
+    }
+
+    pub fn piece(&mut self, frame: &Steered<Piece>) -> bool {
+        self.push(PIECE, |out| frame.write(out))
+    }
+
+    pub fn tally(&mut self, frame: &Steered<Tally>) -> bool {
+        self.push(TALLY, |out| frame.write(out))
     }
 
     fn push(&mut self, kind: u8, write: impl FnOnce(&mut Vec<u8>)) -> bool {

@@ -120,6 +120,34 @@ fn a_unit_can_wait_until_the_vehicle_is_near() {
     road.start(1);
     let mut road = road.on_route(&EAST);
     road.drive([0.0, 0.0], [480.0, 0.0], |road| assert_eq!(road.alert(1), None));
-    road.drive([480.0, 0.0], [620.0, 0.0], |_| {});
-    assert_eq!(road.distance(1), Some(380));
+    road.drive([480.0, 0.0], [520.0, 0.0], |_| {});
+    road.put(1, [1000.0, 0.0], None);
+    assert_eq!(road.distance(1), Some(480));
+}
+
+#[test]
+fn a_crossing_in_front_of_the_car_comes_before_a_later_pass_down_its_street() {
+    let corners = [[0.0, 0.0], [1000.0, 0.0], [1000.0, 800.0], [200.0, 800.0], [200.0, -500.0]];
+    assert_eq!(pair([200.0, 35.0]).on_route(&corners).distance(1), Some(200));
+    assert_eq!(pair([995.0, 90.0]).on_route(&corners).distance(1), Some(1090));
+}
+
+#[test]
+fn silence_is_not_shown_as_a_clear_road() {
+    let mut road = pair([800.0, 0.0]).on_route(&EAST);
+    road.kill(0);
+    road.run(secs(30));
+    assert!(road.vehicle(1).problems[0].contains("may still come"));
+    road.run(secs(40));
+    assert_eq!(road.vehicle(1).problems.len(), 0);
+}
+
+#[test]
+fn a_clock_that_is_twelve_seconds_off_is_reported_and_the_alert_holds() {
+    let mut road = pair([2000.0, 0.0]);
+    road.sense(1, |readings| readings.gps_time.as_mut().unwrap().unix += secs(12));
+    let mut road = road.on_route(&EAST);
+    road.drive([0.0, 0.0], [600.0, 0.0], |_| {});
+    assert_eq!((road.story(1), road.distance(1)), (vec![None], Some(1340)));
+    assert!(road.vehicle(1).problems[0].contains("12 s behind"));
 }

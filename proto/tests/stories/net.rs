@@ -8,9 +8,10 @@ use mayday_proto::geo::{Fix, Metres, Point};
 use mayday_proto::keys::{Identity, NodeKey};
 use mayday_proto::link::{LinkId, Profile, Source};
 use mayday_proto::readings::{Battery, Power, Readings};
+use mayday_proto::sos::media::{Held, MediaId, MediaWrite, PIECE};
 use mayday_proto::sos::{
     Answer, CallFrame, CallHints, CallId, CallView, Content, Level, Posted, Raise, Save, SavedCall,
-    State,
+    State, UplinkSettings,
 };
 use mayday_proto::time::Moment;
 use mayday_proto::wire::{Datagram, DatagramBuilder, Frame, MAX_DATAGRAM, MAX_POST};
@@ -52,6 +53,7 @@ pub fn content(nonce: u64, dispatch: usize) -> Content {
         dispatch: vec![key(dispatch).fingerprint()],
         name: String::new(),
         text: String::new(),
+        annex: Default::default(),
     }
 }
 
@@ -72,6 +74,7 @@ pub struct Host {
     pub engine: Option<Engine>,
     pub links: Vec<LinkId>,
     pub disk: BTreeMap<CallId, SavedCall>,
+    pub media: BTreeMap<(CallId, MediaId), (Held, Vec<u8>)>,
     pub disk_full: bool,
     pub writes: usize,
     /// The node that answers this one's posts; `None` is an outage.
@@ -83,6 +86,7 @@ pub struct Host {
 enum Due {
     Heard { from: usize, link: usize, bytes: Vec<u8> },
     Written(Save),
+    MediaWritten(MediaWrite),
     Answered(Option<Vec<u8>>),
 }
 
@@ -129,6 +133,7 @@ impl Net {
             engine: None,
             links: Vec::new(),
             disk: BTreeMap::new(),
+            media: BTreeMap::new(),
             disk_full: false,
             writes: 0,
             uplink_to: None,
@@ -188,10 +193,22 @@ impl Net {
         let mut engine = Engine::new(now, identity(node), &host.settings, seed);
         engine.set_readings(now, host.readings);
         host.disk.values().for_each(|saved| engine.restore(now, &saved.bytes).unwrap());
+        for (key, (held, bytes)) in &host.media {
+            engine.restore_media(*key, held.clone(), |_| Some(bytes.clone()));
+        }
         host.links = self.profiles.iter().map(|p| engine.add_link("radio", *p).unwrap()).collect();
         host.links.iter().for_each(|&link| engine.set_link_up(now, link, true));
         host.engine = Some(engine);
         host.boots += 1;
+    }
+
+    /// A caller, a relay and a gateway in a line, and dispatch behind the gateway's uplink.
+    pub fn behind_an_uplink(seed: u64) -> Self {
+        let mut net = Self::chain(3, seed);
+        net.part(2, 3);
+        net.hosts[2].settings.uplink = Some(UplinkSettings { check_every: None, asks: true });
+        net.hosts[2].uplink_to = Some(3);
+        net
     }
 
     pub fn kill(&mut self, node: usize) {
@@ -331,6 +348,16 @@ impl Net {
                 }
                 engine.handle_saved(now, !host.disk_full);
             }
+            Due::MediaWritten(_) if host.disk_full => engine.handle_media_written(now, None),
+            Due::MediaWritten(MediaWrite { call, attachment, pieces }) => {
+                let empty = (Held::default(), vec![0; attachment.len]);
+                let (held, file) = host.media.entry((call, attachment.id)).or_insert(empty);
+                for (index, bytes) in pieces {
+                    file[index * PIECE..][..bytes.len()].copy_from_slice(&bytes);
+                    held.add(index);
+                }
+                engine.handle_media_written(now, Some(held.clone()));
+            }
             Due::Answered(body) => {
                 let answer = body.map(|body| Datagram::decode(&body, MAX_POST).unwrap());
                 engine.handle_answer(now, answer.as_ref());
@@ -352,6 +379,9 @@ impl Net {
         }
         if let Some(save) = self.engine(node).poll_save(now) {
             self.schedule(DISK_TIME, node, Due::Written(save));
+        }
+        if let Some(write) = self.engine(node).poll_media_write() {
+            self.schedule(DISK_TIME, node, Due::MediaWritten(write));
         }
         if let Some(body) = self.engine(node).poll_post(now) {
             match self.hosts[node].uplink_to.filter(|&to| self.hosts[to].engine.is_some()) {

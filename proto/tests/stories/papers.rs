@@ -130,7 +130,8 @@ fn a_relay_in_coverage_takes_the_uplink_and_the_air_only_if_that_fails() {
     for works in [true, false] {
         let mut net = Net::new(3, 0);
         net.join(&[0, 1]);
-        net.hosts[1].settings.uplink = Some(UplinkSettings { check_every: Some(secs(60)) });
+        net.hosts[1].settings.uplink =
+            Some(UplinkSettings { check_every: Some(secs(60)), asks: false });
         net.hosts[1].uplink_to = Some(2);
         let mut net = under(Policy::MHelp, net);
         net.run(secs(1));

@@ -159,3 +159,29 @@ fn any_route_fits_one_datagram() {
         assert!(swing_m == 0.0 || errors_m.iter().all(|it| *it < 1.0), "{lat}: {errors_m:.1?}");
     }
 }
+
+#[test]
+fn driving_away_from_a_route_or_against_it_warns_the_cars_in_front() {
+    for route in [[[3000.0, 0.0], [-500.0, 0.0]], [[-100.0, 100.0], [-100.0, 3000.0]]] {
+        let mut road = Road::new(&[[0.0, 0.0], [280.0, 0.0], [-250.0, 0.0]]);
+        road.put(0, [0.0, 0.0], Some((20.0, 90.0)));
+        let mut road = road.on_route(&route);
+        assert_eq!(road.route_state(), RouteState::OffRoute);
+        assert_eq!([1, 2].map(|car| road.alert(car).is_some()), [true, false]);
+    }
+}
+
+#[test]
+fn a_round_trip_starts_at_its_start() {
+    let trip = [[0.0, 0.0], [2000.0, 0.0], [2000.0, 8.0], [0.0, 8.0]];
+    let mut road = pair();
+    road.put(0, [0.0, 0.0], Some((1.5, 270.0)));
+    road.try_route(&trip).unwrap();
+    road.put(0, [0.0, 70.0], None);
+    road.try_route(&trip).unwrap();
+    for at in [[20.0, 60.0], [10.0, 40.0], [5.0, 30.0]] {
+        road.put(0, at, Some((3.0, 250.0)));
+        let route = road.vehicle(0).route.unwrap();
+        assert!(route.warning && route.remaining_m > Some(Metres(3900.0)), "{route:?}");
+    }
+}

@@ -6,7 +6,8 @@ use mayday_proto::sos::{State, UplinkSettings};
 use crate::net::*;
 
 fn give_uplink(net: &mut Net, node: usize, to: usize) {
-    net.hosts[node].settings.uplink = Some(UplinkSettings { check_every: Some(secs(60)) });
+    net.hosts[node].settings.uplink =
+        Some(UplinkSettings { check_every: Some(secs(60)), asks: false });
     net.hosts[node].uplink_to = Some(to);
 }
 

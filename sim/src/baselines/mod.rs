@@ -144,6 +144,7 @@ impl Station for Baseline {
             dispatch: settings.trust.dispatch.iter().map(NodeKey::fingerprint).collect(),
             name: settings.name.clone(),
             text: text.into(),
+            annex: Default::default(),
         };
         let signed = content.sign(&self.kit.identity);
         let (call, position) = (signed.id, fix.map(|fix| fix.position(now)));

@@ -31,7 +31,7 @@ pub(crate) fn in_calls(datagram: &Datagram, call_bytes: usize) -> f64 {
     let size = |frame: &Frame| match frame {
         Frame::Call(_) | Frame::Warning(_) => 1.0,
         Frame::Receipt(receipt) => receipt.wire_len() as f64 / call_bytes as f64,
-        Frame::Station(_) | Frame::Unknown(_) => 0.0,
+        _ => 0.0,
     };
     datagram.frames.iter().flatten().map(size).sum()
 }

@@ -138,6 +138,8 @@ section!(Calls, "[calls]", {
     interval_s: Seconds = Number(60.0),
     after_s: Seconds = Number(600.0),
     text_bytes: Count<0, 512> = Count(32),
+    /// Whether callers have a position of their own.
+    fix: bool = true,
 });
 
 section!(Failures, "[failures]", {

@@ -29,7 +29,7 @@ pub(crate) struct Drive {
 
 fn car(name: String, track: Track) -> Device {
     let (charge_mj, outage) = (f64::MAX, Outage::default());
-    Device { name, track, charge_mj, accuracy_m: 5.0, gateway: false, outage }
+    Device { name, track, charge_mj, accuracy_m: 5.0, gateway: false, has_fix: true, outage }
 }
 
 fn plan(devices: Vec<Device>, route: Vec<Xy>, end_s: f64) -> Plan {

@@ -137,7 +137,8 @@ impl<'a, 'log, S: Station> World<'a, 'log, S> {
             let may_connect = Coverage::of(scenario, &plan, node, layout.place(node), now).uplink
                 || (device.track.moves() && !plan.masts.is_empty());
             lag.add_node(may_connect);
-            let uplink = may_connect.then_some(UplinkSettings { check_every: Some(UPLINK_CHECK) });
+            let uplink = may_connect
+                .then_some(UplinkSettings { check_every: Some(UPLINK_CHECK), asks: false });
             let settings = Settings { name: device.name.clone(), uplink, ..common.clone() };
             let profile = scenario.radio.profile();
             Host {
@@ -156,7 +157,8 @@ impl<'a, 'log, S: Station> World<'a, 'log, S> {
                 post: None,
             }
         }));
-        let settings = Settings { dispatch: true, ..Settings::default() };
+        let reach = Metres(scenario.radio.range_m.0);
+        let settings = Settings { dispatch: true, reach, ..Settings::default() };
         Ok(Self {
             job,
             scenario,
@@ -222,6 +224,9 @@ impl<'a, 'log, S: Station> World<'a, 'log, S> {
             self.trace.write(self.plan.end, host.id, event);
         }
         self.trace.finish()?;
+        if !self.scenario.calls.fix {
+            self.ledger.place(&self.plan, |id| self.dispatch.call(self.now, id)?.estimate);
+        }
         let hop_s = self.scenario.radio.duration(self.scenario.call_bytes(), 1.0).as_secs_f64();
         let shortest_s = |hops| f64::from(hops) * hop_s + self.scenario.gateways.call_s.0;
         let is_confirmed = |caller: usize, id| self.hosts[caller].station.is_confirmed(id);

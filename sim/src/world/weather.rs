@@ -111,7 +111,7 @@ impl<S: Station> World<'_, '_, S> {
         };
         let on_mains = device.gateway || self.plan.drive.is_some();
         let readings = Readings {
-            fix: Some(fix),
+            fix: device.has_fix.then_some(fix),
             motion: device.track.motion(self.now),
             gps_time: Some(WallTime { at: Moment::ZERO, unix: EPOCH }),
             power: if on_mains { Power::Mains } else { battery },

@@ -91,3 +91,12 @@ fn a_caller_that_walks_under_a_mast_delivers_under_every_policy() {
         assert_eq!(totals(&scenario, &policy, 1).delivered, 1, "{policy}");
     }
 }
+
+#[test]
+fn a_caller_with_no_fix_is_placed_at_its_first_relay() {
+    assert_eq!(totals(&line(&[]), "adaptive", 1).placed, None);
+    let changes = ["calls.fix=false", "nodes.line.accuracy-m=[5,5]"];
+    let placed = totals(&line(&changes), "adaptive", 1).placed.unwrap();
+    assert_eq!((placed.calls, placed.within_radius, placed.radius_m.max), (1, 1, Some(115.0)));
+    assert_eq!(placed.error_m.max.map(f64::round), Some(100.0));
+}

@@ -1,16 +1,22 @@
 //! The real binaries, end to end. Tests that need root or other programs are ignored by a plain
 //! `cargo test`; `tests/run` runs them all.
 
+mod answers;
+mod api;
 mod caller;
 mod clocks;
 mod control;
+mod desks;
 mod disk;
+mod handoff;
 mod interfaces;
+mod media;
 mod metrics;
 mod multihop;
 mod report;
 mod sensors;
 mod top;
+mod triggers;
 mod uplink;
 mod vehicles;
 

@@ -139,7 +139,7 @@ pub fn request(to: SocketAddr, start: &str, header: &str, body: &[u8]) -> (u16, 
     _ = stream.write_all(&[head.as_bytes(), b"\r\n\r\n", body].concat());
     let mut reply = Vec::new();
     _ = stream.read_to_end(&mut reply);
-    let reply = String::from_utf8(reply).unwrap();
+    let reply = String::from_utf8_lossy(&reply);
     (reply[9..12].parse().unwrap(), reply.split_once("\r\n\r\n").unwrap().1.to_owned())
 }
 

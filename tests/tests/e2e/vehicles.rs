@@ -2,7 +2,6 @@
 
 use std::fs::{self, File};
 use std::io::{BufRead, BufReader, Write};
-use std::net::{Ipv4Addr, SocketAddr, UdpSocket};
 use std::process::Stdio;
 use std::time::{Duration, Instant, SystemTime};
 
@@ -105,14 +104,11 @@ fn an_unenrolled_vehicle_causes_no_alert_until_it_is_enrolled() {
 #[test]
 fn an_alert_runs_out_in_silence_and_a_recording_does_not_bring_it_back() {
     let (mut vehicle, mut car, channel) = pair("", "");
-    let socket = socket2::Socket::new(socket2::Domain::IPV4, socket2::Type::DGRAM, None).unwrap();
-    socket.set_reuse_address(true).unwrap();
-    socket.bind(&SocketAddr::from((Channel::GROUP, channel.0)).into()).unwrap();
-    socket.join_multicast_v4(&Channel::GROUP.into(), &Ipv4Addr::LOCALHOST).unwrap();
+    let air = channel.listen();
     [&mut vehicle, &mut car].into_iter().for_each(Node::start);
     vehicle.head_east();
     let mut recording = [0; 1200];
-    let len = UdpSocket::from(socket).recv(&mut recording).unwrap();
+    let len = air.recv(&mut recording).unwrap();
     wait_for("the alert", || car.alert());
     vehicle.kill();
     wait_until("the silence", || car.alert().is_none());
@@ -146,9 +142,14 @@ fn the_switch_works_the_lamp_and_a_follower_sees_it() {
         fs::write(vehicle.path("gpio"), level).unwrap();
         alerts.find(|alert| *alert == on).unwrap();
     }
+    let lines = || fs::read_to_string(&lamp).unwrap().lines().count();
+    wait_until("the lamp", || lines() == 3 && car.path("state/alerting").exists());
+    car.start();
+    wait_for("the alert", || car.alert());
     assert_eq!(car.terminate(), Some(0));
     let told = ["start 1 250", "end 0 ended", "start 1 250", "end 0 shutdown"];
-    let told = told.map(|line| format!("{line} medic $(id) 7\n")).concat();
+    let told = told.map(|line| format!("{line} medic $(id) 7\n"));
+    let told = [&told[..3], &["end 0 shutdown \n".into()], &told[2..]].concat().concat();
     assert_eq!(fs::read_to_string(lamp).unwrap(), told);
 }
 

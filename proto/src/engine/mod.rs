@@ -1,17 +1,22 @@
 //! One node's protocol state, and the methods through which a driver runs it.
 
+mod desk;
+mod media;
+mod vehicle;
+
 use std::collections::BTreeMap;
 
 use crate::event::{DropReason, Event};
-use crate::hero::{Hero, Route, StartError, VehicleSettings, VehicleView};
+use crate::geo::Metres;
+use crate::hero::{Hero, VehicleSettings};
 use crate::keys::{Identity, NodeKey, Trust};
 use crate::link::{Link, LinkId, MAX_LINKS, Profile, Source, Traffic};
 use crate::node::{Node, Via};
 use crate::readings::{Dbm, Readings};
 use crate::sos::papers::PaperSettings;
 use crate::sos::{
-    Answer, CallId, CallView, CancelError, DamagedRecord, FindError, Policy, Posted, Progress,
-    Raise, RaiseError, Save, Sos, UplinkSettings,
+    Answer, CallId, CallView, CancelError, Countdown, DamagedRecord, FindError, Policy, Posted,
+    Progress, Raise, RaiseError, Save, Sos, Trigger, TriggerSettings, UplinkSettings,
 };
 use crate::time::{Moment, WallTime, earliest};
 use crate::wire::{Datagram, DatagramBuilder, Frame, MAX_DATAGRAM, MAX_POST, WireError};
@@ -26,6 +31,9 @@ pub struct Settings {
     /// Calls end at this node.
     pub dispatch: bool,
     pub uplink: Option<UplinkSettings>,
+    /// How far one hop may be, for placing a caller with no fix.
+    pub reach: Metres,
+    pub triggers: TriggerSettings,
     /// This node takes part in route warnings.
     pub vehicle: Option<VehicleSettings>,
     /// Whether [`Engine::poll_event`] yields anything.
@@ -45,6 +53,8 @@ impl Default for Settings {
             papers: PaperSettings::default(),
             dispatch: false,
             uplink: None,
+            reach: Metres(300.0),
+            triggers: TriggerSettings::default(),
             vehicle: None,
             events: true,
             store: true,
@@ -54,6 +64,7 @@ impl Default for Settings {
 }
 
 /// After any input, a driver calls [`poll_save`](Self::poll_save), [`poll_post`](Self::poll_post),
+/// [`poll_media_write`](Self::poll_media_write), [`poll_changed`](Self::poll_changed),
 /// [`poll_transmit`](Self::poll_transmit) for each link and [`poll_event`](Self::poll_event) until
 /// each gives `None`, then sleeps until [`poll_timeout`](Self::poll_timeout).
 #[derive(Debug)]
@@ -145,28 +156,26 @@ impl Engine {
         sos.cancel(node, id)
     }
 
-    /// Warns the cars on `route`, or with none those along the heading, in place of any earlier.
-    pub fn start_route(&mut self, now: Moment, route: Option<Route>) -> Result<(), StartError> {
-        self.drive(now, |hero, node| hero.start(node, route)).ok_or(StartError::NotAVehicle)?
+    /// The help button went down, or came up.
+    pub fn set_button(&mut self, now: Moment, down: bool) {
+        let (sos, node) = self.at(now);
+        sos.set_button(node, down);
     }
 
-    pub fn stop_route(&mut self, now: Moment) {
-        self.drive(now, Hero::stop);
+    /// Starts the countdown to a call.
+    pub fn trigger(&mut self, now: Moment, trigger: Trigger) {
+        let (sos, node) = self.at(now);
+        sos.trigger(node, trigger);
     }
 
-    /// The light bar's switch has moved. Off pauses the warnings; on resumes or starts them.
-    pub fn set_switch(&mut self, now: Moment, on: bool) {
-        self.drive(now, |hero, node| hero.set_switch(node, on));
+    pub fn countdown(&self, now: Moment) -> Option<Countdown> {
+        self.sos.countdown(now)
     }
 
-    /// Ends every alert, as the node is about to stop.
-    pub fn shut_down(&mut self, now: Moment) {
-        self.drive(now, Hero::shut_down);
-    }
-
-    /// `None` unless this is a vehicle unit.
-    pub fn vehicle(&mut self, now: Moment) -> Option<VehicleView> {
-        self.drive(now, |hero, node| hero.view(node))
+    /// Says whether there was one.
+    pub fn cancel_countdown(&mut self, now: Moment) -> bool {
+        let (sos, node) = self.at(now);
+        sos.cancel_countdown(node)
     }
 
     pub fn handle_datagram(&mut self, now: Moment, source: Source, bytes: &[u8]) {
@@ -180,24 +189,25 @@ impl Engine {
     pub fn handle_decoded(&mut self, now: Moment, source: Source, datagram: &Datagram) {
         self.at(now);
         let Self { node, sos, hero } = self;
-        let mut received = 0;
+        let (mut received, via) = (0, Via::Air(source));
         for frame in &datagram.frames {
+            let echo = frame.iter().filter_map(Frame::sender).any(|(id, _)| id == node.id);
             let from_other = match frame {
-                Ok(Frame::Call(frame)) => sos.handle_call(node, frame, Via::Air(source)),
-                Ok(Frame::Receipt(frame)) => sos.handle_receipt(node, frame, Via::Air(source)),
-                Ok(Frame::Warning(frame)) if frame.hints.sender == node.id => false,
-                Ok(Frame::Warning(frame)) => {
-                    hero.iter_mut().for_each(|hero| hero.handle_warning(node, frame, source));
-                    true
-                }
+                Ok(Frame::Call(frame)) => sos.handle_call(node, frame, via),
+                Ok(Frame::Receipt(frame)) => sos.handle_receipt(node, frame, via),
                 Ok(Frame::Station(_)) => false,
-                Ok(Frame::Unknown(_)) => {
-                    node.dropped(DropReason::UnknownType, None, Some(source.link));
-                    true
-                }
-                Err(error) => {
-                    node.malformed(*error, Some(source.link));
-                    false
+                _ if echo => false,
+                other => {
+                    match other {
+                        Ok(Frame::Warning(frame)) => {
+                            hero.iter_mut().for_each(|it| it.handle_warning(node, frame, source));
+                        }
+                        Ok(Frame::Reply(frame)) => sos.handle_reply(node, frame, via),
+                        Ok(Frame::Piece(frame)) => sos.handle_piece(node, frame, via),
+                        Ok(Frame::Tally(frame)) => sos.handle_tally(node, frame, via),
+                        _ => node.unusable(other, Some(source.link)),
+                    }
+                    other.is_ok()
                 }
             };
             received += u64::from(from_other);
@@ -205,7 +215,10 @@ impl Engine {
         if received > 0 {
             let link = &mut node.links[source.link.index()];
             link.traffic.frames_received += received;
-            link.occupy(node.now, datagram.len);
+            // Media yields to calls, so it is no reason for them to wait longer.
+            if !matches!(datagram.frames[0], Ok(Frame::Piece(_) | Frame::Tally(_))) {
+                link.occupy(node.now, datagram.len);
+            }
             // Those at the edge of earshot, or passing by, cannot be counted on to pass a call on.
             let mut senders = datagram.frames.iter().flatten().filter_map(Frame::sender);
             let passing = senders.any(|(_, moving)| moving);
@@ -233,6 +246,7 @@ impl Engine {
         self.at(now);
         let Self { node, sos, hero } = self;
         let due = sos.has_due(link) || hero.as_ref().is_some_and(|hero| hero.has_due(link));
+        let due = due || sos.media.has_due(link);
         if !node.link(link).up || node.link(link).free_at > node.now || !due {
             return None;
         }
@@ -240,14 +254,20 @@ impl Engine {
         sos.fill(node, link, &mut builder);
         // A warning may share a datagram with calls, but never goes ahead of one.
         hero.iter_mut().for_each(|hero| hero.fill(node, link, &mut builder));
+        let paced = builder.frames() > 0;
+        if !paced {
+            sos.media.fill(node, link, &mut builder);
+        }
         let frames = Some(builder.frames() as u64).filter(|&frames| frames > 0)?;
         let datagram = builder.finish();
         let link = &mut node.links[link.index()];
         link.traffic.frames_sent += frames;
         link.traffic.datagrams_sent += 1;
         link.traffic.bytes_sent += datagram.len() as u64;
-        link.free_at = node.now + link.profile.airtime(datagram.len());
-        link.occupy(node.now, datagram.len());
+        if paced {
+            link.free_at = node.now + link.profile.airtime(datagram.len());
+            link.occupy(node.now, datagram.len());
+        }
         Some(datagram)
     }
 
@@ -337,7 +357,7 @@ impl Engine {
     }
 
     pub fn call(&self, now: Moment, id: CallId) -> Option<CallView> {
-        self.sos.table.get(id).map(|record| record.view(now))
+        self.sos.table.get(id).map(|record| record.view(&self.node, now))
     }
 
     /// Every call that the node holds, oldest first.

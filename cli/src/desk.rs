@@ -1,0 +1,76 @@
+//! What a person at dispatch types: `ack`, `close`, `media` and `export`.
+
+use std::fs::File;
+use std::io::Write;
+use std::path::Path;
+use std::process::ExitCode;
+use std::time::Instant;
+
+use anyhow::{Context, ensure};
+use base64::prelude::{BASE64_STANDARD, Engine};
+use mayday_daemon::control::{self, Request};
+use mayday_proto::sos::CallView;
+use mayday_text::printable;
+
+use crate::arguments::{Answer, Format};
+use crate::client::Node;
+use crate::output::{Output, cannot_write, say, tell};
+use crate::progress::{NOT_CONFIRMED, follow};
+use crate::words;
+
+pub fn respond(
+    node: &Node,
+    output: Output,
+    arguments: Answer,
+    request: fn(control::Answer) -> Request,
+) -> anyhow::Result<ExitCode> {
+    let mut answer = control::Answer::default();
+    (answer.id, answer.text) = (arguments.id, arguments.text.join(" "));
+    let mut call = node.ask::<CallView>(&request(answer))?;
+    let arrived = |call: &CallView| call.response.is_some_and(|response| response.arrived);
+    if let Some(wait) = arguments.wait {
+        follow(node, &mut call, Some(Instant::now() + wait), arrived)?;
+    }
+    output.show(&call, |call| {
+        format!("{} {}: {}", call.id, words::state(call), words::response(call).unwrap_or_default())
+    })?;
+    let late = arguments.wait.is_some() && !arrived(&call.value);
+    Ok(if late { ExitCode::from(NOT_CONFIRMED) } else { ExitCode::SUCCESS })
+}
+
+pub fn media(node: &Node, output: Output, id: String, folder: &Path) -> anyhow::Result<()> {
+    let call = node.ask::<CallView>(&Request::Show { id })?.value;
+    ensure!(!call.media.is_empty(), "that call has no attachment");
+    let mut saved = Vec::new();
+    for (number, media) in (1..).zip(&call.media) {
+        if !media.complete {
+            tell(&format!("Attachment {number}: {}", words::media(media)));
+            continue;
+        }
+        let request = Request::Media { id: call.id.to_string(), media: media.id };
+        let file = BASE64_STANDARD.decode(node.ask::<String>(&request)?.value)?;
+        let ending = mayday_daemon::sniff(&file).map_or("bin", |(_, ending)| ending);
+        let path = folder.join(format!("{}-{number}.{ending}", call.id));
+        if std::fs::read(&path).ok().as_ref() != Some(&file) {
+            let written = std::fs::create_dir_all(folder)
+                .and_then(|()| File::create_new(&path)?.write_all(&file));
+            written.with_context(|| cannot_write(&path))?;
+        }
+        saved.push(path.to_string_lossy().into_owned());
+    }
+    ensure!(!saved.is_empty(), "no attachment has all arrived here");
+    output.report(&saved, |saved| Vec::from_iter(saved.iter().map(|it| printable(it))).join("\n"))
+}
+
+pub fn export(node: &Node, format: Format) -> anyhow::Result<()> {
+    let calls = node.ask::<Vec<CallView>>(&Request::List {})?.value;
+    let text = match format {
+        Format::Csv => mayday_handoff::csv(&calls),
+        Format::Geojson => mayday_handoff::geojson(&calls),
+    };
+    let text = text.strip_suffix('\n').unwrap_or(&text);
+    match std::io::IsTerminal::is_terminal(&std::io::stdout()) {
+        true => text.lines().try_for_each(|line| say(&printable(line))),
+        false => say(text),
+    }
+}

@@ -1,0 +1,91 @@
+//! What the desk's page needs beside the calls: its node, and the operator's map.
+
+use std::fs::File;
+use std::os::unix::fs::FileExt;
+use std::path::Path;
+
+use axum::extract::State;
+use axum::http::header::{CONTENT_RANGE, RANGE};
+use axum::http::{HeaderMap, StatusCode};
+use axum::response::{IntoResponse, Response};
+use mayday_proto::geo::Position;
+use mayday_proto::keys::NodeKey;
+use serde::Serialize;
+use utoipa::ToSchema;
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
+
+use super::Dispatch;
+use super::reply::{Problem, Refusals, aside, json, typed};
+use crate::status::Status;
+
+const MAX_RANGE: u64 = 8 << 20;
+
+pub fn routes() -> OpenApiRouter<Dispatch> {
+    OpenApiRouter::new().routes(routes!(desk)).routes(routes!(map))
+}
+
+#[derive(Debug, Serialize, ToSchema)]
+struct Desk {
+    name: String,
+    id: NodeKey,
+    /// Whether this build has MapLibre.
+    maplibre: bool,
+    /// Whether the operator has given a map.
+    map: bool,
+    position: Option<Position>,
+    warnings: Vec<String>,
+}
+
+/// This dispatch node.
+#[utoipa::path(get, path = "/api/v1/desk", responses(
+    (status = OK, description = "The node", body = Desk),
+    Refusals,
+))]
+async fn desk(State(dispatch): State<Dispatch>) -> Response {
+    let Status { name, id, position, warnings, .. } = dispatch.node.status().await;
+    let (maplibre, map) = (super::assets::has_maplibre(), dispatch.map.is_some());
+    json(&Desk { name, id, maplibre, map, position, warnings })
+}
+
+fn range(headers: &HeaderMap) -> Option<(u64, u64)> {
+    let (first, last) =
+        headers.get(RANGE)?.to_str().ok()?.strip_prefix("bytes=")?.split_once('-')?;
+    Some((first.parse().ok()?, last.parse().ok()?))
+        .filter(|(first, last): &(u64, u64)| first <= last && last - first < MAX_RANGE)
+}
+
+fn read(path: &Path, (first, last): (u64, u64)) -> std::io::Result<Response> {
+    let file = File::open(path)?;
+    let len = file.metadata()?.len();
+    if first >= len {
+        let problem = Problem::new(StatusCode::RANGE_NOT_SATISFIABLE, "the map is shorter");
+        return Ok(([(CONTENT_RANGE, format!("bytes */{len}"))], problem).into_response());
+    }
+    let last = last.min(len - 1);
+    let mut bytes = vec![0; (last - first + 1) as usize];
+    file.read_exact_at(&mut bytes, first)?;
+    let range = [(CONTENT_RANGE, format!("bytes {first}-{last}/{len}"))];
+    Ok((StatusCode::PARTIAL_CONTENT, range, typed("application/vnd.pmtiles", bytes))
+        .into_response())
+}
+
+/// A part of the operator's PMTiles file.
+#[utoipa::path(
+    get,
+    path = "/api/v1/map",
+    params(("Range" = String, Header, description = "`bytes=FIRST-LAST`, at most 8 MiB")),
+    responses(
+        (status = PARTIAL_CONTENT, description = "Those bytes", content_type = "application/vnd.pmtiles"),
+        Refusals,
+    ),
+)]
+async fn map(State(dispatch): State<Dispatch>, headers: HeaderMap) -> Result<Response, Problem> {
+    let path =
+        dispatch.map.ok_or(Problem::new(StatusCode::NOT_FOUND, "there is no [dispatch] map"))?;
+    let wanted = "send `Range: bytes=FIRST-LAST`, for at most 8 MiB";
+    let range = range(&headers).ok_or(Problem::new(StatusCode::BAD_REQUEST, wanted))?;
+    let unreadable =
+        |error| Problem::new(StatusCode::NOT_FOUND, format!("[dispatch] map: {error}"));
+    Ok(aside(move || read(&path, range).map_err(unreadable).into_response()).await)
+}

@@ -1,0 +1,74 @@
+//! Calls in other systems' formats. `docs/handoff.md` describes each.
+
+use axum::extract::State;
+use axum::http::HeaderMap;
+use axum::http::header::HOST;
+use axum::http::uri::Authority;
+use axum::response::Response;
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
+
+use super::Dispatch;
+use super::incidents::{Incident, Named};
+use super::reply::{Refusals, aside, typed};
+use crate::node::Handle;
+
+pub fn routes() -> OpenApiRouter<Dispatch> {
+    OpenApiRouter::new()
+        .routes(routes!(cap))
+        .routes(routes!(cot))
+        .routes(routes!(feed))
+        .routes(routes!(csv))
+        .routes(routes!(geojson))
+}
+
+/// The call's latest CAP 1.2 message.
+#[utoipa::path(get, path = "/api/v1/incidents/{id}/cap", params(Named), responses(
+    (status = OK, description = "An Alert, Update or Cancel", content_type = "application/cap+xml"),
+    Refusals,
+))]
+async fn cap(State(dispatch): State<Dispatch>, Incident(call): Incident) -> Response {
+    typed("application/cap+xml", dispatch.handoff.cap(&call).await)
+}
+
+/// The call as a Cursor-on-Target event.
+#[utoipa::path(get, path = "/api/v1/incidents/{id}/cot", params(Named), responses(
+    (status = OK, description = "An alert or its cancel", content_type = "application/xml"),
+    Refusals,
+))]
+async fn cot(State(dispatch): State<Dispatch>, Incident(call): Incident) -> Response {
+    typed("application/xml", dispatch.handoff.cot(&call))
+}
+
+/// A feed of CAP messages.
+#[utoipa::path(get, path = "/api/v1/cap", responses(
+    (status = OK, description = "Atom", content_type = "application/atom+xml"),
+    Refusals,
+))]
+async fn feed(State(dispatch): State<Dispatch>, headers: HeaderMap) -> Response {
+    let host = headers.get(HOST).and_then(|host| Authority::try_from(host.as_bytes()).ok());
+    let secure = headers.get("x-forwarded-proto").is_some_and(|scheme| scheme == "https");
+    let base = host.map(|host| format!("{}://{host}", if secure { "https" } else { "http" }));
+    let feed = dispatch.handoff.feed(dispatch.node.calls().await, &base.unwrap_or_default()).await;
+    typed("application/atom+xml", feed)
+}
+
+/// A row for each call.
+#[utoipa::path(get, path = "/api/v1/export.csv", responses(
+    (status = OK, description = "CSV", content_type = "text/csv"),
+    Refusals,
+))]
+async fn csv(State(node): State<Handle>) -> Response {
+    let calls = node.calls().await;
+    aside(move || typed("text/csv; charset=utf-8", mayday_handoff::csv(&calls))).await
+}
+
+/// A feature for each call.
+#[utoipa::path(get, path = "/api/v1/export.geojson", responses(
+    (status = OK, description = "A FeatureCollection", content_type = "application/geo+json"),
+    Refusals,
+))]
+async fn geojson(State(node): State<Handle>) -> Response {
+    let calls = node.calls().await;
+    aside(move || typed("application/geo+json", mayday_handoff::geojson(&calls))).await
+}

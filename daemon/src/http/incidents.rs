@@ -1,0 +1,202 @@
+//! Reading calls, following them and answering them.
+
+use std::time::Duration;
+
+use axum::body::Body;
+use axum::extract::rejection::QueryRejection;
+use axum::extract::{FromRequestParts, Path, Query, State};
+use axum::http::StatusCode;
+use axum::http::request::Parts;
+use axum::response::Response;
+use mayday_proto::sos::{CallId, CallView, FindError, Respond, RespondError};
+use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
+
+use super::Dispatch;
+use super::reply::{Problem, Refusals, aside, json, read_body, typed};
+use crate::node::Handle;
+
+/// A reply's text, with every byte of it escaped.
+const MAX_ANSWER: usize = 8 * 1024;
+const MAX_WAIT_S: u64 = 25;
+
+pub fn routes() -> OpenApiRouter<Dispatch> {
+    OpenApiRouter::new()
+        .routes(routes!(list))
+        .routes(routes!(changes))
+        .routes(routes!(show))
+        .routes(routes!(ack))
+        .routes(routes!(close))
+        .routes(routes!(media))
+}
+
+#[derive(Debug, Deserialize, IntoParams)]
+#[into_params(parameter_in = Path)]
+pub struct Named {
+    /// A call's id, or a start of it that no other call has.
+    id: String,
+}
+
+/// The call that the path names.
+#[derive(Debug)]
+pub struct Incident(pub CallView);
+
+impl FromRequestParts<Dispatch> for Incident {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, to: &Dispatch) -> Result<Self, Problem> {
+        let named = Path::<Named>::from_request_parts(parts, to).await;
+        let named = named.map_err(|error| Problem::new(StatusCode::BAD_REQUEST, error))?;
+        let view = async { to.node.view(to.node.find(named.0.id).await?).await };
+        view.await.map(Self).map_err(|error| match error {
+            FindError::Unknown => Problem::new(StatusCode::NOT_FOUND, error),
+            FindError::Ambiguous(_) => Problem::new(StatusCode::CONFLICT, error),
+        })
+    }
+}
+
+/// Every call that the node holds, oldest first.
+#[utoipa::path(get, path = "/api/v1/incidents", responses(
+    (status = OK, description = "The calls", body = [CallView]),
+    Refusals,
+))]
+async fn list(State(node): State<Handle>) -> Response {
+    let calls = node.calls().await;
+    aside(move || json(&calls)).await
+}
+
+#[derive(Debug, Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct Since {
+    /// The last answer's `cursor`. Without it, every call has changed.
+    after: Option<String>,
+    /// Seconds to wait for a change; more than 25 count as 25.
+    wait: Option<u64>,
+}
+
+#[derive(Debug, Serialize, ToSchema)]
+struct Changes {
+    cursor: String,
+    /// This starts again from every call, as there was no cursor or the node has restarted.
+    reset: bool,
+    /// There are further changes, which a request from `cursor` gives at once.
+    more: bool,
+    /// At most 1,000.
+    incidents: Vec<CallView>,
+}
+
+/// The calls that have changed.
+#[utoipa::path(get, path = "/api/v1/changes", params(Since), responses(
+    (status = OK, description = "The next batch", body = Changes),
+    Refusals,
+))]
+async fn changes(
+    State(Dispatch { node, run, .. }): State<Dispatch>,
+    since: Result<Query<Since>, QueryRejection>,
+) -> Result<Response, Problem> {
+    let since = since.map_err(|error| Problem::new(StatusCode::BAD_REQUEST, error))?.0;
+    let prefix = format!("{run:08x}-");
+    let after = since.after.and_then(|cursor| cursor.strip_prefix(&prefix)?.parse().ok());
+    if let Some(after) = after {
+        let wait = Duration::from_secs(since.wait.unwrap_or(0).min(MAX_WAIT_S));
+        _ = tokio::time::timeout(wait, node.wait_for_change(after)).await;
+    }
+    let batch = node.changes(after.unwrap_or(0)).await;
+    let (cursor, incidents) = (format!("{prefix}{}", batch.cursor), node.views(batch.ids).await);
+    let changes = Changes { cursor, reset: after.is_none(), more: batch.more, incidents };
+    Ok(aside(move || json(&changes)).await)
+}
+
+/// One call.
+#[utoipa::path(get, path = "/api/v1/incidents/{id}", params(Named), responses(
+    (status = OK, description = "The call", body = CallView),
+    Refusals,
+))]
+async fn show(Incident(call): Incident) -> Response {
+    json(&call)
+}
+
+#[derive(Debug, Default, Deserialize, ToSchema)]
+#[serde(default, deny_unknown_fields)]
+struct Answer {
+    /// At most 512 bytes. Without it, an earlier reply's words stay.
+    text: Option<String>,
+    /// The revision that the person has seen; by default, the latest.
+    revision: Option<u32>,
+}
+
+async fn respond(node: Handle, id: CallId, body: Body, close: bool) -> Result<Response, Problem> {
+    let body = read_body(body, MAX_ANSWER).await?;
+    let Answer { text, revision } = match mayday_text::decode(&body).trim() {
+        "" => Answer::default(),
+        text => serde_json::from_str(text).map_err(|error| {
+            Problem::new(StatusCode::BAD_REQUEST, mayday_text::strict::explain(&error.to_string()))
+        })?,
+    };
+    match node.respond(id, Respond { text: text.unwrap_or_default(), close, revision }).await {
+        Ok(call) => Ok(json(&call)),
+        Err(error @ RespondError::TextTooLong(_)) => {
+            Err(Problem::new(StatusCode::BAD_REQUEST, error))
+        }
+        Err(error) => Err(Problem::new(StatusCode::CONFLICT, error)),
+    }
+}
+
+/// Tells the caller that a person has taken the call.
+#[utoipa::path(
+    post,
+    path = "/api/v1/incidents/{id}/ack",
+    params(Named),
+    request_body = Option<Answer>,
+    responses((status = OK, description = "The call, with its reply", body = CallView), Refusals),
+)]
+async fn ack(
+    State(node): State<Handle>,
+    Incident(call): Incident,
+    body: Body,
+) -> Result<Response, Problem> {
+    respond(node, call.id, body, false).await
+}
+
+/// Ends the call, and tells the caller.
+#[utoipa::path(
+    post,
+    path = "/api/v1/incidents/{id}/close",
+    params(Named),
+    request_body = Option<Answer>,
+    responses((status = OK, description = "The call, now closed", body = CallView), Refusals),
+)]
+async fn close(
+    State(node): State<Handle>,
+    Incident(call): Incident,
+    body: Body,
+) -> Result<Response, Problem> {
+    respond(node, call.id, body, true).await
+}
+
+#[derive(Debug, Deserialize, IntoParams)]
+#[into_params(parameter_in = Path)]
+struct NamedMedia {
+    /// An `id` among the call's `media`.
+    media: String,
+}
+
+/// An attachment. Anything but a picture, a sound or a film is typed as plain bytes.
+#[utoipa::path(get, path = "/api/v1/incidents/{id}/media/{media}", params(Named, NamedMedia), responses(
+    (status = OK, description = "The file", content_type = "*/*"),
+    Refusals,
+))]
+async fn media(
+    State(node): State<Handle>,
+    Incident(call): Incident,
+    Path(named): Path<NamedMedia>,
+) -> Result<Response, Problem> {
+    let media = call.media.iter().find(|media| media.id.to_string() == named.media);
+    let media =
+        media.ok_or(Problem::new(StatusCode::NOT_FOUND, "the call has no such attachment"))?;
+    let file = node.media(call.id, media.id).await;
+    let file = file.map_err(|error| Problem::new(StatusCode::CONFLICT, error))?;
+    Ok(typed(crate::sniff(&file).map_or("application/octet-stream", |(mime, _)| mime), file))
+}

@@ -1,0 +1,72 @@
+//! The order in which a dispatch's calls last changed, for those who follow them all.
+
+use std::collections::{BTreeMap, HashMap};
+
+use mayday_proto::Engine;
+use mayday_proto::sos::{CallId, CallView, DISPATCH_CAPACITY};
+use tokio::sync::watch;
+
+use super::Handle;
+
+/// Calls in one batch, which is a few milliseconds of the node's time.
+const BATCH: usize = 1000;
+
+#[derive(Debug, Default)]
+pub struct Changes {
+    order: BTreeMap<u64, CallId>,
+    numbers: HashMap<CallId, u64>,
+    latest: watch::Sender<u64>,
+}
+
+impl Changes {
+    pub fn collect(&mut self, engine: &mut Engine) {
+        let mut latest = *self.latest.borrow();
+        while let Some(id) = engine.poll_changed() {
+            latest += 1;
+            self.numbers.insert(id, latest).into_iter().for_each(|old| _ = self.order.remove(&old));
+            self.order.insert(latest, id);
+        }
+        if self.order.len() > 2 * DISPATCH_CAPACITY {
+            self.order.retain(|_, id| engine.progress(*id).is_some());
+            self.numbers.retain(|_, number| self.order.contains_key(number));
+        }
+        self.latest.send_if_modified(|old| std::mem::replace(old, latest) != latest);
+    }
+}
+
+#[derive(Debug)]
+pub struct Batch {
+    /// Where the next batch starts. 0 is before every call.
+    pub cursor: u64,
+    pub more: bool,
+    pub ids: Vec<CallId>,
+}
+
+impl Handle {
+    pub async fn latest_change(&self) -> u64 {
+        self.ask(|node| *node.changes.latest.borrow()).await
+    }
+
+    pub async fn wait_for_change(&self, after: u64) {
+        let mut latest = self.ask(|node| node.changes.latest.subscribe()).await;
+        _ = latest.wait_for(|latest| *latest > after).await;
+    }
+
+    pub async fn changes(&self, after: u64) -> Batch {
+        self.ask(move |node| {
+            let mut later = node.changes.order.range(after.saturating_add(1)..);
+            let (numbers, ids): (Vec<u64>, _) = later.by_ref().take(BATCH).unzip();
+            Batch {
+                cursor: numbers.last().copied().unwrap_or(after),
+                more: later.next().is_some(),
+                ids,
+            }
+        })
+        .await
+    }
+
+    pub async fn views(&self, ids: Vec<CallId>) -> Vec<CallView> {
+        self.engine(|engine, now| ids.into_iter().filter_map(|id| engine.call(now, id)).collect())
+            .await
+    }
+}

@@ -1,0 +1,65 @@
+//! Carries attachments between the engine and the disk.
+
+use std::io;
+
+use mayday_proto::sos::CallId;
+use mayday_proto::sos::media::{Held, MediaId};
+
+use super::{Handle, Node, Part};
+
+#[derive(Debug, thiserror::Error)]
+pub enum MediaError {
+    #[error("that attachment has not all arrived here")]
+    Incomplete,
+    #[error("that attachment is sealed to other desks")]
+    Sealed,
+    #[error("that attachment cannot be read from this node's disk: {0}")]
+    Unreadable(#[from] io::Error),
+}
+
+impl Node {
+    pub(super) fn restore_media(&mut self) {
+        let (dir, engine) = (&self.media, &mut self.engine);
+        dir.scan(|key, held| engine.restore_media(key, held, |it| dir.read(key.0, it).ok()));
+    }
+
+    pub(super) fn write_media(&mut self) {
+        if let Some(write) = self.engine.poll_media_write() {
+            let (dir, limit, node) = (self.media.clone(), self.media_limit, self.handle());
+            let report = node.reporter(Self::media_written);
+            self.writing_media = true;
+            tokio::task::spawn_blocking(move || report(dir.write(&write, limit)));
+        }
+    }
+
+    fn media_written(&mut self, held: Result<Held, String>) {
+        self.writing_media = false;
+        self.set_fault(Part::Media, held.as_ref().err().cloned());
+        self.engine.handle_media_written(self.clock.now(), held.ok());
+    }
+}
+
+impl Handle {
+    /// Waits until no attachment is on its way to disk.
+    pub async fn media_settled(&self) {
+        while self.ask(|node| node.writing_media).await {
+            tokio::time::sleep(std::time::Duration::from_millis(10)).await;
+        }
+    }
+
+    /// An attachment as it travelled.
+    pub async fn stored_media(&self, call: CallId, media: MediaId) -> Result<Vec<u8>, MediaError> {
+        let ask = move |node: &mut Node| (node.media.clone(), node.engine.whole_media(call, media));
+        let (dir, attachment) = self.ask(ask).await;
+        let attachment = attachment.ok_or(MediaError::Incomplete)?;
+        let read = tokio::task::spawn_blocking(move || dir.read(call, &attachment));
+        Ok(read.await.map_err(io::Error::other)??)
+    }
+
+    /// The file that was attached.
+    pub async fn media(&self, call: CallId, media: MediaId) -> Result<Vec<u8>, MediaError> {
+        let bytes = self.stored_media(call, media).await?;
+        let file = self.engine(move |engine, _| engine.open_media(call, media, bytes)).await;
+        file.ok_or(MediaError::Sealed)
+    }
+}

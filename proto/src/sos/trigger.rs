@@ -1,0 +1,139 @@
+//! Calls with no hands: a held button or a crash starts a countdown, which ends in a call unless it
+//! is cancelled.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Level, Raise, Sos};
+use crate::event::Event;
+use crate::node::Node;
+use crate::time::{Moment, earliest};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct TriggerSettings {
+    pub hold: Duration,
+    pub button_countdown: Duration,
+    pub crash_countdown: Duration,
+}
+
+impl Default for TriggerSettings {
+    fn default() -> Self {
+        let [hold, button_countdown, crash_countdown] = [2, 5, 30].map(Duration::from_secs);
+        Self { hold, button_countdown, crash_countdown }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Trigger {
+    Button,
+    Crash,
+}
+
+impl std::fmt::Display for Trigger {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.serialize(f)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Countdown {
+    pub trigger: Trigger,
+    pub left_s: u64,
+}
+
+/// Tells a crash from a knock: the force must last.
+#[derive(Clone, Copy, Debug)]
+pub struct CrashDetector {
+    threshold_m_s2: f64,
+    since: Option<Moment>,
+}
+
+impl CrashDetector {
+    /// A car's crash lasts 50 to 150 ms, and a tap on a hard case a few.
+    const LASTING: Duration = Duration::from_millis(20);
+
+    pub fn new(threshold_g: f64) -> Self {
+        Self { threshold_m_s2: threshold_g * 9.806_65, since: None }
+    }
+
+    /// Whether this sample, in m/s² and with gravity in it, shows a crash.
+    pub fn sample(&mut self, now: Moment, [x, y, z]: [f64; 3]) -> bool {
+        let hard = x.hypot(y).hypot(z) >= self.threshold_m_s2;
+        self.since = self.since.or(Some(now)).filter(|_| hard);
+        self.since.is_some_and(|since| now.since(since) >= Self::LASTING)
+    }
+}
+
+#[derive(Debug)]
+pub(super) struct Triggers {
+    settings: TriggerSettings,
+    /// When the button, which is down, will have been held for long enough.
+    held_at: Option<Moment>,
+    countdown: Option<(Trigger, Moment)>,
+}
+
+impl Triggers {
+    pub fn new(settings: TriggerSettings) -> Self {
+        Self { settings, held_at: None, countdown: None }
+    }
+
+    pub fn poll_timeout(&self) -> Option<Moment> {
+        earliest([self.held_at, self.countdown.map(|(_, end)| end)])
+    }
+}
+
+impl Sos {
+    pub fn set_button(&mut self, node: &Node, down: bool) {
+        self.triggers.held_at = down.then_some(node.now + self.triggers.settings.hold);
+    }
+
+    /// A second knock does not put the call off, and the button hurries it.
+    pub fn trigger(&mut self, node: &mut Node, trigger: Trigger) {
+        let TriggerSettings { button_countdown, crash_countdown, .. } = self.triggers.settings;
+        let wait = if trigger == Trigger::Button { button_countdown } else { crash_countdown };
+        match &mut self.triggers.countdown {
+            Some((_, end)) if trigger == Trigger::Button => *end = node.now,
+            Some(_) => {}
+            None => {
+                self.triggers.countdown = Some((trigger, node.now + wait));
+                node.log.push(|| Event::Countdown { trigger, seconds: wait.as_secs() });
+            }
+        }
+    }
+
+    pub fn countdown(&self, now: Moment) -> Option<Countdown> {
+        let (trigger, end) = self.triggers.countdown?;
+        Some(Countdown { trigger, left_s: end.since(now).as_secs_f64().ceil() as u64 })
+    }
+
+    /// Says whether there was one.
+    pub fn cancel_countdown(&mut self, node: &mut Node) -> bool {
+        let Some((trigger, _)) = self.triggers.countdown.take() else { return false };
+        self.triggers.held_at = None;
+        node.log.push(|| Event::CountdownEnd { trigger, call: None });
+        true
+    }
+
+    pub(super) fn run_triggers(&mut self, node: &mut Node) {
+        if self.triggers.held_at.take_if(|due| *due <= node.now).is_some() {
+            self.trigger(node, Trigger::Button);
+        }
+        let Some((trigger, _)) = self.triggers.countdown.take_if(|(_, end)| *end <= node.now)
+        else {
+            return;
+        };
+        let text = match trigger {
+            Trigger::Button => "Automatic call: the help button was held.",
+            Trigger::Crash => "Automatic call: this device felt a crash, and nobody cancelled.",
+        };
+        let raise = Raise { text: text.into(), level: Some(Level::Critical), ..Raise::default() };
+        // An open call may have no room for the words.
+        let again = Raise { new: true, ..raise.clone() };
+        let call = self.raise(node, &raise).or_else(|_| self.raise(node, &again));
+        let call = call.ok().or_else(|| self.own.latest());
+        node.log.push(|| Event::CountdownEnd { trigger, call });
+    }
+}

@@ -1,0 +1,42 @@
+//! Placing a caller with no fix.
+
+use mayday_proto::geo::{Metres, Point};
+use mayday_proto::readings::Dbm;
+use mayday_proto::sos::{Estimate, Hop};
+
+use crate::net::{Net, content, datagram, frame, key};
+
+fn north_m(estimate: Estimate) -> f64 {
+    (estimate.lat * 110_574.0).round()
+}
+
+#[test]
+fn the_first_relay_with_a_fix_places_it_within_its_hops_until_it_has_its_own() {
+    for (placed, radius_m) in [(1, 310.0), (2, 610.0), (3, 910.0)] {
+        let mut net = Net::chain(3, 1).started();
+        (placed..4).for_each(|node| net.set_fix(node, 100.0 * node as f64));
+        let id = net.confirmed_call();
+        let call = net.view(3, id);
+        let estimate = call.estimate.unwrap();
+        assert_eq!((north_m(estimate), estimate.radius_m.0), (100.0 * placed as f64, radius_m));
+        assert_eq!(call.position, None);
+        net.set_fix(0, 0.0);
+        net.run(crate::net::secs(1));
+        assert_eq!(net.view(3, id).estimate, None);
+    }
+}
+
+#[test]
+fn several_first_relays_are_weighed_by_how_loudly_they_heard() {
+    let mut net = Net::chain(1, 1).started();
+    let mut copy = frame(7, &content(1, 1));
+    for (relay, north, dbm) in [(8, 0.0, -50), (9, 220.0, -80)] {
+        let place = Some((Point::from_degrees(north / 110_574.0, 0.0).unwrap(), Some(Metres(5.0))));
+        let hop = Hop { id: key(relay).id(), place, signal: Some(Dbm(dbm)), cell: None };
+        (copy.hints.hops, copy.hints.trail) = (2, vec![hop]);
+        net.inject(1, &datagram(&copy));
+    }
+    let estimate = net.view(1, copy.call.claimed().id).estimate.unwrap();
+    assert_eq!((north_m(estimate), estimate.witnesses), (20.0, 2));
+    assert!((325.0..=326.0).contains(&estimate.radius_m.0));
+}

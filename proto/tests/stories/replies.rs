@@ -1,0 +1,183 @@
+//! The way back from a person at dispatch.
+
+use mayday_proto::event::DropReason;
+use mayday_proto::link::Profile;
+use mayday_proto::sos::{CallId, Raise, Respond, RespondError, Saying, State, Steered, Steering};
+use mayday_proto::wire::{DatagramBuilder, MAX_DATAGRAM};
+
+use crate::net::{Net, identity, key, millis, secs};
+
+impl Net {
+    pub fn respond(&mut self, desk: usize, id: CallId, text: &str, close: bool) {
+        let (now, respond) = (self.now, Respond { text: text.into(), close, revision: None });
+        self.engine(desk).respond(now, id, &respond).unwrap();
+    }
+
+    /// Runs until `desk` has the caller's word that its reply arrived.
+    #[track_caller]
+    pub fn arrive(&mut self, desk: usize, id: CallId, limit_s: u64) {
+        let arrived = |net: &Net| net.view(desk, id).response.is_some_and(|it| it.arrived);
+        assert!(self.run_until(secs(limit_s), arrived).is_some(), "no reply in {limit_s} s");
+    }
+
+    pub fn confirmed_call(&mut self) -> CallId {
+        let id = self.call();
+        self.confirm(id, secs(600));
+        self.run(secs(2));
+        id
+    }
+}
+
+#[test]
+fn an_answer_and_a_close_reach_the_caller_and_the_air_falls_silent() {
+    let mut net = Net::chain(4, 1).started();
+    let id = net.confirmed_call();
+    let before = net.air.len();
+    net.respond(4, id, "Ten minutes", false);
+    assert!(!net.view(4, id).response.unwrap().arrived);
+    net.arrive(4, id, 1);
+    net.assert_falls_silent(secs(2));
+    assert!(net.air.len() - before <= 14, "{}", net.air.len() - before);
+    net.start(0);
+    let call = net.view(0, id);
+    assert_eq!((call.state, call.reply.as_deref()), (State::Acknowledged, Some("Ten minutes")));
+
+    net.respond(4, id, "", true);
+    net.arrive(4, id, 1);
+    net.set_fix(0, 5000.0);
+    net.assert_falls_silent(secs(2));
+    assert!((0..5).all(|node| net.view(node, id).state == State::Closed));
+    assert_eq!(net.view(0, id).reply.as_deref(), Some("Ten minutes"));
+    assert_ne!(net.raise(0, &Raise::default()), id);
+}
+
+#[test]
+fn a_reply_gets_through_loss_on_any_link() {
+    for (profile, limit_s) in [(Profile::WIFI, 90), (Profile::BLE, 3600)] {
+        for seed in 0..20 {
+            let mut net = Net::chain(4, seed);
+            net.profiles = vec![profile];
+            let mut net = net.started();
+            let id = net.confirmed_call();
+            net.loss_percent = 30;
+            net.respond(4, id, "Stay there", false);
+            net.arrive(4, id, limit_s);
+        }
+    }
+}
+
+#[test]
+fn it_outlasts_a_caller_that_is_off_and_everyones_restart() {
+    let mut net = Net::chain(3, 1).started();
+    let id = net.confirmed_call();
+    net.kill(0);
+    net.respond(3, id, "Coming", false);
+    net.run(secs(600));
+    assert!(!net.view(3, id).response.unwrap().arrived);
+    (1..4).for_each(|node| net.start(node));
+    net.run(secs(300));
+    net.start(0);
+    net.arrive(3, id, 31);
+}
+
+#[test]
+fn it_finds_a_way_round_a_dead_relay_through_nodes_that_never_held_the_call() {
+    let mut net = Net::new(5, 1);
+    [[0, 1], [1, 4]].iter().for_each(|pair| net.join(pair));
+    let mut net = net.started();
+    let id = net.confirmed_call();
+    net.kill(1);
+    [[0, 2], [2, 3], [3, 4]].iter().for_each(|pair| net.join(pair));
+    net.respond(4, id, "Coming", false);
+    net.arrive(4, id, 10);
+    net.assert_falls_silent(secs(120));
+}
+
+#[test]
+fn after_a_day_the_desk_says_that_it_has_given_up() {
+    let mut net = Net::chain(2, 1).started();
+    let id = net.confirmed_call();
+    net.kill(0);
+    net.respond(2, id, "", true);
+    net.assert_falls_silent(secs(25 * 3600));
+    assert!(net.view(2, id).response.unwrap().gave_up);
+}
+
+#[test]
+fn an_uplink_fetches_it_also_after_a_restart_and_stops_asking_once_the_call_is_closed() {
+    let mut net = Net::behind_an_uplink(1).started();
+    let id = net.confirmed_call();
+    net.respond(3, id, "Coming", false);
+    net.arrive(3, id, 3);
+    net.run(secs(7200));
+    net.start(2);
+    net.run(secs(10));
+    net.respond(3, id, "Done", true);
+    net.arrive(3, id, 61);
+    net.assert_falls_silent(secs(60));
+    assert!(net.engine(2).poll_timeout().unwrap() > net.now + secs(60));
+    assert_eq!(net.view(0, id).state, State::Closed);
+}
+
+#[test]
+fn a_move_keeps_the_answer_and_new_words_need_a_person_again() {
+    let mut net = Net::chain(2, 1).started();
+    let id = net.confirmed_call();
+    net.respond(2, id, "Coming", false);
+    net.arrive(2, id, 1);
+    net.set_fix(0, 900.0);
+    net.confirm(id, secs(1));
+    assert_eq!(net.view(2, id).state, State::Acknowledged);
+    net.raise(0, &Raise { text: "now bleeding".into(), ..Raise::default() });
+    net.confirm(id, secs(1));
+    assert_eq!([0, 2].map(|node| net.view(node, id).state), [State::Delivered; 2]);
+    let (now, stale) = (net.now, Respond { close: true, revision: Some(3), ..Respond::default() });
+    assert_eq!(net.engine(2).respond(now, id, &stale), Err(RespondError::Unseen));
+}
+
+#[test]
+fn a_close_that_crosses_new_words_closes_nothing_and_one_that_crosses_a_move_does() {
+    for (text, state) in [("now bleeding", State::Delivered), ("", State::Closed)] {
+        let mut net = Net::chain(2, 1).started();
+        let id = net.confirmed_call();
+        net.respond(2, id, "", true);
+        match text {
+            "" => net.set_fix(0, 900.0),
+            _ => _ = net.raise(0, &Raise { text: text.into(), ..Raise::default() }),
+        }
+        net.arrive(2, id, 5);
+        net.run(secs(1));
+        assert_eq!([0, 2].map(|node| net.view(node, id).state), [state; 2]);
+    }
+}
+
+#[test]
+fn only_a_dispatch_that_the_call_names_can_answer_and_replays_reopen_nothing() {
+    let mut net = Net::chain(2, 1).started();
+    let id = net.confirmed_call();
+    let text = b"Go home".into();
+    let saying = Saying { call: id, sequence: 9, revision: 1, closed: true, sealed: false, text };
+    let hints = Steering { sender: key(7).id(), next: Some(key(0).id()), wide: true, left: 9 };
+    let mut forged = DatagramBuilder::new(MAX_DATAGRAM);
+    forged.reply(&Steered { signed: saying.sign(&identity(7)).signed().clone(), hints });
+    net.inject(0, &forged.finish());
+    assert_eq!(
+        (net.view(0, id).state, net.drops(0, DropReason::UntrustedReply)),
+        (State::Delivered, 1)
+    );
+    let now = net.now;
+    assert_eq!(net.engine(1).respond(now, id, &Respond::default()), Err(RespondError::NotDispatch));
+
+    for close in [false, true] {
+        net.respond(2, id, "a", close);
+        net.arrive(2, id, 1);
+    }
+    net.run(secs(1));
+    net.start(2);
+    for bytes in Vec::from_iter(net.air.iter().map(|sent| sent.bytes.clone())) {
+        (0..3).for_each(|node| net.inject(node, &bytes));
+        net.run(millis(10));
+    }
+    net.assert_falls_silent(secs(60));
+    assert!((0..3).all(|node| net.view(node, id).state == State::Closed));
+}

@@ -1,0 +1,67 @@
+//! Calls with no hands.
+
+use mayday_proto::sos::{CrashDetector, Level, Trigger};
+use mayday_proto::time::Moment;
+
+use crate::net::{Net, millis, secs};
+
+fn press(net: &mut Net, for_ms: u64) {
+    let now = net.now;
+    net.engine(0).set_button(now, true);
+    net.run(millis(for_ms));
+    let now = net.now;
+    net.engine(0).set_button(now, false);
+}
+
+fn crash(net: &mut Net) {
+    let now = net.now;
+    net.engine(0).trigger(now, Trigger::Crash);
+}
+
+#[test]
+fn a_held_button_calls_after_the_countdown_and_a_brushed_one_does_not() {
+    let mut net = Net::chain(1, 1).started();
+    (0..5).for_each(|_| press(&mut net, 1900));
+    net.assert_falls_silent(secs(0));
+    press(&mut net, 2100);
+    press(&mut net, 100);
+    net.run(secs(4));
+    assert_eq!(net.held(0), 0);
+    net.run(secs(1));
+    let now = net.now;
+    let call = net.engine(1).calls(now).remove(0);
+    assert!(call.level == Level::Critical && call.text.contains("button"), "{call:?}");
+}
+
+#[test]
+fn a_crash_calls_unless_cancelled_and_the_button_hurries_it() {
+    let mut net = Net::chain(1, 1).started();
+    crash(&mut net);
+    net.run(secs(29));
+    let now = net.now;
+    assert_eq!(net.engine(0).countdown(now).unwrap().left_s, 1);
+    assert!(net.engine(0).cancel_countdown(now) && !net.engine(0).cancel_countdown(now));
+    net.assert_falls_silent(secs(0));
+    crash(&mut net);
+    net.run(secs(20));
+    crash(&mut net);
+    net.run(secs(11));
+    assert_eq!(net.held(1), 1);
+
+    let mut net = Net::chain(1, 1).started();
+    crash(&mut net);
+    press(&mut net, 2100);
+    assert_eq!(net.held(1), 1);
+}
+
+#[test]
+fn a_force_must_be_hard_and_must_last() {
+    let felt = |g: f64, lasting_ms: u64| {
+        let mut detector = CrashDetector::new(4.0);
+        (0..100).any(|sample| {
+            let pulse = if (100..100 + lasting_ms).contains(&(sample * 10)) { g } else { 0.0 };
+            detector.sample(Moment::ZERO + millis(sample * 10), [-pulse * 9.81, 0.0, 9.81])
+        })
+    };
+    assert_eq!([felt(8.0, 80), felt(16.0, 15), felt(1.2, 800)], [true, false, false]);
+}

@@ -1,0 +1,111 @@
+//! Times a dispatch node under load, and a call beside a photo. Run it with `tests/bench dispatch`.
+
+use std::io::{BufRead, BufReader, Read, Write};
+use std::net::TcpStream;
+use std::process::ExitCode;
+use std::time::Instant;
+
+use mayday_proto::wire::{Datagram, MAX_POST};
+use mayday_tests::air::Air;
+use mayday_tests::cases::photo;
+use mayday_tests::node::Node;
+use mayday_tests::table::{HEADING, row};
+use mayday_tests::{load, millis};
+
+const RUNS: usize = 3;
+const CALLS: u32 = 12_000;
+
+/// Posts each body in turn on one connection, and counts the receipts.
+fn uplink(address: &str, posts: &[Vec<u8>]) -> usize {
+    let mut stream = BufReader::new(TcpStream::connect(address).unwrap());
+    let mut post = |body: &Vec<u8>| {
+        let head = format!(
+            "POST /uplink/v1/frames HTTP/1.1\r\nHost: a\r\nContent-Length: {}\r\n\r\n",
+            body.len()
+        );
+        stream.get_mut().write_all(&[head.as_bytes(), body].concat()).unwrap();
+        let lines = stream.by_ref().lines().map(Result::unwrap).take_while(|line| !line.is_empty());
+        let length =
+            lines.filter_map(|line| line.strip_prefix("content-length: ")?.parse().ok()).last();
+        let mut answer = vec![0; length.unwrap()];
+        stream.read_exact(&mut answer).unwrap();
+        Datagram::decode(&answer, MAX_POST).unwrap().frames.len()
+    };
+    posts.iter().map(&mut post).sum()
+}
+
+/// The seconds for each 2,000 calls, from so many uplinks with so many calls in a post.
+fn intake(uplinks: usize, each: u32) -> f64 {
+    let mut dispatch = Node::dispatch("dispatch").started();
+    let address = dispatch.status()["listen"].as_str().unwrap().to_owned();
+    let posts = Vec::from_iter(
+        (0..CALLS / each).map(|n| load::post(&dispatch.key, n * each..(n + 1) * each)),
+    );
+    let start = Instant::now();
+    let receipts: usize = std::thread::scope(|scope| {
+        let shares = posts.chunks(posts.len().div_ceil(uplinks));
+        let threads = Vec::from_iter(shares.map(|share| scope.spawn(|| uplink(&address, share))));
+        threads.into_iter().map(|thread| thread.join().unwrap()).sum()
+    });
+    let seconds = start.elapsed().as_secs_f64();
+    dispatch.start();
+    assert_eq!(
+        (receipts, dispatch.status()["calls_held"].as_u64()),
+        (CALLS as usize, Some(CALLS.into()))
+    );
+    seconds * 2000.0 / f64::from(CALLS)
+}
+
+/// Over three hops that each lose 10%: the photo's seconds, and the milliseconds of calls after it
+/// and of as many while it goes.
+fn beside_a_photo() -> (f64, Vec<f64>, Vec<f64>) {
+    let air = Air::chain(3).started();
+    air[0].confirmed_sos("finds the way");
+    air.lose(10);
+    let call = || {
+        std::thread::sleep(millis(150));
+        let start = Instant::now();
+        air[0].confirmed_sos("help");
+        start.elapsed().as_secs_f64() * 1e3
+    };
+    let (file, start) = (photo(200 * 1024), Instant::now());
+    let id = air[0].sos_with(&file, &[]);
+    let going = || air[0].show(&id)["media"][0]["complete"] == false;
+    let beside = Vec::from_iter(std::iter::from_fn(|| going().then(call)));
+    let seconds = start.elapsed().as_secs_f64();
+    assert!(air[3].wait_for_media(&id) == file);
+    (seconds, Vec::from_iter(beside.iter().map(|_| call())), beside)
+}
+
+fn main() -> ExitCode {
+    // `cargo test --all-targets` runs this too, without the flag and perhaps without root.
+    if !std::env::args().any(|argument| argument == "--bench") {
+        return ExitCode::SUCCESS;
+    }
+    println!("{HEADING}");
+    let mut met = Vec::from([(1, 100), (8, 20), (100, 1)].map(|(uplinks, each)| {
+        let times = (0..RUNS).map(|_| intake(uplinks, each) * 1e3).collect();
+        row(&format!("2,000 calls: {uplinks} at a time, {each} in a post"), "ms", 1000.0, times)
+    }));
+    let (mut photos, mut alone, mut beside) = (Vec::new(), Vec::new(), Vec::new());
+    for (seconds, without, with) in (0..RUNS).map(|_| beside_a_photo()) {
+        photos.push(seconds);
+        alone.extend(without);
+        beside.extend(with);
+    }
+    met.push(row("A 200 KiB photo, three hops at 10% loss", "s", 60.0, photos));
+    println!(
+        "\n| A call over those hops | Calls | Quickest quarter, ms | Mean, ms |\n|---|--:|--:|--:|"
+    );
+    let [alone, beside] =
+        [("Alone", alone), ("Beside the photo", beside)].map(|(case, mut times)| {
+            times.sort_by(f64::total_cmp);
+            let (quick, mean) =
+                (times[times.len() / 4], times.iter().sum::<f64>() / times.len() as f64);
+            println!("| {case} | {} | {quick:.1} | {mean:.1} |", times.len());
+            quick
+        });
+    // Loss decides the mean, and by chance; the calls that lost nothing show what the photo costs.
+    met.push(beside <= 1.5 * alone);
+    if met.contains(&false) { ExitCode::FAILURE } else { ExitCode::SUCCESS }
+}

@@ -1,0 +1,36 @@
+//! Calls from many strangers, as an uplink would post them.
+
+use mayday_proto::geo::{Metres, Point};
+use mayday_proto::keys::{Identity, NodeKey};
+use mayday_proto::sos::{Annex, CallFrame, CallHints, Content, Level, Place};
+use mayday_proto::wire::{DatagramBuilder, MAX_POST};
+
+/// A post of one call from each of these callers.
+pub fn post(dispatch: &str, callers: std::ops::Range<u32>) -> Vec<u8> {
+    let dispatch: NodeKey = dispatch.parse().unwrap();
+    let mut post = DatagramBuilder::new(MAX_POST);
+    for caller in callers {
+        let identity =
+            Identity::from_secret(std::array::from_fn(|at| caller.to_be_bytes()[at % 4]));
+        let point = Point::from_degrees(44.7 + f64::from(caller % 1000) * 1e-4, -85.6).unwrap();
+        let place =
+            Place { point, accuracy: Some(Metres(9.0)), age: Default::default(), by_hand: false };
+        let content = Content {
+            nonce: 1,
+            revision: 1,
+            level: Level::Urgent,
+            drill: false,
+            cancelled: false,
+            battery_percent: Some(50),
+            place: Some(place),
+            dispatch: vec![dispatch.fingerprint()],
+            name: format!("unit-{caller}"),
+            text: "The water is rising in the cellar".into(),
+            annex: Annex::default(),
+        };
+        let (call, hints) =
+            (content.sign(&identity).signed().clone(), CallHints::first(identity.key().id()));
+        assert!(post.call(&CallFrame { call, hints }));
+    }
+    post.finish()
+}

@@ -1,0 +1,57 @@
+//! Attachments between real daemons.
+
+use std::fs;
+
+use mayday_tests::air::Air;
+use mayday_tests::cases::photo;
+use mayday_tests::node::Node;
+use mayday_tests::wait_until;
+
+use crate::{assert_says, pair};
+
+#[test]
+#[ignore = "needs root"]
+fn a_photo_crosses_three_lossy_hops_and_a_second_call_overtakes_it() {
+    let (air, file) = (Air::chain(3).started(), photo(200 * 1024));
+    air.lose(10);
+    let id = air[0].sos_with(&file, &["a photo"]);
+    wait_until("the first pieces", || air[0].show(&id)["media"][0]["received_bytes"] != 0);
+    air[0].confirmed_sos("a second call");
+    assert_eq!(air[0].show(&id)["media"][0]["complete"], false);
+    assert!(air[3].wait_for_media(&id) == file);
+    wait_until("the caller to know", || air[0].show(&id)["media"][0]["complete"] == true);
+    assert!(
+        air[3].path(&format!("saved/{id}-1.jpg")).exists() && !air[1].path("state/media").exists()
+    );
+}
+
+#[test]
+fn it_resumes_after_both_ends_are_killed() {
+    let ((mut caller, mut dispatch, _), file) = (pair(), photo(400 * 1024));
+    [&mut caller, &mut dispatch].into_iter().for_each(Node::start);
+    let id = caller.sos_with(&file, &[]);
+    let received = |node: &Node| node.show(&id)["media"][0]["received_bytes"].as_u64().unwrap();
+    wait_until("a quarter", || received(&caller) > 100_000);
+    [&mut caller, &mut dispatch].into_iter().for_each(Node::kill);
+    fs::remove_file(caller.path("attached")).unwrap();
+    dispatch.start();
+    assert!(received(&dispatch) > 100_000);
+    caller.start();
+    assert!(dispatch.wait_for_media(&id) == file);
+}
+
+#[test]
+fn a_file_that_cannot_go_never_holds_up_the_call() {
+    let (caller, dispatch, _) = pair();
+    let (caller, dispatch) = (caller.started(), dispatch.started());
+    fs::write(caller.path("empty"), "").unwrap();
+    let [absent, empty] = ["absent", "empty"].map(|name| caller.path(name).display().to_string());
+    for (file, cause) in
+        [(&*absent, "No such file"), (&empty, "is empty"), ("/dev/zero", "1024 KiB")]
+    {
+        let told = caller.run(&["sos", "--new", "--attach", file, "--json"]);
+        assert_eq!(told.code, Some(1));
+        assert_says(&told.stderr, cause);
+        dispatch.wait_for_state(told.json()["id"].as_str().unwrap(), "delivered");
+    }
+}
