@@ -1,0 +1,102 @@
+// A call as the node gives it (docs/commands.md), and what the desk may say of it.
+
+import { element } from './dom.js';
+
+/**
+ * @typedef {{lat: number, lon: number}} Point
+ * @typedef {Point & {accuracy_m: number | null, age_s: number | null}} Position
+ * @typedef {Point & {radius_m: number, witnesses: number}} Estimate
+ * @typedef {{id: string, position: Position | null, rssi_dbm: number | null, cell_dbm: number | null}} Hop
+ * @typedef {{id: string, bytes: number, received_bytes: number, complete: boolean}} Media
+ * @typedef {{by: string, closed: boolean, revision: number, arrived: boolean, gave_up: boolean}} Answer
+ * @typedef {'critical' | 'urgent' | 'routine'} Level
+ */
+
+/**
+ * @typedef {object} CallView
+ * @property {string} id
+ * @property {number} revision
+ * @property {number} spoken_revision
+ * @property {boolean} own
+ * @property {string} caller
+ * @property {string} name
+ * @property {boolean} enrolled
+ * @property {Level} level
+ * @property {boolean} drill
+ * @property {string} text
+ * @property {boolean} private
+ * @property {boolean} sealed
+ * @property {Position | null} position
+ * @property {boolean} position_by_hand
+ * @property {Estimate | null} estimate
+ * @property {number | null} battery_percent
+ * @property {string} state
+ * @property {boolean} stored
+ * @property {boolean} answerable
+ * @property {number} held_s
+ * @property {number | null} hops
+ * @property {Hop[]} trail
+ * @property {Media[]} media
+ * @property {string | null} reply
+ * @property {Answer | null} response
+ */
+
+/**
+ * @typedef {object} Seen
+ * @property {number} heardAt When the node's ages were true, on the page's clock.
+ * @property {number} since When the node first held the call.
+ * @property {boolean} gone The node came back without it.
+ * @typedef {CallView & Seen} Call
+ */
+
+/** @param {CallView} call */
+export const hasEnded = (call) => call.state === 'closed' || call.state === 'cancelled';
+
+/**
+ * A state that this page does not know counts as needing a person.
+ * @param {CallView} call
+ */
+export const needsPerson = (call) => !hasEnded(call) && call.state !== 'acknowledged';
+
+/** @param {CallView} call */
+export const nameOf = (call) => call.name.trim() || `No name (${call.caller.slice(0, 8)})`;
+
+/** @param {CallView} call */
+export const toneOf = (call) => (call.drill ? 'drill' : hasEnded(call) ? 'plain' : call.level);
+
+/** @param {CallView} call */
+export function wordsOf(call) {
+  if (call.sealed) return 'Sealed: this node cannot read the words.';
+  return call.text.trim() ? call.text : 'The caller sent no words.';
+}
+
+/** @param {CallView} call */
+export const hasWords = (call) => !call.sealed && call.text.trim() !== '';
+
+/** @param {CallView} call */
+export function stateOf(call) {
+  if (call.state === 'cancelled') return 'Withdrawn by the caller';
+  if (call.state === 'closed') return 'Closed';
+  if (call.state === 'acknowledged') return 'Acknowledged';
+  return call.response ? 'New since the reply' : 'Needs a person';
+}
+
+/**
+ * @param {CallView} call
+ * @returns {(Point & {radius: number | null}) | null}
+ */
+export function placeOf({ position, estimate }) {
+  if (position) return { lat: position.lat, lon: position.lon, radius: position.accuracy_m };
+  return estimate && { lat: estimate.lat, lon: estimate.lon, radius: estimate.radius_m };
+}
+
+/**
+ * A drill never wears a real call's colour.
+ * @param {CallView} call
+ */
+export function levelChips(call) {
+  if (call.drill) {
+    return [element('span', 'chip solid drill', 'Drill'), element('span', 'chip plain', call.level)];
+  }
+  return [element('span', `chip ${toneOf(call)}${needsPerson(call) ? ' solid' : ''}`, call.level)];
+}

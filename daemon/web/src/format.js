@@ -1,0 +1,51 @@
+const grouped = new Intl.NumberFormat('en');
+
+/** @param {number} number */
+export const count = (number) => grouped.format(number);
+
+/**
+ * @param {number} number
+ * @param {string} noun
+ */
+export const plural = (number, noun) => `${count(number)} ${noun}${number === 1 ? '' : 's'}`;
+
+/** @param {number} seconds */
+export function duration(seconds) {
+  const whole = Math.max(0, Math.floor(seconds));
+  const [minutes, hours] = [Math.floor(whole / 60), Math.floor(whole / 3600)];
+  if (whole < 60) return `${whole} s`;
+  if (minutes < 60) return `${minutes} min`;
+  if (hours < 48) return `${hours} h ${minutes % 60} min`;
+  return `${Math.floor(hours / 24)} d ${hours % 24} h`;
+}
+
+/**
+ * Rounds up, since most lengths here are errors.
+ * @param {number} metres
+ */
+export function length(metres) {
+  return metres < 1000 ? `${Math.ceil(metres)} m` : `${count(Math.ceil(metres / 100) / 10)} km`;
+}
+
+/** @param {number} bytes */
+export const size = (bytes) => (bytes < 1024 ? `${bytes} B` : `${count(Math.floor(bytes / 1024))} KiB`);
+
+/**
+ * @param {number} lat
+ * @param {number} digits
+ */
+export const latitude = (lat, digits) => `${Math.abs(lat).toFixed(digits)}° ${lat < 0 ? 'S' : 'N'}`;
+
+/**
+ * @param {number} lon
+ * @param {number} digits
+ */
+export const longitude = (lon, digits) => `${Math.abs(lon).toFixed(digits)}° ${lon < 0 ? 'W' : 'E'}`;
+
+/** @param {{lat: number, lon: number}} point */
+export function coordinates({ lat, lon }, digits = 5) {
+  return `${latitude(lat, digits)}, ${longitude(lon, digits)}`;
+}
+
+/** @param {unknown} error */
+export const reason = (error) => (error instanceof Error ? error.message : String(error));

@@ -1,0 +1,54 @@
+// One call in the queue.
+
+import { hasWords, levelChips, nameOf, needsPerson, stateOf, toneOf, wordsOf } from './call.js';
+import { element } from './dom.js';
+import { length, plural } from './format.js';
+
+/** @import { Call } from './call.js' */
+
+const LOW_BATTERY = 20;
+
+/** @param {Call} call */
+function progressOf(call) {
+  const { response } = call;
+  if (needsPerson(call)) return response && stateOf(call);
+  if (!response || call.state === 'cancelled') return stateOf(call);
+  const fate = response.arrived ? 'arrived' : response.gave_up ? 'never confirmed' : 'not yet confirmed';
+  return `${response.closed ? 'Close' : 'Reply'} ${fate}`;
+}
+
+/** @param {Call} call */
+function precisionOf({ position, estimate }) {
+  if (position) return position.accuracy_m === null ? 'accuracy unknown' : `±${length(position.accuracy_m)}`;
+  return estimate ? `estimate ±${length(estimate.radius_m)}` : 'no position';
+}
+
+/**
+ * @param {Call} call
+ * @param {boolean} drafted
+ */
+export function rowOf(call, drafted) {
+  const battery = call.battery_percent;
+  const notes = [
+    call.gone && 'No longer on the node',
+    drafted && 'Unsent reply',
+    progressOf(call),
+    precisionOf(call),
+    battery !== null && battery <= LOW_BATTERY && `battery ${battery}%`,
+    call.media.length > 0 && plural(call.media.length, 'attachment'),
+    call.private && 'private',
+    call.enrolled && 'enrolled',
+  ];
+  const troubled = call.gone || (call.response?.gave_up && !call.response.arrived);
+  const age = element('span', 'age');
+  const row = element(
+    'div',
+    `row ${toneOf(call)}`,
+    element('p', 'top', ...levelChips(call), element('bdi', 'name', nameOf(call)), age),
+    element('p', hasWords(call) ? 'words' : 'words absent', element('bdi', '', wordsOf(call))),
+    element('p', troubled ? 'notes problem' : 'notes', notes.filter(Boolean).join(' · ')),
+  );
+  row.id = `call-${call.id}`;
+  row.setAttribute('role', 'option');
+  return { row, age };
+}

@@ -1,0 +1,27 @@
+import { byId, setText } from './dom.js';
+
+/**
+ * Shows the form in the desk's place until a token is typed.
+ * @param {string} problem
+ * @returns {Promise<string>}
+ */
+export function askForToken(problem) {
+  const form = byId('sign-in');
+  const field = byId('token', HTMLInputElement);
+  byId('desk').hidden = byId('lost').hidden = true;
+  form.hidden = false;
+  document.title = 'Signed out: mayday desk';
+  setText(byId('token-problem'), problem);
+  field.focus();
+  return new Promise((resolve) => {
+    form.onsubmit = (event) => {
+      event.preventDefault();
+      const token = field.value.trim();
+      field.value = '';
+      // Anything else cannot go in a header, and would look like a node that is out of reach.
+      const usable = /^[ -~]+$/.test(token);
+      setText(byId('token-problem'), usable ? '' : 'That is not a token: it must be plain ASCII.');
+      if (usable) resolve(token);
+    };
+  });
+}

@@ -1,0 +1,98 @@
+import assert from 'node:assert/strict';
+import { readFileSync, writeFileSync } from 'node:fs';
+
+import { Caller, post, raise } from './support/caller.js';
+import { png } from './support/files.js';
+import { row, shows, story } from './support/scene.js';
+
+story('markup in a name, a text or a reply stays text', async (scene) => {
+  const desk = await scene.desk();
+  const [name, text] = ['<img src=x onerror=alert(1)>', '</p><script>alert(2)</script><b>&amp;'];
+  const page = await scene.open(desk);
+  const [id] = await raise(desk, { name, text, at: [44.77, -85.62] });
+  await row(page, id).click();
+  await desk.mayday('ack', id, text);
+  await shows(page, '#response-words', text);
+  assert.equal(await page.textContent('#call-name'), name);
+  assert.equal(await page.textContent('#call-text'), text);
+  assert.equal(await page.locator('body :is(img, script, b)').count(), 0);
+});
+
+story('a private call shows its words and its photo, and another file is a download', async (scene) => {
+  const { desk, caller } = await scene.chain();
+  const page = await scene.open(desk);
+  writeFileSync(caller.path('photo.png'), png(48, [200, 90, 20]));
+  writeFileSync(caller.path('page.html'), '<script>alert(1)</script>');
+  const { id } = await caller.mayday('sos', 'The bridge', '--private', '--attach', caller.path('photo.png'));
+  await row(page, id).click();
+  await shows(page, '#call-marks', 'Private');
+  await shows(page, '#call-text', 'The bridge');
+  await page.waitForFunction(() => document.querySelector('#call-media img')?.naturalWidth === 48);
+
+  await caller.mayday('sos', '--attach', caller.path('page.html'));
+  const saving = page.waitForEvent('download');
+  await page.click('#call-media a[download$=".bin"]');
+  assert.equal(readFileSync(await (await saving).path(), 'utf8'), '<script>alert(1)</script>');
+});
+
+story('a caller with no fix is shown as an estimate, or as having no position', async (scene) => {
+  const { desk, caller } = await scene.chain();
+  const page = await scene.open(desk);
+  const { id } = await caller.mayday('sos', 'No fix here');
+  await shows(page, `#call-${id}`, 'estimate ±');
+  await row(page, id).click();
+  assert.match(await page.textContent('#call-place'), /^Estimate: within about [\d.]+ k?m of 44\.76\d+° N/);
+
+  const [unplaced] = await raise(desk, { name: 'creek-1' });
+  await row(page, unplaced).click();
+  assert.equal(await page.textContent('#call-place'), 'No position');
+  await shows(page, '#map-count', '1 with no position');
+});
+
+story('the queue goes by level, with taken calls and then drills below', async (scene) => {
+  const desk = await scene.desk();
+  const page = await scene.open(desk);
+  const [drill] = await raise(desk, { name: 'drill', drill: true });
+  await row(page, drill).click();
+  assert.equal(await page.isVisible('#call-drill'), true);
+  assert.equal(await page.title(), '[1 drill] mayday desk');
+  const drillNotes = await page.evaluate(() => window.notes.splice(0));
+
+  const levels = ['routine', 'critical', 'urgent'].map((level) => ({ name: level, level }));
+  const [taken] = await raise(desk, { name: 'taken' }, ...levels);
+  await desk.mayday('ack', taken);
+  await shows(page, `#call-${taken}`, 'Reply not yet confirmed');
+  const names = await page.locator('.row .name').allTextContents();
+  assert.deepEqual(names, ['critical', 'urgent', 'routine', 'taken', 'drill']);
+  assert.equal(await page.title(), '(3) [1 drill] mayday desk');
+  const notes = await page.evaluate(() => window.notes);
+  assert.ok(drillNotes.length > 0 && notes.length > 0 && !notes.includes(drillNotes[0]));
+
+  await page.fill('#search', 'urg');
+  await shows(page, '#out-of-sight', 'hides 2 waiting calls');
+});
+
+story('a queue longer than one answer is all there, with few rows in the document', async (scene) => {
+  const desk = await scene.desk();
+  const callers = Array.from({ length: 110 }, () => new Caller(desk));
+  await post(desk, callers.flatMap((caller) => Array.from({ length: 10 }, () => caller.call({}))));
+  await raise(desk, { name: 'last', level: 'routine' });
+  const page = await scene.open(desk);
+  assert.equal(await page.title(), '(1,101) mayday desk');
+  await page.keyboard.press('End');
+  await shows(page, '.row[aria-selected=true]', 'last');
+  assert.ok((await page.locator('.row').count()) < 40);
+});
+
+story('the calls download as CSV and GeoJSON', async (scene) => {
+  const desk = await scene.desk();
+  const [id] = await raise(desk, { name: 'ridge-3', at: [44.77, -85.62] });
+  const page = await scene.open(desk);
+  const download = async (name) => {
+    const saving = page.waitForEvent('download');
+    await page.getByRole('button', { name }).click();
+    return readFileSync(await (await saving).path(), 'utf8');
+  };
+  assert.match(await download('CSV'), new RegExp(id));
+  assert.deepEqual(JSON.parse(await download('GeoJSON')).features[0].geometry.coordinates, [-85.62, 44.77]);
+});

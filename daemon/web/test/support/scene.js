@@ -1,0 +1,100 @@
+// What a test starts from: daemons that are removed after it, and a page that is watched for faults.
+
+import assert from 'node:assert/strict';
+import { after, test } from 'node:test';
+
+import { launch, signIn } from './browser.js';
+import { Daemon, PATIENCE_MS, channel } from './daemon.js';
+
+let shared;
+after(async () => (await shared)?.close());
+
+class Scene {
+  #cleanups = [];
+  faults = [];
+  /** Chromium logs every failed request; a test that causes some says which. */
+  expected = /$^/;
+
+  async daemon(name, options) {
+    const daemon = new Daemon(name, options);
+    this.#cleanups.push(() => daemon.remove());
+    return daemon.start();
+  }
+
+  desk(options) {
+    return this.daemon('base', { dispatch: true, ...options });
+  }
+
+  /** A caller who reaches the desk only through a relay. */
+  async chain() {
+    const [near, far] = [await channel(), await channel()];
+    const desk = await this.desk({ channels: [near], position: [44.76, -85.6] });
+    const [relay, caller] = await Promise.all([
+      this.daemon('mast-1', { channels: [near, far], position: [44.765, -85.61] }),
+      this.daemon('ridge-3', { channels: [far], trusts: desk }),
+    ]);
+    return { desk, relay, caller };
+  }
+
+  async visit(desk, { flags, ...options } = {}) {
+    const browser = await (flags ? launch(...flags) : (shared ??= launch()));
+    const context = await browser.newContext({ viewport: { width: 1280, height: 800 }, ...options });
+    this.#cleanups.push(() => (flags ? browser : context).close());
+    context.setDefaultTimeout(PATIENCE_MS);
+    const { token, url: origin } = desk;
+    context.on('request', (request) => {
+      const url = request.url();
+      const local = url.startsWith(`${origin}/`) || url.startsWith(`blob:${origin}/`);
+      if (!local || url.includes(token)) this.faults.push(`a request for ${url}`);
+    });
+    await context.addInitScript(() => {
+      addEventListener('securitypolicyviolation', (event) => console.error(`CSP: ${event.violatedDirective}`));
+      const { start } = OscillatorNode.prototype;
+      window.notes = [];
+      OscillatorNode.prototype.start = function (...times) {
+        window.notes.push(this.frequency.value);
+        start.apply(this, times);
+      };
+    });
+    const page = await context.newPage();
+    page.on('pageerror', (error) => this.faults.push(error.stack));
+    page.on('console', (message) => {
+      if (message.type() === 'error' && !this.expected.test(message.text())) this.faults.push(message.text());
+    });
+    await page.goto(origin);
+    return page;
+  }
+
+  async open(desk, options) {
+    const page = await this.visit(desk, options);
+    await signIn(page, desk.token);
+    await shows(page, '#link', 'Live');
+    return page;
+  }
+
+  async end() {
+    for (const cleanup of this.#cleanups.reverse()) await cleanup();
+  }
+}
+
+/** A test that also fails on any console error, breach of the content policy or foreign request. */
+export function story(name, tell) {
+  test(name, async (context) => {
+    const scene = new Scene();
+    context.after(() => scene.end());
+    await tell(scene);
+    assert.deepEqual(scene.faults, []);
+  });
+}
+
+/** Waits until `selector` is visible with `text` in it. */
+export async function shows(page, selector, text) {
+  try {
+    await page.locator(selector).filter({ hasText: text }).first().waitFor();
+  } catch {
+    const found = await page.locator(selector).allTextContents();
+    assert.fail(`${selector} never showed ${text}, but ${JSON.stringify(found)}`);
+  }
+}
+
+export const row = (page, id) => page.locator(`#call-${id}`);
