@@ -48,6 +48,12 @@ def call_table:
 
 def table: if any(.. | objects; .cars) then car_table else call_table end;
 
+def placed($name):
+  .delivered as $delivered | .placed
+  | [$name, "\(.calls) of \($delivered)", (.error_m.median, .error_m.p95, .radius_m.median | rounded),
+     (.within_radius / .calls | percent)]
+  | row;
+
 def at_least($what; $value; $target): {$what, $value, target: "≥ \($target)", met: ($value >= $target)};
 
 def at_most($what; $value; $target): {$what, $value, target: "≤ \($target)", met: ($value <= $target)};
