@@ -148,6 +148,9 @@ pub struct Answer {
     /// Words for the caller
     #[arg(allow_negative_numbers = true)]
     pub text: Vec<String>,
+    /// The revision that you have read, from `mayday show`. Later words are not answered
+    #[arg(long, value_name = "N")]
+    pub revision: Option<u32>,
     /// Wait for the caller's device to confirm; exit 3 if it has not by then. The reply goes on
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     pub wait: Option<Duration>,

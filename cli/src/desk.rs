@@ -26,13 +26,16 @@ pub fn respond(
 ) -> anyhow::Result<ExitCode> {
     let mut answer = control::Answer::default();
     (answer.id, answer.text) = (arguments.id, arguments.text.join(" "));
+    answer.revision = arguments.revision;
     let mut call = node.ask::<CallView>(&request(answer))?;
     let arrived = |call: &CallView| call.response.is_some_and(|response| response.arrived);
     if let Some(wait) = arguments.wait {
         follow(node, &mut call, Some(Instant::now() + wait), arrived)?;
     }
     output.show(&call, |call| {
-        format!("{} {}: {}", call.id, words::state(call), words::response(call).unwrap_or_default())
+        let fate = words::response(call).unwrap_or_default();
+        let said = call.text.lines().map(|line| format!("\nThe caller said: {}", printable(line)));
+        format!("{} {}: {fate}{}", call.id, words::state(call), String::from_iter(said))
     })?;
     let late = arguments.wait.is_some() && !arrived(&call.value);
     Ok(if late { ExitCode::from(NOT_CONFIRMED) } else { ExitCode::SUCCESS })

@@ -54,7 +54,9 @@ pub fn progress(call: &CallView) -> String {
             "Dispatch has NOT confirmed your cancel yet. It is sent again until dispatch does."
         }
     };
-    let reply = call.reply.as_ref().map(|it| format!(" They said: {}", mayday_text::printable(it)));
+    let stale = call.response.is_some_and(|response| response.revision < call.spoken_revision);
+    let lead = if stale { "Before your latest update, they said" } else { "They said" };
+    let reply = call.reply.as_ref().map(|it| format!(" {lead}: {}", mayday_text::printable(it)));
     format!("{}: {sentence}{}", state(call), reply.unwrap_or_default())
 }
 
@@ -64,7 +66,13 @@ pub fn response(call: &CallView) -> Option<&'static str> {
         _ if response.arrived => {
             "The caller's device has confirmed it. A person may not have read it."
         }
-        _ if response.gave_up => "It did NOT reach the caller in 24 hours, and is no longer sent.",
+        _ if response.superseded => {
+            "The caller has another desk's answer, NOT this one. Answer again to send it."
+        }
+        _ if response.gave_up => "It was NOT confirmed in 24 hours, and is no longer sent.",
+        _ if call.dispatch.is_empty() => {
+            "The caller's device trusts no dispatch key, and will NOT show it until it does."
+        }
         _ => "It is NOT known to have reached the caller yet, and is sent until it has.",
     })
 }

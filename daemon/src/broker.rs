@@ -176,12 +176,9 @@ impl Desk {
     }
 
     async fn summarise(&self, hello: bool) {
-        let notice = self.node.engine(move |engine, _| Notice {
-            hello,
-            summary: engine.summary(),
-            wanted: engine.missing_media(MAX_WANTED),
-        });
-        self.publish("summary", notice.await.write()).await;
+        let summary = self.node.engine(|engine, _| engine.summary()).await;
+        let wanted = self.node.wanted_media(MAX_WANTED).await;
+        self.publish("summary", Notice { hello, summary, wanted }.write()).await;
     }
 
     async fn share(&self, ids: Vec<CallId>) {

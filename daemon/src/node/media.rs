@@ -1,11 +1,15 @@
 //! Carries attachments between the engine and the disk.
 
 use std::io;
+use std::time::Duration;
 
 use mayday_proto::sos::CallId;
 use mayday_proto::sos::media::{Held, MediaId};
 
 use super::{Handle, Node, Part};
+
+/// How long a desk whose disk refused an attachment asks the other desks for none.
+const REST: Duration = Duration::from_secs(600);
 
 #[derive(Debug, thiserror::Error)]
 pub enum MediaError {
@@ -34,12 +38,22 @@ impl Node {
 
     fn media_written(&mut self, held: Result<Held, String>) {
         self.writing_media = false;
+        self.media_refused = held.is_err().then(|| self.clock.now());
         self.set_fault(Part::Media, held.as_ref().err().cloned());
         self.engine.handle_media_written(self.clock.now(), held.ok());
     }
 }
 
 impl Handle {
+    /// Up to `most` attachments to ask the other desks for.
+    pub async fn wanted_media(&self, most: usize) -> Vec<(CallId, MediaId)> {
+        self.ask(move |node| {
+            let resting = node.media_refused.is_some_and(|at| node.clock.now().since(at) < REST);
+            node.engine.missing_media(if resting { 0 } else { most })
+        })
+        .await
+    }
+
     /// Waits until no attachment is on its way to disk.
     pub async fn media_settled(&self) {
         while self.ask(|node| node.writing_media).await {

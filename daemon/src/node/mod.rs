@@ -73,6 +73,8 @@ pub struct Node {
     media: MediaDir,
     media_limit: u64,
     writing_media: bool,
+    /// When the disk last refused an attachment.
+    media_refused: Option<Moment>,
     batches: mpsc::Sender<(Save, Checkpoint)>,
     outcomes: mpsc::Receiver<Outcome>,
     saving: bool,
@@ -114,6 +116,7 @@ impl Node {
             media: MediaDir::new(&config.state_dir),
             media_limit: config.media_limit,
             writing_media: false,
+            media_refused: None,
             settings,
             state_dir: config.state_dir.clone(),
             sensors: config.sensors.clone(),

@@ -1,7 +1,7 @@
 use std::fs;
 
-use mayday_proto::keys::Identity;
-use mayday_proto::sos::Raise;
+use mayday_proto::keys::{Identity, Trust};
+use mayday_proto::sos::{Raise, Respond, UplinkSettings};
 use mayday_proto::{Engine, Settings};
 
 use super::*;
@@ -46,6 +46,32 @@ fn an_old_revision_gets_the_stored_one_back() {
     let (mut store, clock, _) = Store::open(dir.path(), 10);
     assert_eq!(store.write(&second, &clock).found, []);
     assert_eq!(store.write(&first, &clock).found, second.calls);
+}
+
+#[test]
+fn a_replay_of_a_closed_call_gets_the_reply_back_and_does_not_wipe_it() {
+    let now = Moment::ZERO;
+    let settings = Settings { dispatch: true, ..Settings::default() };
+    let mut desk = Engine::new(now, Identity::from_secret([2; 32]), &settings, [0; 32]);
+    let settings = Settings {
+        trust: Trust { dispatch: vec![desk.key()], ..Trust::default() },
+        uplink: Some(UplinkSettings { check_every: None, asks: false }),
+        ..Settings::default()
+    };
+    let caller = &mut Engine::new(now, Identity::from_secret([1; 32]), &settings, [0; 32]);
+    let id = batch(caller, 1, true).calls[0].id;
+    desk.handle_post(now, 1, &caller.poll_post(now).unwrap()).unwrap();
+    let bare = desk.poll_save(now).unwrap();
+    desk.handle_saved(now, true);
+    desk.respond(now, id, &Respond { close: true, ..Respond::default() }).unwrap();
+    let closed = desk.poll_save(now).unwrap();
+
+    let dir = tempfile::tempdir().unwrap();
+    let (mut store, clock, _) = Store::open(dir.path(), 10);
+    assert_eq!(store.write(&closed, &clock).found, []);
+    assert_eq!(store.write(&bare, &clock).found, closed.calls);
+    store.close();
+    assert_eq!(Store::open(dir.path(), 10).2.found, closed.calls);
 }
 
 #[test]

@@ -8,7 +8,8 @@ import { element } from './dom.js';
  * @typedef {Point & {radius_m: number, witnesses: number}} Estimate
  * @typedef {{id: string, position: Position | null, rssi_dbm: number | null, cell_dbm: number | null}} Hop
  * @typedef {{id: string, bytes: number, received_bytes: number, complete: boolean}} Media
- * @typedef {{by: string, closed: boolean, revision: number, arrived: boolean, gave_up: boolean}} Answer
+ * @typedef {{by: string, closed: boolean, revision: number, arrived: boolean, superseded: boolean,
+ *   gave_up: boolean}} Answer
  * @typedef {'critical' | 'urgent' | 'routine'} Level
  */
 

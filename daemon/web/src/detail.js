@@ -83,6 +83,7 @@ function showResponse(call, response, desk) {
 
   let [tone, fate] = ['urgent', "Not yet confirmed by the caller's device."];
   if (response.arrived) [tone, fate] = ['good', "Arrived: the caller's device signed for it."];
+  else if (response.superseded) [tone, fate] = ['critical', "The caller has another desk's answer, not this one."];
   else if (response.gave_up) [tone, fate] = ['critical', 'Never confirmed, and no longer being sent.'];
   byId('response').className = needsPerson(call) ? 'plain' : tone;
   setText(byId('response-fate'), fate);

@@ -13,6 +13,7 @@ function progressOf(call) {
   const { response } = call;
   if (needsPerson(call)) return response && stateOf(call);
   if (!response || call.state === 'cancelled') return stateOf(call);
+  if (response.superseded) return 'Caller has another answer';
   const fate = response.arrived ? 'arrived' : response.gave_up ? 'never confirmed' : 'not yet confirmed';
   return `${response.closed ? 'Close' : 'Reply'} ${fate}`;
 }
@@ -39,7 +40,7 @@ export function rowOf(call, drafted) {
     call.private && 'private',
     call.enrolled && 'enrolled',
   ];
-  const troubled = call.gone || (call.response?.gave_up && !call.response.arrived);
+  const troubled = call.gone || call.response?.gave_up || call.response?.superseded;
   const age = element('span', 'age');
   const row = element(
     'div',

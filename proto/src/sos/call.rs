@@ -102,7 +102,7 @@ pub struct Content {
 impl Content {
     /// The latest revision that the person made.
     pub fn spoken(&self) -> u32 {
-        self.annex.spoken.unwrap_or(self.revision)
+        self.annex.spoken.unwrap_or(u32::MAX).min(self.revision)
     }
 
     /// # Panics

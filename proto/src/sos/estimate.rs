@@ -49,7 +49,12 @@ impl Witness {
             true => hints.hops.saturating_sub(1).max(at as u8 + 1),
             false => at as u8 + 1,
         };
-        hints.trail.iter().enumerate().find_map(|(at, hop)| Self::of(hop, hops(at)))
+        hints
+            .trail
+            .iter()
+            .take_while(|hop| !hop.carried)
+            .enumerate()
+            .find_map(|(at, hop)| Self::of(hop, hops(at)))
     }
 
     /// A signal falls with about the cube of the distance, so this falls with the distance.
@@ -65,10 +70,11 @@ impl Record {
         if self.call.content.place.is_some() || self.is_own() {
             return;
         }
-        let here = source.and_then(|source| {
+        let carried = hints.trail.iter().any(|hop| hop.carried);
+        let here = source.filter(|_| !carried).and_then(|source| {
             let place = node.fresh_fix().map(|fix| (fix.point, fix.accuracy));
             Witness::of(
-                &Hop { id: node.id, place, signal: source.signal, cell: None },
+                &Hop { id: node.id, place, signal: source.signal, cell: None, carried },
                 hints.hops.max(1),
             )
         });

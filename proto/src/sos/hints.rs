@@ -20,6 +20,7 @@ const MOVING: u8 = 1 << 4;
 const TOWARD_SHIFT: u8 = 5;
 const NO_DISTANCE: u8 = u8::MAX;
 const HOP_PLACED: u8 = 1;
+const HOP_CARRIED: u8 = 1 << 1;
 /// The most that the hints take before the trail.
 const FIXED_LEN: usize = 16;
 
@@ -31,6 +32,8 @@ pub struct Hop {
     /// How loudly this relay heard the node before it.
     pub signal: Option<Dbm>,
     pub cell: Option<Dbm>,
+    /// This relay, or one before it, may have moved between hearing the call and sending it.
+    pub carried: bool,
 }
 
 impl Hop {
@@ -42,12 +45,13 @@ impl Hop {
         let id = NodeId(reader.array()?);
         let flags = reader.u8()?;
         let (signal, cell) = (reader.signal()?, reader.signal()?);
-        Ok(Self { id, signal, cell, place: reader.when(flags & HOP_PLACED != 0, Reader::located)? })
+        let place = reader.when(flags & HOP_PLACED != 0, Reader::located)?;
+        Ok(Self { id, signal, cell, place, carried: flags & HOP_CARRIED != 0 })
     }
 
     fn write(&self, out: &mut Vec<u8>) {
         out.extend(self.id.0);
-        out.push(if self.place.is_some() { HOP_PLACED } else { 0 });
+        out.push(flag(self.place.is_some(), HOP_PLACED) | flag(self.carried, HOP_CARRIED));
         out.signal(self.signal);
         out.signal(self.cell);
         if let Some((point, accuracy)) = self.place {

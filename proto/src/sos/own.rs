@@ -103,13 +103,17 @@ impl Sos {
         self.own.open.iter().rev().filter_map(|(_, id)| self.table.get(*id))
     }
 
+    /// The call that more words would be added to.
+    pub(super) fn open_call(&self, drill: bool) -> Option<&Record> {
+        self.open_calls().find(|open| open.call.content.drill == drill)
+    }
+
     pub fn raise(&mut self, node: &mut Node, raise: &Raise) -> Result<CallId, RaiseError> {
         let text = raise.text.trim();
         if text.len() > MAX_TEXT {
             return Err(RaiseError::TextTooLong(text.len()));
         }
-        let open = self.open_calls().find(|open| open.call.content.drill == raise.drill);
-        let (mut content, cause) = match open.filter(|_| !raise.new) {
+        let (mut content, cause) = match self.open_call(raise.drill).filter(|_| !raise.new) {
             Some(open) => (next_revision(node, open), Cause::Update),
             None if self.unconfirmed() >= MAX_UNCONFIRMED => return Err(RaiseError::TooMany),
             None => (first_revision(node, raise.drill), Cause::New),
@@ -134,6 +138,9 @@ impl Sos {
                 Some(Place { point, accuracy: None, age: Duration::ZERO, by_hand: true });
         }
         let id = self.issue(node, &content, cause);
+        if newly_private {
+            self.seal_uploads(node, id);
+        }
         appended.map(|()| id)
     }
 

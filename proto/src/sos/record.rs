@@ -221,9 +221,10 @@ impl Record {
         }
     }
 
-    /// A key that is no longer trusted proves nothing. A cancel was news for that key alone.
+    /// A key that is no longer trusted proves nothing. A call that is over was news for that key
+    /// alone.
     pub fn keeps_receipt_of(&self, node: &Node, dispatch: &NodeKey) -> bool {
-        self.call.content.cancelled || self.counts(node, dispatch)
+        self.call.content.cancelled || self.is_bygone(node) || self.counts(node, dispatch)
     }
 
     /// Whether this node is a dispatch at which the call ends.

@@ -10,14 +10,18 @@ impl Sos {
         for id in self.table.select(|_| true) {
             let Some(record) = self.table.get_mut(id) else { continue };
             record.enrolled = node.trust.responders.contains(&record.call.caller);
+            if record.is_bygone(node) {
+                (record.relaying, record.lanes) = (false, Box::default());
+                self.forget(&[id]);
+                continue;
+            }
             let signer = record.proof.as_ref().map(|proof| proof.receipt.dispatch);
             let void = signer.is_some_and(|signer| !record.keeps_receipt_of(node, &signer));
             if void {
                 record.proof = None;
                 self.air.withdraw_all(id, Cargo::Receipt);
             }
-            if record.reply().is_some_and(|reply| !record.counts(node, &reply.dispatch)) {
-                record.more().reply = None;
+            if record.void_untrusted_reply(node) {
                 self.errands.end(id);
             }
             let (own, ends_here) = (record.is_own(), record.ends_here(node));

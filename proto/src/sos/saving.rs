@@ -163,22 +163,22 @@ impl Stored {
             storage: Storage::Durable,
             ..Record::new(node, call, arrival)
         };
+        if let Some((since, reply)) = self.reply {
+            let (reply, storage) = (Verified::from_store(reply), Storage::Durable);
+            record.more().reply = Some(HeldReply { reply, since, storage });
+            record.void_untrusted_reply(node);
+        }
         let receipt =
             self.receipt.filter(|it| record.keeps_receipt_of(node, &it.receipt.claimed().dispatch));
         record.proof = receipt.map(|frame| {
             Proof::new(Verified::from_store(Arc::clone(&frame.receipt)), Arc::new(frame))
         });
-        let reply = self.reply.filter(|(_, it)| record.counts(node, &it.claimed().dispatch));
-        if let Some((since, reply)) = reply {
-            let (reply, storage) = (Verified::from_store(reply), Storage::Durable);
-            record.more().reply = Some(HeldReply { reply, since, storage });
-        }
         for (at, attachment) in record.call.clone().content.annex.media.iter().enumerate() {
             if self.media_sent & 1 << at != 0 {
                 record.set_held(attachment.id, Held::all());
             }
         }
-        record.relaying = !record.ends_here(node);
+        record.relaying = !record.ends_here(node) && !record.is_bygone(node);
         record.spent = !own && record.is_open() && node.now.since(record.since) >= HOLD;
         record
     }
@@ -331,6 +331,10 @@ impl Sos {
                 let Some(gone) = self.table.make_room(node, &record) else { return Ok(()) };
                 self.forget(&gone);
             }
+        }
+        if record.is_bygone(node) {
+            self.table.insert(node, record);
+            return Ok(());
         }
         let (own, confirmed) = (record.is_own(), record.is_confirmed());
         let ends_here = record.ends_here(node);

@@ -40,7 +40,8 @@ impl Sos {
     }
 
     pub fn missing_media(&self, most: usize, lot: u64) -> Vec<(CallId, MediaId)> {
-        let mut missing = Vec::from_iter(self.table.iter().flat_map(|record| {
+        let open = self.table.iter().filter(|it| !it.is_closed() && !it.call.content.cancelled);
+        let mut missing = Vec::from_iter(open.flat_map(|record| {
             let media = record.call.content.annex.media.iter();
             media.filter(|it| !record.has_whole(it)).map(|it| (record.id(), it.id))
         }));

@@ -1,17 +1,28 @@
 //! Packs the frames that are due on a link into a datagram, with hints as of that moment.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::air::{Cargo, Phase, take_inputs};
 use super::gradient::Gradient;
 use super::policy::Relay;
-use super::record::{Proof, Record};
+use super::record::{Arrival, Proof, Record};
 use super::{CallFrame, CallHints, Hop, ReceiptFrame, ReceiptHints, Sos, return_path};
 use crate::event::{Event, Sending, Speech};
 use crate::keys::NodeId;
 use crate::link::{LinkId, Profile};
 use crate::node::Node;
 use crate::wire::DatagramBuilder;
+
+/// A relay that holds a call for longer must know that it has stood still, or say that it does not.
+const BRIEF: Duration = Duration::from_secs(30);
+
+fn may_have_carried(node: &Node, arrival: &Arrival) -> bool {
+    let watched = arrival.link.is_some() && node.fresh_fix().is_some();
+    let stood_still = watched && node.moved_at < Some(arrival.at);
+    let before = arrival.frame.hints.trail.iter().any(|hop| hop.carried);
+    before || !stood_still && node.now.since(arrival.at) > BRIEF
+}
 
 /// This node's copy of a call, with itself on the trail and no direction.
 pub(super) fn call_frame(node: &Node, record: &Record, profile: &Profile) -> CallFrame {
@@ -28,6 +39,7 @@ pub(super) fn call_frame(node: &Node, record: &Record, profile: &Profile) -> Cal
             place: node.fresh_fix().map(|fix| (fix.point, fix.accuracy)),
             signal: arrival.signal,
             cell: node.readings.cell,
+            carried: may_have_carried(node, arrival),
         });
     }
     let mut frame = CallFrame { call: Arc::clone(record.call.signed()), hints };

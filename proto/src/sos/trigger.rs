@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::record::Record;
 use super::{Level, Raise, Sos};
 use crate::event::Event;
 use crate::node::Node;
@@ -129,7 +130,11 @@ impl Sos {
             Trigger::Button => "Automatic call: the help button was held.",
             Trigger::Crash => "Automatic call: this device felt a crash, and nobody cancelled.",
         };
-        let raise = Raise { text: text.into(), level: Some(Level::Critical), ..Raise::default() };
+        // An open call would keep a position that was typed in, perhaps long ago and far away.
+        let typed = |open: &Record| open.call.content.place.is_some_and(|place| place.by_hand);
+        let new = node.readings.fix.is_some() && self.open_call(false).is_some_and(typed);
+        let raise =
+            Raise { text: text.into(), level: Some(Level::Critical), new, ..Raise::default() };
         // An open call may have no room for the words.
         let again = Raise { new: true, ..raise.clone() };
         let call = self.raise(node, &raise).or_else(|_| self.raise(node, &again));

@@ -59,6 +59,8 @@ pub struct Response {
     pub revision: u32,
     /// The caller's node has signed that it has it.
     pub arrived: bool,
+    /// The caller's node has signed for another desk's reply that outranks it, so it is not sent.
+    pub superseded: bool,
     /// It has not arrived in 24 hours, and is no longer repeated.
     pub gave_up: bool,
 }
@@ -167,10 +169,12 @@ impl Record {
     }
 
     fn response(&self, now: Moment) -> Option<Response> {
-        let (reply, arrived) = (self.reply()?, self.pending_reply().is_none());
-        let gave_up = !arrived && self.reply_until().is_some_and(|until| until <= now);
+        let (reply, heard) = (self.reply()?, self.call.content.annex.heard);
+        let (arrived, superseded) = (heard == Some(reply.version), heard > Some(reply.version));
+        let gave_up =
+            !arrived && !superseded && self.reply_until().is_some_and(|until| until <= now);
         let (closed, revision) = (reply.content.closed, reply.content.revision);
-        Some(Response { by: reply.dispatch, closed, revision, arrived, gave_up })
+        Some(Response { by: reply.dispatch, closed, revision, arrived, superseded, gave_up })
     }
 
     pub fn view(&self, node: &Node, now: Moment) -> CallView {

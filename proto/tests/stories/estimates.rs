@@ -32,11 +32,31 @@ fn several_first_relays_are_weighed_by_how_loudly_they_heard() {
     let mut copy = frame(7, &content(1, 1));
     for (relay, north, dbm) in [(8, 0.0, -50), (9, 220.0, -80)] {
         let place = Some((Point::from_degrees(north / 110_574.0, 0.0).unwrap(), Some(Metres(5.0))));
-        let hop = Hop { id: key(relay).id(), place, signal: Some(Dbm(dbm)), cell: None };
+        let hop =
+            Hop { id: key(relay).id(), place, signal: Some(Dbm(dbm)), cell: None, carried: false };
         (copy.hints.hops, copy.hints.trail) = (2, vec![hop]);
         net.inject(1, &datagram(&copy));
     }
     let estimate = net.view(1, copy.call.claimed().id).estimate.unwrap();
     assert_eq!((north_m(estimate), estimate.witnesses), (20.0, 2));
     assert!((325.0..=326.0).contains(&estimate.radius_m.0));
+}
+
+#[test]
+fn a_relay_that_may_have_carried_the_call_places_nobody() {
+    let cases = [(Some(0.0), Some(0.0), true), (Some(0.0), Some(2e4), false), (None, None, false)];
+    for (heard_at, sent_at, placed) in cases {
+        let mut net = Net::chain(2, 1).started();
+        net.part(1, 2);
+        net.set_fix(2, 2e4);
+        heard_at.into_iter().for_each(|north_m| net.set_fix(1, north_m));
+        let id = net.call();
+        net.run(crate::net::secs(600));
+        net.kill(0);
+        net.set_fix(2, 2e4);
+        sent_at.into_iter().for_each(|north_m| net.set_fix(1, north_m));
+        net.join(&[1, 2]);
+        net.run_until(crate::net::secs(600), |net| net.state(2, id).is_some()).unwrap();
+        assert_eq!(net.view(2, id).estimate.map(north_m), placed.then_some(0.0));
+    }
 }

@@ -20,7 +20,7 @@ fn place() -> Place {
 
 fn hop() -> Hop {
     let place = Some((place().point, None));
-    Hop { id: key(3).id(), place, signal: Some(Dbm(-71)), cell: None }
+    Hop { id: key(3).id(), place, signal: Some(Dbm(-71)), cell: None, carried: false }
 }
 
 #[test]

@@ -88,3 +88,18 @@ fn a_call_made_before_any_key_was_trusted_is_sealed_to_the_key_that_comes() {
     net.confirm(id, secs(5));
     assert_eq!(net.view(1, id).text, "secret");
 }
+
+#[test]
+fn a_file_that_was_still_to_go_is_sealed_when_the_call_is_made_private() {
+    let mut net = Net::chain(1, 1).started();
+    net.part(0, 1);
+    let id = net.call();
+    net.attach(id, b"a secret photo");
+    net.run(secs(5));
+    net.raise(0, &private(""));
+    net.join(&[0, 1]);
+    net.land(id, 120);
+    assert_eq!(net.view(1, id).media.len(), 1);
+    assert_eq!(net.file(1, id).unwrap(), b"a secret photo");
+    assert!(!net.air.iter().any(|sent| holds(&sent.bytes, "secret")));
+}

@@ -5,7 +5,7 @@ use mayday_proto::link::Profile;
 use mayday_proto::sos::{CallId, Raise, Respond, RespondError, Saying, State, Steered, Steering};
 use mayday_proto::wire::{DatagramBuilder, MAX_DATAGRAM};
 
-use crate::net::{Net, identity, key, millis, secs};
+use crate::net::{Net, content, datagram, frame, identity, key, millis, secs};
 
 impl Net {
     pub fn respond(&mut self, desk: usize, id: CallId, text: &str, close: bool) {
@@ -180,4 +180,15 @@ fn only_a_dispatch_that_the_call_names_can_answer_and_replays_reopen_nothing() {
     }
     net.assert_falls_silent(secs(60));
     assert!((0..3).all(|node| net.view(node, id).state == State::Closed));
+}
+
+#[test]
+fn a_call_that_claims_words_from_the_future_can_be_closed() {
+    let mut net = Net::chain(1, 1).started();
+    let mut content = content(1, 1);
+    content.annex.spoken = Some(9);
+    let call = frame(7, &content);
+    net.inject(1, &datagram(&call));
+    net.respond(1, call.call.claimed().id, "", true);
+    assert_eq!(net.view(1, call.call.claimed().id).state, State::Closed);
 }

@@ -1,6 +1,7 @@
 //! Calls with no hands.
 
-use mayday_proto::sos::{CrashDetector, Level, Trigger};
+use mayday_proto::geo::Point;
+use mayday_proto::sos::{CrashDetector, Level, Raise, Trigger};
 use mayday_proto::time::Moment;
 
 use crate::net::{Net, millis, secs};
@@ -64,4 +65,17 @@ fn a_force_must_be_hard_and_must_last() {
         })
     };
     assert_eq!([felt(8.0, 80), felt(16.0, 15), felt(1.2, 800)], [true, false, false]);
+}
+
+#[test]
+fn a_call_with_no_hands_gives_the_devices_fix_and_not_one_typed_earlier() {
+    let mut net = Net::chain(1, 1).started();
+    let earlier =
+        net.raise(0, &Raise { at: Point::from_degrees(1.5, 0.0).ok(), ..Raise::default() });
+    net.set_fix(0, 0.0);
+    crash(&mut net);
+    net.run(secs(31));
+    let now = net.now;
+    let call = net.engine(1).calls(now).into_iter().find(|it| it.text.contains("crash")).unwrap();
+    assert_eq!((call.id == earlier, call.position.unwrap().lat), (false, 0.0));
 }

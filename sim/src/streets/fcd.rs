@@ -86,7 +86,10 @@ impl Draft {
         match tag.name().as_ref() {
             "timestep" => match (self.time, number(tag, "time")?) {
                 (Some(last), time) if time <= last => Err(format!("time goes back to {time}")),
-                (_, time) => Ok(self.time = Some(time)),
+                (_, time) => {
+                    self.time = Some(time);
+                    Ok(())
+                }
             },
             "vehicle" => self.vehicle(tag),
             _ => Ok(()),

@@ -19,8 +19,10 @@ fn desks_hold_every_call_once_after_the_broker_and_one_of_them_are_killed() {
     let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
     let folder = tempfile::tempdir().unwrap();
     let (conf, passwords) = (folder.path().join("conf"), folder.path().join("passwords"));
-    Finished::of(Command::new("mosquitto_passwd").args(["-c", "-b"]).arg(&passwords).args(["desk", "a b"]))
-        .ok();
+    Finished::of(
+        Command::new("mosquitto_passwd").args(["-c", "-b"]).arg(&passwords).args(["desk", "a b"]),
+    )
+    .ok();
     let user = nix::unistd::User::from_uid(nix::unistd::getuid()).unwrap().unwrap().name;
     let lines =
         format!("listener {port} 127.0.0.1\nuser {user}\npassword_file {}\n", passwords.display());

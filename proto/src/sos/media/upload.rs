@@ -11,7 +11,7 @@ use crate::node::Node;
 use crate::sos::record::Record;
 use crate::sos::seal::Purpose;
 use crate::sos::table::Table;
-use crate::sos::{CallId, Sos, Steering};
+use crate::sos::{CallId, Content, Sos, Steering};
 use crate::time::Moment;
 use crate::wire::MAX_DATAGRAM;
 
@@ -120,6 +120,19 @@ impl Sos {
         let record = self.table.get(id).filter(|record| !record.ends_here(node));
         self.media.uploads.extend(record.map(|record| Upload::new(record, attachment, bytes)));
         Ok(())
+    }
+
+    /// Attaches again, sealed, the files that were still to go when a call became private.
+    pub(in crate::sos) fn seal_uploads(&mut self, node: &mut Node, id: CallId) {
+        let uploads = std::mem::take(&mut self.media.uploads).into_iter();
+        let clear: VecDeque<_>;
+        (clear, self.media.uploads) = uploads.partition(|upload| upload.call == id);
+        for Upload { attachment, bytes, .. } in clear {
+            let detach = |call: &mut Content| call.annex.media.retain(|it| *it != attachment);
+            self.revise_own(node, id, Cause::Attach, detach);
+            // It has just given up its place, so there is room for it.
+            _ = self.attach(node, id, bytes);
+        }
     }
 
     /// Drops the uploads of a call that is over.

@@ -14,7 +14,7 @@ pub use frame::{MAX_ASKED, Reply, Saying, Steered, Steering};
 
 use super::record::{Record, Storage};
 use super::seal::Purpose;
-use super::{CallId, HOLD, MAX_TEXT, Sos};
+use super::{CallId, HOLD, MAX_TEXT, Sos, Version};
 use crate::event::{DropReason, Event};
 use crate::node::{Node, Via};
 use crate::time::Moment;
@@ -78,6 +78,19 @@ impl Record {
         self.standing_reply().is_some_and(|said| said.closed)
     }
 
+    /// Whether this node's own call was closed by a dispatch that it has since stopped trusting.
+    /// Such a call stays over, and is no news for the keys that are trusted now.
+    pub fn is_bygone(&self, node: &Node) -> bool {
+        let untrusted = self.reply().is_some_and(|reply| !self.counts(node, &reply.dispatch));
+        untrusted && self.is_own() && self.is_closed()
+    }
+
+    /// Drops a reply from a key that no longer counts, and says whether there was one.
+    pub fn void_untrusted_reply(&mut self, node: &Node) -> bool {
+        let untrusted = self.reply().is_some_and(|reply| !self.counts(node, &reply.dispatch));
+        untrusted && !self.is_bygone(node) && self.more().reply.take().is_some()
+    }
+
     pub fn reply_text(&self) -> Option<String> {
         let said = self.reply().map(|reply| &reply.content).filter(|it| !it.text.is_empty())?;
         match said.sealed {
@@ -90,6 +103,13 @@ impl Record {
     pub fn reply_until(&self) -> Option<Moment> {
         Some(self.more.as_ref()?.reply.as_ref()?.since + HOLD)
     }
+}
+
+/// Ranks the replies of desks that are cut off from each other: an answer to the caller's later
+/// words wins, and of answers to the same words, a close.
+fn next_sequence(latest: Option<Version>, words: u32, close: bool) -> u32 {
+    let rank = words.min(u32::MAX >> 9) << 8 | if close { 0xff } else { 0 };
+    rank.max(latest.map_or(0, |it| it.revision).saturating_add(1))
 }
 
 impl Sos {
@@ -119,11 +139,9 @@ impl Sos {
             (_, None) if private => return Err(RespondError::Sealed),
             (_, None) => (false, text.into()),
         };
-        // The caller may have heard a reply from a desk that this one is cut off from. Of two
-        // that desks make at once, a close wins.
+        // The caller may have heard a reply from a desk that this one is cut off from.
         let latest = earlier.map(|it| it.version).max(content.annex.heard);
-        let sequence =
-            (latest.map_or(0, |it| it.revision) | 1).saturating_add(1 + u32::from(respond.close));
+        let sequence = next_sequence(latest, revision.min(content.spoken()), respond.close);
         let saying = Saying { call: id, sequence, revision, closed: respond.close, sealed, text };
         self.hold_reply(node, saying.sign(&node.identity));
         Ok(())
