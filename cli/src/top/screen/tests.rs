@@ -20,7 +20,8 @@ fn overview(uptime_s: u64, frames_sent: u64, text: &str) -> Overview {
         "id": "cd".repeat(12), "own": false, "caller": key, "name": text, "enrolled": false,
         "level": "urgent", "drill": false, "text": text, "position_by_hand": false,
         "state": "queued", "revision": 1, "confirmed": false, "dispatch": [], "stored": true,
-        "gave_up": false, "held_s": 3, "age_s": 3, "trail": [],
+        "gave_up": false, "held_s": 3, "age_s": 3, "trail": [], "private": false, "sealed": false,
+        "media": [], "spoken_revision": 1, "answerable": false,
     });
     let status = json!({
         "id": key, "name": text, "state_dir": "/state", "version": "1", "uptime_s": uptime_s, "policy": "adaptive",
