@@ -43,11 +43,12 @@ impl Witness {
         Some(Self { id: hop.id, point, error_m, signal: hop.signal, hops })
     }
 
-    /// The first relay with a position. A shortened trail has lost those before its last.
+    /// The first relay with a position. A shortened trail has lost some after its first, so later
+    /// ones are counted back from its end.
     fn first_on(hints: &CallHints) -> Option<Self> {
-        let hops = |at: usize| match at + 1 == hints.trail.len() && at > 0 {
-            true => hints.hops.saturating_sub(1).max(at as u8 + 1),
-            false => at as u8 + 1,
+        let hops = |at: usize| match at {
+            0 => 1,
+            _ => hints.hops.saturating_sub((hints.trail.len() - at) as u8).max(at as u8 + 1),
         };
         hints
             .trail

@@ -60,3 +60,21 @@ fn a_relay_that_may_have_carried_the_call_places_nobody() {
         assert_eq!(net.view(2, id).estimate.map(north_m), placed.then_some(0.0));
     }
 }
+
+#[test]
+fn the_relays_that_a_shortened_trail_has_lost_count_in_the_radius() {
+    let mut net = Net::chain(1, 1).started();
+    let mut copy = frame(7, &content(1, 1));
+    let place = Some((Point::from_degrees(0.0, 0.0).unwrap(), Some(Metres(5.0))));
+    let hop = |(relay, place)| Hop {
+        id: key(relay).id(),
+        place,
+        signal: None,
+        cell: None,
+        carried: false,
+    };
+    (copy.hints.hops, copy.hints.trail) = (8, [(8, None), (9, place), (10, place)].map(hop).into());
+    net.inject(1, &datagram(&copy));
+    let estimate = net.view(1, copy.call.claimed().id).estimate.unwrap();
+    assert_eq!(estimate.radius_m.0, 6.0 * 300.0 + 5.0);
+}

@@ -157,7 +157,7 @@ impl<'a, 'log, S: Station> World<'a, 'log, S> {
                 post: None,
             }
         }));
-        let reach = Metres(scenario.radio.range_m.0);
+        let reach = Metres(scenario.radio.earshot_m());
         let settings = Settings { dispatch: true, reach, ..Settings::default() };
         Ok(Self {
             job,
