@@ -28,6 +28,7 @@ pub fn check(config: &Config) -> anyhow::Result<Vec<&'static str>> {
         token_file.map(|file| Token::read(section, file)).transpose()?;
     }
     config.handoff.check()?;
+    config.channels.iter().try_for_each(|channel| channel.load().map(drop))?;
     if let Some(broker) = &config.broker {
         broker::options(broker, NodeKey([0; 32]))?;
     }

@@ -14,7 +14,7 @@ use mayday_text::FileError;
 
 pub(crate) const KEY_FILE: &str = "key";
 const KEY_TAG: &str = "mayday-key-v1";
-const MAX_SECRET_FILE: usize = 4096;
+pub(crate) const MAX_SECRET_FILE: usize = 4096;
 
 pub(crate) fn random<const N: usize>() -> [u8; N] {
     let mut bytes = [0; N];
@@ -47,7 +47,8 @@ pub(crate) fn lock(dir: &Path) -> anyhow::Result<Option<File>> {
 pub(crate) fn read_or_create(path: &Path, fresh: &str) -> anyhow::Result<String> {
     match mayday_text::read(path, MAX_SECRET_FILE) {
         Err(FileError::Io(error)) if error.kind() == ErrorKind::NotFound => {
-            create(path, fresh).with_context(|| format!("cannot write {}", path.display()))?;
+            create_secret(path, fresh)
+                .with_context(|| format!("cannot write {}", path.display()))?;
             mayday_text::read(path, MAX_SECRET_FILE)
         }
         read => read,
@@ -55,7 +56,7 @@ pub(crate) fn read_or_create(path: &Path, fresh: &str) -> anyhow::Result<String>
     .with_context(|| format!("cannot read {}", path.display()))
 }
 
-fn create(path: &Path, text: &str) -> io::Result<()> {
+pub(crate) fn create_secret(path: &Path, text: &str) -> io::Result<()> {
     let draft = path.with_extension(hex::encode(random::<4>()));
     let mut file = OpenOptions::new().write(true).create_new(true).mode(0o600).open(&draft)?;
     // A key that root makes in the service's directory must be the service's.
@@ -91,7 +92,7 @@ impl Marker {
         let (words, _) = self.writer.get_or_insert_with(|| {
             let (path, (words, to_write)) = (self.path.clone(), mpsc::channel::<Option<String>>());
             let write = move |word: Option<String>| match word {
-                Some(word) => _ = create(&path, &word),
+                Some(word) => _ = create_secret(&path, &word),
                 None => _ = fs::remove_file(&path),
             };
             (words, std::thread::spawn(move || to_write.into_iter().for_each(write)))

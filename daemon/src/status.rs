@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use mayday_proto::geo::Position;
 use mayday_proto::hero::VehicleView;
 use mayday_proto::keys::NodeKey;
+use mayday_proto::ptt::ChannelView;
 use mayday_proto::readings::{Battery, Dbm};
 use mayday_proto::sos::{CallView, Countdown, Policy};
 use serde::{Deserialize, Serialize};
@@ -49,6 +50,8 @@ pub struct Status {
     pub uplink: Option<UplinkStatus>,
     /// `None` unless this is a vehicle unit.
     pub vehicle: Option<VehicleView>,
+    #[serde(default)]
+    pub channels: Vec<ChannelView>,
     /// To a call with no hands.
     pub countdown: Option<Countdown>,
     pub calls_held: usize,

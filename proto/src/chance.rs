@@ -22,6 +22,12 @@ impl Chance {
         self.0.next_u64()
     }
 
+    pub fn bytes<const N: usize>(&mut self) -> [u8; N] {
+        let mut bytes = [0; N];
+        self.0.fill_bytes(&mut bytes);
+        bytes
+    }
+
     /// As unpredictable as the engine's seed.
     pub fn secure(&mut self) -> &mut ChaCha12Rng {
         &mut self.0

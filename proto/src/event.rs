@@ -10,6 +10,7 @@ use crate::allowance::Rate;
 use crate::geo::{Metres, Position};
 use crate::hero::VehicleEvent;
 use crate::keys::{NodeId, NodeKey};
+use crate::ptt::ChannelEvent;
 use crate::readings::{Battery, Dbm};
 use crate::sos::{CallId, HopView, Level, MediaId, Trigger};
 use crate::time::Moment;
@@ -141,6 +142,8 @@ pub enum Event {
     },
     #[serde(untagged)]
     Vehicle(VehicleEvent),
+    #[serde(untagged)]
+    Channel(ChannelEvent),
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -258,6 +261,12 @@ pub enum DropReason {
     UntrustedWarning,
     /// A route warning whose signed time is not now.
     StaleWarning,
+    /// A frame for a channel of this node's, under another key.
+    WrongKey,
+    /// Speech that was not proven live, or came seconds late.
+    StaleSpeech,
+    /// Speech that calls kept off the air for too long.
+    SpeechBacklog,
     TableFull,
     Evicted,
     Expired,

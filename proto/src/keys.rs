@@ -66,6 +66,12 @@ hex_bytes! {
     NodeId, 4
 }
 
+/// The first `N` bytes of SHA-256 over the parts.
+pub(crate) fn hash<const N: usize>(parts: &[&[u8]]) -> [u8; N] {
+    let digest = parts.iter().fold(Sha256::new(), Sha256::chain_update).finalize();
+    std::array::from_fn(|i| digest[i])
+}
+
 impl NodeKey {
     pub fn fingerprint(&self) -> Fingerprint {
         Fingerprint(std::array::from_fn(|i| self.0[i]))
@@ -132,9 +138,7 @@ impl Identity {
 
     /// A secret that only this key gives. `about` must have a fixed length for each context.
     pub(crate) fn derive(&self, context: &[u8], about: &[u8]) -> [u8; 16] {
-        let parts = [context, self.0.as_bytes(), about];
-        let digest = parts.iter().fold(Sha256::new(), Sha256::chain_update).finalize();
-        std::array::from_fn(|i| digest[i])
+        hash(&[context, self.0.as_bytes(), about])
     }
 
     pub(crate) fn sign(&self, message: &[u8]) -> [u8; 64] {

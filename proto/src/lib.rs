@@ -6,6 +6,7 @@
 //!
 //! Bad input is an error or a counted drop. A panic means a broken invariant.
 
+mod airing;
 mod allowance;
 pub mod ble;
 mod chance;
@@ -17,9 +18,11 @@ pub mod hero;
 pub mod keys;
 pub mod link;
 mod node;
+pub mod ptt;
 pub mod readings;
 pub mod sos;
 pub mod time;
+pub mod voice;
 pub mod wire;
 
 pub use allowance::Limiter;

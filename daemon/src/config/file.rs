@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use mayday_proto::geo::{Fix, Metres, Point, PointError};
 use mayday_proto::hero::{VehicleSettings, WarningPolicy};
 use mayday_proto::keys::NodeKey;
+use mayday_proto::ptt::{ChannelKey, ChannelSettings};
 use mayday_proto::sos::papers::PaperSettings;
 use mayday_proto::sos::{Policy, TriggerSettings};
 use mayday_text::strict::{Parsed, within};
@@ -34,6 +35,7 @@ pub struct File {
     pub metrics: Option<Metrics>,
     pub vehicle: Option<Vehicle>,
     pub triggers: Triggers,
+    pub channel: Vec<Channel>,
     pub broker: Option<Broker>,
     pub handoff: Option<mayday_handoff::Settings>,
     pub log: Log,
@@ -210,6 +212,37 @@ impl Triggers {
             crash_countdown: self
                 .crash_countdown_s
                 .map_or(default.crash_countdown, Number::seconds),
+        }
+    }
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+#[serde(expecting = "a channel, under a heading written [[channel]]")]
+pub struct Channel {
+    name: Parsed<Name>,
+    pub key_file: Option<PathBuf>,
+    priority: Option<u8>,
+    talk_limit_s: Option<Number<5, 600>>,
+    relay: Option<bool>,
+    max_hops: Option<Number<1, 16>>,
+    #[serde(default)]
+    offer: bool,
+    keep_alive_s: Option<Number<5, 240>>,
+}
+
+impl Channel {
+    /// With no key yet.
+    pub fn settings(&self) -> ChannelSettings {
+        let default = ChannelSettings::new(&self.name.0.0, ChannelKey([0; 32]));
+        ChannelSettings {
+            priority: self.priority.unwrap_or(default.priority),
+            talk_limit: self.talk_limit_s.map_or(default.talk_limit, Number::seconds),
+            relay: self.relay.unwrap_or(default.relay),
+            max_hops: self.max_hops.map_or(default.max_hops, |hops| hops.0 as u8),
+            offer: self.offer,
+            keep_alive: self.keep_alive_s.map(Number::seconds),
+            ..default
         }
     }
 }

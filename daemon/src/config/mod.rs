@@ -14,6 +14,7 @@ use mayday_proto::Settings;
 use mayday_proto::geo::Fix;
 use mayday_proto::keys::Trust;
 use mayday_proto::link::MAX_LINKS;
+use mayday_proto::ptt::{ChannelSettings, MAX_CHANNELS};
 use mayday_proto::sos::papers::PaperSettings;
 use mayday_proto::sos::{MAX_DISPATCH_KEYS, UplinkSettings};
 use reqwest::Url;
@@ -46,6 +47,7 @@ pub struct Config {
     pub(crate) engine: Settings,
     pub(crate) udp: Vec<Udp>,
     pub(crate) ble: Vec<Ble>,
+    pub(crate) channels: Vec<Channel>,
     pub(crate) sensors: Sensors,
     pub(crate) uplink: Option<Uplink>,
     pub(crate) dispatch: Option<Server>,
@@ -71,6 +73,24 @@ pub(crate) struct Ble {
     /// `None` stands for whichever adapter comes first.
     pub adapter: Option<String>,
     pub company_id: u16,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Channel {
+    keyless: ChannelSettings,
+    key_file: PathBuf,
+}
+
+impl Channel {
+    pub fn name(&self) -> &str {
+        &self.keyless.name
+    }
+
+    pub fn load(&self) -> anyhow::Result<ChannelSettings> {
+        let key = crate::channel_key::read(&self.key_file)
+            .with_context(|| format!("[[channel]] {}: key-file", self.name()))?;
+        Ok(ChannelSettings { key, ..self.keyless.clone() })
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -208,6 +228,11 @@ impl Config {
         if udp.is_empty() && ble.is_empty() {
             udp.push(Udp::new(None, None, None));
         }
+        let channels = file.channel.iter().map(|channel| {
+            let keyless = channel.settings();
+            let beside = || format!("{}.key", keyless.name).into();
+            Channel { key_file: resolve(channel.key_file.clone().unwrap_or_else(beside)), keyless }
+        });
         let config = Self {
             file: None,
             state_dir: file.state_dir.map_or_else(places::state_dir, resolve),
@@ -216,6 +241,7 @@ impl Config {
             engine,
             udp,
             ble,
+            channels: channels.collect(),
             sensors: Sensors {
                 gpsd: file.sensors.gpsd.0.0,
                 power_supply_dir: resolve(file.sensors.power_supply_dir),
@@ -287,6 +313,17 @@ impl Config {
                 "[[udp]] number {}: `lo` carries no IPv6 multicast; leave `group` out, or give an \
                  IPv4 group",
                 at + 1
+            );
+        }
+        ensure!(
+            self.channels.len() <= MAX_CHANNELS,
+            "[[channel]]: a node has at most {MAX_CHANNELS}"
+        );
+        for (at, name) in self.channels.iter().map(Channel::name).enumerate() {
+            let same = |other: &Channel| other.name().to_lowercase() == name.to_lowercase();
+            ensure!(
+                !self.channels[..at].iter().any(same),
+                "[[channel]]: two have the name {name:?}"
             );
         }
         if let Some((dispatch, metrics)) = self.dispatch.as_ref().zip(self.metrics.as_ref()) {

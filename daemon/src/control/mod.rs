@@ -1,10 +1,12 @@
 //! The control socket: versioned, newline-delimited JSON. See `docs/api.md`.
 
+mod channel;
 pub(crate) mod server;
 mod session;
 mod vehicle;
 
 use mayday_proto::sos::{Level, MediaId};
+use mayday_proto::voice::{Codec, Coded};
 use serde::{Deserialize, Serialize};
 
 /// The `v` of every line.
@@ -58,6 +60,25 @@ pub enum Request {
         #[serde(default)]
         follow: bool,
     },
+    /// The channel now, then all that is heard on it.
+    Listen {
+        channel: String,
+    },
+    /// Asks for the floor. Until its report, the connection takes only `Speech` and `Release`.
+    Talk {
+        channel: String,
+        #[serde(default)]
+        emergency: bool,
+        priority: Option<u8>,
+        #[serde(default)]
+        codec: Codec,
+    },
+    /// It has no reply.
+    Speech {
+        frames: Vec<Coded>,
+    },
+    /// It has no reply of its own.
+    Release {},
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

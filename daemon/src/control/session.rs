@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use base64::prelude::{BASE64_STANDARD, Engine as _};
 use mayday_proto::geo::Point;
+use mayday_proto::ptt::Press;
 use mayday_proto::sos::{CallId, CallView, FindError, Raise, Respond};
 use serde::Serialize;
 use serde::de::IgnoredAny;
@@ -68,6 +69,8 @@ fn parse(line: &[u8]) -> Result<Request, Stop> {
 #[derive(Debug)]
 pub(super) struct Session {
     reader: BufReader<OwnedReadHalf>,
+    /// What has come of the next request.
+    line: Vec<u8>,
     writer: BufWriter<OwnedWriteHalf>,
     pub node: Handle,
     streams: Arc<Semaphore>,
@@ -76,7 +79,8 @@ pub(super) struct Session {
 impl Session {
     pub fn new(stream: UnixStream, node: Handle, streams: Arc<Semaphore>) -> Self {
         let (reader, writer) = stream.into_split();
-        Self { reader: BufReader::new(reader), writer: BufWriter::new(writer), node, streams }
+        let (reader, writer) = (BufReader::new(reader), BufWriter::new(writer));
+        Self { reader, line: Vec::new(), writer, node, streams }
     }
 
     pub async fn turn_away(mut self, limit: usize) {
@@ -86,20 +90,28 @@ impl Session {
 
     pub async fn serve(mut self) {
         loop {
-            let mut line = Vec::new();
-            let mut limited = (&mut self.reader).take(MAX_LINE as u64 + 1);
-            let result = match limited.read_until(b'\n', &mut line).await {
-                Ok(0) | Err(_) => return,
-                Ok(len) if len > MAX_LINE => {
-                    let message = format!("a request is at most {MAX_LINE} bytes");
-                    _ = self.conclude(Err(refuse("too_long", message))).await;
-                    return;
-                }
-                Ok(_) if line.trim_ascii().is_empty() => continue,
-                Ok(_) => self.answer(&line).await,
+            let result = match self.request().await {
+                Ok(request) => self.answer(request).await,
+                Err(stop) => Err(stop),
             };
-            if self.conclude(result).await.is_err() {
+            if self.conclude(result).await.is_err() || self.line.len() > MAX_LINE {
                 return;
+            }
+        }
+    }
+
+    /// Nothing is lost if this is given up half-way and called again.
+    pub async fn request(&mut self) -> Result<Request, Stop> {
+        loop {
+            let room = (MAX_LINE + 1).saturating_sub(self.line.len()) as u64;
+            let read = (&mut self.reader).take(room).read_until(b'\n', &mut self.line).await?;
+            if self.line.len() > MAX_LINE {
+                return Err(refuse("too_long", format!("a request is at most {MAX_LINE} bytes")));
+            }
+            match std::mem::take(&mut self.line) {
+                line if !line.trim_ascii().is_empty() => return parse(&line),
+                _ if read == 0 => return Err(Stop::Gone),
+                _ => {}
             }
         }
     }
@@ -116,9 +128,9 @@ impl Session {
         Ok(self.writer.flush().await?)
     }
 
-    async fn answer(&mut self, line: &[u8]) -> Result<(), Stop> {
+    async fn answer(&mut self, request: Request) -> Result<(), Stop> {
         let node = self.node.clone();
-        let call = match parse(line)? {
+        let call = match request {
             Request::Status {} => return self.send(Reply::Ok(node.status().await)).await,
             Request::Overview {} => return self.send(Reply::Ok(node.overview().await)).await,
             Request::Metrics {} => {
@@ -130,6 +142,12 @@ impl Session {
             Request::RouteStart { points } => return self.start_route(points).await,
             Request::RouteStop {} => return self.stop_route().await,
             Request::Vehicle { follow } => return self.show_vehicle(follow).await,
+            Request::Listen { channel } => return self.listen(channel).await,
+            Request::Talk { channel, emergency, priority, codec } => {
+                return self.talk(channel, Press { emergency, priority, codec }).await;
+            }
+            // These may still be on their way when a spurt ends.
+            Request::Speech { .. } | Request::Release {} => return Ok(()),
             Request::Show { id } => node.view(node.find(id).await?).await?,
             Request::Sos(sos) => node.once_stored(raise(&node, sos).await?).await?,
             Request::Ack(answer) => respond(&node, answer, false).await?,

@@ -34,7 +34,7 @@ async fn reply<T>(receiver: oneshot::Receiver<T>) -> T {
 }
 
 impl Handle {
-    pub(super) async fn ask<T: Send + 'static>(
+    pub async fn ask<T: Send + 'static>(
         &self,
         job: impl FnOnce(&mut Node) -> T + Send + 'static,
     ) -> T {

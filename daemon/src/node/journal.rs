@@ -73,6 +73,7 @@ pub enum Part {
     CancelButton,
     Accelerometer,
     CountdownCommand,
+    Channel,
 }
 
 #[derive(Debug)]
@@ -113,7 +114,7 @@ impl Journal {
         self.lost += u64::from(self.log.try_send(command(line)).is_err());
     }
 
-    /// Returns whether the event is about a call or a route warning.
+    /// Returns whether the event is more than noise.
     pub fn record(&mut self, stamp: Stamp, event: &Event) -> bool {
         // Noise on the air is no reason for an otherwise idle node to write.
         let noise = matches!(event, Event::Drop { call: None, .. });

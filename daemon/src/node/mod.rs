@@ -2,6 +2,7 @@
 
 mod cab;
 mod changes;
+mod channels;
 mod handle;
 mod journal;
 mod media;
@@ -37,6 +38,8 @@ use crate::store::{MediaDir, Outcome, Store};
 use crate::uplink::Uplink;
 use cab::Cab;
 use changes::Changes;
+use channels::Channels;
+pub use channels::{ChannelError, Pressed};
 use handle::Job;
 pub use handle::{DISK_LIMIT, Handle};
 pub use journal::Part;
@@ -69,6 +72,7 @@ pub struct Node {
     cab: Cab,
     triggers: Triggers,
     changes: Changes,
+    channels: Channels,
     pub handoff: Option<Handoff>,
     media: MediaDir,
     media_limit: u64,
@@ -94,6 +98,8 @@ impl Node {
     pub fn start(config: &Config, identity: Identity, uplink: Option<Uplink>) -> Self {
         let mut settings = config.engine.clone();
         settings.uplink = settings.uplink.filter(|_| uplink.is_some());
+        let channels;
+        (channels, settings.channels) = Channels::load(config);
         let capacity = if settings.dispatch { DISPATCH_CAPACITY } else { RELAY_CAPACITY };
         let (store, checkpoint, opened) = Store::open(&config.state_dir, capacity);
         let ((batches, to_write), (written, outcomes)) = (mpsc::channel(1), mpsc::channel(1));
@@ -112,6 +118,7 @@ impl Node {
             triggers: Triggers::new(config, &handle, &mut engine, &clock),
             engine,
             changes: Changes::default(),
+            channels,
             handoff: None,
             media: MediaDir::new(&config.state_dir),
             media_limit: config.media_limit,
@@ -150,6 +157,7 @@ impl Node {
         if whole {
             node.restore_media();
         }
+        node.set_fault(Part::Channel, node.channels.fault());
         node.read_sensors();
         node.follow_links();
         node
@@ -240,6 +248,7 @@ impl Node {
             self.engine.handle_timeout(now);
         }
         self.links.transmit(&mut self.engine, now);
+        self.channels.deliver(&mut self.engine, now);
         if let Some(save) = self.engine.poll_save(now) {
             let sent = self.batches.try_send((save, self.clock.checkpoint()));
             sent.expect("the store takes one batch at a time");

@@ -70,6 +70,8 @@ impl Node {
         warnings.extend(self.handoff.iter().flat_map(|handoff| handoff.problems()));
         let vehicle = self.engine.vehicle(now);
         warnings.extend(vehicle.iter().flat_map(|vehicle| vehicle.problems.clone()));
+        let channels = self.engine.channel_views(now);
+        warnings.extend(channels.iter().filter_map(|channel| channel.problem.clone()));
         let drops = self.engine.drops().into_iter().map(|(reason, n)| (reason.to_string(), n));
         let lost = (self.journal.lost > 0).then(|| ("log_line".to_owned(), self.journal.lost));
         let (sensed, (calls_held, calls_unconfirmed)) =
@@ -99,6 +101,7 @@ impl Node {
                 problem: self.last_post.clone().and_then(Result::err),
             }),
             vehicle,
+            channels,
             countdown: self.engine.countdown(now),
             calls_held,
             calls_unconfirmed,

@@ -2,16 +2,19 @@
 
 mod desk;
 mod media;
+mod ptt;
 mod vehicle;
 
 use std::collections::BTreeMap;
 
+use crate::airing::Airing;
 use crate::event::{DropReason, Event};
 use crate::geo::Metres;
 use crate::hero::{Hero, VehicleSettings};
 use crate::keys::{Identity, NodeKey, Trust};
 use crate::link::{Link, LinkId, MAX_LINKS, Profile, Source, Traffic};
 use crate::node::{Node, Via};
+use crate::ptt::{Channel, ChannelSettings};
 use crate::readings::{Dbm, Readings};
 use crate::sos::papers::PaperSettings;
 use crate::sos::{
@@ -36,6 +39,8 @@ pub struct Settings {
     pub triggers: TriggerSettings,
     /// This node takes part in route warnings.
     pub vehicle: Option<VehicleSettings>,
+    /// The push-to-talk groups that this node is in.
+    pub channels: Vec<ChannelSettings>,
     /// Whether [`Engine::poll_event`] yields anything.
     pub events: bool,
     /// Whether [`Engine::poll_save`] yields anything. Without a store, a dispatch signs nothing.
@@ -56,6 +61,7 @@ impl Default for Settings {
             reach: Metres(300.0),
             triggers: TriggerSettings::default(),
             vehicle: None,
+            channels: Vec::new(),
             events: true,
             store: true,
             receipts: true,
@@ -65,13 +71,16 @@ impl Default for Settings {
 
 /// After any input, a driver calls [`poll_save`](Self::poll_save), [`poll_post`](Self::poll_post),
 /// [`poll_media_write`](Self::poll_media_write), [`poll_changed`](Self::poll_changed),
-/// [`poll_transmit`](Self::poll_transmit) for each link and [`poll_event`](Self::poll_event) until
-/// each gives `None`, then sleeps until [`poll_timeout`](Self::poll_timeout).
+/// [`poll_transmit`](Self::poll_transmit) for each link, [`poll_news`](Self::poll_news) and
+/// [`poll_event`](Self::poll_event) until each
+/// gives `None`, then sleeps until [`poll_timeout`](Self::poll_timeout).
 #[derive(Debug)]
 pub struct Engine {
     node: Node,
     sos: Sos,
     hero: Option<Box<Hero>>,
+    channels: Vec<Channel>,
+    airing: Airing,
 }
 
 impl Engine {
@@ -79,7 +88,8 @@ impl Engine {
     pub fn new(now: Moment, identity: Identity, settings: &Settings, seed: [u8; 32]) -> Self {
         let mut node = Node::new(now, identity, settings, seed);
         let hero = settings.vehicle.map(|vehicle| Box::new(Hero::new(vehicle)));
-        Self { sos: Sos::new(&mut node, settings), node, hero }
+        let channels = settings.channels.iter().map(Channel::new).collect();
+        Self { sos: Sos::new(&mut node, settings), node, hero, channels, airing: Airing::default() }
     }
 
     fn at(&mut self, now: Moment) -> (&mut Sos, &mut Node) {
@@ -188,7 +198,7 @@ impl Engine {
     /// As [`handle_datagram`](Self::handle_datagram), for many engines that share one decoding.
     pub fn handle_decoded(&mut self, now: Moment, source: Source, datagram: &Datagram) {
         self.at(now);
-        let Self { node, sos, hero } = self;
+        let Self { node, sos, hero, channels, airing } = self;
         let (mut received, via) = (0, Via::Air(source));
         for frame in &datagram.frames {
             let echo = frame.iter().filter_map(Frame::sender).any(|(id, _)| id == node.id);
@@ -205,6 +215,12 @@ impl Engine {
                         Ok(Frame::Reply(frame)) => sos.handle_reply(node, frame, via),
                         Ok(Frame::Piece(frame)) => sos.handle_piece(node, frame, via),
                         Ok(Frame::Tally(frame)) => sos.handle_tally(node, frame, via),
+                        Ok(Frame::Channel(frame)) => {
+                            for channel in channels.iter_mut().filter(|it| it.is_for(frame)) {
+                                channel.handle_frame(node, frame, source);
+                                channel.advance(node, airing);
+                            }
+                        }
                         _ => node.unusable(other, Some(source.link)),
                     }
                     other.is_ok()
@@ -215,8 +231,11 @@ impl Engine {
         if received > 0 {
             let link = &mut node.links[source.link.index()];
             link.traffic.frames_received += received;
-            // Media yields to calls, so it is no reason for them to wait longer.
-            if !matches!(datagram.frames[0], Ok(Frame::Piece(_) | Frame::Tally(_))) {
+            // Speech and media yield to calls, so they are no reason for those to wait longer.
+            if !matches!(
+                datagram.frames[0],
+                Ok(Frame::Piece(_) | Frame::Tally(_) | Frame::Channel(_))
+            ) {
                 link.occupy(node.now, datagram.len);
             }
             // Those at the edge of earshot, or passing by, cannot be counted on to pass a call on.
@@ -232,21 +251,33 @@ impl Engine {
         let (sos, node) = self.at(now);
         sos.handle_timeout(node);
         self.drive(now, Hero::handle_timeout);
+        self.channels.iter_mut().for_each(|it| it.advance(&mut self.node, &mut self.airing));
+    }
+
+    /// Ends every alert and gives up every relay, as the node is about to stop.
+    pub fn shut_down(&mut self, now: Moment) {
+        self.drive(now, Hero::shut_down);
+        for channel in &mut self.channels {
+            channel.shut_down(&mut self.node);
+            channel.advance(&mut self.node, &mut self.airing);
+        }
     }
 
     /// When to call [`handle_timeout`](Self::handle_timeout). `None` on an idle node.
     pub fn poll_timeout(&mut self) -> Option<Moment> {
         let hero = self.hero.as_ref().and_then(|hero| hero.poll_timeout(&self.node));
-        earliest([self.sos.poll_timeout(&self.node), hero])
+        let others =
+            [self.sos.poll_timeout(&self.node), hero, self.airing.poll_timeout(&self.node)];
+        earliest(self.channels.iter().map(Channel::poll_timeout).chain(others))
     }
 
     /// The next datagram for `link`. Ask only when the link can take one: what is not yet
     /// asked for can still be overtaken, silenced or packed with other frames.
     pub fn poll_transmit(&mut self, now: Moment, link: LinkId) -> Option<Vec<u8>> {
         self.at(now);
-        let Self { node, sos, hero } = self;
+        let Self { node, sos, hero, airing, .. } = self;
         let due = sos.has_due(link) || hero.as_ref().is_some_and(|hero| hero.has_due(link));
-        let due = due || sos.media.has_due(link);
+        let due = due || airing.has_due(link) || sos.media.has_due(link);
         if !node.link(link).up || node.link(link).free_at > node.now || !due {
             return None;
         }
@@ -255,7 +286,11 @@ impl Engine {
         // A warning may share a datagram with calls, but never goes ahead of one.
         hero.iter_mut().for_each(|hero| hero.fill(node, link, &mut builder));
         let paced = builder.frames() > 0;
+        // Speech, and after it media, go only when nothing else is due, and hold nothing up.
         if !paced {
+            airing.fill(node, link, &mut builder);
+        }
+        if builder.frames() == 0 {
             sos.media.fill(node, link, &mut builder);
         }
         let frames = Some(builder.frames() as u64).filter(|&frames| frames > 0)?;

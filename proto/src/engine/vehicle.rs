@@ -19,11 +19,6 @@ impl Engine {
         self.drive(now, |hero, node| hero.set_switch(node, on));
     }
 
-    /// Ends every alert, as the node is about to stop.
-    pub fn shut_down(&mut self, now: Moment) {
-        self.drive(now, Hero::shut_down);
-    }
-
     /// `None` unless this is a vehicle unit.
     pub fn vehicle(&mut self, now: Moment) -> Option<VehicleView> {
         self.drive(now, |hero, node| hero.view(node))

@@ -3,12 +3,11 @@
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
-use sha2::{Digest, Sha256};
 use utoipa::ToSchema;
 
 use super::Annex;
 use crate::geo::{Metres, Point};
-use crate::keys::{Fingerprint, Identity, NodeKey, hex_bytes};
+use crate::keys::{Fingerprint, Identity, NodeKey, hash, hex_bytes};
 use crate::wire::{Body, Reader, Verified, WireError, Writer, flag};
 
 /// In bytes of UTF-8. With the other limits, a call and its trail fit one datagram.
@@ -165,7 +164,7 @@ impl Body for Call {
         })?;
         let dispatch =
             reader.list(MAX_DISPATCH_KEYS, "dispatch list", |r| r.array().map(Fingerprint))?;
-        let name = reader.u8().and_then(|len| reader.text(len.into(), MAX_NAME, "name"))?;
+        let name = reader.name()?;
         let text = reader.u16().and_then(|len| reader.text(len.into(), MAX_TEXT, "text"))?;
         let level = match flags & LEVEL {
             1 => Level::Urgent,
@@ -192,10 +191,4 @@ impl Body for Call {
             },
         })
     }
-}
-
-/// The first `N` bytes of the SHA-256 of `parts`, joined.
-pub(super) fn hash<const N: usize>(parts: &[&[u8]]) -> [u8; N] {
-    let digest = parts.iter().fold(Sha256::new(), Sha256::chain_update).finalize();
-    std::array::from_fn(|i| digest[i])
 }

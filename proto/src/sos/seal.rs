@@ -10,9 +10,8 @@ use hpke::kem::X25519HkdfSha256 as Kem;
 use hpke::{Deserializable, OpModeR, OpModeS, Serializable};
 
 use super::CallId;
-use super::call::hash;
 use crate::chance::Chance;
-use crate::keys::{Identity, NodeKey};
+use crate::keys::{Identity, NodeKey, hash};
 
 const NONCE: usize = 12;
 /// What encrypting adds: the nonce and the tag.

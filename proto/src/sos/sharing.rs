@@ -3,10 +3,10 @@
 
 use std::sync::Arc;
 
-use super::call::hash;
 use super::record::Record;
 use super::transmit::call_frame;
 use super::{CallFrame, CallHints, CallId, MediaId, POST_SIZE, Sos, Steered, Steering};
+use crate::keys::hash;
 use crate::link::Profile;
 use crate::node::{Node, Via};
 use crate::wire::{Datagram, DatagramBuilder, Frame, MAX_POST};

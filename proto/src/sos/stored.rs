@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use super::call::hash;
 use super::media::Held;
 use super::record::{Arrival, Proof, Record, Storage};
 use super::reply::HeldReply;
 use super::table::HOLD;
 use super::{CallFrame, CallHints, CallId, ReceiptFrame, Reply, Version};
+use crate::keys::hash;
 use crate::node::Node;
 use crate::time::Moment;
 use crate::wire::{Reader, Signed, Verified, WireError, Writer, flag};

@@ -4,7 +4,9 @@ use std::time::Duration;
 
 use super::WireError;
 use crate::geo::{Metres, Point};
+use crate::keys::NodeId;
 use crate::readings::Dbm;
+use crate::sos::MAX_NAME;
 
 const UNKNOWN_ACCURACY: u16 = u16::MAX;
 /// Ages count seconds up to here (nine hours), and minutes from here on (to 23 days).
@@ -20,6 +22,14 @@ impl<'a> Reader<'a> {
 
     pub fn take(&mut self, len: usize) -> Result<&'a [u8], WireError> {
         self.0.split_off(..len).ok_or(WireError::Short)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub fn rest(&mut self) -> &'a [u8] {
+        std::mem::take(&mut self.0)
     }
 
     pub fn array<const N: usize>(&mut self) -> Result<[u8; N], WireError> {
@@ -55,6 +65,20 @@ impl<'a> Reader<'a> {
     ) -> Result<String, WireError> {
         let text = str::from_utf8(self.take(len)?).ok().filter(|_| len <= max);
         text.map(str::to_owned).ok_or(WireError::Field(what))
+    }
+
+    pub fn name(&mut self) -> Result<String, WireError> {
+        let len = self.u8()?;
+        self.text(len.into(), MAX_NAME, "name")
+    }
+
+    pub fn id(&mut self) -> Result<NodeId, WireError> {
+        self.array().map(NodeId)
+    }
+
+    pub fn maybe_id(&mut self) -> Result<Option<NodeId>, WireError> {
+        let present = self.u8()? != 0;
+        self.when(present, Self::id)
     }
 
     /// Reads a field that a flag says is present.
@@ -119,6 +143,8 @@ pub(crate) fn flag(set: bool, bit: u8) -> u8 {
 
 pub(crate) trait Writer {
     fn long_bytes(&mut self, bytes: &[u8]);
+    fn name(&mut self, name: &str);
+    fn maybe_id(&mut self, id: Option<NodeId>);
     fn varint(&mut self, number: i32);
     fn point(&mut self, point: Point);
     fn located(&mut self, point: Point, accuracy: Option<Metres>);
@@ -131,6 +157,17 @@ impl Writer for Vec<u8> {
         let len = u16::try_from(bytes.len()).expect("frames are far shorter than 64 KiB");
         self.extend(len.to_be_bytes());
         self.extend(bytes);
+    }
+
+    fn name(&mut self, name: &str) {
+        let name = &name[..name.floor_char_boundary(MAX_NAME)];
+        self.push(name.len() as u8);
+        self.extend(name.as_bytes());
+    }
+
+    fn maybe_id(&mut self, id: Option<NodeId>) {
+        self.push(id.is_some().into());
+        self.extend(id.iter().flat_map(|id| id.0));
     }
 
     fn varint(&mut self, number: i32) {

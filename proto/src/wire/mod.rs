@@ -10,6 +10,7 @@ pub use signed::{Body, Signed, Verified};
 
 use crate::hero::WarningFrame;
 use crate::keys::NodeId;
+use crate::ptt::ChannelFrame;
 use crate::sos::media::{Piece, Tally};
 use crate::sos::{CallFrame, CallId, ReceiptFrame, Reply, Steered, read_question};
 
@@ -32,6 +33,7 @@ const REPLY: u8 = 5;
 const QUESTION: u8 = 6;
 const PIECE: u8 = 7;
 const TALLY: u8 = 8;
+pub(crate) const CHANNEL: u8 = 9;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum WireError {
@@ -59,6 +61,7 @@ pub enum Frame {
     Question(Arc<[CallId]>),
     Piece(Arc<Steered<Piece>>),
     Tally(Arc<Steered<Tally>>),
+    Channel(Arc<ChannelFrame>),
     /// A type from a later version.
     Unknown(u8),
 }
@@ -73,6 +76,7 @@ impl Frame {
             Self::Reply(frame) => Some((frame.hints.sender, false)),
             Self::Piece(frame) => Some((frame.hints.sender, false)),
             Self::Tally(frame) => Some((frame.hints.sender, false)),
+            Self::Channel(frame) => Some((frame.sender, false)),
             Self::Station(_) | Self::Question(_) | Self::Unknown(_) => None,
         }
     }
@@ -99,6 +103,7 @@ impl Datagram {
                 QUESTION => Frame::Question(read_question(reader)?),
                 PIECE => Frame::Piece(Steered::read(reader)?),
                 TALLY => Frame::Tally(Steered::read(reader)?),
+                CHANNEL => Frame::Channel(Arc::new(ChannelFrame::read(reader)?)),
                 other => Frame::Unknown(other),
             })
         });
@@ -192,10 +197,14 @@ impl DatagramBuilder {
     fn push(&mut self, kind: u8, write: impl FnOnce(&mut Vec<u8>)) -> bool {
         let mut body = Vec::new();
         write(&mut body);
+        self.written(kind, &body)
+    }
+
+    pub(crate) fn written(&mut self, kind: u8, body: &[u8]) -> bool {
         let fits = self.bytes.len() + FRAME_HEADER + body.len() <= self.limit;
         if fits {
             self.bytes.push(kind);
-            self.bytes.long_bytes(&body);
+            self.bytes.long_bytes(body);
             self.frames += 1;
         }
         fits

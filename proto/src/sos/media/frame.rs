@@ -1,8 +1,7 @@
 //! An attachment, the pieces that the caller cuts it into, and dispatch's tally of them.
 
-use crate::keys::{Identity, NodeKey, hex_bytes};
+use crate::keys::{Identity, NodeKey, hash, hex_bytes};
 use crate::sos::CallId;
-use crate::sos::call::hash;
 use crate::sos::seal::OVERHEAD;
 use crate::wire::{Body, Reader, Verified, WireError, Writer};
 

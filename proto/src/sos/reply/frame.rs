@@ -2,8 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::keys::{Identity, NodeId, NodeKey};
-use crate::sos::call::hash;
+use crate::keys::{Identity, NodeId, NodeKey, hash};
 use crate::sos::{CallId, Version};
 use crate::wire::{Body, Reader, Signed, Verified, WireError, Writer, flag};
 

@@ -1,0 +1,74 @@
+//! The requests of push-to-talk.
+
+use mayday_proto::ptt::{Press, Turn};
+
+use super::Request;
+use super::session::{Reply, Session, Stop, refuse};
+use crate::node::{ChannelError, Pressed};
+
+impl From<ChannelError> for Stop {
+    fn from(error: ChannelError) -> Self {
+        refuse(
+            if matches!(error, ChannelError::Unknown(..)) { "not_found" } else { "refused" },
+            error,
+        )
+    }
+}
+
+impl Session {
+    pub(super) async fn listen(&mut self, name: String) -> Result<(), Stop> {
+        let _permit = self.start_stream()?;
+        let (view, mut hearings) = self.node.ask(move |node| node.listen(&name)).await?;
+        self.send(Reply::Ok(view)).await?;
+        loop {
+            let hearing = self.unless_gone(hearings.recv()).await?;
+            let behind = || refuse("lagged", "speech came faster than this client read it");
+            self.send(Reply::Ok(hearing.ok_or_else(behind)?)).await?;
+        }
+    }
+
+    pub(super) async fn talk(&mut self, name: String, press: Press) -> Result<(), Stop> {
+        let mut pressed = self.node.ask(move |node| node.press(&name, press)).await?;
+        let result = self.carry(&mut pressed).await;
+        self.release(&pressed).await;
+        result
+    }
+
+    async fn release(&self, &Pressed { channel, spurt, .. }: &Pressed) {
+        self.node.engine(move |engine, now| engine.release(now, channel, spurt)).await;
+    }
+
+    async fn carry(&mut self, pressed: &mut Pressed) -> Result<(), Stop> {
+        let (channel, spurt, mut released) = (pressed.channel, pressed.spurt, false);
+        loop {
+            let request = tokio::select! {
+                turn = pressed.turns.recv() => {
+                    let turn = turn.ok_or(Stop::Gone)?;
+                    self.send(Reply::Ok(&turn)).await?;
+                    match turn {
+                        Turn::Done(_) => return Ok(()),
+                        _ => continue,
+                    }
+                }
+                request = self.request(), if !released => request,
+            };
+            match request {
+                Ok(Request::Speech { frames }) => {
+                    let spoken = self.node.engine(move |engine, now| {
+                        frames.into_iter().try_for_each(|it| engine.speak(now, channel, spurt, it))
+                    });
+                    spoken.await.map_err(|error| refuse("refused", error))?;
+                }
+                // One that has closed only its writing half still gets its report.
+                Ok(Request::Release {}) | Err(Stop::Gone) => {
+                    released = true;
+                    self.release(pressed).await;
+                }
+                Ok(_) => {
+                    return Err(refuse("bad_request", "a talker sends only speech and release"));
+                }
+                Err(refusal) => return Err(refusal),
+            }
+        }
+    }
+}

@@ -1,0 +1,128 @@
+//! The clients that talk and listen on each channel.
+
+use std::collections::BTreeMap;
+
+use mayday_proto::Engine;
+use mayday_proto::ptt::{
+    ChannelId, ChannelSettings, ChannelView, Hearing, News, Press, PressError, SpurtId, Turn,
+};
+use mayday_proto::time::Moment;
+use tokio::sync::mpsc;
+
+use super::Node;
+use crate::config::Config;
+
+/// Ten seconds of speech. A listener that is further behind is cut off.
+const WAITING_NEWS: usize = 256;
+
+#[derive(Debug, thiserror::Error)]
+pub enum ChannelError {
+    #[error("this node has no channel {0:?}; {1}")]
+    Unknown(String, String),
+    #[error("{0}")]
+    Keyless(String),
+    #[error(transparent)]
+    Press(#[from] PressError),
+}
+
+#[derive(Debug, Default)]
+pub struct Channels {
+    /// Those whose key cannot be read, by their names in lower case; and why.
+    keyless: BTreeMap<String, String>,
+    listeners: Vec<(ChannelId, mpsc::Sender<Hearing>)>,
+    talkers: Vec<(SpurtId, mpsc::Sender<Turn>)>,
+}
+
+#[derive(Debug)]
+pub struct Pressed {
+    pub channel: ChannelId,
+    pub spurt: SpurtId,
+    pub turns: mpsc::Receiver<Turn>,
+}
+
+impl Channels {
+    /// A channel with no key is left out, and the node runs on.
+    pub fn load(config: &Config) -> (Self, Vec<ChannelSettings>) {
+        let mut channels = Self::default();
+        let loaded = config.channels.iter().filter_map(|channel| {
+            let why = |error| format!("{error:#}; the channel is off until the node restarts");
+            let off = |error| channels.keyless.insert(channel.name().to_lowercase(), why(error));
+            channel.load().map_err(off).ok()
+        });
+        let loaded = loaded.collect();
+        (channels, loaded)
+    }
+
+    pub fn fault(&self) -> Option<String> {
+        self.keyless.values().cloned().reduce(|all, next| format!("{all}. {next}"))
+    }
+
+    /// Passes the engine's news on, and tells it when a channel's last listener has gone.
+    pub fn deliver(&mut self, engine: &mut Engine, now: Moment) {
+        self.drop_listeners(engine, now, |_, listener| listener.is_closed());
+        while let Some((channel, news)) = engine.poll_news() {
+            match news {
+                News::Hearing(hearing) => self.drop_listeners(engine, now, |id, listener| {
+                    id == channel && listener.try_send(hearing.clone()).is_err()
+                }),
+                News::Turn(spurt, turn) => self.talkers.retain(|(id, talker)| {
+                    let done = matches!(turn, Turn::Done(_));
+                    // In a large team, these must leave room for the turns that matter.
+                    let spare = !matches!(turn, Turn::Heard { .. }) || talker.capacity() > 4;
+                    if *id == spurt && spare {
+                        _ = talker.try_send(turn.clone());
+                    }
+                    *id != spurt || !done
+                }),
+            }
+        }
+    }
+
+    fn drop_listeners(
+        &mut self,
+        engine: &mut Engine,
+        now: Moment,
+        gone: impl Fn(ChannelId, &mpsc::Sender<Hearing>) -> bool,
+    ) {
+        let left = Vec::from_iter(self.listeners.extract_if(.., |(id, it)| gone(*id, it)));
+        for (channel, _) in left {
+            engine.set_listening(now, channel, self.listeners.iter().any(|(id, _)| *id == channel));
+        }
+    }
+}
+
+impl Node {
+    fn channel(&mut self, name: &str) -> Result<ChannelId, ChannelError> {
+        if let Some(why) = self.channels.keyless.get(&name.to_lowercase()) {
+            return Err(ChannelError::Keyless(why.clone()));
+        }
+        self.engine.channel(name).ok_or_else(|| {
+            let names = Vec::from_iter(self.settings.channels.iter().map(|it| it.name.as_str()));
+            let advice = match names[..] {
+                [] => "add a [[channel]] to its configuration".into(),
+                _ => format!("it has {}", names.join(", ")),
+            };
+            ChannelError::Unknown(name.to_owned(), advice)
+        })
+    }
+
+    pub fn listen(
+        &mut self,
+        name: &str,
+    ) -> Result<(ChannelView, mpsc::Receiver<Hearing>), ChannelError> {
+        let (channel, now) = (self.channel(name)?, self.clock.now());
+        let (listener, hearings) = mpsc::channel(WAITING_NEWS);
+        self.engine.talking(channel).into_iter().for_each(|it| _ = listener.try_send(it));
+        self.engine.set_listening(now, channel, true);
+        self.channels.listeners.push((channel, listener));
+        Ok((self.engine.channel_view(now, channel), hearings))
+    }
+
+    pub fn press(&mut self, name: &str, press: Press) -> Result<Pressed, ChannelError> {
+        let channel = self.channel(name)?;
+        let spurt = self.engine.press(self.clock.now(), channel, press)?;
+        let (talker, turns) = mpsc::channel(WAITING_NEWS);
+        self.channels.talkers.push((spurt, talker));
+        Ok(Pressed { channel, spurt, turns })
+    }
+}

@@ -1,0 +1,231 @@
+//! One channel: the talk, the spurt and the rumours on it, and its timers.
+
+use std::time::Duration;
+
+use super::frame::{ChannelFrame, Cipher};
+use super::member::Member;
+use super::message::{Class, Message, SpurtId};
+use super::rumour::Rumour;
+use super::spurt::Spurt;
+use super::talk::{Talk, TooFast};
+use super::view::{ChannelView, Finish, Hearing, Outcome};
+use super::{ChannelSettings, News, Press, PressError};
+use crate::airing::Airing;
+use crate::event::DropReason;
+use crate::link::{Link, Source};
+use crate::node::Node;
+use crate::time::{Moment, earliest};
+use crate::voice::{Codec, Coded};
+use crate::wire::{Reader, WireError};
+
+/// A listener is told of a trouble no more often, and the view shows it for twelve times as long.
+const COMPLAIN_EVERY: Duration = Duration::from_secs(5);
+
+#[derive(Debug)]
+pub(crate) struct Channel {
+    cipher: Cipher,
+    pub(super) member: Member,
+    pub(super) talk: Option<Talk>,
+    pub(super) spurt: Option<Spurt>,
+    pub(super) rumours: Vec<Rumour>,
+    /// When this node last passed on, or began, a Collide.
+    pub(super) collided: Option<Moment>,
+    keep_alive_at: Option<Moment>,
+    wrong_key: Option<Moment>,
+    unproven: Option<Moment>,
+}
+
+impl Channel {
+    pub fn new(settings: &ChannelSettings) -> Self {
+        Self {
+            cipher: Cipher::new(&settings.name, &settings.key),
+            member: Member::new(settings.clone()),
+            talk: None,
+            spurt: None,
+            rumours: Vec::new(),
+            collided: None,
+            keep_alive_at: None,
+            wrong_key: None,
+            unproven: None,
+        }
+    }
+
+    /// The spurt that has the floor, as far as this node has proof.
+    pub(super) fn floor(&self) -> Option<&Spurt> {
+        self.spurt.as_ref().filter(|spurt| spurt.over.is_none() && spurt.claim().is_speech())
+    }
+
+    pub(super) fn active_talk(&self) -> Option<&Talk> {
+        self.talk.as_ref().filter(|talk| talk.is_active())
+    }
+
+    pub fn name(&self) -> &str {
+        &self.member.settings.name
+    }
+
+    pub fn announcement(&self) -> Option<Hearing> {
+        self.floor().map(Spurt::announcement)
+    }
+
+    pub fn poll_news(&mut self) -> Option<News> {
+        self.member.news.pop_front()
+    }
+
+    pub fn shut_down(&mut self, node: &mut Node) {
+        self.release(node.now, None);
+        self.member.deactivate_all(node);
+    }
+
+    pub fn press(&mut self, node: &mut Node, press: Press) -> Result<SpurtId, PressError> {
+        if self.active_talk().is_some_and(|talk| talk.claim.is_speech()) {
+            return Err(PressError::Talking);
+        }
+        if !node.links.iter().any(Link::is_quick) {
+            return Err(PressError::NoLink);
+        }
+        self.talk.take().into_iter().for_each(|last| last.conclude(node, &mut self.member));
+        let priority = press.priority.unwrap_or(self.member.settings.priority);
+        let class = if press.emergency { Class::Emergency } else { Class::Routine }(priority);
+        let rival = self.floor().map(|spurt| (spurt.claim(), spurt.name.clone()));
+        let mut talk = Talk::new(node, class, press.codec, rival.as_ref().map(|it| it.0.spurt));
+        match rival.filter(|(rival, _)| rival.class >= class) {
+            Some((rival, name)) => {
+                talk.stop(node.now, &mut self.member, Outcome::Denied, Some(rival.talker(&name)));
+            }
+            None => self.leave_spurt(node),
+        }
+        Ok(self.talk.insert(talk).claim.spurt)
+    }
+
+    /// Stops following, for a stronger claim.
+    pub fn leave_spurt(&mut self, node: &mut Node) {
+        if let Some(mut spurt) = self.spurt.take() {
+            spurt.end(node, &mut self.member, Finish::Displaced);
+            if spurt.claim().is_speech() {
+                spurt.acknowledge(node, &mut self.member);
+            }
+        }
+    }
+
+    pub fn speak(&mut self, now: Moment, id: SpurtId, frame: Coded) -> Result<(), TooFast> {
+        let talk = self.talk.as_mut().filter(|talk| talk.claim.spurt == id);
+        talk.map_or(Ok(()), |talk| talk.speak(now, &mut self.member, frame))
+    }
+
+    /// Releases that spurt, or with `None` whichever there is.
+    pub fn release(&mut self, now: Moment, id: Option<SpurtId>) {
+        if let Some(talk) = self.talk.as_mut().filter(|it| id.is_none_or(|id| it.claim.spurt == id))
+        {
+            talk.stop(now, &mut self.member, Outcome::Released, None);
+        }
+    }
+
+    pub fn set_listening(&mut self, node: &mut Node, listening: bool) {
+        if std::mem::replace(&mut self.member.listening, listening) != listening {
+            self.plan_keep_alive(node);
+        }
+    }
+
+    fn plan_keep_alive(&mut self, node: &mut Node) {
+        let every = self.member.settings.keep_alive.filter(|_| self.member.listening);
+        self.keep_alive_at = every.map(|every| node.now + node.chance.between(every / 2, every));
+    }
+
+    pub fn complain(&mut self, node: &mut Node, trouble: Hearing) {
+        let (last, reason) = match trouble {
+            Hearing::WrongKey => (&mut self.wrong_key, DropReason::WrongKey),
+            _ => (&mut self.unproven, DropReason::StaleSpeech),
+        };
+        node.dropped(reason, None, None);
+        if last.is_none_or(|at| node.now.since(at) >= COMPLAIN_EVERY) {
+            *last = Some(node.now);
+            self.member.tell(News::Hearing(trouble));
+        }
+    }
+
+    pub fn is_for(&self, frame: &ChannelFrame) -> bool {
+        frame.tag == self.cipher.tag
+    }
+
+    /// A frame's counter and its messages, if it is under this channel's key.
+    pub fn open(&self, frame: &ChannelFrame) -> Option<Result<(u8, Vec<Message>), WireError>> {
+        let plain = self.cipher.open(frame)?;
+        let (mut reader, mut messages) = (Reader::new(&plain), Vec::new());
+        Some(reader.u8().and_then(|counter| {
+            while !reader.is_empty() {
+                messages.extend(Message::read(&mut reader)?);
+            }
+            Ok((counter, messages))
+        }))
+    }
+
+    pub fn handle_frame(&mut self, node: &mut Node, frame: &ChannelFrame, source: Source) {
+        match self.open(frame) {
+            None => self.complain(node, Hearing::WrongKey),
+            Some(Err(error)) => node.malformed(error, Some(source.link)),
+            Some(Ok((counter, messages))) => {
+                self.member.neighbours.note(node.now, frame.sender, counter, source.signal);
+                messages.into_iter().for_each(|message| self.handle(node, frame, message));
+            }
+        }
+    }
+
+    pub fn poll_timeout(&self) -> Option<Moment> {
+        let talk = self.talk.as_ref().map(|talk| talk.next);
+        let spurt = self.spurt.as_ref().and_then(Spurt::poll_timeout);
+        let own = [talk, spurt, self.keep_alive_at, self.member.poll_timeout()];
+        earliest(self.rumours.iter().map(Rumour::poll_timeout).chain(own))
+    }
+
+    /// Runs the timers that are due, and hands over what is ready for the air.
+    pub fn advance(&mut self, node: &mut Node, air: &mut Airing) {
+        if self.keep_alive_at.is_some_and(|at| at <= node.now) {
+            if self.talk.is_none() && self.spurt.is_none() && self.rumours.is_empty() {
+                self.talk = Some(Talk::new(node, Class::KeepAlive, Codec::default(), None));
+            }
+            self.plan_keep_alive(node);
+        }
+        let member = &mut self.member;
+        if let Some(talk) = self.talk.take_if(|talk| !talk.handle_timeout(node, member)) {
+            talk.conclude(node, member);
+        }
+        self.spurt.take_if(|spurt| !spurt.handle_timeout(node, member));
+        self.rumours.retain(|rumour| !rumour.is_expired(node.now));
+        let unproven = self.rumours.iter_mut().map(|it| it.handle_timeout(node, member));
+        if unproven.filter(|unproven| *unproven).count() > 0 {
+            self.complain(node, Hearing::Unproven);
+        }
+        self.member.handle_timeout(node);
+        self.member.outbox.flush(node, &self.cipher, air);
+    }
+
+    pub fn view(&self, node: &Node) -> ChannelView {
+        let name = self.member.settings.name.clone();
+        let lately =
+            |at: Option<Moment>| at.is_some_and(|at| node.now.since(at) < 12 * COMPLAIN_EVERY);
+        let problem = if lately(self.wrong_key) {
+            Some(format!(
+                "someone nearby uses the channel {name} with another key, so neither of you \
+                 hears the other; if they are your team's, give both nodes one key file"
+            ))
+        } else {
+            lately(self.unproven).then(|| {
+                format!(
+                    "speech on the channel {name} was not played, as nobody proved it to be live: \
+                     it was a recording, or the talker cannot hear this node"
+                )
+            })
+        };
+        let own = self.active_talk().filter(|talk| talk.claim.holding);
+        let other = || self.floor().map(|spurt| spurt.claim().talker(&spurt.name));
+        ChannelView {
+            name,
+            talker: own.map(|talk| talk.claim.talker(&node.name)).or_else(other),
+            via: self.floor().and_then(Spurt::relay),
+            bridges: self.member.bridges.view(),
+            relayed: self.member.relayed,
+            listening: self.member.listening,
+            problem,
+        }
+    }
+}

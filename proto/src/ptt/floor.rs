@@ -1,0 +1,173 @@
+//! Floor control with no server. Each member follows the strongest claim that it has proof of,
+//! and one that knows of two tells the weaker's talker, who alone decides to stop.
+
+use std::time::Duration;
+
+use super::channel::Channel;
+use super::frame::ChannelFrame;
+use super::message::{Body, Claim, Collide, Message, SpurtId};
+use super::rumour::{Arrival, Rumour};
+use super::seek::RESPONSE_JITTER;
+use super::spurt::Spurt;
+use super::view::Hearing;
+use super::{NO_MEDIA, PACKET_TIME, STARVED};
+use crate::keys::NodeId;
+use crate::node::Node;
+
+/// Past this, the one that was noticed longest ago goes.
+const MAX_RUMOURS: usize = 8;
+/// Lets one frame answer several who heard the same packet.
+const VOUCH_JITTER: Duration = Duration::from_millis(3);
+
+impl Channel {
+    pub fn handle(&mut self, node: &mut Node, frame: &ChannelFrame, message: Message) {
+        let from = frame.sender;
+        match message {
+            Message::Packet(packet) => {
+                let resource_set = frame.resource_set.unwrap_or_default();
+                self.packet(node, Arrival { from, resource_set, packet });
+            }
+            Message::Challenge { spurt, to, nonce } => self.challenged(node, spurt, to, nonce),
+            Message::Vouch { spurt, nonce, age_ms, name } => {
+                self.vouched(node, spurt, nonce, (name, age_ms));
+            }
+            Message::Collide(collide) => self.collide(node, collide),
+            other => self.handle_relaying(node, from, other),
+        }
+    }
+
+    pub(super) fn following(&mut self, id: SpurtId) -> Option<&mut Spurt> {
+        self.spurt.as_mut().filter(|spurt| spurt.claim().spurt == id)
+    }
+
+    /// The claim that this node would defend, with its talker's name. One that has gone quiet may
+    /// have been released unheard.
+    fn champion<'a>(&'a self, node: &'a Node) -> Option<(Claim, &'a str)> {
+        let own = self.active_talk().map(|talk| (talk.claim, node.name.as_str()));
+        let going = |it: &&Spurt| it.over.is_none() && node.now.since(it.heard) < 2 * STARVED;
+        own.or(self.spurt.as_ref().filter(going).map(|it| (it.claim(), it.name.as_str())))
+    }
+
+    /// The rumour of a claim that is not followed here, unless it is known to be over or beaten.
+    /// With `object`, a beaten one's talker is told.
+    pub(super) fn rumour(
+        &mut self,
+        node: &mut Node,
+        claim: Claim,
+        object: bool,
+    ) -> Option<&mut Rumour> {
+        let followed = self.following(claim.spurt).is_some();
+        if followed || claim.talker == node.id || self.member.released_at(claim.spurt).is_some() {
+            return None;
+        }
+        // A talker's next spurt is no rival to its last.
+        let beats = |(best, _): &(Claim, &str)| *best > claim && best.talker != claim.talker;
+        if let Some((winner, name)) = self.champion(node).filter(beats) {
+            let collide = Collide { loser: claim.spurt, to: None, winner, name: name.to_owned() };
+            if object && claim.is_speech() {
+                self.send_collide(node, collide);
+            }
+            return None;
+        }
+        if self.rumours.iter().all(|rumour| rumour.claim.spurt != claim.spurt) {
+            self.rumours.sort_by_key(|rumour| std::cmp::Reverse(rumour.noticed));
+            self.rumours.truncate(MAX_RUMOURS - 1);
+            self.rumours.push(Rumour::new(node.now, claim));
+        }
+        self.rumours.iter_mut().find(|rumour| rumour.claim.spurt == claim.spurt)
+    }
+
+    fn packet(&mut self, node: &mut Node, arrival: Arrival) {
+        let claim = arrival.packet.claim;
+        if let Some(spurt) = self.spurt.as_mut().filter(|it| it.claim().spurt == claim.spurt) {
+            return spurt.arrived(node, &mut self.member, arrival);
+        }
+        if self.member.released_at(claim.spurt).is_some_and(|at| node.now.since(at) > NO_MEDIA) {
+            return self.complain(node, Hearing::Unproven);
+        }
+        if matches!(arrival.packet.body, Body::Release(_)) {
+            return self.rumours.retain(|rumour| rumour.claim.spurt != claim.spurt);
+        }
+        // A Capture names the spurt that it takes, so it is no recording, and a talker that it
+        // reaches gives way even if no proof can come back.
+        if let (Body::Capture { from, name }, Some(talk)) = (&arrival.packet.body, &mut self.talk)
+            && talk.claim.spurt == *from
+        {
+            talk.meet(node.now, &mut self.member, &claim, name);
+        }
+        if let Some(rumour) = self.rumour(node, claim, true) {
+            rumour.arrived(node, arrival);
+        }
+    }
+
+    fn challenged(&mut self, node: &mut Node, spurt: SpurtId, to: Option<NodeId>, nonce: u64) {
+        let own = self.active_talk().filter(|talk| talk.claim.spurt == spurt);
+        let own = own.map(|talk| (talk.age_ms(node.now), node.name.clone()));
+        let heard = self.following(spurt).filter(|it| it.is_receiving(node.now));
+        let known = own.or(heard.map(|it| (it.age_ms(node.now), it.name.clone())));
+        if let Some((age_ms, name)) = known.filter(|_| to.is_none_or(|to| to == node.id)) {
+            let jitter = if to.is_some() { VOUCH_JITTER } else { RESPONSE_JITTER };
+            self.member.outbox.send(node, jitter, Message::Vouch { spurt, nonce, age_ms, name });
+        }
+    }
+
+    fn vouched(&mut self, node: &mut Node, spurt: SpurtId, nonce: u64, proof: (String, u32)) {
+        self.member
+            .outbox
+            .withdraw(|it| matches!(it, Message::Vouch { nonce: own, .. } if *own == nonce));
+        let proven = |it: &Rumour| it.claim.spurt == spurt && it.is_proven_by(node.now, nonce);
+        let Some(at) = self.rumours.iter().position(proven) else { return };
+        let Rumour { claim, latest: Some((_, arrival)), seek, .. } = self.rumours.remove(at) else {
+            return;
+        };
+        if self.champion(node).is_some_and(|(best, _)| best > claim && best.talker != claim.talker)
+        {
+            return;
+        }
+        if let Some(talk) = &mut self.talk {
+            talk.meet(node.now, &mut self.member, &claim, &proof.0);
+        }
+        // Its talker may be beyond the new one's reach, and must still be told.
+        if let Some(loser) =
+            self.floor().filter(|it| it.claim() < claim && it.claim().talker != claim.talker)
+        {
+            let (to, name) = (Some(loser.via), proof.0.clone());
+            self.send_collide(
+                node,
+                Collide { loser: loser.claim().spurt, to, winner: claim, name },
+            );
+        }
+        self.leave_spurt(node);
+        self.rumours.retain(|rumour| rumour.claim > claim);
+        self.spurt = Some(Spurt::begin(node, &mut self.member, (arrival, seek), proof));
+    }
+
+    fn collide(&mut self, node: &mut Node, collide: Collide) {
+        let Collide { loser, to, winner, .. } = collide;
+        if to != Some(node.id) {
+            let same = |own: &Collide| own.loser == loser && (own.to.is_none() || own.to == to);
+            self.member.outbox.withdraw(|it| matches!(it, Message::Collide(own) if same(own)));
+        }
+        if let Some(talk) = self.talk.as_mut().filter(|talk| talk.claim.spurt == loser) {
+            talk.meet(node.now, &mut self.member, &winner, &collide.name);
+        } else if let Some(spurt) = self.following(loser)
+            && to.is_none_or(|to| to == node.id)
+            && spurt.over.is_none()
+            && spurt.claim() < winner
+        {
+            let to = Some(spurt.via);
+            self.send_collide(node, Collide { to, ..collide });
+        }
+        self.rumour(node, winner, false);
+    }
+
+    fn send_collide(&mut self, node: &mut Node, collide: Collide) {
+        // The limit also ends a loop among routes that are changing.
+        if self.collided.is_none_or(|at| node.now.since(at) >= PACKET_TIME / 2) {
+            self.collided = Some(node.now);
+            let jitter =
+                if collide.winner.talker == node.id { Duration::ZERO } else { VOUCH_JITTER };
+            self.member.outbox.send(node, jitter, Message::Collide(collide));
+        }
+    }
+}

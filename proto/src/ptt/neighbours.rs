@@ -1,0 +1,70 @@
+//! How well each member in earshot is heard.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use super::route::{Margin, weakest};
+use crate::keys::NodeId;
+use crate::readings::Dbm;
+use crate::time::Moment;
+
+const SENSITIVITY_DBM: f64 = -90.0;
+/// People move, so older readings say nothing.
+const STALE: Duration = Duration::from_secs(30);
+/// Past this, the one that was heard longest ago goes.
+const MAX_NEIGHBOURS: usize = 256;
+/// Frames over which a link must be seen before it takes the place of one that works.
+const SETTLED: u8 = 24;
+
+#[derive(Debug)]
+struct Neighbour {
+    heard: Moment,
+    dbm: Option<f64>,
+    counter: u8,
+    /// A bit for each of its last 32 frames, set if it arrived or is from before the first.
+    arrived: u32,
+    span: u8,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Neighbours(BTreeMap<NodeId, Neighbour>);
+
+impl Neighbours {
+    pub fn note(&mut self, now: Moment, id: NodeId, counter: u8, signal: Option<Dbm>) {
+        let dbm = signal.map(|dbm| f64::from(dbm.0));
+        let recent = self.0.get_mut(&id).filter(|it| now.since(it.heard) < STALE);
+        match recent.map(|known| (counter.wrapping_sub(known.counter), known)) {
+            Some((0, _)) => {}
+            Some((gap @ 1..32, known)) => {
+                let mean = known.dbm.zip(dbm).map(|(mean, dbm)| mean + (dbm - mean) / 8.0);
+                (known.heard, known.counter, known.dbm) = (now, counter, mean.or(dbm));
+                (known.arrived, known.span) =
+                    (known.arrived << gap | 1, known.span.saturating_add(gap));
+            }
+            _ => {
+                self.0.insert(id, Neighbour { heard: now, dbm, counter, arrived: !0, span: 0 });
+                if self.0.len() > MAX_NEIGHBOURS {
+                    let oldest = self.0.iter().min_by_key(|(_, it)| it.heard).map(|(id, _)| *id);
+                    self.0.retain(|id, _| Some(*id) != oldest);
+                }
+            }
+        }
+    }
+
+    /// Many drivers give no signal, and a loud link can still be jammed, so losses count too: a
+    /// link that loses over a third is poor, and one that loses a fifth is not worth a switch.
+    pub fn margin(&self, id: NodeId) -> Option<Margin> {
+        let known = self.0.get(&id)?;
+        let by_signal = known.dbm.map(|dbm| Margin(((dbm - SENSITIVITY_DBM) * 10.0) as i16));
+        let by_losses = match known.arrived.count_ones() as i16 {
+            26.. => None,
+            21.. => Some(Margin(110)),
+            arrived => Some(Margin((arrived - 12) * 10)),
+        };
+        weakest(by_signal, by_losses)
+    }
+
+    pub fn is_settled(&self, id: NodeId) -> bool {
+        self.0.get(&id).is_some_and(|known| known.span >= SETTLED)
+    }
+}

@@ -1,0 +1,289 @@
+//! The spurt that this node follows: it plays it, acknowledges it, keeps a route to its talker,
+//! and relays it if it was chosen to.
+
+use std::time::Duration;
+
+use super::member::Member;
+use super::message::{Ack, Body, Claim, Message, Packet};
+use super::route::{Route, is_better, next_resource_set};
+use super::rumour::Arrival;
+use super::seek::Seek;
+use super::view::{ChannelEvent, Finish, Hearing};
+use super::{NO_MEDIA, News, STARVED};
+use crate::event::DropReason;
+use crate::keys::NodeId;
+use crate::node::Node;
+use crate::time::{Moment, earliest};
+
+/// Between the first Acks, which are what a member out of range must hear; then one a second.
+const ACK_GAPS_MS: [u64; 4] = [10, 60, 120, 300];
+const ACK_PERIOD_MS: u64 = 1000;
+const LAST_ACK_GAP_MS: u64 = 80;
+/// How long a released spurt is kept, to pass its last Acks on.
+const LINGER: Duration = Duration::from_millis(600);
+/// Later than this, a packet was held back on its way.
+const LATE_MS: u32 = 2000;
+/// A node offers only what it is receiving. This is less than [`STARVED`], so those who lose a
+/// spurt together do not choose each other.
+const RECEIVING: Duration = Duration::from_millis(150);
+
+#[derive(Debug)]
+pub(super) struct Spurt {
+    pub name: String,
+    /// The newest, as it came.
+    latest: Packet,
+    pub heard: Moment,
+    /// A moment, and the spurt's age then.
+    proven: (Moment, u32),
+    pub via: NodeId,
+    pub route: Route,
+    via_heard: Moment,
+    resource_set: u8,
+    pub seek: Seek,
+    next_frame: u32,
+    frames: u32,
+    played: u32,
+    acks: usize,
+    ack_at: Option<Moment>,
+    pub over: Option<Moment>,
+}
+
+impl Spurt {
+    /// Begins with the packet that was held while the proof was asked for.
+    pub fn begin(
+        node: &mut Node,
+        member: &mut Member,
+        (arrival, mut seek): (Arrival, Seek),
+        (name, age_ms): (String, u32),
+    ) -> Self {
+        let (now, from, claim) = (node.now, arrival.from, arrival.packet.claim);
+        let route = arrival.packet.route.extended(member.neighbours.margin(from));
+        seek.accepted = None;
+        let mut spurt = Self {
+            name,
+            latest: Packet { number: 0, body: Body::Originate, ..arrival.packet },
+            heard: now,
+            proven: (now, age_ms),
+            via: from,
+            route,
+            via_heard: now,
+            resource_set: 0,
+            seek,
+            next_frame: 0,
+            frames: 0,
+            played: 0,
+            acks: 0,
+            ack_at: None,
+            over: None,
+        };
+        member.note_served(&claim, spurt.relay());
+        spurt.plan_ack(node);
+        if claim.is_speech() {
+            let (talker, hops) = (claim.talker, route.hops);
+            member.log(node, |channel| ChannelEvent::SpurtHeard { channel, talker, from, hops });
+            member.tell(News::Hearing(spurt.announcement()));
+        }
+        spurt.arrived(node, member, arrival);
+        spurt
+    }
+
+    pub fn claim(&self) -> Claim {
+        self.latest.claim
+    }
+
+    pub fn announcement(&self) -> Hearing {
+        let talker = self.claim().talker(&self.name);
+        Hearing::Talking { talker, codec: self.latest.codec, hops: self.route.hops }
+    }
+
+    pub fn relay(&self) -> Option<NodeId> {
+        Some(self.via).filter(|via| *via != self.claim().talker)
+    }
+
+    pub fn age_ms(&self, now: Moment) -> u32 {
+        self.proven.1.saturating_add(now.since(self.proven.0).as_millis() as u32)
+    }
+
+    pub fn is_receiving(&self, now: Moment) -> bool {
+        self.over.is_none() && now.since(self.heard) < RECEIVING
+    }
+
+    pub fn is_willing(&self, member: &Member) -> bool {
+        member.settings.relay && self.route.hops < member.settings.max_hops
+    }
+
+    /// The route that this node can give to others.
+    pub fn offer(&self, member: &Member) -> Route {
+        Route { quantity: member.bridges.quantity(self.claim().talker), ..self.route }
+    }
+
+    pub fn arrived(&mut self, node: &mut Node, member: &mut Member, arrival: Arrival) {
+        let Arrival { from, resource_set, packet } = arrival;
+        if packet.age_ms.saturating_add(LATE_MS) < self.age_ms(node.now) {
+            return node.dropped(DropReason::StaleSpeech, None, None);
+        }
+        let (new, talker) = (packet.number > self.latest.number, packet.claim.talker);
+        let route = packet.route.extended(member.neighbours.margin(from));
+        if from != self.via && self.over.is_none() {
+            let proven = member.neighbours.is_settled(from) || !self.route.is_good();
+            let better = proven && is_better((from, route), (self.via, self.route));
+            let chosen = self.seek.accepted == Some(from) || better;
+            let stranded = new && node.now.since(self.via_heard) > RECEIVING;
+            if stranded || chosen && !member.bridges.serves(talker, from) {
+                self.switch(node, member, from, route);
+            }
+        }
+        if from == self.via {
+            (self.route, self.via_heard) = (route, node.now);
+            self.resource_set = next_resource_set(resource_set);
+        }
+        if !new {
+            return;
+        }
+        if node.now.since(self.heard) >= STARVED {
+            self.seek.stop();
+        }
+        (self.latest, self.heard) = (packet, node.now);
+        self.repeat(node, member);
+        let (Body::Speech(speech) | Body::Release(speech)) = &self.latest.body else { return };
+        if let Some(speech) = speech.news(&mut self.next_frame).filter(|_| self.over.is_none()) {
+            let count = speech.frames.len() as u32;
+            self.frames += count;
+            self.played += if member.listening { count } else { 0 };
+            member.tell(News::Hearing(Hearing::Speech(speech)));
+        }
+        if matches!(self.latest.body, Body::Release(_)) {
+            self.end(node, member, Finish::Released);
+        }
+    }
+
+    /// Sends the newest packet on, if any member has chosen this node.
+    pub fn repeat(&self, node: &mut Node, member: &mut Member) {
+        let Claim { talker, spurt, .. } = self.claim();
+        if self.is_willing(member) && member.bridges.relays(node, talker, spurt, self.via) {
+            let packet = Packet { route: self.offer(member), ..self.latest.clone() };
+            member.outbox.stream(node.now, self.resource_set, Message::Packet(packet));
+            member.relayed += 1;
+        }
+    }
+
+    fn switch(&mut self, node: &mut Node, member: &mut Member, via: NodeId, route: Route) {
+        let claim = self.claim();
+        if let Some(old) = self.relay() {
+            member.deactivate(node, &claim, old);
+        }
+        (self.via, self.route) = (via, route);
+        let (talker, relay, hops) = (claim.talker, self.relay(), route.hops);
+        if self.seek.accepted.take() != Some(via) && relay.is_some() {
+            member.outbox.send(node, Duration::ZERO, Message::Accept { claim, relay: via });
+        }
+        self.seek.stop();
+        member.note_served(&claim, relay);
+        let margin_db = route.value.map(|it| f64::from(it.0) / 10.0);
+        member.log(node, |channel| ChannelEvent::RelayChosen {
+            channel,
+            talker,
+            relay,
+            hops,
+            margin_db,
+        });
+    }
+
+    /// A neighbour that is not served through this node would relay.
+    pub fn offered(&mut self, now: Moment, by: NodeId, route: Route) {
+        self.seek.note(now, by, route);
+        let better = by != self.via && is_better((by, route), (self.via, self.route));
+        if self.over.is_none() && (better || now.since(self.heard) >= STARVED) {
+            self.seek.begin_by(now);
+        }
+    }
+
+    pub fn end(&mut self, node: &mut Node, member: &mut Member, reason: Finish) {
+        if self.over.is_some() {
+            return;
+        }
+        let (claim, frames) = (self.claim(), self.frames);
+        (self.over, self.acks) = (Some(node.now), 0);
+        self.seek.stop();
+        self.plan_ack(node);
+        if reason == Finish::Released {
+            member.note_released(node.now, claim.spurt);
+        }
+        if claim.is_speech() {
+            let talker = claim.talker;
+            member.log(node, |channel| ChannelEvent::SpurtEnded {
+                channel,
+                talker,
+                reason,
+                frames,
+            });
+            member.tell(News::Hearing(Hearing::Over { reason }));
+        }
+    }
+
+    fn plan_ack(&mut self, node: &mut Node) {
+        let gap_ms = match self.over {
+            None => Some(ACK_GAPS_MS.get(self.acks).copied().unwrap_or(ACK_PERIOD_MS)),
+            Some(_) => (self.acks < 2 && self.claim().is_speech()).then_some(LAST_ACK_GAP_MS),
+        };
+        let gap = gap_ms.map(Duration::from_millis);
+        let early = |gap: Duration| if self.acks == 0 { gap / 5 } else { gap * 4 / 5 };
+        self.ack_at = gap.map(|gap| node.now + node.chance.between(early(gap), gap));
+        self.acks += 1;
+    }
+
+    pub fn acknowledge(&self, node: &mut Node, member: &mut Member) {
+        let (claim, route, over) = (self.claim(), self.offer(member), self.over.is_some());
+        let willing = self.is_willing(member) && self.is_receiving(node.now);
+        let message = if over || !member.settings.offer {
+            let Self { via: to, frames, played, .. } = *self;
+            let (hops_left, name) = (route.hops.saturating_add(2), node.name.clone());
+            let member = node.id;
+            Message::Ack(Ack {
+                claim,
+                to,
+                member,
+                route,
+                willing,
+                over,
+                hops_left,
+                frames,
+                played,
+                name,
+            })
+        } else if willing || self.relay().is_some() {
+            Message::Offer { claim, via: self.via, route, willing }
+        } else {
+            return;
+        };
+        member.outbox.send(node, Duration::ZERO, message);
+    }
+
+    pub fn poll_timeout(&self) -> Option<Moment> {
+        let idle = self.over.is_none() && self.seek.due.is_none();
+        let end = self.over.map_or(self.heard + NO_MEDIA, |at| at + LINGER);
+        earliest([Some(end), self.ack_at, self.seek.due, idle.then(|| self.heard + STARVED)])
+    }
+
+    /// Says whether there is more to do.
+    pub fn handle_timeout(&mut self, node: &mut Node, member: &mut Member) -> bool {
+        let (now, silence) = (node.now, node.now.since(self.heard));
+        if self.over.is_none() && silence >= NO_MEDIA {
+            self.end(node, member, Finish::Lost);
+            return false;
+        }
+        let starved = self.over.is_none() && silence >= STARVED;
+        if self.seek.due.map_or(starved, |due| due <= now) {
+            let working = (!starved).then_some((self.via, self.route));
+            self.seek.step(node, member, (self.latest.claim, false), working);
+        }
+        if self.ack_at.is_some_and(|at| at <= now) {
+            // An Ack says that the spurt can be had here.
+            if !starved {
+                self.acknowledge(node, member);
+            }
+            self.plan_ack(node);
+        }
+        self.over.is_none_or(|at| now < at + LINGER)
+    }
+}

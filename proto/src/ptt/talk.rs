@@ -1,0 +1,202 @@
+//! This node's own talk spurt, from the press to the last Ack. The timers are TS 24.380's, as
+//! NIST's psc-ns3 models them.
+
+use std::time::Duration;
+
+use super::member::Member;
+use super::message::{Ack, Body, Claim, Class, Message, Packet, SpurtId};
+use super::route::Route;
+use super::view::{ChannelEvent, Hearer, Outcome, TalkReport, Talker, Turn};
+use super::{NO_MEDIA, News, PACKET_TIME};
+use crate::node::Node;
+use crate::time::Moment;
+use crate::voice::{Codec, Coded, FRAME_TIME, Packer};
+
+const ORIGINATES: u8 = 3;
+const RELEASES: u8 = 3;
+/// Long enough for a relay to be found at each of several hops.
+const KEEP_ALIVES: u8 = 15;
+const WARNING: Duration = Duration::from_secs(3);
+/// With no new speech for this long, the last packet goes again, or listeners would seek relays.
+const STALL: Duration = Duration::from_millis(80);
+const LAST_ACKS: Duration = Duration::from_millis(450);
+/// How far ahead of real time speech may come.
+const EARLY: Duration = Duration::from_secs(1);
+/// Further members are not listed.
+const MAX_HEARERS: usize = 256;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("speech must come in real time, and this is over a second ahead")]
+pub struct TooFast;
+
+#[derive(Debug)]
+enum Phase {
+    Asking { left: u8, capture: Option<SpurtId> },
+    Holding { since: Moment, spoke: Moment, warned: bool },
+    Stopped { at: Moment, releases: u8, outcome: Outcome, by: Option<Talker> },
+}
+
+#[derive(Debug)]
+pub(super) struct Talk {
+    pub claim: Claim,
+    codec: Codec,
+    began: Moment,
+    phase: Phase,
+    pub next: Moment,
+    number: u16,
+    packer: Packer,
+    hearers: Vec<Hearer>,
+}
+
+impl Talk {
+    pub fn new(node: &mut Node, class: Class, codec: Codec, capture: Option<SpurtId>) -> Self {
+        let spurt = SpurtId(node.chance.bits());
+        let claim = Claim { class, holding: false, talker: node.id, spurt };
+        let left = if claim.is_speech() { ORIGINATES } else { KEEP_ALIVES };
+        let (phase, packer, hearers) =
+            (Phase::Asking { left, capture }, Packer::default(), Vec::new());
+        Self { claim, codec, began: node.now, phase, next: node.now, number: 0, packer, hearers }
+    }
+
+    pub fn is_active(&self) -> bool {
+        !matches!(self.phase, Phase::Stopped { .. })
+    }
+
+    pub fn age_ms(&self, now: Moment) -> u32 {
+        now.since(self.began).as_millis() as u32
+    }
+
+    fn tell(&self, member: &mut Member, turn: Turn) {
+        if self.claim.is_speech() {
+            member.tell(News::Turn(self.claim.spurt, turn));
+        }
+    }
+
+    fn send(&mut self, now: Moment, member: &mut Member, body: Body, next: Duration) {
+        (self.number, self.next) = (self.number.saturating_add(1), now + next);
+        let Self { claim, codec, number, .. } = *self;
+        let (age_ms, route) = (self.age_ms(now), Route::default());
+        let packet = Packet { claim, codec, number, age_ms, route, body };
+        member.outbox.stream(now, 0, Message::Packet(packet));
+    }
+
+    /// Speech is ignored unless the floor is held.
+    pub fn speak(&mut self, now: Moment, member: &mut Member, frame: Coded) -> Result<(), TooFast> {
+        let Phase::Holding { since, spoke, .. } = &mut self.phase else { return Ok(()) };
+        if FRAME_TIME * self.packer.count > now.since(*since) + EARLY {
+            return Err(TooFast);
+        }
+        *spoke = now;
+        if self.packer.push(frame) {
+            self.send(now, member, Body::Speech(self.packer.packet()), STALL);
+        }
+        Ok(())
+    }
+
+    pub fn stop(&mut self, now: Moment, member: &mut Member, outcome: Outcome, by: Option<Talker>) {
+        if self.is_active() {
+            self.tell(member, Turn::Stopped { outcome, by: by.clone() });
+            // With nothing sent there is nothing to release, and no Ack to wait for.
+            let (at, releases) = if self.number == 0 { (Moment::ZERO, 0) } else { (now, RELEASES) };
+            (self.phase, self.next) = (Phase::Stopped { at, releases, outcome, by }, now);
+        }
+    }
+
+    /// Gives way if `rival` is the stronger claim.
+    pub fn meet(&mut self, now: Moment, member: &mut Member, rival: &Claim, name: &str) {
+        if *rival > self.claim {
+            let outcome = match (self.claim.holding, rival.class > self.claim.class) {
+                (false, _) => Outcome::Denied,
+                (true, true) => Outcome::Preempted,
+                (true, false) => Outcome::Collided,
+            };
+            self.stop(now, member, outcome, Some(rival.talker(name)));
+        }
+    }
+
+    pub fn acknowledged(&mut self, member: &mut Member, ack: &Ack) {
+        let (frames, hops) = (ack.frames.min(self.packer.count), ack.route.hops);
+        let (id, name, played) = (ack.member, ack.name.clone(), ack.played.min(frames));
+        let hearer = Hearer { id, name, hops, frames, played };
+        let room = self.hearers.len() < MAX_HEARERS;
+        let news = match self.hearers.iter_mut().find(|known| known.id == id) {
+            Some(known) if known.frames > frames => false,
+            Some(known) => std::mem::replace(known, hearer).played == 0 && played > 0,
+            None if frames == 0 || !room => false,
+            None => {
+                self.hearers.push(hearer);
+                true
+            }
+        };
+        if news && self.is_active() {
+            self.tell(member, Turn::Heard { heard_by: self.hearers.clone() });
+        }
+    }
+
+    /// Says whether there is more to do.
+    pub fn handle_timeout(&mut self, node: &mut Node, member: &mut Member) -> bool {
+        let (now, limit) = (node.now, member.settings.talk_limit);
+        if let Phase::Holding { since, spoke, warned } = &mut self.phase {
+            let (held, silent) = (now.since(*since), now.since(*spoke));
+            if held + WARNING >= limit && !std::mem::replace(warned, true) {
+                self.tell(member, Turn::Warned { left_s: WARNING.as_secs() });
+            }
+            if held >= limit {
+                self.stop(now, member, Outcome::TimeLimit, None);
+            } else if silent >= NO_MEDIA {
+                self.stop(now, member, Outcome::Silent, None);
+            }
+        }
+        if self.next > now {
+            return true;
+        }
+        match &mut self.phase {
+            Phase::Asking { left: 0, .. } if self.claim.is_speech() => self.grant(node, member),
+            Phase::Asking { left: 0, .. } => self.stop(now, member, Outcome::Released, None),
+            Phase::Asking { left, capture } => {
+                *left -= 1;
+                let capture = capture.map(|from| Body::Capture { from, name: node.name.clone() });
+                let asking = capture.unwrap_or(Body::Originate);
+                let body = if self.claim.is_speech() { asking } else { Body::KeepAlive };
+                self.send(now, member, body, PACKET_TIME);
+            }
+            Phase::Holding { .. } => {
+                self.send(now, member, Body::Speech(self.packer.packet()), STALL)
+            }
+            Phase::Stopped { at, releases: 0, .. } if self.number > 0 && now < *at + LAST_ACKS => {
+                self.next = *at + LAST_ACKS;
+            }
+            Phase::Stopped { releases: 0, .. } => return false,
+            Phase::Stopped { releases, .. } => {
+                *releases -= 1;
+                self.send(now, member, Body::Release(self.packer.packet()), PACKET_TIME);
+            }
+        }
+        true
+    }
+
+    fn grant(&mut self, node: &mut Node, member: &mut Member) {
+        self.claim.holding = true;
+        self.phase = Phase::Holding { since: node.now, spoke: node.now, warned: false };
+        self.send(node.now, member, Body::Originate, STALL);
+        self.tell(member, Turn::Granted { limit_s: member.settings.talk_limit.as_secs() });
+        let Talker { emergency, priority, .. } = self.claim.talker("");
+        member.log(node, |channel| ChannelEvent::FloorGranted { channel, emergency, priority });
+    }
+
+    pub fn conclude(self, node: &mut Node, member: &mut Member) {
+        if let Phase::Stopped { outcome, by, .. } = self.phase
+            && self.claim.is_speech()
+        {
+            let (frames, heard_by) = (self.packer.count, self.hearers.len());
+            member.log(node, |channel| ChannelEvent::FloorEnded {
+                channel,
+                outcome,
+                frames,
+                heard_by,
+            });
+            let report = TalkReport { outcome, by, frames, heard_by: self.hearers };
+            member.tell(News::Turn(self.claim.spurt, Turn::Done(report)));
+        }
+    }
+}
