@@ -1,6 +1,7 @@
 //! `status`.
 
 use mayday_daemon::status::{LinkStatus, Status};
+use mayday_proto::ptt::ChannelView;
 
 use crate::output::labelled;
 use crate::words;
@@ -16,6 +17,16 @@ fn link(link: &LinkStatus) -> String {
         text += &format!("\n  {} is heard at {} dBm", neighbour.address, neighbour.rssi_dbm.0);
     }
     text
+}
+
+fn channel(channel: &ChannelView) -> String {
+    let state = match &channel.talker {
+        Some(talker) if talker.emergency => format!("EMERGENCY, {} is talking", talker.name),
+        Some(talker) => format!("{} is talking", talker.name),
+        None => "free".into(),
+    };
+    let relay = if channel.bridges.is_empty() { "" } else { "; this node is a relay" };
+    format!("{}: {}{relay}", channel.name, mayday_text::printable(&state))
 }
 
 pub fn power(status: &Status) -> String {
@@ -83,6 +94,7 @@ pub fn describe(status: &Status) -> String {
         rows.extend(vehicle.route.iter().map(|it| ("Route", crate::route::describe(Some(it)))));
         rows.extend(vehicle.alerts.iter().map(|alert| ("ALERT", crate::alerts::describe(alert))));
     }
+    rows.extend(status.channels.iter().map(|it| ("Channel", channel(it))));
     let drops = Vec::from_iter(status.drops.iter().map(|(reason, n)| format!("{reason} {n}")));
     rows.extend((!drops.is_empty()).then(|| ("Dropped", drops.join(", "))));
     rows.extend(status.warnings.iter().map(|warning| ("WARNING", warning.clone())));

@@ -74,7 +74,9 @@ impl Channel {
             self.rumours.truncate(MAX_RUMOURS - 1);
             self.rumours.push(Rumour::new(node.now, claim));
         }
-        self.rumours.iter_mut().find(|rumour| rumour.claim.spurt == claim.spurt)
+        let rumour = self.rumours.iter_mut().find(|rumour| rumour.claim.spurt == claim.spurt)?;
+        rumour.claim = rumour.claim.max(claim);
+        Some(rumour)
     }
 
     fn packet(&mut self, node: &mut Node, arrival: Arrival) {

@@ -29,7 +29,7 @@ impl Channel {
                         let response = Message::Response { claim, to: from, route };
                         self.member.outbox.send(node, RESPONSE_JITTER, response);
                     }
-                    Err(reason) if named || reason == Refusal::Over => {
+                    Err(reason) if named || reason != Refusal::NotReceiving => {
                         self.reject(node, claim.spurt, from, reason);
                     }
                     _ => {}

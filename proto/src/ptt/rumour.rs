@@ -73,7 +73,7 @@ impl Rumour {
     }
 
     pub fn arrived(&mut self, node: &mut Node, arrival: Arrival) {
-        (self.noticed, self.hearsay, self.claim) = (node.now, false, arrival.packet.claim);
+        (self.noticed, self.hearsay) = (node.now, false);
         self.latest = Some((node.now, arrival));
         self.seek.stop();
         let soon = node.now + node.chance.between(Duration::ZERO, CHALLENGE_JITTER);

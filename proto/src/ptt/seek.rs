@@ -87,7 +87,9 @@ impl Seek {
             Some(working) => is_better(*best, working),
             None => best.1.is_good() || !expected,
         });
-        if let Some((relay, _)) = best {
+        // With none twice running, it goes by the Acks.
+        let guess = self.candidates.first().filter(|_| responses.is_empty() && self.rounds > 0);
+        if let Some(relay) = best.map(|it| it.0).or(guess.map(|it| it.0)) {
             member.outbox.send(node, Duration::ZERO, Message::Accept { claim, relay });
             self.accepted = Some(relay);
         }

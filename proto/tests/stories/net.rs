@@ -7,7 +7,7 @@ use mayday_proto::event::{DropReason, Event, Sending, Silence};
 use mayday_proto::geo::{Fix, Metres, Point};
 use mayday_proto::keys::{Identity, NodeKey};
 use mayday_proto::link::{LinkId, Profile, Source};
-use mayday_proto::readings::{Battery, Power, Readings};
+use mayday_proto::readings::{Battery, Dbm, Power, Readings};
 use mayday_proto::sos::media::{Held, MediaId, MediaWrite, PIECE};
 use mayday_proto::sos::{
     Answer, CallFrame, CallHints, CallId, CallView, Content, Level, Posted, Raise, Save, SavedCall,
@@ -117,6 +117,10 @@ pub struct Net {
     hears: BTreeSet<(usize, usize, usize)>,
     pub loss_percent: u32,
     pub lose_receipts: bool,
+    /// Says whether a datagram is lost to one hearer.
+    pub jam: Box<dyn FnMut(&Sent, usize) -> bool>,
+    /// By the pair of nodes, the lower first.
+    pub signals: BTreeMap<(usize, usize), Dbm>,
     pub air: Vec<Sent>,
     agenda: BTreeMap<(Moment, u64), (usize, u32, Due)>,
     posts: Vec<(usize, usize, Posted)>,
@@ -150,6 +154,8 @@ impl Net {
             hears: BTreeSet::new(),
             loss_percent: 0,
             lose_receipts: false,
+            jam: Box::new(|_, _| false),
+            signals: BTreeMap::new(),
             air: Vec::new(),
             agenda: BTreeMap::new(),
             posts: Vec::new(),
@@ -337,7 +343,8 @@ impl Net {
         let Some(engine) = host.engine.as_mut().filter(|_| host.boots == boot) else { return };
         match due {
             Due::Heard { from, link, bytes } => {
-                let source = Source { link: host.links[link], address: from as u64, signal: None };
+                let signal = self.signals.get(&(from.min(node), from.max(node))).copied();
+                let source = Source { link: host.links[link], address: from as u64, signal };
                 engine.handle_datagram(now, source, &bytes);
             }
             Due::Written(save) => {
@@ -414,7 +421,7 @@ impl Net {
         let hearers = self.hears.range((from, link, 0)..(from, link + 1, 0)).map(|(.., to)| *to);
         for to in hearers.collect::<Vec<_>>() {
             let lost = self.rng.next_u32() % 100 < self.loss_percent;
-            if !(lost || self.lose_receipts && sent.has_receipt()) {
+            if !(lost || (self.jam)(&sent, to) || self.lose_receipts && sent.has_receipt()) {
                 self.schedule(airtime, to, Due::Heard { from, link, bytes: sent.bytes.clone() });
             }
         }
