@@ -11,6 +11,7 @@ use mayday_proto::sos::Level;
 
 use crate::setup::arguments::Setup;
 use crate::sim::arguments::Sim;
+use crate::voice::arguments::{Channel, Listen, Talk};
 
 /// Gets a call for help out when the towers are down.
 ///
@@ -74,6 +75,17 @@ pub enum Command {
         #[arg(long, short)]
         follow: bool,
     },
+    /// Talk on a channel: hold SPACE or a button, or send a WAV file
+    ///
+    /// With a terminal or a button it listens too. With neither, it sends the microphone until
+    /// --for or a signal. Exits 3 if nobody confirmed any speech, and 1 if it was cut off or
+    /// another has the floor.
+    Talk(Talk),
+    /// Play or record a channel, and say who is talking
+    Listen(Listen),
+    /// Make a channel's key, or list this node's channels
+    #[command(subcommand)]
+    Channel(Channel),
     /// Show the node's readings, links and troubles
     Status,
     /// Show the node live, with its calls and latest events; for a script, a JSON status a line
@@ -223,7 +235,7 @@ fn interval(text: &str) -> Result<Duration, &'static str> {
     interval.ok_or("expected a number of seconds, at least 0.1")
 }
 
-fn seconds(text: &str) -> Result<Duration, &'static str> {
+pub fn seconds(text: &str) -> Result<Duration, &'static str> {
     let seconds = text.parse().ok().filter(|seconds| (0.0..=1e9).contains(seconds));
     seconds.map(Duration::from_secs_f64).ok_or("expected a number of seconds, such as 60")
 }

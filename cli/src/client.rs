@@ -1,6 +1,7 @@
 //! The client's side of the control socket.
 
 use std::io::{self, BufRead, BufReader, ErrorKind, Write};
+use std::net::Shutdown;
 use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
@@ -13,7 +14,7 @@ use serde::de::DeserializeOwned;
 use serde_json::value::RawValue;
 
 /// Well above the five seconds for which a node waits for its disk.
-const ANSWER_LIMIT: Duration = Duration::from_secs(15);
+pub const ANSWER_LIMIT: Duration = Duration::from_secs(15);
 
 #[derive(Debug, thiserror::Error)]
 pub enum ClientError {
@@ -85,9 +86,38 @@ impl Node {
         Ok(Replies(BufReader::new(stream)))
     }
 
+    /// As [`send`](Self::send), for a connection that one thread reads while another has it.
+    pub fn converse(&self, request: &Request) -> anyhow::Result<(Requests, Replies)> {
+        let replies = self.send(request)?;
+        Ok((Requests(replies.0.get_ref().try_clone()?), replies))
+    }
+
     pub fn ask<T: DeserializeOwned>(&self, request: &Request) -> Result<Reply<T>, ClientError> {
         let reply = self.send(request)?.next_reply(Some(Instant::now() + ANSWER_LIMIT))?;
         reply.ok_or(ClientError::Stopped)
+    }
+}
+
+/// Dropping it closes the connection, for its reader too.
+#[derive(Debug)]
+pub struct Requests(UnixStream);
+
+impl Requests {
+    /// A failure shows in the replies, after any reason that the node gave.
+    pub fn send(&mut self, request: &Request) {
+        if self
+            .0
+            .write_all(&Versioned::line(request))
+            .is_err_and(|it| it.kind() == ErrorKind::WouldBlock)
+        {
+            _ = self.0.shutdown(Shutdown::Both);
+        }
+    }
+}
+
+impl Drop for Requests {
+    fn drop(&mut self) {
+        _ = self.0.shutdown(Shutdown::Both);
     }
 }
 

@@ -16,6 +16,7 @@ mod setup;
 mod sim;
 mod status;
 mod top;
+mod voice;
 mod words;
 
 use std::process::ExitCode;
@@ -45,6 +46,9 @@ fn execute(arguments: Arguments) -> anyhow::Result<ExitCode> {
         Command::Show { id } => output.show(&node.ask(&Request::Show { id })?, calls::detail)?,
         Command::Route(command) => route::run(&node, output, command)?,
         Command::Alerts { follow } => alerts::run(&node, output, follow)?,
+        Command::Talk(talk) => return voice::talk::run(&node, output, &talk),
+        Command::Listen(listen) => voice::listen::run(&node, output, &listen)?,
+        Command::Channel(command) => voice::channel::run(&node, output, command)?,
         Command::Status => output.show(&node.ask(&Request::Status {})?, status::describe)?,
         Command::Top { interval } => top::run(node, output, interval)?,
         Command::Metrics => {

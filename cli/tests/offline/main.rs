@@ -3,6 +3,7 @@
 mod routes;
 mod setup;
 mod sim;
+mod voice;
 
 use std::path::Path;
 use std::process::Command;

@@ -1,0 +1,125 @@
+//! Sound from a command. It runs from the start, so that no word is lost while a device opens, and
+//! what it hears between presses is thrown away.
+
+use std::io::{ErrorKind, Read};
+use std::process::{ChildStdout, Stdio};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use mayday_audio::{RATE, frame_len, samples_in};
+
+use super::program::{POLL, Program, Role, START_LIMIT};
+
+const ROLE: Role = Role {
+    name: "microphone",
+    default: "arecord -q -t raw -f S16_LE -c 1 -r 16000 --period-time=10000 --buffer-time=200000",
+    check: "Check that `arecord -l` lists a sound device and that you are in the group audio",
+    instead: "give another with --mic COMMAND, or send a file with --from WAV",
+};
+const FRAME_BYTES: usize = 2 * frame_len(RATE);
+/// The most live sound that is kept through a stall. It is enough for a command that writes in
+/// blocks, and half of what the node lets a talker be ahead.
+pub const BACKLOG: Duration = Duration::from_millis(500);
+/// The most that is read ahead: a pipe's worth, or two seconds.
+const HELD_BYTES: usize = 1 << 16;
+
+fn bytes_in(time: Duration) -> u64 {
+    2 * samples_in(time, RATE)
+}
+
+#[derive(Debug)]
+pub struct Microphone {
+    // Closed before the program is ended, which is all that most commands need.
+    pipe: ChildStdout,
+    program: Program,
+    started: Instant,
+    bytes_read: u64,
+    held: Vec<u8>,
+    live: bool,
+    ended: bool,
+}
+
+impl Microphone {
+    /// Returns once sound has come.
+    pub fn open(command: Option<&str>) -> anyhow::Result<Self> {
+        let started = Instant::now();
+        let mut program = Program::start(&ROLE, command, Stdio::null(), Stdio::piped())?;
+        let pipe = program.child.stdout.take().expect("it is piped");
+        rustix::io::ioctl_fionbio(&pipe, true)?;
+        let (bytes_read, held) = (0, Vec::new());
+        let mut it = Self { pipe, program, started, bytes_read, held, live: true, ended: false };
+        while it.held.len() < FRAME_BYTES {
+            if it.ended || started.elapsed() > START_LIMIT {
+                return Err(it.program.failure("gave no sound"));
+            }
+            thread::sleep(POLL);
+            it.fill()?;
+        }
+        Ok(it)
+    }
+
+    /// A command that outruns the clock is playing a recording. None of that is stale, and it has to
+    /// be paced.
+    pub fn is_live(&self) -> bool {
+        self.live
+    }
+
+    fn fill(&mut self) -> anyhow::Result<()> {
+        let (before, room) = (self.held.len(), HELD_BYTES - self.held.len());
+        let read = self.pipe.by_ref().take(room as u64).read_to_end(&mut self.held);
+        self.bytes_read += (self.held.len() - before) as u64;
+        match read {
+            Ok(len) if len < room && !self.ended => {
+                self.ended = true;
+                if self.program.wait().is_some_and(|code| code != 0) {
+                    return Err(self.program.failure("does not work"));
+                }
+            }
+            Err(error) if error.kind() != ErrorKind::WouldBlock => return Err(error.into()),
+            _ => {}
+        }
+        // The tenth is for a sound card's clock, which over days gains more than any fixed margin.
+        let possible = bytes_in(self.started.elapsed().mul_f64(1.1) + BACKLOG);
+        self.live &= !self.ended && self.bytes_read <= possible;
+        Ok(())
+    }
+
+    /// Throws away what has been heard so far.
+    pub fn forget(&mut self) -> anyhow::Result<()> {
+        loop {
+            self.fill()?;
+            let more_waits = self.held.len() == HELD_BYTES;
+            if self.live {
+                // Half a sample stays, or all that follow would be read out of step.
+                self.held.drain(..self.held.len() & !1);
+            }
+            if !(self.live && more_waits) {
+                return Ok(());
+            }
+        }
+    }
+
+    /// The next frame, if it has come.
+    pub fn frame(&mut self) -> anyhow::Result<Option<Vec<i16>>> {
+        self.fill()?;
+        if self.live && self.held.len() as u64 > bytes_in(BACKLOG) {
+            self.forget()?;
+        }
+        if self.held.len() < FRAME_BYTES {
+            return Ok(None);
+        }
+        let samples = self.held[..FRAME_BYTES].as_chunks().0.iter();
+        let frame = samples.map(|&sample| i16::from_le_bytes(sample)).collect();
+        self.held.drain(..FRAME_BYTES);
+        Ok(Some(frame))
+    }
+
+    pub fn is_spent(&self) -> bool {
+        self.ended && self.held.len() < FRAME_BYTES
+    }
+
+    /// For a caller that needed more sound than there was.
+    pub fn stopped(&self) -> anyhow::Error {
+        self.program.failure("has stopped")
+    }
+}

@@ -1,0 +1,25 @@
+//! Push-to-talk: `channel`, `listen` and `talk`. Sound is coded and decoded here; the node carries
+//! only frames.
+
+pub mod arguments;
+pub mod channel;
+mod events;
+mod keyboard;
+pub mod listen;
+mod microphone;
+mod player;
+mod press;
+mod program;
+mod source;
+mod speaker;
+pub mod talk;
+mod walkie_talkie;
+mod words;
+
+use std::time::{Instant, SystemTime, UNIX_EPOCH};
+
+/// The wall time of a moment that has passed.
+fn unix_s(moment: Instant) -> Option<f64> {
+    let wall = SystemTime::now().checked_sub(moment.elapsed())?;
+    Some(wall.duration_since(UNIX_EPOCH).ok()?.as_secs_f64())
+}
