@@ -54,6 +54,25 @@ def placed($name):
      (.within_radius / .calls | percent)]
   | row;
 
+def millis: if .median then "\(.median * 1e3 | round) / \(.p95 * 1e3 | round)" else "-" end;
+
+def talk_headings:
+  ["Radio", "Policy", "Received, %", "With a path, %", "Grant, ms", "Delay, ms",
+   "First relayed frame, ms", "Relays a spurt", "Repeats a packet", "Denied / collided", "Datagrams",
+   "Airtime, s"]
+  | row, (["---", "---"] + (.[2:] | map("--:")) | row);
+
+def talk_rows($name):
+  .[] | (.runs | length) as $runs
+  | [$name, "`\(.policy)`", (.estimates | .heard, .heard_with_path | interval(percent))]
+    + (.talk | [
+        (.grant_s, .delay_s, .relayed_start_s | millis),
+        (.relays_per_spurt, .repeats_per_packet | rounded),
+        "\(.denied) / \(.collided)"
+      ])
+    + [.datagrams, .airtime_s | . / $runs | rounded]
+  | row;
+
 def at_least($what; $value; $target): {$what, $value, target: "≥ \($target)", met: ($value >= $target)};
 
 def at_most($what; $value; $target): {$what, $value, target: "≤ \($target)", met: ($value <= $target)};

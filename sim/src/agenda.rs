@@ -14,8 +14,12 @@ pub(crate) enum Due {
     Call,
     /// The emergency vehicle sets out.
     Drive,
+    /// A member asks for the floor.
+    Press,
+    /// A talker's next frame is ready.
+    Speak,
     Timer,
-    /// The node's back-off is over.
+    /// The node's back-off is over, or its slot has come.
     Attempt,
     Sent,
     /// The node's post has reached dispatch.
@@ -29,7 +33,7 @@ pub(crate) struct Agenda {
 }
 
 impl Agenda {
-    /// `subject` is a node, or the index of a call.
+    /// `subject` is a node, or the index of a call or a press.
     pub fn add(&mut self, at: Moment, due: Due, subject: usize) {
         self.heap.push(Reverse((at, due, subject as u32)));
     }

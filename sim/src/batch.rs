@@ -25,7 +25,7 @@ impl Job<'_> {
         let (scenario, trace) = (self.scenario, Trace::new(log, self));
         scenario.allows(self.policy)?;
         let rule = match self.policy {
-            Contender::Product(_) | Contender::Hero => {
+            Contender::Product(_) | Contender::Hero | Contender::NoRelays => {
                 return World::new(self, trace, Product::new)?.run(progress);
             }
             Contender::Flooding if scenario.streets.is_some() => {

@@ -17,6 +17,8 @@ pub enum Contender {
     MeshtasticStyle,
     /// The product, with the paper's rule for route warnings.
     Hero,
+    /// The product, with no member willing to relay speech.
+    NoRelays,
 }
 
 impl Contender {
@@ -29,9 +31,10 @@ impl Contender {
         Self::MeshtasticStyle,
     ];
     const OF_WARNINGS: &[Self] = &[Self::Product(Policy::Adaptive), Self::Hero, Self::Flooding];
+    const OF_TALK: &[Self] = &[Self::Product(Policy::Adaptive), Self::NoRelays];
 
     pub fn all() -> impl Iterator<Item = &'static Self> {
-        Self::OF_CALLS.iter().chain([&Self::Hero])
+        Self::OF_CALLS.iter().chain([&Self::Hero, &Self::NoRelays])
     }
 
     fn list(all: impl Iterator<Item = &'static Self>) -> String {
@@ -42,7 +45,11 @@ impl Contender {
 impl Scenario {
     /// Those that can run it.
     pub fn policies(&self) -> &'static [Contender] {
-        if self.streets.is_some() { Contender::OF_WARNINGS } else { Contender::OF_CALLS }
+        match (&self.streets, &self.talk) {
+            (Some(_), _) => Contender::OF_WARNINGS,
+            (_, Some(_)) => Contender::OF_TALK,
+            _ => Contender::OF_CALLS,
+        }
     }
 
     pub fn allows(&self, policy: Contender) -> Result<(), RunError> {
@@ -59,6 +66,7 @@ impl fmt::Display for Contender {
             Self::FinderStyle => f.pad("finder-style"),
             Self::MeshtasticStyle => f.pad("meshtastic-style"),
             Self::Hero => f.pad("hero"),
+            Self::NoRelays => f.pad("no-relays"),
         }
     }
 }

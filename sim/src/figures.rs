@@ -87,13 +87,45 @@ const OF_CARS: [Figure; 3] = [
     Figure { name: "transmissions", label: "Packets", scale: 1.0, metric: |it| it.transmissions },
 ];
 
+const OF_TALK: [Figure; 6] = [
+    Figure { name: "heard", label: "Frames received (%)", scale: 100.0, metric: |it| it.heard },
+    Figure {
+        name: "heard_with_path",
+        label: "Frames received by members with a path (%)",
+        scale: 100.0,
+        metric: |it| it.heard_with_path,
+    },
+    Figure {
+        name: "p95_delay_s",
+        label: "Frame delay, 95th percentile (s)",
+        scale: 1.0,
+        metric: |it| it.p95_delay_s,
+    },
+    Figure {
+        name: "p95_relayed_start_s",
+        label: "First relayed frame, 95th percentile (s)",
+        scale: 1.0,
+        metric: |it| it.p95_relayed_start_s,
+    },
+    Figure {
+        name: "relays_per_spurt",
+        label: "Relays a spurt",
+        scale: 1.0,
+        metric: |it| it.relays_per_spurt,
+    },
+    Figure { name: "airtime_s", label: "Airtime (s)", scale: 1.0, metric: |it| it.airtime_s },
+];
+
 /// Values further apart than this get a logarithmic axis, or the small ones would lie flat.
 const LINEAR_SPAN: f64 = 50.0;
 
 impl Sweep {
     fn figures(&self) -> &'static [Figure] {
-        let mut outcomes = self.steps.iter().flat_map(|step| &step.outcomes);
-        if outcomes.any(|it| it.totals.cars.is_some()) { &OF_CARS } else { &OF_CALLS }
+        match self.steps.iter().flat_map(|step| &step.outcomes).next() {
+            Some(first) if first.totals.cars.is_some() => &OF_CARS,
+            Some(first) if first.totals.talk.is_some() => &OF_TALK,
+            _ => &OF_CALLS,
+        }
     }
 
     /// A chart for each metric, with a name for its file.

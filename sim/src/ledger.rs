@@ -10,6 +10,7 @@ use crate::outcome::{Run, Tally};
 use crate::plan::Plan;
 use crate::reach::Reach;
 use crate::streets::Watch;
+use crate::talk::Floor;
 
 #[derive(Debug)]
 pub(crate) struct Ledger {
@@ -17,6 +18,7 @@ pub(crate) struct Ledger {
     ids: Vec<Option<CallId>>,
     arrivals: Map<CallId, Moment>,
     pub watch: Option<Watch>,
+    pub floor: Option<Floor>,
     pub tally: Tally,
 }
 
@@ -24,7 +26,9 @@ impl Ledger {
     pub fn new(plan: &Plan) -> Self {
         let tally = Tally { nodes: plan.devices.len() as u64, ..Tally::default() };
         let watch = plan.drive.as_ref().map(|_| Watch::new(plan.devices.len()));
-        Self { ids: vec![None; plan.calls.len()], arrivals: Map::default(), watch, tally }
+        let floor =
+            (!plan.presses.is_empty()).then(|| Floor::new(&plan.presses, plan.devices.len()));
+        Self { ids: vec![None; plan.calls.len()], arrivals: Map::default(), watch, floor, tally }
     }
 
     pub fn raised(&mut self, call: usize, id: Option<CallId>) {
@@ -55,6 +59,7 @@ impl Ledger {
     ) -> Run {
         let tally = &mut self.tally;
         tally.cars = self.watch.map(|watch| watch.counts);
+        tally.talk = self.floor.map(|floor| floor.score);
         for ((&(raised, caller), id), reach) in plan.calls.iter().zip(&self.ids).zip(reaches) {
             tally.calls += 1;
             tally.reachable += u64::from(reach.reachable);

@@ -3,7 +3,8 @@
 //! A [`Scenario`] and a seed give a `plan`: who stands where, who calls and who fails. The `world`
 //! plays the plan out over a `radio` model, with one `station` for each node: the engine, or one
 //! of the `baselines`. The `ledger` counts what happens. `streets` adds the cars and
-//! the counts of route warnings. See `docs/simulator.md`.
+//! the counts of route warnings, and `talk` the turns and counts of push-to-talk.
+//! See `docs/simulator.md`.
 
 mod agenda;
 mod baselines;
@@ -22,6 +23,7 @@ mod scenario;
 mod signatures;
 mod station;
 mod streets;
+mod talk;
 mod trace;
 mod world;
 
@@ -31,6 +33,7 @@ pub use figures::{Step, Sweep};
 pub use outcome::{Estimate, Estimates, Outcome, Placed, Run, Totals};
 pub use scenario::{Change, PRESETS, Scenario, ScenarioError};
 pub use streets::Warned;
+pub use talk::{TalkCounts, Talked};
 pub use trace::is_own_log;
 
 #[derive(Debug, thiserror::Error)]

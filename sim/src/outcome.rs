@@ -3,7 +3,8 @@
 use mayday_report::Latency;
 use serde::Serialize;
 
-use crate::{Contender, Warned};
+use crate::talk::Score;
+use crate::{Contender, Talked, Warned};
 
 /// Raw counts, which add up across runs.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -26,6 +27,7 @@ pub(crate) struct Tally {
     /// The error and the radius of each estimate, in metres.
     pub placed: Vec<[f64; 2]>,
     pub cars: Option<Warned>,
+    pub talk: Option<Score>,
 }
 
 impl Tally {
@@ -46,6 +48,7 @@ impl Tally {
         self.shortest_s.extend(&more.shortest_s);
         self.placed.extend(&more.placed);
         self.cars = more.cars.map(|cars| cars + self.cars.unwrap_or_default());
+        more.talk.iter().for_each(|score| self.talk.get_or_insert_default().add(score));
         self
     }
 }
@@ -96,6 +99,8 @@ pub struct Totals {
     pub placed: Option<Placed>,
     /// Only where an emergency vehicle drives.
     pub cars: Option<Warned>,
+    /// Only where a team talks.
+    pub talk: Option<Talked>,
 }
 
 impl Totals {
@@ -126,6 +131,7 @@ impl Totals {
             energy_per_node_mj: share(tally.energy_mj, tally.nodes),
             placed: Placed::of(&tally.placed),
             cars: tally.cars,
+            talk: tally.talk.as_ref().map(Score::talked),
         }
     }
 }
@@ -190,6 +196,13 @@ pub struct Estimates {
     pub alerted_ahead: Estimate,
     pub alerted_at_meeting: Estimate,
     pub lapsed: Estimate,
+    pub airtime_s: Estimate,
+    /// These are of push-to-talk.
+    pub heard: Estimate,
+    pub heard_with_path: Estimate,
+    pub p95_delay_s: Estimate,
+    pub p95_relayed_start_s: Estimate,
+    pub relays_per_spurt: Estimate,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -234,6 +247,12 @@ impl Outcome {
                 alerted_ahead: of_cars(|it| it.alerted_ahead),
                 alerted_at_meeting: of_cars(|it| it.alerted_at_meeting),
                 lapsed: of_cars(|it| it.lapsed),
+                airtime_s: estimate(|it| Some(it.airtime_s)),
+                heard: estimate(|it| it.talk?.heard),
+                heard_with_path: estimate(|it| it.talk?.heard_with_path),
+                p95_delay_s: estimate(|it| it.talk?.delay_s.p95),
+                p95_relayed_start_s: estimate(|it| it.talk?.relayed_start_s.p95),
+                relays_per_spurt: estimate(|it| it.talk?.relays_per_spurt),
             },
             runs,
         }

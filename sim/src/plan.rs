@@ -11,6 +11,7 @@ use crate::map::{Layout, Xy};
 use crate::mobility::Track;
 use crate::scenario::{GatewayKind, Group, Placement, Scenario};
 use crate::streets::{self, Drive};
+use crate::talk::{self, Press};
 
 /// Uplinks have been tried by the time of the first call.
 pub(crate) const LEAD_S: f64 = 10.0;
@@ -24,6 +25,7 @@ pub(crate) enum Draw {
     Failures,
     Stations,
     Radio,
+    Presses,
 }
 
 pub(crate) fn stream(seed: u64, draw: Draw) -> ChaCha8Rng {
@@ -71,8 +73,9 @@ pub(crate) struct Plan {
     pub masts: Vec<(Xy, Outage)>,
     /// In order of time, with the caller.
     pub calls: Vec<(Moment, usize)>,
+    pub presses: Vec<Press>,
     pub drive: Option<Drive>,
-    /// The end of the interval in which calls are raised.
+    /// The end of the interval in which calls are raised, or turns are taken.
     pub cut_off: Moment,
     pub end: Moment,
 }
@@ -82,11 +85,24 @@ impl Plan {
         if let Some(streets) = &scenario.streets {
             return streets::draw(scenario, streets, seed);
         }
-        let cut_off_s = LEAD_S + scenario.calls.interval_s.0;
-        let end_s = cut_off_s + scenario.calls.after_s.0;
+        let (presses, cut_off_s, after_s) = match &scenario.talk {
+            Some(talk) => {
+                let (presses, end_s) = talk::draw(talk, scenario.people(), seed);
+                (presses, end_s, 0.0)
+            }
+            None => (Vec::new(), LEAD_S + scenario.calls.interval_s.0, scenario.calls.after_s.0),
+        };
+        let end_s = cut_off_s + after_s;
         let (cut_off, end) = (at_second(cut_off_s), at_second(end_s));
-        let mut plan =
-            Self { devices: vec![], masts: vec![], calls: vec![], drive: None, cut_off, end };
+        let mut plan = Self {
+            devices: vec![],
+            masts: vec![],
+            calls: vec![],
+            presses,
+            drive: None,
+            cut_off,
+            end,
+        };
         let rng = &mut stream(seed, Draw::Nodes);
         for (name, group) in &scenario.nodes {
             plan.devices.extend((0..group.len()).map(|at| Device {
@@ -219,6 +235,9 @@ fn track(scenario: &Scenario, group: &Group, at: usize, end_s: f64, rng: &mut Ch
 }
 
 fn gateways(scenario: &Scenario, seed: u64) -> Vec<Xy> {
+    if scenario.talk.is_some() {
+        return Vec::new();
+    }
     let (gateways, rng) = (&scenario.gateways, &mut stream(seed, Draw::Gateways));
     let (count, [width, height]) = (gateways.len(), size(scenario));
     if !gateways.at.is_empty() {

@@ -42,6 +42,11 @@ pub(crate) trait Station {
         Err(StartError::NotAVehicle)
     }
 
+    /// For push-to-talk, which no baseline has.
+    fn engine(&mut self) -> Option<&mut Engine> {
+        None
+    }
+
     fn set_up(&mut self, _now: Moment, _up: bool) {}
     fn set_busy(&mut self, _until: Moment) {}
 
@@ -109,6 +114,10 @@ impl Station for Product {
 
     fn start_route(&mut self, now: Moment, route: Route) -> Result<(), StartError> {
         self.engine.start_route(now, Some(route))
+    }
+
+    fn engine(&mut self) -> Option<&mut Engine> {
+        Some(&mut self.engine)
     }
 
     fn set_up(&mut self, now: Moment, up: bool) {

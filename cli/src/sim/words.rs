@@ -1,7 +1,7 @@
 //! Simulated outcomes in words.
 
 use mayday_report::words::{UNKNOWN, count, latency, number, percent, span};
-use mayday_sim::{Estimate, Outcome, Sweep};
+use mayday_sim::{Estimate, Outcome, Sweep, Talked};
 
 use crate::output::{columns, labelled};
 
@@ -25,8 +25,22 @@ const OF_CARS: [&str; 6] = [
     "PACKETS",
 ];
 
+const OF_TALK: [&str; 7] = [
+    "POLICY",
+    "RECEIVED %",
+    "WITH A PATH %",
+    "DELAY p95 ms",
+    "RELAYED START p95 ms",
+    "RELAYS/SPURT",
+    "AIRTIME s",
+];
+
 fn headings<'a>(mut outcomes: impl Iterator<Item = &'a Outcome>) -> &'static [&'static str] {
-    if outcomes.any(|it| it.totals.cars.is_some()) { &OF_CARS } else { &OF_CALLS }
+    match outcomes.next() {
+        Some(first) if first.totals.cars.is_some() => &OF_CARS,
+        Some(first) if first.totals.talk.is_some() => &OF_TALK,
+        _ => &OF_CALLS,
+    }
 }
 
 fn with_interval(estimate: Estimate, show: impl Fn(f64) -> String) -> String {
@@ -49,6 +63,18 @@ fn cells(outcome: &Outcome) -> Vec<String> {
         let shares = [of.warned_ahead, of.alerted_ahead, of.alerted_at_meeting, of.lapsed];
         let cells = shares.map(share).into_iter().chain([amount(of.transmissions)]);
         return [outcome.policy.to_string()].into_iter().chain(cells).collect();
+    }
+    if outcome.totals.talk.is_some() {
+        let millis = |estimate| with_interval(estimate, |seconds| number(seconds * 1e3));
+        return vec![
+            outcome.policy.to_string(),
+            share(of.heard),
+            share(of.heard_with_path),
+            millis(of.p95_delay_s),
+            millis(of.p95_relayed_start_s),
+            amount(of.relays_per_spurt),
+            amount(of.airtime_s),
+        ];
     }
     vec![
         outcome.policy.to_string(),
@@ -74,10 +100,39 @@ pub fn sweep(sweep: &Sweep) -> String {
     columns(&[&[&*sweep.key][..], headings].concat(), rows)
 }
 
+fn part(n: u64, of: u64) -> String {
+    percent(n, of).map_or(n.to_string(), |it| format!("{n} ({it})"))
+}
+
+fn known(text: Option<String>) -> String {
+    text.unwrap_or(UNKNOWN.into())
+}
+
+fn of_talk(talk: &Talked, datagrams: u64) -> [(&'static str, String); 14] {
+    let counts = &talk.counts;
+    [
+        ("Presses", counts.presses.to_string()),
+        ("  granted", part(counts.granted, counts.presses)),
+        ("  denied", part(counts.denied, counts.presses)),
+        ("  granted, then collided", part(counts.collided, counts.presses)),
+        ("Time to the grant", known(latency(&talk.grant_s))),
+        ("Frames spoken", counts.spoken.to_string()),
+        ("  over another talker", part(counts.spoken_over, counts.spoken)),
+        ("Frames received", part(counts.received, counts.owed)),
+        ("  by members with a path", part(counts.received_with_path, counts.owed_with_path)),
+        ("Frame delay", known(latency(&talk.delay_s))),
+        ("First relayed frame", known(latency(&talk.relayed_start_s))),
+        ("Relays a spurt", known(talk.relays_per_spurt.map(number))),
+        ("Repeats a packet", known(talk.repeats_per_packet.map(number))),
+        (
+            "Datagrams",
+            format!("{datagrams}, of which signalling {}", part(counts.signalling, datagrams)),
+        ),
+    ]
+}
+
 pub fn outcome(outcome: &Outcome) -> String {
     let (all, runs) = (&outcome.totals, outcome.runs.len() as u64);
-    let part = |n: u64, of: u64| percent(n, of).map_or(n.to_string(), |it| format!("{n} ({it})"));
-    let known = |text: Option<String>| text.unwrap_or(UNKNOWN.into());
     let each = all.airtime_per_delivered_s.map(|it| format!(" ({} a delivered call)", span(it)));
     let messages = all.messages_per_node.map(|it| format!(" ({} a node)", number(it)));
     let nodes = count(outcome.nodes, "node");
@@ -95,6 +150,7 @@ pub fn outcome(outcome: &Outcome) -> String {
             ("Cars ever alerted", cars.alerted.to_string()),
         ]
     }));
+    rows.extend(all.talk.iter().flat_map(|talk| of_talk(talk, all.datagrams)));
     let of_calls = [
         ("Calls", all.calls.to_string()),
         ("Reachable", part(all.reachable, all.calls)),
@@ -105,7 +161,7 @@ pub fn outcome(outcome: &Outcome) -> String {
         ("Latency", known(latency(&all.latency_s))),
         ("Shortest paths", known(all.shortest_latency_s.map(|it| format!("mean {}", span(it))))),
     ];
-    rows.extend(of_calls.into_iter().filter(|_| all.cars.is_none()));
+    rows.extend(of_calls.into_iter().filter(|_| all.cars.is_none() && all.talk.is_none()));
     rows.extend(all.placed.iter().flat_map(|placed| {
         let metres = |value: Option<f64>| known(value.map(|it| format!("{} m", number(it))));
         let (error, radius) = (&placed.error_m, metres(placed.radius_m.median));

@@ -48,6 +48,20 @@ fn a_sweep_draws_each_figure_and_gives_the_numbers_behind_it() {
 }
 
 #[test]
+fn a_team_is_compared_and_swept_with_and_without_relays() {
+    let folder = tempfile::tempdir().unwrap();
+    let here = folder.path();
+    let compared = json(here, "sim compare ptt-team --set talk.turns=1");
+    let heard = |at: usize| compared[at]["talk"]["heard"].as_f64().unwrap();
+    assert!(compared[1]["policy"] == "no-relays" && heard(0) > heard(1), "{compared}");
+    assert_eq!(compared[1]["talk"]["relayed_start_s"]["p95"], Value::Null);
+    let (_, table, _) = mayday(here, "sim sweep ptt-team talk.turns=1 --policy no-relays");
+    assert!(table.contains("RELAYS/SPURT"), "{table}");
+    let csv = fs::read_to_string(here.join("sweep/sweep.csv")).unwrap();
+    assert!(csv.contains(&format!("\n1,no-relays,1,{},", heard(1))), "{csv}");
+}
+
+#[test]
 fn a_mistake_is_named_and_no_file_is_lost() {
     let folder = tempfile::tempdir().unwrap();
     let text = "[radio]\nmodle = 'ble'\n";

@@ -9,6 +9,7 @@ use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
+use super::sidelink::SIGNALLING_CHOICES;
 use super::{ADVERTISEMENT_S, SENSITIVITY_DBM};
 use crate::map::Near;
 use crate::scenario::{Model, Radio};
@@ -29,7 +30,7 @@ struct Ear {
     /// Signals above the sensitivity, and since when there has been one.
     carriers: u32,
     busy_since: Moment,
-    /// Wi-Fi: the sum of all signals, and the sender and power of the one being decoded.
+    /// Wi-Fi, sidelink: the sum of all signals, and the sender and power of the one being decoded.
     milliwatts: f64,
     locked: Option<(usize, f64)>,
     /// BLE: seconds of audible advertising so far, by others and by the node itself.
@@ -94,6 +95,12 @@ impl Medium {
         }
     }
 
+    /// The sidelink slot for a datagram of this resource set, among those that its sender has free.
+    pub fn slot(&mut self, now: Moment, set: Option<u8>, free: impl Fn(&Moment) -> bool) -> Moment {
+        let passed = if set.is_none() { self.rng.random_range(0..SIGNALLING_CHOICES) } else { 0 };
+        self.radio.slots(now, set).filter(free).nth(passed).expect("slots never end")
+    }
+
     pub fn begin(&mut self, now: Moment, from: usize, near: &[Near]) -> Burst {
         let mut burst = Burst { from, began: now, touched: Vec::new() };
         if !self.radio.is_physical() {
@@ -110,8 +117,10 @@ impl Medium {
             let exposure = ear.expose(now);
             ear.milliwatts += milliwatts;
             let stands_out = |power: f64| power >= CAPTURE * (ear.milliwatts - power);
-            // A receiver that is following one datagram does not turn to a later one.
-            let idle = audible && !ear.sending && ear.locked.is_none();
+            // A receiver that is following one datagram does not turn to a later one. In a
+            // slot they all begin together, so none is later.
+            let turns = self.radio.model == Model::Sidelink && stands_out(milliwatts);
+            let idle = audible && !ear.sending && (ear.locked.is_none() || turns);
             let locked = if idle { Some((from, milliwatts)) } else { ear.locked };
             ear.locked = locked.filter(|(_, power)| stands_out(*power));
             if audible && ear.carriers == 0 {
@@ -140,7 +149,7 @@ impl Medium {
             }
             ear.carriers -= 1;
             landing.cleared.extend((ear.carriers == 0).then_some(touch.node));
-            let whole = if self.radio.model == Model::Wifi {
+            let whole = if self.radio.model != Model::Ble {
                 ear.locked.take_if(|(from, _)| *from == burst.from).is_some()
             } else {
                 let seconds = now.since(burst.began).as_secs_f64().max(1e-6);
@@ -208,6 +217,18 @@ mod tests {
         assert_eq!(overlap(50.0, 60.0), [false, false]);
         assert_eq!(overlap(20.0, 90.0), [true, false]);
         assert_eq!(overlap(90.0, 20.0), [false, false]);
+    }
+
+    #[test]
+    fn datagrams_in_one_slot_collide_unless_either_is_much_the_stronger() {
+        let heard = |distances_m: [f32; 2]| {
+            let mut air = medium(Model::Sidelink, 0.0);
+            let bursts = [0, 1].map(|it| air.begin(at(0), it + 1, &only(0, distances_m[it])));
+            bursts.map(|burst| !air.end(at(900), &burst, 200, &[]).heard.is_empty())
+        };
+        assert_eq!(heard([50.0, 60.0]), [false, false]);
+        assert_eq!(heard([20.0, 90.0]), [true, false]);
+        assert_eq!(heard([90.0, 20.0]), [false, true]);
     }
 
     #[test]

@@ -1,6 +1,7 @@
 //! How long a datagram takes, and how far it carries. `medium` decides who gets it.
 
 mod medium;
+mod sidelink;
 
 use std::time::Duration;
 
@@ -9,6 +10,7 @@ use mayday_proto::link::{Profile, TYPICAL_DATAGRAM};
 use mayday_proto::wire::{Datagram, Frame};
 
 pub(crate) use medium::{Burst, Medium};
+pub(crate) use sidelink::resource_set;
 
 use crate::scenario::{Model, Radio};
 
@@ -39,19 +41,19 @@ pub(crate) fn in_calls(datagram: &Datagram, call_bytes: usize) -> f64 {
 impl Radio {
     /// Whether signals fade, and spoil each other.
     pub fn is_physical(&self) -> bool {
-        matches!(self.model, Model::Wifi | Model::Ble)
+        matches!(self.model, Model::Wifi | Model::Ble | Model::Sidelink)
     }
 
     /// Whether, as under UDP, a datagram waits in a kernel queue from which it cannot be recalled.
     pub fn has_queue(&self) -> bool {
-        matches!(self.model, Model::Wifi | Model::Wire)
+        matches!(self.model, Model::Wifi | Model::Wire | Model::Sidelink)
     }
 
     /// What the engine is told about the link.
     pub fn profile(&self) -> Profile {
         let frame_time = self.duration(TYPICAL_DATAGRAM, 1.0);
         match self.model {
-            Model::Wifi | Model::Wire => Profile::WIFI,
+            Model::Wifi | Model::Wire | Model::Sidelink => Profile::WIFI,
             Model::Paper => Profile { frame_time, ..Profile::WIFI },
             Model::Ble => Profile { frame_time, ..Profile::BLE },
         }
@@ -63,6 +65,8 @@ impl Radio {
         Duration::from_secs_f64(match self.model {
             Model::Paper => self.call_s.0 * calls,
             Model::Wifi => PREAMBLE_S + bits_s(bytes + WIFI_HEADERS),
+            // The last of a slot's 14 symbols is a guard.
+            Model::Sidelink => self.slot().as_secs_f64() * 13.0 / 14.0,
             Model::Wire => bits_s(bytes + WIFI_HEADERS),
             Model::Ble => ble::sent(ble::needed(bytes)) as f64 * self.fragment_ms.0 / 1e3,
         })

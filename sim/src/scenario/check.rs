@@ -6,6 +6,10 @@ use crate::mobility::SHORTEST_LEG_S;
 
 /// The tracks take about 1 GB at this.
 const MAX_LEGS: f64 = 20e6;
+/// As many as a talker's report can list.
+const MAX_TEAM: usize = 256;
+/// The sections that push-to-talk heeds.
+const OF_TALK: [&str; 7] = ["about", "area", "radio", "nodes", "talk", "failures", "energy"];
 
 fn require(holds: bool, problem: impl FnOnce() -> String) -> Result<(), String> {
     if holds { Ok(()) } else { Err(problem()) }
@@ -13,6 +17,12 @@ fn require(holds: bool, problem: impl FnOnce() -> String) -> Result<(), String> 
 
 impl Scenario {
     pub(super) fn check(&self) -> Result<(), String> {
+        match self.talk {
+            Some(_) => self.check_talk()?,
+            None => require(self.radio.model != Model::Sidelink, || {
+                "the `radio.model` \"sidelink\" needs a [talk] section".into()
+            })?,
+        }
         if let Some(streets) = &self.streets {
             return self.check_streets(streets);
         }
@@ -69,6 +79,23 @@ impl Scenario {
         })
     }
 
+    fn check_talk(&self) -> Result<(), String> {
+        let (calls, gateways, people) = (&self.calls, &self.gateways, self.people());
+        let calling = calls.count.is_some() || calls.percent.is_some() || !calls.from.is_empty();
+        let uplinks =
+            gateways.count.is_some() || !gateways.at.is_empty() || self.failures.gateways.0 > 0;
+        require(self.streets.is_none() && !calling && !uplinks, || {
+            "with [talk] there is only a team, and no `streets`, `calls` or `gateways`".into()
+        })?;
+        require(self.radio.has_queue(), || {
+            "speech needs a quick link, so `radio.model` must be \"wifi\", \"wire\" or \"sidelink\""
+                .into()
+        })?;
+        require((2..=MAX_TEAM).contains(&people), || {
+            format!("`nodes` adds up to {people}, and a team that talks is 2 to {MAX_TEAM}")
+        })
+    }
+
     fn check_streets(&self, streets: &Streets) -> Result<(), String> {
         let (calls, emergency) = (&self.calls, &self.emergency);
         let calling = calls.count.is_some() || calls.percent.is_some() || !calls.from.is_empty();
@@ -109,7 +136,10 @@ impl Scenario {
             stops => round.map(|(a, b)| distance(*a, *b)).sum::<f64>() / stops as f64,
         };
         let leg_s = (leg_m / group.speed_m_s.0).max(SHORTEST_LEG_S) + group.pause_s.0;
-        let run_s = self.calls.interval_s.0 + self.calls.after_s.0;
+        let run_s = match &self.talk {
+            Some(talk) => f64::from(talk.turns.0) * (talk.speak_s.0[1] + talk.gap_s.0[1]),
+            None => self.calls.interval_s.0 + self.calls.after_s.0,
+        };
         if group.speed_m_s.0 == 0.0 { 0.0 } else { group.len() as f64 * run_s / leg_s }
     }
 
@@ -124,11 +154,18 @@ impl Scenario {
             }
             _ if section == "vehicle" => (cars, "a scenario with [streets]"),
             _ if cars && !["radio", "energy", "about"].contains(&section) => (false, "calls"),
+            _ if self.talk.is_some() && !OF_TALK.contains(&section) => (false, "calls"),
+            "radio.slot-ms" | "radio.signalling-slots" | "radio.resource-sets" => {
+                (model == Model::Sidelink, "the radio model \"sidelink\"")
+            }
             "radio.call-s" => (model == Model::Paper, "the radio model \"paper\""),
             "radio.fragment-ms" => (model == Model::Ble, "the radio model \"ble\""),
-            "radio.rate-kbit" => (self.radio.has_queue(), "the radio models \"wifi\" and \"wire\""),
+            "radio.rate-kbit" => (
+                matches!(model, Model::Wifi | Model::Wire),
+                "the radio models \"wifi\" and \"wire\"",
+            ),
             "radio.fading-db" | "radio.path-loss-exponent" => {
-                (self.radio.is_physical(), "the radio models \"wifi\" and \"ble\"")
+                (self.radio.is_physical(), "the radio models \"wifi\", \"ble\" and \"sidelink\"")
             }
             "gateways.range-m" => (masts, "gateways of the kind \"mast\""),
             "gateways.placement" => (self.gateways.at.is_empty(), "gateways with no `at`"),

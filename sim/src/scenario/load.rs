@@ -23,6 +23,7 @@ pub const PRESETS: &[(&str, &str)] = &[
     ("ble-street", include_str!("../../presets/ble-street.toml")),
     ("partitioned", include_str!("../../presets/partitioned.toml")),
     ("hero-paper", include_str!("../../presets/hero-paper.toml")),
+    ("ptt-team", include_str!("../../presets/ptt-team.toml")),
 ];
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

@@ -46,6 +46,8 @@ pub struct Scenario {
     pub(crate) streets: Option<Streets>,
     pub(crate) emergency: Emergency,
     pub(crate) vehicle: Vehicle,
+    /// Makes this a scenario of push-to-talk, and not of calls.
+    pub(crate) talk: Option<Talk>,
     /// What `streets.fcd` holds.
     #[serde(skip)]
     pub(crate) fcd: Option<Arc<Fcd>>,
@@ -80,6 +82,7 @@ pub(crate) enum Model {
     Wifi,
     Ble,
     Wire,
+    Sidelink,
 }
 
 section!(Radio, "[radio]", {
@@ -93,6 +96,9 @@ section!(Radio, "[radio]", {
     fragment_ms: Positive<10_000> = Positive(150.0),
     fading_db: Number<20> = Number(4.0),
     path_loss_exponent: Number<6, 2> = Number(3.0),
+    slot_ms: Number<20, 1> = Number(1.0),
+    signalling_slots: Count<1, 100> = Count(17),
+    resource_sets: Count<1, 3> = Count(3),
 });
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
@@ -200,6 +206,15 @@ section!(Vehicle, "[vehicle]", {
     horizon_m: Option<Number<20_000, 100>> = None,
 });
 
+section!(Talk, "[talk]", {
+    turns: Count<1, 1000> = Count(20),
+    /// Short of the channel's limit on talk time.
+    speak_s: Span<25, 1> = Span([2.0, 5.0]),
+    gap_s: Span<600, 1> = Span([1.0, 3.0]),
+    clash_percent: Percent = Number(0.0),
+    max_hops: Count<1, 16> = Count(8),
+});
+
 impl Gateways {
     pub fn len(&self) -> usize {
         self.count.map_or(self.at.len().max(1), |count| count.0 as usize)
@@ -234,12 +249,17 @@ impl Scenario {
             return self.fcd.as_ref().map_or(streets.cars.0 as usize + 1, |fcd| fcd.vehicles.len());
         }
         let gateways = &self.gateways;
-        self.people() + if gateways.kind == GatewayKind::Node { gateways.len() } else { 0 }
+        self.people()
+            + if gateways.kind == GatewayKind::Node && self.talk.is_none() {
+                gateways.len()
+            } else {
+                0
+            }
     }
 
     pub fn count_calls(&self) -> usize {
         match (self.calls.count, self.calls.percent) {
-            _ if self.streets.is_some() => 0,
+            _ if self.streets.is_some() || self.talk.is_some() => 0,
             (Some(count), _) => count.0 as usize,
             (None, Some(percent)) => (self.people() as f64 * percent.0 / 100.0).round() as usize,
             (None, None) => self.calls.from.len().max(1),

@@ -34,7 +34,15 @@ fn car(name: String, track: Track) -> Device {
 
 fn plan(devices: Vec<Device>, route: Vec<Xy>, end_s: f64) -> Plan {
     let (end, drive) = (at_second(end_s.ceil()), Some(Drive { starts: at_second(LEAD_S), route }));
-    Plan { devices, masts: Vec::new(), calls: Vec::new(), drive, cut_off: end, end }
+    Plan {
+        devices,
+        masts: Vec::new(),
+        calls: Vec::new(),
+        presses: Vec::new(),
+        drive,
+        cut_off: end,
+        end,
+    }
 }
 
 pub(crate) fn draw(scenario: &Scenario, streets: &Streets, seed: u64) -> Plan {

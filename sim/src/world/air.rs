@@ -5,7 +5,8 @@ use mayday_proto::wire::Datagram;
 
 use super::World;
 use crate::agenda::Due;
-use crate::radio::in_calls;
+use crate::radio::{in_calls, resource_set};
+use crate::scenario::Model;
 use crate::station::Station;
 
 /// Datagrams that a socket's send buffer holds. The kernel refuses the rest.
@@ -14,6 +15,9 @@ const KERNEL_QUEUE: usize = 100;
 impl<S: Station> World<'_, '_, S> {
     /// Takes a datagram if the link can, and says whether there was one.
     pub(super) fn transmit(&mut self, node: usize) -> bool {
+        if self.scenario.radio.model == Model::Sidelink {
+            return self.book(node);
+        }
         let host = &mut self.hosts[node];
         let free = host.on_air.is_none() && host.queue.is_empty() && host.busy_until <= self.now;
         if !(free || S::USES_QUEUE && self.scenario.radio.has_queue()) {
@@ -24,6 +28,21 @@ impl<S: Station> World<'_, '_, S> {
         host.queue.truncate(KERNEL_QUEUE);
         self.contend(node);
         true
+    }
+
+    /// Gives each datagram a slot, so that one which waits for its set holds up no other.
+    fn book(&mut self, node: usize) -> bool {
+        let (host, mut any) = (&mut self.hosts[node], false);
+        while let Some(bytes) = host.station.poll_transmit(self.now) {
+            any = true;
+            if host.booked.len() < KERNEL_QUEUE {
+                let set = resource_set(&self.signatures.decode(&bytes));
+                let slot = self.medium.slot(self.now, set, |slot| !host.booked.contains_key(slot));
+                host.booked.insert(slot, bytes);
+                self.agenda.add(slot, Due::Attempt, node);
+            }
+        }
+        any
     }
 
     fn contend(&mut self, node: usize) {
@@ -47,7 +66,9 @@ impl<S: Station> World<'_, '_, S> {
         if !self.medium.is_clear(node, now) {
             return;
         }
-        let Some(bytes) = host.queue.pop_front() else { return };
+        let Some(bytes) = host.booked.remove(&now).or_else(|| host.queue.pop_front()) else {
+            return;
+        };
         let datagram = self.signatures.decode(&bytes);
         let (frames, calls) = (datagram.frames.len() as u64, in_calls(&datagram, call_bytes));
         let end = now + radio.duration(bytes.len(), calls);
@@ -62,7 +83,8 @@ impl<S: Station> World<'_, '_, S> {
         tally.datagrams += 1;
         tally.airtime_s += radio.airtime_s(bytes.len(), calls);
         let burst = self.medium.begin(now, node, &self.layout.near(node));
-        host.on_air = Some(Box::new((datagram, burst)));
+        self.overhear(node, &datagram);
+        self.hosts[node].on_air = Some(Box::new((datagram, burst)));
         self.agenda.add(end, Due::Sent, node);
     }
 

@@ -1,12 +1,14 @@
 //! Plays a plan out. `air` carries datagrams, `uplink` carries posts, and `weather` moves nodes,
-//! fails them and drains their batteries. `lag` makes a city quick.
+//! fails them and drains their batteries. `talk` works the members' buttons. `lag` makes a city
+//! quick.
 
 mod air;
 mod lag;
+mod talk;
 mod uplink;
 mod weather;
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
 use mayday_proto::geo::Metres;
@@ -29,6 +31,7 @@ use crate::radio::{Burst, Medium};
 use crate::signatures::Signatures;
 use crate::station::{Kit, LINK, Station};
 use crate::streets::EMERGENCY;
+use crate::talk::channel;
 use crate::trace::{Housekeeping, Trace};
 use crate::{Contender, Job, Run, RunError, Scenario, reach};
 
@@ -51,6 +54,8 @@ struct Host<S> {
     /// Until when its one transmitter is taken, on a link without a kernel queue.
     busy_until: Moment,
     queue: VecDeque<Vec<u8>>,
+    /// On a sidelink, datagrams wait here instead, each for its slot.
+    booked: BTreeMap<Moment, Vec<u8>>,
     backing_off: bool,
     on_air: Option<Box<(Datagram, Burst)>>,
     /// The post that is on its way, or the answer to it.
@@ -95,6 +100,7 @@ fn settings(job: Job<'_>, dispatch: &Identity, events: bool) -> Settings {
             rs_max: papers.rs_max.0 as u8,
         },
         events: events || vehicle.is_some(),
+        channels: Vec::from_iter(job.scenario.talk.iter().map(|it| channel(it, job.policy))),
         store: false,
         receipts: false,
         ..Settings::default()
@@ -152,6 +158,7 @@ impl<'a, 'log, S: Station> World<'a, 'log, S> {
                 timer: None,
                 busy_until: now,
                 queue: VecDeque::new(),
+                booked: BTreeMap::new(),
                 backing_off: false,
                 on_air: None,
                 post: None,
@@ -184,6 +191,9 @@ impl<'a, 'log, S: Station> World<'a, 'log, S> {
         for (call, &(at, _)) in self.plan.calls.iter().enumerate() {
             self.agenda.add(at, Due::Call, call);
         }
+        for (index, press) in self.plan.presses.iter().enumerate() {
+            self.agenda.add(press.at, Due::Press, index);
+        }
         self.plan.drive.iter().for_each(|drive| self.agenda.add(drive.starts, Due::Drive, 0));
         let text = "x".repeat(self.scenario.calls.text_bytes.0 as usize);
         let (end, mut steps) = (self.plan.end, 0);
@@ -198,6 +208,8 @@ impl<'a, 'log, S: Station> World<'a, 'log, S> {
                 Due::Change => self.change(),
                 Due::Call => self.call(subject, &text),
                 Due::Drive => self.set_out()?,
+                Due::Press => self.press(subject),
+                Due::Speak => self.speak(subject),
                 Due::CatchUp => self.catch_up_all(),
                 Due::Timer if self.hosts[subject].timer == Some(now) => self.catch_up(subject),
                 Due::Timer => {}
@@ -263,6 +275,7 @@ impl<'a, 'log, S: Station> World<'a, 'log, S> {
             host.station.handle_timeout(now);
         }
         let acted = self.post(node) | self.transmit(node);
+        self.take_news(node);
         let host = &mut self.hosts[node];
         if timed_out || acted {
             due = host.station.poll_timeout().map(|due| due.max(now + Duration::from_micros(1)));

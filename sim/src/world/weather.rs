@@ -53,6 +53,11 @@ impl<S: Station> World<'_, '_, S> {
         if self.job.policy == Contender::FinderStyle && now >= self.next_clustering {
             self.cluster();
         }
+        if let Some(floor) = &mut self.ledger.floor {
+            floor.survey(&mut self.layout, self.scenario.radio.range_m.0, |node| {
+                self.hosts[node].on
+            });
+        }
         (0..self.hosts.len()).for_each(|node| self.drive(node));
         if let Some((watch, drive)) = self.ledger.watch.as_mut().zip(self.plan.drive.as_ref()) {
             let cars = (0..self.hosts.len()).filter(|node| *node != EMERGENCY);
@@ -84,6 +89,7 @@ impl<S: Station> World<'_, '_, S> {
         let on = !device.outage.holds(self.now) && (device.gateway || host.charge_mj > 0.0);
         if std::mem::replace(&mut host.on, on) != on {
             host.queue.clear();
+            host.booked.clear();
             host.station.set_up(self.now, on);
         }
     }

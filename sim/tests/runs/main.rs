@@ -5,6 +5,7 @@ mod policies;
 mod repeats;
 mod scenarios;
 mod streets;
+mod talk;
 
 use mayday_sim::{Change, Job, Outcome, Scenario, Totals, run_all};
 

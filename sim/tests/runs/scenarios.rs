@@ -18,6 +18,7 @@ fn the_presets_have_their_stated_sizes() {
         ("ble-street", 61, 20),
         ("partitioned", 93, 60),
         ("hero-paper", 801, 0),
+        ("ptt-team", 12, 0),
     ];
     assert_eq!(Vec::from_iter(sizes), expected);
 }

@@ -1,0 +1,69 @@
+//! The members' part in push-to-talk: press, wait for the floor, speak in real time, release.
+
+use mayday_proto::Engine;
+use mayday_proto::ptt::{ChannelId, Press};
+use mayday_proto::voice::FRAME_TIME;
+use mayday_proto::wire::{Datagram, Frame};
+
+use super::{Host, World};
+use crate::agenda::Due;
+use crate::station::Station;
+use crate::talk::CHANNEL;
+
+impl<S: Station> Host<S> {
+    fn channel(&mut self) -> Option<(&mut Engine, ChannelId)> {
+        let engine = self.station.engine().filter(|_| self.on)?;
+        let channel = engine.channel(CHANNEL)?;
+        Some((engine, channel))
+    }
+}
+
+impl<S: Station> World<'_, '_, S> {
+    /// A member that is off does not press.
+    pub(super) fn press(&mut self, press: usize) {
+        let member = self.plan.presses[press].member;
+        if let Some(floor) = &mut self.ledger.floor
+            && let Some((engine, channel)) = self.hosts[member].channel()
+            && let Ok(spurt) = engine.press(self.now, channel, Press::default())
+        {
+            floor.pressed(press, spurt);
+        }
+        self.drive(member);
+    }
+
+    pub(super) fn speak(&mut self, press: usize) {
+        let (member, now) = (self.plan.presses[press].member, self.now);
+        let Some(floor) = &mut self.ledger.floor else { return };
+        let Some(((engine, channel), spurt)) = self.hosts[member].channel().zip(floor.id(press))
+        else {
+            return floor.stop(press);
+        };
+        match floor.speak(press) {
+            Some(frame) => {
+                engine.speak(now, channel, spurt, frame).expect("it is spoken in real time");
+                self.agenda.add(now + FRAME_TIME, Due::Speak, press);
+            }
+            None => engine.release(now, channel, spurt),
+        }
+        self.drive(member);
+    }
+
+    pub(super) fn take_news(&mut self, node: usize) {
+        let Some(floor) = &mut self.ledger.floor else { return };
+        while let Some((_, news)) = self.hosts[node].station.engine().and_then(Engine::poll_news) {
+            if let Some(granted) = floor.note(self.now, node, news) {
+                self.agenda.add(self.now + FRAME_TIME, Due::Speak, granted);
+            }
+        }
+    }
+
+    pub(super) fn overhear(&mut self, node: usize, datagram: &Datagram) {
+        let Some(floor) = &mut self.ledger.floor else { return };
+        let Some(engine) = self.hosts[node].station.engine() else { return };
+        let messages = datagram.frames.iter().flatten().filter_map(|frame| match frame {
+            Frame::Channel(frame) => engine.read_channel_frame(frame),
+            _ => None,
+        });
+        floor.aired(node, &Vec::from_iter(messages.flatten()));
+    }
+}
