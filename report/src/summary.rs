@@ -82,7 +82,8 @@ fn gaps(calls: &[Call], nodes: &BTreeMap<NodeId, Node>) -> Vec<String> {
         (absent.len(), "the frames of nodes with no log are not counted; calls' paths name"),
         (
             those(|node| node.unlogged > 0),
-            "frames are missing from the transmissions: `traffic` counts more than the lines of",
+            "frames are missing from the transmissions, as speech and media always are: `traffic` \
+             counts more than the lines of",
         ),
         (
             those(|node| node.received.is_none()),

@@ -30,8 +30,9 @@ pub fn talking(talker: &Talker, count: u8) -> String {
 pub fn over(name: &str, reason: Finish) -> String {
     match reason {
         Finish::Released => format!("{name} has finished."),
+        Finish::Cut => format!("{name} was CUT OFF before they had finished."),
         Finish::Displaced => format!("{name} was cut off by another talker."),
-        Finish::Lost => format!("{name} was LOST: nothing more came."),
+        Finish::Lost => format!("{name} was LOST: the end was not heard."),
     }
 }
 
@@ -63,8 +64,12 @@ fn received(hearer: &Hearer, sent: u32) -> String {
     let what = match (hearer.frames, hearer.played) {
         (0, _) => "answered, but confirmed no speech".into(),
         (frames, 0) => format!("received {}, but nobody is listening there", share(frames)),
-        (frames, played) if played >= frames => format!("received and played {}", share(frames)),
-        (frames, played) => format!("received {} and played {}", share(frames), share(played)),
+        (frames, played) if played >= frames => {
+            format!("received {}, with a listener running", share(frames))
+        }
+        (frames, played) => {
+            format!("received {}, {} with a listener running", share(frames), share(played))
+        }
     };
     format!("  {} ({}) {what}.", name(&hearer.name), hops(hearer.hops))
 }
@@ -87,7 +92,7 @@ pub fn report(report: &TalkReport) -> String {
         lines.extend(report.heard_by.iter().map(|hearer| received(hearer, report.frames)));
         if report.heard_by.is_empty() {
             lines.push(
-                "NOBODY confirmed it: no member is in range, or they have another key.".into(),
+                "NOBODY confirmed it: members may be out of reach, or have another key.".into(),
             );
         }
     }
@@ -113,9 +118,9 @@ mod tests {
             Vec::from_iter(report(&serde_json::from_value(sent).unwrap()).lines()),
             [
                 "Sent 6.0 s.",
-                "  a (2 hops) received and played 100%.",
+                "  a (2 hops) received 100%, with a listener running.",
                 "  b (2 hops) received 99%, but nobody is listening there.",
-                "  c (2 hops) received 100% and played under 1%.",
+                "  c (2 hops) received 100%, under 1% with a listener running.",
                 "  d (2 hops) answered, but confirmed no speech.",
             ]
         );

@@ -87,7 +87,8 @@ impl Bridges {
         }
     }
 
-    /// Ends both directions. Naming the latest spurt keeps a recording from doing so.
+    /// Ends both directions. Naming the latest spurt keeps a recording of an earlier one
+    /// from doing so.
     pub fn deactivate(
         &mut self,
         node: &mut Node,

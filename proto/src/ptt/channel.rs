@@ -9,7 +9,7 @@ use super::rumour::Rumour;
 use super::spurt::Spurt;
 use super::talk::{Talk, TooFast};
 use super::view::{ChannelView, Finish, Hearing, Outcome};
-use super::{ChannelSettings, News, Press, PressError};
+use super::{ChannelSettings, News, Press, PressError, STARVED};
 use crate::airing::Airing;
 use crate::event::DropReason;
 use crate::link::{Link, Source};
@@ -86,7 +86,9 @@ impl Channel {
         self.talk.take().into_iter().for_each(|last| last.conclude(node, &mut self.member));
         let priority = press.priority.unwrap_or(self.member.settings.priority);
         let class = if press.emergency { Class::Emergency } else { Class::Routine }(priority);
-        let rival = self.floor().map(|spurt| (spurt.claim(), spurt.name.clone()));
+        // An emergency does not wait for a talker who has gone quiet. One that is there will object.
+        let counts = |it: &&Spurt| !press.emergency || node.now.since(it.heard) < 2 * STARVED;
+        let rival = self.floor().filter(counts).map(|spurt| (spurt.claim(), spurt.name.clone()));
         let mut talk = Talk::new(node, class, press.codec, rival.as_ref().map(|it| it.0.spurt));
         match rival.filter(|(rival, _)| rival.class >= class) {
             Some((rival, name)) => {

@@ -67,14 +67,18 @@ impl Packet {
                 from.write(out);
                 out.name(name);
             }
-            Body::Speech(speech) | Body::Release(speech) => speech.write(out),
+            Body::Speech(speech) => speech.write(out),
+            Body::Release { speech, cut } => {
+                speech.write(out);
+                out.push(flag(*cut, 1));
+            }
             Body::Originate | Body::KeepAlive => {}
         }
         match self.body {
             Body::Originate => 1,
             Body::Capture { .. } => 2,
             Body::Speech(_) => 3,
-            Body::Release(_) => 4,
+            Body::Release { .. } => 4,
             Body::KeepAlive => 5,
         }
     }
@@ -94,7 +98,7 @@ impl Packet {
                 1 => Body::Originate,
                 2 => Body::Capture { from: SpurtId::read(from)?, name: from.name()? },
                 3 => Body::Speech(Speech::read(from)?),
-                4 => Body::Release(Speech::read(from)?),
+                4 => Body::Release { speech: Speech::read(from)?, cut: from.u8()? & 1 != 0 },
                 _ => Body::KeepAlive,
             },
         })

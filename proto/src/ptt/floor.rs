@@ -29,7 +29,7 @@ impl Channel {
             }
             Message::Challenge { spurt, to, nonce } => self.challenged(node, spurt, to, nonce),
             Message::Vouch { spurt, nonce, age_ms, name } => {
-                self.vouched(node, spurt, nonce, (name, age_ms));
+                self.vouched(node, spurt, nonce, (from, name, age_ms));
             }
             Message::Collide(collide) => self.collide(node, collide),
             other => self.handle_relaying(node, from, other),
@@ -87,7 +87,7 @@ impl Channel {
         if self.member.released_at(claim.spurt).is_some_and(|at| node.now.since(at) > NO_MEDIA) {
             return self.complain(node, Hearing::Unproven);
         }
-        if matches!(arrival.packet.body, Body::Release(_)) {
+        if matches!(arrival.packet.body, Body::Release { .. }) {
             return self.rumours.retain(|rumour| rumour.claim.spurt != claim.spurt);
         }
         // A Capture names the spurt that it takes, so it is no recording, and a talker that it
@@ -113,7 +113,14 @@ impl Channel {
         }
     }
 
-    fn vouched(&mut self, node: &mut Node, spurt: SpurtId, nonce: u64, proof: (String, u32)) {
+    fn vouched(
+        &mut self,
+        node: &mut Node,
+        spurt: SpurtId,
+        nonce: u64,
+        proof: (NodeId, String, u32),
+    ) {
+        self.following(spurt).into_iter().for_each(|it| it.way_back.vouched(it.via, nonce));
         self.member
             .outbox
             .withdraw(|it| matches!(it, Message::Vouch { nonce: own, .. } if *own == nonce));
@@ -127,13 +134,13 @@ impl Channel {
             return;
         }
         if let Some(talk) = &mut self.talk {
-            talk.meet(node.now, &mut self.member, &claim, &proof.0);
+            talk.meet(node.now, &mut self.member, &claim, &proof.1);
         }
         // Its talker may be beyond the new one's reach, and must still be told.
         if let Some(loser) =
             self.floor().filter(|it| it.claim() < claim && it.claim().talker != claim.talker)
         {
-            let (to, name) = (Some(loser.via), proof.0.clone());
+            let (to, name) = (Some(loser.via), proof.1.clone());
             self.send_collide(
                 node,
                 Collide { loser: loser.claim().spurt, to, winner: claim, name },
@@ -146,6 +153,10 @@ impl Channel {
 
     fn collide(&mut self, node: &mut Node, collide: Collide) {
         let Collide { loser, to, winner, .. } = collide;
+        // Its sender missed a Release that was heard here.
+        if self.member.released_at(winner.spurt).is_some() {
+            return;
+        }
         if to != Some(node.id) {
             let same = |own: &Collide| own.loser == loser && (own.to.is_none() || own.to == to);
             self.member.outbox.withdraw(|it| matches!(it, Message::Collide(own) if same(own)));

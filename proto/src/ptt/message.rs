@@ -65,8 +65,11 @@ pub enum Body {
         name: String,
     },
     Speech(Speech),
-    /// The end, with the last frames once more.
-    Release(Speech),
+    /// The end, with the last frames once more. If `cut`, the talker had not finished.
+    Release {
+        speech: Speech,
+        cut: bool,
+    },
     KeepAlive,
 }
 

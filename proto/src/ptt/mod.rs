@@ -20,6 +20,7 @@ mod seek;
 mod spurt;
 mod talk;
 mod view;
+mod way_back;
 
 use std::time::Duration;
 

@@ -76,7 +76,7 @@ impl Channel {
 
     fn ack(&mut self, node: &mut Node, from: NodeId, ack: Ack) {
         if let Some(talk) = self.talk.as_mut().filter(|talk| talk.claim.spurt == ack.claim.spurt) {
-            return talk.acknowledged(&mut self.member, &ack);
+            return talk.acknowledged(node.now, &mut self.member, &ack);
         }
         if ack.member == from && !ack.over {
             self.witness(node, from, ack.claim, ack.to, ack.willing.then_some(ack.route));
@@ -121,8 +121,8 @@ impl Channel {
 
     /// The route that this node can give `asker`, or why there is none.
     fn answer(&self, node: &Node, claim: Claim, asker: NodeId) -> Result<Route, Refusal> {
-        let own = self.talk.as_ref().filter(|talk| talk.claim.spurt == claim.spurt);
-        if self.member.released_at(claim.spurt).is_some() || own.is_some_and(|it| !it.is_active()) {
+        let talking = self.active_talk().is_some_and(|talk| talk.claim.spurt == claim.spurt);
+        if self.member.released_at(claim.spurt).is_some() || claim.talker == node.id && !talking {
             return Err(Refusal::Over);
         }
         let spurt = self.spurt.as_ref().filter(|it| it.claim().spurt == claim.spurt);
@@ -157,6 +157,6 @@ impl Channel {
         self.rumours.retain(|rumour| rumour.claim.spurt != id);
         let missed =
             self.spurt.as_mut().filter(|it| it.claim().spurt == id && !it.is_receiving(node.now));
-        missed.into_iter().for_each(|spurt| spurt.end(node, &mut self.member, Finish::Released));
+        missed.into_iter().for_each(|spurt| spurt.released(node, &mut self.member, Finish::Lost));
     }
 }

@@ -12,6 +12,8 @@ pub struct Margin(pub i16);
 const GOOD: Margin = Margin(100);
 /// A change of route must gain this much, or fading would undo it.
 const WORTH_A_SWITCH: i16 = 30;
+/// Each further hop of a poor route must gain this much too.
+const HOP: i16 = 20;
 /// What a route with no reading counts as: good, but below one that is known to be strong.
 const UNMEASURED: Margin = Margin(200);
 
@@ -58,7 +60,8 @@ pub(super) fn choose(routes: &[(NodeId, Route)]) -> Option<(NodeId, Route)> {
 /// Whether a member should leave the route that it is on. The paper leaves this section empty.
 pub(super) fn is_better((id, new): (NodeId, Route), (via, old): (NodeId, Route)) -> bool {
     if !old.is_good() {
-        return new.margin() > old.margin() + WORTH_A_SWITCH;
+        let further = i16::from(new.hops.saturating_sub(old.hops));
+        return new.margin() > old.margin() + WORTH_A_SWITCH + further * HOP;
     }
     // The ids keep two relays' members from changing places.
     let busier = new.hops > 1 && (new.quantity, id) > (old.quantity.max(1), via);

@@ -19,7 +19,7 @@ const LIFE: Duration = Duration::from_millis(1500);
 const CHALLENGE_JITTER: Duration = Duration::from_millis(8);
 /// Of those that go to the sender alone, and of all that go at the packets' pace.
 const ADDRESSED: u8 = 3;
-const QUICK: u8 = 12;
+const QUICK: u8 = 16;
 const SLOW: Duration = Duration::from_millis(500);
 
 /// A packet as it arrived.
@@ -97,6 +97,7 @@ impl Rumour {
         let now = node.now;
         if self.seek.due.is_some_and(|due| due <= now) {
             self.seek.step(node, member, (self.claim, self.hearsay), None);
+            self.seek.rest_if_hopeless();
         }
         if self.challenge_at.take_if(|at| *at <= now).is_none() {
             return false;
@@ -111,7 +112,9 @@ impl Rumour {
         let challenge = Message::Challenge { spurt: self.claim.spurt, to, nonce };
         member.outbox.send(node, Duration::ZERO, challenge);
         self.challenges = self.challenges.saturating_add(1);
-        self.challenge_at = Some(now + if self.challenges < QUICK { PACKET_TIME } else { SLOW });
+        // In step with the packets, each would meet one from a talker that this node cannot hear.
+        let wait = if self.challenges < QUICK { PACKET_TIME } else { SLOW };
+        self.challenge_at = Some(now + node.chance.between(wait / 2, wait * 3 / 2));
         self.challenges == QUICK && self.claim.is_speech()
     }
 }

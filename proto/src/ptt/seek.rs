@@ -53,6 +53,13 @@ impl Seek {
         (self.due, self.responses, self.rounds) = (None, None, 0);
     }
 
+    /// With no neighbour known to be willing, it waits to hear of one.
+    pub fn rest_if_hopeless(&mut self) {
+        if self.candidates.is_empty() && self.responses.is_none() && self.rounds >= 2 {
+            self.due = None;
+        }
+    }
+
     pub fn responded(&mut self, now: Moment, id: NodeId, route: Route) {
         let Some(responses) = &mut self.responses else { return };
         responses.retain(|(known, _)| *known != id);

@@ -9,6 +9,7 @@ use super::route::{Route, is_better, next_resource_set};
 use super::rumour::Arrival;
 use super::seek::Seek;
 use super::view::{ChannelEvent, Finish, Hearing};
+use super::way_back::WayBack;
 use super::{NO_MEDIA, News, STARVED};
 use crate::event::DropReason;
 use crate::keys::NodeId;
@@ -26,6 +27,8 @@ const LATE_MS: u32 = 2000;
 /// A node offers only what it is receiving. This is less than [`STARVED`], so those who lose a
 /// spurt together do not choose each other.
 const RECEIVING: Duration = Duration::from_millis(150);
+/// After a change of route, so that fading does not undo it.
+const HOLD_DOWN: Duration = Duration::from_millis(1500);
 
 #[derive(Debug)]
 pub(super) struct Spurt {
@@ -38,6 +41,9 @@ pub(super) struct Spurt {
     pub via: NodeId,
     pub route: Route,
     via_heard: Moment,
+    pub way_back: WayBack,
+    /// Until then it keeps a route that works.
+    settled_at: Moment,
     resource_set: u8,
     pub seek: Seek,
     next_frame: u32,
@@ -54,7 +60,7 @@ impl Spurt {
         node: &mut Node,
         member: &mut Member,
         (arrival, mut seek): (Arrival, Seek),
-        (name, age_ms): (String, u32),
+        (voucher, name, age_ms): (NodeId, String, u32),
     ) -> Self {
         let (now, from, claim) = (node.now, arrival.from, arrival.packet.claim);
         let route = arrival.packet.route.extended(member.neighbours.margin(from));
@@ -67,6 +73,8 @@ impl Spurt {
             via: from,
             route,
             via_heard: now,
+            way_back: WayBack::default(),
+            settled_at: now,
             resource_set: 0,
             seek,
             next_frame: 0,
@@ -78,6 +86,9 @@ impl Spurt {
         };
         member.note_served(&claim, spurt.relay());
         spurt.plan_ack(node);
+        if voucher != from {
+            spurt.way_back.doubt(node);
+        }
         if claim.is_speech() {
             let (talker, hops) = (claim.talker, route.hops);
             member.log(node, |channel| ChannelEvent::SpurtHeard { channel, talker, from, hops });
@@ -114,7 +125,17 @@ impl Spurt {
 
     /// The route that this node can give to others.
     pub fn offer(&self, member: &Member) -> Route {
-        Route { quantity: member.bridges.quantity(self.claim().talker), ..self.route }
+        let quantity = member.bridges.quantity(self.claim().talker);
+        Route { quantity, ..self.way_back.vouch_for(self.route) }
+    }
+
+    fn working(&self, now: Moment) -> (NodeId, Route) {
+        (self.via, self.way_back.rate(now, self.via, self.route))
+    }
+
+    fn would_leave_for(&self, now: Moment, via: NodeId, route: Route) -> bool {
+        let rival = (via, self.way_back.rate(now, via, route));
+        now >= self.settled_at && via != self.via && is_better(rival, self.working(now))
     }
 
     pub fn arrived(&mut self, node: &mut Node, member: &mut Member, arrival: Arrival) {
@@ -126,7 +147,7 @@ impl Spurt {
         let route = packet.route.extended(member.neighbours.margin(from));
         if from != self.via && self.over.is_none() {
             let proven = member.neighbours.is_settled(from) || !self.route.is_good();
-            let better = proven && is_better((from, route), (self.via, self.route));
+            let better = proven && self.would_leave_for(node.now, from, route);
             let chosen = self.seek.accepted == Some(from) || better;
             let stranded = new && node.now.since(self.via_heard) > RECEIVING;
             if stranded || chosen && !member.bridges.serves(talker, from) {
@@ -145,15 +166,17 @@ impl Spurt {
         }
         (self.latest, self.heard) = (packet, node.now);
         self.repeat(node, member);
-        let (Body::Speech(speech) | Body::Release(speech)) = &self.latest.body else { return };
+        let (Body::Speech(speech) | Body::Release { speech, .. }) = &self.latest.body else {
+            return;
+        };
         if let Some(speech) = speech.news(&mut self.next_frame).filter(|_| self.over.is_none()) {
             let count = speech.frames.len() as u32;
             self.frames += count;
             self.played += if member.listening { count } else { 0 };
             member.tell(News::Hearing(Hearing::Speech(speech)));
         }
-        if matches!(self.latest.body, Body::Release(_)) {
-            self.end(node, member, Finish::Released);
+        if let Body::Release { cut, .. } = self.latest.body {
+            self.released(node, member, if cut { Finish::Cut } else { Finish::Released });
         }
     }
 
@@ -172,7 +195,8 @@ impl Spurt {
         if let Some(old) = self.relay() {
             member.deactivate(node, &claim, old);
         }
-        (self.via, self.route) = (via, route);
+        (self.via, self.route, self.settled_at) = (via, route, node.now + HOLD_DOWN);
+        self.way_back.doubt(node);
         let (talker, relay, hops) = (claim.talker, self.relay(), route.hops);
         if self.seek.accepted.take() != Some(via) && relay.is_some() {
             member.outbox.send(node, Duration::ZERO, Message::Accept { claim, relay: via });
@@ -192,9 +216,17 @@ impl Spurt {
     /// A neighbour that is not served through this node would relay.
     pub fn offered(&mut self, now: Moment, by: NodeId, route: Route) {
         self.seek.note(now, by, route);
-        let better = by != self.via && is_better((by, route), (self.via, self.route));
+        let better = self.would_leave_for(now, by, route);
         if self.over.is_none() && (better || now.since(self.heard) >= STARVED) {
             self.seek.begin_by(now);
+        }
+    }
+
+    /// Its talker has stopped for certain.
+    pub fn released(&mut self, node: &mut Node, member: &mut Member, reason: Finish) {
+        if self.over.is_none() {
+            member.note_released(node.now, self.claim().spurt);
+            self.end(node, member, reason);
         }
     }
 
@@ -205,10 +237,8 @@ impl Spurt {
         let (claim, frames) = (self.claim(), self.frames);
         (self.over, self.acks) = (Some(node.now), 0);
         self.seek.stop();
+        self.way_back.due = None;
         self.plan_ack(node);
-        if reason == Finish::Released {
-            member.note_released(node.now, claim.spurt);
-        }
         if claim.is_speech() {
             let talker = claim.talker;
             member.log(node, |channel| ChannelEvent::SpurtEnded {
@@ -262,7 +292,8 @@ impl Spurt {
     pub fn poll_timeout(&self) -> Option<Moment> {
         let idle = self.over.is_none() && self.seek.due.is_none();
         let end = self.over.map_or(self.heard + NO_MEDIA, |at| at + LINGER);
-        earliest([Some(end), self.ack_at, self.seek.due, idle.then(|| self.heard + STARVED)])
+        let starved = idle.then(|| self.heard + STARVED);
+        earliest([Some(end), self.ack_at, self.seek.due, self.way_back.due, starved])
     }
 
     /// Says whether there is more to do.
@@ -274,9 +305,10 @@ impl Spurt {
         }
         let starved = self.over.is_none() && silence >= STARVED;
         if self.seek.due.map_or(starved, |due| due <= now) {
-            let working = (!starved).then_some((self.via, self.route));
+            let working = (!starved).then(|| self.working(now));
             self.seek.step(node, member, (self.latest.claim, false), working);
         }
+        self.way_back.handle_timeout(node, member, self.latest.claim.spurt, self.via);
         if self.ack_at.is_some_and(|at| at <= now) {
             // An Ack says that the spurt can be had here.
             if !starved {

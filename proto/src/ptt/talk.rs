@@ -22,6 +22,8 @@ const STALL: Duration = Duration::from_millis(80);
 const LAST_ACKS: Duration = Duration::from_millis(450);
 /// How far ahead of real time speech may come.
 const EARLY: Duration = Duration::from_secs(1);
+/// Three missed Acks.
+const UNHEARD: Duration = Duration::from_millis(3500);
 /// Further members are not listed.
 const MAX_HEARERS: usize = 256;
 
@@ -45,7 +47,8 @@ pub(super) struct Talk {
     pub next: Moment,
     number: u16,
     packer: Packer,
-    hearers: Vec<Hearer>,
+    /// Each with its last Ack, while it is taken to be receiving.
+    hearers: Vec<(Hearer, Option<Moment>)>,
 }
 
 impl Talk {
@@ -114,22 +117,32 @@ impl Talk {
         }
     }
 
-    pub fn acknowledged(&mut self, member: &mut Member, ack: &Ack) {
+    pub fn acknowledged(&mut self, now: Moment, member: &mut Member, ack: &Ack) {
         let (frames, hops) = (ack.frames.min(self.packer.count), ack.route.hops);
         let (id, name, played) = (ack.member, ack.name.clone(), ack.played.min(frames));
         let hearer = Hearer { id, name, hops, frames, played };
         let room = self.hearers.len() < MAX_HEARERS;
-        let news = match self.hearers.iter_mut().find(|known| known.id == id) {
-            Some(known) if known.frames > frames => false,
-            Some(known) => std::mem::replace(known, hearer).played == 0 && played > 0,
+        let news = match self.hearers.iter_mut().find(|(known, _)| known.id == id) {
+            Some((known, _)) if known.frames > frames => false,
+            Some((known, acked)) => {
+                let back = acked.replace(now).is_none();
+                std::mem::replace(known, hearer).played == 0 && played > 0 || back
+            }
             None if frames == 0 || !room => false,
             None => {
-                self.hearers.push(hearer);
+                self.hearers.push((hearer, Some(now)));
                 true
             }
         };
-        if news && self.is_active() {
-            self.tell(member, Turn::Heard { heard_by: self.hearers.clone() });
+        if news {
+            self.tell_audience(member);
+        }
+    }
+
+    fn tell_audience(&self, member: &mut Member) {
+        if self.is_active() {
+            let present = self.hearers.iter().filter(|(_, acked)| acked.is_some());
+            self.tell(member, Turn::Heard { heard_by: present.map(|it| it.0.clone()).collect() });
         }
     }
 
@@ -146,6 +159,10 @@ impl Talk {
             } else if silent >= NO_MEDIA {
                 self.stop(now, member, Outcome::Silent, None);
             }
+        }
+        let gone = |acked: &mut Moment| now.since(*acked) > UNHEARD;
+        if self.hearers.iter_mut().filter_map(|(_, acked)| acked.take_if(gone)).count() > 0 {
+            self.tell_audience(member);
         }
         if self.next > now {
             return true;
@@ -167,9 +184,10 @@ impl Talk {
                 self.next = *at + LAST_ACKS;
             }
             Phase::Stopped { releases: 0, .. } => return false,
-            Phase::Stopped { releases, .. } => {
+            Phase::Stopped { releases, outcome, .. } => {
                 *releases -= 1;
-                self.send(now, member, Body::Release(self.packer.packet()), PACKET_TIME);
+                let (speech, cut) = (self.packer.packet(), *outcome != Outcome::Released);
+                self.send(now, member, Body::Release { speech, cut }, PACKET_TIME);
             }
         }
         true
@@ -195,7 +213,8 @@ impl Talk {
                 frames,
                 heard_by,
             });
-            let report = TalkReport { outcome, by, frames, heard_by: self.hearers };
+            let heard_by = self.hearers.into_iter().map(|(hearer, _)| hearer).collect();
+            let report = TalkReport { outcome, by, frames, heard_by };
             member.tell(News::Turn(self.claim.spurt, Turn::Done(report)));
         }
     }

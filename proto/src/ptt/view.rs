@@ -41,9 +41,11 @@ pub enum Hearing {
 #[serde(rename_all = "snake_case")]
 pub enum Finish {
     Released,
+    /// The talker was stopped: by the time limit, by a stronger claim, or for want of sound.
+    Cut,
     /// Another took the floor.
     Displaced,
-    /// Nothing more came.
+    /// Nothing more came, and the end was not heard.
     Lost,
 }
 

@@ -142,7 +142,7 @@ fn a_talker_is_warned_at_27_seconds_and_cut_at_30() {
     let cut =
         at(|turn| matches!(turn, Turn::Stopped { outcome: Outcome::TimeLimit, .. })).since(granted);
     assert_eq!((warned.as_secs(), cut.as_secs()), (27, 30));
-    assert!(team.was_told(1, &Hearing::Over { reason: Finish::Released }));
+    assert!(team.was_told(1, &Hearing::Over { reason: Finish::Cut }));
 }
 
 #[test]
@@ -167,9 +167,9 @@ fn four_seconds_with_no_speech_free_the_floor_at_both_ends() {
 #[test]
 fn a_member_that_missed_the_release_is_told_of_it() {
     let mut team = Team::chain(2, 1);
-    team.lose(1, 9, is!(Packet(Packet { body: Body::Release(_), .. })));
+    team.lose(1, 9, is!(Packet(Packet { body: Body::Release { .. }, .. })));
     team.talk(0, 1000);
-    assert!(team.was_told(2, &Hearing::Over { reason: Finish::Released }));
+    assert!(team.was_told(2, &Hearing::Over { reason: Finish::Lost }));
 }
 
 #[test]
@@ -185,4 +185,58 @@ fn a_second_press_no_link_and_speech_ahead_of_time_are_refused() {
     let (now, link) = (team.now, team.hosts[1].links[0]);
     team.engine(1).set_link_up(now, link, false);
     assert_eq!(press(&mut team, 1), Err(PressError::NoLink));
+}
+
+#[test]
+fn a_talker_whose_release_was_lost_or_who_restarted_says_that_it_is_over() {
+    for restarts in [false, true] {
+        let mut team = Team::chain(1, 1);
+        team.press(0);
+        team.pass(1000);
+        team.part(0, 1);
+        if restarts {
+            team.start(0)
+        } else {
+            team.release(0)
+        }
+        team.hush(0);
+        team.pass(600);
+        team.join(&[0, 1]);
+        team.pass(400);
+        assert_eq!(team.channel(1).talker, None);
+    }
+}
+
+#[test]
+fn an_emergency_does_not_wait_for_one_that_has_gone_quiet() {
+    let mut team = Team::chain(1, 1);
+    team.press_as(0, EMERGENCY);
+    team.pass(1000);
+    team.kill(0);
+    team.pass(500);
+    team.press_as(1, EMERGENCY);
+    team.pass(200);
+    assert!(team.is_talking(1));
+}
+
+#[test]
+fn a_bystander_that_missed_the_release_does_not_stop_the_answer() {
+    let mut team = Team::new(&[&[0, 1, 2]], 1);
+    team.press(0);
+    team.pass(1000);
+    team.part(0, 2);
+    team.release(0);
+    team.pass(10);
+    assert_eq!(team.talk(1, 1000).outcome, Outcome::Released);
+    assert!(team.words(2, 1).len() > 30);
+}
+
+#[test]
+fn a_talker_is_told_when_its_last_hearer_has_gone() {
+    let mut team = Team::chain(1, 1);
+    team.press(0);
+    team.pass(1000);
+    team.kill(1);
+    team.pass(4000);
+    assert_eq!(team.people[0].turns.last().unwrap().1, Turn::Heard { heard_by: vec![] });
 }

@@ -272,3 +272,20 @@ fn a_keep_alive_readies_the_route_takes_no_floor_and_ends_with_the_listening() {
     team.on(0, |engine, now, channel| engine.set_listening(now, channel, false));
     team.assert_falls_silent(secs(3));
 }
+
+#[test]
+fn a_relay_that_is_only_overheard_is_not_passed_off_as_a_better_way() {
+    for seed in 0..4 {
+        let mut team = Team::new(&[&[0, 1], &[1, 2, 3]], seed);
+        team.jam = Box::new(|sent, to| (sent.from, to) == (3, 1));
+        [(1, 2, -85), (1, 3, -60), (2, 3, -60)]
+            .into_iter()
+            .for_each(|(a, b, dbm)| team.set_signal(a, b, dbm));
+        let report = team.talk(0, 12_000);
+        assert_eq!(report.heard_by.len(), 3);
+        assert!(
+            (2..4).all(|node| team.words(node, 0).len() as u32 + 10 > report.frames),
+            "seed {seed}"
+        );
+    }
+}

@@ -113,8 +113,8 @@ fn a_frame_with_any_byte_changed_or_cut_off_does_nothing() {
 fn a_member_that_the_talker_cannot_hear_takes_its_proof_from_another() {
     let mut team = Team::new(&[&[0, 1, 2]], 1);
     team.jam = Box::new(|sent, to| (sent.from, to) == (2, 0));
-    team.talk(0, 2000);
-    assert!(team.words(2, 0).len() > 85);
+    assert_eq!(team.talk(0, 3000).heard_by.len(), 2);
+    assert!(team.words(2, 0).len() > 130);
 }
 
 #[test]

@@ -36,7 +36,7 @@ fn a_pair_on_a_wire_gives_figures_that_can_be_worked_out() {
 #[test]
 fn relays_carry_speech_down_a_chain() {
     let [with, without] = ["adaptive", "no-relays"].map(|policy| talked(&[], policy));
-    assert!(with.heard > Some(0.9) && with.relayed_start_s.median.unwrap() < 0.3, "{with:?}");
+    assert!(with.heard > Some(0.9) && with.relayed_start_s.max.unwrap() < 1.0, "{with:?}");
     assert!((2.0..=3.0).contains(&with.relays_per_spurt.unwrap()), "{with:?}");
     assert!((0.25..=0.5).contains(&without.heard.unwrap()), "{without:?}");
     assert_eq!(without.counts.repeats, 0);
