@@ -11,7 +11,7 @@ use mayday_proto::sos::Level;
 
 use crate::setup::arguments::Setup;
 use crate::sim::arguments::Sim;
-use crate::voice::arguments::{Channel, Listen, Talk};
+use crate::voice::arguments::{Channel, Handset, Listen, Talk};
 
 /// Gets a call for help out when the towers are down.
 ///
@@ -83,6 +83,19 @@ pub enum Command {
     Talk(Talk),
     /// Play or record a channel, and say who is talking
     Listen(Listen),
+    /// Call a node or a SIP phone through the edge node; both can speak at once
+    ///
+    /// Exits 0 after a call that was connected and hung up, 3 if nobody answered, and else 1.
+    Call {
+        /// Its name, or a node's key
+        name: String,
+        #[command(flatten)]
+        handset: Handset,
+    },
+    /// Pick up the call that is ringing, or wait for the next and pick it up at once
+    Answer(Handset),
+    /// Turn away the call that is ringing
+    Decline,
     /// Make a channel's key, or list this node's channels
     #[command(subcommand)]
     Channel(Channel),

@@ -48,6 +48,11 @@ fn execute(arguments: Arguments) -> anyhow::Result<ExitCode> {
         Command::Alerts { follow } => alerts::run(&node, output, follow)?,
         Command::Talk(talk) => return voice::talk::run(&node, output, &talk),
         Command::Listen(listen) => voice::listen::run(&node, output, &listen)?,
+        Command::Call { name, handset } => {
+            return voice::call::run(&node, output, Some(name), &handset);
+        }
+        Command::Answer(handset) => return voice::call::run(&node, output, None, &handset),
+        Command::Decline => voice::call::decline(&node, output)?,
         Command::Channel(command) => voice::channel::run(&node, output, command)?,
         Command::Status => output.show(&node.ask(&Request::Status {})?, status::describe)?,
         Command::Top { interval } => top::run(node, output, interval)?,

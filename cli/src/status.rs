@@ -4,6 +4,7 @@ use mayday_daemon::status::{LinkStatus, Status};
 use mayday_proto::ptt::ChannelView;
 
 use crate::output::labelled;
+use crate::voice::call_words::party;
 use crate::words;
 
 fn link(link: &LinkStatus) -> String {
@@ -51,7 +52,11 @@ pub fn reading(value: Option<String>, problem: Option<&String>) -> String {
 }
 
 pub fn describe(status: &Status) -> String {
-    let role = if status.dispatch { "dispatch, " } else { "" };
+    let role = match (status.dispatch, status.edge) {
+        (_, true) => "dispatch, switching calls, ",
+        (true, _) => "dispatch, ",
+        _ => "",
+    };
     let (policy, up) = (status.policy, words::span(status.uptime_s));
     let position = status.position.as_ref().map(words::position);
     let cell = status.cell_dbm.map(|dbm| format!("{} dBm", dbm.0));
@@ -95,6 +100,12 @@ pub fn describe(status: &Status) -> String {
         rows.extend(vehicle.alerts.iter().map(|alert| ("ALERT", crate::alerts::describe(alert))));
     }
     rows.extend(status.channels.iter().map(|it| ("Channel", channel(it))));
+    rows.extend(status.sip_listen.iter().map(|address| ("SIP", format!("udp://{address}"))));
+    rows.extend(
+        status.ringing.iter().map(|peer| {
+            ("RINGING", format!("{} is calling; `mayday answer` picks up", party(peer)))
+        }),
+    );
     let drops = Vec::from_iter(status.drops.iter().map(|(reason, n)| format!("{reason} {n}")));
     rows.extend((!drops.is_empty()).then(|| ("Dropped", drops.join(", "))));
     rows.extend(status.warnings.iter().map(|warning| ("WARNING", warning.clone())));

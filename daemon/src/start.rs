@@ -13,12 +13,14 @@ use nix::sys::stat::{Mode, umask};
 use tokio::net::TcpListener;
 use tokio::signal::unix::{Signal, SignalKind, signal};
 
+use crate::applications::Applications;
 use crate::config::{Config, Server};
 use crate::control::server::ControlSocket;
 use crate::http::{self, Token};
 use crate::node::{Handle, NO_DISPATCH_KEY, Node, Part};
+use crate::sip::Gateway;
 use crate::uplink::Uplink;
-use crate::{broker, service, state};
+use crate::{broker, service, sip, state};
 
 /// Checks the files and names that a configuration refers to, and returns its warnings.
 pub fn check(config: &Config) -> anyhow::Result<Vec<&'static str>> {
@@ -28,6 +30,7 @@ pub fn check(config: &Config) -> anyhow::Result<Vec<&'static str>> {
         token_file.map(|file| Token::read(section, file)).transpose()?;
     }
     config.handoff.check()?;
+    config.calls.iter().flat_map(|calls| &calls.sip).try_for_each(sip::check)?;
     config.channels.iter().try_for_each(|channel| channel.load().map(drop))?;
     if let Some(broker) = &config.broker {
         broker::options(broker, NodeKey([0; 32]))?;
@@ -82,6 +85,7 @@ async fn serve(config: &Config) -> anyhow::Result<()> {
     let mut node = Node::start(config, identity, uplink.unwrap_or_default());
     node.set_fault(Part::Key, key_fault);
     node.set_fault(Part::Uplink, uplink_fault);
+    let (gateway, applications) = switch_calls(config, &mut node).await;
     if let Some(dispatch) = &config.dispatch {
         let desk = Desk { key, name: config.engine.name.clone() };
         let handoff = Handoff::start(&config.state_dir, &config.handoff, desk);
@@ -91,7 +95,7 @@ async fn serve(config: &Config) -> anyhow::Result<()> {
         let fault =
             shared.err().map(|error| format!("no calls are shared until a restart: {error:#}"));
         node.set_fault(Part::Broker, fault);
-        let served = serve_dispatch(config, dispatch, &mut node, handoff).await;
+        let served = serve_dispatch(config, dispatch, &mut node, handoff, applications).await;
         node.set_fault(Part::Http, served.err().map(|error| format!("{error:#}")));
     }
     if let Some(metrics) = &config.metrics {
@@ -116,7 +120,24 @@ async fn serve(config: &Config) -> anyhow::Result<()> {
         service::stopping();
     })
     .await;
+    if let Some(gateway) = gateway {
+        gateway.finish().await;
+    }
     Ok(())
+}
+
+async fn switch_calls(config: &Config, node: &mut Node) -> (Option<Gateway>, Option<Applications>) {
+    let Some(calls) = &config.calls else { return (None, None) };
+    let (orders, notices) = node.become_edge(&config.state_dir);
+    let started = match &calls.sip {
+        Some(sip) => Gateway::start(sip, node.handle(), orders).await.map(Some),
+        None => Ok(None),
+    };
+    let fault = started.as_ref().err().map(|error| format!("no SIP until a restart: {error:#}"));
+    node.set_fault(Part::Sip, fault);
+    let gateway = started.unwrap_or_default();
+    node.sip_listen = gateway.as_ref().map(|gateway| gateway.listen);
+    (gateway.clone(), Some(Applications::start(&config.state_dir, calls, node, gateway, notices)))
 }
 
 async fn reload(mut hangup: Signal, running: Config, node: Handle) {
@@ -153,6 +174,7 @@ async fn serve_dispatch(
     dispatch: &Server,
     node: &mut Node,
     handoff: Handoff,
+    applications: Option<Applications>,
 ) -> anyhow::Result<()> {
     let token = match &dispatch.token_file {
         Some(file) => Token::read("dispatch", file),
@@ -169,7 +191,7 @@ async fn serve_dispatch(
     })?;
     node.listen = Some(listener.local_addr()?);
     let (map, run) = (config.map.clone().map(Arc::new), u32::from_be_bytes(state::random()));
-    let dispatch = http::Dispatch { node: node.handle(), handoff, map, run };
+    let dispatch = http::Dispatch { node: node.handle(), handoff, applications, map, run };
     tokio::spawn(http::serve(listener, http::dispatch_routes(dispatch, token.ok())));
     Ok(())
 }

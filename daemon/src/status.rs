@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use mayday_proto::calls::Party;
 use mayday_proto::geo::Position;
 use mayday_proto::hero::VehicleView;
 use mayday_proto::keys::NodeKey;
@@ -52,6 +53,12 @@ pub struct Status {
     pub vehicle: Option<VehicleView>,
     #[serde(default)]
     pub channels: Vec<ChannelView>,
+    /// Who is calling this node, while nobody has picked up.
+    pub ringing: Option<Party>,
+    /// Whether this node switches calls.
+    #[serde(default)]
+    pub edge: bool,
+    pub sip_listen: Option<String>,
     /// To a call with no hands.
     pub countdown: Option<Countdown>,
     pub calls_held: usize,

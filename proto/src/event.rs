@@ -7,6 +7,7 @@ use std::time::Duration;
 use serde::Serialize;
 
 use crate::allowance::Rate;
+use crate::calls::SwitchEvent;
 use crate::geo::{Metres, Position};
 use crate::hero::VehicleEvent;
 use crate::keys::{NodeId, NodeKey};
@@ -144,6 +145,8 @@ pub enum Event {
     Vehicle(VehicleEvent),
     #[serde(untagged)]
     Channel(ChannelEvent),
+    #[serde(untagged)]
+    Switch(SwitchEvent),
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -267,6 +270,8 @@ pub enum DropReason {
     StaleSpeech,
     /// Speech that calls kept off the air for too long.
     SpeechBacklog,
+    /// A frame of a switched call, with no way on.
+    NoWay,
     TableFull,
     Evicted,
     Expired,

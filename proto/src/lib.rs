@@ -9,6 +9,7 @@
 mod airing;
 mod allowance;
 pub mod ble;
+pub mod calls;
 mod chance;
 mod crowd;
 mod engine;

@@ -34,13 +34,15 @@ pub(crate) enum Via {
     Uplink,
     /// From another desk.
     Desk,
+    /// From this node itself.
+    Own,
 }
 
 impl Via {
     pub fn source(self) -> Option<Source> {
         match self {
             Self::Air(source) => Some(source),
-            Self::Post(_) | Self::Uplink | Self::Desk => None,
+            Self::Post(_) | Self::Uplink | Self::Desk | Self::Own => None,
         }
     }
 
@@ -175,7 +177,7 @@ impl Node {
             // Bounded by the size of an answer, which comes only when asked for.
             Via::Uplink => true,
             // The broker admits only desks.
-            Via::Desk => true,
+            Via::Desk | Via::Own => true,
         };
         let verified = in_budget.then(|| signed.verify()).flatten();
         if verified.is_none() {

@@ -34,6 +34,10 @@ pub struct Coded(Box<[u8]>);
 #[error("a frame of speech is 1 to {MAX_FRAME} bytes, and this is {0}")]
 pub struct FrameSize(usize);
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("speech must come in real time, and this is over a second ahead")]
+pub struct TooFast;
+
 impl Coded {
     pub fn new(bytes: &[u8]) -> Result<Self, FrameSize> {
         let fits = (1..=MAX_FRAME).contains(&bytes.len());
@@ -121,5 +125,21 @@ impl Packer {
     pub fn packet(&self) -> Speech {
         let index = self.count - self.latest.len() as u32;
         Speech { index, frames: self.latest.iter().cloned().collect() }
+    }
+}
+
+/// Takes each frame once from packets whose speaker may change.
+#[derive(Debug, Default)]
+pub(crate) struct Unpacker {
+    source: u8,
+    next: u32,
+}
+
+impl Unpacker {
+    pub fn news(&mut self, source: u8, packet: &Speech) -> Option<Speech> {
+        if std::mem::replace(&mut self.source, source) != source {
+            self.next = 0;
+        }
+        packet.news(&mut self.next)
     }
 }

@@ -1,4 +1,4 @@
-//! The command lines of push-to-talk. The doc comments here are the `--help` text.
+//! The command lines of push-to-talk and calls. The doc comments here are the `--help` text.
 
 use std::path::PathBuf;
 use std::time::Duration;
@@ -64,6 +64,29 @@ pub struct Talk {
     /// The button reads 0 while it is held
     #[arg(long, requires = "button")]
     pub active_low: bool,
+    /// A shell command that writes raw S16_LE mono sound at 16 kHz to stdout [default: arecord]
+    #[arg(long, env = "MAYDAY_MIC", value_name = "COMMAND")]
+    pub mic: Option<String>,
+    /// A shell command that plays the same from stdin [default: aplay]
+    #[arg(long, env = "MAYDAY_SPEAKER", value_name = "COMMAND")]
+    pub speaker: Option<String>,
+}
+
+#[derive(Debug, Args)]
+pub struct Handset {
+    /// Send this file in place of the microphone; - for stdin. With no --for, hang up once it is
+    /// sent and the other end is quiet
+    #[arg(long, value_name = "WAV")]
+    pub from: Option<PathBuf>,
+    /// Record the other end to this file in place of the speaker
+    #[arg(long, value_name = "WAV")]
+    pub to: Option<PathBuf>,
+    /// Hang up after the call has lasted this long
+    #[arg(long = "for", value_name = "SECONDS", value_parser = seconds)]
+    pub length: Option<Duration>,
+    /// Give up if there is no call by then; exit 3 [default: the same as --for]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    pub wait: Option<Duration>,
     /// A shell command that writes raw S16_LE mono sound at 16 kHz to stdout [default: arecord]
     #[arg(long, env = "MAYDAY_MIC", value_name = "COMMAND")]
     pub mic: Option<String>,

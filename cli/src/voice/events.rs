@@ -6,6 +6,7 @@ use std::time::Instant;
 use std::{fs, io, thread};
 
 use mayday_daemon::input::Level;
+use mayday_proto::calls::PhoneNews;
 use mayday_proto::ptt::{Hearing, Turn};
 use serde::de::DeserializeOwned;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
@@ -21,6 +22,7 @@ pub enum Event {
     /// With the time at which it came.
     Heard(Instant, Result<Hearing, ClientError>),
     Turn(Instant, Result<Turn, ClientError>),
+    Phone(Instant, Result<PhoneNews, ClientError>),
     /// Whether the key or the button is down.
     Held(Level),
     Quit,

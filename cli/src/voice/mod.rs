@@ -1,7 +1,9 @@
-//! Push-to-talk: `channel`, `listen` and `talk`. Sound is coded and decoded here; the node carries
-//! only frames.
+//! Push-to-talk and full-duplex calls. Sound is coded and decoded here; the node carries only
+//! frames.
 
 pub mod arguments;
+pub mod call;
+pub mod call_words;
 pub mod channel;
 mod events;
 mod keyboard;

@@ -6,12 +6,15 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, bail};
-use mayday_audio::playout::Playout;
+use mayday_audio::playout::{Playout, Sound};
 use mayday_audio::wav::Recording;
-use mayday_audio::{RATE, samples_in};
+use mayday_audio::{RATE, frame_len, samples_in};
 
 use super::speaker::Speaker;
 use crate::output::cannot_write;
+
+/// 36 dB below the loudest sample.
+const HISS: u16 = 512;
 
 /// A place for sound that is known to work, and has not yet been changed.
 #[derive(Debug)]
@@ -36,6 +39,16 @@ impl Outlet {
         File::options().create(true).append(true).open(path).with_context(|| cannot_write(path))?;
         Ok(Self::File(Claim { path: path.into(), made }))
     }
+
+    /// Keeps a speaker fed while there is nothing to play, so that its failure shows.
+    pub fn idle(&mut self) -> anyhow::Result<()> {
+        match self {
+            Self::Speaker(speaker) => {
+                speaker.play(&Sound { pcm: vec![0; frame_len(RATE)], idle: true })
+            }
+            Self::File(_) => Ok(()),
+        }
+    }
 }
 
 impl Drop for Claim {
@@ -56,6 +69,8 @@ enum Sink {
 pub struct Player {
     pub playout: Playout,
     pub started: Instant,
+    /// When it last played more than a hiss.
+    pub sounded: Instant,
     sink: Sink,
     samples_left: u64,
 }
@@ -74,7 +89,13 @@ impl Player {
         };
         let samples_left = length.map_or(u64::MAX, |length| samples_in(length, RATE));
         let started = Instant::now();
-        Ok(Self { playout: Playout::new(started, RATE), started, sink, samples_left })
+        Ok(Self {
+            playout: Playout::new(started, RATE),
+            started,
+            sounded: started,
+            sink,
+            samples_left,
+        })
     }
 
     /// Plays all that starts by `now`.
@@ -82,6 +103,9 @@ impl Player {
         while let Some(mut sound) = self.playout.poll(now) {
             sound.pcm.truncate(self.samples_left.try_into().unwrap_or(usize::MAX));
             self.samples_left -= sound.pcm.len() as u64;
+            if sound.pcm.iter().any(|sample| sample.unsigned_abs() > HISS) {
+                self.sounded = now;
+            }
             match &mut self.sink {
                 Sink::Speaker(speaker) => speaker.play(&sound)?,
                 Sink::File(file, path) => {

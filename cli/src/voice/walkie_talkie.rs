@@ -78,7 +78,7 @@ pub fn run(node: &Node, output: Output, events: &Events, talk: &Talk) -> anyhow:
                         press = None;
                     }
                 }
-                (Event::Turn(..), None) => {}
+                (Event::Turn(..), None) | (Event::Phone(..), _) => {}
                 (Event::Held(level), pressed) => {
                     let warn = |problem: &String| tell(&format!("warning: {}", printable(problem)));
                     wanted = level.inspect_err(warn).unwrap_or(false);

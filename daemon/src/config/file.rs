@@ -36,6 +36,8 @@ pub struct File {
     pub vehicle: Option<Vehicle>,
     pub triggers: Triggers,
     pub channel: Vec<Channel>,
+    pub calls: Option<super::calls::Section>,
+    pub phone: super::calls::PhoneSection,
     pub broker: Option<Broker>,
     pub handoff: Option<mayday_handoff::Settings>,
     pub log: Log,

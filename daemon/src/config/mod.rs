@@ -1,5 +1,6 @@
 //! The configuration, with defaults filled in. `docs/configuration.md` lists the keys.
 
+pub(crate) mod calls;
 mod file;
 pub mod places;
 mod values;
@@ -48,6 +49,7 @@ pub struct Config {
     pub(crate) udp: Vec<Udp>,
     pub(crate) ble: Vec<Ble>,
     pub(crate) channels: Vec<Channel>,
+    pub(crate) calls: Option<calls::Calls>,
     pub(crate) sensors: Sensors,
     pub(crate) uplink: Option<Uplink>,
     pub(crate) dispatch: Option<Server>,
@@ -119,6 +121,7 @@ pub(crate) struct Wiring {
     /// With the force, in g, that counts as a crash.
     pub accelerometer: Option<(PathBuf, f64)>,
     pub countdown_command: Option<String>,
+    pub ring_command: Option<String>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -192,7 +195,9 @@ impl Config {
             rs_max: file.relay.rs_max,
         };
         let reach = file.dispatch.as_ref().and_then(|dispatch| dispatch.reach_m);
+        let (edge, calls) = file.calls.map(|it| it.resolve(&resolve)).transpose()?.unzip();
         let engine = Settings {
+            edge,
             name: file.name.map_or_else(host_name, |name| name.0.0),
             trust: Trust {
                 dispatch: keys(file.trust.dispatch),
@@ -212,8 +217,8 @@ impl Config {
             ..Settings::default()
         };
         ensure!(
-            engine.dispatch || (file.broker.is_none() && file.handoff.is_none()),
-            "[broker] and [handoff] are for a dispatch node, and there is no [dispatch]"
+            engine.dispatch || (file.broker.is_none() && file.handoff.is_none() && calls.is_none()),
+            "[broker], [calls] and [handoff] are for a dispatch node, and there is no [dispatch]"
         );
         let (vehicle, triggers) = (file.vehicle.unwrap_or_default(), file.triggers);
         let crash_g = triggers.crash_g.map_or(CRASH_G, |g| g.0);
@@ -241,6 +246,7 @@ impl Config {
             engine,
             udp,
             ble,
+            calls,
             channels: channels.collect(),
             sensors: Sensors {
                 gpsd: file.sensors.gpsd.0.0,
@@ -275,6 +281,7 @@ impl Config {
                 cancel_button: triggers.cancel_button.map(input),
                 accelerometer: triggers.accelerometer.map(|dir| (resolve(dir), crash_g)),
                 countdown_command: triggers.command,
+                ring_command: file.phone.ring_command,
             },
             log: Rotation { file_bytes: file.log.file_kib * 1024, files: file.log.files },
         };

@@ -1,6 +1,7 @@
 //! Values that check themselves, so that an error has its line.
 
 use std::net::{IpAddr, SocketAddr};
+use std::ops::RangeInclusive;
 use std::str::FromStr;
 use std::time::Duration;
 
@@ -94,4 +95,25 @@ checked!(MqttUrl(Url), "mqtt://HOST or mqtt://HOST:PORT, with no user or passwor
 checked!(Topic(String), "a topic of 1 to 128 bytes, with no + or #", |text| {
     let odd = |c: char| c.is_control() || "+#$".contains(c);
     ((1..=128).contains(&text.len()) && !text.contains(odd)).then(|| text.to_owned())
+});
+
+checked!(Address(IpAddr), "an IP address, such as 192.0.2.7", |text| text.parse().ok());
+
+checked!(Ports(RangeInclusive<u16>), "FIRST-LAST, such as \"10000-10999\"", |text| {
+    let (first, last) = text.split_once('-')?;
+    let (first, last) = (first.trim().parse().ok()?, last.trim().parse().ok()?);
+    (0 < first && first < last).then_some(first..=last)
+});
+
+checked!(SipName(String), "a name of 1 to 64 letters, digits and . _ + -", |text| {
+    let plain = |c: char| c.is_ascii_alphanumeric() || "._+-".contains(c);
+    ((1..=MAX_NAME).contains(&text.len()) && text.chars().all(plain)).then(|| text.to_owned())
+});
+
+checked!(Host((String, Option<u16>)), "HOST or HOST:PORT, with an IPv6 address in [ ]", |text| {
+    let url = Url::parse(&format!("http://{text}"))
+        .ok()
+        .filter(|_| !text.contains(['/', '@', '?', '#', '*']))?;
+    let port = text.rsplit_once(':').and_then(|(_, port)| port.parse().ok());
+    Some((url.host_str()?.to_owned(), port))
 });

@@ -1,6 +1,7 @@
 //! The control socket: versioned, newline-delimited JSON. See `docs/api.md`.
 
 mod channel;
+mod phone;
 pub(crate) mod server;
 mod session;
 mod vehicle;
@@ -73,6 +74,13 @@ pub enum Request {
         #[serde(default)]
         codec: Codec,
     },
+    /// Calls a name or a key. Until its end, the connection takes only `Speech` and `Release`.
+    Call {
+        to: String,
+    },
+    /// The same, for the call that is ringing or else the next.
+    Answer {},
+    Decline {},
     /// It has no reply.
     Speech {
         frames: Vec<Coded>,

@@ -146,7 +146,14 @@ impl Session {
             Request::Talk { channel, emergency, priority, codec } => {
                 return self.talk(channel, Press { emergency, priority, codec }).await;
             }
-            // These may still be on their way when a spurt ends.
+            Request::Call { to } => return self.phone(Some(to)).await,
+            Request::Answer {} => return self.phone(None).await,
+            Request::Decline {} => {
+                let peer = node.engine(|engine, now| engine.decline(now)).await;
+                let peer = peer.ok_or_else(|| refuse("refused", "no call is ringing here"))?;
+                return self.send(Reply::Ok(peer)).await;
+            }
+            // These may still be on their way when a spurt or a call ends.
             Request::Speech { .. } | Request::Release {} => return Ok(()),
             Request::Show { id } => node.view(node.find(id).await?).await?,
             Request::Sos(sos) => node.once_stored(raise(&node, sos).await?).await?,

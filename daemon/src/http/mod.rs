@@ -25,6 +25,7 @@ use utoipa::openapi::{Info, OpenApi};
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
+use crate::applications::Applications;
 use crate::node::Handle;
 use reply::{Problem, Refusals, typed};
 pub use server::serve;
@@ -35,6 +36,8 @@ pub use token::Token;
 pub struct Dispatch {
     pub node: Handle,
     pub handoff: Handoff,
+    /// `None` without `[calls]`.
+    pub applications: Option<Applications>,
     pub map: Option<Arc<PathBuf>>,
     /// Tells this run's cursors from an earlier one's.
     pub run: u32,

@@ -74,6 +74,10 @@ pub enum Part {
     Accelerometer,
     CountdownCommand,
     Channel,
+    RingCommand,
+    Names,
+    Sip,
+    Applications,
 }
 
 #[derive(Debug)]

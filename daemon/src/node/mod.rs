@@ -3,9 +3,11 @@
 mod cab;
 mod changes;
 mod channels;
+mod edge;
 mod handle;
 mod journal;
 mod media;
+mod phone;
 mod recent;
 mod report;
 mod traffic;
@@ -44,6 +46,7 @@ use handle::Job;
 pub use handle::{DISK_LIMIT, Handle};
 pub use journal::Part;
 use journal::{Housekeeping, Journal};
+pub use phone::Handset;
 pub use report::NO_DISPATCH_KEY;
 use traffic::TrafficLog;
 use triggers::Triggers;
@@ -71,6 +74,9 @@ pub struct Node {
     sensed: watch::Receiver<Sensed>,
     cab: Cab,
     triggers: Triggers,
+    phone: phone::Phone,
+    edge: Option<edge::Edge>,
+    pub sip_listen: Option<SocketAddr>,
     changes: Changes,
     channels: Channels,
     pub handoff: Option<Handoff>,
@@ -117,6 +123,9 @@ impl Node {
         let mut node = Self {
             triggers: Triggers::new(config, &handle, &mut engine, &clock),
             engine,
+            phone: phone::Phone::new(config, &handle),
+            edge: None,
+            sip_listen: None,
             changes: Changes::default(),
             channels,
             handoff: None,
@@ -236,6 +245,7 @@ impl Node {
         drop((self.batches, self.journal, self.jobs));
         while self.outcomes.recv().await.is_some() {}
         while self.log_fault.changed().await.is_ok() {}
+        self.phone.finish().await;
         self.cab.finish().await;
         self.triggers.finish().await;
     }
@@ -247,6 +257,8 @@ impl Node {
         if self.engine.poll_timeout().is_some_and(|due| due <= now) {
             self.engine.handle_timeout(now);
         }
+        self.edge.iter_mut().for_each(|edge| edge.deliver(&mut self.engine, now));
+        self.phone.deliver(&mut self.engine, now);
         self.links.transmit(&mut self.engine, now);
         self.channels.deliver(&mut self.engine, now);
         if let Some(save) = self.engine.poll_save(now) {
@@ -267,6 +279,9 @@ impl Node {
             }
             if let Event::Vehicle(event) = &event {
                 self.cab.tell(event);
+            }
+            if let Event::Switch(event) = &event {
+                self.phone.tell(event);
             }
             self.triggers.tell(&event);
         }

@@ -1,5 +1,6 @@
 //! One node's protocol state, and the methods through which a driver runs it.
 
+mod calls;
 mod desk;
 mod media;
 mod ptt;
@@ -8,6 +9,7 @@ mod vehicle;
 use std::collections::BTreeMap;
 
 use crate::airing::Airing;
+use crate::calls::{EdgeSettings, Service};
 use crate::event::{DropReason, Event};
 use crate::geo::Metres;
 use crate::hero::{Hero, VehicleSettings};
@@ -41,6 +43,8 @@ pub struct Settings {
     pub vehicle: Option<VehicleSettings>,
     /// The push-to-talk groups that this node is in.
     pub channels: Vec<ChannelSettings>,
+    /// This node switches calls.
+    pub edge: Option<EdgeSettings>,
     /// Whether [`Engine::poll_event`] yields anything.
     pub events: bool,
     /// Whether [`Engine::poll_save`] yields anything. Without a store, a dispatch signs nothing.
@@ -62,6 +66,7 @@ impl Default for Settings {
             triggers: TriggerSettings::default(),
             vehicle: None,
             channels: Vec::new(),
+            edge: None,
             events: true,
             store: true,
             receipts: true,
@@ -80,6 +85,8 @@ pub struct Engine {
     sos: Sos,
     hero: Option<Box<Hero>>,
     channels: Vec<Channel>,
+    /// Made when it is first needed.
+    calls: Option<Box<Service>>,
     airing: Airing,
 }
 
@@ -89,7 +96,16 @@ impl Engine {
         let mut node = Node::new(now, identity, settings, seed);
         let hero = settings.vehicle.map(|vehicle| Box::new(Hero::new(vehicle)));
         let channels = settings.channels.iter().map(Channel::new).collect();
-        Self { sos: Sos::new(&mut node, settings), node, hero, channels, airing: Airing::default() }
+        let calls =
+            settings.edge.as_ref().map(|edge| Box::new(Service::new(&mut node, Some(edge))));
+        Self {
+            sos: Sos::new(&mut node, settings),
+            node,
+            hero,
+            channels,
+            calls,
+            airing: Airing::default(),
+        }
     }
 
     fn at(&mut self, now: Moment) -> (&mut Sos, &mut Node) {
@@ -132,6 +148,7 @@ impl Engine {
         node.readings = readings;
         sos.readings_changed(node);
         self.drive(now, Hero::readings_changed);
+        self.calls.iter_mut().for_each(|calls| calls.phone.readings_changed(&self.node));
     }
 
     /// Route warnings go by this clock until the readings have a GPS time.
@@ -198,7 +215,7 @@ impl Engine {
     /// As [`handle_datagram`](Self::handle_datagram), for many engines that share one decoding.
     pub fn handle_decoded(&mut self, now: Moment, source: Source, datagram: &Datagram) {
         self.at(now);
-        let Self { node, sos, hero, channels, airing } = self;
+        let Self { node, sos, hero, channels, calls, airing } = self;
         let (mut received, via) = (0, Via::Air(source));
         for frame in &datagram.frames {
             let echo = frame.iter().filter_map(Frame::sender).any(|(id, _)| id == node.id);
@@ -221,6 +238,12 @@ impl Engine {
                                 channel.advance(node, airing);
                             }
                         }
+                        Ok(Frame::Switched(frame)) => {
+                            let calls =
+                                calls.get_or_insert_with(|| Box::new(Service::new(node, None)));
+                            calls.handle_frame(node, frame, source);
+                            calls.advance(node, airing);
+                        }
                         _ => node.unusable(other, Some(source.link)),
                     }
                     other.is_ok()
@@ -234,7 +257,7 @@ impl Engine {
             // Speech and media yield to calls, so they are no reason for those to wait longer.
             if !matches!(
                 datagram.frames[0],
-                Ok(Frame::Piece(_) | Frame::Tally(_) | Frame::Channel(_))
+                Ok(Frame::Piece(_) | Frame::Tally(_) | Frame::Channel(_) | Frame::Switched(_))
             ) {
                 link.occupy(node.now, datagram.len);
             }
@@ -252,11 +275,16 @@ impl Engine {
         sos.handle_timeout(node);
         self.drive(now, Hero::handle_timeout);
         self.channels.iter_mut().for_each(|it| it.advance(&mut self.node, &mut self.airing));
+        self.calls.iter_mut().for_each(|it| it.advance(&mut self.node, &mut self.airing));
     }
 
-    /// Ends every alert and gives up every relay, as the node is about to stop.
+    /// Ends every alert and switched call and gives up every relay, as the node is about to stop.
     pub fn shut_down(&mut self, now: Moment) {
         self.drive(now, Hero::shut_down);
+        if let Some(calls) = &mut self.calls {
+            calls.shut_down(&mut self.node);
+            calls.advance(&mut self.node, &mut self.airing);
+        }
         for channel in &mut self.channels {
             channel.shut_down(&mut self.node);
             channel.advance(&mut self.node, &mut self.airing);
@@ -268,7 +296,8 @@ impl Engine {
         let hero = self.hero.as_ref().and_then(|hero| hero.poll_timeout(&self.node));
         let others =
             [self.sos.poll_timeout(&self.node), hero, self.airing.poll_timeout(&self.node)];
-        earliest(self.channels.iter().map(Channel::poll_timeout).chain(others))
+        let calls = self.calls.iter().map(|calls| calls.poll_timeout());
+        earliest(self.channels.iter().map(Channel::poll_timeout).chain(calls).chain(others))
     }
 
     /// The next datagram for `link`. Ask only when the link can take one: what is not yet

@@ -4,10 +4,10 @@ use super::Engine;
 use crate::node::Node;
 use crate::ptt::{
     Channel, ChannelFrame, ChannelId, ChannelView, Hearing, Message, News, Press, PressError,
-    SpurtId, TooFast,
+    SpurtId,
 };
 use crate::time::Moment;
-use crate::voice::Coded;
+use crate::voice::{Coded, TooFast};
 
 impl Engine {
     fn on<T>(

@@ -7,7 +7,7 @@ use super::member::Member;
 use super::message::{Class, Message, SpurtId};
 use super::rumour::Rumour;
 use super::spurt::Spurt;
-use super::talk::{Talk, TooFast};
+use super::talk::Talk;
 use super::view::{ChannelView, Finish, Hearing, Outcome};
 use super::{ChannelSettings, News, Press, PressError, STARVED};
 use crate::airing::Airing;
@@ -15,7 +15,7 @@ use crate::event::DropReason;
 use crate::link::{Link, Source};
 use crate::node::Node;
 use crate::time::{Moment, earliest};
-use crate::voice::{Codec, Coded};
+use crate::voice::{Codec, Coded, TooFast};
 use crate::wire::{Reader, WireError};
 
 /// A listener is told of a trouble no more often, and the view shows it for twelve times as long.

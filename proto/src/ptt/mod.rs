@@ -29,7 +29,6 @@ pub(crate) use channel::Channel;
 pub use frame::{ChannelFrame, ChannelKey};
 pub use message::{Ack, Body, Claim, Class, Collide, Message, Packet, Refusal, SpurtId};
 pub use route::{Margin, Route};
-pub use talk::TooFast;
 pub use view::{
     BridgeView, ChannelEvent, ChannelView, Finish, Hearer, Hearing, Lapse, Outcome, TalkReport,
     Talker, Turn,

@@ -10,7 +10,7 @@ use super::view::{ChannelEvent, Hearer, Outcome, TalkReport, Talker, Turn};
 use super::{NO_MEDIA, News, PACKET_TIME};
 use crate::node::Node;
 use crate::time::Moment;
-use crate::voice::{Codec, Coded, FRAME_TIME, Packer};
+use crate::voice::{Codec, Coded, FRAME_TIME, Packer, TooFast};
 
 const ORIGINATES: u8 = 3;
 const RELEASES: u8 = 3;
@@ -26,10 +26,6 @@ const EARLY: Duration = Duration::from_secs(1);
 const UNHEARD: Duration = Duration::from_millis(3500);
 /// Further members are not listed.
 const MAX_HEARERS: usize = 256;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("speech must come in real time, and this is over a second ahead")]
-pub struct TooFast;
 
 #[derive(Debug)]
 enum Phase {

@@ -8,6 +8,7 @@ use std::sync::Arc;
 pub(crate) use fields::{Reader, Writer, flag};
 pub use signed::{Body, Signed, Verified};
 
+use crate::calls::SwitchedFrame;
 use crate::hero::WarningFrame;
 use crate::keys::NodeId;
 use crate::ptt::ChannelFrame;
@@ -34,6 +35,7 @@ const QUESTION: u8 = 6;
 const PIECE: u8 = 7;
 const TALLY: u8 = 8;
 pub(crate) const CHANNEL: u8 = 9;
+pub(crate) const SWITCHED: u8 = 10;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum WireError {
@@ -62,6 +64,7 @@ pub enum Frame {
     Piece(Arc<Steered<Piece>>),
     Tally(Arc<Steered<Tally>>),
     Channel(Arc<ChannelFrame>),
+    Switched(Arc<SwitchedFrame>),
     /// A type from a later version.
     Unknown(u8),
 }
@@ -77,6 +80,7 @@ impl Frame {
             Self::Piece(frame) => Some((frame.hints.sender, false)),
             Self::Tally(frame) => Some((frame.hints.sender, false)),
             Self::Channel(frame) => Some((frame.sender, false)),
+            Self::Switched(frame) => Some((frame.sender, false)),
             Self::Station(_) | Self::Question(_) | Self::Unknown(_) => None,
         }
     }
@@ -104,6 +108,7 @@ impl Datagram {
                 PIECE => Frame::Piece(Steered::read(reader)?),
                 TALLY => Frame::Tally(Steered::read(reader)?),
                 CHANNEL => Frame::Channel(Arc::new(ChannelFrame::read(reader)?)),
+                SWITCHED => Frame::Switched(Arc::new(SwitchedFrame::read(reader)?)),
                 other => Frame::Unknown(other),
             })
         });

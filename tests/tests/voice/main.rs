@@ -1,6 +1,8 @@
 //! Real speech through the real binaries. `tests/run` runs few of these at once, since speech that
 //! waits for a core is lost.
 
+mod calls;
+mod sip;
 mod talk;
 
 #[track_caller]

@@ -1,0 +1,60 @@
+//! The requests of a full-duplex call.
+
+use mayday_proto::Engine;
+use mayday_proto::calls::{PhoneNews, Signal};
+use tokio::sync::mpsc::Receiver;
+
+use super::Request;
+use super::session::{Reply, Session, Stop, refuse};
+use crate::node::Handset;
+
+impl Session {
+    /// Calls `to`, or else answers.
+    pub(super) async fn phone(&mut self, to: Option<String>) -> Result<(), Stop> {
+        let lifted = self.node.ask(move |node| node.lift(to.as_deref())).await;
+        let (handset, news) = lifted.map_err(|error| refuse("refused", error))?;
+        let result = self.converse(&handset, news).await;
+        self.hang_up(&handset).await;
+        result
+    }
+
+    async fn hang_up(&self, handset: &Handset) {
+        let handset = handset.clone();
+        self.node.ask(move |node| node.with_handset(&handset, Engine::hang_up)).await;
+    }
+
+    async fn converse(
+        &mut self,
+        handset: &Handset,
+        mut news: Receiver<PhoneNews>,
+    ) -> Result<(), Stop> {
+        self.send(Reply::Ok(serde_json::json!({ "event": "off_hook" }))).await?;
+        loop {
+            let request = tokio::select! {
+                news = news.recv() => {
+                    let behind = || refuse("lagged", "speech came faster than this client read it");
+                    let news = news.ok_or_else(behind)?;
+                    self.send(Reply::Ok(&news)).await?;
+                    match news {
+                        PhoneNews::Signal(Signal::Ended { .. }) => return Ok(()),
+                        _ => continue,
+                    }
+                }
+                request = self.request() => request?,
+            };
+            match request {
+                Request::Speech { frames } => {
+                    let handset = handset.clone();
+                    let said = self.node.ask(move |node| {
+                        node.with_handset(&handset, |engine, now| {
+                            frames.into_iter().try_for_each(|it| engine.say(now, it))
+                        })
+                    });
+                    said.await.transpose().map_err(|error| refuse("refused", error))?;
+                }
+                Request::Release {} => self.hang_up(handset).await,
+                _ => return Err(refuse("bad_request", "in a call, send only speech and release")),
+            }
+        }
+    }
+}

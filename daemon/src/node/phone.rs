@@ -1,0 +1,84 @@
+//! The client that holds this node's handset, and the command that rings a bell.
+
+use futures_util::future::OptionFuture;
+use mayday_proto::Engine;
+use mayday_proto::calls::{PhoneError, PhoneNews, Signal, SwitchEvent};
+use mayday_proto::time::Moment;
+use mayday_text::printable;
+use tokio::sync::mpsc;
+
+use super::{Handle, Node, Part};
+use crate::config::Config;
+use crate::hook::Hook;
+
+/// Ten seconds of speech. A client that is further behind is hung up on.
+const WAITING_NEWS: usize = 256;
+
+#[derive(Debug)]
+pub struct Phone {
+    client: Option<mpsc::Sender<PhoneNews>>,
+    bell: Option<Hook>,
+}
+
+impl Phone {
+    pub fn new(config: &Config, node: &Handle) -> Self {
+        let bell = config.wiring.ring_command.clone();
+        let bell =
+            bell.map(|it| Hook::spawn(it, node.clone(), Part::RingCommand, "[phone] ring-command"));
+        Self { client: None, bell }
+    }
+
+    pub fn deliver(&mut self, engine: &mut Engine, now: Moment) {
+        while let Some(news) = engine.poll_phone() {
+            let last = matches!(news, PhoneNews::Signal(Signal::Ended { .. }));
+            let behind = self.client.as_ref().is_some_and(|client| client.try_send(news).is_err());
+            if behind {
+                engine.hang_up(now);
+            }
+            self.client.take_if(|_| last || behind);
+        }
+    }
+
+    pub fn tell(&self, event: &SwitchEvent) {
+        let (what, peer) = match event {
+            SwitchEvent::Ring { peer } => ("ring", peer),
+            SwitchEvent::RingEnd { peer, answered: true } => ("answered", peer),
+            SwitchEvent::RingEnd { peer, answered: false } => ("missed", peer),
+            SwitchEvent::Switched { .. } => return,
+        };
+        let variables = vec![("MAYDAY_EVENT", what.into()), ("MAYDAY_NAME", printable(&peer.name))];
+        self.bell.iter().for_each(|bell| bell.run(variables.clone()));
+    }
+
+    pub async fn finish(self) {
+        OptionFuture::from(self.bell.map(Hook::finish)).await;
+    }
+}
+
+/// A client's hold on the handset. It is no longer the holder once its call has ended.
+#[derive(Clone, Debug)]
+pub struct Handset(mpsc::WeakSender<PhoneNews>);
+
+impl Node {
+    /// Calls `to`, or else answers.
+    pub fn lift(
+        &mut self,
+        to: Option<&str>,
+    ) -> Result<(Handset, mpsc::Receiver<PhoneNews>), PhoneError> {
+        match to {
+            Some(to) => self.engine.dial(self.clock.now(), to)?,
+            None => self.engine.answer(self.clock.now())?,
+        }
+        let (client, news) = mpsc::channel(WAITING_NEWS);
+        Ok((Handset(self.phone.client.insert(client).downgrade()), news))
+    }
+
+    /// Runs `job` unless that client's call is over, since the next may be another's.
+    pub fn with_handset<T>(
+        &mut self,
+        handset: &Handset,
+        job: impl FnOnce(&mut Engine, Moment) -> T,
+    ) -> Option<T> {
+        handset.0.upgrade().map(|_| job(&mut self.engine, self.clock.now()))
+    }
+}

@@ -1,0 +1,343 @@
+//! One call at the edge, as it walks the model.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use super::model::{Action, State};
+use super::signal::{Cause, Party, Signal, Stance};
+use super::switch::{Board, Output};
+use super::view::{
+    Announcement, EdgeCall, EdgeCallId, EdgeError, EventType, Instruction, LegId, Notice,
+    SwitchEvent, WaitId, address,
+};
+use crate::geo::Position;
+use crate::time::{Moment, earliest};
+use crate::voice::{FRAME_TIME, Packer, Speech};
+
+/// For an end that is found and then neither rings nor refuses.
+const ROUTING_TIME: Duration = Duration::from_secs(10);
+const MAX_ROUTES: u8 = 32;
+const MAX_TRANSITIONS: usize = 64;
+/// After an announcement's last frame, for it to be repeated and played out.
+const TAIL_FRAMES: usize = 16;
+
+#[derive(Debug)]
+struct Playing {
+    frames: Announcement,
+    packer: Packer,
+    at: usize,
+    next: Moment,
+}
+
+#[derive(Debug)]
+pub(crate) struct Call {
+    pub view: EdgeCall,
+    caller: Option<LegId>,
+    callee: Option<LegId>,
+    answered: bool,
+    /// What a detection point put off.
+    failure: Option<(Action, Cause)>,
+    deadline: Option<Moment>,
+    wait: WaitId,
+    routes: u8,
+    playing: Option<Playing>,
+    /// Numbers those whom the caller hears in turn.
+    source: u8,
+}
+
+impl Call {
+    pub fn new(id: EdgeCallId, leg: LegId, caller: Party, dialled: String) -> Self {
+        let view = EdgeCall {
+            id,
+            state: State::Idle,
+            caller,
+            called: dialled.clone(),
+            dialled,
+            callee: None,
+            position: None,
+            waiting_on: None,
+            cause: None,
+            transitions: Vec::new(),
+        };
+        Self {
+            view,
+            caller: Some(leg),
+            callee: None,
+            answered: false,
+            failure: None,
+            deadline: None,
+            wait: WaitId(0),
+            routes: 0,
+            playing: None,
+            source: 0,
+        }
+    }
+
+    fn step(&mut self, board: &mut Board, action: Action) {
+        let view = &mut self.view;
+        view.state = view.state.after(action).expect("a call makes only the model's transitions");
+        (view.waiting_on, self.deadline) = (None, None);
+        if view.transitions.len() == MAX_TRANSITIONS {
+            view.transitions.remove(0);
+        }
+        view.transitions.push(action);
+        let (caller, called) = (view.caller.name.clone(), view.called.clone());
+        let event =
+            SwitchEvent::Switched { edge_call: view.id, action, state: view.state, caller, called };
+        board.out.push_back(Output::Log(event));
+    }
+
+    fn tell(out: &mut VecDeque<Output>, leg: Option<LegId>, signal: Signal) {
+        out.extend(leg.map(|leg| Output::Signal { leg, signal }));
+    }
+
+    /// Has the caller's own phone ring first. The call starts when that is answered.
+    pub fn summon(&mut self, board: &mut Board) {
+        self.deadline = Some(board.now + ROUTING_TIME + board.ring_time);
+        board.out.extend(
+            self.caller.map(|leg| Output::Find { leg, address: self.view.caller.name.clone() }),
+        );
+    }
+
+    pub fn setup(&mut self, board: &mut Board) {
+        Self::tell(&mut board.out, self.caller, Signal::Trying);
+        if !self.ask(board, EventType::CalledNumber, Action::SetupDP) {
+            self.step(board, Action::Setup);
+            self.route(board, Action::AnalyzeInfo);
+        }
+    }
+
+    /// Waits for an application, if one has subscribed.
+    fn ask(&mut self, board: &mut Board, event: EventType, action: Action) -> bool {
+        let wanted = board.interests.iter().any(|it| it.matches(event, &self.view));
+        if wanted {
+            self.step(board, action);
+            (self.view.waiting_on, self.deadline) = (Some(event), Some(board.now + board.app_time));
+            self.wait.0 += 1;
+            board.notify(Notice::Ask { event, wait: self.wait, call: self.view.clone() });
+        }
+        wanted
+    }
+
+    fn route(&mut self, board: &mut Board, action: Action) {
+        self.drop_callee(board, Cause::Moved);
+        (self.view.callee, self.failure) = (None, None);
+        self.step(board, action);
+        let leg = board.new_leg(self.view.id);
+        (self.callee, self.deadline) = (Some(leg), Some(board.now + ROUTING_TIME));
+        self.routes += 1;
+        Self::tell(&mut board.out, self.caller, Signal::Trying);
+        board.out.push_back(Output::Find { leg, address: self.view.called.clone() });
+    }
+
+    fn drop_callee(&mut self, board: &mut Board, cause: Cause) {
+        self.answered = false;
+        board.release(self.callee.take(), cause);
+    }
+
+    fn end(&mut self, board: &mut Board, action: Option<Action>, cause: Cause) {
+        action.into_iter().for_each(|action| self.step(board, action));
+        (self.view.cause, self.deadline) = (Some(cause), None);
+        self.drop_callee(board, cause);
+        board.notify(Notice::Ended { call: self.view.clone() });
+        match self.playing {
+            Some(_) => Self::tell(&mut board.out, self.caller, Signal::Announcement),
+            None => board.release(self.caller.take(), cause),
+        }
+    }
+
+    pub fn is_gone(&self) -> bool {
+        self.caller.is_none()
+    }
+
+    pub fn found(&mut self, board: &mut Board, leg: LegId, party: Party) {
+        let peer = if Some(leg) == self.caller {
+            self.view.caller = party;
+            self.view.callee.clone().unwrap_or_default()
+        } else {
+            self.view.callee = Some(party);
+            self.view.caller.clone()
+        };
+        Self::tell(&mut board.out, Some(leg), Signal::Ring { peer });
+    }
+
+    pub fn stance(&mut self, board: &mut Board, leg: LegId, stance: &Stance) {
+        let (by_caller, state) = (Some(leg) == self.caller, self.view.state);
+        match stance {
+            Stance::Left(cause) if by_caller || self.answered => self.left(board, *cause),
+            Stance::Left(cause) => self.fail(board, *cause),
+            Stance::Answered if by_caller && self.view.transitions.is_empty() => self.setup(board),
+            Stance::Ringing | Stance::Answered if !by_caller => {
+                let peer = self.view.callee.clone().unwrap_or_default();
+                if state == State::Routing {
+                    self.step(board, Action::TerminationSeized);
+                    self.deadline = Some(board.now + board.ring_time);
+                    Self::tell(&mut board.out, self.caller, Signal::Ringing { peer: peer.clone() });
+                }
+                if *stance == Stance::Answered && self.view.state == State::Alerting {
+                    self.step(board, Action::Answer);
+                    (self.answered, self.playing, self.source) =
+                        (true, None, self.source.wrapping_add(1));
+                    Self::tell(&mut board.out, self.caller, Signal::Connected { peer });
+                    Self::tell(
+                        &mut board.out,
+                        self.callee,
+                        Signal::Connected { peer: self.view.caller.clone() },
+                    );
+                }
+            }
+            _ => {}
+        }
+    }
+
+    /// The caller has gone, or one who had answered.
+    pub fn left(&mut self, board: &mut Board, cause: Cause) {
+        self.playing = None;
+        if let Some(cause) = self.view.cause {
+            return board.release(self.caller.take(), cause);
+        }
+        let waited = self.view.waiting_on;
+        match self.view.state {
+            State::Idle => {}
+            State::Active => self.step(board, Action::Disconnect),
+            _ => self.step(board, Action::Abandon),
+        }
+        self.withdraw(board, waited);
+        self.end(board, None, cause);
+    }
+
+    fn withdraw(&self, board: &mut Board, waited: Option<EventType>) {
+        if let Some(event) = waited {
+            board.notify(Notice::Withdrawn { event, call: self.view.clone() });
+        }
+    }
+
+    /// The callee will not answer.
+    fn fail(&mut self, board: &mut Board, cause: Cause) {
+        let (event, cause) = match cause {
+            Cause::Busy | Cause::Declined => (EventType::Busy, cause),
+            Cause::HungUp => (EventType::Busy, Cause::Declined),
+            Cause::NoAnswer => (EventType::NoAnswer, cause),
+            Cause::Ambiguous => (EventType::NotReachable, cause),
+            _ => (EventType::NotReachable, Cause::Unreachable),
+        };
+        // The model's only ways out of Alerting are those of no answer.
+        let (detected, plain) = match (self.view.state, event) {
+            (State::Alerting, _) => (Action::NoAnswerDP, Action::NoAnswer),
+            (_, EventType::Busy) => (Action::BusyDP, Action::Busy),
+            _ => (Action::UnreachableDP, Action::Unreachable),
+        };
+        self.drop_callee(board, cause);
+        self.failure = Some((plain, cause));
+        if self.ask(board, event, detected) {
+            Self::tell(&mut board.out, self.caller, Signal::Trying);
+        } else {
+            self.end(board, Some(plain), cause);
+        }
+    }
+
+    pub fn moved(&mut self, board: &mut Board, leg: LegId, position: Position) {
+        if Some(leg) == self.caller {
+            self.view.position = Some(position);
+            if self.view.state == State::Active {
+                self.ask(board, EventType::LocationChange, Action::LocationChangeDP);
+            }
+        }
+    }
+
+    pub fn speech(&self, board: &mut Board, leg: LegId, speech: Speech) {
+        let (to, source) =
+            if Some(leg) == self.caller { (self.callee, 0) } else { (self.caller, self.source) };
+        let to = to.filter(|_| self.answered);
+        board.out.extend(to.map(|leg| Output::Speech { leg, source, speech }));
+    }
+
+    pub fn instruct(
+        &mut self,
+        board: &mut Board,
+        instruction: Instruction,
+    ) -> Result<(), EdgeError> {
+        let (waiting, idle) =
+            (self.view.state == State::WaitForApp, self.view.state == State::Idle);
+        match instruction {
+            _ if self.view.cause.is_some() => return Err(EdgeError::Over),
+            Instruction::End { announcement } => {
+                let action = if waiting { Action::EndCallReq } else { Action::Terminate };
+                self.announce(board.now, announcement.filter(|_| !idle));
+                self.end(board, Some(action).filter(|_| !idle), Cause::Ended);
+            }
+            Instruction::Transit if waiting => self.carry_on(board),
+            Instruction::Route { .. } if self.routes >= MAX_ROUTES => {
+                return Err(EdgeError::Looping);
+            }
+            Instruction::Route { to, announcement } if !idle => {
+                self.view.called = address(&to)?;
+                self.announce(board.now, announcement);
+                self.route(board, if waiting { Action::RouteReq } else { Action::Redirect });
+            }
+            _ => return Err(EdgeError::NotWaiting),
+        }
+        Ok(())
+    }
+
+    fn announce(&mut self, now: Moment, frames: Option<Announcement>) {
+        self.source = self.source.wrapping_add(1);
+        self.playing =
+            frames.map(|frames| Playing { frames, packer: Packer::default(), at: 0, next: now });
+    }
+
+    /// Does what would have happened with no application. The model's only way on is through
+    /// analysis and routing, whose outcome is already known unless the call is new.
+    fn carry_on(&mut self, board: &mut Board) {
+        self.step(board, Action::ContinueReq);
+        if self.failure.is_none() && !self.answered {
+            return self.route(board, Action::AnalyzeInfo);
+        }
+        self.step(board, Action::AnalyzeInfo);
+        if self.failure.is_none_or(|(action, _)| action == Action::NoAnswer) {
+            self.step(board, Action::TerminationSeized);
+        }
+        match self.failure {
+            Some((action, cause)) => self.end(board, Some(action), cause),
+            None => self.step(board, Action::Answer),
+        }
+    }
+
+    /// With `wait`, only if that is still the one.
+    pub fn give_up(&mut self, board: &mut Board, wait: Option<WaitId>) {
+        if self.view.waiting_on.is_some() && wait.is_none_or(|wait| wait == self.wait) {
+            self.withdraw(board, self.view.waiting_on);
+            self.carry_on(board);
+        }
+    }
+
+    pub fn poll_timeout(&self) -> Option<Moment> {
+        earliest([self.deadline, self.playing.as_ref().map(|playing| playing.next)])
+    }
+
+    pub fn handle_timeout(&mut self, board: &mut Board) {
+        if self.deadline.is_some_and(|at| at <= board.now) {
+            match self.view.state {
+                State::WaitForApp => self.give_up(board, None),
+                State::Alerting => self.fail(board, Cause::NoAnswer),
+                State::Idle => self.left(board, Cause::NoAnswer),
+                _ => self.fail(board, Cause::Unreachable),
+            }
+        }
+        while let Some(playing) = self.playing.as_mut().filter(|it| it.next <= board.now) {
+            let frame = playing.frames.get(playing.at).cloned();
+            (playing.at, playing.next) = (playing.at + 1, playing.next + FRAME_TIME);
+            if frame.map_or(playing.at.is_multiple_of(2), |frame| playing.packer.push(frame)) {
+                let (source, speech) = (self.source, playing.packer.packet());
+                board.out.extend(self.caller.map(|leg| Output::Speech { leg, source, speech }));
+            }
+            if playing.at >= playing.frames.len() + TAIL_FRAMES {
+                self.playing = None;
+                self.view
+                    .cause
+                    .into_iter()
+                    .for_each(|cause| board.release(self.caller.take(), cause));
+            }
+        }
+    }
+}

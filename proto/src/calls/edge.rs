@@ -1,0 +1,382 @@
+//! The edge node: it joins the switch's legs to lines on the mesh, and to a gateway.
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::call::Call;
+use super::directory::{Directory, Target};
+use super::frame::{Payload, Sealed};
+use super::handshake::{Hello, Wanted, Welcome};
+use super::line::{Line, LineId, Received};
+use super::mesh::{Mesh, Spread};
+use super::paging::Paging;
+use super::signal::{Cause, Party, Presence, Signal, Stance};
+use super::switch::{Output, Switch};
+use super::view::{EdgeCall, EdgeError, EdgeSettings, LegId, Notice, Order, User, address};
+use crate::event::{DropReason, Event};
+use crate::geo::Position;
+use crate::keys::NodeKey;
+use crate::node::Node;
+use crate::time::{Moment, earliest};
+use crate::voice::{Coded, Packer, Unpacker};
+use crate::wire::{Signed, Verified};
+
+/// Past this, the line with no call that came first goes.
+const MAX_LINES: usize = 2048;
+/// Calls that one key may have made at once: more than one, since a node may have restarted.
+const CALLS_A_KEY: usize = 4;
+/// If the driver stops collecting them, the oldest go.
+const MAX_WAITING: usize = 16_384;
+/// A Welcome goes again after this, by which time another way back may be known.
+const WELCOME_AGAIN: Duration = Duration::from_millis(80);
+
+#[derive(Debug)]
+struct Port {
+    line: Line<Signal>,
+    key: NodeKey,
+    opened: Moment,
+    welcome: Arc<Signed<Welcome>>,
+    welcome_at: Option<Moment>,
+    /// What it last said.
+    presence: Option<Presence>,
+    leg: Option<LegId>,
+}
+
+#[derive(Debug)]
+enum Carrier {
+    Line(LineId),
+    Outside { name: String, packer: Packer, unpacker: Unpacker },
+}
+
+#[derive(Debug)]
+pub(crate) struct Edge {
+    pub switch: Switch,
+    pub directory: Directory,
+    ports: BTreeMap<LineId, Port>,
+    carriers: BTreeMap<LegId, Carrier>,
+    pagings: Vec<Paging>,
+    pub orders: VecDeque<Order>,
+    pub notices: VecDeque<Notice>,
+}
+
+fn queue<T>(waiting: &mut VecDeque<T>, item: T) {
+    if waiting.len() == MAX_WAITING {
+        waiting.pop_front();
+    }
+    waiting.push_back(item);
+}
+
+impl Edge {
+    pub(super) fn new(node: &Node, settings: &EdgeSettings) -> Self {
+        Self {
+            switch: Switch::new(settings),
+            directory: Directory::new(node, settings),
+            ports: BTreeMap::new(),
+            carriers: BTreeMap::new(),
+            pagings: Vec::new(),
+            orders: VecDeque::new(),
+            notices: VecDeque::new(),
+        }
+    }
+
+    pub(super) fn hello(&mut self, node: &mut Node, mesh: &mut Mesh, hello: &Verified<Hello>) {
+        let (id, peer) = (hello.line(), hello.key.id());
+        if !self.ports.contains_key(&id) {
+            let Some((welcome, cipher)) = hello.welcome(node) else { return };
+            if self.ports.len() >= MAX_LINES {
+                let idle = self.ports.iter().filter(|(_, port)| port.leg.is_none());
+                let first = idle.min_by_key(|(_, port)| port.opened).map(|(id, _)| *id);
+                self.ports.retain(|id, _| Some(*id) != first);
+                node.dropped(DropReason::TableFull, None, None);
+            }
+            let line = Line::new(node.now, (id, peer, true), cipher, Signal::Trying);
+            let (key, opened) = (hello.key, node.now);
+            self.ports.insert(
+                id,
+                Port { line, key, opened, welcome, welcome_at: None, presence: None, leg: None },
+            );
+        }
+        if let Some(port) = self.ports.get_mut(&id).filter(|port| port.presence.is_none()) {
+            mesh.send(node, Some(peer), Spread::Way, &Payload::Welcome(Arc::clone(&port.welcome)));
+            port.welcome_at = Some(node.now + WELCOME_AGAIN);
+        }
+    }
+
+    pub(super) fn sealed(&mut self, node: &mut Node, sealed: &Sealed) {
+        let now = node.now;
+        let Some(port) = self.ports.get_mut(&sealed.line) else { return };
+        let Some(Received::<Presence> { status, voice }) = port.line.receive(now, sealed) else {
+            return;
+        };
+        if let Some(presence) = status {
+            let (before, key) = (port.presence.replace(presence.clone()), port.key);
+            let position = presence.place.map(|(point, error)| Position::new(point, error, None));
+            self.directory.note(node, key, &presence);
+            match (before, port.leg) {
+                (None, _) => self.introduced(node, sealed.line, key, &presence, position),
+                (Some(before), Some(leg)) => self.switch.on_leg(now, leg, |call, board| {
+                    if let Some(position) = position.filter(|_| before.place != presence.place) {
+                        call.moved(board, leg, position);
+                    }
+                    call.stance(board, leg, &presence.stance);
+                }),
+                (Some(_), None) => {}
+            }
+        }
+        if let Some(((_, speech), leg)) =
+            voice.zip(self.ports.get(&sealed.line).and_then(|it| it.leg))
+        {
+            self.switch.on_leg(now, leg, |call, board| call.speech(board, leg, speech));
+        }
+    }
+
+    /// A node's first words on a line say what the line is for.
+    fn introduced(
+        &mut self,
+        node: &mut Node,
+        id: LineId,
+        key: NodeKey,
+        presence: &Presence,
+        position: Option<Position>,
+    ) {
+        let wanted = |paging: &&mut Paging| match &paging.target {
+            Target::Name(name) => *name == presence.name.to_lowercase(),
+            target => *target == Target::Key(key),
+        };
+        let paging =
+            self.pagings.iter_mut().filter(|it| Some(it.nonce) == presence.page).find(wanted);
+        let outcome = match (&presence.stance, paging) {
+            (Stance::Here, Some(paging)) => return paging.answered(node.now, id),
+            (Stance::Dial(to), _) => self.dialled(node, key, to),
+            _ => Err(Signal::Known),
+        };
+        let Some(port) = self.ports.get_mut(&id) else { return };
+        match outcome {
+            Ok(leg) => {
+                port.leg = Some(leg);
+                self.carriers.insert(leg, Carrier::Line(id));
+                self.switch.on_leg(node.now, leg, |call, board| {
+                    call.view.position = position;
+                    call.setup(board);
+                });
+            }
+            Err(last) => port.line.set(node.now, last),
+        }
+    }
+
+    fn dialled(&mut self, node: &mut Node, key: NodeKey, to: &str) -> Result<LegId, Signal> {
+        let ended = |cause| Signal::Ended { cause };
+        let to = address(to).map_err(|_| ended(Cause::Unreachable))?;
+        if self.ports.values().filter(|port| port.key == key && port.leg.is_some()).count()
+            >= CALLS_A_KEY
+        {
+            return Err(ended(Cause::Congested));
+        }
+        let caller = self.directory.party(node, key);
+        Ok(self.switch.open(node, caller, to).map_err(|_| ended(Cause::Congested))?.1)
+    }
+
+    fn add_outside(&mut self, leg: LegId, name: &str) -> Party {
+        let (packer, unpacker) = Default::default();
+        self.carriers.insert(leg, Carrier::Outside { name: name.to_owned(), packer, unpacker });
+        Party { name: name.to_owned(), key: None, enrolled: true }
+    }
+
+    pub fn outside_call(
+        &mut self,
+        node: &mut Node,
+        from: &str,
+        to: &str,
+    ) -> Result<LegId, EdgeError> {
+        let caller = Party { name: address(from)?, key: None, enrolled: true };
+        let (_, leg) = self.switch.open(node, caller, address(to)?)?;
+        self.add_outside(leg, from);
+        self.switch.on_leg(node.now, leg, Call::setup);
+        Ok(leg)
+    }
+
+    pub fn outside_speech(&mut self, now: Moment, leg: LegId, frame: Coded) {
+        if let Some(Carrier::Outside { packer, .. }) = self.carriers.get_mut(&leg)
+            && packer.push(frame)
+        {
+            let speech = packer.packet();
+            self.switch.on_leg(now, leg, |call, board| call.speech(board, leg, speech));
+        }
+    }
+
+    pub fn connect(
+        &mut self,
+        node: &mut Node,
+        first: &str,
+        to: &str,
+    ) -> Result<EdgeCall, EdgeError> {
+        let (first, to) =
+            (Party { name: address(first)?, key: None, enrolled: true }, address(to)?);
+        let shown = match self.directory.resolve(node, &to) {
+            Target::Key(key) => self.directory.party(node, key),
+            _ => Party { name: to.clone(), ..Party::default() },
+        };
+        let (id, _) = self.switch.open(node, first, to)?;
+        let view = self.switch.on_call(node.now, id, |call, board| {
+            call.view.callee = Some(shown);
+            call.summon(board);
+            call.view.clone()
+        });
+        view.ok_or(EdgeError::Unknown)
+    }
+
+    fn refuse(&mut self, now: Moment, leg: LegId, cause: Cause) {
+        self.switch.on_leg(now, leg, |call, board| call.stance(board, leg, &Stance::Left(cause)));
+    }
+
+    fn find(&mut self, node: &mut Node, leg: LegId, address: &str) {
+        let target = self.directory.resolve(node, address);
+        let wanted = match &target {
+            Target::Key(key) => Wanted::key(key),
+            Target::Name(name) => Wanted::name(name),
+            Target::Ambiguous => return self.refuse(node.now, leg, Cause::Ambiguous),
+            Target::Outside(name) => {
+                let party = self.add_outside(leg, name);
+                return self
+                    .switch
+                    .on_leg(node.now, leg, |call, board| call.found(board, leg, party));
+            }
+        };
+        self.pagings.push(Paging::new(node, leg, target, wanted));
+    }
+
+    /// Gives the leg to the one node that may have it, and lets the other answers go.
+    fn conclude(&mut self, node: &mut Node, paging: Paging) {
+        let Paging { leg, target, answers, .. } = paging;
+        let answer =
+            |id: &LineId| Some((*id, self.ports.get(id).filter(|it| !it.line.is_closing())?.key));
+        let answers = Vec::from_iter(answers.iter().filter_map(answer));
+        // An answer may have shown that the name is enrolled.
+        let owner = match if let Target::Name(name) = &target {
+            self.directory.resolve(node, name)
+        } else {
+            target
+        } {
+            Target::Key(key) => Ok(key),
+            Target::Name(name) if !answers.is_empty() => {
+                let all = answers
+                    .iter()
+                    .map(|(_, key)| *key)
+                    .chain(self.directory.waiting_as(node.now, &name));
+                let keys = BTreeSet::from_iter(all);
+                keys.first().copied().filter(|_| keys.len() == 1).ok_or(Cause::Ambiguous)
+            }
+            Target::Ambiguous => Err(Cause::Ambiguous),
+            _ => Err(Cause::Unreachable),
+        };
+        let chosen = answers.iter().find(|(_, key)| Ok(*key) == owner).copied();
+        self.dismiss(node.now, answers.iter().filter(|it| Some(**it) != chosen).map(|(id, _)| *id));
+        let Some((id, key)) = chosen else {
+            owner.iter().for_each(|key| self.directory.missed(key));
+            return self.refuse(node.now, leg, owner.err().unwrap_or(Cause::Unreachable));
+        };
+        self.ports.get_mut(&id).into_iter().for_each(|port| port.leg = Some(leg));
+        self.carriers.insert(leg, Carrier::Line(id));
+        let party = self.directory.party(node, key);
+        self.switch.on_leg(node.now, leg, |call, board| call.found(board, leg, party));
+    }
+
+    fn dismiss(&mut self, now: Moment, lines: impl IntoIterator<Item = LineId>) {
+        for id in lines {
+            self.ports.get_mut(&id).into_iter().for_each(|port| port.line.set(now, Signal::Known));
+        }
+    }
+
+    fn signal(&mut self, now: Moment, leg: LegId, signal: Signal) {
+        let last = matches!(signal, Signal::Ended { .. });
+        match (self.carriers.get(&leg), signal) {
+            (Some(Carrier::Line(id)), signal) => {
+                if let Some(port) = self.ports.get_mut(id) {
+                    port.leg.take_if(|_| last);
+                    port.line.set(now, signal);
+                }
+            }
+            (Some(Carrier::Outside { name, .. }), Signal::Ring { peer }) => {
+                queue(&mut self.orders, Order::Ring { leg, name: name.clone(), caller: peer });
+            }
+            (Some(Carrier::Outside { .. }), signal) => {
+                queue(&mut self.orders, Order::Signal { leg, signal })
+            }
+            (None, _) => {}
+        }
+        if last {
+            self.carriers.remove(&leg);
+            let called_off = self.pagings.extract_if(.., |paging| paging.leg == leg);
+            let answers = Vec::from_iter(called_off.flat_map(|paging| paging.answers));
+            self.dismiss(now, answers);
+        }
+    }
+
+    fn carry_out(&mut self, node: &mut Node, mesh: &mut Mesh) {
+        while let Some(output) = self.switch.board.out.pop_front() {
+            match output {
+                Output::Find { leg, address } => self.find(node, leg, &address),
+                Output::Signal { leg, signal } => self.signal(node.now, leg, signal),
+                Output::Speech { leg, source, speech } => match self.carriers.get_mut(&leg) {
+                    Some(Carrier::Line(id)) => {
+                        self.ports
+                            .get_mut(id)
+                            .into_iter()
+                            .for_each(|it| it.line.speak(node, mesh, &(source, speech.clone())));
+                    }
+                    Some(Carrier::Outside { unpacker, .. }) => {
+                        if let Some(speech) = unpacker.news(source, &speech) {
+                            queue(&mut self.orders, Order::Speech { leg, source, speech });
+                        }
+                    }
+                    None => {}
+                },
+                Output::Notice(notice) => queue(&mut self.notices, notice),
+                Output::Log(event) => node.log.push(|| Event::Switch(event)),
+            }
+        }
+    }
+
+    pub(super) fn poll_timeout(&self) -> Option<Moment> {
+        let ports =
+            self.ports.values().flat_map(|port| [port.line.poll_timeout(), port.welcome_at]);
+        let pagings = self.pagings.iter().map(|paging| Some(paging.poll_timeout()));
+        earliest(ports.chain(pagings).chain([self.switch.poll_timeout()]))
+    }
+
+    pub(super) fn advance(&mut self, node: &mut Node, mesh: &mut Mesh) {
+        let now = node.now;
+        self.switch.on_each(
+            now,
+            |call| call.poll_timeout().is_some_and(|at| at <= now),
+            Call::handle_timeout,
+        );
+        loop {
+            self.carry_out(node, mesh);
+            for paging in Vec::from_iter(self.pagings.extract_if(.., |it| it.advance(node, mesh))) {
+                self.conclude(node, paging);
+            }
+            let mut lost = Vec::new();
+            self.ports.retain(|_, port| {
+                if port.welcome_at.take_if(|at| *at <= now).is_some() && port.presence.is_none() {
+                    let welcome = Payload::Welcome(Arc::clone(&port.welcome));
+                    mesh.send(node, Some(port.key.id()), Spread::Way, &welcome);
+                }
+                let there = port.line.advance(node, mesh);
+                lost.extend(port.leg.filter(|_| !there));
+                there
+            });
+            lost.into_iter().for_each(|leg| self.refuse(now, leg, Cause::PeerLost));
+            if self.switch.board.out.is_empty() {
+                return;
+            }
+        }
+    }
+
+    pub fn users(&self, node: &Node) -> Vec<User> {
+        let busy =
+            BTreeSet::from_iter(self.ports.values().filter(|it| it.leg.is_some()).map(|it| it.key));
+        self.directory.users(node, |key| busy.contains(key))
+    }
+}

@@ -1,0 +1,217 @@
+//! An encrypted line between a node and the edge. Each end has a status, which it repeats until the
+//! other has seen it, so no signalling is lost or taken twice.
+
+use std::fmt;
+use std::time::Duration;
+
+use chacha20poly1305::ChaCha20Poly1305;
+use chacha20poly1305::aead::Aead;
+
+use super::frame::{Payload, Sealed};
+use super::mesh::{Mesh, Spread};
+use crate::keys::NodeId;
+use crate::node::Node;
+use crate::time::{Moment, earliest};
+use crate::voice::Speech;
+use crate::wire::{Reader, WireError, Writer, flag};
+
+const REPEAT: Duration = Duration::from_millis(100);
+/// With no speech, this keeps the way open and shows that the other end is there.
+const HEARTBEAT: Duration = Duration::from_millis(200);
+/// With nothing heard for this long, the node looks for another way, at most so often.
+const STARVED: Duration = Duration::from_millis(500);
+const SEARCH: Duration = Duration::from_millis(300);
+pub const LINE_LOST: Duration = Duration::from_secs(5);
+/// How long a last status is repeated, or answered.
+const LINGER: Duration = Duration::from_secs(3);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct LineId(pub(super) [u8; 16]);
+
+pub(super) trait Status: Sized + PartialEq {
+    fn write(&self, out: &mut Vec<u8>);
+    fn read(from: &mut Reader<'_>) -> Result<Self, WireError>;
+    /// Whether the line ends with it.
+    fn is_last(&self) -> bool;
+}
+
+/// Speech, and a number that changes with its speaker.
+pub(super) type Voice = (u8, Speech);
+
+#[derive(Debug)]
+pub(super) struct Received<T> {
+    /// If it is new.
+    pub status: Option<T>,
+    pub voice: Option<Voice>,
+}
+
+pub(super) struct Line<Mine> {
+    id: LineId,
+    peer: NodeId,
+    at_edge: bool,
+    cipher: ChaCha20Poly1305,
+    sent: u32,
+    received: u32,
+    status: Mine,
+    version: u32,
+    /// The latest version that the peer has seen of this end's, and this end of the peer's.
+    acked: u32,
+    seen: u32,
+    heard: Moment,
+    /// The peer has said that it hears nothing.
+    peer_starved: bool,
+    next: Option<Moment>,
+    searched: Moment,
+    searches: u8,
+    closing: Option<Moment>,
+}
+
+impl<Mine> fmt::Debug for Line<Mine> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Line").field(&self.peer).finish()
+    }
+}
+
+/// The two directions share a key, and never a nonce.
+fn nonce(from_edge: bool, count: u32) -> [u8; 12] {
+    let mut nonce = [0; 12];
+    nonce[0] = from_edge.into();
+    nonce[8..].copy_from_slice(&count.to_be_bytes());
+    nonce
+}
+
+impl<Mine: Status> Line<Mine> {
+    /// The edge says nothing until it has heard from the node, since a Hello may be a recording.
+    pub fn new(
+        now: Moment,
+        (id, peer, at_edge): (LineId, NodeId, bool),
+        cipher: ChaCha20Poly1305,
+        status: Mine,
+    ) -> Self {
+        Self {
+            id,
+            peer,
+            at_edge,
+            cipher,
+            sent: 0,
+            received: 0,
+            closing: status.is_last().then(|| now + LINGER),
+            status,
+            version: 1,
+            acked: 0,
+            seen: 0,
+            heard: now,
+            peer_starved: false,
+            next: (!at_edge).then_some(now),
+            searched: now,
+            searches: 0,
+        }
+    }
+
+    pub fn is_closing(&self) -> bool {
+        self.closing.is_some()
+    }
+
+    pub fn set(&mut self, now: Moment, status: Mine) {
+        if self.closing.is_none() && status != self.status {
+            self.closing = status.is_last().then(|| now + LINGER);
+            (self.status, self.version, self.next) = (status, self.version + 1, Some(now));
+        }
+    }
+
+    pub fn speak(&mut self, node: &mut Node, mesh: &mut Mesh, voice: &Voice) {
+        if self.closing.is_none() {
+            self.send(node, mesh, Spread::Way, Some(voice));
+        }
+    }
+
+    fn send(&mut self, node: &mut Node, mesh: &mut Mesh, spread: Spread, voice: Option<&Voice>) {
+        let (now, unseen) = (node.now, self.acked < self.version);
+        let starved = now.since(self.heard) >= STARVED;
+        let mut plain = vec![flag(unseen, 1) | flag(voice.is_some(), 2) | flag(starved, 4)];
+        plain.extend([self.version.to_be_bytes(), self.seen.to_be_bytes()].concat());
+        if unseen {
+            let mut status = Vec::new();
+            self.status.write(&mut status);
+            plain.long_bytes(&status);
+        }
+        if let Some((source, speech)) = voice {
+            plain.push(*source);
+            speech.write(&mut plain);
+        }
+        let wait = if unseen { Some(REPEAT) } else { self.closing.is_none().then_some(HEARTBEAT) };
+        self.next = wait.map(|wait| now + node.chance.between(wait * 3 / 4, wait));
+        // A count that ran out would repeat a nonce. It lasts for years.
+        let Some(count) = self.sent.checked_add(1) else { return };
+        self.sent = count;
+        let bytes = self.cipher.encrypt(&nonce(self.at_edge, count).into(), &plain[..]);
+        let bytes = bytes.expect("far below the cipher's limit");
+        let sealed = Sealed { line: self.id, from_edge: self.at_edge, count, bytes };
+        mesh.send(node, Some(self.peer), spread, &Payload::Sealed(sealed));
+    }
+
+    /// `None` for a frame that is forged, damaged, or no newer than the last.
+    pub fn receive<Theirs: Status>(
+        &mut self,
+        now: Moment,
+        sealed: &Sealed,
+    ) -> Option<Received<Theirs>> {
+        if sealed.count <= self.received {
+            return None;
+        }
+        let plain =
+            self.cipher.decrypt(&nonce(!self.at_edge, sealed.count).into(), &sealed.bytes[..]);
+        let plain = plain.ok()?;
+        let from = &mut Reader::new(&plain);
+        let (flags, version, seen) = (from.u8().ok()?, from.u32().ok()?, from.u32().ok()?);
+        let status =
+            from.when(flags & 1 != 0, |it| Theirs::read(&mut Reader::new(it.long_bytes()?)));
+        let voice = from.when(flags & 2 != 0, |it| Ok((it.u8()?, Speech::read(it)?)));
+        let (status, voice) = (status.ok()?, voice.ok()?);
+        (self.received, self.heard, self.peer_starved) = (sealed.count, now, flags & 4 != 0);
+        self.acked = seen.min(self.version);
+        if status.is_some() || self.peer_starved && self.at_edge {
+            self.next = Some(now);
+        } else if self.closing.is_some() && self.acked == self.version {
+            self.next = None;
+        }
+        self.searches = if self.peer_starved { self.searches } else { 0 };
+        let open = self.closing.is_none();
+        let status = status.filter(|_| std::mem::replace(&mut self.seen, version) < version);
+        if status.as_ref().is_some_and(Status::is_last) {
+            (self.acked, self.closing) = (self.version, self.closing.or(Some(now + LINGER)));
+        }
+        Some(Received { status: status.filter(|_| open), voice: voice.filter(|_| open) })
+    }
+
+    /// The node finds a new way, and the edge answers by whichever way it last heard it.
+    fn search_at(&self) -> Option<Moment> {
+        let needed = !self.at_edge && (self.closing.is_none() || self.acked < self.version);
+        let starved = if self.peer_starved { self.heard } else { self.heard + STARVED };
+        needed.then(|| starved.max(self.searched + SEARCH))
+    }
+
+    fn end_at(&self) -> Moment {
+        self.closing.unwrap_or(self.heard + LINE_LOST)
+    }
+
+    pub fn poll_timeout(&self) -> Option<Moment> {
+        earliest([self.next, self.search_at(), Some(self.end_at())])
+    }
+
+    /// Says whether the line is still there.
+    pub fn advance(&mut self, node: &mut Node, mesh: &mut Mesh) -> bool {
+        let now = node.now;
+        if self.end_at() <= now {
+            return false;
+        }
+        if self.search_at().is_some_and(|at| at <= now) {
+            let spread = if self.searches == 0 { Spread::Flood } else { Spread::Insist };
+            (self.searched, self.searches) = (now, self.searches.saturating_add(1));
+            self.send(node, mesh, spread, None);
+        } else if self.next.is_some_and(|at| at <= now) {
+            self.send(node, mesh, Spread::Way, None);
+        }
+        true
+    }
+}

@@ -1,0 +1,32 @@
+//! Full-duplex calls that an edge node switches, after Atanasov, Pencheva and Nametkov.
+//!
+//! Every node has a `phone`, and helps the `mesh` to carry others' frames. A `handshake` opens a
+//! `line` to the `edge`, whose `switch` takes each `call` through the paper's `model`.
+
+mod call;
+mod directory;
+mod edge;
+mod extension;
+mod frame;
+mod handshake;
+mod line;
+mod mesh;
+pub mod model;
+mod paging;
+mod phone;
+mod service;
+mod signal;
+mod switch;
+mod view;
+
+pub(crate) use edge::Edge;
+pub use frame::SwitchedFrame;
+pub use line::LINE_LOST;
+pub use paging::PAGE_TIME;
+pub(crate) use service::Service;
+pub use signal::{Cause, MAX_ADDRESS, Party, Signal, Stance};
+pub use switch::MAX_CALLS;
+pub use view::{
+    Announcement, BadAddress, EdgeCall, EdgeCallId, EdgeError, EdgeSettings, EventType,
+    Instruction, Interest, LegId, Notice, Order, PhoneError, PhoneNews, SwitchEvent, User, WaitId,
+};

@@ -1,0 +1,90 @@
+//! A node's share in switched calls: its part of the mesh, its phone, and perhaps the edge.
+
+use super::edge::Edge;
+use super::frame::{Payload, SwitchedFrame};
+use super::mesh::Mesh;
+use super::phone::Phone;
+use super::signal::Cause;
+use super::view::EdgeSettings;
+use crate::airing::Airing;
+use crate::link::Source;
+use crate::node::{Node, Via};
+use crate::time::{Moment, earliest};
+
+#[derive(Debug)]
+pub(crate) struct Service {
+    pub mesh: Mesh,
+    pub phone: Phone,
+    pub edge: Option<Edge>,
+}
+
+impl Service {
+    pub fn new(node: &mut Node, settings: Option<&EdgeSettings>) -> Self {
+        let mut phone = Phone::default();
+        phone.own_edge = settings.map(|_| node.key);
+        Self { mesh: Mesh::new(node), phone, edge: settings.map(|it| Edge::new(node, it)) }
+    }
+
+    pub fn handle_frame(&mut self, node: &mut Node, frame: &SwitchedFrame, source: Source) {
+        if self.mesh.handle(node, frame, source) {
+            self.read(node, &frame.payload, Via::Air(source));
+        }
+    }
+
+    fn read(&mut self, node: &mut Node, payload: &[u8], via: Via) {
+        let Self { mesh, phone, edge } = self;
+        match (Payload::read(payload), edge) {
+            (Err(error), _) => node.malformed(error, via.link()),
+            (Ok(Some(Payload::Hello(hello))), Some(edge)) => {
+                let named = &hello.claimed().edges;
+                if (named.is_empty() || named.contains(&node.key.fingerprint()))
+                    && let Some(hello) = node.verify(&hello, None, via)
+                {
+                    edge.hello(node, mesh, &hello);
+                }
+            }
+            (Ok(Some(Payload::Welcome(welcome))), _) if phone.awaits(node, welcome.claimed()) => {
+                node.verify(&welcome, None, via)
+                    .into_iter()
+                    .for_each(|it| phone.welcomed(node, &it));
+            }
+            (Ok(Some(Payload::Page(page))), _) if phone.is_wanted_by(node, page.claimed()) => {
+                node.verify(&page, None, via).into_iter().for_each(|it| phone.paged(node, &it));
+            }
+            (Ok(Some(Payload::Sealed(sealed))), _) if sealed.from_edge => {
+                phone.sealed(node, &sealed)
+            }
+            (Ok(Some(Payload::Sealed(sealed))), Some(edge)) => edge.sealed(node, &sealed),
+            _ => {}
+        }
+    }
+
+    /// Tells the other ends, as the node is about to stop.
+    pub fn shut_down(&mut self, node: &mut Node) {
+        self.phone.refuse(node, Cause::Unreachable);
+        self.phone.hang_up(node);
+        if let Some(edge) = &mut self.edge {
+            edge.switch.on_each(
+                node.now,
+                |_| true,
+                |call, board| call.left(board, Cause::EdgeLost),
+            );
+        }
+    }
+
+    pub fn poll_timeout(&self) -> Option<Moment> {
+        let edge = self.edge.as_ref().and_then(Edge::poll_timeout);
+        earliest([self.mesh.poll_timeout(), self.phone.poll_timeout(), edge])
+    }
+
+    /// Runs the timers that are due, and hands over what is ready for the air.
+    pub fn advance(&mut self, node: &mut Node, air: &mut Airing) {
+        loop {
+            self.phone.advance(node, &mut self.mesh);
+            self.edge.iter_mut().for_each(|edge| edge.advance(node, &mut self.mesh));
+            let Some(payload) = self.mesh.local.pop_front() else { break };
+            self.read(node, &payload, Via::Own);
+        }
+        self.mesh.flush(node, air);
+    }
+}

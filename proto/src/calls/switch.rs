@@ -1,0 +1,149 @@
+//! The edge's calls. It knows legs only by number, whether they are on the mesh or a gateway's.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::time::Duration;
+
+use super::call::Call;
+use super::signal::{Cause, Party, Signal};
+use super::view::{
+    EdgeCall, EdgeCallId, EdgeError, EdgeSettings, Interest, LegId, Notice, SwitchEvent,
+};
+use crate::node::Node;
+use crate::time::Moment;
+use crate::voice::Speech;
+
+pub const MAX_CALLS: usize = 256;
+/// Strangers get only so many of them.
+const MAX_STRANGERS: usize = 192;
+/// Ended calls that can still be asked about. The oldest go.
+const REMEMBERED: usize = 256;
+
+#[derive(Debug)]
+pub(crate) enum Output {
+    Find { leg: LegId, address: String },
+    Signal { leg: LegId, signal: Signal },
+    Speech { leg: LegId, source: u8, speech: Speech },
+    Notice(Notice),
+    Log(SwitchEvent),
+}
+
+/// What the calls share.
+#[derive(Debug)]
+pub(crate) struct Board {
+    pub now: Moment,
+    pub ring_time: Duration,
+    pub app_time: Duration,
+    pub interests: Vec<Interest>,
+    pub out: VecDeque<Output>,
+    legs: BTreeMap<LegId, EdgeCallId>,
+    last_leg: u64,
+}
+
+impl Board {
+    pub fn new_leg(&mut self, call: EdgeCallId) -> LegId {
+        self.last_leg += 1;
+        self.legs.insert(LegId(self.last_leg), call);
+        LegId(self.last_leg)
+    }
+
+    pub fn release(&mut self, leg: Option<LegId>, cause: Cause) {
+        if let Some(leg) = leg {
+            self.legs.remove(&leg);
+            self.out.push_back(Output::Signal { leg, signal: Signal::Ended { cause } });
+        }
+    }
+
+    pub fn notify(&mut self, notice: Notice) {
+        self.out.push_back(Output::Notice(notice));
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct Switch {
+    pub board: Board,
+    calls: BTreeMap<EdgeCallId, Call>,
+    ended: VecDeque<EdgeCall>,
+}
+
+impl Switch {
+    pub fn new(settings: &EdgeSettings) -> Self {
+        let board = Board {
+            now: Moment::ZERO,
+            ring_time: settings.ring_time,
+            app_time: settings.app_time,
+            interests: Vec::new(),
+            out: VecDeque::new(),
+            legs: BTreeMap::new(),
+            last_leg: 0,
+        };
+        Self { board, calls: BTreeMap::new(), ended: VecDeque::new() }
+    }
+
+    /// Adds a call that has yet to be set up, and gives its caller's leg.
+    pub fn open(
+        &mut self,
+        node: &mut Node,
+        caller: Party,
+        dialled: String,
+    ) -> Result<(EdgeCallId, LegId), EdgeError> {
+        if self.calls.len() >= if caller.enrolled { MAX_CALLS } else { MAX_STRANGERS } {
+            return Err(EdgeError::Congested);
+        }
+        let id = EdgeCallId(node.chance.bytes());
+        let leg = self.board.new_leg(id);
+        self.calls.insert(id, Call::new(id, leg, caller, dialled));
+        Ok((id, leg))
+    }
+
+    pub fn on_call<T>(
+        &mut self,
+        now: Moment,
+        id: EdgeCallId,
+        job: impl FnOnce(&mut Call, &mut Board) -> T,
+    ) -> Option<T> {
+        self.board.now = now;
+        let call = self.calls.get_mut(&id)?;
+        let result = job(call, &mut self.board);
+        if call.is_gone() {
+            if self.ended.len() == REMEMBERED {
+                self.ended.pop_front();
+            }
+            self.ended.extend(self.calls.remove(&id).map(|call| call.view));
+        }
+        Some(result)
+    }
+
+    pub fn on_leg(&mut self, now: Moment, leg: LegId, job: impl FnOnce(&mut Call, &mut Board)) {
+        if let Some(id) = self.board.legs.get(&leg).copied() {
+            self.on_call(now, id, job);
+        }
+    }
+
+    pub fn on_each(
+        &mut self,
+        now: Moment,
+        wanted: impl Fn(&Call) -> bool,
+        job: impl Fn(&mut Call, &mut Board),
+    ) {
+        for id in Vec::from_iter(self.calls.iter().filter(|(_, it)| wanted(it)).map(|(id, _)| *id))
+        {
+            self.on_call(now, id, &job);
+        }
+    }
+
+    pub fn poll_timeout(&self) -> Option<Moment> {
+        self.calls.values().filter_map(Call::poll_timeout).min()
+    }
+
+    /// Those that are over, oldest first, and then the others.
+    pub fn views(&self) -> impl Iterator<Item = &EdgeCall> {
+        self.ended.iter().chain(self.calls.values().map(|call| &call.view))
+    }
+
+    pub fn view(&self, id: EdgeCallId) -> Option<&EdgeCall> {
+        self.calls
+            .get(&id)
+            .map(|call| &call.view)
+            .or_else(|| self.ended.iter().find(|it| it.id == id))
+    }
+}
