@@ -2,9 +2,12 @@
 
 use std::path::Path;
 
+use serde_json::Value;
+
 use crate::air::Air;
+use crate::millis;
 use crate::node::{Channel, Node};
-use crate::speech::Running;
+use crate::speech::{ANSWER, Heard, REPORT, Running};
 
 /// An edge node with these keys under `[calls]`, and nodes of these names that trust it. All are in
 /// earshot on loopback, and not yet started.
@@ -27,6 +30,38 @@ pub fn district(names: &[&str], groups: &[&[usize]]) -> Air {
     (0..names.len()).for_each(|at| air.plug(at, "wlan0"));
     groups.iter().for_each(|group| air.join(group));
     air.started()
+}
+
+/// A call in which both speak at once, as heard by the caller and by the callee. `meanwhile` runs as
+/// it begins.
+pub fn call_across(
+    air: &mut Air,
+    (from, to): (usize, usize),
+    meanwhile: impl FnOnce(&mut Air),
+) -> [Heard; 2] {
+    let speeches = [air[from].say(REPORT), air[to].say(ANSWER)];
+    let mut answer = air[to].phone(&["answer"], Some(&speeches[1]));
+    let mut call = air[from].phone(&["call", &air[to].name], Some(&speeches[0]));
+    meanwhile(air);
+    let reports =
+        [call.finish(), answer.finish()].map(|it| serde_json::from_str::<Value>(&it.ok()).unwrap());
+    [(from, 0, 1), (to, 1, 0)].map(|(node, own, other)| {
+        let times = [&reports[other]["spoke_unix_s"], &reports[own]["started_unix_s"]];
+        let times = times.map(|it| it.as_f64().unwrap());
+        Heard::new(reports[own].clone(), [&speeches[other], &air[node].path("heard.wav")], times)
+    })
+}
+
+/// The caller reaches the edge through one of two relays, which is killed in mid-sentence.
+pub fn relay_dies() -> [Heard; 2] {
+    let names = ["caller", "relay-1", "relay-2", "edge", "callee"];
+    call_across(&mut district(&names, &[&[0, 1, 2], &[1, 2, 3], &[3, 4]]), (0, 4), |air| {
+        let sent = |air: &Air, at: usize| air[at].status()["links"][0]["frames_sent"].as_u64();
+        crate::wait_until("the speech", || sent(air, 0) > Some(40));
+        std::thread::sleep(millis(500));
+        let busier = if sent(air, 1) > sent(air, 2) { 1 } else { 2 };
+        air[busier].kill();
+    })
 }
 
 impl Node {

@@ -140,6 +140,19 @@ pub struct Heard {
     pub mouth_to_ear_s: Vec<f64>,
 }
 
+impl Heard {
+    /// Takes the speech and the recording, and the wall time at which each began.
+    pub fn new(
+        report: Value,
+        [speech, recorded]: [&Path; 2],
+        [spoke, recording]: [f64; 2],
+    ) -> Self {
+        let score = score(speech, recorded);
+        let mouth_to_ear_s = score.lags_s.iter().map(|lag| recording + lag - spoke).collect();
+        Self { report, score, mouth_to_ear_s }
+    }
+}
+
 /// One talk spurt, recorded at `to`. `meanwhile` runs as it begins.
 pub fn spurt(
     air: &mut Air,
@@ -154,10 +167,8 @@ pub fn spurt(
     assert_eq!(talk.code, Some(0), "{talk:?}");
     std::thread::sleep(millis(200));
     listen.interrupt().ok();
-    let (report, score) = (talk.json(), score(&speech, &air[to].path("heard.wav")));
-    let spoke = report["started_unix_s"].as_f64().unwrap();
-    let mouth_to_ear_s = score.lags_s.iter().map(|lag| recording + lag - spoke).collect();
-    Heard { report, score, mouth_to_ear_s }
+    let spoke = talk.json()["started_unix_s"].as_f64().unwrap();
+    Heard::new(talk.json(), [&speech, &air[to].path("heard.wav")], [spoke, recording])
 }
 
 /// Node 3 hears node 0 through node 1 or 2, whichever of which is killed in mid-sentence.

@@ -75,7 +75,9 @@ fn of_two_who_press_one_is_told_and_an_emergency_takes_the_floor() {
         air.settle();
     }
     let mut routine = air[0].talk(&long, &[]);
-    wait_until("the talker", || air[3].channel()["talker"]["name"] == "member-0");
+    wait_until("the grant", || {
+        [0, 3].iter().all(|at| air[*at].channel()["talker"]["name"] == "member-0")
+    });
     assert_says(&air[3].run(&["status"]).ok(), "member-0 is talking");
     assert_eq!(air[3].talk(&short, &["--emergency"]).finish().code, Some(0));
     let report = routine.finish().json();
