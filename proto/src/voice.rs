@@ -122,6 +122,11 @@ impl Packer {
         self.count.is_multiple_of(FRESH)
     }
 
+    /// What was said to one listener is not repeated to the next.
+    pub fn forget(&mut self) {
+        self.latest.clear();
+    }
+
     pub fn packet(&self) -> Speech {
         let index = self.count - self.latest.len() as u32;
         Speech { index, frames: self.latest.iter().cloned().collect() }

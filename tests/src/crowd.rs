@@ -126,7 +126,7 @@ impl Crowd {
             let due = start.elapsed().div_duration_f64(FRAME_TIME) * count as f64;
             while spoken < frames.min(due as usize) {
                 let now = self.now();
-                self.phones[spoken % count].engine.say(now, frame.clone()).unwrap();
+                self.phones[spoken % count].engine.say(now, frame.clone());
                 spoken += 1;
             }
             self.exchange();

@@ -123,7 +123,11 @@ impl Call<'_> {
                 return Ok(true);
             }
             PhoneNews::Signal(Signal::Ringing { peer } | Signal::Ring { peer }) => {
-                (self.report.peer, self.next_frame) = (Some(peer), None);
+                // After a transfer, the call was still with the one who had answered.
+                if !self.report.connected {
+                    self.report.peer = Some(peer);
+                }
+                self.next_frame = None;
             }
             PhoneNews::Signal(_) => self.next_frame = None,
         }

@@ -42,8 +42,8 @@ pub fn report(report: &Report) -> String {
         Some(Cause::Ambiguous) => "AMBIGUOUS: more than one node has that name; call its key.",
         Some(Cause::Moved) => "The edge node gave the call to someone else.",
         Some(Cause::Ended) => "The edge node ended the call.",
-        Some(Cause::PeerLost) => "LOST: the edge node no longer hears the other end.",
-        Some(Cause::Congested) => "The edge node has all the calls that it can take; try again.",
+        Some(Cause::PeerLost) => "LOST: the other end has stopped, or is out of reach.",
+        Some(Cause::Congested) => "The edge node has too many calls just now; try again.",
         Some(Cause::EdgeLost) => "LOST: the edge node has stopped, or is out of reach.",
         Some(Cause::NoEdge) => {
             "NO EDGE NODE answered: none with [calls] is in reach. If you need help: mayday sos"

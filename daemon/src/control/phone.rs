@@ -2,6 +2,7 @@
 
 use mayday_proto::Engine;
 use mayday_proto::calls::{PhoneNews, Signal};
+use mayday_proto::time::Moment;
 use tokio::sync::mpsc::Receiver;
 
 use super::Request;
@@ -14,13 +15,17 @@ impl Session {
         let lifted = self.node.ask(move |node| node.lift(to.as_deref())).await;
         let (handset, news) = lifted.map_err(|error| refuse("refused", error))?;
         let result = self.converse(&handset, news).await;
-        self.hang_up(&handset).await;
+        self.on_handset(&handset, Engine::drop_call).await;
         result
     }
 
-    async fn hang_up(&self, handset: &Handset) {
+    async fn on_handset(
+        &self,
+        handset: &Handset,
+        job: impl FnOnce(&mut Engine, Moment) + Send + 'static,
+    ) {
         let handset = handset.clone();
-        self.node.ask(move |node| node.with_handset(&handset, Engine::hang_up)).await;
+        self.node.ask(move |node| node.with_handset(&handset, job)).await;
     }
 
     async fn converse(
@@ -44,15 +49,12 @@ impl Session {
             };
             match request {
                 Request::Speech { frames } => {
-                    let handset = handset.clone();
-                    let said = self.node.ask(move |node| {
-                        node.with_handset(&handset, |engine, now| {
-                            frames.into_iter().try_for_each(|it| engine.say(now, it))
-                        })
-                    });
-                    said.await.transpose().map_err(|error| refuse("refused", error))?;
+                    let say = |engine: &mut Engine, now| {
+                        frames.into_iter().for_each(|it| engine.say(now, it))
+                    };
+                    self.on_handset(handset, say).await;
                 }
-                Request::Release {} => self.hang_up(handset).await,
+                Request::Release {} => self.on_handset(handset, Engine::hang_up).await,
                 _ => return Err(refuse("bad_request", "in a call, send only speech and release")),
             }
         }

@@ -11,7 +11,7 @@ use super::{Handle, Node, Part};
 use crate::config::Config;
 use crate::hook::Hook;
 
-/// Ten seconds of speech. A client that is further behind is hung up on.
+/// Ten seconds of speech. A client that is further behind loses its call.
 const WAITING_NEWS: usize = 256;
 
 #[derive(Debug)]
@@ -33,7 +33,7 @@ impl Phone {
             let last = matches!(news, PhoneNews::Signal(Signal::Ended { .. }));
             let behind = self.client.as_ref().is_some_and(|client| client.try_send(news).is_err());
             if behind {
-                engine.hang_up(now);
+                engine.drop_call(now);
             }
             self.client.take_if(|_| last || behind);
         }

@@ -94,9 +94,11 @@ impl Call {
     /// Has the caller's own phone ring first. The call starts when that is answered.
     pub fn summon(&mut self, board: &mut Board) {
         self.deadline = Some(board.now + ROUTING_TIME + board.ring_time);
-        board.out.extend(
-            self.caller.map(|leg| Output::Find { leg, address: self.view.caller.name.clone() }),
-        );
+        board.out.extend(self.caller.map(|leg| Output::Find {
+            leg,
+            address: self.view.caller.name.clone(),
+            for_stranger: false,
+        }));
     }
 
     pub fn setup(&mut self, board: &mut Board) {
@@ -127,7 +129,8 @@ impl Call {
         (self.callee, self.deadline) = (Some(leg), Some(board.now + ROUTING_TIME));
         self.routes += 1;
         Self::tell(&mut board.out, self.caller, Signal::Trying);
-        board.out.push_back(Output::Find { leg, address: self.view.called.clone() });
+        let (address, for_stranger) = (self.view.called.clone(), !self.view.caller.enrolled);
+        board.out.push_back(Output::Find { leg, address, for_stranger });
     }
 
     fn drop_callee(&mut self, board: &mut Board, cause: Cause) {
@@ -164,7 +167,11 @@ impl Call {
     pub fn stance(&mut self, board: &mut Board, leg: LegId, stance: &Stance) {
         let (by_caller, state) = (Some(leg) == self.caller, self.view.state);
         match stance {
-            Stance::Left(cause) if by_caller || self.answered => self.left(board, *cause),
+            Stance::Left(cause) if self.view.transitions.is_empty() => self.left(board, *cause),
+            // An end cannot put words in the edge's mouth.
+            Stance::Left(cause) if by_caller || self.answered => {
+                self.left(board, if *cause == Cause::HungUp { *cause } else { Cause::PeerLost });
+            }
             Stance::Left(cause) => self.fail(board, *cause),
             Stance::Answered if by_caller && self.view.transitions.is_empty() => self.setup(board),
             Stance::Ringing | Stance::Answered if !by_caller => {
@@ -218,7 +225,9 @@ impl Call {
             Cause::Busy | Cause::Declined => (EventType::Busy, cause),
             Cause::HungUp => (EventType::Busy, Cause::Declined),
             Cause::NoAnswer => (EventType::NoAnswer, cause),
-            Cause::Ambiguous => (EventType::NotReachable, cause),
+            Cause::Ambiguous | Cause::Congested | Cause::PeerLost => {
+                (EventType::NotReachable, cause)
+            }
             _ => (EventType::NotReachable, Cause::Unreachable),
         };
         // The model's only ways out of Alerting are those of no answer.

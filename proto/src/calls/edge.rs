@@ -14,6 +14,7 @@ use super::paging::Paging;
 use super::signal::{Cause, Party, Presence, Signal, Stance};
 use super::switch::{Output, Switch};
 use super::view::{EdgeCall, EdgeError, EdgeSettings, LegId, Notice, Order, User, address};
+use crate::allowance::{Allowances, Rate};
 use crate::event::{DropReason, Event};
 use crate::geo::Position;
 use crate::keys::NodeKey;
@@ -26,6 +27,8 @@ use crate::wire::{Signed, Verified};
 const MAX_LINES: usize = 2048;
 /// Calls that one key may have made at once: more than one, since a node may have restarted.
 const CALLS_A_KEY: usize = 4;
+/// For each name or key. It is half of what a node answers, which leaves room for enrolled callers.
+const STRANGERS_PAGES: Rate = Rate { burst: 8, refill: Duration::from_millis(500) };
 /// If the driver stops collecting them, the oldest go.
 const MAX_WAITING: usize = 16_384;
 /// A Welcome goes again after this, by which time another way back may be known.
@@ -56,6 +59,7 @@ pub(crate) struct Edge {
     ports: BTreeMap<LineId, Port>,
     carriers: BTreeMap<LegId, Carrier>,
     pagings: Vec<Paging>,
+    strangers_pages: Allowances<Wanted>,
     pub orders: VecDeque<Order>,
     pub notices: VecDeque<Notice>,
 }
@@ -68,13 +72,14 @@ fn queue<T>(waiting: &mut VecDeque<T>, item: T) {
 }
 
 impl Edge {
-    pub(super) fn new(node: &Node, settings: &EdgeSettings) -> Self {
+    pub(super) fn new(node: &mut Node, settings: &EdgeSettings) -> Self {
         Self {
             switch: Switch::new(settings),
             directory: Directory::new(node, settings),
             ports: BTreeMap::new(),
             carriers: BTreeMap::new(),
             pagings: Vec::new(),
+            strangers_pages: Allowances::new(STRANGERS_PAGES, &mut node.chance),
             orders: VecDeque::new(),
             notices: VecDeque::new(),
         }
@@ -168,9 +173,9 @@ impl Edge {
     fn dialled(&mut self, node: &mut Node, key: NodeKey, to: &str) -> Result<LegId, Signal> {
         let ended = |cause| Signal::Ended { cause };
         let to = address(to).map_err(|_| ended(Cause::Unreachable))?;
-        if self.ports.values().filter(|port| port.key == key && port.leg.is_some()).count()
-            >= CALLS_A_KEY
-        {
+        let dialled = |port: &&Port| port.presence.as_ref().is_some_and(|it| it.page.is_none());
+        let own = self.ports.values().filter(|port| port.key == key && port.leg.is_some());
+        if own.filter(dialled).count() >= CALLS_A_KEY {
             return Err(ended(Cause::Congested));
         }
         let caller = self.directory.party(node, key);
@@ -215,11 +220,13 @@ impl Edge {
             (Party { name: address(first)?, key: None, enrolled: true }, address(to)?);
         let shown = match self.directory.resolve(node, &to) {
             Target::Key(key) => self.directory.party(node, key),
+            Target::Outside(name) => Party { name, key: None, enrolled: true },
             _ => Party { name: to.clone(), ..Party::default() },
         };
         let (id, _) = self.switch.open(node, first, to)?;
         let view = self.switch.on_call(node.now, id, |call, board| {
-            call.view.callee = Some(shown);
+            // It had the operator's claim on room, and nobody has yet been found under its name.
+            (call.view.caller.enrolled, call.view.callee) = (false, Some(shown));
             call.summon(board);
             call.view.clone()
         });
@@ -230,7 +237,7 @@ impl Edge {
         self.switch.on_leg(now, leg, |call, board| call.stance(board, leg, &Stance::Left(cause)));
     }
 
-    fn find(&mut self, node: &mut Node, leg: LegId, address: &str) {
+    fn find(&mut self, node: &mut Node, leg: LegId, address: &str, for_stranger: bool) {
         let target = self.directory.resolve(node, address);
         let wanted = match &target {
             Target::Key(key) => Wanted::key(key),
@@ -243,6 +250,19 @@ impl Edge {
                     .on_leg(node.now, leg, |call, board| call.found(board, leg, party));
             }
         };
+        if for_stranger {
+            let engaged = |port: &Port| {
+                target == Target::Key(port.key)
+                    && port.leg.is_some()
+                    && !port.line.is_starved(node.now)
+            };
+            if self.ports.values().any(engaged) {
+                return self.refuse(node.now, leg, Cause::Busy);
+            }
+            if !self.strangers_pages.spend(wanted, node.now) {
+                return self.refuse(node.now, leg, Cause::Congested);
+            }
+        }
         self.pagings.push(Paging::new(node, leg, target, wanted));
     }
 
@@ -253,11 +273,11 @@ impl Edge {
             |id: &LineId| Some((*id, self.ports.get(id).filter(|it| !it.line.is_closing())?.key));
         let answers = Vec::from_iter(answers.iter().filter_map(answer));
         // An answer may have shown that the name is enrolled.
-        let owner = match if let Target::Name(name) = &target {
-            self.directory.resolve(node, name)
-        } else {
-            target
-        } {
+        let target = match target {
+            Target::Name(name) => self.directory.resolve(node, &name),
+            known => known,
+        };
+        let owner = match target {
             Target::Key(key) => Ok(key),
             Target::Name(name) if !answers.is_empty() => {
                 let all = answers
@@ -290,6 +310,9 @@ impl Edge {
 
     fn signal(&mut self, now: Moment, leg: LegId, signal: Signal) {
         let last = matches!(signal, Signal::Ended { .. });
+        if let Some(Carrier::Outside { packer, .. }) = self.carriers.get_mut(&leg) {
+            packer.forget();
+        }
         match (self.carriers.get(&leg), signal) {
             (Some(Carrier::Line(id)), signal) => {
                 if let Some(port) = self.ports.get_mut(id) {
@@ -316,7 +339,9 @@ impl Edge {
     fn carry_out(&mut self, node: &mut Node, mesh: &mut Mesh) {
         while let Some(output) = self.switch.board.out.pop_front() {
             match output {
-                Output::Find { leg, address } => self.find(node, leg, &address),
+                Output::Find { leg, address, for_stranger } => {
+                    self.find(node, leg, &address, for_stranger)
+                }
                 Output::Signal { leg, signal } => self.signal(node.now, leg, signal),
                 Output::Speech { leg, source, speech } => match self.carriers.get_mut(&leg) {
                     Some(Carrier::Line(id)) => {

@@ -42,7 +42,7 @@ pub struct Page {
 }
 
 /// A hash of a key, or of a name in lower case.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Wanted([u8; 8]);
 
 impl Wanted {

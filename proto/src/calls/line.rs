@@ -22,8 +22,8 @@ const HEARTBEAT: Duration = Duration::from_millis(200);
 const STARVED: Duration = Duration::from_millis(500);
 const SEARCH: Duration = Duration::from_millis(300);
 pub const LINE_LOST: Duration = Duration::from_secs(5);
-/// How long a last status is repeated, or answered.
-const LINGER: Duration = Duration::from_secs(3);
+/// How long a last status is repeated, or answered: for as long as the other end would wait.
+const LINGER: Duration = LINE_LOST;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct LineId(pub(super) [u8; 16]);
@@ -112,6 +112,10 @@ impl<Mine: Status> Line<Mine> {
         self.closing.is_some()
     }
 
+    pub fn is_starved(&self, now: Moment) -> bool {
+        now.since(self.heard) >= STARVED
+    }
+
     pub fn set(&mut self, now: Moment, status: Mine) {
         if self.closing.is_none() && status != self.status {
             self.closing = status.is_last().then(|| now + LINGER);
@@ -127,7 +131,7 @@ impl<Mine: Status> Line<Mine> {
 
     fn send(&mut self, node: &mut Node, mesh: &mut Mesh, spread: Spread, voice: Option<&Voice>) {
         let (now, unseen) = (node.now, self.acked < self.version);
-        let starved = now.since(self.heard) >= STARVED;
+        let starved = self.is_starved(now);
         let mut plain = vec![flag(unseen, 1) | flag(voice.is_some(), 2) | flag(starved, 4)];
         plain.extend([self.version.to_be_bytes(), self.seen.to_be_bytes()].concat());
         if unseen {

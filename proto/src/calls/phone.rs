@@ -17,14 +17,14 @@ use crate::keys::NodeKey;
 use crate::link::Link;
 use crate::node::Node;
 use crate::time::{Moment, earliest};
-use crate::voice::{Coded, Packer, TooFast, Unpacker};
+use crate::voice::{Coded, Packer, Unpacker};
 use crate::wire::Verified;
 
 /// A waiting node makes itself known this often, and sooner after a failure.
 const REGISTER: Duration = Duration::from_secs(60);
 const REGISTER_AGAIN: Duration = Duration::from_secs(10);
 /// Past this, pages are not answered.
-const MAX_LINES: usize = 16;
+const MAX_LINES: usize = 48;
 const PAGES: Rate = Rate { burst: 16, refill: Duration::from_millis(250) };
 /// A second ahead, and a sound card that runs fast.
 const SPEECH: Rate = Rate { burst: 50, refill: Duration::from_millis(19) };
@@ -171,8 +171,15 @@ impl Phone {
     }
 
     pub fn hang_up(&mut self, node: &mut Node) {
+        if self.put_down(node, Cause::HungUp) {
+            self.tell(PhoneNews::Signal(Signal::Ended { cause: Cause::HungUp }));
+        }
+    }
+
+    /// Gives the other end `cause`, and says whether the handset was up.
+    pub fn put_down(&mut self, node: &mut Node, cause: Cause) -> bool {
         match std::mem::take(&mut self.handset) {
-            Handset::Down => return,
+            Handset::Down => return false,
             Handset::Waiting { .. } => {
                 self.registering
                     .take()
@@ -182,17 +189,18 @@ impl Phone {
             }
             Handset::On { line, .. } => {
                 self.lines.retain(|it| it.id != line || it.is_open());
-                self.set_stance(node, line, Stance::Left(Cause::HungUp));
+                self.set_stance(node, line, Stance::Left(cause));
             }
         }
-        self.tell(PhoneNews::Signal(Signal::Ended { cause: Cause::HungUp }));
+        true
     }
 
-    /// Speech is ignored unless the call is connected.
-    pub fn say(&mut self, node: &mut Node, mesh: &mut Mesh, frame: Coded) -> Result<(), TooFast> {
-        let Handset::On { line, packer, .. } = &mut self.handset else { return Ok(()) };
+    /// Speech is ignored unless the call is connected. Too much at once, as after a stall, is
+    /// dropped, and the call goes on.
+    pub fn say(&mut self, node: &mut Node, mesh: &mut Mesh, frame: Coded) {
+        let Handset::On { line, packer, .. } = &mut self.handset else { return };
         if !SPEECH.spend(&mut self.speech_full_at, node.now) {
-            return Err(TooFast);
+            return node.dropped(DropReason::SpeechBacklog, None, None);
         }
         let connected = |it: &&mut Extension| {
             it.id == *line && matches!(it.signal, Some(Signal::Connected { .. }))
@@ -202,7 +210,6 @@ impl Phone {
         {
             line.speak(node, mesh, &(0, packer.packet()));
         }
-        Ok(())
     }
 
     pub fn readings_changed(&mut self, node: &Node) {
@@ -262,6 +269,11 @@ impl Phone {
         }
     }
 
+    /// A stranger who lets it ring does not keep an enrolled caller out.
+    fn is_busy_for(&self, caller: &Party) -> bool {
+        self.held().is_some() || self.ringing().is_some_and(|it| it.enrolled || !caller.enrolled)
+    }
+
     fn signalled(&mut self, node: &mut Node, id: LineId, signal: Signal) {
         let paged = self.line(id).is_some_and(|line| {
             line.signal = Some(signal.clone());
@@ -273,15 +285,21 @@ impl Phone {
                 self.tell(PhoneNews::Signal(Signal::Known));
             }
             Signal::Ended { cause } => self.lost(node, id, cause),
-            signal if self.held() == Some(id) => self.tell(PhoneNews::Signal(signal)),
+            signal if self.held() == Some(id) => {
+                if let Handset::On { packer, .. } = &mut self.handset {
+                    packer.forget();
+                }
+                self.tell(PhoneNews::Signal(signal));
+            }
             Signal::Ring { peer } if paged && self.is_waiting() => {
                 self.registering = None;
                 self.pick_up(node, id, peer);
             }
-            Signal::Ring { .. } if paged && (self.held().is_some() || self.ringing.is_some()) => {
+            Signal::Ring { peer } if paged && self.is_busy_for(&peer) => {
                 self.set_stance(node, id, Stance::Left(Cause::Busy));
             }
             Signal::Ring { peer } if paged => {
+                self.refuse(node, Cause::Busy);
                 node.log.push(|| Event::Switch(SwitchEvent::Ring { peer: peer.clone() }));
                 self.ringing = Some((id, peer));
                 self.set_stance(node, id, Stance::Ringing);

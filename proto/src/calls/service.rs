@@ -61,8 +61,8 @@ impl Service {
 
     /// Tells the other ends, as the node is about to stop.
     pub fn shut_down(&mut self, node: &mut Node) {
-        self.phone.refuse(node, Cause::Unreachable);
-        self.phone.hang_up(node);
+        self.phone.refuse(node, Cause::PeerLost);
+        self.phone.put_down(node, Cause::PeerLost);
         if let Some(edge) = &mut self.edge {
             edge.switch.on_each(
                 node.now,

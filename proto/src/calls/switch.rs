@@ -13,14 +13,14 @@ use crate::time::Moment;
 use crate::voice::Speech;
 
 pub const MAX_CALLS: usize = 256;
-/// Strangers get only so many of them.
+/// With so many, strangers are refused.
 const MAX_STRANGERS: usize = 192;
 /// Ended calls that can still be asked about. The oldest go.
 const REMEMBERED: usize = 256;
 
 #[derive(Debug)]
 pub(crate) enum Output {
-    Find { leg: LegId, address: String },
+    Find { leg: LegId, address: String, for_stranger: bool },
     Signal { leg: LegId, signal: Signal },
     Speech { leg: LegId, source: u8, speech: Speech },
     Notice(Notice),

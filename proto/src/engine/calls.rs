@@ -10,7 +10,7 @@ use crate::calls::{
 use crate::keys::NodeKey;
 use crate::node::Node;
 use crate::time::Moment;
-use crate::voice::{Coded, TooFast};
+use crate::voice::Coded;
 
 impl Engine {
     fn switching<T>(&mut self, now: Moment, job: impl FnOnce(&mut Service, &mut Node) -> T) -> T {
@@ -41,9 +41,14 @@ impl Engine {
         self.switching(now, |it, node| it.phone.hang_up(node));
     }
 
+    /// The handset's client has failed, so the other end is not told that it hung up.
+    pub fn drop_call(&mut self, now: Moment) {
+        self.switching(now, |it, node| it.phone.put_down(node, Cause::PeerLost));
+    }
+
     /// Takes a frame of Opus.
-    pub fn say(&mut self, now: Moment, frame: Coded) -> Result<(), TooFast> {
-        self.switching(now, |it, node| it.phone.say(node, &mut it.mesh, frame))
+    pub fn say(&mut self, now: Moment, frame: Coded) {
+        self.switching(now, |it, node| it.phone.say(node, &mut it.mesh, frame));
     }
 
     pub fn poll_phone(&mut self) -> Option<PhoneNews> {

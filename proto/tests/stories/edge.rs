@@ -294,3 +294,50 @@ fn the_desk_rings_its_console_and_only_then_the_caller() {
     office.pass(4200);
     assert_eq!((office.call().cause, office.path()), (Some(Cause::Unreachable), vec![]));
 }
+
+#[test]
+fn an_end_that_stops_or_fails_is_not_said_to_have_hung_up() {
+    for stops in [true, false] {
+        let mut office = Office::small(1);
+        office.connect(0, 1);
+        office
+            .on(0, |engine, now| if stops { engine.shut_down(now) } else { engine.drop_call(now) });
+        office.pass(40);
+        assert_eq!([0, 1].map(|node| office.cause(node)), [None, Some(Cause::PeerLost)]);
+    }
+}
+
+#[test]
+fn a_burst_of_speech_after_a_stall_does_not_end_the_call_nor_an_outage_hide_a_hang_up() {
+    let mut office = Office::small(1);
+    office.connect(0, 1);
+    (0..200).for_each(|n| office.on(0, |engine, now| engine.say(now, crate::team::word(0, n))));
+    office.pass(1000);
+    assert!(office.is_connected(0) && office.longest_gap(1, 0) < millis(100));
+    office.jam = Box::new(|_, to| to == 1);
+    office.hang_up(0);
+    office.pass(4000);
+    office.jam = Box::new(|_, _| false);
+    office.pass(500);
+    assert_eq!(office.cause(1), Some(Cause::HungUp));
+}
+
+#[test]
+fn a_stranger_who_keeps_dialling_or_lets_it_ring_does_not_keep_a_responder_out() {
+    for redials in [true, false] {
+        let mut office = Office::with(&[&[0, 1, 2, 3]], 1, |net| {
+            net.hosts[3].settings.trust.responders = vec![key(0), key(1)];
+        });
+        let responder = key(1).to_string();
+        office.dial(2, &responder);
+        for round in 0..200 {
+            office.pass(40);
+            if redials {
+                office.hang_up(2);
+                office.dial(2, &responder);
+            }
+            (round == 180).then(|| office.dial(0, &responder));
+        }
+        assert_eq!(office.engine(1).ringing().unwrap().key, Some(key(0)));
+    }
+}

@@ -5,9 +5,11 @@ use std::collections::BTreeMap;
 use mayday_proto::calls::model::Action::*;
 use mayday_proto::calls::model::{Action, AppAction, AppState, State};
 use mayday_proto::calls::*;
+use mayday_proto::keys::Trust;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
+use crate::net::key;
 use crate::office::Office;
 use crate::team::word;
 
@@ -84,6 +86,15 @@ fn at_each_detection_point_a_call_can_be_routed() {
         office.instruct(route("node-2")).unwrap();
         office.pass(2000);
         assert!(office.words(0, 2).len() > 50 && office.words(2, 0).len() > 50);
+        let frames = |node: usize| {
+            let news = office.people[node].news.iter();
+            Vec::from_iter(news.filter_map(|(_, it)| match it {
+                PhoneNews::Speech { speech, .. } => Some(speech.frames.clone()),
+                _ => None,
+            }))
+            .concat()
+        };
+        assert!(frames(1).iter().all(|frame| !frames(2).contains(frame)));
         assert_eq!(office.cause(1), (point == EventType::LocationChange).then_some(Cause::Moved));
         office.hang_up(2);
         office.pass(100);
@@ -177,7 +188,12 @@ fn an_announcement_is_heard_whole_before_the_end_and_until_an_answer() {
 #[test]
 fn an_application_cannot_route_a_call_for_ever() {
     let (mut office, _) = waiting(EventType::CalledNumber);
-    assert_eq!((0..99).take_while(|_| office.instruct(route("nobody")).is_ok()).count(), 32);
+    let trust = Trust { responders: vec![key(0)], ..Trust::default() };
+    office.hang_up(0);
+    office.on(3, |engine, now| engine.set_trust(now, &trust));
+    office.dial(0, "nobody");
+    office.pass(100);
+    assert_eq!((0..99).take_while(|_| office.instruct(route("nobody")).is_ok()).count(), 31);
     assert_eq!(office.instruct(route("node-1")), Err(EdgeError::Looping));
 }
 

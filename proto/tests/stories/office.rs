@@ -127,7 +127,7 @@ impl Office {
                     person.news.push((now, news));
                 }
                 if person.connected {
-                    engine.say(now, word(node, person.spoken)).unwrap();
+                    engine.say(now, word(node, person.spoken));
                     person.spoken += 1;
                 }
                 self.notices.extend(std::iter::from_fn(|| engine.poll_notice()));
