@@ -1,6 +1,22 @@
-//! The applications that handle calls.
+//! The applications that handle calls: what they subscribe to, are told, and ask for. See
+//! `docs/call-handling.md`.
+
+mod action;
+mod announcements;
+mod callback;
+mod deadline;
+mod delivery;
+mod notification;
+mod notifier;
+mod refusal;
+mod requests;
+mod shelf;
+mod sound;
+mod subscription;
+mod subscriptions;
 
 use std::path::Path;
+use std::sync::Arc;
 
 use mayday_proto::calls::Notice;
 use tokio::sync::mpsc;
@@ -8,19 +24,53 @@ use tokio::sync::mpsc;
 use crate::config::calls::Calls;
 use crate::node::Node;
 use crate::sip::Gateway;
+pub use action::{ActionData, Kind};
+pub use announcements::{Announcements, MAX_WAV, Recorded};
+use callback::Callbacks;
+pub use notification::Notification;
+use notifier::Notifier;
+pub use refusal::Refusal;
+pub use requests::{HandlingRequest, Requests};
+pub use subscription::SubscriptionInfo;
+pub use subscriptions::Subscriptions;
+
+/// Where the resources are, which their URIs begin with.
+pub const ROOT: &str = "/ch/v1";
 
 #[derive(Clone, Debug)]
-pub struct Applications {}
+pub struct Applications {
+    pub subscriptions: Arc<Subscriptions>,
+    pub announcements: Arc<Announcements>,
+    pub requests: Arc<Requests>,
+    pub gateway: Option<Gateway>,
+    /// The phone that the desk rings first.
+    pub console: Option<Arc<str>>,
+}
 
 impl Applications {
     /// The node is not yet running, so this must not wait for it.
     pub fn start(
-        _: &Path,
-        _: &Calls,
-        _: &mut Node,
-        _: Option<Gateway>,
-        _: mpsc::Receiver<Notice>,
+        state_dir: &Path,
+        calls: &Calls,
+        node: &mut Node,
+        gateway: Option<Gateway>,
+        notices: mpsc::Receiver<Notice>,
     ) -> Self {
-        Self {}
+        let node = node.handle();
+        let callbacks = Callbacks::new(calls.callback_hosts.clone());
+        let announcements = Arc::new(Announcements::open(state_dir));
+        let subscriptions =
+            Subscriptions::start(state_dir, callbacks, node.clone(), announcements.fault());
+        let application_time = None;
+        let notifier =
+            Notifier::start(node.clone(), subscriptions.clone(), application_time, notices);
+        let requests = Arc::new(Requests::new(node, announcements.clone(), notifier));
+        let console = calls.console.as_deref().map(Arc::from);
+        Self { subscriptions, announcements, requests, gateway, console }
     }
+}
+
+/// Names a resource. It is random, so that a URI from an earlier run names nothing new.
+fn new_id() -> String {
+    hex::encode(crate::state::random::<8>())
 }

@@ -33,6 +33,8 @@ struct Desk {
     maplibre: bool,
     /// Whether the operator has given a map.
     map: bool,
+    /// Whether the node has `[calls]`, and so can ring a caller.
+    switches_calls: bool,
     position: Option<Position>,
     warnings: Vec<String>,
 }
@@ -45,7 +47,8 @@ struct Desk {
 async fn desk(State(dispatch): State<Dispatch>) -> Response {
     let Status { name, id, position, warnings, .. } = dispatch.node.status().await;
     let (maplibre, map) = (super::assets::has_maplibre(), dispatch.map.is_some());
-    json(&Desk { name, id, maplibre, map, position, warnings })
+    let switches_calls = dispatch.applications.is_some();
+    json(&Desk { name, id, maplibre, map, switches_calls, position, warnings })
 }
 
 fn range(headers: &HeaderMap) -> Option<(u64, u64)> {

@@ -15,7 +15,7 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::Dispatch;
-use super::reply::{Problem, Refusals, aside, json, read_body, typed};
+use super::reply::{Problem, Refusals, aside, json, read_options, typed};
 use crate::node::Handle;
 
 /// A reply's text, with every byte of it escaped.
@@ -128,13 +128,7 @@ struct Answer {
 }
 
 async fn respond(node: Handle, id: CallId, body: Body, close: bool) -> Result<Response, Problem> {
-    let body = read_body(body, MAX_ANSWER).await?;
-    let Answer { text, revision } = match mayday_text::decode(&body).trim() {
-        "" => Answer::default(),
-        text => serde_json::from_str(text).map_err(|error| {
-            Problem::new(StatusCode::BAD_REQUEST, mayday_text::strict::explain(&error.to_string()))
-        })?,
-    };
+    let Answer { text, revision } = read_options(body, MAX_ANSWER).await?;
     match node.respond(id, Respond { text: text.unwrap_or_default(), close, revision }).await {
         Ok(call) => Ok(json(&call)),
         Err(error @ RespondError::TextTooLong(_)) => {

@@ -4,8 +4,10 @@ mod assets;
 mod desk;
 mod exports;
 mod guard;
+mod handling;
 mod incidents;
 mod reply;
+mod ring;
 mod server;
 mod token;
 mod uplink;
@@ -55,6 +57,8 @@ pub fn dispatch_routes(dispatch: Dispatch, token: Option<Token>) -> Router {
         .merge(incidents::routes())
         .merge(exports::routes())
         .merge(desk::routes())
+        .merge(ring::routes())
+        .merge(handling::routes())
         .routes(routes!(metrics));
     let (guarded, mut description) = guarded.split_for_parts();
     let (open, more) = OpenApiRouter::new().routes(routes!(uplink::frames)).split_for_parts();
@@ -64,7 +68,7 @@ pub fn dispatch_routes(dispatch: Dispatch, token: Option<Token>) -> Router {
         guarded.route("/openapi.json", get(async move || typed("application/json", description)));
     let guarded = with_fallbacks(guarded).layer(from_fn_with_state(token, guard::token));
     let open = open.merge(assets::routes()).method_not_allowed_fallback(wrong_method);
-    limited(guarded.merge(open).with_state(dispatch))
+    limited(guarded.merge(open).with_state(dispatch)).layer(from_fn(handling::problem::reword))
 }
 
 /// Open to all who can reach the port, unless there is a token.

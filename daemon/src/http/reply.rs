@@ -4,22 +4,24 @@ use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::time::Duration;
 
+use axum::Extension;
 use axum::body::{Body, Bytes};
 use axum::http::StatusCode;
-use axum::http::header::CONTENT_TYPE;
+use axum::http::header::{CONTENT_TYPE, LOCATION};
 use axum::response::{IntoResponse, Response};
 use serde::Serialize;
+use serde::de::DeserializeOwned;
 use utoipa::openapi::{self, Content, Ref, RefOr, ResponseBuilder};
 use utoipa::{IntoResponses, ToSchema};
 
 pub const BODY_LIMIT: Duration = Duration::from_secs(15);
 
-#[derive(Debug, Serialize, ToSchema)]
+#[derive(Clone, Debug, Serialize, ToSchema)]
 pub struct Problem {
     #[serde(skip)]
     status: StatusCode,
     /// The cause, for a person to read.
-    error: String,
+    pub error: String,
 }
 
 impl Problem {
@@ -30,7 +32,8 @@ impl Problem {
 
 impl IntoResponse for Problem {
     fn into_response(self) -> Response {
-        (self.status, json(&self)).into_response()
+        // It goes along, for the routes whose errors have another form.
+        (self.status, Extension(self.clone()), json(&self)).into_response()
     }
 }
 
@@ -40,11 +43,13 @@ pub struct Refusals;
 
 impl IntoResponses for Refusals {
     fn responses() -> BTreeMap<String, RefOr<openapi::Response>> {
-        let problem = Content::new(Some(Ref::from_schema_name("Problem")));
-        let response =
-            ResponseBuilder::new().description("Refused").content("application/json", problem);
-        [("4XX".into(), response.into())].into()
+        [("4XX".into(), refusals("application/json", "Problem"))].into()
     }
+}
+
+pub fn refusals(content_type: &str, schema: &str) -> RefOr<openapi::Response> {
+    let problem = Content::new(Some(Ref::from_schema_name(schema)));
+    ResponseBuilder::new().description("Refused").content(content_type, problem).into()
 }
 
 pub fn typed(content_type: &'static str, body: impl Into<Body>) -> Response {
@@ -53,6 +58,10 @@ pub fn typed(content_type: &'static str, body: impl Into<Body>) -> Response {
 
 pub fn json(value: &impl Serialize) -> Response {
     typed("application/json", serde_json::to_vec(value).expect("a reply has only string keys"))
+}
+
+pub fn created(uri: &str, value: &impl Serialize) -> Response {
+    (StatusCode::CREATED, [(LOCATION, uri)], json(value)).into_response()
 }
 
 /// Writes a long answer away from the thread that relays calls.
@@ -70,5 +79,18 @@ pub async fn read_body(body: Body, most: usize) -> Result<Bytes, Problem> {
             format!("a body is at most {most} bytes"),
         )),
         Err(_) => Err(Problem::new(StatusCode::REQUEST_TIMEOUT, "the body did not arrive in time")),
+    }
+}
+
+/// Reads JSON whose every field is optional, as is the body itself.
+pub async fn read_options<T: Default + DeserializeOwned>(
+    body: Body,
+    most: usize,
+) -> Result<T, Problem> {
+    match mayday_text::decode(&read_body(body, most).await?).trim() {
+        "" => Ok(T::default()),
+        text => serde_json::from_str(text).map_err(|error| {
+            Problem::new(StatusCode::BAD_REQUEST, mayday_text::strict::explain(&error.to_string()))
+        }),
     }
 }

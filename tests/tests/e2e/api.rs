@@ -3,11 +3,13 @@
 use std::fs;
 use std::process::Command;
 
+use mayday_tests::application::{Api, Receiver};
 use mayday_tests::cases::photo;
 use mayday_tests::node::Node;
 use mayday_tests::process::Finished;
 use serde_json::{Value, json};
 
+use crate::assert_says;
 use crate::uplink::{address, request};
 
 fn bearer(dispatch: &Node) -> String {
@@ -24,7 +26,7 @@ fn ask(dispatch: &Node, start: &str, body: &str) -> (u16, Value) {
 
 #[test]
 fn every_described_route_but_the_uplinks_wants_the_token_and_takes_none_in_a_url() {
-    let dispatch = Node::dispatch("dispatch").started();
+    let dispatch = Node::dispatch("dispatch").with("[calls]").started();
     let (id, to, token) = (dispatch.sos("here"), address(&dispatch), bearer(&dispatch));
     let token = token.rsplit(' ').next().unwrap();
     let paths = ask(&dispatch, "GET /openapi.json", "").1["paths"].take();
@@ -32,22 +34,43 @@ fn every_described_route_but_the_uplinks_wants_the_token_and_takes_none_in_a_url
     for (path, methods) in
         paths.as_object().unwrap().iter().filter(|it| !it.0.starts_with("/uplink"))
     {
-        let path = path.replace("{id}", &id).replace("{media}", "0");
+        let path = path.replace("{id}", &id).replace("{media}", "0").replace("{name}", "a");
         routes.extend(
             methods.as_object().unwrap().keys().map(|it| format!("{} {path}", it.to_uppercase())),
         );
     }
-    assert!(routes.len() >= 15, "{routes:?}");
+    assert!(routes.len() >= 38, "{routes:?}");
     for route in routes {
         let in_url = format!("{route}?token={token}&access_token={token}");
         assert_eq!(request(to, &in_url, "Host: a", b"").0, 401, "{route}");
     }
     assert_eq!(dispatch.show(&id)["response"], Value::Null);
+    assert_eq!(ask(&dispatch, "GET /ch/v1/calls", "").1, json!([]));
     assert_eq!(
         ["GET /", "GET /desk/main.js", "GET /desk/../key"]
             .map(|it| request(to, it, "Host: a", b"").0),
         [200, 200, 404]
     );
+}
+
+#[test]
+fn refusals_are_problem_details_under_call_handling_and_nowhere_else() {
+    let dispatch = Node::dispatch("dispatch").started();
+    let (id, mut api) = (dispatch.sos("here"), Api::of(&dispatch));
+    for route in ["callHandlingRequests", "subscriptions", "calls", "users", "announcements/a"] {
+        assert_says(&api.send("GET", route, b"").expect(404)["detail"].to_string(), "add [calls]");
+    }
+    api.send("GET", "other", b"").expect(404);
+    let wrong = api.send("DELETE", "callHandlingRequests", b"");
+    assert_eq!(wrong.expect(405)["title"], "Method Not Allowed");
+    assert_eq!(wrong.header("allow"), "GET,HEAD");
+    let (status, ring) = ask(&dispatch, &format!("POST /api/v1/incidents/{id}/ring"), "");
+    assert_eq!((status, ring["error"].is_string()), (404, true));
+    assert_eq!(ask(&dispatch, "GET /ch/v10", "").1, json!({"error": "there is no such route"}));
+    api.token.push('0');
+    let refused = api.send("GET", "calls", b"");
+    refused.expect(401);
+    assert_eq!(refused.header("www-authenticate"), "Bearer");
 }
 
 #[test]
@@ -92,9 +115,20 @@ fn the_map_is_served_in_ranges() {
 #[test]
 #[ignore = "needs schemathesis"]
 fn schemathesis_finds_no_server_error_and_no_answer_that_breaks_the_description() {
-    let mut dispatch = Node::dispatch("dispatch").started();
+    // Whatever address the fuzzer subscribes, the node may post only to this mock.
+    let mock = Receiver::start();
+    let calls = format!("[calls]\ncallback-hosts = ['{}']", mock.address);
+    let mut dispatch = Node::dispatch("dispatch").with(&calls).started();
+    let api = Api::of(&dispatch);
+    let elsewhere = Receiver::start().url();
+    let refused = json!({"callbackAddress": elsewhere, "filterCriteria": {"eventType": "busy"}});
+    api.json("POST", "subscriptions", &refused).expect(422);
     let id = dispatch.sos_with(&photo(3000), &["<b>", "--at", "44.7,-85.6"]);
     let media = dispatch.show(&id)["media"][0]["id"].take();
+    // So that the lists have something in them to hold against the description.
+    api.subscribe(&mock, json!({"eventType": "callEnded"}));
+    let ring = api.send("POST", &format!("/api/v1/incidents/{id}/ring"), b"").expect(201);
+    api.request("endCall", &ring, json!({})).expect(201);
     // Once with made-up ids, and once with a real call's. A long wait would only take time.
     for known in [String::new(), format!("'path.id' = '{id}'\n'path.media' = {media}")] {
         fs::write(dispatch.path("schemathesis.toml"), format!("[parameters]\nwait = 0\n{known}"))
@@ -120,5 +154,8 @@ fn schemathesis_finds_no_server_error_and_no_answer_that_breaks_the_description(
         assert_eq!(finished.code, Some(0), "{}\n{}", finished.stdout, finished.stderr);
     }
     assert!(dispatch.is_running());
+    for subscription in api.list("subscriptions") {
+        assert_eq!(subscription["callbackAddress"], mock.url());
+    }
     assert_eq!(dispatch.show(&id)["state"], "closed");
 }

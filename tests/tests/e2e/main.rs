@@ -3,11 +3,15 @@
 
 mod answers;
 mod api;
+mod applications;
+mod call_model;
+mod call_requests;
 mod caller;
 mod clocks;
 mod control;
 mod desks;
 mod disk;
+mod exchange;
 mod handoff;
 mod interfaces;
 mod media;

@@ -1,0 +1,109 @@
+//! Posts to an application, if the operator allows its host.
+
+use std::time::Duration;
+
+use reqwest::header::CONTENT_TYPE;
+use reqwest::{Client, StatusCode, Url};
+use rustls::{ClientConfig, RootCertStore};
+
+use super::Refusal;
+
+const MAX_ADDRESS: usize = 2048;
+const POST_LIMIT: Duration = Duration::from_secs(2);
+/// Shorter than the time after which common servers close an idle connection.
+const KEEP_CONNECTION: Duration = Duration::from_secs(4);
+const IDLE_CONNECTIONS: usize = 2;
+
+#[derive(Debug)]
+pub struct Callbacks {
+    hosts: Vec<(String, Option<u16>)>,
+    client: Result<Client, String>,
+}
+
+#[derive(Debug)]
+pub struct Failure {
+    pub why: String,
+    /// Whether another attempt might fare better.
+    pub passing: bool,
+}
+
+/// With no root certificates on the host, only https fails.
+#[allow(deprecated, reason = "the same provider as the uplink's")]
+fn client() -> anyhow::Result<Client> {
+    let mut roots = RootCertStore::empty();
+    roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
+    let tls = ClientConfig::builder_with_provider(rustls::crypto::ring::default_provider().into());
+    let tls = tls.with_safe_default_protocol_versions()?.with_root_certificates(roots);
+    // A redirect or a proxy would take a caller's position to a host that nobody allowed.
+    let builder = Client::builder().no_proxy().redirect(reqwest::redirect::Policy::none());
+    let builder = builder.tls_backend_preconfigured(tls.with_no_client_auth()).timeout(POST_LIMIT);
+    let builder = builder.pool_idle_timeout(KEEP_CONNECTION);
+    Ok(builder.pool_max_idle_per_host(IDLE_CONNECTIONS).build()?)
+}
+
+impl Callbacks {
+    pub fn new(hosts: Vec<(String, Option<u16>)>) -> Self {
+        Self { hosts, client: client().map_err(|error| format!("{error:#}")) }
+    }
+
+    /// The URL that is checked is the one that is used, so no two parsers can disagree.
+    pub fn admit(&self, address: &str) -> Result<Url, Refusal> {
+        let url = Url::parse(address).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
+        let url = url.filter(|_| address.len() <= MAX_ADDRESS).ok_or_else(|| {
+            Refusal::Malformed(format!(
+                "callbackAddress is an http or https URL of at most {MAX_ADDRESS} bytes"
+            ))
+        })?;
+        let allows = |(host, port): &(String, Option<u16>)| {
+            url.host_str() == Some(host) && (port.is_none() || *port == url.port_or_known_default())
+        };
+        if self.hosts.iter().any(allows) {
+            return Ok(url);
+        }
+        let host = url.host_str().unwrap_or_default();
+        let port = url.port_or_known_default().unwrap_or_default();
+        Err(Refusal::Unfit(format!("{host}:{port} is not among [calls] callback-hosts")))
+    }
+
+    /// One attempt. The answer's body is never read.
+    pub async fn post(&self, address: &str, body: Vec<u8>) -> Result<(), Failure> {
+        let lasting = |why| Failure { why, passing: false };
+        let url = self.admit(address).map_err(|refusal| lasting(refusal.to_string()))?;
+        let request = self.client.clone().map_err(lasting)?.post(url);
+        let sent = request.header(CONTENT_TYPE, "application/json").body(body).send().await;
+        // The outer layers of the error repeat the URL, credentials and all.
+        let cause = |error: reqwest::Error| {
+            anyhow::Error::from(error.without_url()).root_cause().to_string()
+        };
+        let status = sent.map_err(|error| Failure { why: cause(error), passing: true })?.status();
+        let passing = status.is_server_error() || status == StatusCode::TOO_MANY_REQUESTS;
+        let refused = || Failure { why: format!("it answered {status}"), passing };
+        status.is_success().then_some(()).ok_or_else(refused)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_the_allowed_hosts_and_ports_are_admitted() {
+        let hosts = vec![("[::1]".into(), None), ("app.example".into(), Some(443))];
+        let callbacks = Callbacks { hosts, client: Err("this test sends nothing".into()) };
+        for address in ["http://[::1]:9/a", "https://APP.example/", "http://a:b@app.example:443"] {
+            assert!(callbacks.admit(address).is_ok(), "{address}");
+        }
+        for address in [
+            "http://app.example/",
+            "https://app.example.other.example/",
+            "https://app.example@other.example/",
+            "https://other.example\\@app.example/",
+            "https://other.example/#app.example",
+            "ftp://[::1]/",
+            "app.example",
+            &format!("https://app.example/{}", "a".repeat(MAX_ADDRESS)),
+        ] {
+            assert!(callbacks.admit(address).is_err(), "{address}");
+        }
+    }
+}
