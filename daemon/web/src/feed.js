@@ -14,6 +14,7 @@ import { Refusal } from './node.js';
  * @property {string} id
  * @property {boolean} maplibre
  * @property {boolean} map
+ * @property {boolean} switches_calls
  * @property {Position | null} position
  * @property {string[]} warnings
  */

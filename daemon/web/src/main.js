@@ -13,6 +13,7 @@ import { CallMap } from './map.js';
 import { Attachments } from './media.js';
 import { DispatchNode } from './node.js';
 import { Queue } from './queue.js';
+import { Ringer } from './ring.js';
 import { askForToken } from './sign-in.js';
 import { recall, remember } from './storage.js';
 
@@ -36,6 +37,7 @@ const drafts = new Drafts();
 const alarm = new Alarm();
 const attachments = new Attachments(node);
 const answer = new AnswerForm(node, drafts, (call) => announce('CHECK the failed reply to', call));
+const ringer = new Ringer(node);
 const queue = new Queue(board, drafts, { choose, open, filter: showCalls });
 const map = new CallMap(node, (id) => open(id, false));
 
@@ -45,6 +47,7 @@ function showChosen() {
   showDetail(call, desk);
   attachments.show(call);
   answer.show(call);
+  ringer.show(call, desk);
 }
 
 function showCalls() {
@@ -106,6 +109,7 @@ function onKey(event) {
   if (typing) return;
   if (key === 'n') firstWaiting();
   else if (key === 'm') map.focus();
+  else if (key === 'r') byId('ring-button').focus();
   else if (key === '/') {
     backToQueue();
     byId('search').focus();
@@ -138,6 +142,7 @@ function onDesk(latest) {
   desk = latest;
   showDesk(desk);
   map.setDesk(desk);
+  for (const hint of document.querySelectorAll('.ring-key')) hint.toggleAttribute('hidden', !desk.switches_calls);
 }
 
 /** @param {string | null} problem */
@@ -158,6 +163,7 @@ byId('test-sound').onclick = () => alarm.play('call');
 byId('sign-out').onclick = () => {
   remember('token', '');
   remember('drafts', '');
+  remember('rings', '');
   location.reload();
 };
 offerExports(node);
@@ -168,6 +174,7 @@ setInterval(() => {
 
 byId('starting').hidden = true;
 node.token = recall('token') || (await askForToken(''));
+ringer.resume();
 for (;;) {
   await follow(node, { changes: onChanges, desk: onDesk, contact: onContact });
   remember('token', '');

@@ -21,7 +21,7 @@ export class DispatchNode {
   token = '';
 
   /**
-   * @param {string} path
+   * @param {string} path Under `api/v1`, unless it starts with a slash.
    * @param {Options} options
    * @returns {Promise<Blob>}
    */
@@ -37,7 +37,7 @@ export class DispatchNode {
     const chunks = [];
     let response;
     try {
-      response = await fetch(`api/v1/${path}`, {
+      response = await fetch(path.startsWith('/') ? `.${path}` : `api/v1/${path}`, {
         method: body ? 'POST' : 'GET',
         body: body ? JSON.stringify(body) : null,
         headers,
@@ -76,7 +76,7 @@ export class DispatchNode {
 /** @param {Blob} body */
 async function errorIn(body) {
   try {
-    const { error } = JSON.parse(await body.text());
+    const { detail, error = detail } = JSON.parse(await body.text());
     return typeof error === 'string' ? error : null;
   } catch {
     return null;

@@ -43,9 +43,9 @@ export class Daemon {
   #options;
   #listen = '127.0.0.1:0';
 
-  /** `dispatch` makes it a desk; `map` is the bytes of its PMTiles file. */
-  constructor(name, { channels = [], trusts, position, dispatch = false, map } = {}) {
-    this.#options = { name, channels, trusts, position, dispatch, map };
+  /** `dispatch` makes it a desk; `map` is the bytes of its PMTiles file; `calls` is the keys of `[calls]`. */
+  constructor(name, { channels = [], trusts, position, dispatch = false, map, calls } = {}) {
+    this.#options = { name, channels, trusts, position, dispatch, map, calls };
     mkdirSync(this.path('power'));
     if (map) writeFileSync(this.path('map.pmtiles'), map);
     this.key = execFileSync(binary('maydayd'), [...this.#configure(), 'id'], { encoding: 'utf8' }).trim();
@@ -94,6 +94,14 @@ export class Daemon {
     return JSON.parse(stdout);
   }
 
+  /** Waits for a voice call and picks it up, in silence. Gives the report at its end. */
+  async answer() {
+    const env = { ...process.env, MAYDAY_SOCKET: this.path('control.sock') };
+    const words = ['answer', '--json', '--mic', 'cat /dev/zero', '--to', this.path('heard.wav')];
+    const { stdout } = await promisify(execFile)(binary('mayday'), words, { env }).catch((failed) => failed);
+    return stdout && JSON.parse(stdout);
+  }
+
   /** Gives the call once it passes `test`. */
   callWhere(id, test) {
     return eventually(`call ${id} to pass ${test}`, async () => {
@@ -103,7 +111,7 @@ export class Daemon {
   }
 
   #configure() {
-    const { name, channels, trusts, position, dispatch, map } = this.#options;
+    const { name, channels, trusts, position, dispatch, map, calls } = this.#options;
     const lines = [
       `name = ${JSON.stringify(name)}\nstate-dir = 'state'\nsocket = 'control.sock'`,
       "[sensors]\npower-supply-dir = 'power'\ngpsd = 'off'\nmodem-manager = false",
@@ -114,6 +122,7 @@ export class Daemon {
       trusts && `[trust]\ndispatch = ['${trusts.key}']`,
       dispatch && `[dispatch]\nlisten = '${this.#listen}'`,
       map && "map = 'map.pmtiles'",
+      calls && `[calls]\n${calls}`,
     ];
     writeFileSync(this.path('mayday.toml'), lines.filter(Boolean).join('\n'));
     return ['--config', this.path('mayday.toml')];
