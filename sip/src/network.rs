@@ -37,10 +37,7 @@ impl Network {
         let socket = UdpSocket::bind(listen)?;
         socket.set_nonblocking(true)?;
         // A phone sends RTCP to the odd port above RTP's.
-        let rtp_ports = rtp_ports.map(|all| {
-            let single = all.start() == all.end();
-            all.rev().filter(|port| single || port.is_multiple_of(2)).collect()
-        });
+        let rtp_ports = rtp_ports.map(|all| all.rev().filter(|it| it.is_multiple_of(2)).collect());
         Ok(Self { listen: socket.local_addr()?, socket, address, rtp_ports })
     }
 
