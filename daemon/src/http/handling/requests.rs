@@ -45,18 +45,19 @@ async fn list_requests(applications: Applications) -> Response {
     list(applications, None).await
 }
 
-/// The three routes of one kind of request.
+/// The three routes of one kind of request. rustfmt would indent its attributes further each run.
+#[rustfmt::skip]
 macro_rules! resource {
     ($kind:expr, $all:tt, $one:tt, $post:ident, $list:ident, $show:ident, $summary:tt) => {
         #[utoipa::path(post, path = $all, summary = $summary, request_body = Action, responses(
-                    (
-                        status = CREATED,
-                        description = "It has been carried out",
-                        body = HandlingRequest,
-                        headers(("Location" = String, description = "The request's URI")),
-                    ),
-                    Problems,
-                ))]
+            (
+                status = CREATED,
+                description = "It has been carried out",
+                body = HandlingRequest,
+                headers(("Location" = String, description = "The request's URI")),
+            ),
+            Problems,
+        ))]
         async fn $post(applications: Applications, body: Body) -> Result<Response, Problem> {
             let action = read_json(body, "actionData").await?;
             let request = applications.requests.post($kind, action).await?;
@@ -65,18 +66,18 @@ macro_rules! resource {
 
         /// The requests of this kind, oldest first.
         #[utoipa::path(get, path = $all, responses(
-                    (status = OK, description = "The requests", body = [HandlingRequest]),
-                    Problems,
-                ))]
+            (status = OK, description = "The requests", body = [HandlingRequest]),
+            Problems,
+        ))]
         async fn $list(applications: Applications) -> Response {
             list(applications, Some($kind)).await
         }
 
         /// One request.
         #[utoipa::path(get, path = $one, params(("id" = String, Path)), responses(
-                    (status = OK, description = "The request", body = HandlingRequest),
-                    Problems,
-                ))]
+            (status = OK, description = "The request", body = HandlingRequest),
+            Problems,
+        ))]
         async fn $show(applications: Applications, Name(id): Name) -> Result<Response, Problem> {
             Ok(json(&applications.requests.get($kind, &id)?))
         }
