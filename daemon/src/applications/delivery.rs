@@ -22,19 +22,14 @@ const TURN_LIMIT: Duration = Duration::from_secs(15);
 pub struct Wait {
     node: Handle,
     of: (EdgeCallId, WaitId),
-    ends: Option<Instant>,
+    ends: Instant,
     /// Subscribers who have been told, or may yet be.
     hopes: AtomicUsize,
     closed: AtomicBool,
 }
 
 impl Wait {
-    pub fn new(
-        node: Handle,
-        of: (EdgeCallId, WaitId),
-        ends: Option<Instant>,
-        asked: usize,
-    ) -> Arc<Self> {
+    pub fn new(node: Handle, of: (EdgeCallId, WaitId), ends: Instant, asked: usize) -> Arc<Self> {
         let wait = Self { node, of, ends, hopes: asked.into(), closed: false.into() };
         // The last subscription may have gone since the switch looked.
         if asked == 0 {
@@ -100,7 +95,7 @@ impl Delivery {
     /// What it says of the wait is true when it is sent, however long it has queued.
     fn body(&mut self) -> Vec<u8> {
         let open = self.wait.as_ref().filter(|wait| wait.is_open());
-        let left = open.and_then(|it| it.ends).map(|at| at.duration_since(Instant::now()));
+        let left = open.map(|wait| wait.ends.duration_since(Instant::now()));
         self.notification.awaits_instruction = open.is_some();
         self.notification.instruction_within_ms = left.map(|left| left.as_millis() as u64);
         serde_json::to_vec(&self.notification).expect("a notification has only string keys")

@@ -61,9 +61,8 @@ impl Applications {
         let announcements = Arc::new(Announcements::open(state_dir));
         let subscriptions =
             Subscriptions::start(state_dir, callbacks, node.clone(), announcements.fault());
-        let application_time = None;
         let notifier =
-            Notifier::start(node.clone(), subscriptions.clone(), application_time, notices);
+            Notifier::start(node.clone(), subscriptions.clone(), calls.application_time, notices);
         let requests = Arc::new(Requests::new(node, announcements.clone(), notifier));
         let console = calls.console.as_deref().map(Arc::from);
         Self { subscriptions, announcements, requests, gateway, console }

@@ -22,7 +22,7 @@ const MAX_THREADS: usize = 2 * MAX_CALLS;
 pub struct Notifier {
     node: Handle,
     subscriptions: Arc<Subscriptions>,
-    application_time: Option<Duration>,
+    application_time: Duration,
     threads: Mutex<VecDeque<(EdgeCallId, Thread)>>,
 }
 
@@ -45,7 +45,7 @@ impl Notifier {
     pub fn start(
         node: Handle,
         subscriptions: Arc<Subscriptions>,
-        application_time: Option<Duration>,
+        application_time: Duration,
         mut notices: mpsc::Receiver<Notice>,
     ) -> Arc<Self> {
         let this =
@@ -84,7 +84,7 @@ impl Notifier {
             Notice::Ask { event, wait, call } => self.on_thread(call.id, |thread| {
                 self.withdraw(thread, &call, None);
                 let asked = self.wanting(event, &call);
-                let ends = self.application_time.map(|time| Instant::now() + time);
+                let ends = Instant::now() + self.application_time;
                 let wait = Wait::new(self.node.clone(), (call.id, wait), ends, asked.len());
                 for to in &asked {
                     let notification = Notification::new(&to.info, event.into(), &call);

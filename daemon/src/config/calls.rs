@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::net::{IpAddr, SocketAddr};
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
+use std::time::Duration;
 
 use anyhow::ensure;
 use mayday_proto::calls::EdgeSettings;
@@ -47,6 +48,8 @@ struct PhoneEntry {
 pub(crate) struct Calls {
     /// Each a host in lower case, as a URL writes it, and perhaps the one port that is allowed.
     pub callback_hosts: Vec<(String, Option<u16>)>,
+    /// How long a call waits for an application, which callbacks tell it.
+    pub application_time: Duration,
     /// The phone that the desk rings first.
     pub console: Option<String>,
     pub sip: Option<Sip>,
@@ -98,6 +101,7 @@ impl Section {
         let callback_hosts = self
             .callback_hosts
             .map_or_else(loopback, |all| all.into_iter().map(|it| it.0.0).collect());
-        Ok((edge, Calls { callback_hosts, console: self.console.map(|it| it.0.0), sip }))
+        let (application_time, console) = (edge.app_time, self.console.map(|it| it.0.0));
+        Ok((edge, Calls { callback_hosts, application_time, console, sip }))
     }
 }

@@ -108,6 +108,9 @@ impl Sent {
     }
 }
 
+/// Says whether a datagram is lost to one hearer.
+type Jam = Box<dyn FnMut(&Sent, usize) -> bool>;
+
 pub struct Net {
     pub now: Moment,
     pub hosts: Vec<Host>,
@@ -117,8 +120,7 @@ pub struct Net {
     hears: BTreeSet<(usize, usize, usize)>,
     pub loss_percent: u32,
     pub lose_receipts: bool,
-    /// Says whether a datagram is lost to one hearer.
-    pub jam: Box<dyn FnMut(&Sent, usize) -> bool>,
+    pub jam: Jam,
     /// By the pair of nodes, the lower first.
     pub signals: BTreeMap<(usize, usize), Dbm>,
     pub air: Vec<Sent>,

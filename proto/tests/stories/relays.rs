@@ -114,7 +114,8 @@ fn a_relay_that_already_serves_is_preferred() {
 /// The failure cases of 1.a.1.2.
 #[test]
 fn a_lost_request_response_or_accept_is_made_good() {
-    let kinds: [(usize, fn(&Message) -> bool); 3] =
+    type Kind = fn(&Message) -> bool;
+    let kinds: [(usize, Kind); 3] =
         [(2, is!(Request { .. })), (1, is!(Response { .. })), (2, is!(Accept { .. }))];
     for (from, kind) in kinds {
         let mut team = Team::chain(2, 1);

@@ -26,6 +26,7 @@ fn figure_1_an_application_subscribes_is_notified_and_redirects_the_call() {
     assert_eq!(event["subscriptionID"], subscribed["subscriptionID"]);
     assert_eq!([&event["position"]["lat"], &event["position"]["lon"]], [44.0, 7.0]);
     assert_eq!(event["awaitsInstruction"], true);
+    assert!((30_000..=60_000).contains(&event["instructionWithinMs"].as_u64().unwrap()));
 
     // Steps 10 to 16, with the request of the paper's section VI.
     let media = ["voice", "video"].map(|it| json!({"type": it, "direction": "bidirectional"}));

@@ -1,6 +1,7 @@
 //! The real binaries, end to end. Tests that need root or other programs are ignored by a plain
 //! `cargo test`; `tests/run` runs them all.
 
+mod announcements;
 mod answers;
 mod api;
 mod applications;
@@ -11,6 +12,7 @@ mod clocks;
 mod control;
 mod desks;
 mod disk;
+mod duty_router;
 mod exchange;
 mod handoff;
 mod interfaces;
