@@ -5,6 +5,7 @@ mod announcements;
 mod answers;
 mod api;
 mod applications;
+mod battering;
 mod call_model;
 mod call_requests;
 mod caller;
