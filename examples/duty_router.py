@@ -67,6 +67,8 @@ class Edge:
     def instruct(self, resource: str, event: Json, **fields: str | None) -> None:
         # With the notification's id, a callback that comes twice is acted on once.
         action = {"callID": event["callID"], "requestID": event["notificationID"]}
+        # If this program has stalled, the call may have been answered meanwhile.
+        action["onlyIfWaiting"] = True
         body = {"actionData": {**action, "appID": APP_ID, **fields}}
         self.ask("POST", f"/ch/v1/callHandlingRequests/{resource}", body)
 

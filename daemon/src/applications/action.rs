@@ -59,6 +59,8 @@ pub struct ActionData {
     /// `/ch/v1/announcements/NAME`, for a routing or end-call request.
     #[serde(rename = "announcementURI")]
     pub announcement: Option<String>,
+    /// Refuse it unless the call still waits for an application, as it may since have been answered.
+    pub only_if_waiting: Option<bool>,
 }
 
 impl ActionData {

@@ -92,7 +92,11 @@ impl Requests {
         {
             return Ok(Arc::clone(same));
         }
-        if !action.may_be_about(&engine.edge_call(action.call).ok_or(EdgeError::Unknown)?.caller) {
+        let before = engine.edge_call(action.call).ok_or(EdgeError::Unknown)?;
+        if action.only_if_waiting == Some(true) && before.waiting_on.is_none() {
+            return Err(EdgeError::NotWaiting.into());
+        }
+        if !action.may_be_about(&before.caller) {
             return Err(Refusal::Conflict("callingUser is not the caller of that call".into()));
         }
         let named = action.announcement.as_deref();

@@ -56,7 +56,7 @@ function progressOf({ callID: live, state, caller, dialled, called, waitingOn, c
   }
   if (cause) return { tone: 'plain', words: transitions.includes('answer') ? 'The call has ended.' : 'Ended before it was connected.' };
   if (state === 'active' || waitingOn === 'locationChange') return { live, tone: 'good', words: `Connected to ${theirs}.` };
-  if (state === 'idle') return { live, tone: 'urgent', words: `Ringing ${ours}. Answer it there.` };
+  if (state === 'idle') return { live, tone: 'urgent', words: `Calling ${ours}. Answer it there when it rings.` };
   if (state === 'alerting') return { live, tone: 'urgent', words: `Ringing ${theirs}.` };
   return { live, tone: 'urgent', words: waitingOn ? 'Waiting for an application to route the call.' : `Looking for ${theirs}.` };
 }

@@ -20,7 +20,7 @@ story('the caller is rung by keyboard, each step is shown, and a reload can stil
   await page.locator('#ring-button').waitFor();
   await page.keyboard.press('r');
   await page.keyboard.press('Enter');
-  await shows(page, '#ring-progress', 'Ringing your console (base)');
+  await shows(page, '#ring-progress', 'Calling your console (base)');
   assert.equal((await caller.mayday('status')).ringing, null);
 
   const dispatcher = desk.answer();
@@ -42,7 +42,7 @@ story('a ring that fails says at which end, and why', async (scene) => {
   const { desk, caller, page } = await chosen(scene, 'ring-s = 1');
   const ring = async (outcome) => {
     await page.getByRole('button', { name: 'Ring', exact: true }).dblclick();
-    await shows(page, '#ring-progress', 'Ringing your console');
+    await shows(page, '#ring-progress', 'Calling your console');
     await outcome();
   };
   await ring(() => desk.mayday('decline'));

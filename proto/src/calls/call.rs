@@ -35,6 +35,8 @@ pub(crate) struct Call {
     caller: Option<LegId>,
     callee: Option<LegId>,
     answered: bool,
+    /// A caller that was summoned has rung.
+    rang: bool,
     /// What a detection point put off.
     failure: Option<(Action, Cause)>,
     deadline: Option<Moment>,
@@ -64,6 +66,7 @@ impl Call {
             caller: Some(leg),
             callee: None,
             answered: false,
+            rang: false,
             failure: None,
             deadline: None,
             wait: WaitId(0),
@@ -93,7 +96,7 @@ impl Call {
 
     /// Has the caller's own phone ring first. The call starts when that is answered.
     pub fn summon(&mut self, board: &mut Board) {
-        self.deadline = Some(board.now + ROUTING_TIME + board.ring_time);
+        self.deadline = Some(board.now + ROUTING_TIME);
         board.out.extend(self.caller.map(|leg| Output::Find {
             leg,
             address: self.view.caller.name.clone(),
@@ -173,6 +176,9 @@ impl Call {
                 self.left(board, if *cause == Cause::HungUp { *cause } else { Cause::PeerLost });
             }
             Stance::Left(cause) => self.fail(board, *cause),
+            Stance::Ringing if by_caller && self.view.transitions.is_empty() && !self.rang => {
+                (self.deadline, self.rang) = (Some(board.now + board.ring_time), true);
+            }
             Stance::Answered if by_caller && self.view.transitions.is_empty() => self.setup(board),
             Stance::Ringing | Stance::Answered if !by_caller => {
                 let peer = self.view.callee.clone().unwrap_or_default();
@@ -329,7 +335,8 @@ impl Call {
             match self.view.state {
                 State::WaitForApp => self.give_up(board, None),
                 State::Alerting => self.fail(board, Cause::NoAnswer),
-                State::Idle => self.left(board, Cause::NoAnswer),
+                State::Idle if self.rang => self.left(board, Cause::NoAnswer),
+                State::Idle => self.left(board, Cause::Unreachable),
                 _ => self.fail(board, Cause::Unreachable),
             }
         }

@@ -293,6 +293,9 @@ fn the_desk_rings_its_console_and_only_then_the_caller() {
     office.on(3, |engine, now| engine.connect(now, "nobody", "node-0")).unwrap();
     office.pass(4200);
     assert_eq!((office.call().cause, office.path()), (Some(Cause::Unreachable), vec![]));
+    office.on(3, |engine, now| engine.connect(now, "node-3", "node-0")).unwrap();
+    office.pass(30_100);
+    assert_eq!(office.call().cause, Some(Cause::NoAnswer));
 }
 
 #[test]

@@ -16,6 +16,7 @@ fn a_routing_request_moves_a_ringing_call_once_and_an_end_call_request_ends_it_a
         "callID": call["callID"], "routingAddress": "bob", "callingUser": it.caller.key,
         "appID": "a", "requestID": "1",
     });
+    it.api.request("endCall", &call, json!({"onlyIfWaiting": true})).expect(409);
     let moved = it.api.json("POST", "callHandlingRequests/routingRequests", &bare).expect(201);
     talking([&it.caller, &it.bob]);
     wait_until("the ring to stop", || it.ann.status()["ringing"].is_null());
