@@ -162,6 +162,12 @@ pub struct Trust {
     pub vehicles: Vec<NodeKey>,
 }
 
+impl Trust {
+    pub(crate) fn lists(&self, key: &NodeKey) -> bool {
+        [&self.dispatch, &self.responders, &self.vehicles].iter().any(|list| list.contains(key))
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

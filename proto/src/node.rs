@@ -72,8 +72,9 @@ pub(crate) struct Node {
     pub moved_at: Option<Moment>,
     pub chance: Chance,
     pub log: Log,
-    air_checks: Allowances<(LinkId, u64)>,
-    post_checks: Allowances<u64>,
+    /// Frames that name an enrolled author have a budget apart, which strangers' cannot spend.
+    air_checks: Allowances<(LinkId, u64, bool)>,
+    post_checks: Allowances<(u64, bool)>,
 }
 
 /// A dispatch node's own key goes first.
@@ -171,9 +172,12 @@ impl Node {
         call: Option<CallId>,
         via: Via,
     ) -> Option<Verified<T>> {
+        let enrolled = self.trust.lists(signed.claimed().author());
         let in_budget = match via {
-            Via::Air(source) => self.air_checks.spend((source.link, source.address), self.now),
-            Via::Post(address) => self.post_checks.spend(address, self.now),
+            Via::Air(source) => {
+                self.air_checks.spend((source.link, source.address, enrolled), self.now)
+            }
+            Via::Post(address) => self.post_checks.spend((address, enrolled), self.now),
             // Bounded by the size of an answer, which comes only when asked for.
             Via::Uplink => true,
             // The broker admits only desks.

@@ -67,6 +67,15 @@ impl Air {
         self.namespaces[at].sh(&format!("ip link set {interface} up"));
     }
 
+    /// Adds a namespace with no node, which these nodes hear, and gives its number.
+    pub fn add_radio(&mut self, hearers: &[usize]) -> usize {
+        let at = self.namespaces.len();
+        self.namespaces.push(Namespace::create());
+        self.plug(at, "wlan0");
+        hearers.iter().for_each(|hearer| self.join(&[at, *hearer]));
+        at
+    }
+
     pub fn started(mut self) -> Self {
         self.nodes.iter_mut().for_each(Node::start);
         self.nodes.iter().for_each(|node| node.wait_for_links(true));

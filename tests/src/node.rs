@@ -7,7 +7,6 @@ use std::os::unix::net::UnixStream;
 use std::path::PathBuf;
 use std::process::Command;
 use std::sync::Mutex;
-use std::time::Duration;
 
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
@@ -160,18 +159,11 @@ impl Node {
     }
 
     fn signal(&self, signal: Signal) {
-        let pid = self.daemon.as_ref().unwrap().0.id().cast_signed();
-        kill(Pid::from_raw(pid), signal).unwrap();
+        kill(Pid::from_raw(self.pid().cast_signed()), signal).unwrap();
     }
 
-    /// What all the daemon's threads have used.
-    pub fn cpu_time(&self) -> Duration {
-        let tasks = fs::read_dir(format!("/proc/{}/task", self.daemon.as_ref().unwrap().0.id()));
-        let stats =
-            tasks.unwrap().flatten().flat_map(|it| fs::read_to_string(it.path().join("schedstat")));
-        Duration::from_nanos(
-            stats.map(|it| it.split(' ').next().unwrap().parse::<u64>().unwrap()).sum(),
-        )
+    pub fn pid(&self) -> u32 {
+        self.daemon.as_ref().unwrap().0.id()
     }
 
     pub fn is_running(&mut self) -> bool {

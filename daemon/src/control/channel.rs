@@ -29,6 +29,7 @@ impl Session {
 
     pub(super) async fn talk(&mut self, name: String, press: Press) -> Result<(), Stop> {
         let mut pressed = self.node.ask(move |node| node.press(&name, press)).await?;
+        self.keep_open();
         let result = self.carry(&mut pressed).await;
         self.release(&pressed).await;
         result

@@ -14,6 +14,7 @@ impl Session {
     pub(super) async fn phone(&mut self, to: Option<String>) -> Result<(), Stop> {
         let lifted = self.node.ask(move |node| node.lift(to.as_deref())).await;
         let (handset, news) = lifted.map_err(|error| refuse("refused", error))?;
+        self.keep_open();
         let result = self.converse(&handset, news).await;
         self.on_handset(&handset, Engine::drop_call).await;
         result

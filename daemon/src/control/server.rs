@@ -5,16 +5,19 @@ use std::io::ErrorKind;
 use std::os::unix::fs::{FileTypeExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use anyhow::{Context, bail};
 use nix::unistd::Group;
 use tokio::net::UnixListener;
 use tokio::sync::Semaphore;
+use tokio::task::AbortHandle;
 
 use super::session::Session;
 use crate::node::Handle;
 
+/// Past this, the oldest that has no stream is closed, so that idle clients keep no call out.
 const MAX_CONNECTIONS: usize = 512;
 /// Followers may take only half the connections, so that a new call always finds room.
 const MAX_STREAMS: usize = 256;
@@ -66,22 +69,25 @@ impl ControlSocket {
     }
 
     pub async fn serve(self, node: Handle) {
-        let connections = Arc::new(Semaphore::new(MAX_CONNECTIONS));
         let streams = Arc::new(Semaphore::new(MAX_STREAMS));
+        let mut open: Vec<(Arc<AtomicBool>, AbortHandle)> = Vec::new();
         loop {
             let Ok((stream, _)) = self.listener.accept().await else {
                 // Out of file descriptors, most likely.
                 tokio::time::sleep(Duration::from_millis(100)).await;
                 continue;
             };
+            open.retain(|(_, task)| !task.is_finished());
+            if open.len() >= MAX_CONNECTIONS {
+                let oldest =
+                    open.iter().position(|(streaming, _)| !streaming.load(Ordering::Relaxed));
+                oldest.into_iter().for_each(|at| open.remove(at).1.abort());
+            }
             let session = Session::new(stream, node.clone(), Arc::clone(&streams));
-            let permit = Arc::clone(&connections).try_acquire_owned();
-            tokio::spawn(async move {
-                match permit {
-                    Ok(_permit) => session.serve().await,
-                    Err(_) => session.turn_away(MAX_CONNECTIONS).await,
-                }
-            });
+            open.push((
+                Arc::clone(&session.streaming),
+                tokio::spawn(session.serve()).abort_handle(),
+            ));
         }
     }
 }

@@ -3,6 +3,7 @@
 use std::fmt::Display;
 use std::io;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use base64::prelude::{BASE64_STANDARD, Engine as _};
@@ -74,18 +75,15 @@ pub(super) struct Session {
     writer: BufWriter<OwnedWriteHalf>,
     pub node: Handle,
     streams: Arc<Semaphore>,
+    /// Set while it follows, talks or has the handset.
+    pub streaming: Arc<AtomicBool>,
 }
 
 impl Session {
     pub fn new(stream: UnixStream, node: Handle, streams: Arc<Semaphore>) -> Self {
         let (reader, writer) = stream.into_split();
         let (reader, writer) = (BufReader::new(reader), BufWriter::new(writer));
-        Self { reader, line: Vec::new(), writer, node, streams }
-    }
-
-    pub async fn turn_away(mut self, limit: usize) {
-        let refusal = refuse("busy", format!("the node already has {limit} clients; close some"));
-        _ = self.conclude(Err(refusal)).await;
+        Self { reader, line: Vec::new(), writer, node, streams, streaming: Arc::default() }
     }
 
     pub async fn serve(mut self) {
@@ -94,6 +92,7 @@ impl Session {
                 Ok(request) => self.answer(request).await,
                 Err(stop) => Err(stop),
             };
+            self.streaming.store(false, Ordering::Relaxed);
             if self.conclude(result).await.is_err() || self.line.len() > MAX_LINE {
                 return;
             }
@@ -181,8 +180,15 @@ impl Session {
         self.send(Reply::Ok(call)).await
     }
 
+    /// For a talker or a handset, of which a node has only a few, and which followers must not
+    /// keep out.
+    pub fn keep_open(&self) {
+        self.streaming.store(true, Ordering::Relaxed);
+    }
+
     pub fn start_stream(&self) -> Result<OwnedSemaphorePermit, Stop> {
         let permit = Arc::clone(&self.streams).try_acquire_owned();
+        self.streaming.store(permit.is_ok(), Ordering::Relaxed);
         permit.map_err(|_| refuse("busy", "too many clients are following this node; close some"))
     }
 

@@ -1,7 +1,7 @@
 //! Position, motion and time from gpsd. The last good fix stays, and ages, while there is no new one.
 
 use std::io;
-use std::time::{Duration, UNIX_EPOCH};
+use std::time::{Duration, Instant, UNIX_EPOCH};
 
 use gpsd_proto::{ENABLE_WATCH_CMD, Mode, Tpv};
 use mayday_proto::geo::{Fix, Metres, Point};
@@ -16,6 +16,9 @@ use super::Board;
 use crate::clock::Clock;
 
 const RECONNECT: Duration = Duration::from_secs(1);
+/// After this many failures running, there is probably no gpsd, and the node should sleep.
+const QUICK_TRIES: u32 = 30;
+const RECONNECT_SLOWLY: Duration = Duration::from_secs(10);
 const CONNECT_LIMIT: Duration = Duration::from_secs(5);
 /// A connection that is silent for this long may be dead, and is made again.
 const SILENCE_LIMIT: Duration = Duration::from_secs(30);
@@ -57,11 +60,14 @@ fn time(tpv: &Tpv) -> Option<Duration> {
 }
 
 pub(super) async fn follow(address: String, clock: Clock, board: Board) {
+    let mut failures = 0u32;
     loop {
+        let began = Instant::now();
         let Err(error) = listen(&address, &clock, &board).await;
+        failures = if began.elapsed() > RECONNECT_SLOWLY { 0 } else { failures.saturating_add(1) };
         let problem = format!("no reports from gpsd at {address}: {error}");
         board.update(|sensed| sensed.position_problem = Some(problem));
-        sleep(RECONNECT).await;
+        sleep(if failures < QUICK_TRIES { RECONNECT } else { RECONNECT_SLOWLY }).await;
     }
 }
 

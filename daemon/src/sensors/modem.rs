@@ -13,7 +13,8 @@ use crate::bus::connect;
 const SERVICE: &str = "org.freedesktop.ModemManager1";
 const SIGNAL: &str = "org.freedesktop.ModemManager1.Modem.Signal";
 const TECHNOLOGIES: [&str; 6] = ["Nr5g", "Lte", "Umts", "Gsm", "Evdo", "Cdma"];
-const POLL: Duration = Duration::from_secs(2);
+/// As often as the modem measures, since each question wakes the node.
+const POLL: Duration = Duration::from_secs(MEASURE_EVERY as u64);
 const CALL_LIMIT: Duration = Duration::from_secs(5);
 /// How often the modem is asked to measure, in seconds.
 const MEASURE_EVERY: u32 = 10;

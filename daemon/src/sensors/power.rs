@@ -8,7 +8,8 @@ use mayday_proto::readings::{Battery, Power};
 
 use super::Board;
 
-const POLL: Duration = Duration::from_secs(1);
+/// A battery changes slowly, and each reading wakes the node.
+const POLL: Duration = Duration::from_secs(10);
 const MAX_SUPPLIES: usize = 64;
 /// A sysfs file is at most one page.
 const MAX_FILE: usize = 64 * 1024;

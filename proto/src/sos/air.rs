@@ -118,7 +118,7 @@ impl Air {
         self.checked = false;
         let outbox = &mut self.outboxes[link.index()];
         if to == Phase::Queued {
-            outbox.push(&record.call, cargo);
+            outbox.push(record, cargo);
         } else if from == Phase::Queued {
             outbox.remove(record.id(), cargo);
         }

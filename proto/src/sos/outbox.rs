@@ -1,15 +1,21 @@
-//! The order in which frames leave: receipts, then calls by level, then callers in turn.
+//! The order in which frames leave: receipts, then calls by level, then callers in turn. Keys cost
+//! nothing, so turns do not hold a flood back: enrolled responders' frames skip the line.
 
 use std::collections::BTreeMap;
 
 use super::air::Cargo;
-use super::{Call, CallId, Level};
+use super::record::Record;
+use super::{CallId, Level};
 use crate::chance::{Chance, Map};
 use crate::keys::Fingerprint;
+
+/// A line this long, half a second of Wi-Fi, is skipped by the node's own calls too.
+const BACKLOG: usize = 256;
 
 /// Fields compare in this order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 struct Place {
+    in_line: bool,
     cargo: Cargo,
     drill: bool,
     level: Level,
@@ -42,7 +48,8 @@ impl Outbox {
         self.queue.is_empty()
     }
 
-    pub fn push(&mut self, call: &Call, cargo: Cargo) {
+    pub fn push(&mut self, record: &Record, cargo: Cargo) {
+        let call = &record.call;
         self.remove(call.id, cargo);
         if self.next_turn.len() > 2 * self.queue.len() + 64 {
             self.next_turn.clear();
@@ -52,7 +59,8 @@ impl Outbox {
         *next_turn = turn + 1;
         self.arrivals += 1;
         let (drill, level) = (call.content.drill, call.content.level);
-        let place = Place { cargo, drill, level, turn, arrival: self.arrivals };
+        let in_line = drill || !(record.enrolled || record.is_own() && self.queue.len() >= BACKLOG);
+        let place = Place { in_line, cargo, drill, level, turn, arrival: self.arrivals };
         self.queue.insert(place, call.id);
         self.places.insert((call.id, cargo), place);
     }

@@ -69,8 +69,10 @@ impl Table {
         let Some(record) = self.get_mut(id) else { return };
         // Someone is waiting to hear whether their own call is on disk.
         let awaited = record.is_own() && record.storage == Storage::Pending;
-        if !std::mem::replace(&mut record.dirty, true) {
-            self.unsaved.dirty.push_back(id);
+        match (std::mem::replace(&mut record.dirty, true), record.enrolled) {
+            (true, _) => {}
+            (false, true) => self.unsaved.dirty.push_front(id),
+            (false, false) => self.unsaved.dirty.push_back(id),
         }
         if awaited {
             self.unsaved.dirty.retain(|waiting| *waiting != id);

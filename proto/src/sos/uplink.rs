@@ -78,7 +78,7 @@ impl Uplink {
 
     /// A new call does not sit out a long back-off: the outage may be over.
     pub fn offer(&mut self, node: &Node, record: &Record) {
-        self.waiting.push(&record.call, Cargo::Call);
+        self.waiting.push(record, Cargo::Call);
         self.not_before = self.not_before.min(self.last_post.map_or(node.now, |t| t + RETRY_MIN));
     }
 
@@ -155,7 +155,7 @@ impl Sos {
         if uplink.unanswered_at.take_if(|due| *due <= node.now).is_some() {
             for id in std::mem::take(&mut uplink.unanswered) {
                 if let Some(record) = self.table.get(id) {
-                    uplink.waiting.push(&record.call, Cargo::Call);
+                    uplink.waiting.push(record, Cargo::Call);
                 }
             }
         }
@@ -219,7 +219,7 @@ impl Sos {
             if answer.is_some() {
                 uplink.unanswered.insert(id);
             } else {
-                uplink.waiting.push(&record.call, Cargo::Call);
+                uplink.waiting.push(record, Cargo::Call);
             }
             if let Relay::Papers(papers) = &mut self.relay {
                 papers.uplink_failed(node, &mut self.air, record);

@@ -119,3 +119,23 @@ fn a_reload_takes_up_trust_and_sensors_and_outlives_a_wrong_file() {
     }
     caller.confirmed_sos("still working");
 }
+
+#[test]
+fn clients_that_hold_connections_and_say_nothing_keep_no_call_out() {
+    let node = Node::dispatch("dispatch").started();
+    let (id, http) = (node.sos("first"), node.status()["listen"].as_str().unwrap().to_owned());
+    let mut follower = replies(&node, &format!("{{\"op\":\"follow\",\"id\":\"{id}\"}}\n"));
+    follower.next().unwrap();
+    let idle =
+        Vec::from_iter((0..530).map(|_| UnixStream::connect(node.path("control.sock")).unwrap()));
+    let slow = Vec::from_iter((0..270).map(|_| std::net::TcpStream::connect(&http).unwrap()));
+    node.confirmed_sos("second");
+    let post = mayday_tests::load::post(&node.key, 0..1);
+    assert_eq!(
+        crate::uplink::request(http.parse().unwrap(), "POST /uplink/v1/frames", "Host: a", &post).0,
+        200
+    );
+    node.run(&["close", &id]).ok();
+    assert!(follower.any(|reply| reply["ok"]["state"] == "closed"));
+    drop((idle, slow));
+}

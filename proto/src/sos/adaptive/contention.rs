@@ -33,7 +33,7 @@ impl Adaptive {
         if !(crowded && faint && copy.hops > 1 && copy.attempt == 0) {
             self.take_on(node, record);
         }
-        let spent = record.spent;
+        let (spent, overdue) = (record.spent, is_overdue(node, record, copy, link));
         let further = copy.hops > record.hops_onward();
         let upstream = record.hints().is_some_and(|heard| heard.sender == copy.sender);
         let lane = record.lane(link);
@@ -60,7 +60,7 @@ impl Adaptive {
         let dead_end = copy.repeated && copy.distance.is_none() && !crowded;
         let silenced = node.now < lane.until || (lane.silenced > 0 && young);
         let resting = gone_by || (silenced && !dead_end);
-        let joins = if spent { node.now >= lane.until } else { named || !resting };
+        let joins = if spent { node.now >= lane.until } else { named || !resting || overdue };
         if joins && !record.is_own() {
             self.consider(node, air, record, frame, source, fresh);
         }
@@ -101,7 +101,7 @@ impl Adaptive {
         }
         self.take_on(node, record);
         for link in node.link_ids() {
-            let spent = record.spent;
+            let (spent, overdue) = (record.spent, is_overdue(node, record, copy, link));
             let lane = record.lane(link);
             if lane.phase != Phase::Idle || (lane.carrying && !spent) {
                 continue;
@@ -119,14 +119,22 @@ impl Adaptive {
             let wait = wait(node, link, copy, reason, &inputs)
                 + node.link(link).thinning(node.now, lane.crowd, lane.ticket);
             inputs.wait_ms = Some(wait.as_secs_f64() * 1e3);
-            lane.reason = if lane.silenced >= MAX_SILENCED { Speech::Insisted } else { reason };
+            let insists = overdue || lane.silenced >= MAX_SILENCED;
+            lane.reason = if insists { Speech::Insisted } else { reason };
             lane.inputs = node.log.enabled().then(|| Box::new(inputs));
-            (lane.copies, lane.attempt, lane.repeats) = (0, 0, 0);
+            (lane.copies, lane.repeats) = (0, 0);
+            lane.attempt = if overdue { EVERYONE_JOINS } else { 0 };
             let phase =
                 if wait.is_zero() { Phase::Queued } else { Phase::Waiting(node.now + wait) };
             air.set(record, link, phase);
         }
     }
+}
+
+/// A responder's call that is still unconfirmed may be held up by a neighbour's lies, so from then on
+/// no hint steers or silences it. A crowd cannot afford that.
+fn is_overdue(node: &Node, record: &Record, copy: &CallHints, link: LinkId) -> bool {
+    record.enrolled && copy.attempt >= EVERYONE_JOINS && !node.link(link).is_crowded()
 }
 
 /// A call's hints say how far its sender is from coverage, as a receipt's do.

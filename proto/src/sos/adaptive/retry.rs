@@ -39,6 +39,8 @@ impl Adaptive {
         route: Option<Route>,
     ) {
         let (spent, timing) = (record.spent, node.link(link).timing);
+        // A relay starts on a responder's overdue call at that attempt.
+        let first_attempts = [0, if record.enrolled { EVERYONE_JOINS } else { 0 }];
         let lane = record.lane(link);
         (lane.last, lane.silenced) = (node.now, 0);
         let next = route.and_then(|route| route.next);
@@ -58,7 +60,10 @@ impl Adaptive {
         let next_hop_is_here = route.is_none() || next.is_some_and(|(_, on)| on == link);
         if lane.reason == Speech::Offer {
             air.set(record, link, Phase::Idle);
-        } else if lane.attempt == 0 && lane.repeats < REPEATS && next_hop_is_here {
+        } else if first_attempts.contains(&lane.attempt)
+            && lane.repeats < REPEATS
+            && next_hop_is_here
+        {
             let repeat = node.link(link).stretch(node.now, timing.repeat);
             let due = node.now + node.chance.between(repeat, repeat + repeat / 10);
             air.set(record, link, Phase::Listening(due));

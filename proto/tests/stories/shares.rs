@@ -1,0 +1,102 @@
+//! An enrolled responder's call, among neighbours who mean it harm.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use mayday_proto::link::Source;
+use mayday_proto::sos::{CallFrame, CallHints, CallId, Level, Raise};
+use mayday_proto::wire::{Datagram, Frame};
+
+use crate::net::*;
+
+/// Node 0 is a responder three hops from dispatch, and everyone knows it.
+fn enrolled_chain(seed: u64) -> Net {
+    let mut net = Net::chain(3, seed);
+    net.hosts.iter_mut().for_each(|host| host.settings.trust.responders = vec![key(0)]);
+    net.started()
+}
+
+/// Has a node hear a frame from this link-layer address, without the cost of a signature check.
+fn hear(net: &mut Net, node: usize, address: u64, frame: &Arc<CallFrame>) {
+    let source = Source { link: net.hosts[node].links[0], address, signal: None };
+    let (now, frames) = (net.now, vec![Ok(Frame::Call(Arc::clone(frame)))]);
+    net.engine(node).handle_decoded(now, source, &Datagram { len: 160, frames });
+}
+
+/// Runs `harm` every 10 ms. After a second node 0 makes a routine call: gives its time to a receipt.
+fn despite(net: &mut Net, mut harm: impl FnMut(&mut Net, Option<CallId>)) -> Duration {
+    let mut call = None;
+    for step in 0..1600 {
+        if step == 100 {
+            call = Some(
+                net.raise(0, &Raise { level: Some(Level::Routine), new: true, ..Raise::default() }),
+            );
+        }
+        harm(net, call);
+        net.run(millis(10));
+        if call.is_some_and(|id| net.view(0, id).confirmed) {
+            return millis(10 * (step - 99));
+        }
+    }
+    panic!("the call was not confirmed");
+}
+
+#[test]
+fn five_thousand_calls_a_second_from_one_key_or_from_fresh_ones_do_not_hold_it_up() {
+    // The last of these floods comes from the responder's own address.
+    for (keys, addresses) in [(1, 1), (usize::MAX, 50), (usize::MAX, 0)] {
+        let (mut net, mut sent) = (enrolled_chain(1), 0);
+        let took = despite(&mut net, |net, _| {
+            for _ in 0..50 {
+                sent += 1;
+                let flood = Arc::new(frame(100 + sent % keys, &content(sent as u64, 3)));
+                let address = sent.checked_rem(addresses).map_or(0, |it| 100 + it as u64);
+                (0..3).for_each(|node| hear(net, node, address, &flood));
+            }
+        });
+        assert!(took < secs(1), "{keys} keys, {addresses} addresses: {took:?}");
+    }
+}
+
+#[test]
+fn a_strangers_own_call_leaves_its_flooded_node() {
+    let mut net = Net::chain(1, 1).started();
+    for caller in 100..2100 {
+        let mut flood = frame(caller, &content(0, 77));
+        flood.hints.next = Some(key(0).id());
+        hear(&mut net, 0, caller as u64, &Arc::new(flood));
+    }
+    let id = net.call();
+    net.confirm(id, millis(100));
+}
+
+/// The latest copy of the call that node 0 sent.
+fn copy(net: &Net, id: CallId) -> Option<Arc<CallFrame>> {
+    let mut frames = net.air.iter().rev().filter(|sent| sent.from == 0).flat_map(Sent::frames);
+    frames.find_map(|frame| match frame {
+        Frame::Call(frame) if frame.call.claimed().id == id => Some(frame),
+        _ => None,
+    })
+}
+
+#[test]
+fn forged_hops_and_a_relay_that_swallows_calls_only_cost_time() {
+    let liar = CallHints::first(key(66).id());
+    let lies = [
+        CallHints { hops: 255, ..liar.clone() },
+        CallHints { hops: 0, attempt: 255, ..liar.clone() },
+        // It says that it is next to dispatch and has passed the call on.
+        CallHints { hops: 9, distance: Some(0), next: Some(key(67).id()), ..liar.clone() },
+        CallHints { hops: 2, distance: Some(1), sender: key(1).id(), ..liar },
+    ];
+    for (seed, hints) in (0..12).zip(lies.iter().cycle()) {
+        let mut net = enrolled_chain(seed);
+        let bait = frame(66, &content(0, 3)).call;
+        let took = despite(&mut net, |net, call| {
+            let call = call.and_then(|id| copy(net, id)).map_or(bait.clone(), |it| it.call.clone());
+            let lie = Arc::new(CallFrame { call, hints: hints.clone() });
+            (0..3).for_each(|node| hear(net, node, 66, &lie));
+        });
+        assert!(took < secs(4), "{hints:?}: {took:?}");
+    }
+}
