@@ -230,7 +230,7 @@ impl Sos {
         stale
     }
 
-    /// Signs an own call again above `revision`, which dispatch holds and this node has lost.
+    /// Signs an own call again above `revision`, which others hold and this node has lost.
     pub(super) fn outbid(&mut self, node: &mut Node, id: CallId, revision: u32) {
         self.revise_own(node, id, Cause::Outdated, |it| it.revision = revision.saturating_add(1));
     }
@@ -255,12 +255,23 @@ impl Sos {
             drill: content.drill,
             position: place.map(|at| Position::new(at.point, at.accuracy, Some(at.age))),
         });
-        self.hold_own(node, call);
+        self.hold_revision(node, call);
         id
     }
 
-    /// Holds, stores and sends a revision that this node's key signed.
+    /// Takes back a revision that this node signed and then lost. The person may have said more
+    /// since, under a lower number, and been told that it is saved: then that must win.
     pub(super) fn hold_own(&mut self, node: &mut Node, call: Verified<Call>) {
+        let lost = Record::new(node, call, None);
+        if self.table.get(lost.id()).is_none_or(|held| says_all_of(&lost, held)) {
+            self.hold_revision(node, lost.call);
+        } else {
+            self.outbid(node, lost.id(), lost.call.version.revision);
+        }
+    }
+
+    /// Holds, stores and sends a revision that this node's key signed.
+    fn hold_revision(&mut self, node: &mut Node, call: Verified<Call>) {
         let id = call.id;
         if let Some(record) = self.table.get_mut(id) {
             record.revise(node, call, None);
@@ -279,6 +290,19 @@ impl Sos {
             self.launch(node, id);
         }
     }
+}
+
+/// Whether `later` keeps everything that the person put into `held`.
+fn says_all_of(later: &Record, held: &Record) -> bool {
+    let (new, old) = (&later.call.content, &held.call.content);
+    let by_hand = |it: &Content| it.place.filter(|place| place.by_hand).map(|place| place.point);
+    let mut lines = later.text().lines();
+    held.text().lines().all(|line| lines.next() == Some(line))
+        && new.level == old.level
+        && (new.cancelled || !old.cancelled)
+        && (by_hand(new) == by_hand(old) || by_hand(old).is_none())
+        && (new.annex.sealed.is_some() || old.annex.sealed.is_none())
+        && new.annex.media.starts_with(&old.annex.media)
 }
 
 fn trusted(node: &Node) -> Vec<Fingerprint> {

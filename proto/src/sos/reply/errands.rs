@@ -82,6 +82,9 @@ pub(in crate::sos) struct Errands {
     all: BTreeMap<CallId, Errand>,
     timers: BTreeSet<(Moment, CallId)>,
     queues: Vec<VecDeque<CallId>>,
+    /// When a wide attempt may next go on a slow link that is not on its way. A relay that lost a
+    /// write can be wrong about the way, and the link has no airtime for every attempt.
+    stray_at: BTreeMap<LinkId, Moment>,
 }
 
 impl Errands {
@@ -186,17 +189,22 @@ impl Errands {
                 table.mark_changed(id);
                 continue;
             }
-            let mut links = 0;
+            let (mut links, mut stray_at) = (0, std::mem::take(&mut self.stray_at));
             self.change(node, &errand.reply.clone(), |errand, node| {
                 let due = errand.attempts.filter(|attempts| attempts.next <= node.now);
                 due.zip(pending).into_iter().for_each(|(due, it)| errand.attempt(node, it, due));
                 if errand.send_at.take_if(|due| *due <= node.now).is_none() {
                     return;
                 }
-                let wanted = node.link_ids().filter(|link| {
-                    let on_the_way = errand.link.is_none_or(|way| way == *link);
-                    node.link(*link).up && on_the_way
-                        || errand.hints.wide && node.link(*link).is_quick()
+                let wanted = node.link_ids().filter(|&id| {
+                    let (link, wide) = (node.link(id), errand.hints.wide);
+                    let on_the_way = errand.link.is_none_or(|way| way == id);
+                    if link.up && on_the_way || wide && link.is_quick() {
+                        return true;
+                    }
+                    let strays = wide && link.up && stray_at.get(&id) <= Some(&node.now);
+                    stray_at.extend(strays.then_some((id, node.now + link.timing.trickle_max)));
+                    strays
                 });
                 links = wanted.fold(0, |bits, link| bits | 1 << link.index()) & !errand.queued;
                 errand.queued |= links;
@@ -205,6 +213,7 @@ impl Errands {
                     errand.timing(node).filter(|_| listens).map(|it| node.now + it.repeat);
                 errand.repeats = errand.repeats.saturating_add(1);
             });
+            self.stray_at = stray_at;
             self.queues.resize_with(node.links.len(), VecDeque::new);
             for (at, queue) in self.queues.iter_mut().enumerate() {
                 queue.extend((links & 1 << at != 0).then_some(id));

@@ -186,6 +186,14 @@ impl Sos {
             (_, Some(record)) if !record.counts(node, &claimed.dispatch) => {
                 return node.dropped(DropReason::UntrustedReply, Some(id), via.link());
             }
+            // The call may have left memory, and an old reply must not overwrite a close on disk.
+            (None, Some(record))
+                if record.ends_here(node)
+                    && record.storage != Storage::Durable
+                    && via.source().is_some() =>
+            {
+                return node.dropped(DropReason::UnknownCall, Some(id), via.link());
+            }
             (_, None) if !frame.hints.wide => {
                 return node.dropped(DropReason::UnknownCall, Some(id), via.link());
             }

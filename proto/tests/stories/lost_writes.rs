@@ -1,0 +1,122 @@
+//! What follows when a node sent something and then crashed before it was on disk, and other
+//! findings of the fault simulation.
+
+use mayday_proto::link::Profile;
+use mayday_proto::sos::{CallId, Raise, State};
+use mayday_proto::wire::Frame;
+
+use crate::net::{Net, secs};
+
+fn say(net: &mut Net, text: &str) {
+    net.raise(0, &Raise { text: text.into(), ..Raise::default() });
+    net.run(secs(1));
+}
+
+/// The caller is alone, and has forgotten two revisions that a relay holds and dispatch lacks.
+fn after_two_lost_revisions() -> (Net, CallId) {
+    let mut net = Net::chain(2, 1).started();
+    let id = net.confirmed_call();
+    net.part(1, 2);
+    net.hosts[0].disk_full = true;
+    say(&mut net, "one");
+    say(&mut net, "two");
+    net.part(0, 1);
+    net.hosts[0].disk_full = false;
+    net.start(0);
+    (net, id)
+}
+
+/// The caller meets the relay before either meets dispatch.
+fn reunite(net: &mut Net) {
+    net.run(secs(1));
+    net.join(&[0, 1]);
+    net.run(secs(60));
+    net.join(&[1, 2]);
+    net.assert_falls_silent(secs(60));
+}
+
+#[test]
+fn a_lost_revision_that_comes_back_is_taken_up() {
+    let (mut net, id) = after_two_lost_revisions();
+    reunite(&mut net);
+    assert_eq!([0, 2].map(|node| net.view(node, id).text), ["help\none\ntwo"; 2]);
+}
+
+#[test]
+fn a_lost_revision_does_not_wipe_out_words_saved_since() {
+    let (mut net, id) = after_two_lost_revisions();
+    say(&mut net, "bleeding");
+    reunite(&mut net);
+    assert_eq!([0, 2].map(|node| net.view(node, id).text), ["help\nbleeding"; 2]);
+}
+
+#[test]
+fn a_lost_revision_does_not_undo_a_cancel() {
+    let (mut net, id) = after_two_lost_revisions();
+    let now = net.now;
+    net.engine(0).cancel(now, Some(id)).unwrap();
+    reunite(&mut net);
+    assert_eq!([0, 2].map(|node| net.view(node, id).state), [State::Cancelled; 2]);
+}
+
+#[test]
+fn a_reply_crosses_a_slow_hop_whose_relay_has_lost_the_way_back() {
+    let mut net = Net::new(4, 1);
+    net.profiles = vec![Profile::WIFI, Profile::BLE];
+    net.join_on(1, &[0, 1]);
+    net.join(&[1, 2]);
+    let mut net = net.started();
+    net.hosts[1].disk_full = true;
+    let id = net.call();
+    net.run(secs(20));
+    // The relay learns the call again, from the side that is nearer to dispatch.
+    net.part(0, 1);
+    net.hosts[1].disk_full = false;
+    net.start(1);
+    net.run(secs(60));
+    net.join(&[2, 3]);
+    net.run(secs(60));
+    net.join_on(1, &[0, 1]);
+    net.confirm(id, secs(3600));
+    net.run(secs(600));
+    net.respond(3, id, "Ten minutes", false);
+    net.arrive(3, id, 600);
+}
+
+#[test]
+#[ignore = "a known fault: see docs/faults.md"]
+fn a_lost_revision_that_reaches_only_dispatch_does_not_wipe_out_words_saved_since() {
+    let (mut net, id) = after_two_lost_revisions();
+    say(&mut net, "bleeding");
+    net.join(&[0, 2]);
+    net.confirm(id, secs(60));
+    net.part(0, 2);
+    net.join(&[1, 2]);
+    net.run(secs(60));
+    net.join(&[0, 2]);
+    net.run(secs(3600));
+    assert!(net.view(2, id).text.contains("bleeding"));
+}
+
+#[test]
+fn an_old_answer_does_not_overwrite_the_close_of_a_call_that_has_left_memory() {
+    let mut net = Net::chain(1, 1).started();
+    let id = net.confirmed_call();
+    net.part(0, 1);
+    net.respond(1, id, "Ten minutes", false);
+    net.run(secs(1));
+    let answer = net.air.iter().find(|sent| matches!(sent.frames()[0], Frame::Reply(_)));
+    let old = [net.air[0].bytes.clone(), answer.unwrap().bytes.clone()];
+    net.respond(1, id, "", true);
+    net.run(secs(1));
+
+    let closed = net.hosts[1].disk.remove(&id).unwrap();
+    net.start(1);
+    old.iter().for_each(|bytes| net.inject(1, bytes));
+    // The store keeps its row, and gives it back, only if the new one has no reply.
+    let (now, desk) = (net.now, net.engine(1));
+    assert!(!desk.poll_save(now).unwrap().calls[0].replied);
+    desk.restore(now, &closed.bytes).unwrap();
+    desk.handle_saved(now, true);
+    assert_eq!(net.view(1, id).state, State::Closed);
+}
