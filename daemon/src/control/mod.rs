@@ -89,6 +89,22 @@ pub enum Request {
     Release {},
 }
 
+impl Request {
+    pub fn parse(line: &[u8]) -> Result<Self, Refusal> {
+        let bad = |error: serde_json::Error| Refusal {
+            code: "bad_request".into(),
+            message: mayday_text::strict::explain(&error.to_string()),
+        };
+        let line = line.strip_prefix("\u{feff}".as_bytes()).unwrap_or(line);
+        let mut fields: serde_json::Map<_, _> = serde_json::from_slice(line).map_err(bad)?;
+        if fields.remove("v").is_some_and(|version| version != VERSION) {
+            let message = format!("this node speaks version {VERSION}");
+            return Err(Refusal { code: "version".into(), message });
+        }
+        serde_json::from_value(fields.into()).map_err(bad)
+    }
+}
+
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]

@@ -12,7 +12,6 @@ use mayday_proto::ptt::Press;
 use mayday_proto::sos::{CallId, CallView, FindError, Raise, Respond};
 use serde::Serialize;
 use serde::de::IgnoredAny;
-use serde_json::Value;
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader, BufWriter, Interest};
 use tokio::net::UnixStream;
 use tokio::net::unix::{OwnedReadHalf, OwnedWriteHalf};
@@ -53,18 +52,6 @@ impl From<FindError> for Stop {
 
 pub(super) fn refuse(code: &str, message: impl Display) -> Stop {
     Stop::Refused(Refusal { code: code.into(), message: message.to_string() })
-}
-
-fn parse(line: &[u8]) -> Result<Request, Stop> {
-    let bad = |error: serde_json::Error| {
-        refuse("bad_request", mayday_text::strict::explain(&error.to_string()))
-    };
-    let line = line.strip_prefix("\u{feff}".as_bytes()).unwrap_or(line);
-    let mut fields: serde_json::Map<_, _> = serde_json::from_slice(line).map_err(bad)?;
-    if fields.remove("v").is_some_and(|version| version != VERSION) {
-        return Err(refuse("version", format!("this node speaks version {VERSION}")));
-    }
-    serde_json::from_value(Value::Object(fields)).map_err(bad)
 }
 
 #[derive(Debug)]
@@ -108,7 +95,9 @@ impl Session {
                 return Err(refuse("too_long", format!("a request is at most {MAX_LINE} bytes")));
             }
             match std::mem::take(&mut self.line) {
-                line if !line.trim_ascii().is_empty() => return parse(&line),
+                line if !line.trim_ascii().is_empty() => {
+                    return Request::parse(&line).map_err(Stop::Refused);
+                }
                 _ if read == 0 => return Err(Stop::Gone),
                 _ => {}
             }
