@@ -5,7 +5,7 @@ use mayday_proto::link::Profile;
 use mayday_proto::sos::{CallId, Raise, State};
 use mayday_proto::wire::Frame;
 
-use crate::net::{Net, secs};
+use crate::net::{Net, Sent, secs};
 
 fn say(net: &mut Net, text: &str) {
     net.raise(0, &Raise { text: text.into(), ..Raise::default() });
@@ -104,9 +104,10 @@ fn an_old_answer_does_not_overwrite_the_close_of_a_call_that_has_left_memory() {
     let id = net.confirmed_call();
     net.part(0, 1);
     net.respond(1, id, "Ten minutes", false);
-    net.run(secs(1));
-    let answer = net.air.iter().find(|sent| matches!(sent.frames()[0], Frame::Reply(_)));
-    let old = [net.air[0].bytes.clone(), answer.unwrap().bytes.clone()];
+    net.run(secs(10));
+    let is_wide = |sent: &&Sent| matches!(&sent.frames()[0], Frame::Reply(it) if it.hints.wide);
+    let answer = net.air.iter().find(is_wide).unwrap();
+    let old = [answer, &net.air[0], answer].map(|sent| sent.bytes.clone());
     net.respond(1, id, "", true);
     net.run(secs(1));
 

@@ -177,6 +177,11 @@ impl Sos {
     pub fn handle_reply(&mut self, node: &mut Node, frame: &Steered<Reply>, via: Via) {
         let claimed = frame.signed.claimed();
         let (id, record) = (claimed.content.call, self.table.get(claimed.content.call));
+        // The call may have left memory, and an old reply must not overwrite a close on disk.
+        let unread = |it: &Record| it.storage != Storage::Durable && it.reply().is_none();
+        if via.source().is_some() && record.is_some_and(|it| it.ends_here(node) && unread(it)) {
+            return node.dropped(DropReason::UnknownCall, Some(id), via.link());
+        }
         let known = record.and_then(Record::reply).or(self.errands.reply(id));
         let reply = match (known, record) {
             (Some(known), _) if known.is(&frame.signed) => known.clone(),
@@ -185,14 +190,6 @@ impl Sos {
             }
             (_, Some(record)) if !record.counts(node, &claimed.dispatch) => {
                 return node.dropped(DropReason::UntrustedReply, Some(id), via.link());
-            }
-            // The call may have left memory, and an old reply must not overwrite a close on disk.
-            (None, Some(record))
-                if record.ends_here(node)
-                    && record.storage != Storage::Durable
-                    && via.source().is_some() =>
-            {
-                return node.dropped(DropReason::UnknownCall, Some(id), via.link());
             }
             (_, None) if !frame.hints.wide => {
                 return node.dropped(DropReason::UnknownCall, Some(id), via.link());
