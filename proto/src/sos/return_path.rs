@@ -47,6 +47,10 @@ impl Return {
         self.legs.iter().find(|leg| leg.link == link).copied()
     }
 
+    pub fn is_under_way(&self) -> bool {
+        self.legs.iter().any(|leg| leg.phase != Phase::Idle)
+    }
+
     pub fn due(&self, link: LinkId) -> Option<Moment> {
         self.leg(link)?.phase.due()
     }

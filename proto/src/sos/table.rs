@@ -1,5 +1,6 @@
 //! The calls that a node holds: how many, for how long, and which go when it is full.
 
+use std::cmp::Reverse;
 use std::collections::BTreeSet;
 use std::time::Duration;
 
@@ -27,7 +28,7 @@ const TIDY_EVERY: Duration = Duration::from_secs(300);
 enum Worth {
     Finished,
     Drill,
-    Stranger(std::cmp::Reverse<Level>),
+    Stranger(Reverse<Level>),
     Enrolled,
     OwnConfirmed,
     Own,
@@ -38,13 +39,21 @@ fn worth(node: &Node, record: &Record) -> Worth {
     match (record.is_own(), record.is_confirmed()) {
         (true, false) => Worth::Own,
         (true, true) => Worth::OwnConfirmed,
+        // A flood would otherwise push a call out between its receipt's coming and its going on.
+        (false, true) if record.proof.as_ref().is_some_and(|proof| proof.back.is_under_way()) => {
+            if record.enrolled {
+                Worth::Enrolled
+            } else {
+                Worth::Stranger(Reverse(content.level))
+            }
+        }
         (false, true) if content.cancelled || record.is_closed() || !node.is_dispatch => {
             Worth::Finished
         }
         _ if record.spent => Worth::Finished,
         _ if content.drill => Worth::Drill,
         _ if record.enrolled => Worth::Enrolled,
-        _ => Worth::Stranger(std::cmp::Reverse(content.level)),
+        _ => Worth::Stranger(Reverse(content.level)),
     }
 }
 
@@ -132,16 +141,24 @@ impl Table {
         if self.floor.is_some_and(|(floor, until)| floor > offered && node.now < until) {
             return None;
         }
-        let floor = self.iter().map(|record| worth(node, record)).min()?;
+        let mut all =
+            Vec::from_iter(self.iter().map(|it| (worth(node, it), it.first_held, it.id())));
+        // The oldest of the least worth go in a batch, so that a full table is not scanned for every
+        // frame. Finished calls take others with them only if there are very few.
+        let least = all.select_nth_unstable(self.capacity / 128).0;
+        least.sort_unstable();
+        let floor = least[0].0;
         self.floor = Some((floor, node.now + Duration::from_secs(1)));
         if floor > offered {
             return None;
         }
-        // The oldest go in a batch, so that a full table is not scanned for every frame.
-        let mut gone = self.select(|record| worth(node, record) == floor);
-        gone.truncate(self.capacity / 128);
-        if floor != Worth::Finished {
-            gone.iter().for_each(|&id| node.dropped(DropReason::Evicted, Some(id), None));
+        let most = least[least.len() / 4].0.min(offered);
+        let mut gone = Vec::new();
+        for &(worth, _, id) in least.iter().filter(|(worth, ..)| *worth <= most) {
+            if worth != Worth::Finished {
+                node.dropped(DropReason::Evicted, Some(id), None);
+            }
+            gone.push(id);
         }
         self.remove(node, &gone);
         Some(gone)

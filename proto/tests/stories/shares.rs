@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use mayday_proto::link::Source;
-use mayday_proto::sos::{CallFrame, CallHints, CallId, Level, Raise};
+use mayday_proto::sos::{CallFrame, CallHints, CallId, Level, RELAY_CAPACITY, Raise};
 use mayday_proto::wire::{Datagram, Frame};
 
 use crate::net::*;
@@ -56,6 +56,21 @@ fn five_thousand_calls_a_second_from_one_key_or_from_fresh_ones_do_not_hold_it_u
         });
         assert!(took < secs(1), "{keys} keys, {addresses} addresses: {took:?}");
     }
+}
+
+#[test]
+fn a_full_relay_does_not_drop_a_call_whose_receipt_it_has_yet_to_pass_on() {
+    let mut net = enrolled_chain(1);
+    let flood = |net: &mut Net, calls: std::ops::Range<usize>| {
+        for n in calls {
+            hear(net, 1, n as u64, &Arc::new(frame(100 + n / 128, &content(n as u64, 77))));
+        }
+    };
+    let id = net.call();
+    net.run_until(secs(1), |net| net.state(1, id).is_some() && net.view(1, id).confirmed).unwrap();
+    net.part(0, 1);
+    flood(&mut net, 0..RELAY_CAPACITY + 300);
+    assert!(net.view(1, id).confirmed && net.held(1) <= RELAY_CAPACITY);
 }
 
 #[test]
