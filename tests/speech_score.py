@@ -44,9 +44,7 @@ def gaps(spoken: Samples, heard: Samples) -> tuple[float, float]:
     if len(there) == 0:
         return len(spoken) / RATE, len(spoken) / RATE
     edges = [*there, loud[-1] + 1]
-    broken = [
-        b - a - 1 for a, b in pairwise(edges) if ((loud > a) & (loud < b)).any()
-    ]
+    broken = [b - a - 1 for a, b in pairwise(edges) if ((loud > a) & (loud < b)).any()]
     return there[0] * BLOCK / RATE, max(broken, default=0) * BLOCK / RATE
 
 

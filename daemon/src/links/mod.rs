@@ -24,7 +24,7 @@ pub use stations::Stations;
 use udp::{Binding, Udp};
 
 /// Catches what the kernel does not announce, such as a port that has come free.
-const RESCAN: Duration = Duration::from_secs(5);
+const RESCAN: Duration = Duration::from_secs(15);
 
 #[derive(Debug)]
 pub struct Heard {
