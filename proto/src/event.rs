@@ -8,6 +8,7 @@ use serde::Serialize;
 
 use crate::allowance::Rate;
 use crate::calls::SwitchEvent;
+use crate::capped::push_capped;
 use crate::geo::{Metres, Position};
 use crate::hero::VehicleEvent;
 use crate::keys::{NodeId, NodeKey};
@@ -335,10 +336,7 @@ impl Log {
 
     pub fn push(&mut self, event: impl FnOnce() -> Event) {
         if self.enabled {
-            if self.waiting.len() == MAX_WAITING {
-                self.waiting.pop_front();
-            }
-            self.waiting.push_back(event());
+            push_capped(&mut self.waiting, MAX_WAITING, event());
         }
     }
 

@@ -10,6 +10,7 @@ mod airing;
 mod allowance;
 pub mod ble;
 pub mod calls;
+mod capped;
 mod chance;
 mod crowd;
 mod engine;

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use crate::capped::push_capped;
 use crate::wire::{Reader, WireError};
 
 /// The speech in one frame.
@@ -114,10 +115,7 @@ pub(crate) struct Packer {
 impl Packer {
     /// Says whether a packet is due.
     pub fn push(&mut self, frame: Coded) -> bool {
-        if self.latest.len() == CARRIED {
-            self.latest.pop_front();
-        }
-        self.latest.push_back(frame);
+        push_capped(&mut self.latest, CARRIED, frame);
         self.count += 1;
         self.count.is_multiple_of(FRESH)
     }

@@ -15,6 +15,7 @@ use super::signal::{Cause, Party, Presence, Signal, Stance};
 use super::switch::{Output, Switch};
 use super::view::{EdgeCall, EdgeError, EdgeSettings, LegId, Notice, Order, User, address};
 use crate::allowance::{Allowances, Rate};
+use crate::capped::push_capped;
 use crate::event::{DropReason, Event};
 use crate::geo::Position;
 use crate::keys::NodeKey;
@@ -62,13 +63,6 @@ pub(crate) struct Edge {
     strangers_pages: Allowances<Wanted>,
     pub orders: VecDeque<Order>,
     pub notices: VecDeque<Notice>,
-}
-
-fn queue<T>(waiting: &mut VecDeque<T>, item: T) {
-    if waiting.len() == MAX_WAITING {
-        waiting.pop_front();
-    }
-    waiting.push_back(item);
 }
 
 impl Edge {
@@ -321,10 +315,14 @@ impl Edge {
                 }
             }
             (Some(Carrier::Outside { name, .. }), Signal::Ring { peer }) => {
-                queue(&mut self.orders, Order::Ring { leg, name: name.clone(), caller: peer });
+                push_capped(
+                    &mut self.orders,
+                    MAX_WAITING,
+                    Order::Ring { leg, name: name.clone(), caller: peer },
+                );
             }
             (Some(Carrier::Outside { .. }), signal) => {
-                queue(&mut self.orders, Order::Signal { leg, signal })
+                push_capped(&mut self.orders, MAX_WAITING, Order::Signal { leg, signal })
             }
             (None, _) => {}
         }
@@ -352,12 +350,16 @@ impl Edge {
                     }
                     Some(Carrier::Outside { unpacker, .. }) => {
                         if let Some(speech) = unpacker.news(source, &speech) {
-                            queue(&mut self.orders, Order::Speech { leg, source, speech });
+                            push_capped(
+                                &mut self.orders,
+                                MAX_WAITING,
+                                Order::Speech { leg, source, speech },
+                            );
                         }
                     }
                     None => {}
                 },
-                Output::Notice(notice) => queue(&mut self.notices, notice),
+                Output::Notice(notice) => push_capped(&mut self.notices, MAX_WAITING, notice),
                 Output::Log(event) => node.log.push(|| Event::Switch(event)),
             }
         }

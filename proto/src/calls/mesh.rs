@@ -8,6 +8,7 @@ use std::time::Duration;
 use super::frame::{Payload, SwitchedFrame};
 use crate::airing::Airing;
 use crate::allowance::{Allowances, Rate};
+use crate::capped::push_capped;
 use crate::event::DropReason;
 use crate::keys::NodeId;
 use crate::link::{LinkId, Source};
@@ -178,10 +179,7 @@ impl Mesh {
             node.dropped(DropReason::RateLimit, None, Some(source.link));
             return false;
         }
-        if self.floods.len() == MAX_FLOODS {
-            self.floods.pop_front();
-        }
-        self.floods.push_back(Flood { id, faint, copies: 0 });
+        push_capped(&mut self.floods, MAX_FLOODS, Flood { id, faint, copies: 0 });
         self.learn(node.now, frame, source.link);
         if let Some(onward) = onward.filter(|_| self.waiting.len() < MAX_FLOODS) {
             let earliest = if faint { FLOOD_JITTER } else { Duration::ZERO };

@@ -11,6 +11,7 @@ use super::mesh::Mesh;
 use super::signal::{Cause, Party, Presence, Signal, Stance};
 use super::view::{PhoneError, PhoneNews, SwitchEvent, address};
 use crate::allowance::Rate;
+use crate::capped::push_capped;
 use crate::event::{DropReason, Event};
 use crate::geo::{Metres, Point};
 use crate::keys::NodeKey;
@@ -72,10 +73,7 @@ fn trusts(node: &Node, edge: &NodeKey) -> bool {
 
 impl Phone {
     fn tell(&mut self, news: PhoneNews) {
-        if self.news.len() == MAX_NEWS {
-            self.news.pop_front();
-        }
-        self.news.push_back(news);
+        push_capped(&mut self.news, MAX_NEWS, news);
     }
 
     fn tell_edge(&mut self, node: &Node, id: LineId) {

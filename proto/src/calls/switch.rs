@@ -8,6 +8,7 @@ use super::signal::{Cause, Party, Signal};
 use super::view::{
     EdgeCall, EdgeCallId, EdgeError, EdgeSettings, Interest, LegId, Notice, SwitchEvent,
 };
+use crate::capped::push_capped;
 use crate::node::Node;
 use crate::time::Moment;
 use crate::voice::Speech;
@@ -104,11 +105,10 @@ impl Switch {
         self.board.now = now;
         let call = self.calls.get_mut(&id)?;
         let result = job(call, &mut self.board);
-        if call.is_gone() {
-            if self.ended.len() == REMEMBERED {
-                self.ended.pop_front();
-            }
-            self.ended.extend(self.calls.remove(&id).map(|call| call.view));
+        if call.is_gone()
+            && let Some(call) = self.calls.remove(&id)
+        {
+            push_capped(&mut self.ended, REMEMBERED, call.view);
         }
         Some(result)
     }

@@ -10,6 +10,7 @@ use super::neighbours::Neighbours;
 use super::outbox::Outbox;
 use super::view::ChannelEvent;
 use super::{ChannelSettings, News};
+use crate::capped::push_capped;
 use crate::event::Event;
 use crate::keys::NodeId;
 use crate::node::Node;
@@ -53,13 +54,6 @@ pub(super) struct Member {
     deactivating: VecDeque<(Moment, Served)>,
 }
 
-fn remember<T>(list: &mut VecDeque<T>, most: usize, item: T) {
-    if list.len() == most {
-        list.pop_front();
-    }
-    list.push_back(item);
-}
-
 impl Member {
     pub fn new(settings: ChannelSettings) -> Self {
         let name: Arc<str> = settings.name.as_str().into();
@@ -79,7 +73,7 @@ impl Member {
     }
 
     pub fn tell(&mut self, news: News) {
-        remember(&mut self.news, MAX_NEWS, news);
+        push_capped(&mut self.news, MAX_NEWS, news);
     }
 
     pub fn log(&self, node: &mut Node, event: impl FnOnce(Arc<str>) -> ChannelEvent) {
@@ -87,7 +81,7 @@ impl Member {
     }
 
     pub fn note_released(&mut self, now: Moment, spurt: SpurtId) {
-        remember(&mut self.released, REMEMBERED, (spurt, now));
+        push_capped(&mut self.released, REMEMBERED, (spurt, now));
     }
 
     pub fn released_at(&self, spurt: SpurtId) -> Option<Moment> {
@@ -100,7 +94,7 @@ impl Member {
         self.served.retain(|served| served.talker != talker);
         if let Some(relay) = relay {
             self.deactivated(talker, relay);
-            remember(&mut self.served, REMEMBERED, Served { talker, spurt, relay });
+            push_capped(&mut self.served, REMEMBERED, Served { talker, spurt, relay });
         }
     }
 
@@ -108,7 +102,7 @@ impl Member {
     pub fn deactivate(&mut self, node: &mut Node, claim: &Claim, relay: NodeId) {
         let served = Served { talker: claim.talker, spurt: claim.spurt, relay };
         self.outbox.send(node, Duration::ZERO, served.deactivate());
-        remember(&mut self.deactivating, REMEMBERED, (node.now + COMPLETE_WAIT, served));
+        push_capped(&mut self.deactivating, REMEMBERED, (node.now + COMPLETE_WAIT, served));
     }
 
     pub fn deactivated(&mut self, talker: NodeId, relay: NodeId) {
