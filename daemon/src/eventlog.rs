@@ -7,6 +7,7 @@ use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use mayday_proto::capped::push_capped;
 use tokio::sync::{mpsc, oneshot, watch};
 
 use crate::config::Rotation;
@@ -48,10 +49,7 @@ impl EventLog {
     }
 
     fn hold(&mut self, line: Arc<str>) {
-        if self.unwritten.len() == MAX_UNWRITTEN {
-            self.unwritten.pop_front();
-        }
-        self.unwritten.push_back(line);
+        push_capped(&mut self.unwritten, MAX_UNWRITTEN, line);
     }
 
     /// Opening the file for each batch lets an operator move or delete it at any time.

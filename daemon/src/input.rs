@@ -26,6 +26,11 @@ pub struct Input {
 /// Whether it is on, or why that is not known.
 pub type Level = Result<bool, String>;
 
+/// Reads a key as `evtest` shows it: by its name or its number.
+pub fn key_named(text: &str) -> Option<KeyCode> {
+    text.to_uppercase().parse().ok().or_else(|| text.parse().ok().map(KeyCode))
+}
+
 impl Input {
     /// Reports each change. The device may appear late, and come and go.
     pub fn spawn(self, report: impl Fn(Level) + Send + 'static) {

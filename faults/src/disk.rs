@@ -53,7 +53,7 @@ impl Disk {
         (calls, Checkpoint { node, ..self.clock })
     }
 
-    pub fn ever_held(&self, id: CallId, version: Version) -> bool {
+    fn ever_held(&self, id: CallId, version: Version) -> bool {
         self.history.contains(&(id, version))
     }
 

@@ -9,7 +9,7 @@ use mayday_proto::time::Moment;
 use crate::disk::Disk;
 use crate::host::Host;
 use crate::network::DISPATCH;
-use crate::outcome::{Breach, Broken, Checked, require};
+use crate::outcome::{Checked, require};
 
 /// All that a caller has reported as saved about one call.
 #[derive(Debug)]
@@ -131,9 +131,7 @@ impl Ledger {
             }
             let caller = &hosts[entry.caller];
             if let Some(accepted) = entry.accepted.as_ref().filter(|_| !caller.destroyed) {
-                let unstored = progress.is_some_and(|it| !caller.disk.ever_held(id, it.version));
-                let kind = if unstored { Broken::Overwritten } else { Broken::Lost };
-                accepted.check_arrived(id, incident).map_err(|it| Breach { kind, ..it })?;
+                accepted.check_arrived(id, incident)?;
                 let told = caller.stored().call(Moment::ZERO, id).is_some_and(|it| it.confirmed);
                 require!(told, Lost, "node {} has no receipt for {id}", entry.caller);
             }

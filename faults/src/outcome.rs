@@ -10,8 +10,6 @@ pub enum Broken {
     Forgotten,
     /// The faults are over, and dispatch lacks something that could reach it.
     Lost,
-    /// The same, because a higher revision that the caller sent but never stored took its place.
-    Overwritten,
     Doubled,
     /// A node shows a receipt for a revision that dispatch has not stored.
     FalseDelivery,

@@ -6,9 +6,7 @@ const SEEDS: u64 = 200;
 
 #[test]
 fn the_first_seeds_keep_every_promise() {
-    let mut batch = run_all(0..SEEDS, |_| {});
-    // A known fault (see docs/faults.md), which any change to the engine may move into these seeds.
-    batch.failures.retain(|(_, breach)| breach.kind != Broken::Overwritten);
+    let batch = run_all(0..SEEDS, |_| {});
     assert_eq!(batch.failures, [], "`tests/faults --seed N` tells a seed's story");
     for what in [
         "calls accepted",

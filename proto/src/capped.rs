@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 /// Adds `item`, after dropping the oldest if there are already `most`.
-pub(crate) fn push_capped<T>(queue: &mut VecDeque<T>, most: usize, item: T) {
+pub fn push_capped<T>(queue: &mut VecDeque<T>, most: usize, item: T) {
     if queue.len() == most {
         queue.pop_front();
     }

@@ -174,6 +174,8 @@ pub enum Cause {
     Trust,
     /// Dispatch holds a revision that this node's store has lost.
     Outdated,
+    /// It ranks above all that was sent, but not stored, before a restart.
+    Restart,
     Attach,
     /// It confirms a reply.
     Reply,

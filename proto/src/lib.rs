@@ -10,7 +10,7 @@ mod airing;
 mod allowance;
 pub mod ble;
 pub mod calls;
-mod capped;
+pub mod capped;
 mod chance;
 mod crowd;
 mod engine;

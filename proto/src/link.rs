@@ -17,6 +17,10 @@ pub const TYPICAL_DATAGRAM: usize = 200;
 /// Up to this many neighbours are no crowd: a window alone keeps them apart.
 const FEW: u16 = 12;
 
+/// How much airtime may wait in the kernel. A receipt that follows closely on its call then needs
+/// no timer.
+const BURST: Duration = Duration::from_millis(4);
+
 /// Handed out by [`Engine::add_link`](crate::Engine::add_link), counting from zero.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct LinkId(pub(crate) u8);
@@ -150,6 +154,13 @@ impl Link {
     /// Whether it is up, and quick enough for more than calls, receipts and replies.
     pub fn is_quick(&self) -> bool {
         self.up && self.profile.frame_time < Duration::from_millis(200)
+    }
+
+    /// Books the airtime of a datagram that is being sent.
+    pub fn pace(&mut self, now: Moment, bytes: usize) {
+        let airtime = self.profile.airtime(bytes);
+        let idle = now.since(self.free_at);
+        self.free_at = now + airtime.saturating_sub(BURST.min(idle));
     }
 
     pub fn occupy(&mut self, now: Moment, bytes: usize) {

@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
+use mayday_proto::capped::push_capped;
 use sha2::{Digest, Sha256};
 
 use crate::message::Message;
@@ -57,10 +58,7 @@ impl Answers {
     pub fn keep(&mut self, now: Instant, to: &Message, answer: Vec<u8>) {
         let key = key(to);
         self.0.retain(|(other, until, _)| *other != key && *until > now);
-        if self.0.len() == MAX_ANSWERS {
-            self.0.pop_front();
-        }
-        self.0.push_back((key, now + PATIENCE, answer));
+        push_capped(&mut self.0, MAX_ANSWERS, (key, now + PATIENCE, answer));
     }
 
     pub fn find(&self, now: Instant, to: &Message) -> Option<&[u8]> {

@@ -101,6 +101,6 @@ fn codec() -> impl TypedValueParser<Value = Codec> {
 }
 
 fn key(text: &str) -> Result<KeyCode, &'static str> {
-    let key = text.to_uppercase().parse().ok().or_else(|| text.parse().ok().map(KeyCode));
+    let key = mayday_daemon::input::key_named(text);
     key.ok_or("expected a key as `evtest` shows it, such as KEY_F1 or 256")
 }

@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::{Duration, Instant};
 
 use mayday_proto::calls::{EdgeCall, EdgeCallId, EventType, MAX_CALLS, Notice};
+use mayday_proto::capped::push_capped;
 use tokio::sync::mpsc;
 use tokio::task::JoinHandle;
 
@@ -66,10 +67,7 @@ impl Notifier {
     fn on_thread(&self, call: EdgeCallId, job: impl FnOnce(&mut Thread)) {
         let mut threads = self.threads();
         let at = threads.iter().position(|(id, _)| *id == call).unwrap_or_else(|| {
-            if threads.len() == MAX_THREADS {
-                threads.pop_front();
-            }
-            threads.push_back((call, Thread::default()));
+            push_capped(&mut threads, MAX_THREADS, (call, Thread::default()));
             threads.len() - 1
         });
         job(&mut threads[at].1);

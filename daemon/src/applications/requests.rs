@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard};
 
 use mayday_proto::Engine;
 use mayday_proto::calls::{EdgeCall, EdgeError, Instruction};
+use mayday_proto::capped::push_capped;
 use mayday_proto::time::Moment;
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -110,10 +111,7 @@ impl Requests {
         self.notifier.instructed(&call, action.app.as_deref());
         let request =
             Arc::new(HandlingRequest { uri: uri(kind, &new_id()), action_data: action, call });
-        if done.len() == REMEMBERED {
-            done.pop_front();
-        }
-        done.push_back(Arc::clone(&request));
+        push_capped(&mut done, REMEMBERED, Arc::clone(&request));
         Ok(request)
     }
 }

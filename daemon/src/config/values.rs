@@ -63,7 +63,7 @@ checked!(Adapter(String), "an adapter's name as `rfkill` shows it, such as hci0"
 });
 
 checked!(KeyName(KeyCode), "a key as `evtest` shows it, such as \"KEY_F1\" or \"256\"", |text| {
-    text.to_uppercase().parse().ok().or_else(|| text.parse().ok().map(KeyCode))
+    crate::input::key_named(text)
 });
 
 checked!(Group(IpAddr), "a multicast address, such as 239.255.77.68 or ff12::4d44", |text| {

@@ -24,7 +24,11 @@ pub enum MediaError {
 impl Node {
     pub(super) fn restore_media(&mut self) {
         let (dir, engine) = (&self.media, &mut self.engine);
-        dir.scan(|key, held| engine.restore_media(key, held, |it| dir.read(key.0, it).ok()));
+        dir.scan(|key, held| {
+            let keep = engine.restore_media(key, held, |it| dir.read(key.0, it).ok());
+            self.own_media.extend((keep && !self.settings.dispatch).then_some(key));
+            keep
+        });
     }
 
     pub(super) fn write_media(&mut self) {
@@ -32,7 +36,15 @@ impl Node {
             let (dir, limit, node) = (self.media.clone(), self.media_limit, self.handle());
             let report = node.reporter(Self::media_written);
             self.writing_media = true;
-            tokio::task::spawn_blocking(move || report(dir.write(&write, limit)));
+            // What has been sent makes room for what is new.
+            let spent = self.own_media.extract_if(.., |key| self.engine.is_media_spent(*key));
+            let spent = Vec::from_iter(spent);
+            self.own_media
+                .extend((!self.settings.dispatch).then_some((write.call, write.attachment.id)));
+            tokio::task::spawn_blocking(move || {
+                spent.into_iter().for_each(|key| dir.remove(key));
+                report(dir.write(&write, limit));
+            });
         }
     }
 

@@ -13,6 +13,7 @@ mod report;
 mod traffic;
 mod triggers;
 
+use std::collections::BTreeSet;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
@@ -22,7 +23,7 @@ use mayday_handoff::Handoff;
 use mayday_proto::event::Event;
 use mayday_proto::keys::{Identity, Trust};
 use mayday_proto::sos::{
-    Answer, CallId, DISPATCH_CAPACITY, Posted, Progress, RELAY_CAPACITY, Save,
+    Answer, CallId, DISPATCH_CAPACITY, MediaId, Posted, Progress, RELAY_CAPACITY, Save,
 };
 use mayday_proto::time::{Moment, WallTime};
 use mayday_proto::wire::Datagram;
@@ -82,6 +83,8 @@ pub struct Node {
     pub handoff: Option<Handoff>,
     media: MediaDir,
     media_limit: u64,
+    /// The attachments that a caller has on disk.
+    own_media: BTreeSet<(CallId, MediaId)>,
     writing_media: bool,
     /// When the disk last refused an attachment.
     media_refused: Option<Moment>,
@@ -131,6 +134,7 @@ impl Node {
             handoff: None,
             media: MediaDir::new(&config.state_dir),
             media_limit: config.media_limit,
+            own_media: BTreeSet::new(),
             writing_media: false,
             media_refused: None,
             settings,

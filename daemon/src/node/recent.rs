@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
+use mayday_proto::capped::push_capped;
 use mayday_proto::event::Event;
 use mayday_proto::hero::VehicleEvent;
 use mayday_proto::sos::CallId;
@@ -33,22 +34,15 @@ pub struct Recent {
     counts: BTreeMap<&'static str, u64>,
 }
 
-fn keep<T>(queue: &mut VecDeque<T>, item: T) {
-    if queue.len() == KEPT {
-        queue.pop_front();
-    }
-    queue.push_back(item);
-}
-
 impl Recent {
     pub fn add_line(&mut self, line: Arc<str>) {
-        keep(&mut self.lines, line);
+        push_capped(&mut self.lines, KEPT, line);
     }
 
     pub fn count(&mut self, event: &Event) {
         if let Event::Raised { call, .. } | Event::Heard { call, .. } = event {
             self.calls.retain(|known| known != call);
-            keep(&mut self.calls, *call);
+            push_capped(&mut self.calls, KEPT, *call);
         }
         let name = match event {
             Event::Raised { .. } => "raised",

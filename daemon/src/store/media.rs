@@ -60,9 +60,13 @@ impl MediaDir {
         };
         for (key, held) in self.entries().filter_map(read) {
             if !keep(key, held) {
-                _ = fs::remove_file(self.path(key.0, key.1));
+                self.remove(key);
             }
         }
+    }
+
+    pub fn remove(&self, (call, media): (CallId, MediaId)) {
+        _ = fs::remove_file(self.path(call, media));
     }
 
     /// Only bytes that match the call's word for them.

@@ -33,6 +33,11 @@ impl Engine {
         self.sos.restore_media(&self.node, key, held, read)
     }
 
+    /// Whether this node, as a caller, may delete its copy.
+    pub fn is_media_spent(&self, key: (CallId, MediaId)) -> bool {
+        self.sos.is_media_spent(&self.node, key)
+    }
+
     /// The attachment, if dispatch has all of it.
     pub fn whole_media(&self, call: CallId, media: MediaId) -> Option<Attachment> {
         let record = self.sos.table.get(call)?;

@@ -278,8 +278,10 @@ impl Engine {
         self.calls.iter_mut().for_each(|it| it.advance(&mut self.node, &mut self.airing));
     }
 
-    /// Ends every alert and switched call and gives up every relay, as the node is about to stop.
+    /// Ends every alert and switched call, gives up every relay and puts off no write, as the node is
+    /// about to stop.
     pub fn shut_down(&mut self, now: Moment) {
+        self.sos.table.hurry();
         self.drive(now, Hero::shut_down);
         if let Some(calls) = &mut self.calls {
             calls.shut_down(&mut self.node);
@@ -329,7 +331,7 @@ impl Engine {
         link.traffic.datagrams_sent += 1;
         link.traffic.bytes_sent += datagram.len() as u64;
         if paced {
-            link.free_at = node.now + link.profile.airtime(datagram.len());
+            link.pace(node.now, datagram.len());
             link.occupy(node.now, datagram.len());
         }
         Some(datagram)

@@ -7,7 +7,6 @@ use super::Stamp;
 use super::line::Line;
 use crate::geo::{Metres, Point};
 use crate::keys::{Identity, NodeId, NodeKey};
-use crate::sos::MAX_NAME;
 use crate::wire::{Body, Reader, Signed, Verified, WireError, Writer, flag};
 
 const ENDED: u8 = 1;
@@ -59,9 +58,7 @@ impl Announcement {
         out.push((self.fix_age.as_secs_f64() * 10.0) as u8);
         let speed = self.speed_m_s.map_or(UNKNOWN_SPEED, |speed| (speed * 100.0).round() as u16);
         out.extend(speed.to_be_bytes());
-        let name = &self.name[..self.name.floor_char_boundary(MAX_NAME)];
-        out.push(name.len() as u8);
-        out.extend(name.as_bytes());
+        out.name(&self.name);
         let (count, mut last) = (out.len(), steps(self.position));
         out.push(0);
         for next in self.route.iter().copied().map(steps) {
@@ -107,8 +104,7 @@ impl Body for Warning {
         let (flags, (position, accuracy)) = (reader.u8()?, reader.located()?);
         let fix_age = Duration::from_millis(100) * reader.u8()?.into();
         let speed = Some(reader.u16()?).filter(|speed| *speed != UNKNOWN_SPEED);
-        let name_len = reader.u8()?.into();
-        let name = reader.text(name_len, MAX_NAME, "name")?;
+        let name = reader.name()?;
         let (mut route, [mut lat, mut lon]) = (Vec::new(), steps(position));
         for _ in 0..reader.u8()? {
             (lat, lon) = (lat + reader.varint()?, wrap(lon + reader.varint()?));

@@ -14,6 +14,7 @@ mod estimate;
 mod gradient;
 mod hints;
 mod intake;
+mod leap;
 pub mod media;
 mod outbox;
 mod own;

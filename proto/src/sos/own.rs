@@ -237,15 +237,26 @@ impl Sos {
 
     /// `content` has its text in the clear, also on a private call.
     fn issue(&mut self, node: &mut Node, content: &Content, cause: Cause) -> CallId {
+        use Cause::{Media, Position, Reply, Restart, Trust};
         let mut content = content.clone();
-        if !matches!(cause, Cause::Position | Cause::Trust | Cause::Reply | Cause::Media) {
+        if !matches!(cause, Position | Trust | Reply | Media | Restart) {
             content.annex.spoken = None;
         }
         if content.annex.sealed.is_some() {
             seal(node, &mut content);
         }
         let call = content.sign(&node.identity);
-        let id = call.id;
+        self.announce(node, call, cause)
+    }
+
+    /// Logs, holds and sends a revision that has just been signed.
+    pub(super) fn announce(
+        &mut self,
+        node: &mut Node,
+        call: Verified<Call>,
+        cause: Cause,
+    ) -> CallId {
+        let (id, content) = (call.id, &call.content);
         let place = content.place.as_ref();
         node.log.push(|| Event::Raised {
             call: id,

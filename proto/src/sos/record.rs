@@ -71,6 +71,8 @@ pub(crate) struct More {
     pub reply: Option<HeldReply>,
     pub witnesses: Vec<Witness>,
     pub media: Vec<(MediaId, Held)>,
+    /// The revision of an own call that came from the store, until a later one has been stored.
+    pub restored: Option<Version>,
 }
 
 fn open(node: &Node, call: &Call) -> Option<(CallKey, String)> {
@@ -152,6 +154,7 @@ impl Record {
         if let Some(more) = more {
             let reply = more.reply.filter(|held| self.counts(node, &held.reply.dispatch));
             (self.more().reply, self.more().media) = (reply, more.media);
+            self.more().restored = more.restored;
         }
     }
 

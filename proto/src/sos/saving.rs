@@ -3,8 +3,9 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use super::leap::Leap;
 use super::policy::Relay;
-use super::record::{Record, Storage};
+use super::record::Storage;
 use super::stored::{DamagedRecord, SavedCall, Stored};
 use super::table::{RELAY_CAPACITY, Table};
 use super::{CallId, Sos, Version};
@@ -13,6 +14,9 @@ use crate::time::Moment;
 
 const MAX_BATCH: usize = 4096;
 const RETRY_AFTER: Duration = Duration::from_secs(5);
+/// Nobody waits for a relay's disk, so it leaves the host to the frames first. A receipt that comes
+/// meanwhile shares its call's write.
+const RELAY_DELAY: Duration = Duration::from_millis(100);
 
 /// One transaction: deletions first. Even an empty one records the node's clock.
 #[derive(Clone, Debug, Default)]
@@ -29,6 +33,9 @@ pub(super) struct Unsaved {
     deletes: Vec<CallId>,
     in_flight: Option<InFlight>,
     not_before: Moment,
+    /// Something waits for the next write, so it is not put off.
+    awaited: bool,
+    put_off_until: Option<Moment>,
 }
 
 #[derive(Debug)]
@@ -36,6 +43,7 @@ struct InFlight {
     deletes: Vec<CallId>,
     /// With the version of each one's reply.
     calls: Vec<(CallId, Version, Option<Version>)>,
+    leaps: Vec<Leap>,
 }
 
 impl Unsaved {
@@ -55,7 +63,12 @@ impl Unsaved {
     }
 
     pub fn poll_timeout(&self, now: Moment) -> Option<Moment> {
-        (self.is_due() && self.not_before > now).then_some(self.not_before)
+        Some(self.earliest_write()).filter(|earliest| self.is_due() && *earliest > now)
+    }
+
+    fn earliest_write(&self) -> Moment {
+        let put_off = self.put_off_until.filter(|_| !self.awaited);
+        self.not_before.max(put_off.unwrap_or(Moment::ZERO))
     }
 }
 
@@ -68,12 +81,14 @@ impl Table {
         }
         let Some(record) = self.get_mut(id) else { return };
         // Someone is waiting to hear whether their own call is on disk.
-        let awaited = record.is_own() && record.storage == Storage::Pending;
+        let own = record.is_own();
+        let awaited = own && record.storage == Storage::Pending;
         match (std::mem::replace(&mut record.dirty, true), record.enrolled) {
             (true, _) => {}
             (false, true) => self.unsaved.dirty.push_front(id),
             (false, false) => self.unsaved.dirty.push_back(id),
         }
+        self.unsaved.awaited |= own;
         if awaited {
             self.unsaved.dirty.retain(|waiting| *waiting != id);
             self.unsaved.dirty.push_front(id);
@@ -82,29 +97,42 @@ impl Table {
     }
 
     pub fn poll_save(&mut self, node: &Node) -> Option<Save> {
-        if !self.unsaved.is_due() || node.now < self.unsaved.not_before {
+        if !self.unsaved.is_due() {
+            return None;
+        }
+        self.unsaved.awaited |= node.is_dispatch || self.unsaved.dirty.is_empty();
+        self.unsaved.put_off_until.get_or_insert(node.now + RELAY_DELAY);
+        if node.now < self.unsaved.earliest_write() {
             return None;
         }
         self.unsaved.checkpoint = false;
+        let (mut calls, mut leaps) = (Vec::new(), Vec::new());
         let mut save = Save { deletes: std::mem::take(&mut self.unsaved.deletes), calls: vec![] };
         while save.calls.len() < MAX_BATCH
             && let Some(id) = self.unsaved.dirty.pop_front()
         {
             if let Some(record) = self.get_mut(id) {
                 record.dirty = false;
-                save.calls.push(SavedCall::of(node, record));
+                let leap = Leap::of(node, record);
+                let call = leap.as_ref().map_or(&record.call, |leap| &leap.twin);
+                save.calls.push(SavedCall::of(node, record, call));
+                calls.push((id, record.call.version, record.reply().map(|reply| reply.version)));
+                leaps.extend(leap);
             }
         }
-        let calls = save.calls.iter().map(|call| {
-            let reply = self.get(call.id).and_then(Record::reply);
-            (call.id, call.version, reply.map(|reply| reply.version))
-        });
-        let calls = calls.collect();
-        self.unsaved.in_flight = Some(InFlight { deletes: save.deletes.clone(), calls });
+        if self.unsaved.dirty.is_empty() {
+            (self.unsaved.awaited, self.unsaved.put_off_until) = (false, None);
+        }
+        self.unsaved.in_flight = Some(InFlight { deletes: save.deletes.clone(), calls, leaps });
         Some(save)
     }
 
+    pub fn hurry(&mut self) {
+        self.unsaved.awaited = true;
+    }
+
     pub fn save_all_again(&mut self) {
+        self.hurry();
         for id in self.select(|_| true) {
             if let Some(record) = self.get_mut(id).filter(|r| r.storage == Storage::Durable) {
                 record.storage = Storage::Pending;
@@ -116,10 +144,16 @@ impl Table {
 
 impl Sos {
     pub fn handle_saved(&mut self, node: &mut Node, durable: bool) {
-        let Some(batch) = self.table.unsaved.in_flight.take() else { return };
+        let Some(mut batch) = self.table.unsaved.in_flight.take() else { return };
         if !durable {
             self.table.unsaved.delete(&batch.deletes);
             self.table.unsaved.not_before = node.now + RETRY_AFTER;
+        }
+        for leap in batch.leaps.into_iter().filter(|_| durable) {
+            let (id, stored) = (leap.twin.id, leap.twin.version);
+            self.finish_leap(node, leap);
+            let written = batch.calls.iter_mut().filter(|(call, ..)| *call == id);
+            written.for_each(|(_, version, _)| *version = stored);
         }
         for (id, version, reply) in batch.calls {
             self.table.mark_changed(id);

@@ -79,7 +79,7 @@ impl CallKey {
     }
 
     pub(super) fn encrypt(self, purpose: Purpose, plain: &[u8], chance: &mut Chance) -> Vec<u8> {
-        let nonce: [u8; NONCE] = std::array::from_fn(|_| chance.bits() as u8);
+        let nonce: [u8; NONCE] = chance.bytes();
         let payload = Payload { msg: plain, aad: &[purpose as u8] };
         let encrypted = self.cipher().encrypt(&nonce.into(), payload);
         [&nonce[..], &encrypted.expect("far below the cipher's limit")].concat()

@@ -6,7 +6,7 @@ use super::media::Held;
 use super::record::{Arrival, Proof, Record, Storage};
 use super::reply::HeldReply;
 use super::table::HOLD;
-use super::{CallFrame, CallHints, CallId, ReceiptFrame, Reply, Version};
+use super::{Call, CallFrame, CallHints, CallId, ReceiptFrame, Reply, Version};
 use crate::keys::hash;
 use crate::node::Node;
 use crate::time::Moment;
@@ -52,7 +52,8 @@ impl SavedCall {
         Ok(Self { id: call.id, version: call.version, own, replied, since, bytes })
     }
 
-    pub(super) fn of(node: &Node, record: &Record) -> Self {
+    /// `call` is the revision to store: the record's, or a twin of it.
+    pub(super) fn of(node: &Node, record: &Record, call: &Verified<Call>) -> Self {
         let arrival = record.arrival.as_ref();
         let reply = record.more.as_ref().and_then(|more| more.reply.as_ref());
         // Dispatch's own files say what it holds.
@@ -62,7 +63,7 @@ impl SavedCall {
         let flags = flag(record.raised_here, OWN)
             | flag(reply.is_some(), REPLIED)
             | flag(sent != 0, MEDIA_SENT)
-            | flag(record.relayed, RELAYED)
+            | flag(record.relayed && call.version == record.call.version, RELAYED)
             | flag(arrival.is_some_and(|arrival| arrival.posted), POSTED)
             | flag(record.proof.is_some(), PROVEN);
         let mut bytes = vec![RECORD_VERSION, flags];
@@ -72,7 +73,7 @@ impl SavedCall {
         }
         bytes.signal(arrival.and_then(|arrival| arrival.signal));
         let hints = record.hints().cloned().unwrap_or_else(|| CallHints::first(node.id));
-        CallFrame { call: Arc::clone(record.call.signed()), hints }.write(&mut bytes);
+        CallFrame { call: Arc::clone(call.signed()), hints }.write(&mut bytes);
         if let Some(proof) = &record.proof {
             proof.frame.write(&mut bytes);
         }
@@ -83,7 +84,7 @@ impl SavedCall {
         bytes.extend((sent != 0).then_some::<u8>(sent));
         // Signatures are not checked again at start-up, so damage must show some other way.
         bytes.extend(hash::<CHECKSUM>(&[&bytes]));
-        let (id, version) = (record.id(), record.call.version);
+        let (id, version) = (call.id, call.version);
         Self {
             id,
             version,
@@ -164,6 +165,9 @@ impl Stored {
             if self.media_sent & 1 << at != 0 {
                 record.set_held(attachment.id, Held::all());
             }
+        }
+        if own {
+            record.more().restored = Some(record.call.version);
         }
         record.relaying = !record.ends_here(node) && !record.is_bygone(node);
         record.spent = !own && record.is_open() && node.now.since(record.since) >= HOLD;

@@ -84,7 +84,6 @@ fn a_reply_crosses_a_slow_hop_whose_relay_has_lost_the_way_back() {
 }
 
 #[test]
-#[ignore = "a known fault: see docs/faults.md"]
 fn a_lost_revision_that_reaches_only_dispatch_does_not_wipe_out_words_saved_since() {
     let (mut net, id) = after_two_lost_revisions();
     say(&mut net, "bleeding");
@@ -96,6 +95,86 @@ fn a_lost_revision_that_reaches_only_dispatch_does_not_wipe_out_words_saved_sinc
     net.join(&[0, 2]);
     net.run(secs(3600));
     assert!(net.view(2, id).text.contains("bleeding"));
+}
+
+#[test]
+fn words_saved_at_last_outrank_those_of_every_run_whose_disk_was_full() {
+    let (mut net, id) = after_two_lost_revisions();
+    net.hosts[0].disk_full = true;
+    net.start(0);
+    net.join(&[0, 1]);
+    ["three", "four", "five"].into_iter().for_each(|text| say(&mut net, text));
+    net.part(0, 1);
+    net.start(0);
+    net.join(&[0, 2]);
+    say(&mut net, "bleeding");
+    // Nothing waits for the disk.
+    assert_eq!(net.view(2, id).text, "help\nbleeding");
+    net.hosts[0].disk_full = false;
+    net.run(secs(10));
+    net.part(0, 2);
+    net.join(&[1, 2]);
+    net.assert_falls_silent(secs(120));
+    let [caller, desk] = [0, 2].map(|node| net.view(node, id));
+    assert_eq!((desk.text.as_str(), desk.revision), ("help\nbleeding", caller.revision));
+    assert!(caller.stored && caller.confirmed);
+}
+
+#[test]
+fn only_the_first_revision_after_a_restart_leaps() {
+    let mut net = Net::chain(1, 1).started();
+    let id = net.confirmed_call();
+    net.start(0);
+    net.run(secs(10));
+    assert_eq!(net.view(1, id).revision, 1);
+    for (text, revision) in [("one", 1002), ("two", 1003)] {
+        say(&mut net, text);
+        assert_eq!([0, 1].map(|node| net.view(node, id).revision), [revision; 2]);
+    }
+}
+
+#[test]
+fn a_close_that_dispatch_has_lost_does_not_stop_its_next_answer() {
+    let mut net = Net::chain(2, 1).started();
+    let id = net.confirmed_call();
+    net.run(secs(1));
+    net.part(0, 1);
+    net.hosts[2].disk_full = true;
+    net.respond(2, id, "", true);
+    net.run(secs(1));
+    assert_eq!(net.view(1, id).state, State::Closed);
+    net.hosts[2].disk_full = false;
+    net.start(2);
+    net.join(&[0, 1]);
+    net.respond(2, id, "Ten minutes", false);
+    net.arrive(2, id, 60);
+    assert_eq!(net.view(0, id).state, State::Acknowledged);
+}
+
+#[test]
+fn a_reply_finds_a_caller_who_is_much_further_away_than_the_call_came() {
+    let mut net = Net::chain(8, 1).started();
+    net.part(0, 1);
+    net.join(&[0, 8]);
+    let id = net.confirmed_call();
+    net.run(secs(1));
+    net.part(0, 8);
+    net.join(&[0, 1]);
+    net.respond(8, id, "Ten minutes", false);
+    net.arrive(8, id, 600);
+}
+
+#[test]
+fn a_relay_writes_a_call_and_its_prompt_receipt_at_once() {
+    let mut net = Net::chain(2, 1).started();
+    net.confirmed_call();
+    net.run(secs(1));
+    let before = net.hosts[1].writes;
+    let id = net.confirmed_call();
+    net.run(secs(1));
+    assert_eq!(net.hosts[1].writes, before + 1);
+    net.start(1);
+    assert!(net.view(1, id).confirmed);
 }
 
 #[test]

@@ -55,3 +55,18 @@ fn a_file_that_cannot_go_never_holds_up_the_call() {
         dispatch.wait_for_state(told.json()["id"].as_str().unwrap(), "delivered");
     }
 }
+
+#[test]
+fn files_that_have_been_sent_make_room_at_the_caller() {
+    let (caller, dispatch, _) = pair();
+    let (caller, dispatch) = (caller.started(), dispatch.started());
+    let first = caller.sos_with(&photo(2000), &[]);
+    wait_until("the first", || caller.show(&first)["media"][0]["complete"] == true);
+    let files = || fs::read_dir(caller.path("state/media")).unwrap().count();
+    drop(dispatch);
+    caller.sos_with(&photo(3000), &[]);
+    assert_eq!(files(), 1);
+    // One that still waits is kept.
+    caller.sos_with(&photo(4000), &[]);
+    assert_eq!(files(), 2);
+}

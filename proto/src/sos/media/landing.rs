@@ -5,6 +5,7 @@ use super::{Attachment, Held, MAX_HOPS, Media, MediaId, PIECE, Piece, Tally};
 use crate::event::{DropReason, Event};
 use crate::link::Source;
 use crate::node::Node;
+use crate::sos::record::Record;
 use crate::sos::seal::Purpose;
 use crate::sos::{CallId, Sos, Steered, Steering};
 
@@ -47,6 +48,12 @@ impl Media {
         let write = self.writing.is_none().then(|| self.writes.pop_front()).flatten()?;
         self.writing = Some((write.call, write.attachment.id));
         Some(write)
+    }
+}
+
+impl Record {
+    fn has_yet_to_send(&self, attachment: &Attachment) -> bool {
+        !self.has_whole(attachment) && !self.call.content.cancelled && !self.is_closed()
     }
 }
 
@@ -135,11 +142,16 @@ impl Sos {
             record.set_held(media, held);
             return true;
         }
-        let wanted =
-            !record.has_whole(&attachment) && !record.call.content.cancelled && !record.is_closed();
+        let wanted = record.has_yet_to_send(&attachment);
         let bytes = wanted.then(|| read(&attachment)).flatten();
         self.media.uploads.extend(bytes.map(|bytes| Upload::new(record, attachment, bytes)));
         wanted
+    }
+
+    /// Whether a caller's copy of an attachment has done its job.
+    pub fn is_media_spent(&self, node: &Node, (call, media): (CallId, MediaId)) -> bool {
+        let waits = |it: &Record| it.attachment(media).is_some_and(|of| it.has_yet_to_send(&of));
+        !node.is_dispatch && !self.table.get(call).is_some_and(waits)
     }
 
     /// Takes a whole attachment from another desk.

@@ -68,7 +68,10 @@ impl Errand {
         let wide = made >= 2 && (made < 6 || made % 2 == 0);
         let next = (!arrival.posted).then_some(call.sender);
         if wide || next.is_some() {
-            let left = call.hops.saturating_add(DETOUR);
+            // The count may be wrong, or the caller may have gone far. A few attempts allow for that.
+            let further = if made >= 8 && made.is_power_of_two() { made / 2 } else { 0 };
+            let further = u8::try_from(further).unwrap_or(0);
+            let left = call.hops.saturating_add(DETOUR).saturating_add(further);
             self.hints = Steering { sender: node.id, next, wide, left };
             // A caller that has not answered the first few is probably away.
             let repeats = if made < 4 { 0 } else { REPEATS };

@@ -182,7 +182,15 @@ impl Sos {
         if via.source().is_some() && record.is_some_and(|it| it.ends_here(node) && unread(it)) {
             return node.dropped(DropReason::UnknownCall, Some(id), via.link());
         }
-        let known = record.and_then(Record::reply).or(self.errands.reply(id));
+        // Dispatch may have lost a reply in a crash, and answered anew with a lower one. So at a
+        // relay, one that the caller lacks stands in the way only while it is being passed on.
+        let stale = |it: &Record| {
+            let unheard = it.call.content.annex.heard < Some(claimed.version);
+            let outranks = it.reply().is_some_and(|held| held.version > claimed.version);
+            unheard && outranks && !node.is_dispatch && !it.is_own()
+        };
+        let yields = record.is_some_and(stale) && self.errands.reply(id).is_none();
+        let known = record.and_then(Record::reply).filter(|_| !yields).or(self.errands.reply(id));
         let reply = match (known, record) {
             (Some(known), _) if known.is(&frame.signed) => known.clone(),
             (Some(known), _) if known.version >= claimed.version => {
@@ -205,7 +213,7 @@ impl Sos {
             }
         };
         let held = self.table.get(id).and_then(Record::reply).map(|held| held.version);
-        if held < Some(reply.version)
+        if (held < Some(reply.version) || yields)
             && self.table.get(id).is_some_and(|it| it.counts(node, &reply.dispatch))
         {
             self.hold_reply(node, reply.clone());
