@@ -72,14 +72,28 @@ cargo_as_root() {
     fi
 }
 
+# Takes a folder and a requirements file, and makes the one a Python environment with the other.
+need_venv() {
+    ! cmp -s "$2" "$1/requirements.txt" || return 0
+    python3 -c 'import ensurepip' 2>/dev/null || need no-such-program:python3-venv
+    python3 -m venv "$1"
+    "$1/bin/pip" install --quiet --disable-pip-version-check -r "$2"
+    cp "$2" "$1/requirements.txt"
+}
+
 # Python programs for the tests, in an environment of their own.
 need_python() {
     PATH="$PWD/target/venv/bin:$PATH"
-    ! cmp -s tests/requirements.txt target/venv/requirements.txt || return 0
-    python3 -c 'import ensurepip' 2>/dev/null || need no-such-program:python3-venv
-    python3 -m venv target/venv
-    target/venv/bin/pip install --quiet --disable-pip-version-check -r tests/requirements.txt
-    cp tests/requirements.txt target/venv/
+    need_venv target/venv tests/requirements.txt
+}
+
+# The systems that `tests/bench peers` compares mayday with.
+need_peers() {
+    need_venv target/peers/venv tests/peers/requirements.txt
+    dtn7=0.21.0
+    [ "$(target/peers/bin/dtnd --version 2>/dev/null)" = "dtn7-rs $dtn7" ] ||
+        cargo install --locked --root target/peers --target-dir target/peers/build \
+            dtn7 --version "$dtn7" --bin dtnd
 }
 
 # The desk's tools, and the map libraries that the daemon embeds if they are there when it is built.

@@ -1,5 +1,6 @@
 //! Nodes in namespaces of their own, joined by a bridge on which nftables plays the radio.
 
+use std::net::Ipv4Addr;
 use std::ops::{Index, IndexMut};
 
 use crate::node::Node;
@@ -9,10 +10,15 @@ use crate::wait_for;
 const RULES: &str = "
 table bridge air {
     set hears { type ifname . ifname; }
+    set beacon_ports { type inet_service; }
     counter datagrams { }
+    counter beacons { }
+    counter traffic { }
     chain count {
         type filter hook prerouting priority 0;
         meta l4proto udp counter name datagrams
+        udp dport @beacon_ports counter name beacons accept
+        meta l4proto { udp, tcp } counter name traffic
     }
     chain weather { }
     chain reach {
@@ -21,6 +27,13 @@ table bridge air {
         iifname . oifname @hears accept
     }
 }";
+
+/// What was sent, whoever heard it. The bytes are those of whole IP packets.
+#[derive(Clone, Copy, Debug)]
+pub struct Count {
+    pub packets: u64,
+    pub bytes: u64,
+}
 
 #[derive(Debug)]
 pub struct Air {
@@ -67,6 +80,20 @@ impl Air {
         self.namespaces[at].sh(&format!("ip link set {interface} up"));
     }
 
+    /// Gives every `wlan0` its [`Air::address`], for programs that need IPv4.
+    pub fn add_addresses(&self) {
+        for (at, home) in self.namespaces.iter().enumerate() {
+            let address = Self::address(at);
+            home.sh(&format!(
+                "ip address add {address}/24 broadcast + dev wlan0; ip route add 224.0.0.0/4 dev wlan0"
+            ));
+        }
+    }
+
+    pub fn address(at: usize) -> Ipv4Addr {
+        Ipv4Addr::new(192, 0, 2, u8::try_from(at + 1).unwrap())
+    }
+
     /// Adds a namespace with no node, which these nodes hear, and gives its number.
     pub fn add_radio(&mut self, hearers: &[usize]) -> usize {
         let at = self.namespaces.len();
@@ -105,16 +132,22 @@ impl Air {
 
     /// Each hearer loses each datagram with this chance.
     pub fn lose(&self, percent: u8) {
-        self.weather(&format!("numgen random mod 100 < {percent}"));
+        self.weather("udp", &format!("numgen random mod 100 < {percent}"));
+    }
+
+    /// The same for TCP's segments too. ARP and neighbour discovery still get through.
+    pub fn lose_with_tcp(&self, percent: u8) {
+        self.weather("{ udp, tcp }", &format!("numgen random mod 100 < {percent}"));
     }
 
     /// Receipts go first in a datagram, so its fourth byte tells whether it has any.
     pub fn lose_receipts(&self) {
-        self.weather("@th,88,8 2");
+        self.weather("udp", "@th,88,8 2");
     }
 
-    fn weather(&self, lost: &str) {
-        self.hub.sh(&format!("nft 'add rule bridge air weather meta l4proto udp {lost} drop'"));
+    fn weather(&self, protocols: &str, lost: &str) {
+        self.hub
+            .sh(&format!("nft 'add rule bridge air weather meta l4proto {protocols} {lost} drop'"));
     }
 
     pub fn clear_weather(&self) {
@@ -123,8 +156,29 @@ impl Air {
 
     /// Every UDP datagram that any node has sent, as the bridge counted them.
     pub fn datagrams(&self) -> u64 {
-        let listing = self.hub.sh("nft list counter bridge air datagrams");
-        listing.split_whitespace().skip_while(|w| *w != "packets").nth(1).unwrap().parse().unwrap()
+        self.count("datagrams").packets
+    }
+
+    /// Counts datagrams to this port as [`Air::beacons`], and no longer as [`Air::traffic`].
+    pub fn add_beacon_port(&self, port: u16) {
+        self.hub.sh(&format!("nft 'add element bridge air beacon_ports {{ {port} }}'"));
+    }
+
+    pub fn beacons(&self) -> Count {
+        self.count("beacons")
+    }
+
+    /// UDP and TCP alike, but for beacons.
+    pub fn traffic(&self) -> Count {
+        self.count("traffic")
+    }
+
+    fn count(&self, counter: &str) -> Count {
+        let listing = self.hub.sh(&format!("nft list counter bridge air {counter}"));
+        let after = |word| {
+            listing.split_whitespace().skip_while(|w| *w != word).nth(1).unwrap().parse().unwrap()
+        };
+        Count { packets: after("packets"), bytes: after("bytes") }
     }
 
     /// Waits for a second without a datagram, and gives the count.
