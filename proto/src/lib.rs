@@ -16,6 +16,7 @@ mod crowd;
 mod engine;
 pub mod event;
 pub mod geo;
+mod haste;
 pub mod hero;
 pub mod keys;
 pub mod link;

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crate::crowd::{Crowd, Ticket};
+use crate::haste::{Haste, QUICK_REPEATS};
 use crate::readings::Dbm;
 use crate::time::Moment;
 use crate::wire::{DATAGRAM_HEADER, MAX_DATAGRAM};
@@ -134,6 +135,7 @@ pub(crate) struct Link {
     busy: f64,
     busy_at: Moment,
     pub crowd: Crowd,
+    pub haste: Haste,
 }
 
 impl Link {
@@ -148,6 +150,7 @@ impl Link {
             busy: 0.0,
             busy_at: Moment::ZERO,
             crowd: Crowd::default(),
+            haste: Haste::default(),
         }
     }
 
@@ -181,6 +184,13 @@ impl Link {
     /// Stretches a short wait up to fourfold on a busy link, where an answer queues for the air.
     pub fn stretch(&self, now: Moment, wait: Duration) -> Duration {
         wait + wait.min(Duration::from_millis(100)).mul_f64(3.0 * self.load(now))
+    }
+
+    /// The wait before a quick repeat, if one is worth making after so many `made`.
+    pub fn quick_repeat(&self, now: Moment, made: u8) -> Option<Duration> {
+        let wait = self.haste.wait(now).filter(|_| made < QUICK_REPEATS && !self.is_crowded())?;
+        let wait = self.stretch(now, wait.max(self.timing.step));
+        (wait <= self.timing.repeat / 2).then_some(wait)
     }
 
     /// Whether this many waiting frames would hold a further one up by a turn.

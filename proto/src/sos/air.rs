@@ -6,6 +6,7 @@ use std::collections::BinaryHeap;
 use super::gradient::Gradient;
 use super::outbox::Outbox;
 use super::record::Record;
+use super::repeats::Repeats;
 use super::{CallId, Version};
 use crate::crowd::Ticket;
 use crate::event::{Event, Inputs, Silence, Speech};
@@ -54,7 +55,7 @@ pub(crate) struct Lane {
     /// This node answers for the call on this link, rather than having only overheard it.
     pub carrying: bool,
     pub attempt: u8,
-    pub repeats: u8,
+    pub repeats: Repeats,
     pub asks: u8,
     /// Copies heard in this round.
     pub copies: u8,
@@ -78,7 +79,7 @@ impl Default for Lane {
             inputs: None,
             carrying: false,
             attempt: 0,
-            repeats: 0,
+            repeats: Repeats::default(),
             asks: 0,
             copies: 0,
             silenced: 0,
@@ -87,6 +88,15 @@ impl Default for Lane {
             crowd: 0,
             until: Moment::ZERO,
             last: Moment::ZERO,
+        }
+    }
+}
+
+impl Lane {
+    /// Times the named neighbour, if it is the `sender` of a copy or of the receipt.
+    pub fn note_answer(&self, node: &mut Node, link: LinkId, sender: NodeId) {
+        if matches!(self.phase, Phase::Listening(_)) && self.named == Some(sender) {
+            self.repeats.answered(node, link, self.last);
         }
     }
 }

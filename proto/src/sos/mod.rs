@@ -23,6 +23,7 @@ mod policy;
 mod receipt;
 mod record;
 mod records;
+mod repeats;
 mod reply;
 mod retrust;
 mod return_path;
@@ -145,7 +146,7 @@ impl Sos {
                 continue;
             }
             match (cargo, &mut self.relay) {
-                (Cargo::Receipt, _) => return_path::timer(&mut self.air, record, link),
+                (Cargo::Receipt, _) => return_path::timer(node, &mut self.air, record, link),
                 (Cargo::Call, Relay::Adaptive(adaptive)) => {
                     adaptive.timer(node, &mut self.air, record, link);
                 }

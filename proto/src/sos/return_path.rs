@@ -11,6 +11,7 @@ use super::air::{Air, Cargo, Phase, log_silenced};
 use super::gradient::Claim;
 use super::policy::Relay;
 use super::record::{Proof, Record};
+use super::repeats::Repeats;
 use super::{CallHints, CallId, Receipt, ReceiptFrame, ReceiptHints, Sos};
 use crate::crowd::Ticket;
 use crate::event::{DropReason, Event, Silence, Speech};
@@ -20,8 +21,6 @@ use crate::node::{Node, Via};
 use crate::readings::Dbm;
 use crate::time::Moment;
 
-const REPEATS: u8 = 3;
-
 /// A receipt's sending on one link.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Leg {
@@ -29,7 +28,8 @@ pub(super) struct Leg {
     phase: Phase,
     pub next: Option<NodeId>,
     pub reason: Speech,
-    repeats: u8,
+    repeats: Repeats,
+    sent_at: Moment,
     /// Until then, a late copy is taken to have crossed the receipt in the air.
     quiet_until: Moment,
 }
@@ -71,7 +71,8 @@ fn set_leg(air: &mut Air, record: &mut Record, leg: Leg) {
 }
 
 fn new_leg(link: LinkId, phase: Phase, next: Option<NodeId>, reason: Speech) -> Leg {
-    Leg { link, phase, next, reason, repeats: 0, quiet_until: Moment::ZERO }
+    let (repeats, never) = (Repeats::default(), Moment::ZERO);
+    Leg { link, phase, next, reason, repeats, sent_at: never, quiet_until: never }
 }
 
 fn is_free(node: &Node, record: &Record, link: LinkId) -> bool {
@@ -140,33 +141,44 @@ pub(super) fn walk(node: &Node, air: &mut Air, record: &mut Record, heard_on: Op
     }
 }
 
-pub(super) fn timer(air: &mut Air, record: &mut Record, link: LinkId) {
+pub(super) fn timer(node: &mut Node, air: &mut Air, record: &mut Record, link: LinkId) {
     let Some(mut leg) = leg(record, link) else { return };
     if matches!(leg.phase, Phase::Listening(_)) {
-        (leg.repeats, leg.reason) = (leg.repeats + 1, Speech::Repeat);
+        leg.repeats.unanswered(node, link, true);
+        leg.reason = Speech::Repeat;
     }
     set_leg(air, record, Leg { phase: Phase::Queued, ..leg });
 }
 
 pub(super) fn sent(node: &Node, air: &mut Air, record: &mut Record, link: LinkId) {
-    let Some(leg) = leg(record, link) else { return };
-    let repeat = node.link(link).timing.repeat;
+    let Some(mut leg) = leg(record, link) else { return };
+    let (repeat, quick) = (node.link(link).timing.repeat, leg.repeats.hurry(node, link, true));
     let phase = match leg.reason {
-        Speech::Return | Speech::Repeat if leg.repeats < REPEATS => {
-            Phase::Listening(node.now + node.link(link).stretch(node.now, repeat))
+        Speech::Return | Speech::Repeat if !leg.repeats.are_spent() => {
+            Phase::Listening(node.now + quick.unwrap_or(node.link(link).stretch(node.now, repeat)))
         }
         _ => Phase::Idle,
     };
-    set_leg(air, record, Leg { phase, quiet_until: node.now + repeat / 2, ..leg });
+    let quiet_until = node.now + quick.unwrap_or(repeat) / 2;
+    set_leg(air, record, Leg { phase, sent_at: node.now, quiet_until, ..leg });
 }
 
 /// A neighbour sent the receipt that this node holds.
-fn overheard(node: &Node, air: &mut Air, record: &mut Record, link: LinkId, hints: &ReceiptHints) {
+fn overheard(
+    node: &mut Node,
+    air: &mut Air,
+    record: &mut Record,
+    link: LinkId,
+    hints: &ReceiptHints,
+) {
     let from_upstream = record.hints().is_some_and(|call| call.sender == hints.sender);
     if let Some(proof) = &mut record.proof {
         proof.back.upstream_has_it |= from_upstream;
     }
     if let Some(leg) = leg(record, link) {
+        if matches!(leg.phase, Phase::Listening(_)) && leg.next == Some(hints.sender) {
+            leg.repeats.answered(node, link, leg.sent_at);
+        }
         let answered =
             leg.reason == Speech::Answer && (leg.next == hints.next || leg.next.is_none());
         if answered || (leg.next == Some(hints.sender) && leg.reason != Speech::Return) {
@@ -215,6 +227,13 @@ impl Sos {
                 return true;
             }
             if better {
+                // From a relay, a receipt would time the whole rest of the way.
+                let at_once = via.link().filter(|_| hints.distance == Some(0));
+                if let Some((link, lane)) =
+                    at_once.and_then(|it| Some((it, record.lanes.get(it.index())?)))
+                {
+                    lane.note_answer(node, link, hints.sender);
+                }
                 let (revision, own) = (version.revision, record.is_own());
                 node.log.push(|| Event::Confirmed { call: id, revision, own, dispatch });
                 self.prove(node, id, Proof::new(receipt, Arc::clone(frame)));

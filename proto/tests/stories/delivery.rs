@@ -165,6 +165,30 @@ fn any_connected_lossy_mesh_confirms_and_then_falls_silent() {
 }
 
 #[test]
+fn prompt_but_lossy_hops_are_repeated_sooner_and_clean_ones_never() {
+    let mut net = Net::chain(5, 1).started();
+    let call = |net: &mut Net| {
+        net.run(secs(2));
+        let (before, id) = (net.air.len(), net.call());
+        let took = net.confirm(id, secs(60));
+        net.run(secs(2));
+        (took, net.air.len() - before)
+    };
+    call(&mut net);
+    let (clean, datagrams) = call(&mut net);
+    assert_eq!(datagrams, 11);
+    net.loss_percent = 30;
+    let (mut times, datagrams): (Vec<_>, Vec<_>) = (0..41).map(|_| call(&mut net)).unzip();
+    times.sort();
+    // Four of the ten hops need a repeat, which would each take 100 ms.
+    assert!(times[20] < clean + Duration::from_millis(100), "{clean:?}, {times:?}");
+    assert!(datagrams.iter().sum::<usize>() < 41 * 28, "{datagrams:?}");
+    net.loss_percent = 0;
+    call(&mut net);
+    assert_eq!(call(&mut net), (clean, 11));
+}
+
+#[test]
 fn a_seed_repeats_its_trace() {
     let trace = |seed| {
         let mut net = random_mesh(seed);

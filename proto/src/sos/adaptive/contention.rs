@@ -12,6 +12,7 @@ use crate::readings::Dbm;
 use crate::sos::air::{Air, Phase, log_silence, log_silenced};
 use crate::sos::gradient::Claim;
 use crate::sos::record::{Arrival, Record};
+use crate::sos::repeats::Repeats;
 use crate::sos::{CallFrame, CallHints};
 
 impl Adaptive {
@@ -43,6 +44,7 @@ impl Adaptive {
                 !copy.asking && (further || any_will_do || lane.named == Some(copy.sender));
             match (lane.phase, lane.reason) {
                 (Phase::Listening(_), _) | (Phase::Queued, Speech::Repeat) if passed_on => {
+                    lane.note_answer(node, link, copy.sender);
                     self.rest(node, air, record, link);
                 }
                 (Phase::Resting(_), _) => lane.copies = lane.copies.saturating_add(1),
@@ -122,7 +124,7 @@ impl Adaptive {
             let insists = overdue || lane.silenced >= MAX_SILENCED;
             lane.reason = if insists { Speech::Insisted } else { reason };
             lane.inputs = node.log.enabled().then(|| Box::new(inputs));
-            (lane.copies, lane.repeats) = (0, 0);
+            (lane.copies, lane.repeats) = (0, Repeats::default());
             lane.attempt = if overdue { EVERYONE_JOINS } else { 0 };
             let phase =
                 if wait.is_zero() { Phase::Queued } else { Phase::Waiting(node.now + wait) };

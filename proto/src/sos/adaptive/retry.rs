@@ -9,8 +9,6 @@ use crate::sos::gradient::Route;
 use crate::sos::record::Record;
 use crate::time::Moment;
 
-const REPEATS: u8 = 3;
-
 /// Trickle's k. In a chain, the node at the front hears only one neighbour and is never silenced.
 const REDUNDANCY: u8 = 2;
 
@@ -61,10 +59,11 @@ impl Adaptive {
         if lane.reason == Speech::Offer {
             air.set(record, link, Phase::Idle);
         } else if first_attempts.contains(&lane.attempt)
-            && lane.repeats < REPEATS
+            && !lane.repeats.are_spent()
             && next_hop_is_here
         {
-            let repeat = node.link(link).stretch(node.now, timing.repeat);
+            let quick = lane.repeats.hurry(node, link, lane.named.is_some());
+            let repeat = quick.unwrap_or(node.link(link).stretch(node.now, timing.repeat));
             let due = node.now + node.chance.between(repeat, repeat + repeat / 10);
             air.set(record, link, Phase::Listening(due));
         } else {
@@ -89,8 +88,9 @@ impl Adaptive {
                 air.set(record, link, phase);
             }
             Phase::Listening(_) => {
-                lane.repeats += 1;
-                let (named, last) = (lane.named, lane.repeats == REPEATS);
+                let patience_ended = lane.repeats.unanswered(node, link, lane.named.is_some());
+                let (named, last) =
+                    (lane.named.filter(|_| patience_ended), lane.repeats.are_spent());
                 if let Some(silent) = named.filter(|it| last || air.gradient.has_other(*it)) {
                     air.gradient.forget(node, &record.call, silent);
                 }

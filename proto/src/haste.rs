@@ -1,0 +1,59 @@
+//! Whether a link's neighbours answer so promptly, and lose so much, that a repeat should not wait
+//! as long as a busy host might need.
+
+use std::time::Duration;
+
+use crate::time::Moment;
+
+/// Quick repeats that come before the usual ones, and take nothing from their patience.
+pub(crate) const QUICK_REPEATS: u8 = 6;
+
+/// How long a link counts as lossy after a miss.
+const MEMORY: Duration = Duration::from_secs(300);
+/// So many misses in a row mean that answers have become slow, or have stopped.
+const STREAK: u8 = 6;
+
+/// Only first tries are told to it, since the answer to a repeat cannot be timed.
+#[derive(Debug, Default)]
+pub(crate) struct Haste {
+    /// From sending a frame to hearing the named neighbour act on it, smoothed.
+    delay: Option<Duration>,
+    lossy_until: Moment,
+    misses: u8,
+}
+
+impl Haste {
+    pub fn answered(&mut self, after: Duration) {
+        self.delay = Some(self.delay.map_or(after, |delay| (delay * 3 + after) / 4));
+        self.misses = 0;
+    }
+
+    pub fn missed(&mut self, now: Moment) {
+        self.lossy_until = now + MEMORY;
+        self.misses = self.misses.saturating_add(1);
+        self.delay = self.delay.filter(|_| self.misses < STREAK);
+    }
+
+    /// `None` while nothing is being lost, when a quick repeat could only be a needless one.
+    pub fn wait(&self, now: Moment) -> Option<Duration> {
+        self.delay.filter(|_| now < self.lossy_until).map(|delay| delay * 3)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn haste_takes_a_prompt_answer_and_a_recent_miss_and_ends_when_answers_stop() {
+        let (mut haste, now, ms) = (Haste::default(), Moment::ZERO, Duration::from_millis);
+        haste.answered(ms(2));
+        assert_eq!(haste.wait(now), None);
+        haste.missed(now);
+        assert_eq!([now, now + MEMORY].map(|at| haste.wait(at)), [Some(ms(6)), None]);
+        (1..STREAK).for_each(|_| haste.missed(now));
+        assert_eq!(haste.wait(now), None);
+        haste.answered(ms(10));
+        assert_eq!(haste.wait(now), Some(ms(30)));
+    }
+}
