@@ -6,6 +6,7 @@ use std::io::{self, Write};
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::Duration;
 
 use mayday_proto::capped::push_capped;
 use tokio::sync::{mpsc, oneshot, watch};
@@ -14,10 +15,13 @@ use crate::config::Rotation;
 
 /// Lines that wait in memory, for a first call or for room on the disk. The oldest go.
 const MAX_UNWRITTEN: usize = 4096;
+const MAX_BATCH: usize = MAX_UNWRITTEN / 4;
+/// A call's lines come within this, and share a write that no frame has to compete with.
+const GATHER: Duration = Duration::from_millis(10);
 
 #[derive(Debug)]
 pub enum Command {
-    /// A line, without its newline. It is written at once, with all that wait.
+    /// A line, without its newline. It is written within a moment, with all that wait.
     Write(Arc<str>),
     /// A line that is not worth a write of its own, so that an idle node leaves the disk alone.
     Hold(Arc<str>),
@@ -89,7 +93,12 @@ impl EventLog {
     ) {
         std::thread::spawn(move || {
             let mut batch = Vec::new();
-            while commands.blocking_recv_many(&mut batch, MAX_UNWRITTEN / 4) > 0 {
+            while commands.blocking_recv_many(&mut batch, MAX_BATCH) > 0 {
+                if batch.len() < MAX_BATCH && matches!(batch.last(), Some(Command::Write(_))) {
+                    std::thread::sleep(GATHER);
+                    let room = MAX_BATCH - batch.len();
+                    batch.extend(std::iter::from_fn(|| commands.try_recv().ok()).take(room));
+                }
                 let due = batch.iter().any(|command| matches!(command, Command::Write(_)));
                 for command in batch.drain(..) {
                     match command {

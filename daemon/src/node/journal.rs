@@ -85,7 +85,8 @@ pub struct Journal {
     node: NodeId,
     run: String,
     log: mpsc::Sender<Command>,
-    followers: broadcast::Sender<Arc<str>>,
+    /// Its ring takes over half a MiB, so there is one only while somebody follows.
+    followers: Option<broadcast::Sender<Arc<str>>>,
     faults: BTreeMap<Part, String>,
     pub recent: Recent,
     /// Lines that were dropped because the disk was too far behind.
@@ -95,12 +96,11 @@ pub struct Journal {
 impl Journal {
     pub fn new(node: NodeId, log: mpsc::Sender<Command>) -> Self {
         let run = hex::encode(crate::state::random::<4>());
-        let followers = broadcast::Sender::new(FOLLOWER_LAG);
         Self {
             node,
             run,
             log,
-            followers,
+            followers: None,
             faults: BTreeMap::new(),
             recent: Recent::default(),
             lost: 0,
@@ -114,7 +114,7 @@ impl Journal {
         let line = serde_json::to_string(&Line { v: LOG_VERSION, node, run, t, time, event });
         let line: Arc<str> = line.expect("an event has only string keys").into();
         self.recent.add_line(Arc::clone(&line));
-        _ = self.followers.send(Arc::clone(&line));
+        self.followers.take_if(|followers| followers.send(Arc::clone(&line)).is_err());
         self.lost += u64::from(self.log.try_send(command(line)).is_err());
     }
 
@@ -168,9 +168,10 @@ impl Journal {
     }
 
     /// The log so far and the lines after it, with no gap and no overlap.
-    pub fn subscribe(&self) -> (oneshot::Receiver<Snapshot>, broadcast::Receiver<Arc<str>>) {
+    pub fn subscribe(&mut self) -> (oneshot::Receiver<Snapshot>, broadcast::Receiver<Arc<str>>) {
         let (reply, snapshot) = oneshot::channel();
         _ = self.log.try_send(Command::Snapshot(reply));
-        (snapshot, self.followers.subscribe())
+        let followers = self.followers.get_or_insert_with(|| broadcast::Sender::new(FOLLOWER_LAG));
+        (snapshot, followers.subscribe())
     }
 }
