@@ -5,7 +5,7 @@ use std::time::Duration;
 use chacha20poly1305::aead::{Aead, Payload};
 use chacha20poly1305::{ChaCha20Poly1305, KeyInit};
 use mayday_proto::ble::{self, FRAGMENT, Reassembly};
-use mayday_proto::calls::EdgeSettings;
+use mayday_proto::calls::{EdgeSettings, rewrite_statuses};
 use mayday_proto::hero::VehicleSettings;
 use mayday_proto::keys::Identity;
 use mayday_proto::link::{Profile, Source};
@@ -56,6 +56,9 @@ fn hear(bytes: &[u8]) -> Vec<Vec<u8>> {
 }
 
 pub fn frames(bytes: &[u8]) {
+    for (end, status) in rewrite_statuses(bytes).into_iter().enumerate() {
+        assert!(status.is_none_or(|it| rewrite_statuses(&it)[end].is_some()), "a status is spoilt");
+    }
     for sent in hear(bytes) {
         let datagram = Datagram::decode(&sent, MAX_DATAGRAM).expect("a node sends only datagrams");
         assert!(datagram.frames.iter().all(Result::is_ok));

@@ -38,3 +38,25 @@ pub fn logs(bytes: &[u8]) {
 pub fn wav(bytes: &[u8]) {
     _ = mayday_audio::wav::read(bytes, None, mayday_audio::RATE);
 }
+
+/// No text of the sender's may add a line to the answer's head.
+pub fn sip(bytes: &[u8]) {
+    let Some(answer) = mayday_sip::fuzzing::answer(bytes) else { return };
+    let answer = String::from_utf8(answer).expect("an answer is text");
+    let (head, _) = answer.split_once("\r\n\r\n").expect("an answer has a head");
+    let own = ["Via", "From", "To", "Call-ID", "CSeq", "Content-Type", "Content-Length"];
+    for line in head.split("\r\n").skip(1) {
+        let known = line.split_once(':').is_some_and(|(name, _)| own.contains(&name));
+        assert!(known && !line.contains(['\r', '\n']), "{line:?}");
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_sip_seed_reaches_the_offer() {
+        let invite = include_bytes!("../seeds/sip/invite");
+        super::sip(invite);
+        assert!(mayday_sip::fuzzing::answer(invite).unwrap().windows(7).any(|it| it == b"m=audio"));
+    }
+}

@@ -10,6 +10,8 @@ mod call;
 mod cause;
 mod dialog;
 mod digest;
+#[doc(hidden)]
+pub mod fuzzing;
 mod limit;
 mod media;
 mod message;

@@ -24,7 +24,7 @@ pub use frame::SwitchedFrame;
 pub use line::LINE_LOST;
 pub use paging::PAGE_TIME;
 pub(crate) use service::Service;
-pub use signal::{Cause, MAX_ADDRESS, Party, Signal, Stance};
+pub use signal::{Cause, MAX_ADDRESS, Party, Signal, Stance, rewrite_statuses};
 pub use switch::MAX_CALLS;
 pub use view::{
     Announcement, BadAddress, EdgeCall, EdgeCallId, EdgeError, EdgeSettings, EventType,

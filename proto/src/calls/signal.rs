@@ -116,6 +116,17 @@ pub(super) struct Presence {
     pub place: Option<(Point, Option<Metres>)>,
 }
 
+/// For the fuzz target, which cannot get inside a line: the bytes as each end reads them.
+#[doc(hidden)]
+pub fn rewrite_statuses(bytes: &[u8]) -> [Option<Vec<u8>>; 2] {
+    fn rewrite<S: Status>(bytes: &[u8]) -> Option<Vec<u8>> {
+        let mut out = Vec::new();
+        S::read(&mut Reader::new(bytes)).ok()?.write(&mut out);
+        Some(out)
+    }
+    [rewrite::<Signal>(bytes), rewrite::<Presence>(bytes)]
+}
+
 impl Party {
     fn write(&self, out: &mut Vec<u8>) {
         out.push(flag(self.enrolled, 1) | flag(self.key.is_some(), 2));
