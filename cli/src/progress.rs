@@ -96,12 +96,13 @@ pub fn cancel(
     finish(node, output, &Request::Cancel { id: Some(call.value.id.to_string()) }, call, wait)
 }
 
-/// Whether dispatch has signed for `revision` of the call. A caller on the move signs new
-/// revisions, and a receipt for any of them covers this one.
-fn is_signed(call: &CallView, revision: u32) -> bool {
-    call.revision >= revision
-        && (call.confirmed
-            || call.confirmed_revision.is_some_and(|r| revision <= r && r < call.revision))
+/// Whether dispatch has signed for what the call said when it was `awaited`. A caller on the move
+/// signs new revisions, and a receipt for any of them covers a stored one. Above one that is not
+/// stored, a receipt may be for words that the node lost in a crash.
+fn is_signed(call: &CallView, awaited: &CallView) -> bool {
+    let between = |signed| awaited.stored && awaited.revision <= signed && signed < call.revision;
+    call.revision >= awaited.revision
+        && (call.confirmed || call.confirmed_revision.is_some_and(between))
 }
 
 /// Follows the call that `request` changed. If a restart loses the change, it is made again.
@@ -118,26 +119,26 @@ fn finish(
         tell(&format!("Warning: {}.", printable(warning)));
     }
     let live = std::io::stdout().is_terminal() && !output.json;
-    let mut revision = call.value.revision;
+    let mut awaited = call.value.clone();
     // With no dispatch key there is no receipt to wait for.
     let hopeless = wait.is_none() && call.value.dispatch.is_empty();
-    if (live || wait.is_some()) && !hopeless && !is_signed(&call.value, revision) {
+    if (live || wait.is_some()) && !hopeless && !is_signed(&call.value, &awaited) {
         if live && status.is_some_and(|status| status.policy == Policy::Adaptive) {
             tell("This device keeps trying until dispatch signs, even if you press Ctrl-C.");
         }
         let mut told = String::new();
-        let mut report = |call: &CallView, revision| {
-            let (news, done) = (words::progress(call), is_signed(call, revision));
+        let mut report = |call: &CallView, awaited: &CallView| {
+            let (news, done) = (words::progress(call), is_signed(call, awaited));
             if !output.json && !done && news != told {
                 tell(&news);
                 told = news;
             }
             done
         };
-        while follow(node, &mut call, deadline, |call| report(call, revision))? == Followed::Lost {
+        while follow(node, &mut call, deadline, |call| report(call, &awaited))? == Followed::Lost {
             tell("The node lost your last change when it stopped. Sending it again.");
             call = node.ask(request).context("your last change was NOT sent again")?;
-            revision = call.value.revision;
+            awaited = call.value.clone();
         }
     }
     let shown = output.show(&call, |call| match live {
@@ -146,7 +147,7 @@ fn finish(
     });
     // The exit code is a claim about the call, so a closed pipe must not turn it into success.
     shown.or_else(|error| if error.is::<Closed>() { Ok(()) } else { Err(error) })?;
-    let unconfirmed = wait.is_some() && !is_signed(&call.value, revision);
+    let unconfirmed = wait.is_some() && !is_signed(&call.value, &awaited);
     Ok(if unconfirmed { ExitCode::from(NOT_CONFIRMED) } else { ExitCode::SUCCESS })
 }
 

@@ -14,6 +14,37 @@ use crate::wire::Verified;
 /// More revisions than a caller is expected to sign with no write that succeeds.
 const LEAP: u32 = 1000;
 
+/// An own call as it came from the store, kept until a later revision has been stored.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Restored {
+    version: Version,
+    /// The latest words that were not said in this run.
+    spoken: u32,
+}
+
+impl Restored {
+    pub fn of(call: &Call) -> Self {
+        Self { version: call.version, spoken: call.content.spoken() }
+    }
+
+    /// A close that answered forgotten words must not pass for an answer to those of this run, so
+    /// they count as said again.
+    fn has_new_words(self, record: &Record) -> bool {
+        record.call.content.spoken() > self.spoken && !record.is_closed()
+    }
+}
+
+impl Record {
+    /// Notes that the words of `lost`, which this node is taking back, are an earlier run's.
+    pub(super) fn inherit_words(&mut self, lost: &Call) {
+        let held = self.call.content.spoken();
+        let restored = self.more.as_mut().and_then(|more| more.restored.as_mut());
+        if let Some(restored) = restored.filter(|restored| held <= restored.spoken) {
+            restored.spoken = lost.content.spoken();
+        }
+    }
+}
+
 #[derive(Debug)]
 pub(super) struct Leap {
     from: Version,
@@ -24,36 +55,29 @@ impl Leap {
     /// What to store in place of the held revision, if it is the first to follow a restart.
     pub fn of(node: &Node, record: &Record) -> Option<Self> {
         let (from, restored) = (record.call.version, record.more.as_ref()?.restored?);
-        if from == restored || !record.is_own() {
+        if from == restored.version {
             return None;
         }
         let mut content = record.call.content.clone();
-        // A close that answered forgotten words must not pass for an answer to new ones.
-        let unanswered = content.spoken() > restored.revision && !record.is_closed();
-        content.annex.spoken = (!unanswered).then_some(content.spoken());
+        content.annex.spoken = (!restored.has_new_words(record)).then_some(content.spoken());
+        content.place.iter_mut().for_each(|place| place.age += record.age(node.now));
         content.revision = content.revision.saturating_add(LEAP);
         Some(Self { from, twin: content.sign(&node.identity) })
     }
 }
 
 impl Sos {
-    /// Takes up a twin that is now on disk.
+    /// Takes up a twin that is now on disk or, if the call has moved on meanwhile, goes above it.
     pub(super) fn finish_leap(&mut self, node: &mut Node, Leap { from, twin }: Leap) {
-        let id = twin.id;
-        let Some(record) = self.table.get_mut(id) else { return };
-        let held = record.call.version;
-        if record.more().restored.take().is_none() || held >= twin.version {
-            return;
-        }
+        let Some(record) = self.table.get_mut(twin.id) else { return };
+        let Some(restored) = record.more().restored.take() else { return };
+        let (held, new_words) = (record.call.version, restored.has_new_words(record));
         if held == from {
             self.announce(node, twin, Cause::Restart);
-        } else {
-            let (revision, spoken) = (twin.version.revision, twin.content.spoken());
-            let unanswered = !record.is_closed()
-                && (record.call.content.spoken() > from.revision || spoken == revision);
-            self.revise_own(node, id, Cause::Restart, |content| {
-                content.revision = revision.saturating_add(1);
-                content.annex.spoken = content.annex.spoken.filter(|_| !unanswered);
+        } else if held < twin.version {
+            self.revise_own(node, twin.id, Cause::Restart, |content| {
+                content.revision = twin.version.revision.saturating_add(1);
+                content.annex.spoken = content.annex.spoken.filter(|_| !new_words);
             });
         }
     }

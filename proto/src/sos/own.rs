@@ -275,6 +275,7 @@ impl Sos {
     pub(super) fn hold_own(&mut self, node: &mut Node, call: Verified<Call>) {
         let lost = Record::new(node, call, None);
         if self.table.get(lost.id()).is_none_or(|held| says_all_of(&lost, held)) {
+            self.table.get_mut(lost.id()).into_iter().for_each(|it| it.inherit_words(&lost.call));
             self.hold_revision(node, lost.call);
         } else {
             self.outbid(node, lost.id(), lost.call.version.revision);

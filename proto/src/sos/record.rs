@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use super::air::{Cargo, Lane};
 use super::estimate::Witness;
+use super::leap::Restored;
 use super::media::{Held, MediaId};
 use super::reply::HeldReply;
 use super::return_path::Return;
@@ -71,8 +72,7 @@ pub(crate) struct More {
     pub reply: Option<HeldReply>,
     pub witnesses: Vec<Witness>,
     pub media: Vec<(MediaId, Held)>,
-    /// The revision of an own call that came from the store, until a later one has been stored.
-    pub restored: Option<Version>,
+    pub restored: Option<Restored>,
 }
 
 fn open(node: &Node, call: &Call) -> Option<(CallKey, String)> {

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::leap::Leap;
 use super::policy::Relay;
-use super::record::Storage;
+use super::record::{Record, Storage};
 use super::stored::{DamagedRecord, SavedCall, Stored};
 use super::table::{RELAY_CAPACITY, Table};
 use super::{CallId, Sos, Version};
@@ -125,6 +125,13 @@ impl Table {
         }
         self.unsaved.in_flight = Some(InFlight { deletes: save.deletes.clone(), calls, leaps });
         Some(save)
+    }
+
+    /// Whether the disk has all that is held of this call.
+    pub fn is_settled(&self, record: &Record) -> bool {
+        let mut writing = self.unsaved.in_flight.iter().flat_map(|batch| &batch.calls);
+        let written = record.storage == Storage::Durable && !record.dirty;
+        written && !writing.any(|(id, ..)| *id == record.id())
     }
 
     pub fn hurry(&mut self) {

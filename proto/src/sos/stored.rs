@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::leap::Restored;
 use super::media::Held;
 use super::record::{Arrival, Proof, Record, Storage};
 use super::reply::HeldReply;
@@ -54,7 +55,8 @@ impl SavedCall {
 
     /// `call` is the revision to store: the record's, or a twin of it.
     pub(super) fn of(node: &Node, record: &Record, call: &Verified<Call>) -> Self {
-        let arrival = record.arrival.as_ref();
+        let (arrival, is_twin) = (record.arrival.as_ref(), call.version != record.call.version);
+        let since = if is_twin { node.now } else { record.since };
         let reply = record.more.as_ref().and_then(|more| more.reply.as_ref());
         // Dispatch's own files say what it holds.
         let media = record.call.content.annex.media.iter().enumerate();
@@ -63,12 +65,12 @@ impl SavedCall {
         let flags = flag(record.raised_here, OWN)
             | flag(reply.is_some(), REPLIED)
             | flag(sent != 0, MEDIA_SENT)
-            | flag(record.relayed && call.version == record.call.version, RELAYED)
+            | flag(record.relayed && !is_twin, RELAYED)
             | flag(arrival.is_some_and(|arrival| arrival.posted), POSTED)
             | flag(record.proof.is_some(), PROVEN);
         let mut bytes = vec![RECORD_VERSION, flags];
-        let arrived = arrival.map_or(record.since, |arrival| arrival.at);
-        for moment in [record.first_held, record.since, arrived] {
+        let arrived = arrival.map_or(since, |arrival| arrival.at);
+        for moment in [record.first_held, since, arrived] {
             bytes.extend(moment.as_micros().to_be_bytes());
         }
         bytes.signal(arrival.and_then(|arrival| arrival.signal));
@@ -85,14 +87,7 @@ impl SavedCall {
         // Signatures are not checked again at start-up, so damage must show some other way.
         bytes.extend(hash::<CHECKSUM>(&[&bytes]));
         let (id, version) = (call.id, call.version);
-        Self {
-            id,
-            version,
-            own: record.raised_here,
-            replied: reply.is_some(),
-            since: record.since,
-            bytes,
-        }
+        Self { id, version, own: record.raised_here, replied: reply.is_some(), since, bytes }
     }
 }
 
@@ -167,7 +162,7 @@ impl Stored {
             }
         }
         if own {
-            record.more().restored = Some(record.call.version);
+            record.more().restored = Some(Restored::of(&record.call));
         }
         record.relaying = !record.ends_here(node) && !record.is_bygone(node);
         record.spent = !own && record.is_open() && node.now.since(record.since) >= HOLD;

@@ -134,6 +134,68 @@ fn only_the_first_revision_after_a_restart_leaps() {
 }
 
 #[test]
+fn taking_back_a_lost_revision_does_not_reopen_the_call_that_was_closed_on_it() {
+    let (mut net, id) = after_two_lost_revisions();
+    net.join(&[1, 2]);
+    net.run(secs(60));
+    net.respond(2, id, "", true);
+    let is_lost_one = |it: &&Sent| matches!(&it.frames()[0], Frame::Call(it) if it.call.claimed().version.revision == 3);
+    let lost = net.air.iter().find(is_lost_one).unwrap().bytes.clone();
+    net.inject(0, &lost);
+    net.run(secs(1));
+    net.join(&[0, 1]);
+    net.assert_falls_silent(secs(120));
+    assert_eq!([0, 2].map(|node| net.view(node, id).state), [State::Closed; 2]);
+}
+
+#[test]
+fn a_position_that_is_stored_late_is_no_fresher_for_it() {
+    let mut net = Net::chain(1, 1).started();
+    net.set_fix(0, 0.0);
+    let id = net.confirmed_call();
+    net.run(secs(1));
+    net.hosts[0].disk_full = true;
+    net.start(0);
+    say(&mut net, "bleeding");
+    net.run(secs(600));
+    net.hosts[0].disk_full = false;
+    net.run(secs(10));
+    for restart in [false, true] {
+        restart.then(|| net.start(0));
+        for call in [0, 1].map(|node| net.view(node, id)) {
+            let age_s = call.position.unwrap().age_s.unwrap();
+            assert!(call.revision > 1000 && (605..620).contains(&age_s), "{call:?}");
+        }
+    }
+}
+
+#[test]
+fn replays_do_not_make_a_relay_flit_between_two_replies() {
+    let mut net = Net::chain(2, 1).started();
+    let id = net.confirmed_call();
+    net.run(secs(1));
+    net.part(0, 1);
+    let replies = [false, true].map(|close| {
+        let first = net.air.len();
+        net.respond(2, id, "Ten minutes", close);
+        net.run(secs(1));
+        // The relay's own copy names the caller, so played back it starts no errand.
+        let mut sent = net.air[first..].iter().find(|it| it.from == 1).unwrap().bytes.clone();
+        let sender = sent.len() - 8;
+        sent[sender] ^= 1;
+        sent
+    });
+    net.kill(2);
+    net.run(secs(60));
+    let before = net.hosts[1].writes;
+    for reply in replies.iter().cycle().take(40) {
+        net.inject(1, reply);
+        net.run(secs(1) / 5);
+    }
+    assert_eq!(net.hosts[1].writes, before + 2);
+}
+
+#[test]
 fn a_close_that_dispatch_has_lost_does_not_stop_its_next_answer() {
     let mut net = Net::chain(2, 1).started();
     let id = net.confirmed_call();

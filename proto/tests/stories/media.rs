@@ -162,3 +162,21 @@ fn attachments_past_the_limits_are_refused_and_a_cancel_ends_them() {
     net.engine(0).cancel(now, None).unwrap();
     net.assert_falls_silent(secs(2));
 }
+
+#[test]
+fn a_callers_file_may_go_only_once_its_store_has_no_more_use_for_it() {
+    let mut net = Net::chain(1, 0).started();
+    net.kill(1);
+    let id = net.call();
+    net.attach(id, &photo(3000));
+    net.run(secs(1));
+    let (key, now) = ((id, net.view(0, id).media[0].id), net.now);
+    assert!(!net.engine(0).is_media_spent(key));
+    net.hosts[0].disk_full = true;
+    net.engine(0).cancel(now, Some(id)).unwrap();
+    net.run(secs(1));
+    assert!(!net.engine(0).is_media_spent(key));
+    net.hosts[0].disk_full = false;
+    net.run(secs(10));
+    assert!(net.engine(0).is_media_spent(key));
+}

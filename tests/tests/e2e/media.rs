@@ -64,6 +64,8 @@ fn files_that_have_been_sent_make_room_at_the_caller() {
     wait_until("the first", || caller.show(&first)["media"][0]["complete"] == true);
     let files = || fs::read_dir(caller.path("state/media")).unwrap().count();
     drop(dispatch);
+    // A file goes only once the store has that it was sent, and this waits for the store.
+    caller.sos("another call");
     caller.sos_with(&photo(3000), &[]);
     assert_eq!(files(), 1);
     // One that still waits is kept.

@@ -148,9 +148,12 @@ impl Sos {
         wanted
     }
 
-    /// Whether a caller's copy of an attachment has done its job.
+    /// Whether a caller's copy of an attachment has done its job, as a restart would find too.
     pub fn is_media_spent(&self, node: &Node, (call, media): (CallId, MediaId)) -> bool {
-        let waits = |it: &Record| it.attachment(media).is_some_and(|of| it.has_yet_to_send(&of));
+        let waits = |it: &Record| {
+            let unsent = it.attachment(media).is_some_and(|of| it.has_yet_to_send(&of));
+            unsent || !self.table.is_settled(it)
+        };
         !node.is_dispatch && !self.table.get(call).is_some_and(waits)
     }
 

@@ -22,6 +22,8 @@ use crate::wire::Verified;
 
 /// An uplink goes on repeating a reply for this long after dispatch last gave it.
 const LEASE: Duration = Duration::from_secs(150);
+/// A relay keeps a reply at least this long, so that replays cannot make it flit between two.
+const SETTLED: Duration = Duration::from_secs(10);
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Respond {
@@ -186,7 +188,10 @@ impl Sos {
         // relay, one that the caller lacks stands in the way only while it is being passed on.
         let stale = |it: &Record| {
             let unheard = it.call.content.annex.heard < Some(claimed.version);
-            let outranks = it.reply().is_some_and(|held| held.version > claimed.version);
+            let held = it.more.as_ref().and_then(|more| more.reply.as_ref());
+            let outranks = held.is_some_and(|held| {
+                held.reply.version > claimed.version && node.now.since(held.since) >= SETTLED
+            });
             unheard && outranks && !node.is_dispatch && !it.is_own()
         };
         let yields = record.is_some_and(stale) && self.errands.reply(id).is_none();
