@@ -1,11 +1,8 @@
 //! Times a dispatch node under load, and a call beside a photo. Run it with `tests/bench dispatch`.
 
-use std::io::{BufRead, BufReader, Read, Write};
-use std::net::TcpStream;
 use std::process::ExitCode;
 use std::time::Instant;
 
-use mayday_proto::wire::{Datagram, MAX_POST};
 use mayday_tests::air::Air;
 use mayday_tests::cases::photo;
 use mayday_tests::node::Node;
@@ -14,25 +11,6 @@ use mayday_tests::{load, millis};
 
 const RUNS: usize = 3;
 const CALLS: u32 = 12_000;
-
-/// Posts each body in turn on one connection, and counts the receipts.
-fn uplink(address: &str, posts: &[Vec<u8>]) -> usize {
-    let mut stream = BufReader::new(TcpStream::connect(address).unwrap());
-    let mut post = |body: &Vec<u8>| {
-        let head = format!(
-            "POST /uplink/v1/frames HTTP/1.1\r\nHost: a\r\nContent-Length: {}\r\n\r\n",
-            body.len()
-        );
-        stream.get_mut().write_all(&[head.as_bytes(), body].concat()).unwrap();
-        let lines = stream.by_ref().lines().map(Result::unwrap).take_while(|line| !line.is_empty());
-        let length =
-            lines.filter_map(|line| line.strip_prefix("content-length: ")?.parse().ok()).last();
-        let mut answer = vec![0; length.unwrap()];
-        stream.read_exact(&mut answer).unwrap();
-        Datagram::decode(&answer, MAX_POST).unwrap().frames.len()
-    };
-    posts.iter().map(&mut post).sum()
-}
 
 /// The seconds for each 2,000 calls, from so many uplinks with so many calls in a post.
 fn intake(uplinks: usize, each: u32) -> f64 {
@@ -44,7 +22,8 @@ fn intake(uplinks: usize, each: u32) -> f64 {
     let start = Instant::now();
     let receipts: usize = std::thread::scope(|scope| {
         let shares = posts.chunks(posts.len().div_ceil(uplinks));
-        let threads = Vec::from_iter(shares.map(|share| scope.spawn(|| uplink(&address, share))));
+        let threads =
+            Vec::from_iter(shares.map(|share| scope.spawn(|| load::uplink(&address, share))));
         threads.into_iter().map(|thread| thread.join().unwrap()).sum()
     });
     let seconds = start.elapsed().as_secs_f64();

@@ -9,7 +9,7 @@ use std::thread::{scope, sleep};
 use std::time::Instant;
 
 use mayday_tests::air::Air;
-use mayday_tests::cases::photo;
+use mayday_tests::cases::{line, photo};
 use mayday_tests::node::Node;
 use mayday_tests::process::Process;
 use mayday_tests::speech::{ANSWER, REPORT};
@@ -25,24 +25,6 @@ fn ms(node: &Node) -> f64 {
 fn median(mut values: Vec<f64>) -> f64 {
     values.sort_by(f64::total_cmp);
     values[values.len() / 2]
-}
-
-/// Nodes in a line, started. The last is dispatch, and all know the first as a responder and a
-/// vehicle.
-fn line(count: usize, fit: impl Fn(usize, Node, Option<&Node>) -> Node) -> Air {
-    let mut bare = Vec::from_iter((1..count).map(|at| Node::new(&format!("node-{at}"))));
-    bare.push(Node::dispatch("dispatch"));
-    let (first, last) = (&bare[0].key, &bare[count - 1].key);
-    let trust =
-        format!("[trust]\ndispatch = ['{last}']\nresponders = ['{first}']\nvehicles = ['{first}']");
-    let mut nodes = Vec::new();
-    for (at, node) in bare.into_iter().enumerate() {
-        nodes.push(fit(at, node.with(WLAN).with(&trust), nodes.first()));
-    }
-    let air = Air::of(nodes);
-    (0..count).for_each(|at| air.plug(at, "wlan0"));
-    (1..count).for_each(|at| air.join(&[at - 1, at]));
-    air.started()
 }
 
 /// The responder and its first relay hear 5,000 calls a second for 30 s, each from a fresh key and

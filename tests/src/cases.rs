@@ -3,6 +3,7 @@
 use std::time::{Duration, Instant};
 
 use crate::air::Air;
+use crate::node::Node;
 use crate::wait_until;
 
 /// Twenty calls at once over five hops that each lose 30%. Gives the time to the last receipt.
@@ -50,4 +51,22 @@ pub fn carried_call(alone: Duration) -> (Air, Duration) {
 pub fn photo(len: usize) -> Vec<u8> {
     let noise = (4..len).map(|at| (at.wrapping_mul(2_654_435_761) >> 13) as u8);
     [0xff, 0xd8, 0xff, 0xe0].into_iter().chain(noise).collect()
+}
+
+/// Nodes in a line, started. The last is dispatch, and all know the first as a responder and a
+/// vehicle.
+pub fn line(count: usize, fit: impl Fn(usize, Node, Option<&Node>) -> Node) -> Air {
+    let mut bare = Vec::from_iter((1..count).map(|at| Node::new(&format!("node-{at}"))));
+    bare.push(Node::dispatch("dispatch"));
+    let (first, last) = (&bare[0].key, &bare[count - 1].key);
+    let trust =
+        format!("[trust]\ndispatch = ['{last}']\nresponders = ['{first}']\nvehicles = ['{first}']");
+    let mut nodes = Vec::new();
+    for (at, node) in bare.into_iter().enumerate() {
+        nodes.push(fit(at, node.with("[[udp]]\ninterface = 'wlan0'").with(&trust), nodes.first()));
+    }
+    let air = Air::of(nodes);
+    (0..count).for_each(|at| air.plug(at, "wlan0"));
+    (1..count).for_each(|at| air.join(&[at - 1, at]));
+    air.started()
 }

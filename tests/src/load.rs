@@ -1,9 +1,12 @@
 //! Calls from many strangers, as an uplink would post them.
 
+use std::io::{BufRead, BufReader, Read, Write};
+use std::net::TcpStream;
+
 use mayday_proto::geo::{Metres, Point};
 use mayday_proto::keys::{Identity, NodeKey};
 use mayday_proto::sos::{Annex, CallFrame, CallHints, Content, Level, Place};
-use mayday_proto::wire::{DatagramBuilder, MAX_POST};
+use mayday_proto::wire::{Datagram, DatagramBuilder, MAX_POST};
 
 /// A post of one call from each of these callers.
 pub fn post(dispatch: &str, callers: std::ops::Range<u32>) -> Vec<u8> {
@@ -33,4 +36,23 @@ pub fn post(dispatch: &str, callers: std::ops::Range<u32>) -> Vec<u8> {
         assert!(post.call(&CallFrame { call, hints }));
     }
     post.finish()
+}
+
+/// Posts each body in turn on one connection, and counts the receipts.
+pub fn uplink(address: &str, posts: &[Vec<u8>]) -> usize {
+    let mut stream = BufReader::new(TcpStream::connect(address).unwrap());
+    let mut post = |body: &Vec<u8>| {
+        let head = format!(
+            "POST /uplink/v1/frames HTTP/1.1\r\nHost: a\r\nContent-Length: {}\r\n\r\n",
+            body.len()
+        );
+        stream.get_mut().write_all(&[head.as_bytes(), body].concat()).unwrap();
+        let lines = stream.by_ref().lines().map(Result::unwrap).take_while(|line| !line.is_empty());
+        let length =
+            lines.filter_map(|line| line.strip_prefix("content-length: ")?.parse().ok()).last();
+        let mut answer = vec![0; length.unwrap()];
+        stream.read_exact(&mut answer).unwrap();
+        Datagram::decode(&answer, MAX_POST).unwrap().frames.len()
+    };
+    posts.iter().map(&mut post).sum()
 }

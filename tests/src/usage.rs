@@ -1,6 +1,7 @@
 //! What a daemon takes from its host, as /proc gives it.
 
 use std::fs;
+use std::path::Path;
 use std::time::Duration;
 
 use crate::node::Node;
@@ -8,6 +9,16 @@ use crate::node::Node;
 fn field(text: &str, name: &str) -> u64 {
     let line = text.lines().find_map(|line| line.strip_prefix(name)).unwrap();
     line.split_whitespace().next().unwrap().parse().unwrap()
+}
+
+/// A file may go between the listing and the look at it.
+fn bytes_under(folder: &Path) -> u64 {
+    let entries = fs::read_dir(folder).unwrap().flatten();
+    let size = |entry: fs::DirEntry| {
+        let file = entry.metadata().ok()?;
+        Some(if file.is_dir() { bytes_under(&entry.path()) } else { file.len() })
+    };
+    entries.filter_map(size).sum()
 }
 
 impl Node {
@@ -23,6 +34,15 @@ impl Node {
     /// How often any of its threads has gone to sleep, and so been woken.
     pub fn wake_ups(&self) -> u64 {
         self.threads("status").map(|it| field(&it, "voluntary_ctxt_switches:")).sum()
+    }
+
+    pub fn open_files(&self) -> usize {
+        fs::read_dir(format!("/proc/{}/fd", self.pid())).unwrap().count()
+    }
+
+    /// All that it keeps: the store, attachments and the event log.
+    pub fn state_mib(&self) -> f64 {
+        bytes_under(&self.path("state")) as f64 / f64::from(1 << 20)
     }
 
     /// Now, and at most so far.
