@@ -47,7 +47,8 @@ pub fn check(config: &Config) -> anyhow::Result<Vec<&'static str>> {
 
 fn warnings(config: &Config) -> Vec<&'static str> {
     let trusts_none = config.dispatch.is_none() && config.engine.trust.dispatch.is_empty();
-    Vec::from_iter(trusts_none.then_some(NO_DISPATCH_KEY))
+    let no_url = config.uplink_lacks_url.then_some("[uplink] has no `url`, so there is no uplink");
+    trusts_none.then_some(NO_DISPATCH_KEY).into_iter().chain(no_url).collect()
 }
 
 /// Runs a node until SIGTERM or SIGINT. SIGHUP has it read its configuration again.

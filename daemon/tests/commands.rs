@@ -37,6 +37,8 @@ fn check_names_the_file_the_line_and_the_cause_and_writes_nothing() {
         assert!(code == Some(1) && said.contains(expected), "{said}");
     }
     assert_eq!(maydayd(dir.path(), "check", b"state-dir = 'state'\n[dispatch]").0, Some(0));
+    let (code, said) = maydayd(dir.path(), "check", b"[uplink]");
+    assert!(code == Some(0) && said.contains("warning: [uplink] has no `url`"), "{said}");
     assert!(!dir.path().join("state").exists());
 }
 

@@ -32,7 +32,7 @@ pub fn news(news: &PhoneNews) -> Option<String> {
 
 pub fn report(report: &Report) -> String {
     let why = match report.cause {
-        None => "You hung up before there was a call.",
+        None => "There was no call before you hung up or the time ran out.",
         Some(Cause::HungUp) if report.hung_up_here => "You hung up.",
         Some(Cause::HungUp) => "They hung up.",
         Some(Cause::Busy) => "BUSY: they are in another call.",

@@ -16,7 +16,7 @@ const ROLE: Role = Role {
     name: "speaker",
     default: "aplay -q -t raw -f S16_LE -c 1 -r 16000 --period-time=10000 --buffer-time=40000",
     check: "Check that `aplay -l` lists a sound device and that you are in the group audio",
-    instead: "give another with --speaker COMMAND, or record with `mayday listen CHANNEL --to WAV`",
+    instead: "give another with --speaker COMMAND, or record with --to WAV on `listen`, `call` or `answer`",
 };
 const FRAME_BYTES: u64 = 2 * frame_len(RATE) as u64;
 /// Half a second. Speech that would wait longer than this in the pipe is dropped.

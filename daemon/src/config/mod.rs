@@ -52,6 +52,8 @@ pub struct Config {
     pub(crate) calls: Option<calls::Calls>,
     pub(crate) sensors: Sensors,
     pub(crate) uplink: Option<Uplink>,
+    /// The file has the heading, which does nothing alone.
+    pub(crate) uplink_lacks_url: bool,
     pub(crate) dispatch: Option<Server>,
     pub(crate) metrics: Option<Server>,
     pub(crate) map: Option<PathBuf>,
@@ -254,6 +256,7 @@ impl Config {
                 modem_manager: file.sensors.modem_manager,
                 position: file.sensors.position.map(|position| position.0),
             },
+            uplink_lacks_url: file.uplink.as_ref().is_some_and(|uplink| uplink.url.is_none()),
             uplink: file.uplink.and_then(|uplink| {
                 Some(Uplink { url: uplink.url?.0.0, ca_file: uplink.ca_file.map(resolve) })
             }),

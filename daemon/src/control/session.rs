@@ -187,6 +187,8 @@ impl Session {
         self.writer.flush().await?;
         let gone = async {
             let socket = self.writer.get_ref();
+            // Leaving makes it readable. So does a half-close, after which only polling can tell.
+            _ = socket.ready(Interest::READABLE).await;
             while socket.ready(Interest::WRITABLE).await.is_ok_and(|is| !is.is_write_closed()) {
                 sleep(Duration::from_secs(1)).await;
             }

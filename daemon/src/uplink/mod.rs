@@ -48,7 +48,7 @@ impl Uplink {
     pub async fn post(&self, body: Vec<u8>) -> Result<Datagram, String> {
         self.exchange(body).await.map_err(|error| match error.downcast_ref::<reqwest::Error>() {
             // The outer layers repeat the URL, credentials and all.
-            Some(_) => error.root_cause().to_string(),
+            Some(_) => explain(error.root_cause().to_string()),
             None => error.to_string(),
         })
     }
@@ -65,5 +65,15 @@ impl Uplink {
         }
         Datagram::decode(&answer, MAX_POST)
             .context("what answered is not a mayday dispatch, and may be a hotspot's login page")
+    }
+}
+
+/// rustls has no words for the certificate that `openssl req -x509` makes by default.
+fn explain(cause: String) -> String {
+    match cause.contains("CaUsedAsEndEntity") {
+        true => "the server's certificate is marked as an authority's; make it again with \
+                 basicConstraints=CA:FALSE"
+            .into(),
+        false => cause,
     }
 }

@@ -95,7 +95,6 @@ fn an_uplink_with_no_keys_gets_a_call_through_outages_and_error_replies() {
 }
 
 /// An authority's certificate as PEM, and a server that it vouches for from `year` for a year.
-#[allow(deprecated, reason = "the same provider as the daemon's")]
 fn authority(name: &str, year: i32) -> (String, TlsAcceptor) {
     let mut params = CertificateParams::default();
     params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
@@ -104,10 +103,15 @@ fn authority(name: &str, year: i32) -> (String, TlsAcceptor) {
         (CertificateParams::new([name.into()]).unwrap(), KeyPair::generate().unwrap());
     (params.not_before, params.not_after) =
         (date_time_ymd(year, 1, 1), date_time_ymd(year + 1, 1, 1));
-    let chain = vec![params.signed_by(&key, &issuer).unwrap().der().clone()];
+    (issuer.pem(), acceptor(&params.signed_by(&key, &issuer).unwrap(), &key))
+}
+
+#[allow(deprecated, reason = "the same provider as the daemon's")]
+fn acceptor(certificate: &rcgen::Certificate, key: &KeyPair) -> TlsAcceptor {
+    let chain = vec![certificate.der().clone()];
     let config = rustls::ServerConfig::builder().with_no_client_auth();
     let config = config.with_single_cert(chain, key.serialize_der().try_into().unwrap()).unwrap();
-    (issuer.pem(), Arc::new(config).into())
+    Arc::new(config).into()
 }
 
 #[test]
@@ -128,6 +132,11 @@ fn https_checks_the_issuer_and_the_name_but_needs_no_right_date() {
     let (pem, tls) = authority("elsewhere.example.org", 2200);
     wait_for_problem(&caller(&pem, tls), "not valid for name");
     wait_for_problem(&caller(&pem, authority("127.0.0.1", 2200).1), "invalid peer certificate");
+    let (mut params, key) =
+        (CertificateParams::new(["127.0.0.1".into()]).unwrap(), KeyPair::generate().unwrap());
+    params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
+    let own = params.self_signed(&key).unwrap();
+    wait_for_problem(&caller(&own.pem(), acceptor(&own, &key)), "basicConstraints=CA:FALSE");
     assert_eq!(dispatch.list().len(), 2);
 }
 

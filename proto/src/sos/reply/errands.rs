@@ -19,6 +19,8 @@ use crate::wire::{DatagramBuilder, Verified};
 const REPEATS: u8 = 2;
 /// A wide attempt may go this much further than the call came.
 const DETOUR: u8 = 3;
+/// A few go this much further, since the count may be wrong or the caller may have gone far.
+const FAR_DETOUR: u8 = 16;
 /// Copies that silence a node in a wide attempt.
 const ENOUGH: u8 = 2;
 /// After this many attempts, about an hour's on Wi-Fi, they come ten times as seldom.
@@ -68,10 +70,8 @@ impl Errand {
         let wide = made >= 2 && (made < 6 || made % 2 == 0);
         let next = (!arrival.posted).then_some(call.sender);
         if wide || next.is_some() {
-            // The count may be wrong, or the caller may have gone far. A few attempts allow for that.
-            let further = if made >= 8 && made.is_power_of_two() { made / 2 } else { 0 };
-            let further = u8::try_from(further).unwrap_or(0);
-            let left = call.hops.saturating_add(DETOUR).saturating_add(further);
+            let far = (1..=64).contains(&made) && made % 8 == 0;
+            let left = call.hops.saturating_add(if far { FAR_DETOUR } else { DETOUR });
             self.hints = Steering { sender: node.id, next, wide, left };
             // A caller that has not answered the first few is probably away.
             let repeats = if made < 4 { 0 } else { REPEATS };

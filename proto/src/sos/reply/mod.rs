@@ -192,7 +192,7 @@ impl Sos {
             let outranks = held.is_some_and(|held| {
                 held.reply.version > claimed.version && node.now.since(held.since) >= SETTLED
             });
-            unheard && outranks && !node.is_dispatch && !it.is_own()
+            unheard && outranks && !node.is_dispatch && it.call.caller != node.key
         };
         let yields = record.is_some_and(stale) && self.errands.reply(id).is_none();
         let known = record.and_then(Record::reply).filter(|_| !yields).or(self.errands.reply(id));
