@@ -27,6 +27,7 @@ mod repeats;
 mod reply;
 mod retrust;
 mod return_path;
+mod revision;
 mod saving;
 mod seal;
 mod sharing;

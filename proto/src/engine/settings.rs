@@ -1,0 +1,57 @@
+//! What an engine is told when it is made.
+
+use crate::calls::EdgeSettings;
+use crate::geo::Metres;
+use crate::hero::VehicleSettings;
+use crate::keys::Trust;
+use crate::ptt::ChannelSettings;
+use crate::sos::papers::PaperSettings;
+use crate::sos::{Policy, TriggerSettings, UplinkSettings};
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Settings {
+    /// Cut to [`MAX_NAME`](crate::sos::MAX_NAME) bytes.
+    pub name: String,
+    pub trust: Trust,
+    pub policy: Policy,
+    pub papers: PaperSettings,
+    /// Calls end at this node.
+    pub dispatch: bool,
+    pub uplink: Option<UplinkSettings>,
+    /// How far one hop may be, for placing a caller with no fix.
+    pub reach: Metres,
+    pub triggers: TriggerSettings,
+    /// This node takes part in route warnings.
+    pub vehicle: Option<VehicleSettings>,
+    /// The push-to-talk groups that this node is in.
+    pub channels: Vec<ChannelSettings>,
+    /// This node switches calls.
+    pub edge: Option<EdgeSettings>,
+    /// Whether [`Engine::poll_event`](super::Engine::poll_event) yields anything.
+    pub events: bool,
+    /// Whether [`Engine::poll_save`](super::Engine::poll_save) yields anything. Without a store, a dispatch signs nothing.
+    pub store: bool,
+    /// Whether receipts go on the air under a paper's policy, which was published without them.
+    pub receipts: bool,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            name: String::new(),
+            trust: Trust::default(),
+            policy: Policy::default(),
+            papers: PaperSettings::default(),
+            dispatch: false,
+            uplink: None,
+            reach: Metres(300.0),
+            triggers: TriggerSettings::default(),
+            vehicle: None,
+            channels: Vec::new(),
+            edge: None,
+            events: true,
+            store: true,
+            receipts: true,
+        }
+    }
+}
