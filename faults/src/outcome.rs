@@ -45,6 +45,8 @@ macro_rules! require {
 }
 pub(crate) use require;
 
+pub(crate) const UNANSWERED: &str = "runs with a reply that stays unconfirmed";
+
 /// What really happened, since a fault that never strikes proves nothing.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Tally {

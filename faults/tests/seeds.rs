@@ -8,6 +8,7 @@ const SEEDS: u64 = 200;
 fn the_first_seeds_keep_every_promise() {
     let batch = run_all(0..SEEDS, |_| {});
     assert_eq!(batch.failures, [], "`tests/faults --seed N` tells a seed's story");
+    assert_eq!(batch.unanswered, [0; 0]);
     for what in [
         "calls accepted",
         "calls closed",

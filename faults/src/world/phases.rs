@@ -8,7 +8,7 @@ use rand::RngExt;
 use super::{Due, HOUR, World};
 use crate::Outcome;
 use crate::network::DISPATCH;
-use crate::outcome::{Breach, Checked, require};
+use crate::outcome::{Breach, Checked, UNANSWERED, require};
 use crate::plan::Plan;
 
 impl World<'_> {
@@ -42,7 +42,7 @@ impl World<'_> {
         self.settle()?;
         self.replay_the_past()?;
         let replies_go_on = self.settle()?;
-        self.tally.count("runs with a reply that stays unconfirmed", replies_go_on.into());
+        self.tally.count(UNANSWERED, replies_go_on.into());
         // Three days of idle timers cost more than all the rest.
         if replies_go_on || self.rng.random_ratio(1, 16) {
             self.grow_old()?;
