@@ -16,6 +16,7 @@ use tokio::task::AbortHandle;
 
 use super::session::Session;
 use crate::node::Handle;
+use crate::task::brief;
 
 /// Past this, the oldest that has no stream is closed, so that idle clients keep no call out.
 const MAX_CONNECTIONS: usize = 512;
@@ -86,7 +87,7 @@ impl ControlSocket {
             let session = Session::new(stream, node.clone(), Arc::clone(&streams));
             open.push((
                 Arc::clone(&session.streaming),
-                tokio::spawn(session.serve()).abort_handle(),
+                tokio::spawn(brief(session.serve())).abort_handle(),
             ));
         }
     }

@@ -11,6 +11,8 @@ use hyper_util::service::TowerToHyperService;
 use tokio::net::TcpListener;
 use tokio::task::{AbortHandle, JoinSet};
 
+use crate::task::brief;
+
 const MAX_CONNECTIONS: usize = 256;
 const MAX_HEADER: usize = 32 * 1024;
 /// Also how long an idle connection is kept.
@@ -53,7 +55,7 @@ pub async fn serve(listener: TcpListener, router: Router) {
                 TokioIo::new(stream),
                 TowerToHyperService::new(router.clone().layer(Extension(client))),
             );
-        open.push((client, tasks.spawn(connection)));
+        open.push((client, tasks.spawn(brief(connection))));
     }
 }
 

@@ -38,6 +38,7 @@ use crate::links::{Heard, Links};
 use crate::sensors::{self, Sensed};
 use crate::service;
 use crate::store::{MediaDir, Outcome, Store};
+use crate::task::brief;
 use crate::uplink::Uplink;
 use cab::Cab;
 use changes::Changes;
@@ -272,10 +273,10 @@ impl Node {
         }
         if let Some((body, uplink)) = self.engine.poll_post(now).zip(self.uplink.clone()) {
             let node = self.handle();
-            tokio::spawn(async move {
+            tokio::spawn(brief(async move {
                 let answer = uplink.post(body).await;
                 node.ask(|node| node.answered(answer)).await;
-            });
+            }));
         }
         while let Some(event) = self.engine.poll_event() {
             if self.journal.record((now, wall), &event) {
