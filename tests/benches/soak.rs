@@ -37,21 +37,21 @@ impl Sample {
     }
 }
 
-/// The log has a small limit, and dispatch's memory starts full, so that the
-/// hour tests every cap.
+/// The log has a small limit, and dispatch starts full of calls that came as far as the hour's will,
+/// so that the hour tests every cap. Its index of changes holds twice as many as its table.
 fn network() -> Air {
     let air = line(DISPATCH + 1, |at, node, first| {
         let node = node.with("[vehicle]\n[log]\nfile-kib = 64");
         let node = if at == DISPATCH { node.with("[calls]") } else { node };
         node.standing_at([250.0 * at as f64, 0.0]).in_channel(first)
     });
-    let (desk, posts) = (&air[DISPATCH], DISPATCH_CAPACITY as u32 / 128);
+    let (desk, posts) = (&air[DISPATCH], 2 * DISPATCH_CAPACITY as u32 / 128 + 1);
     let address = desk.status()["listen"].as_str().unwrap().to_owned();
-    let posts = Vec::from_iter((0..posts).map(|n| load::post(&desk.key, n * 128..(n + 1) * 128)));
+    let post = |n: u32| load::post_relayed(&desk.key, n * 128..(n + 1) * 128, DISPATCH as u8 - 1);
     air.namespaces[DISPATCH].enter(|| {
         // One client may have 5,000 signatures checked in a second.
-        for post in posts.chunks(1) {
-            assert_eq!(load::uplink(&address, post), 128);
+        for n in 0..posts {
+            assert_eq!(load::uplink(&address, &[post(n)]), 128);
             sleep(millis(25));
         }
     });

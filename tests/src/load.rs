@@ -2,14 +2,20 @@
 
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
+use std::ops::Range;
 
 use mayday_proto::geo::{Metres, Point};
-use mayday_proto::keys::{Identity, NodeKey};
-use mayday_proto::sos::{Annex, CallFrame, CallHints, Content, Level, Place};
+use mayday_proto::keys::{Identity, NodeId, NodeKey};
+use mayday_proto::sos::{Annex, CallFrame, CallHints, Content, Hop, Level, Place};
 use mayday_proto::wire::{Datagram, DatagramBuilder, MAX_POST};
 
 /// A post of one call from each of these callers.
-pub fn post(dispatch: &str, callers: std::ops::Range<u32>) -> Vec<u8> {
+pub fn post(dispatch: &str, callers: Range<u32>) -> Vec<u8> {
+    post_relayed(dispatch, callers, 0)
+}
+
+/// The same, with each call's trail naming this many relays.
+pub fn post_relayed(dispatch: &str, callers: Range<u32>, relays: u8) -> Vec<u8> {
     let dispatch: NodeKey = dispatch.parse().unwrap();
     let mut post = DatagramBuilder::new(MAX_POST);
     for caller in callers {
@@ -31,8 +37,16 @@ pub fn post(dispatch: &str, callers: std::ops::Range<u32>) -> Vec<u8> {
             text: "The water is rising in the cellar".into(),
             annex: Annex::default(),
         };
-        let (call, hints) =
-            (content.sign(&identity).signed().clone(), CallHints::first(identity.key().id()));
+        let mut hints = CallHints::first(identity.key().id());
+        hints.hops += relays;
+        hints.trail.extend((0..relays).map(|relay| Hop {
+            id: NodeId([relay; 4]),
+            place: Some((point, None)),
+            signal: None,
+            cell: None,
+            carried: false,
+        }));
+        let call = content.sign(&identity).signed().clone();
         assert!(post.call(&CallFrame { call, hints }));
     }
     post.finish()
