@@ -20,21 +20,40 @@ pub(crate) struct Restored {
     version: Version,
     /// The latest words that were not said in this run.
     spoken: u32,
+    /// The words of this run have been said again, above a reply that may have been to others.
+    said_again: bool,
 }
 
 impl Restored {
     pub fn of(call: &Call) -> Self {
-        Self { version: call.version, spoken: call.content.spoken() }
+        Self { version: call.version, spoken: call.content.spoken(), said_again: false }
     }
 
     /// A close that answered forgotten words must not pass for an answer to those of this run, so
     /// they count as said again.
     fn has_new_words(self, record: &Record) -> bool {
-        record.call.content.spoken() > self.spoken && !record.is_closed()
+        record.call.content.spoken() > self.spoken && !(self.said_again && record.is_closed())
     }
 }
 
 impl Record {
+    /// Whether the call has come from the store, and nothing has been said in it since.
+    pub(super) fn has_only_stored_words(&self) -> bool {
+        let restored = self.more.as_ref().and_then(|more| more.restored);
+        restored.is_some_and(|restored| self.call.content.spoken() <= restored.spoken)
+    }
+
+    /// Whether to say this run's words again, because the reply that covers their number may have
+    /// answered forgotten ones. The next reply stands, unless it too is to a forgotten revision.
+    pub(super) fn doubt_reply(&mut self) -> bool {
+        let (held, spoken) = (self.call.version.revision, self.call.content.spoken());
+        let Some(seen) = self.standing_reply().map(|it| it.revision) else { return false };
+        let restored = self.more.as_mut().and_then(|more| more.restored.as_mut());
+        restored.filter(|restored| spoken > restored.spoken).is_some_and(|restored| {
+            !std::mem::replace(&mut restored.said_again, true) || seen > held
+        })
+    }
+
     /// Notes that the words of `lost`, which this node is taking back, are an earlier run's.
     pub(super) fn inherit_words(&mut self, lost: &Call) {
         let held = self.call.content.spoken();

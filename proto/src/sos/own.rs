@@ -181,13 +181,14 @@ impl Sos {
 
     /// Tells dispatch of its reply, once the disk has taken or refused that.
     pub(super) fn confirm_reply(&mut self, node: &mut Node, id: CallId) {
-        let Some(record) = self.table.get(id).filter(|record| record.is_own()) else { return };
-        let closed = record.is_closed();
-        if let Some((heard, seen)) =
-            record.pending_reply().map(|it| (it.version, it.content.revision))
-        {
+        let Some(record) = self.table.get_mut(id).filter(|record| record.is_own()) else { return };
+        let pending = record.pending_reply().map(|it| (it.version, it.content.revision));
+        let doubted = pending.is_some() && record.doubt_reply();
+        let closed = record.is_closed() && !doubted;
+        if let Some((heard, seen)) = pending {
             self.revise_own(node, id, Cause::Reply, |content| {
                 content.annex.heard = Some(heard);
+                content.annex.spoken = content.annex.spoken.filter(|_| !doubted);
                 content.revision = content.revision.max(seen.saturating_add(1));
             });
         }
@@ -230,14 +231,18 @@ impl Sos {
 
     /// Signs an own call again above `revision`, which others hold and this node has lost.
     pub(super) fn outbid(&mut self, node: &mut Node, id: CallId, revision: u32) {
-        self.revise_own(node, id, Cause::Outdated, |it| it.revision = revision.saturating_add(1));
+        let nothing_new = self.table.get(id).is_some_and(Record::has_only_stored_words);
+        self.revise_own(node, id, Cause::Outdated, |content| {
+            content.revision = revision.saturating_add(1);
+            content.annex.spoken = content.annex.spoken.filter(|_| nothing_new);
+        });
     }
 
     /// `content` has its text in the clear, also on a private call.
     fn issue(&mut self, node: &mut Node, content: &Content, cause: Cause) -> CallId {
-        use Cause::{Media, Position, Reply, Restart, Trust};
+        use Cause::{Media, Outdated, Position, Reply, Restart, Trust};
         let mut content = content.clone();
-        if !matches!(cause, Position | Trust | Reply | Media | Restart) {
+        if !matches!(cause, Position | Trust | Reply | Media | Restart | Outdated) {
             content.annex.spoken = None;
         }
         if content.annex.sealed.is_some() {

@@ -148,6 +148,57 @@ fn taking_back_a_lost_revision_does_not_reopen_the_call_that_was_closed_on_it() 
     assert_eq!([0, 2].map(|node| net.view(node, id).state), [State::Closed; 2]);
 }
 
+/// Dispatch has closed the call on its lost revision 3, and the caller's disk is full again.
+fn closed_on_lost_words() -> (Net, CallId) {
+    let (mut net, id) = after_two_lost_revisions();
+    net.hosts[0].disk_full = true;
+    net.join(&[1, 2]);
+    net.run(secs(60));
+    net.respond(2, id, "", true);
+    net.run(secs(10));
+    (net, id)
+}
+
+fn last_sent(net: &Net, is_it: impl Fn(&Frame) -> bool) -> Vec<u8> {
+    net.air.iter().rfind(|sent| is_it(&sent.frames()[0])).unwrap().bytes.clone()
+}
+
+#[test]
+fn a_close_of_lost_words_does_not_swallow_new_ones_of_any_number_with_any_disk() {
+    for (lines, disk_full) in [(1, true), (1, false), (2, true), (2, false)] {
+        let (mut net, id) = closed_on_lost_words();
+        ["cold", "bleeding"][2 - lines..].iter().for_each(|text| say(&mut net, text));
+        net.hosts[0].disk_full = disk_full;
+        let close = last_sent(&net, |frame| matches!(frame, Frame::Reply(_)));
+        net.inject(0, &close);
+        net.run(secs(10));
+        net.join(&[0, 1]);
+        net.run(secs(120));
+        assert!(net.view(2, id).text.ends_with("bleeding"));
+        let states = [0, 2].map(|node| net.view(node, id).state);
+        assert!(!states.contains(&State::Closed), "{lines} lines, {disk_full}: {states:?}");
+
+        net.respond(2, id, "", true);
+        net.run(secs(60));
+        net.hosts[0].disk_full = false;
+        net.assert_falls_silent(secs(120));
+        assert_eq!([0, 2].map(|node| net.view(node, id).state), [State::Closed; 2]);
+    }
+}
+
+#[test]
+fn the_receipt_for_a_lost_revision_does_not_reopen_the_call_that_was_closed_on_it() {
+    let (mut net, id) = closed_on_lost_words();
+    let receipt = last_sent(&net, |frame| matches!(frame, Frame::Receipt(_)));
+    net.inject(0, &receipt);
+    net.run(secs(1));
+    assert_eq!(net.view(0, id).revision, 4);
+    net.hosts[0].disk_full = false;
+    net.join(&[0, 1]);
+    net.assert_falls_silent(secs(120));
+    assert_eq!([0, 2].map(|node| net.view(node, id).state), [State::Closed; 2]);
+}
+
 #[test]
 fn a_position_that_is_stored_late_is_no_fresher_for_it() {
     let mut net = Net::chain(1, 1).started();
