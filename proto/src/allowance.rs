@@ -41,7 +41,16 @@ pub(crate) struct Allowances<K> {
 
 impl<K: Hash + Eq> Allowances<K> {
     pub fn new(rate: Rate, chance: &mut Chance) -> Self {
-        Self { rate, full_at: chance.map(), lone: None, shared: Moment::ZERO, pruned: Moment::ZERO }
+        Self::in_map(rate, chance.map())
+    }
+
+    /// Another limit, which shares this one's secret for hashing.
+    pub fn sibling<L: Hash + Eq>(&self, rate: Rate) -> Allowances<L> {
+        Allowances::in_map(rate, Map::with_hasher(self.full_at.hasher().clone()))
+    }
+
+    fn in_map(rate: Rate, full_at: Map<K, Moment>) -> Self {
+        Self { rate, full_at, lone: None, shared: Moment::ZERO, pruned: Moment::ZERO }
     }
 
     pub fn spend(&mut self, key: K, now: Moment) -> bool {

@@ -18,6 +18,9 @@ use crate::wire::{Body, Frame, Signed, Verified, WireError};
 
 /// Signature checks for one link-layer sender: twice what a Wi-Fi link can honestly carry.
 const AIR_CHECKS: Rate = Rate { burst: 2048, refill: Duration::from_millis(1) };
+/// Strangers' calls that one sender may always have checked. The rest of all senders' calls share
+/// one `AIR_CHECKS` for the link, so that a flood from several cannot take the whole processor.
+const QUIET_CALLS: Rate = Rate { burst: 32, refill: Duration::from_millis(50) };
 /// Signature checks for one client of the uplink endpoint, which may be a proxy for many.
 const POST_CHECKS: Rate = Rate { burst: 16_384, refill: Duration::from_micros(200) };
 
@@ -74,6 +77,8 @@ pub(crate) struct Node {
     pub log: Log,
     /// Frames that name an enrolled author have a budget apart, which strangers' cannot spend.
     air_checks: Allowances<(LinkId, u64, bool)>,
+    quiet_calls: Allowances<(LinkId, u64)>,
+    loud_calls: Allowances<LinkId>,
     post_checks: Allowances<(u64, bool)>,
 }
 
@@ -92,6 +97,7 @@ impl Node {
     pub fn new(now: Moment, identity: Identity, settings: &Settings, seed: [u8; 32]) -> Self {
         let mut chance = Chance::new(seed);
         let key = identity.key();
+        let air_checks = Allowances::new(AIR_CHECKS, &mut chance);
         Self {
             now,
             identity,
@@ -108,7 +114,9 @@ impl Node {
             system_time: None,
             moved_at: None,
             log: Log::new(settings.events),
-            air_checks: Allowances::new(AIR_CHECKS, &mut chance),
+            quiet_calls: air_checks.sibling(QUIET_CALLS),
+            loud_calls: air_checks.sibling(AIR_CHECKS),
+            air_checks,
             post_checks: Allowances::new(POST_CHECKS, &mut chance),
             chance,
         }
@@ -163,6 +171,18 @@ impl Node {
             load: link.map(|link| self.link(link).load(self.now)),
             ..Inputs::default()
         }
+    }
+
+    /// Whether there is time to check a call of this caller's. A refusal is counted and logged.
+    pub fn has_time_for(&mut self, caller: &NodeKey, call: CallId, via: Via) -> bool {
+        let Via::Air(Source { link, address, .. }) = via else { return true };
+        let in_budget = self.trust.lists(caller)
+            || self.quiet_calls.spend((link, address), self.now)
+            || self.loud_calls.spend(link, self.now);
+        if !in_budget {
+            self.dropped(DropReason::CheckBudget, Some(call), Some(link));
+        }
+        in_budget
     }
 
     /// Checks a signature, within the sender's budget. A refusal is counted and logged.

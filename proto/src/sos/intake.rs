@@ -37,7 +37,8 @@ impl Sos {
         {
             // Taking it would spread a call that has most likely been confirmed already.
             node.dropped(DropReason::UnknownCall, Some(id), via.link());
-        } else if let Some(call) = node.verify(&frame.call, Some(id), via)
+        } else if node.has_time_for(&frame.call.claimed().caller, id, via)
+            && let Some(call) = node.verify(&frame.call, Some(id), via)
             && self.admit(node, call, frame, via)
         {
             self.handle_copy(node, frame, via, true);

@@ -59,6 +59,21 @@ fn five_thousand_calls_a_second_from_one_key_or_from_fresh_ones_do_not_hold_it_u
 }
 
 #[test]
+fn loud_senders_share_one_budget_which_quiet_ones_and_responders_do_not_need() {
+    let mut net = enrolled_chain(1);
+    let mut is_taken = |caller: usize, address: u64| {
+        let call = Arc::new(frame(caller, &content(1, 3)));
+        hear(&mut net, 1, address, &call);
+        let now = net.now;
+        net.engine(1).call(now, call.call.claimed().id).is_some()
+    };
+    let taken = (100..3100).filter(|&caller| is_taken(caller, caller as u64 % 8)).count();
+    assert_eq!(taken, 2048 + 8 * 32);
+    assert!(is_taken(3100, 8), "a stranger who has sent nothing else");
+    assert!(is_taken(0, 0), "a responder, by way of a loud sender");
+}
+
+#[test]
 fn a_full_relay_does_not_drop_a_call_whose_receipt_it_has_yet_to_pass_on() {
     let mut net = enrolled_chain(1);
     let flood = |net: &mut Net, calls: std::ops::Range<usize>| {
