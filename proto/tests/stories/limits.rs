@@ -79,7 +79,7 @@ fn a_full_table_gives_up_strangers_and_keeps_own_and_enrolled_calls() {
     let mut net = net.started();
     let own = net.raise(1, &Default::default());
     let enrolled = hear(&mut net, 9, &Content { level: Level::Routine, ..content(0, 2) });
-    let strangers = (0..RELAY_CAPACITY as u64 - 2).map(|n| (100 + n as usize / 128, content(n, 2)));
+    let strangers = (0..RELAY_CAPACITY as u64 - 2).map(|n| (100 + n as usize / 32, content(n, 2)));
     strangers.for_each(|(caller, content)| _ = hear(&mut net, caller, &content));
     let routine = hear(&mut net, 10, &Content { level: Level::Routine, ..content(0, 2) });
     assert_eq!((net.state(1, routine), net.drops(1, DropReason::TableFull)), (None, 1));
