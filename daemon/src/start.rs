@@ -19,6 +19,7 @@ use crate::control::server::ControlSocket;
 use crate::http::{self, Token};
 use crate::node::{Handle, NO_DISPATCH_KEY, Node, Part};
 use crate::sip::Gateway;
+use crate::store::{Collection, HANDOFF};
 use crate::uplink::Uplink;
 use crate::{broker, service, sip, state};
 
@@ -89,7 +90,7 @@ async fn serve(config: &Config) -> anyhow::Result<()> {
     let (gateway, applications) = switch_calls(config, &mut node).await;
     if let Some(dispatch) = &config.dispatch {
         let desk = Desk { key, name: config.engine.name.clone() };
-        let handoff = Handoff::start(&config.state_dir, &config.handoff, desk);
+        let handoff = Handoff::start(Collection::new(&node.store, HANDOFF), &config.handoff, desk);
         node.handoff = Some(handoff.clone());
         tokio::spawn(hand_off(node.handle(), handoff.clone()));
         let shared = config.broker.iter().try_for_each(|it| broker::spawn(it, node.handle(), key));
@@ -129,7 +130,7 @@ async fn serve(config: &Config) -> anyhow::Result<()> {
 
 async fn switch_calls(config: &Config, node: &mut Node) -> (Option<Gateway>, Option<Applications>) {
     let Some(calls) = &config.calls else { return (None, None) };
-    let (orders, notices) = node.become_edge(&config.state_dir);
+    let (orders, notices) = node.become_edge();
     let started = match &calls.sip {
         Some(sip) => Gateway::start(sip, node.handle(), orders).await.map(Some),
         None => Ok(None),
@@ -138,7 +139,7 @@ async fn switch_calls(config: &Config, node: &mut Node) -> (Option<Gateway>, Opt
     node.set_fault(Part::Sip, fault);
     let gateway = started.unwrap_or_default();
     node.sip_listen = gateway.as_ref().map(|gateway| gateway.listen);
-    (gateway.clone(), Some(Applications::start(&config.state_dir, calls, node, gateway, notices)))
+    (gateway.clone(), Some(Applications::start(calls, node, gateway, notices)))
 }
 
 async fn reload(mut hangup: Signal, running: Config, node: Handle) {

@@ -2,7 +2,6 @@
 //! out while the disk is full or failing, and `save` brings the ledger up to date.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::path::PathBuf;
 use std::sync::Arc;
 
 use mayday_proto::sos::{CallId, CallView, DISPATCH_CAPACITY};
@@ -10,7 +9,7 @@ use mayday_proto::sos::{CallId, CallView, DISPATCH_CAPACITY};
 use crate::Shared;
 use crate::facts::{Facts, Phase};
 use crate::history::History;
-use crate::ledger::Ledger;
+use crate::ledger::{Ledger, MAX_ROWS, Storage};
 use crate::notice::Notice;
 use crate::queue::Queue;
 use crate::send::Outcome;
@@ -25,7 +24,7 @@ pub struct Book {
     shared: Arc<Shared>,
     histories: BTreeMap<CallId, History>,
     queues: BTreeMap<Target, Queue>,
-    ledger: Ledger,
+    storage: Storage,
     unsaved: BTreeSet<CallId>,
     /// Open calls that TAK had before a restart, and whose alerts need refreshing.
     pub resumed: Vec<CallId>,
@@ -34,22 +33,18 @@ pub struct Book {
 }
 
 impl Book {
-    pub fn open(state_dir: PathBuf, shared: Arc<Shared>) -> Self {
+    pub fn open(ledger: Box<dyn Ledger>, shared: Arc<Shared>) -> Self {
         let targets = shared.settings.targets();
         let queues = targets.map(|(target, to)| (target, Queue::new(target, to.fingerprint())));
         let (histories, unsaved, resumed) = Default::default();
-        let (queues, ledger) = (queues.collect(), Ledger::new(state_dir));
-        let mut book = Self { shared, histories, queues, ledger, unsaved, resumed, news: false };
-        if book.ledger.exists() {
-            book.open_ledger();
-        }
+        let (queues, storage) = (queues.collect(), Storage::new(ledger));
+        let mut book = Self { shared, histories, queues, storage, unsaved, resumed, news: false };
         book.save();
         book
     }
 
-    fn open_ledger(&mut self) {
-        let Some(contents) = self.ledger.open() else { return };
-        for mut history in contents.histories {
+    fn read_ledger(&mut self) {
+        for mut history in self.storage.read_once() {
             let id = history.latest.facts.id;
             if self.histories.contains_key(&id) {
                 continue;
@@ -66,9 +61,6 @@ impl Book {
             self.queues.values_mut().for_each(|queue| queue.place(&history));
             self.histories.insert(id, history);
             self.news = true;
-        }
-        if contents.is_new_file {
-            self.unsaved.extend(self.histories.keys());
         }
     }
 
@@ -208,13 +200,21 @@ impl Book {
 
     /// Writes what has changed, if the disk allows, and publishes how things stand.
     pub fn save(&mut self) {
-        if !self.is_saved() {
-            self.open_ledger();
-            if self.ledger.write(self.unsaved.iter().map(|id| (*id, self.histories.get(id)))) {
-                self.unsaved.clear();
+        self.read_ledger();
+        loop {
+            if self.storage.take_loss() {
+                self.unsaved.extend(self.histories.keys());
+            }
+            let ids = Vec::from_iter(self.unsaved.iter().copied().take(MAX_ROWS));
+            let rows = ids.iter().map(|id| (*id, self.histories.get(id)));
+            if ids.is_empty() || !self.storage.write(rows) {
+                break;
+            }
+            for id in &ids {
+                self.unsaved.remove(id);
             }
         }
         let counts = self.queues.iter().map(|(&target, queue)| (target, queue.counts()));
-        self.shared.status.set_book(counts.collect(), self.ledger.problems());
+        self.shared.status.set_book(counts.collect(), self.storage.problems());
     }
 }

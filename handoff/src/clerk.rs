@@ -1,7 +1,6 @@
 //! The thread that enters calls in the book, so that the daemon's own never waits for the disk.
 
 use std::collections::BTreeMap;
-use std::path::PathBuf;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::sync::{Arc, Mutex};
 use std::thread;
@@ -13,7 +12,7 @@ use crate::book::Book;
 use crate::format::atom;
 use crate::notice::Notice;
 use crate::status::lock;
-use crate::{Shared, ledger, send};
+use crate::{Ledger, Shared, ledger, send};
 
 /// Each sender awaits its answer, which bounds the channel.
 #[derive(Debug)]
@@ -23,10 +22,10 @@ pub enum Request {
     Feed(Vec<CallView>, String, oneshot::Sender<String>),
 }
 
-pub fn start(state_dir: PathBuf, shared: Arc<Shared>) -> mpsc::Sender<Request> {
+pub fn start(ledger: Box<dyn Ledger>, shared: Arc<Shared>) -> mpsc::Sender<Request> {
     let (clerk, requests) = mpsc::channel();
     let theirs = Arc::clone(&shared);
-    let work = move || serve(state_dir, &theirs, &requests);
+    let work = move || serve(ledger, &theirs, &requests);
     if let Err(error) = thread::Builder::new().name("handoff".into()).spawn(work) {
         let problem = format!("no call is handed off: cannot start a thread ({error}); restart");
         shared.status.set_book(BTreeMap::new(), vec![problem]);
@@ -34,8 +33,8 @@ pub fn start(state_dir: PathBuf, shared: Arc<Shared>) -> mpsc::Sender<Request> {
     clerk
 }
 
-fn serve(state_dir: PathBuf, shared: &Arc<Shared>, requests: &Receiver<Request>) {
-    let book = Arc::new(Mutex::new(Book::open(state_dir, Arc::clone(shared))));
+fn serve(ledger: Box<dyn Ledger>, shared: &Arc<Shared>, requests: &Receiver<Request>) {
+    let book = Arc::new(Mutex::new(Book::open(ledger, Arc::clone(shared))));
     // Dropping the bell ends the senders.
     let bell = watch::Sender::new(());
     for (target, address) in shared.settings.targets() {

@@ -16,7 +16,6 @@ mod send;
 mod settings;
 mod status;
 
-use std::path::Path;
 use std::sync::{Arc, mpsc};
 use std::time::SystemTime;
 
@@ -26,6 +25,7 @@ use tokio::sync::oneshot;
 
 use clerk::Request;
 pub use format::export::{csv, geojson};
+pub use ledger::Ledger;
 use notice::Notice;
 pub use settings::Settings;
 use status::Status;
@@ -53,10 +53,10 @@ struct Shared {
 
 impl Handoff {
     /// Returns at once. Whatever goes wrong shows in [`Self::problems`].
-    pub fn start(state_dir: &Path, settings: &Settings, desk: Desk) -> Self {
+    pub fn start(ledger: impl Ledger + 'static, settings: &Settings, desk: Desk) -> Self {
         let shared = Shared { settings: settings.clone(), desk, status: Status::default() };
         let shared = Arc::new(shared);
-        Self { clerk: clerk::start(state_dir.to_owned(), Arc::clone(&shared)), shared }
+        Self { clerk: clerk::start(Box::new(ledger), Arc::clone(&shared)), shared }
     }
 
     /// Takes calls that may have changed, oldest view first, and returns once their messages are

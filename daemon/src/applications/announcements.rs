@@ -1,7 +1,5 @@
 //! Recorded messages for callers, coded once and kept on disk.
 
-use std::path::Path;
-
 use mayday_proto::calls::Announcement;
 use mayday_proto::voice::FRAME_TIME;
 use serde::Serialize;
@@ -11,9 +9,10 @@ use utoipa::ToSchema;
 use super::shelf::Shelf;
 use super::sound::{decode, encode};
 use super::{ROOT, Refusal};
+use crate::store::{ANNOUNCEMENTS, StoreHandle};
 
 pub const MAX_WAV: usize = 6 << 20;
-/// So many of the longest, in the largest frames, still fit a kept file.
+/// So many of the longest, in the largest frames, take under 16 MiB of the store.
 const MAX_ANNOUNCEMENTS: usize = 32;
 const MAX_NAME: usize = 64;
 
@@ -43,8 +42,8 @@ fn missing() -> Refusal {
 }
 
 impl Announcements {
-    pub(super) fn open(state_dir: &Path) -> Self {
-        let shelf = Shelf::open(state_dir.join("announcements.json"), "announcements");
+    pub(super) fn open(store: &StoreHandle) -> Self {
+        let shelf = Shelf::open(store, ANNOUNCEMENTS);
         Self { shelf, converting: Mutex::default() }
     }
 

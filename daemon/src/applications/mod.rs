@@ -15,7 +15,6 @@ mod sound;
 mod subscription;
 mod subscriptions;
 
-use std::path::Path;
 use std::sync::Arc;
 
 use mayday_proto::calls::Notice;
@@ -50,17 +49,16 @@ pub struct Applications {
 impl Applications {
     /// The node is not yet running, so this must not wait for it.
     pub fn start(
-        state_dir: &Path,
         calls: &Calls,
         node: &mut Node,
         gateway: Option<Gateway>,
         notices: mpsc::Receiver<Notice>,
     ) -> Self {
-        let node = node.handle();
+        let (store, node) = (&node.store, node.handle());
         let callbacks = Callbacks::new(calls.callback_hosts.clone());
-        let announcements = Arc::new(Announcements::open(state_dir));
+        let announcements = Arc::new(Announcements::open(store));
         let subscriptions =
-            Subscriptions::start(state_dir, callbacks, node.clone(), announcements.fault());
+            Subscriptions::start(store, callbacks, node.clone(), announcements.fault());
         let notifier =
             Notifier::start(node.clone(), subscriptions.clone(), calls.application_time, notices);
         let requests = Arc::new(Requests::new(node, announcements.clone(), notifier));

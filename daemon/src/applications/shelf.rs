@@ -1,7 +1,6 @@
 //! A small table that is on disk before anybody sees a change to it.
 
 use std::collections::BTreeMap;
-use std::path::PathBuf;
 use std::sync::Arc;
 
 use serde::Serialize;
@@ -9,27 +8,27 @@ use serde::de::DeserializeOwned;
 use tokio::sync::{Mutex, watch};
 
 use super::Refusal;
-use crate::kept;
+use crate::store::{Collection, StoreHandle};
 
 type Table<T> = BTreeMap<String, Arc<T>>;
 
 #[derive(Debug)]
 pub struct Shelf<T> {
-    path: PathBuf,
-    /// Why the file could not be read. It is then never written over.
+    /// Why the table could not be read. It is then never changed.
     pub fault: Option<String>,
     table: watch::Sender<Table<T>>,
-    writing: Arc<Mutex<()>>,
+    stored: Arc<Mutex<Collection>>,
 }
 
 impl<T: Serialize + DeserializeOwned + Send + Sync + 'static> Shelf<T> {
-    /// `holds` is the plural of what is on it.
-    pub fn open(path: PathBuf, holds: &str) -> Self {
-        let read = kept::read(&path);
+    /// `collection` is the plural of what is on it.
+    pub fn open(store: &StoreHandle, collection: &'static str) -> Self {
+        let stored = Collection::new(store, collection);
+        let read = stored.load();
         let fault = read.as_ref().err();
-        let fault = fault.map(|error| format!("there are no {holds} until a restart: {error:#}"));
-        let table = watch::Sender::new(read.ok().flatten().unwrap_or_default());
-        Self { path, fault, table, writing: Arc::default() }
+        let fault = fault.map(|why| format!("there are no {collection} until a restart: {why}"));
+        let table = watch::Sender::new(read.unwrap_or_default());
+        Self { fault, table, stored: Arc::new(Mutex::new(stored)) }
     }
 
     pub fn get(&self, name: &str) -> Option<Arc<T>> {
@@ -51,15 +50,13 @@ impl<T: Serialize + DeserializeOwned + Send + Sync + 'static> Shelf<T> {
         edit: impl FnOnce(&mut Table<T>) -> Result<R, Refusal> + Send + 'static,
     ) -> Result<R, Refusal> {
         self.fault.clone().map_or(Ok(()), |fault| Err(Refusal::Disk(fault)))?;
-        let turn = Arc::clone(&self.writing).lock_owned().await;
-        let (path, shared, mut table) = (self.path.clone(), self.table.clone(), self.all());
+        let mut stored = Arc::clone(&self.stored).lock_owned().await;
+        let (shared, old) = (self.table.clone(), self.all());
         let work = tokio::task::spawn_blocking(move || {
+            let mut table = old.clone();
             let result = edit(&mut table)?;
-            kept::write(&path, &table).map_err(|error| {
-                Refusal::Disk(format!("{error:#}; try again once the disk takes writes"))
-            })?;
+            stored.replace(&old, &table, Arc::ptr_eq).map_err(Refusal::Disk)?;
             shared.send_replace(table);
-            drop(turn);
             Ok(result)
         });
         work.await.unwrap_or_else(|_| Err(Refusal::Disk("the node is stopping".into())))

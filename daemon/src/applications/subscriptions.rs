@@ -1,6 +1,5 @@
 //! The subscriptions, kept on disk and in step with the points at which the switch stops a call.
 
-use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -11,6 +10,7 @@ use super::shelf::Shelf;
 use super::subscription::{Subscription, SubscriptionInfo};
 use super::{ROOT, Refusal, new_id};
 use crate::node::{Handle, Part};
+use crate::store::{SUBSCRIPTIONS, StoreHandle};
 
 const MAX_SUBSCRIPTIONS: usize = 64;
 /// Deadlines are in wall time, which may be set while a timer runs.
@@ -34,12 +34,12 @@ fn missing() -> Refusal {
 
 impl Subscriptions {
     pub(super) fn start(
-        state_dir: &Path,
+        store: &StoreHandle,
         callbacks: Callbacks,
         node: Handle,
         other_fault: Option<String>,
     ) -> Arc<Self> {
-        let shelf = Shelf::open(state_dir.join("subscriptions.json"), "subscriptions");
+        let shelf = Shelf::open(store, SUBSCRIPTIONS);
         let fortunes_changed = Notify::new();
         let this = Arc::new(Self { shelf, callbacks, node, other_fault, fortunes_changed });
         tokio::spawn(Arc::clone(&this).follow());

@@ -1,9 +1,7 @@
 //! What an edge node's engine has for the SIP gateway, for applications and for the disk.
 
 use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
 
-use anyhow::Context;
 use mayday_proto::Engine;
 use mayday_proto::calls::{Cause, Notice, Order, Stance};
 use mayday_proto::keys::NodeKey;
@@ -11,7 +9,7 @@ use mayday_proto::time::Moment;
 use tokio::sync::{mpsc, watch};
 
 use super::{Handle, Node, Part};
-use crate::kept;
+use crate::store::{Collection, NAMES};
 
 const WAITING: usize = 8192;
 
@@ -50,34 +48,48 @@ impl Edge {
     }
 }
 
-async fn keep_names(path: PathBuf, mut names: watch::Receiver<Names>, node: Handle) {
+/// `kept` is what the store has, by each key in hex.
+async fn keep_names(
+    mut stored: Collection,
+    mut kept: BTreeMap<String, String>,
+    mut names: watch::Receiver<Names>,
+    node: Handle,
+) {
     while names.changed().await.is_ok() {
-        let (path, latest) = (path.clone(), names.borrow_and_update().clone());
-        let written = tokio::task::spawn_blocking(move || kept::write(&path, &latest)).await;
-        let fault = written.ok().and_then(Result::err);
-        let fault = fault.map(|error| {
-            format!("after a restart, strangers could take responders' names: {error:#}")
-        });
+        let latest = names.borrow_and_update().clone();
+        let latest = latest.into_iter().map(|(key, name)| (key.to_string(), name)).collect();
+        let write =
+            tokio::task::spawn_blocking(move || match stored.replace(&kept, &latest, String::eq) {
+                Ok(()) => (stored, latest, None),
+                Err(why) => (stored, kept, Some(why)),
+            });
+        let Ok(written) = write.await else { return };
+        let fault;
+        (stored, kept, fault) = written;
+        let fault = fault
+            .map(|why| format!("after a restart, strangers could take responders' names: {why}"));
         node.set_fault(Part::Names, fault).await;
     }
 }
 
 impl Node {
     /// Gives what the gateway and the applications are to follow.
-    pub fn become_edge(
-        &mut self,
-        state_dir: &Path,
-    ) -> (mpsc::Receiver<Order>, mpsc::Receiver<Notice>) {
-        let path = state_dir.join("names.json");
+    pub fn become_edge(&mut self) -> (mpsc::Receiver<Order>, mpsc::Receiver<Notice>) {
         let ((orders, for_gateway), (notices, for_applications)) =
             (mpsc::channel(WAITING), mpsc::channel(WAITING));
         let (names, to_keep) = watch::channel(Names::new());
-        match kept::read(&path).context("responders' names are learnt afresh, and not kept") {
+        let stored = Collection::new(&self.store, NAMES);
+        match stored.load::<String>() {
             Ok(kept) => {
-                self.engine.restore_names(kept.unwrap_or_default());
-                tokio::spawn(keep_names(path, to_keep, self.handle()));
+                let claims =
+                    kept.iter().filter_map(|(key, name)| Some((key.parse().ok()?, name.clone())));
+                self.engine.restore_names(claims.collect());
+                tokio::spawn(keep_names(stored, kept, to_keep, self.handle()));
             }
-            Err(error) => self.set_fault(Part::Names, Some(format!("{error:#}"))),
+            Err(why) => {
+                let fault = format!("responders' names are learnt afresh, and not kept: {why}");
+                self.set_fault(Part::Names, Some(fault));
+            }
         }
         self.edge = Some(Edge { orders, notices, names });
         (for_gateway, for_applications)

@@ -23,7 +23,7 @@ use mayday_handoff::Handoff;
 use mayday_proto::event::Event;
 use mayday_proto::keys::{Identity, Trust};
 use mayday_proto::sos::{
-    Answer, CallId, DISPATCH_CAPACITY, MediaId, Posted, Progress, RELAY_CAPACITY, Save,
+    Answer, CallId, DISPATCH_CAPACITY, MediaId, Posted, Progress, RELAY_CAPACITY,
 };
 use mayday_proto::time::{Moment, WallTime};
 use mayday_proto::wire::Datagram;
@@ -31,13 +31,13 @@ use mayday_proto::{Engine, Settings};
 use tokio::sync::{mpsc, oneshot, watch};
 use tokio::time::{Interval, sleep, timeout};
 
-use crate::clock::{Checkpoint, Clock};
+use crate::clock::Clock;
 use crate::config::{Config, Sensors};
 use crate::eventlog::EventLog;
 use crate::links::{Heard, Links};
 use crate::sensors::{self, Sensed};
 use crate::service;
-use crate::store::{MediaDir, Outcome, Store};
+use crate::store::{MediaDir, News, Report, Store, StoreHandle};
 use crate::task::brief;
 use crate::uplink::Uplink;
 use cab::Cab;
@@ -89,8 +89,8 @@ pub struct Node {
     writing_media: bool,
     /// When the disk last refused an attachment.
     media_refused: Option<Moment>,
-    batches: mpsc::Sender<(Save, Checkpoint)>,
-    outcomes: mpsc::Receiver<Outcome>,
+    pub store: StoreHandle,
+    reports: mpsc::UnboundedReceiver<Report>,
     saving: bool,
     uplink: Option<Uplink>,
     last_post: Option<Result<(), String>>,
@@ -111,9 +111,9 @@ impl Node {
         let channels;
         (channels, settings.channels) = Channels::load(config);
         let capacity = if settings.dispatch { DISPATCH_CAPACITY } else { RELAY_CAPACITY };
-        let (store, checkpoint, opened) = Store::open(&config.state_dir, capacity);
-        let ((batches, to_write), (written, outcomes)) = (mpsc::channel(1), mpsc::channel(1));
-        store.spawn(to_write, written);
+        let (mut store, checkpoint, opened) = Store::open(&config.state_dir, capacity);
+        let news = store.take_news();
+        let (store, reports) = StoreHandle::spawn(store);
         let ((lines, to_log), (log_failed, log_fault)) =
             (mpsc::channel(WAITING_LINES), watch::channel(None));
         EventLog::new(&config.state_dir, config.log).spawn(to_log, log_failed);
@@ -150,8 +150,8 @@ impl Node {
             traffic: TrafficLog::default(),
             log_fault,
             heard,
-            batches,
-            outcomes,
+            store,
+            reports,
             saving: false,
             uplink,
             last_post: None,
@@ -165,12 +165,12 @@ impl Node {
         let Settings { ref name, policy, dispatch, .. } = config.engine;
         let version = env!("CARGO_PKG_VERSION");
         node.journal.note(now, &Housekeeping::Start { key, name, policy, dispatch, version });
+        node.take_news(news);
         // With a store that could not be read, every attachment would seem to have lost its call.
-        let whole = opened.fault.is_none();
-        node.take_outcome(opened);
-        if whole {
+        if opened.is_ok() {
             node.restore_media();
         }
+        node.set_store_fault(opened);
         node.set_fault(Part::Channel, node.channels.fault());
         node.read_sensors();
         node.follow_links();
@@ -203,7 +203,7 @@ impl Node {
                     self.read_clocks();
                     job(&mut self);
                 }
-                Some(outcome) = self.outcomes.recv() => self.saved(outcome),
+                Some(report) = self.reports.recv() => self.take_report(report),
                 Ok(()) = self.sensed.changed() => self.read_sensors(),
                 Ok(()) = self.log_fault.changed() => {
                     let fault = self.log_fault.borrow().clone();
@@ -240,15 +240,16 @@ impl Node {
         self.engine.shut_down(self.clock.now());
         self.act();
         while self.saving
-            && let Some(outcome) = self.outcomes.recv().await
+            && let Some(report) = self.reports.recv().await
         {
-            self.saved(outcome);
+            self.take_report(report);
             self.act();
         }
         self.log_traffic();
-        // Each thread ends when its channel closes, and closes its own in turn.
-        drop((self.batches, self.journal, self.jobs));
-        while self.outcomes.recv().await.is_some() {}
+        // Each thread closes its own channel as it ends.
+        self.store.close();
+        drop((self.journal, self.jobs));
+        while self.reports.recv().await.is_some() {}
         while self.log_fault.changed().await.is_ok() {}
         self.phone.finish().await;
         self.cab.finish().await;
@@ -267,8 +268,7 @@ impl Node {
         self.links.transmit(&mut self.engine, now);
         self.channels.deliver(&mut self.engine, now);
         if let Some(save) = self.engine.poll_save(now) {
-            let sent = self.batches.try_send((save, self.clock.checkpoint()));
-            sent.expect("the store takes one batch at a time");
+            self.store.save(save, self.clock.checkpoint());
             self.saving = true;
         }
         if let Some((body, uplink)) = self.engine.poll_post(now).zip(self.uplink.clone()) {
@@ -338,23 +338,31 @@ impl Node {
         }
     }
 
-    fn take_outcome(&mut self, outcome: Outcome) {
-        if outcome.replaced.is_some() {
+    fn take_news(&mut self, news: News) {
+        if !news.damage.is_empty() {
             self.engine.save_all_again();
-            self.set_fault(Part::DamagedStore, outcome.replaced);
+            self.set_fault(Part::DamagedStore, Some(news.damage.join("; ")));
         }
         let now = self.clock.now();
-        for call in outcome.found {
+        for call in news.found {
             self.engine.restore(now, &call.bytes).expect("the store has checked every record");
         }
-        self.set_fault(Part::Store, outcome.fault);
     }
 
-    fn saved(&mut self, outcome: Outcome) {
-        let durable = outcome.fault.is_none();
-        self.take_outcome(outcome);
-        self.engine.handle_saved(self.clock.now(), durable);
-        self.saving = false;
+    fn take_report(&mut self, report: Report) {
+        self.take_news(report.news);
+        if let Some(saved) = report.saved {
+            self.engine.handle_saved(self.clock.now(), saved.is_ok());
+            self.set_store_fault(saved);
+            self.saving = false;
+        }
+    }
+
+    fn set_store_fault(&mut self, written: Result<(), String>) {
+        let fault = written.err().map(|why| {
+            format!("{why}. Calls are still sent, from memory, but a restart would lose them")
+        });
+        self.set_fault(Part::Store, fault);
     }
 
     fn answered(&mut self, answer: Result<Datagram, String>) {

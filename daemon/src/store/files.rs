@@ -6,41 +6,65 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
-const JOURNAL: &str = "-journal";
-/// SQLite replays a write-ahead log if it finds one, so one counts as part of the store.
-const WAL: &str = "-wal";
+/// SQLite's rollback journal, which a store has while it is migrated from version 1.
+pub const JOURNAL: &str = "-journal";
+/// SQLite's write-ahead log.
+pub const WAL: &str = "-wal";
+pub const SPARE: &str = "-spare";
 const PAGE: u64 = 4096;
 /// Damaged files that are kept. A disk that spoils more is left alone.
 const MAX_KEPT: u32 = 20;
 
-fn beside(path: &Path, suffix: &str) -> PathBuf {
+pub fn beside(path: &Path, suffix: &str) -> PathBuf {
     let mut name = path.as_os_str().to_owned();
     name.push(suffix);
     name.into()
 }
 
-/// What is at the store's path. No other file can take the inode of one that is open.
-#[derive(Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+struct Stamp {
+    /// No other file can take the inode of one that is open.
+    inode: (u64, u64),
+    /// Copying over a file keeps its inode, but changes these.
+    len: u64,
+    modified: Option<SystemTime>,
+}
+
+impl Stamp {
+    fn of(path: &Path) -> Option<Self> {
+        let file = fs::metadata(path).ok()?;
+        Some(Self {
+            inode: (file.dev(), file.ino()),
+            len: file.len(),
+            modified: file.modified().ok(),
+        })
+    }
+}
+
+fn is_same_file(one: Option<Stamp>, other: Option<Stamp>) -> bool {
+    one.zip(other).is_some_and(|(one, other)| one.inode == other.inode)
+}
+
+/// What is at the store's path, and at its log's.
+#[derive(Debug, PartialEq, Eq)]
 pub struct Fingerprint {
-    inode: Option<(u64, u64)>,
-    /// Copying over a file keeps its inode.
-    contents: Option<(u64, SystemTime)>,
-    /// A commit through a deleted journal could not be undone after a power cut.
-    journal: Option<u64>,
+    main: Option<Stamp>,
+    log: Option<Stamp>,
 }
 
 impl Fingerprint {
     pub fn of(path: &Path) -> Self {
-        let Ok(file) = fs::metadata(path) else { return Self::default() };
-        Self {
-            inode: Some((file.dev(), file.ino())),
-            contents: file.modified().ok().map(|modified| (file.len(), modified)),
-            journal: fs::metadata(beside(path, JOURNAL)).ok().map(|journal| journal.ino()),
-        }
+        Self { main: Stamp::of(path), log: Stamp::of(&beside(path, WAL)) }
     }
 
-    pub fn is_same_file(&self, other: &Self) -> bool {
-        self.inode.is_some() && self.inode == other.inode
+    /// Whether the files that were there `earlier` still are, whatever they now hold.
+    pub fn has_files_of(&self, earlier: &Self) -> bool {
+        is_same_file(self.main, earlier.main)
+            && (earlier.log.is_none() || is_same_file(self.log, earlier.log))
+    }
+
+    pub fn log_len(&self) -> u64 {
+        self.log.map_or(0, |log| log.len)
     }
 }
 
@@ -57,7 +81,7 @@ pub fn is_emptied(path: &Path) -> bool {
     empty && [JOURNAL, WAL].into_iter().any(holds_a_page)
 }
 
-/// Renames the store's files, and gives the first of their new names.
+/// Renames a file with its journal and its log, and gives the first of their new names.
 pub fn set_aside(path: &Path) -> Option<PathBuf> {
     const PARTS: [&str; 3] = ["", JOURNAL, WAL];
     let mut names = (1..=MAX_KEPT).map(|n| beside(path, &format!(".damaged-{n}")));
@@ -70,10 +94,10 @@ pub fn set_aside(path: &Path) -> Option<PathBuf> {
     first
 }
 
-/// Removes the journal of a file that has gone. Between commits it holds nothing of use.
-pub fn remove_orphaned_journal(path: &Path) {
-    if !path.exists() {
-        _ = fs::remove_file(beside(path, JOURNAL));
+/// Removes the log of a displaced file. SQLite would apply it to whatever file is there now.
+pub fn remove_orphaned_log(path: &Path, displaced: &Fingerprint) {
+    if is_same_file(Fingerprint::of(path).log, displaced.log) {
+        _ = fs::remove_file(beside(path, WAL));
     }
 }
 

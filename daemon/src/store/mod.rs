@@ -1,29 +1,44 @@
-//! Calls on disk. Whatever goes wrong here, the node runs on from memory and says so.
+//! The one file that holds a node's calls, its clock, its hand-off queue and an edge's tables.
+//! Whatever goes wrong here, the node runs on from memory and says so.
 
+mod calls;
+mod change;
+mod checkpoint;
+mod collection;
 mod database;
+mod documents;
+mod fault;
 mod files;
+mod import;
 mod media;
+mod migrations;
+mod salvage;
+mod spare;
+mod worker;
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use mayday_proto::sos::{Save, SavedCall};
 use mayday_proto::time::Moment;
-use tokio::sync::mpsc;
 
 use crate::clock::Checkpoint;
-use database::{Database, Fault};
+use change::Change;
+pub use collection::Collection;
+use database::{Database, Durability};
+pub use documents::{ANNOUNCEMENTS, HANDOFF, NAMES, SUBSCRIPTIONS};
+use fault::Fault;
 pub use media::{MediaDir, sniff};
+pub use worker::{Report, StoreHandle};
 
 const FILE: &str = "store.sqlite3";
 
-/// What came of opening the store, or of one write.
+/// What the node has to know, after the store was opened or written to.
 #[derive(Debug, Default)]
-pub struct Outcome {
-    /// Why nothing was written.
-    pub fault: Option<String>,
-    /// The file was damaged, deleted or replaced, so every call must be written again. This says
-    /// what happened.
-    pub replaced: Option<String>,
+pub struct News {
+    /// What was damaged, deleted or replaced. If there is anything, all must be written again.
+    pub damage: Vec<String>,
     /// Calls that the engine may not hold.
     pub found: Vec<SavedCall>,
 }
@@ -33,131 +48,149 @@ pub struct Store {
     path: PathBuf,
     capacity: usize,
     database: Option<Database>,
+    /// The clock as it was when the file was opened.
+    clock: Checkpoint,
     /// Saved from a damaged or displaced file, and not yet in the new one.
-    salvaged: Vec<SavedCall>,
+    salvaged: Vec<Change>,
+    news: News,
+    /// How often the file has been given up for a new one.
+    mendings: Arc<AtomicU64>,
+}
+
+fn calls_in(changes: &[Change]) -> impl Iterator<Item = SavedCall> {
+    changes.iter().filter_map(|change| match change {
+        Change::Put(call) => Some(call.clone()),
+        _ => None,
+    })
 }
 
 impl Store {
-    /// Loads at most `capacity` calls, and the clock.
-    pub fn open(dir: &Path, capacity: usize) -> (Self, Checkpoint, Outcome) {
-        let mut store = Self { path: dir.join(FILE), capacity, database: None, salvaged: vec![] };
-        let mut clock = Checkpoint::default();
-        let outcome = store.mending(|store, found| store.connect(found, &mut clock).map(drop));
-        // A salvaged store has no checkpoint, and the clock must not be behind any call.
-        let latest = outcome.found.iter().map(|call| call.since).max();
-        clock.node = clock.node.max(latest.unwrap_or(Moment::ZERO));
-        (store, clock, outcome)
-    }
-
-    fn connect(
-        &mut self,
-        found: &mut Vec<SavedCall>,
-        clock: &mut Checkpoint,
-    ) -> Result<&mut Database, Fault> {
-        let database = match self.database.take() {
-            Some(database) => database,
-            None => {
-                let database = Database::open(&self.path)?;
-                let contents = database.load(self.capacity)?;
-                found.extend(contents.calls);
-                *clock = contents.clock;
-                database
-            }
-        };
-        let database = self.database.insert(database);
-        if !self.salvaged.is_empty() {
-            database.write(&Save { deletes: vec![], calls: self.salvaged.clone() }, clock)?;
-            self.salvaged = Vec::new();
+    /// Loads the clock, and at most `capacity` calls, which are then in the news.
+    pub fn open(dir: &Path, capacity: usize) -> (Self, Checkpoint, Result<(), String>) {
+        let (database, clock, salvaged, news, mendings) = Default::default();
+        let mut store =
+            Self { path: dir.join(FILE), capacity, database, clock, salvaged, news, mendings };
+        let opened = store.mending(|_| Ok(()));
+        if let Err(Fault::Unusable(_) | Fault::Damaged(_)) = opened {
+            // A file that cannot be migrated or mended on this disk may still be read.
+            let readable = store.salvage();
+            store.news.found.extend(calls_in(&readable).chain(calls_in(&store.salvaged)));
         }
-        Ok(database)
+        // A salvaged store may have no checkpoint, and the clock must not be behind any call.
+        let mut clock = store.clock.clone();
+        let latest = store.news.found.iter().map(|call| call.since).max();
+        clock.node = clock.node.max(latest.unwrap_or(Moment::ZERO));
+        let opened = opened.map_err(|fault| fault.describe(&store.path));
+        (store, clock, opened)
     }
 
-    fn write(&mut self, save: &Save, clock: &Checkpoint) -> Outcome {
-        self.mending(|store, found| {
-            let newer = store.connect(found, &mut clock.clone())?.write(save, clock)?;
-            found.extend(newer);
-            Ok(())
-        })
+    pub fn take_news(&mut self) -> News {
+        std::mem::take(&mut self.news)
+    }
+
+    fn connect(&mut self) -> Result<&mut Database, Fault> {
+        if let Some(database) = self.database.take() {
+            return Ok(self.database.insert(database));
+        }
+        let mut database = Database::open(&self.path)?;
+        let findings = database.catch_up(&self.salvaged)?;
+        if findings.is_behind && self.news.damage.is_empty() {
+            self.news.damage.push(format!(
+                "the store {} is missing, or older than this node left it, so calls may be \
+                 missing. It may have been restored from a backup",
+                self.path.display()
+            ));
+        }
+        self.news.damage.extend(findings.warnings);
+        self.clock = checkpoint::load(database.connection())?;
+        self.news.found.extend(calls::load(database.connection(), self.capacity)?);
+        self.salvaged = Vec::new();
+        // A disk that refuses this can still be read.
+        _ = database.renew_log();
+        Ok(self.database.insert(database))
+    }
+
+    fn salvage(&self) -> Vec<Change> {
+        if files::is_emptied(&self.path) || !self.path.exists() {
+            return Vec::new();
+        }
+        database::connect(&self.path).map(|file| salvage::everything(&file)).unwrap_or_default()
     }
 
     /// Runs `step`, and once more on a new file if the old one is displaced or damaged.
-    fn mending(
+    fn mending<T>(
         &mut self,
-        mut step: impl FnMut(&mut Self, &mut Vec<SavedCall>) -> Result<(), Fault>,
-    ) -> Outcome {
-        let mut outcome = Outcome::default();
-        let mut result = step(self, &mut outcome.found);
+        mut step: impl FnMut(&mut Database) -> Result<T, Fault>,
+    ) -> Result<T, Fault> {
+        let mut result = self.connect().and_then(&mut step);
         if let Err(Fault::Displaced) = result {
             // Dispatch has calls on disk that have left its memory.
-            self.salvaged.extend(self.database.take().into_iter().flat_map(Database::into_calls));
-            files::remove_orphaned_journal(&self.path);
-            outcome.replaced = Some(format!(
+            self.salvaged.extend(self.database.take().into_iter().flat_map(Database::abandon));
+            self.mendings.fetch_add(1, Ordering::Relaxed);
+            self.news.damage.push(format!(
                 "the store {} was deleted or replaced while in use; the calls that this node \
                  still has are written again. If its key file went too, restore that before a \
                  restart, or the node gets a new key",
                 self.path.display()
             ));
-            result = step(self, &mut outcome.found);
+            result = self.connect().and_then(&mut step);
         }
         if let Err(Fault::Damaged(how)) = &result {
             self.database = None;
-            let salvaged = Database::salvage(&self.path);
-            outcome.found.extend_from_slice(&salvaged);
+            let salvaged = self.salvage();
             if let Some(kept) = files::set_aside(&self.path) {
-                let before = outcome.replaced.map(|said| said + "; ").unwrap_or_default();
-                outcome.replaced = Some(format!(
-                    "{before}the store was damaged ({how}) and is kept as {}; {} calls were \
-                     recovered from it, and any others are missing",
+                self.news.damage.push(format!(
+                    "the store was damaged ({how}) and is kept as {}; {} records were recovered \
+                     from it, and any others are missing",
                     kept.display(),
                     salvaged.len()
                 ));
-                self.salvaged.extend(salvaged);
-                result = step(self, &mut outcome.found);
+                self.mendings.fetch_add(1, Ordering::Relaxed);
+                self.salvaged.splice(0..0, salvaged);
+                result = self.connect().and_then(&mut step);
             }
         }
-        outcome.fault = result.err().map(|fault| self.describe(&fault));
-        outcome
+        result
     }
 
-    /// An idle node has had no commit at which to notice that its file has gone.
+    /// Like [`Self::mending`], with the fault in words.
+    fn attempt<T>(
+        &mut self,
+        step: impl FnMut(&mut Database) -> Result<T, Fault>,
+    ) -> Result<T, String> {
+        self.mending(step).map_err(|fault| fault.describe(&self.path))
+    }
+
+    /// Commits one batch of calls with the clock, at the cost of one sync.
+    fn save(&mut self, save: &Save, clock: &Checkpoint) -> Result<(), String> {
+        let found = self.attempt(|database| {
+            database.commit(Durability::Now, |writer| {
+                writer.make(checkpoint::change(clock))?;
+                calls::save(writer, save)
+            })
+        })?;
+        self.news.found.extend(found);
+        Ok(())
+    }
+
+    /// Does what nobody waits for. A failure here shows at the next write.
+    fn tidy(&mut self) {
+        if let Some(database) = &mut self.database
+            && database.is_log_long()
+        {
+            _ = database.renew_log();
+        }
+    }
+
+    /// Leaves everything in the main file. An idle node notices only now that its file has gone.
     fn close(mut self) {
-        if self.database.as_ref().is_some_and(Database::is_displaced) {
-            let outcome = self.write(&Save::default(), &Checkpoint::default());
-            for warning in outcome.replaced.iter().chain(&outcome.fault) {
-                tracing::warn!("{}", mayday_text::printable(warning));
-            }
+        if self.database.is_none() {
+            return;
         }
-    }
-
-    fn describe(&self, fault: &Fault) -> String {
-        let (cause, remedy) = match fault {
-            Fault::Damaged(how) => (format!("it is damaged: {how}"), "move it away"),
-            Fault::Displaced => ("it keeps being replaced".into(), "stop what is changing it"),
-            Fault::Newer(format) => {
-                (format!("a newer mayday wrote it, in format {format}"), "upgrade mayday")
-            }
-            Fault::Unusable(why) => (why.clone(), "free some space or mend the disk"),
-        };
-        format!(
-            "cannot write the store {} ({cause}). Calls are still sent, from memory, but a \
-             restart would lose them; {remedy}",
-            self.path.display()
-        )
-    }
-
-    /// Writes each batch on a thread of its own, until `batches` closes.
-    pub fn spawn(
-        mut self,
-        mut batches: mpsc::Receiver<(Save, Checkpoint)>,
-        outcomes: mpsc::Sender<Outcome>,
-    ) {
-        std::thread::spawn(move || {
-            while let Some((save, clock)) = batches.blocking_recv() {
-                _ = outcomes.blocking_send(self.write(&save, &clock));
-            }
-            self.close();
-            drop(outcomes);
-        });
+        let fault = self.attempt(Database::fold).err();
+        for warning in self.news.damage.iter().chain(&fault) {
+            tracing::warn!("{}", mayday_text::printable(warning));
+        }
     }
 }
 

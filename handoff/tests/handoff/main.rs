@@ -4,6 +4,7 @@ mod calls;
 mod cap;
 mod cot;
 mod export;
+mod ledger;
 mod outage;
 mod receivers;
 mod settings;
@@ -28,7 +29,7 @@ fn settings(dir: &Path, toml: &str) -> Settings {
 
 fn start_in(dir: &TempDir, toml: &str) -> Handoff {
     let desk = Desk { key: NodeKey([0xdd; 32]), name: "County <desk>".into() };
-    Handoff::start(dir.path(), &settings(dir.path(), toml), desk)
+    Handoff::start(ledger::Folder::new(dir.path()), &settings(dir.path(), toml), desk)
 }
 
 fn start(toml: &str) -> (Handoff, TempDir) {

@@ -79,21 +79,28 @@ fn subscriptions_expire_and_are_capped() {
 }
 
 #[test]
-fn a_file_of_subscriptions_that_cannot_be_read_or_written_is_reported_and_left_alone() {
+fn subscriptions_that_cannot_be_read_or_written_are_refused_and_the_store_is_left_alone() {
     let mut edge = Node::dispatch("edge").with("[calls]").started();
-    let (app, file) = (Receiver::start(), edge.path("state/subscriptions.json"));
+    let (app, state) = (Receiver::start(), edge.path("state"));
     let info = json!({"callbackAddress": app.url(), "filterCriteria": {"eventType": "busy"}});
     let api = Api::of(&edge);
-    fs::create_dir(&file).unwrap();
+    fs::remove_dir_all(&state).and_then(|()| fs::write(&state, "a file")).unwrap();
     api.json("POST", "subscriptions", &info).expect(503);
     assert_eq!(api.get("subscriptions"), json!([]));
 
-    let newer = r#"{"v":2,"kept":{}}"#;
-    fs::remove_dir(&file).and_then(|()| fs::write(&file, newer)).unwrap();
+    fs::remove_file(&state).unwrap();
+    edge.start();
+    edge.terminate();
+    let file = edge.path("state/store.sqlite3");
+    let mut newer = fs::read(&file).unwrap();
+    // The last byte of SQLite's user_version.
+    newer[63] += 1;
+    fs::write(&file, &newer).unwrap();
     edge.start();
     Api::of(&edge).json("POST", "subscriptions", &info).expect(503);
-    assert_says(&edge.warnings(), "from a newer mayday");
-    assert_eq!(fs::read_to_string(file).unwrap(), newer);
+    assert_says(&edge.warnings(), "there are no subscriptions until a restart");
+    assert_says(&edge.warnings(), "a newer mayday wrote it");
+    assert_eq!(fs::read(file).unwrap(), newer);
 }
 
 /// The wait for an instruction is a minute, so a withdrawal means that the node gave up.

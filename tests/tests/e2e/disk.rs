@@ -111,10 +111,10 @@ fn on_a_full_disk_a_caller_sends_from_memory_and_dispatch_signs_nothing() {
     let mut air = air.started();
     let old = air[0].confirmed_sos("before")["id"].as_str().unwrap().to_owned();
     air.settle();
+    // After a crash, folding the log at the next start would make room for a few more calls.
+    air[0].terminate();
     for at in [0, 1] {
-        // The room that the journal keeps would be enough for a few more calls.
-        let fill = "truncate -s 0 state/store.sqlite3-journal; ! cat /dev/zero >state/fill";
-        air.namespaces[at].sh(&format!("{}; {fill}", homes[at]));
+        air.namespaces[at].sh(&format!("{}; ! cat /dev/zero >state/fill", homes[at]));
     }
     air[0].start();
     assert_eq!(air[0].show(&old)["state"], "delivered");

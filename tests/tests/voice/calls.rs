@@ -107,7 +107,10 @@ fn a_responders_name_stays_its_own_across_a_restart_of_the_edge() {
         caller.phone(&["call", "ridge", "--for", "0.2", "--wait", "60"], None).finish().json();
     assert_eq!(report["peer"], json!({"name": "ridge", "key": ridge.key, "enrolled": true}));
     assert_eq!(answer.finish().code, Some(0));
-    wait_until("the disk", || edge.path("state/names.json").exists());
+    wait_until("the disk", || {
+        let written = std::fs::read_to_string(edge.path("state/store.sqlite3-spare")).unwrap();
+        written.contains(&format!(r#""collection":"names","key":"{}""#, ridge.key))
+    });
     ridge.kill();
     edge.start();
     assert_eq!(

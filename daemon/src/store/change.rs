@@ -1,0 +1,55 @@
+//! One change to the store's tables. Every write is a list of these.
+
+use mayday_proto::sos::{CallId, SavedCall};
+use rusqlite::Connection;
+use serde::{Deserialize, Serialize};
+
+use super::documents::{self, Document};
+use super::{Fault, calls};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Change {
+    Put(#[serde(with = "row_as_hex")] SavedCall),
+    Delete(CallId),
+    Document(Document),
+}
+
+/// An open transaction, which remembers its changes for the spare copy.
+#[derive(Debug)]
+pub struct Writer<'a> {
+    pub connection: &'a Connection,
+    pub changes: Vec<Change>,
+}
+
+impl<'a> Writer<'a> {
+    pub fn new(connection: &'a Connection) -> Self {
+        Self { connection, changes: Vec::new() }
+    }
+
+    pub fn make(&mut self, change: Change) -> Result<(), Fault> {
+        match &change {
+            Change::Put(call) => calls::put(self.connection, call)?,
+            Change::Delete(id) => calls::delete(self.connection, *id)?,
+            Change::Document(document) => documents::write(self.connection, document)?,
+        }
+        self.changes.push(change);
+        Ok(())
+    }
+}
+
+mod row_as_hex {
+    use serde::de::Error;
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    use super::SavedCall;
+
+    pub fn serialize<S: Serializer>(row: &SavedCall, to: S) -> Result<S::Ok, S::Error> {
+        to.serialize_str(&hex::encode(&row.bytes))
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(from: D) -> Result<SavedCall, D::Error> {
+        let bytes = hex::decode(String::deserialize(from)?).map_err(Error::custom)?;
+        SavedCall::from_bytes(bytes).map_err(Error::custom)
+    }
+}

@@ -1,0 +1,108 @@
+//! One owner's documents in the store. Every method here blocks until the disk has answered.
+
+use std::collections::BTreeMap;
+
+use mayday_handoff::Ledger;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::StoreHandle;
+use super::change::Change;
+use super::database::Durability;
+use super::documents::{self, Document, PAGE};
+
+/// A key, with its new JSON or with `None` to delete it.
+type Edit = (String, Option<String>);
+
+#[derive(Debug)]
+pub struct Collection {
+    store: StoreHandle,
+    name: &'static str,
+    /// How often the store had been mended when the owner last wrote everything.
+    mendings: u64,
+}
+
+impl Collection {
+    pub fn new(store: &StoreHandle, name: &'static str) -> Self {
+        Self { store: store.clone(), name, mendings: store.mendings() }
+    }
+
+    fn read_json(&self) -> Result<Vec<(String, String)>, String> {
+        let mut all = Vec::<(String, String)>::new();
+        loop {
+            let (name, after) = (self.name, all.last().map(|it| it.0.clone()).unwrap_or_default());
+            let page = self.store.ask(move |store| {
+                store.attempt(|database| documents::page(database.connection(), name, &after))
+            })?;
+            let is_last = page.len() < PAGE;
+            all.extend(page.into_iter().filter_map(|it| Some((it.key, it.json?))));
+            if is_last {
+                return Ok(all);
+            }
+        }
+    }
+
+    fn write_json(&self, edits: Vec<Edit>, durability: Durability) -> Result<(), String> {
+        let change =
+            |(key, json)| Change::Document(Document { collection: self.name.into(), key, json });
+        let changes = Vec::from_iter(edits.into_iter().map(change));
+        self.store.ask(move |store| {
+            store.attempt(|database| {
+                database.commit(durability, |writer| {
+                    changes.iter().try_for_each(|change| writer.make(change.clone()))
+                })
+            })
+        })
+    }
+
+    /// A document that is not a `T` is left out, and named in the journal.
+    pub fn load<T: DeserializeOwned>(&self) -> Result<BTreeMap<String, T>, String> {
+        let mut table = BTreeMap::new();
+        for (key, json) in self.read_json()? {
+            match serde_json::from_str(&json) {
+                Ok(value) => _ = table.insert(key, value),
+                Err(_) => tracing::warn!("{key:?} in the stored {} cannot be read", self.name),
+            }
+        }
+        Ok(table)
+    }
+
+    /// Turns the table `old` into `new` in one commit, which outlives a power cut. It writes only
+    /// the values that differ, and then all of them if the store was mended and may have lost some.
+    pub fn replace<T: Serialize>(
+        &mut self,
+        old: &BTreeMap<String, T>,
+        new: &BTreeMap<String, T>,
+        is_same: impl Fn(&T, &T) -> bool,
+    ) -> Result<(), String> {
+        let json = |value| serde_json::to_string(value).expect("a table's keys are strings");
+        let edit = |(key, value): (&String, _)| (key.clone(), Some(json(value)));
+        let gone = old.keys().filter(|key| !new.contains_key(*key)).map(|key| (key.clone(), None));
+        let changed =
+            new.iter().filter(|(key, new)| !old.get(*key).is_some_and(|old| is_same(old, new)));
+        self.write_json(gone.chain(changed.map(edit)).collect(), Durability::Now)?;
+        let mendings = self.store.mendings();
+        if mendings != self.mendings {
+            self.write_json(new.iter().map(edit).collect(), Durability::Now)?;
+            self.mendings = mendings;
+        }
+        Ok(())
+    }
+}
+
+/// The hand-off's writes cost no sync. Each becomes durable with the next call that is saved, and
+/// what a power cut takes before then is worked out again from the calls.
+impl Ledger for Collection {
+    fn read(&mut self) -> Result<Vec<String>, String> {
+        Ok(self.read_json()?.into_iter().map(|(_, json)| json).collect())
+    }
+
+    fn write(&mut self, rows: Vec<Edit>) -> Result<(), String> {
+        self.write_json(rows, Durability::Later)
+    }
+
+    fn take_loss(&mut self) -> bool {
+        let mendings = self.store.mendings();
+        std::mem::replace(&mut self.mendings, mendings) != mendings
+    }
+}

@@ -1,0 +1,110 @@
+//! State directories that release 0.1.0 left.
+
+use tempfile::TempDir;
+
+use super::*;
+
+pub fn fixture(node: &str) -> TempDir {
+    snapshot(&Path::new(env!("CARGO_MANIFEST_DIR")).join("../tests/fixtures/0.1.0").join(node))
+}
+
+/// How many documents the hand-off, names, subscriptions and announcements have.
+fn counts(store: &mut Store) -> [usize; 4] {
+    let connection = store.connect().unwrap().connection();
+    [HANDOFF, NAMES, SUBSCRIPTIONS, ANNOUNCEMENTS]
+        .map(|name| documents::page(connection, name, "").unwrap().len())
+}
+
+const WHOLE: [usize; 4] = [5, 2, 1, 1];
+
+fn names_in(dir: &Path) -> Vec<String> {
+    let entries = fs::read_dir(dir).unwrap();
+    let mut names =
+        Vec::from_iter(entries.map(|it| it.unwrap().file_name().into_string().unwrap()));
+    names.sort();
+    names
+}
+
+#[test]
+fn the_old_files_are_taken_in_and_then_removed() {
+    let dir = fixture("dispatch");
+    let (mut store, clock, _) = Store::open(dir.path(), 1000);
+    assert_eq!((counts(&mut store), store.take_news().damage), (WHOLE, vec![]));
+    assert!(!clock.boot_id.is_empty());
+    let left = ["events.jsonl", "key", FILE, "store.sqlite3-spare", "store.sqlite3-wal", "token"];
+    assert_eq!(names_in(dir.path()), left);
+}
+
+#[test]
+fn a_crash_before_the_old_files_are_removed_does_not_bring_their_old_values_back() {
+    let dir = fixture("dispatch");
+    let old = dir.path().join("names.json");
+    let text = fs::read_to_string(&old).unwrap();
+    drop(open(dir.path()));
+    fs::write(&old, text.replace("caller", "stale")).unwrap();
+    let mut store = open(dir.path());
+    let names = documents::page(store.connect().unwrap().connection(), NAMES, "");
+    assert_eq!(names.unwrap()[0].json.as_deref(), Some("\"caller\""));
+    assert!(!old.exists());
+}
+
+#[test]
+fn a_migration_that_was_cut_short_is_undone_and_made_again() {
+    let (whole, _) = restart(fixture("caller").path());
+    // The empty directory stands for the commit that creates a store.
+    for (dir, calls) in [(tempfile::tempdir().unwrap(), 0), (fixture("caller"), whole)] {
+        let before = fs::read(dir.path().join(FILE)).unwrap_or_default();
+        let connection = rusqlite::Connection::open(dir.path().join(FILE)).unwrap();
+        let change = "BEGIN; DROP TABLE IF EXISTS calls; CREATE TABLE t AS SELECT zeroblob(99999)";
+        connection.execute_batch(change).unwrap();
+        connection.cache_flush().unwrap();
+        let after = fs::read(dir.path().join(FILE)).unwrap();
+        let torn = &after[..after.len().saturating_sub(1000)];
+        for reached_the_disk in [&before, torn, &after] {
+            let copy = snapshot(dir.path());
+            fs::write(copy.path().join(FILE), reached_the_disk).unwrap();
+            assert_eq!(restart(copy.path()), (calls, false));
+        }
+    }
+}
+
+#[test]
+fn the_queue_that_stood_in_for_a_newer_one_is_taken_in() {
+    let dir = fixture("dispatch");
+    for suffix in ["", "-wal"] {
+        let path = |name| dir.path().join(format!("{name}{suffix}"));
+        fs::rename(path("handoff.db"), path("handoff-v1.db")).unwrap();
+    }
+    assert_eq!(counts(&mut open(dir.path())), WHOLE);
+    assert!(!names_in(dir.path()).concat().contains("handoff"));
+}
+
+#[test]
+fn an_old_file_that_cannot_be_read_is_kept_and_reported_and_costs_no_other() {
+    let rubbish = "not a database".repeat(500);
+    for (at, name) in ["handoff.db", "names.json"].into_iter().enumerate() {
+        let dir = fixture("dispatch");
+        if name == "handoff.db" {
+            fs::remove_file(dir.path().join("handoff.db-wal")).unwrap();
+        }
+        fs::write(dir.path().join(name), &rubbish).unwrap();
+        let (mut store, mut expected) = (open(dir.path()), WHOLE);
+        expected[at] = 0;
+        assert_eq!(counts(&mut store), expected);
+        let kept = format!("{name}.damaged-1");
+        assert!(store.take_news().damage.concat().contains(&kept));
+        assert_eq!(fs::read_to_string(dir.path().join(kept)).unwrap(), rubbish);
+    }
+}
+
+#[test]
+fn a_damaged_old_store_is_salvaged_and_the_other_files_are_still_taken_in() {
+    let (dir, (whole, _)) = (fixture("dispatch"), restart(fixture("dispatch").path()));
+    let mut bytes = fs::read(dir.path().join(FILE)).unwrap();
+    let at = bytes.windows(14).position(|text| text == b"Cellar flooded").unwrap();
+    bytes[at] = b'c';
+    fs::write(dir.path().join(FILE), &bytes).unwrap();
+    let mut store = open(dir.path());
+    let news = store.take_news();
+    assert_eq!((news.found.len(), news.damage.len(), counts(&mut store)), (whole - 1, 1, WHOLE));
+}

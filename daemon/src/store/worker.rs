@@ -1,0 +1,84 @@
+//! The thread that owns the store, so that nothing else waits for the disk unless it chooses to.
+//!
+//! Jobs are done in the order in which they come. Each user of the store has one small job at a
+//! time, which bounds both channels, and the time for which a call can wait.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, mpsc};
+
+use mayday_proto::sos::Save;
+use tokio::sync::mpsc::{UnboundedReceiver, unbounded_channel};
+
+use super::{News, Store};
+use crate::clock::Checkpoint;
+
+enum Job {
+    Save(Save, Checkpoint),
+    Other(Box<dyn FnOnce(&mut Store) + Send>),
+    Close,
+}
+
+#[derive(Debug)]
+pub struct Report {
+    pub news: News,
+    /// What became of the batch of calls, if this report follows one.
+    pub saved: Option<Result<(), String>>,
+}
+
+#[derive(Clone, Debug)]
+pub struct StoreHandle {
+    jobs: mpsc::Sender<Job>,
+    mendings: Arc<AtomicU64>,
+}
+
+impl StoreHandle {
+    /// The reports end once the store has been closed.
+    pub fn spawn(mut store: Store) -> (Self, UnboundedReceiver<Report>) {
+        let ((jobs, waiting), (report, reports)) = (mpsc::channel(), unbounded_channel());
+        let handle = Self { jobs, mendings: Arc::clone(&store.mendings) };
+        std::thread::spawn(move || {
+            for job in waiting {
+                let saved = match job {
+                    Job::Save(save, clock) => Some(store.save(&save, &clock)),
+                    Job::Other(work) => {
+                        work(&mut store);
+                        None
+                    }
+                    Job::Close => break,
+                };
+                let news = store.take_news();
+                if saved.is_some() || !news.damage.is_empty() || !news.found.is_empty() {
+                    _ = report.send(Report { news, saved });
+                }
+                store.tidy();
+            }
+            store.close();
+            drop(report);
+        });
+        (handle, reports)
+    }
+
+    /// Returns at once. A report follows.
+    pub fn save(&self, save: Save, clock: Checkpoint) {
+        _ = self.jobs.send(Job::Save(save, clock));
+    }
+
+    pub fn close(&self) {
+        _ = self.jobs.send(Job::Close);
+    }
+
+    /// How often the store has been found damaged or replaced in this run.
+    pub(super) fn mendings(&self) -> u64 {
+        self.mendings.load(Ordering::Relaxed)
+    }
+
+    /// Blocks until the work is done.
+    pub(super) fn ask<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&mut Store) -> Result<T, String> + Send + 'static,
+    ) -> Result<T, String> {
+        let (answer, answered) = mpsc::channel();
+        _ = self.jobs.send(Job::Other(Box::new(move |store| _ = answer.send(work(store)))));
+        answered.recv().unwrap_or_else(|_| Err("the node is stopping".into()))
+    }
+}
