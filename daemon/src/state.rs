@@ -131,6 +131,25 @@ pub fn identity(dir: &Path) -> anyhow::Result<Identity> {
     })
 }
 
+/// Gives the node a new key. The old file, damaged or not, stays beside it as `key.old-N`. A node
+/// that is running keeps the old key until it restarts.
+pub fn replace_key(dir: &Path) -> anyhow::Result<mayday_proto::keys::NodeKey> {
+    let path = dir.join(KEY_FILE);
+    let number = |entry: fs::DirEntry| {
+        entry.file_name().to_str()?.strip_prefix("key.old-")?.parse::<u32>().ok()
+    };
+    let files = fs::read_dir(dir).with_context(|| format!("cannot read {}", dir.display()))?;
+    let last = files.flatten().filter_map(number).max().unwrap_or(0);
+    let aside = dir.join(format!("key.old-{}", u64::from(last) + 1));
+    fs::rename(&path, &aside).with_context(|| format!("cannot move {} aside", path.display()))?;
+    let made = identity(dir);
+    if made.is_err() {
+        // On a full disk, a node with the old key is better than one with none.
+        _ = fs::rename(&aside, &path);
+    }
+    Ok(made?.key())
+}
+
 #[cfg(test)]
 mod tests {
     use std::os::unix::fs::PermissionsExt;
