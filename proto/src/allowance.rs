@@ -23,6 +23,12 @@ impl Rate {
         }
         allowed
     }
+
+    /// The first moment at which a bucket has a token.
+    pub fn next(self, full_at: Moment) -> Moment {
+        let ahead = self.refill * (self.burst - 1);
+        Moment::from_micros(full_at.as_micros().saturating_sub(ahead.as_micros() as u64))
+    }
 }
 
 /// Keys tracked at once. Full buckets are forgotten; past the cap, new keys share one bucket.

@@ -9,12 +9,13 @@ use serde::Serialize;
 use crate::allowance::Rate;
 use crate::calls::SwitchEvent;
 use crate::capped::push_capped;
+use crate::delivery::{Level, ParcelHash};
 use crate::geo::{Metres, Position};
 use crate::hero::VehicleEvent;
+use crate::incident::{CallId, HopView, MediaId, Trigger};
 use crate::keys::{NodeId, NodeKey};
 use crate::ptt::ChannelEvent;
 use crate::readings::{Battery, Dbm};
-use crate::sos::{CallId, HopView, Level, MediaId, Trigger};
 use crate::time::Moment;
 
 /// The `v` of every [`Line`].
@@ -38,18 +39,20 @@ pub struct Line<'a, E> {
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[serde(tag = "event", rename_all = "snake_case")]
 pub enum Event {
-    /// This node signed a revision of its own call.
+    /// This node signed an entry or a position of its own call.
     Raised {
         call: CallId,
+        parcel: ParcelHash,
         revision: u32,
         cause: Cause,
         level: Level,
         drill: bool,
         position: Option<Position>,
     },
-    /// A revision of someone else's call arrived for the first time.
+    /// An entry or a position of someone else's call arrived for the first time.
     Heard {
         call: CallId,
+        parcel: ParcelHash,
         revision: u32,
         caller: NodeKey,
         /// `None` when it came through the uplink endpoint.
@@ -66,6 +69,7 @@ pub enum Event {
     /// This node could have sent a call and did not.
     Suppress {
         call: CallId,
+        parcel: ParcelHash,
         revision: u32,
         link: Option<Arc<str>>,
         reason: Silence,
@@ -80,17 +84,20 @@ pub enum Event {
     /// A neighbour was first heard passing on this node's own call.
     Relayed {
         call: CallId,
+        parcel: ParcelHash,
         revision: u32,
         by: NodeId,
     },
     /// A call went into an uplink post.
     Uplink {
         call: CallId,
+        parcel: ParcelHash,
         revision: u32,
     },
-    /// This dispatch node stored a revision and signed for it.
+    /// This dispatch node stored a parcel and signed for it.
     Delivered {
         call: CallId,
+        parcel: ParcelHash,
         revision: u32,
         hops: u8,
         /// Where the caller said it was.
@@ -100,6 +107,7 @@ pub enum Event {
     /// A receipt that counts for the call arrived.
     Confirmed {
         call: CallId,
+        parcel: ParcelHash,
         revision: u32,
         own: bool,
         dispatch: NodeKey,
@@ -107,6 +115,7 @@ pub enum Event {
     /// A receipt went on the air.
     Receipt {
         call: CallId,
+        parcel: ParcelHash,
         revision: u32,
         link: Arc<str>,
         next: Option<NodeId>,
@@ -115,6 +124,7 @@ pub enum Event {
     /// A reply was signed here, or arrived for the first time.
     Replied {
         call: CallId,
+        parcel: ParcelHash,
         revision: u32,
         closed: bool,
         own: bool,
@@ -123,9 +133,18 @@ pub enum Event {
     /// A reply went on the air.
     ReplySent {
         call: CallId,
+        parcel: ParcelHash,
         link: Arc<str>,
         next: Option<NodeId>,
+        /// No next hop is named, so any hearer may pass it on.
         wide: bool,
+    },
+    /// A digest, a summary or a roll call went on the air.
+    SyncSent {
+        call: Option<CallId>,
+        parcel: ParcelHash,
+        link: Arc<str>,
+        next: Option<NodeId>,
     },
     /// An attachment is whole on dispatch's disk.
     Media {
@@ -153,6 +172,7 @@ pub enum Event {
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Sending {
     pub call: CallId,
+    pub parcel: ParcelHash,
     pub revision: u32,
     pub link: Arc<str>,
     pub attempt: u8,
@@ -161,7 +181,7 @@ pub struct Sending {
     pub inputs: Inputs,
 }
 
-/// Why a node signed a revision.
+/// Why a caller signed a parcel.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Cause {
@@ -172,13 +192,11 @@ pub enum Cause {
     Position,
     /// The dispatch keys in the configuration changed.
     Trust,
-    /// Dispatch holds a revision that this node's store has lost.
-    Outdated,
-    /// It ranks above all that was sent, but not stored, before a restart.
-    Restart,
+    /// A desk lacks an earlier entry, and is sent a copy.
+    Copy,
     Attach,
-    /// It confirms a reply.
-    Reply,
+    /// It tells those who overheard the call that it has ended.
+    Ended,
     /// It looks for a new way for an attachment.
     Media,
 }
@@ -248,13 +266,15 @@ pub enum Silence {
 #[serde(rename_all = "snake_case")]
 pub enum DropReason {
     Malformed,
+    /// A datagram of the first air format.
+    OldVersion,
     UnknownType,
     BadSignature,
     /// The link-layer sender has used its budget of signature checks.
     CheckBudget,
     /// The caller has used its allowance.
     RateLimit,
-    /// A later revision is held.
+    /// A later position or warning is held.
     Superseded,
     /// A receipt, or a question, about a call that is not held.
     UnknownCall,

@@ -6,6 +6,11 @@ use std::str::FromStr;
 use ed25519_dalek::{Signature, Signer, SigningKey, VerifyingKey};
 use sha2::{Digest, Sha256};
 
+/// In bytes of UTF-8.
+pub const MAX_NAME: usize = 64;
+/// The dispatch keys that a node trusts, and so that a parcel names.
+pub const MAX_DISPATCH_KEYS: usize = 8;
+
 /// Defines a fixed-size byte string that prints, parses and serialises as hex.
 macro_rules! hex_bytes {
     ($(#[$doc:meta])* $name:ident, $len:expr) => {
@@ -81,11 +86,6 @@ impl NodeKey {
         NodeId(std::array::from_fn(|i| self.0[i]))
     }
 
-    /// The same key for sealing, converted as age converts SSH keys.
-    pub(crate) fn x25519(&self) -> Option<[u8; 32]> {
-        VerifyingKey::from_bytes(&self.0).ok().map(|key| key.to_montgomery().to_bytes())
-    }
-
     pub(crate) fn verifies(&self, message: &[u8], signature: &[u8; 64]) -> bool {
         VerifyingKey::from_bytes(&self.0)
             .and_then(|key| key.verify_strict(message, &Signature::from_bytes(signature)))
@@ -134,6 +134,13 @@ impl Identity {
 
     pub(crate) fn x25519(&self) -> [u8; 32] {
         self.0.to_scalar_bytes()
+    }
+
+    /// The X25519 secret that this key shares with `other`. A weak key, which anyone could use,
+    /// gives none.
+    pub(crate) fn agree(&self, other: &NodeKey) -> Option<[u8; 32]> {
+        let other = VerifyingKey::from_bytes(&other.0).ok().filter(|key| !key.is_weak())?;
+        Some(other.to_montgomery().mul_clamped(self.x25519()).to_bytes())
     }
 
     /// A secret that only this key gives. `about` must have a fixed length for each context.

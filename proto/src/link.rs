@@ -56,7 +56,7 @@ impl Profile {
     pub const WIFI: Self = Self {
         frame_time: Duration::from_millis(2),
         max_datagram: MAX_DATAGRAM - crate::wire::STATION_FRAME,
-        max_trail: crate::sos::MAX_TRAIL,
+        max_trail: crate::delivery::MAX_TRAIL,
     };
 
     /// A call is 22 advertisements, and BlueZ takes about 150 ms over each.
@@ -200,6 +200,11 @@ impl Link {
 
     pub fn is_crowded(&self) -> bool {
         self.crowd.size() > FEW
+    }
+
+    /// How many times too many neighbours there are for a window alone; at least 1.
+    pub fn crowding(&self) -> f64 {
+        (f64::from(self.crowd.size()) / f64::from(FEW)).max(1.0)
     }
 
     /// The wait that thins `crowd` contenders out, for one that drew `ticket`. Twice as

@@ -5,15 +5,15 @@ use std::time::Duration;
 
 use crate::allowance::{Allowances, Rate};
 use crate::chance::Chance;
+use crate::delivery::{Policy, ThreadId};
 use crate::engine::Settings;
 use crate::event::{DropReason, Event, Inputs, Log};
 use crate::geo::{Fix, Metres};
 use crate::hero::Stamp;
-use crate::keys::{Identity, NodeId, NodeKey, Trust};
+use crate::keys::{Identity, MAX_DISPATCH_KEYS, MAX_NAME, NodeId, NodeKey, Trust};
 use crate::link::{Link, LinkId, Source};
 use crate::readings::Readings;
-use crate::sos::{CallId, MAX_DISPATCH_KEYS, MAX_NAME, Policy};
-use crate::time::{Moment, WallTime};
+use crate::time::{Date, Moment, Utc, WallTime};
 use crate::wire::{Body, Frame, Signed, Verified, WireError};
 
 /// Signature checks for one link-layer sender: twice what a Wi-Fi link can honestly carry.
@@ -26,6 +26,10 @@ const POST_CHECKS: Rate = Rate { burst: 16_384, refill: Duration::from_micros(20
 
 /// A fix shows a move about once a minute at a walk, so a node counts as moving for this long.
 const STILL_AFTER: Duration = Duration::from_secs(180);
+
+/// A GPS receiver counts only 1024 weeks before it starts again.
+const GPS_ERA_S: u64 = 1024 * 7 * 86_400;
+const YEAR_2030: u64 = 1_893_456_000;
 
 /// How a frame reached this node.
 #[derive(Clone, Copy, Debug)]
@@ -64,6 +68,7 @@ pub(crate) struct Node {
     /// On a dispatch node, `dispatch` starts with its own key.
     pub trust: Trust,
     pub is_dispatch: bool,
+    pub follows_a_paper: bool,
     pub sends_receipts: bool,
     pub reach: Metres,
     /// The uplink counts as working until then.
@@ -71,6 +76,11 @@ pub(crate) struct Node {
     pub links: Vec<Link>,
     pub readings: Readings,
     pub system_time: Option<WallTime>,
+    pub system_is_synchronised: bool,
+    /// Time may be missing between an earlier moment and this one.
+    pub booted: Moment,
+    /// When a datagram of the first air format was last heard.
+    pub heard_version_1: Option<Moment>,
     /// When its fix last showed a move.
     pub moved_at: Option<Moment>,
     pub chance: Chance,
@@ -106,12 +116,16 @@ impl Node {
             name: settings.name[..settings.name.floor_char_boundary(MAX_NAME)].to_owned(),
             trust: trust_of(settings.dispatch.then_some(key), &settings.trust),
             is_dispatch: settings.dispatch,
+            follows_a_paper: settings.policy != Policy::Adaptive,
             sends_receipts: settings.receipts || settings.policy == Policy::Adaptive,
             reach: settings.reach,
             uplink_good_until: None,
             links: Vec::new(),
             readings: Readings::default(),
             system_time: None,
+            system_is_synchronised: false,
+            booted: settings.booted,
+            heard_version_1: None,
             moved_at: None,
             log: Log::new(settings.events),
             quiet_calls: air_checks.sibling(QUIET_CALLS),
@@ -160,6 +174,29 @@ impl Node {
         Some(Stamp::new((clock.unix + self.now.since(clock.at)).as_millis() as u64))
     }
 
+    /// The time of day at a moment of this boot, by the best clock that there is now.
+    pub fn date(&self, at: Moment) -> Option<Date> {
+        let read = |clock: WallTime| {
+            (clock.unix + at.since(clock.at)).saturating_sub(clock.at.since(at)).as_secs()
+        };
+        let system = self.system_time.map(read);
+        match self.readings.gps_time.map(read) {
+            Some(gps) if !self.system_is_synchronised => {
+                // A receiver's date may be off by any number of eras, so the nearest one is taken.
+                let near = system.filter(|it| Utc(*it).is_plausible()).unwrap_or(0).max(YEAR_2030);
+                let start = near - GPS_ERA_S / 2;
+                let within = (gps % GPS_ERA_S + GPS_ERA_S - start % GPS_ERA_S) % GPS_ERA_S;
+                Date::new(Utc(start + within), true)
+            }
+            _ => Date::new(Utc(system?), self.system_is_synchronised),
+        }
+    }
+
+    /// The time of day, if it comes from GPS or from a synchronised clock.
+    pub fn sure_time(&self) -> Option<Utc> {
+        self.date(self.now).filter(|date| date.sure).map(Date::utc)
+    }
+
     /// This node's own share of a decision's inputs.
     pub fn inputs(&self, link: Option<LinkId>) -> Inputs {
         Inputs {
@@ -174,7 +211,7 @@ impl Node {
     }
 
     /// Whether there is time to check a call of this caller's. A refusal is counted and logged.
-    pub fn has_time_for(&mut self, caller: &NodeKey, call: CallId, via: Via) -> bool {
+    pub fn has_time_for(&mut self, caller: &NodeKey, call: ThreadId, via: Via) -> bool {
         let Via::Air(Source { link, address, .. }) = via else { return true };
         let in_budget = self.trust.lists(caller)
             || self.quiet_calls.spend((link, address), self.now)
@@ -189,7 +226,7 @@ impl Node {
     pub fn verify<T: Body>(
         &mut self,
         signed: &Arc<Signed<T>>,
-        call: Option<CallId>,
+        call: Option<ThreadId>,
         via: Via,
     ) -> Option<Verified<T>> {
         let enrolled = self.trust.lists(signed.claimed().author());
@@ -211,7 +248,7 @@ impl Node {
         verified
     }
 
-    pub fn dropped(&mut self, reason: DropReason, call: Option<CallId>, link: Option<LinkId>) {
+    pub fn dropped(&mut self, reason: DropReason, call: Option<ThreadId>, link: Option<LinkId>) {
         if self.log.count_drop(self.now, reason) {
             let link = self.link_name(link);
             self.log.push(|| Event::Drop { reason, call, link, detail: None });
@@ -227,7 +264,10 @@ impl Node {
     }
 
     pub fn malformed(&mut self, error: WireError, link: Option<LinkId>) {
-        let reason = DropReason::Malformed;
+        let mut reason = DropReason::Malformed;
+        if error == WireError::Version(1) {
+            (reason, self.heard_version_1) = (DropReason::OldVersion, Some(self.now));
+        }
         if self.log.count_drop(self.now, reason) {
             let (link, detail) = (self.link_name(link), Some(error.to_string()));
             self.log.push(|| Event::Drop { reason, call: None, link, detail });

@@ -11,9 +11,9 @@ use hpke::kem::X25519HkdfSha256 as Kem;
 use hpke::{Deserializable, Kem as _, OpModeR, OpModeS, Serializable};
 
 use super::line::LineId;
+use crate::keys::MAX_DISPATCH_KEYS;
 use crate::keys::{Fingerprint, NodeKey, hash};
 use crate::node::Node;
-use crate::sos::MAX_DISPATCH_KEYS;
 use crate::wire::{Body, Reader, Signed, Verified, WireError};
 
 const INFO: &[u8] = b"mayday line v1";

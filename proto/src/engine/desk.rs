@@ -1,56 +1,63 @@
 //! What a dispatch node's desk does: answering calls, and sharing them with other desks.
 
 use super::Engine;
-use crate::sos::{CallId, MediaId, Respond, RespondError, Summary};
+use crate::delivery::Summary;
+use crate::incident::{CallId, MediaId, Respond, RespondError};
+use crate::node::Via;
 use crate::time::Moment;
 use crate::wire::{Datagram, MAX_POST};
 
 impl Engine {
-    /// Acknowledges or closes a call.
+    /// Acknowledges, closes or reopens a call.
     pub fn respond(
         &mut self,
         now: Moment,
         id: CallId,
         respond: &Respond,
     ) -> Result<(), RespondError> {
-        let (sos, node) = self.at(now);
-        sos.respond(node, id, respond)
+        self.run(now, |node, delivery, incidents| {
+            let desk = incidents.desk.as_ref().ok_or(RespondError::NotDispatch)?;
+            desk.respond(node, delivery, id, respond)?;
+            incidents.review(node, delivery, id);
+            Ok(())
+        })
     }
 
-    /// On a dispatch node, a call that may have changed since it was last given.
-    pub fn poll_changed(&mut self) -> Option<CallId> {
-        self.sos.table.poll_changed()
+    /// Asks every open call to report now. Returns the number that are open at this desk.
+    pub fn roll_call(&mut self, now: Moment) -> Result<usize, RespondError> {
+        self.run(now, |node, delivery, incidents| {
+            incidents.desk.as_ref().ok_or(RespondError::NotDispatch)?.roll_call(node, delivery);
+            Ok(delivery.table.count_pinned())
+        })
     }
 
     pub fn summary(&self) -> Summary {
-        self.sos.summary()
+        self.delivery.summary()
     }
 
-    /// The calls that a desk with this summary may lack.
+    /// The calls of which a desk with this summary may lack something.
     pub fn differences(&self, theirs: &Summary) -> Vec<CallId> {
-        self.sos.differences(theirs)
+        self.delivery.differences(theirs)
     }
 
     /// Up to `most` of the attachments that are not whole here.
     pub fn missing_media(&mut self, most: usize) -> Vec<(CallId, MediaId)> {
-        self.sos.missing_media(most, self.node.chance.bits())
+        self.incidents.media.missing(&mut self.node, &self.delivery.table, most)
     }
 
-    /// The next datagram for other desks, of calls taken from `ids`.
-    pub fn share(
-        &mut self,
-        now: Moment,
-        ids: &mut impl Iterator<Item = CallId>,
-    ) -> Option<Vec<u8>> {
-        let (sos, node) = self.at(now);
-        sos.share(node, ids)
+    /// The next datagrams for other desks, of calls taken from `ids`. There are none at the end.
+    pub fn share(&mut self, now: Moment, ids: &mut impl Iterator<Item = CallId>) -> Vec<Vec<u8>> {
+        self.at(now);
+        self.delivery.share(&self.node, ids)
     }
 
     pub fn handle_shared(&mut self, now: Moment, bytes: &[u8]) {
-        let (sos, node) = self.at(now);
+        self.at(now);
         match Datagram::decode(bytes, MAX_POST) {
-            Ok(datagram) => sos.handle_shared(node, &datagram),
-            Err(error) => node.malformed(error, None),
+            Ok(datagram) => {
+                datagram.frames.iter().for_each(|it| _ = self.handle_frame(it, Via::Desk))
+            }
+            Err(error) => self.node.malformed(error, None),
         }
     }
 }

@@ -2,10 +2,12 @@
 
 mod calls;
 mod desk;
+mod incidents;
 mod media;
 mod ptt;
 mod settings;
-mod sos;
+mod store;
+mod uplink;
 mod vehicle;
 
 use std::collections::BTreeMap;
@@ -14,26 +16,29 @@ pub use settings::Settings;
 
 use crate::airing::Airing;
 use crate::calls::Service;
+use crate::delivery::Delivery;
 use crate::event::{DropReason, Event};
 use crate::hero::Hero;
+use crate::incident::{self, Incidents};
 use crate::keys::{Identity, NodeKey, Trust};
 use crate::link::{Link, LinkId, MAX_LINKS, Profile, Source, Traffic};
 use crate::node::{Node, Via};
 use crate::ptt::Channel;
 use crate::readings::{Dbm, Readings};
-use crate::sos::Sos;
 use crate::time::{Moment, WallTime, earliest};
-use crate::wire::{Datagram, DatagramBuilder, Frame, MAX_DATAGRAM};
+use crate::wire::{Datagram, DatagramBuilder, Frame, MAX_DATAGRAM, WireError};
 
 /// After any input, a driver calls [`poll_save`](Self::poll_save), [`poll_post`](Self::poll_post),
 /// [`poll_media_write`](Self::poll_media_write), [`poll_changed`](Self::poll_changed),
+/// [`poll_message`](Self::poll_message),
 /// [`poll_transmit`](Self::poll_transmit) for each link, [`poll_news`](Self::poll_news) and
 /// [`poll_event`](Self::poll_event) until each
 /// gives `None`, then sleeps until [`poll_timeout`](Self::poll_timeout).
 #[derive(Debug)]
 pub struct Engine {
     node: Node,
-    sos: Sos,
+    delivery: Delivery,
+    incidents: Incidents,
     hero: Option<Box<Hero>>,
     channels: Vec<Channel>,
     /// Made when it is first needed.
@@ -50,7 +55,8 @@ impl Engine {
         let calls =
             settings.edge.as_ref().map(|edge| Box::new(Service::new(&mut node, Some(edge))));
         Self {
-            sos: Sos::new(&mut node, settings),
+            delivery: Delivery::new(&mut node, settings),
+            incidents: Incidents::new(&mut node, settings),
             node,
             hero,
             channels,
@@ -59,9 +65,45 @@ impl Engine {
         }
     }
 
-    fn at(&mut self, now: Moment) -> (&mut Sos, &mut Node) {
+    fn at(&mut self, now: Moment) -> &mut Node {
         self.node.now = self.node.now.max(now);
-        (&mut self.sos, &mut self.node)
+        &mut self.node
+    }
+
+    /// Runs `job`, and then has the incidents act on what the delivery layer has to tell.
+    fn run<T>(
+        &mut self,
+        now: Moment,
+        job: impl FnOnce(&mut Node, &mut Delivery, &mut Incidents) -> T,
+    ) -> T {
+        self.at(now);
+        let Self { node, delivery, incidents, .. } = self;
+        let outcome = job(node, delivery, incidents);
+        incidents.take_notices(node, delivery);
+        outcome
+    }
+
+    /// Takes a frame that belongs to a call. Returns `false` if it is unusable, or this node's own.
+    fn handle_frame(&mut self, frame: &Result<Frame, WireError>, via: Via) -> bool {
+        self.run(self.node.now, |node, delivery, incidents| {
+            match frame {
+                Ok(Frame::Parcel(frame)) => {
+                    let caller = &incidents.caller;
+                    return delivery.handle_parcel(
+                        node,
+                        (frame, via),
+                        &|node, table, parcel, is_addressed| {
+                            incident::judge(caller, node, table, parcel, is_addressed)
+                        },
+                    );
+                }
+                Ok(Frame::Receipt(frame)) => return delivery.handle_receipt(node, frame, via),
+                Ok(Frame::Piece(frame)) => incidents.media.handle_piece(node, delivery, frame, via),
+                Ok(Frame::Tally(frame)) => incidents.media.handle_tally(node, delivery, frame, via),
+                other => node.unusable(other, via.link()),
+            }
+            frame.is_ok()
+        })
     }
 
     /// Runs `job` on a vehicle unit, and does nothing on any other node.
@@ -75,16 +117,15 @@ impl Engine {
         let index = self.node.links.len();
         (index < MAX_LINKS).then(|| {
             self.node.links.push(Link::new(name, profile));
-            self.sos.add_link(&mut self.node);
+            self.delivery.add_link(&mut self.node);
             LinkId(index as u8)
         })
     }
 
     pub fn set_link_up(&mut self, now: Moment, link: LinkId, up: bool) {
-        let (sos, node) = self.at(now);
-        let was_up = std::mem::replace(&mut node.links[link.index()].up, up);
+        let was_up = std::mem::replace(&mut self.at(now).links[link.index()].up, up);
         if up && !was_up {
-            sos.link_came_up(node, link);
+            self.delivery.link_came_up(&mut self.node, link);
             self.drive(now, |hero, node| hero.link_came_up(node));
         }
     }
@@ -95,73 +136,79 @@ impl Engine {
     }
 
     pub fn set_readings(&mut self, now: Moment, readings: Readings) {
-        let (sos, node) = self.at(now);
-        node.readings = readings;
-        sos.readings_changed(node);
+        self.run(now, |node, delivery, incidents| {
+            node.readings = readings;
+            delivery.clock_read(node);
+            incidents.caller.follow_fix(node, delivery);
+            delivery.readings_changed(node);
+        });
         self.drive(now, Hero::readings_changed);
         self.calls.iter_mut().for_each(|calls| calls.phone.readings_changed(&self.node));
     }
 
-    /// Route warnings go by this clock until the readings have a GPS time.
-    pub fn set_system_time(&mut self, time: WallTime) {
-        self.node.system_time = Some(time);
+    /// Route warnings go by this clock until the readings have a GPS time. Messages are dated by it
+    /// if it is `synchronised`, or if there is no GPS time.
+    pub fn set_system_time(&mut self, time: WallTime, synchronised: bool) {
+        let node = self.at(time.at);
+        (node.system_time, node.system_is_synchronised) = (Some(time), synchronised);
+        self.delivery.clock_read(&self.node);
     }
 
-    /// Receipts from a key that is no longer trusted stop counting, and own calls with no receipt
-    /// are signed again to name the new keys.
+    /// Receipts from a key that is no longer trusted stop counting, and what has no receipt
+    /// is sent to the new keys.
     pub fn set_trust(&mut self, now: Moment, trust: &Trust) {
-        let (sos, node) = self.at(now);
-        node.set_trust(trust);
-        sos.trust_changed(node);
+        self.run(now, |node, delivery, incidents| {
+            node.set_trust(trust);
+            delivery.table.trust_changed(node);
+            let own = delivery.table.threads(|record| record.is_own());
+            incidents.take_up(node, delivery, &own);
+        });
         self.drive(now, Hero::trust_changed);
     }
 
     pub fn handle_datagram(&mut self, now: Moment, source: Source, bytes: &[u8]) {
         match Datagram::decode(bytes, MAX_DATAGRAM) {
             Ok(datagram) => self.handle_decoded(now, source, &datagram),
-            Err(error) => self.at(now).1.malformed(error, Some(source.link)),
+            Err(error) => self.at(now).malformed(error, Some(source.link)),
         }
     }
 
     /// As [`handle_datagram`](Self::handle_datagram), for many engines that share one decoding.
     pub fn handle_decoded(&mut self, now: Moment, source: Source, datagram: &Datagram) {
         self.at(now);
-        let Self { node, sos, hero, channels, calls, airing } = self;
         let (mut received, via) = (0, Via::Air(source));
         for frame in &datagram.frames {
+            let Self { node, hero, channels, calls, airing, .. } = self;
             let echo = frame.iter().filter_map(Frame::sender).any(|(id, _)| id == node.id);
             let from_other = match frame {
-                Ok(Frame::Call(frame)) => sos.handle_call(node, frame, via),
-                Ok(Frame::Receipt(frame)) => sos.handle_receipt(node, frame, via),
+                // One that gives this node as its sender may be from another device with its key.
+                Ok(Frame::Parcel(_) | Frame::Receipt(_)) => self.handle_frame(frame, via),
                 Ok(Frame::Station(_)) => false,
                 _ if echo => false,
-                other => {
-                    match other {
-                        Ok(Frame::Warning(frame)) => {
-                            hero.iter_mut().for_each(|it| it.handle_warning(node, frame, source));
-                        }
-                        Ok(Frame::Reply(frame)) => sos.handle_reply(node, frame, via),
-                        Ok(Frame::Piece(frame)) => sos.handle_piece(node, frame, via),
-                        Ok(Frame::Tally(frame)) => sos.handle_tally(node, frame, via),
-                        Ok(Frame::Channel(frame)) => {
-                            for channel in channels.iter_mut().filter(|it| it.is_for(frame)) {
-                                channel.handle_frame(node, frame, source);
-                                channel.advance(node, airing);
-                            }
-                        }
-                        Ok(Frame::Switched(frame)) => {
-                            let calls =
-                                calls.get_or_insert_with(|| Box::new(Service::new(node, None)));
-                            calls.handle_frame(node, frame, source);
-                            calls.advance(node, airing);
-                        }
-                        _ => node.unusable(other, Some(source.link)),
+                Ok(Frame::Warning(frame)) => {
+                    if let Some(hero) = hero {
+                        hero.handle_warning(node, frame, source);
                     }
-                    other.is_ok()
+                    true
                 }
+                Ok(Frame::Channel(frame)) => {
+                    for channel in channels.iter_mut().filter(|it| it.is_for(frame)) {
+                        channel.handle_frame(node, frame, source);
+                        channel.advance(node, airing);
+                    }
+                    true
+                }
+                Ok(Frame::Switched(frame)) => {
+                    let calls = calls.get_or_insert_with(|| Box::new(Service::new(node, None)));
+                    calls.handle_frame(node, frame, source);
+                    calls.advance(node, airing);
+                    true
+                }
+                other => self.handle_frame(other, via),
             };
             received += u64::from(from_other);
         }
+        let node = &mut self.node;
         if received > 0 {
             let link = &mut node.links[source.link.index()];
             link.traffic.frames_received += received;
@@ -182,8 +229,10 @@ impl Engine {
     }
 
     pub fn handle_timeout(&mut self, now: Moment) {
-        let (sos, node) = self.at(now);
-        sos.handle_timeout(node);
+        self.run(now, |node, delivery, incidents| {
+            incidents.handle_timeout(node, delivery);
+            delivery.handle_timeout(node);
+        });
         self.drive(now, Hero::handle_timeout);
         self.channels.iter_mut().for_each(|it| it.advance(&mut self.node, &mut self.airing));
         self.calls.iter_mut().for_each(|it| it.advance(&mut self.node, &mut self.airing));
@@ -192,7 +241,7 @@ impl Engine {
     /// Ends every alert and switched call, gives up every relay and puts off no write, as the node is
     /// about to stop.
     pub fn shut_down(&mut self, now: Moment) {
-        self.sos.table.hurry();
+        self.delivery.table.hurry(&self.node);
         self.drive(now, Hero::shut_down);
         if let Some(calls) = &mut self.calls {
             calls.shut_down(&mut self.node);
@@ -207,8 +256,9 @@ impl Engine {
     /// When to call [`handle_timeout`](Self::handle_timeout). `None` on an idle node.
     pub fn poll_timeout(&mut self) -> Option<Moment> {
         let hero = self.hero.as_ref().and_then(|hero| hero.poll_timeout(&self.node));
-        let others =
-            [self.sos.poll_timeout(&self.node), hero, self.airing.poll_timeout(&self.node)];
+        let delivery = self.delivery.poll_timeout(&self.node, self.incidents.media.has_post());
+        let incidents = self.incidents.poll_timeout(&self.node, &self.delivery);
+        let others = [delivery, incidents, hero, self.airing.poll_timeout(&self.node)];
         let calls = self.calls.iter().map(|calls| calls.poll_timeout());
         earliest(self.channels.iter().map(Channel::poll_timeout).chain(calls).chain(others))
     }
@@ -217,14 +267,15 @@ impl Engine {
     /// asked for can still be overtaken, silenced or packed with other frames.
     pub fn poll_transmit(&mut self, now: Moment, link: LinkId) -> Option<Vec<u8>> {
         self.at(now);
-        let Self { node, sos, hero, airing, .. } = self;
-        let due = sos.has_due(link) || hero.as_ref().is_some_and(|hero| hero.has_due(link));
-        let due = due || airing.has_due(link) || sos.media.has_due(link);
+        let Self { node, delivery, incidents, hero, airing, .. } = self;
+        let due =
+            delivery.has_due(node, link) || hero.as_ref().is_some_and(|hero| hero.has_due(link));
+        let due = due || airing.has_due(link) || incidents.media.has_due(link);
         if !node.link(link).up || node.link(link).free_at > node.now || !due {
             return None;
         }
         let mut builder = DatagramBuilder::new(node.link(link).profile.max_datagram);
-        sos.fill(node, link, &mut builder);
+        delivery.fill(node, link, &mut builder);
         // A warning may share a datagram with calls, but never goes ahead of one.
         hero.iter_mut().for_each(|hero| hero.fill(node, link, &mut builder));
         let paced = builder.frames() > 0;
@@ -233,7 +284,7 @@ impl Engine {
             airing.fill(node, link, &mut builder);
         }
         if builder.frames() == 0 {
-            sos.media.fill(node, link, &mut builder);
+            incidents.media.fill(node, link, &mut builder);
         }
         let frames = Some(builder.frames() as u64).filter(|&frames| frames > 0)?;
         let datagram = builder.finish();
@@ -266,7 +317,7 @@ impl Engine {
     }
 
     pub fn in_coverage(&mut self, now: Moment) -> bool {
-        self.at(now).1.in_coverage()
+        self.at(now).in_coverage()
     }
 
     pub fn traffic(&self, link: LinkId) -> Traffic {

@@ -1,16 +1,18 @@
 //! What an engine is told when it is made.
 
 use crate::calls::EdgeSettings;
+use crate::delivery::papers::PaperSettings;
+use crate::delivery::{Policy, UplinkSettings};
 use crate::geo::Metres;
 use crate::hero::VehicleSettings;
+use crate::incident::TriggerSettings;
 use crate::keys::Trust;
 use crate::ptt::ChannelSettings;
-use crate::sos::papers::PaperSettings;
-use crate::sos::{Policy, TriggerSettings, UplinkSettings};
+use crate::time::Moment;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Settings {
-    /// Cut to [`MAX_NAME`](crate::sos::MAX_NAME) bytes.
+    /// Cut to [`MAX_NAME`](crate::keys::MAX_NAME) bytes.
     pub name: String,
     pub trust: Trust,
     pub policy: Policy,
@@ -33,6 +35,8 @@ pub struct Settings {
     pub store: bool,
     /// Whether receipts go on the air under a paper's policy, which was published without them.
     pub receipts: bool,
+    /// Where this boot began on the node's clock: see [`Checkpoint`](crate::time::Checkpoint).
+    pub booted: Moment,
 }
 
 impl Default for Settings {
@@ -52,6 +56,7 @@ impl Default for Settings {
             events: true,
             store: true,
             receipts: true,
+            booted: Moment::ZERO,
         }
     }
 }

@@ -4,13 +4,17 @@ use std::time::Duration;
 
 use super::WireError;
 use crate::geo::{Metres, Point};
-use crate::keys::NodeId;
+use crate::keys::{MAX_NAME, NodeId};
 use crate::readings::Dbm;
-use crate::sos::MAX_NAME;
+use crate::time::Age;
 
 const UNKNOWN_ACCURACY: u16 = u16::MAX;
-/// Ages count seconds up to here (nine hours), and minutes from here on (to 23 days).
-const AGE_IN_MINUTES: u64 = 0x8000;
+/// Ages count seconds up to here (four and a half hours), and minutes from here on (to 11 days).
+const AGE_IN_MINUTES: u64 = 0x4000;
+const AGE_AT_LEAST: u16 = 0x8000;
+
+/// Six groups of seven bits. A larger count is written as this.
+const MAX_COUNT: u64 = (1 << 42) - 1;
 
 #[derive(Debug)]
 pub struct Reader<'a>(&'a [u8]);
@@ -77,8 +81,13 @@ impl<'a> Reader<'a> {
     }
 
     pub fn maybe_id(&mut self) -> Result<Option<NodeId>, WireError> {
+        Ok(self.optional()?.map(NodeId))
+    }
+
+    /// Reads a byte that says whether a field follows, and then that field.
+    pub fn optional<const N: usize>(&mut self) -> Result<Option<[u8; N]>, WireError> {
         let present = self.u8()? != 0;
-        self.when(present, Self::id)
+        self.when(present, Self::array)
     }
 
     /// Reads a field that a flag says is present.
@@ -103,17 +112,28 @@ impl<'a> Reader<'a> {
         }
     }
 
-    /// Zigzag, in up to four groups of seven bits, the lowest first.
-    pub fn varint(&mut self) -> Result<i32, WireError> {
-        let mut zigzag = 0;
-        for shift in [0, 7, 14, 21] {
+    /// Reads up to `groups` groups of seven bits, the lowest first.
+    fn groups(&mut self, groups: usize) -> Result<u64, WireError> {
+        let mut number = 0;
+        for group in 0..groups {
             let byte = self.u8()?;
-            zigzag |= i32::from(byte & 0x7f) << shift;
+            number |= u64::from(byte & 0x7f) << (7 * group);
             if byte < 0x80 {
-                return Ok(zigzag >> 1 ^ -(zigzag & 1));
+                return Ok(number);
             }
         }
         Err(WireError::Field("number"))
+    }
+
+    /// A number up to [`MAX_COUNT`].
+    pub fn count(&mut self) -> Result<u64, WireError> {
+        self.groups(6)
+    }
+
+    /// Zigzag, in up to four groups.
+    pub fn varint(&mut self) -> Result<i32, WireError> {
+        let zigzag = self.groups(4)? as i32;
+        Ok(zigzag >> 1 ^ -(zigzag & 1))
     }
 
     pub fn point(&mut self) -> Result<Point, WireError> {
@@ -131,9 +151,11 @@ impl<'a> Reader<'a> {
         Ok(Some(self.u8()?).filter(|&below| below != 0).map(|below| Dbm(-i16::from(below))))
     }
 
-    pub fn age(&mut self) -> Result<Duration, WireError> {
-        let code = u64::from(self.u16()?);
-        Ok(Duration::from_secs(code + code.saturating_sub(AGE_IN_MINUTES) * 59))
+    pub fn age(&mut self) -> Result<Age, WireError> {
+        let field = self.u16()?;
+        let code = u64::from(field & !AGE_AT_LEAST);
+        let span = Duration::from_secs(code + code.saturating_sub(AGE_IN_MINUTES) * 59);
+        Ok(Age { span, at_least: field & AGE_AT_LEAST != 0 })
     }
 }
 
@@ -144,12 +166,14 @@ pub(crate) fn flag(set: bool, bit: u8) -> u8 {
 pub(crate) trait Writer {
     fn long_bytes(&mut self, bytes: &[u8]);
     fn name(&mut self, name: &str);
+    fn optional<const N: usize>(&mut self, field: Option<[u8; N]>);
     fn maybe_id(&mut self, id: Option<NodeId>);
+    fn count(&mut self, number: u64);
     fn varint(&mut self, number: i32);
     fn point(&mut self, point: Point);
     fn located(&mut self, point: Point, accuracy: Option<Metres>);
     fn signal(&mut self, signal: Option<Dbm>);
-    fn age(&mut self, age: Duration);
+    fn age(&mut self, age: Age);
 }
 
 impl Writer for Vec<u8> {
@@ -165,18 +189,26 @@ impl Writer for Vec<u8> {
         self.extend(name.as_bytes());
     }
 
+    fn optional<const N: usize>(&mut self, field: Option<[u8; N]>) {
+        self.push(field.is_some().into());
+        self.extend(field.iter().flatten());
+    }
+
     fn maybe_id(&mut self, id: Option<NodeId>) {
-        self.push(id.is_some().into());
-        self.extend(id.iter().flat_map(|id| id.0));
+        self.optional(id.map(|id| id.0));
+    }
+
+    fn count(&mut self, number: u64) {
+        let mut rest = number.min(MAX_COUNT);
+        while rest >= 0x80 {
+            self.push(rest as u8 | 0x80);
+            rest >>= 7;
+        }
+        self.push(rest as u8);
     }
 
     fn varint(&mut self, number: i32) {
-        let mut zigzag = (number << 1 ^ number >> 31).cast_unsigned();
-        while zigzag >= 0x80 {
-            self.push(zigzag as u8 | 0x80);
-            zigzag >>= 7;
-        }
-        self.push(zigzag as u8);
+        self.count((number << 1 ^ number >> 31).cast_unsigned().into());
     }
 
     fn point(&mut self, point: Point) {
@@ -196,10 +228,13 @@ impl Writer for Vec<u8> {
         self.push(signal.map_or(0, |dbm| dbm.0.clamp(-255, -1).unsigned_abs() as u8));
     }
 
-    fn age(&mut self, age: Duration) {
-        let seconds = age.as_secs();
+    fn age(&mut self, age: Age) {
+        let seconds = age.span.as_secs();
         let code = seconds.min(AGE_IN_MINUTES) + seconds.saturating_sub(AGE_IN_MINUTES) / 60;
-        self.extend(u16::try_from(code).unwrap_or(u16::MAX).to_be_bytes());
+        // An age that is too great to write is a least age too.
+        let field = code.min(AGE_AT_LEAST.into()) as u16;
+        let field = if field == AGE_AT_LEAST { u16::MAX } else { field };
+        self.extend((field | if age.at_least { AGE_AT_LEAST } else { 0 }).to_be_bytes());
     }
 }
 
@@ -208,12 +243,18 @@ mod tests {
     use super::*;
 
     #[test]
-    fn ages_keep_seconds_for_hours_and_minutes_for_weeks() {
-        let most = 0x8000 + 0x7fff * 60;
-        for (sent, read) in [(0, 0), (32_768, 32_768), (86_400, 86_348), (u64::MAX, most)] {
+    fn ages_keep_seconds_for_hours_and_minutes_for_days() {
+        let age = |seconds, at_least| Age { span: Duration::from_secs(seconds), at_least };
+        let most = 0x4000 + 0x3fff * 60;
+        for (sent, read) in [
+            (age(0, false), age(0, false)),
+            (age(16_384, true), age(16_384, true)),
+            (age(86_400, false), age(86_344, false)),
+            (age(u64::MAX, false), age(most, true)),
+        ] {
             let mut bytes = Vec::new();
-            bytes.age(Duration::from_secs(sent));
-            assert_eq!(Reader::new(&bytes).age(), Ok(Duration::from_secs(read)));
+            bytes.age(sent);
+            assert_eq!(Reader::new(&bytes).age(), Ok(read));
         }
     }
 }

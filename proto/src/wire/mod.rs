@@ -9,14 +9,14 @@ pub(crate) use fields::{Reader, Writer, flag};
 pub use signed::{Body, Signed, Verified};
 
 use crate::calls::SwitchedFrame;
+use crate::delivery::{ParcelFrame, Poll, ReceiptFrame};
 use crate::hero::WarningFrame;
+use crate::incident::media::{Piece, Steered, Tally};
 use crate::keys::NodeId;
 use crate::ptt::ChannelFrame;
-use crate::sos::media::{Piece, Tally};
-use crate::sos::{CallFrame, CallId, ReceiptFrame, Reply, Steered, read_question};
 
 pub const MAGIC: [u8; 2] = *b"MY";
-pub const VERSION: u8 = 1;
+pub const VERSION: u8 = 2;
 /// Fits IPv6's minimum MTU, so nothing is fragmented.
 pub const MAX_DATAGRAM: usize = 1200;
 /// An uplink post and its answer are one datagram each, of at most this size.
@@ -26,12 +26,11 @@ pub(crate) const DATAGRAM_HEADER: usize = 3;
 pub(crate) const FRAME_HEADER: usize = 3;
 pub(crate) const STATION_FRAME: usize = FRAME_HEADER + 6;
 
-const CALL: u8 = 1;
+const PARCEL: u8 = 1;
 const RECEIPT: u8 = 2;
 const STATION: u8 = 3;
 const WARNING: u8 = 4;
-const REPLY: u8 = 5;
-const QUESTION: u8 = 6;
+const POLL: u8 = 6;
 const PIECE: u8 = 7;
 const TALLY: u8 = 8;
 pub(crate) const CHANNEL: u8 = 9;
@@ -53,14 +52,13 @@ pub enum WireError {
 
 #[derive(Clone, Debug)]
 pub enum Frame {
-    Call(Arc<CallFrame>),
+    Parcel(Arc<ParcelFrame>),
     Receipt(Arc<ReceiptFrame>),
     /// The sender's Wi-Fi address, which a multicast socket does not reveal.
     Station([u8; 6]),
     Warning(Arc<WarningFrame>),
-    Reply(Arc<Steered<Reply>>),
-    /// In a post: the calls whose replies the uplink wants.
-    Question(Arc<[CallId]>),
+    /// Only in a post, and in its answer.
+    Poll(Poll),
     Piece(Arc<Steered<Piece>>),
     Tally(Arc<Steered<Tally>>),
     Channel(Arc<ChannelFrame>),
@@ -73,15 +71,14 @@ impl Frame {
     /// Who says that it sent this, and whether it is on the move.
     pub fn sender(&self) -> Option<(NodeId, bool)> {
         match self {
-            Self::Call(frame) => Some((frame.hints.sender, frame.hints.moving)),
+            Self::Parcel(frame) => Some((frame.hints.sender, frame.hints.moving)),
             Self::Receipt(frame) => Some((frame.hints.sender, frame.hints.moving)),
             Self::Warning(frame) => Some((frame.hints.sender, true)),
-            Self::Reply(frame) => Some((frame.hints.sender, false)),
             Self::Piece(frame) => Some((frame.hints.sender, false)),
             Self::Tally(frame) => Some((frame.hints.sender, false)),
             Self::Channel(frame) => Some((frame.sender, false)),
             Self::Switched(frame) => Some((frame.sender, false)),
-            Self::Station(_) | Self::Question(_) | Self::Unknown(_) => None,
+            Self::Station(_) | Self::Poll(_) | Self::Unknown(_) => None,
         }
     }
 }
@@ -99,12 +96,11 @@ impl Datagram {
             let (kind, body) = frame?;
             let reader = &mut Reader::new(body);
             Ok(match kind {
-                CALL => Frame::Call(Arc::new(CallFrame::read(reader)?)),
+                PARCEL => Frame::Parcel(Arc::new(ParcelFrame::read(reader)?)),
                 RECEIPT => Frame::Receipt(Arc::new(ReceiptFrame::read(reader)?)),
                 STATION => Frame::Station(reader.array()?),
                 WARNING => Frame::Warning(Arc::new(WarningFrame::read(reader)?)),
-                REPLY => Frame::Reply(Steered::read(reader)?),
-                QUESTION => Frame::Question(read_question(reader)?),
+                POLL => Frame::Poll(Poll::read(reader)?),
                 PIECE => Frame::Piece(Steered::read(reader)?),
                 TALLY => Frame::Tally(Steered::read(reader)?),
                 CHANNEL => Frame::Channel(Arc::new(ChannelFrame::read(reader)?)),
@@ -168,8 +164,8 @@ impl DatagramBuilder {
         Self { bytes: vec![MAGIC[0], MAGIC[1], VERSION], limit, frames: 0 }
     }
 
-    pub fn call(&mut self, frame: &CallFrame) -> bool {
-        self.push(CALL, |out| frame.write(out))
+    pub fn parcel(&mut self, frame: &ParcelFrame) -> bool {
+        self.push(PARCEL, |out| frame.write(out))
     }
 
     pub fn receipt(&mut self, frame: &ReceiptFrame) -> bool {
@@ -180,15 +176,8 @@ impl DatagramBuilder {
         self.push(WARNING, |out| frame.write(out))
     }
 
-    pub fn reply(&mut self, frame: &Steered<Reply>) -> bool {
-        self.push(REPLY, |out| frame.write(out))
-    }
-
-    pub fn question(&mut self, calls: &[CallId]) -> bool {
-        self.push(QUESTION, |out| {
-            out.extend((calls.len() as u16).to_be_bytes());
-            out.extend(calls.iter().flat_map(|call| call.0));
-        })
+    pub fn poll(&mut self, poll: &Poll) -> bool {
+        self.push(POLL, |out| poll.write(out))
     }
 
     pub fn piece(&mut self, frame: &Steered<Piece>) -> bool {

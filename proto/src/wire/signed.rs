@@ -42,6 +42,21 @@ impl<T: Body> Signed<T> {
         Ok(Arc::new(Self { body, bytes: bytes.into(), signature, genuine: OnceLock::new() }))
     }
 
+    /// A body that its author never signed. Its signature is all zeros, and never verifies.
+    pub(crate) fn unsigned(bytes: Vec<u8>) -> Arc<Self> {
+        let body = T::parse(&bytes).expect("a body written here is within its limits");
+        let (signature, genuine) = ([0; SIGNATURE], false.into());
+        Arc::new(Self { body, bytes: bytes.into(), signature, genuine })
+    }
+
+    pub(crate) fn has_signature(&self) -> bool {
+        self.signature != [0; SIGNATURE]
+    }
+
+    pub(crate) fn signature(&self) -> &[u8; SIGNATURE] {
+        &self.signature
+    }
+
     pub(crate) fn write(&self, out: &mut Vec<u8>) {
         out.long_bytes(&self.bytes);
         out.extend(self.signature);

@@ -1,0 +1,179 @@
+//! A sender's duty for a young parcel: quick repeats, then a Trickle timer (RFC 6206).
+
+use super::{Adaptive, EVERYONE_JOINS, MAX_SILENCED};
+use crate::delivery::air::{Air, Lane, Phase, log_silenced};
+use crate::delivery::gradient::Route;
+use crate::delivery::record::Record;
+use crate::event::{Silence, Speech};
+use crate::link::LinkId;
+use crate::node::Node;
+use crate::time::Moment;
+
+/// Trickle's k. In a chain, the node at the front hears only one neighbour and is never silenced.
+const REDUNDANCY: u8 = 2;
+
+/// Trickle rounds before a parcel joins the backlog: 55 s on Wi-Fi.
+const YOUNG_ROUNDS: u8 = 9;
+/// Trickle rounds before a brief parcel is given up: 15 s on Wi-Fi.
+const BRIEF_ROUNDS: u8 = 4;
+
+/// Unanswered questions after which a node that only overheard a parcel starts to offer it.
+const ASKS: u8 = 2;
+
+fn rounds(record: &Record) -> u8 {
+    if record.parcel.is_brief() { BRIEF_ROUNDS } else { YOUNG_ROUNDS }
+}
+
+impl Adaptive {
+    /// Sends a parcel on every link, without contending.
+    pub fn launch(&mut self, node: &mut Node, air: &mut Air, record: &mut Record, reason: Speech) {
+        record.relaying = true;
+        if record.is_open() {
+            self.keep_beating(node);
+        }
+        for link in node.link_ids() {
+            restart(node, air, record, link, reason);
+        }
+    }
+
+    pub fn sent(
+        &mut self,
+        node: &mut Node,
+        air: &mut Air,
+        record: &mut Record,
+        link: LinkId,
+        route: Option<Route>,
+    ) {
+        let (spent, timing) = (record.spent, node.link(link).timing);
+        // A relay starts on a responder's overdue parcel at that attempt.
+        let first_attempts = [0, if record.enrolled { EVERYONE_JOINS } else { 0 }];
+        let lane = record.lane(link);
+        (lane.last, lane.silenced) = (node.now, 0);
+        let next = route.and_then(|route| route.next);
+        lane.named = next.map(|(next, _)| next);
+        air.gradient.burden(node, lane.named);
+        if spent {
+            lane.until = node.now + timing.trickle_max;
+            return air.set(record, link, Phase::Idle);
+        }
+        if lane.reason == Speech::Ask {
+            lane.asks += 1;
+            lane.carrying = lane.asks >= ASKS;
+            self.has_backlog = true;
+            return air.set(record, link, Phase::Idle);
+        }
+        lane.carrying = true;
+        let next_hop_is_here = route.is_none() || next.is_some_and(|(_, on)| on == link);
+        if lane.reason == Speech::Offer {
+            air.set(record, link, Phase::Idle);
+        } else if first_attempts.contains(&lane.attempt)
+            && !lane.repeats.are_spent()
+            && next_hop_is_here
+        {
+            let quick = lane.repeats.hurry(node, link, lane.named.is_some());
+            let repeat = quick.unwrap_or(node.link(link).stretch(node.now, timing.repeat));
+            let due = node.now + node.chance.between(repeat, repeat + repeat / 10);
+            air.set(record, link, Phase::Listening(due));
+        } else {
+            self.rest(node, air, record, link);
+        }
+    }
+
+    pub fn timer(&mut self, node: &mut Node, air: &mut Air, record: &mut Record, link: LinkId) {
+        let (own, rounds) = (record.is_own(), rounds(record));
+        let lane = record.lane(link);
+        match lane.phase {
+            Phase::Waiting(_) => {
+                // Rivals that have shown themselves meanwhile make the wait longer.
+                let (air_link, ticket) = (node.link(link), lane.ticket);
+                let [then, now] = [lane.crowd, air_link.crowd.size()];
+                let [waited, due] = [then, now].map(|it| air_link.thinning(node.now, it, ticket));
+                lane.crowd = now;
+                let phase = match due.saturating_sub(waited) {
+                    more if more > air_link.timing.step / 4 => Phase::Waiting(node.now + more),
+                    _ => Phase::Queued,
+                };
+                air.set(record, link, phase);
+            }
+            Phase::Listening(_) => {
+                let patience_ended = lane.repeats.unanswered(node, link, lane.named.is_some());
+                let (named, last) =
+                    (lane.named.filter(|_| patience_ended), lane.repeats.are_spent());
+                if let Some(silent) = named.filter(|it| last || air.gradient.has_other(*it)) {
+                    air.gradient.forget(node, record, silent);
+                }
+                // The last repeat looks for another way, or asks everyone.
+                if last && named.is_some() {
+                    for other in node.link_ids().filter(|other| *other != link) {
+                        let unused = record.sent_on & (1 << other.index()) == 0;
+                        if unused && matches!(record.lane(other).phase, Phase::Resting(_)) {
+                            air.enqueue(record, other, Speech::Contended);
+                        }
+                    }
+                }
+                air.enqueue(record, link, Speech::Repeat);
+            }
+            Phase::Resting(_) => {
+                lane.attempt += 1;
+                if own || lane.copies < REDUNDANCY || lane.attempt >= rounds {
+                    air.enqueue(record, link, Speech::Retry);
+                } else if lane.silenced >= MAX_SILENCED {
+                    air.enqueue(record, link, Speech::Insisted);
+                } else {
+                    lane.silenced += 1;
+                    log_silenced(node, record, link, Silence::Copies);
+                    self.rest(node, air, record, link);
+                }
+            }
+            Phase::Idle | Phase::Queued => {}
+        }
+    }
+
+    /// Starts the next Trickle interval, or hands the parcel to the backlog after the last.
+    pub(super) fn rest(
+        &mut self,
+        node: &mut Node,
+        air: &mut Air,
+        record: &mut Record,
+        link: LinkId,
+    ) {
+        let (timing, rounds) = (node.link(link).timing, rounds(record));
+        let hops = air.gradient.route(node, record).map_or(0, |route| route.distance);
+        let round_trip = node.link(link).profile.frame_time * 2 * u32::from(hops);
+        let lane = record.lane(link);
+        if lane.attempt >= rounds {
+            self.has_backlog = true;
+            return air.set(record, link, Phase::Idle);
+        }
+        let interval = (timing.trickle_min * (1 << lane.attempt)).min(timing.trickle_max);
+        let start =
+            if lane.attempt == 0 { node.now + round_trip } else { node.now.max(lane.until) };
+        (lane.until, lane.copies) = (start + interval, 0);
+        // A random time in the interval's second half, on a grid so that parcels share datagrams.
+        let earliest = start + node.chance.between(interval / 2, interval * 3 / 4);
+        let step = (interval / 4).as_micros() as u64;
+        let due = (earliest.as_micros() + self.grid_offset).next_multiple_of(step);
+        air.set(record, link, Phase::Resting(Moment::from_micros(due - self.grid_offset)));
+    }
+}
+
+/// Makes a parcel young again on one link, and sends it.
+pub(super) fn restart(
+    node: &Node,
+    air: &mut Air,
+    record: &mut Record,
+    link: LinkId,
+    reason: Speech,
+) {
+    let lane = record.lane(link);
+    *lane = Lane { phase: lane.phase, carrying: true, reason, ..Lane::default() };
+    // An uplink that works usually brings the receipt before the air is needed.
+    let turn = node.link(link).timing.turn;
+    let phase = if node.uplink_works() { Phase::Waiting(node.now + turn) } else { Phase::Queued };
+    air.set(record, link, phase);
+}
+
+/// The attempt that a slow offer carries, which is late enough for every hearer to join.
+pub(super) fn late_attempt(lane: &Lane) -> u8 {
+    lane.attempt.saturating_add(1).max(EVERYONE_JOINS)
+}

@@ -1,0 +1,87 @@
+//! The order in which frames leave: receipts, then parcels by level, then authors in turn. Brief
+//! parcels and their receipts go last. Keys cost nothing, so turns do not hold a flood back:
+//! enrolled responders' frames skip the line.
+
+use std::collections::BTreeMap;
+
+use super::air::Cargo;
+use super::record::Record;
+use super::{Level, ParcelId};
+use crate::chance::{Chance, Map};
+use crate::keys::Fingerprint;
+
+/// A line this long, half a second of Wi-Fi, is skipped by the node's own parcels too.
+const BACKLOG: usize = 256;
+
+/// Fields compare in this order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+struct Place {
+    in_line: bool,
+    brief: bool,
+    cargo: Cargo,
+    drill: bool,
+    level: Level,
+    /// Start-time fair queueing: a author's nth waiting frame goes in the nth turn from now.
+    turn: u64,
+    arrival: u64,
+}
+
+/// Holds at most one parcel and one receipt for each parcel in the table.
+#[derive(Debug)]
+pub(crate) struct Outbox {
+    queue: BTreeMap<Place, ParcelId>,
+    places: Map<(ParcelId, Cargo), Place>,
+    next_turn: Map<Fingerprint, u64>,
+    turn: u64,
+    arrivals: u64,
+}
+
+impl Outbox {
+    pub fn new(chance: &mut Chance) -> Self {
+        let (places, next_turn) = (chance.map(), chance.map());
+        Self { queue: BTreeMap::new(), places, next_turn, turn: 0, arrivals: 0 }
+    }
+
+    pub fn len(&self) -> usize {
+        self.queue.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.queue.is_empty()
+    }
+
+    pub fn push(&mut self, record: &Record, cargo: Cargo) {
+        let parcel = &record.parcel;
+        self.remove(parcel.id, cargo);
+        if self.next_turn.len() > 2 * self.queue.len() + 64 {
+            self.next_turn.clear();
+        }
+        let next_turn = self.next_turn.entry(parcel.author.fingerprint()).or_default();
+        let turn = self.turn.max(*next_turn);
+        *next_turn = turn + 1;
+        self.arrivals += 1;
+        let (brief, drill, level) =
+            (parcel.is_brief(), parcel.envelope.drill, parcel.envelope.level);
+        let skips = record.enrolled || record.is_own() && self.queue.len() >= BACKLOG;
+        let in_line = brief || drill || !skips;
+        let place = Place { in_line, brief, cargo, drill, level, turn, arrival: self.arrivals };
+        self.queue.insert(place, parcel.id);
+        self.places.insert((parcel.id, cargo), place);
+    }
+
+    pub fn remove(&mut self, id: ParcelId, cargo: Cargo) {
+        if let Some(place) = self.places.remove(&(id, cargo)) {
+            if self.queue.first_key_value().is_some_and(|(first, _)| *first == place) {
+                self.turn = self.turn.max(place.turn);
+            }
+            self.queue.remove(&place);
+            if self.queue.is_empty() {
+                self.next_turn.clear();
+            }
+        }
+    }
+
+    pub fn peek(&self) -> Option<(ParcelId, Cargo)> {
+        self.queue.first_key_value().map(|(place, id)| (*id, place.cargo))
+    }
+}

@@ -1,0 +1,191 @@
+//! A parcel: a signed payload, and what the delivery layer needs to know in order to carry it.
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::keys::{Fingerprint, Identity, MAX_DISPATCH_KEYS, NodeKey, hash, hex_bytes};
+use crate::wire::{Body, Reader, Verified, WireError, Writer, flag};
+
+const LEVEL: u8 = 0b11;
+const DRILL: u8 = 1 << 2;
+const KEEP_SHIFT: u8 = 3;
+const OWN_THREAD: u8 = 1 << 5;
+const EVERYONE: u8 = 1 << 6;
+const LAST: u8 = 1 << 7;
+
+hex_bytes! {
+    /// Names the parcels that belong together. It is a hash of the owner's key and a random nonce,
+    /// so nobody else can pass for the thread's owner.
+    ThreadId, 12
+}
+
+hex_bytes! {
+    /// The start of the SHA-256 of a parcel's body.
+    ParcelHash, 12
+}
+
+impl ThreadId {
+    pub fn of(owner: &NodeKey, nonce: u64) -> Self {
+        Self(hash(&[b"mayday id v1\0", &owner.0, &nonce.to_be_bytes()]))
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct ParcelId {
+    pub thread: ThreadId,
+    pub hash: ParcelHash,
+}
+
+/// Ordered from the most pressing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Level {
+    Critical = 0,
+    Urgent = 1,
+    Routine = 2,
+}
+
+impl Level {
+    /// Reads the two lowest bits. A level that is not known counts as critical.
+    pub(crate) fn from_bits(bits: u8) -> Self {
+        [Self::Critical, Self::Urgent, Self::Routine, Self::Critical][usize::from(bits & LEVEL)]
+    }
+}
+
+impl std::fmt::Display for Level {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.serialize(f)
+    }
+}
+
+/// How long a parcel with no receipt is offered.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Keep {
+    /// Its author never gives up. Relays give up after a day.
+    Forever = 0,
+    Day = 1,
+    /// For a day, or until its author sends a later one in the same thread.
+    Latest = 2,
+    /// For a few retries. It is replaced as `Latest` is, and only its addressee stores it.
+    Briefly = 3,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Thread {
+    /// The author owns the thread that has this nonce.
+    Own(u64),
+    Other(ThreadId),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Envelope {
+    pub thread: Thread,
+    /// A receipt from any one of these ends the offering. With none, any dispatch may sign.
+    pub to: Vec<Fingerprint>,
+    /// It is for every node, and nobody signs for it.
+    pub everyone: bool,
+    pub level: Level,
+    pub drill: bool,
+    pub keep: Keep,
+    /// The thread's owner expects no more answers, so uplinks can stop asking for them.
+    pub last: bool,
+    /// Names the parcel in logs: how many entries the thread's owner had made.
+    pub revision: u32,
+    /// Higher than that of every parcel of the thread that its author had seen.
+    pub order: u64,
+}
+
+impl Envelope {
+    pub(crate) fn body(&self, author: &NodeKey, payload: &[u8]) -> Vec<u8> {
+        let mut out = author.0.to_vec();
+        out.push(
+            self.level as u8
+                | flag(self.drill, DRILL)
+                | (self.keep as u8) << KEEP_SHIFT
+                | flag(matches!(self.thread, Thread::Own(_)), OWN_THREAD)
+                | flag(self.everyone, EVERYONE)
+                | flag(self.last, LAST),
+        );
+        match self.thread {
+            Thread::Own(nonce) => out.extend(nonce.to_be_bytes()),
+            Thread::Other(id) => out.extend(id.0),
+        }
+        out.push(self.to.len() as u8);
+        out.extend(self.to.iter().flat_map(|fingerprint| fingerprint.0));
+        out.count(self.revision.into());
+        out.count(self.order);
+        out.extend(payload);
+        out
+    }
+
+    /// # Panics
+    /// If there are too many addressees, or the body is longer than [`Parcel::MAX_LEN`].
+    pub fn sign(&self, identity: &Identity, payload: &[u8]) -> Verified<Parcel> {
+        Verified::sign(identity, self.body(&identity.key(), payload))
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Parcel {
+    pub id: ParcelId,
+    pub author: NodeKey,
+    pub envelope: Envelope,
+    pub payload: Box<[u8]>,
+}
+
+impl Parcel {
+    /// Whether it goes from a thread's owner up to dispatch. Others go down, towards the owner.
+    pub fn is_upward(&self) -> bool {
+        matches!(self.envelope.thread, Thread::Own(_)) && !self.envelope.everyone
+    }
+
+    pub fn is_brief(&self) -> bool {
+        self.envelope.keep == Keep::Briefly
+    }
+
+    /// Whether it carries a call to dispatch. Only these follow a paper's policy, and have every
+    /// decision about them logged.
+    pub fn is_call(&self) -> bool {
+        self.is_upward() && !self.is_brief()
+    }
+
+    pub fn names(&self, key: &NodeKey) -> bool {
+        self.envelope.to.contains(&key.fingerprint())
+    }
+}
+
+impl Body for Parcel {
+    const CONTEXT: &'static [u8] = b"mayday parcel v2\0";
+    /// With its signature and hints, the longest parcel fills a Wi-Fi datagram.
+    const MAX_LEN: usize = 1103;
+
+    fn author(&self) -> &NodeKey {
+        &self.author
+    }
+
+    fn parse(bytes: &[u8]) -> Result<Self, WireError> {
+        let reader = &mut Reader::new(bytes);
+        let (author, flags) = (NodeKey(reader.array()?), reader.u8()?);
+        let (thread, id) = if flags & OWN_THREAD != 0 {
+            let nonce = reader.u64()?;
+            (Thread::Own(nonce), ThreadId::of(&author, nonce))
+        } else {
+            let id = ThreadId(reader.array()?);
+            (Thread::Other(id), id)
+        };
+        let keeps = [Keep::Forever, Keep::Day, Keep::Latest, Keep::Briefly];
+        let envelope = Envelope {
+            thread,
+            to: reader.list(MAX_DISPATCH_KEYS, "address", |it| it.array().map(Fingerprint))?,
+            everyone: flags & EVERYONE != 0,
+            level: Level::from_bits(flags),
+            drill: flags & DRILL != 0,
+            keep: keeps[usize::from(flags >> KEEP_SHIFT & 0b11)],
+            last: flags & LAST != 0,
+            revision: reader.count()?.try_into().map_err(|_| WireError::Field("revision"))?,
+            order: reader.count()?,
+        };
+        let id = ParcelId { thread: id, hash: ParcelHash(hash(&[bytes])) };
+        Ok(Self { id, author, envelope, payload: reader.rest().into() })
+    }
+}

@@ -1,0 +1,186 @@
+//! Dispatch's end of the uplinks. It cannot reach them, so what it has for them goes into the
+//! answers to their posts.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::record::Storage;
+use super::transmit::{parcel_frame, receipt_frame};
+use super::{Delivery, POST_SIZE, ParcelFrame, ParcelId, RELAY_CAPACITY, ReceiptFrame, ThreadId};
+use crate::capped::push_capped;
+use crate::keys::NodeId;
+use crate::link::Profile;
+use crate::node::Node;
+use crate::time::Moment;
+use crate::wire::{DatagramBuilder, MAX_POST, Reader, WireError};
+
+/// How long a parcel is left to the uplink that last heard its addressee, before all get it.
+const WIDEN_AFTER: Duration = Duration::from_secs(5);
+/// Brief parcels and flooded receipts wait this long: two of an idle uplink's checks.
+const BRIEF_LIFE: Duration = Duration::from_secs(120);
+
+/// In a post, it asks for what dispatch has offered since `cursor`. In the answer, it gives the
+/// cursor for the next post.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Poll {
+    pub sender: NodeId,
+    pub cursor: u64,
+}
+
+impl Poll {
+    pub(crate) fn read(reader: &mut Reader<'_>) -> Result<Self, WireError> {
+        Ok(Self { sender: reader.id()?, cursor: reader.u64()? })
+    }
+
+    pub(crate) fn write(&self, out: &mut Vec<u8>) {
+        out.extend(self.sender.0);
+        out.extend(self.cursor.to_be_bytes());
+    }
+}
+
+/// What the answer to one post is to cover.
+#[derive(Clone, Debug, Default)]
+pub struct Posted {
+    parcels: Vec<(ParcelId, NodeId)>,
+    poll: Option<Poll>,
+    /// For the layer above: the files whose tallies it wants, each with a radius for flooding.
+    pub(crate) tallies: Vec<(ThreadId, [u8; 16], u8)>,
+}
+
+impl Posted {
+    pub(crate) fn add(&mut self, frame: &ParcelFrame) {
+        self.parcels.push((frame.parcel.claimed().id, frame.hints.sender));
+    }
+
+    pub(crate) fn has_parcels(&self) -> bool {
+        !self.parcels.is_empty()
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Answer {
+    /// A datagram with a receipt for each parcel that has one, and then what else is on offer.
+    Receipts(Vec<u8>),
+    /// The disk refused a parcel, so the poster should not count on this node.
+    NotStored,
+}
+
+#[derive(Debug)]
+enum Item {
+    /// For one uplink, or for all.
+    Parcel(ParcelId, Option<NodeId>),
+    Receipt(Arc<ReceiptFrame>),
+}
+
+/// What dispatch offers to the uplinks, in order. The oldest offers go when there are too many.
+#[derive(Debug)]
+pub(super) struct Downlink {
+    offers: VecDeque<(Moment, Item)>,
+    /// The cursor after the latest offer. It starts at random, so one from an earlier run is noticed.
+    end: u64,
+    to_widen: VecDeque<(Moment, ParcelId)>,
+}
+
+impl Downlink {
+    pub fn new(node: &mut Node) -> Self {
+        Self { offers: VecDeque::new(), end: node.chance.bits() >> 1, to_widen: VecDeque::new() }
+    }
+
+    fn push(&mut self, node: &Node, item: Item) {
+        push_capped(&mut self.offers, RELAY_CAPACITY, (node.now, item));
+        self.end += 1;
+    }
+
+    /// `uplink` is the one through which the parcel's addressee was last heard, if any was.
+    pub fn offer(&mut self, node: &Node, id: ParcelId, uplink: Option<NodeId>) {
+        if uplink.is_some() {
+            self.push(node, Item::Parcel(id, uplink));
+        }
+        push_capped(&mut self.to_widen, RELAY_CAPACITY, (node.now + WIDEN_AFTER, id));
+    }
+
+    pub fn offer_receipt(&mut self, node: &Node, frame: Arc<ReceiptFrame>) {
+        self.push(node, Item::Receipt(frame));
+    }
+}
+
+impl Delivery {
+    pub fn handle_poll(&mut self, node: &Node, poll: Poll, posted: &mut Posted) {
+        let Some(downlink) = &mut self.downlink else { return };
+        posted.poll = Some(poll);
+        while let Some((due, id)) = downlink.to_widen.pop_front_if(|(due, _)| *due <= node.now) {
+            let is_stale = node.now.since(due) > BRIEF_LIFE;
+            if self.table.get(id).is_some_and(|it| it.is_open() || !it.is_confirmed() && !is_stale)
+            {
+                downlink.push(node, Item::Parcel(id, None));
+            }
+        }
+    }
+
+    /// The answer so far, `Err` if a parcel cannot be stored, or `None` while one is on its way to
+    /// disk.
+    pub fn poll_answer(
+        &self,
+        node: &Node,
+        posted: &Posted,
+    ) -> Option<Result<DatagramBuilder, Answer>> {
+        let mut proven = Vec::new();
+        for &(id, poster) in &posted.parcels {
+            let Some(record) = self.table.get(id) else { continue };
+            match &record.proof {
+                Some(proof) => proven.push((record, proof, poster)),
+                None if !record.ends_here(node) => {}
+                None if record.storage == Storage::Failed => return Some(Err(Answer::NotStored)),
+                None => return None,
+            }
+        }
+        let mut answer = DatagramBuilder::new(MAX_POST);
+        for (record, proof, poster) in proven {
+            // Only the uplink that brought the parcel first puts the receipt on the air.
+            let first = record.hints().is_some_and(|hints| hints.sender == poster);
+            answer.receipt(&receipt_frame(
+                node,
+                &self.air.gradient,
+                proof,
+                first.then_some(poster),
+            ));
+        }
+        if let (Some(poll), Some(downlink)) = (posted.poll, &self.downlink) {
+            self.fill_offers(node, downlink, poll, &mut answer);
+        }
+        Some(Ok(answer))
+    }
+
+    fn fill_offers(
+        &self,
+        node: &Node,
+        downlink: &Downlink,
+        poll: Poll,
+        answer: &mut DatagramBuilder,
+    ) {
+        let start = downlink.end - downlink.offers.len() as u64;
+        let mut cursor =
+            if (start..=downlink.end).contains(&poll.cursor) { poll.cursor } else { start };
+        for (at, item) in downlink.offers.range((cursor - start) as usize..) {
+            if answer.size() >= POST_SIZE {
+                break;
+            }
+            cursor += 1;
+            let is_recent = node.now.since(*at) < BRIEF_LIFE;
+            match item {
+                Item::Receipt(frame) if is_recent => _ = answer.receipt(frame),
+                Item::Parcel(id, only) if only.is_none_or(|only| only == poll.sender) => {
+                    let record = self.table.get(*id);
+                    if let Some(record) =
+                        record.filter(|it| it.is_open() || is_recent && !it.is_confirmed())
+                    {
+                        answer.parcel(&parcel_frame(node, record, &Profile::WIFI));
+                    }
+                }
+                _ => {}
+            }
+        }
+        answer.poll(&Poll { sender: node.id, cursor });
+    }
+}

@@ -1,0 +1,156 @@
+//! Packs the frames that are due on a link into a datagram, with hints as of that moment.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::air::{Cargo, Phase, take_inputs};
+use super::gradient::Gradient;
+use super::record::{Arrival, Proof, Record};
+use super::{Delivery, Hints, Hop, ParcelFrame, ParcelId, ReceiptFrame, ReceiptHints, return_path};
+use crate::event::{Event, Sending, Speech};
+use crate::keys::NodeId;
+use crate::link::{LinkId, Profile};
+use crate::node::Node;
+use crate::wire::DatagramBuilder;
+
+/// A relay that holds a parcel for longer must know that it has stood still, or say that it does not.
+const BRIEF: Duration = Duration::from_secs(30);
+
+fn may_have_carried(node: &Node, arrival: &Arrival) -> bool {
+    let watched = arrival.link.is_some() && node.fresh_fix().is_some();
+    let stood_still = watched && node.moved_at < Some(arrival.at);
+    let before = arrival.frame.hints.trail.iter().any(|hop| hop.carried);
+    before || !stood_still && node.now.since(arrival.at) > BRIEF
+}
+
+/// This node's copy of a parcel, with itself on the trail and no direction.
+pub(super) fn parcel_frame(node: &Node, record: &Record, profile: &Profile) -> ParcelFrame {
+    let mut hints = Hints {
+        hops: record.hops_onward(),
+        cell: node.readings.cell,
+        age: record.age(node),
+        ..Hints::first(node.id)
+    };
+    if let Some(arrival) = &record.arrival {
+        hints.trail.clone_from(&arrival.frame.hints.trail);
+        hints.trail.push(Hop {
+            id: node.id,
+            place: node.fresh_fix().map(|fix| (fix.point, fix.accuracy)),
+            signal: arrival.signal,
+            cell: node.readings.cell,
+            carried: may_have_carried(node, arrival),
+        });
+    }
+    let mut frame = ParcelFrame { parcel: Arc::clone(record.parcel.signed()), hints };
+    frame.trim(profile);
+    frame
+}
+
+pub(super) fn receipt_frame(
+    node: &Node,
+    gradient: &Gradient,
+    proof: &Proof,
+    next: Option<NodeId>,
+) -> ReceiptFrame {
+    let signer = &proof.receipt.signer;
+    let distance = if *signer == node.key {
+        Some(0)
+    } else {
+        gradient.route_to(node, signer.fingerprint()).map(|route| route.distance)
+    };
+    let hints = ReceiptHints {
+        sender: node.id,
+        distance,
+        busy: false,
+        moving: node.is_moving(),
+        next,
+        radius: 0,
+        ..proof.frame.hints.clone()
+    };
+    ReceiptFrame { receipt: Arc::clone(proof.receipt.signed()), hints }
+}
+
+fn sent_event(record: &Record, sending: Sending) -> Event {
+    if record.parcel.is_call() {
+        return if record.is_own() { Event::Send(sending) } else { Event::Forward(sending) };
+    }
+    let Sending { call, parcel, link, next, .. } = sending;
+    if record.parcel.is_brief() {
+        let call = (!record.parcel.envelope.everyone).then_some(call);
+        Event::SyncSent { call, parcel, link, next }
+    } else {
+        Event::ReplySent { call, parcel, link, next, wide: next.is_none() }
+    }
+}
+
+impl Delivery {
+    pub fn has_due(&self, node: &Node, link: LinkId) -> bool {
+        !self.air.outboxes[link.index()].is_empty() || self.flood.has_due(node, link)
+    }
+
+    pub fn fill(&mut self, node: &mut Node, link: LinkId, datagram: &mut DatagramBuilder) {
+        self.fill_from_outbox(node, link, datagram);
+        self.flood.fill(node, link, datagram);
+    }
+
+    fn fill_from_outbox(&mut self, node: &mut Node, link: LinkId, datagram: &mut DatagramBuilder) {
+        while let Some((id, cargo)) = self.air.outboxes[link.index()].peek()
+            && node.link(link).profile.packs_more(datagram.size())
+        {
+            let record = self.table.get_mut(id).expect("an outbox holds only held parcels");
+            let air = &mut self.air;
+            let ParcelId { thread: call, hash: parcel } = id;
+            let revision = record.parcel.envelope.revision;
+            let busy = node.link(link).is_backlog(air.outboxes[link.index()].len() - 1);
+            if cargo == Cargo::Receipt {
+                let queued = record.proof.as_ref().and_then(|p| Some((p, p.back.leg(link)?)));
+                let (proof, leg) = queued.expect("a receipt is queued by its leg");
+                let mut frame = receipt_frame(node, &air.gradient, proof, leg.next);
+                frame.hints.busy = busy;
+                if !datagram.receipt(&frame) {
+                    return;
+                }
+                if node.log.enabled() && record.parcel.is_call() {
+                    let (link, next, reason) =
+                        (Arc::clone(&node.link(link).name), leg.next, leg.reason);
+                    node.log.push(|| Event::Receipt { call, parcel, revision, link, next, reason });
+                }
+                return_path::sent(node, air, record, link);
+                continue;
+            }
+
+            let mut frame = parcel_frame(node, record, &node.link(link).profile);
+            let adaptive = !record.follows_a_paper(node);
+            let lot = node.chance.bits();
+            let route = adaptive.then(|| air.gradient.pick(node, record, &frame, lot)).flatten();
+            let lane = record.lane(link);
+            let (attempt, reason) = (lane.attempt, lane.reason);
+            frame.hints.attempt = attempt;
+            frame.hints.asking = reason == Speech::Ask;
+            frame.hints.repeated = reason == Speech::Repeat;
+            if let Some(route) = route {
+                (frame.hints.busy, frame.hints.moving) = (busy, node.is_moving());
+                (frame.hints.distance, frame.hints.toward) = (Some(route.distance), route.toward);
+                frame.hints.next = route.next.map(|(next, _)| next);
+            }
+            if !datagram.parcel(&frame) {
+                return;
+            }
+            record.sent_on |= 1 << link.index();
+            record.relayed |= !record.is_own();
+            if node.log.enabled() {
+                let mut inputs = take_inputs(node, record, link);
+                inputs.distance = frame.hints.distance;
+                let (link, next) = (Arc::clone(&node.link(link).name), frame.hints.next);
+                let sending =
+                    Sending { call, parcel, revision, link, attempt, next, reason, inputs };
+                node.log.push(|| sent_event(record, sending));
+            }
+            if adaptive {
+                self.adaptive.sent(node, air, record, link, route);
+            } else {
+                air.set(record, link, Phase::Idle);
+            }
+        }
+    }
+}

@@ -1,0 +1,90 @@
+//! The two ends of an uplink: a node's posts, and dispatch's answers.
+
+use super::Engine;
+use crate::delivery::{Answer, Posted};
+use crate::incident::MediaId;
+use crate::incident::media::Piece;
+use crate::node::Via;
+use crate::time::Moment;
+use crate::wire::{Datagram, DatagramBuilder, Frame, MAX_POST, WireError};
+
+/// The attachments whose tallies one post may ask for.
+const MAX_TALLIES: usize = 8;
+
+impl Engine {
+    /// The next body to post to dispatch. There is no other until it has been answered.
+    pub fn poll_post(&mut self, now: Moment) -> Option<Vec<u8>> {
+        self.at(now);
+        let media = &mut self.incidents.media;
+        let more = media.has_post().then_some(|post: &mut DatagramBuilder| media.fill_post(post));
+        self.delivery.poll_post(&mut self.node, more)
+    }
+
+    /// Takes dispatch's answer to the last post, or `None` if there was no good one.
+    pub fn handle_answer(&mut self, now: Moment, answer: Option<&Datagram>) {
+        self.at(now);
+        if !self.delivery.post_answered(&mut self.node, answer.is_some()) {
+            return;
+        }
+        for frame in answer.iter().flat_map(|answer| &answer.frames) {
+            match frame {
+                Ok(Frame::Poll(poll)) => self.delivery.set_cursor(*poll),
+                other => _ = self.handle_frame(other, Via::Uplink),
+            }
+        }
+        self.run(now, |node, delivery, _| delivery.end_post(node, answer.is_some()));
+    }
+
+    /// Takes a post from the uplink at address `client`.
+    pub fn handle_post(
+        &mut self,
+        now: Moment,
+        client: u64,
+        body: &[u8],
+    ) -> Result<Posted, WireError> {
+        self.at(now);
+        let post =
+            Datagram::decode(body, MAX_POST).inspect_err(|e| self.node.malformed(*e, None))?;
+        let mut posted = Posted::default();
+        for frame in &post.frames {
+            match frame {
+                Ok(Frame::Poll(poll)) => {
+                    self.delivery.handle_poll(&self.node, *poll, &mut posted);
+                    continue;
+                }
+                Ok(Frame::Parcel(frame)) => posted.add(frame),
+                Ok(Frame::Piece(frame)) if frame.hints.asks => {
+                    let Piece { call, media, .. } = frame.signed.claimed();
+                    let asked = (*call, media.0, frame.hints.radius);
+                    if posted.tallies.len() < MAX_TALLIES && !posted.tallies.contains(&asked) {
+                        posted.tallies.push(asked);
+                    }
+                }
+                _ => {}
+            }
+            self.handle_frame(frame, Via::Post(client));
+        }
+        Ok(posted)
+    }
+
+    /// The answer to a post, or `None` until its parcels are on disk. Those never wait for media.
+    pub fn poll_answer(&self, posted: &Posted) -> Option<Answer> {
+        let Self { node, delivery, incidents, .. } = self;
+        let tallies =
+            posted.tallies.iter().map(|(call, media, radius)| ((*call, MediaId(*media)), *radius));
+        if !posted.has_parcels() && tallies.clone().any(|(key, _)| incidents.media.is_writing(key))
+        {
+            return None;
+        }
+        let mut answer = match delivery.poll_answer(node, posted)? {
+            Ok(answer) => answer,
+            Err(refusal) => return Some(refusal),
+        };
+        for (key, radius) in tallies {
+            if let Some(tally) = incidents.media.posted_tally(node, &delivery.table, key, radius) {
+                answer.tally(&tally);
+            }
+        }
+        Some(Answer::Receipts(answer.finish()))
+    }
+}

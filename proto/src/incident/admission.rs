@@ -1,0 +1,89 @@
+//! Which new parcels are taken, and which keys they bring.
+
+use super::caller::MAX_ENTRIES;
+use super::payload::Payload;
+use super::seal::{CallKey, Grants};
+use super::{CallId, Caller, Side};
+use crate::delivery::{Admission, Parcel, Table};
+use crate::event::DropReason;
+use crate::node::Node;
+
+/// The parcels of one call that a node signs for. Copies and two ends leave room over the entries.
+const MAX_PARCELS: usize = 8 * MAX_ENTRIES;
+
+/// Judges a new parcel whose signature is good. A relay looks only into copies, which are read
+/// later without a second check.
+pub(crate) fn judge(
+    caller: &Caller,
+    node: &Node,
+    table: &Table,
+    parcel: &Parcel,
+    is_addressed: bool,
+) -> Admission {
+    if !is_addressed && !Payload::is_copy(parcel) {
+        return Admission::Accept;
+    }
+    let thread = parcel.id.thread;
+    // A receipt would claim too much for something that this version cannot read.
+    let Ok(payload) = Payload::of(parcel) else { return Admission::Decline };
+    if let Payload::Copy(copy) = &payload {
+        let is_genuine = !copy.entry.has_signature() || copy.entry.verify().is_some();
+        if !is_genuine || copy.entry.claimed().id.thread != thread {
+            return Admission::Refuse(DropReason::BadSignature);
+        }
+    }
+    if !is_addressed {
+        return Admission::Accept;
+    }
+    if table.thread(thread).nth(MAX_PARCELS).is_some() {
+        return Admission::Refuse(DropReason::TableFull);
+    }
+    if parcel.is_upward() {
+        let is_callers = match &payload {
+            Payload::Entry(entry) => entry.kind.side() == Side::Caller,
+            Payload::Report(_) | Payload::Copy(_) => true,
+            Payload::Summary(_) | Payload::RollCall(_) => false,
+        };
+        return if is_callers { Admission::Accept } else { Admission::Decline };
+    }
+    if !node.trust.dispatch.contains(&parcel.author) {
+        return Admission::Refuse(DropReason::UntrustedReply);
+    }
+    // The other device with this key must sign for its own replies, or it might never get them.
+    let is_others =
+        caller.runs.is_proven(node.now) && !table.thread(thread).any(|record| record.is_own());
+    let is_mine = match &payload {
+        Payload::Entry(entry) => {
+            entry.kind.side() == Side::Dispatch && CallId::of(&node.key, entry.nonce) == thread
+        }
+        Payload::Summary(_) | Payload::Copy(_) => true,
+        Payload::Report(_) | Payload::RollCall(_) => false,
+    };
+    if is_mine && !is_others { Admission::Accept } else { Admission::Decline }
+}
+
+/// The call's key, if a parcel grants it to this node or this node is the caller.
+pub(super) fn key_from(node: &Node, parcel: &Parcel, payload: &Payload) -> Option<CallKey> {
+    let open = |grants: &Grants| {
+        let (other, named) = match parcel.author == node.key {
+            true => {
+                node.trust.dispatch.iter().find(|key| parcel.names(key)).map(|key| (key, key))?
+            }
+            false if node.is_dispatch => (&parcel.author, &node.key),
+            false => return None,
+        };
+        let index = parcel.envelope.to.iter().position(|it| *it == named.fingerprint())?;
+        CallKey::granted(&node.identity, other, parcel.id.thread, (grants, index))
+    };
+    match payload {
+        Payload::Copy(copy) => open(&copy.grants).or_else(|| {
+            let entry = copy.entry.claimed();
+            key_from(node, entry, &Payload::of(entry).ok().filter(|it| it.header().is_some())?)
+        }),
+        // A caller that has lost its store tries the key that it would have chosen.
+        Payload::Entry(entry) if entry.sealed && !parcel.is_upward() && parcel.names(&node.key) => {
+            Some(CallKey::first(&node.identity, &node.trust.dispatch, parcel.id.thread))
+        }
+        _ => open(&payload.header()?.grants),
+    }
+}

@@ -1,0 +1,143 @@
+//! Sending entries again: to a desk that lacks them, or to keys that have come to be trusted.
+
+use std::time::Duration;
+
+use super::{Caller, fingerprints, log_raised};
+use crate::delivery::{Delivery, Keep, Record};
+use crate::event::Cause;
+use crate::incident::conversation::{Conversation, Held};
+use crate::incident::draft::Outgoing;
+use crate::incident::payload::Summary;
+use crate::incident::seal::Grants;
+use crate::incident::shared_key::Run;
+use crate::incident::{CallId, MediaId, Side, State};
+use crate::keys::NodeKey;
+use crate::node::Node;
+
+/// Ages travel in whole seconds.
+const AGE_ERROR: Duration = Duration::from_secs(1);
+
+impl Caller {
+    fn copies(
+        &self,
+        node: &mut Node,
+        it: &Conversation<'_>,
+        entries: &[&Held<'_>],
+        to: (&[NodeKey], Keep),
+        cause: Cause,
+    ) -> Outgoing {
+        let mut envelope = it.envelope(node, Side::Caller, fingerprints(to.0), to.1);
+        let mut outgoing = Outgoing::default();
+        for held in entries {
+            let key = it.open(held).and_then(|(_, key)| key);
+            let grants =
+                key.map_or_else(Grants::default, |key| key.grant(&self.identity, to.0, it.id));
+            outgoing.add_copy(
+                (node, &self.identity, self.runs.this),
+                &mut envelope,
+                held,
+                (grants, key),
+            );
+        }
+        log_raised(node, &outgoing, cause, None);
+        outgoing
+    }
+
+    /// Acts on a desk's summary, which `record` holds. Returns what is to be sent, and the
+    /// attachments that the desk lacks.
+    pub(in crate::incident) fn handle_summary(
+        &mut self,
+        node: &mut Node,
+        it: &Conversation<'_>,
+        (record, summary): (&Record, &Summary),
+    ) -> (Outgoing, Vec<MediaId>) {
+        let is_mine = summary.run == self.runs.this;
+        let (other, named) = if is_mine {
+            (summary.other_run, summary.run)
+        } else {
+            (Some(summary.run), summary.other_run.unwrap_or(summary.run))
+        };
+        let is_news = other.is_some_and(|number| {
+            self.runs.hear(node.now, Run { number, heard_of: summary.shared_key.then_some(named) })
+        });
+        if is_news || is_mine && summary.again {
+            self.report_early(node, it.id);
+        }
+        let desk = record.parcel.author;
+        let is_later = |other: &&Record| {
+            other.parcel.author == desk
+                && other.parcel.is_brief()
+                && other.parcel.envelope.order > record.parcel.envelope.order
+        };
+        // An earlier summary may have been played again. One from a desk that lost its store has a
+        // later order too, since it is above that of the report which it answers.
+        if !is_mine || it.records.iter().any(is_later) {
+            return Default::default();
+        }
+        let age = record.age(node).span + AGE_ERROR;
+        let is_on_its_way = |held: &Held<'_>| {
+            let mut own = held.records().filter(|it| it.is_own() && it.parcel.names(&desk));
+            own.any(|it| match (&it.proof, it.confirmed_at()) {
+                (Some(proof), Some(at)) => {
+                    proof.receipt.signer == desk && node.now.since(at) <= age
+                }
+                _ => it.is_open(),
+            })
+        };
+        let unseen = summary.has.iter().flat_map(|has| it.unseen(has));
+        let lacking = Vec::from_iter(unseen.filter(|held| {
+            let can_go = held.can_travel() && (held.side() == Side::Caller || held.is_stored());
+            can_go && held.order() <= summary.answers && !is_on_its_way(held)
+        }));
+        let attached = lacking.iter().filter_map(|held| Some(held.entry.attachment?.0.id));
+        let media = attached.chain(summary.wanted_media.iter().copied()).collect();
+        (self.copies(node, it, &lacking, (&[desk], Keep::Day), Cause::Copy), media)
+    }
+
+    /// Sees to it that all which the caller has said is on its way to the keys that are trusted now,
+    /// and that nothing is offered to others.
+    pub(in crate::incident) fn readdress(
+        &mut self,
+        node: &mut Node,
+        delivery: &mut Delivery,
+        id: CallId,
+    ) {
+        let Some(it) = Conversation::new(node, &delivery.table, id).filter(|it| it.is_own(node))
+        else {
+            return;
+        };
+        let (trusted, standing) = (node.trust.dispatch.clone(), it.standing());
+        let (addresses, is_ended) = (fingerprints(&trusted), standing.is_some_and(State::is_ended));
+        let unconfirmed = |record: &Record| {
+            record.is_own() && record.parcel.is_upward() && !record.is_confirmed()
+        };
+        let is_misaddressed = |record: &Record| {
+            !trusted.is_empty() && !trusted.iter().any(|key| record.parcel.names(key))
+        };
+        let stale = Vec::from_iter(
+            it.records.iter().filter(|it| unconfirmed(it) && is_misaddressed(it)).map(|it| it.id()),
+        );
+        let (mut revived, mut unsent) = (Vec::new(), Vec::new());
+        let is_said_here = |held: &&Held<'_>| held.records().any(Record::is_own);
+        for held in it.of(Side::Caller).filter(is_said_here) {
+            if standing == Some(State::Closed) || it.stored_by(node, held, is_ended).is_some() {
+                continue;
+            }
+            let is_right = |it: &&Record| unconfirmed(it) && it.parcel.envelope.to == addresses;
+            match held.records().find(is_right) {
+                Some(record) if record.spent => revived.push(record.id()),
+                None if !trusted.is_empty() || held.entry.imported => unsent.push(held),
+                _ => {}
+            }
+        }
+        let outgoing = self.copies(node, &it, &unsent, (&trusted, Keep::Forever), Cause::Trust);
+        stale.into_iter().for_each(|id| delivery.give_up(id));
+        revived.into_iter().for_each(|id| delivery.launch(node, id));
+        let is_sending = !outgoing.0.is_empty();
+        outgoing.send(node, delivery);
+        if is_sending {
+            // The latest position is in no entry.
+            self.report_now(node, delivery, id, Cause::Trust);
+        }
+    }
+}

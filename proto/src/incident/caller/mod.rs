@@ -1,0 +1,247 @@
+//! The caller's end of its incidents. `speech` adds entries for the person, `reports` tells dispatch
+//! where the caller is and what it holds, and `copies` sends what a desk lacks.
+
+mod copies;
+mod reports;
+mod speech;
+
+pub use speech::{At, CancelError, MAX_ENTRIES, NewBecause, Raise, RaiseError, Raised};
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::time::Duration;
+
+use super::conversation::{Conversation, Held};
+use super::draft::Outgoing;
+use super::entry::{Header, Place, Situation, Tracking};
+use super::frontier::CALLER_WIDTH;
+use super::seal::{CallKey, Grants};
+use super::shared_key::Runs;
+use super::timing::has_place;
+use super::{CallId, Side};
+use crate::capped::push_capped;
+use crate::delivery::{Delivery, Keep};
+use crate::event::{Cause, Event};
+use crate::geo::{Point, Position};
+use crate::keys::{Fingerprint, Identity, NodeKey};
+use crate::node::Node;
+use crate::time::Moment;
+
+/// Open calls that a caller looks after. Past this, the oldest confirmed one sends no more digests
+/// and may leave a full table. If none is confirmed, a new call is refused.
+pub const MAX_UNCONFIRMED: usize = 1024;
+/// Ended calls that still answer a roll call, for a desk whose backup has them open.
+const MAX_ENDED: usize = 16;
+/// A call for somebody else takes a first fix only this soon, while the caller is still with them.
+const PIN_WITHIN: Duration = Duration::from_secs(120);
+
+#[derive(Debug)]
+struct OpenCall {
+    raised: Moment,
+    drill: bool,
+    about: Option<String>,
+    /// It has words that were signed on this device, and so is not another's with the same key.
+    said_here: bool,
+    confirmed: bool,
+    tracking: Tracking,
+    /// The last position that is being delivered for certain.
+    reported: Option<Point>,
+    digest_at: Moment,
+    /// Digests that were sent early since the last periodic one.
+    early_digests: u8,
+}
+
+#[derive(Debug)]
+pub(crate) struct Caller {
+    identity: Identity,
+    key: NodeKey,
+    name: String,
+    pub(super) runs: Runs,
+    open: BTreeMap<CallId, OpenCall>,
+    ended: VecDeque<CallId>,
+    /// The latest real call and the latest drill about the caller itself. Only these follow the GPS.
+    following: [Option<(Moment, CallId)>; 2],
+    /// Digests that are due: for one desk that has asked, or for any.
+    digests: BTreeSet<(Moment, CallId, Option<Fingerprint>)>,
+    digest_budget: Moment,
+    roll_call_budget: Moment,
+    /// A move came too soon after the last one, and is looked at again then.
+    move_due: Option<Moment>,
+    next_move: Moment,
+}
+
+fn fingerprints(keys: &[NodeKey]) -> Vec<Fingerprint> {
+    keys.iter().map(NodeKey::fingerprint).collect()
+}
+
+fn present_place(node: &Node) -> Option<Place> {
+    let fix = node.readings.fix?;
+    Some(Place { point: fix.point, accuracy: fix.accuracy, age: fix.age(node.now).into() })
+}
+
+impl Caller {
+    pub fn new(identity: Identity, name: String, run: u32) -> Self {
+        Self {
+            key: identity.key(),
+            identity,
+            name,
+            runs: Runs::new(run),
+            open: BTreeMap::new(),
+            ended: VecDeque::new(),
+            following: [None; 2],
+            digests: BTreeSet::new(),
+            digest_budget: Moment::ZERO,
+            roll_call_budget: Moment::ZERO,
+            move_due: None,
+            next_move: Moment::ZERO,
+        }
+    }
+
+    pub(super) fn identity(&self) -> &Identity {
+        &self.identity
+    }
+
+    pub(super) fn open_calls(&self) -> Vec<CallId> {
+        self.open.keys().copied().collect()
+    }
+
+    pub(super) fn is_open(&self, id: CallId) -> bool {
+        self.open.contains_key(&id)
+    }
+
+    pub(super) fn forget(&mut self, id: CallId) {
+        if let Some(call) = self.open.remove(&id) {
+            self.digests.remove(&(call.digest_at, id, None));
+        }
+    }
+
+    /// Takes account of a change to one of this caller's calls. Returns what is to be sent, and an
+    /// older call that is no longer looked after.
+    pub(super) fn review(
+        &mut self,
+        node: &mut Node,
+        delivery: &Delivery,
+        it: &Conversation<'_>,
+    ) -> (Outgoing, Option<CallId>) {
+        let (id, raised, is_ended) = (it.id, it.records[0].since, it.is_ended());
+        let confirmed =
+            it.of(Side::Caller).all(|held| it.stored_by(node, held, is_ended).is_some());
+        let (about, said_here) =
+            (it.names().1, it.of(Side::Caller).flat_map(Held::records).any(|it| it.is_own()));
+        if about.is_none() && said_here {
+            let following = &mut self.following[usize::from(it.drill)];
+            // Calls that were raised in the same instant keep the order in which they came.
+            if following.is_none_or(|(latest, _)| {
+                latest < raised || latest == raised && !self.open.contains_key(&id)
+            }) {
+                *following = Some((raised, id));
+            }
+        }
+        if is_ended {
+            self.forget(id);
+            if !self.ended.contains(&id) {
+                push_capped(&mut self.ended, MAX_ENDED, id);
+            }
+            return (self.final_report(node, it, confirmed), None);
+        }
+        let reported = it.latest(|header, record| {
+            has_place(header) && record.is_own() && !record.parcel.is_brief()
+        });
+        let known = self.open.remove(&id);
+        let call = OpenCall {
+            raised: known.as_ref().map_or(raised, |known| known.raised),
+            drill: it.drill,
+            about,
+            said_here,
+            confirmed,
+            tracking: tracking(it),
+            reported: reported.and_then(|(header, _)| Some(header.situation?.place?.point)),
+            digest_at: known.as_ref().map_or(Moment::ZERO, |known| known.digest_at),
+            early_digests: known.as_ref().map_or(0, |known| known.early_digests),
+        };
+        self.open.insert(id, call);
+        if known.is_none() {
+            self.rest(node, delivery, id);
+        }
+        if self.open.len() <= MAX_UNCONFIRMED {
+            return (Outgoing::default(), None);
+        }
+        let confirmed = self.open.iter().filter(|(_, call)| call.confirmed);
+        let oldest = confirmed.min_by_key(|(_, call)| call.raised).map(|(id, _)| *id);
+        if let Some(oldest) = oldest {
+            self.forget(oldest);
+        }
+        (Outgoing::default(), oldest)
+    }
+
+    /// Whether a call takes its position from the receiver now.
+    fn follows(&self, node: &Node, id: CallId) -> bool {
+        let Some(call) = self.open.get(&id) else { return false };
+        match call.tracking {
+            Tracking::Gps => {
+                self.following[usize::from(call.drill)].is_some_and(|(_, it)| it == id)
+            }
+            Tracking::Pinned => {
+                let is_young =
+                    call.raised >= node.booted && node.now.since(call.raised) < PIN_WITHIN;
+                call.reported.is_none() && is_young
+            }
+            Tracking::ByHand => false,
+        }
+    }
+
+    /// The key with which this caller seals a call.
+    pub(super) fn sealing_key(&self, node: &Node, it: &Conversation<'_>) -> CallKey {
+        let noted =
+            it.records.iter().filter(|record| record.is_own()).find_map(|it| it.note().secret);
+        noted.map_or_else(|| CallKey::first(&self.identity, &node.trust.dispatch, it.id), CallKey)
+    }
+
+    /// How things stand with a call now.
+    fn header(&self, node: &Node, it: &Conversation<'_>) -> Header {
+        let last = it.latest(|header, _| has_place(header));
+        let last = last.and_then(|(header, carrier)| carrier.place(node, header));
+        let place = if self.follows(node, it.id) { present_place(node).or(last) } else { last };
+        Header {
+            seen: it.frontier(CALLER_WIDTH, |_| true),
+            ..self.first_header(node, tracking(it), place)
+        }
+    }
+
+    fn first_header(&self, node: &Node, tracking: Tracking, place: Option<Place>) -> Header {
+        let battery_percent =
+            node.readings.power.battery().map(|battery| battery.percent.round() as u8);
+        Header {
+            run: self.runs.this,
+            time: node.sure_time(),
+            seen: Default::default(),
+            situation: Some(Situation { tracking, place, battery_percent }),
+            grants: Grants::default(),
+        }
+    }
+}
+
+fn tracking(it: &Conversation<'_>) -> Tracking {
+    let latest = it.latest(|header, _| header.situation.is_some());
+    latest
+        .and_then(|(header, _)| header.situation)
+        .map_or(Tracking::Gps, |situation| situation.tracking)
+}
+
+/// Logs the parcels that a caller has signed, apart from its digests.
+fn log_raised(node: &mut Node, outgoing: &Outgoing, cause: Cause, place: Option<Place>) {
+    for (parcel, _) in outgoing.0.iter().filter(|(it, _)| it.envelope.keep != Keep::Briefly) {
+        node.log.push(|| Event::Raised {
+            call: parcel.id.thread,
+            parcel: parcel.id.hash,
+            revision: parcel.envelope.revision,
+            cause: if cause == Cause::New && parcel.envelope.revision > 1 {
+                Cause::Update
+            } else {
+                cause
+            },
+            level: parcel.envelope.level,
+            drill: parcel.envelope.drill,
+            position: place.map(|at| Position::new(at.point, at.accuracy, Some(at.age.span))),
+        });
+    }
+}

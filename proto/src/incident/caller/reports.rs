@@ -1,0 +1,228 @@
+//! The caller's reports: after a move, now and then as a digest, for a roll call, and at the end.
+
+use std::time::Duration;
+
+use super::{Caller, fingerprints, log_raised};
+use crate::allowance::Rate;
+use crate::delivery::{Delivery, HOLD, Keep};
+use crate::event::Cause;
+use crate::incident::conversation::{Conversation, Held};
+use crate::incident::draft::Outgoing;
+use crate::incident::payload::{Payload, Report};
+use crate::incident::{CallId, Side, State};
+use crate::keys::{Fingerprint, NodeKey};
+use crate::node::Node;
+use crate::time::{Moment, earliest};
+
+/// Between digests on a quiet Wi-Fi link.
+const DIGEST_EVERY: Duration = Duration::from_secs(300);
+/// The most by which a slow link stretches that, and by which a slow and busy one does.
+const MAX_SLOWNESS: f64 = 12.0;
+const MAX_STRETCH: f64 = 72.0;
+/// Digests of one period that may go early, because the two ends were found to be out of step.
+const MAX_EARLY: u8 = 3;
+const EARLY_AFTER: Duration = Duration::from_secs(2);
+/// All digests of one caller together stay inside a stranger's allowance.
+const DIGESTS: Rate = Rate { burst: 64, refill: Duration::from_millis(600) };
+/// Anyone can play a roll call again, so only so many are answered.
+const ROLL_CALLS: Rate = Rate { burst: 4, refill: Duration::from_secs(30) };
+/// A moving caller signs at most this often, which stays well inside a stranger's allowance.
+const MOVE_GAP: Duration = Duration::from_secs(5);
+
+/// How much less often than on quiet Wi-Fi a call should send its digests, going by the link that
+/// leads to dispatch or, if that is not known, by the worst.
+fn stretch(node: &Node, delivery: &Delivery, id: CallId) -> f64 {
+    let way = delivery.table.thread(id).find_map(|record| delivery.next_link(node, record));
+    if way.is_none() && node.uplink_works() {
+        return 1.0;
+    }
+    let links = node.link_ids().filter(|link| way.is_none_or(|way| way == *link));
+    let stretches = links.map(|link| node.link(link)).filter(|link| link.up).map(|link| {
+        let slowness = link.timing.trickle_min.as_secs_f64().min(MAX_SLOWNESS);
+        slowness * link.crowding().max(1.0 + 10.0 * (link.load(node.now) - 0.1))
+    });
+    stretches.fold(1.0, f64::max).min(MAX_STRETCH)
+}
+
+impl Caller {
+    pub fn poll_timeout(&self) -> Option<Moment> {
+        let digest =
+            self.digests.first().map(|(due, ..)| (*due).max(DIGESTS.next(self.digest_budget)));
+        earliest([self.move_due, digest])
+    }
+
+    fn set_digest(&mut self, id: CallId, due: Moment) {
+        let Some(call) = self.open.get_mut(&id) else { return };
+        self.digests.remove(&(std::mem::replace(&mut call.digest_at, due), id, None));
+        self.digests.insert((due, id, None));
+    }
+
+    /// Sets a call's next periodic digest. The papers' policies have none.
+    pub(super) fn rest(&mut self, node: &mut Node, delivery: &Delivery, id: CallId) {
+        if !node.follows_a_paper {
+            let period = DIGEST_EVERY.mul_f64(stretch(node, delivery, id));
+            let wait = node.chance.between(period.mul_f64(0.9), period);
+            self.set_digest(id, node.now + wait);
+        } else if let Some(call) = self.open.get(&id) {
+            self.digests.remove(&(call.digest_at, id, None));
+        }
+    }
+
+    /// Sends a call's next digest soon, unless too many have gone early.
+    pub fn report_early(&mut self, node: &mut Node, id: CallId) {
+        let Some(call) = self.open.get_mut(&id).filter(|call| call.early_digests < MAX_EARLY)
+        else {
+            return;
+        };
+        let due = node.now + node.chance.between(EARLY_AFTER, EARLY_AFTER * 3 / 2);
+        if !node.follows_a_paper && due < call.digest_at {
+            call.early_digests += 1;
+            self.set_digest(id, due);
+        }
+    }
+
+    /// Every open call reports to the desk that has asked, and so do those that ended lately.
+    pub(in crate::incident) fn answer_roll_call(&mut self, node: &mut Node, desk: &NodeKey) {
+        if !ROLL_CALLS.spend(&mut self.roll_call_budget, node.now) {
+            return;
+        }
+        let desk = Some(desk.fingerprint());
+        self.digests.retain(|(.., to)| *to != desk);
+        // All callers have heard it at once, so they spread their answers out.
+        let quickest =
+            node.links.iter().filter(|link| link.up).min_by_key(|link| link.profile.frame_time);
+        let spread = quickest
+            .map_or(Duration::ZERO, |it| (it.timing.trickle_min / 2).mul_f64(it.crowding()));
+        let due = node.now + node.chance.between(Duration::ZERO, spread);
+        self.digests.extend(self.open.keys().chain(&self.ended).map(|id| (due, *id, desk)));
+    }
+
+    pub fn handle_timeout(&mut self, node: &mut Node, delivery: &mut Delivery) {
+        if self.move_due.is_some_and(|due| due <= node.now) {
+            self.follow_fix(node, delivery);
+        }
+        while let Some(&(_, id, desk)) = self.digests.first().filter(|(due, ..)| *due <= node.now)
+            && DIGESTS.spend(&mut self.digest_budget, node.now)
+        {
+            self.digests.pop_first();
+            self.send_digest(node, delivery, id, desk);
+        }
+    }
+
+    fn send_digest(
+        &mut self,
+        node: &mut Node,
+        delivery: &mut Delivery,
+        id: CallId,
+        desk: Option<Fingerprint>,
+    ) {
+        let Some(it) = Conversation::new(node, &delivery.table, id) else { return };
+        let is_asked = |key: &&NodeKey| desk.is_none_or(|desk| desk == key.fingerprint());
+        let to = Vec::from_iter(node.trust.dispatch.iter().filter(is_asked).copied());
+        let is_wanted = if desk.is_some() {
+            let is_recent = |held: &Held<'_>| held.carriers[0].record.held_for(node).span < HOLD;
+            self.is_open(id) || it.entries.last().is_some_and(is_recent)
+        } else {
+            if let Some(call) = self.open.get_mut(&id)
+                && it
+                    .reports
+                    .last()
+                    .is_none_or(|(last, _)| node.now.since(last.since) >= DIGEST_EVERY / 2)
+            {
+                call.early_digests = 0;
+            }
+            self.rest(node, delivery, id);
+            // An entry that is still on offer does a digest's job.
+            let is_offering = it
+                .records
+                .iter()
+                .any(|it| it.is_own() && it.is_open() && it.parcel.envelope.keep == Keep::Forever);
+            !is_offering && !it.is_answerable(node)
+        };
+        if is_wanted && !to.is_empty() {
+            self.report(node, &it, &to, Keep::Briefly, Cause::Position).send(node, delivery);
+        }
+    }
+
+    fn report(
+        &self,
+        node: &mut Node,
+        it: &Conversation<'_>,
+        to: &[NodeKey],
+        keep: Keep,
+        cause: Cause,
+    ) -> Outgoing {
+        let mut header = self.header(node, it);
+        let key = it.is_private().then(|| self.sealing_key(node, it));
+        if let Some(key) = key {
+            header.grants = key.grant(&self.identity, to, it.id);
+        }
+        let place = header.situation.and_then(|situation| situation.place);
+        let report = Report {
+            header,
+            digest: it.digest(),
+            ended: it.standing().filter(|state| state.is_ended()),
+            other_run: self.runs.other_number(),
+            shared_key: self.runs.is_proven(node.now),
+        };
+        let mut envelope = it.envelope(node, Side::Caller, fingerprints(to), keep);
+        envelope.last = report.ended.is_some();
+        let mut outgoing = Outgoing::default();
+        outgoing.add(&self.identity, &mut envelope, &Payload::Report(report), key);
+        log_raised(node, &outgoing, cause, place);
+        outgoing
+    }
+
+    /// Sends a report that is offered until dispatch has it.
+    pub(in crate::incident) fn report_now(
+        &mut self,
+        node: &mut Node,
+        delivery: &mut Delivery,
+        id: CallId,
+        cause: Cause,
+    ) {
+        let Some(it) = Conversation::new(node, &delivery.table, id) else { return };
+        let to = node.trust.dispatch.clone();
+        self.report(node, &it, &to, Keep::Latest, cause).send(node, delivery);
+    }
+
+    /// Tells everyone who overheard a call that it is over, unless they have been told.
+    pub(super) fn final_report(
+        &self,
+        node: &mut Node,
+        it: &Conversation<'_>,
+        confirmed: bool,
+    ) -> Outgoing {
+        let latest = it.entries.last().map_or(0, Held::order);
+        let is_told = it.reports.iter().any(|(record, report)| {
+            record.is_own() && record.parcel.envelope.order > latest && report.ended.is_some()
+        });
+        let is_due = confirmed || it.standing() == Some(State::Closed);
+        // A desk that has only lately come to be trusted has no use for a call that is over.
+        let to =
+            Vec::from_iter(node.trust.dispatch.iter().filter(|key| it.was_sent_to(key)).copied());
+        if is_told || !is_due || to.is_empty() || node.follows_a_paper || it.is_answerable(node) {
+            return Outgoing::default();
+        }
+        self.report(node, it, &to, Keep::Latest, Cause::Ended)
+    }
+
+    /// Reports a first fix or a move.
+    pub fn follow_fix(&mut self, node: &mut Node, delivery: &mut Delivery) {
+        self.move_due = None;
+        let Some(fix) = node.readings.fix else { return };
+        let next_move = self.next_move;
+        for id in self.open_calls() {
+            match self.open[&id].reported {
+                _ if !self.follows(node, id) => {}
+                Some(point) if !fix.has_left(point) => {}
+                Some(_) if node.now < next_move => self.move_due = Some(next_move),
+                _ => {
+                    self.next_move = node.now + MOVE_GAP;
+                    self.report_now(node, delivery, id, Cause::Position);
+                    self.open.get_mut(&id).expect("listed above").reported = Some(fix.point);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,308 @@
+//! What the person does: raising a call, saying more, attaching a file and cancelling.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Caller, MAX_UNCONFIRMED, fingerprints, log_raised, present_place};
+use crate::delivery::{Delivery, Envelope, Keep, Level, ParcelHash, Record, Thread};
+use crate::event::Cause;
+use crate::geo::Point;
+use crate::incident::conversation::{Conversation, Held};
+use crate::incident::draft::Draft;
+use crate::incident::entry::{Place, Tracking, Words};
+use crate::incident::media::{Attachment, MediaId};
+use crate::incident::seal::CallKey;
+use crate::incident::{CallId, Entry, Kind, MAX_TEXT, Side};
+use crate::keys::MAX_NAME;
+use crate::node::Node;
+use crate::time::Age;
+
+/// The entries of a call, from both ends, past which more words open a new call.
+pub const MAX_ENTRIES: usize = 2000;
+/// After this long with no word either way, more words are taken to be a new emergency.
+const QUIET: Duration = Duration::from_secs(2 * 3600);
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum At {
+    Point(Point),
+    /// Back to the receiver's position.
+    Gps,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Raise {
+    pub text: String,
+    /// `None` keeps an open call's level, and makes a new call critical.
+    pub level: Option<Level>,
+    pub drill: bool,
+    /// Opens another call even if one is open.
+    pub new: bool,
+    /// Adds to this call, and opens it again if it has ended.
+    pub call: Option<CallId>,
+    /// The person who needs help, if that is not the caller.
+    pub about: Option<String>,
+    pub at: Option<At>,
+    /// Leaves these words readable by anyone.
+    pub public: bool,
+    /// Seals the words even if no dispatch key is trusted yet, and keeps them out of hand-off.
+    pub private: bool,
+    /// The id under which these words were said before, by a node that has since lost them.
+    pub again: Option<ParcelHash>,
+}
+
+/// Why words that would have joined an open call opened a new one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum NewBecause {
+    /// Nothing had been said for two hours.
+    Quiet,
+    /// A reboot hides how long it has been.
+    Reboot,
+    Full,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Raised {
+    pub call: CallId,
+    /// The message or action that was added, unless there was nothing to add.
+    pub message: Option<ParcelHash>,
+    pub new_because: Option<NewBecause>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum RaiseError {
+    #[error("nothing was sent: the text is {0} bytes and the limit is {MAX_TEXT}; shorten it")]
+    TextTooLong(usize),
+    #[error("nothing was sent: that is not a call of this node's")]
+    NotOwn,
+    #[error(
+        "no new call was opened: {MAX_UNCONFIRMED} of this node's calls are still waiting for \
+         dispatch; add to the latest one instead, by leaving out --new"
+    )]
+    TooMany,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum CancelError {
+    #[error("this node has no open call of its own to cancel")]
+    NoneOpen,
+    #[error("{0} of this node's calls are open; name the one to cancel (see `mayday list`)")]
+    Several(usize),
+    #[error("that call was not raised on this node, and only its caller can cancel it")]
+    NotOwn,
+}
+
+fn why_not_join(node: &Node, it: &Conversation<'_>, is_chosen: bool) -> Option<NewBecause> {
+    let latest = it.entries.iter().map(|held| held.carriers[0].age(node, &held.entry.header));
+    // Any age that is exact bounds the silence, however old the others may be.
+    let silence: Age = latest.min_by_key(|age| (age.at_least, age.span)).unwrap_or_default();
+    match () {
+        () if it.entries.len() >= MAX_ENTRIES => Some(NewBecause::Full),
+        () if is_chosen => None,
+        () if silence.span >= QUIET => Some(NewBecause::Quiet),
+        () => silence.at_least.then_some(NewBecause::Reboot),
+    }
+}
+
+impl Caller {
+    /// The open call that these words would join.
+    pub(in crate::incident) fn latest_call(
+        &self,
+        drill: bool,
+        about: Option<&str>,
+    ) -> Option<CallId> {
+        let about = about.map(str::to_lowercase);
+        let alike = self.open.iter().filter(|(_, call)| {
+            call.said_here
+                && call.drill == drill
+                && call.about.as_deref().map(str::to_lowercase) == about
+        });
+        let followed = self.following[usize::from(drill)].map(|(_, id)| id);
+        alike.max_by_key(|(id, call)| (call.raised, Some(**id) == followed)).map(|(id, _)| *id)
+    }
+
+    pub(in crate::incident) fn has_typed_place(&self, id: CallId) -> bool {
+        self.open.get(&id).is_some_and(|call| call.tracking == Tracking::ByHand)
+    }
+
+    pub fn raise(
+        &mut self,
+        node: &mut Node,
+        delivery: &mut Delivery,
+        raise: &Raise,
+    ) -> Result<Raised, RaiseError> {
+        let mut text = raise.text.trim().to_owned();
+        if text.len() > MAX_TEXT {
+            return Err(RaiseError::TextTooLong(text.len()));
+        }
+        let whole_about = raise.about.as_deref().map(str::trim).filter(|about| !about.is_empty());
+        let about = whole_about.map(|about| &about[..about.floor_char_boundary(MAX_NAME)]);
+        if let Some(whole) = whole_about.filter(|whole| whole.len() > MAX_NAME) {
+            let whole = &whole[..whole.floor_char_boundary(MAX_TEXT / 2)];
+            text = format!("{whole}\n{text}").trim_end().into();
+        }
+        let joined = if raise.new {
+            None
+        } else {
+            raise.call.or_else(|| self.latest_call(raise.drill, about))
+        };
+        let it = joined
+            .and_then(|id| Conversation::new(node, &delivery.table, id))
+            .filter(|it| it.is_own(node));
+        if joined.is_some() && it.is_none() {
+            return Err(RaiseError::NotOwn);
+        }
+        let new_because = it.as_ref().and_then(|it| why_not_join(node, it, raise.call.is_some()));
+        let (call, mut draft, cause) = match &it {
+            Some(it) if new_because.is_none() => {
+                let draft = self.next_draft(node, it, Kind::Sos);
+                let is_news = !text.is_empty()
+                    || raise.at.is_some()
+                    || raise.level.is_some_and(|level| level != it.level())
+                    || raise.private && !draft.entry.confidential
+                    || it.standing().is_some();
+                if !is_news {
+                    // Pressing again says nothing new, but it is a reason to try again at once.
+                    let waiting =
+                        it.of(Side::Caller).flat_map(Held::records).filter(|it| it.is_own());
+                    let (call, waiting) = (it.id, Vec::from_iter(waiting.map(Record::id)));
+                    waiting.into_iter().for_each(|id| delivery.launch(node, id));
+                    return Ok(Raised { call, message: None, new_because });
+                }
+                (it.id, draft, Cause::Update)
+            }
+            _ if self.open.values().filter(|call| !call.confirmed).count() >= MAX_UNCONFIRMED => {
+                return Err(RaiseError::TooMany);
+            }
+            _ => {
+                let chosen = it.as_ref().filter(|_| raise.call.is_some());
+                let about = chosen.and_then(|it| it.names().1).or(about.map(String::from));
+                let (call, draft) =
+                    self.first_draft(node, chosen.map_or(raise.drill, |it| it.drill), about);
+                (call, draft, Cause::New)
+            }
+        };
+        draft.envelope.level = raise.level.unwrap_or(draft.envelope.level);
+        draft.entry.confidential |= raise.private;
+        (draft.words.text, draft.again) = (text, raise.again);
+        let situation = draft.entry.header.situation.as_mut().expect("a caller's draft has one");
+        match raise.at {
+            Some(At::Point(point)) => {
+                situation.tracking = Tracking::ByHand;
+                situation.place = Some(Place { point, accuracy: None, age: Age::default() });
+            }
+            Some(At::Gps) => {
+                situation.tracking =
+                    if draft.words.about.is_some() { Tracking::Pinned } else { Tracking::Gps };
+                situation.place = present_place(node);
+            }
+            None => {}
+        }
+        let is_open = raise.public || node.trust.dispatch.is_empty();
+        draft.key = if draft.entry.confidential || !is_open {
+            Some(match &it {
+                Some(it) if it.id == call => self.sealing_key(node, it),
+                _ => CallKey::first(&self.identity, &node.trust.dispatch, call),
+            })
+        } else {
+            None
+        };
+        let message = Some(self.say(node, delivery, call, draft, cause));
+        Ok(Raised { call, message, new_because })
+    }
+
+    fn first_draft(&self, node: &mut Node, drill: bool, about: Option<String>) -> (CallId, Draft) {
+        let nonce = node.chance.bits();
+        let envelope = Envelope {
+            thread: Thread::Own(nonce),
+            to: fingerprints(&node.trust.dispatch),
+            everyone: false,
+            level: Level::Critical,
+            drill,
+            keep: Keep::Forever,
+            last: false,
+            revision: 0,
+            order: node.sure_time().map_or(1, |time| time.0),
+        };
+        let tracking = if about.is_some() { Tracking::Pinned } else { Tracking::Gps };
+        let entry = Entry::new(Kind::Sos, self.first_header(node, tracking, present_place(node)));
+        let words = Words { name: self.name.clone(), about, text: String::new() };
+        (CallId::of(&self.key, nonce), Draft { envelope, entry, words, key: None, again: None })
+    }
+
+    /// The next entry of a call. It is sealed if the caller's last one was.
+    pub(in crate::incident) fn next_draft(
+        &self,
+        node: &Node,
+        it: &Conversation<'_>,
+        kind: Kind,
+    ) -> Draft {
+        let envelope =
+            it.envelope(node, Side::Caller, fingerprints(&node.trust.dispatch), Keep::Forever);
+        let mut entry = Entry::new(kind, self.header(node, it));
+        entry.confidential = it.of(Side::Caller).any(|held| held.entry.confidential);
+        let was_open = it.of(Side::Caller).next_back().is_some_and(|held| !held.entry.sealed);
+        let key = (entry.confidential || !was_open).then(|| self.sealing_key(node, it));
+        let words = Words { name: self.name.clone(), about: it.names().1, text: String::new() };
+        Draft { envelope, entry, words, key, again: None }
+    }
+
+    /// Signs, logs and sends a draft, and returns its message's id.
+    fn say(
+        &self,
+        node: &mut Node,
+        delivery: &mut Delivery,
+        call: CallId,
+        mut draft: Draft,
+        cause: Cause,
+    ) -> ParcelHash {
+        if let Some(key) = draft.key {
+            draft.entry.header.grants = key.grant(&self.identity, &node.trust.dispatch, call);
+        }
+        let place = draft.entry.header.situation.and_then(|situation| situation.place);
+        let (outgoing, message) = draft.sign(node, &self.identity);
+        log_raised(node, &outgoing, cause, place);
+        outgoing.send(node, delivery);
+        message
+    }
+
+    /// Sends the entry that names a file. `draft` is from [`next_draft`](Self::next_draft).
+    pub(in crate::incident) fn attach(
+        &self,
+        node: &mut Node,
+        delivery: &mut Delivery,
+        (call, mut draft): (CallId, Draft),
+        attachment: (Attachment, Option<MediaId>),
+    ) {
+        draft.entry.attachment = Some(attachment);
+        self.say(node, delivery, call, draft, Cause::Attach);
+    }
+
+    /// Cancels the given call, or else the only open one. Cancelling twice changes nothing.
+    pub fn cancel(
+        &mut self,
+        node: &mut Node,
+        delivery: &mut Delivery,
+        id: Option<CallId>,
+    ) -> Result<CallId, CancelError> {
+        let id = match (id, self.open.len()) {
+            (Some(id), _) => id,
+            (None, 1) => self.open_calls()[0],
+            (None, 0) => {
+                let is_unsent = |it: &Record| {
+                    it.is_own() && it.is_open() && it.parcel.envelope.keep == Keep::Forever
+                };
+                *delivery.table.threads(is_unsent).last().ok_or(CancelError::NoneOpen)?
+            }
+            (None, several) => return Err(CancelError::Several(several)),
+        };
+        let it = Conversation::new(node, &delivery.table, id).filter(|it| it.is_own(node));
+        let it = it.ok_or(CancelError::NotOwn)?;
+        if !it.is_ended() {
+            let draft = self.next_draft(node, &it, Kind::Cancel);
+            self.say(node, delivery, id, draft, Cause::Cancel);
+        }
+        Ok(id)
+    }
+}

@@ -1,0 +1,115 @@
+//! Signing and sending what either end has to say.
+
+use std::sync::Arc;
+
+use super::conversation::{Conversation, Held};
+use super::entry::{Part, Words, split};
+use super::payload::{Copy, Payload};
+use super::seal::{CallKey, Grants, Purpose};
+use super::{Entry, Kind, Side};
+use crate::delivery::{Delivery, Envelope, Keep, Note, Parcel, ParcelHash, Thread};
+use crate::keys::{Fingerprint, Identity};
+use crate::node::Node;
+use crate::wire::Verified;
+
+/// Parcels that have been signed, each with the key to keep beside it. They are gathered first,
+/// because the conversation that they come from borrows the table.
+#[derive(Debug, Default)]
+pub(super) struct Outgoing(pub Vec<(Verified<Parcel>, Option<CallKey>)>);
+
+impl Outgoing {
+    /// Signs a payload, and moves the envelope's order on for the next one.
+    pub fn add(
+        &mut self,
+        identity: &Identity,
+        envelope: &mut Envelope,
+        payload: &Payload,
+        key: Option<CallKey>,
+    ) {
+        self.0.push((payload.sign(identity, envelope), key));
+        envelope.order += 1;
+    }
+
+    /// Adds a copy of an entry.
+    pub fn add_copy(
+        &mut self,
+        (node, identity, run): (&Node, &Identity, u32),
+        envelope: &mut Envelope,
+        held: &Held<'_>,
+        (grants, key): (Grants, Option<CallKey>),
+    ) {
+        let age = held.carriers[0].age(node, &held.entry.header);
+        let copy = Copy { run, age, grants, confirmed_by: None, entry: Arc::clone(&held.signed) };
+        envelope.revision = held.parcel().envelope.revision;
+        self.add(identity, envelope, &Payload::Copy(copy), key);
+    }
+
+    pub fn send(self, node: &mut Node, delivery: &mut Delivery) {
+        for (parcel, key) in self.0 {
+            delivery.send(node, parcel, Note { secret: key.map(|key| key.0), marks: 0 });
+        }
+    }
+}
+
+impl Conversation<'_> {
+    /// The envelope for this node's next parcel, from the caller or from a desk.
+    pub fn envelope(&self, node: &Node, from: Side, to: Vec<Fingerprint>, keep: Keep) -> Envelope {
+        Envelope {
+            thread: if from == Side::Caller {
+                Thread::Own(self.nonce)
+            } else {
+                Thread::Other(self.id)
+            },
+            to,
+            everyone: false,
+            level: self.level(),
+            drill: self.drill,
+            keep,
+            last: false,
+            revision: self.revision(),
+            order: self.next_order(node),
+        }
+    }
+}
+
+/// A message or an action that is about to become entries.
+#[derive(Debug)]
+pub(super) struct Draft {
+    pub envelope: Envelope,
+    pub entry: Entry,
+    pub words: Words,
+    /// With one, the words are sealed.
+    pub key: Option<CallKey>,
+    /// The id of a message that is being said again.
+    pub again: Option<ParcelHash>,
+}
+
+impl Draft {
+    /// Signs an entry for each part of the text, and returns them with the message's id.
+    pub fn sign(self, node: &mut Node, identity: &Identity) -> (Outgoing, ParcelHash) {
+        let Self { mut envelope, mut entry, words, key, again: mut message } = self;
+        let (parts, kind, mut outgoing) = (split(&words.text), entry.kind, Outgoing::default());
+        (entry.spoken, entry.sealed) = (!words.text.is_empty(), key.is_some());
+        for (index, text) in parts.iter().enumerate() {
+            let plain = Words {
+                text: (*text).into(),
+                name: words.name.clone(),
+                about: words.about.clone(),
+            };
+            entry.words = match key {
+                Some(key) => key.encrypt(Purpose::Words, &plain.to_bytes(), node.chance.bytes()),
+                None => plain.to_bytes(),
+            };
+            entry.part = Part { message, index: index as u8, count: parts.len() as u8 };
+            // A close takes effect only once all of its words have arrived.
+            let is_last = index + 1 == parts.len();
+            entry.kind = if is_last || kind.side() == Side::Caller { kind } else { Kind::Ack };
+            envelope.revision += u32::from(kind.side() == Side::Caller);
+            outgoing.add(identity, &mut envelope, &Payload::Entry(entry.clone()), key);
+            let hash = outgoing.0[index].0.id.hash;
+            message.get_or_insert(hash);
+            entry.header.seen.heads = vec![hash];
+        }
+        (outgoing, message.expect("a text has at least one part"))
+    }
+}

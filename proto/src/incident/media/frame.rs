@@ -1,0 +1,212 @@
+//! An attachment, the pieces that the caller cuts it into, and dispatch's tally of them.
+
+use std::sync::Arc;
+
+use crate::incident::CallId;
+use crate::incident::seal::OVERHEAD;
+use crate::keys::{Identity, NodeId, NodeKey, hash, hex_bytes};
+use crate::wire::{Body, Reader, Signed, Verified, WireError, Writer, flag};
+
+pub const MAX_ATTACHMENTS: usize = 3;
+pub const MAX_MEDIA: usize = 1024 * 1024;
+/// With its signature and hints, a piece fills most of a datagram.
+pub const PIECE: usize = 1000;
+
+const SEALED: u32 = 1 << 31;
+const NAMES_NEXT: u8 = 1;
+const ASKS: u8 = 1 << 1;
+const RADIUS_SHIFT: u8 = 3;
+
+hex_bytes! {
+    /// The start of the SHA-256 of an attachment's bytes, as they travel.
+    MediaId, 16
+}
+
+impl MediaId {
+    pub fn of(bytes: &[u8]) -> Self {
+        Self(hash(&[bytes]))
+    }
+}
+
+/// What a call says of one attachment.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Attachment {
+    pub id: MediaId,
+    /// In bytes, as it travels.
+    pub len: usize,
+    /// It is encrypted with the call's key.
+    pub sealed: bool,
+}
+
+impl Attachment {
+    pub fn pieces(&self) -> usize {
+        self.len.div_ceil(PIECE)
+    }
+
+    pub(in crate::incident) fn read(reader: &mut Reader<'_>) -> Result<Self, WireError> {
+        let (id, word) = (MediaId(reader.array()?), reader.u32()?);
+        let (len, sealed) = ((word & !SEALED) as usize, word & SEALED != 0);
+        let fits = (1..=MAX_MEDIA + OVERHEAD).contains(&len);
+        fits.then_some(Self { id, len, sealed }).ok_or(WireError::Field("size of an attachment"))
+    }
+
+    pub(in crate::incident) fn write(&self, out: &mut Vec<u8>) {
+        out.extend(self.id.0);
+        out.extend((self.len as u32 | if self.sealed { SEALED } else { 0 }).to_be_bytes());
+    }
+}
+
+/// Which pieces are held: a bit for each, the first in the lowest bit.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Held(pub Vec<u8>);
+
+impl Held {
+    pub const MAX_LEN: usize = (MAX_MEDIA + OVERHEAD).div_ceil(PIECE).div_ceil(8);
+
+    pub fn has(&self, piece: usize) -> bool {
+        self.0.get(piece / 8).is_some_and(|byte| byte & 1 << (piece % 8) != 0)
+    }
+
+    pub fn add(&mut self, piece: usize) {
+        self.0.resize(self.0.len().max(piece / 8 + 1), 0);
+        self.0[piece / 8] |= 1 << (piece % 8);
+    }
+
+    pub fn count(&self, of: &Attachment) -> usize {
+        (0..of.pieces()).filter(|piece| self.has(*piece)).count()
+    }
+
+    pub fn is_whole(&self, of: &Attachment) -> bool {
+        self.count(of) == of.pieces()
+    }
+}
+
+fn head(identity: &Identity, call: CallId, media: MediaId) -> Vec<u8> {
+    [&identity.key().0[..], &call.0, &media.0].concat()
+}
+
+fn read_head(reader: &mut Reader<'_>) -> Result<(NodeKey, CallId, MediaId), WireError> {
+    Ok((NodeKey(reader.array()?), CallId(reader.array()?), MediaId(reader.array()?)))
+}
+
+#[derive(Debug)]
+pub struct Piece {
+    pub caller: NodeKey,
+    pub call: CallId,
+    pub media: MediaId,
+    pub index: usize,
+    pub bytes: Vec<u8>,
+}
+
+impl Piece {
+    pub fn sign(
+        identity: &Identity,
+        (call, media): (CallId, MediaId),
+        index: usize,
+        bytes: &[u8],
+    ) -> Verified<Self> {
+        let mut out = head(identity, call, media);
+        out.extend((index as u16).to_be_bytes());
+        out.long_bytes(bytes);
+        Verified::sign(identity, out)
+    }
+}
+
+impl Body for Piece {
+    const CONTEXT: &'static [u8] = b"mayday piece v1\0";
+    const MAX_LEN: usize = 1100;
+
+    fn author(&self) -> &NodeKey {
+        &self.caller
+    }
+
+    fn parse(bytes: &[u8]) -> Result<Self, WireError> {
+        let reader = &mut Reader::new(bytes);
+        let (caller, call, media) = read_head(reader)?;
+        Ok(Self {
+            caller,
+            call,
+            media,
+            index: reader.u16()?.into(),
+            bytes: reader.long_bytes()?.into(),
+        })
+    }
+}
+
+/// Dispatch's word on which pieces are on its disk.
+#[derive(Debug)]
+pub struct Tally {
+    pub dispatch: NodeKey,
+    pub call: CallId,
+    pub media: MediaId,
+    pub held: Held,
+}
+
+impl Tally {
+    pub fn sign(identity: &Identity, call: CallId, of: &Attachment, held: &Held) -> Verified<Self> {
+        let mut out = head(identity, call, of.id);
+        out.long_bytes(&held.0[..held.0.len().min(of.pieces().div_ceil(8))]);
+        Verified::sign(identity, out)
+    }
+}
+
+impl Body for Tally {
+    const CONTEXT: &'static [u8] = b"mayday tally v1\0";
+    const MAX_LEN: usize = 512;
+
+    fn author(&self) -> &NodeKey {
+        &self.dispatch
+    }
+
+    fn parse(bytes: &[u8]) -> Result<Self, WireError> {
+        let reader = &mut Reader::new(bytes);
+        let (dispatch, call, media) = read_head(reader)?;
+        Ok(Self { dispatch, call, media, held: Held(reader.long_bytes()?.into()) })
+    }
+}
+
+/// How a piece or a tally is to go on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Steering {
+    pub sender: NodeId,
+    /// The neighbour that should pass it on.
+    pub next: Option<NodeId>,
+    /// On a piece: dispatch should say what it holds.
+    pub asks: bool,
+    /// On a tally: every hearer passes it on, for this many more hops. On a piece: the radius that
+    /// its tally should have.
+    pub radius: u8,
+    /// The hops that it may still make.
+    pub left: u8,
+}
+
+#[derive(Debug)]
+pub struct Steered<T> {
+    pub signed: Arc<Signed<T>>,
+    pub hints: Steering,
+}
+
+impl<T: Body> Steered<T> {
+    pub(crate) fn new(body: &Verified<T>, hints: Steering) -> Self {
+        Self { signed: Arc::clone(body.signed()), hints }
+    }
+
+    pub(crate) fn read(reader: &mut Reader<'_>) -> Result<Arc<Self>, WireError> {
+        let (signed, flags, left) = (Signed::read(reader)?, reader.u8()?, reader.u8()?);
+        let (sender, next) = (reader.id()?, reader.when(flags & NAMES_NEXT != 0, Reader::id)?);
+        let hints =
+            Steering { sender, next, asks: flags & ASKS != 0, radius: flags >> RADIUS_SHIFT, left };
+        Ok(Arc::new(Self { signed, hints }))
+    }
+
+    pub(crate) fn write(&self, out: &mut Vec<u8>) {
+        let Steering { sender, next, asks, radius, left } = self.hints;
+        self.signed.write(out);
+        out.extend([
+            flag(next.is_some(), NAMES_NEXT) | flag(asks, ASKS) | radius << RADIUS_SHIFT,
+            left,
+        ]);
+        out.extend(sender.0);
+        out.extend(next.iter().flat_map(|next| next.0));
+    }
+}

@@ -1,0 +1,215 @@
+//! Dispatch's side: pieces go to disk, and a tally says which are there.
+
+use super::{Attachment, Held, MAX_HOPS, Media, MediaId, PIECE, Piece, Steered, Steering, Tally};
+use crate::delivery::{Delivery, Table};
+use crate::event::{DropReason, Event};
+use crate::incident::CallId;
+use crate::incident::conversation::Conversation;
+use crate::incident::seal::Purpose;
+use crate::link::Source;
+use crate::node::Node;
+use crate::wire::Verified;
+
+/// Attachments whose pieces wait for the disk. Past this, senders send them again.
+const MAX_WRITES: usize = 64;
+
+/// Pieces of one attachment, to be added to those on disk.
+#[derive(Clone, Debug)]
+pub struct MediaWrite {
+    pub call: CallId,
+    pub attachment: Attachment,
+    /// With their numbers.
+    pub pieces: Vec<(usize, Vec<u8>)>,
+}
+
+/// What a call says of one of its attachments.
+fn attachment(node: &Node, table: &Table, (call, media): (CallId, MediaId)) -> Option<Attachment> {
+    let it = Conversation::new(node, table, call)?;
+    it.attachments().into_iter().map(|(file, _)| file).find(|file| file.id == media)
+}
+
+impl Media {
+    fn write(&mut self, call: CallId, attachment: Attachment, index: usize, bytes: &[u8]) {
+        let is_it = |write: &MediaWrite| (write.call, write.attachment) == (call, attachment);
+        let at = self.writes.iter().position(is_it).unwrap_or_else(|| {
+            self.writes.push_back(MediaWrite { call, attachment, pieces: Vec::new() });
+            self.writes.len() - 1
+        });
+        let pieces = &mut self.writes[at].pieces;
+        if pieces.iter().all(|(known, _)| *known != index) {
+            pieces.push((index, bytes.into()));
+        }
+    }
+
+    pub(super) fn write_whole(&mut self, call: CallId, attachment: Attachment, bytes: &[u8]) {
+        let pieces = bytes.chunks(PIECE).map(Vec::from).enumerate().collect();
+        self.writes.push_back(MediaWrite { call, attachment, pieces });
+    }
+
+    pub fn is_writing(&self, key: (CallId, MediaId)) -> bool {
+        let waiting = self.writes.iter().map(|write| (write.call, write.attachment));
+        waiting.chain(self.writing).any(|(call, attachment)| (call, attachment.id) == key)
+    }
+
+    pub fn poll_write(&mut self) -> Option<MediaWrite> {
+        let write = self.writing.is_none().then(|| self.writes.pop_front()).flatten()?;
+        self.writing = Some((write.call, write.attachment));
+        Some(write)
+    }
+
+    /// `asker` is the neighbour that wants a tally.
+    pub(super) fn land(
+        &mut self,
+        node: &mut Node,
+        delivery: &mut Delivery,
+        piece: &Piece,
+        asker: Option<(Source, Steering)>,
+    ) {
+        let key = (piece.call, piece.media);
+        let Some(attachment) = attachment(node, &delivery.table, key) else {
+            return node.dropped(DropReason::UnknownCall, Some(piece.call), None);
+        };
+        let rest = attachment.len.saturating_sub(piece.index * PIECE);
+        if rest == 0 || piece.bytes.len() != rest.min(PIECE) {
+            return node.dropped(DropReason::Malformed, Some(piece.call), None);
+        }
+        if self.writes.len() >= MAX_WRITES && !self.is_writing(key) {
+            return node.dropped(DropReason::MediaBacklog, Some(piece.call), None);
+        }
+        if self.held.get(&key).is_none_or(|held| !held.has(piece.index)) {
+            self.write(key.0, attachment, piece.index, &piece.bytes);
+        }
+        self.askers.extend(asker.map(|asker| (key, asker)));
+        if !self.is_writing(key) {
+            self.answer_asker(node, delivery, (piece.call, attachment));
+        }
+    }
+
+    fn answer_asker(
+        &mut self,
+        node: &mut Node,
+        delivery: &mut Delivery,
+        (call, attachment): (CallId, Attachment),
+    ) {
+        if let Some((source, hints)) = self.askers.remove(&(call, attachment.id)) {
+            let (tally, back) =
+                (self.tally(node, call, &attachment), (Some(source.link), hints.sender));
+            self.send_tally(
+                node,
+                delivery,
+                &tally,
+                Some(back),
+                Steering { left: MAX_HOPS, ..hints },
+            );
+        }
+    }
+
+    fn tally(&self, node: &Node, call: CallId, attachment: &Attachment) -> Verified<Tally> {
+        let held = self.held.get(&(call, attachment.id)).cloned().unwrap_or_default();
+        Tally::sign(&node.identity, call, attachment, &held)
+    }
+
+    /// A tally for the answer to a post.
+    pub fn posted_tally(
+        &self,
+        node: &Node,
+        table: &Table,
+        key: (CallId, MediaId),
+        radius: u8,
+    ) -> Option<Steered<Tally>> {
+        let is_named = table.thread(key.0).any(|it| it.parcel.is_upward() && it.ends_here(node));
+        let attachment = attachment(node, table, key)?;
+        let hints = Steering { sender: node.id, next: None, asks: false, radius, left: MAX_HOPS };
+        is_named.then(|| Steered::new(&self.tally(node, key.0, &attachment), hints))
+    }
+
+    /// Takes what the disk holds after the last write, or `None` if that failed.
+    pub fn written(&mut self, node: &mut Node, delivery: &mut Delivery, held: Option<Held>) {
+        let Some((call, attachment)) = self.writing.take() else { return };
+        let it = Conversation::new(node, &delivery.table, call);
+        // A caller's own disk says nothing about dispatch's.
+        let is_dispatchs = it.is_some_and(|it| it.is_answerable(node) || !it.is_own(node));
+        if let Some(held) = held
+            && is_dispatchs
+        {
+            if held.is_whole(&attachment) && !self.has_whole(call, &attachment) {
+                node.log.push(|| Event::Media {
+                    call,
+                    media: attachment.id,
+                    bytes: attachment.len,
+                });
+            }
+            self.held.insert((call, attachment.id), held);
+            delivery.table.mark_changed(call);
+        }
+        self.answer_asker(node, delivery, (call, attachment));
+    }
+
+    /// Takes up an attachment that the disk holds, and says whether it is of any further use.
+    pub fn restore(
+        &mut self,
+        node: &Node,
+        table: &Table,
+        (key, held): ((CallId, MediaId), Held),
+        read: impl FnOnce(&Attachment) -> Option<Vec<u8>>,
+    ) -> bool {
+        match Conversation::new(node, table, key.0) {
+            Some(it) if it.is_own(node) && !it.is_answerable(node) => {
+                self.restore_upload(&it, key.1, read)
+            }
+            _ => {
+                self.held.extend(node.is_dispatch.then_some((key, held)));
+                node.is_dispatch
+            }
+        }
+    }
+
+    /// The attachment, if this node's disk has all of it.
+    pub fn whole(&self, node: &Node, table: &Table, key: (CallId, MediaId)) -> Option<Attachment> {
+        attachment(node, table, key).filter(|attachment| self.has_whole(key.0, attachment))
+    }
+
+    /// Up to `most` of the attachments of open calls that are not whole here.
+    pub fn missing(&self, node: &mut Node, table: &Table, most: usize) -> Vec<(CallId, MediaId)> {
+        let calls = table.threads(crate::incident::Payload::may_attach);
+        let calls = calls.into_iter().filter_map(|id| Conversation::new(node, table, id));
+        let mut missing = Vec::new();
+        for it in calls.filter(|it| !it.is_ended()) {
+            let files =
+                it.attachments().into_iter().filter(|(file, _)| !self.has_whole(it.id, file));
+            missing.extend(files.map(|(file, _)| (it.id, file.id)));
+        }
+        // Those that no desk has must not keep the others from being asked for.
+        let start = node.chance.bits() as usize % missing.len().max(1);
+        missing.rotate_left(start);
+        missing.truncate(most);
+        missing
+    }
+
+    /// Takes a whole attachment from another desk.
+    pub fn import(&mut self, node: &Node, table: &Table, call: CallId, bytes: &[u8]) {
+        let key = (call, MediaId::of(bytes));
+        if let Some(attachment) = attachment(node, table, key)
+            && attachment.len == bytes.len()
+            && !self.has_whole(call, &attachment)
+            && self.writes.len() < MAX_WRITES
+            && !self.is_writing(key)
+        {
+            self.write_whole(call, attachment, bytes);
+        }
+    }
+
+    /// The file that was attached, from the bytes that travelled.
+    pub fn open(
+        node: &Node,
+        table: &Table,
+        key: (CallId, MediaId),
+        bytes: Vec<u8>,
+    ) -> Option<Vec<u8>> {
+        if !attachment(node, table, key)?.sealed {
+            return Some(bytes);
+        }
+        let it = Conversation::new(node, table, key.0)?;
+        it.keys.iter().find_map(|key| key.decrypt(Purpose::Media, &bytes))
+    }
+}

@@ -1,0 +1,262 @@
+//! Attachments. The caller's `upload` sends signed pieces along the trail that its latest receipt
+//! names, and dispatch's `landing` sends tallies back. Relays keep nothing, and only the caller repeats.
+
+mod frame;
+mod landing;
+mod upload;
+
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::Arc;
+
+pub use frame::{
+    Attachment, Held, MAX_ATTACHMENTS, MAX_MEDIA, MediaId, PIECE, Piece, Steered, Steering, Tally,
+};
+pub use landing::MediaWrite;
+pub use upload::AttachError;
+
+use super::seal::OVERHEAD;
+use super::{CallId, MediaView, conversation, marks};
+use crate::delivery::{Delivery, Record, Table};
+use crate::event::DropReason;
+use crate::keys::NodeId;
+use crate::link::{LinkId, Source};
+use crate::node::{Node, Via};
+use crate::time::{Moment, earliest};
+use crate::wire::{DatagramBuilder, Frame, Verified};
+
+/// Ends any loop that changing trails may make.
+const MAX_HOPS: u8 = 64;
+/// Frames that wait for one link, or for the uplink. Later ones are dropped, and sent again.
+const MAX_QUEUED: usize = 64;
+
+#[derive(Clone, Debug)]
+enum Queued {
+    Piece(Arc<Steered<Piece>>),
+    Tally(Arc<Steered<Tally>>),
+}
+
+/// Media keeps its own pace on a link, so that a call never waits out a piece's time.
+#[derive(Debug, Default)]
+struct Lane {
+    queue: VecDeque<Queued>,
+    free_at: Moment,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Media {
+    /// What dispatch's disk holds of each attachment, as far as this node knows.
+    held: BTreeMap<(CallId, MediaId), Held>,
+    lanes: Vec<Lane>,
+    to_post: VecDeque<Steered<Piece>>,
+    uploads: Vec<upload::Upload>,
+    writes: VecDeque<MediaWrite>,
+    writing: Option<(CallId, Attachment)>,
+    /// Who is owed a tally once a write is done. There is at most one for each write.
+    askers: BTreeMap<(CallId, MediaId), (Source, Steering)>,
+}
+
+/// The caller's latest parcel that has a receipt. That receipt shows the way to dispatch.
+fn way(table: &Table, call: CallId) -> Option<&Record> {
+    let proven = table.thread(call).filter(|it| it.parcel.is_upward() && it.is_confirmed());
+    proven.max_by_key(|record| (record.parcel.envelope.order, record.id()))
+}
+
+/// The node after this one on the way that a parcel took, if its receipt shows that whole.
+fn onward(node: &Node, record: &Record) -> Option<NodeId> {
+    let proof = record.proof.as_ref()?;
+    let path = &proof.frame.hints.path;
+    let at = if record.is_own() { 0 } else { path.iter().position(|id| *id == node.id)? + 1 };
+    let whole = path.len() + 1 >= proof.frame.hints.hops.into();
+    whole.then(|| path.get(at).copied().unwrap_or(proof.receipt.signer.id()))
+}
+
+impl Media {
+    /// On `only`, or else on every link. One piece would hold BLE for a quarter of a minute.
+    fn queue(&mut self, node: &Node, only: Option<LinkId>, frame: &Queued) -> bool {
+        self.lanes.resize_with(node.links.len(), Lane::default);
+        let mut taken = false;
+        for link in node.link_ids().filter(|link| only.is_none_or(|only| only == *link)) {
+            let queue = &mut self.lanes[link.index()].queue;
+            if node.link(link).is_quick() && queue.len() < MAX_QUEUED {
+                taken = true;
+                match frame {
+                    Queued::Tally(_) => queue.push_front(frame.clone()),
+                    Queued::Piece(_) => queue.push_back(frame.clone()),
+                }
+            }
+        }
+        taken
+    }
+
+    pub fn poll_timeout(&self, node: &Node, delivery: &Delivery) -> Option<Moment> {
+        let lanes = self.lanes.iter().zip(&node.links).map(|(lane, link)| {
+            let free_at = lane.free_at.max(link.free_at);
+            (link.up && !lane.queue.is_empty() && free_at > node.now).then_some(free_at)
+        });
+        earliest(lanes.chain([self.next_upload(node, &delivery.table).map(|(due, _)| due)]))
+    }
+
+    /// Adds one frame to an empty datagram, if one is due.
+    pub fn fill(&mut self, node: &Node, link: LinkId, datagram: &mut DatagramBuilder) {
+        let Some(lane) = self.lanes.get_mut(link.index()).filter(|it| it.free_at <= node.now)
+        else {
+            return;
+        };
+        match lane.queue.pop_front() {
+            Some(Queued::Piece(frame)) => _ = datagram.piece(&frame),
+            Some(Queued::Tally(frame)) => _ = datagram.tally(&frame),
+            None => return,
+        }
+        lane.free_at = node.now + node.link(link).profile.airtime(datagram.size());
+    }
+
+    pub fn has_due(&self, link: LinkId) -> bool {
+        self.lanes.get(link.index()).is_some_and(|lane| !lane.queue.is_empty())
+    }
+
+    pub fn has_post(&self) -> bool {
+        !self.to_post.is_empty()
+    }
+
+    /// A post of pieces is kept small, since a call that comes meanwhile must wait for it.
+    pub fn fill_post(&mut self, post: &mut DatagramBuilder) {
+        let count = self.to_post.len().min(8);
+        self.to_post.drain(..count).for_each(|frame| _ = post.piece(&frame));
+    }
+
+    pub fn has_whole(&self, call: CallId, attachment: &Attachment) -> bool {
+        self.held.get(&(call, attachment.id)).is_some_and(|held| held.is_whole(attachment))
+    }
+
+    /// `entry` is the one that names the attachment.
+    pub(super) fn view(
+        &self,
+        call: CallId,
+        attachment: &Attachment,
+        entry: &conversation::Held<'_>,
+    ) -> MediaView {
+        let bytes = attachment.len.saturating_sub(if attachment.sealed { OVERHEAD } else { 0 });
+        let complete = self.has_whole(call, attachment) || entry.has_mark(marks::SENT);
+        let pieces = self.held.get(&(call, attachment.id)).map_or(0, |held| held.count(attachment));
+        let received_bytes =
+            if complete { bytes } else { (pieces * PIECE).min(bytes.saturating_sub(1)) };
+        MediaView { id: attachment.id, bytes, received_bytes, complete }
+    }
+
+    /// Drops what is known of a call that has left a caller's memory. A desk still has the files.
+    pub(super) fn forget(&mut self, call: CallId) {
+        for upload in self.uploads.extract_if(.., |upload| upload.call == call) {
+            self.held.remove(&(call, upload.attachment.id));
+        }
+    }
+
+    fn send_piece(
+        &mut self,
+        node: &mut Node,
+        delivery: &Delivery,
+        piece: &Verified<Piece>,
+        hints: Steering,
+    ) {
+        let any = || delivery.table.thread(piece.call).find(|record| record.parcel.is_upward());
+        let Some(record) = way(&delivery.table, piece.call).or_else(any) else { return };
+        let route = delivery.next_hop(node, record);
+        let last = record.proof.as_ref().map(|proof| proof.receipt.signer.id());
+        let next = onward(node, record).or(route.flatten());
+        // After a restart nothing says whether the last hop was on the air or through the uplink.
+        let posts = route.map_or(next == last && node.uplink_works(), |next| next.is_none());
+        let frame = || Steered::new(piece, Steering { sender: node.id, next, ..hints });
+        let mut taken = posts && self.to_post.len() < MAX_QUEUED;
+        self.to_post.extend(taken.then(frame));
+        if next.is_some() && !(posts && route.is_some()) {
+            taken |= self.queue(node, None, &Queued::Piece(frame().into()));
+        }
+        if !taken {
+            node.dropped(DropReason::MediaBacklog, None, None);
+        }
+    }
+
+    pub fn handle_piece(
+        &mut self,
+        node: &mut Node,
+        delivery: &mut Delivery,
+        frame: &Steered<Piece>,
+        via: Via,
+    ) {
+        let (Piece { caller, call, .. }, hints) = (frame.signed.claimed(), frame.hints);
+        if via.source().is_some() && hints.next != Some(node.id) {
+            return;
+        }
+        let callers = || {
+            delivery
+                .table
+                .thread(*call)
+                .filter(|it| it.parcel.is_upward() && it.parcel.author == *caller)
+        };
+        if callers().next().is_none() {
+            return node.dropped(DropReason::UnknownCall, Some(*call), via.link());
+        }
+        let ends_here = callers().any(|record| record.ends_here(node));
+        let Some(piece) = node.verify(&frame.signed, Some(*call), via) else { return };
+        if ends_here {
+            let asker = if hints.asks { via.source().zip(Some(hints)) } else { None };
+            self.land(node, delivery, &piece, asker);
+        } else if via.source().is_some() && hints.left > 0 && *caller != node.key {
+            self.send_piece(node, delivery, &piece, Steering { left: hints.left - 1, ..hints });
+        }
+    }
+
+    pub fn handle_tally(
+        &mut self,
+        node: &mut Node,
+        delivery: &mut Delivery,
+        frame: &Steered<Tally>,
+        via: Via,
+    ) {
+        let (Tally { dispatch, call, media, .. }, hints) = (frame.signed.claimed(), frame.hints);
+        let counts = delivery
+            .table
+            .thread(*call)
+            .any(|it| it.parcel.is_upward() && it.counts(node, dispatch));
+        let is_mine =
+            counts && self.uploads.iter().any(|it| (it.call, it.attachment.id) == (*call, *media));
+        let is_named = counts && (via.source().is_none() || hints.next == Some(node.id));
+        if !(is_mine || is_named || hints.radius > 0) {
+            return;
+        }
+        let Some(tally) = node.verify(&frame.signed, Some(*call), via) else { return };
+        if is_mine {
+            self.take_tally(node, &mut delivery.table, &tally, is_named);
+        } else {
+            let back = delivery.way_back(*call).filter(|_| is_named && hints.left > 0);
+            let back = back.map(|arrival| (arrival.link, arrival.frame.hints.sender));
+            self.send_tally(
+                node,
+                delivery,
+                &tally,
+                back,
+                Steering { left: hints.left.saturating_sub(1), ..hints },
+            );
+        }
+    }
+
+    /// Passes a tally to the neighbour `back`, and floods it too if the caller has asked for that.
+    fn send_tally(
+        &mut self,
+        node: &mut Node,
+        delivery: &mut Delivery,
+        tally: &Verified<Tally>,
+        back: Option<(Option<LinkId>, NodeId)>,
+        hints: Steering,
+    ) {
+        let plain =
+            Steering { sender: node.id, next: None, asks: false, radius: 0, left: hints.left };
+        if let Some((link, next)) = back {
+            let frame = Steered::new(tally, Steering { next: Some(next), ..plain });
+            self.queue(node, link, &Queued::Tally(frame.into()));
+        }
+        if let Some(radius) = hints.radius.checked_sub(1) {
+            let frame = Frame::Tally(Steered::new(tally, Steering { radius, ..plain }).into());
+            delivery.flood.spread(node, tally.signed().signature(), frame);
+        }
+    }
+}

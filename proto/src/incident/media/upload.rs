@@ -1,0 +1,312 @@
+//! The caller's side: it sends the pieces that dispatch lacks, round and round, at a pace that
+//! leaves the air to calls. It keeps each file until the call ends, in case a desk loses it.
+
+use std::time::Duration;
+
+use super::{
+    Attachment, Held, MAX_ATTACHMENTS, MAX_HOPS, MAX_MEDIA, Media, MediaId, PIECE, Piece, Steering,
+    Tally, way,
+};
+use crate::delivery::{Delivery, MAX_RADIUS, Record, Storage, Table};
+use crate::event::Event;
+use crate::incident::conversation::Conversation;
+use crate::incident::seal::Purpose;
+use crate::incident::{CallId, Caller, Kind, marks};
+use crate::link::Profile;
+use crate::node::Node;
+use crate::time::Moment;
+use crate::wire::MAX_DATAGRAM;
+
+/// Attachments that wait in memory. As many again are kept there after they have arrived.
+const MAX_UPLOADS: usize = 12;
+/// One piece in this many asks for a tally, and each of the last so many.
+const ASK_EVERY: usize = 8;
+/// After this many questions with no answer, pieces go only as probes.
+const UNANSWERED: u32 = 5;
+/// Between probes, and between rounds: long enough for a tally to come back.
+const PAUSE: Duration = Duration::from_millis(300);
+/// With no progress for this long, the way is taken to be broken.
+const STALL: Duration = Duration::from_secs(5);
+const LONGEST_REST: Duration = Duration::from_secs(600);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum AttachError {
+    #[error("it is not an open call of this node's")]
+    NotOpen,
+    #[error("the file is empty")]
+    Empty,
+    #[error("the file is larger than the limit of {} KiB; shrink it", MAX_MEDIA / 1024)]
+    TooLarge,
+    #[error("a call takes {MAX_ATTACHMENTS} attachments, and this one has them")]
+    TooMany,
+    #[error("{MAX_UPLOADS} attachments are still waiting to be sent")]
+    Backlog,
+}
+
+#[derive(Debug)]
+pub(super) struct Upload {
+    pub call: CallId,
+    pub attachment: Attachment,
+    bytes: Vec<u8>,
+    /// Dispatch has signed for all of it.
+    arrived: bool,
+    /// Nothing is sent until a parcel of at least this order has a receipt, which shows the way.
+    needs: u64,
+    cursor: usize,
+    next_at: Moment,
+    /// Since when it has been sending with no progress.
+    trying_since: Option<Moment>,
+    unanswered: u32,
+    stalls: u32,
+    /// How far tallies are to be flooded, because none has come by the way that the pieces go.
+    radius: u8,
+}
+
+impl Upload {
+    fn new(call: CallId, attachment: Attachment, bytes: Vec<u8>, needs: u64) -> Self {
+        Self {
+            call,
+            attachment,
+            bytes,
+            arrived: false,
+            needs,
+            cursor: 0,
+            next_at: Moment::ZERO,
+            trying_since: None,
+            unanswered: 0,
+            stalls: 0,
+            radius: 0,
+        }
+    }
+
+    fn may_go(&self, table: &Table) -> bool {
+        !self.arrived
+            && way(table, self.call).is_some_and(|it| it.parcel.envelope.order >= self.needs)
+    }
+}
+
+/// Stores whether dispatch has signed for the whole of an attachment.
+fn mark_sent(node: &Node, table: &mut Table, (call, media): (CallId, MediaId), sent: bool) {
+    let Some(it) = Conversation::new(node, table, call) else { return };
+    let entries = it.attachments().into_iter().filter(|(file, _)| file.id == media);
+    for id in Vec::from_iter(entries.flat_map(|(_, held)| held.records()).map(Record::id)) {
+        table.annotate(node, id, |note| note.set(marks::SENT, sent));
+    }
+    table.mark_changed(call);
+}
+
+impl Media {
+    /// One upload goes at a time: the first that may, unless it is resting.
+    pub(super) fn next_upload(&self, node: &Node, table: &Table) -> Option<(Moment, usize)> {
+        if self.uploads.is_empty()
+            || !(node.uplink_works() || node.links.iter().any(|it| it.is_quick()))
+        {
+            return None;
+        }
+        let ready = self.uploads.iter().enumerate().filter(|(_, upload)| upload.may_go(table));
+        let going = ready.clone().find(|(_, upload)| upload.trying_since.is_some());
+        going.or_else(|| ready.min_by_key(|(_, it)| it.next_at)).map(|(at, it)| (it.next_at, at))
+    }
+
+    fn keep(&mut self, upload: Upload) {
+        if self.uploads.len() >= 2 * MAX_UPLOADS
+            && let Some(oldest) = self.uploads.iter().position(|upload| upload.arrived)
+        {
+            let Upload { call, attachment, .. } = self.uploads.remove(oldest);
+            self.held.remove(&(call, attachment.id));
+        }
+        self.uploads.push(upload);
+    }
+
+    /// Adds a file to a call. `replaces` is an unsealed attachment that it stands in for.
+    pub fn attach(
+        &mut self,
+        (node, delivery, caller): (&mut Node, &mut Delivery, &Caller),
+        id: CallId,
+        file: Vec<u8>,
+        replaces: Option<MediaId>,
+    ) -> Result<(), AttachError> {
+        let it = Conversation::new(node, &delivery.table, id)
+            .filter(|it| it.is_own(node) && !it.is_ended());
+        let it = it.ok_or(AttachError::NotOpen)?;
+        if file.is_empty() {
+            return Err(AttachError::Empty);
+        } else if file.len() > MAX_MEDIA {
+            return Err(AttachError::TooLarge);
+        }
+        let draft = caller.next_draft(node, &it, Kind::Attach);
+        let bytes = match draft.key {
+            // The nonce follows from the file, so that attaching it again names the same attachment.
+            Some(key) => key.encrypt(Purpose::Media, &file, crate::keys::hash(&[&key.0, &file])),
+            None => file,
+        };
+        let attachment =
+            Attachment { id: MediaId::of(&bytes), len: bytes.len(), sealed: draft.key.is_some() };
+        let (listed, needs, lands_here) =
+            (it.attachments(), draft.envelope.order, it.is_answerable(node));
+        let is_listed = listed.iter().any(|(known, _)| *known == attachment);
+        let others = self
+            .uploads
+            .iter()
+            .filter(|it| !it.arrived && (it.call, it.attachment) != (id, attachment));
+        if others.count() >= MAX_UPLOADS {
+            return Err(AttachError::Backlog);
+        } else if !is_listed && replaces.is_none() && listed.len() >= MAX_ATTACHMENTS {
+            return Err(AttachError::TooMany);
+        }
+        let is_on_its_way =
+            |it: &Upload| (it.call, it.attachment) == (id, attachment) && !it.arrived;
+        if is_listed && self.uploads.iter().any(is_on_its_way) {
+            return Ok(());
+        }
+        // A file that had arrived is named and sent again, since the person may know that it is lost.
+        mark_sent(node, &mut delivery.table, (id, attachment.id), false);
+        caller.attach(node, delivery, (id, draft), (attachment, replaces));
+        self.write_whole(id, attachment, &bytes);
+        if !lands_here {
+            self.uploads.retain(|it| (it.call, it.attachment) != (id, attachment));
+            self.held.remove(&(id, attachment.id));
+            self.keep(Upload::new(id, attachment, bytes, needs));
+        }
+        Ok(())
+    }
+
+    /// Attaches again, sealed, the unsealed files that were still to go when a call became private.
+    pub fn seal_uploads(
+        &mut self,
+        (node, delivery, caller): (&mut Node, &mut Delivery, &Caller),
+        id: CallId,
+    ) {
+        let is_clear = |it: &mut Upload| it.call == id && !it.attachment.sealed && !it.arrived;
+        for Upload { attachment, bytes, .. } in
+            Vec::from_iter(self.uploads.extract_if(.., is_clear))
+        {
+            // It has just given up its place, so there is room for it.
+            _ = self.attach((node, delivery, caller), id, bytes, Some(attachment.id));
+        }
+    }
+
+    pub(super) fn restore_upload(
+        &mut self,
+        it: &Conversation<'_>,
+        media: MediaId,
+        read: impl FnOnce(&Attachment) -> Option<Vec<u8>>,
+    ) -> bool {
+        let listed = it.attachments().into_iter().find(|(file, _)| file.id == media);
+        let (Some((attachment, held)), false) = (listed, it.is_ended()) else { return false };
+        if let Some(bytes) = read(&attachment) {
+            let upload = Upload::new(it.id, attachment, bytes, held.order());
+            self.keep(Upload { arrived: held.has_mark(marks::SENT), ..upload });
+        }
+        true
+    }
+
+    /// Whether a caller's copy of an attachment has done its job, as a restart would find too.
+    pub fn is_spent(node: &Node, table: &Table, (call, media): (CallId, MediaId)) -> bool {
+        let is_needed = |it: Conversation<'_>| {
+            let is_listed = it.attachments().iter().any(|(file, _)| file.id == media);
+            let is_unsaved =
+                |record: &&Record| !record.parcel.is_brief() && record.storage != Storage::Durable;
+            is_listed && !it.is_ended() || it.records.iter().any(is_unsaved)
+        };
+        !node.is_dispatch && !Conversation::new(node, table, call).is_some_and(is_needed)
+    }
+
+    /// Starts again on the attachments that a desk has said it lacks.
+    pub(in crate::incident) fn send_again(
+        &mut self,
+        node: &Node,
+        table: &mut Table,
+        call: CallId,
+        wanted: &[MediaId],
+    ) {
+        let own = table.thread(call).filter(|record| record.is_own() && record.parcel.is_upward());
+        let needs = own.map(|record| record.parcel.envelope.order).max().unwrap_or(0);
+        for &media in wanted {
+            mark_sent(node, table, (call, media), false);
+            let is_it =
+                |it: &&mut Upload| (it.call, it.attachment.id) == (call, media) && it.arrived;
+            if let Some(upload) = self.uploads.iter_mut().find(is_it) {
+                *upload =
+                    Upload::new(call, upload.attachment, std::mem::take(&mut upload.bytes), needs);
+                self.held.remove(&(call, media));
+            }
+        }
+    }
+
+    /// Sends the next piece, if one is due. Returns a call whose way to dispatch seems broken, and
+    /// which should send a parcel to find another.
+    pub(in crate::incident) fn upload(
+        &mut self,
+        node: &mut Node,
+        delivery: &Delivery,
+        caller: &Caller,
+    ) -> Option<CallId> {
+        let (_, at) =
+            self.next_upload(node, &delivery.table).filter(|(due, _)| *due <= node.now)?;
+        let upload = &mut self.uploads[at];
+        let (id, attachment) = (upload.call, upload.attachment);
+        let way = way(&delivery.table, id)?;
+        let hops = way.proof.as_ref().map_or(1, |proof| proof.frame.hints.hops);
+        if node.now.since(*upload.trying_since.get_or_insert(node.now)) >= STALL {
+            let rest = (STALL * ((1 << upload.stalls.min(8)) - 1)).min(LONGEST_REST);
+            (upload.trying_since, upload.next_at) = (None, node.now + rest);
+            upload.stalls += 1;
+            // If dispatch answers and takes nothing, the way is not at fault.
+            if std::mem::take(&mut upload.unanswered) < UNANSWERED {
+                return None;
+            }
+            upload.radius = (upload.radius * 2).max(hops.saturating_add(3)).min(MAX_RADIUS);
+            upload.needs = way.parcel.envelope.order + 1;
+            return Some(id);
+        }
+        let held = self.held.get(&(id, attachment.id));
+        let missing =
+            (0..attachment.pieces()).filter(|piece| held.is_none_or(|it| !it.has(*piece)));
+        let mut ahead = missing.clone().filter(|piece| *piece >= upload.cursor);
+        let index = ahead.next().or_else(|| missing.clone().next())?;
+        let left = missing.filter(|piece| *piece > index).count();
+        let probing = upload.unanswered >= UNANSWERED || upload.stalls > 0;
+        let asks = probing || left % ASK_EVERY == 0 || left < ASK_EVERY && left % 2 == 0;
+        upload.unanswered += u32::from(asks);
+        // Three hops in a row share the air, and a fourth share is left free.
+        let pace = Profile::WIFI.airtime(MAX_DATAGRAM) * (u32::from(hops.min(3)) + 1);
+        upload.next_at = node.now + if probing || left == 0 { PAUSE } else { pace };
+        upload.cursor = index + 1;
+        let bytes = upload.bytes.chunks(PIECE).nth(index).unwrap_or_default();
+        let piece = Piece::sign(caller.identity(), (id, attachment.id), index, bytes);
+        let hints =
+            Steering { sender: node.id, next: None, asks, radius: upload.radius, left: MAX_HOPS };
+        self.send_piece(node, delivery, &piece, hints);
+        None
+    }
+
+    /// `by_the_way` says that it came back by the way that the pieces go.
+    pub(super) fn take_tally(
+        &mut self,
+        node: &mut Node,
+        table: &mut Table,
+        tally: &Tally,
+        by_the_way: bool,
+    ) {
+        let key = (tally.call, tally.media);
+        let is_it = |it: &&mut Upload| (it.call, it.attachment.id) == key && !it.arrived;
+        let Some(upload) = self.uploads.iter_mut().find(is_it) else { return };
+        let (attachment, held) = (upload.attachment, self.held.entry(key).or_default());
+        upload.unanswered = 0;
+        if by_the_way {
+            upload.radius = 0;
+        }
+        if tally.held.count(&attachment) > held.count(&attachment) {
+            (upload.stalls, upload.trying_since) = (0, Some(node.now));
+            upload.next_at = upload.next_at.min(node.now + PAUSE);
+        }
+        *held = Held::clone(&tally.held);
+        table.mark_changed(tally.call);
+        if tally.held.is_whole(&attachment) {
+            (upload.arrived, upload.trying_since) = (true, None);
+            node.log.push(|| Event::Media { call: key.0, media: key.1, bytes: attachment.len });
+            mark_sent(node, table, key, true);
+        }
+    }
+}

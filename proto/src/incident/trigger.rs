@@ -1,0 +1,149 @@
+//! Calls with no hands: a held button or a crash starts a countdown, which ends in a call unless it
+//! is cancelled.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use super::{CallId, Caller, Raise};
+use crate::delivery::{Delivery, Level};
+use crate::event::Event;
+use crate::node::Node;
+use crate::time::{Moment, earliest};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct TriggerSettings {
+    pub hold: Duration,
+    pub button_countdown: Duration,
+    pub crash_countdown: Duration,
+}
+
+impl Default for TriggerSettings {
+    fn default() -> Self {
+        let [hold, button_countdown, crash_countdown] = [2, 5, 30].map(Duration::from_secs);
+        Self { hold, button_countdown, crash_countdown }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Trigger {
+    Button,
+    Crash,
+}
+
+impl std::fmt::Display for Trigger {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.serialize(f)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Countdown {
+    pub trigger: Trigger,
+    pub left_s: u64,
+}
+
+/// Tells a crash from a knock: the force must last.
+#[derive(Clone, Copy, Debug)]
+pub struct CrashDetector {
+    threshold_m_s2: f64,
+    since: Option<Moment>,
+}
+
+impl CrashDetector {
+    /// A car's crash lasts 50 to 150 ms, and a tap on a hard case a few.
+    const LASTING: Duration = Duration::from_millis(20);
+
+    pub fn new(threshold_g: f64) -> Self {
+        Self { threshold_m_s2: threshold_g * 9.806_65, since: None }
+    }
+
+    /// Whether this sample, in m/s² and with gravity in it, shows a crash.
+    pub fn sample(&mut self, now: Moment, [x, y, z]: [f64; 3]) -> bool {
+        let hard = x.hypot(y).hypot(z) >= self.threshold_m_s2;
+        self.since = self.since.or(Some(now)).filter(|_| hard);
+        self.since.is_some_and(|since| now.since(since) >= Self::LASTING)
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct Triggers {
+    settings: TriggerSettings,
+    /// When the button, which is down, will have been held for long enough.
+    held_at: Option<Moment>,
+    countdown: Option<(Trigger, Moment)>,
+}
+
+impl Triggers {
+    pub fn new(settings: TriggerSettings) -> Self {
+        Self { settings, held_at: None, countdown: None }
+    }
+
+    pub fn poll_timeout(&self) -> Option<Moment> {
+        earliest([self.held_at, self.countdown.map(|(_, end)| end)])
+    }
+
+    pub fn set_button(&mut self, node: &Node, down: bool) {
+        self.held_at = down.then_some(node.now + self.settings.hold);
+    }
+
+    /// A second knock does not put the call off, and the button hurries it.
+    pub fn trigger(&mut self, node: &mut Node, trigger: Trigger) {
+        let TriggerSettings { button_countdown, crash_countdown, .. } = self.settings;
+        let wait = if trigger == Trigger::Button { button_countdown } else { crash_countdown };
+        match &mut self.countdown {
+            Some((_, end)) if trigger == Trigger::Button => *end = node.now,
+            Some(_) => {}
+            None => {
+                self.countdown = Some((trigger, node.now + wait));
+                node.log.push(|| Event::Countdown { trigger, seconds: wait.as_secs() });
+            }
+        }
+    }
+
+    pub fn countdown(&self, now: Moment) -> Option<Countdown> {
+        let (trigger, end) = self.countdown?;
+        Some(Countdown { trigger, left_s: end.since(now).as_secs_f64().ceil() as u64 })
+    }
+
+    /// Says whether there was one.
+    pub fn cancel_countdown(&mut self, node: &mut Node) -> bool {
+        let Some((trigger, _)) = self.countdown.take() else { return false };
+        self.held_at = None;
+        node.log.push(|| Event::CountdownEnd { trigger, call: None });
+        true
+    }
+
+    /// Returns the call that a countdown has ended in.
+    pub(super) fn handle_timeout(
+        &mut self,
+        node: &mut Node,
+        delivery: &mut Delivery,
+        caller: &mut Caller,
+    ) -> Option<CallId> {
+        if self.held_at.take_if(|due| *due <= node.now).is_some() {
+            self.trigger(node, Trigger::Button);
+        }
+        let (trigger, _) = self.countdown.take_if(|(_, end)| *end <= node.now)?;
+        let text = match trigger {
+            Trigger::Button => "Automatic call: the help button was held.",
+            Trigger::Crash => "Automatic call: this device felt a crash, and nobody cancelled.",
+        };
+        // An open call would keep a position that was typed in, perhaps long ago and far away.
+        let open = caller.latest_call(false, None);
+        let new = node.readings.fix.is_some() && open.is_some_and(|id| caller.has_typed_place(id));
+        let raise =
+            Raise { text: text.into(), level: Some(Level::Critical), new, ..Raise::default() };
+        // A caller with too many calls waiting can still add to one of them.
+        let joining =
+            Raise { new: false, call: open.or(caller.open_calls().pop()), ..raise.clone() };
+        let raised = caller
+            .raise(node, delivery, &raise)
+            .or_else(|_| caller.raise(node, delivery, &joining));
+        let call = raised.ok().map(|raised| raised.call);
+        node.log.push(|| Event::CountdownEnd { trigger, call });
+        call
+    }
+}
