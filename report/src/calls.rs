@@ -3,8 +3,9 @@
 use std::io::{self, Write};
 use std::time::{Duration, UNIX_EPOCH};
 
+use mayday_proto::delivery::Level;
+use mayday_proto::incident::CallId;
 use mayday_proto::keys::NodeId;
-use mayday_proto::sos::{CallId, Level};
 
 use crate::Report;
 use crate::clocks::{Alignment, Causes, Timeline, Timing, Unplaced, first_raised};
@@ -36,15 +37,17 @@ pub struct Call {
 impl Call {
     fn new(log: &Log, alignment: &Alignment, records: &[Record]) -> Self {
         let (causes, raised) = (Causes::new(log, records), first_raised(records).copied());
-        let signed = records.iter().find(|record| record.what.is_delivery());
+        let deliveries = records.iter().filter(|record| record.what.is_delivery());
+        let signed = deliveries.min_by_key(|record| record.sequence());
         let receipts =
             records.iter().filter(|record| matches!(record.what, What::Confirmed { .. }));
         let delivery =
             signed.or(receipts.clone().next()).map(|_| alignment.timing(&causes, records));
         let signed =
             delivery.and_then(Result::ok).map(|timing| timing.delivered).or(signed.copied());
-        let mut own = receipts.filter(|r| matches!(r.what, What::Confirmed { own: true, .. }));
-        let confirmed = own.next();
+        let own = receipts.filter(|r| matches!(r.what, What::Confirmed { own: true, .. }));
+        let confirmed = own.min_by_key(|record| record.sequence());
+        let frames = records.iter().filter(|record| record.what.is_frame()).count();
         let caller = records.iter().find_map(|record| match record.what {
             What::Raised { .. } | What::Confirmed { own: true, .. } => Some(record.node),
             What::Heard { caller, .. } => caller,
@@ -72,7 +75,7 @@ impl Call {
                 What::Delivered { hops, .. } => hops,
                 _ => None,
             }),
-            transmissions: records.iter().filter(|record| record.what.is_frame()).count() as u64,
+            transmissions: (frames + log.other_frames_of(records[0].call)) as u64,
             dispatch: signed.map(|signed| signed.node),
             path: end.map(|end| path::trace(log, &causes, end, caller, at)).unwrap_or_default(),
         }

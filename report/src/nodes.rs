@@ -28,6 +28,9 @@ impl Node {
         for record in log.records.iter().filter(|record| record.what.is_frame()) {
             frames[record.run.index()] += 1;
         }
+        for frame in &log.other_frames {
+            frames[frame.run.index()] += 1;
+        }
         let any_traffic = log.runs.iter().any(|run| !run.traffic.is_empty());
         let mut runs = Vec::from_iter(log.runs.iter().zip(frames));
         runs.sort_by_key(|(run, _)| run.span);

@@ -34,10 +34,11 @@ pub fn places(records: &[Record]) -> impl Iterator<Item = (NodeId, Place)> {
 
 /// Where the caller first said that it was.
 pub fn caller_place(records: &[Record]) -> Option<Place> {
-    records.iter().find_map(|record| match record.what {
-        What::Raised { at, .. } | What::Delivered { caller_at: at, .. } => at,
+    let places = records.iter().filter_map(|record| match record.what {
+        What::Raised { at, .. } | What::Delivered { caller_at: at, .. } => Some((record, at?)),
         _ => None,
-    })
+    });
+    places.min_by_key(|(record, _)| record.sequence()).map(|(_, at)| at)
 }
 
 /// The end of an undelivered call's longest path.
@@ -54,14 +55,14 @@ pub fn trace(
     caller: Option<NodeId>,
     caller_at: Option<Place>,
 ) -> Vec<Stop> {
-    let trail = log.trails.get(&(end.call, end.revision, end.node)).map_or(&[][..], Vec::as_slice);
+    let trail = log.trails.get(&(end.call, end.parcel, end.node)).map_or(&[][..], Vec::as_slice);
     let mut stops = Vec::<Stop>::new();
     let mut next = Some(end.node);
     while let Some(node) = next.filter(|node| Some(*node) != caller) {
         if stops.len() > u8::MAX.into() || stops.iter().any(|stop| stop.node == node) {
             break;
         }
-        let origin = causes.origin(end.revision, node);
+        let origin = causes.origin(end.parcel, node);
         let on_trail = trail.iter().position(|hop| hop.id == node);
         let at = origin.and_then(place).or_else(|| trail[on_trail?].position);
         stops.push(Stop { node, at, after_gap: false });

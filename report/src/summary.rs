@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use mayday_proto::incident::CallId;
 use mayday_proto::keys::NodeId;
-use mayday_proto::sos::CallId;
 use serde::Serialize;
 
 use crate::calls::Call;
@@ -27,7 +27,7 @@ pub struct Summary {
     pub confirmed: u64,
     /// Delivered calls as a share of all.
     pub success: Option<f64>,
-    /// Frames put on the air, receipts included.
+    /// Frames put on the air: calls, their receipts, replies, digests, summaries and roll calls.
     pub transmissions: u64,
     pub messages_per_node: Option<f64>,
     pub energy_per_node_mj: Option<f64>,
@@ -105,7 +105,7 @@ impl Report {
         let those = |test: fn(&Call) -> bool| calls.iter().filter(|call| test(call)).count() as u64;
         let share = |total: f64, of: usize| (of > 0).then(|| total / of as f64);
         let delivered = those(|call| call.delivery.is_some());
-        let transmissions = calls.iter().map(|call| call.transmissions).sum();
+        let transmissions = nodes.values().map(|node| node.transmissions).sum();
         let energy: Option<f64> = nodes.values().map(Node::energy_mj).sum();
         let latencies = calls.iter().filter_map(Call::timing).map(|timing| seconds(timing.latency));
         let starts = log.runs.iter().filter_map(|run| run.start.as_ref());

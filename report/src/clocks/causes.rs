@@ -8,19 +8,19 @@ use std::collections::HashMap;
 use mayday_proto::keys::NodeId;
 
 use super::bounds::{Order, Reading};
-use crate::log::{Log, Micros, Record, SECOND, What};
+use crate::log::{Log, Micros, Parcel, Record, SECOND, What};
 
 /// Far longer than any frame is on the air, simulated ones included.
 const LONGEST_FLIGHT: Micros = 900 * SECOND;
 
-/// All that one node logged about one revision.
+/// All that one node logged about one parcel.
 #[derive(Debug)]
 struct Holding<'a> {
     /// Its `raised` or `heard`, unless several runs have one.
     origin: &'a Record,
     /// The records of the origin's run.
     records: &'a [Record],
-    /// Whether other runs held the revision too.
+    /// Whether other runs held the parcel too.
     restarted: bool,
 }
 
@@ -28,12 +28,12 @@ struct Holding<'a> {
 pub struct Causes<'a> {
     log: &'a Log,
     records: &'a [Record],
-    holdings: HashMap<(u32, NodeId), Holding<'a>>,
-    raised: HashMap<u32, &'a Record>,
+    holdings: HashMap<(Parcel, NodeId), Holding<'a>>,
+    raised: HashMap<Parcel, &'a Record>,
 }
 
 fn by_holder(records: &[Record]) -> impl Iterator<Item = &[Record]> {
-    records.chunk_by(|a, b| (a.revision, a.node) == (b.revision, b.node))
+    records.chunk_by(|a, b| (a.parcel, a.node) == (b.parcel, b.node))
 }
 
 fn by_run(records: &[Record]) -> impl Iterator<Item = &[Record]> {
@@ -51,17 +51,17 @@ impl<'a> Causes<'a> {
                 continue;
             };
             let restarted = records.len() < held.len();
-            holdings.insert((origin.revision, origin.node), Holding { origin, records, restarted });
+            holdings.insert((origin.parcel, origin.node), Holding { origin, records, restarted });
             if matches!(origin.what, What::Raised { .. }) {
-                raised.insert(origin.revision, origin);
+                raised.insert(origin.parcel, origin);
             }
         }
         Self { log, records, holdings, raised }
     }
 
-    /// How `node` came by a revision.
-    pub fn origin(&self, revision: u32, node: NodeId) -> Option<&'a Record> {
-        Some(self.holdings.get(&(revision, node))?.origin)
+    /// How `node` came by a parcel.
+    pub fn origin(&self, parcel: Parcel, node: NodeId) -> Option<&'a Record> {
+        Some(self.holdings.get(&(parcel, node))?.origin)
     }
 
     /// The latest event on another node that certainly came before `effect`.
@@ -75,8 +75,8 @@ impl<'a> Causes<'a> {
             What::Confirmed { dispatch, .. } => (dispatch, What::is_delivery),
             _ => return None,
         };
-        let Some(holding) = self.holdings.get(&(effect.revision, node)) else {
-            return self.raised.get(&effect.revision).copied();
+        let Some(holding) = self.holdings.get(&(effect.parcel, node)) else {
+            return self.raised.get(&effect.parcel).copied();
         };
         let first = holding.records.iter().find(|record| is_cause(&record.what));
         let first = first.filter(|r| r.what != What::Uplink || !self.log.run(r.run).uplink_failed);
@@ -95,7 +95,7 @@ impl<'a> Causes<'a> {
         let mut orders = Vec::from_iter(self.pairs().map(order));
         // A run that found the call in its store began after the end of the run that put it there.
         for held in by_holder(self.records) {
-            let Some(origin) = self.origin(held[0].revision, held[0].node) else { continue };
+            let Some(origin) = self.origin(held[0].parcel, held[0].node) else { continue };
             let earlier = Reading { run: origin.run, t: self.log.run(origin.run).span.1 };
             let runs = by_run(held).map(|run| run[0].run).filter(|run| *run != origin.run);
             let starts = runs.map(|run| Reading { run, t: self.log.run(run).span.0 });
@@ -109,8 +109,7 @@ impl<'a> Causes<'a> {
     pub fn longest_way(&self, raised: &Record, delivered: &Record) -> Option<Micros> {
         let (mut node, mut total) = (delivered.node, 0);
         for hop in 0..self.holdings.len() {
-            let holding =
-                self.holdings.get(&(delivered.revision, node)).filter(|h| !h.restarted)?;
+            let holding = self.holdings.get(&(delivered.parcel, node)).filter(|h| !h.restarted)?;
             let end =
                 if hop == 0 { delivered.t } else { holding.records.last()?.t + LONGEST_FLIGHT };
             let What::Heard { from, .. } = holding.origin.what else {

@@ -63,21 +63,27 @@ impl Timing {
     }
 }
 
-/// A call's first `raised`. A later revision's would make its latency too short.
+/// A call's first `raised`. A later parcel's would make its latency too short.
 pub(crate) fn first_raised(records: &[Record]) -> Option<&Record> {
-    records.iter().take_while(|r| r.revision <= 1).find(|r| matches!(r.what, What::Raised { .. }))
+    let mut first = records.iter().take_while(|record| record.parcel.revision <= 1);
+    first.find(|record| matches!(record.what, What::Raised { opening: true, .. }))
 }
 
 /// Each run's first `delivered`, unless a receipt shows that an earlier one is missing.
-fn first_delivered(records: &[Record]) -> Vec<&Record> {
+fn first_delivered<'a>(records: &'a [Record], raised: &Record) -> Vec<&'a Record> {
     let mut signed = Vec::from_iter(records.iter().filter(|record| record.what.is_delivery()));
-    let confirmed = records.iter().find(|record| matches!(record.what, What::Confirmed { .. }));
-    if confirmed.zip(signed.first()).is_some_and(|(c, first)| c.revision < first.revision) {
+    let Some(first) = signed.first() else { return signed };
+    let opening_is_missing = signed.iter().all(|record| record.parcel != raised.parcel);
+    let mut confirmed = records.iter().filter(|r| matches!(r.what, What::Confirmed { .. }));
+    if confirmed.any(|receipt| {
+        receipt.parcel.revision < first.parcel.revision
+            || (receipt.parcel == raised.parcel && opening_is_missing)
+    }) {
         return Vec::new();
     }
     signed.sort_by_key(|record| (record.run, record.t));
     signed.dedup_by_key(|record| record.run);
-    signed.sort_by_key(|record| record.revision);
+    signed.sort_by_key(|record| record.parcel.revision);
     signed.truncate(MAX_SIGNERS);
     signed
 }
@@ -143,7 +149,7 @@ impl Alignment {
     /// From a call's first `raised` to its first `delivered`.
     pub fn timing(&self, causes: &Causes<'_>, records: &[Record]) -> Result<Timing, Unplaced> {
         let raised = first_raised(records).ok_or(Unplaced::NoRaisedLine)?;
-        let signed = first_delivered(records);
+        let signed = first_delivered(records, raised);
         let by_clock = |delivered: &Record| match delivered.run == raised.run {
             true => Some(delivered.t - raised.t),
             false => Some(delivered.wall? - raised.wall?),

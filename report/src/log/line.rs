@@ -4,14 +4,15 @@ use std::borrow::Cow;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::time::UNIX_EPOCH;
 
+use mayday_proto::delivery::ParcelHash;
 use mayday_proto::event::LOG_VERSION;
+use mayday_proto::incident::CallId;
 use mayday_proto::keys::{NodeId, NodeKey};
-use mayday_proto::sos::CallId;
 use serde::de::{MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 use serde_json::value::RawValue;
 
-use super::record::{Hop, Micros, SECOND, Start, What};
+use super::record::{Hop, Micros, Parcel, SECOND, Start, What};
 
 /// Three centuries, which keeps sums of microseconds far from overflow.
 const MAX_T: f64 = 1e10;
@@ -39,9 +40,14 @@ pub enum Event {
     Overheard,
     Call {
         call: CallId,
-        revision: u32,
+        parcel: Parcel,
         what: What,
         trail: Vec<Hop>,
+    },
+    OtherFrame {
+        call: Option<CallId>,
+        parcel: ParcelHash,
+        digest: u32,
     },
     Other,
 }
@@ -163,6 +169,7 @@ impl<'a> Fields<'a> {
         let mut trail = None;
         let what = match &*self.need::<Text<'_>>("event")?.0 {
             "raised" => What::Raised {
+                opening: self.text("cause")?.is_none_or(|cause| cause == "new"),
                 level: self.maybe("level")?,
                 drill: self.maybe("drill")?,
                 at: self.maybe("position")?,
@@ -186,10 +193,18 @@ impl<'a> Fields<'a> {
                 dispatch: self.need::<NodeKey>("dispatch")?.id(),
             },
             "receipt" => What::Receipt { digest: self.digest()? },
+            "reply_sent" | "sync_sent" => return self.other_frame(),
             other => return self.housekeeping(other),
         };
         let (call, revision) = (self.need("call")?, self.need("revision")?);
-        Ok(Event::Call { call, revision, what, trail: trail.unwrap_or_default() })
+        let parcel = Parcel { revision, hash: self.maybe("parcel")? };
+        Ok(Event::Call { call, parcel, what, trail: trail.unwrap_or_default() })
+    }
+
+    fn other_frame(&self) -> Result<Event, FieldError> {
+        // A reply of 0.1.0 names no parcel. It was never counted, and its reports stay as they were.
+        let Some(parcel) = self.maybe("parcel")? else { return Ok(Event::Other) };
+        Ok(Event::OtherFrame { call: self.maybe("call")?, parcel, digest: self.digest()? })
     }
 
     fn housekeeping(&self, event: &str) -> Result<Event, FieldError> {

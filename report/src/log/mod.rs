@@ -7,16 +7,18 @@ mod record;
 
 use std::collections::{BTreeMap, HashMap};
 
+use mayday_proto::incident::CallId;
 use mayday_proto::keys::NodeId;
-use mayday_proto::sos::CallId;
 
 pub use files::LogError;
 use line::{Event, Line};
-pub(crate) use record::{Hop, Micros, Place, Record, RunId, SECOND, Start, What, seconds};
+pub(crate) use record::{
+    Hop, Micros, OtherFrame, Parcel, Place, Record, RunId, SECOND, Start, What, seconds,
+};
 
-/// One start of one node.
 use crate::SIMULATED_RUN;
 
+/// One start of one node.
 #[derive(Clone, Debug)]
 pub(crate) struct Run {
     pub node: NodeId,
@@ -36,10 +38,11 @@ pub(crate) struct Run {
 #[derive(Debug, Default)]
 pub struct Log {
     pub(crate) records: Vec<Record>,
+    pub(crate) other_frames: Vec<OtherFrame>,
     pub(crate) runs: Vec<Run>,
     run_ids: HashMap<(NodeId, String), RunId>,
-    /// By call, revision and dispatch node.
-    pub(crate) trails: HashMap<(CallId, u32, NodeId), Vec<Hop>>,
+    /// By call, parcel and dispatch node.
+    pub(crate) trails: HashMap<(CallId, Parcel, NodeId), Vec<Hop>>,
     pub(crate) cut_lines: u64,
     pub(crate) warnings: Vec<String>,
     bytes: u64,
@@ -73,13 +76,17 @@ impl Log {
             }
             Event::UplinkFailed => run.uplink_failed = true,
             Event::Overheard => run.on_air = true,
-            Event::Call { call, revision, what, trail } => {
+            Event::Call { call, parcel, what, trail } => {
                 run.on_air |= what.is_frame() || matches!(what, What::Heard { on_air: true, .. });
-                self.records.push(Record { call, revision, node, run: id, t, wall, what });
+                self.records.push(Record { call, parcel, node, run: id, t, wall, what });
                 if !trail.is_empty() {
-                    let kept = self.trails.entry((call, revision, node)).or_default();
+                    let kept = self.trails.entry((call, parcel, node)).or_default();
                     *kept = trail.max(std::mem::take(kept));
                 }
+            }
+            Event::OtherFrame { call, parcel, digest } => {
+                run.on_air = true;
+                self.other_frames.push(OtherFrame { call, parcel, run: id, t, digest });
             }
             Event::Other => {}
         }
@@ -104,12 +111,21 @@ impl Log {
         self.records.iter_mut().for_each(|record| record.run = renamed[record.run.index()]);
         self.records.sort_unstable();
         self.records.dedup();
+        self.other_frames.iter_mut().for_each(|frame| frame.run = renamed[frame.run.index()]);
+        self.other_frames.sort_unstable();
+        self.other_frames.dedup();
         self.warnings.sort();
     }
 
-    /// Each call's records, once settled: by revision, node, run and `t`.
+    /// Each call's records, once settled: by parcel, node, run and `t`.
     pub(crate) fn calls(&self) -> impl Iterator<Item = &[Record]> {
         self.records.chunk_by(|a, b| a.call == b.call)
+    }
+
+    /// The number of frames that carried a call's replies, digests and summaries, once settled.
+    pub(crate) fn other_frames_of(&self, call: CallId) -> usize {
+        let first = self.other_frames.partition_point(|frame| frame.call < Some(call));
+        self.other_frames[first..].partition_point(|frame| frame.call == Some(call))
     }
 
     pub(crate) fn run(&self, id: RunId) -> &Run {

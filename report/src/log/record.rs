@@ -1,8 +1,9 @@
 //! An event about a call, small enough that millions fit in memory.
 
+use mayday_proto::delivery::{Level, ParcelHash};
 use mayday_proto::geo::{Point, PointError};
+use mayday_proto::incident::CallId;
 use mayday_proto::keys::NodeId;
-use mayday_proto::sos::{CallId, Level};
 use serde::Deserialize;
 
 pub type Micros = i64;
@@ -66,11 +67,31 @@ pub struct Hop {
     pub position: Option<Place>,
 }
 
+/// One signed frame of a call. Positions and copies share the revision of an entry, so only the hash
+/// tells them apart. Logs of 0.1.0 have no hashes, and there each revision is one frame.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Parcel {
+    pub revision: u32,
+    pub hash: Option<ParcelHash>,
+}
+
+/// A reply, a digest, a summary or a roll call on the air. It costs a frame, but says nothing about
+/// whether a call arrived.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct OtherFrame {
+    pub call: Option<CallId>,
+    pub parcel: ParcelHash,
+    pub run: RunId,
+    pub t: Micros,
+    /// It tells apart frames that left at the same moment.
+    pub digest: u32,
+}
+
 /// The order of the fields is the order of a settled log.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Record {
     pub call: CallId,
-    pub revision: u32,
+    pub parcel: Parcel,
     pub node: NodeId,
     pub run: RunId,
     pub t: Micros,
@@ -78,9 +99,18 @@ pub struct Record {
     pub what: What,
 }
 
+impl Record {
+    /// Orders records by revision and then, within one run, by time.
+    pub fn sequence(&self) -> (u32, NodeId, RunId, Micros) {
+        (self.parcel.revision, self.node, self.run, self.t)
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum What {
     Raised {
+        /// Whether the parcel opened the call.
+        opening: bool,
         level: Option<Level>,
         drill: Option<bool>,
         at: Option<Place>,
@@ -119,7 +149,7 @@ impl What {
         matches!(self, Self::Sent { .. } | Self::Receipt { .. })
     }
 
-    /// Whether the node came by the revision just then.
+    /// Whether the node came by the parcel just then.
     pub fn is_origin(&self) -> bool {
         matches!(self, Self::Raised { .. } | Self::Heard { .. })
     }

@@ -173,3 +173,33 @@ proptest! {
         }
     }
 }
+
+/// A call, and 100 seconds later a position that shares its revision and whose hash sorts first.
+fn a_call_and_a_move() -> Story {
+    let mut story = Story::default();
+    (story.clock(1).wall, story.parcel) = (0.0, Some(9));
+    story.round_trip(1, &PATH, 0.0, 1.0);
+    let moved = story.lines.len();
+    story.parcel = Some(2);
+    story.round_trip(1, &PATH, 100.0, 0.1);
+    story.lines[moved] = story.lines[moved].replace(r#""drill""#, r#""cause":"position","drill""#);
+    story
+}
+
+#[test]
+fn parcels_of_one_revision_are_matched_by_their_hashes() {
+    let story = a_call_and_a_move();
+    // The position's quick round trip ties the clocks together more tightly than the call's own.
+    assert_eq!(timing(&story, 1), "aligned 4.0 in 3.8..4.2");
+    assert_eq!(rows(&story.report())[0]["round_trip_s"], "6.000000");
+}
+
+#[test]
+fn a_position_does_not_stand_in_for_a_lost_line_of_the_call_itself() {
+    for (event, reason) in [("raised", "no_raised_line"), ("delivered", "no_delivered_line")] {
+        let mut story = a_call_and_a_move();
+        let lost = story.lines.iter().position(|line| line.contains(event)).unwrap();
+        story.lines.remove(lost);
+        assert_eq!(timing(&story, 1), format!("{reason} ? in ?..?"));
+    }
+}

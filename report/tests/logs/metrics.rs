@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::story::{Story, report_on, rows};
+use crate::story::{Story, call_id, report_on, rows};
 
 /// Four nodes, and three calls: one confirmed, one only delivered, and one lost.
 pub fn three_calls() -> Story {
@@ -93,4 +93,21 @@ fn frames_of_one_moment_on_two_links_are_two() {
         story.about(1, 1, 0.0, "send", json!({ "link": link }));
     }
     assert_eq!(story.report().summary.transmissions, 2);
+}
+
+#[test]
+fn replies_and_digests_count_as_frames_but_make_no_call() {
+    let mut story = three_calls();
+    story.about(1, 3, 25.0, "reply_sent", json!({ "link": "a" }));
+    assert_eq!(json(&story), json(&three_calls()), "0.1.0 did not count its replies");
+
+    story.parcel = Some(7);
+    story.about(1, 3, 26.0, "reply_sent", json!({ "link": "a" }));
+    story.about(1, 1, 27.0, "sync_sent", json!({ "link": "a" }));
+    story.about(99, 1, 28.0, "sync_sent", json!({ "link": "a" }));
+    story.log(3, 29.0, "sync_sent", json!({ "link": "a", "call": null, "parcel": call_id(8) }));
+    story.lines.extend(story.lines.clone());
+    let report = story.report();
+    assert_eq!((report.summary.calls, report.summary.transmissions), (3, 10));
+    assert_eq!(rows(&report)[0]["transmissions"], "6");
 }

@@ -23,6 +23,8 @@ pub struct Clock {
 pub struct Story {
     pub lines: Vec<String>,
     clocks: BTreeMap<u32, Clock>,
+    /// What later lines name as their parcel. With none, they are as 0.1.0 wrote them.
+    pub parcel: Option<u32>,
     pub places: BTreeMap<u32, (f64, f64)>,
 }
 
@@ -74,6 +76,9 @@ impl Story {
     pub fn about(&mut self, call: u32, node: u32, at: f64, event: &str, mut fields: Value) {
         fields["call"] = call_id(call).into();
         fields["revision"] = fields["revision"].as_u64().unwrap_or(1).into();
+        if let Some(parcel) = self.parcel {
+            fields["parcel"] = call_id(parcel).into();
+        }
         self.log(node, at, event, fields);
     }
 
