@@ -1,20 +1,22 @@
-//! Any number of engines, a radio that says who hears whom, a disk each, and uplinks.
+//! Any number of machines, a radio that says who hears whom, and uplinks.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::{Deref, DerefMut};
 use std::time::Duration;
 
+pub use mayday_harness::{Disk, SystemClock, identity};
+use mayday_harness::{Machine, Poster, Write};
+use mayday_proto::delivery::{Envelope, Hints, Keep, Level, ParcelFrame, Thread, UplinkSettings};
 use mayday_proto::event::{DropReason, Event, Sending, Silence};
 use mayday_proto::geo::{Fix, Metres, Point};
-use mayday_proto::keys::{Identity, NodeKey};
-use mayday_proto::link::{LinkId, Profile, Source};
-use mayday_proto::readings::{Battery, Dbm, Power, Readings};
-use mayday_proto::sos::media::{Held, MediaId, MediaWrite, PIECE};
-use mayday_proto::sos::{
-    Answer, CallFrame, CallHints, CallId, CallView, Content, Level, Posted, Raise, Save, SavedCall,
-    State, UplinkSettings,
+use mayday_proto::incident::{
+    CallId, CallView, Entry, Header, InboxMessage, Kind, Payload, Raise, Situation, State, Tracking,
 };
+use mayday_proto::keys::NodeKey;
+use mayday_proto::link::Profile;
+use mayday_proto::readings::{Battery, Dbm, Power, Readings};
 use mayday_proto::time::Moment;
-use mayday_proto::wire::{Datagram, DatagramBuilder, Frame, MAX_DATAGRAM, MAX_POST};
+use mayday_proto::wire::{Datagram, DatagramBuilder, Frame, MAX_DATAGRAM};
 use mayday_proto::{Engine, Settings};
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
@@ -30,63 +32,74 @@ pub fn millis(millis: u64) -> Duration {
     Duration::from_millis(millis)
 }
 
-pub fn identity(node: usize) -> Identity {
-    let mut secret = [1; 32];
-    secret[..8].copy_from_slice(&(node as u64).to_be_bytes());
-    Identity::from_secret(secret)
-}
-
 pub fn key(node: usize) -> NodeKey {
     identity(node).key()
 }
 
-/// A call that names `dispatch`, for frames made by hand.
-pub fn content(nonce: u64, dispatch: usize) -> Content {
-    Content {
-        nonce,
-        revision: 1,
+/// The envelope of a first call that names `dispatch`, for frames made by hand.
+pub fn envelope(nonce: u64, dispatch: usize) -> Envelope {
+    Envelope {
+        thread: Thread::Own(nonce),
+        to: vec![key(dispatch).fingerprint()],
+        everyone: false,
         level: Level::Critical,
         drill: false,
-        cancelled: false,
-        battery_percent: None,
-        place: None,
-        dispatch: vec![key(dispatch).fingerprint()],
-        name: String::new(),
-        text: String::new(),
-        annex: Default::default(),
+        keep: Keep::Forever,
+        last: false,
+        revision: 1,
+        order: 1,
     }
 }
 
-pub fn frame(caller: usize, content: &Content) -> CallFrame {
-    let call = content.sign(&identity(caller)).signed().clone();
-    CallFrame { call, hints: CallHints::first(key(caller).id()) }
+/// A call for help with no words and no position.
+pub fn entry() -> Entry {
+    let situation = Situation { tracking: Tracking::Gps, place: None, battery_percent: None };
+    Entry::new(Kind::Sos, Header { situation: Some(situation), ..Header::default() })
 }
 
-pub fn datagram(frame: &CallFrame) -> Vec<u8> {
+/// An entry as it first leaves its author.
+pub fn entry_frame(author: usize, envelope: &Envelope, entry: Entry) -> ParcelFrame {
+    let parcel = Payload::Entry(entry).sign(&identity(author), envelope).signed().clone();
+    ParcelFrame { parcel, hints: Hints::first(key(author).id()) }
+}
+
+pub fn frame(caller: usize, envelope: &Envelope) -> ParcelFrame {
+    entry_frame(caller, envelope, entry())
+}
+
+pub fn datagram(frame: &ParcelFrame) -> Vec<u8> {
     let mut builder = DatagramBuilder::new(MAX_DATAGRAM);
-    assert!(builder.call(frame));
+    assert!(builder.parcel(frame));
     builder.finish()
 }
 
+/// A machine, with what the net knows of it.
 pub struct Host {
-    pub settings: Settings,
-    pub readings: Readings,
-    pub engine: Option<Engine>,
-    pub links: Vec<LinkId>,
-    pub disk: BTreeMap<CallId, SavedCall>,
-    pub media: BTreeMap<(CallId, MediaId), (Held, Vec<u8>)>,
-    pub disk_full: bool,
-    pub writes: usize,
+    machine: Machine,
     /// The node that answers this one's posts; `None` is an outage.
     pub uplink_to: Option<usize>,
     pub events: Vec<Event>,
-    boots: u32,
+    /// Every message whose arrival was announced, in all of its runs.
+    pub messages: Vec<InboxMessage>,
+}
+
+impl Deref for Host {
+    type Target = Machine;
+
+    fn deref(&self) -> &Machine {
+        &self.machine
+    }
+}
+
+impl DerefMut for Host {
+    fn deref_mut(&mut self) -> &mut Machine {
+        &mut self.machine
+    }
 }
 
 enum Due {
     Heard { from: usize, link: usize, bytes: Vec<u8> },
-    Written(Save),
-    MediaWritten(MediaWrite),
+    Write(Write),
     Answered(Option<Vec<u8>>),
 }
 
@@ -112,6 +125,7 @@ impl Sent {
 type Jam = Box<dyn FnMut(&Sent, usize) -> bool>;
 
 pub struct Net {
+    /// The true time. A node's clock agrees until it reboots or gets another disk: see [`Net::at`].
     pub now: Moment,
     pub hosts: Vec<Host>,
     /// Every node has one link for each of these.
@@ -125,7 +139,6 @@ pub struct Net {
     pub signals: BTreeMap<(usize, usize), Dbm>,
     pub air: Vec<Sent>,
     agenda: BTreeMap<(Moment, u64), (usize, u32, Due)>,
-    posts: Vec<(usize, usize, Posted)>,
     scheduled: u64,
     rng: ChaCha8Rng,
 }
@@ -133,18 +146,10 @@ pub struct Net {
 impl Net {
     /// Nodes that are off and hear nobody. The last is dispatch, and node 0 trusts it.
     pub fn new(nodes: usize, seed: u64) -> Self {
-        let host = |node| Host {
-            settings: Settings { name: format!("node-{node}"), ..Settings::default() },
-            readings: Readings::default(),
-            engine: None,
-            links: Vec::new(),
-            disk: BTreeMap::new(),
-            media: BTreeMap::new(),
-            disk_full: false,
-            writes: 0,
-            uplink_to: None,
-            events: Vec::new(),
-            boots: 0,
+        let host = |node| {
+            let settings = Settings { name: format!("node-{node}"), ..Settings::default() };
+            let machine = Machine::new(node, settings);
+            Host { machine, uplink_to: None, events: Vec::new(), messages: Vec::new() }
         };
         let mut hosts: Vec<_> = (0..nodes).map(host).collect();
         hosts[nodes - 1].settings.dispatch = true;
@@ -160,7 +165,6 @@ impl Net {
             signals: BTreeMap::new(),
             air: Vec::new(),
             agenda: BTreeMap::new(),
-            posts: Vec::new(),
             scheduled: 0,
             rng: ChaCha8Rng::seed_from_u64(seed),
         }
@@ -189,6 +193,11 @@ impl Net {
         }
     }
 
+    /// Lets `to` hear `from` on the first link, and not the other way round.
+    pub fn hear(&mut self, from: usize, to: usize) {
+        self.hears.insert((from, 0, to));
+    }
+
     pub fn part(&mut self, a: usize, b: usize) {
         self.hears.retain(|&(from, _, to)| ![(a, b), (b, a)].contains(&(from, to)));
     }
@@ -197,17 +206,36 @@ impl Net {
     pub fn start(&mut self, node: usize) {
         let mut seed = [0; 32];
         self.rng.fill_bytes(&mut seed);
-        let (host, now) = (&mut self.hosts[node], self.now);
-        let mut engine = Engine::new(now, identity(node), &host.settings, seed);
-        engine.set_readings(now, host.readings);
-        host.disk.values().for_each(|saved| engine.restore(now, &saved.bytes).unwrap());
-        for (key, (held, bytes)) in &host.media {
-            engine.restore_media(*key, held.clone(), |_| Some(bytes.clone()));
-        }
-        host.links = self.profiles.iter().map(|p| engine.add_link("radio", *p).unwrap()).collect();
-        host.links.iter().for_each(|&link| engine.set_link_up(now, link, true));
-        host.engine = Some(engine);
-        host.boots += 1;
+        self.kill(node);
+        self.hosts[node].start(self.now, seed, &self.profiles);
+    }
+
+    /// Cuts a node's power, lets the others run for `off`, and starts it in a new boot.
+    pub fn reboot(&mut self, node: usize, off: Duration) {
+        self.kill(node);
+        self.run(off);
+        self.hosts[node].reboot(self.now);
+        self.start(node);
+    }
+
+    /// Restarts a node from a backup, from another node's disk, or from `Disk::default()`.
+    pub fn start_from(&mut self, node: usize, disk: Disk) {
+        self.hosts[node].disk = disk;
+        self.start(node);
+    }
+
+    /// Starts `to` from a copy of the card in `from`: its key, its settings and its disk.
+    pub fn copy_card(&mut self, from: usize, to: usize) {
+        self.hosts[to].identity = self.hosts[from].identity.clone();
+        self.hosts[to].settings = self.hosts[from].settings.clone();
+        self.start_from(to, self.hosts[from].disk.clone());
+    }
+
+    /// Sets a node's time of day, so that it now reads `unix` seconds since 1970.
+    pub fn set_system_clock(&mut self, node: usize, unix: u64, synchronised: bool) {
+        let epoch = secs(unix).saturating_sub(self.now.since(Moment::ZERO));
+        self.hosts[node].system_clock = Some(SystemClock { epoch, synchronised });
+        self.hosts[node].read_clocks(self.now);
     }
 
     /// A caller, a relay and a gateway in a line, and dispatch behind the gateway's uplink.
@@ -220,17 +248,28 @@ impl Net {
     }
 
     pub fn kill(&mut self, node: usize) {
-        self.hosts[node].engine = None;
+        for poster in self.hosts[node].kill() {
+            self.answer(poster, None);
+        }
     }
 
+    /// A node's engine, and the time by that node's clock.
+    #[track_caller]
+    pub fn at(&mut self, node: usize) -> (&mut Engine, Moment) {
+        self.hosts[node].read_clocks(self.now).expect("the node is running")
+    }
+
+    #[track_caller]
     pub fn engine(&mut self, node: usize) -> &mut Engine {
-        self.hosts[node].engine.as_mut().expect("the node is running")
+        self.at(node).0
     }
 
     pub fn sense(&mut self, node: usize, change: impl FnOnce(&mut Readings)) {
-        let host = &mut self.hosts[node];
-        change(&mut host.readings);
-        host.engine.iter_mut().for_each(|engine| engine.set_readings(self.now, host.readings));
+        change(&mut self.hosts[node].readings);
+        let readings = self.hosts[node].readings;
+        if let Some((engine, now)) = self.hosts[node].read_clocks(self.now) {
+            engine.set_readings(now, readings);
+        }
     }
 
     pub fn set_battery(&mut self, node: usize, percent: f64) {
@@ -240,13 +279,14 @@ impl Net {
     /// Gives a node a fix with an error of 10 m, this far north of the equator.
     pub fn set_fix(&mut self, node: usize, north_m: f64) {
         let point = Point::from_degrees(north_m / 110_574.0, 10.0).unwrap();
-        let fix = Fix { point, accuracy: Some(Metres(10.0)), taken: Some(self.now) };
+        let taken = Some(self.hosts[node].clock.read(self.now));
+        let fix = Fix { point, accuracy: Some(Metres(10.0)), taken };
         self.sense(node, |readings| readings.fix = Some(fix));
     }
 
     pub fn raise(&mut self, node: usize, raise: &Raise) -> CallId {
-        let now = self.now;
-        self.engine(node).raise(now, raise).unwrap()
+        let (engine, now) = self.at(node);
+        engine.raise(now, raise).unwrap().call
     }
 
     /// Opens a new call at node 0.
@@ -256,16 +296,16 @@ impl Net {
 
     /// Has a node hear bytes from a radio that is not part of the net.
     pub fn inject(&mut self, node: usize, bytes: &[u8]) {
-        let (now, link) = (self.now, self.hosts[node].links[0]);
-        self.engine(node).handle_datagram(now, Source { link, address: 9999, signal: None }, bytes);
+        self.hosts[node].hear(self.now, (0, 9999, None), bytes);
     }
 
+    #[track_caller]
     pub fn view(&self, node: usize, id: CallId) -> CallView {
-        self.hosts[node].engine.as_ref().unwrap().call(self.now, id).expect("the call is held")
+        self.hosts[node].view(self.now, id).expect("the call is held")
     }
 
     pub fn state(&self, node: usize, id: CallId) -> Option<State> {
-        Some(self.hosts[node].engine.as_ref()?.progress(id)?.state)
+        Some(self.hosts[node].view(self.now, id)?.state)
     }
 
     pub fn held(&mut self, node: usize) -> usize {
@@ -304,8 +344,7 @@ impl Net {
             if done(self) {
                 return Some(self.now.since(start));
             }
-            let engines = self.hosts.iter_mut().filter_map(|host| host.engine.as_mut());
-            let timers = engines.filter_map(Engine::poll_timeout);
+            let timers = self.hosts.iter_mut().filter_map(|host| host.next_wake(self.now));
             let next = timers.chain(self.agenda.keys().next().map(|(at, _)| *at)).min();
             let Some(next) = next.filter(|next| *next <= end) else {
                 self.now = end;
@@ -313,13 +352,13 @@ impl Net {
             };
             self.now = self.now.max(next);
             while let Some(entry) = self.agenda.first_entry().filter(|e| e.key().0 <= self.now) {
-                let (node, boot, due) = entry.remove();
-                self.deliver(node, boot, due);
+                let (node, run, due) = entry.remove();
+                self.deliver(node, run, due);
             }
         }
     }
 
-    /// Runs until node 0 holds a receipt for the latest revision of `id`.
+    /// Runs until node 0 holds receipts for all that it has said in `id`.
     #[track_caller]
     pub fn confirm(&mut self, id: CallId, limit: Duration) -> Duration {
         let took = self.run_until(limit, |net| net.view(0, id).confirmed);
@@ -337,83 +376,53 @@ impl Net {
 
     fn schedule(&mut self, after: Duration, node: usize, due: Due) {
         self.scheduled += 1;
-        self.agenda.insert((self.now + after, self.scheduled), (node, self.hosts[node].boots, due));
+        self.agenda.insert((self.now + after, self.scheduled), (node, self.hosts[node].run, due));
     }
 
-    fn deliver(&mut self, node: usize, boot: u32, due: Due) {
+    fn answer(&mut self, poster: Poster, body: Option<Vec<u8>>) {
+        if self.hosts[poster.node].run == poster.run {
+            self.schedule(UPLINK_TIME, poster.node, Due::Answered(body));
+        }
+    }
+
+    fn deliver(&mut self, node: usize, run: u32, due: Due) {
         let (host, now) = (&mut self.hosts[node], self.now);
-        let Some(engine) = host.engine.as_mut().filter(|_| host.boots == boot) else { return };
+        if host.engine.is_none() || host.run != run {
+            return;
+        }
         match due {
             Due::Heard { from, link, bytes } => {
                 let signal = self.signals.get(&(from.min(node), from.max(node))).copied();
-                let source = Source { link: host.links[link], address: from as u64, signal };
-                engine.handle_datagram(now, source, &bytes);
+                host.hear(now, (link, from as u64, signal), &bytes);
             }
-            Due::Written(save) => {
-                if !host.disk_full {
-                    host.writes += 1;
-                    save.deletes.iter().for_each(|id| drop(host.disk.remove(id)));
-                    host.disk.extend(save.calls.into_iter().map(|call| (call.id, call)));
-                }
-                engine.handle_saved(now, !host.disk_full);
+            Due::Write(write) => {
+                let written = host.disk.commit(write);
+                host.written(now, written);
             }
-            Due::MediaWritten(_) if host.disk_full => engine.handle_media_written(now, None),
-            Due::MediaWritten(MediaWrite { call, attachment, pieces }) => {
-                let empty = (Held::default(), vec![0; attachment.len]);
-                let (held, file) = host.media.entry((call, attachment.id)).or_insert(empty);
-                for (index, bytes) in pieces {
-                    file[index * PIECE..][..bytes.len()].copy_from_slice(&bytes);
-                    held.add(index);
-                }
-                engine.handle_media_written(now, Some(held.clone()));
-            }
-            Due::Answered(body) => {
-                let answer = body.map(|body| Datagram::decode(&body, MAX_POST).unwrap());
-                engine.handle_answer(now, answer.as_ref());
-            }
+            Due::Answered(body) => host.take_answer(now, body.as_deref()),
         }
     }
 
     fn drive(&mut self, node: usize) {
-        let now = self.now;
-        let Some(engine) = &mut self.hosts[node].engine else { return };
-        if engine.poll_timeout().is_some_and(|due| due <= now) {
-            engine.handle_timeout(now);
+        let (host, now) = (&mut self.hosts[node], self.now);
+        let (output, poster) = (host.drive(now), Poster { node, run: host.run });
+        host.events.extend(output.events);
+        host.messages.extend(output.messages);
+        for (link, bytes) in output.datagrams {
+            self.broadcast(Sent { at: now, from: node, link, bytes });
         }
-        for link in 0..self.profiles.len() {
-            let id = self.hosts[node].links[link];
-            while let Some(bytes) = self.engine(node).poll_transmit(now, id) {
-                self.broadcast(Sent { at: now, from: node, link, bytes });
+        for write in output.writes {
+            self.schedule(DISK_TIME, node, Due::Write(write));
+        }
+        if let Some(body) = output.post {
+            let uplink_to = self.hosts[node].uplink_to;
+            match uplink_to {
+                Some(to) if self.hosts[to].take_post(now, poster, &body) => self.drive(to),
+                _ => self.answer(poster, None),
             }
         }
-        if let Some(save) = self.engine(node).poll_save(now) {
-            self.schedule(DISK_TIME, node, Due::Written(save));
-        }
-        if let Some(write) = self.engine(node).poll_media_write() {
-            self.schedule(DISK_TIME, node, Due::MediaWritten(write));
-        }
-        if let Some(body) = self.engine(node).poll_post(now) {
-            match self.hosts[node].uplink_to.filter(|&to| self.hosts[to].engine.is_some()) {
-                Some(to) => {
-                    let posted = self.engine(to).handle_post(now, node as u64, &body).unwrap();
-                    self.posts.push((to, node, posted));
-                    self.drive(to);
-                }
-                None => self.schedule(UPLINK_TIME, node, Due::Answered(None)),
-            }
-        }
-        for (to, poster, posted) in std::mem::take(&mut self.posts) {
-            let answer = self.hosts[to].engine.as_ref().map(|engine| engine.poll_answer(&posted));
-            match answer.unwrap_or(Some(Answer::NotStored)) {
-                Some(Answer::Receipts(body)) => {
-                    self.schedule(UPLINK_TIME, poster, Due::Answered(Some(body)));
-                }
-                Some(Answer::NotStored) => self.schedule(UPLINK_TIME, poster, Due::Answered(None)),
-                None => self.posts.push((to, poster, posted)),
-            }
-        }
-        while let Some(event) = self.engine(node).poll_event() {
-            self.hosts[node].events.push(event);
+        for (poster, body) in output.answers {
+            self.answer(poster, body);
         }
     }
 

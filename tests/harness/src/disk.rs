@@ -1,0 +1,90 @@
+//! A state directory in memory. A clone of it is a backup, and the default is a wiped one.
+
+use std::collections::BTreeMap;
+use std::convert::Infallible;
+
+use mayday_proto::delivery::{ParcelHash, ParcelId, Row, Rows, Save, ThreadId};
+use mayday_proto::incident::media::{Held, MediaWrite, PIECE};
+use mayday_proto::incident::{CallId, MediaId};
+use mayday_proto::time::Checkpoint;
+
+#[derive(Clone, Debug, Default)]
+pub struct Disk {
+    pub rows: BTreeMap<ParcelId, Row>,
+    pub media: BTreeMap<(CallId, MediaId), (Held, Vec<u8>)>,
+    pub clock: Checkpoint,
+    /// It refuses every write.
+    pub full: bool,
+    /// The batches of rows that it has taken.
+    pub writes: usize,
+}
+
+/// What an engine wants written.
+#[derive(Clone, Debug)]
+pub enum Write {
+    Rows(Save, Checkpoint),
+    Media(MediaWrite),
+}
+
+/// What came of a write. `None` means that the disk refused it.
+#[derive(Clone, Debug)]
+pub enum Written {
+    /// The stored rows that the engine must be given back.
+    Rows(Option<Vec<Row>>),
+    Media(Option<Held>),
+}
+
+impl Disk {
+    /// Writes all of it, or nothing.
+    pub fn commit(&mut self, write: Write) -> Written {
+        match write {
+            Write::Rows(..) if self.full => Written::Rows(None),
+            Write::Media(_) if self.full => Written::Media(None),
+            Write::Rows(save, clock) => {
+                let Ok(found) = save.apply(self);
+                (self.clock, self.writes) = (clock, self.writes + 1);
+                Written::Rows(Some(found))
+            }
+            Write::Media(MediaWrite { call, attachment, pieces }) => {
+                let file = self.media.entry((call, attachment.id));
+                let (held, file) = file.or_insert((Held::default(), vec![0; attachment.len]));
+                for (index, bytes) in pieces {
+                    file[index * PIECE..][..bytes.len()].copy_from_slice(&bytes);
+                    held.add(index);
+                }
+                Written::Media(Some(held.clone()))
+            }
+        }
+    }
+
+    /// The rows of one call.
+    pub fn call(&self, thread: CallId) -> impl Iterator<Item = &Row> {
+        let id = |byte| ParcelId { thread, hash: ParcelHash([byte; 12]) };
+        self.rows.range(id(0)..=id(u8::MAX)).map(|(_, row)| row)
+    }
+
+    /// The calls of which it has a row.
+    pub fn calls(&self) -> Vec<CallId> {
+        let mut calls = Vec::from_iter(self.rows.keys().map(|id| id.thread));
+        calls.dedup();
+        calls
+    }
+}
+
+impl Rows for Disk {
+    type Error = Infallible;
+
+    fn thread(&mut self, thread: ThreadId) -> Result<Vec<Row>, Infallible> {
+        Ok(self.call(thread).cloned().collect())
+    }
+
+    fn put(&mut self, row: &Row) -> Result<(), Infallible> {
+        self.rows.insert(row.id, row.clone());
+        Ok(())
+    }
+
+    fn delete(&mut self, id: ParcelId) -> Result<(), Infallible> {
+        self.rows.remove(&id);
+        Ok(())
+    }
+}

@@ -1,0 +1,24 @@
+//! Drives one engine as the daemon does, for the stories and the fault simulation alike.
+//!
+//! A [`Machine`] has a [`Disk`], a [`Clock`] and perhaps a running engine. The rules for the store
+//! and for the clock are the ones in `mayday_proto`, which the daemon also uses. The test decides
+//! what lies between machines, and how long each write takes.
+//!
+//! Every `now` in this crate is the world's true time. [`Clock::read`] turns it into a node's time.
+
+mod clock;
+mod disk;
+mod machine;
+
+pub use clock::{Clock, SystemClock};
+pub use disk::{Disk, Write, Written};
+pub use machine::{Machine, Output, Poster};
+
+use mayday_proto::keys::Identity;
+
+/// A different key for each number.
+pub fn identity(number: usize) -> Identity {
+    let mut secret = [1; 32];
+    secret[..8].copy_from_slice(&(number as u64).to_be_bytes());
+    Identity::from_secret(secret)
+}

@@ -1,0 +1,203 @@
+//! One machine: what outlives a crash, and the engine that does not.
+
+use std::cell::RefCell;
+use std::iter::from_fn;
+
+use mayday_proto::delivery::{Answer, Posted};
+use mayday_proto::event::Event;
+use mayday_proto::incident::{CallId, CallView, InboxMessage};
+use mayday_proto::keys::Identity;
+use mayday_proto::link::{LinkId, Profile, Source};
+use mayday_proto::readings::{Dbm, Readings};
+use mayday_proto::time::{Moment, WallTime};
+use mayday_proto::wire::{Datagram, MAX_POST};
+use mayday_proto::{Engine, Settings};
+
+use crate::{Clock, Disk, SystemClock, Write, Written};
+
+/// The process that waits for the answer to a post.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Poster {
+    pub node: usize,
+    pub run: u32,
+}
+
+/// All that an engine has decided.
+#[derive(Debug, Default)]
+pub struct Output {
+    /// Each with the index of its link.
+    pub datagrams: Vec<(usize, Vec<u8>)>,
+    /// Each goes to [`Disk::commit`], and what that gives goes to [`Machine::written`].
+    pub writes: Vec<Write>,
+    pub post: Option<Vec<u8>>,
+    /// Answers to posts. `None` is a refusal.
+    pub answers: Vec<(Poster, Option<Vec<u8>>)>,
+    pub events: Vec<Event>,
+    pub messages: Vec<InboxMessage>,
+    pub changed: Vec<CallId>,
+}
+
+/// The identity, the settings and the readings take effect at the next start.
+#[derive(Debug)]
+pub struct Machine {
+    pub identity: Identity,
+    pub settings: Settings,
+    pub readings: Readings,
+    pub disk: Disk,
+    pub clock: Clock,
+    /// `None` on a machine that does not know the time of day.
+    pub system_clock: Option<SystemClock>,
+    /// Showing a call moves the engine's clock on, so a test that only looks needs the cell.
+    pub engine: Option<RefCell<Engine>>,
+    pub links: Vec<LinkId>,
+    /// Counts starts, so that nothing meant for one process reaches the next.
+    pub run: u32,
+    posts: Vec<(Posted, Poster)>,
+}
+
+impl Machine {
+    /// A machine that is switched on, with the key of this number and no engine running.
+    pub fn new(number: usize, settings: Settings) -> Self {
+        let clock = Clock::new(number);
+        Self {
+            identity: crate::identity(number),
+            settings,
+            readings: Readings::default(),
+            disk: Disk { clock: clock.checkpoint(Moment::ZERO), ..Disk::default() },
+            clock,
+            system_clock: None,
+            engine: None,
+            links: Vec::new(),
+            run: 0,
+            posts: Vec::new(),
+        }
+    }
+
+    /// Starts an engine from the disk, in the daemon's order, with one link for each profile.
+    pub fn start(&mut self, now: Moment, seed: [u8; 32], profiles: &[Profile]) {
+        self.clock.resume(now, &self.disk.clock);
+        self.settings.booted = self.clock.checkpoint(now).booted;
+        self.run += 1;
+        let engine = Engine::new(self.clock.read(now), self.identity.clone(), &self.settings, seed);
+        self.engine = Some(RefCell::new(engine));
+        self.read_clocks(now);
+
+        let (Some(engine), now) = (&mut self.engine, self.clock.read(now)) else { return };
+        let engine = engine.get_mut();
+        let rows = Vec::from_iter(self.disk.rows.values().cloned());
+        engine.restore(now, &rows).expect("the disk damages nothing");
+        self.disk.media.retain(|key, (held, bytes)| {
+            engine.restore_media(*key, held.clone(), |_| Some(bytes.clone()))
+        });
+        engine.set_readings(now, self.readings);
+        self.links = profiles.iter().filter_map(|it| engine.add_link("radio", *it)).collect();
+        for &link in &self.links {
+            engine.set_link_up(now, link, true);
+        }
+    }
+
+    /// Ends the process without warning. Returns those whose posts will now get no answer.
+    pub fn kill(&mut self) -> Vec<Poster> {
+        self.engine = None;
+        self.posts.drain(..).map(|(_, poster)| poster).collect()
+    }
+
+    /// Boots the machine anew. At its next start, the node has lost the time since its last write.
+    pub fn reboot(&mut self, now: Moment) {
+        assert!(self.engine.is_none(), "a process cannot outlive a reboot");
+        self.clock.reboot(now);
+    }
+
+    /// The running engine and the node's time. The engine has just been told the time of day.
+    pub fn read_clocks(&mut self, now: Moment) -> Option<(&mut Engine, Moment)> {
+        let (engine, at) = (self.engine.as_mut()?.get_mut(), self.clock.read(now));
+        if let Some(SystemClock { epoch, synchronised }) = self.system_clock {
+            let unix = epoch + now.since(Moment::ZERO);
+            engine.set_system_time(WallTime { at, unix }, synchronised);
+        }
+        Some((engine, at))
+    }
+
+    pub fn view(&self, now: Moment, id: CallId) -> Option<CallView> {
+        self.engine.as_ref()?.borrow_mut().call(self.clock.read(now), id)
+    }
+
+    pub fn hear(
+        &mut self,
+        now: Moment,
+        (link, address, signal): (usize, u64, Option<Dbm>),
+        datagram: &[u8],
+    ) {
+        let Some(&link) = self.links.get(link) else { return };
+        if let Some((engine, now)) = self.read_clocks(now) {
+            engine.handle_datagram(now, Source { link, address, signal }, datagram);
+        }
+    }
+
+    /// Returns `false` if nothing is running. Otherwise the answer comes in a later [`Output`].
+    pub fn take_post(&mut self, now: Moment, poster: Poster, body: &[u8]) -> bool {
+        let Some((engine, now)) = self.read_clocks(now) else { return false };
+        let posted = engine.handle_post(now, poster.node as u64, body);
+        self.posts.push((posted.expect("an uplink posts datagrams"), poster));
+        true
+    }
+
+    pub fn take_answer(&mut self, now: Moment, body: Option<&[u8]>) {
+        let Some((engine, now)) = self.read_clocks(now) else { return };
+        let answer = body.map(|body| Datagram::decode(body, MAX_POST)).transpose();
+        engine.handle_answer(now, answer.expect("dispatch answers with datagrams").as_ref());
+    }
+
+    pub fn written(&mut self, now: Moment, written: Written) {
+        let Some((engine, now)) = self.read_clocks(now) else { return };
+        match written {
+            Written::Rows(found) => {
+                let rows = found.as_deref().unwrap_or_default();
+                engine.restore(now, rows).expect("the disk damages nothing");
+                engine.handle_saved(now, found.is_some());
+            }
+            Written::Media(held) => engine.handle_media_written(now, held),
+        }
+    }
+
+    /// Runs the timers that are due and collects what the engine has decided. It follows every input.
+    pub fn drive(&mut self, world: Moment) -> Output {
+        let mut output = Output::default();
+        self.read_clocks(world);
+        let (Some(engine), now) = (&mut self.engine, self.clock.read(world)) else { return output };
+        let engine = engine.get_mut();
+        if engine.poll_timeout().is_some_and(|due| due <= now) {
+            engine.handle_timeout(now);
+        }
+        for (index, &link) in self.links.iter().enumerate() {
+            output.datagrams.extend(from_fn(|| Some((index, engine.poll_transmit(now, link)?))));
+        }
+        if let Some(save) = engine.poll_save(now) {
+            output.writes.push(Write::Rows(save, self.clock.checkpoint(world)));
+        }
+        output.post = engine.poll_post(now);
+        output.events.extend(from_fn(|| engine.poll_event()));
+        if let Some(write) = engine.poll_media_write() {
+            // What a caller has sent makes room for what is new.
+            self.disk.media.retain(|key, _| self.settings.dispatch || !engine.is_media_spent(*key));
+            output.writes.push(Write::Media(write));
+        }
+        output.messages.extend(from_fn(|| engine.poll_message()));
+        output.changed.extend(from_fn(|| engine.poll_changed()));
+        self.posts.retain(|(posted, poster)| {
+            match engine.poll_answer(posted) {
+                Some(Answer::Receipts(body)) => output.answers.push((*poster, Some(body))),
+                Some(Answer::NotStored) => output.answers.push((*poster, None)),
+                None => return true,
+            }
+            false
+        });
+        output
+    }
+
+    /// The true time at which the engine next wants to be driven.
+    pub fn next_wake(&mut self, now: Moment) -> Option<Moment> {
+        let due = self.engine.as_mut()?.get_mut().poll_timeout()?;
+        Some(self.clock.when(now, due))
+    }
+}
