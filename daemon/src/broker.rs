@@ -6,9 +6,11 @@
 use std::time::Duration;
 
 use anyhow::Context;
+use mayday_proto::delivery::Summary;
+use mayday_proto::incident::media::MAX_MEDIA;
+use mayday_proto::incident::{CallId, MediaId};
 use mayday_proto::keys::NodeKey;
-use mayday_proto::sos::media::MAX_MEDIA;
-use mayday_proto::sos::{CallId, MediaId, Summary};
+use mayday_proto::wire::VERSION;
 use rumqttc::{AsyncClient, Event, EventLoop, MqttOptions, Packet, QoS};
 use tokio::sync::mpsc;
 
@@ -89,7 +91,8 @@ pub fn options(broker: &config::Broker, key: NodeKey) -> anyhow::Result<MqttOpti
 
 pub fn spawn(broker: &config::Broker, node: Handle, key: NodeKey) -> anyhow::Result<()> {
     let (client, events) = AsyncClient::new(options(broker, key)?, 4);
-    let root = format!("{}/v1", broker.topic);
+    // What desks share is in the air format, so its version is in the topic.
+    let root = format!("{}/v{VERSION}", broker.topic);
     let desk = Desk { node, client, own: format!("{root}/{}/", key.fingerprint()), root };
     let (news, heard) = mpsc::channel(16);
     tokio::spawn(desk.clone().listen(events, news, broker.url.to_string()));
@@ -183,11 +186,13 @@ impl Desk {
 
     async fn share(&self, ids: Vec<CallId>) {
         let mut left = ids.into_iter();
-        while let (Some(datagram), rest) =
-            self.node.engine(move |engine, now| (engine.share(now, &mut left), left)).await
-        {
-            self.publish("calls", datagram).await;
-            left = rest;
+        while left.len() > 0 {
+            let datagrams;
+            (datagrams, left) =
+                self.node.engine(move |engine, now| (engine.share(now, &mut left), left)).await;
+            for datagram in datagrams {
+                self.publish("calls", datagram).await;
+            }
         }
     }
 

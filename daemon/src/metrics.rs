@@ -72,6 +72,7 @@ impl Metrics {
         self.gauge("calls_held", "Calls in memory", Some(status.calls_held as f64));
         let unconfirmed = Some(status.calls_unconfirmed as f64);
         self.gauge("calls_unconfirmed", "Calls in memory with no receipt", unconfirmed);
+        self.gauge("replies_unread", "Replies that nobody has read", Some(status.unread as f64));
         self.counters("events", "Events about calls", labelled("event", &status.events));
         self.counters("drops", "Frames and calls dropped", labelled("reason", &status.drops));
     }

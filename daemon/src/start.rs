@@ -84,7 +84,7 @@ async fn serve(config: &Config) -> anyhow::Result<()> {
     tracing::info!("{} starts with the key {key}", config.engine.name);
     let uplink = config.uplink.as_ref().map(Uplink::new).transpose();
     let uplink_fault = uplink.as_ref().err().map(|error| format!("there is no uplink: {error:#}"));
-    let mut node = Node::start(config, identity, uplink.unwrap_or_default());
+    let mut node = Node::start(config, identity, key_fault.is_none(), uplink.unwrap_or_default());
     node.set_fault(Part::Key, key_fault);
     node.set_fault(Part::Uplink, uplink_fault);
     let (gateway, applications) = switch_calls(config, &mut node).await;
@@ -161,9 +161,15 @@ async fn reload(mut hangup: Signal, running: Config, node: Handle) {
 async fn hand_off(node: Handle, handoff: Handoff) {
     // A call changes several times as it is stored and signed for, and once is enough.
     const SETTLE: Duration = Duration::from_millis(100);
+    const LOOK_AT_CLOCK: Duration = Duration::from_secs(1);
     let mut cursor = 0;
     loop {
-        node.wait_for_change(cursor).await;
+        // Asking has the node read the system's clock. If that has been set, calls change, and
+        // the messages that are waiting get their right times.
+        let patience = if handoff.is_sending() { LOOK_AT_CLOCK } else { Duration::MAX };
+        if tokio::time::timeout(patience, node.wait_for_change(cursor)).await.is_err() {
+            continue;
+        }
         let batch = node.changes(cursor).await;
         cursor = batch.cursor;
         handoff.observe(node.views(batch.ids).await).await;

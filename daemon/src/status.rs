@@ -3,12 +3,13 @@
 use std::collections::BTreeMap;
 
 use mayday_proto::calls::Party;
+use mayday_proto::delivery::Policy;
 use mayday_proto::geo::Position;
 use mayday_proto::hero::VehicleView;
+use mayday_proto::incident::{CallView, Countdown};
 use mayday_proto::keys::NodeKey;
 use mayday_proto::ptt::ChannelView;
 use mayday_proto::readings::{Battery, Dbm};
-use mayday_proto::sos::{CallView, Countdown, Policy};
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
@@ -63,6 +64,9 @@ pub struct Status {
     pub countdown: Option<Countdown>,
     pub calls_held: usize,
     pub calls_unconfirmed: usize,
+    /// Replies to this node's own calls that nobody has been shown.
+    #[serde(default)]
+    pub unread: usize,
     /// Events about calls since the start, by name.
     #[serde(default)]
     pub events: BTreeMap<String, u64>,

@@ -4,13 +4,14 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use mayday_proto::sos::{CallId, CallView, DISPATCH_CAPACITY};
+use mayday_proto::delivery::DISPATCH_CAPACITY;
+use mayday_proto::incident::{CallId, CallView};
 
 use crate::Shared;
-use crate::facts::{Facts, Phase};
+use crate::facts::Facts;
 use crate::history::History;
 use crate::ledger::{Ledger, MAX_ROWS, Storage};
-use crate::notice::Notice;
+use crate::notice::{Notice, step_of};
 use crate::queue::Queue;
 use crate::send::Outcome;
 use crate::settings::Target;
@@ -55,7 +56,7 @@ impl Book {
                 self.unsaved.insert(id);
             }
             if !self.shared.settings.include_private {
-                history.withhold_private();
+                history.withhold_confidential();
             }
             history.offer_again();
             self.queues.values_mut().for_each(|queue| queue.place(&history));
@@ -70,7 +71,7 @@ impl Book {
             return;
         }
         if let Some(history) = self.histories.get_mut(&call.id) {
-            if history.ahead.is_some_and(|ahead| (call.revision, Phase::of(call)) < ahead) {
+            if history.ahead.is_some_and(|ahead| step_of(call) < ahead) {
                 return;
             }
             history.ahead = None;
@@ -81,11 +82,9 @@ impl Book {
     /// The latest notice, for a reader whose view may be older or newer than the stream's. Taking
     /// the two in the wrong order would cancel a call and then alert it again.
     pub fn catch_up(&mut self, call: &CallView) -> Option<Arc<Notice>> {
-        let step = (call.revision, Phase::of(call));
-        let is_ahead = self.histories.get(&call.id).is_none_or(|history| {
-            let told = (history.latest.facts.revision, history.latest.facts.state);
-            step > history.ahead.map_or(told, |ahead| ahead.max(told))
-        });
+        let step = step_of(call);
+        let known = self.histories.get(&call.id).and_then(|history| history.step);
+        let is_ahead = known.is_none_or(|known| step > known);
         if call.stored && is_ahead && self.record(call) {
             self.histories.get_mut(&call.id)?.ahead = Some(step);
         }
@@ -95,16 +94,19 @@ impl Book {
     /// Says whether the view made a notice.
     fn record(&mut self, call: &CallView) -> bool {
         let facts = Facts::of(call, self.shared.settings.include_private);
-        let previous = self.histories.get(&call.id).map(|history| &*history.latest);
-        let is_news = previous.is_none_or(|previous| {
-            let stays_ended = previous.facts.state.has_ended() && facts.state.has_ended();
-            !stays_ended && previous.gist != facts.gist()
-        });
+        let (mut is_news, mut changed) = (true, false);
+        if let Some(history) = self.histories.get_mut(&call.id) {
+            let corrected = history.correct_dates(call);
+            // A receiver that has had wrong times for an open call is sent the right ones.
+            let is_owed = corrected.is_some_and(|last| history.is_open() && history.has_told(last));
+            (is_news, changed) = (history.is_news(&facts) || is_owed, corrected.is_some());
+        }
         if is_news {
-            self.add(Notice::after(previous, facts, &self.shared.desk));
+            let previous = self.histories.get(&call.id).map(|history| &*history.latest);
+            self.add(Notice::after(previous, call, facts, &self.shared.desk));
         }
         let Some(history) = self.histories.get_mut(&call.id) else { return is_news };
-        let mut changed = is_news;
+        changed |= history.step.replace(step_of(call)).is_none() || is_news;
         for (&target, queue) in &self.queues {
             changed |= history.introduce(target, &queue.receiver);
         }

@@ -5,7 +5,7 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::sync::{Arc, Mutex};
 use std::thread;
 
-use mayday_proto::sos::CallView;
+use mayday_proto::incident::CallView;
 use tokio::sync::{oneshot, watch};
 
 use crate::book::Book;

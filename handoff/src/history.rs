@@ -3,10 +3,12 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use mayday_proto::incident::CallView;
 use serde::{Deserialize, Serialize};
 
-use crate::facts::Phase;
-use crate::notice::{Kind, Notice};
+use crate::dates;
+use crate::facts::Facts;
+use crate::notice::{Kind, Notice, Step};
 use crate::settings::Target;
 
 /// The notices kept for one call. Each holds the whole call, so those between can be spared.
@@ -27,18 +29,20 @@ pub struct History {
     earlier: Vec<Arc<Notice>>,
     pub latest: Arc<Notice>,
     pub cursors: BTreeMap<Target, Cursor>,
+    /// How far the call had got when it was last recorded. Release 0.1.0 did not record it.
+    pub step: Option<Step>,
     /// Whether the daemon has shown the call since it started.
     #[serde(skip)]
     pub seen: bool,
     /// How far a reader has shown the call to be, while the observed views lag behind.
     #[serde(skip)]
-    pub ahead: Option<(u32, Phase)>,
+    pub ahead: Option<Step>,
 }
 
 impl History {
     pub fn new(first: Notice) -> Self {
         let (latest, cursors) = (first.into(), BTreeMap::new());
-        Self { earlier: Vec::new(), latest, cursors, seen: false, ahead: None }
+        Self { earlier: Vec::new(), latest, cursors, step: None, seen: false, ahead: None }
     }
 
     fn notices(&self) -> impl DoubleEndedIterator<Item = &Arc<Notice>> {
@@ -109,10 +113,48 @@ impl History {
     }
 
     /// For notices that were queued under a setting that has since been turned off.
-    pub fn withhold_private(&mut self) {
-        let all = self.earlier.iter_mut().chain([&mut self.latest]);
-        for notice in all.filter(|notice| notice.facts.private) {
-            Arc::make_mut(notice).facts.withhold();
+    pub fn withhold_confidential(&mut self) {
+        for notice in self.earlier.iter_mut().chain([&mut self.latest]) {
+            // In release 0.1.0, a call was private only if its caller asked for that.
+            if notice.facts.confidential || (notice.held_s.is_none() && notice.facts.private) {
+                Arc::make_mut(notice).facts.withhold();
+            }
         }
+    }
+
+    /// Whether these facts are worth a message after the latest one.
+    pub fn is_news(&mut self, facts: &Facts) -> bool {
+        if self.step.is_none() && facts.repeats(&self.latest.facts) {
+            Arc::make_mut(&mut self.latest).gist = facts.gist();
+        }
+        let stays_ended = self.latest.facts.state.has_ended() && facts.state.has_ended();
+        !stays_ended && self.latest.gist != facts.gist_since(&self.latest.facts)
+    }
+
+    /// Corrects the notices' times. Gives the sequence number of the last one that was wrong.
+    pub fn correct_dates(&mut self, call: &CallView) -> Option<u32> {
+        let told_by_cap = self.cursors.get(&Target::Cap).map_or(0, |cursor| cursor.done);
+        let (mut last, mut redated) = (None, BTreeMap::new());
+        for notice in self.earlier.iter_mut().chain([&mut self.latest]) {
+            if let Some(mut right) = dates::corrected(notice, call) {
+                if notice.sequence <= told_by_cap {
+                    right.cited_s.get_or_insert(notice.sent_s);
+                } else {
+                    redated.insert(notice.id.clone(), right.sent_s);
+                }
+                (last, *notice) = (Some(notice.sequence), right.into());
+            }
+            if !redated.is_empty() {
+                for reference in &mut Arc::make_mut(notice).references {
+                    reference.sent_s = *redated.get(&reference.id).unwrap_or(&reference.sent_s);
+                }
+            }
+        }
+        last
+    }
+
+    /// Whether some target has had every notice, the last of which had this number.
+    pub fn has_told(&self, sequence: u32) -> bool {
+        sequence == self.latest.sequence && self.cursors.values().any(|it| it.done >= sequence)
     }
 }

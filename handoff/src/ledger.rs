@@ -3,7 +3,7 @@
 use std::fmt::Debug;
 use std::time::{Duration, Instant};
 
-use mayday_proto::sos::CallId;
+use mayday_proto::incident::CallId;
 
 use crate::history::History;
 

@@ -6,6 +6,7 @@
 
 mod book;
 mod clerk;
+mod dates;
 mod facts;
 mod format;
 mod history;
@@ -19,8 +20,8 @@ mod status;
 use std::sync::{Arc, mpsc};
 use std::time::SystemTime;
 
+use mayday_proto::incident::CallView;
 use mayday_proto::keys::NodeKey;
-use mayday_proto::sos::CallView;
 use tokio::sync::oneshot;
 
 use clerk::Request;
@@ -89,9 +90,14 @@ impl Handoff {
         self.shared.status.sentences(&self.shared.settings)
     }
 
+    /// Whether a message is waiting for any target.
+    pub fn is_sending(&self) -> bool {
+        self.shared.status.is_sending()
+    }
+
     fn unrecorded(&self, call: &CallView) -> Notice {
         let facts = facts::Facts::of(call, self.shared.settings.include_private);
-        Notice::after(None, facts, &self.shared.desk)
+        Notice::after(None, call, facts, &self.shared.desk)
     }
 
     async fn ask<T>(&self, request: impl FnOnce(oneshot::Sender<T>) -> Request) -> Option<T> {

@@ -2,10 +2,11 @@
 
 use std::time::SystemTime;
 
+use mayday_proto::incident::{CallView, Side};
 use serde::{Deserialize, Serialize};
 
 use crate::Desk;
-use crate::facts::Facts;
+use crate::facts::{Facts, Phase};
 
 /// The alert, and the latest updates since.
 const MAX_REFERENCES: usize = 32;
@@ -24,6 +25,14 @@ pub struct Reference {
     pub sent_s: u64,
 }
 
+/// How far a call has got: the caller's entries, dispatch's answers, and then its state.
+pub type Step = (u32, usize, Phase);
+
+pub fn step_of(call: &CallView) -> Step {
+    let all = call.messages.iter().chain(&call.actions);
+    (call.revision, all.filter(|it| it.from == Side::Dispatch).count(), Phase::of(call))
+}
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Notice {
     pub id: String,
@@ -32,6 +41,10 @@ pub struct Notice {
     pub kind: Kind,
     /// Unix time.
     pub sent_s: u64,
+    /// The date under which the CAP receiver knows it, if `sent_s` has been corrected since.
+    pub cited_s: Option<u64>,
+    /// How long the node had held the call then. Release 0.1.0 did not record it.
+    pub held_s: Option<u64>,
     /// The notices that this one supersedes, oldest first.
     pub references: Vec<Reference>,
     pub gist: String,
@@ -39,7 +52,7 @@ pub struct Notice {
 }
 
 impl Notice {
-    pub fn after(previous: Option<&Self>, facts: Facts, desk: &Desk) -> Self {
+    pub fn after(previous: Option<&Self>, call: &CallView, facts: Facts, desk: &Desk) -> Self {
         let standing = previous.filter(|previous| previous.kind != Kind::Cancel);
         let kind = match standing {
             _ if facts.state.has_ended() => Kind::Cancel,
@@ -49,7 +62,8 @@ impl Notice {
         let mut references = Vec::new();
         if let Some(standing) = standing {
             references.clone_from(&standing.references);
-            references.push(Reference { id: standing.id.clone(), sent_s: standing.sent_s });
+            let sent_s = standing.cited_s.unwrap_or(standing.sent_s);
+            references.push(Reference { id: standing.id.clone(), sent_s });
             if references.len() > MAX_REFERENCES {
                 references.remove(1);
             }
@@ -60,7 +74,8 @@ impl Notice {
         // A lost ledger starts the count again. The gist keeps an old id off new content.
         let gist = facts.gist();
         let id = format!("mayday-{}-{}-{sequence}-{gist}", desk.key.id(), facts.id);
-        Self { id, sequence, kind, sent_s, references, gist, facts }
+        let held_s = Some(call.held_s);
+        Self { id, sequence, kind, sent_s, cited_s: None, held_s, references, gist, facts }
     }
 
     /// Whether it cancels a call of which this desk never sent an alert.

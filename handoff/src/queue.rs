@@ -2,7 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use mayday_proto::sos::{CallId, Level};
+use mayday_proto::delivery::Level;
+use mayday_proto::incident::CallId;
 
 use crate::history::History;
 use crate::settings::Target;

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use mayday_proto::sos::CallId;
+use mayday_proto::incident::CallId;
 
 use crate::settings::{Settings, Target};
 
@@ -54,6 +54,10 @@ impl Status {
 
     pub fn set_refusal(&self, target: Target, why: &str) {
         lock(&self.0).refusals.insert(target, why.into());
+    }
+
+    pub fn is_sending(&self) -> bool {
+        lock(&self.0).counts.values().any(|counts| counts.waiting > 0)
     }
 
     pub fn sentences(&self, settings: &Settings) -> Vec<String> {

@@ -2,12 +2,13 @@
 
 use std::path::PathBuf;
 
+use mayday_proto::delivery::Policy;
+use mayday_proto::delivery::papers::PaperSettings;
 use mayday_proto::geo::{Fix, Metres, Point, PointError};
 use mayday_proto::hero::{VehicleSettings, WarningPolicy};
+use mayday_proto::incident::TriggerSettings;
 use mayday_proto::keys::NodeKey;
 use mayday_proto::ptt::{ChannelKey, ChannelSettings};
-use mayday_proto::sos::papers::PaperSettings;
-use mayday_proto::sos::{Policy, TriggerSettings};
 use mayday_text::strict::{Parsed, within};
 use serde::{Deserialize, Deserializer};
 
@@ -35,6 +36,7 @@ pub struct File {
     pub metrics: Option<Metrics>,
     pub vehicle: Option<Vehicle>,
     pub triggers: Triggers,
+    pub notify: Notify,
     pub channel: Vec<Channel>,
     pub calls: Option<super::calls::Section>,
     pub phone: super::calls::PhoneSection,
@@ -216,6 +218,12 @@ impl Triggers {
                 .map_or(default.crash_countdown, Number::seconds),
         }
     }
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields, expecting = "[notify]")]
+pub struct Notify {
+    pub command: Option<String>,
 }
 
 #[derive(Debug, Deserialize)]

@@ -12,12 +12,12 @@ use std::time::Duration;
 
 use anyhow::{Context, anyhow, ensure};
 use mayday_proto::Settings;
+use mayday_proto::delivery::UplinkSettings;
+use mayday_proto::delivery::papers::PaperSettings;
 use mayday_proto::geo::Fix;
-use mayday_proto::keys::Trust;
+use mayday_proto::keys::{MAX_DISPATCH_KEYS, Trust};
 use mayday_proto::link::MAX_LINKS;
 use mayday_proto::ptt::{ChannelSettings, MAX_CHANNELS};
-use mayday_proto::sos::papers::PaperSettings;
-use mayday_proto::sos::{MAX_DISPATCH_KEYS, UplinkSettings};
 use reqwest::Url;
 
 use crate::input::Input;
@@ -124,6 +124,7 @@ pub(crate) struct Wiring {
     pub accelerometer: Option<(PathBuf, f64)>,
     pub countdown_command: Option<String>,
     pub ring_command: Option<String>,
+    pub notify_command: Option<String>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -285,6 +286,7 @@ impl Config {
                 accelerometer: triggers.accelerometer.map(|dir| (resolve(dir), crash_g)),
                 countdown_command: triggers.command,
                 ring_command: file.phone.ring_command,
+                notify_command: file.notify.command,
             },
             log: Rotation { file_bytes: file.log.file_kib * 1024, files: file.log.files },
         };

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use evdev::KeyCode;
 use mayday_proto::geo::Metres;
-use mayday_proto::sos::MAX_NAME;
+use mayday_proto::keys::MAX_NAME;
 use mayday_text::strict::within;
 use reqwest::Url;
 use serde::{Deserialize, Deserializer};

@@ -1,14 +1,17 @@
 //! The control socket: versioned, newline-delimited JSON. See `docs/api.md`.
 
+mod calls;
 mod channel;
 mod phone;
 pub(crate) mod server;
 mod session;
 mod vehicle;
 
-use mayday_proto::sos::{Level, MediaId};
+use mayday_proto::delivery::{Level, ParcelHash};
+use mayday_proto::incident::{CallView, MediaId, NewBecause};
 use mayday_proto::voice::{Codec, Coded};
 use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
 
 /// The `v` of every line.
 pub const VERSION: u32 = 1;
@@ -42,6 +45,19 @@ pub enum Request {
     },
     Ack(Answer),
     Close(Answer),
+    Reopen(Answer),
+    /// Every message that was said to this node and, when following, each later one.
+    Inbox {
+        #[serde(default)]
+        follow: bool,
+    },
+    /// Marks these messages of a call as read.
+    Read {
+        id: String,
+        messages: Vec<ParcelHash>,
+    },
+    /// Asks every caller in reach to say what it has open.
+    Rollcall {},
     /// The call now, and again at every change.
     Follow {
         id: String,
@@ -115,6 +131,32 @@ pub struct Sos {
     pub new: bool,
     pub at: Option<At>,
     pub private: bool,
+    pub public: bool,
+    /// The person for whom the call is made.
+    pub about: Option<String>,
+    /// The open call to add to, by its id or a start of it.
+    pub call: Option<String>,
+    /// The id of a message that the node lost before it was stored. With `call`, its words are
+    /// said again under that id, so that nobody sees them twice.
+    pub again: Option<ParcelHash>,
+}
+
+/// The answer to [`Request::Sos`].
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Raised {
+    #[serde(flatten)]
+    pub call: CallView,
+    /// The message or action that was added, if anything was.
+    pub message: Option<ParcelHash>,
+    /// Why the words did not join a call that was open.
+    pub new_because: Option<NewBecause>,
+}
+
+/// The answer to [`Request::Rollcall`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+pub struct RollCall {
+    /// The open calls that this desk holds now, before any caller has answered.
+    pub open_calls: usize,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -128,11 +170,15 @@ pub struct Answer {
     pub revision: Option<u32>,
 }
 
+/// Where a call is. In JSON it is `{"lat": …, "lon": …}` or `"gps"`.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct At {
-    pub lat: f64,
-    pub lon: f64,
+#[serde(rename_all = "snake_case", deny_unknown_fields)]
+#[serde(expecting = "`at` is {\"lat\": DEGREES, \"lon\": DEGREES} or \"gps\"")]
+pub enum At {
+    /// Back to the receiver's position.
+    Gps,
+    #[serde(untagged)]
+    Point { lat: f64, lon: f64 },
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

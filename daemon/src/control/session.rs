@@ -7,19 +7,19 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use base64::prelude::{BASE64_STANDARD, Engine as _};
-use mayday_proto::geo::Point;
+use mayday_proto::Engine;
+use mayday_proto::incident::{FindError, Kind};
 use mayday_proto::ptt::Press;
-use mayday_proto::sos::{CallId, CallView, FindError, Raise, Respond};
 use serde::Serialize;
 use serde::de::IgnoredAny;
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader, BufWriter, Interest};
 use tokio::net::UnixStream;
 use tokio::net::unix::{OwnedReadHalf, OwnedWriteHalf};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
-use tokio::time::{sleep, timeout};
+use tokio::time::sleep;
 
-use super::{Answer, Refusal, Request, Sos, VERSION, Versioned};
-use crate::node::{DISK_LIMIT, Handle};
+use super::{Refusal, Request, RollCall, VERSION, Versioned, calls};
+use crate::node::Handle;
 
 /// Holds the largest attachment, or a route of the most points.
 const MAX_LINE: usize = 2 * 1024 * 1024;
@@ -144,10 +144,28 @@ impl Session {
             // These may still be on their way when a spurt or a call ends.
             Request::Speech { .. } | Request::Release {} => return Ok(()),
             Request::Show { id } => node.view(node.find(id).await?).await?,
-            Request::Sos(sos) => node.once_stored(raise(&node, sos).await?).await?,
-            Request::Ack(answer) => respond(&node, answer, false).await?,
-            Request::Close(answer) => respond(&node, answer, true).await?,
-            Request::Attach { id, base64 } => attach(&node, node.find(id).await?, &base64).await?,
+            Request::Sos(sos) => {
+                return self.send(Reply::Ok(calls::raise(&node, sos).await?)).await;
+            }
+            Request::Cancel { id } => calls::cancel(&node, id).await?,
+            Request::Ack(answer) => calls::respond(&node, answer, Kind::Ack).await?,
+            Request::Close(answer) => calls::respond(&node, answer, Kind::Close).await?,
+            Request::Reopen(answer) => calls::respond(&node, answer, Kind::Reopen).await?,
+            Request::Attach { id, base64 } => {
+                calls::attach(&node, node.find(id).await?, &base64).await?
+            }
+            Request::Read { id, messages } => {
+                calls::mark_read(&node, node.find(id).await?, messages).await?
+            }
+            Request::Inbox { follow: true } => return self.follow_inbox().await,
+            Request::Inbox { follow: false } => {
+                return self.send(Reply::Ok(node.engine(Engine::inbox).await)).await;
+            }
+            Request::Rollcall {} => {
+                let open_calls = node.engine(Engine::roll_call).await;
+                let open_calls = open_calls.map_err(|error| refuse("refused", error))?;
+                return self.send(Reply::Ok(RollCall { open_calls })).await;
+            }
             Request::Media { id, media } => {
                 let file = node.media(node.find(id).await?, media).await;
                 let file = file.map_err(|error| refuse("refused", error))?;
@@ -156,14 +174,6 @@ impl Session {
             Request::CancelCountdown {} => {
                 let was_counting = node.engine(|engine, now| engine.cancel_countdown(now)).await;
                 return self.send(Reply::Ok(was_counting)).await;
-            }
-            Request::Cancel { id } => {
-                let id = match id {
-                    Some(prefix) => Some(node.find(prefix).await?),
-                    None => None,
-                };
-                let id = node.engine(move |engine, now| engine.cancel(now, id)).await;
-                node.once_stored(id.map_err(|error| refuse("refused", error))?).await?
             }
         };
         self.send(Reply::Ok(call)).await
@@ -199,15 +209,6 @@ impl Session {
         }
     }
 
-    async fn follow(&mut self, id: CallId) -> Result<(), Stop> {
-        let _permit = self.start_stream()?;
-        let mut progress = self.node.watch(id).await;
-        loop {
-            self.send(Reply::Ok(self.node.view(id).await?)).await?;
-            self.unless_gone(progress.changed()).await?.map_err(|_| Stop::Gone)?;
-        }
-    }
-
     async fn events(&mut self, follow: bool) -> Result<(), Stop> {
         let _permit = self.start_stream()?;
         let (snapshot, mut later) = self.node.events().await;
@@ -239,26 +240,4 @@ impl Session {
         let start = format!(r#"{{"v":{VERSION},"ok":"#);
         self.writer.write_all(&[start.as_bytes(), json, b"}\n"].concat()).await
     }
-}
-
-async fn raise(node: &Handle, sos: Sos) -> Result<CallId, Stop> {
-    let at = sos.at.map(|at| Point::from_degrees(at.lat, at.lon)).transpose();
-    let at = at.map_err(|error| refuse("bad_request", error))?;
-    let Sos { text, level, drill, new, private, .. } = sos;
-    let raise = Raise { text, level, drill, new, at, private };
-    let id = node.engine(move |engine, now| engine.raise(now, &raise)).await;
-    id.map_err(|error| refuse("refused", error))
-}
-
-async fn respond(node: &Handle, answer: Answer, close: bool) -> Result<CallView, Stop> {
-    let (id, Answer { text, revision, .. }) = (node.find(answer.id.clone()).await?, answer);
-    node.respond(id, Respond { text, close, revision }).await.map_err(|it| refuse("refused", it))
-}
-
-async fn attach(node: &Handle, id: CallId, base64: &str) -> Result<CallView, Stop> {
-    let file = BASE64_STANDARD.decode(base64).map_err(|error| refuse("bad_request", error))?;
-    let attached = node.engine(move |engine, now| engine.attach(now, id, file)).await;
-    attached.map_err(|error| refuse("refused", error))?;
-    _ = timeout(DISK_LIMIT, node.media_settled()).await;
-    Ok(node.once_stored(id).await?)
 }

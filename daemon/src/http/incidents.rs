@@ -8,7 +8,8 @@ use axum::extract::{FromRequestParts, Path, Query, State};
 use axum::http::StatusCode;
 use axum::http::request::Parts;
 use axum::response::Response;
-use mayday_proto::sos::{CallId, CallView, FindError, Respond, RespondError};
+use mayday_proto::Engine;
+use mayday_proto::incident::{CallId, CallView, FindError, Kind, Respond, RespondError};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::router::OpenApiRouter;
@@ -16,10 +17,11 @@ use utoipa_axum::routes;
 
 use super::Dispatch;
 use super::reply::{Problem, Refusals, aside, json, read_options, typed};
+use crate::control::RollCall;
 use crate::node::Handle;
 
 /// A reply's text, with every byte of it escaped.
-const MAX_ANSWER: usize = 8 * 1024;
+const MAX_ANSWER: usize = 256 * 1024;
 const MAX_WAIT_S: u64 = 25;
 
 pub fn routes() -> OpenApiRouter<Dispatch> {
@@ -29,6 +31,8 @@ pub fn routes() -> OpenApiRouter<Dispatch> {
         .routes(routes!(show))
         .routes(routes!(ack))
         .routes(routes!(close))
+        .routes(routes!(reopen))
+        .routes(routes!(roll_call))
         .routes(routes!(media))
 }
 
@@ -121,15 +125,15 @@ async fn show(Incident(call): Incident) -> Response {
 #[derive(Debug, Default, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
 struct Answer {
-    /// At most 512 bytes. Without it, an earlier reply's words stay.
+    /// At most 32 KiB. It is a message of its own, and replaces no earlier one.
     text: Option<String>,
     /// The revision that the person has seen; by default, the latest.
     revision: Option<u32>,
 }
 
-async fn respond(node: Handle, id: CallId, body: Body, close: bool) -> Result<Response, Problem> {
+async fn respond(node: Handle, id: CallId, body: Body, kind: Kind) -> Result<Response, Problem> {
     let Answer { text, revision } = read_options(body, MAX_ANSWER).await?;
-    match node.respond(id, Respond { text: text.unwrap_or_default(), close, revision }).await {
+    match node.respond(id, Respond { kind, text: text.unwrap_or_default(), revision }).await {
         Ok(call) => Ok(json(&call)),
         Err(error @ RespondError::TextTooLong(_)) => {
             Err(Problem::new(StatusCode::BAD_REQUEST, error))
@@ -151,7 +155,7 @@ async fn ack(
     Incident(call): Incident,
     body: Body,
 ) -> Result<Response, Problem> {
-    respond(node, call.id, body, false).await
+    respond(node, call.id, body, Kind::Ack).await
 }
 
 /// Ends the call, and tells the caller.
@@ -167,7 +171,34 @@ async fn close(
     Incident(call): Incident,
     body: Body,
 ) -> Result<Response, Problem> {
-    respond(node, call.id, body, true).await
+    respond(node, call.id, body, Kind::Close).await
+}
+
+/// Undoes a close, and tells the caller.
+#[utoipa::path(
+    post,
+    path = "/api/v1/incidents/{id}/reopen",
+    params(Named),
+    request_body = Option<Answer>,
+    responses((status = OK, description = "The call, open again", body = CallView), Refusals),
+)]
+async fn reopen(
+    State(node): State<Handle>,
+    Incident(call): Incident,
+    body: Body,
+) -> Result<Response, Problem> {
+    respond(node, call.id, body, Kind::Reopen).await
+}
+
+/// Asks every caller in reach to say what it has open.
+#[utoipa::path(post, path = "/api/v1/rollcall", responses(
+    (status = OK, description = "The question is on its way", body = RollCall),
+    Refusals,
+))]
+async fn roll_call(State(node): State<Handle>) -> Result<Response, Problem> {
+    let open_calls = node.engine(Engine::roll_call).await;
+    let open_calls = open_calls.map_err(|error| Problem::new(StatusCode::CONFLICT, error))?;
+    Ok(json(&RollCall { open_calls }))
 }
 
 #[derive(Debug, Deserialize, IntoParams)]

@@ -5,7 +5,7 @@ use axum::body::Body;
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::response::Response;
-use mayday_proto::sos::Answer;
+use mayday_proto::delivery::Answer;
 use mayday_proto::wire::MAX_POST;
 use tokio::time::timeout;
 

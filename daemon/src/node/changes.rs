@@ -1,9 +1,10 @@
 //! The order in which a dispatch's calls last changed, for those who follow them all.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use mayday_proto::Engine;
-use mayday_proto::sos::{CallId, CallView, DISPATCH_CAPACITY};
+use mayday_proto::delivery::DISPATCH_CAPACITY;
+use mayday_proto::incident::{CallId, CallView};
 use tokio::sync::watch;
 
 use super::Handle;
@@ -19,15 +20,17 @@ pub struct Changes {
 }
 
 impl Changes {
-    pub fn collect(&mut self, engine: &mut Engine) {
+    pub fn note(&mut self, changed: &BTreeSet<CallId>, engine: &Engine) {
         let mut latest = *self.latest.borrow();
-        while let Some(id) = engine.poll_changed() {
+        for &id in changed {
             latest += 1;
-            self.numbers.insert(id, latest).into_iter().for_each(|old| _ = self.order.remove(&old));
+            if let Some(old) = self.numbers.insert(id, latest) {
+                self.order.remove(&old);
+            }
             self.order.insert(latest, id);
         }
         if self.order.len() > 2 * DISPATCH_CAPACITY {
-            self.order.retain(|_, id| engine.progress(*id).is_some());
+            self.order.retain(|_, id| engine.holds(*id));
             self.numbers.retain(|_, number| self.order.contains_key(number));
         }
         self.latest.send_if_modified(|old| std::mem::replace(old, latest) != latest);

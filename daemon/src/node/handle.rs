@@ -4,9 +4,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use mayday_proto::Engine;
-use mayday_proto::sos::{
-    Answer, CallId, CallView, FindError, Progress, Respond, RespondError, Storage,
-};
+use mayday_proto::delivery::Answer;
+use mayday_proto::incident::{CallId, CallView, FindError, Respond, RespondError};
 use mayday_proto::time::Moment;
 use mayday_proto::wire::WireError;
 use tokio::sync::{broadcast, mpsc, oneshot, watch};
@@ -79,10 +78,11 @@ impl Handle {
         self.engine(|engine, now| engine.calls(now)).await
     }
 
-    /// A call's progress as it changes; `None` once the node no longer holds the call.
-    pub async fn watch(&self, id: CallId) -> watch::Receiver<Option<Progress>> {
+    /// Marked whenever the call may have changed. It says whether the disk has taken or refused
+    /// all of the call.
+    pub async fn watch(&self, id: CallId) -> watch::Receiver<bool> {
         self.ask(move |node| {
-            let (sender, receiver) = watch::channel(node.engine.progress(id));
+            let (sender, receiver) = watch::channel(node.engine.is_settled(id));
             node.watchers.push((id, sender));
             receiver
         })
@@ -97,13 +97,10 @@ impl Handle {
         self.engine(move |engine, now| engine.call(now, id)).await.ok_or(FindError::Unknown)
     }
 
-    /// The call, once the disk has taken or refused it and its reply.
+    /// The call, once the disk has taken or refused all of it.
     pub async fn once_stored(&self, id: CallId) -> Result<CallView, FindError> {
-        let mut progress = self.watch(id).await;
-        let settled = |now: Progress| {
-            now.storage != Storage::Pending && now.reply.is_none_or(|it| it.1 != Storage::Pending)
-        };
-        _ = timeout(DISK_LIMIT, progress.wait_for(|now| now.is_none_or(settled))).await;
+        let mut settled = self.watch(id).await;
+        _ = timeout(DISK_LIMIT, settled.wait_for(|settled| *settled)).await;
         self.view(id).await
     }
 

@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{SystemTime, UNIX_EPOCH};
 
+use mayday_proto::delivery::Policy;
 use mayday_proto::event::{Event, LOG_VERSION, Line};
 use mayday_proto::hero::VehicleEvent;
 use mayday_proto::keys::{NodeId, NodeKey};
-use mayday_proto::sos::Policy;
 use mayday_proto::time::Moment;
 use mayday_text::printable;
 use serde::Serialize;
@@ -75,6 +75,7 @@ pub enum Part {
     CountdownCommand,
     Channel,
     RingCommand,
+    NotifyCommand,
     Names,
     Sip,
     Applications,

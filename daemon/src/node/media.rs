@@ -3,8 +3,8 @@
 use std::io;
 use std::time::Duration;
 
-use mayday_proto::sos::CallId;
-use mayday_proto::sos::media::{Held, MediaId};
+use mayday_proto::incident::CallId;
+use mayday_proto::incident::media::{Held, MediaId};
 
 use super::{Handle, Node, Part};
 

@@ -5,6 +5,7 @@ mod changes;
 mod channels;
 mod edge;
 mod handle;
+mod inbox;
 mod journal;
 mod media;
 mod phone;
@@ -20,24 +21,23 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use futures_util::future::OptionFuture;
 use mayday_handoff::Handoff;
+use mayday_proto::delivery::{Answer, DISPATCH_CAPACITY, Posted, RELAY_CAPACITY};
 use mayday_proto::event::Event;
+use mayday_proto::incident::{CallId, MediaId};
 use mayday_proto::keys::{Identity, Trust};
-use mayday_proto::sos::{
-    Answer, CallId, DISPATCH_CAPACITY, MediaId, Posted, Progress, RELAY_CAPACITY,
-};
 use mayday_proto::time::{Moment, WallTime};
 use mayday_proto::wire::Datagram;
 use mayday_proto::{Engine, Settings};
 use tokio::sync::{mpsc, oneshot, watch};
 use tokio::time::{Interval, sleep, timeout};
 
-use crate::clock::Clock;
+use crate::clock::{self, Clock};
 use crate::config::{Config, Sensors};
 use crate::eventlog::EventLog;
 use crate::links::{Heard, Links};
 use crate::sensors::{self, Sensed};
 use crate::service;
-use crate::store::{MediaDir, News, Report, Store, StoreHandle};
+use crate::store::{Load, MediaDir, News, Report, Store, StoreHandle};
 use crate::task::brief;
 use crate::uplink::Uplink;
 use cab::Cab;
@@ -46,6 +46,7 @@ use channels::Channels;
 pub use channels::{ChannelError, Pressed};
 use handle::Job;
 pub use handle::{DISK_LIMIT, Handle};
+use inbox::Inbox;
 pub use journal::Part;
 use journal::{Housekeeping, Journal};
 pub use phone::Handset;
@@ -57,6 +58,8 @@ use triggers::Triggers;
 const WAITING_DATAGRAMS: usize = 256;
 const WAITING_JOBS: usize = 64;
 const WAITING_LINES: usize = 65_536;
+/// The clocks are read for every datagram, and this question takes a real system call.
+const ASK_KERNEL_EVERY: Duration = Duration::from_secs(1);
 /// How long a node that is stopping waits for its disk.
 const LAST_WRITES: Duration = Duration::from_secs(3);
 
@@ -67,6 +70,8 @@ pub struct Node {
     state_dir: PathBuf,
     clock: Clock,
     started: Moment,
+    /// When the kernel was last asked whether the system's clock is synchronised, and its answer.
+    synchronised: Option<(Moment, bool)>,
     journal: Journal,
     traffic: TrafficLog,
     log_fault: watch::Receiver<Option<String>>,
@@ -80,6 +85,7 @@ pub struct Node {
     edge: Option<edge::Edge>,
     pub sip_listen: Option<SocketAddr>,
     changes: Changes,
+    inbox: Inbox,
     channels: Channels,
     pub handoff: Option<Handoff>,
     media: MediaDir,
@@ -99,19 +105,27 @@ pub struct Node {
     handle: Handle,
     jobs: mpsc::Receiver<Job>,
     /// One for each connection that waits, so the connection limits bound these two.
-    watchers: Vec<(CallId, watch::Sender<Option<Progress>>)>,
+    watchers: Vec<(CallId, watch::Sender<bool>)>,
     posts: Vec<(Posted, oneshot::Sender<Answer>)>,
 }
 
 impl Node {
-    /// Takes up the stored calls, then starts the sensors and the links.
-    pub fn start(config: &Config, identity: Identity, uplink: Option<Uplink>) -> Self {
+    /// Takes up the stored calls, then starts the sensors and the links. Without `has_key`, the
+    /// identity is a temporary one.
+    pub fn start(
+        config: &Config,
+        identity: Identity,
+        has_key: bool,
+        uplink: Option<Uplink>,
+    ) -> Self {
         let mut settings = config.engine.clone();
         settings.uplink = settings.uplink.filter(|_| uplink.is_some());
         let channels;
         (channels, settings.channels) = Channels::load(config);
         let capacity = if settings.dispatch { DISPATCH_CAPACITY } else { RELAY_CAPACITY };
-        let (mut store, checkpoint, opened) = Store::open(&config.state_dir, capacity);
+        let load = Load { capacity, own_first: !settings.dispatch };
+        let (mut store, checkpoint, opened) =
+            Store::open(&config.state_dir, load, has_key.then(|| identity.clone()));
         let news = store.take_news();
         let (store, reports) = StoreHandle::spawn(store);
         let ((lines, to_log), (log_failed, log_fault)) =
@@ -119,6 +133,7 @@ impl Node {
         EventLog::new(&config.state_dir, config.log).spawn(to_log, log_failed);
 
         let clock = Clock::resume(&checkpoint);
+        settings.booted = clock.booted();
         let (now, key) = (clock.now(), identity.key());
         let (from_links, heard) = mpsc::channel(WAITING_DATAGRAMS);
         let (handle, jobs) = mpsc::channel(WAITING_JOBS);
@@ -131,6 +146,8 @@ impl Node {
             edge: None,
             sip_listen: None,
             changes: Changes::default(),
+            inbox: Inbox::new(config, &handle),
+            synchronised: None,
             channels,
             handoff: None,
             media: MediaDir::new(&config.state_dir),
@@ -165,6 +182,7 @@ impl Node {
         let Settings { ref name, policy, dispatch, .. } = config.engine;
         let version = env!("CARGO_PKG_VERSION");
         node.journal.note(now, &Housekeeping::Start { key, name, policy, dispatch, version });
+        node.read_clocks();
         node.take_news(news);
         // With a store that could not be read, every attachment would seem to have lost its call.
         if opened.is_ok() {
@@ -232,7 +250,11 @@ impl Node {
     fn read_clocks(&mut self) -> (Moment, SystemTime) {
         let (at, wall) = (self.clock.now(), SystemTime::now());
         let unix = wall.duration_since(UNIX_EPOCH).unwrap_or_default();
-        self.engine.set_system_time(WallTime { at, unix });
+        let synchronised = match self.synchronised {
+            Some((asked, answer)) if at.since(asked) < ASK_KERNEL_EVERY => answer,
+            _ => self.synchronised.insert((at, clock::is_synchronised())).1,
+        };
+        self.engine.set_system_time(WallTime { at, unix }, synchronised);
         (at, wall)
     }
 
@@ -254,6 +276,7 @@ impl Node {
         self.phone.finish().await;
         self.cab.finish().await;
         self.triggers.finish().await;
+        self.inbox.finish().await;
     }
 
     /// Carries out all that the engine has decided.
@@ -291,21 +314,28 @@ impl Node {
             self.triggers.tell(&event);
         }
         self.write_media();
-        self.changes.collect(&mut self.engine);
+        self.inbox.deliver(&mut self.engine, now);
+        self.announce_changes();
         if self.traffic.due().is_some_and(|due| due <= now) {
             self.log_traffic();
         }
-        self.watchers.retain(|(id, watcher)| {
-            let progress = self.engine.progress(*id);
-            watcher.send_if_modified(|last| std::mem::replace(last, progress) != progress);
-            !watcher.is_closed()
-        });
         for (posted, poster) in std::mem::take(&mut self.posts) {
             match self.engine.poll_answer(&posted) {
                 Some(answer) => _ = poster.send(answer),
                 None if poster.is_closed() => {}
                 None => self.posts.push((posted, poster)),
             }
+        }
+    }
+
+    fn announce_changes(&mut self) {
+        let changed = BTreeSet::from_iter(std::iter::from_fn(|| self.engine.poll_changed()));
+        if self.settings.dispatch {
+            self.changes.note(&changed, &self.engine);
+        }
+        self.watchers.retain(|(_, watcher)| !watcher.is_closed());
+        for (id, watcher) in self.watchers.iter().filter(|(id, _)| changed.contains(id)) {
+            watcher.send_replace(self.engine.is_settled(*id));
         }
     }
 
@@ -343,10 +373,8 @@ impl Node {
             self.engine.save_all_again();
             self.set_fault(Part::DamagedStore, Some(news.damage.join("; ")));
         }
-        let now = self.clock.now();
-        for call in news.found {
-            self.engine.restore(now, &call.bytes).expect("the store has checked every record");
-        }
+        let restored = self.engine.restore(self.clock.now(), &news.found);
+        restored.expect("the store has checked every row");
     }
 
     fn take_report(&mut self, report: Report) {

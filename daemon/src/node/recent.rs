@@ -6,7 +6,7 @@ use std::sync::Arc;
 use mayday_proto::capped::push_capped;
 use mayday_proto::event::Event;
 use mayday_proto::hero::VehicleEvent;
-use mayday_proto::sos::CallId;
+use mayday_proto::incident::CallId;
 use serde_json::value::RawValue;
 
 /// Of lines and of calls. The oldest go.

@@ -1,6 +1,10 @@
 //! The node's account of itself.
 
-use mayday_proto::sos::{CallView, Policy};
+use mayday_proto::incident::CallView;
+use std::time::Duration;
+
+use mayday_proto::delivery::Policy;
+use mayday_proto::time::Moment;
 
 use super::Node;
 use super::recent::KEPT;
@@ -15,6 +19,9 @@ const NO_LINK: &str = "this node has no link, so nobody nearby can hear it; plug
 
 const LINKS_DOWN: &str = "every link is down, so nobody nearby can hear this node; calls go out \
     as soon as one is up, and `mayday status` says what each is waiting for";
+
+/// An old node that is idle is silent, so the warning outlasts the datagram by a day.
+const WARN_OF_VERSION_1: Duration = Duration::from_secs(24 * 3600);
 
 /// Past this many calls, listing them all each second would hold up the relaying.
 const MAX_LISTED: usize = 2048;
@@ -32,6 +39,26 @@ impl Node {
         calls.sort_by_key(|call| call.confirmed);
         calls.truncate(KEPT);
         calls
+    }
+
+    fn shared_key_warnings(&mut self, now: Moment) -> Vec<String> {
+        const REMEDY: &str = "as happens when an SD card is copied; run `mayday setup --new-key` \
+                              on one of the two";
+        let own = self.engine.key().fingerprint();
+        let (ours, others): (Vec<_>, Vec<_>) =
+            self.engine.shared_keys(now).into_iter().partition(|key| *key == own);
+        let mut warnings = Vec::new();
+        if !ours.is_empty() {
+            warnings.push(format!("another device is using this node's key, {REMEDY}"));
+        }
+        if let Some(key) = others.first() {
+            let more = match others.len() - 1 {
+                0 => String::new(),
+                more => format!(". The same is true of {more} more keys"),
+            };
+            warnings.push(format!("two devices are using the caller's key {key}, {REMEDY}{more}"));
+        }
+        warnings
     }
 
     /// With each link's station table, which cannot be read without waiting.
@@ -52,12 +79,24 @@ impl Node {
                  out through this device's firewall"
             )
         }));
-        let misaddressed = self.engine.count_misaddressed();
+        let misaddressed = self.engine.count_misaddressed(now);
         if misaddressed > 0 {
             warnings.push(format!(
                 "this dispatch cannot confirm {misaddressed} of the calls that it holds, because \
                  they name other keys; if they are your team's, put this node's `maydayd id` \
                  under their [trust] dispatch"
+            ));
+        }
+        warnings.extend(self.shared_key_warnings(now));
+        if let Some(ago) = self.engine.heard_version_1(now).filter(|ago| *ago < WARN_OF_VERSION_1) {
+            warnings.push(format!(
+                "a node that runs mayday 0.1.0 was heard {} ago. It speaks version 1 of the air \
+                 format, which this node does not, so its calls are neither shown nor passed on; \
+                 upgrade that node",
+                match ago.as_secs() / 60 {
+                    0 => "less than a minute".into(),
+                    minutes => format!("{minutes} min"),
+                }
             ));
         }
         if self.settings.policy != Policy::Adaptive {
@@ -74,6 +113,7 @@ impl Node {
         warnings.extend(channels.iter().filter_map(|channel| channel.problem.clone()));
         let drops = self.engine.drops().into_iter().map(|(reason, n)| (reason.to_string(), n));
         let lost = (self.journal.lost > 0).then(|| ("log_line".to_owned(), self.journal.lost));
+        let unread = self.engine.count_unread(now);
         let (sensed, (calls_held, calls_unconfirmed)) =
             (self.sensed.borrow(), self.engine.count_calls());
         let status = Status {
@@ -108,6 +148,7 @@ impl Node {
             countdown: self.engine.countdown(now),
             calls_held,
             calls_unconfirmed,
+            unread,
             events: self.journal.recent.counts(),
             drops: drops.chain(lost).collect(),
             warnings,

@@ -3,7 +3,7 @@
 use futures_util::future::OptionFuture;
 use mayday_proto::Engine;
 use mayday_proto::event::Event;
-use mayday_proto::sos::Trigger;
+use mayday_proto::incident::Trigger;
 
 use super::{Handle, Node, Part};
 use crate::clock::Clock;

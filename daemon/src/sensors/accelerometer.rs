@@ -6,7 +6,7 @@ use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use mayday_proto::sos::CrashDetector;
+use mayday_proto::incident::CrashDetector;
 
 use crate::clock::Clock;
 use crate::input::Level;

@@ -1,17 +1,17 @@
 //! One change to the store's tables. Every write is a list of these.
 
-use mayday_proto::sos::{CallId, SavedCall};
+use mayday_proto::delivery::{ParcelHash, ParcelId, Row, ThreadId};
 use rusqlite::Connection;
 use serde::{Deserialize, Serialize};
 
 use super::documents::{self, Document};
-use super::{Fault, calls};
+use super::{Fault, parcels};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Change {
-    Put(#[serde(with = "row_as_hex")] SavedCall),
-    Delete(CallId),
+    Put(#[serde(with = "row_as_hex")] Row),
+    Delete(ThreadId, ParcelHash),
     Document(Document),
 }
 
@@ -29,8 +29,10 @@ impl<'a> Writer<'a> {
 
     pub fn make(&mut self, change: Change) -> Result<(), Fault> {
         match &change {
-            Change::Put(call) => calls::put(self.connection, call)?,
-            Change::Delete(id) => calls::delete(self.connection, *id)?,
+            Change::Put(row) => parcels::put(self.connection, row)?,
+            &Change::Delete(thread, hash) => {
+                parcels::delete(self.connection, ParcelId { thread, hash })?
+            }
             Change::Document(document) => documents::write(self.connection, document)?,
         }
         self.changes.push(change);
@@ -42,14 +44,14 @@ mod row_as_hex {
     use serde::de::Error;
     use serde::{Deserialize, Deserializer, Serializer};
 
-    use super::SavedCall;
+    use super::Row;
 
-    pub fn serialize<S: Serializer>(row: &SavedCall, to: S) -> Result<S::Ok, S::Error> {
+    pub fn serialize<S: Serializer>(row: &Row, to: S) -> Result<S::Ok, S::Error> {
         to.serialize_str(&hex::encode(&row.bytes))
     }
 
-    pub fn deserialize<'de, D: Deserializer<'de>>(from: D) -> Result<SavedCall, D::Error> {
+    pub fn deserialize<'de, D: Deserializer<'de>>(from: D) -> Result<Row, D::Error> {
         let bytes = hex::decode(String::deserialize(from)?).map_err(Error::custom)?;
-        SavedCall::from_bytes(bytes).map_err(Error::custom)
+        Row::from_bytes(bytes).map_err(Error::custom)
     }
 }

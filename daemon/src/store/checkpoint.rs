@@ -2,14 +2,13 @@
 
 use std::time::Duration;
 
-use mayday_proto::time::Moment;
+use mayday_proto::time::{Checkpoint, Moment};
 use rusqlite::Connection;
 use serde::{Deserialize, Serialize};
 
 use super::Fault;
 use super::change::Change;
 use super::documents::{self, Document};
-use crate::clock::Checkpoint;
 
 const COLLECTION: &str = "clock";
 
@@ -18,6 +17,7 @@ struct Stored {
     node_us: u64,
     boot_id: String,
     uptime_us: u64,
+    booted_us: u64,
 }
 
 pub fn change(clock: &Checkpoint) -> Change {
@@ -25,6 +25,7 @@ pub fn change(clock: &Checkpoint) -> Change {
         node_us: clock.node.as_micros(),
         boot_id: clock.boot_id.clone(),
         uptime_us: clock.uptime.as_micros() as u64,
+        booted_us: clock.booted.as_micros(),
     };
     let json = serde_json::to_string(&stored).expect("it holds only numbers and a string");
     Change::Document(Document {
@@ -39,8 +40,8 @@ pub fn load(connection: &Connection) -> Result<Checkpoint, Fault> {
     let Some(json) = stored.and_then(|document| document.json) else {
         return Ok(Checkpoint::default());
     };
-    let Stored { node_us, boot_id, uptime_us } = serde_json::from_str(&json)
+    let Stored { node_us, boot_id, uptime_us, booted_us } = serde_json::from_str(&json)
         .map_err(|error| Fault::Damaged(format!("the clock cannot be read: {error}")))?;
     let (node, uptime) = (Moment::from_micros(node_us), Duration::from_micros(uptime_us));
-    Ok(Checkpoint { node, boot_id, uptime })
+    Ok(Checkpoint { node, boot_id, uptime, booted: Moment::from_micros(booted_us) })
 }

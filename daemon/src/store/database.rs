@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use mayday_proto::keys::Identity;
 use rusqlite::Connection;
 use rusqlite::config::DbConfig;
 
@@ -65,14 +66,14 @@ fn use_log(connection: &Connection) -> Result<(), Fault> {
 
 impl Database {
     /// Opens or makes the file, checks it, and migrates it.
-    pub fn open(path: &Path) -> Result<Self, Fault> {
+    pub fn open(path: &Path, identity: Option<&Identity>) -> Result<Self, Fault> {
         if files::is_emptied(path) {
             return Err(Fault::Damaged("the file is empty or missing".into()));
         }
         files::restore_directory(path);
         let mut connection = connect(path)?;
         let left = Fingerprint::of(path);
-        let steps = migrations::pending(&connection)?;
+        let steps = migrations::pending(&connection, identity.is_some())?;
         let verdict: String = connection.query_row("PRAGMA quick_check(1)", [], |r| r.get(0))?;
         if verdict != "ok" {
             return Err(Fault::Damaged(verdict.replace('\n', " ")));
@@ -81,7 +82,7 @@ impl Database {
         connection.pragma_update(None, "temp_store", "MEMORY")?;
         // Words that are deleted must not stay behind in free pages.
         connection.pragma_update(None, "secure_delete", true)?;
-        migrations::run(&mut connection, steps)?;
+        migrations::run(&mut connection, steps, identity)?;
         use_log(&connection)?;
         let number = connection.query_row("SELECT number FROM commits", [], |row| row.get(0))?;
         // Nothing needs a rollback journal now, and one from 0.1.0 holds old pages.
@@ -188,7 +189,7 @@ impl Database {
 
     /// Closes a displaced file, and gives all that is intact in it, even if it has been deleted.
     pub fn abandon(self) -> Vec<Change> {
-        let salvaged = salvage::everything(&self.connection);
+        let salvaged = salvage::everything(&self.connection, None);
         drop(self.connection);
         files::remove_orphaned_log(&self.path, &self.left);
         salvaged

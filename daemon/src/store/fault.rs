@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use mayday_proto::sos::DamagedRecord;
+use mayday_proto::delivery::DamagedRecord;
 use rusqlite::ErrorCode;
 
 #[derive(Debug)]
@@ -11,6 +11,8 @@ pub enum Fault {
     /// The open file is no longer what a restart would find.
     Displaced,
     Newer(usize),
+    /// It has to be migrated, which takes the node's real key.
+    NeedsKey,
     /// Full, read-only or failing, with nothing known to be wrong with the file.
     Unusable(String),
 }
@@ -42,6 +44,11 @@ impl Fault {
             Self::Newer(format) => {
                 (format!("a newer mayday wrote it, in format {format}"), "upgrade mayday")
             }
+            Self::NeedsKey => (
+                "it is from mayday 0.1.0, and is left as it is until this node has its own key"
+                    .into(),
+                "mend the key file and restart",
+            ),
             Self::Unusable(why) => (why.clone(), "free some space or mend the disk"),
         };
         format!("cannot write the store {} ({cause}); {remedy}", path.display())

@@ -9,8 +9,8 @@ use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
 use hex::FromHex;
-use mayday_proto::sos::CallId;
-use mayday_proto::sos::media::{Attachment, Held, MediaId, MediaWrite, PIECE};
+use mayday_proto::incident::CallId;
+use mayday_proto::incident::media::{Attachment, Held, MediaId, MediaWrite, PIECE};
 
 const VERSION: u8 = 1;
 const HEADER: u64 = 1 + Held::MAX_LEN as u64;

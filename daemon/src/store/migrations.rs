@@ -3,37 +3,46 @@
 
 use std::time::Duration;
 
-use mayday_proto::time::Moment;
+use mayday_proto::incident::upgrade;
+use mayday_proto::keys::Identity;
+use mayday_proto::time::{Checkpoint, Moment};
 use rusqlite::{Connection, OptionalExtension, Row};
 
 use super::change::Writer;
-use super::{Fault, checkpoint};
-use crate::clock::Checkpoint;
+use super::{Fault, checkpoint, parcels};
 
-type Step = fn(&Connection) -> Result<(), Fault>;
+/// The identity is `None` while the node runs on a temporary key.
+type Step = fn(&Connection, Option<&Identity>) -> Result<(), Fault>;
 
 const STEPS: [Step; 2] = [to_version_1, to_version_2];
 
 /// The steps that the file still has to take.
-pub fn pending(connection: &Connection) -> Result<&'static [Step], Fault> {
+pub fn pending(connection: &Connection, has_key: bool) -> Result<&'static [Step], Fault> {
     let version: u32 = connection.pragma_query_value(None, "user_version", |row| row.get(0))?;
+    if version == 1 && !has_key {
+        return Err(Fault::NeedsKey);
+    }
     STEPS.get(version as usize..).ok_or(Fault::Newer(version as usize))
 }
 
 /// Takes them all in one transaction, so a crash leaves either the old file or the new one.
-pub fn run(connection: &mut Connection, steps: &[Step]) -> Result<(), Fault> {
+pub fn run(
+    connection: &mut Connection,
+    steps: &[Step],
+    identity: Option<&Identity>,
+) -> Result<(), Fault> {
     if steps.is_empty() {
         return Ok(());
     }
     let transaction = connection.transaction()?;
     for step in steps {
-        step(&transaction)?;
+        step(&transaction, identity)?;
     }
     transaction.pragma_update(None, "user_version", STEPS.len() as u32)?;
     Ok(transaction.commit()?)
 }
 
-fn to_version_1(connection: &Connection) -> Result<(), Fault> {
+fn to_version_1(connection: &Connection, _: Option<&Identity>) -> Result<(), Fault> {
     Ok(connection.execute_batch(
         "CREATE TABLE calls (
             id BLOB NOT NULL UNIQUE,
@@ -52,9 +61,17 @@ fn to_version_1(connection: &Connection) -> Result<(), Fault> {
     )?)
 }
 
-fn to_version_2(connection: &Connection) -> Result<(), Fault> {
+fn to_version_2(connection: &Connection, identity: Option<&Identity>) -> Result<(), Fault> {
     connection.execute_batch(
-        "CREATE TABLE documents (
+        "CREATE TABLE parcels (
+            thread BLOB NOT NULL,
+            hash BLOB NOT NULL,
+            own INTEGER NOT NULL,
+            since_us INTEGER NOT NULL,
+            record BLOB NOT NULL,
+            UNIQUE (thread, hash)
+        );
+        CREATE TABLE documents (
             collection TEXT NOT NULL,
             key TEXT NOT NULL,
             json TEXT NOT NULL,
@@ -67,14 +84,38 @@ fn to_version_2(connection: &Connection) -> Result<(), Fault> {
     if let Some(clock) = version_1_clock(connection)? {
         Writer::new(connection).make(checkpoint::change(&clock))?;
     }
-    Ok(connection.execute_batch("DROP TABLE clock")?)
+    upgrade_calls(connection, identity)?;
+    connection.execute_batch("DROP TABLE clock; DROP TABLE calls")?;
+    Ok(wipe_free_pages(connection)?)
+}
+
+fn upgrade_calls(connection: &Connection, identity: Option<&Identity>) -> Result<(), Fault> {
+    let mut select = connection.prepare("SELECT record FROM calls")?;
+    for record in select.query_map([], |row| row.get::<_, Vec<u8>>(0))? {
+        for row in upgrade(identity.ok_or(Fault::NeedsKey)?, &record?)? {
+            parcels::put(connection, &row)?;
+        }
+    }
+    Ok(())
+}
+
+/// Release 0.1.0 left the words of deleted calls in its free pages. This fills those pages with
+/// zeros and frees them again, which unlike `VACUUM` can be part of a transaction.
+fn wipe_free_pages(connection: &Connection) -> rusqlite::Result<()> {
+    connection.execute_batch(
+        "CREATE TABLE zeros AS
+            SELECT zeroblob(freelist_count * page_size) FROM pragma_freelist_count, pragma_page_size;
+        DROP TABLE zeros",
+    )
 }
 
 fn version_1_clock(connection: &Connection) -> rusqlite::Result<Option<Checkpoint>> {
     let read = |row: &Row<'_>| {
         let micros = |at| row.get::<_, i64>(at).map(|micros| micros.max(0).cast_unsigned());
         let (node, uptime) = (Moment::from_micros(micros(0)?), Duration::from_micros(micros(2)?));
-        Ok(Checkpoint { node, boot_id: row.get(1)?, uptime })
+        // Version 1 did not record reboots, so time may be missing from any age that it stored.
+        let booted = node + Duration::from_micros(1);
+        Ok(Checkpoint { node, boot_id: row.get(1)?, uptime, booted })
     };
     connection.query_row("SELECT node_us, boot_id, uptime_us FROM clock", [], read).optional()
 }

@@ -1,7 +1,6 @@
 //! The one file that holds a node's calls, its clock, its hand-off queue and an edge's tables.
 //! Whatever goes wrong here, the node runs on from memory and says so.
 
-mod calls;
 mod change;
 mod checkpoint;
 mod collection;
@@ -12,6 +11,7 @@ mod files;
 mod import;
 mod media;
 mod migrations;
+mod parcels;
 mod salvage;
 mod spare;
 mod worker;
@@ -20,16 +20,17 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use mayday_proto::sos::{Save, SavedCall};
-use mayday_proto::time::Moment;
+use mayday_proto::delivery::{Row, Save};
+use mayday_proto::keys::Identity;
+use mayday_proto::time::{Checkpoint, Moment};
 
-use crate::clock::Checkpoint;
 use change::Change;
 pub use collection::Collection;
 use database::{Database, Durability};
 pub use documents::{ANNOUNCEMENTS, HANDOFF, NAMES, SUBSCRIPTIONS};
 use fault::Fault;
 pub use media::{MediaDir, sniff};
+pub use parcels::Load;
 pub use worker::{Report, StoreHandle};
 
 const FILE: &str = "store.sqlite3";
@@ -39,14 +40,16 @@ const FILE: &str = "store.sqlite3";
 pub struct News {
     /// What was damaged, deleted or replaced. If there is anything, all must be written again.
     pub damage: Vec<String>,
-    /// Calls that the engine may not hold.
-    pub found: Vec<SavedCall>,
+    /// Parcels that the engine may not hold.
+    pub found: Vec<Row>,
 }
 
 #[derive(Debug)]
 pub struct Store {
     path: PathBuf,
-    capacity: usize,
+    load: Load,
+    /// `None` while the node runs on a temporary key.
+    identity: Option<Identity>,
     database: Option<Database>,
     /// The clock as it was when the file was opened.
     clock: Checkpoint,
@@ -57,28 +60,40 @@ pub struct Store {
     mendings: Arc<AtomicU64>,
 }
 
-fn calls_in(changes: &[Change]) -> impl Iterator<Item = SavedCall> {
+fn rows_in(changes: &[Change]) -> impl Iterator<Item = Row> {
     changes.iter().filter_map(|change| match change {
-        Change::Put(call) => Some(call.clone()),
+        Change::Put(row) => Some(row.clone()),
         _ => None,
     })
 }
 
 impl Store {
-    /// Loads the clock, and at most `capacity` calls, which are then in the news.
-    pub fn open(dir: &Path, capacity: usize) -> (Self, Checkpoint, Result<(), String>) {
+    /// Loads the clock, and the parcels, which are then in the news.
+    pub fn open(
+        dir: &Path,
+        load: Load,
+        identity: Option<Identity>,
+    ) -> (Self, Checkpoint, Result<(), String>) {
         let (database, clock, salvaged, news, mendings) = Default::default();
-        let mut store =
-            Self { path: dir.join(FILE), capacity, database, clock, salvaged, news, mendings };
+        let mut store = Self {
+            path: dir.join(FILE),
+            load,
+            identity,
+            database,
+            clock,
+            salvaged,
+            news,
+            mendings,
+        };
         let opened = store.mending(|_| Ok(()));
         if let Err(Fault::Unusable(_) | Fault::Damaged(_)) = opened {
             // A file that cannot be migrated or mended on this disk may still be read.
             let readable = store.salvage();
-            store.news.found.extend(calls_in(&readable).chain(calls_in(&store.salvaged)));
+            store.news.found.extend(rows_in(&readable).chain(rows_in(&store.salvaged)));
         }
         // A salvaged store may have no checkpoint, and the clock must not be behind any call.
         let mut clock = store.clock.clone();
-        let latest = store.news.found.iter().map(|call| call.since).max();
+        let latest = store.news.found.iter().map(|row| row.since).max();
         clock.node = clock.node.max(latest.unwrap_or(Moment::ZERO));
         let opened = opened.map_err(|fault| fault.describe(&store.path));
         (store, clock, opened)
@@ -92,7 +107,7 @@ impl Store {
         if let Some(database) = self.database.take() {
             return Ok(self.database.insert(database));
         }
-        let mut database = Database::open(&self.path)?;
+        let mut database = Database::open(&self.path, self.identity.as_ref())?;
         let findings = database.catch_up(&self.salvaged)?;
         if findings.is_behind && self.news.damage.is_empty() {
             self.news.damage.push(format!(
@@ -103,7 +118,7 @@ impl Store {
         }
         self.news.damage.extend(findings.warnings);
         self.clock = checkpoint::load(database.connection())?;
-        self.news.found.extend(calls::load(database.connection(), self.capacity)?);
+        self.news.found.extend(parcels::load(database.connection(), self.load)?);
         self.salvaged = Vec::new();
         // A disk that refuses this can still be read.
         _ = database.renew_log();
@@ -114,7 +129,9 @@ impl Store {
         if files::is_emptied(&self.path) || !self.path.exists() {
             return Vec::new();
         }
-        database::connect(&self.path).map(|file| salvage::everything(&file)).unwrap_or_default()
+        database::connect(&self.path)
+            .map(|file| salvage::everything(&file, self.identity.as_ref()))
+            .unwrap_or_default()
     }
 
     /// Runs `step`, and once more on a new file if the old one is displaced or damaged.
@@ -166,7 +183,7 @@ impl Store {
         let found = self.attempt(|database| {
             database.commit(Durability::Now, |writer| {
                 writer.make(checkpoint::change(clock))?;
-                calls::save(writer, save)
+                save.apply(writer)
             })
         })?;
         self.news.found.extend(found);

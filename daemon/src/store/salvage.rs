@@ -2,19 +2,25 @@
 
 use std::collections::BTreeSet;
 
-use mayday_proto::sos::SavedCall;
+use mayday_proto::delivery;
+use mayday_proto::incident::upgrade;
+use mayday_proto::keys::Identity;
 use rusqlite::{Connection, Row};
 
 use super::change::Change;
 use super::documents::Document;
 
-/// Every record that SQLite can reach, and whose checksum holds.
-pub fn everything(connection: &Connection) -> Vec<Change> {
-    let call = |row: &Row<'_>| SavedCall::from_bytes(row.get("record").ok()?).ok();
-    let calls = table(connection, "calls", "id", call);
+/// Every record that SQLite can reach, and whose checksum holds. With the node's `identity`, that
+/// includes the calls of a version 1 file.
+pub fn everything(connection: &Connection, identity: Option<&Identity>) -> Vec<Change> {
+    let record = |row: &Row<'_>| row.get::<_, Vec<u8>>("record").ok();
+    let parcel = |row: &Row<'_>| delivery::Row::from_bytes(record(row)?).ok();
+    let mut rows = table(connection, "parcels", "thread, hash", parcel);
+    let old_call = |row: &Row<'_>| upgrade(identity?, &record(row)?).ok();
+    rows.extend(table(connection, "calls", "id", old_call).into_iter().flatten());
     let documents =
         table(connection, "documents", "collection, key", |row| Document::from_row(row).ok());
-    calls.into_iter().map(Change::Put).chain(documents.into_iter().map(Change::Document)).collect()
+    rows.into_iter().map(Change::Put).chain(documents.into_iter().map(Change::Document)).collect()
 }
 
 /// A scan stops at a bad page. Scans from each end, and one through the table's index, which has

@@ -6,11 +6,11 @@
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, mpsc};
 
-use mayday_proto::sos::Save;
+use mayday_proto::delivery::Save;
+use mayday_proto::time::Checkpoint;
 use tokio::sync::mpsc::{UnboundedReceiver, unbounded_channel};
 
 use super::{News, Store};
-use crate::clock::Checkpoint;
 
 enum Job {
     Save(Save, Checkpoint),

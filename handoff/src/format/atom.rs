@@ -46,5 +46,5 @@ fn entry(xml: &mut Xml, notice: &Notice, base_url: &str) {
     xml.text("updated", &timestamp(notice.sent_s));
     let href = format!("{base_url}/api/v1/incidents/{}/cap", notice.facts.id);
     xml.empty("link", &[("rel", "alternate"), ("type", "application/cap+xml"), ("href", &href)]);
-    xml.leaf("summary", &[("type", "text")], &words::description(notice));
+    xml.leaf("summary", &[("type", "text")], &words::description(notice, words::BRIEF));
 }

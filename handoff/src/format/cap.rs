@@ -1,6 +1,6 @@
 //! The OASIS Common Alerting Protocol, version 1.2.
 
-use mayday_proto::sos::Level;
+use mayday_proto::delivery::Level;
 
 use super::xml::Xml;
 use super::{timestamp, words};
@@ -58,9 +58,12 @@ fn info(xml: &mut Xml, notice: &Notice, desk: &Desk) {
     xml.text("severity", severity);
     // There is only the caller's word for it, so it is never "Observed".
     xml.text("certainty", "Likely");
+    if let Some(raised) = facts.raised_at {
+        xml.text("onset", &time(raised.0));
+    }
     xml.text("senderName", &desk.name);
     xml.text("headline", &words::headline(facts));
-    xml.text("description", &words::description(notice));
+    xml.text("description", &words::description(notice, usize::MAX));
     for (name, value) in [
         ("mayday-caller", facts.caller.to_string()),
         ("mayday-state", facts.state.to_string()),

@@ -50,11 +50,14 @@ pub fn event(notice: &Notice, now: SystemTime, stale_after: Duration) -> String 
             if ended {
                 xml.leaf("emergency", &[("cancel", "true")], &callsign);
             } else {
-                xml.empty("link", &[("uid", &caller), ("type", "a-u-G"), ("relation", "p-p")]);
+                let raised = facts.raised_at.map(|at| at.to_string());
+                let mut link = vec![("uid", &*caller), ("type", "a-u-G"), ("relation", "p-p")];
+                link.extend(raised.as_deref().map(|raised| ("production_time", raised)));
+                xml.empty("link", &link);
                 xml.empty("contact", &[("callsign", &callsign)]);
                 xml.leaf("emergency", &[("type", "911 Alert")], &callsign);
             }
-            xml.text("remarks", &words::description(notice));
+            xml.text("remarks", &words::description(notice, words::BRIEF));
         });
     })
 }

@@ -1,6 +1,6 @@
 //! Every call as the desk sees it, private words included, for a spreadsheet or a map.
 
-use mayday_proto::sos::CallView;
+use mayday_proto::incident::CallView;
 use serde_json::{Value, json};
 
 use super::inert_json;
@@ -8,7 +8,7 @@ use crate::facts::{Location, Source};
 
 type Column = (&'static str, fn(&CallView, Option<Location>) -> Value);
 
-const COLUMNS: [Column; 22] = [
+const COLUMNS: [Column; 29] = [
     ("id", |call, _| json!(call.id)),
     ("state", |call, _| json!(call.state)),
     ("level", |call, _| json!(call.level)),
@@ -31,6 +31,13 @@ const COLUMNS: [Column; 22] = [
     ("revision", |call, _| json!(call.revision)),
     ("enrolled", |call, _| json!(call.enrolled)),
     ("caller", |call, _| json!(call.caller)),
+    ("about", |call, _| json!(call.about)),
+    ("raised_at", |call, _| json!(call.raised_at)),
+    ("received_at", |call, _| json!(call.received_at)),
+    ("updated_at", |call, _| json!(call.updated_at)),
+    ("position_at", |_, at| json!(at.and_then(|at| at.at))),
+    ("position_age_at_least", |_, at| json!(at.and_then(|at| at.age_s.and(Some(at.age_at_least))))),
+    ("last_heard_s", |call, _| json!(call.last_heard_s)),
 ];
 
 fn fields(call: &CallView) -> impl Iterator<Item = (&'static str, Value)> {
@@ -55,11 +62,12 @@ pub fn csv(calls: &[CallView]) -> String {
 pub fn geojson(calls: &[CallView]) -> String {
     let feature = |call: &CallView| {
         let point = |at: Location| json!({ "type": "Point", "coordinates": [at.lon, at.lat] });
+        let messages = ("messages", json!(call.messages));
         inert_json(&json!({
             "type": "Feature",
             "id": call.id,
             "geometry": Location::of(call).map(point),
-            "properties": Value::from_iter(fields(call)),
+            "properties": Value::from_iter(fields(call).chain([messages])),
         }))
     };
     let features = Vec::from_iter(calls.iter().map(feature)).join(",\n");

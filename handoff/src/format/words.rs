@@ -1,10 +1,14 @@
 //! A call in sentences, for the person who reads it in another system.
 
+use mayday_proto::incident::Side;
 use mayday_text::printable;
 
 use super::timestamp;
-use crate::facts::{Facts, Phase, Source};
+use crate::facts::{Facts, Phase, Source, shortened};
 use crate::notice::Notice;
+
+/// The most bytes of either side's words in a summary. A CoT event must fit one UDP datagram.
+pub const BRIEF: usize = 4000;
 
 pub fn name(facts: &Facts) -> String {
     match facts.name.trim() {
@@ -17,6 +21,9 @@ pub fn state(facts: &Facts) -> &'static str {
     match facts.state {
         Phase::Open => "Nobody at dispatch has acknowledged this yet.",
         Phase::Acknowledged => "A person at dispatch has acknowledged this.",
+        Phase::Closed if facts.dismissed => {
+            "Dismissed at this desk as another team's call. It may still be open."
+        }
         Phase::Closed => "Closed by dispatch.",
         Phase::Cancelled => "Cancelled by the caller.",
     }
@@ -44,16 +51,35 @@ pub fn whereabouts(notice: &Notice) -> String {
         Some(radius) => format!("radius {} m", radius.0.ceil()),
         None => "accuracy unknown".into(),
     };
-    let age = at.age_s.map(|age| format!(", at least {age} s old at {}", timestamp(notice.sent_s)));
-    format!("{source}: {:.5}, {:.5}, {radius}{}.", at.lat, at.lon, age.unwrap_or_default())
+    let at_least = if at.age_at_least { "at least " } else { "" };
+    let age =
+        at.age_s.map(|age| format!(", {at_least}{age} s old at {}", timestamp(notice.sent_s)));
+    let taken = at.at.map(|taken| format!(", taken at {taken}"));
+    let (taken, age) = (taken.unwrap_or_default(), age.unwrap_or_default());
+    format!("{source}: {:.5}, {:.5}, {radius}{taken}{age}.", at.lat, at.lon)
+}
+
+fn times(facts: &Facts) -> Option<String> {
+    let last = |side| facts.messages.iter().rfind(|said| said.from == side)?.at;
+    let times = [
+        ("Raised", facts.raised_at),
+        ("Received here", facts.received_at),
+        ("The caller last wrote", last(Side::Caller)),
+        ("Dispatch last wrote", last(Side::Dispatch)),
+    ];
+    let known = times.into_iter().filter_map(|(what, at)| Some(format!("{what} at {}.", at?)));
+    known.reduce(|all, next| all + " " + &next)
 }
 
 /// The caller's words come last and on one line, so that they cannot pass for the desk's.
-pub fn description(notice: &Notice) -> String {
+/// Each side has at most `most` bytes.
+pub fn description(notice: &Notice, most: usize) -> String {
     let facts = &notice.facts;
+    let one_line = |text: &str| shortened(&Vec::from_iter(text.lines()).join(" / "), most);
     let mut lines = Vec::new();
     lines.extend(facts.drill.then(|| "DRILL. This is not a real emergency.".into()));
     lines.push(format!("Level: {}. {}", facts.level, state(facts)));
+    lines.extend(times(facts));
     lines.push(whereabouts(notice));
     lines.extend((!facts.enrolled).then(|| "The caller is not enrolled with dispatch.".into()));
     lines.extend(facts.battery_percent.map(|percent| format!("Battery: {percent}%.")));
@@ -61,14 +87,13 @@ pub fn description(notice: &Notice) -> String {
         lines.push(format!("Attachments at the desk: {}.", facts.media.len()));
     }
     lines.extend(facts.reply.as_ref().map(|reply| format!("Dispatch says: {}", one_line(reply))));
+    lines.extend(
+        facts.about.as_ref().map(|about| format!("The call is about: {}", one_line(about))),
+    );
     lines.push(match facts.text.as_deref() {
         None => "The caller's words are private; ask dispatch.".into(),
         Some("") => "The caller gave no words.".into(),
         Some(text) => format!("The caller says: {}", one_line(text)),
     });
     lines.join("\n")
-}
-
-fn one_line(text: &str) -> String {
-    Vec::from_iter(text.lines()).join(" / ")
 }

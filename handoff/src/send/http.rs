@@ -106,7 +106,7 @@ async fn post(request: RequestBuilder) -> Outcome {
 pub(super) async fn run(mut line: Line) {
     let (shared, mut kept) = (Arc::clone(&line.shared), None);
     while line.is_open() {
-        let notices = line.next(AT_ONCE);
+        let notices = line.next(AT_ONCE).await;
         if notices.is_empty() {
             // With the client go its connections and their timer.
             if kept.is_none() {

@@ -13,6 +13,7 @@ use tokio::sync::watch;
 use tokio::time::{sleep, timeout};
 
 use crate::book::Book;
+use crate::dates::{CORRECTION_TIME, ClockWatch};
 use crate::notice::Notice;
 use crate::settings::{Address, Settings, Target};
 use crate::status::lock;
@@ -57,7 +58,10 @@ pub fn start(
     bell: watch::Receiver<()>,
 ) {
     let (address, book) = (address.clone(), Arc::clone(book));
-    let line = Line { target, address, shared: Arc::clone(shared), book, bell, pause: FIRST_PAUSE };
+    // The clock may have been set while the node was stopped.
+    let clock = lock(&book).next(target, 1).is_empty().then(ClockWatch::new);
+    let (theirs, pause) = (Arc::clone(shared), FIRST_PAUSE);
+    let line = Line { target, address, shared: theirs, book, bell, pause, clock };
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
     let started = runtime.and_then(|runtime| {
         thread::Builder::new().name("handoff-send".into()).spawn(move || {
@@ -84,6 +88,8 @@ struct Line {
     book: Arc<Mutex<Book>>,
     bell: watch::Receiver<()>,
     pause: Duration,
+    /// `None` until the messages that waited through a restart have had their times checked.
+    clock: Option<ClockWatch>,
 }
 
 impl Line {
@@ -91,7 +97,11 @@ impl Line {
         self.bell.has_changed().is_ok()
     }
 
-    fn next(&mut self, limit: usize) -> Vec<Arc<Notice>> {
+    async fn next(&mut self, limit: usize) -> Vec<Arc<Notice>> {
+        if self.clock.as_mut().is_none_or(ClockWatch::was_set) {
+            self.clock = Some(ClockWatch::new());
+            sleep(CORRECTION_TIME).await;
+        }
         self.bell.mark_unchanged();
         lock(&self.book).next(self.target, limit)
     }

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use mayday_proto::sos::CallId;
+use mayday_proto::incident::CallId;
 use tokio::time::Instant;
 
 #[derive(Debug, Default)]

@@ -175,7 +175,7 @@ pub(super) async fn run(mut line: Line) {
     let period = line.shared.settings.tak_stale() / REFRESHES_PER_STALE;
     let (mut connection, mut schedule) = (None, Schedule::default());
     while line.is_open() {
-        let (new, again) = (line.next(limit), due_again(&line, &mut schedule, limit));
+        let (new, again) = (line.next(limit).await, due_again(&line, &mut schedule, limit));
         if new.is_empty() && again.is_empty() {
             rest(&mut line, &mut connection, schedule.next()).await;
             continue;

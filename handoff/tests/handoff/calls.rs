@@ -1,6 +1,6 @@
 //! Calls as dispatch would show them.
 
-use mayday_proto::sos::{CallView, State};
+use mayday_proto::incident::{CallView, Message, State};
 use serde_json::{Value, json};
 
 pub const HOSTILE: &str = "=1+1</event><b a=\"x\">&amp;]]>\u{0}\u{1b}\u{ffff} 救命";
@@ -14,7 +14,19 @@ pub fn call(number: u32) -> CallView {
         "position_by_hand": false, "battery_percent": 40, "state": "delivered", "revision": 1,
         "spoken_revision": 1, "confirmed": true, "dispatch": [], "stored": true, "gave_up": false,
         "held_s": 1, "age_s": 1, "hops": 2, "trail": [], "answerable": true, "private": false,
-        "sealed": false, "media": [],
+        "sealed": false, "media": [], "messages": [], "actions": [], "unread": 0, "missing": false,
+        "confidential": false, "position_age_at_least": false, "age_at_least": false,
+        "dismissed": false, "shared_key": false,
+    }))
+    .unwrap()
+}
+
+/// The message with this place in its call, from `caller` or `dispatch`.
+pub fn message(seq: u32, from: &str, text: &str) -> Message {
+    serde_json::from_value(json!({
+        "id": format!("{seq:024x}"), "seq": seq, "from": from, "author": "ca".repeat(32),
+        "kind": if from == "caller" { "sos" } else { "ack" }, "text": text, "complete": true,
+        "age_s": 1, "age_at_least": false, "delivered": true, "stored": true, "unread": false,
     }))
     .unwrap()
 }
@@ -61,7 +73,8 @@ pub fn assorted() -> Vec<CallView> {
         estimated(3),
         hostile(4),
         with(&call(5), json!({ "drill": true, "level": "routine", "name": "", "text": "" })),
-        with(&call(6), json!({ "private": true, "level": "urgent", "enrolled": false })),
+        with(&call(6), json!({ "confidential": true, "level": "urgent", "enrolled": false })),
+        with(&call(8), json!({ "raised_at": "2026-01-31T12:00:00Z", "about": HOSTILE })),
         with(&call(7), edge),
     ]
 }

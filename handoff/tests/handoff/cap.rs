@@ -1,6 +1,6 @@
 //! CAP messages, and the feed of them.
 
-use mayday_proto::sos::CallView;
+use mayday_proto::incident::CallView;
 use serde_json::json;
 
 use crate::calls::{assorted, call, cancelled, closed, estimated, hostile, saying, unplaced, with};

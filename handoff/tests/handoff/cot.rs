@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use mayday_proto::sos::CallView;
+use mayday_proto::incident::CallView;
 
 use crate::calls::{assorted, call, cancelled, estimated, hostile, unplaced};
 use crate::xml::{assert_stays_text, assert_valid, attribute, schema};

@@ -1,5 +1,8 @@
 //! The hand-off through its public interface, against receivers on loopback.
 
+// For the `json!` that makes a whole call.
+#![recursion_limit = "256"]
+
 mod calls;
 mod cap;
 mod cot;
@@ -10,6 +13,7 @@ mod receivers;
 mod settings;
 mod storage;
 mod tak;
+mod times;
 mod webhook;
 mod xml;
 

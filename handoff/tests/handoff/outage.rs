@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use mayday_proto::sos::CallView;
+use mayday_proto::incident::CallView;
 use tokio::net::TcpListener;
 
 use crate::calls::{call, closed, saying};

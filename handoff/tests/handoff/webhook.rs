@@ -3,10 +3,10 @@
 use std::fs;
 
 use hmac::{Hmac, KeyInit, Mac};
-use mayday_proto::sos::CallView;
+use mayday_proto::incident::CallView;
 use serde_json::json;
 
-use crate::calls::{call, cancelled, closed, saying, with};
+use crate::calls::{call, cancelled, closed, message, saying, with};
 use crate::receivers::{HANG_UP, Receiver};
 use crate::{start, start_in, wait_for_problem};
 
@@ -24,7 +24,7 @@ async fn a_message_is_signed_and_is_the_same_each_time_it_is_tried() {
     let message = request.json();
     assert_eq!(request.header("idempotency-key"), message["id"].as_str());
     assert_eq!((&message["event"], &message["sequence"]), (&json!("alert"), &json!(1)));
-    let location = json!({ "source": "device", "lat": 44.7631, "lon": -85.6206, "radius_m": 12.0, "age_s": 3 });
+    let location = json!({ "source": "device", "lat": 44.7631, "lon": -85.6206, "radius_m": 12.0, "age_s": 3, "age_at_least": false, "at": null });
     assert_eq!(message["call"]["location"], location);
     let tag = request.header("mayday-signature").unwrap().strip_prefix("sha256=").unwrap();
     let mac = Hmac::<sha2::Sha256>::new_from_slice(b"open sesame").unwrap();
@@ -45,6 +45,8 @@ async fn only_a_material_change_to_a_stored_call_sends_a_message() {
         (json!({ "media": media(true) }), true),
         (json!({ "revision": 3, "position": { "lat": 44.77, "lon": -85.62 } }), true),
         (json!({ "position": { "lat": 44.77, "lon": -85.62, "age_s": 90 } }), false),
+        (json!({ "position": { "lat": 44.7703, "lon": -85.62, "accuracy_m": 9 } }), false),
+        (json!({ "position": { "lat": 44.7706, "lon": -85.62, "accuracy_m": 9 } }), true),
         (json!({ "level": "urgent" }), true),
         (json!({ "state": "acknowledged", "reply": "coming" }), true),
         (json!({ "state": "closed" }), true),
@@ -61,8 +63,12 @@ async fn only_a_material_change_to_a_stored_call_sends_a_message() {
 }
 
 #[tokio::test]
-async fn private_words_go_nowhere_unless_that_is_allowed() {
-    let private = with(&call(1), json!({ "private": true, "text": "SECRET", "reply": "SECRET" }));
+async fn confidential_words_go_nowhere_unless_that_is_allowed() {
+    let secrets = json!({
+        "private": true, "confidential": true, "text": "SECRET", "reply": "SECRET",
+        "about": "SECRET", "messages": [message(1, "caller", "SECRET")],
+    });
+    let private = with(&call(1), secrets);
     let receiver = Receiver::start(|_| 200).await;
     let (handoff, dir) = start(&receiver.as_webhook());
     let more = saying(&private, "SECRET too");
@@ -83,10 +89,64 @@ async fn private_words_go_nowhere_unless_that_is_allowed() {
 }
 
 #[tokio::test]
+async fn a_call_that_is_only_sealed_on_the_air_is_handed_off_with_its_conversation() {
+    let receiver = Receiver::start(|_| 200).await;
+    let (handoff, _dir) = start(&receiver.as_webhook());
+    let mut view = CallView { private: true, about: Some("Bo".into()), ..call(1) };
+    // The same reply twice is two messages.
+    for (seq, from, text) in [(1, "caller", "help"), (2, "dispatch", "yes"), (3, "dispatch", "yes")]
+    {
+        view.messages.push(message(seq, from, text));
+        handoff.observe(vec![view.clone()]).await;
+    }
+    let told = receiver.accepted(3).await[2].json()["call"].take();
+    let said =
+        told["messages"].as_array().unwrap().iter().map(|it| json!([it["from"], it["text"]]));
+    let expected = json!([["caller", "help"], ["dispatch", "yes"], ["dispatch", "yes"]]);
+    assert_eq!(said.collect::<serde_json::Value>(), expected);
+    assert_eq!((&told["about"], &told["text"]), (&json!("Bo"), &json!("leg broken")));
+}
+
+#[tokio::test]
+async fn a_very_long_conversation_is_cut_and_says_so_and_its_cot_event_fits_a_datagram() {
+    let receiver = Receiver::start(|_| 200).await;
+    let (handoff, _dir) = start(&receiver.as_webhook());
+    let long = "\"é".repeat(10_000);
+    let messages = (1..=5).map(|seq| message(seq, "caller", &long)).collect();
+    let text = format!("first{}last", long.repeat(5));
+    let view = CallView { messages, text, reply: Some(long), ..call(1) };
+    handoff.observe(vec![view.clone()]).await;
+    let told = receiver.accepted(1).await[0].json()["call"].take();
+    assert_eq!(told["earlier_messages"], 3);
+    let (text, event) = (told["text"].as_str().unwrap(), handoff.cot(&view));
+    assert!(text.len() <= 64 * 1024 && event.len() < 60_000);
+    for part in ["first", "the desk has the rest", "last"] {
+        assert!(text.contains(part) && event.contains(part), "{part}");
+    }
+}
+
+#[tokio::test]
+async fn a_call_that_is_reopened_is_alerted_again_whichever_view_comes_first() {
+    let receiver = Receiver::start(|_| 200).await;
+    let (handoff, _dir) = start(&receiver.as_webhook());
+    let answers = |count| (1..=count).map(|seq| message(seq, "dispatch", "")).collect();
+    let over = CallView { actions: answers(1), ..closed(&call(1)) };
+    let again =
+        with(&CallView { actions: answers(2), ..call(1) }, json!({ "state": "acknowledged" }));
+    handoff.observe(vec![call(1)]).await;
+    handoff.cap(&over).await;
+    handoff.observe(vec![again.clone()]).await;
+    let alert = handoff.cap(&over).await;
+    assert_eq!(handoff.cap(&again).await, alert);
+    let expected = ["1 alert leg broken", "1 cancel leg broken", "1 alert leg broken"];
+    assert_eq!(receiver.story(3).await, expected);
+}
+
+#[tokio::test]
 async fn turning_private_words_off_covers_messages_that_are_already_waiting() {
     let receiver = Receiver::start(|_| HANG_UP).await;
     let (handoff, dir) = start(&(receiver.as_webhook() + "include-private = true"));
-    handoff.observe(vec![CallView { private: true, ..call(1) }]).await;
+    handoff.observe(vec![CallView { private: true, confidential: true, ..call(1) }]).await;
     drop(handoff);
     let handoff = start_in(&dir, &receiver.as_webhook());
     handoff.observe(Vec::new()).await;

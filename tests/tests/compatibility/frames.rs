@@ -1,26 +1,25 @@
-//! Each type of frame says what it said, and its signature or its cipher holds.
+//! Datagrams of version 1 are refused. The frames that version 2 left as they were still say what
+//! they said, and their signatures and ciphers hold.
 
 use std::fs;
 
 use mayday_proto::ble::{self, FRAGMENT, Reassembly};
-use mayday_proto::geo::{Metres, Point};
+use mayday_proto::event::DropReason;
+use mayday_proto::geo::Point;
 use mayday_proto::hero::Stamp;
+use mayday_proto::link::{Profile, Source};
 use mayday_proto::ptt::{Body, ChannelKey, ChannelSettings, Message};
-use mayday_proto::sos::media::Attachment;
-use mayday_proto::sos::{Level, MediaId};
 use mayday_proto::time::Moment;
 use mayday_proto::voice::Codec;
 use mayday_proto::wire::Frame;
 use mayday_proto::{Engine, Settings};
 
-use crate::{
-    CALLER, DISPATCH, RELAY, attachment, datagram, fixture, frames, id_of, identity, key, secret,
-};
+use crate::{CALLER, RELAY, datagram, fixture, frames, identity, key, relabelled, secret};
 
 /// The first frame of a datagram, which must be of this type.
 macro_rules! first {
     ($kind:ident, $name:literal) => {
-        match frames(&datagram($name)).remove(0) {
+        match frames(&relabelled($name)).remove(0) {
             Frame::$kind(frame) => frame,
             other => panic!("{} begins with {other:?}", $name),
         }
@@ -32,61 +31,17 @@ fn point(lat: f64, lon: f64) -> Point {
 }
 
 #[test]
-fn a_call_with_its_annex_and_trail_and_the_station_after_it() {
-    let frame = first!(Call, "call");
-    let call = frame.call.verify().unwrap();
-    assert_eq!((call.id.to_string(), call.caller), (id_of("Smoke on the ridge"), key(CALLER)));
-    let content = &call.content;
-    assert_eq!((&*content.name, &*content.text), ("caller", "Smoke on the ridge"));
-    assert_eq!((content.revision, content.level, content.drill), (2, Level::Critical, false));
-    assert_eq!(content.place.map(|it| (it.point, it.by_hand)), Some((point(44.77, -85.61), true)));
-    assert_eq!(content.dispatch, [key(DISPATCH).fingerprint()]);
-    let file = Attachment { id: MediaId::of(&attachment()), len: 2500, sealed: false };
-    assert_eq!(content.annex.media, [file]);
-
-    assert_eq!((frame.hints.sender, frame.hints.hops), (key(RELAY).id(), 2));
-    let trail = Vec::from_iter(frame.hints.trail.iter().map(|hop| (hop.id, hop.place)));
-    assert_eq!(trail, [(key(RELAY).id(), Some((point(44.76, -85.62), Some(Metres(5.0)))))]);
-    assert!(matches!(frames(&datagram("call")).last(), Some(Frame::Station([2, 0, 0, 0, 0, 1]))));
-}
-
-#[test]
-fn a_receipt() {
-    let frame = first!(Receipt, "receipt");
-    let receipt = frame.receipt.verify().unwrap();
-    assert_eq!((receipt.dispatch, receipt.version.revision), (key(DISPATCH), 1));
-    assert_eq!(receipt.call.to_string(), id_of("Road blocked"));
-    assert_eq!((frame.hints.hops, &frame.hints.path), (2, &vec![key(RELAY).id()]));
-}
-
-#[test]
-fn a_reply() {
-    let frame = first!(Reply, "reply");
-    let reply = frame.signed.verify().unwrap();
-    let said = &reply.content;
-    assert_eq!((reply.dispatch, said.call.to_string()), (key(DISPATCH), id_of("Road blocked")));
-    assert_eq!((said.sequence, said.revision, said.closed), (511, 1, true));
-    assert_eq!((&*said.text, frame.hints.next), (&b"Road cleared"[..], Some(key(RELAY).id())));
-}
-
-#[test]
-fn a_question() {
-    let asked = Vec::from_iter(first!(Question, "question").iter().map(|id| id.to_string()));
-    assert_eq!(asked, [id_of("Cellar flooded")]);
-}
-
-#[test]
-fn a_piece_and_its_tally() {
-    let piece = first!(Piece, "piece").signed.verify().unwrap();
-    assert_eq!((piece.caller, piece.call.to_string()), (key(CALLER), id_of("Door code 4711")));
-    // Dispatch kept the pieces as they came, after a version byte and 132 bytes of bits.
-    let kept = fs::read_dir(fixture("dispatch/media")).unwrap().next().unwrap().unwrap().path();
-    let kept = &fs::read(kept).unwrap()[133..];
-    assert_eq!((piece.media, piece.index, &*piece.bytes), (MediaId::of(kept), 0, &kept[..1000]));
-
-    let tally = first!(Tally, "tally").signed.verify().unwrap();
-    assert_eq!((tally.dispatch, tally.call, tally.media), (key(DISPATCH), piece.call, piece.media));
-    assert_eq!(tally.held.0, [0b001]);
+fn every_recorded_datagram_is_refused_as_old_and_nothing_is_held_or_sent() {
+    let (now, settings) = (Moment::ZERO, Settings { dispatch: true, ..Settings::default() });
+    let mut node = Engine::new(now, identity("dispatch"), &settings, [0; 32]);
+    let link = node.add_link("air", Profile::WIFI).unwrap();
+    node.set_link_up(now, link, true);
+    for file in fs::read_dir(fixture("datagrams")).unwrap() {
+        let heard = fs::read(file.unwrap().path()).unwrap();
+        node.handle_datagram(now, Source { link, address: 1, signal: None }, &heard);
+    }
+    assert_eq!(node.drops(), [(DropReason::OldVersion, 12)].into());
+    assert_eq!((node.calls(now), node.poll_transmit(now, link)), (vec![], None));
 }
 
 #[test]

@@ -1,5 +1,5 @@
-//! This version reads what release 0.1.0 sent and stored. If one of these tests fails, mend the
-//! code and never the fixture: see `docs/compatibility.md`.
+//! This version reads what release 0.1.0 stored, and refuses what it sent.
+//! If one of these tests fails, mend the code and never the fixture: see `docs/compatibility.md`.
 
 mod files;
 mod frames;
@@ -10,7 +10,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use mayday_proto::keys::{Identity, NodeKey};
-use mayday_proto::wire::{Datagram, Frame, MAX_DATAGRAM};
+use mayday_proto::wire::{Datagram, Frame, MAX_DATAGRAM, VERSION};
 use serde_json::Value;
 
 const DISPATCH: &str = "bdb7241d98687c7fe5398483678f3edb1a02a62f2176dcc8aa752b186c3bc59a";
@@ -23,6 +23,13 @@ fn fixture(name: &str) -> PathBuf {
 
 fn datagram(name: &str) -> Vec<u8> {
     fs::read(fixture("datagrams").join(name)).unwrap()
+}
+
+/// A recorded datagram under today's version, for the frames that have not changed since.
+fn relabelled(name: &str) -> Vec<u8> {
+    let mut datagram = datagram(name);
+    datagram[2] = VERSION;
+    datagram
 }
 
 fn frames(datagram: &[u8]) -> Vec<Frame> {

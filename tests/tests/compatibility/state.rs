@@ -4,16 +4,13 @@ use std::net::{SocketAddr, TcpListener, TcpStream};
 use std::process::Command;
 use std::{fs, io, thread};
 
-use mayday_proto::wire::{Frame, MAX_DATAGRAM};
 use mayday_tests::application::{Api, Receiver};
 use mayday_tests::node::{Channel, Node};
 use mayday_tests::process::Finished;
 use mayday_tests::{wait_for, wait_until};
 use serde_json::{Value, json};
 
-use crate::{
-    CALLER, DISPATCH, assert_keeps, attachment, datagram, fixture, frames, id_of, printed,
-};
+use crate::{CALLER, DISPATCH, assert_keeps, attachment, datagram, fixture, id_of, printed};
 
 const WAITING: &str = "Smoke on the ridge";
 
@@ -37,7 +34,9 @@ fn caller() -> Node {
 /// Holds a node's list against the one that the release printed, and gives its main points.
 fn calls(node: &Node) -> Value {
     let (now, then) = (node.json(&["list"]), printed(&format!("{}-list.json", node.name)));
-    assert_keeps(&now, &then, &["held_s", "age_s"], "list");
+    // A revision now counts entries, which version 1 did not have.
+    let counts = ["revision", "spoken_revision", "confirmed_revision"];
+    assert_keeps(&now, &then, &[&["held_s", "age_s"][..], &counts].concat(), "list");
     let brief = |call: &Value| json!([call["state"], call["text"], call["reply"]]);
     now.as_array().unwrap().iter().map(brief).collect()
 }
@@ -71,6 +70,43 @@ fn a_caller_has_its_key_and_its_calls_and_finishes_the_one_that_was_waiting() {
     let dispatch = dispatch().on(channel).started();
     caller.wait_for_state(&id_of(WAITING), "delivered");
     assert_eq!(dispatch.wait_for_media(&id_of(WAITING)), attachment());
+    assert_eq!(said(&dispatch, WAITING), json!([["caller", WAITING]]));
+    assert_eq!(dispatch.list().len(), 6);
+}
+
+/// The messages of the call that had this text.
+fn said(node: &Node, text: &str) -> Value {
+    let call = node.show(&id_of(text));
+    call["messages"].as_array().unwrap().iter().map(|it| json!([it["from"], it["text"]])).collect()
+}
+
+#[test]
+fn an_open_call_goes_on_as_one_conversation_at_both_ends_and_outlives_another_restart() {
+    let channel = Channel::free();
+    let mut nodes = [caller(), dispatch()].map(|node| node.on(channel).started());
+    for (text, before) in [
+        ("Door code 4711", json!([["caller", "Door code 4711"], ["dispatch", "Code noted"]])),
+        (
+            "Broken ankle\nTrès froid",
+            json!([
+                ["caller", "Broken ankle"],
+                ["caller", "Très froid"],
+                ["dispatch", "Team on the way"]
+            ]),
+        ),
+    ] {
+        let ([caller, dispatch], id) = (&nodes, id_of(text));
+        dispatch.json(&["ack", &id, "Are you warm?"]);
+        wait_until("the reply", || caller.show(&id)["reply"] == "Are you warm?");
+        caller.json(&["sos", "--call", &id, "yes"]);
+        wait_until("the receipt", || caller.show(&id)["confirmed"] == true);
+        let mut expected = before.as_array().unwrap().clone();
+        expected.extend([json!(["dispatch", "Are you warm?"]), json!(["caller", "yes"])]);
+        for node in &mut nodes {
+            node.start();
+            assert_eq!(said(node, text), json!(expected), "at {}", node.name);
+        }
+    }
 }
 
 #[test]
@@ -121,9 +157,9 @@ fn webhook() -> (Receiver, SocketAddr) {
 }
 
 #[test]
-fn the_hand_off_queue_is_sent() {
+fn the_hand_off_queue_is_sent_and_the_upgrade_adds_nothing_to_it() {
     let (receiver, address) = webhook();
-    let _dispatch =
+    let mut dispatch =
         dispatch().with(&format!("[handoff]\nwebhook-url = 'http://{address}/events'")).started();
     let mut told = Vec::new();
     wait_until("six messages", || {
@@ -143,6 +179,17 @@ fn the_hand_off_queue_is_sent() {
         r#"["2026-12-25T09:45:12Z","alert","Cellar flooded"]"#,
     ];
     assert_eq!(told, queued);
+
+    // Each call's messages are numbered, so the next ones show whether any came between.
+    dispatch.start();
+    let open = [("Door code 4711", 3), ("Broken ankle\nTrès froid", 2), ("Cellar flooded", 2)];
+    for (text, sequence) in open {
+        dispatch.json(&["close", &id_of(text)]);
+        let is_cancel = |it: &Value| it["call"]["id"] == id_of(text) && it["event"] == "cancel";
+        let cancel = wait_for("the cancel", || receiver.rest().into_iter().find(is_cancel));
+        assert_eq!(cancel["sequence"], sequence, "{text}");
+        assert_eq!(cancel["call"]["text"].is_null(), text == "Door code 4711");
+    }
 }
 
 #[test]
@@ -153,25 +200,17 @@ fn a_member_reads_the_channels_key_file() {
 }
 
 #[test]
-fn a_dispatch_that_never_had_them_confirms_recorded_calls_and_opens_the_private_one() {
+fn a_dispatch_that_hears_recorded_calls_takes_none_and_warns() {
     let channel = Channel::free();
-    let (air, dispatch) = (channel.listen(), Node::dispatch("dispatch").on(channel));
+    let dispatch = Node::dispatch("dispatch").on(channel);
     fs::copy(fixture("dispatch/key"), dispatch.path("state/key")).unwrap();
     let dispatch = dispatch.started();
     dispatch.wait_for_links(true);
-    for (name, text) in [("call", WAITING), ("private-call", "Door code 4711")] {
-        let Frame::Call(sent) = &frames(&datagram(name))[0] else { panic!("{name} is no call") };
-        let (sent, mut buffer) = (sent.call.claimed(), [0; MAX_DATAGRAM]);
+    assert_eq!(dispatch.warnings(), "[]");
+    for name in ["call", "private-call"] {
         channel.send(&datagram(name));
-        let receipt = wait_for("the receipt", || {
-            let len = air.recv(&mut buffer).unwrap();
-            let Frame::Receipt(frame) = &frames(&buffer[..len])[0] else { return None };
-            frame.receipt.verify().filter(|receipt| receipt.call == sent.id)
-        });
-        assert_eq!(
-            (receipt.dispatch.to_string(), receipt.version),
-            (DISPATCH.into(), sent.version)
-        );
-        assert_eq!(dispatch.show(&id_of(text))["text"], text);
     }
+    wait_until("both to be dropped", || dispatch.status()["drops"]["old_version"] == 2);
+    assert!(dispatch.warnings().contains("version 1"), "{}", dispatch.warnings());
+    assert_eq!(dispatch.json(&["list"]), json!([]));
 }

@@ -9,7 +9,7 @@ use mayday_proto::wire::Frame;
 use mayday_proto::{Engine, Settings};
 use rustls::SignatureScheme;
 
-use crate::{CALLER, DISPATCH, RELAY, datagram, frames, identity, key};
+use crate::{CALLER, DISPATCH, RELAY, frames, identity, key, relabelled};
 
 const HELLO: u8 = 1;
 const WELCOME: u8 = 2;
@@ -53,11 +53,11 @@ fn is_signed_by_dispatch(welcome: &Payload) -> bool {
 
 #[test]
 fn an_edge_answers_a_hello_with_such_a_welcome_as_it_gave_then() {
-    assert_eq!(payload(&datagram("hello")).body[..32], key(RELAY).0);
+    assert_eq!(payload(&relabelled("hello")).body[..32], key(RELAY).0);
     let edge = Some(EdgeSettings::default());
     let settings = Settings { dispatch: true, edge, ..Settings::default() };
-    let now = answer("dispatch", &settings, &datagram("hello"), WELCOME);
-    let then = payload(&datagram("welcome"));
+    let now = answer("dispatch", &settings, &relabelled("hello"), WELCOME);
+    let then = payload(&relabelled("welcome"));
     // The edge's key and the line's id. The encapsulated key after them is fresh each time.
     assert_eq!(now.body[..48], then.body[..48]);
     assert!(is_signed_by_dispatch(&then) && is_signed_by_dispatch(&now));
@@ -67,6 +67,6 @@ fn an_edge_answers_a_hello_with_such_a_welcome_as_it_gave_then() {
 fn the_node_that_a_page_names_opens_a_line() {
     let trust = Trust { dispatch: vec![key(DISPATCH)], ..Trust::default() };
     let settings = Settings { name: "caller".into(), trust, ..Settings::default() };
-    let hello = answer("caller", &settings, &datagram("page"), HELLO);
+    let hello = answer("caller", &settings, &relabelled("page"), HELLO);
     assert_eq!(hello.body[..32], key(CALLER).0);
 }

@@ -2,13 +2,24 @@ mod collections;
 mod damage;
 mod upgrade;
 
+use std::collections::BTreeSet;
 use std::fs;
 
-use mayday_proto::keys::{Identity, Trust};
-use mayday_proto::sos::{Raise, Respond, UplinkSettings};
+use mayday_proto::incident::Raise;
 use mayday_proto::{Engine, Settings};
 
 use super::*;
+
+const LOAD: Load = Load { capacity: 1000, own_first: true };
+
+/// The key of a directory that has one, which a store of version 1 needs.
+fn identity_in(dir: &Path) -> Option<Identity> {
+    dir.join("key").exists().then(|| crate::state::identity(dir).unwrap())
+}
+
+fn threads(news: &News) -> usize {
+    BTreeSet::from_iter(news.found.iter().map(|row| row.id.thread)).len()
+}
 
 fn engine() -> Engine {
     Engine::new(Moment::ZERO, Identity::from_secret([1; 32]), &Settings::default(), [0; 32])
@@ -26,7 +37,7 @@ fn batch(engine: &mut Engine, calls: usize, new: bool) -> Save {
 
 /// The news of the opening are still in the store.
 fn open(dir: &Path) -> Store {
-    let (store, _, opened) = Store::open(dir, 1000);
+    let (store, _, opened) = Store::open(dir, LOAD, identity_in(dir));
     assert_eq!(opened, Ok(()));
     store
 }
@@ -58,7 +69,7 @@ fn running(dir: &Path, engine: &mut Engine, calls: usize) -> Store {
 /// How many calls a restart finds, and whether it reports damage.
 fn restart(dir: &Path) -> (usize, bool) {
     let news = open(dir).take_news();
-    (news.found.len(), !news.damage.is_empty())
+    (threads(&news), !news.damage.is_empty())
 }
 
 /// The files as `kill -9` would leave them.
@@ -74,46 +85,42 @@ fn snapshot(dir: &Path) -> tempfile::TempDir {
 fn calls_and_the_clock_come_back_without_a_clean_close() {
     let dir = tempfile::tempdir().unwrap();
     let save = batch(&mut engine(), 1, true);
-    let clock = Checkpoint { node: Moment::from_micros(7), boot_id: "a".into(), ..<_>::default() };
+    let (node, booted) = (Moment::from_micros(7), Moment::from_micros(3));
+    let clock = Checkpoint { node, boot_id: "a".into(), booted, ..<_>::default() };
     assert_eq!(open(dir.path()).save(&save, &clock), Ok(()));
-    let (mut store, resumed, _) = Store::open(dir.path(), 10);
-    assert_eq!((resumed, store.take_news().found), (clock, save.calls));
+    let (mut store, resumed, _) = Store::open(dir.path(), LOAD, None);
+    assert_eq!((resumed, store.take_news().found), (clock, save.rows));
 }
 
 #[test]
-fn an_old_revision_gets_the_stored_one_back() {
-    let dir = tempfile::tempdir().unwrap();
-    let engine = &mut engine();
-    let (first, second) = (batch(engine, 1, false), batch(engine, 2, false));
-    let mut store = open(dir.path());
-    assert_eq!(write(&mut store, &second).found, []);
-    assert_eq!(write(&mut store, &first).found, second.calls);
+fn a_replayed_parcel_gets_its_conversation_back_and_a_deleted_one_does_not() {
+    let (dir, engine) = (tempfile::tempdir().unwrap(), &mut engine());
+    let (mut store, mut rows) = (open(dir.path()), batch(engine, 3, false).rows);
+    write(&mut store, &Save::of([rows.clone(), batch(engine, 1, true).rows].concat()));
+    let deletes = vec![rows.remove(2).id];
+    let replay = Save { deletes, recall: vec![rows[0].id.thread], ..Save::of(rows[..1].into()) };
+    rows.sort_by_key(|row| row.id);
+    assert_eq!(write(&mut store, &replay).found, rows);
+
+    let copy = snapshot(dir.path());
+    fs::remove_file(copy.path().join("store.sqlite3-wal")).unwrap();
+    assert_eq!(open(copy.path()).take_news().found.len(), 3);
 }
 
 #[test]
-fn a_replay_of_a_closed_call_gets_the_reply_back_and_does_not_wipe_it() {
-    let now = Moment::ZERO;
-    let settings = Settings { dispatch: true, ..Settings::default() };
-    let mut desk = Engine::new(now, Identity::from_secret([2; 32]), &settings, [0; 32]);
-    let settings = Settings {
-        trust: Trust { dispatch: vec![desk.key()], ..Trust::default() },
-        uplink: Some(UplinkSettings { check_every: None, asks: false }),
-        ..Settings::default()
-    };
-    let caller = &mut Engine::new(now, Identity::from_secret([1; 32]), &settings, [0; 32]);
-    let id = batch(caller, 1, true).calls[0].id;
-    desk.handle_post(now, 1, &caller.poll_post(now).unwrap()).unwrap();
-    let bare = desk.poll_save(now).unwrap();
-    desk.handle_saved(now, true);
-    desk.respond(now, id, &Respond { close: true, ..Respond::default() }).unwrap();
-    let closed = desk.poll_save(now).unwrap();
-
-    let dir = tempfile::tempdir().unwrap();
-    let mut store = open(dir.path());
-    assert_eq!(write(&mut store, &closed).found, []);
-    assert_eq!(write(&mut store, &bare).found, closed.calls);
-    store.close();
-    assert_eq!(open(dir.path()).take_news().found, closed.calls);
+fn a_store_that_does_not_fit_gives_whole_threads_and_a_desk_gets_the_latest() {
+    let (dir, engine) = (tempfile::tempdir().unwrap(), &mut engine());
+    let own = batch(engine, 2, false).rows;
+    let later = [batch(engine, 1, true).rows, batch(engine, 1, false).rows].concat();
+    let later =
+        later.into_iter().map(|row| Row { own: false, since: Moment::from_micros(9), ..row });
+    let later = Vec::from_iter(later);
+    write(&mut open(dir.path()), &Save::of([own.clone(), later.clone()].concat()));
+    for (own_first, expected) in [(true, own), (false, later)] {
+        let (mut store, ..) = Store::open(dir.path(), Load { capacity: 3, own_first }, None);
+        let found = Vec::from_iter(store.take_news().found.iter().map(|row| row.id.thread));
+        assert_eq!(found, [expected[0].id.thread; 2]);
+    }
 }
 
 #[test]
@@ -123,7 +130,7 @@ fn a_newer_format_is_left_untouched() {
     // The last byte of SQLite's user_version.
     bytes[63] = 3;
     fs::write(dir.path().join(FILE), &bytes).unwrap();
-    let (mut store, clock, _) = Store::open(dir.path(), 10);
+    let (mut store, clock, _) = Store::open(dir.path(), LOAD, None);
     let fault = store.save(&batch(&mut engine(), 1, true), &clock).unwrap_err();
     assert!(fault.contains("a newer mayday wrote it, in format 3"), "{fault}");
     store.close();

@@ -28,7 +28,7 @@ fn names_in(dir: &Path) -> Vec<String> {
 #[test]
 fn the_old_files_are_taken_in_and_then_removed() {
     let dir = fixture("dispatch");
-    let (mut store, clock, _) = Store::open(dir.path(), 1000);
+    let (mut store, clock, _) = Store::open(dir.path(), LOAD, identity_in(dir.path()));
     assert_eq!((counts(&mut store), store.take_news().damage), (WHOLE, vec![]));
     assert!(!clock.boot_id.is_empty());
     let left = ["events.jsonl", "key", FILE, "store.sqlite3-spare", "store.sqlite3-wal", "token"];
@@ -106,5 +106,37 @@ fn a_damaged_old_store_is_salvaged_and_the_other_files_are_still_taken_in() {
     fs::write(dir.path().join(FILE), &bytes).unwrap();
     let mut store = open(dir.path());
     let news = store.take_news();
-    assert_eq!((news.found.len(), news.damage.len(), counts(&mut store)), (whole - 1, 1, WHOLE));
+    assert_eq!((threads(&news), news.damage.len(), counts(&mut store)), (whole - 1, 1, WHOLE));
+}
+
+#[test]
+fn a_node_on_a_temporary_key_leaves_all_the_old_files_untouched() {
+    let (dir, before) = (fixture("dispatch"), fixture("dispatch"));
+    let (mut store, clock, opened) = Store::open(dir.path(), LOAD, None);
+    assert!(opened.unwrap_err().contains("mend the key file"));
+    assert!(store.save(&batch(&mut engine(), 1, true), &clock).is_err());
+    store.close();
+    assert_eq!(names_in(dir.path()), names_in(before.path()));
+    for name in names_in(dir.path()) {
+        let read = |dir: &TempDir| fs::read(dir.path().join(&name)).unwrap();
+        assert!(read(&dir) == read(&before), "{name}");
+    }
+}
+
+#[test]
+fn words_that_the_old_store_had_deleted_are_wiped_from_its_files() {
+    let dir = fixture("caller");
+    let connection = rusqlite::Connection::open(dir.path().join(FILE)).unwrap();
+    let gone = "PRAGMA secure_delete = OFF; PRAGMA journal_mode = PERSIST;
+        INSERT INTO calls VALUES (x'00', 0, 0, 0, 0, replace(hex(zeroblob(20000)), '0', 'SECRET'));
+        DELETE FROM calls WHERE id = x'00'";
+    connection.execute_batch(gone).unwrap();
+    drop(connection);
+    let has_secret = || {
+        let files = names_in(dir.path()).into_iter().flat_map(|it| fs::read(dir.path().join(it)));
+        files.into_iter().any(|bytes| bytes.windows(6).any(|text| text == b"SECRET"))
+    };
+    assert!(has_secret());
+    let _running = open(dir.path());
+    assert!(!has_secret());
 }

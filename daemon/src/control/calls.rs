@@ -1,0 +1,104 @@
+//! The requests about calls for help: raising, answering and reading them.
+
+use std::collections::BTreeSet;
+
+use base64::prelude::{BASE64_STANDARD, Engine as _};
+use mayday_proto::delivery::ParcelHash;
+use mayday_proto::geo::Point;
+use mayday_proto::incident::{self, CallId, CallView, Kind, Raise, Respond};
+use tokio::time::timeout;
+
+use super::session::{Reply, Session, Stop, refuse};
+use super::{Answer, At, Raised, Sos};
+use crate::node::{DISK_LIMIT, Handle};
+
+impl Session {
+    pub(super) async fn follow(&mut self, id: CallId) -> Result<(), Stop> {
+        let _permit = self.start_stream()?;
+        let mut changes = self.node.watch(id).await;
+        loop {
+            self.send(Reply::Ok(self.node.view(id).await?)).await?;
+            self.unless_gone(changes.changed()).await?.map_err(|_| Stop::Gone)?;
+        }
+    }
+
+    pub(super) async fn follow_inbox(&mut self) -> Result<(), Stop> {
+        let _permit = self.start_stream()?;
+        let (so_far, mut later) = self.node.follow_inbox().await;
+        // A message is in the inbox at once, but is announced only after it has been written.
+        let unwritten = so_far.iter().filter(|it| it.message.complete && !it.message.stored);
+        let mut sent = BTreeSet::from_iter(unwritten.map(|it| (it.call, it.message.id)));
+        self.send(Reply::Ok(so_far)).await?;
+        loop {
+            let next = self.unless_gone(later.recv()).await?.map_err(|_| {
+                refuse("lagged", "messages came faster than this client read them; ask again")
+            })?;
+            if !sent.remove(&(next.call, next.message.id)) {
+                self.send(Reply::Ok([next])).await?;
+            }
+        }
+    }
+}
+
+async fn find(node: &Handle, prefix: Option<String>) -> Result<Option<CallId>, Stop> {
+    match prefix {
+        Some(prefix) => Ok(Some(node.find(prefix).await?)),
+        None => Ok(None),
+    }
+}
+
+pub async fn raise(node: &Handle, sos: Sos) -> Result<Raised, Stop> {
+    let Sos { text, level, drill, new, at, private, public, about, call, again } = sos;
+    if public && private {
+        return Err(refuse("bad_request", "a message cannot be both `public` and `private`"));
+    }
+    if new && call.is_some() {
+        return Err(refuse(
+            "bad_request",
+            "`new` opens a call and `call` names one; give only one",
+        ));
+    }
+    let at = match at {
+        Some(At::Point { lat, lon }) => {
+            let point = Point::from_degrees(lat, lon).map_err(|it| refuse("bad_request", it))?;
+            Some(incident::At::Point(point))
+        }
+        Some(At::Gps) => Some(incident::At::Gps),
+        None => None,
+    };
+    let call = find(node, call).await?;
+    let raise = Raise { text, level, drill, new, call, about, at, public, private, again };
+    let raised = node.engine(move |engine, now| engine.raise(now, &raise)).await;
+    let incident::Raised { call, message, new_because } =
+        raised.map_err(|error| refuse("refused", error))?;
+    Ok(Raised { call: node.once_stored(call).await?, message, new_because })
+}
+
+pub async fn cancel(node: &Handle, prefix: Option<String>) -> Result<CallView, Stop> {
+    let id = find(node, prefix).await?;
+    let id = node.engine(move |engine, now| engine.cancel(now, id)).await;
+    Ok(node.once_stored(id.map_err(|error| refuse("refused", error))?).await?)
+}
+
+pub async fn respond(node: &Handle, answer: Answer, kind: Kind) -> Result<CallView, Stop> {
+    let Answer { id, text, revision } = answer;
+    let answered = node.respond(node.find(id).await?, Respond { kind, text, revision }).await;
+    answered.map_err(|error| refuse("refused", error))
+}
+
+pub async fn attach(node: &Handle, id: CallId, base64: &str) -> Result<CallView, Stop> {
+    let file = BASE64_STANDARD.decode(base64).map_err(|error| refuse("bad_request", error))?;
+    let attached = node.engine(move |engine, now| engine.attach(now, id, file)).await;
+    attached.map_err(|error| refuse("refused", error))?;
+    _ = timeout(DISK_LIMIT, node.media_settled()).await;
+    Ok(node.once_stored(id).await?)
+}
+
+pub async fn mark_read(
+    node: &Handle,
+    id: CallId,
+    messages: Vec<ParcelHash>,
+) -> Result<CallView, Stop> {
+    node.engine(move |engine, now| engine.mark_read(now, id, &messages)).await;
+    Ok(node.view(id).await?)
+}

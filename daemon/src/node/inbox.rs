@@ -1,0 +1,78 @@
+//! Messages that arrive for this node, on their way to followers and to `[notify] command`.
+
+use mayday_proto::Engine;
+use mayday_proto::incident::InboxMessage;
+use mayday_proto::time::Moment;
+use mayday_text::is_command;
+use serde_json::json;
+use tokio::sync::broadcast;
+
+use super::{Handle, Part};
+use crate::config::Config;
+use crate::hook::{Hook, Variables};
+
+/// Messages by which a follower may fall behind.
+const FOLLOWER_LAG: usize = 1024;
+
+#[derive(Debug)]
+pub struct Inbox {
+    hook: Option<Hook>,
+    /// There is a channel only while somebody follows.
+    followers: Option<broadcast::Sender<InboxMessage>>,
+}
+
+/// A command may print these words on a terminal, and an environment cannot hold a zero byte.
+/// Spelling such characters out could make a long text pass Linux's 128 KiB for one variable.
+fn inert(text: &str) -> String {
+    text.replace(|c| is_command(c) && c != '\n' && c != '\t', "\u{fffd}")
+}
+
+fn variables(InboxMessage { call, message }: &InboxMessage, name: &str) -> Variables {
+    vec![
+        ("MAYDAY_TEXT", inert(&message.text)),
+        ("MAYDAY_FROM", message.from.to_string()),
+        ("MAYDAY_CALL", call.to_string()),
+        ("MAYDAY_MESSAGE", message.id.to_string()),
+        ("MAYDAY_KIND", json!(message.kind).as_str().unwrap_or_default().into()),
+        ("MAYDAY_NAME", inert(name)),
+    ]
+}
+
+impl Inbox {
+    pub fn new(config: &Config, node: &Handle) -> Self {
+        let spawn = |it| Hook::spawn(it, node.clone(), Part::NotifyCommand, "[notify] command");
+        Self { hook: config.wiring.notify_command.clone().map(spawn), followers: None }
+    }
+
+    pub fn deliver(&mut self, engine: &mut Engine, now: Moment) {
+        while let Some(arrived) = engine.poll_message() {
+            if let Some(hook) = &self.hook {
+                let name = engine.call(now, arrived.call).map(|call| call.name);
+                hook.run(variables(&arrived, &name.unwrap_or_default()));
+            }
+            if let Some(followers) = &self.followers
+                && followers.send(arrived).is_err()
+            {
+                self.followers = None;
+            }
+        }
+    }
+
+    pub async fn finish(self) {
+        if let Some(hook) = self.hook {
+            hook.finish().await;
+        }
+    }
+}
+
+impl Handle {
+    /// The messages so far, and each that arrives later.
+    pub async fn follow_inbox(&self) -> (Vec<InboxMessage>, broadcast::Receiver<InboxMessage>) {
+        self.ask(|node| {
+            let new = || broadcast::Sender::new(FOLLOWER_LAG);
+            let later = node.inbox.followers.get_or_insert_with(new).subscribe();
+            (node.engine.inbox(node.clock.now()), later)
+        })
+        .await
+    }
+}
