@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::thread::{scope, sleep};
 use std::time::{Duration, Instant};
 
-use mayday_proto::sos::DISPATCH_CAPACITY;
+use mayday_proto::delivery::DISPATCH_CAPACITY;
 use mayday_tests::air::Air;
 use mayday_tests::cases::{line, photo};
 use mayday_tests::node::Node;

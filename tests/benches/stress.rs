@@ -8,6 +8,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::{scope, sleep};
 use std::time::Instant;
 
+use mayday_proto::delivery::RELAY_CAPACITY;
 use mayday_tests::air::Air;
 use mayday_tests::cases::{line, photo};
 use mayday_tests::node::Node;
@@ -151,6 +152,16 @@ fn grid() -> Vec<bool> {
     vec![row("80 of 100 call at once", "s", 120.0, times)]
 }
 
+/// A node that has raised a whole table of calls is the only way from its neighbour to dispatch.
+fn veteran() -> Vec<bool> {
+    let air = line(3, |_, node, _| node);
+    air.part(1, 2);
+    air.join(&[0, 2]);
+    (0..RELAY_CAPACITY).for_each(|_| _ = air[0].time_call());
+    let times = (0..10).map(|_| ms(&air[1])).collect();
+    vec![row("A call through a node with a full table of its own", "ms", 2000.0, times)]
+}
+
 fn main() -> ExitCode {
     let words = Vec::from_iter(std::env::args().skip(1));
     // `cargo test --all-targets` runs this too, without the flag and perhaps without root.
@@ -158,8 +169,13 @@ fn main() -> ExitCode {
         return ExitCode::SUCCESS;
     }
     type Case = fn() -> Vec<bool>;
-    let cases: [(&str, Case); 4] =
-        [("flood", flood), ("mixed", mixed), ("footprint", footprint), ("grid", grid)];
+    let cases: [(&str, Case); 5] = [
+        ("flood", flood),
+        ("mixed", mixed),
+        ("footprint", footprint),
+        ("grid", grid),
+        ("veteran", veteran),
+    ];
     let chosen =
         cases.iter().filter(|(name, _)| words.len() == 1 || words.iter().any(|it| it == name));
     println!("{HEADING}");

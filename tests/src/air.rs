@@ -118,6 +118,12 @@ impl Air {
         self.change("add", interface, nodes);
     }
 
+    /// Lets `hearer` hear `speaker` on `wlan0`, and adds no way back.
+    pub fn join_one_way(&self, speaker: usize, hearer: usize) {
+        let pair = format!("wlan0-{speaker} . wlan0-{hearer}");
+        self.hub.sh(&format!("nft 'add element bridge air hears {{ {pair} }}'"));
+    }
+
     pub fn part(&self, a: usize, b: usize) {
         self.change("delete", "wlan0", &[a, b]);
     }

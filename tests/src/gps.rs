@@ -1,4 +1,4 @@
-//! A real gpsd, and the receiver that feeds it.
+//! A real gpsd with the receiver that feeds it, and a stand-in that needs no namespace.
 
 use std::io::Write;
 use std::net::{TcpListener, TcpStream};
@@ -8,8 +8,9 @@ use std::time::SystemTime;
 use mayday_proto::geo::Point;
 
 use crate::air::Air;
+use crate::node::Node;
 use crate::process::Process;
-use crate::wait_for;
+use crate::{wait_for, wait_until};
 
 #[derive(Debug)]
 pub struct Receiver {
@@ -49,5 +50,29 @@ impl Receiver {
             let sum = sentence.bytes().fold(0, |sum, byte| sum ^ byte);
             self.feed.write_all(format!("${sentence}*{sum:02X}\r\n").as_bytes()).unwrap();
         }
+    }
+}
+
+/// Speaks gpsd's protocol to one node, on loopback.
+#[derive(Debug)]
+pub struct Gpsd(TcpStream);
+
+impl Gpsd {
+    /// Starts the node with this as its gpsd.
+    pub fn start(node: &mut Node) -> Self {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        listener.set_nonblocking(true).unwrap();
+        node.sensors =
+            format!("gpsd = '{}'\nmodem-manager = false", listener.local_addr().unwrap());
+        node.start();
+        Self(wait_for("the node to connect", || listener.accept().ok()).0)
+    }
+
+    /// Reports a fix on the meridian of Greenwich, and waits until the node has it.
+    pub fn report(&mut self, node: &Node, lat: f64, time: SystemTime) {
+        let time = humantime::format_rfc3339_millis(time);
+        let fix = format!(r#""mode":3,"lat":{lat},"lon":0,"eph":5,"time":"{time}""#);
+        self.0.write_all(format!("{{\"class\":\"TPV\",{fix}}}\n").as_bytes()).unwrap();
+        wait_until("the fix", || node.status()["position"]["lat"] == lat);
     }
 }

@@ -4,10 +4,38 @@ use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
 use std::ops::Range;
 
-use mayday_proto::geo::{Metres, Point};
-use mayday_proto::keys::{Identity, NodeId, NodeKey};
-use mayday_proto::sos::{Annex, CallFrame, CallHints, Content, Hop, Level, Place};
-use mayday_proto::wire::{Datagram, DatagramBuilder, MAX_POST};
+use mayday_proto::delivery::{Hop, Level, ParcelFrame};
+use mayday_proto::geo::{Fix, Metres, Point};
+use mayday_proto::incident::Raise;
+use mayday_proto::keys::{Identity, NodeId, NodeKey, Trust};
+use mayday_proto::link::Profile;
+use mayday_proto::readings::{Battery, Power, Readings};
+use mayday_proto::time::Moment;
+use mayday_proto::wire::{Datagram, DatagramBuilder, Frame, MAX_DATAGRAM, MAX_POST};
+use mayday_proto::{Engine, Settings};
+
+/// The frame in which a real engine sends a sealed call. The same number gives the same call.
+fn first_frame(dispatch: NodeKey, caller: u32, point: Point) -> ParcelFrame {
+    let settings = Settings {
+        name: format!("unit-{caller}"),
+        trust: Trust { dispatch: vec![dispatch], ..Trust::default() },
+        events: false,
+        store: false,
+        ..Settings::default()
+    };
+    let (now, secret) = (Moment::ZERO, std::array::from_fn(|at| caller.to_be_bytes()[at % 4]));
+    let mut engine = Engine::new(now, Identity::from_secret(secret), &settings, secret);
+    let link = engine.add_link("radio", Profile::WIFI).unwrap();
+    engine.set_link_up(now, link, true);
+    let fix = Some(Fix { point, accuracy: Some(Metres(9.0)), taken: Some(now) });
+    let power = Power::Battery(Battery { percent: 50.0, charging: None });
+    engine.set_readings(now, Readings { fix, power, ..Readings::default() });
+    let text = "The water is rising in the cellar".into();
+    engine.raise(now, &Raise { text, level: Some(Level::Urgent), ..Raise::default() }).unwrap();
+    let sent = Datagram::decode(&engine.poll_transmit(now, link).unwrap(), MAX_DATAGRAM).unwrap();
+    let [Ok(Frame::Parcel(frame))] = &sent.frames[..] else { panic!("not one call: {sent:?}") };
+    ParcelFrame { parcel: frame.parcel.clone(), hints: frame.hints.clone() }
+}
 
 /// A post of one call from each of these callers.
 pub fn post(dispatch: &str, callers: Range<u32>) -> Vec<u8> {
@@ -19,35 +47,17 @@ pub fn post_relayed(dispatch: &str, callers: Range<u32>, relays: u8) -> Vec<u8> 
     let dispatch: NodeKey = dispatch.parse().unwrap();
     let mut post = DatagramBuilder::new(MAX_POST);
     for caller in callers {
-        let identity =
-            Identity::from_secret(std::array::from_fn(|at| caller.to_be_bytes()[at % 4]));
         let point = Point::from_degrees(44.7 + f64::from(caller % 1000) * 1e-4, -85.6).unwrap();
-        let place =
-            Place { point, accuracy: Some(Metres(9.0)), age: Default::default(), by_hand: false };
-        let content = Content {
-            nonce: 1,
-            revision: 1,
-            level: Level::Urgent,
-            drill: false,
-            cancelled: false,
-            battery_percent: Some(50),
-            place: Some(place),
-            dispatch: vec![dispatch.fingerprint()],
-            name: format!("unit-{caller}"),
-            text: "The water is rising in the cellar".into(),
-            annex: Annex::default(),
-        };
-        let mut hints = CallHints::first(identity.key().id());
-        hints.hops += relays;
-        hints.trail.extend((0..relays).map(|relay| Hop {
+        let mut frame = first_frame(dispatch, caller, point);
+        frame.hints.hops += relays;
+        frame.hints.trail.extend((0..relays).map(|relay| Hop {
             id: NodeId([relay; 4]),
             place: Some((point, None)),
             signal: None,
             cell: None,
             carried: false,
         }));
-        let call = content.sign(&identity).signed().clone();
-        assert!(post.call(&CallFrame { call, hints }));
+        assert!(post.parcel(&frame));
     }
     post.finish()
 }

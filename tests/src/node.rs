@@ -8,6 +8,7 @@ use std::path::PathBuf;
 use std::process::Command;
 use std::sync::Mutex;
 
+use mayday_proto::wire::MAX_DATAGRAM;
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 use serde_json::Value;
@@ -45,6 +46,13 @@ impl Channel {
         socket2::SockRef::from(&socket).set_multicast_if_v4(&[127, 0, 0, 1].into()).unwrap();
         socket.send_to(datagram, std::net::SocketAddr::from((Self::GROUP, self.0))).unwrap();
     }
+}
+
+/// Takes the datagrams that a socket from [`Channel::listen`] has heard so far.
+pub fn drain(air: &UdpSocket) -> Vec<Vec<u8>> {
+    air.set_nonblocking(true).unwrap();
+    let mut buffer = [0; MAX_DATAGRAM];
+    std::iter::from_fn(|| air.recv(&mut buffer).ok().map(|len| buffer[..len].to_vec())).collect()
 }
 
 #[derive(Debug)]

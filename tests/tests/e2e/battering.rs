@@ -9,7 +9,7 @@ use std::thread::{self, sleep};
 
 use mayday_proto::wire::{Datagram, MAX_DATAGRAM};
 use mayday_tests::cases::photo;
-use mayday_tests::node::{Channel, Node};
+use mayday_tests::node::{Channel, Node, drain};
 use mayday_tests::process::{Finished, Process, binary};
 use mayday_tests::{millis, wait_until};
 use serde_json::{Value, json};
@@ -67,9 +67,7 @@ fn record(caller: &Node, dispatch: &Node, channel: Channel) -> Vec<Vec<u8>> {
     caller.json(&["sos", "later words", "--wait", &wait]);
     dispatch.wait_for_media(&caller.sos_with(&photo(2500), &["--private", "with a photo"]));
     wait_until("the last receipt", || caller.status()["calls_unconfirmed"] == 0);
-    air.set_nonblocking(true).unwrap();
-    let mut buffer = [0; MAX_DATAGRAM];
-    std::iter::from_fn(|| air.recv(&mut buffer).ok().map(|len| buffer[..len].to_vec())).collect()
+    drain(&air)
 }
 
 fn incidents(node: &Node) -> Vec<Value> {

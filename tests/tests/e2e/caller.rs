@@ -24,7 +24,7 @@ fn five_presses_are_one_incident_and_a_drill_is_another() {
     assert_eq!((&incidents[0]["id"], &incidents[0]["text"]), (&drill["id"], &json!("exercise")));
     let expected = json!({
         "own": false, "caller": caller.key, "name": "caller", "level": "critical", "drill": false,
-        "text": "fell\nleg broken", "position": null, "state": "delivered", "hops": 1,
+        "text": "fell\nleg broken\nleg broken", "position": null, "state": "delivered", "hops": 1,
         "reply": null, "trail": [],
     });
     for (field, value) in expected.as_object().unwrap() {
@@ -139,14 +139,14 @@ fn an_update_that_a_restart_loses_is_sent_again_before_it_is_called_delivered() 
 fn text_past_the_limit_is_refused_and_text_at_it_arrives_whole() {
     let (caller, dispatch, _) = pair();
     let (caller, dispatch) = (caller.started(), dispatch.started());
-    for size in [257, 50_000] {
+    for size in [16_385, 50_000] {
         let refused = caller.run(&["sos", &"é".repeat(size)]);
         assert_eq!(refused.code, Some(1));
-        assert_says(&refused.stderr, "the limit is 512; shorten it");
+        assert_says(&refused.stderr, "the limit is 32768; shorten it");
     }
     assert_eq!(caller.list().len(), 0);
-    caller.confirmed_sos(&"é".repeat(256));
-    assert_eq!(dispatch.list()[0]["text"], "é".repeat(256));
+    caller.confirmed_sos(&"é".repeat(16_384));
+    assert_eq!(dispatch.list()[0]["text"], "é".repeat(16_384));
 }
 
 #[test]
@@ -199,11 +199,11 @@ fn garbage_on_the_air_is_counted_and_dropped() {
 
     let (caller, dispatch, channel) = pair();
     let (caller, dispatch) = (caller.started(), dispatch.started());
-    let too_long = [&b"MY\x01"[..], &[0; 9000]].concat();
+    let too_long = [&b"MY\x02"[..], &[0; 9000]].concat();
     for garbage in [&b""[..], b"hello", b"MY\x09", &forged[..60], &too_long] {
         channel.send(garbage);
     }
-    channel.send(b"MY\x01\x77\x00\x01x");
+    channel.send(b"MY\x02\x77\x00\x01x");
     channel.send(&forged);
     let expected = json!({ "malformed": 5, "unknown_type": 1, "bad_signature": 1 });
     wait_until("the drops", || dispatch.status()["drops"] == expected);

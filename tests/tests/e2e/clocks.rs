@@ -3,9 +3,14 @@
 use std::collections::BTreeSet;
 use std::fs;
 
+use mayday_tests::PATIENCE;
 use mayday_tests::air::Air;
+use mayday_tests::conversation::id_of;
 use mayday_tests::node::Node;
 use mayday_tests::process::Finished;
+use serde_json::Value;
+
+use crate::pair;
 
 /// Has libfaketime take the node's wall clock from a file, which `set_clock` writes.
 pub fn fake_clock(node: &mut Node, time: &str) {
@@ -77,4 +82,23 @@ fn a_caller_that_reboots_into_the_same_moment_repeats_no_id_and_loses_no_call() 
     air.join(&[0, 1]);
     ids.iter().for_each(|id| drop(air[0].wait_for_state(id, "delivered")));
     assert_eq!((ids.len(), air[1].list().len()), (4, 4));
+}
+
+#[test]
+#[ignore = "needs faketime"]
+fn a_time_that_was_written_under_a_wrong_clock_is_corrected_once_the_clock_is() {
+    let (caller, mut dispatch, _) = pair();
+    fake_clock(&mut dispatch, "@1970-01-02 00:00:00");
+    let (caller, mut dispatch) = (caller.started(), dispatch.started());
+    let id = id_of(&caller.confirmed_sos("help"));
+    let is_right = |call: &Value| {
+        let time = call["received_at"].as_str().map(|it| humantime::parse_rfc3339(it).unwrap());
+        time.is_some_and(|time| time.elapsed().unwrap_or_else(|it| it.duration()) < 2 * PATIENCE)
+    };
+    assert!(!is_right(&dispatch.show(&id)));
+    set_clock(&dispatch, "+0");
+    dispatch.wait_for_call(&id, is_right);
+    dispatch.terminate();
+    dispatch.start();
+    assert!(is_right(&dispatch.show(&id)));
 }

@@ -10,22 +10,29 @@ mod call_model;
 mod call_requests;
 mod caller;
 mod clocks;
+mod clones;
 mod control;
+mod conversation;
 mod desks;
 mod disk;
 mod duty_router;
 mod exchange;
 mod handoff;
+mod inbox;
+mod incidents;
 mod interfaces;
 mod media;
 mod metrics;
 mod multihop;
+mod recovery;
 mod report;
+mod sealing;
 mod sensors;
 mod top;
 mod triggers;
 mod uplink;
 mod vehicles;
+mod way_back;
 
 use mayday_tests::node::{Channel, Node};
 
@@ -34,6 +41,12 @@ fn pair() -> (Node, Node, Channel) {
     let channel = Channel::free();
     let dispatch = Node::dispatch("dispatch").on(channel);
     (Node::new("caller").on(channel).trusting(&dispatch), dispatch, channel)
+}
+
+/// The same two, running.
+fn started_pair() -> (Node, Node) {
+    let (caller, dispatch, _) = pair();
+    (caller.started(), dispatch.started())
 }
 
 #[track_caller]

@@ -113,7 +113,7 @@ fn totals_follow_a_call_and_a_stop_but_an_idle_node_never_writes_them() {
     wait_until("the totals", || written(&caller) == Some(received(&caller)));
     let before = received(&caller);
     // An empty frame of a type that no version has yet.
-    channel.send(b"MY\x01\x7f\x00\x00");
+    channel.send(b"MY\x02\x7f\x00\x00");
     wait_until("the frame", || received(&caller) > before);
     let last = received(&caller);
     caller.terminate();

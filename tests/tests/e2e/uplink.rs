@@ -168,7 +168,7 @@ fn the_token_guards_everything_but_the_uplink_endpoint() {
     assert_eq!(request(to, "GET /other", &right, b"").0, 404);
 
     let post = |body: &[u8]| request(to, "POST /uplink/v1/frames", "Host: a", body);
-    assert_eq!(post(b"MY\x01"), (200, "MY\x01".into()));
+    assert_eq!(post(b"MY\x02"), (200, "MY\x02".into()));
     assert_eq!(post(b"hello"), (400, json!({ "error": "not a mayday datagram" }).to_string()));
     assert_eq!(post(&vec![0; 256 * 1024 + 1]).0, 413);
 }
@@ -178,7 +178,7 @@ fn idle_connections_do_not_lock_an_uplink_out() {
     let dispatch = Node::dispatch("dispatch").started();
     let to = address(&dispatch);
     let _idle = Vec::from_iter((0..300).map(|_| TcpStream::connect(to).unwrap()));
-    assert_eq!(request(to, "POST /uplink/v1/frames", "Host: a", b"MY\x01").0, 200);
+    assert_eq!(request(to, "POST /uplink/v1/frames", "Host: a", b"MY\x02").0, 200);
 }
 
 #[test]
