@@ -6,8 +6,9 @@ use std::time::Duration;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
+use mayday_daemon::control::At;
+use mayday_proto::delivery::Level;
 use mayday_proto::geo::Point;
-use mayday_proto::sos::Level;
 
 use crate::setup::arguments::Setup;
 use crate::sim::arguments::Sim;
@@ -33,10 +34,19 @@ pub struct Arguments {
 #[derive(Debug, Subcommand)]
 pub enum Command {
     /// Call for help, or add to your open call
+    ///
+    /// On a terminal it stays, shows each reply, and sends each line that you type. Ctrl-C stops
+    /// watching, and does not end the call.
     Sos(Sos),
+    /// Show everything that was said to this node, and mark it as read
+    Inbox {
+        /// Go on showing messages as they arrive
+        #[arg(long, short)]
+        follow: bool,
+    },
     /// List this node's own calls and those it has heard
     List,
-    /// Show one call, with its trail
+    /// Show one call, with its conversation and its trail
     Show {
         /// The call's id, or the start of it
         id: String,
@@ -49,10 +59,14 @@ pub enum Command {
         #[arg(long, value_name = "SECONDS", value_parser = seconds)]
         wait: Option<Duration>,
     },
-    /// At dispatch: tell the caller that a person has taken the call
+    /// At dispatch: tell the caller that a person has taken the call, or say more
     Ack(Answer),
-    /// At dispatch: end a call, and tell the caller
+    /// At dispatch: end a call, and tell the caller; or dismiss another team's call at this desk
     Close(Answer),
+    /// At dispatch: undo a close, and tell the caller
+    Reopen(Answer),
+    /// At dispatch: ask every caller with an open call to report now
+    Rollcall,
     /// At dispatch: save a call's attachments
     Media {
         /// The call's id, or the start of it
@@ -131,7 +145,7 @@ pub enum Command {
     /// Write the man pages and shell completions of both programs
     #[command(hide = true)]
     Manuals { dir: PathBuf },
-    /// Watch a call cross real nodes on this machine, with no root and no hardware
+    /// Watch a call and its answer cross real nodes on this machine, with no root and no hardware
     Demo,
     /// One of the demo's nodes, so that the demo needs no other program
     #[command(hide = true)]
@@ -149,9 +163,15 @@ pub struct Sos {
     /// Wait for dispatch to sign for the call; exit 3 if it has not by then. The call goes on
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     pub wait: Option<Duration>,
-    /// Where you are, in decimal degrees; it stands in for the GPS
-    #[arg(long, value_name = "LAT,LON", allow_hyphen_values = true)]
-    pub at: Option<Point>,
+    /// Where you are, as LAT,LON in decimal degrees; `gps` goes back to the receiver's position
+    #[arg(long, value_name = "PLACE", allow_hyphen_values = true, value_parser = place)]
+    pub at: Option<At>,
+    /// Call for somebody else. Each person gets a call of their own, which stays where you raise it
+    #[arg(long, value_name = "WHO")]
+    pub about: Option<String>,
+    /// Add to this one of your open calls: its id, or the start of it
+    #[arg(long, value_name = "ID", conflicts_with_all = ["new", "about"])]
+    pub call: Option<String>,
     /// Mark the call as an exercise
     #[arg(long)]
     pub drill: bool,
@@ -161,7 +181,10 @@ pub struct Sos {
     /// Send a photo, voice note or clip of up to 1 MiB after the call
     #[arg(long, value_name = "FILE")]
     pub attach: Vec<PathBuf>,
-    /// Let only dispatch read the text and attachments; your name and position stay open
+    /// Let anyone in range read your name, words and attachments [default: only dispatch can]
+    #[arg(long, conflicts_with = "private")]
+    pub public: bool,
+    /// Never send the words in the open, and keep them out of what dispatch hands to other systems
     #[arg(long)]
     pub private: bool,
 }
@@ -236,6 +259,14 @@ pub struct Report {
 /// Unlike clap's own, this takes an empty value: a variable that is set to nothing.
 fn path(text: &str) -> Result<PathBuf, std::convert::Infallible> {
     text.parse()
+}
+
+fn place(text: &str) -> Result<At, mayday_proto::geo::PointError> {
+    if text.trim().eq_ignore_ascii_case("gps") {
+        return Ok(At::Gps);
+    }
+    let point: Point = text.parse()?;
+    Ok(At::Point { lat: point.lat(), lon: point.lon() })
 }
 
 fn level() -> impl TypedValueParser<Value = Level> {

@@ -50,21 +50,38 @@ pub struct Reply<T> {
     pub raw: Box<RawValue>,
 }
 
+impl<T> Reply<T> {
+    /// Takes a later reply's value. Fields that only the first reply had stay in the JSON.
+    pub fn update(&mut self, later: Self) -> serde_json::Result<()> {
+        type Fields = serde_json::Map<String, serde_json::Value>;
+        let mut fields: Fields = serde_json::from_str(self.raw.get())?;
+        fields.extend(serde_json::from_str::<Fields>(later.raw.get())?);
+        *self = Self { value: later.value, raw: serde_json::value::to_raw_value(&fields)? };
+        Ok(())
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Node {
-    sockets: Vec<PathBuf>,
+    /// `None` stands for the usual places.
+    socket: Option<PathBuf>,
 }
 
 impl Node {
     pub fn new(socket: Option<PathBuf>) -> Self {
-        let given = socket.filter(|path| !path.as_os_str().is_empty());
-        Self { sockets: given.map_or_else(places::client_sockets, |path| vec![path]) }
+        Self { socket: socket.filter(|path| !path.as_os_str().is_empty()) }
+    }
+
+    /// Whether the person has said which node they mean.
+    pub fn is_named(&self) -> bool {
+        self.socket.is_some()
     }
 
     fn connect(&self) -> Result<UnixStream, ClientError> {
         let shown = |path: &Path| printable(&path.to_string_lossy());
+        let sockets = self.socket.clone().map_or_else(places::client_sockets, |path| vec![path]);
         let mut obstacle = None;
-        for path in &self.sockets {
+        for path in &sockets {
             match UnixStream::connect(path).map_err(|error| (error.kind(), error)) {
                 Ok(stream) => return Ok(stream),
                 Err((ErrorKind::NotFound | ErrorKind::ConnectionRefused, _)) => {}
@@ -74,7 +91,7 @@ impl Node {
                 Err((_, error)) => obstacle = Some(ClientError::Unreachable(shown(path), error)),
             }
         }
-        let tried = Vec::from_iter(self.sockets.iter().map(|path| shown(path))).join(" or ");
+        let tried = Vec::from_iter(sockets.iter().map(|path| shown(path))).join(" or ");
         Err(obstacle.unwrap_or(ClientError::NoNode(tried)))
     }
 
@@ -83,13 +100,13 @@ impl Node {
         // A node that refuses a request half-way has still left its reason to be read.
         _ = stream.set_write_timeout(Some(ANSWER_LIMIT));
         _ = stream.write_all(&Versioned::line(request));
-        Ok(Replies(BufReader::new(stream)))
+        Ok(Replies { reader: BufReader::new(stream), line: Vec::new() })
     }
 
     /// As [`send`](Self::send), for a connection that one thread reads while another has it.
     pub fn converse(&self, request: &Request) -> anyhow::Result<(Requests, Replies)> {
         let replies = self.send(request)?;
-        Ok((Requests(replies.0.get_ref().try_clone()?), replies))
+        Ok((Requests(replies.reader.get_ref().try_clone()?), replies))
     }
 
     pub fn ask<T: DeserializeOwned>(&self, request: &Request) -> Result<Reply<T>, ClientError> {
@@ -122,7 +139,11 @@ impl Drop for Requests {
 }
 
 #[derive(Debug)]
-pub struct Replies(BufReader<UnixStream>);
+pub struct Replies {
+    reader: BufReader<UnixStream>,
+    /// What had come of the next line when a deadline passed.
+    line: Vec<u8>,
+}
 
 #[derive(Debug, Deserialize)]
 struct Line {
@@ -145,14 +166,18 @@ impl Replies {
     ) -> Result<Option<Reply<T>>, ClientError> {
         let left = deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
         // A time-out of zero is an error, and would leave the last one in force.
-        _ = self.0.get_ref().set_read_timeout(left.map(|left| left.max(Duration::from_millis(1))));
-        let mut line = String::new();
-        match self.0.read_line(&mut line) {
+        _ = self
+            .reader
+            .get_ref()
+            .set_read_timeout(left.map(|left| left.max(Duration::from_millis(1))));
+        match self.reader.read_until(b'\n', &mut self.line) {
             Err(error) if error.kind() == ErrorKind::WouldBlock => return Err(ClientError::Silent),
-            Ok(_) if line.ends_with('\n') => {}
+            Ok(_) if self.line.ends_with(b"\n") => {}
             _ => return Err(ClientError::Stopped),
         }
-        match serde_json::from_str(&line).map_err(ClientError::Garbled)? {
+        match serde_json::from_slice(&std::mem::take(&mut self.line))
+            .map_err(ClientError::Garbled)?
+        {
             Line { error: Some(refusal), .. } => Err(ClientError::Refused(refusal)),
             Line { ok: Some(raw), .. } => {
                 let value = serde_json::from_str(raw.get()).map_err(ClientError::Garbled)?;

@@ -1,4 +1,4 @@
-//! What a person at dispatch types: `ack`, `close`, `media` and `export`.
+//! What a person at dispatch types: `ack`, `close`, `reopen`, `rollcall`, `media` and `export`.
 
 use std::fs::File;
 use std::io::Write;
@@ -8,14 +8,15 @@ use std::time::Instant;
 
 use anyhow::{Context, ensure};
 use base64::prelude::{BASE64_STANDARD, Engine};
-use mayday_daemon::control::{self, Request};
-use mayday_proto::sos::CallView;
+use mayday_daemon::control::{self, Request, RollCall};
+use mayday_proto::incident::CallView;
+use mayday_report::words::count;
 use mayday_text::printable;
 
 use crate::arguments::{Answer, Format};
 use crate::client::Node;
 use crate::output::{Output, cannot_write, say, tell};
-use crate::progress::{NOT_CONFIRMED, follow};
+use crate::sent::{NOT_CONFIRMED, Sent};
 use crate::words;
 
 pub fn respond(
@@ -27,18 +28,33 @@ pub fn respond(
     let mut answer = control::Answer::default();
     (answer.id, answer.text) = (arguments.id, arguments.text.join(" "));
     answer.revision = arguments.revision;
-    let mut call = node.ask::<CallView>(&request(answer))?;
-    let arrived = |call: &CallView| call.response.is_some_and(|response| response.arrived);
-    if let Some(wait) = arguments.wait {
-        follow(node, &mut call, Some(Instant::now() + wait), arrived)?;
+    let mut call = node.ask::<CallView>(&request(answer.clone()))?;
+    let mut sent = Sent::of_dispatch(&answer.text, &call.value);
+    let ours = call.value.answerable;
+    let mut arrived = false;
+    if ours && let Some(wait) = arguments.wait {
+        arrived = sent.wait(node, &mut call, Some(Instant::now() + wait), |_| {})?;
     }
-    output.show(&call, |call| {
-        let fate = words::response(call).unwrap_or_default();
+    output.conclude(&call, |call| {
+        let fate = match ours {
+            true => words::answer_fate(call, sent.is_signed(call)),
+            false => "It is another team's call, so only this desk knows. NOTHING was sent.",
+        };
         let said = call.text.lines().map(|line| format!("\nThe caller said: {}", printable(line)));
         format!("{} {}: {fate}{}", call.id, words::state(call), String::from_iter(said))
     })?;
-    let late = arguments.wait.is_some() && !arrived(&call.value);
+    let late = arguments.wait.is_some() && !arrived;
     Ok(if late { ExitCode::from(NOT_CONFIRMED) } else { ExitCode::SUCCESS })
+}
+
+pub fn roll_call(node: &Node, output: Output) -> anyhow::Result<()> {
+    output.show(&node.ask(&Request::Rollcall {})?, |asked: &RollCall| {
+        format!(
+            "Every caller in reach is being asked to report. This desk holds {} now.\n\
+             `mayday list` shows when each caller was last heard, and any call that comes back.",
+            count(asked.open_calls as u64, "open call")
+        )
+    })
 }
 
 pub fn media(node: &Node, output: Output, id: String, folder: &Path) -> anyhow::Result<()> {

@@ -7,13 +7,16 @@ mod client;
 mod demo;
 mod desk;
 mod doctor;
+mod follow;
+mod inbox;
 mod manuals;
 mod output;
-mod progress;
 mod report;
 mod route;
+mod sent;
 mod setup;
 mod sim;
+mod sos;
 mod status;
 mod top;
 mod voice;
@@ -36,10 +39,13 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 fn execute(arguments: Arguments) -> anyhow::Result<ExitCode> {
     let (node, output) = (Node::new(arguments.socket), Output { json: arguments.json });
     match arguments.command {
-        Command::Sos(sos) => return progress::sos(&node, output, sos),
-        Command::Cancel { id, wait } => return progress::cancel(&node, output, id, wait),
+        Command::Sos(sos) => return sos::sos(&node, output, sos),
+        Command::Cancel { id, wait } => return sos::cancel(&node, output, id, wait),
         Command::Ack(answer) => return desk::respond(&node, output, answer, Request::Ack),
         Command::Close(answer) => return desk::respond(&node, output, answer, Request::Close),
+        Command::Reopen(answer) => return desk::respond(&node, output, answer, Request::Reopen),
+        Command::Rollcall => desk::roll_call(&node, output)?,
+        Command::Inbox { follow } => inbox::run(&node, output, follow)?,
         Command::Media { id, to } => desk::media(&node, output, id, &to)?,
         Command::Export { format } => desk::export(&node, format)?,
         Command::List => output.show(&node.ask(&Request::List {})?, calls::table)?,
@@ -68,7 +74,7 @@ fn execute(arguments: Arguments) -> anyhow::Result<ExitCode> {
                 say(&output::json(&event)?)?;
             }
         }
-        Command::Setup(setup) => setup::run(output, &setup)?,
+        Command::Setup(setup) => setup::run(&node, output, &setup)?,
         Command::Doctor { config } => return doctor::run(&node, output, config.as_deref()),
         Command::Manuals { dir } => manuals::write(&dir)?,
         Command::Demo => demo::run(output)?,

@@ -22,6 +22,15 @@ impl Output {
         say(&if self.json { json(&reply.raw)? } else { words(&reply.value) })
     }
 
+    /// As [`show`](Self::show), for a command whose exit code is a claim about a call. A closed
+    /// pipe must not turn that into success.
+    pub fn conclude<T>(self, reply: &Reply<T>, words: impl Fn(&T) -> String) -> anyhow::Result<()> {
+        match self.show(reply, words) {
+            Err(error) if error.is::<Closed>() => Ok(()),
+            shown => shown,
+        }
+    }
+
     /// As [`show`](Self::show), for what was worked out here.
     pub fn report<T: Serialize>(
         self,

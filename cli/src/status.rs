@@ -83,6 +83,7 @@ pub fn describe(status: &Status) -> String {
     rows.extend(status.dispatch_keys.iter().map(|key| ("Trusts", key.to_string())));
     let (held, unconfirmed) = (status.calls_held, status.calls_unconfirmed);
     rows.push(("Calls", format!("{held} held, {unconfirmed} with no receipt")));
+    rows.extend((status.unread > 0).then(|| ("Inbox", words::unread(status.unread))));
     rows.extend(status.countdown.map(|it| {
         (
             "COUNTDOWN",

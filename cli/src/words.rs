@@ -1,7 +1,19 @@
 //! Facts in plain words. A frightened person reads these, and none may promise more than is proven.
 
 use mayday_proto::geo::{Metres, Position};
-use mayday_proto::sos::{CallView, Estimate, MediaView, State};
+use mayday_proto::incident::{CallId, CallView, Estimate, Kind, MediaView, Message, State};
+use mayday_proto::time::Utc;
+use mayday_text::printable;
+
+use crate::calls::cut;
+
+/// A sentence about a call quotes this many characters of a reply.
+const MAX_QUOTED: usize = 600;
+
+/// Enough of an id to name the call in a command.
+pub fn short_id(id: CallId) -> String {
+    id.to_string()[..12].to_owned()
+}
 
 pub fn distance(Metres(metres): Metres) -> String {
     if metres < 1000.0 { format!("{metres:.0} m") } else { format!("{:.2} km", metres / 1e3) }
@@ -16,21 +28,89 @@ pub fn span(seconds: u64) -> String {
     }
 }
 
-pub fn position(position: &Position) -> String {
-    let error = position.accuracy_m.map(|error| format!(" ±{} m", error.0.ceil()));
-    let age = position.age_s.filter(|age| *age > 0).map(|age| format!(", {} old", span(age)));
-    let (error, age) = (error.unwrap_or_default(), age.unwrap_or_default());
-    format!("{:.6}, {:.6}{error}{age}", position.lat, position.lon)
+/// An age that may leave out time that a device spent switched off says so.
+pub fn age(seconds: u64, at_least: bool) -> String {
+    format!("{}{}", if at_least { "at least " } else { "" }, span(seconds))
 }
 
-/// The state as a script would name it, with a cancel marked until dispatch has signed for it.
+pub fn time(at: Utc) -> String {
+    at.to_string().replace('T', " ").replace('Z', " UTC")
+}
+
+pub fn position(position: &Position) -> String {
+    aged_position(position, false)
+}
+
+pub fn aged_position(position: &Position, at_least: bool) -> String {
+    let error = position.accuracy_m.map(|error| format!(" ±{} m", error.0.ceil()));
+    let old = position.age_s.filter(|seconds| *seconds > 0 || at_least);
+    let old = old.map(|seconds| format!(", {} old", age(seconds, at_least)));
+    let (error, old) = (error.unwrap_or_default(), old.unwrap_or_default());
+    format!("{:.6}, {:.6}{error}{old}", position.lat, position.lon)
+}
+
+/// The state as a script would name it, with what it would otherwise hide.
 pub fn state(call: &CallView) -> String {
-    let unconfirmed = call.state == State::Cancelled && !call.confirmed;
-    format!("{}{}", call.state, if unconfirmed { " (unconfirmed)" } else { "" })
+    let note = match call.state {
+        State::Cancelled if !call.confirmed => " (unconfirmed)",
+        _ if call.dismissed => " (dismissed)",
+        _ => "",
+    };
+    format!("{}{note}", call.state)
+}
+
+/// Who said or did what, and when. Its words follow on lines of their own.
+pub fn entry(entry: &Message, who: &str) -> String {
+    format!("{}{}", heading(entry, who), quoted(entry))
+}
+
+pub fn heading(entry: &Message, who: &str) -> String {
+    let operator = entry.operator.as_ref().map(|name| format!(" ({})", printable(name)));
+    let did = match (entry.kind, entry.text.is_empty()) {
+        (Kind::Sos | Kind::Ack, false) => "said",
+        (Kind::Sos, true) if entry.seq == 1 => "raised the call",
+        (Kind::Sos, true) => "updated the call",
+        (Kind::Attach, _) => "attached a file",
+        (Kind::Cancel, _) => "cancelled the call",
+        (Kind::Ack, true) => "acknowledged the call",
+        (Kind::Close, _) => "closed the call",
+        (Kind::Reopen, _) => "reopened the call",
+    };
+    let at = entry.at.map(|at| format!(" at {}", time(at))).unwrap_or_default();
+    let ago = age(entry.age_s, entry.age_at_least);
+    format!("{who}{} {did}{at}, {ago} ago", operator.unwrap_or_default())
+}
+
+/// Each line starts with a mark, so that nobody's words can pose as this program's.
+pub fn quoted(entry: &Message) -> String {
+    let lines = entry.text.lines().map(|line| format!("\n  > {}", printable(line)));
+    let rest = if entry.complete { "" } else { "\n  Part of this message has NOT arrived yet." };
+    String::from_iter(lines) + rest
+}
+
+/// Where one's own call stands, with dispatch's latest words.
+pub fn progress(call: &CallView) -> String {
+    let mut text = standing(call);
+    if let Some(reply) = &call.reply {
+        let stale = call.response.is_some_and(|response| response.revision < call.revision);
+        let lead = if stale { "Before your latest update, they said" } else { "They said" };
+        text += &format!(" {lead}: {}", cut(reply, MAX_QUOTED));
+    }
+    if call.unread > 0 {
+        text += &format!("\n{}.", unread(call.unread));
+    }
+    text
+}
+
+pub fn unread(count: usize) -> String {
+    match count {
+        1 => "1 reply is UNREAD; `mayday inbox` shows it".into(),
+        _ => format!("{count} replies are UNREAD; `mayday inbox` shows them"),
+    }
 }
 
 /// Where one's own call stands.
-pub fn progress(call: &CallView) -> String {
+pub fn standing(call: &CallView) -> String {
     let earlier = call.confirmed_revision.is_some();
     let sentence = match call.state {
         _ if call.gave_up => {
@@ -54,27 +134,28 @@ pub fn progress(call: &CallView) -> String {
             "Dispatch has NOT confirmed your cancel yet. It is sent again until dispatch does."
         }
     };
-    let stale = call.response.is_some_and(|response| response.revision < call.spoken_revision);
-    let lead = if stale { "Before your latest update, they said" } else { "They said" };
-    let reply = call.reply.as_ref().map(|it| format!(" {lead}: {}", mayday_text::printable(it)));
-    format!("{}: {sentence}{}", state(call), reply.unwrap_or_default())
+    let crossed = !call.state.is_ended() && call.response.is_some_and(|response| response.closed);
+    let open = if crossed {
+        " Dispatch's close did not cover your latest words, so the call is open."
+    } else {
+        ""
+    };
+    let missing =
+        if call.missing { " An earlier message has NOT reached this device yet." } else { "" };
+    format!("{}: {sentence}{open}{missing}", state(call))
 }
 
-/// Whether dispatch's answer has reached the caller.
-pub fn response(call: &CallView) -> Option<&'static str> {
-    call.response.map(|response| match response {
-        _ if response.arrived => {
-            "The caller's device has confirmed it. A person may not have read it."
-        }
-        _ if response.superseded => {
-            "The caller has another desk's answer, NOT this one. Answer again to send it."
-        }
-        _ if response.gave_up => "It was NOT confirmed in 24 hours, and is no longer sent.",
-        _ if call.dispatch.is_empty() => {
-            "The caller's device trusts no dispatch key, and will NOT show it until it does."
-        }
-        _ => "It is NOT known to have reached the caller yet, and is sent until it has.",
-    })
+/// What is known of an answer of dispatch's, which the caller's device has signed for or not.
+pub fn answer_fate(call: &CallView, signed: bool) -> &'static str {
+    if signed {
+        "The caller's device has confirmed it. A person may not have read it."
+    } else if call.response.is_some_and(|response| response.gave_up) {
+        "It was NOT confirmed in 24 hours. It is sent again when the caller is next heard."
+    } else if call.dispatch.is_empty() {
+        "The caller's device trusts no dispatch key, and will NOT show it until it does."
+    } else {
+        "It is NOT known to have reached the caller yet, and is sent until it has."
+    }
 }
 
 pub fn estimate(estimate: &Estimate) -> String {

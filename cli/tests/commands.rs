@@ -62,6 +62,9 @@ fn the_demo_gets_round_a_broken_relay_and_leaves_nothing_behind() {
     assert_eq!([&first["state"], &second["state"]], ["delivered"; 2]);
     assert!(first["hops"].as_u64() >= Some(3));
     assert_ne!(first["trail"][1]["id"], second["trail"][1]["id"]);
+    let answer = &report["inbox"][0];
+    assert_eq!(answer["call"], second["id"]);
+    assert_eq!(answer["text"], "Keep Sam warm. A team is on its way");
     assert_eq!(leftovers(temp.path()), (0, 0));
 }
 

@@ -1,4 +1,5 @@
-//! `demo`: a call crosses real daemons on loopback, a relay breaks, and the next call gets round it.
+//! `demo`: a call crosses real daemons on loopback, a relay breaks, the next call gets round it,
+//! and the caller reads dispatch's answer.
 
 mod cluster;
 mod timeline;
@@ -8,12 +9,14 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, ensure};
 use mayday_daemon::config::Config;
-use mayday_daemon::control::{Request, Sos};
-use mayday_proto::sos::CallView;
+use mayday_daemon::control::{Answer, Request, Sos};
+use mayday_proto::incident::{CallView, InboxMessage};
 use nix::sys::signal::Signal;
 
+use crate::client::{Node, Reply};
 use crate::output::{self, Output, say};
-use crate::{progress, words};
+use crate::sent::Sent;
+use crate::{inbox, words};
 use cluster::Cluster;
 
 const NAMES: [&str; 6] = ["hiker", "ridge", "mast", "valley", "truck", "dispatch"];
@@ -37,36 +40,73 @@ pub fn run(output: Output) -> anyhow::Result<()> {
     let narrate = |text: &str| if output.json { Ok(()) } else { say(text) };
     let cluster = Cluster::start(&NAMES, &HEARS)?;
     narrate(MAP)?;
-    let first = call(&cluster, "Broken ankle, below the ridge", &narrate)?;
+    let first = call(&cluster, None, "Broken ankle, below the ridge", &narrate)?;
     // Every way leads over the ridge, so the relay after it is one that can be spared.
     let spare = first.trail.get(1).context("the call's trail is shorter than the map allows")?;
     let broken = cluster.name_of(spare.id);
     cluster.kill(broken);
     narrate(&format!("\nNow {broken} is killed, with no warning to the others."))?;
-    let second = call(&cluster, "A second walker is very cold", &narrate)?;
+    let second = call(&cluster, Some("Sam"), "A second walker is very cold", &narrate)?;
+    let inbox = answer(&cluster, &second, "Keep Sam warm. A team is on its way", &narrate)?;
     drop(cluster);
-    narrate("\nBoth calls were delivered. The nodes are stopped, and their files are removed.")?;
+    narrate(
+        "\nBoth calls were delivered, and the answer was read. The nodes are stopped, and their \
+         files are removed.",
+    )?;
     if output.json {
-        say(&output::json(&serde_json::json!({ "calls": [first, second], "broken": broken }))?)?;
+        let story =
+            serde_json::json!({ "calls": [first, second], "broken": broken, "inbox": inbox });
+        say(&output::json(&story)?)?;
     }
     Ok(())
 }
 
+/// Waits for the other end's receipt. Gives the call, and whether that came.
+fn receipt(
+    node: &Node,
+    mut sent: Sent,
+    mut call: Reply<CallView>,
+) -> anyhow::Result<(CallView, bool)> {
+    let signed = sent.wait(node, &mut call, Some(Instant::now() + CALL_LIMIT), |_| {})?;
+    Ok((call.value, signed))
+}
+
+fn answer(
+    cluster: &Cluster,
+    call: &CallView,
+    text: &str,
+    narrate: &impl Fn(&str) -> anyhow::Result<()>,
+) -> anyhow::Result<Vec<InboxMessage>> {
+    let (caller, dispatch) = (&cluster.members[0], &cluster.members[NAMES.len() - 1]);
+    let mut answer = Answer::default();
+    (answer.id, answer.text) = (words::short_id(call.id), text.to_owned());
+    narrate(&format!("\n{}$ mayday ack {} \"{text}\"", dispatch.name, answer.id))?;
+    let call = dispatch.node.ask(&Request::Ack(answer))?;
+    let (call, signed) = receipt(&dispatch.node, Sent::of_dispatch(text, &call.value), call)?;
+    ensure!(signed, "the answer did not reach the caller in time");
+    narrate(words::answer_fate(&call, signed))?;
+    narrate(&format!("\n{}$ mayday inbox", caller.name))?;
+    let messages = caller.node.ask::<Vec<InboxMessage>>(&Request::Inbox { follow: false })?.value;
+    messages.iter().try_for_each(|message| narrate(&inbox::describe(message)))?;
+    Ok(messages)
+}
+
 fn call(
     cluster: &Cluster,
+    about: Option<&str>,
     text: &str,
     narrate: &impl Fn(&str) -> anyhow::Result<()>,
 ) -> anyhow::Result<CallView> {
     let caller = &cluster.members[0];
-    narrate(&format!("\n{}$ mayday sos --new \"{text}\"", caller.name))?;
+    let option = about.map(|who| format!("--about {who} ")).unwrap_or_default();
+    narrate(&format!("\n{}$ mayday sos {option}\"{text}\"", caller.name))?;
     let mut sos = Sos::default();
-    (sos.text, sos.new) = (text.to_owned(), true);
-    let mut call = caller.node.ask(&Request::Sos(sos))?;
-    let deadline = Instant::now() + CALL_LIMIT;
-    progress::follow(&caller.node, &mut call, Some(deadline), |call| call.confirmed)?;
-    let call = call.value;
+    (sos.text, sos.about) = (text.to_owned(), about.map(String::from));
+    let request = Request::Sos(sos);
+    let call = caller.node.ask(&request)?;
+    let (call, signed) = receipt(&caller.node, Sent::of_caller(request, &call.value, None), call)?;
     timeline::tell(cluster, call.id)?.iter().try_for_each(|line| narrate(line))?;
-    ensure!(call.confirmed, "the call got no receipt; does a firewall block multicast on `lo`?");
+    ensure!(signed, "the call got no receipt; does a firewall block multicast on `lo`?");
     let relays = Vec::from_iter(call.trail.iter().map(|hop| cluster.name_of(hop.id))).join(", ");
     let hops = mayday_report::words::count(call.hops.unwrap_or_default().into(), "hop");
     narrate(&format!("{}\nIt took {hops}, through {relays}.", words::progress(&call)))?;

@@ -1,8 +1,8 @@
 //! A call's way there and back, told from the nodes' own event logs.
 
 use mayday_daemon::control::Request;
+use mayday_proto::incident::CallId;
 use mayday_proto::keys::NodeId;
-use mayday_proto::sos::CallId;
 use serde::Deserialize;
 
 use super::cluster::Cluster;

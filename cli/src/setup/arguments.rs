@@ -7,6 +7,24 @@ use mayday_proto::keys::NodeKey;
 
 use super::wifi::{Channel, Interface, Mode, Word};
 
+/// The options that change the configuration or the team's file.
+const CHANGES: [&str; 14] = [
+    "wifi",
+    "mode",
+    "network",
+    "channel",
+    "ble",
+    "name",
+    "dispatch",
+    "uplink",
+    "trust_dispatch",
+    "trust_responder",
+    "trust_vehicle",
+    "vehicle",
+    "team",
+    "export",
+];
+
 #[derive(Debug, Args)]
 pub struct Setup {
     /// Take this Wi-Fi interface for the mesh, now and at every boot
@@ -61,11 +79,14 @@ pub struct Setup {
     #[arg(long)]
     pub dry_run: bool,
     /// Give the interface back, and restore the files as they were before the first set-up
-    #[arg(long, conflicts_with_all = [
-        "wifi", "mode", "network", "channel", "ble", "name", "dispatch", "uplink",
-        "trust_dispatch", "trust_responder", "trust_vehicle", "vehicle", "team", "export",
-    ])]
+    #[arg(long, conflicts_with_all = CHANGES)]
     pub undo: bool,
+    /// Only replace this node's key, as after copying its SD card; the old key is kept aside
+    #[arg(long, conflicts_with_all = CHANGES, conflicts_with = "undo")]
+    pub new_key: bool,
+    /// With --new-key: the node's configuration [default: the running node's, else maydayd's own]
+    #[arg(long, value_name = "FILE", requires = "new_key", conflicts_with = "root")]
+    pub config: Option<PathBuf>,
     /// Write under this folder and run nothing, as for an SD card's image
     #[arg(long, value_name = "DIR")]
     pub root: Option<PathBuf>,

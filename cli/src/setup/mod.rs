@@ -2,12 +2,13 @@
 
 pub mod arguments;
 mod config;
+mod new_key;
 mod plan;
 mod team;
 mod wifi;
 
 use std::io::IsTerminal;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, anyhow, bail, ensure};
 use mayday_daemon::config::Config;
@@ -17,6 +18,7 @@ use nix::unistd::{AccessFlags, access};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
+use crate::client::Node;
 use crate::output::{Output, cannot_write, tell};
 use arguments::Setup;
 use config::{Draft, Public};
@@ -49,10 +51,13 @@ impl Record {
     }
 }
 
-pub fn run(output: Output, setup: &Setup) -> anyhow::Result<()> {
+pub fn run(node: &Node, output: Output, setup: &Setup) -> anyhow::Result<()> {
     let live = setup.root.is_none() && Path::new("/run/systemd/system").is_dir();
     let host = Host { root: setup.root.clone().unwrap_or("/".into()), live };
     ensure!(host.root.is_dir(), "--root: there is no such folder");
+    if setup.new_key {
+        return new_key::run(node, output, &host, setup);
+    }
     let may_write = setup.dry_run || setup.root.is_some() || nix::unistd::geteuid().is_root();
     ensure!(may_write, "this changes the system; run it with sudo, or see what it does: --dry-run");
     let record = host.read(RECORD)?.map(|text| mayday_text::strict::parse::<Record>(&text));
@@ -223,6 +228,14 @@ fn undo(host: &Host, record: &Record) -> anyhow::Result<Vec<Step>> {
     Ok(steps)
 }
 
+/// Where the service that has this configuration keeps its key.
+fn state_dir(host: &Host, config: &Config, public: &Public) -> anyhow::Result<PathBuf> {
+    let dir = if public.state_dir.is_some() { &config.state_dir } else { Path::new(STATE) };
+    let dir = dir.strip_prefix("/").unwrap_or(dir);
+    host.contains(&dir.to_string_lossy())?;
+    Ok(host.root.join(dir))
+}
+
 impl Planned {
     /// Gives the node's key, and exports the team's file with it. An image gets a key only when
     /// it exports, since each copy of it should make its own.
@@ -230,9 +243,8 @@ impl Planned {
         if setup.root.is_some() && setup.export.is_none() {
             return Ok(None);
         }
-        let state = self.public.state_dir.map_or(STATE.into(), |_| self.config.state_dir);
-        let state = host.root.join(state.strip_prefix("/").unwrap_or(&state));
-        let key = mayday_daemon::state::identity(&state)?.key();
+        let key =
+            mayday_daemon::state::identity(&state_dir(host, &self.config, &self.public)?)?.key();
         if let Some(path) = &setup.export {
             let mut trust = self.public.trust;
             let is_dispatch = self.public.dispatch.is_some();

@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use mayday_daemon::status::{LinkStatus, Status};
-use mayday_proto::sos::CallView;
+use mayday_proto::incident::CallView;
 use mayday_text::printable;
 use ratatui::Frame;
 use ratatui::layout::{Constraint, Rect};
@@ -18,6 +18,8 @@ use crate::{calls, words};
 /// No column but the last is wider, so that one long name pushes nothing off the screen.
 const MAX_COLUMN: usize = 30;
 const MAX_NAME: usize = 16;
+/// More of a call's words than a screen is wide.
+const MAX_TEXT: usize = 500;
 
 /// The part of the screen that is still free. What matters most takes its rows first.
 #[derive(Debug)]
@@ -128,9 +130,9 @@ fn call(call: &CallView) -> ([String; 7], Style) {
         words::span(call.held_s),
         if call.own { "here".into() } else { call.caller.id().to_string() },
         calls::cut(&call.name, MAX_NAME),
-        call.text.replace('\n', " / "),
+        calls::summary(call, MAX_TEXT),
     ];
-    (cells, if call.confirmed { Style::new() } else { Style::new().bold() })
+    (cells, if call.confirmed && call.unread == 0 { Style::new() } else { Style::new().bold() })
 }
 
 pub fn draw(frame: &mut Frame<'_>, view: &View, now: Instant) {
@@ -145,6 +147,9 @@ pub fn draw(frame: &mut Frame<'_>, view: &View, now: Instant) {
     let title = format!("{} ({id}, {role}{policy}, running for {up})   q quits", status.name);
     screen.line(&title, Style::new().bold());
     readings(status).iter().for_each(|line| screen.line(line, Style::new()));
+    if status.unread > 0 {
+        screen.line(&words::unread(status.unread), Style::new().reversed().bold());
+    }
     if let Some(vehicle) = &status.vehicle {
         let alerts = vehicle.alerts.iter().map(crate::alerts::describe);
         alerts.for_each(|alert| screen.wrapped(&alert, Style::new().red().bold(), 2));

@@ -22,7 +22,7 @@ use super::speaker::Speaker;
 use super::{call_words as words, unix_s};
 use crate::client::{ANSWER_LIMIT, ClientError, Node, Requests};
 use crate::output::{Closed, Output, tell};
-use crate::progress::NOT_CONFIRMED;
+use crate::sent::NOT_CONFIRMED;
 
 /// With no speech for this long in a connected call, the person is told.
 const QUIET: Duration = Duration::from_millis(2500);

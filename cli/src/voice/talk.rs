@@ -15,7 +15,7 @@ use super::source::Source;
 use super::{walkie_talkie, words};
 use crate::client::Node;
 use crate::output::{Closed, Output};
-use crate::progress::NOT_CONFIRMED;
+use crate::sent::NOT_CONFIRMED;
 
 pub fn run(node: &Node, output: Output, talk: &Talk) -> anyhow::Result<ExitCode> {
     // Before signals are caught, so that Ctrl-C ends a wait for stdin.

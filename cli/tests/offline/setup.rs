@@ -178,3 +178,19 @@ fn an_emergency_vehicle_enrols_itself_and_a_car_takes_its_key() {
         mayday(here, "setup --root car --team team.toml").2.contains("expected a whole number")
     );
 }
+
+#[test]
+fn an_images_key_is_replaced_even_if_it_is_damaged_and_nothing_else_is_changed() {
+    let folder = tempfile::tempdir().unwrap();
+    let here = folder.path();
+    install(here, "a", "");
+    assert!(mayday(here, "setup --root a --new-key").2.contains("there is no key to replace"));
+    let state = here.join("a/var/lib/mayday");
+    fs::create_dir_all(&state).unwrap();
+    fs::write(state.join("key"), "damaged").unwrap();
+    assert_eq!(mayday(here, "setup --root a --new-key --dispatch").0, 2);
+    let key = json(here, "setup --root a --new-key")["id"].take();
+    assert_eq!(fs::read_to_string(state.join("key.old-1")).unwrap(), "damaged");
+    assert_eq!(fs::read_dir(here.join("a/etc/mayday")).unwrap().count(), 1);
+    assert_eq!(json(here, "setup --root a --export team.toml")["id"], key);
+}

@@ -21,12 +21,14 @@ fn overview(uptime_s: u64, frames_sent: u64, text: &str) -> Overview {
         "level": "urgent", "drill": false, "text": text, "position_by_hand": false,
         "state": "queued", "revision": 1, "confirmed": false, "dispatch": [], "stored": true,
         "gave_up": false, "held_s": 3, "age_s": 3, "trail": [], "private": false, "sealed": false,
-        "media": [], "spoken_revision": 1, "answerable": false,
+        "media": [], "spoken_revision": 1, "answerable": false, "messages": [], "actions": [],
+        "unread": 2, "missing": false, "confidential": false, "position_age_at_least": false,
+        "age_at_least": false, "dismissed": false, "shared_key": false,
     });
     let status = json!({
         "id": key, "name": text, "state_dir": "/state", "version": "1", "uptime_s": uptime_s, "policy": "adaptive",
         "dispatch": false, "dispatch_keys": [], "coverage": false, "links": [link],
-        "calls_held": 3, "calls_unconfirmed": 1, "drops": {}, "warnings": [text],
+        "calls_held": 3, "calls_unconfirmed": 1, "drops": {}, "warnings": [text], "unread": 2,
     });
     let events = [json!({ "event": "drop", "time": "2026-01-01T09:30:00Z", "detail": text })];
     let overview = json!({ "status": status, "calls": [call], "events": events });
@@ -48,6 +50,16 @@ fn nobodys_text_commands_the_terminal() {
     // The node's name, the warning, the call's name and text, and the event.
     assert_eq!(screen.matches(r"\u{1b}[2J").count(), 5, "{screen}");
     assert!(screen.contains("and 2 more"));
+}
+
+#[test]
+fn unread_replies_are_counted_at_the_top_and_marked_on_their_call() {
+    let now = Instant::now();
+    let screen = drawn(&View::new(overview(1, 0, "help"), SECOND, now), now, (80, 24));
+    assert!(
+        screen.contains("2 replies are UNREAD") && screen.contains("[2 UNREAD] help"),
+        "{screen}"
+    );
 }
 
 #[test]

@@ -1,0 +1,77 @@
+//! Follows one call as it changes, across restarts of the node.
+
+use std::time::{Duration, Instant};
+
+use mayday_daemon::control::Request;
+use mayday_proto::incident::{CallId, CallView};
+
+use crate::client::{ClientError, Node, Replies, Reply};
+use crate::output::tell;
+
+const RECONNECT: Duration = Duration::from_millis(200);
+
+#[derive(Debug)]
+pub enum Update {
+    /// The call as it is now. One comes at once on each new connection.
+    Call(Box<Reply<CallView>>),
+    /// The node is running, and does not hold the call.
+    Gone,
+    /// The node cannot be asked.
+    Away,
+    /// Nothing changed before the deadline.
+    Unchanged,
+}
+
+#[derive(Debug)]
+pub struct Follower {
+    node: Node,
+    id: CallId,
+    replies: Option<Replies>,
+    /// The person has been told that the node has stopped.
+    stopped: bool,
+}
+
+impl Follower {
+    pub fn new(node: &Node, id: CallId) -> Self {
+        Self { node: node.clone(), id, replies: None, stopped: false }
+    }
+
+    /// Follows `id` on a new connection, so that no later update is older than this moment.
+    pub fn restart(&mut self, id: CallId) {
+        (self.id, self.replies) = (id, None);
+    }
+
+    pub fn next(&mut self, deadline: Instant) -> Result<Update, ClientError> {
+        let update = match self.read(deadline) {
+            Ok(call) => {
+                if std::mem::take(&mut self.stopped) {
+                    tell("The node is running again.");
+                }
+                return Ok(Update::Call(Box::new(call)));
+            }
+            Err(ClientError::Silent) => return Ok(Update::Unchanged),
+            Err(error @ ClientError::Garbled(_)) => return Err(error),
+            Err(ClientError::Refused(refusal)) if refusal.code == "not_found" => Update::Gone,
+            Err(ClientError::Refused(_)) => Update::Away,
+            Err(_) => {
+                if !std::mem::replace(&mut self.stopped, true) {
+                    tell(
+                        "The node has STOPPED, and is not sending. Start it again with `maydayd`.",
+                    );
+                }
+                Update::Away
+            }
+        };
+        self.replies = None;
+        std::thread::sleep(RECONNECT.min(deadline.saturating_duration_since(Instant::now())));
+        Ok(update)
+    }
+
+    fn read(&mut self, deadline: Instant) -> Result<Reply<CallView>, ClientError> {
+        let replies = match &mut self.replies {
+            Some(replies) => replies,
+            none => none.insert(self.node.send(&Request::Follow { id: self.id.to_string() })?),
+        };
+        replies.next_reply(Some(deadline))?.ok_or(ClientError::Stopped)
+    }
+}
