@@ -22,12 +22,14 @@ pub enum MediaError {
 }
 
 impl Node {
-    pub(super) fn restore_media(&mut self) {
+    /// Deletes the files that no call needs, unless the store could not be opened: every file might
+    /// then seem to have lost its call.
+    pub(super) fn restore_media(&mut self, is_store_open: bool) {
         let (dir, engine) = (&self.media, &mut self.engine);
         dir.scan(|key, held| {
             let keep = engine.restore_media(key, held, |it| dir.read(key.0, it).ok());
             self.own_media.extend((keep && !self.settings.dispatch).then_some(key));
-            keep
+            keep || !is_store_open
         });
     }
 

@@ -184,10 +184,7 @@ impl Node {
         node.journal.note(now, &Housekeeping::Start { key, name, policy, dispatch, version });
         node.read_clocks();
         node.take_news(news);
-        // With a store that could not be read, every attachment would seem to have lost its call.
-        if opened.is_ok() {
-            node.restore_media();
-        }
+        node.restore_media(opened.is_ok());
         node.set_store_fault(opened);
         node.set_fault(Part::Channel, node.channels.fault());
         node.read_sensors();
