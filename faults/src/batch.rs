@@ -5,15 +5,12 @@ use std::ops::Range;
 use std::sync::Mutex;
 use std::thread;
 
-use crate::outcome::UNANSWERED;
 use crate::{Breach, Tally, run};
 
 #[derive(Debug, Default)]
 pub struct Batch {
     /// In order of seed.
     pub failures: Vec<(u64, Breach)>,
-    /// The seeds in which a reply never reached a caller who was in reach, which is no failure.
-    pub unanswered: Vec<u64>,
     pub tally: Tally,
 }
 
@@ -37,8 +34,6 @@ pub fn run_all(seeds: Range<u64>, played: impl Fn(u64) + Sync) -> Batch {
             played(seed);
             let mut batch = batch.lock().unwrap();
             batch.tally.add(&outcome.tally);
-            let unanswered = outcome.tally.counts.get(UNANSWERED).is_some_and(|runs| *runs > 0);
-            batch.unanswered.extend(unanswered.then_some(seed));
             batch.failures.extend(outcome.breach.map(|breach| (seed, breach)));
         }
     };

@@ -1,12 +1,10 @@
 //! A seeded fault simulation of whole engines. See `docs/faults.md`.
 //!
 //! A seed draws a `plan`: a small network, what its people do, and what goes wrong. The `world`
-//! plays it, with a `disk` and a `clock` for each `host`, and the `ledger` holds the nodes to
-//! what they have shown their users.
+//! plays it on a `host` for each node, and the `ledger` compares what the nodes show with what
+//! people really said.
 
 mod batch;
-mod clock;
-mod disk;
 mod host;
 mod ledger;
 mod network;
@@ -23,10 +21,10 @@ use world::World;
 
 /// Plays one seed.
 pub fn run(seed: u64, plant: Option<Plant>) -> Outcome {
-    World::new(seed, plant, &mut |_| {}).play()
+    World::new(seed, plant, None).play()
 }
 
 /// Plays the same as [`run`], and tells each line of the story as it happens.
 pub fn tell(seed: u64, mut listener: impl FnMut(std::fmt::Arguments<'_>)) -> Outcome {
-    World::new(seed, None, &mut listener).play()
+    World::new(seed, None, Some(&mut listener)).play()
 }

@@ -68,7 +68,6 @@ fn main() -> ExitCode {
     let code = batch.failures.first().map_or(ExitCode::SUCCESS, |(seed, _)| story(*seed));
     batch.tally.counts.iter().for_each(|(what, count)| say!("{count:>12}  {what}"));
     batch.tally.peaks.iter().for_each(|(what, peak)| say!("{peak:>12}  at most: {what}"));
-    batch.unanswered.iter().for_each(|seed| say!("Seed {seed}: a reply stays unconfirmed"));
     batch.failures.iter().for_each(|(seed, breach)| say!("Seed {seed}: {breach}"));
     say!("{} of {count} seeds failed, in {took} s.", batch.failures.len());
     code

@@ -6,14 +6,30 @@ use std::fmt;
 /// The ways in which a promise can be broken.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Broken {
-    /// A caller no longer holds what it reported as saved.
+    /// A caller or a desk no longer holds a message that it showed as stored.
     Forgotten,
-    /// The faults are over, and dispatch lacks something that could reach it.
+    /// The faults are over, and one end lacks something that could reach it.
     Lost,
+    /// A message has arrived, and the person was not told.
+    Unannounced,
+    /// A message is shown or announced more often than it was said.
     Doubled,
-    /// A node shows a receipt for a revision that dispatch has not stored.
+    /// A message is shown with other words than were said.
+    Garbled,
+    /// A message is shown before one that its author had seen, or the two ends differ in order.
+    Misordered,
+    /// A node shows a message as delivered that the other end has never stored.
     FalseDelivery,
+    /// The faults are over, and a message that has arrived is not shown as delivered.
+    Unconfirmed,
+    /// A call shows as ended, although it has words that the person who ended it had not seen.
+    FalseEnd,
+    /// A call that was closed shows as open, although nothing more was said.
     Reopened,
+    /// A node warns of a shared key that only one device has.
+    FalseWarning,
+    /// Two devices with one key both have open calls, and one of them or the desk does not warn.
+    NoWarning,
     Memory,
     Noise,
     Spin,
@@ -44,8 +60,6 @@ macro_rules! require {
     };
 }
 pub(crate) use require;
-
-pub(crate) const UNANSWERED: &str = "runs with a reply that stays unconfirmed";
 
 /// What really happened, since a fault that never strikes proves nothing.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]

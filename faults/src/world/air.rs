@@ -1,9 +1,15 @@
 //! What carries bytes between hosts: the radios and the uplinks.
 
+use std::collections::BTreeMap;
+use std::rc::Rc;
+use std::sync::Arc;
 use std::time::Duration;
 
-use mayday_proto::link::Source;
-use mayday_proto::wire::{Datagram, Frame, MAX_DATAGRAM};
+use mayday_harness::Poster;
+use mayday_proto::delivery::{Parcel, ParcelFrame, ParcelId, Receipt, ReceiptFrame};
+use mayday_proto::keys::NodeKey;
+use mayday_proto::time::Moment;
+use mayday_proto::wire::{Datagram, Frame, MAX_DATAGRAM, Signed};
 use rand::RngExt;
 use rand::seq::IndexedRandom;
 
@@ -18,6 +24,11 @@ const POST_TIMEOUT: Duration = Duration::from_secs(10);
 /// The address of a radio that plays old datagrams.
 const STRANGER: usize = 99;
 
+pub struct Sent {
+    bytes: Vec<u8>,
+    decoded: Datagram,
+}
+
 #[derive(Default)]
 pub struct Air {
     pub weather: Weather,
@@ -25,13 +36,49 @@ pub struct Air {
     pub side: u16,
     pub both_ways: bool,
     /// Datagrams about calls for help, to be played again.
-    recorded: Vec<Vec<u8>>,
+    recorded: Vec<Rc<Sent>>,
+    /// Whether all hearers get one decoding of each signed thing, so that its signature is checked
+    /// once. That is several times quicker, but leaves those bytes out of a node's heap.
+    shares_decodings: bool,
+    parcels: BTreeMap<ParcelId, Arc<Signed<Parcel>>>,
+    receipts: BTreeMap<(ParcelId, NodeKey), Arc<Signed<Receipt>>>,
     /// When anything was last sent, and by whom.
-    pub last_sent: (Duration, usize),
-    /// The same, leaving out replies, which dispatch repeats for a day.
-    pub last_noise: (Duration, usize),
-    /// When a reply was last sent whose caller could confirm it.
-    pub last_reply: Duration,
+    pub last_sent: (Moment, usize),
+    /// The same, leaving out parcels that nobody is left to sign for. Those are offered for a day.
+    pub last_noise: (Moment, usize),
+    /// The datagrams that have counted as noise.
+    pub noise: u64,
+}
+
+impl Air {
+    pub fn new(shares_decodings: bool) -> Self {
+        Self { shares_decodings, ..Self::default() }
+    }
+
+    fn decode(&mut self, bytes: Vec<u8>) -> Sent {
+        let mut decoded = Datagram::decode(&bytes, MAX_DATAGRAM).expect("engines send datagrams");
+        for frame in &mut decoded.frames {
+            match frame.as_mut().expect("engines send good frames") {
+                Frame::Parcel(frame) => {
+                    let ParcelFrame { parcel, .. } = Arc::get_mut(frame).expect("it is new");
+                    let known =
+                        self.parcels.entry(parcel.claimed().id).or_insert(Arc::clone(parcel));
+                    assert!(known.is(parcel), "a parcel changed on its way");
+                    *parcel = Arc::clone(known);
+                }
+                Frame::Receipt(frame) => {
+                    let ReceiptFrame { receipt, .. } = Arc::get_mut(frame).expect("it is new");
+                    let Receipt { parcel, signer } = *receipt.claimed();
+                    let known =
+                        self.receipts.entry((parcel, signer)).or_insert(Arc::clone(receipt));
+                    assert!(known.is(receipt), "a receipt changed on its way");
+                    *receipt = Arc::clone(known);
+                }
+                _ => {}
+            }
+        }
+        Sent { bytes, decoded }
+    }
 }
 
 impl World<'_> {
@@ -49,9 +96,20 @@ impl World<'_> {
         Some(self.up_to(self.air.weather.delay))
     }
 
+    fn has_no_addressee(&self, frame: &Frame) -> bool {
+        let Frame::Parcel(frame) = frame else { return false };
+        let parcel = frame.parcel.claimed();
+        match () {
+            () if parcel.envelope.everyone => false,
+            () if parcel.is_upward() => !self.hosts.iter().any(|host| parcel.names(&host.key())),
+            () => self.ledger.is_orphan(&self.hosts, self.now, parcel.id.thread),
+        }
+    }
+
     pub(super) fn broadcast(&mut self, from: usize, link: usize, bytes: Vec<u8>) {
         self.tally.count("datagrams", 1);
         let airtime = self.network.profiles()[link].airtime(bytes.len());
+        let sent = Rc::new(self.air.decode(bytes));
         for to in self.network.hearers(from, link) {
             let doubled = self.rng.random_ratio(self.air.weather.double_percent, 100);
             if doubled {
@@ -59,75 +117,84 @@ impl World<'_> {
             }
             for _ in 0..=u8::from(doubled) {
                 if let Some(delay) = self.passage(from, to) {
-                    let heard = Due::Heard { from, link, bytes: bytes.clone() };
-                    self.schedule(airtime + delay, to, heard);
+                    self.schedule(
+                        airtime + delay,
+                        to,
+                        Due::Heard { from, link, sent: Rc::clone(&sent) },
+                    );
                 }
             }
         }
-        let frames = Datagram::decode(&bytes, MAX_DATAGRAM).expect("engines send datagrams").frames;
+        let frames = &sent.decoded.frames;
+        self.tell_frames(from, format_args!("sends on link {link}"), frames);
         self.air.last_sent = (self.now, from);
-        for frame in &frames {
-            let Ok(Frame::Reply(reply)) = frame else {
-                self.air.last_noise = self.air.last_sent;
-                continue;
-            };
-            if !self.ledger.is_orphan(reply.signed.claimed().content.call, &self.hosts) {
-                self.air.last_reply = self.now;
-            }
+        if !frames.iter().flatten().all(|frame| self.has_no_addressee(frame)) {
+            self.air.last_noise = self.air.last_sent;
+            self.air.noise += 1;
         }
         if self.plant == Some(Plant::Chatter)
-            && let Some(process) = &mut self.hosts[from].process
-            && std::mem::replace(&mut process.kept, vec![bytes.clone()]).is_empty()
+            && std::mem::replace(&mut self.hosts[from].kept, vec![sent.bytes.clone()]).is_empty()
         {
             self.expect(Duration::from_secs(60), from, Input::Chatter);
         }
         if !matches!(frames[0], Ok(Frame::Channel(_) | Frame::Switched(_))) {
-            self.air.recorded.push(bytes);
+            self.air.recorded.push(sent);
         }
     }
 
-    pub(super) fn hear(&mut self, node: usize, from: usize, link: usize, bytes: Vec<u8>) {
+    pub(super) fn hear(&mut self, node: usize, from: usize, link: usize, sent: &Sent) {
         let host = &mut self.hosts[node];
-        let Some(process) = &mut host.process else { return };
-        let source = Source { link: process.links[link], address: from as u64, signal: None };
-        process.engine.handle_datagram(host.clock.read(self.now), source, &bytes);
+        let is_unheard = |frame: &Frame| match (self.plant, frame) {
+            (Some(Plant::NoDigests), Frame::Parcel(frame)) => frame.parcel.claimed().is_brief(),
+            (Some(Plant::DeafDesk), Frame::Receipt(_)) => node == DISPATCH,
+            _ => false,
+        };
+        if sent.decoded.frames.iter().flatten().any(is_unheard) {
+            return;
+        }
+        if self.air.shares_decodings {
+            host.machine.hear_decoded(self.now, link, from as u64, &sent.decoded);
+        } else {
+            host.machine.hear(self.now, (link, from as u64, None), &sent.bytes);
+        }
         if self.plant == Some(Plant::Leak) {
-            process.kept.push(bytes);
+            host.kept.push(sent.bytes.clone());
         }
     }
 
     /// Has the node hear old datagrams, in any order, within `span`.
     pub(super) fn replay(&mut self, node: usize, count: usize, span: Duration) {
-        for bytes in Vec::from_iter(self.air.recorded.sample(&mut self.rng, count).cloned()) {
+        for sent in Vec::from_iter(self.air.recorded.sample(&mut self.rng, count).cloned()) {
             self.tally.count("datagrams replayed", 1);
             let after = self.up_to(span);
-            self.schedule(after, node, Due::Heard { from: STRANGER, link: WIFI, bytes });
+            self.schedule(after, node, Due::Heard { from: STRANGER, link: WIFI, sent });
         }
     }
 
     pub(super) fn post(&mut self, from: usize, body: Vec<u8>) {
         self.tally.count("posts", 1);
-        let run = self.hosts[from].run;
+        self.tell_body(from, "posts", &body);
+        let poster = Poster { node: from, run: self.hosts[from].machine.run };
         match self.passage(from, DISPATCH) {
-            Some(late) => {
-                self.schedule(UPLINK_TIME + late, DISPATCH, Due::Post { from, run, body })
-            }
+            Some(late) => self.schedule(UPLINK_TIME + late, DISPATCH, Due::Post(poster, body)),
             None => self.expect(POST_TIMEOUT, from, Input::Answer(None)),
         }
     }
 
-    pub(super) fn take_post(&mut self, from: usize, run: u32, body: &[u8]) {
-        let host = &mut self.hosts[DISPATCH];
-        let Some(process) = &mut host.process else { return self.answer(from, run, None) };
-        let posted = process.engine.handle_post(host.clock.read(self.now), from as u64, body);
-        process.posts.push((posted.expect("engines post datagrams"), from, run));
+    pub(super) fn take_post(&mut self, poster: Poster, body: &[u8]) {
+        if !self.hosts[DISPATCH].machine.take_post(self.now, poster, body) {
+            self.answer(poster, None);
+        }
     }
 
-    pub(super) fn answer(&mut self, gateway: usize, run: u32, body: Option<Vec<u8>>) {
-        let (after, body) = match self.passage(DISPATCH, gateway) {
+    pub(super) fn answer(&mut self, poster: Poster, body: Option<Vec<u8>>) {
+        if let Some(body) = &body {
+            self.tell_body(poster.node, "is answered with", body);
+        }
+        let (after, body) = match self.passage(DISPATCH, poster.node) {
             Some(late) => (UPLINK_TIME + late, body),
             None => (POST_TIMEOUT, None),
         };
-        self.schedule(after, gateway, Due::Own(run, Input::Answer(body)));
+        self.schedule(after, poster.node, Due::Own(poster.run, Input::Answer(body)));
     }
 }

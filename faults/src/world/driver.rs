@@ -1,46 +1,71 @@
-//! What `daemon/src/node` does for an engine: running its timers and carrying out its decisions.
+//! Starts and stops the hosts' processes, and carries out what each has decided.
 
-use std::iter::from_fn;
 use std::time::Duration;
 
+use mayday_harness::{Output, Write, Written};
 use mayday_proto::calls::PhoneNews;
-use mayday_proto::event::Event;
+use mayday_proto::incident::Raise;
 use mayday_proto::ptt::{Hearing, News};
-use mayday_proto::sos::Answer;
-use mayday_proto::time::WallTime;
-use mayday_proto::wire::{Datagram, MAX_POST};
+use mayday_proto::time::Moment;
 use rand::RngExt;
 
 use super::{Input, World};
 use crate::Plant;
-use crate::network::{DISPATCH, WIFI};
+use crate::network::WIFI;
 use crate::outcome::{Checked, require};
 use crate::plan::Point;
 
 const DISK_TIME: Duration = Duration::from_millis(2);
 /// The timers that one node may wake for in one second.
-const MAX_WAKES: u64 = 500;
-/// The heap that a process may hold: this, and more for each call that the run has raised.
+const MAX_WAKES: u64 = 1000;
+/// The heap that a process may hold: this, and more for each call and each entry of the run.
 const BASE_BYTES: u64 = 64 << 10;
-const BYTES_A_CALL: u64 = 4 << 10;
+const BYTES_A_CALL: u64 = 8 << 10;
+const BYTES_AN_ENTRY: u64 = 6 << 10;
 
 impl World<'_> {
-    pub(super) fn start(&mut self, node: usize, load: bool) {
-        let host = &mut self.hosts[node];
-        if host.process.is_none() && !host.destroyed {
-            host.start(self.now, self.rng.random(), self.network.profiles(), load, self.plant);
-            self.tell(node, format_args!("starts"));
+    /// Without `load`, the stored calls are as those that a full table has pushed out of memory.
+    pub(super) fn start(&mut self, node: usize, load: bool) -> Checked {
+        let (absent, machine) = (self.hosts[node].absent, &mut self.hosts[node].machine);
+        if absent || machine.engine.is_some() {
+            return Ok(());
         }
+        let plant = if machine.run > 0 { self.plant } else { None };
+        let skips_rows = !load || plant == Some(Plant::Amnesia);
+        let mut unloaded =
+            if skips_rows { std::mem::take(&mut machine.disk.rows) } else { Default::default() };
+        machine.start(self.now, self.rng.random(), self.network.profiles());
+        machine.disk.rows.append(&mut unloaded);
+
+        let links = machine.links.clone();
+        let (engine, now) = machine.read_clocks(self.now).expect("it has just started");
+        match plant {
+            Some(Plant::DeadRadio) => {
+                links.into_iter().for_each(|it| engine.set_link_up(now, it, false))
+            }
+            Some(Plant::RaisesAgain) => {
+                for call in engine.calls(now).into_iter().filter(|it| it.own && !it.confirmed) {
+                    _ = engine
+                        .raise(now, &Raise { text: call.text, new: true, ..Raise::default() });
+                }
+            }
+            _ => {}
+        }
+        self.tell(node, format_args!("starts"));
+        self.ledger.started(&self.hosts, node, self.now, load)
     }
 
     /// Ends a process without warning, which is also when its memory is weighed.
     pub(super) fn stop(&mut self, node: usize) -> Checked {
-        let Some(process) = &mut self.hosts[node].process else { return Ok(()) };
-        for (_, gateway, run) in std::mem::take(&mut process.posts) {
-            self.answer(gateway, run, None);
+        let host = &mut self.hosts[node];
+        let bytes = host.weigh();
+        (host.wake, host.spurt) = (None, None);
+        for poster in host.machine.kill() {
+            self.answer(poster, None);
         }
-        let bytes = self.hosts[node].stop();
-        let limit = BASE_BYTES + BYTES_A_CALL * self.ledger.count_raised();
+        let limit = BASE_BYTES
+            + BYTES_A_CALL * self.ledger.count_calls()
+            + BYTES_AN_ENTRY * self.ledger.count_entries();
         self.tally.peak("bytes of heap in one node", bytes);
         self.tally.peak("percent of a node's heap limit", 100 * bytes / limit);
         require!(bytes <= limit, Memory, "node {node} held {bytes} bytes; the limit is {limit}");
@@ -48,75 +73,71 @@ impl World<'_> {
     }
 
     pub(super) fn wake(&mut self, node: usize) -> Checked {
-        let (second, wakes) = &mut self.hosts[node].wakes;
-        *wakes = if *second == self.now.as_secs() { *wakes + 1 } else { 1 };
-        *second = self.now.as_secs();
+        let ((second, wakes), now) =
+            (&mut self.hosts[node].wakes, self.now.since(Moment::ZERO).as_secs());
+        *wakes = if *second == now { *wakes + 1 } else { 1 };
+        *second = now;
         self.tally.peak("wake-ups of one node in a second", *wakes);
         require!(*wakes <= MAX_WAKES, Spin, "node {node} woke {wakes} times in second {second}");
+        if self.plant == Some(Plant::IgnoresTimers) && self.hosts[node].machine.run > 1 {
+            return Ok(());
+        }
         self.drive(node)
     }
 
     pub(super) fn take(&mut self, node: usize, input: Input) -> Checked {
         let host = &mut self.hosts[node];
-        let Some(process) = &mut host.process else { return Ok(()) };
-        let now = host.clock.read(self.now);
+        if host.machine.engine.is_none() {
+            return Ok(());
+        }
         match input {
-            Input::Commit(save, clock) => {
-                let crash = host.doom.take_if(|crash| crash.spared == 0);
-                host.doom.iter_mut().for_each(|crash| crash.spared -= 1);
-                if crash.is_none_or(|crash| crash.point == Point::AfterCommit) {
-                    let written = host.disk.write(save, clock, self.plant);
-                    let what = if written.is_some() { "writes" } else { "writes to a full disk" };
-                    self.tally.count(what, 1);
-                    self.expect(DISK_TIME, node, Input::Written(written));
-                }
-                return crash.map_or(Ok(()), |crash| self.crash(node, crash));
-            }
-            Input::Written(written) => {
-                for call in written.iter().flatten() {
-                    self.tally.count("calls of which the disk knew more", 1);
-                    process.engine.restore(now, &call.bytes).expect("the disk damages nothing");
-                }
-                process.engine.handle_saved(now, written.is_some());
-            }
-            Input::Answer(body) => {
-                let answer = body.map(|body| Datagram::decode(&body, MAX_POST));
-                let answer = answer.transpose().expect("dispatch answers with datagrams");
-                process.engine.handle_answer(now, answer.as_ref());
-            }
+            Input::Commit(write) => return self.commit(node, write),
+            Input::Written(written) => host.machine.written(self.now, written),
+            Input::Answer(body) => host.machine.take_answer(self.now, body.as_deref()),
             Input::Speak { voice, left } => self.speak(node, voice, left),
             Input::Chatter => {
-                let last = process.kept.pop().expect("it has sent something");
+                let last = host.kept.pop().expect("it has sent something");
                 self.broadcast(node, WIFI, last);
             }
         }
         Ok(())
     }
 
+    fn commit(&mut self, node: usize, mut write: Write) -> Checked {
+        let host = &mut self.hosts[node];
+        let crash = host.doom.take_if(|crash| crash.spared == 0);
+        if let Some(later) = &mut host.doom {
+            later.spared -= 1;
+        }
+        if crash.is_none_or(|crash| crash.point == Point::AfterCommit) {
+            if let (Some(Plant::CarelessDisk), Write::Rows(save, _)) = (self.plant, &mut write) {
+                save.recall.clear();
+            }
+            let mut written = host.machine.disk.commit(write);
+            match &mut written {
+                Written::Rows(Some(found)) => {
+                    self.tally.count("writes", 1);
+                    self.tally
+                        .count("rows that a desk took back from its disk", found.len() as u64);
+                }
+                Written::Rows(refused) if self.plant == Some(Plant::LyingDisk) => {
+                    *refused = Some(vec![])
+                }
+                Written::Rows(None) => self.tally.count("writes to a full disk", 1),
+                Written::Media(_) => {}
+            }
+            self.expect(DISK_TIME, node, Input::Written(written));
+        }
+        crash.map_or(Ok(()), |crash| self.crash(node, crash))
+    }
+
     /// Follows every input.
     pub(super) fn drive(&mut self, node: usize) -> Checked {
         let host = &mut self.hosts[node];
-        let Some(process) = &mut host.process else { return Ok(()) };
-        let (engine, now) = (&mut process.engine, host.clock.read(self.now));
-        engine.set_system_time(WallTime { at: now, unix: host.epoch + self.now });
-        let ignores_timers = self.plant == Some(Plant::IgnoresTimers) && host.run > 1;
-        if engine.poll_timeout().is_some_and(|due| due <= now) && !ignores_timers {
-            engine.handle_timeout(now);
-        }
-        let mut sent = Vec::new();
-        for &link in &process.links {
-            sent.extend(from_fn(|| Some((link.index(), engine.poll_transmit(now, link)?))));
-        }
-        let save =
-            engine.poll_save(now).map(|it| Input::Commit(it, host.clock.checkpoint(self.now)));
-        let post = engine.poll_post(now);
-        let mut answers = Vec::new();
-        process.posts.retain(|(posted, gateway, run)| {
-            let Some(answer) = engine.poll_answer(posted) else { return true };
-            answers.push((*gateway, *run, answer));
-            false
-        });
-        while engine.poll_changed().is_some() || engine.poll_notice().is_some() {}
+        let mut output = host.machine.drive(self.now);
+        let Some(engine) = &mut host.machine.engine else { return Ok(()) };
+        let engine = engine.get_mut();
+        while engine.poll_notice().is_some() {}
         while let Some((_, news)) = engine.poll_news() {
             if matches!(news, News::Hearing(Hearing::Speech(_))) {
                 self.tally.count("speech heard on the channel", 1);
@@ -127,48 +148,29 @@ impl World<'_> {
                 self.tally.count("speech heard in a switched call", 1);
             }
         }
-        let events = Vec::from_iter(from_fn(|| engine.poll_event()));
-        host.wake = engine.poll_timeout().map(|due| host.clock.when(self.now, due));
-
-        events.iter().for_each(|event| self.narrate(node, event));
-        sent.into_iter().for_each(|(link, bytes)| self.broadcast(node, link, bytes));
-        post.into_iter().for_each(|body| self.post(node, body));
-        if let Some(commit) = save {
-            let after = DISK_TIME + self.up_to(self.air.weather.disk_delay);
-            self.expect(after, node, commit);
-        }
-        for (gateway, run, answer) in answers {
-            let body = match answer {
-                Answer::Receipts(body) => Some(body),
-                Answer::NotStored => None,
-            };
-            self.answer(gateway, run, body);
-        }
-        let Some(process) = &self.hosts[node].process else { return Ok(()) };
-        self.ledger.watch(node, &process.engine, now, &self.hosts[DISPATCH].disk)
-    }
-
-    /// Tells the turns in a call's life. Each sending would bury them.
-    fn narrate(&mut self, node: usize, event: &Event) {
-        match event {
-            Event::Raised { call, revision, cause, .. } => {
-                self.ledger.raised(*call, node);
-                self.tell(node, format_args!("signs {call} revision {revision} ({cause:?})"));
-            }
-            Event::Heard { call, revision, .. } => {
-                self.tell(node, format_args!("hears {call} revision {revision}"));
-            }
-            Event::Delivered { call, revision, .. } => {
-                self.tell(node, format_args!("signs for {call} revision {revision}"));
-            }
-            Event::Confirmed { call, revision, .. } => {
-                self.tell(node, format_args!("has a receipt for {call} revision {revision}"));
-            }
-            Event::Replied { call, revision, closed, .. } => {
-                let reply = if *closed { "a close" } else { "an acknowledgement" };
-                self.tell(node, format_args!("has {reply} of {call} revision {revision}"));
-            }
+        // Even a timer that spins lets time pass.
+        host.wake = host.machine.next_wake(self.now).map(|at| at + Duration::from_micros(1));
+        match self.plant {
+            Some(Plant::RingsTwice) => output.messages.extend_from_within(..),
+            Some(Plant::NeverRings) => output.messages.clear(),
             _ => {}
         }
+        self.ledger.watch(&self.hosts, node, self.now, &output)?;
+
+        let Output { datagrams, writes, post, answers, .. } = output;
+        for (link, bytes) in datagrams {
+            self.broadcast(node, link, bytes);
+        }
+        if let Some(body) = post {
+            self.post(node, body);
+        }
+        for write in writes {
+            let after = DISK_TIME + self.up_to(self.air.weather.disk_delay);
+            self.expect(after, node, Input::Commit(write));
+        }
+        for (poster, body) in answers {
+            self.answer(poster, body);
+        }
+        Ok(())
     }
 }

@@ -5,25 +5,30 @@ mod driver;
 mod faults;
 mod people;
 mod phases;
+mod story;
+mod voice;
 
 use std::collections::BTreeMap;
 use std::fmt::Arguments;
+use std::rc::Rc;
 use std::time::Duration;
 
-use mayday_proto::sos::{Save, SavedCall};
+use mayday_harness::{Poster, SystemClock, Write, Written};
+use mayday_proto::time::Moment;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use crate::clock::{Checkpoint, Clock};
 use crate::host::Host;
 use crate::ledger::Ledger;
 use crate::network::Network;
 use crate::outcome::Checked;
 use crate::plan::Act;
 use crate::{Plant, Tally};
-use air::Air;
-use people::Voice;
+use air::{Air, Sent};
+use voice::Voice;
 
+/// The true time of day at which each run begins: 2027-01-01.
+const EPOCH: Duration = Duration::from_secs(1_798_761_600);
 const HOUR: Duration = Duration::from_secs(3600);
 
 /// What happens to a host, whether or not its process is running.
@@ -33,78 +38,71 @@ enum Due {
     Heard {
         from: usize,
         link: usize,
-        bytes: Vec<u8>,
+        sent: Rc<Sent>,
     },
-    Post {
-        from: usize,
-        run: u32,
-        body: Vec<u8>,
-    },
+    Post(Poster, Vec<u8>),
     /// Only for the process of this run.
     Own(u32, Input),
 }
 
 enum Input {
-    Commit(Save, Checkpoint),
-    /// What the disk gave.
-    Written(Option<Vec<SavedCall>>),
+    Commit(Write),
+    Written(Written),
     Answer(Option<Vec<u8>>),
-    Speak {
-        voice: Voice,
-        left: u32,
-    },
+    Speak { voice: Voice, left: u32 },
     Chatter,
 }
 
+type Listener<'a> = &'a mut dyn FnMut(Arguments<'_>);
+
 pub struct World<'a> {
-    now: Duration,
+    now: Moment,
     rng: ChaCha8Rng,
     network: Network,
     hosts: Vec<Host>,
     air: Air,
-    agenda: BTreeMap<(Duration, u64), (usize, Due)>,
+    agenda: BTreeMap<(Moment, u64), (usize, Due)>,
     scheduled: u64,
     lines_typed: u32,
     ledger: Ledger,
     plant: Option<Plant>,
     tally: Tally,
-    listener: &'a mut dyn FnMut(Arguments<'_>),
+    listener: Option<Listener<'a>>,
 }
 
 impl<'a> World<'a> {
-    pub fn new(
-        seed: u64,
-        plant: Option<Plant>,
-        listener: &'a mut dyn FnMut(Arguments<'_>),
-    ) -> Self {
+    pub fn new(seed: u64, plant: Option<Plant>, mut listener: Option<Listener<'a>>) -> Self {
         let mut rng = ChaCha8Rng::seed_from_u64(seed);
         let network = Network::draw(&mut rng);
-        listener(format_args!("{network:?}"));
+        if let Some(listener) = &mut listener {
+            listener(format_args!("{network:?}"));
+        }
         let host = |node| {
             let rate = rng.random_range(900..=1100);
             // A node's first day is a special case, so half of them are in it.
             let offset = HOUR * if rng.random() { 0 } else { rng.random_range(1..1000) };
-            listener(format_args!("node {node}'s clock starts at {offset:?}, at a rate of {rate}"));
-            Host::new(node, network.settings(node), Clock::new(rate), offset)
+            let mut host = Host::new(node, &network);
+            host.machine.clock.rate = rate;
+            host.machine.disk.clock.node += offset;
+            let synchronised = rng.random();
+            let epoch = if synchronised { EPOCH } else { Duration::ZERO };
+            host.machine.system_clock = Some(SystemClock { epoch, synchronised });
+            host
         };
         Self {
-            now: Duration::ZERO,
+            now: Moment::ZERO,
             hosts: (0..network.nodes).map(host).collect(),
+            air: Air::new(rng.random_ratio(7, 8)),
+            ledger: Ledger::new(network.nodes, plant),
             rng,
             network,
-            air: Air::default(),
             agenda: BTreeMap::new(),
             scheduled: 0,
             lines_typed: 0,
-            ledger: Ledger::default(),
             plant,
             tally: Tally::default(),
             listener,
         }
-    }
-
-    fn tell(&mut self, node: usize, what: Arguments<'_>) {
-        (self.listener)(format_args!("{:11.4}  node {node}  {what}", self.now.as_secs_f64()));
     }
 
     fn schedule(&mut self, after: Duration, node: usize, due: Due) {
@@ -114,7 +112,7 @@ impl<'a> World<'a> {
 
     /// Schedules an input for the node's present process.
     fn expect(&mut self, after: Duration, node: usize, input: Input) {
-        self.schedule(after, node, Due::Own(self.hosts[node].run, input));
+        self.schedule(after, node, Due::Own(self.hosts[node].machine.run, input));
     }
 
     fn up_to(&mut self, most: Duration) -> Duration {
@@ -144,12 +142,14 @@ impl<'a> World<'a> {
 
     fn happen(&mut self, node: usize, due: Due) -> Checked {
         match due {
-            Due::Act(Act::Deed(deed)) => self.perform(node, deed),
+            Due::Act(Act::Deed(deed)) => return self.perform(node, deed),
             Due::Act(Act::Fault(fault)) => return self.strike(node, fault),
-            Due::Start => self.start(node, true),
-            Due::Heard { from, link, bytes } => self.hear(node, from, link, bytes),
-            Due::Post { from, run, body } => self.take_post(from, run, &body),
-            Due::Own(run, input) if run == self.hosts[node].run => return self.take(node, input),
+            Due::Start => return self.start(node, true),
+            Due::Heard { from, link, sent } => self.hear(node, from, link, &sent),
+            Due::Post(poster, body) => self.take_post(poster, &body),
+            Due::Own(run, input) if run == self.hosts[node].machine.run => {
+                return self.take(node, input);
+            }
             Due::Own(..) => {}
         }
         Ok(())

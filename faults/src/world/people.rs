@@ -1,105 +1,162 @@
-//! Callers, the dispatcher, and people who talk. A node may refuse what they ask, as it would a
+//! Callers and dispatchers. A node may refuse what they ask, as it would a
 //! person: only what it accepts is a promise.
 
-use std::time::Duration;
-
 use mayday_proto::geo::{Fix, Metres, Point};
-use mayday_proto::ptt::Press;
-use mayday_proto::readings::Readings;
-use mayday_proto::sos::{Raise, Respond};
-use mayday_proto::voice::{Coded, FRAME_TIME};
+use mayday_proto::incident::{CallId, CallView, Kind, PART, Raise, Respond, State};
 use rand::RngExt;
 use rand::seq::IndexedRandom;
 
-use super::{Input, World};
-use crate::network::{CHANNEL, name};
-use crate::plan::Deed;
-
-#[derive(Clone, Copy)]
-pub enum Voice {
-    Channel,
-    Phone,
-}
+use super::World;
+use crate::outcome::{Checked, require};
+use crate::plan::{Deed, Text};
 
 impl World<'_> {
-    pub(super) fn perform(&mut self, node: usize, deed: Deed) {
-        let host = &mut self.hosts[node];
-        let Some(process) = &mut host.process else { return };
-        let (engine, now) = (&mut process.engine, host.clock.read(self.now));
+    pub(super) fn perform(&mut self, node: usize, deed: Deed) -> Checked {
+        if self.hosts[node].machine.engine.is_none() {
+            return Ok(());
+        }
+        self.tell(node, format_args!("{deed:?}"));
+        match deed {
+            Deed::Call { public, text } => {
+                return self.raise(node, Raise { new: true, public, ..Raise::default() }, text);
+            }
+            Deed::Say { chosen, text } => {
+                let call = self.pick(node, |call| chosen && call.own);
+                return self.raise(node, Raise { call, ..Raise::default() }, text);
+            }
+            Deed::Cancel => {
+                if let Some(id) = self.pick(node, |call| call.own) {
+                    return self.cancel(node, id);
+                }
+            }
+            Deed::Respond(kind, text) => {
+                let suits =
+                    |call: &CallView| (call.state == State::Closed) == (kind == Kind::Reopen);
+                if let Some(id) = self.pick(node, suits) {
+                    return self.respond(node, id, kind, text);
+                }
+            }
+            Deed::RollCall => self.call_the_roll(node),
+            Deed::Move => self.wander(node),
+            Deed::Talk { frames } => self.talk(node, frames),
+            Deed::Dial { to, frames } => self.dial(node, to, frames),
+        }
+        Ok(())
+    }
+
+    fn pick(&mut self, node: usize, suits: impl Fn(&CallView) -> bool) -> Option<CallId> {
+        let mut calls = self.hosts[node].calls(self.now);
+        calls.retain(suits);
+        calls.choose(&mut self.rng).map(|call| call.id)
+    }
+
+    /// Each part of a long text is different, so that a message with gaps shows which parts it has.
+    fn type_out(&mut self, text: Text) -> String {
         self.lines_typed += 1;
         let line = self.lines_typed;
-        let raise = Raise { text: format!("line {line}"), ..Raise::default() };
-        let calls = engine.calls(now);
-        let done = match deed {
-            Deed::Call { private } => {
-                engine.raise(now, &Raise { new: true, private, ..raise }).is_ok()
+        match text {
+            Text::None => String::new(),
+            Text::Yes => "yes".into(),
+            Text::Parts(1) => format!("line {line}"),
+            Text::Parts(parts) => (0..parts)
+                .map(|part| format!("{:.<PART$}", format!("line {line} part {part}")))
+                .collect(),
+        }
+    }
+
+    /// Records the one message that a deed has added, if it added one.
+    fn note_deed(
+        &mut self,
+        node: usize,
+        before: &[CallView],
+        id: CallId,
+        said: (Kind, &str),
+    ) -> Checked {
+        let before = before.iter().find(|call| call.id == id);
+        let after = self.hosts[node].machine.view(self.now, id).expect("it has just been added to");
+        match self.ledger.said(before, &after, said) {
+            Some(message) => {
+                self.tally.count(
+                    match said.0 {
+                        Kind::Reopen => "reopenings",
+                        Kind::Close => "closes",
+                        Kind::Cancel => "cancels",
+                        Kind::Ack => "replies",
+                        Kind::Sos | Kind::Attach => "messages from callers",
+                    },
+                    1,
+                );
+                self.tally.count("long texts", (said.1.len() > PART).into());
+                let repeats =
+                    before.is_some_and(|it| it.messages.iter().any(|it| it.text == said.1));
+                self.tally.count("words said again", repeats.into());
+                self.tell(
+                    node,
+                    format_args!(
+                        "says {message} in {id}: {:?} {:?}",
+                        said.0,
+                        &said.1[..said.1.len().min(16)]
+                    ),
+                );
             }
-            Deed::Update => engine.raise(now, &raise).is_ok(),
-            Deed::Cancel => {
-                let own = Vec::from_iter(calls.iter().filter(|call| call.own));
-                own.choose(&mut self.rng).is_some_and(|it| engine.cancel(now, Some(it.id)).is_ok())
+            None => {
+                require!(
+                    said.1.is_empty(),
+                    Lost,
+                    "node {node} took {:?}, and added nothing",
+                    said.1
+                );
             }
-            Deed::Move => {
-                let point = Point::from_degrees(self.rng.random_range(0.0..0.1), 10.0);
-                let (point, accuracy) = (point.expect("it is on Earth"), Some(Metres(10.0)));
-                let fix = Some(Fix { point, accuracy, taken: Some(now) });
-                engine.set_readings(now, Readings { fix, ..Readings::default() });
-                true
-            }
-            Deed::Acknowledge | Deed::Close => {
-                let respond = Respond { close: matches!(deed, Deed::Close), ..Respond::default() };
-                let call = calls.choose(&mut self.rng);
-                call.is_some_and(|call| engine.respond(now, call.id, &respond).is_ok())
-            }
-            Deed::Talk { frames } => {
-                let channel = engine.channel(CHANNEL).expect("only members talk");
-                let spurt = engine.press(now, channel, Press::default()).ok();
-                if spurt.is_some() {
-                    process.spurt = spurt;
-                    self.open_mouth(node, Voice::Channel, frames);
-                }
-                spurt.is_some()
-            }
-            Deed::Dial { to, frames } => {
-                let dialled = engine.dial(now, &name(to)).is_ok();
-                if dialled {
-                    self.open_mouth(node, Voice::Phone, frames);
-                    self.pick_up(to, frames);
-                }
-                dialled
-            }
+        }
+        Ok(())
+    }
+
+    fn raise(&mut self, node: usize, raise: Raise, text: Text) -> Checked {
+        let (text, before) = (self.type_out(text), self.hosts[node].calls(self.now));
+        let Some((engine, now)) = self.hosts[node].machine.read_clocks(self.now) else {
+            return Ok(());
         };
-        let refused = if done { "" } else { ", refused" };
-        self.tell(node, format_args!("{deed:?} (line {line}){refused}"));
+        let raised = engine.raise(now, &Raise { text: text.clone(), ..raise });
+        require!(raised.is_ok(), Lost, "node {node} refused a call for help: {raised:?}");
+        self.note_deed(node, &before, raised.expect("checked above").call, (Kind::Sos, &text))
     }
 
-    fn pick_up(&mut self, node: usize, frames: u32) {
-        let host = &mut self.hosts[node];
-        let Some(process) = &mut host.process else { return };
-        if process.engine.answer(host.clock.read(self.now)).is_ok() {
-            self.open_mouth(node, Voice::Phone, frames);
+    pub(super) fn cancel(&mut self, node: usize, id: CallId) -> Checked {
+        let before = self.hosts[node].calls(self.now);
+        let Some((engine, now)) = self.hosts[node].machine.read_clocks(self.now) else {
+            return Ok(());
+        };
+        match engine.cancel(now, Some(id)) {
+            Ok(_) => self.note_deed(node, &before, id, (Kind::Cancel, "")),
+            Err(_) => Ok(()),
         }
     }
 
-    fn open_mouth(&mut self, node: usize, voice: Voice, left: u32) {
-        self.expect(Duration::ZERO, node, Input::Speak { voice, left });
+    pub(super) fn respond(&mut self, node: usize, id: CallId, kind: Kind, text: Text) -> Checked {
+        let (text, before) = (self.type_out(text), self.hosts[node].calls(self.now));
+        let Some((engine, now)) = self.hosts[node].machine.read_clocks(self.now) else {
+            return Ok(());
+        };
+        match engine.respond(now, id, &Respond::new(kind, &text)) {
+            Ok(()) => self.note_deed(node, &before, id, (kind, &text)),
+            Err(_) => Ok(()),
+        }
     }
 
-    /// People speak whether or not they have the floor or a connection, and then let go.
-    pub(super) fn speak(&mut self, node: usize, voice: Voice, left: u32) {
-        let host = &mut self.hosts[node];
-        let Some(process) = &mut host.process else { return };
-        let (engine, now) = (&mut process.engine, host.clock.read(self.now));
-        let frame = Coded::new(&[left as u8; 40]).expect("it is a frame's size");
-        match (voice, engine.channel(CHANNEL).zip(process.spurt)) {
-            (Voice::Phone, _) if left == 0 => engine.hang_up(now),
-            (Voice::Phone, _) => engine.say(now, frame),
-            (Voice::Channel, Some((id, spurt))) if left == 0 => engine.release(now, id, spurt),
-            (Voice::Channel, Some((id, spurt))) => _ = engine.speak(now, id, spurt, frame),
-            (Voice::Channel, None) => {}
+    pub(super) fn call_the_roll(&mut self, node: usize) {
+        if let Some((engine, now)) = self.hosts[node].machine.read_clocks(self.now) {
+            engine.roll_call(now).expect("only desks call the roll");
+            self.tally.count("roll calls", 1);
         }
-        if left > 0 {
-            self.expect(FRAME_TIME, node, Input::Speak { voice, left: left - 1 });
+    }
+
+    fn wander(&mut self, node: usize) {
+        let point = Point::from_degrees(self.rng.random_range(0.0..0.1), 10.0);
+        let (point, accuracy) = (point.expect("it is on Earth"), Some(Metres(10.0)));
+        if let Some((engine, now)) = self.hosts[node].machine.read_clocks(self.now) {
+            let mut readings = engine.readings();
+            readings.fix = Some(Fix { point, accuracy, taken: Some(now) });
+            engine.set_readings(now, readings);
         }
     }
 }

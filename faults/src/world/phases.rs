@@ -1,50 +1,54 @@
-//! The course of a run: a storm, a calm, old frames played again and, in some, three more days.
+//! The course of a run: a storm, a calm, old frames played again, a roll call, the end of every
+//! call and, in some runs, three more days.
 
 use std::time::Duration;
 
-use mayday_proto::sos::CallView;
+use mayday_proto::incident::Kind;
 use rand::RngExt;
 
 use super::{Due, HOUR, World};
-use crate::Outcome;
+use crate::ledger::Demand;
 use crate::network::DISPATCH;
-use crate::outcome::{Breach, Checked, UNANSWERED, require};
-use crate::plan::Plan;
+use crate::outcome::{Breach, Checked, require};
+use crate::plan::{Plan, Text};
+use crate::{Broken, Outcome, Plant};
+
+const MINUTE: Duration = Duration::from_secs(60);
+/// The shortest time between a call's digests, by the fastest clock.
+const DIGEST_GAP: Duration = Duration::from_secs(245);
+/// The datagrams that one digest may cost at each node, on each link. One that gets no receipt is
+/// sent eight times, and so is a summary in answer to it.
+const DIGEST_DATAGRAMS: u64 = 16;
 
 impl World<'_> {
     pub fn play(mut self) -> Outcome {
         let breach = self.phases().err();
         if breach.is_some() {
-            (0..self.hosts.len()).for_each(|node| self.tell_unfinished(node));
+            (0..self.hosts.len()).for_each(|node| self.tell_calls(node));
         }
-        self.tally.count("calls raised", self.ledger.count_raised());
-        self.tally.count("calls accepted", self.ledger.count_accepted());
-        self.tally.count("calls closed", self.ledger.count_closed());
+        self.tally.count("calls raised", self.ledger.count_calls());
+        self.tally.count("runs with a one-way link", self.network.has_one_way_link().into());
         Outcome { breach, tally: self.tally }
-    }
-
-    /// The calls that wait for a receipt, or whose reply does.
-    fn tell_unfinished(&mut self, node: usize) {
-        let (host, now) = (&self.hosts[node], self.hosts[node].clock.read(self.now));
-        let calls = host.process.as_ref().map(|it| it.engine.calls(now)).unwrap_or_default();
-        for CallView { id, revision, state, confirmed, response, .. } in calls {
-            let reply = response.filter(|it| !it.arrived && !it.superseded).map(|it| it.revision);
-            if !confirmed || reply.is_some() {
-                let what = format_args!("receipt: {confirmed}, unconfirmed reply to: {reply:?}");
-                self.tell(node, format_args!("ends with {id} revision {revision} {state}; {what}"));
-            }
-        }
     }
 
     fn phases(&mut self) -> Checked {
         self.storm()?;
         self.mend();
-        self.settle()?;
+        self.converge(Demand::Unaided)?;
+        if self.rng.random_ratio(1, 4) {
+            self.count_digests()?;
+        }
         self.replay_the_past()?;
-        let replies_go_on = self.settle()?;
-        self.tally.count(UNANSWERED, replies_go_on.into());
+        self.converge(Demand::Unaided)?;
+        self.announce(format_args!("Each desk calls the roll."));
+        for desk in self.network.desks() {
+            self.call_the_roll(desk);
+            self.drive(desk)?;
+        }
+        self.converge(Demand::AfterRollCall)?;
+        self.end_every_call()?;
         // Three days of idle timers cost more than all the rest.
-        if replies_go_on || self.rng.random_ratio(1, 16) {
+        if self.rng.random_ratio(1, 32) {
             self.grow_old()?;
         }
         (0..self.hosts.len()).try_for_each(|node| self.stop(node))
@@ -57,56 +61,159 @@ impl World<'_> {
         self.run_for(length)
     }
 
-    /// Runs until the air is silent, by when every call must have arrived. Says whether
-    /// it gave up waiting for a reply to be confirmed.
-    fn settle(&mut self) -> Result<bool, Breach> {
-        // Silence is a pause longer than a holder's longest: 30 s on Wi-Fi, 27 minutes on BLE.
-        let (pause, limit, what) = match self.network.ble {
-            true => (HOUR, HOUR * 12, "seconds until silence, with BLE"),
-            false => (HOUR / 30, HOUR / 4, "seconds until silence, on Wi-Fi"),
-        };
-        let start = self.now;
+    /// A pause that is longer than any holder's, and how long the nodes have to put things right.
+    fn patience(&self) -> (Duration, Duration) {
+        if self.network.ble { (HOUR, HOUR * 12) } else { (MINUTE * 2, MINUTE * 30) }
+    }
+
+    /// Runs until the audit passes.
+    fn converge(&mut self, demand: Demand) -> Checked {
+        let (start, (_, limit)) = (self.now, self.patience());
         loop {
-            let (last, node) = self.air.last_noise;
-            let took = last.saturating_sub(start);
-            require!(took <= limit, Noise, "node {node} still sends after {took:.0?} of calm");
-            let replying = self.air.last_reply.saturating_sub(start);
-            let left = (start + took.max(replying.min(limit)) + pause).saturating_sub(self.now);
-            if left.is_zero() {
-                self.tally.peak(what, took.as_secs());
-                return self.ledger.audit(&self.hosts).map(|()| replying > limit);
+            self.run_for((self.now.since(start) / 2).clamp(MINUTE / 4, limit / 10))?;
+            let took = self.now.since(start);
+            match self.ledger.audit(&self.hosts, self.now, demand) {
+                Ok(()) => {
+                    let what = if self.network.ble {
+                        "seconds to put all right, with BLE"
+                    } else {
+                        "seconds to put all right, on Wi-Fi"
+                    };
+                    self.tally.peak(what, took.as_secs());
+                    return Ok(());
+                }
+                Err(Breach {
+                    kind:
+                        Broken::Lost
+                        | Broken::Unconfirmed
+                        | Broken::Unannounced
+                        | Broken::NoWarning
+                        | Broken::Misordered,
+                    ..
+                }) if took < limit => {}
+                Err(breach) => return Err(breach),
             }
-            self.run_for(left)?;
         }
+    }
+
+    /// Once all is in step, the air carries only the digests of the open calls.
+    fn count_digests(&mut self) -> Checked {
+        let (pause, _) = self.patience();
+        self.run_for(pause * 2)?;
+        self.announce(format_args!("Digests are counted."));
+        let calls = self.hosts.iter().flat_map(|host| host.calls(self.now));
+        let open = calls.filter(|call| call.own && !call.state.is_ended()).count() as u64;
+        let (before, periods) = (self.air.noise, 3);
+        for _ in 0..periods * 8 {
+            if self.plant == Some(Plant::Nags) {
+                self.call_the_roll(DISPATCH);
+                self.drive(DISPATCH)?;
+            }
+            self.run_for(DIGEST_GAP / 8)?;
+        }
+        let radios = (self.hosts.len() * self.network.profiles().len()) as u64;
+        let (sent, limit) =
+            (self.air.noise - before, open.max(1) * periods * radios * DIGEST_DATAGRAMS);
+        self.tally.peak("percent of the limit on digests", 100 * sent / limit);
+        require!(
+            sent <= limit,
+            Noise,
+            "{open} open calls cost {sent} datagrams; the limit is {limit}"
+        );
+        Ok(())
     }
 
     fn replay_the_past(&mut self) -> Checked {
         let load = self.rng.random();
         let memory = if load { "its calls" } else { "its calls on disk only" };
-        (self.listener)(format_args!("Dispatch restarts with {memory}, and old frames return."));
-        self.stop(DISPATCH)?;
-        self.start(DISPATCH, load);
-        self.drive(DISPATCH)?;
+        self.announce(format_args!("Dispatch restarts with {memory}, and old frames return."));
+        self.restart_dispatch(load)?;
         let span = Duration::from_millis(200);
         self.replay(DISPATCH, 60, span);
         (1..self.hosts.len()).for_each(|node| self.replay(node, 5, span));
-        self.run_for(span)
+        self.run_for(MINUTE / 4)?;
+        if load { Ok(()) } else { self.restart_dispatch(true) }
     }
 
-    /// Replies are given up after a day and others' calls deleted after two, by the slowest clock.
+    fn restart_dispatch(&mut self, load: bool) -> Checked {
+        self.stop(DISPATCH)?;
+        self.start(DISPATCH, load)?;
+        self.drive(DISPATCH)
+    }
+
+    /// Each open call is closed or cancelled, and then the air must fall silent.
+    fn end_every_call(&mut self) -> Checked {
+        // A late frame can bring back a call that a disk had lost, and then that is ended too.
+        for _ in 0..3 {
+            self.announce(format_args!("People end every call."));
+            let calls = self
+                .hosts
+                .iter()
+                .flat_map(|host| host.calls(self.now).into_iter().map(|it| (host.node, it)));
+            let open = Vec::from_iter(calls.filter(|(_, call)| call.own && !call.state.is_ended()));
+            for (node, call) in open {
+                if self.rng.random_ratio(1, 4) {
+                    self.cancel(node, call.id)?;
+                    self.drive(node)?;
+                } else {
+                    self.respond(DISPATCH, call.id, Kind::Close, Text::None)?;
+                    self.drive(DISPATCH)?;
+                }
+            }
+            self.converge(Demand::Unaided)?;
+            let mut calls = self.hosts.iter().flat_map(|host| host.calls(self.now));
+            if calls.all(|call| !call.own || call.state.is_ended()) {
+                break;
+            }
+        }
+        self.fall_silent()?;
+        self.ledger.audit(&self.hosts, self.now, Demand::Unaided)
+    }
+
+    fn fall_silent(&mut self) -> Checked {
+        let (start, (pause, limit)) = (self.now, self.patience());
+        loop {
+            let (last, node) = self.air.last_noise;
+            let took = last.since(start);
+            require!(
+                took <= limit,
+                Noise,
+                "node {node} still sends {took:.0?} after every call ended"
+            );
+            // Three pauses are longer than the time between digests.
+            let left = (start + took + pause * 3).since(self.now);
+            if left.is_zero() {
+                let what = if self.network.ble {
+                    "seconds until silence, with BLE"
+                } else {
+                    "seconds until silence, on Wi-Fi"
+                };
+                self.tally.peak(what, took.as_secs());
+                return Ok(());
+            }
+            self.run_for(left)?;
+        }
+    }
+
+    /// Parcels are given up after a day and others' are deleted after two, by the slowest clock.
     fn grow_old(&mut self) -> Checked {
         self.tally.count("runs of three days", 1);
         let start = self.now;
         self.run_for(HOUR * 72)?;
         let (last, node) = self.air.last_sent;
-        let took = last.saturating_sub(start);
+        let took = last.since(start);
         require!(took <= HOUR * 30, Noise, "node {node} still sends after {took:.0?}");
-        for host in &self.hosts {
-            let (node, Some(process)) = (host.node, &host.process) else { continue };
-            require!(host.wake.is_none(), Spin, "node {node} still has a timer after three days");
-            let held = process.engine.calls(host.clock.read(self.now));
-            let tidy = held.iter().all(|it| it.own) && host.disk.rows.values().all(|it| it.own);
-            require!(tidy || node == DISPATCH, Memory, "node {node} keeps others' calls for ever");
+        for host in self.hosts.iter().filter(|host| !host.absent) {
+            let (node, checks_uplink) = (host.node, host.machine.settings.uplink.is_some());
+            require!(
+                host.wake.is_none() || checks_uplink,
+                Spin,
+                "node {node} still has a timer after three days"
+            );
+            let is_own = |id| self.ledger.caller(id) == Some(host.key());
+            let is_tidy = host.calls(self.now).iter().all(|call| is_own(call.id))
+                && host.machine.disk.calls().into_iter().all(is_own);
+            require!(is_tidy || host.is_desk(), Memory, "node {node} keeps others' calls for ever");
         }
         Ok(())
     }

@@ -134,6 +134,14 @@ impl Machine {
         }
     }
 
+    /// As [`hear`](Self::hear), for many machines that share one decoding.
+    pub fn hear_decoded(&mut self, now: Moment, link: usize, address: u64, datagram: &Datagram) {
+        let Some(&link) = self.links.get(link) else { return };
+        if let Some((engine, now)) = self.read_clocks(now) {
+            engine.handle_decoded(now, Source { link, address, signal: None }, datagram);
+        }
+    }
+
     /// Returns `false` if nothing is running. Otherwise the answer comes in a later [`Output`].
     pub fn take_post(&mut self, now: Moment, poster: Poster, body: &[u8]) -> bool {
         let Some((engine, now)) = self.read_clocks(now) else { return false };

@@ -1,0 +1,60 @@
+//! People who talk on the channel or in a switched call. Their speech competes with calls for help.
+
+use std::time::Duration;
+
+use mayday_proto::ptt::Press;
+use mayday_proto::voice::{Coded, FRAME_TIME};
+
+use super::{Input, World};
+use crate::network::{CHANNEL, name};
+
+#[derive(Clone, Copy)]
+pub enum Voice {
+    Channel,
+    Phone,
+}
+
+impl World<'_> {
+    pub(super) fn talk(&mut self, node: usize, frames: u32) {
+        let host = &mut self.hosts[node];
+        let Some((engine, now)) = host.machine.read_clocks(self.now) else { return };
+        let channel = engine.channel(CHANNEL).expect("only members talk");
+        if let Ok(spurt) = engine.press(now, channel, Press::default()) {
+            host.spurt = Some(spurt);
+            self.open_mouth(node, Voice::Channel, frames);
+        }
+    }
+
+    pub(super) fn dial(&mut self, node: usize, to: usize, frames: u32) {
+        let Some((engine, now)) = self.hosts[node].machine.read_clocks(self.now) else { return };
+        if engine.dial(now, &name(to)).is_err() {
+            return;
+        }
+        self.open_mouth(node, Voice::Phone, frames);
+        let Some((engine, now)) = self.hosts[to].machine.read_clocks(self.now) else { return };
+        if engine.answer(now).is_ok() {
+            self.open_mouth(to, Voice::Phone, frames);
+        }
+    }
+
+    fn open_mouth(&mut self, node: usize, voice: Voice, left: u32) {
+        self.expect(Duration::ZERO, node, Input::Speak { voice, left });
+    }
+
+    /// People speak whether or not they have the floor or a connection, and then let go.
+    pub(super) fn speak(&mut self, node: usize, voice: Voice, left: u32) {
+        let host = &mut self.hosts[node];
+        let Some((engine, now)) = host.machine.read_clocks(self.now) else { return };
+        let frame = Coded::new(&[left as u8; 40]).expect("it is a frame's size");
+        match (voice, engine.channel(CHANNEL).zip(host.spurt)) {
+            (Voice::Phone, _) if left == 0 => engine.hang_up(now),
+            (Voice::Phone, _) => engine.say(now, frame),
+            (Voice::Channel, Some((id, spurt))) if left == 0 => engine.release(now, id, spurt),
+            (Voice::Channel, Some((id, spurt))) => _ = engine.speak(now, id, spurt, frame),
+            (Voice::Channel, None) => {}
+        }
+        if left > 0 {
+            self.expect(FRAME_TIME, node, Input::Speak { voice, left: left - 1 });
+        }
+    }
+}
