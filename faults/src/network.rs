@@ -144,9 +144,17 @@ impl Network {
         [DISPATCH].into_iter().chain(self.second_desk).collect()
     }
 
-    /// Every node has a link for each.
-    pub fn profiles(&self) -> &'static [Profile] {
-        if self.ble { &[Profile::WIFI, Profile::BLE] } else { &[Profile::WIFI] }
+    /// A node's links. A dispatch that is only behind uplinks has none.
+    pub fn profiles(&self, node: usize) -> &'static [Profile] {
+        match () {
+            () if node == DISPATCH
+                && self.hears.iter().all(|&(from, _, to)| from != node && to != node) =>
+            {
+                &[]
+            }
+            () if self.ble => &[Profile::WIFI, Profile::BLE],
+            () => &[Profile::WIFI],
+        }
     }
 
     pub fn hearers(&self, from: usize, link: usize) -> Vec<usize> {

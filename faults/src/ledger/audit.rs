@@ -107,7 +107,10 @@ impl Ledger {
                         desks.len() == 1
                             && (is_open(caller) || lost_by.is_empty() && self.cloned.is_none())
                     }
-                    Demand::AfterRollCall => is_open(caller) || at(desk).is_some_and(is_open),
+                    // A device whose call has ended does not learn what its twin has added.
+                    Demand::AfterRollCall => {
+                        is_open(caller) || at(desk).is_some_and(is_open) && self.cloned.is_none()
+                    }
                 };
                 if must_agree {
                     let copy = at(desk);

@@ -108,7 +108,7 @@ impl World<'_> {
 
     pub(super) fn broadcast(&mut self, from: usize, link: usize, bytes: Vec<u8>) {
         self.tally.count("datagrams", 1);
-        let airtime = self.network.profiles()[link].airtime(bytes.len());
+        let airtime = self.network.profiles(from)[link].airtime(bytes.len());
         let sent = Rc::new(self.air.decode(bytes));
         for to in self.network.hearers(from, link) {
             let doubled = self.rng.random_ratio(self.air.weather.double_percent, 100);

@@ -34,7 +34,7 @@ impl World<'_> {
         let skips_rows = !load || plant == Some(Plant::Amnesia);
         let mut unloaded =
             if skips_rows { std::mem::take(&mut machine.disk.rows) } else { Default::default() };
-        machine.start(self.now, self.rng.random(), self.network.profiles());
+        machine.start(self.now, self.rng.random(), self.network.profiles(node));
         machine.disk.rows.append(&mut unloaded);
 
         let links = machine.links.clone();

@@ -111,7 +111,7 @@ impl World<'_> {
             }
             self.run_for(DIGEST_GAP / 8)?;
         }
-        let radios = (self.hosts.len() * self.network.profiles().len()) as u64;
+        let radios = self.hosts.iter().map(|host| host.machine.links.len() as u64).sum::<u64>();
         let (sent, limit) =
             (self.air.noise - before, open.max(1) * periods * radios * DIGEST_DATAGRAMS);
         self.tally.peak("percent of the limit on digests", 100 * sent / limit);

@@ -50,13 +50,15 @@ pub(crate) fn judge(
         return Admission::Refuse(DropReason::UntrustedReply);
     }
     // The other device with this key must sign for its own replies, or it might never get them.
-    let is_others =
-        caller.runs.is_proven(node.now) && !table.thread(thread).any(|record| record.is_own());
+    let is_shared = caller.runs.is_proven(node.now);
+    let is_others = is_shared && !table.thread(thread).any(|record| record.is_own());
     let is_mine = match &payload {
         Payload::Entry(entry) => {
             entry.kind.side() == Side::Dispatch && CallId::of(&node.key, entry.nonce) == thread
         }
-        Payload::Summary(_) | Payload::Copy(_) => true,
+        Payload::Summary(summary) => summary.run == caller.runs.this,
+        // A copy for an earlier run of this device is still this device's to sign for.
+        Payload::Copy(copy) => !is_shared || caller.runs.other_number() != Some(copy.run),
         Payload::Report(_) | Payload::RollCall(_) => false,
     };
     if is_mine && !is_others { Admission::Accept } else { Admission::Decline }

@@ -347,7 +347,7 @@ impl<'a> Conversation<'a> {
 
     pub fn is_private(&self) -> bool {
         self.headers().any(|(_, header, _)| !header.grants.is_empty())
-            || self.of(Side::Caller).any(|held| held.entry.sealed)
+            || self.entries.iter().any(|held| held.entry.sealed)
     }
 
     /// An entry's words with the key that opened them, if this node can read them.

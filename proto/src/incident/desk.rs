@@ -255,7 +255,7 @@ impl Desk {
             it.envelope(node, Side::Dispatch, vec![it.caller.fingerprint()], Keep::Day);
         for held in copied {
             outgoing.add_copy(
-                (node, &node.identity, self.run),
+                (node, &node.identity, run),
                 &mut envelope,
                 held,
                 (Grants::default(), None),

@@ -193,7 +193,8 @@ impl Incidents {
             Payload::RollCall(_) if node.trust.dispatch.contains(&parcel.author) => {
                 self.caller.answer_roll_call(node, &parcel.author);
             }
-            Payload::Summary(summary) if ends_here => {
+            // One that is meant for another run is not signed for, but it tells of that run.
+            Payload::Summary(summary) if !parcel.is_upward() && parcel.names(&node.key) => {
                 let Some(it) = Conversation::new(node, &delivery.table, id) else { return };
                 let record = delivery.table.get(parcel.id).expect("found above");
                 let (outgoing, media) = self.caller.handle_summary(node, &it, (record, &summary));

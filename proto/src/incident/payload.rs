@@ -62,6 +62,7 @@ pub struct Summary {
 /// that has its old receipt.
 #[derive(Clone, Debug)]
 pub struct Copy {
+    /// The caller's run that sends it, or that it is meant for.
     pub run: u32,
     /// The entry's age when the copy was made.
     pub age: Age,
