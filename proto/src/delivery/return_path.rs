@@ -356,7 +356,8 @@ impl Delivery {
                 self.take_receipt(node, Proof::new(receipt, Arc::clone(frame)), via);
             }
         }
-        if hints.radius > 0 && !self.table.get(id).is_some_and(Record::is_own) {
+        // The author passes it on too, because it may be on the only way to a relay that is waiting.
+        if hints.radius > 0 {
             self.flood_receipt(node, frame, via);
         }
         let Some(record) = self.table.get_mut(id) else { return true };
