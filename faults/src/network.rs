@@ -112,7 +112,7 @@ impl Network {
             }
         }
         for _ in 0..rng.random_range(0..=6) {
-            let way = *self.hears.iter().choose(rng).expect("some nodes are on the air");
+            let Some(&way) = self.hears.iter().choose(rng) else { return };
             self.hears.remove(&way);
             if !self.is_connected() {
                 self.hears.insert(way);

@@ -44,7 +44,7 @@ pub enum Plant {
 
 impl Plant {
     /// What the screen makes of a call.
-    pub(crate) fn distort(self, call: &mut CallView) {
+    pub(crate) fn distort(self, mut call: CallView) -> CallView {
         let count = call.messages.len() + call.actions.len();
         for message in call.messages.iter_mut().chain(&mut call.actions) {
             match self {
@@ -54,5 +54,6 @@ impl Plant {
                 _ => {}
             }
         }
+        call
     }
 }

@@ -36,7 +36,7 @@ impl Ledger {
         for id in Vec::from_iter(self.calls.keys().copied()) {
             let copies = Vec::from_iter(copies.iter().copied().filter(|(_, view)| view.id == id));
             for &copy in &copies {
-                self.check(hosts, copy.0.node, copy.1.clone())?;
+                self.check(hosts, copy.0.node, copy.1)?;
                 self.check_arrived(hosts, now, copy)?;
             }
             self.check_ends_agree(hosts, id, &copies, demand)?;

@@ -35,7 +35,7 @@ impl Ledger {
                 "node {node} had stored {message}, and starts without {id}"
             );
         }
-        calls.into_iter().try_for_each(|call| self.check(hosts, node, call))
+        calls.iter().try_for_each(|call| self.check(hosts, node, call))
     }
 
     /// Follows every step of every node.
@@ -46,7 +46,7 @@ impl Ledger {
         }
         for &id in &output.changed {
             if let Some(call) = hosts[node].machine.view(now, id) {
-                self.check(hosts, node, call)?;
+                self.check(hosts, node, &call)?;
             }
         }
         if !output.changed.is_empty() {
@@ -68,10 +68,9 @@ impl Ledger {
         Ok(())
     }
 
-    pub(super) fn check(&mut self, hosts: &[Host], node: usize, mut view: CallView) -> Checked {
-        if let Some(plant) = self.plant {
-            plant.distort(&mut view);
-        }
+    pub(super) fn check(&mut self, hosts: &[Host], node: usize, view: &CallView) -> Checked {
+        let distorted = self.plant.map(|plant| plant.distort(view.clone()));
+        let view = distorted.as_ref().unwrap_or(view);
         let id = view.id;
         require!(
             self.calls.contains_key(&id),
@@ -79,7 +78,7 @@ impl Ledger {
             "node {node} shows {id}, which nobody raised"
         );
         let call = &self.calls[&id];
-        call.check_words(node, &view)?;
+        call.check_words(node, view)?;
         let is_shared = self.cloned == Some(call.caller.fingerprint());
         require!(
             is_shared || !view.shared_key,
@@ -87,11 +86,11 @@ impl Ledger {
             "node {node} says that {id} has a shared key"
         );
         if view.own || view.answerable {
-            call.check_ending(node, &view)?;
-            self.check_kept(node, &view)?;
+            call.check_ending(node, view)?;
+            self.check_kept(node, view)?;
         }
         let claims_all = view.confirmed || view.state == State::Delivered;
-        for message in messages(&view).filter(|message| message.complete) {
+        for message in messages(view).filter(|message| message.complete) {
             let is_claimed = message.delivered
                 || match message.from {
                     Side::Caller => claims_all,

@@ -37,9 +37,7 @@ pub struct Air {
     pub both_ways: bool,
     /// Datagrams about calls for help, to be played again.
     recorded: Vec<Rc<Sent>>,
-    /// Whether all hearers get one decoding of each signed thing, so that its signature is checked
-    /// once. That is several times quicker, but leaves those bytes out of a node's heap.
-    shares_decodings: bool,
+    /// One decoding of each signed thing. It remembers that its signature was checked.
     parcels: BTreeMap<ParcelId, Arc<Signed<Parcel>>>,
     receipts: BTreeMap<(ParcelId, NodeKey), Arc<Signed<Receipt>>>,
     /// When anything was last sent, and by whom.
@@ -51,10 +49,6 @@ pub struct Air {
 }
 
 impl Air {
-    pub fn new(shares_decodings: bool) -> Self {
-        Self { shares_decodings, ..Self::default() }
-    }
-
     fn decode(&mut self, bytes: Vec<u8>) -> Sent {
         let mut decoded = Datagram::decode(&bytes, MAX_DATAGRAM).expect("engines send datagrams");
         for frame in &mut decoded.frames {
@@ -152,7 +146,7 @@ impl World<'_> {
         if sent.decoded.frames.iter().flatten().any(is_unheard) {
             return;
         }
-        if self.air.shares_decodings {
+        if !self.is_thorough {
             host.machine.hear_decoded(self.now, link, from as u64, &sent.decoded);
         } else {
             host.machine.hear(self.now, (link, from as u64, None), &sent.bytes);

@@ -155,6 +155,12 @@ impl World<'_> {
             Some(Plant::NeverRings) => output.messages.clear(),
             _ => {}
         }
+        if !self.is_thorough {
+            let (is_desk, key) = (host.is_desk(), Some(host.key()));
+            output
+                .changed
+                .retain(|id| !self.is_calm && (is_desk || self.ledger.caller(*id) == key));
+        }
         self.ledger.watch(&self.hosts, node, self.now, &output)?;
 
         let Output { datagrams, writes, post, answers, .. } = output;

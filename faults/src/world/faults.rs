@@ -120,7 +120,7 @@ impl World<'_> {
     /// Ends every fault. Clocks stay wrong, and a destroyed node stays so.
     pub(super) fn mend(&mut self) {
         self.announce(format_args!("The faults end."));
-        (self.air.weather, self.air.side) = (Weather::default(), 0);
+        (self.air.weather, self.air.side, self.is_calm) = (Weather::default(), 0, true);
         for node in 0..self.hosts.len() {
             (self.hosts[node].doom, self.hosts[node].machine.disk.full) = (None, false);
             self.schedule(Duration::ZERO, node, Due::Start);

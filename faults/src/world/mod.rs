@@ -63,6 +63,11 @@ pub struct World<'a> {
     air: Air,
     agenda: BTreeMap<(Moment, u64), (usize, Due)>,
     scheduled: u64,
+    /// Every change at every node is checked, and each node decodes and verifies what it hears.
+    /// Other runs are several times quicker: hearers share one decoding, and between audits only
+    /// callers and desks are checked, and only while something is going wrong.
+    is_thorough: bool,
+    is_calm: bool,
     lines_typed: u32,
     ledger: Ledger,
     plant: Option<Plant>,
@@ -92,7 +97,9 @@ impl<'a> World<'a> {
         Self {
             now: Moment::ZERO,
             hosts: (0..network.nodes).map(host).collect(),
-            air: Air::new(rng.random_ratio(7, 8)),
+            is_thorough: rng.random_ratio(1, 8),
+            is_calm: false,
+            air: Air::default(),
             ledger: Ledger::new(network.nodes, plant),
             rng,
             network,

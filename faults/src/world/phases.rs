@@ -35,21 +35,27 @@ impl World<'_> {
         self.storm()?;
         self.mend();
         self.converge(Demand::Unaided)?;
-        if self.rng.random_ratio(1, 4) {
+        // The later phases cost more than the storm, so each run has only some of them.
+        if self.rng.random_ratio(1, 8) {
             self.count_digests()?;
         }
-        self.replay_the_past()?;
-        self.converge(Demand::Unaided)?;
-        self.announce(format_args!("Each desk calls the roll."));
-        for desk in self.network.desks() {
-            self.call_the_roll(desk);
-            self.drive(desk)?;
+        if self.rng.random_ratio(1, 3) {
+            self.replay_the_past()?;
+            self.converge(Demand::Unaided)?;
         }
-        self.converge(Demand::AfterRollCall)?;
-        self.end_every_call()?;
-        // Three days of idle timers cost more than all the rest.
-        if self.rng.random_ratio(1, 32) {
-            self.grow_old()?;
+        if self.network.second_desk.is_some() || self.rng.random_ratio(1, 4) {
+            self.announce(format_args!("Each desk calls the roll."));
+            for desk in self.network.desks() {
+                self.call_the_roll(desk);
+                self.drive(desk)?;
+            }
+            self.converge(Demand::AfterRollCall)?;
+        }
+        if self.rng.random_ratio(1, 3) {
+            self.end_every_call()?;
+            if self.rng.random_ratio(1, 16) {
+                self.grow_old()?;
+            }
         }
         (0..self.hosts.len()).try_for_each(|node| self.stop(node))
     }
@@ -131,7 +137,9 @@ impl World<'_> {
         let span = Duration::from_millis(200);
         self.replay(DISPATCH, 60, span);
         (1..self.hosts.len()).for_each(|node| self.replay(node, 5, span));
+        self.is_calm = false;
         self.run_for(MINUTE / 4)?;
+        self.is_calm = true;
         if load { Ok(()) } else { self.restart_dispatch(true) }
     }
 
