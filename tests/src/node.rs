@@ -5,7 +5,7 @@ use std::fs::{self, File};
 use std::net::UdpSocket;
 use std::os::unix::net::UnixStream;
 use std::path::PathBuf;
-use std::process::Command;
+use std::process::{Command, Stdio};
 use std::sync::Mutex;
 
 use mayday_proto::wire::MAX_DATAGRAM;
@@ -181,6 +181,8 @@ impl Node {
     pub fn mayday(&self, arguments: &[&str]) -> Command {
         let mut command = Command::new(binary("mayday"));
         command.env("MAYDAY_SOCKET", self.path("control.sock")).args(arguments);
+        // With the developer's terminal as its input, `sos` would stay and converse.
+        command.stdin(Stdio::null());
         command
     }
 

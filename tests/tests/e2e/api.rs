@@ -39,7 +39,7 @@ fn every_described_route_but_the_uplinks_wants_the_token_and_takes_none_in_a_url
             methods.as_object().unwrap().keys().map(|it| format!("{} {path}", it.to_uppercase())),
         );
     }
-    assert!(routes.len() >= 38, "{routes:?}");
+    assert!(routes.len() >= 40, "{routes:?}");
     for route in routes {
         let in_url = format!("{route}?token={token}&access_token={token}");
         assert_eq!(request(to, &in_url, "Host: a", b"").0, 401, "{route}");
@@ -84,8 +84,9 @@ fn changes_follow_a_call_and_start_again_after_a_restart() {
     let first = after(&dispatch, &Value::Null);
     assert_eq!((&first["reset"], &first["incidents"][0]["id"]), (&json!(true), &json!(id)));
     let ack = format!("POST /api/v1/incidents/{id}/ack");
+    let too_long = " ".repeat(256 * 1024 + 1);
     for (body, status) in
-        [("{", 400), (r#"{"txt":"a"}"#, 400), (&" ".repeat(9000), 413), (r#"{"text":"a"}"#, 200)]
+        [("{", 400), (r#"{"txt":"a"}"#, 400), (&too_long, 413), (r#"{"text":"a"}"#, 200)]
     {
         assert_eq!(ask(&dispatch, &ack, body).0, status, "{body:.20}");
     }
@@ -157,5 +158,9 @@ fn schemathesis_finds_no_server_error_and_no_answer_that_breaks_the_description(
     for subscription in api.list("subscriptions") {
         assert_eq!(subscription["callbackAddress"], mock.url());
     }
-    assert_eq!(dispatch.show(&id)["state"], "closed");
+    // The fuzzer reached the real call. It may have reopened it since.
+    let call = dispatch.show(&id);
+    let mut entries =
+        ["messages", "actions"].iter().flat_map(|list| call[list].as_array().unwrap());
+    assert!(entries.any(|entry| entry["kind"] == "close"), "{call}");
 }

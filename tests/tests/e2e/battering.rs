@@ -71,7 +71,7 @@ fn record(caller: &Node, dispatch: &Node, channel: Channel) -> Vec<Vec<u8>> {
 }
 
 fn incidents(node: &Node) -> Vec<Value> {
-    let facts = ["state", "id", "revision", "text", "reply", "confirmed"];
+    let facts = ["state", "id", "revision", "text", "reply", "confirmed", "missing"];
     node.list().iter().map(|call| json!(facts.map(|fact| &call[fact]))).collect()
 }
 
@@ -101,6 +101,8 @@ fn twenty_thousand_bad_and_replayed_frames_change_no_incident() {
         }
         let news = || ["heard", "replied"].map(|kind| dispatch.status()["events"][kind].take());
         let (news_before, nodes) = (news(), [&dispatch, &caller]);
+        let receipts = || dispatch.status()["events"]["receipt"].as_u64().unwrap_or(0);
+        let receipts_before = receipts();
         let mut counted = nodes.map(|node| drops(node, "malformed"));
         for _ in 0..FRAMES / 2 / BATCH {
             let mut batch = Vec::from_iter((0..BATCH).map(|_| dice.spoil(&recorded)));
@@ -116,9 +118,10 @@ fn twenty_thousand_bad_and_replayed_frames_change_no_incident() {
                 });
             }
         }
-        // The frames got past the parser, to the checks of signatures and of revisions.
-        let deeper = ["bad_signature", "superseded"].map(|reason| drops(&dispatch, reason));
-        assert!(deeper.iter().all(|count| *count > 100), "{deeper:?}");
+        // The frames got past the parser: forgeries to the check of signatures, and replays to the
+        // calls that they repeat, whose receipts dispatch sent again.
+        assert!(drops(&dispatch, "bad_signature") > 100);
+        assert!(receipts() > receipts_before + 20, "{receipts_before}, then {}", receipts());
         assert_eq!(nodes.map(incidents), before);
         // A call that was reopened and then closed again would show only here.
         assert_eq!(news(), news_before);

@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::{BufRead, BufReader};
 use std::process::{Command, Stdio};
 
+use mayday_tests::conversation::id_of;
 use mayday_tests::node::{Channel, Node};
 use mayday_tests::process::{Finished, Process};
 use mayday_tests::wait_until;
@@ -95,7 +96,9 @@ fn on_a_terminal_a_caller_with_no_dispatch_key_is_not_left_waiting() {
     let caller = Node::new("caller").with("[relay]\npolicy = 'm-help'").started();
     let pty = nix::pty::openpty(None, None).unwrap();
     let said = Finished::of(caller.mayday(&["sos", "--drill"]).stdout(pty.slave)).stderr;
-    for words in ["trusts no dispatch key", "mayday sos --drill --at", "m-help gives up"] {
+    // The advice must lead to the drill, and not to a real call.
+    let advice = format!("mayday sos --call {} --at", &id_of(&caller.list()[0])[..12]);
+    for words in ["trusts no dispatch key", &advice, "m-help gives up"] {
         assert_says(&said, words);
     }
     assert!(!said.contains("keeps trying"), "{said}");

@@ -4,6 +4,7 @@ use std::fs;
 use std::time::SystemTime;
 
 use mayday_tests::air::Air;
+use mayday_tests::conversation::id_of;
 use mayday_tests::node::Node;
 use mayday_tests::{pause, wait_until};
 
@@ -40,7 +41,10 @@ fn calls_and_receipts_outlive_kill_9() {
 fn an_idle_node_writes_nothing_whatever_its_readings_and_the_noise() {
     let (caller, dispatch, channel) = pair();
     let (mut caller, _dispatch) = (caller.started(), dispatch.started());
-    caller.confirmed_sos("over");
+    // An open call sends digests, so it has to end: with a cancel, and then a last report.
+    let id = id_of(&caller.confirmed_sos("over"));
+    caller.deliver(&["cancel"]);
+    wait_until("the last receipt", || caller.events_of("confirmed", &id).len() == 3);
     caller.terminate();
     caller.start();
     let before = files(&caller);

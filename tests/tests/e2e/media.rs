@@ -57,12 +57,14 @@ fn a_file_that_cannot_go_never_holds_up_the_call() {
 }
 
 #[test]
-fn files_that_have_been_sent_make_room_at_the_caller() {
+fn the_sent_files_of_ended_calls_make_room_at_the_caller() {
     let (caller, dispatch, _) = pair();
     let (caller, dispatch) = (caller.started(), dispatch.started());
     let first = caller.sos_with(&photo(2000), &[]);
     wait_until("the first", || caller.show(&first)["media"][0]["complete"] == true);
     let files = || fs::read_dir(caller.path("state/media")).unwrap().count();
+    // An open call keeps its files, in case a desk loses them.
+    dispatch.deliver(&["close", &first]);
     drop(dispatch);
     // A file goes only once the store has that it was sent, and this waits for the store.
     caller.sos("another call");

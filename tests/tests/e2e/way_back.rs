@@ -10,12 +10,12 @@ use crate::uplink::address;
 /// Says something each way and sends a photo, between the first node and the last.
 fn converse(air: &Air) {
     let (caller, dispatch, file) = (&air[0], air.nodes.last().unwrap(), photo(20 * 1024));
-    let id = id_of(&caller.confirmed_sos("he fell"));
-    dispatch.deliver(&["ack", &id, "is he awake?"]);
-    caller.deliver(&["sos", "yes"]);
-    caller.wait_for_transcript(&id, &["caller: he fell", "dispatch: is he awake?", "caller: yes"]);
-
-    let id = caller.sos_with(&file, &["the ledge"]);
+    let id = caller.sos_with(&file, &["he fell"]);
+    dispatch.wait_for_state(&id, "delivered");
+    dispatch.json(&["ack", &id, "stay there"]);
+    for node in [caller, dispatch] {
+        node.wait_for_transcript(&id, &["caller: he fell", "dispatch: stay there"]);
+    }
     assert!(dispatch.wait_for_media(&id) == file);
     caller.wait_for_call(&id, |call| call["media"][0]["complete"] == true);
 }
@@ -43,7 +43,8 @@ fn a_caller_with_a_one_way_first_hop_is_reached_by_another_way() {
 #[test]
 fn a_reply_finds_a_caller_who_has_walked_from_one_uplink_to_another() {
     let dispatch = Node::dispatch("dispatch").started();
-    let uplink = format!("[uplink]\nurl = 'http://{}'", address(&dispatch));
+    // An idle uplink learns of the reply at its next check, which is by default once a minute.
+    let uplink = format!("[uplink]\nurl = 'http://{}'\ncheck-s = 1", address(&dispatch));
     let (here, valleys) = (Channel::free(), [Channel::free(), Channel::free()]);
     let _gateways = valleys.map(|valley| Node::new("gateway").on(valley).with(&uplink).started());
     // Whichever of these runs puts the caller within reach of its valley's gateway.
