@@ -1,9 +1,10 @@
 //! The checks that must come to hold once the faults are over.
 
+use mayday_proto::delivery::ParcelHash;
 use mayday_proto::incident::{CallId, CallView, Message, Side};
 use mayday_proto::time::Moment;
 
-use super::{Ledger, messages};
+use super::{Ledger, Said, messages};
 use crate::host::Host;
 use crate::outcome::{Checked, require};
 
@@ -103,16 +104,15 @@ impl Ledger {
             }
             for desk in &desks {
                 let must_agree = match demand {
-                    Demand::Unaided => {
-                        desks.len() == 1
-                            && (is_open(caller) || lost_by.is_empty() && self.cloned.is_none())
-                    }
+                    Demand::Unaided => desks.len() == 1 && (is_open(caller) || self.is_intact(id)),
                     // A device whose call has ended does not learn what its twin has added.
                     Demand::AfterRollCall => {
                         is_open(caller) || at(desk).is_some_and(is_open) && self.cloned.is_none()
                     }
                 };
-                if must_agree {
+                // A desk that has only uplinks cannot send a call of its own anywhere.
+                let has_way = !caller.0.machine.links.is_empty();
+                if must_agree && has_way {
                     let copy = at(desk);
                     require!(
                         copy.is_some(),
@@ -125,6 +125,15 @@ impl Ledger {
             }
         }
         Ok(())
+    }
+
+    /// Whether each message of a call is still on its author's disk, and no other device shares it.
+    fn is_intact(&self, id: CallId) -> bool {
+        let call = &self.calls[&id];
+        let is_kept = |(message, said): (&ParcelHash, &Said)| {
+            self.screens[said.node].stored.contains(&(id, *message))
+        };
+        call.lost_by.is_empty() && self.cloned.is_none() && call.said.iter().all(is_kept)
     }
 
     fn check_same(&self, caller: Copy<'_>, desk: Copy<'_>) -> Checked {

@@ -20,6 +20,7 @@ pub type Shown = BTreeSet<(CallId, ParcelHash)>;
 /// One message or action.
 #[derive(Debug)]
 struct Said {
+    node: usize,
     kind: Kind,
     text: String,
     /// The messages that its author had been shown, each with whether it was whole.
@@ -90,6 +91,7 @@ impl Ledger {
     /// Records what a person has just said, from the call as it was shown before and after.
     pub fn said(
         &mut self,
+        node: usize,
         before: Option<&CallView>,
         now: &CallView,
         (kind, text): (Kind, &str),
@@ -99,7 +101,7 @@ impl Ledger {
         let id = messages(now).find(|message| !after.contains_key(&message.id))?.id;
         let call = Call { caller: now.caller, said: BTreeMap::new(), lost_by: BTreeSet::new() };
         let reached = vec![false; text.len().div_ceil(PART).max(1)];
-        let said = Said { kind, text: text.into(), after, reached };
+        let said = Said { node, kind, text: text.into(), after, reached };
         self.calls.entry(now.id).or_insert(call).said.insert(id, said);
         Some(id)
     }

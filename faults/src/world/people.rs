@@ -74,7 +74,7 @@ impl World<'_> {
     ) -> Checked {
         let before = before.iter().find(|call| call.id == id);
         let after = self.hosts[node].machine.view(self.now, id).expect("it has just been added to");
-        match self.ledger.said(before, &after, said) {
+        match self.ledger.said(node, before, &after, said) {
             Some(message) => {
                 self.tally.count(
                     match said.0 {

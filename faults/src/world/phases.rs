@@ -151,8 +151,9 @@ impl World<'_> {
 
     /// Each open call is closed or cancelled, and then the air must fall silent.
     fn end_every_call(&mut self) -> Checked {
-        // A late frame can bring back a call that a disk had lost, and then that is ended too.
-        for _ in 0..3 {
+        // A late frame can bring back a call that a disk had lost, and a close may reach only one of
+        // two devices with one key. Those calls are then cancelled.
+        for round in 0..4 {
             self.announce(format_args!("People end every call."));
             let calls = self
                 .hosts
@@ -160,7 +161,7 @@ impl World<'_> {
                 .flat_map(|host| host.calls(self.now).into_iter().map(|it| (host.node, it)));
             let open = Vec::from_iter(calls.filter(|(_, call)| call.own && !call.state.is_ended()));
             for (node, call) in open {
-                if self.rng.random_ratio(1, 4) {
+                if round > 0 || self.rng.random_ratio(1, 4) {
                     self.cancel(node, call.id)?;
                     self.drive(node)?;
                 } else {

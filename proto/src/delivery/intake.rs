@@ -200,6 +200,13 @@ impl Delivery {
                     let wait = wait_to_post(node, hints, source.link);
                     uplink.offer_after(node, record, wait);
                 }
+                // The addressee of another desk's answer may be behind one of this desk's uplinks.
+                if let Some(downlink) = &mut self.downlink
+                    && fresh
+                    && !record.parcel.is_upward()
+                {
+                    downlink.offer(node, id, None);
+                }
             }
         }
         if newly_relayed && record.is_own() && record.parcel.is_call() {

@@ -169,8 +169,9 @@ impl<'a> Conversation<'a> {
             let (parcel, voucher) = (held.parcel(), held.carriers[0].record.parcel.author);
             let is_witness = voucher == node.key || self.is_desk(&voucher);
             let is_vouched = held.entry.imported && (is_witness || voucher == parcel.author);
-            let is_answer =
-                parcel.names(&self.caller) && (self.is_desk(&parcel.author) || is_vouched);
+            // The caller chooses its desks, and passes on only the answers of those.
+            let is_chosen = self.is_desk(&parcel.author) || voucher == self.caller;
+            let is_answer = parcel.names(&self.caller) && (is_chosen || is_vouched);
             if !(held.signed.has_signature() || is_vouched) || !(parcel.is_upward() || is_answer) {
                 continue;
             }
