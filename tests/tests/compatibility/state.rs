@@ -62,12 +62,17 @@ fn dispatch_has_its_key_its_calls_and_their_attachment() {
 }
 
 #[test]
-fn a_caller_has_its_key_and_its_calls_and_finishes_the_one_that_was_waiting() {
-    let channel = Channel::free();
-    let caller = caller().on(channel).started();
+fn a_caller_has_its_key_and_its_calls() {
+    let caller = caller().on(Channel::free()).started();
     assert_eq!(caller.status()["id"], CALLER);
     // It had been relayed, but no relay has it in version 2 yet.
     assert_eq!(calls(&caller), calls_with(json!(["queued", WAITING, null])));
+}
+
+#[test]
+fn the_call_that_was_waiting_arrives_once_with_its_attachment() {
+    let channel = Channel::free();
+    let caller = caller().on(channel).started();
     let dispatch = dispatch().on(channel).started();
     caller.wait_for_state(&id_of(WAITING), "delivered");
     assert_eq!(dispatch.wait_for_media(&id_of(WAITING)), attachment());
