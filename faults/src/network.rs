@@ -111,7 +111,9 @@ impl Network {
                 self.hears.insert((from, self.link(rng), to));
             }
         }
-        for _ in 0..rng.random_range(0..=6) {
+        // Uplinks lead only to the first desk, so a second one needs every way on the air.
+        let most = if self.second_desk.is_some() { 0 } else { 6 };
+        for _ in 0..rng.random_range(0..=most) {
             let Some(&way) = self.hears.iter().choose(rng) else { return };
             self.hears.remove(&way);
             if !self.is_connected() {

@@ -124,8 +124,7 @@ impl Ledger {
             require!(gone.is_empty(), Forgotten, "node {node} had stored {} of {id}", gone[0]);
         }
         // Another desk's answers make no call until something of the caller's is stored with them.
-        if view.own || view.stored || messages(view).any(|it| it.stored && it.from == Side::Caller)
-        {
+        if view.own || messages(view).any(|it| it.stored && it.from == Side::Caller) {
             screen
                 .stored
                 .extend(messages(view).filter(|it| it.stored && it.complete).map(|it| (id, it.id)));

@@ -44,11 +44,7 @@ impl World<'_> {
             self.converge(Demand::Unaided)?;
         }
         if self.network.second_desk.is_some() || self.rng.random_ratio(1, 4) {
-            self.announce(format_args!("Each desk calls the roll."));
-            for desk in self.network.desks() {
-                self.call_the_roll(desk);
-                self.drive(desk)?;
-            }
+            self.call_every_roll()?;
             self.converge(Demand::AfterRollCall)?;
         }
         if self.rng.random_ratio(1, 3) {
@@ -65,6 +61,15 @@ impl World<'_> {
         (0..self.hosts.len()).for_each(|node| self.schedule(Duration::ZERO, node, Due::Start));
         acts.into_iter().for_each(|(at, node, act)| self.schedule(at, node, Due::Act(act)));
         self.run_for(length)
+    }
+
+    fn call_every_roll(&mut self) -> Checked {
+        self.announce(format_args!("Each desk calls the roll."));
+        for desk in self.network.desks() {
+            self.call_the_roll(desk);
+            self.drive(desk)?;
+        }
+        Ok(())
     }
 
     /// A pause that is longer than any holder's, and how long the nodes have to put things right.
@@ -98,6 +103,10 @@ impl World<'_> {
                     ..
                 }) if took < limit => {}
                 Err(breach) => return Err(breach),
+            }
+            // Desks that share nothing learn from each other only through the caller, a step at a time.
+            if demand == Demand::AfterRollCall && self.network.second_desk.is_some() {
+                self.call_every_roll()?;
             }
         }
     }

@@ -94,15 +94,20 @@ impl Delivery {
         self.rivals(parcel, false).any(is_later) && !is_addressed_to(node, parcel)
     }
 
-    /// Puts a parcel into the table, in place of those that it replaces. The latest of those stays
-    /// if it is later than this one.
+    /// Puts a parcel into the table, in place of those that it replaces. If it comes out of order,
+    /// the latest of those stays, and so does any that may still be on the air. Such a one would be
+    /// taken as new when it is next heard, and the parcels would push each other out for ever.
     fn hold(&mut self, node: &mut Node, record: Record) {
         let (id, order) = (record.id(), record.parcel.envelope.order);
         let rivals = self.rivals(&record.parcel, record.is_own());
-        let mut rivals = Vec::from_iter(rivals.map(|it| (it.parcel.envelope.order, it.id())));
+        let mut rivals =
+            Vec::from_iter(rivals.map(|it| (it.parcel.envelope.order, it.id(), it.since)));
         rivals.sort_unstable();
-        rivals.pop_if(|(latest, _)| *latest >= order && !record.is_own());
-        let replaced = Vec::from_iter(rivals.into_iter().map(|(_, id)| id));
+        if rivals.pop_if(|(latest, ..)| *latest >= order && !record.is_own()).is_some() {
+            let on_the_air = node.links.iter().map(|link| link.timing.beat_max).max();
+            rivals.retain(|(.., since)| node.now.since(*since) >= on_the_air.unwrap_or_default());
+        }
+        let replaced = Vec::from_iter(rivals.into_iter().map(|(_, id, _)| id));
         if node.is_dispatch && !record.is_own() && self.table.thread(id.thread).next().is_none() {
             self.table.unsaved.recall(id.thread);
         }

@@ -1,10 +1,10 @@
 //! Which new parcels are taken, and which keys they bring.
 
 use super::caller::MAX_ENTRIES;
-use super::payload::Payload;
+use super::payload::{Copy, Payload};
 use super::seal::{CallKey, Grants};
 use super::{CallId, Caller, Side};
-use crate::delivery::{Admission, Parcel, Table};
+use crate::delivery::{Admission, Parcel, Record, Table};
 use crate::event::DropReason;
 use crate::node::Node;
 
@@ -50,18 +50,31 @@ pub(crate) fn judge(
         return Admission::Refuse(DropReason::UntrustedReply);
     }
     // The other device with this key must sign for its own replies, or it might never get them.
-    let is_shared = caller.runs.is_proven(node.now);
-    let is_others = is_shared && !table.thread(thread).any(|record| record.is_own());
+    let is_others =
+        caller.runs.is_proven(node.now) && !table.thread(thread).any(|record| record.is_own());
     let is_mine = match &payload {
         Payload::Entry(entry) => {
             entry.kind.side() == Side::Dispatch && CallId::of(&node.key, entry.nonce) == thread
         }
         Payload::Summary(summary) => summary.run == caller.runs.this,
-        // A copy for an earlier run of this device is still this device's to sign for.
-        Payload::Copy(copy) => !is_shared || caller.runs.other_number() != Some(copy.run),
+        Payload::Copy(copy) => !is_for_another_device(caller, node, table, copy),
         Payload::Report(_) | Payload::RollCall(_) => false,
     };
     if is_mine && !is_others { Admission::Accept } else { Admission::Decline }
+}
+
+/// A copy for another run is most often for this device before its restart. That run is going on
+/// elsewhere if that has been proven, or if it still lacks an entry that this device has signed for.
+fn is_for_another_device(caller: &Caller, node: &Node, table: &Table, copy: &Copy) -> bool {
+    let (runs, entry) = (&caller.runs, copy.entry.claimed().id);
+    let is_repeat = |record: &Record| match Payload::of(&record.parcel) {
+        Ok(Payload::Copy(earlier)) => {
+            record.ends_here(node) && (earlier.run, earlier.entry.claimed().id) == (copy.run, entry)
+        }
+        _ => false,
+    };
+    let is_proven = runs.is_proven(node.now) && runs.other_number() == Some(copy.run);
+    copy.run != runs.this && (is_proven || table.thread(entry.thread).any(is_repeat))
 }
 
 /// The call's key, if a parcel grants it to this node or this node is the caller.

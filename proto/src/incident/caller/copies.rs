@@ -66,6 +66,7 @@ impl Caller {
         let desk = record.parcel.author;
         let is_later = |other: &&Record| {
             other.parcel.author == desk
+                && other.ends_here(node)
                 && other.parcel.is_brief()
                 && other.parcel.envelope.order > record.parcel.envelope.order
         };

@@ -24,7 +24,7 @@ const MAX_EARLY: u8 = 3;
 const EARLY_AFTER: Duration = Duration::from_secs(2);
 /// All digests of one caller together stay inside a stranger's allowance.
 const DIGESTS: Rate = Rate { burst: 64, refill: Duration::from_millis(600) };
-/// Anyone can play a roll call again, so only so many are answered.
+/// Anyone can play a roll call again, so they are answered only this often.
 const ROLL_CALLS: Rate = Rate { burst: 4, refill: Duration::from_secs(30) };
 /// A moving caller signs at most this often, which stays well inside a stranger's allowance.
 const MOVE_GAP: Duration = Duration::from_secs(5);
@@ -83,18 +83,26 @@ impl Caller {
 
     /// Every open call reports to the desk that has asked, and so do those that ended lately.
     pub(in crate::incident) fn answer_roll_call(&mut self, node: &mut Node, desk: &NodeKey) {
-        if !ROLL_CALLS.spend(&mut self.roll_call_budget, node.now) {
+        if self.open.is_empty() && self.ended.is_empty() {
             return;
         }
         let desk = Some(desk.fingerprint());
+        // Answers that are still waiting for their turn serve this roll call too.
+        let waiting = self.digests.iter().find(|(.., to)| *to == desk).map(|(due, ..)| *due);
+        let due = waiting.unwrap_or_else(|| self.roll_call_turn(node));
         self.digests.retain(|(.., to)| *to != desk);
+        self.digests.extend(self.open.keys().chain(&self.ended).map(|id| (due, *id, desk)));
+    }
+
+    fn roll_call_turn(&mut self, node: &mut Node) -> Moment {
+        let turn = ROLL_CALLS.next(self.roll_call_budget).max(node.now);
+        ROLL_CALLS.spend(&mut self.roll_call_budget, turn);
         // All callers have heard it at once, so they spread their answers out.
         let quickest =
             node.links.iter().filter(|link| link.up).min_by_key(|link| link.profile.frame_time);
         let spread = quickest
             .map_or(Duration::ZERO, |it| (it.timing.trickle_min / 2).mul_f64(it.crowding()));
-        let due = node.now + node.chance.between(Duration::ZERO, spread);
-        self.digests.extend(self.open.keys().chain(&self.ended).map(|id| (due, *id, desk)));
+        turn + node.chance.between(Duration::ZERO, spread)
     }
 
     pub fn handle_timeout(&mut self, node: &mut Node, delivery: &mut Delivery) {
