@@ -238,6 +238,8 @@ pub enum Speech {
     Answer,
     /// A receipt, to tell the neighbour that sent it that it arrived.
     Echo,
+    /// A receipt that every hearer passes on, because its parcel keeps being repeated.
+    Flood,
 }
 
 /// Why a call was not sent.

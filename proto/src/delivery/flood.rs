@@ -1,10 +1,13 @@
 //! Frames that every hearer passes on once, for a few hops. They are the last resort for an answer
 //! that has not got through by the way that its question came.
 
+use std::sync::Arc;
 use std::time::Duration;
 
+use super::ParcelId;
 use crate::allowance::Rate;
 use crate::crowd::Ticket;
+use crate::event::{Event, Speech};
 use crate::link::LinkId;
 use crate::node::Node;
 use crate::time::{Moment, earliest};
@@ -79,15 +82,28 @@ impl Flood {
         self.waves.iter().any(|wave| wave.link == link && is_due(wave))
     }
 
-    pub fn fill(&mut self, node: &Node, link: LinkId, datagram: &mut DatagramBuilder) {
+    pub fn fill(&mut self, node: &mut Node, link: LinkId, datagram: &mut DatagramBuilder) {
         for wave in self.waves.iter_mut().filter(|wave| wave.link == link) {
             let has_room = node.link(link).profile.packs_more(datagram.size());
-            wave.waiting.take_if(|(due, frame)| match frame {
+            let sent = wave.waiting.take_if(|(due, frame)| match frame {
                 _ if *due > node.now || !has_room => false,
                 Frame::Receipt(frame) => datagram.receipt(frame),
                 Frame::Tally(frame) => datagram.tally(frame),
                 _ => true,
             });
+            if let Some((_, Frame::Receipt(frame))) = sent {
+                let ParcelId { thread: call, hash: parcel } = frame.receipt.claimed().parcel;
+                let (link, reason) = (Arc::clone(&node.link(link).name), Speech::Flood);
+                // A node that floods a receipt may never have held its parcel.
+                node.log.push(|| Event::Receipt {
+                    call,
+                    parcel,
+                    revision: 0,
+                    link,
+                    next: None,
+                    reason,
+                });
+            }
         }
     }
 }

@@ -37,7 +37,7 @@ pub use policy::Policy;
 pub use posts::{Answer, Poll, Posted};
 pub(crate) use receipt::MAX_RADIUS;
 pub use receipt::{Receipt, ReceiptFrame, ReceiptHints};
-pub(crate) use record::{Arrival, Note, Record, Storage};
+pub(crate) use record::{Arrival, Note, Proof, Record, Storage};
 pub(crate) use row::Stored;
 pub use row::{DamagedRecord, Row};
 pub use saving::{Rows, Save};

@@ -1,5 +1,6 @@
-//! The order in which frames leave: receipts, then parcels by level, then authors in turn. Brief
-//! parcels and their receipts go last. Keys cost nothing, so turns do not hold a flood back:
+//! The order in which frames leave: receipts, then parcels by level, first calls before later
+//! entries, and then authors in turn. Brief parcels and their receipts go last.
+//! Keys cost nothing, so turns do not hold a flood back:
 //! enrolled responders' frames skip the line.
 
 use std::collections::BTreeMap;
@@ -21,6 +22,8 @@ struct Place {
     cargo: Cargo,
     drill: bool,
     level: Level,
+    /// It is not the first of its thread.
+    follows: bool,
     /// Start-time fair queueing: a author's nth waiting frame goes in the nth turn from now.
     turn: u64,
     arrival: u64,
@@ -64,7 +67,9 @@ impl Outbox {
             (parcel.is_brief(), parcel.envelope.drill, parcel.envelope.level);
         let skips = record.enrolled || record.is_own() && self.queue.len() >= BACKLOG;
         let in_line = brief || drill || !skips;
-        let place = Place { in_line, brief, cargo, drill, level, turn, arrival: self.arrivals };
+        let follows = parcel.envelope.revision > 1 || !parcel.is_upward();
+        let place =
+            Place { in_line, brief, cargo, drill, level, follows, turn, arrival: self.arrivals };
         self.queue.insert(place, parcel.id);
         self.places.insert((parcel.id, cargo), place);
     }

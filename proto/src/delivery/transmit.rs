@@ -110,7 +110,7 @@ impl Delivery {
                 if !datagram.receipt(&frame) {
                     return;
                 }
-                if node.log.enabled() && record.parcel.is_call() {
+                if node.log.enabled() {
                     let (link, next, reason) =
                         (Arc::clone(&node.link(link).name), leg.next, leg.reason);
                     node.log.push(|| Event::Receipt { call, parcel, revision, link, next, reason });

@@ -59,5 +59,6 @@ impl Engine {
             }
             Err(error) => self.node.malformed(error, None),
         }
+        self.end_datagram();
     }
 }

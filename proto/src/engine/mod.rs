@@ -84,26 +84,30 @@ impl Engine {
     }
 
     /// Takes a frame that belongs to a call. Returns `false` if it is unusable, or this node's own.
+    /// [`end_datagram`](Self::end_datagram) follows the last frame.
     fn handle_frame(&mut self, frame: &Result<Frame, WireError>, via: Via) -> bool {
-        self.run(self.node.now, |node, delivery, incidents| {
-            match frame {
-                Ok(Frame::Parcel(frame)) => {
-                    let caller = &incidents.caller;
-                    return delivery.handle_parcel(
-                        node,
-                        (frame, via),
-                        &|node, table, parcel, is_addressed| {
-                            incident::judge(caller, node, table, parcel, is_addressed)
-                        },
-                    );
-                }
-                Ok(Frame::Receipt(frame)) => return delivery.handle_receipt(node, frame, via),
-                Ok(Frame::Piece(frame)) => incidents.media.handle_piece(node, delivery, frame, via),
-                Ok(Frame::Tally(frame)) => incidents.media.handle_tally(node, delivery, frame, via),
-                other => node.unusable(other, via.link()),
+        let Self { node, delivery, incidents, .. } = self;
+        match frame {
+            Ok(Frame::Parcel(frame)) => {
+                return delivery.handle_parcel(
+                    node,
+                    (frame, via),
+                    &|node, table, parcel, is_addressed| {
+                        incident::judge(&incidents.caller, node, table, parcel, is_addressed)
+                    },
+                );
             }
-            frame.is_ok()
-        })
+            Ok(Frame::Receipt(frame)) => return delivery.handle_receipt(node, frame, via),
+            Ok(Frame::Piece(frame)) => incidents.media.handle_piece(node, delivery, frame, via),
+            Ok(Frame::Tally(frame)) => incidents.media.handle_tally(node, delivery, frame, via),
+            other => node.unusable(other, via.link()),
+        }
+        frame.is_ok()
+    }
+
+    /// Has each call reviewed once, however many of its parcels the datagram held.
+    fn end_datagram(&mut self) {
+        self.incidents.take_notices(&mut self.node, &mut self.delivery);
     }
 
     /// Runs `job` on a vehicle unit, and does nothing on any other node.
@@ -208,6 +212,7 @@ impl Engine {
             };
             received += u64::from(from_other);
         }
+        self.end_datagram();
         let node = &mut self.node;
         if received > 0 {
             let link = &mut node.links[source.link.index()];

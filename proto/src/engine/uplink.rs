@@ -64,6 +64,7 @@ impl Engine {
             }
             self.handle_frame(frame, Via::Post(client));
         }
+        self.end_datagram();
         Ok(posted)
     }
 

@@ -198,7 +198,12 @@ impl Incidents {
                 let Some(it) = Conversation::new(node, &delivery.table, id) else { return };
                 let record = delivery.table.get(parcel.id).expect("found above");
                 let (outgoing, media) = self.caller.handle_summary(node, &it, (record, &summary));
+                let is_copying = !outgoing.0.is_empty();
                 outgoing.send(node, delivery);
+                // If that desk was the only one to have signed, any other will do as well now.
+                if is_copying {
+                    self.caller.readdress(node, delivery, id);
+                }
                 self.media.send_again(node, &mut delivery.table, id, &media);
             }
             _ => {}
@@ -252,10 +257,14 @@ impl Incidents {
         if ready.is_empty() {
             return Vec::new();
         }
-        for (message, parts) in it.messages(node) {
-            let is_due =
-                parts.iter().any(|held| is_new(held)) && parts.iter().all(|held| is_settled(held));
-            if !is_due || !message.complete {
+        let is_due = |parts: &[&Held<'_>]| {
+            let may_be_whole = parts.len() >= parts[0].entry.part.count.into();
+            may_be_whole
+                && parts.iter().any(|it| is_new(it))
+                && parts.iter().all(|it| is_settled(it))
+        };
+        for (message, parts) in it.messages(node, is_due) {
+            if !message.complete {
                 continue;
             }
             if message.from == Side::Dispatch {
@@ -298,7 +307,7 @@ impl Incidents {
             let Some(it) = Conversation::new(node, table, call) else { continue };
             let (own, answerable) = (it.is_own(node), it.is_answerable(node));
             let mut since = Moment::ZERO;
-            for (message, parts) in it.messages(node) {
+            for (message, parts) in it.messages(node, |_| true) {
                 if is_for_reader(&message, &parts, own, answerable) {
                     // A message that came late keeps its place within its call.
                     since = since.max(parts[0].carriers[0].record.since);

@@ -6,7 +6,7 @@ use super::conversation::{Conversation, Held};
 use super::entry::Tracking;
 use super::timing::has_place;
 use super::{CallView, HopView, Incidents, Kind, Message, Response, Side, State, marks};
-use crate::delivery::{ParcelHash, Record};
+use crate::delivery::{ParcelHash, Proof, Record};
 use crate::geo::Position;
 use crate::keys::NodeKey;
 use crate::node::Node;
@@ -19,8 +19,8 @@ const GAP: &str = "[…]";
 pub(super) type Parts<'a, 'b> = (Message, Vec<&'b Held<'a>>);
 
 impl<'a> Conversation<'a> {
-    /// Every message and action, oldest first.
-    pub fn messages(&self, node: &Node) -> Vec<Parts<'a, '_>> {
+    /// The messages and actions whose entries pass `test`, oldest first.
+    pub fn messages(&self, node: &Node, test: impl Fn(&[&Held<'a>]) -> bool) -> Vec<Parts<'a, '_>> {
         let mut places: BTreeMap<(NodeKey, ParcelHash), usize> = BTreeMap::new();
         let mut groups: Vec<Vec<&Held<'a>>> = Vec::new();
         for held in &self.entries {
@@ -32,7 +32,7 @@ impl<'a> Conversation<'a> {
         let (own, is_ended) = (self.is_own(node), self.is_ended());
         let message =
             |(parts, seq): (Vec<_>, _)| (self.message(node, &parts, seq, own, is_ended), parts);
-        groups.into_iter().zip(1..).map(message).collect()
+        groups.into_iter().zip(1..).filter(|(parts, _)| test(parts)).map(message).collect()
     }
 
     fn message(
@@ -134,14 +134,19 @@ impl<'a> Conversation<'a> {
 
     /// The way by which the caller was last heard or, for an own call, by which it last got through.
     fn trail(&self, own: bool) -> (Option<u8>, Vec<HopView>) {
-        let mut upward = self.records.iter().rev().filter(|record| record.parcel.is_upward());
+        let mut upward =
+            self.records.iter().rev().filter(|record| record.parcel.author == self.caller);
         if !own {
             let Some(hints) = upward.find_map(|record| record.hints()) else {
                 return (None, vec![]);
             };
             return (Some(hints.hops), hints.trail.iter().map(Into::into).collect());
         }
-        let Some(proof) = upward.find_map(|record| record.proof.as_ref()) else {
+        // An imported entry that never arrived has only this node's own receipt, with no hops.
+        let is_from_dispatch =
+            |it: &&Proof| it.frame.hints.hops > 0 || self.is_desk(&it.receipt.signer);
+        let Some(proof) = upward.filter_map(|record| record.proof.as_ref()).find(is_from_dispatch)
+        else {
             return (None, vec![]);
         };
         // A receipt carries only the relays' ids.
@@ -197,7 +202,7 @@ impl Incidents {
         };
 
         let (mut messages, mut actions) = (Vec::new(), Vec::new());
-        for (message, parts) in it.messages(node) {
+        for (message, parts) in it.messages(node, |_| true) {
             if parts[0].entry.spoken { &mut messages } else { &mut actions }.push(message);
         }
         let readable =

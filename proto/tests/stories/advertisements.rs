@@ -1,9 +1,9 @@
 //! Datagrams cut into BLE advertisements, and rebuilt.
 
 use mayday_proto::ble::{Fragment, Reassembly, fragments, needed};
+use mayday_proto::incident::Raise;
 use mayday_proto::link::Profile;
 use mayday_proto::readings::Dbm;
-use mayday_proto::sos::Raise;
 use mayday_proto::time::Moment;
 use mayday_proto::wire::MAX_DATAGRAM;
 use rand_chacha::ChaCha8Rng;

@@ -1,7 +1,10 @@
 //! Raising, updating and cancelling.
 
+use mayday_proto::delivery::Level;
 use mayday_proto::geo::Point;
-use mayday_proto::sos::{CancelError, FindError, Level, MAX_TEXT, Raise, RaiseError, State};
+use mayday_proto::incident::{
+    At, CancelError, FindError, MAX_ENTRIES, MAX_TEXT, NewBecause, PART, Raise, RaiseError, State,
+};
 
 use crate::net::*;
 
@@ -10,7 +13,7 @@ fn say(text: &str) -> Raise {
 }
 
 #[test]
-fn five_presses_are_one_incident_that_keeps_every_word_once() {
+fn five_presses_are_one_incident_and_only_a_bare_one_adds_nothing() {
     let mut net = Net::chain(2, 0).started();
     let id = net.raise(0, &say("fell"));
     for text in ["fell", "", "leg broken", "leg broken"] {
@@ -19,7 +22,8 @@ fn five_presses_are_one_incident_that_keeps_every_word_once() {
     }
     net.confirm(id, secs(1));
     assert_eq!(net.held(2), 1);
-    assert_eq!(net.view(2, id).text, "fell\nleg broken");
+    assert_eq!(net.view(2, id).text, "fell\nfell\nleg broken\nleg broken");
+    assert_eq!((net.view(2, id).revision, net.view(2, id).actions), (4, vec![]));
 }
 
 #[test]
@@ -87,28 +91,37 @@ fn a_cancel_is_unconfirmed_until_dispatch_signs_and_a_replay_does_not_reopen_it(
 fn a_first_fix_and_a_real_move_update_the_call_but_jitter_does_not() {
     let mut net = Net::chain(1, 0).started();
     let id = net.call();
-    let mut revision_after = |north_m, wait| {
+    let mut north_after = |north_m, wait| {
         net.set_fix(0, north_m);
         net.run(wait);
-        net.view(1, id).revision
+        (net.view(1, id).position.unwrap().lat * 110_574.0).round()
     };
-    assert_eq!(revision_after(0.0, secs(10)), 2);
-    assert_eq!(revision_after(59.0, secs(10)), 2);
-    assert_eq!(revision_after(61.0, secs(1)), 3);
-    assert_eq!(revision_after(200.0, secs(1)), 3, "too soon after the last");
-    assert_eq!(revision_after(300.0, secs(5)), 4);
-    assert_eq!(net.view(1, id).position.map(|at| (at.lat * 110_574.0).round()), Some(300.0));
+    assert_eq!(north_after(0.0, secs(10)), 0.0);
+    assert_eq!(north_after(59.0, secs(10)), 0.0);
+    assert_eq!(north_after(61.0, secs(1)), 61.0);
+    assert_eq!(north_after(200.0, secs(1)), 61.0, "too soon after the last");
+    assert_eq!(north_after(300.0, secs(5)), 300.0);
+    assert_eq!(net.view(1, id).revision, 1, "a move is not an entry");
 }
 
 #[test]
-fn a_position_given_by_hand_outlasts_fixes_and_updates() {
+fn a_position_given_by_hand_outlasts_fixes_and_updates_until_the_caller_goes_back_to_gps() {
     let mut net = Net::chain(1, 0).started();
-    let id = net.raise(0, &Raise { at: Point::from_degrees(-33.9, 151.2).ok(), ..say("here") });
+    let id = net.raise(
+        0,
+        &Raise { at: Point::from_degrees(-33.9, 151.2).ok().map(At::Point), ..say("here") },
+    );
     net.set_fix(0, 0.0);
     net.raise(0, &say("still here"));
     net.confirm(id, secs(1));
     let view = net.view(1, id);
     assert_eq!((view.position.unwrap().lat, view.position_by_hand), (-33.9, true));
+    net.raise(0, &Raise { at: Some(At::Gps), ..Raise::default() });
+    net.run(secs(10));
+    net.set_fix(0, 1105.74);
+    net.run(secs(1));
+    let view = net.view(1, id);
+    assert_eq!((view.position.unwrap().lat, view.position_by_hand), (0.01, false));
 }
 
 #[test]
@@ -131,24 +144,80 @@ fn text_past_the_limit_is_refused_and_changes_nothing() {
     let now = net.now;
     let refused = net.engine(0).raise(now, &say(&"é".repeat(MAX_TEXT / 2 + 1)));
     assert_eq!((refused, net.held(0)), (Err(RaiseError::TextTooLong(MAX_TEXT + 2)), 0));
-    let id = net.raise(0, &say(&"a".repeat(MAX_TEXT - 3)));
-    let refused = net.engine(0).raise(now, &say("bcd"));
-    assert_eq!(refused, Err(RaiseError::CallFull { len: 3, room: 2 }));
-    assert_eq!(net.raise(0, &say("bc")), id);
-    net.confirm(id, secs(1));
-    assert_eq!(net.view(1, id).text.len(), MAX_TEXT);
+    let longest = "é".repeat(MAX_TEXT / 2);
+    let id = net.raise(0, &say(&longest));
+    assert_eq!(net.raise(0, &say("and more")), id);
+    net.run(secs(30));
+    net.agree(&[0, 1], id, &[&longest, "and more"], secs(0));
 }
 
 #[test]
-fn a_level_and_a_position_go_out_even_when_the_text_has_no_room() {
+fn a_full_call_gives_way_to_a_new_one() {
+    let mut net = Net::chain(1, 0);
+    net.hosts[1].settings.trust.responders = vec![key(0)];
+    let mut net = net.started();
+    let id = net.say(0, "help");
+    for _ in 0..MAX_ENTRIES.div_ceil(MAX_TEXT / PART) {
+        assert_eq!(net.raise(0, &Raise { public: true, ..say(&"a".repeat(MAX_TEXT)) }), id);
+    }
+    let (engine, now) = net.at(0);
+    let raised = engine.raise(now, &say("not breathing")).unwrap();
+    assert_eq!((raised.call == id, raised.new_because), (false, Some(NewBecause::Full)));
+    net.agree(&[0, 1], raised.call, &["not breathing"], millis(100));
+}
+
+#[test]
+fn each_casualty_is_a_call_of_its_own_that_stays_where_it_was_raised() {
     let mut net = Net::chain(1, 0).started();
-    let id = net.raise(0, &Raise { level: Some(Level::Routine), ..say(&"a".repeat(MAX_TEXT)) });
-    let worse = Raise { level: Some(Level::Critical), at: "1,2".parse().ok(), ..say("worse") };
-    let now = net.now;
-    assert_eq!(net.engine(0).raise(now, &worse), Err(RaiseError::CallFull { len: 5, room: 0 }));
-    net.confirm(id, secs(1));
-    let call = net.view(1, id);
-    assert_eq!((call.level, call.position.unwrap().lon), (Level::Critical, 2.0));
+    let about = |who: &str, text: &str| Raise { about: Some(who.into()), ..say(text) };
+    let mut ids = Vec::new();
+    for (north_m, who) in [(0.0, "Driver"), (500.0, "Child"), (1000.0, "Cyclist")] {
+        net.set_fix(0, north_m);
+        ids.push(net.raise(0, &about(who, "hurt")));
+        net.run(secs(10));
+    }
+    ids.push(net.say(0, "I am hurt too"));
+    net.set_fix(0, 2000.0);
+    assert_eq!(net.raise(0, &about("driver", "awake now")), ids[0]);
+    net.raise(0, &Raise { call: Some(ids[1]), ..say("crying") });
+    net.run(secs(700));
+    let shown = ids.iter().map(|id| net.view(1, *id)).map(|call| {
+        (
+            call.about.unwrap_or_default(),
+            (call.position.unwrap().lat * 110_574.0).round(),
+            call.text,
+        )
+    });
+    let expected = [
+        ("Driver", 0.0, "hurt\nawake now"),
+        ("Child", 500.0, "hurt\ncrying"),
+        ("Cyclist", 1000.0, "hurt"),
+        ("", 2000.0, "I am hurt too"),
+    ];
+    assert_eq!(
+        Vec::from_iter(shown),
+        expected.map(|(who, at, text)| (who.into(), at, text.into()))
+    );
+}
+
+#[test]
+fn of_several_new_calls_only_the_latest_follows_the_caller() {
+    let mut net = Net::chain(1, 0).started();
+    let ids = [0.0, 500.0].map(|north_m| {
+        net.set_fix(0, north_m);
+        net.run(secs(10));
+        net.call()
+    });
+    net.set_fix(0, 3000.0);
+    net.run(secs(700));
+    let north = |net: &Net, id| (net.view(1, id).position.unwrap().lat * 110_574.0).round();
+    assert_eq!(ids.map(|id| north(&net, id)), [500.0, 3000.0]);
+    let (engine, now) = net.at(0);
+    engine.cancel(now, Some(ids[1])).unwrap();
+    net.start(0);
+    net.set_fix(0, 4000.0);
+    net.run(secs(700));
+    assert_eq!(north(&net, ids[0]), 500.0);
 }
 
 #[test]

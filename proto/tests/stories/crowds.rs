@@ -2,10 +2,11 @@
 
 use std::collections::BTreeSet;
 
+use mayday_proto::delivery::{Hints, ParcelFrame};
 use mayday_proto::event::{Event, Silence, Speech};
+use mayday_proto::incident::CallId;
 use mayday_proto::link::{Profile, Source};
 use mayday_proto::readings::Dbm;
-use mayday_proto::sos::{CallFrame, CallHints, CallId};
 
 use crate::net::*;
 
@@ -23,14 +24,14 @@ fn hear(
     net: &mut Net,
     (sender, nonce): (usize, u64),
     dbm: Option<i16>,
-    change: impl FnOnce(&mut CallHints),
+    change: impl FnOnce(&mut Hints),
 ) -> CallId {
-    let CallFrame { call, .. } = frame(999, &content(nonce, DISPATCH));
-    let mut hints = CallHints { hops: 2, ..CallHints::first(key(sender).id()) };
+    let ParcelFrame { parcel: call, .. } = frame(999, &envelope(nonce, DISPATCH));
+    let mut hints = Hints { hops: 2, ..Hints::first(key(sender).id()) };
     change(&mut hints);
-    let (now, id, link) = (net.now, call.claimed().id, net.hosts[0].links[0]);
+    let (now, id, link) = (net.now, call.claimed().id.thread, net.hosts[0].links[0]);
     let source = Source { link, address: sender as u64, signal: dbm.map(Dbm) };
-    net.engine(0).handle_datagram(now, source, &datagram(&CallFrame { call, hints }));
+    net.engine(0).handle_datagram(now, source, &datagram(&ParcelFrame { parcel: call, hints }));
     id
 }
 
@@ -83,7 +84,7 @@ fn a_node_says_that_it_is_busy_while_frames_queue_behind_the_one_it_sends() {
     (0..4).for_each(|_| _ = net.call());
     net.run(secs(35));
     let busy = net.air.iter().flat_map(Sent::frames).map(|frame| match frame {
-        mayday_proto::wire::Frame::Call(frame) => frame.hints.busy,
+        mayday_proto::wire::Frame::Parcel(frame) => frame.hints.busy,
         other => panic!("{other:?}"),
     });
     assert_eq!(Vec::from_iter(busy.take(4)), [true, true, false, false]);
@@ -113,7 +114,7 @@ fn in_a_crowd_a_closer_node_leaves_a_call_to_the_named_one_until_it_is_repeated(
     gather(&mut net);
     introduce(&mut net, 10, 1, false, None);
     let from_afar = |repeated| {
-        move |hints: &mut CallHints| {
+        move |hints: &mut Hints| {
             (hints.distance, hints.next, hints.repeated) = (Some(9), Some(key(50).id()), repeated);
         }
     };
@@ -156,7 +157,7 @@ fn a_call_overheard_at_the_edge_of_a_crowd_is_asked_after_only_if_it_came_from_i
 #[test]
 fn being_named_again_does_not_send_a_call_to_the_back_of_the_queue() {
     let mut net = slow_node();
-    let named = |hints: &mut CallHints| hints.next = Some(key(0).id());
+    let named = |hints: &mut Hints| hints.next = Some(key(0).id());
     let ids = [1, 2, 3, 2].map(|nonce| hear(&mut net, (20, nonce), None, named));
     net.run(secs(25));
     let sent = net.hosts[0].events.iter().filter_map(|event| match event {
@@ -216,7 +217,7 @@ fn a_node_says_that_it_is_moving_for_three_minutes_after_its_fix_does() {
         net.run(secs(later_s));
         introduce(&mut net, 10, 1, false, None);
         first_hop(&mut net);
-        let mayday_proto::wire::Frame::Call(sent) = &net.air[0].frames()[0] else { panic!() };
+        let mayday_proto::wire::Frame::Parcel(sent) = &net.air[0].frames()[0] else { panic!() };
         assert_eq!(sent.hints.moving, moving);
     }
 }

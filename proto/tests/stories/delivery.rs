@@ -2,10 +2,11 @@
 
 use std::time::Duration;
 
+use mayday_proto::delivery::MAX_TRAIL;
 use mayday_proto::event::Speech;
+use mayday_proto::incident::State;
 use mayday_proto::link::Profile;
 use mayday_proto::readings::Dbm;
-use mayday_proto::sos::{MAX_TRAIL, State};
 
 use crate::net::*;
 
@@ -17,7 +18,7 @@ fn idle_nodes_send_nothing_write_nothing_and_set_no_timer() {
     net.run(secs(86_400));
     assert!(net.air.is_empty());
     for node in 0..6 {
-        assert_eq!((net.hosts[node].writes, net.engine(node).poll_timeout()), (0, None));
+        assert_eq!((net.hosts[node].disk.writes, net.engine(node).poll_timeout()), (0, None));
     }
 }
 
@@ -31,9 +32,10 @@ fn five_hops_are_quick_the_first_time_and_direct_after_that() {
         net.air.clear();
         let second = net.call();
         net.confirm(second, millis(25));
-        net.assert_falls_silent(secs(1));
+        net.run(secs(200));
         assert_eq!(net.air.len(), 11, "five calls, five receipts and the caller's echo");
         assert_eq!(net.forwards(3, second)[0].reason, Speech::Named);
+        net.assert_falls_silent(secs(0));
     }
 }
 
@@ -73,6 +75,7 @@ fn twenty_calls_cross_five_hops_that_each_lose_thirty_percent() {
         let all = |net: &Net| ids.iter().all(|&id| net.state(0, id) == Some(State::Delivered));
         assert!(net.run_until(secs(45), all).is_some(), "seed {seed}");
         assert_eq!(net.held(5), 20);
+        ids.iter().for_each(|id| net.respond(5, *id, "", true));
         net.assert_falls_silent(secs(300));
     }
 }

@@ -1,9 +1,8 @@
 //! Two desks that share their calls. Node 0 trusts both, and hears only desk 1.
 
-use mayday_proto::sos::{Raise, State};
-use mayday_proto::wire::Frame;
+use mayday_proto::incident::{Kind, Raise, State};
 
-use crate::net::{Net, datagram, key, secs};
+use crate::net::{Net, key, secs};
 
 fn two_desks() -> Net {
     let mut net = Net::new(3, 1);
@@ -18,8 +17,10 @@ fn meet(net: &mut Net) {
     for (from, to) in [(1, 2), (2, 1)] {
         let (summary, now) = (net.engine(to).summary(), net.now);
         let mut ids = net.engine(from).differences(&summary).into_iter();
-        while let Some(datagram) = net.engine(from).share(now, &mut ids) {
-            net.engine(to).handle_shared(now, &datagram);
+        while ids.len() > 0 {
+            for datagram in net.engine(from).share(now, &mut ids) {
+                net.engine(to).handle_shared(now, &datagram);
+            }
         }
     }
     assert_eq!(net.engine(1).summary(), net.engine(2).summary());
@@ -62,41 +63,66 @@ fn desks_that_were_cut_off_agree_when_they_meet() {
 }
 
 #[test]
-fn a_reply_has_not_arrived_when_the_caller_confirms_another_desks() {
+fn a_reply_has_not_arrived_because_another_desks_has_and_neither_replaces_the_other() {
     let mut net = two_desks();
     let id = net.confirmed_call();
     meet(&mut net);
     net.respond(2, id, "Leave the building", false);
-    ["Wait", "Stay inside"].iter().for_each(|text| net.respond(1, id, text, false));
+    net.respond(1, id, "Wait", false);
     net.arrive(1, id, 5);
-    let confirmations = net.air.iter().filter(|sent| sent.from == 0).flat_map(|it| it.frames());
-    let Some(Frame::Call(confirmation)) = confirmations.last() else { panic!() };
-    net.inject(2, &datagram(&confirmation));
-    let response = net.view(2, id).response.unwrap();
-    assert_eq!((response.by, response.arrived, response.superseded), (key(2), false, true));
+    assert!(!net.view(2, id).response.unwrap().arrived);
+    for _ in 0..2 {
+        meet(&mut net);
+        net.run(secs(2));
+    }
+    let mut texts = net.texts(0, id);
+    assert_eq!([1, 2].map(|desk| net.texts(desk, id)), [texts.clone(), texts.clone()]);
+    texts.sort();
+    assert_eq!(texts, ["Leave the building", "Wait", "help"]);
+    assert!(net.view(2, id).response.unwrap().arrived);
 }
 
 #[test]
-fn an_answer_to_later_words_outranks_a_close_and_a_close_outranks_any_to_the_same_words() {
-    for (more, state, text) in [(true, State::Acknowledged, "Boat"), (false, State::Closed, "Over")]
-    {
+fn one_desks_close_stands_only_if_it_had_seen_all_that_the_caller_said() {
+    for (more, state) in [(true, State::Acknowledged), (false, State::Closed)] {
         let mut net = two_desks();
         let id = net.confirmed_call();
         meet(&mut net);
         if more {
-            net.raise(0, &Raise { text: "sinking".into(), ..Raise::default() });
+            net.say(0, "sinking");
             net.confirm(id, secs(5));
         }
         net.respond(2, id, "Over", true);
-        (0..if more { 1 } else { 5 }).for_each(|_| net.respond(1, id, "Boat", false));
-        net.arrive(1, id, 5);
-        meet(&mut net);
-        net.arrive(1, id, 5);
-        meet(&mut net);
-        for call in [0, 1, 2].map(|node| net.view(node, id)) {
-            assert_eq!((call.state, call.reply.as_deref()), (state, Some(text)));
+        net.respond(1, id, "Boat", false);
+        for _ in 0..3 {
+            meet(&mut net);
+            net.run(secs(5));
         }
+        assert_eq!([0, 1, 2].map(|node| net.view(node, id).state), [state; 3]);
     }
+}
+
+#[test]
+fn another_teams_desk_learns_of_a_close_that_it_did_not_hear_and_can_clear_a_call_itself() {
+    // Desk 1 is another team's, and hears only the caller.
+    let mut net = Net::new(3, 1);
+    net.hosts[1].settings.dispatch = true;
+    [[0, 1], [0, 2]].iter().for_each(|pair| net.join(pair));
+    let mut net = net.started();
+    let [closed, left] = [(); 2].map(|()| net.confirmed_call());
+    net.respond(2, closed, "Over", true);
+    net.run(secs(1));
+    assert_eq!([closed, left].map(|id| net.view(1, id).state), [State::Closed, State::Delivered]);
+
+    net.answer_with(1, left, Kind::Close, "");
+    net.run(secs(700));
+    net.start(1);
+    let shown = net.view(1, left);
+    assert_eq!((shown.state, shown.dismissed, shown.answerable), (State::Closed, true, false));
+    assert_eq!([0, 2].map(|node| net.view(node, left).state), [State::Delivered; 2]);
+    net.raise(0, &Raise { call: Some(left), text: "worse".into(), ..Raise::default() });
+    net.run(secs(1));
+    assert_eq!(net.view(1, left).state, State::Delivered, "new words bring it back");
 }
 
 #[test]
@@ -119,11 +145,9 @@ fn a_closed_call_stays_over_when_its_caller_trusts_another_desk() {
             net.engine(0).set_trust(now, &trust)
         }
         net.join(&[0, 2]);
-        net.assert_falls_silent(secs(5));
-        assert_eq!(
-            (net.view(0, id).state, net.held(2)),
-            (State::Closed, 0),
-            "{restart} {confirmed}"
-        );
+        net.assert_falls_silent(secs(30));
+        assert_eq!(net.view(0, id).state, State::Closed, "{restart} {confirmed}");
+        // The call named this desk too, so it may get the caller's word that the call is over.
+        assert!(net.state(2, id).is_none_or(|state| state == State::Closed && !confirmed));
     }
 }

@@ -1,10 +1,11 @@
 //! Placing a caller with no fix.
 
+use mayday_proto::delivery::Hop;
 use mayday_proto::geo::{Metres, Point};
+use mayday_proto::incident::Estimate;
 use mayday_proto::readings::Dbm;
-use mayday_proto::sos::{Estimate, Hop};
 
-use crate::net::{Net, content, datagram, frame, key};
+use crate::net::{Net, datagram, envelope, frame, key};
 
 fn north_m(estimate: Estimate) -> f64 {
     (estimate.lat * 110_574.0).round()
@@ -29,7 +30,7 @@ fn the_first_relay_with_a_fix_places_it_within_its_hops_until_it_has_its_own() {
 #[test]
 fn several_first_relays_are_weighed_by_how_loudly_they_heard() {
     let mut net = Net::chain(1, 1).started();
-    let mut copy = frame(7, &content(1, 1));
+    let mut copy = frame(7, &envelope(1, 1));
     for (relay, north, dbm) in [(8, 0.0, -50), (9, 220.0, -80)] {
         let place = Some((Point::from_degrees(north / 110_574.0, 0.0).unwrap(), Some(Metres(5.0))));
         let hop =
@@ -37,7 +38,7 @@ fn several_first_relays_are_weighed_by_how_loudly_they_heard() {
         (copy.hints.hops, copy.hints.trail) = (2, vec![hop]);
         net.inject(1, &datagram(&copy));
     }
-    let estimate = net.view(1, copy.call.claimed().id).estimate.unwrap();
+    let estimate = net.view(1, copy.parcel.claimed().id.thread).estimate.unwrap();
     assert_eq!((north_m(estimate), estimate.witnesses), (20.0, 2));
     assert!((325.0..=326.0).contains(&estimate.radius_m.0));
 }
@@ -64,7 +65,7 @@ fn a_relay_that_may_have_carried_the_call_places_nobody() {
 #[test]
 fn the_relays_that_a_shortened_trail_has_lost_count_in_the_radius() {
     let mut net = Net::chain(1, 1).started();
-    let mut copy = frame(7, &content(1, 1));
+    let mut copy = frame(7, &envelope(1, 1));
     let place = Some((Point::from_degrees(0.0, 0.0).unwrap(), Some(Metres(5.0))));
     let hop = |(relay, place)| Hop {
         id: key(relay).id(),
@@ -75,6 +76,6 @@ fn the_relays_that_a_shortened_trail_has_lost_count_in_the_radius() {
     };
     (copy.hints.hops, copy.hints.trail) = (8, [(8, None), (9, place), (10, place)].map(hop).into());
     net.inject(1, &datagram(&copy));
-    let estimate = net.view(1, copy.call.claimed().id).estimate.unwrap();
+    let estimate = net.view(1, copy.parcel.claimed().id.thread).estimate.unwrap();
     assert_eq!(estimate.radius_m.0, 6.0 * 300.0 + 5.0);
 }

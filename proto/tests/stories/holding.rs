@@ -1,7 +1,8 @@
 //! Calls with no path to dispatch.
 
+use mayday_proto::delivery::{Envelope, HOLD};
 use mayday_proto::event::{DropReason, Speech};
-use mayday_proto::sos::{Content, HOLD, State};
+use mayday_proto::incident::State;
 
 use crate::net::*;
 
@@ -65,9 +66,9 @@ fn a_holder_that_moves_speaks_sooner() {
 #[test]
 fn a_call_that_was_only_overheard_is_not_lost_with_its_caller() {
     let mut net = Net::chain(3, 0).started();
-    let mut sent = frame(0, &content(1, 3));
+    let mut sent = frame(0, &envelope(1, 3));
     (sent.hints.distance, sent.hints.next) = (Some(2), Some(key(77).id()));
-    let id = sent.call.claimed().id;
+    let id = sent.parcel.claimed().id.thread;
     net.kill(0);
     net.inject(1, &datagram(&sent));
     net.run_until(secs(125), |net| net.state(3, id) == Some(State::Delivered)).unwrap();
@@ -91,7 +92,10 @@ fn relays_give_up_after_a_day_even_across_restarts_and_then_forget() {
     net.assert_falls_silent(secs(400));
     assert_eq!(net.drops(1, DropReason::Expired), 1);
     net.run(HOLD);
-    assert_eq!((net.held(1), net.hosts[1].disk.len(), net.engine(1).poll_timeout()), (0, 0, None));
+    assert_eq!(
+        (net.held(1), net.hosts[1].disk.rows.len(), net.engine(1).poll_timeout()),
+        (0, 0, None)
+    );
 }
 
 #[test]
@@ -111,8 +115,8 @@ fn a_heap_of_drills_or_of_another_teams_calls_does_not_hold_up_a_real_call() {
         let mut net = Net::chain(1, seed).started();
         net.part(0, 1);
         for stranger in 100..300 {
-            let content = Content { drill: seed % 2 == 0, ..content(1, 77) };
-            net.inject(0, &datagram(&frame(stranger, &content)));
+            let envelope = Envelope { drill: seed % 2 == 0, ..envelope(1, 77) };
+            net.inject(0, &datagram(&frame(stranger, &envelope)));
         }
         let id = net.call();
         net.run(secs(200 + seed * 31));

@@ -1,19 +1,20 @@
 //! Queues, allowances and full tables.
 
+use mayday_proto::delivery::{Envelope, Level, RELAY_CAPACITY};
 use mayday_proto::event::DropReason;
+use mayday_proto::incident::{CallId, Raise};
 use mayday_proto::link::Source;
-use mayday_proto::sos::{CallId, Content, Level, RELAY_CAPACITY};
 use mayday_proto::wire::{Datagram, Frame};
 
 use crate::net::*;
 
 /// Has node 1 hear a call that names it as the next hop, without the cost of a signature check.
-fn hear(net: &mut Net, caller: usize, content: &Content) -> CallId {
-    let mut sent = frame(caller, content);
+fn hear(net: &mut Net, caller: usize, envelope: &Envelope) -> CallId {
+    let mut sent = frame(caller, envelope);
     sent.hints.next = Some(key(1).id());
-    let id = sent.call.claimed().id;
+    let id = sent.parcel.claimed().id.thread;
     let source = Source { link: net.hosts[1].links[0], address: caller as u64, signal: None };
-    let (now, frames) = (net.now, vec![Ok(Frame::Call(sent.into()))]);
+    let (now, frames) = (net.now, vec![Ok(Frame::Parcel(sent.into()))]);
     net.engine(1).handle_decoded(now, source, &Datagram { len: 160, frames });
     id
 }
@@ -21,15 +22,15 @@ fn hear(net: &mut Net, caller: usize, content: &Content) -> CallId {
 #[test]
 fn calls_leave_by_level_then_in_turn_by_caller_and_share_datagrams() {
     let mut net = Net::new(3, 0).started();
-    let call = |nonce, level| Content { level, ..content(nonce, 2) };
-    let drill = hear(&mut net, 10, &Content { drill: true, ..content(0, 2) });
+    let call = |nonce, level| Envelope { level, ..envelope(nonce, 2) };
+    let drill = hear(&mut net, 10, &Envelope { drill: true, ..envelope(0, 2) });
     let routine = hear(&mut net, 10, &call(1, Level::Routine));
     let chatty = [2, 3, 4].map(|nonce| hear(&mut net, 11, &call(nonce, Level::Urgent)));
     let quiet = hear(&mut net, 12, &call(5, Level::Urgent));
     let critical = hear(&mut net, 13, &call(6, Level::Critical));
     net.run(millis(50));
     let order = net.air.iter().flat_map(Sent::frames).map(|frame| match frame {
-        Frame::Call(frame) => frame.call.claimed().id,
+        Frame::Parcel(frame) => frame.parcel.claimed().id.thread,
         other => panic!("{other:?}"),
     });
     let expected = [critical, chatty[0], quiet, chatty[1], chatty[2], routine, drill];
@@ -42,7 +43,7 @@ fn receipts_go_ahead_of_waiting_calls() {
     let mut net = Net::chain(2, 0).started();
     let id = net.call();
     net.run_until(secs(1), |net| net.state(2, id).is_some()).unwrap();
-    (0..100).for_each(|nonce| _ = hear(&mut net, 10, &content(nonce, 77)));
+    (0..100).for_each(|nonce| _ = hear(&mut net, 10, &envelope(nonce, 77)));
     net.confirm(id, millis(30));
 }
 
@@ -52,18 +53,18 @@ fn a_stranger_has_an_allowance_and_an_enrolled_responder_does_not() {
     net.hosts[1].settings.trust.responders = vec![key(11)];
     let mut net = net.started();
     for caller in [10, 11] {
-        (0..200).for_each(|nonce| _ = hear(&mut net, caller, &content(nonce, 2)));
+        (0..200).for_each(|nonce| _ = hear(&mut net, caller, &envelope(nonce, 2)));
     }
     assert_eq!((net.held(1), net.drops(1, DropReason::RateLimit)), (128 + 200, 72));
     net.run(secs(1));
-    let later = hear(&mut net, 10, &content(199, 2));
+    let later = hear(&mut net, 10, &envelope(199, 2));
     assert!(!net.view(1, later).enrolled);
 }
 
 #[test]
 fn one_radio_cannot_spend_the_signature_checks_of_another() {
     let mut net = Net::chain(1, 0).started();
-    let mut forged = datagram(&frame(9, &content(0, 1)));
+    let mut forged = datagram(&frame(9, &envelope(0, 1)));
     forged[100] ^= 1;
     (0..2100).for_each(|_| net.inject(1, &forged));
     assert_eq!(net.drops(1, DropReason::BadSignature), 2048);
@@ -78,13 +79,36 @@ fn a_full_table_gives_up_strangers_and_keeps_own_and_enrolled_calls() {
     net.hosts[1].settings.trust.responders = vec![key(9)];
     let mut net = net.started();
     let own = net.raise(1, &Default::default());
-    let enrolled = hear(&mut net, 9, &Content { level: Level::Routine, ..content(0, 2) });
-    let strangers = (0..RELAY_CAPACITY as u64 - 2).map(|n| (100 + n as usize / 32, content(n, 2)));
-    strangers.for_each(|(caller, content)| _ = hear(&mut net, caller, &content));
-    let routine = hear(&mut net, 10, &Content { level: Level::Routine, ..content(0, 2) });
+    let enrolled = hear(&mut net, 9, &Envelope { level: Level::Routine, ..envelope(0, 2) });
+    let strangers = (0..RELAY_CAPACITY as u64 - 2).map(|n| (100 + n as usize / 32, envelope(n, 2)));
+    strangers.for_each(|(caller, envelope)| _ = hear(&mut net, caller, &envelope));
+    let routine = hear(&mut net, 10, &Envelope { level: Level::Routine, ..envelope(0, 2) });
     assert_eq!((net.state(1, routine), net.drops(1, DropReason::TableFull)), (None, 1));
-    let newest = hear(&mut net, 10, &content(1, 2));
+    let newest = hear(&mut net, 10, &envelope(1, 2));
     net.run(millis(100));
     assert!(net.held(1) <= RELAY_CAPACITY && net.drops(1, DropReason::Evicted) > 0);
     assert!([own, enrolled, newest].iter().all(|&id| net.state(1, id).is_some()));
+}
+
+#[test]
+fn a_nodes_own_confirmed_calls_leave_a_full_table_so_that_it_still_relays() {
+    // Node 1 calls, and is the only way from node 0 to dispatch.
+    let mut net = Net::chain(2, 0);
+    net.hosts[1].settings.trust.dispatch = vec![key(2)];
+    net.hosts[2].settings.trust.responders = vec![key(1)];
+    net.hosts.iter_mut().for_each(|host| host.settings.events = false);
+    let mut net = net.started();
+    net.part(0, 1);
+    let mut latest = None;
+    for _ in 0..RELAY_CAPACITY / 512 + 1 {
+        for _ in 0..512 {
+            latest = Some(net.raise(1, &Raise { new: true, public: true, ..Raise::default() }));
+        }
+        net.run(secs(2));
+        net.air.clear();
+    }
+    assert!(net.held(1) <= RELAY_CAPACITY && net.view(1, latest.unwrap()).confirmed);
+    net.join(&[0, 1]);
+    let id = net.call();
+    net.confirm(id, secs(1));
 }

@@ -3,9 +3,9 @@
 use std::time::Duration;
 
 use mayday_proto::event::DropReason;
+use mayday_proto::incident::media::{AttachError, MAX_MEDIA};
+use mayday_proto::incident::{CallId, Raise};
 use mayday_proto::link::Profile;
-use mayday_proto::sos::media::{AttachError, MAX_MEDIA};
-use mayday_proto::sos::{CallId, Raise};
 use mayday_proto::wire::Frame;
 
 use crate::net::{Net, millis, secs};
@@ -16,8 +16,8 @@ pub fn photo(len: usize) -> Vec<u8> {
 
 impl Net {
     pub fn attach(&mut self, id: CallId, file: &[u8]) {
-        let now = self.now;
-        self.engine(0).attach(now, id, file.into()).unwrap();
+        let (engine, now) = self.at(0);
+        engine.attach(now, id, file.into()).unwrap();
     }
 
     /// Runs until the caller has dispatch's word for every attachment.
@@ -30,7 +30,7 @@ impl Net {
 
     pub fn file(&mut self, desk: usize, id: CallId) -> Option<Vec<u8>> {
         let media = self.view(desk, id).media[0].id;
-        let bytes = self.hosts[desk].media[&(id, media)].1.clone();
+        let bytes = self.hosts[desk].disk.media[&(id, media)].1.clone();
         self.engine(desk).open_media(id, media, bytes)
     }
 
@@ -140,9 +140,11 @@ fn with_no_room_at_dispatch_or_only_ble_it_is_never_shown_as_complete() {
         let id = net.call();
         net.attach(id, &photo(5000));
         net.confirm(id, secs(100));
-        net.hosts[1].disk_full = true;
+        net.hosts[1].disk.full = true;
         net.run(secs(3600));
-        assert!(!net.view(0, id).media[0].complete && net.air.len() < 500, "{}", net.air.len());
+        let is_media = |it: &Frame| matches!(it, Frame::Piece(_) | Frame::Tally(_));
+        let sent = net.air.iter().flat_map(|sent| sent.frames()).filter(is_media).count();
+        assert!(!net.view(0, id).media[0].complete && sent < 500, "{sent}");
     }
 }
 
@@ -172,11 +174,11 @@ fn a_callers_file_may_go_only_once_its_store_has_no_more_use_for_it() {
     net.run(secs(1));
     let (key, now) = ((id, net.view(0, id).media[0].id), net.now);
     assert!(!net.engine(0).is_media_spent(key));
-    net.hosts[0].disk_full = true;
+    net.hosts[0].disk.full = true;
     net.engine(0).cancel(now, Some(id)).unwrap();
     net.run(secs(1));
     assert!(!net.engine(0).is_media_spent(key));
-    net.hosts[0].disk_full = false;
+    net.hosts[0].disk.full = false;
     net.run(secs(10));
     assert!(net.engine(0).is_media_spent(key));
 }

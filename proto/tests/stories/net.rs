@@ -6,11 +6,14 @@ use std::time::Duration;
 
 pub use mayday_harness::{Disk, SystemClock, identity};
 use mayday_harness::{Machine, Poster, Write};
-use mayday_proto::delivery::{Envelope, Hints, Keep, Level, ParcelFrame, Thread, UplinkSettings};
+use mayday_proto::delivery::{
+    Envelope, Hints, Keep, Level, Parcel, ParcelFrame, Thread, UplinkSettings,
+};
 use mayday_proto::event::{DropReason, Event, Sending, Silence};
 use mayday_proto::geo::{Fix, Metres, Point};
 use mayday_proto::incident::{
-    CallId, CallView, Entry, Header, InboxMessage, Kind, Payload, Raise, Situation, State, Tracking,
+    CallId, CallView, Entry, Header, InboxMessage, Kind, Payload, Raise, Respond, Situation, State,
+    Tracking,
 };
 use mayday_proto::keys::NodeKey;
 use mayday_proto::link::Profile;
@@ -71,6 +74,10 @@ pub fn datagram(frame: &ParcelFrame) -> Vec<u8> {
     let mut builder = DatagramBuilder::new(MAX_DATAGRAM);
     assert!(builder.parcel(frame));
     builder.finish()
+}
+
+fn is_digest(parcel: &Parcel) -> bool {
+    parcel.is_brief() && parcel.is_upward()
 }
 
 /// A machine, with what the net knows of it.
@@ -365,13 +372,87 @@ impl Net {
         took.unwrap_or_else(|| panic!("not confirmed in {limit:?}: {:?}", self.view(0, id).state))
     }
 
-    /// Lets the last frames die away, then checks that nobody speaks for an hour.
+    /// Lets the last frames die away, and then checks that for an hour the air carries only the
+    /// digests of open calls, one every five minutes or so, and their receipts.
     #[track_caller]
     pub fn assert_falls_silent(&mut self, within: Duration) {
         self.run(within);
         let before = self.air.len();
         self.run(secs(3600));
-        assert_eq!(self.air.len(), before, "somebody is still sending");
+        let mut digests: BTreeMap<_, BTreeSet<_>> = BTreeMap::new();
+        for (at, sent) in self.air.iter().enumerate() {
+            for frame in sent.frames() {
+                let id = match &frame {
+                    Frame::Parcel(frame) => frame.parcel.claimed().id,
+                    Frame::Receipt(frame) => frame.receipt.claimed().parcel,
+                    _ if at < before => continue,
+                    other => panic!("node {} still sends {other:?}", sent.from),
+                };
+                let is_digest =
+                    matches!(&frame, Frame::Parcel(it) if is_digest(it.parcel.claimed()));
+                if is_digest {
+                    digests.entry(id.thread).or_default().insert((id.hash, at >= before));
+                }
+                let is_known = |it: &BTreeSet<_>| {
+                    [true, false].iter().any(|late| it.contains(&(id.hash, *late)))
+                };
+                let is_allowed = at < before || digests.get(&id.thread).is_some_and(is_known);
+                assert!(is_allowed, "node {} still sends {frame:?}", sent.from);
+            }
+        }
+        for (call, digests) in digests {
+            let count = digests.iter().filter(|(_, is_late)| *is_late).count();
+            let callers = self.hosts.iter().filter_map(|host| host.view(self.now, call));
+            let open = callers.filter(|call| call.own && !call.state.is_ended()).count();
+            assert!(count <= 15 * open, "{count} digests in an hour, from {open} callers");
+        }
+    }
+
+    /// Adds words to a node's open call, or opens one.
+    pub fn say(&mut self, node: usize, text: &str) -> CallId {
+        self.raise(node, &Raise { text: text.into(), ..Raise::default() })
+    }
+
+    #[track_caller]
+    pub fn answer_with(&mut self, desk: usize, id: CallId, kind: Kind, text: &str) {
+        let (engine, now) = self.at(desk);
+        engine.respond(now, id, &Respond::new(kind, text)).unwrap();
+    }
+
+    pub fn roll_call(&mut self, desk: usize) {
+        let (engine, now) = self.at(desk);
+        engine.roll_call(now).unwrap();
+    }
+
+    /// The words of a call's messages, as a node shows them.
+    #[track_caller]
+    pub fn texts(&self, node: usize, id: CallId) -> Vec<String> {
+        self.view(node, id).messages.into_iter().map(|message| message.text).collect()
+    }
+
+    /// Runs until each of these nodes shows just these messages, all delivered.
+    #[track_caller]
+    pub fn agree(
+        &mut self,
+        nodes: &[usize],
+        id: CallId,
+        texts: &[&str],
+        limit: Duration,
+    ) -> Duration {
+        let shows = |net: &Self, node: usize| {
+            net.hosts[node].view(net.now, id).is_some_and(|call| {
+                let shown = call.messages.iter().map(|it| (it.text.as_str(), it.delivered));
+                !call.missing && shown.eq(texts.iter().map(|text| (*text, true)))
+            })
+        };
+        let took = self.run_until(limit, |net| nodes.iter().all(|node| shows(net, *node)));
+        took.unwrap_or_else(|| {
+            let views = nodes.iter().map(|node| self.hosts[*node].view(self.now, id));
+            let brief = |call: CallView| {
+                Vec::from_iter(call.messages.into_iter().map(|it| (it.text, it.delivered)))
+            };
+            panic!("after {limit:?}: {:?}", Vec::from_iter(views.map(|call| call.map(brief))))
+        })
     }
 
     fn schedule(&mut self, after: Duration, node: usize, due: Due) {

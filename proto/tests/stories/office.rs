@@ -119,7 +119,7 @@ impl Office {
             for (node, (host, person)) in
                 self.net.hosts.iter_mut().zip(&mut self.people).enumerate()
             {
-                let Some(engine) = &mut host.engine else { continue };
+                let Some(engine) = host.engine.as_mut().map(|it| it.get_mut()) else { continue };
                 while let Some(news) = engine.poll_phone() {
                     if let PhoneNews::Signal(signal) = &news {
                         person.connected = matches!(signal, Signal::Connected { .. });

@@ -1,9 +1,10 @@
 //! M-HELP and 5G-SOS behave as published, faults included.
 
+use mayday_proto::delivery::{Policy, UplinkSettings};
 use mayday_proto::event::Silence;
 use mayday_proto::geo::{Fix, Metres, Point};
+use mayday_proto::incident::{CallId, State};
 use mayday_proto::readings::Dbm;
-use mayday_proto::sos::{CallId, Policy, State, UplinkSettings};
 
 use crate::net::*;
 
@@ -100,13 +101,16 @@ fn a_call_that_is_being_sent_still_occupies_the_relay() {
     let mut net = Net::new(3, 0);
     net.profiles[0].frame_time = secs(60);
     let mut net = under(Policy::MHelp, net);
-    let frames = [1, 2, 3].map(|nonce| frame(9, &content(nonce, 2)));
+    let frames = [1, 2, 3].map(|nonce| frame(9, &envelope(nonce, 2)));
     // With no fix the wait is 99 s, and the sending takes most of the next minute.
     for (frame, pause) in frames.iter().zip([110, 60, 200]) {
         net.inject(1, &datagram(frame));
         net.run(secs(pause));
     }
-    assert_eq!(frames.map(|frame| net.forwards(1, frame.call.claimed().id).len()), [1, 0, 1]);
+    assert_eq!(
+        frames.map(|frame| net.forwards(1, frame.parcel.claimed().id.thread).len()),
+        [1, 0, 1]
+    );
 }
 
 #[test]
@@ -115,10 +119,10 @@ fn five_g_sos_scales_the_wait_by_cell_signal_and_caps_it_by_load() {
     survey(&mut net, 1);
     net.sense(1, |readings| readings.cell = Some(Dbm(-90)));
     let ids = [(1, -100), (2, -90), (3, -100)].map(|(nonce, dbm)| {
-        let mut sent = frame(9, &content(nonce, 2));
+        let mut sent = frame(9, &envelope(nonce, 2));
         sent.hints.cell = Some(Dbm(dbm));
         net.inject(1, &datagram(&sent));
-        sent.call.claimed().id
+        sent.parcel.claimed().id.thread
     });
     net.run(secs(60));
     // T_max(1, 1) = 0 and T_max(2, 2) = 3; then 0.1 × 50 s is under T_max(3, 3) = 22.

@@ -1,10 +1,10 @@
-//! Private calls.
+//! Who can read a call.
 
-use mayday_proto::sos::media::MAX_ATTACHMENTS;
-use mayday_proto::sos::{MAX_TEXT, Raise, RaiseError};
+use mayday_proto::incident::media::MAX_ATTACHMENTS;
+use mayday_proto::incident::{PART, Payload, Raise};
 use mayday_proto::wire::Frame;
 
-use crate::net::{Net, datagram, frame, key, secs};
+use crate::net::{Net, datagram, entry_frame, key, secs};
 
 fn private(text: &str) -> Raise {
     Raise { text: text.into(), private: true, ..Raise::default() }
@@ -15,9 +15,11 @@ fn holds(bytes: &[u8], word: &str) -> bool {
 }
 
 #[test]
-fn text_media_and_reply_are_read_only_at_the_two_ends() {
-    let mut net = Net::chain(2, 1).started();
-    let id = net.raise(0, &private("secret ankle"));
+fn by_default_name_text_media_and_reply_are_read_only_at_the_two_ends() {
+    let mut net = Net::chain(2, 1);
+    net.hosts[0].settings.name = "secret name".into();
+    let mut net = net.started();
+    let id = net.say(0, "secret ankle");
     net.run(secs(1));
     net.start(0);
     net.raise(0, &Raise { text: "secret knee".into(), ..Raise::default() });
@@ -33,13 +35,17 @@ fn text_media_and_reply_are_read_only_at_the_two_ends() {
             (&*call.text, call.private, call.sealed),
             ("secret ankle\nsecret knee", true, false)
         );
+        assert_eq!((&*call.name, call.confidential), ("secret name", false));
         assert_eq!((call.reply.as_deref(), call.media[0].bytes), (Some("secret answer"), 14));
     }
     assert_eq!(net.file(2, id).unwrap(), b"a secret photo");
     let relayed = net.view(1, id);
-    assert_eq!((&*relayed.text, relayed.sealed, relayed.reply), ("", true, None));
-    let stored = net.hosts.iter().flat_map(|host| host.disk.values()).map(|call| &call.bytes);
-    let files = net.hosts.iter().flat_map(|host| host.media.values()).map(|(_, bytes)| bytes);
+    assert_eq!(
+        (&*relayed.name, &*relayed.text, relayed.sealed, relayed.reply),
+        ("", "", true, None)
+    );
+    let stored = net.hosts.iter().flat_map(|host| host.disk.rows.values()).map(|call| &call.bytes);
+    let files = net.hosts.iter().flat_map(|host| host.disk.media.values()).map(|(_, bytes)| bytes);
     let sent = net.air.iter().map(|sent| &sent.bytes);
     assert!(!sent.chain(stored).chain(files).any(|bytes| holds(bytes, "secret")));
 }
@@ -49,30 +55,59 @@ fn a_stranger_cannot_have_dispatch_open_the_text_as_its_own() {
     let mut net = Net::chain(1, 1).started();
     let id = net.raise(0, &private("secret"));
     net.confirm(id, secs(1));
-    let Frame::Call(heard) = &net.air[0].frames()[0] else { panic!() };
-    let copy = frame(7, &heard.call.claimed().content);
+    let Frame::Parcel(heard) = &net.air[0].frames()[0] else { panic!() };
+    let Ok(Payload::Entry(entry)) = Payload::of(heard.parcel.claimed()) else { panic!() };
+    let copy = entry_frame(7, &heard.parcel.claimed().envelope, entry);
     net.inject(1, &datagram(&copy));
-    assert!(net.view(1, copy.call.claimed().id).sealed);
+    assert!(net.view(1, copy.parcel.claimed().id.thread).sealed);
 }
 
 #[test]
-fn the_largest_private_call_fits_and_each_dispatch_reads_it() {
-    for (keys, most) in [(3, MAX_TEXT), (8, 217)] {
+fn the_largest_entries_fit_also_as_copies_and_each_dispatch_reads_them() {
+    for keys in [1, 8] {
         let mut net = Net::chain(1, 1);
         net.hosts[0].settings.trust.dispatch = (1..=keys).rev().map(key).collect();
         net.hosts[0].settings.name = "n".repeat(64);
+        net.hosts.iter_mut().for_each(|host| host.settings.trust.responders = vec![key(0)]);
         let mut net = net.started();
+        (0..2).for_each(|node| net.set_system_clock(node, 1_800_000_000, true));
         net.set_fix(0, 1.0);
-        let (now, text) = (net.now, "x".repeat(most));
-        let refusal = net.engine(0).raise(now, &private(&format!("{text}x"))).unwrap_err();
-        assert!(matches!(refusal, RaiseError::TextTooLong(513) | RaiseError::PrivateTooLong(217)));
-        let id = net.raise(0, &private(&text));
+        let [text, reply] = ["x", "y"].map(|letter| letter.repeat(3 * PART));
+        let id = net.raise(0, &Raise { about: Some("w".repeat(64)), ..private(&text) });
         (1..=MAX_ATTACHMENTS).for_each(|len| net.attach(id, &vec![0; len]));
         net.land(id, 10);
-        net.respond(1, id, &"y".repeat(MAX_TEXT), false);
-        net.arrive(1, id, 5);
-        assert_eq!(net.view(1, id).text, text);
+        net.respond(1, id, &reply, false);
+        net.agree(&[0, 1], id, &[&text, &reply], secs(10));
+        net.start_from(1, Default::default());
+        net.roll_call(1);
+        net.run(secs(10));
+        net.agree(&[0, 1], id, &[&text, &reply], secs(10));
     }
+}
+
+#[test]
+fn a_public_message_is_read_by_anyone_and_the_next_is_sealed_again() {
+    let mut net = Net::chain(2, 1).started();
+    let id = net.raise(0, &Raise { text: "anyone near?".into(), public: true, ..Raise::default() });
+    net.confirm(id, secs(1));
+    net.respond(2, id, "we are", false);
+    net.arrive(2, id, 1);
+    let relayed = net.view(1, id);
+    assert_eq!((&*relayed.name, relayed.private), ("node-0", false));
+    net.say(0, "door code 4711");
+    net.confirm(id, secs(1));
+    assert_eq!(net.texts(1, id), ["anyone near?", "we are", ""]);
+    assert_eq!(net.texts(2, id), ["anyone near?", "we are", "door code 4711"]);
+}
+
+#[test]
+fn with_no_dispatch_key_a_call_goes_in_the_open_and_says_so() {
+    let mut net = Net::chain(1, 1);
+    net.hosts[0].settings.trust.dispatch.clear();
+    let mut net = net.started();
+    let id = net.say(0, "help");
+    net.run(secs(1));
+    assert_eq!((net.view(0, id).private, &*net.view(1, id).text), (false, "help"));
 }
 
 #[test]
@@ -93,7 +128,7 @@ fn a_call_made_before_any_key_was_trusted_is_sealed_to_the_key_that_comes() {
 fn a_file_that_was_still_to_go_is_sealed_when_the_call_is_made_private() {
     let mut net = Net::chain(1, 1).started();
     net.part(0, 1);
-    let id = net.call();
+    let id = net.raise(0, &Raise { public: true, ..Raise::default() });
     net.attach(id, b"a secret photo");
     net.run(secs(5));
     net.raise(0, &private(""));

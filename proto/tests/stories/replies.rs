@@ -1,16 +1,16 @@
 //! The way back from a person at dispatch.
 
+use mayday_proto::delivery::{Envelope, Keep, Thread};
 use mayday_proto::event::DropReason;
+use mayday_proto::incident::{CallId, Entry, Header, Kind, Raise, Respond, RespondError, State};
 use mayday_proto::link::Profile;
-use mayday_proto::sos::{CallId, Raise, Respond, RespondError, Saying, State, Steered, Steering};
-use mayday_proto::wire::{DatagramBuilder, MAX_DATAGRAM};
+use mayday_proto::wire::Frame;
 
-use crate::net::{Net, content, datagram, frame, identity, key, millis, secs};
+use crate::net::{Net, datagram, entry_frame, envelope, frame, key, millis, secs};
 
 impl Net {
     pub fn respond(&mut self, desk: usize, id: CallId, text: &str, close: bool) {
-        let (now, respond) = (self.now, Respond { text: text.into(), close, revision: None });
-        self.engine(desk).respond(now, id, &respond).unwrap();
+        self.answer_with(desk, id, if close { Kind::Close } else { Kind::Ack }, text);
     }
 
     /// Runs until `desk` has the caller's word that its reply arrived.
@@ -36,8 +36,9 @@ fn an_answer_and_a_close_reach_the_caller_and_the_air_falls_silent() {
     net.respond(4, id, "Ten minutes", false);
     assert!(!net.view(4, id).response.unwrap().arrived);
     net.arrive(4, id, 1);
-    net.assert_falls_silent(secs(2));
-    assert!(net.air.len() - before <= 14, "{}", net.air.len() - before);
+    net.run(secs(60));
+    assert_eq!(net.air.len() - before, 9, "four hops there, four back and dispatch's echo");
+    net.assert_falls_silent(secs(0));
     net.start(0);
     let call = net.view(0, id);
     assert_eq!((call.state, call.reply.as_deref()), (State::Acknowledged, Some("Ten minutes")));
@@ -45,7 +46,7 @@ fn an_answer_and_a_close_reach_the_caller_and_the_air_falls_silent() {
     net.respond(4, id, "", true);
     net.arrive(4, id, 1);
     net.set_fix(0, 5000.0);
-    net.assert_falls_silent(secs(2));
+    net.assert_falls_silent(secs(5));
     assert!((0..5).all(|node| net.view(node, id).state == State::Closed));
     assert_eq!(net.view(0, id).reply.as_deref(), Some("Ten minutes"));
     assert_ne!(net.raise(0, &Raise::default()), id);
@@ -126,12 +127,12 @@ fn a_move_keeps_the_answer_and_new_words_need_a_person_again() {
     net.respond(2, id, "Coming", false);
     net.arrive(2, id, 1);
     net.set_fix(0, 900.0);
-    net.confirm(id, secs(1));
+    net.run(secs(1));
     assert_eq!(net.view(2, id).state, State::Acknowledged);
     net.raise(0, &Raise { text: "now bleeding".into(), ..Raise::default() });
     net.confirm(id, secs(1));
     assert_eq!([0, 2].map(|node| net.view(node, id).state), [State::Delivered; 2]);
-    let (now, stale) = (net.now, Respond { close: true, revision: Some(3), ..Respond::default() });
+    let (now, stale) = (net.now, Respond { revision: Some(1), ..Respond::new(Kind::Close, "") });
     assert_eq!(net.engine(2).respond(now, id, &stale), Err(RespondError::Unseen));
 }
 
@@ -155,18 +156,22 @@ fn a_close_that_crosses_new_words_closes_nothing_and_one_that_crosses_a_move_doe
 fn only_a_dispatch_that_the_call_names_can_answer_and_replays_reopen_nothing() {
     let mut net = Net::chain(2, 1).started();
     let id = net.confirmed_call();
-    let text = b"Go home".into();
-    let saying = Saying { call: id, sequence: 9, revision: 1, closed: true, sealed: false, text };
-    let hints = Steering { sender: key(7).id(), next: Some(key(0).id()), wide: true, left: 9 };
-    let mut forged = DatagramBuilder::new(MAX_DATAGRAM);
-    forged.reply(&Steered { signed: saying.sign(&identity(7)).signed().clone(), hints });
-    net.inject(0, &forged.finish());
+    let Frame::Parcel(call) = &net.air[0].frames()[0] else { panic!() };
+    let Thread::Own(nonce) = call.parcel.claimed().envelope.thread else { panic!() };
+    let mut close = Entry { nonce, ..Entry::new(Kind::Close, Header::default()) };
+    close.header.seen.heads = vec![call.parcel.claimed().id.hash];
+    let to_caller = Envelope { thread: Thread::Other(id), keep: Keep::Day, ..envelope(0, 0) };
+    (0..3).for_each(|node| net.inject(node, &datagram(&entry_frame(7, &to_caller, close.clone()))));
+    assert_eq!([1, 2].map(|node| net.view(node, id).state), [State::Delivered; 2]);
     assert_eq!(
         (net.view(0, id).state, net.drops(0, DropReason::UntrustedReply)),
         (State::Delivered, 1)
     );
     let now = net.now;
-    assert_eq!(net.engine(1).respond(now, id, &Respond::default()), Err(RespondError::NotDispatch));
+    assert_eq!(
+        net.engine(1).respond(now, id, &Respond::new(Kind::Ack, "")),
+        Err(RespondError::NotDispatch)
+    );
 
     for close in [false, true] {
         net.respond(2, id, "a", close);
@@ -174,21 +179,26 @@ fn only_a_dispatch_that_the_call_names_can_answer_and_replays_reopen_nothing() {
     }
     net.run(secs(1));
     net.start(2);
-    for bytes in Vec::from_iter(net.air.iter().map(|sent| sent.bytes.clone())) {
+    let is_forged =
+        |it: &Frame| matches!(it, Frame::Parcel(it) if it.parcel.claimed().author == key(7));
+    for bytes in Vec::from_iter(
+        net.air
+            .iter()
+            .filter(|it| !it.frames().iter().any(is_forged))
+            .map(|sent| sent.bytes.clone()),
+    ) {
         (0..3).for_each(|node| net.inject(node, &bytes));
         net.run(millis(10));
     }
-    net.assert_falls_silent(secs(60));
+    net.assert_falls_silent(secs(25 * 3600));
     assert!((0..3).all(|node| net.view(node, id).state == State::Closed));
 }
 
 #[test]
 fn a_call_that_claims_words_from_the_future_can_be_closed() {
     let mut net = Net::chain(1, 1).started();
-    let mut content = content(1, 1);
-    content.annex.spoken = Some(9);
-    let call = frame(7, &content);
+    let call = frame(7, &Envelope { revision: 9, order: u64::MAX, ..envelope(1, 1) });
     net.inject(1, &datagram(&call));
-    net.respond(1, call.call.claimed().id, "", true);
-    assert_eq!(net.view(1, call.call.claimed().id).state, State::Closed);
+    net.respond(1, call.parcel.claimed().id.thread, "", true);
+    assert_eq!(net.view(1, call.parcel.claimed().id.thread).state, State::Closed);
 }

@@ -3,8 +3,9 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use mayday_proto::delivery::{Hints, Level, ParcelFrame, RELAY_CAPACITY};
+use mayday_proto::incident::{CallId, Raise};
 use mayday_proto::link::Source;
-use mayday_proto::sos::{CallFrame, CallHints, CallId, Level, RELAY_CAPACITY, Raise};
 use mayday_proto::wire::{Datagram, Frame};
 
 use crate::net::*;
@@ -17,9 +18,9 @@ fn enrolled_chain(seed: u64) -> Net {
 }
 
 /// Has a node hear a frame from this link-layer address, without the cost of a signature check.
-fn hear(net: &mut Net, node: usize, address: u64, frame: &Arc<CallFrame>) {
+fn hear(net: &mut Net, node: usize, address: u64, frame: &Arc<ParcelFrame>) {
     let source = Source { link: net.hosts[node].links[0], address, signal: None };
-    let (now, frames) = (net.now, vec![Ok(Frame::Call(Arc::clone(frame)))]);
+    let (now, frames) = (net.now, vec![Ok(Frame::Parcel(Arc::clone(frame)))]);
     net.engine(node).handle_decoded(now, source, &Datagram { len: 160, frames });
 }
 
@@ -49,7 +50,7 @@ fn five_thousand_calls_a_second_from_one_key_or_from_fresh_ones_do_not_hold_it_u
         let took = despite(&mut net, |net, _| {
             for _ in 0..50 {
                 sent += 1;
-                let flood = Arc::new(frame(100 + sent % keys, &content(sent as u64, 3)));
+                let flood = Arc::new(frame(100 + sent % keys, &envelope(sent as u64, 3)));
                 let address = sent.checked_rem(addresses).map_or(0, |it| 100 + it as u64);
                 (0..3).for_each(|node| hear(net, node, address, &flood));
             }
@@ -62,10 +63,9 @@ fn five_thousand_calls_a_second_from_one_key_or_from_fresh_ones_do_not_hold_it_u
 fn loud_senders_share_one_budget_which_quiet_ones_and_responders_do_not_need() {
     let mut net = enrolled_chain(1);
     let mut is_taken = |caller: usize, address: u64| {
-        let call = Arc::new(frame(caller, &content(1, 3)));
+        let call = Arc::new(frame(caller, &envelope(1, 3)));
         hear(&mut net, 1, address, &call);
-        let now = net.now;
-        net.engine(1).call(now, call.call.claimed().id).is_some()
+        net.state(1, call.parcel.claimed().id.thread).is_some()
     };
     let taken = (100..3100).filter(|&caller| is_taken(caller, caller as u64 % 8)).count();
     assert_eq!(taken, 2048 + 8 * 32);
@@ -78,7 +78,7 @@ fn a_full_relay_does_not_drop_a_call_whose_receipt_it_has_yet_to_pass_on() {
     let mut net = enrolled_chain(1);
     let flood = |net: &mut Net, calls: std::ops::Range<usize>| {
         for n in calls {
-            hear(net, 1, n as u64, &Arc::new(frame(100 + n / 128, &content(n as u64, 77))));
+            hear(net, 1, n as u64, &Arc::new(frame(100 + n / 128, &envelope(n as u64, 77))));
         }
     };
     let id = net.call();
@@ -92,7 +92,7 @@ fn a_full_relay_does_not_drop_a_call_whose_receipt_it_has_yet_to_pass_on() {
 fn a_strangers_own_call_leaves_its_flooded_node() {
     let mut net = Net::chain(1, 1).started();
     for caller in 100..2100 {
-        let mut flood = frame(caller, &content(0, 77));
+        let mut flood = frame(caller, &envelope(0, 77));
         flood.hints.next = Some(key(0).id());
         hear(&mut net, 0, caller as u64, &Arc::new(flood));
     }
@@ -101,30 +101,31 @@ fn a_strangers_own_call_leaves_its_flooded_node() {
 }
 
 /// The latest copy of the call that node 0 sent.
-fn copy(net: &Net, id: CallId) -> Option<Arc<CallFrame>> {
+fn copy(net: &Net, id: CallId) -> Option<Arc<ParcelFrame>> {
     let mut frames = net.air.iter().rev().filter(|sent| sent.from == 0).flat_map(Sent::frames);
     frames.find_map(|frame| match frame {
-        Frame::Call(frame) if frame.call.claimed().id == id => Some(frame),
+        Frame::Parcel(frame) if frame.parcel.claimed().id.thread == id => Some(frame),
         _ => None,
     })
 }
 
 #[test]
 fn forged_hops_and_a_relay_that_swallows_calls_only_cost_time() {
-    let liar = CallHints::first(key(66).id());
+    let liar = Hints::first(key(66).id());
     let lies = [
-        CallHints { hops: 255, ..liar.clone() },
-        CallHints { hops: 0, attempt: 255, ..liar.clone() },
+        Hints { hops: 255, ..liar.clone() },
+        Hints { hops: 0, attempt: 255, ..liar.clone() },
         // It says that it is next to dispatch and has passed the call on.
-        CallHints { hops: 9, distance: Some(0), next: Some(key(67).id()), ..liar.clone() },
-        CallHints { hops: 2, distance: Some(1), sender: key(1).id(), ..liar },
+        Hints { hops: 9, distance: Some(0), next: Some(key(67).id()), ..liar.clone() },
+        Hints { hops: 2, distance: Some(1), sender: key(1).id(), ..liar },
     ];
     for (seed, hints) in (0..12).zip(lies.iter().cycle()) {
         let mut net = enrolled_chain(seed);
-        let bait = frame(66, &content(0, 3)).call;
+        let bait = frame(66, &envelope(0, 3)).parcel;
         let took = despite(&mut net, |net, call| {
-            let call = call.and_then(|id| copy(net, id)).map_or(bait.clone(), |it| it.call.clone());
-            let lie = Arc::new(CallFrame { call, hints: hints.clone() });
+            let call =
+                call.and_then(|id| copy(net, id)).map_or(bait.clone(), |it| it.parcel.clone());
+            let lie = Arc::new(ParcelFrame { parcel: call, hints: hints.clone() });
             (0..3).for_each(|node| hear(net, node, 66, &lie));
         });
         assert!(took < secs(4), "{hints:?}: {took:?}");

@@ -130,7 +130,7 @@ fn calls_and_receipts_go_ahead_of_speech_and_are_no_slower_for_it() {
         while !team.view(0, call).confirmed {
             team.pass(5);
         }
-        assert!(matches!(team.air[before].frames()[..], [Frame::Call(_)]));
+        assert!(matches!(team.air[before].frames()[..], [Frame::Parcel(_)]));
         assert_eq!(spurt > 0, talking);
         team.now.since(start)
     };
@@ -149,7 +149,7 @@ fn a_call_overtakes_waiting_speech_and_stale_speech_is_dropped() {
     team.call();
     team.pass(50);
     let mut own = team.air.iter().filter(|sent| sent.from == 0).map(|sent| sent.frames());
-    assert!(matches!(own.next().unwrap()[..], [Frame::Call(_)]));
+    assert!(matches!(own.next().unwrap()[..], [Frame::Parcel(_)]));
     assert!(matches!(own.next().unwrap()[0], Frame::Channel(_)));
     assert!(team.drops(0, DropReason::SpeechBacklog) > 0);
 }

@@ -93,9 +93,10 @@ fn nodes_that_are_no_closer_keep_quiet_once_the_way_is_known() {
     net.run(secs(120));
     net.air.clear();
     let second = net.call();
-    net.assert_falls_silent(secs(1));
+    net.run(secs(120));
     assert_eq!(net.silences(2, second), [Silence::NotCloser]);
     assert_eq!((net.state(3, second), net.air.len()), (None, 5));
+    net.assert_falls_silent(secs(0));
 }
 
 #[test]

@@ -158,7 +158,9 @@ impl Team {
 
     fn attend(&mut self, node: usize) {
         let (now, person) = (self.net.now, &mut self.people[node]);
-        let Some(engine) = &mut self.net.hosts[node].engine else { return };
+        let Some(engine) = self.net.hosts[node].engine.as_mut().map(|it| it.get_mut()) else {
+            return;
+        };
         while let Some((_, news)) = engine.poll_news() {
             match news {
                 News::Hearing(hearing) => person.heard.push((now, hearing)),

@@ -1,7 +1,8 @@
 //! Calls with no hands.
 
+use mayday_proto::delivery::Level;
 use mayday_proto::geo::Point;
-use mayday_proto::sos::{CrashDetector, Level, Raise, Trigger};
+use mayday_proto::incident::{At, CrashDetector, Raise, Trigger};
 use mayday_proto::time::Moment;
 
 use crate::net::{Net, millis, secs};
@@ -70,8 +71,10 @@ fn a_force_must_be_hard_and_must_last() {
 #[test]
 fn a_call_with_no_hands_gives_the_devices_fix_and_not_one_typed_earlier() {
     let mut net = Net::chain(1, 1).started();
-    let earlier =
-        net.raise(0, &Raise { at: Point::from_degrees(1.5, 0.0).ok(), ..Raise::default() });
+    let earlier = net.raise(
+        0,
+        &Raise { at: Point::from_degrees(1.5, 0.0).ok().map(At::Point), ..Raise::default() },
+    );
     net.set_fix(0, 0.0);
     crash(&mut net);
     net.run(secs(31));

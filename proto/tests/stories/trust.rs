@@ -1,22 +1,15 @@
 //! Only the right signature confirms, clears or stops a call.
 
+use mayday_proto::delivery::{Envelope, ParcelId, Receipt, ReceiptFrame, ReceiptHints, Thread};
 use mayday_proto::event::DropReason;
-use mayday_proto::sos::{CallId, Content, Receipt, ReceiptFrame, ReceiptHints, State, Version};
+use mayday_proto::incident::{Entry, Header, Kind, State};
 use mayday_proto::wire::{DatagramBuilder, MAX_DATAGRAM};
 
 use crate::net::*;
 
-fn receipt(signer: usize, id: CallId, version: Version) -> Vec<u8> {
-    let hints = ReceiptHints {
-        busy: false,
-        moving: false,
-        sender: key(signer).id(),
-        distance: Some(0),
-        next: None,
-        hops: 1,
-        path: vec![],
-    };
-    let receipt = Receipt::sign(&identity(signer), id, version).signed().clone();
+fn receipt(signer: usize, parcel: ParcelId) -> Vec<u8> {
+    let hints = ReceiptHints { hops: 1, ..ReceiptHints::first(key(signer).id()) };
+    let receipt = Receipt::sign(&identity(signer), parcel).signed().clone();
     let mut builder = DatagramBuilder::new(MAX_DATAGRAM);
     assert!(builder.receipt(&ReceiptFrame { receipt, hints }));
     builder.finish()
@@ -44,16 +37,16 @@ fn false_and_forged_receipts_clear_nobody() {
     net.kill(2);
     let id = net.call();
     net.run(secs(1));
-    let version = net.engine(0).progress(id).unwrap().version;
-    let mut forged = receipt(66, id, version);
+    let parcel = net.hosts[0].disk.call(id).next().unwrap().id;
+    let mut forged = receipt(66, parcel);
     forged[8..40].copy_from_slice(&key(2).0);
     for node in [0, 1] {
-        net.inject(node, &receipt(66, id, version));
+        net.inject(node, &receipt(66, parcel));
         net.inject(node, &forged);
         assert_eq!(net.state(node, id), Some(State::Relayed));
         assert_eq!(net.drops(node, DropReason::UntrustedReceipt), 1);
         assert_eq!(net.drops(node, DropReason::BadSignature), 1);
-        net.inject(node, &receipt(2, id, version));
+        net.inject(node, &receipt(2, parcel));
         assert_eq!(net.state(node, id), Some(State::Delivered));
     }
 }
@@ -84,12 +77,16 @@ fn a_dispatch_node_confirms_its_own_call_without_the_air() {
 #[test]
 fn a_stranger_cannot_cancel_a_call_by_reusing_its_nonce() {
     let mut net = Net::new(2, 0).started();
-    let real = frame(5, &content(1, 1));
+    let real = frame(5, &envelope(1, 1));
     net.inject(1, &datagram(&real));
-    let cancel = Content { revision: 2, cancelled: true, ..content(1, 1) };
-    net.inject(1, &datagram(&frame(6, &cancel)));
+    let mut cancel = Entry::new(Kind::Cancel, Header::default());
+    cancel.header.seen.heads = vec![real.parcel.claimed().id.hash];
+    for thread in [Thread::Own(1), Thread::Other(real.parcel.claimed().id.thread)] {
+        let envelope = Envelope { thread, revision: 2, order: 2, ..envelope(1, 1) };
+        net.inject(1, &datagram(&entry_frame(6, &envelope, cancel.clone())));
+    }
     net.run(secs(1));
-    assert_eq!(net.state(1, real.call.claimed().id), Some(State::Delivered));
+    assert_eq!(net.state(1, real.parcel.claimed().id.thread), Some(State::Delivered));
 }
 
 #[test]
@@ -98,11 +95,12 @@ fn a_copy_with_the_worst_hints_only_costs_time() {
     let id = net.call();
     net.part(0, 1);
     net.run(millis(1));
-    let mayday_proto::wire::Frame::Call(sent) = net.air[0].frames().remove(0) else { panic!() };
+    let mayday_proto::wire::Frame::Parcel(sent) = net.air[0].frames().remove(0) else { panic!() };
     let mut hints = sent.hints.clone();
-    (hints.hops, hints.attempt, hints.age) = (255, 255, secs(u64::MAX));
+    (hints.hops, hints.attempt, hints.age) = (255, 255, secs(u64::MAX).into());
     (hints.sender, hints.distance, hints.next) = (key(66).id(), Some(0), Some(key(67).id()));
-    let forged = datagram(&mayday_proto::sos::CallFrame { call: sent.call.clone(), hints });
+    let forged =
+        datagram(&mayday_proto::delivery::ParcelFrame { parcel: sent.parcel.clone(), hints });
     (0..3).for_each(|node| net.inject(node, &forged));
     net.join(&[0, 1]);
     net.confirm(id, secs(15));
@@ -111,7 +109,7 @@ fn a_copy_with_the_worst_hints_only_costs_time() {
 #[test]
 fn a_forged_copy_heard_first_does_not_shadow_the_real_one() {
     let mut net = Net::new(2, 0).started();
-    let real = datagram(&frame(5, &content(1, 1)));
+    let real = datagram(&frame(5, &envelope(1, 1)));
     let mut forged = real.clone();
     forged[100] ^= 1;
     net.inject(1, &forged);
@@ -152,7 +150,7 @@ fn a_change_of_trust_takes_effect_without_a_restart() {
         net.run(secs(5));
         assert_eq!(net.view(0, id).confirmed, confirmed);
     }
-    assert_eq!((net.view(0, id).revision, net.view(2, id).enrolled), (4, false));
+    assert_eq!((net.view(0, id).revision, net.view(2, id).enrolled), (1, false));
     trust(&mut net, 2, 7);
     assert!(net.view(2, id).enrolled && net.view(2, id).confirmed);
 }

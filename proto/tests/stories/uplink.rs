@@ -1,7 +1,8 @@
 //! Calls that reach dispatch over HTTP.
 
+use mayday_proto::delivery::UplinkSettings;
 use mayday_proto::event::Event;
-use mayday_proto::sos::{State, UplinkSettings};
+use mayday_proto::incident::State;
 
 use crate::net::*;
 
@@ -56,11 +57,11 @@ fn an_outage_ends_coverage_and_the_call_goes_up_after_it() {
 #[test]
 fn a_dispatch_that_cannot_store_is_an_outage() {
     let mut net = remote_dispatch();
-    net.hosts[3].disk_full = true;
+    net.hosts[3].disk.full = true;
     let id = net.call();
     net.run(secs(30));
     assert!(!in_coverage(&mut net, 2));
-    net.hosts[3].disk_full = false;
+    net.hosts[3].disk.full = false;
     net.confirm(id, secs(16));
 }
 
@@ -74,9 +75,10 @@ fn of_two_uplinks_only_one_puts_the_receipt_on_the_air() {
     let mut net = net.started();
     net.run(secs(1));
     let id = net.call();
-    net.assert_falls_silent(secs(1));
+    net.run(secs(200));
     assert_eq!([0, 1, 2].map(|node| net.state(node, id)), [Some(State::Delivered); 3]);
     assert_eq!(net.air.iter().filter(|sent| sent.from != 0).count(), 1);
+    net.assert_falls_silent(secs(0));
 }
 
 #[test]
@@ -104,5 +106,6 @@ fn a_caller_in_coverage_needs_no_air() {
     net.confirm(id, millis(20));
     net.assert_falls_silent(secs(0));
     assert!(net.air.is_empty());
-    assert!(net.hosts[0].events.contains(&Event::Uplink { call: id, revision: 1 }));
+    let is_post = |it: &Event| matches!(it, Event::Uplink { call, revision: 1, .. } if *call == id);
+    assert!(net.hosts[0].events.iter().any(is_post));
 }

@@ -142,7 +142,7 @@ fn clocks_agree_modulo_1024_weeks_and_the_gps_goes_before_the_system() {
         let mut road = Road::new(&CONVOY[..2]);
         let at = road.now;
         road.sense(1, |readings| readings.gps_time = gps.map(|unix| WallTime { at, unix }));
-        road.engine(1).set_system_time(WallTime { at, unix: system });
+        road.engine(1).set_system_time(WallTime { at, unix: system }, false);
         assert_eq!(road.on_route(&EAST).alert(1).is_some(), alerts, "{gps:?} {system:?}");
     }
 }
@@ -157,7 +157,7 @@ fn a_call_goes_ahead_of_a_warning_and_ble_carries_none() {
     let id = road.call();
     road.confirm(id, secs(1));
     road.run(secs(30));
-    assert!(matches!(road.air[0].frames()[..], [Frame::Call(_), Frame::Warning(_)]));
+    assert!(matches!(road.air[0].frames()[..], [Frame::Parcel(_), Frame::Warning(_)]));
     let on_ble = road.air.iter().filter(|sent| sent.link == 1).flat_map(|sent| sent.frames());
     assert!(!on_ble.into_iter().any(|frame| matches!(frame, Frame::Warning(_))));
 }

@@ -74,6 +74,12 @@ impl Adaptive {
         table: &mut Table,
         link: LinkId,
     ) {
+        // A brief parcel is not offered again, but one that was signed with no link must go once.
+        let is_unsent =
+            |it: &Record| it.is_own() && it.relaying && !it.is_confirmed() && it.sent_on == 0;
+        for id in table.select(|record| record.parcel.is_brief() && is_unsent(record)) {
+            restart(node, air, table.get_mut(id).expect("found above"), link, Speech::Own);
+        }
         for id in table.select(|record| is_offered(node, record)) {
             let Some(record) = table.get_mut(id) else { continue };
             let restored = record.arrival.as_ref().is_some_and(|arrival| arrival.link.is_none());

@@ -1,0 +1,149 @@
+//! Faults that the fault simulation has found, each as the shortest story that shows it.
+
+use mayday_proto::delivery::{Envelope, Hints, Keep, ParcelFrame};
+use mayday_proto::incident::{CallId, Payload, State};
+
+use crate::net::*;
+
+/// A caller three hops from the desk, which is node 4, and node 3 beside the desk with a copy of the
+/// caller's card. The caller is out of range while the desk answers.
+fn answered_through_a_twin(text: &str, close: bool) -> (Net, CallId) {
+    let mut net = Net::new(5, 1);
+    [[0, 1], [1, 2], [2, 4], [3, 4]].iter().for_each(|pair| net.join(pair));
+    let mut net = net.started();
+    let id = net.confirmed_call();
+    net.part(0, 1);
+    net.copy_card(0, 3);
+    net.respond(4, id, text, close);
+    net.run(secs(120));
+    net.join(&[0, 1]);
+    (net, id)
+}
+
+#[test]
+fn a_reply_reaches_the_farther_of_two_devices_with_one_key() {
+    let (mut net, id) = answered_through_a_twin("stay", false);
+    net.agree(&[0, 3, 4], id, &["help", "stay"], secs(1000));
+}
+
+#[test]
+fn a_close_reaches_the_farther_device_although_the_nearer_has_fallen_silent() {
+    let (mut net, id) = answered_through_a_twin("all safe", true);
+    net.agree(&[0, 3, 4], id, &["help", "all safe"], secs(1000));
+    assert_eq!(net.state(0, id), Some(State::Closed));
+}
+
+/// Both ends lose their disks, and the caller then gets an answer that a relay still held.
+fn only_an_answer_is_left(net: &mut Net, desk: usize) -> CallId {
+    let id = net.confirmed_call();
+    net.kill(0);
+    net.respond(desk, id, "stay", false);
+    net.run(secs(1));
+    net.start_from(desk, Disk::default());
+    net.start_from(0, Disk::default());
+    id
+}
+
+fn shows_the_answer(net: &Net, node: usize, id: CallId) -> bool {
+    net.hosts[node].view(net.now, id).is_some_and(|call| call.reply.as_deref() == Some("stay"))
+}
+
+#[test]
+fn a_call_of_which_only_an_answer_is_left_stays_sealed_and_readable() {
+    let mut net = Net::chain(2, 1).started();
+    let id = only_an_answer_is_left(&mut net, 2);
+    assert!(net.run_until(secs(600), |net| shows_the_answer(net, 2, id)).is_some());
+    assert!(net.view(2, id).private);
+}
+
+#[test]
+fn a_spare_desk_takes_the_callers_word_for_who_answered() {
+    let mut net = Net::chain(2, 1);
+    net.hosts[0].settings.trust.dispatch.push(key(9));
+    let mut net = net.started();
+    let id = only_an_answer_is_left(&mut net, 2);
+    net.kill(2);
+    net.run(secs(400));
+    net.start_from(1, Disk::default());
+    net.hosts[2].identity = identity(9);
+    net.start(2);
+    net.roll_call(2);
+    assert!(net.run_until(secs(30), |net| shows_the_answer(net, 2, id)).is_some());
+}
+
+#[test]
+fn a_flooded_receipt_goes_on_through_the_parcels_author() {
+    // Node 2 hears the caller only through node 1, and its own copies reach only node 3.
+    let mut net = Net::new(5, 1);
+    net.join(&[0, 4]);
+    net.join(&[3, 4]);
+    [(0, 1), (1, 2), (2, 3)].into_iter().for_each(|(from, to)| net.hear(from, to));
+    net.jam =
+        Box::new(|sent, hearer| hearer == 1 && sent.has_receipt() && sent.at.as_secs_f64() < 1.0);
+    let mut net = net.started();
+    let id = net.call();
+    assert!(net.run_until(secs(200), |net| net.state(2, id) == Some(State::Delivered)).is_some());
+}
+
+#[test]
+fn another_desks_answer_goes_out_through_this_desks_uplinks() {
+    // The caller's only way in is its own uplink to node 2. Node 1, a second desk, overhears it.
+    let mut net = Net::new(3, 1);
+    net.hear(0, 1);
+    net.join(&[1, 2]);
+    net.hosts[1].settings.dispatch = true;
+    net.hosts[0].settings.trust.dispatch.push(key(1));
+    net.hosts[0].settings.uplink = Net::behind_an_uplink(1).hosts[2].settings.uplink;
+    let mut net = net.started();
+    let id = net.call();
+    net.run(secs(1));
+    net.hosts[0].uplink_to = Some(2);
+    net.confirm(id, secs(30));
+    net.respond(1, id, "stay", false);
+    net.arrive(1, id, 60);
+}
+
+#[test]
+fn three_roll_calls_in_flight_do_not_chase_each_other_for_ever() {
+    let mut net = Net::chain(5, 1).started();
+    let roll_call = |order| {
+        let (to, keep) = (vec![], Keep::Briefly);
+        let envelope = Envelope { to, keep, everyone: true, order, ..envelope(0, 9) };
+        let parcel = Payload::RollCall(order).sign(&identity(9), &envelope).signed().clone();
+        datagram(&ParcelFrame { parcel, hints: Hints::first(key(9).id()) })
+    };
+    for (node, order) in [(0, 1), (4, 2), (2, 3)] {
+        net.inject(node, &roll_call(order));
+    }
+    net.run(secs(60));
+    assert!(net.air.len() < 200, "{} datagrams", net.air.len());
+    net.assert_falls_silent(secs(0));
+}
+
+#[test]
+fn a_roll_call_that_comes_too_soon_after_others_is_answered_later() {
+    let mut net = Net::chain(1, 1).started();
+    let id = net.confirmed_call();
+    for _ in 0..4 {
+        net.roll_call(1);
+        net.run(secs(1));
+    }
+    net.start_from(1, Disk::default());
+    net.roll_call(1);
+    net.agree(&[0, 1], id, &["help"], secs(40));
+}
+
+#[test]
+fn words_that_a_desk_asked_for_before_it_died_are_confirmed_by_the_spare() {
+    let mut net = Net::chain(1, 1);
+    net.hosts[0].settings.trust.dispatch.push(key(9));
+    let mut net = net.started();
+    let id = net.confirmed_call();
+    net.start_from(1, Disk::default());
+    net.roll_call(1);
+    assert!(net.run_until(secs(10), |net| !net.view(0, id).confirmed).is_some());
+    net.hosts[1].identity = identity(9);
+    net.start_from(1, Disk::default());
+    net.confirm(id, secs(60));
+    assert_eq!(net.view(0, id).confirmed_by, Some(key(9)));
+}
