@@ -3,7 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
-use mayday_proto::sos::Policy;
+use mayday_proto::delivery::Policy;
 use serde::{Serialize, Serializer};
 
 use crate::{RunError, Scenario};

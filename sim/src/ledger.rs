@@ -1,7 +1,7 @@
 //! What happened to each call, and what it all cost.
 
 use mayday_proto::geo::Point;
-use mayday_proto::sos::{CallId, Estimate};
+use mayday_proto::incident::{CallId, Estimate};
 use mayday_proto::time::Moment;
 
 use crate::Map;
@@ -40,7 +40,7 @@ impl Ledger {
     }
 
     /// Sets dispatch's estimates against where the callers were as they called.
-    pub fn place(&mut self, plan: &Plan, estimate: impl Fn(CallId) -> Option<Estimate>) {
+    pub fn place(&mut self, plan: &Plan, mut estimate: impl FnMut(CallId) -> Option<Estimate>) {
         let placed = plan.calls.iter().zip(&self.ids).filter_map(|(&(at, caller), id)| {
             let (estimate, truth) = (estimate((*id)?)?, point(plan.devices[caller].track.at(at)));
             let error = Point::from_degrees(estimate.lat, estimate.lon).ok()?.distance(truth);
@@ -54,7 +54,7 @@ impl Ledger {
         mut self,
         (plan, seed): (&Plan, u64),
         reaches: &[Reach],
-        is_confirmed: impl Fn(usize, CallId) -> bool,
+        mut is_confirmed: impl FnMut(usize, CallId) -> bool,
         shortest_s: impl Fn(u32) -> f64,
     ) -> Run {
         let tally = &mut self.tally;

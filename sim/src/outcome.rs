@@ -20,6 +20,7 @@ pub(crate) struct Tally {
     pub uplinked: u64,
     pub airtime_s: f64,
     pub uplink_airtime_s: f64,
+    pub digest_airtime_s: f64,
     pub energy_mj: f64,
     /// One for each delivered call.
     pub latencies_s: Vec<f64>,
@@ -43,6 +44,7 @@ impl Tally {
         self.uplinked += more.uplinked;
         self.airtime_s += more.airtime_s;
         self.uplink_airtime_s += more.uplink_airtime_s;
+        self.digest_airtime_s += more.digest_airtime_s;
         self.energy_mj += more.energy_mj;
         self.latencies_s.extend(&more.latencies_s);
         self.shortest_s.extend(&more.shortest_s);
@@ -87,6 +89,7 @@ pub struct Totals {
     pub uplinked: u64,
     pub airtime_s: f64,
     pub uplink_airtime_s: f64,
+    pub digest_airtime_s: f64,
     pub latency_s: Latency,
     pub shortest_latency_s: Option<f64>,
     pub success: Option<f64>,
@@ -121,6 +124,7 @@ impl Totals {
             uplinked: tally.uplinked,
             airtime_s,
             uplink_airtime_s: tally.uplink_airtime_s,
+            digest_airtime_s: tally.digest_airtime_s,
             latency_s: Latency::of(tally.latencies_s.clone()),
             shortest_latency_s: shortest.mean,
             success: share(delivered as f64, tally.calls),

@@ -3,18 +3,18 @@
 use std::hash::Hash;
 use std::sync::Arc;
 
+use mayday_proto::delivery::{Parcel, ParcelId, Receipt};
 use mayday_proto::hero::Warning;
 use mayday_proto::keys::NodeKey;
-use mayday_proto::sos::{Call, CallId, Receipt};
 use mayday_proto::wire::{Body, Datagram, Frame, MAX_POST, Signed};
 
 use crate::Map;
 
-/// The latest signed form of each call, of its receipt, and of each vehicle's warning.
+/// The latest signed form of each parcel, of its receipt, and of each vehicle's warning.
 #[derive(Debug, Default)]
 pub(crate) struct Signatures {
-    calls: Map<CallId, Arc<Signed<Call>>>,
-    receipts: Map<CallId, Arc<Signed<Receipt>>>,
+    parcels: Map<ParcelId, Arc<Signed<Parcel>>>,
+    receipts: Map<ParcelId, Arc<Signed<Receipt>>>,
     warnings: Map<NodeKey, Arc<Signed<Warning>>>,
 }
 
@@ -30,17 +30,29 @@ fn share<K: Eq + Hash, T: Body>(
 }
 
 impl Signatures {
+    /// Whether a frame is a digest, or the receipt for one.
+    pub fn is_digest(&self, frame: &Frame) -> bool {
+        match frame {
+            Frame::Parcel(frame) => frame.parcel.claimed().is_brief(),
+            Frame::Receipt(frame) => {
+                let parcel = self.parcels.get(&frame.receipt.claimed().parcel);
+                parcel.is_some_and(|parcel| parcel.claimed().is_brief())
+            }
+            _ => false,
+        }
+    }
+
     pub fn decode(&mut self, bytes: &[u8]) -> Datagram {
         let mut datagram = Datagram::decode(bytes, MAX_POST).expect("stations send datagrams");
         for frame in datagram.frames.iter_mut().flatten() {
             match frame {
-                Frame::Call(frame) => {
-                    let call = &mut Arc::get_mut(frame).expect("just decoded").call;
-                    share(&mut self.calls, call.claimed().id, call);
+                Frame::Parcel(frame) => {
+                    let parcel = &mut Arc::get_mut(frame).expect("just decoded").parcel;
+                    share(&mut self.parcels, parcel.claimed().id, parcel);
                 }
                 Frame::Receipt(frame) => {
                     let receipt = &mut Arc::get_mut(frame).expect("just decoded").receipt;
-                    share(&mut self.receipts, receipt.claimed().call, receipt);
+                    share(&mut self.receipts, receipt.claimed().parcel, receipt);
                 }
                 Frame::Warning(frame) => {
                     let warning = &mut Arc::get_mut(frame).expect("just decoded").warning;

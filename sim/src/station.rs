@@ -2,10 +2,10 @@
 
 use mayday_proto::event::Event;
 use mayday_proto::hero::{Route, StartError};
+use mayday_proto::incident::{CallId, Raise};
 use mayday_proto::keys::{Identity, NodeId};
 use mayday_proto::link::{LinkId, Profile, Source};
 use mayday_proto::readings::{Dbm, Readings};
-use mayday_proto::sos::{CallId, Raise};
 use mayday_proto::time::Moment;
 use mayday_proto::wire::Datagram;
 use mayday_proto::{Engine, Settings};
@@ -36,7 +36,7 @@ pub(crate) trait Station {
     fn poll_transmit(&mut self, now: Moment) -> Option<Vec<u8>>;
     fn poll_post(&mut self, now: Moment) -> Option<Vec<u8>>;
     fn poll_event(&mut self) -> Option<Event>;
-    fn is_confirmed(&self, call: CallId) -> bool;
+    fn is_confirmed(&mut self, now: Moment, call: CallId) -> bool;
 
     fn start_route(&mut self, _now: Moment, _route: Route) -> Result<(), StartError> {
         Err(StartError::NotAVehicle)
@@ -72,7 +72,8 @@ impl Station for Product {
     const USES_QUEUE: bool = true;
 
     fn raise(&mut self, now: Moment, text: &str) -> Option<CallId> {
-        self.engine.raise(now, &Raise { text: text.into(), new: true, ..Raise::default() }).ok()
+        let raise = Raise { text: text.into(), new: true, ..Raise::default() };
+        Some(self.engine.raise(now, &raise).ok()?.call)
     }
 
     fn hear(&mut self, now: Moment, from: usize, signal: Option<Dbm>, datagram: &Datagram) {
@@ -108,8 +109,8 @@ impl Station for Product {
         self.engine.poll_event()
     }
 
-    fn is_confirmed(&self, call: CallId) -> bool {
-        self.engine.progress(call).is_some_and(|progress| progress.signed_for.is_some())
+    fn is_confirmed(&mut self, now: Moment, call: CallId) -> bool {
+        self.engine.call(now, call).is_some_and(|call| call.confirmed)
     }
 
     fn start_route(&mut self, now: Moment, route: Route) -> Result<(), StartError> {

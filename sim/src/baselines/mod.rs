@@ -10,10 +10,12 @@ use std::collections::{BinaryHeap, VecDeque};
 use std::sync::Arc;
 use std::time::Duration;
 
+use mayday_proto::Engine;
+use mayday_proto::delivery::{Hints, Level, POST_SIZE, Parcel, ParcelFrame, ParcelHash, ParcelId};
 use mayday_proto::event::{Cause, Event, Inputs, Sending, Speech};
-use mayday_proto::keys::{NodeId, NodeKey};
+use mayday_proto::incident::{CallId, Raise};
+use mayday_proto::keys::NodeId;
 use mayday_proto::readings::{Dbm, Readings};
-use mayday_proto::sos::{Call, CallFrame, CallHints, CallId, Content, Level, POST_SIZE, Place};
 use mayday_proto::time::Moment;
 use mayday_proto::wire::{Datagram, DatagramBuilder, Frame, Signed};
 use rand::{RngExt, SeedableRng};
@@ -29,7 +31,7 @@ const POST_RETRY: Duration = Duration::from_secs(1);
 
 #[derive(Debug)]
 struct Held {
-    call: Arc<Signed<Call>>,
+    call: Arc<Signed<Parcel>>,
     /// The count that this node's copy carries: 1 for its own call.
     hops: u8,
     sends_left: u32,
@@ -83,23 +85,34 @@ impl Baseline {
         self.timers.push(Reverse((now + self.kit.profile.frame_time.mul_f64(frames), id)));
     }
 
-    fn hold(&mut self, call: &Arc<Signed<Call>>, hops: u8) {
+    fn hold(&mut self, call: &Arc<Signed<Parcel>>, hops: u8) {
         let sends_left = if self.covered { 0 } else { self.rule.sends(hops) };
-        let (id, call) = (call.claimed().id, Arc::clone(call));
+        let (id, call) = (call.claimed().id.thread, Arc::clone(call));
         self.held.insert(id, Held { call, hops, sends_left, sent_to: None, confirmed: false });
         self.to_post.extend(self.covered.then_some(id));
     }
 
-    fn hear_call(&mut self, now: Moment, frame: &CallFrame, signal: Option<Dbm>) {
-        let (Call { id, caller, .. }, copy) = (frame.call.claimed(), &frame.hints);
+    fn hear_call(&mut self, now: Moment, frame: &ParcelFrame, signal: Option<Dbm>) {
+        let Parcel { id: ParcelId { thread: id, hash: parcel }, author: caller, .. } =
+            frame.parcel.claimed();
+        let copy = &frame.hints;
         let named = copy.next == Some(self.id);
         let fresh = !self.held.contains_key(id);
         if fresh && self.rule.takes(named) {
-            self.hold(&frame.call, copy.hops.saturating_add(1));
+            self.hold(&frame.parcel, copy.hops.saturating_add(1));
             let position = self.readings.fix.map(|fix| fix.position(now));
             let (call, caller, link) = (*id, *caller, Some(LINK.into()));
             let (from, hops) = (copy.sender, copy.hops);
-            self.log(Event::Heard { call, revision: 1, caller, link, from, hops, position });
+            self.log(Event::Heard {
+                call,
+                parcel: *parcel,
+                revision: 1,
+                caller,
+                link,
+                from,
+                hops,
+                position,
+            });
         }
         let Some(held) = self.held.get_mut(id) else { return };
         if named && held.sends_left == 0 && self.rule.acknowledges() {
@@ -116,9 +129,29 @@ impl Baseline {
         }
     }
 
-    fn frame(&self, held: &Held) -> CallFrame {
-        let hints = CallHints { hops: held.hops, next: self.next, ..CallHints::first(self.id) };
-        CallFrame { call: Arc::clone(&held.call), hints }
+    fn hash(&self, call: CallId) -> ParcelHash {
+        self.held[&call].call.claimed().id.hash
+    }
+
+    /// Has the product's engine sign a call, so that a baseline carries the very same bytes.
+    fn sign(&mut self, now: Moment, text: &str) -> Option<Arc<Signed<Parcel>>> {
+        let Kit { identity, settings, profile, .. } = &self.kit;
+        let mut engine = Engine::new(now, identity.clone(), settings, self.rng.random());
+        let link = engine.add_link(LINK, *profile)?;
+        engine.set_readings(now, self.readings);
+        engine.set_link_up(now, link, true);
+        engine.raise(now, &Raise { text: text.into(), ..Raise::default() }).ok()?;
+        let datagram =
+            Datagram::decode(&engine.poll_transmit(now, link)?, profile.max_datagram).ok()?;
+        match datagram.frames.first()? {
+            Ok(Frame::Parcel(frame)) => Some(Arc::clone(&frame.parcel)),
+            _ => None,
+        }
+    }
+
+    fn frame(&self, held: &Held) -> ParcelFrame {
+        let hints = Hints { hops: held.hops, next: self.next, ..Hints::first(self.id) };
+        ParcelFrame { parcel: Arc::clone(&held.call), hints }
     }
 }
 
@@ -126,44 +159,19 @@ impl Station for Baseline {
     const USES_QUEUE: bool = false;
 
     fn raise(&mut self, now: Moment, text: &str) -> Option<CallId> {
-        let (fix, settings, level) = (self.readings.fix, &self.kit.settings, Level::Critical);
-        let age = Duration::ZERO;
-        let content = Content {
-            nonce: self.rng.random(),
-            revision: 1,
-            level,
-            drill: false,
-            cancelled: false,
-            battery_percent: None,
-            place: fix.map(|it| Place {
-                point: it.point,
-                accuracy: it.accuracy,
-                age,
-                by_hand: false,
-            }),
-            dispatch: settings.trust.dispatch.iter().map(NodeKey::fingerprint).collect(),
-            name: settings.name.clone(),
-            text: text.into(),
-            annex: Default::default(),
-        };
-        let signed = content.sign(&self.kit.identity);
-        let (call, position) = (signed.id, fix.map(|fix| fix.position(now)));
-        self.log(Event::Raised {
-            call,
-            revision: 1,
-            cause: Cause::New,
-            level,
-            drill: false,
-            position,
-        });
-        self.hold(signed.signed(), 1);
+        let signed = self.sign(now, text)?;
+        let ParcelId { thread: call, hash: parcel } = signed.claimed().id;
+        let (cause, level) = (Cause::New, Level::Critical);
+        let position = self.readings.fix.map(|fix| fix.position(now));
+        self.log(Event::Raised { call, parcel, revision: 1, cause, level, drill: false, position });
+        self.hold(&signed, 1);
         self.ready.push_back(call);
         Some(call)
     }
 
     fn hear(&mut self, now: Moment, _from: usize, signal: Option<Dbm>, datagram: &Datagram) {
         for frame in datagram.frames.iter().flatten() {
-            if let Frame::Call(frame) = frame {
+            if let Frame::Parcel(frame) = frame {
                 self.hear_call(now, frame, signal);
             }
         }
@@ -175,7 +183,13 @@ impl Station for Baseline {
             held.confirmed = answer.is_some();
             if answer.is_some() {
                 let (own, dispatch) = (held.hops == 1, self.kit.settings.trust.dispatch[0]);
-                self.log(Event::Confirmed { call, revision: 1, own, dispatch });
+                self.log(Event::Confirmed {
+                    call,
+                    parcel: self.hash(call),
+                    revision: 1,
+                    own,
+                    dispatch,
+                });
             } else {
                 self.to_post.push_back(call);
                 self.post_at = Some(now + POST_RETRY);
@@ -210,7 +224,7 @@ impl Station for Baseline {
         while let Some(&call) = self.ready.front()
             && self.kit.profile.packs_more(datagram.size())
         {
-            if self.held[&call].sends_left > 0 && !datagram.call(&self.frame(&self.held[&call])) {
+            if self.held[&call].sends_left > 0 && !datagram.parcel(&self.frame(&self.held[&call])) {
                 break;
             }
             self.ready.pop_front();
@@ -222,7 +236,16 @@ impl Station for Baseline {
                 _ => (Event::Forward, Speech::Contended),
             };
             let (link, next, inputs) = (LINK.into(), self.next, Inputs::default());
-            self.log(event(Sending { call, revision: 1, link, attempt: 0, next, reason, inputs }));
+            self.log(event(Sending {
+                call,
+                parcel: self.hash(call),
+                revision: 1,
+                link,
+                attempt: 0,
+                next,
+                reason,
+                inputs,
+            }));
             if left > 0 {
                 let frames = self.rule.gap(&mut self.rng);
                 self.send_after(now, call, frames);
@@ -237,10 +260,10 @@ impl Station for Baseline {
         }
         let (mut post, mut posted) = (DatagramBuilder::new(POST_SIZE), Vec::new());
         while let Some(&call) = self.to_post.front()
-            && post.call(&self.frame(&self.held[&call]))
+            && post.parcel(&self.frame(&self.held[&call]))
         {
             posted.extend(self.to_post.pop_front());
-            self.log(Event::Uplink { call, revision: 1 });
+            self.log(Event::Uplink { call, parcel: self.hash(call), revision: 1 });
         }
         self.posted = Some(posted);
         Some(post.finish())
@@ -250,7 +273,7 @@ impl Station for Baseline {
         self.events.pop_front()
     }
 
-    fn is_confirmed(&self, call: CallId) -> bool {
+    fn is_confirmed(&mut self, _now: Moment, call: CallId) -> bool {
         self.held.get(&call).is_some_and(|held| held.confirmed)
     }
 

@@ -8,9 +8,9 @@ use mayday_proto::event::Event;
 use mayday_proto::hero::{
     Route, Sending, Stamp, StartError, VehicleEvent, WarningFrame, WarningHints,
 };
+use mayday_proto::incident::CallId;
 use mayday_proto::keys::NodeId;
 use mayday_proto::readings::{Dbm, Readings};
-use mayday_proto::sos::CallId;
 use mayday_proto::time::Moment;
 use mayday_proto::wire::{Datagram, DatagramBuilder, Frame, MAX_DATAGRAM};
 use rand::{RngExt, SeedableRng};
@@ -124,7 +124,7 @@ impl Station for Siren {
         None
     }
 
-    fn is_confirmed(&self, _call: CallId) -> bool {
+    fn is_confirmed(&mut self, _now: Moment, _call: CallId) -> bool {
         false
     }
 }

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use mayday_proto::ble;
 use mayday_proto::link::{Profile, TYPICAL_DATAGRAM};
-use mayday_proto::wire::{Datagram, Frame};
+use mayday_proto::wire::Frame;
 
 pub(crate) use medium::{Burst, Medium};
 pub(crate) use sidelink::resource_set;
@@ -27,15 +27,17 @@ const RANGE_MARGIN_SIGMAS: f64 = 1.28;
 /// Signals are followed until their mean is this far below the sensitivity, or two sigmas.
 const FAINTEST_DB: f64 = 6.0;
 
-/// A datagram's size in calls, as the papers' model charges for it: a call or a warning is one, and
-/// the other frames in proportion to a call of `call_bytes`.
-pub(crate) fn in_calls(datagram: &Datagram, call_bytes: usize) -> f64 {
-    let size = |frame: &Frame| match frame {
-        Frame::Call(_) | Frame::Warning(_) => 1.0,
+/// A frame's size in calls, as the papers' model charges for it: a call or a warning is one, and a
+/// digest or a receipt is in proportion to a call of `call_bytes`.
+pub(crate) fn in_calls(frame: &Frame, call_bytes: usize) -> f64 {
+    match frame {
+        Frame::Parcel(frame) if frame.parcel.claimed().is_brief() => {
+            frame.wire_len() as f64 / call_bytes as f64
+        }
+        Frame::Parcel(_) | Frame::Warning(_) => 1.0,
         Frame::Receipt(receipt) => receipt.wire_len() as f64 / call_bytes as f64,
         _ => 0.0,
-    };
-    datagram.frames.iter().flatten().map(size).sum()
+    }
 }
 
 impl Radio {

@@ -18,8 +18,8 @@ use crate::streets::fcd::Fcd;
 
 const MAX_NODES: u32 = 100_000;
 const MAX_CALLS: u32 = 200_000;
-/// A call's frame as it leaves a caller with a name of ten bytes, before its text.
-const BARE_CALL: usize = 165;
+/// A sealed call's frame as it leaves a caller with a name of ten bytes, before its text.
+const BARE_CALL: usize = 193;
 
 type Metres = Positive<1_000_000>;
 type Seconds = Number<86_400>;
@@ -143,7 +143,7 @@ section!(Calls, "[calls]", {
     from: Vec<u32> = Vec::new(),
     interval_s: Seconds = Number(60.0),
     after_s: Seconds = Number(600.0),
-    text_bytes: Count<0, 512> = Count(32),
+    text_bytes: Count<0, 240> = Count(32),
     /// Whether callers have a position of their own.
     fix: bool = true,
 });

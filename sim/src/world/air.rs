@@ -1,7 +1,7 @@
 //! A datagram's way from one station to those who hear it.
 
 use mayday_proto::readings::Dbm;
-use mayday_proto::wire::Datagram;
+use mayday_proto::wire::{Datagram, Frame};
 
 use super::World;
 use crate::agenda::Due;
@@ -28,6 +28,15 @@ impl<S: Station> World<'_, '_, S> {
         host.queue.truncate(KERNEL_QUEUE);
         self.contend(node);
         true
+    }
+
+    /// A datagram's size in calls, and the share of that which digests and their receipts take.
+    pub(super) fn weigh(&self, datagram: &Datagram) -> (f64, f64) {
+        let size = |frame: &Frame| in_calls(frame, self.scenario.call_bytes());
+        let frames = datagram.frames.iter().flatten();
+        let whole: f64 = frames.clone().map(size).sum();
+        let digests: f64 = frames.filter(|frame| self.signatures.is_digest(frame)).map(size).sum();
+        (whole, if whole > 0.0 { digests / whole } else { 0.0 })
     }
 
     /// Gives each datagram a slot, so that one which waits for its set holds up no other.
@@ -60,7 +69,7 @@ impl<S: Station> World<'_, '_, S> {
 
     /// If the air has been taken meanwhile, the node draws again once it is clear.
     pub(super) fn attempt(&mut self, node: usize) {
-        let (now, radio, call_bytes) = (self.now, &self.scenario.radio, self.scenario.call_bytes());
+        let (now, radio) = (self.now, &self.scenario.radio);
         let host = &mut self.hosts[node];
         host.backing_off = false;
         if !self.medium.is_clear(node, now) {
@@ -70,7 +79,8 @@ impl<S: Station> World<'_, '_, S> {
             return;
         };
         let datagram = self.signatures.decode(&bytes);
-        let (frames, calls) = (datagram.frames.len() as u64, in_calls(&datagram, call_bytes));
+        let (frames, (calls, digest_share)) = (datagram.frames.len() as u64, self.weigh(&datagram));
+        let host = &mut self.hosts[node];
         let end = now + radio.duration(bytes.len(), calls);
         if !radio.has_queue() {
             host.busy_until = end;
@@ -81,7 +91,9 @@ impl<S: Station> World<'_, '_, S> {
         let tally = &mut self.ledger.tally;
         tally.transmissions += frames;
         tally.datagrams += 1;
-        tally.airtime_s += radio.airtime_s(bytes.len(), calls);
+        let airtime_s = radio.airtime_s(bytes.len(), calls);
+        tally.airtime_s += airtime_s;
+        tally.digest_airtime_s += airtime_s * digest_share;
         let burst = self.medium.begin(now, node, &self.layout.near(node));
         self.overhear(node, &datagram);
         self.hosts[node].on_air = Some(Box::new((datagram, burst)));

@@ -11,12 +11,12 @@ mod weather;
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
+use mayday_proto::delivery::papers::PaperSettings;
+use mayday_proto::delivery::{Policy, UplinkSettings};
 use mayday_proto::geo::Metres;
 use mayday_proto::hero::{Route, VehicleSettings, WarningPolicy};
 use mayday_proto::keys::{Identity, NodeId, Trust};
 use mayday_proto::link::Traffic;
-use mayday_proto::sos::papers::PaperSettings;
-use mayday_proto::sos::{Policy, UplinkSettings};
 use mayday_proto::time::Moment;
 use mayday_proto::wire::Datagram;
 use mayday_proto::{Engine, Settings};
@@ -241,7 +241,8 @@ impl<'a, 'log, S: Station> World<'a, 'log, S> {
         }
         let hop_s = self.scenario.radio.duration(self.scenario.call_bytes(), 1.0).as_secs_f64();
         let shortest_s = |hops| f64::from(hops) * hop_s + self.scenario.gateways.call_s.0;
-        let is_confirmed = |caller: usize, id| self.hosts[caller].station.is_confirmed(id);
+        let is_confirmed =
+            |caller: usize, id| self.hosts[caller].station.is_confirmed(self.now, id);
         Ok(self.ledger.close((&self.plan, self.job.seed), reaches, is_confirmed, shortest_s))
     }
 

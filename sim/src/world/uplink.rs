@@ -2,29 +2,27 @@
 
 use std::time::Duration;
 
+use mayday_proto::delivery::Answer;
 use mayday_proto::event::Event;
-use mayday_proto::sos::Answer;
-use mayday_proto::wire::{Datagram, MAX_POST};
 
 use super::World;
 use crate::agenda::Due;
-use crate::radio::in_calls;
 use crate::scenario::{GatewayKind, Model};
 use crate::station::Station;
 
 impl<S: Station> World<'_, '_, S> {
-    /// The time on the uplink, and the frames.
-    fn measure(&self, body: &[u8]) -> (Duration, u64) {
-        let datagram = Datagram::decode(body, MAX_POST).expect("stations post datagrams");
-        let seconds =
-            in_calls(&datagram, self.scenario.call_bytes()) * self.scenario.gateways.call_s.0;
-        (Duration::from_secs_f64(seconds), datagram.frames.len() as u64)
+    /// The time on the uplink, the frames, and the share of that time which goes to digests.
+    fn measure(&mut self, body: &[u8]) -> (Duration, u64, f64) {
+        let datagram = self.signatures.decode(body);
+        let (calls, digest_share) = self.weigh(&datagram);
+        let takes = Duration::from_secs_f64(calls * self.scenario.gateways.call_s.0);
+        (takes, datagram.frames.len() as u64, digest_share)
     }
 
     /// Takes a post, and says whether there was one.
     pub(super) fn post(&mut self, node: usize) -> bool {
         let Some(body) = self.hosts[node].station.poll_post(self.now) else { return false };
-        let (takes, frames) = self.measure(&body);
+        let (takes, frames, digest_share) = self.measure(&body);
         let host = &mut self.hosts[node];
         if !host.coverage.uplink {
             self.agenda.add(self.now, Due::Answered, node);
@@ -33,6 +31,7 @@ impl<S: Station> World<'_, '_, S> {
         let mut arrives = self.now + takes;
         if self.scenario.gateways.kind == GatewayKind::Mast {
             self.ledger.tally.uplink_airtime_s += takes.as_secs_f64();
+            self.ledger.tally.digest_airtime_s += takes.as_secs_f64() * digest_share;
             // In the papers a device sends one thing at a time, to a mast or to a neighbour.
             if self.scenario.radio.model == Model::Paper && frames > 0 {
                 arrives = self.now.max(host.busy_until) + takes;
