@@ -50,16 +50,18 @@ fn keep_showing(node: &Node, output: Output) -> anyhow::Result<()> {
             Ok((replies, batch))
         });
         connection = match batch {
-            Ok((replies, mut batch)) => {
-                batch.retain(|it| shown.insert((it.call, it.message.id, it.message.complete)));
+            Ok((replies, batch)) => {
                 for each in &batch {
+                    if !shown.insert((each.call, each.message.id, each.message.complete)) {
+                        continue;
+                    }
                     let bell = if rings && (started || each.message.unread) { "\x07" } else { "" };
                     match output.json {
                         true => say(&crate::output::json(each)?)?,
                         false => say(&format!("{bell}{}", describe(each)))?,
                     }
                 }
-                // If this fails the messages stay unread, and the next read meets the same fault.
+                // If the node stops before it has saved this, the next connection does it again.
                 _ = mark_all_read(node, &batch);
                 (started, away) = (true, false);
                 Ok(replies)

@@ -46,7 +46,7 @@ pub fn tell(cluster: &Cluster, call: CallId) -> anyhow::Result<Vec<String>> {
             }
         }
     }
-    steps.sort();
+    steps.sort_by_key(|(time, ..)| *time);
     let lines = steps.iter().map(|(time, name, step)| {
         let since = time.duration_since(steps[0].0).unwrap_or_default();
         format!("  {:4} ms  {name:9} {step}", since.as_millis())

@@ -2,6 +2,7 @@
 
 use std::fs;
 
+use mayday_proto::incident::{MAX_ENTRIES, MAX_TEXT};
 use serde_json::json;
 
 use crate::assert_says;
@@ -86,6 +87,18 @@ fn a_caller_with_no_dispatch_key_is_told_who_can_read_the_call() {
     assert_says(&caller.run(&["sos", "help", "--json"]).2, "IN THE OPEN");
     assert!(!caller.run(&["sos", "--public", "help"]).2.contains("IN THE OPEN"));
     assert_says(&caller.run(&["sos", "--private", "help"]).2, "NOBODY can read them");
+}
+
+#[test]
+fn words_for_a_full_call_open_a_new_one_and_the_caller_is_told_why() {
+    let caller = Node::new(free_port(), "");
+    let longest = "a".repeat(MAX_TEXT);
+    assert_says(&caller.run(&["sos", &longest, "b"]).2, "the limit is 32768");
+    while caller.json(&["sos", &longest])["revision"].as_u64().unwrap() < MAX_ENTRIES as u64 {}
+    let (code, stdout, stderr) = caller.run(&["sos", "help", "--json"]);
+    assert_says(&stderr, "This is a NEW call, because your earlier call is full");
+    let call: serde_json::Value = stdout.parse().unwrap();
+    assert_eq!(json!([code, call["new_because"], call["text"]]), json!([0, "full", "help"]));
 }
 
 #[test]
