@@ -1,28 +1,45 @@
-// The form that acknowledges or closes the chosen call.
+// The form that answers, closes, dismisses or reopens the chosen call.
 
 import { hasEnded, nameOf, needsPerson } from './call.js';
 import { byId, setText } from './dom.js';
-import { reason } from './format.js';
+import { count, reason } from './format.js';
 import { Refusal } from './node.js';
 
 /** @import { Call } from './call.js' */
 /** @import { Drafts } from './drafts.js' */
 /** @import { DispatchNode } from './node.js' */
 
-const MOST_BYTES = 512;
+const MOST_BYTES = 32 * 1024;
 const SAID_MORE = 'The caller has said more. Nothing was sent: read it, then send again.';
+const CLOSE = {
+  offer: 'Close…',
+  question: 'Close this call? The caller is told that dispatch has ended it. You can reopen it under Ended.',
+  confirm: 'Close the call',
+};
+const DISMISS = {
+  offer: 'Dismiss…',
+  question: 'Dismiss this call? It moves to Ended at this desk alone. Nobody is told, and the caller may still need help.',
+  confirm: 'Dismiss the call',
+};
 
 /** @param {string} text */
 const bytesIn = (text) => new TextEncoder().encode(text.trim()).length;
 
 /** @param {Call} call */
-const canAnswer = (call) => call.answerable && !call.gone && !hasEnded(call);
+const canEnd = (call) => !call.gone && !hasEnded(call);
+
+/** @param {Call} call */
+const canAnswer = (call) => call.answerable && canEnd(call);
+
+/** @param {Call} call */
+const canReopen = (call) => !call.gone && call.state === 'closed' && (call.answerable || call.dismissed);
 
 export class AnswerForm {
   #form = byId('answer');
   #reply = byId('reply', HTMLTextAreaElement);
   #acknowledge = byId('acknowledge', HTMLButtonElement);
   #close = byId('close', HTMLButtonElement);
+  #reopen = byId('reopen', HTMLButtonElement);
   #check = byId('close-check');
   #node;
   #drafts;
@@ -34,6 +51,8 @@ export class AnswerForm {
   #sending = new Set();
   /** @type {Map<string, string>} Kept by call, as the person may move on before an answer comes. */
   #problems = new Map();
+  /** @type {Map<string, {typed: string, before: Call}>} Replies that the node may have taken without saying so. */
+  #doubtful = new Map();
   #onFailure;
 
   /**
@@ -48,7 +67,7 @@ export class AnswerForm {
     this.#reply.oninput = () => {
       const call = this.#call;
       if (!call) return;
-      if (!drafts.has(call.id)) this.#read = call.spoken_revision;
+      if (!drafts.has(call.id)) this.#read = call.revision;
       drafts.set(call.id, this.#reply.value);
       this.#draw();
     };
@@ -66,6 +85,7 @@ export class AnswerForm {
       this.#check.scrollIntoView({ block: 'nearest' });
       byId('close-no').focus();
     };
+    this.#reopen.onclick = () => void this.#send('reopen');
     byId('close-no').onclick = () => this.dropCheck();
     byId('close-yes').onclick = ({ detail }) => {
       // The second half of a double click is no decision.
@@ -76,24 +96,49 @@ export class AnswerForm {
   }
 
   focus() {
-    (this.#form.hidden ? byId('call') : this.#reply).focus();
+    (this.#form.hidden || this.#reply.hidden ? byId('call') : this.#reply).focus();
   }
 
   /** @param {Call} call */
   show(call) {
     if (call.id !== this.#call?.id) {
       this.#reply.value = this.#drafts.get(call.id);
-      this.#read = call.spoken_revision;
+      this.#read = call.revision;
       this.dropCheck();
     }
     if (hasEnded(call)) this.dropCheck();
     this.#call = call;
+    this.#settleDoubt(call);
     this.#draw();
   }
 
   dropCheck() {
     if (this.#check.contains(document.activeElement)) this.#close.focus();
     this.#check.hidden = true;
+  }
+
+  /**
+   * A reply that turns up in the conversation was sent after all, and must not go twice.
+   * @param {Call} call
+   */
+  #settleDoubt(call) {
+    const doubt = this.#doubtful.get(call.id);
+    if (!doubt) return;
+    const alike = (/** @type {Call} */ { messages }) =>
+      messages.filter(({ from, text }) => from === 'dispatch' && text === doubt.typed.trim()).length;
+    if (alike(call) > alike(doubt.before)) this.#sent(call.id, doubt.typed);
+  }
+
+  /**
+   * @param {string} id
+   * @param {string} typed
+   */
+  #sent(id, typed) {
+    this.#doubtful.delete(id);
+    this.#problems.delete(id);
+    if (this.#drafts.get(id) !== typed) return;
+    this.#drafts.set(id, '');
+    if (this.#call?.id === id) this.#reply.value = '';
   }
 
   #draw() {
@@ -103,26 +148,36 @@ export class AnswerForm {
     const busy = this.#sending.has(call.id);
     const focused = document.activeElement;
     // Typed words stay in sight even when they can no longer be sent.
-    this.#form.hidden = !canAnswer(call) && !this.#drafts.has(call.id) && focused !== this.#reply;
+    const typing = this.#drafts.has(call.id) || focused === this.#reply;
+    this.#form.hidden = !canEnd(call) && !canReopen(call) && !typing;
+    for (const part of [byId('reply-label'), byId('reply-size'), this.#reply]) part.hidden = !call.answerable && !typing;
+    this.#acknowledge.hidden = !call.answerable || canReopen(call);
     this.#acknowledge.disabled = !canAnswer(call) || (!needsPerson(call) && bytes === 0);
-    this.#close.disabled = !canAnswer(call);
+    this.#close.hidden = this.#close.disabled = !canEnd(call);
+    this.#reopen.hidden = this.#reopen.disabled = !canReopen(call);
     if (focused?.matches(':disabled')) byId('call').focus({ preventScroll: true });
+
     const verb = needsPerson(call) ? 'Acknowledge' : 'Send reply';
     setText(this.#acknowledge, busy ? 'Sending…' : verb);
-    this.#reply.placeholder = call.reply && needsPerson(call) ? 'Left empty, the earlier words go again.' : '';
+    setText(this.#reopen, bytes > 0 && call.answerable ? 'Reopen and send' : 'Reopen');
+    const ending = call.answerable ? CLOSE : DISMISS;
+    setText(this.#close, ending.offer);
+    setText(byId('close-question'), ending.question);
+    setText(byId('close-yes'), ending.confirm);
     setText(byId('reply-to'), nameOf(call));
-    setText(byId('reply-size'), `${bytes} / ${MOST_BYTES} bytes`);
-    const tooLong = `The reply is too long: ${bytes} bytes, and ${MOST_BYTES} fit.`;
+    setText(byId('reply-size'), `${count(bytes)} / ${count(MOST_BYTES)} bytes`);
+    const tooLong = `The reply is too long: ${count(bytes)} bytes, and ${count(MOST_BYTES)} fit. Send it as two.`;
     setText(byId('reply-problem'), bytes > MOST_BYTES ? tooLong : (this.#problems.get(call.id) ?? ''));
   }
 
-  /** @param {'ack' | 'close'} action */
+  /** @param {'ack' | 'close' | 'reopen'} action */
   async #send(action) {
     const call = this.#call;
-    const typed = this.#reply.value;
+    // No words reach another team's caller, so a draft for that call stays a draft.
+    const typed = call?.answerable ? this.#reply.value : '';
     if (!call || this.#sending.has(call.id) || bytesIn(typed) > MOST_BYTES) return;
-    if (call.spoken_revision > this.#read) {
-      this.#read = call.spoken_revision;
+    if (call.revision > this.#read) {
+      this.#read = call.revision;
       this.#problems.set(call.id, SAID_MORE);
       this.#draw();
       return;
@@ -135,13 +190,11 @@ export class AnswerForm {
       // The call in the answer is not used: the feed may already have brought a later one.
       const body = { text: typed.trim() || undefined, revision: call.revision };
       await this.#node.fetch(`incidents/${call.id}/${action}`, { body, wait: 6 });
-      if (this.#drafts.get(call.id) === typed) {
-        this.#drafts.set(call.id, '');
-        if (this.#call?.id === call.id) this.#reply.value = '';
-      }
+      this.#sent(call.id, typed);
     } catch (error) {
       const refused = error instanceof Refusal && error.status < 500;
       this.#problems.set(call.id, `${refused ? 'Not sent' : 'Not known to be sent'}: ${reason(error)}`);
+      if (!refused) this.#doubtful.set(call.id, { typed, before: call });
       this.#onFailure(call);
     }
     this.#sending.delete(call.id);

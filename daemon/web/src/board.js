@@ -46,7 +46,7 @@ function byPriority(a, b) {
 function newsIn(before, call) {
   if (!before) return needsPerson(call) ? 'new' : null;
   if (call.state === 'cancelled') return hasEnded(before) ? null : 'withdrawn';
-  const spoke = call.spoken_revision > before.spoken_revision || call.text !== before.text;
+  const spoke = call.revision > before.revision || call.text !== before.text;
   return needsPerson(call) && (spoke || !needsPerson(before)) ? 'more' : null;
 }
 

@@ -8,37 +8,63 @@ import { element } from './dom.js';
  * @typedef {Point & {radius_m: number, witnesses: number}} Estimate
  * @typedef {{id: string, position: Position | null, rssi_dbm: number | null, cell_dbm: number | null}} Hop
  * @typedef {{id: string, bytes: number, received_bytes: number, complete: boolean}} Media
- * @typedef {{by: string, closed: boolean, revision: number, arrived: boolean, superseded: boolean,
- *   gave_up: boolean}} Answer
+ * @typedef {{by: string, closed: boolean, revision: number, arrived: boolean, gave_up: boolean}} Answer
  * @typedef {'critical' | 'urgent' | 'routine'} Level
+ */
+
+/**
+ * @typedef {object} Message Something that was said or, with no text, done.
+ * @property {string} id
+ * @property {number} seq
+ * @property {'caller' | 'dispatch'} from
+ * @property {string} kind
+ * @property {string} author
+ * @property {string | null} operator
+ * @property {string} text
+ * @property {boolean} complete
+ * @property {string | null} at
+ * @property {string | null} received_at
+ * @property {number} age_s
+ * @property {boolean} age_at_least
+ * @property {boolean} delivered
+ * @property {boolean} stored
  */
 
 /**
  * @typedef {object} CallView
  * @property {string} id
  * @property {number} revision
- * @property {number} spoken_revision
  * @property {boolean} own
  * @property {string} caller
  * @property {string} name
+ * @property {string | null} about
  * @property {boolean} enrolled
  * @property {Level} level
  * @property {boolean} drill
  * @property {string} text
+ * @property {Message[]} messages
+ * @property {Message[]} actions
+ * @property {boolean} missing
  * @property {boolean} private
+ * @property {boolean} confidential
  * @property {boolean} sealed
  * @property {Position | null} position
  * @property {boolean} position_by_hand
+ * @property {boolean} position_age_at_least
  * @property {Estimate | null} estimate
  * @property {number | null} battery_percent
  * @property {string} state
  * @property {boolean} stored
  * @property {boolean} answerable
+ * @property {boolean} dismissed
+ * @property {boolean} shared_key
+ * @property {string | null} raised_at
+ * @property {string | null} received_at
+ * @property {number | null} last_heard_s
  * @property {number} held_s
  * @property {number | null} hops
  * @property {Hop[]} trail
  * @property {Media[]} media
- * @property {string | null} reply
  * @property {Answer | null} response
  */
 
@@ -65,10 +91,13 @@ export const nameOf = (call) => call.name.trim() || `No name (${call.caller.slic
 /** @param {CallView} call */
 export const toneOf = (call) => (call.drill ? 'drill' : hasEnded(call) ? 'plain' : call.level);
 
-/** @param {CallView} call */
+/**
+ * The caller's latest words.
+ * @param {CallView} call
+ */
 export function wordsOf(call) {
   if (call.sealed) return 'Sealed: this node cannot read the words.';
-  return call.text.trim() ? call.text : 'The caller sent no words.';
+  return call.messages.findLast(({ from }) => from === 'caller')?.text ?? 'The caller sent no words.';
 }
 
 /** @param {CallView} call */
@@ -77,7 +106,7 @@ export const hasWords = (call) => !call.sealed && call.text.trim() !== '';
 /** @param {CallView} call */
 export function stateOf(call) {
   if (call.state === 'cancelled') return 'Withdrawn by the caller';
-  if (call.state === 'closed') return 'Closed';
+  if (call.state === 'closed') return call.dismissed ? 'Dismissed at this desk' : 'Closed';
   if (call.state === 'acknowledged') return 'Acknowledged';
   return call.response ? 'New since the reply' : 'Needs a person';
 }

@@ -20,6 +20,25 @@ export function duration(seconds) {
 }
 
 /**
+ * @param {number} seconds
+ * @param {boolean} atLeast The age may leave out time that a device spent switched off.
+ */
+export const age = (seconds, atLeast) => `${atLeast ? 'at least ' : ''}${duration(seconds)}`;
+
+const clock = new Intl.DateTimeFormat([], { timeStyle: 'medium', hourCycle: 'h23' });
+const calendar = new Intl.DateTimeFormat([], { dateStyle: 'medium' });
+
+/**
+ * In the browser's time zone, with the date unless that is today.
+ * @param {Date | string} time
+ */
+export function timeOfDay(time) {
+  const date = new Date(time);
+  const today = date.toDateString() === new Date().toDateString();
+  return today ? clock.format(date) : `${calendar.format(date)} ${clock.format(date)}`;
+}
+
+/**
  * Rounds up, since most lengths here are errors.
  * @param {number} metres
  */

@@ -2,15 +2,12 @@
 
 import { nameOf } from './call.js';
 import { byId, element, setChildren, setNotice, setText } from './dom.js';
-import { count, plural, reason } from './format.js';
+import { count, plural, reason, timeOfDay } from './format.js';
 
 /** @import { Board, News } from './board.js' */
 /** @import { Call } from './call.js' */
 /** @import { Desk } from './feed.js' */
 /** @import { DispatchNode } from './node.js' */
-
-/** @param {Date} date */
-const timeOfDay = (date) => date.toLocaleTimeString([], { hourCycle: 'h23' });
 
 /** @param {Desk} desk */
 export function showDesk({ name, warnings }) {
@@ -61,17 +58,30 @@ export function showNews({ kind, call }, others) {
 }
 
 /** @param {DispatchNode} node */
+export function offerRollCall(node) {
+  byId('roll-call').onclick = async () => {
+    setNotice(byId('desk-problem'), '');
+    try {
+      const { open_calls } = /** @type {{open_calls: number}} */ (await node.json('rollcall', { body: {} }));
+      setText(byId('news'), `${timeOfDay(new Date())} Roll call started. This desk holds ${plural(open_calls, 'open call')}.`);
+    } catch (error) {
+      setNotice(byId('desk-problem'), `The roll call failed: ${reason(error)}`);
+    }
+  };
+}
+
+/** @param {DispatchNode} node */
 export function offerExports(node) {
   for (const format of ['csv', 'geojson']) {
     byId(`export-${format}`).onclick = async () => {
-      setNotice(byId('export-problem'), '');
+      setNotice(byId('desk-problem'), '');
       try {
         const href = URL.createObjectURL(await node.fetch(`export.${format}`, { wait: 30 }));
         const stamp = new Date().toISOString().replace(/[-:]|\.\d+/g, '');
         Object.assign(element('a'), { href, download: `mayday-${stamp}.${format}` }).click();
         setTimeout(() => URL.revokeObjectURL(href), 60_000);
       } catch (error) {
-        setNotice(byId('export-problem'), `The download failed: ${reason(error)}`);
+        setNotice(byId('desk-problem'), `The download failed: ${reason(error)}`);
       }
     };
   }

@@ -103,7 +103,7 @@ export class Queue {
     const wanted = this.#search.value.trim().toLowerCase();
     const calls = this.#showsEnded ? this.#board.ended : this.#board.open;
     const matches = (/** @type {Call} */ call) =>
-      call.id.startsWith(wanted) || `${call.name}\n${call.text}`.toLowerCase().includes(wanted);
+      call.id.startsWith(wanted) || `${call.name}\n${call.about ?? ''}\n${call.text}`.toLowerCase().includes(wanted);
     this.shown = wanted ? calls.filter(matches) : calls;
     this.#layOut();
 

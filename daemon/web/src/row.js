@@ -12,9 +12,8 @@ const LOW_BATTERY = 20;
 function progressOf(call) {
   const { response } = call;
   if (needsPerson(call)) return response && stateOf(call);
-  if (!response || call.state === 'cancelled') return stateOf(call);
-  if (response.superseded) return 'Caller has another answer';
-  const fate = response.arrived ? 'arrived' : response.gave_up ? 'never confirmed' : 'not yet confirmed';
+  if (!response || call.state === 'cancelled' || call.dismissed) return stateOf(call);
+  const fate = response.arrived ? 'arrived' : response.gave_up ? 'not confirmed in 24 h' : 'not yet confirmed';
   return `${response.closed ? 'Close' : 'Reply'} ${fate}`;
 }
 
@@ -32,20 +31,25 @@ export function rowOf(call, drafted) {
   const battery = call.battery_percent;
   const notes = [
     call.gone && 'No longer on the node',
+    call.missing && 'Message missing',
+    call.shared_key && 'Shared key',
     drafted && 'Unsent reply',
     progressOf(call),
+    call.messages.length > 1 && plural(call.messages.length, 'message'),
     precisionOf(call),
     battery !== null && battery <= LOW_BATTERY && `battery ${battery}%`,
     call.media.length > 0 && plural(call.media.length, 'attachment'),
-    call.private && 'private',
+    !call.answerable && 'for another desk',
     call.enrolled && 'enrolled',
   ];
-  const troubled = call.gone || call.response?.gave_up || call.response?.superseded;
+  const troubled = call.gone || call.missing || call.shared_key || call.response?.gave_up;
+  const about = call.about === null ? [] : [' about ', element('bdi', '', call.about)];
+  const name = element('span', 'name', element('bdi', '', nameOf(call)), ...about);
   const age = element('span', 'age');
   const row = element(
     'div',
     `row ${toneOf(call)}`,
-    element('p', 'top', ...levelChips(call), element('bdi', 'name', nameOf(call)), age),
+    element('p', 'top', ...levelChips(call), name, age),
     element('p', hasWords(call) ? 'words' : 'words absent', element('bdi', '', wordsOf(call))),
     element('p', troubled ? 'notes problem' : 'notes', notes.filter(Boolean).join(' · ')),
   );

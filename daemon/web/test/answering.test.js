@@ -24,22 +24,24 @@ story('a call from two hops away appears, is answered by keyboard, and the reply
   await page.keyboard.press('Enter');
   await page.keyboard.type('Stay put, team on the way');
   await page.keyboard.press('Control+Enter');
-  await shows(page, '#response-fate', 'Not yet confirmed');
+  await shows(page, '.from-dispatch .proof', 'Not yet confirmed');
   relay.signal('SIGCONT');
 
   const heard = await caller.callWhere(id, (call) => call.state === 'acknowledged');
   assert.equal(heard.reply, 'Stay put, team on the way');
-  await shows(page, '#response-fate', 'Arrived');
+  await shows(page, '.from-dispatch .proof', 'Arrived');
   assert.equal(await page.inputValue('#reply'), '');
   assert.equal(await page.title(), 'mayday desk');
 
+  await page.evaluate(() => window.notes.splice(0));
   await caller.mayday('sos', 'Getting cold');
   await shows(page, '#call-marks', 'New since the reply');
   await shows(page, '#news', 'More from ridge-3');
+  await page.waitForFunction(() => window.notes.length > 0);
   assert.equal(await page.title(), '(1) mayday desk');
 });
 
-story('closing takes a second step, and reaches the caller', async (scene) => {
+story('closing takes a second step, reaches the caller, and can be undone', async (scene) => {
   const { desk, caller } = await scene.chain();
   const page = await scene.open(desk);
   const { id } = await caller.mayday('sos', 'Lost the trail');
@@ -56,6 +58,13 @@ story('closing takes a second step, and reaches the caller', async (scene) => {
   await shows(page, '#queue-empty', 'No open calls');
   await page.click('#show-ended');
   await shows(page, `#call-${id}`, 'Close arrived');
+
+  await page.fill('#reply', 'Closed by mistake');
+  await page.click('#reopen');
+  const reopened = await caller.callWhere(id, (call) => call.state !== 'closed');
+  assert.equal(reopened.reply, 'Closed by mistake');
+  await shows(page, '#show-open', 'Open 1');
+  await shows(page, '.from-dispatch', 'This desk reopened the call');
 });
 
 story('a typed reply stays with its call through updates and a reload', async (scene) => {
@@ -75,7 +84,7 @@ story('a typed reply stays with its call through updates and a reload', async (s
   await page.reload();
   await row(page, first).click();
   await page.click('#acknowledge');
-  await shows(page, '#response-words', 'For ridge-3 only');
+  await shows(page, '.from-dispatch .said', 'For ridge-3 only');
   assert.equal((await desk.mayday('show', second)).response, null);
 });
 
@@ -86,14 +95,14 @@ story('a reply is held back once if the caller said more while it was typed', as
   await row(page, id).click();
   await page.fill('#reply', 'Walk out');
   await caller.mayday('sos', 'Now dizzy');
-  await shows(page, '#call-text', 'Now dizzy');
+  await shows(page, '.from-caller .said', 'Now dizzy');
 
   await page.click('#acknowledge');
   await shows(page, '#reply-problem', 'The caller has said more');
   assert.equal((await desk.mayday('show', id)).response, null);
 
-  await page.fill('#reply', 'é'.repeat(257));
-  await shows(page, '#reply-problem', 'too long: 514 bytes');
+  await page.fill('#reply', 'é'.repeat(16_385));
+  await shows(page, '#reply-problem', 'too long: 32,770 bytes');
   await page.fill('#reply', 'Sit down');
   await page.click('#acknowledge');
   assert.equal((await caller.callWhere(id, (call) => call.reply)).reply, 'Sit down');
@@ -105,7 +114,7 @@ story('at phone width a call opens over the queue, and nothing is wider than the
   const page = await scene.open(desk, { viewport: { width: 360, height: 700 }, hasTouch: true, colorScheme: 'dark' });
   await row(page, id).tap();
   await page.tap('#acknowledge');
-  await shows(page, '#response-what', 'Acknowledged by this desk');
+  await shows(page, '.from-dispatch', 'This desk acknowledged the call');
   assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), 360);
   await page.tap('#back');
   await shows(page, `#call-${id}`, 'Reply not yet confirmed');

@@ -12,9 +12,9 @@ story('markup in a name, a text or a reply stays text', async (scene) => {
   const [id] = await raise(desk, { name, text, at: [44.77, -85.62] });
   await row(page, id).click();
   await desk.mayday('ack', id, text);
-  await shows(page, '#response-words', text);
+  await shows(page, '.from-dispatch .said', text);
   assert.equal(await page.textContent('#call-name'), name);
-  assert.equal(await page.textContent('#call-text'), text);
+  assert.equal(await page.textContent('.from-caller .said'), text);
   assert.equal(await page.locator('body :is(img, script, b)').count(), 0);
 });
 
@@ -26,7 +26,7 @@ story('a private call shows its words and its photo, and another file is a downl
   const { id } = await caller.mayday('sos', 'The bridge', '--private', '--attach', caller.path('photo.png'));
   await row(page, id).click();
   await shows(page, '#call-marks', 'Private');
-  await shows(page, '#call-text', 'The bridge');
+  await shows(page, '.from-caller .said', 'The bridge');
   await page.waitForFunction(() => document.querySelector('#call-media img')?.naturalWidth === 48);
 
   await caller.mayday('sos', '--attach', caller.path('page.html'));

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { rmSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 
 import { signIn } from './support/browser.js';
 import { raise } from './support/caller.js';
@@ -41,7 +41,7 @@ story('a killed node raises the banner, and the page recovers by itself', async 
   await row(page, after).waitFor();
   await page.locator('#lost').waitFor({ state: 'hidden' });
   await page.click('#acknowledge');
-  await shows(page, '#response-words', 'On our way');
+  await shows(page, '.from-dispatch .said', 'On our way');
 });
 
 story('a node that hangs raises the banner too', async (scene) => {
@@ -60,7 +60,7 @@ story('a call stays on the page when the node comes back without it', async (sce
   const [id] = await raise(desk, { name: 'ridge-3' });
   const page = await scene.open(desk);
   await desk.kill();
-  for (const file of ['store.sqlite3', 'store.sqlite3-journal']) rmSync(desk.path(`state/${file}`), { force: true });
+  desk.loseStore();
   await desk.start();
   await shows(page, `#call-${id}`, 'No longer on the node');
 });

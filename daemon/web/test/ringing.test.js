@@ -59,6 +59,6 @@ story('a desk that switches no calls offers no ring', async (scene) => {
   const [id] = await raise(desk, { text: 'Lost' });
   const page = await scene.open(desk);
   await row(page, id).click();
-  await shows(page, '#call-text', 'Lost');
+  await shows(page, '.from-caller .said', 'Lost');
   assert.equal(await page.locator('#ring').isVisible(), false);
 });

@@ -4,7 +4,10 @@ import assert from 'node:assert/strict';
 import { createHash, generateKeyPairSync, randomBytes, sign } from 'node:crypto';
 
 const LEVELS = ['critical', 'urgent', 'routine'];
-const [CALL, UNKNOWN] = [1, 255];
+const [VERSION, PARCEL, SOS, NO_DISTANCE] = [2, 1, 0, 255];
+const [DRILL, OWN_THREAD] = [4, 32];
+const [FROM_GPS, SPOKEN] = [1, 32];
+const [NO_BATTERY, PLACED, AT_LEAST] = [127, 128, 0x8000];
 const FRAMES_A_POST = 250;
 
 function integer(value, size) {
@@ -22,30 +25,42 @@ const place = ([lat, lon, error = 10]) =>
 export class Caller {
   #keys = generateKeyPairSync('ed25519');
   #key = this.#keys.publicKey.export({ type: 'spki', format: 'der' }).subarray(-32);
+  #run = randomBytes(4);
   #dispatch;
 
   constructor(desk) {
     this.#dispatch = Buffer.from(desk.key, 'hex').subarray(0, 8);
   }
 
-  /** `at` and each of `relays` is `[lat, lon, error]`. */
-  call({ name = '', text = '', level = 'critical', drill = false, at, battery = UNKNOWN, relays = [] }) {
-    const nonce = randomBytes(8);
-    const flags = LEVELS.indexOf(level) | (drill ? 4 : 0) | (at ? 16 : 0);
-    const body = join(
-      this.#key, nonce, integer(1, 4), [flags, battery],
-      at ? join(place(at), integer(0, 2)) : [],
-      [1], this.#dispatch, counted(name, 1), counted(text, 2),
+  /**
+   * The first entry of a call, in the open, or the one that follows `before`.
+   * `at` and each of `relays` is `[lat, lon, error]`. `switchedOff` makes it at least two hours old.
+   */
+  call({ name = '', text = '', level = 'critical', drill = false, at, battery = NO_BATTERY, relays = [], switchedOff }, before) {
+    const nonce = before?.nonce ?? randomBytes(8);
+    const number = (before?.number ?? 0) + 1;
+    const envelope = join(
+      this.#key, [LEVELS.indexOf(level) | (drill ? DRILL : 0) | OWN_THREAD], nonce,
+      [1], this.#dispatch, [number, number],
     );
-    const signature = sign(null, join('mayday call v1\0', body), this.#keys.privateKey);
+    const body = join(
+      envelope, [SOS, FROM_GPS | (text ? SPOKEN : 0)], this.#run,
+      before ? join([1], before.hash) : [0],
+      at ? join([battery | PLACED], place(at), integer(0, 2)) : [battery],
+      [0], counted(name, 1), text,
+    );
+    const signature = sign(null, join('mayday parcel v2\0', body), this.#keys.privateKey);
     const trail = relays.map((relay) => join(randomBytes(4), [1, 78, 0], place(relay)));
     const hints = join(
-      [0, relays.length + 1, 0], this.#key.subarray(0, 4), [UNKNOWN, 0], integer(0, 2),
+      [0, relays.length + 1, 0], this.#key.subarray(0, 4), [NO_DISTANCE, 0], integer(switchedOff ? AT_LEAST | 7200 : 0, 2),
       [relays.length], ...trail,
     );
     return {
       id: createHash('sha256').update(join('mayday id v1\0', this.#key, nonce)).digest('hex').slice(0, 24),
-      frame: join([CALL], counted(join(counted(body, 2), signature, hints), 2)),
+      nonce,
+      number,
+      hash: createHash('sha256').update(body).digest().subarray(0, 12),
+      frame: join([PARCEL], counted(join(counted(body, 2), signature, hints), 2)),
     };
   }
 }
@@ -53,7 +68,7 @@ export class Caller {
 export async function post(desk, calls) {
   for (let first = 0; first < calls.length; first += FRAMES_A_POST) {
     const frames = calls.slice(first, first + FRAMES_A_POST).map(({ frame }) => frame);
-    const response = await fetch(`${desk.url}/uplink/v1/frames`, { method: 'POST', body: join('MY', [1], ...frames) });
+    const response = await fetch(`${desk.url}/uplink/v1/frames`, { method: 'POST', body: join('MY', [VERSION], ...frames) });
     assert.equal(response.status, 200, await response.text());
   }
 }

@@ -83,6 +83,10 @@ export class Daemon {
     if (this.#process?.kill('SIGKILL')) await once(this.#process, 'exit');
   }
 
+  loseStore() {
+    for (const ending of ['', '-wal', '-spare']) rmSync(this.path(`state/store.sqlite3${ending}`), { force: true });
+  }
+
   async remove() {
     await this.kill();
     rmSync(this.#dir, { recursive: true });

@@ -33,7 +33,7 @@ class Scene {
       this.daemon('mast-1', { channels: [near, far], position: [44.765, -85.61] }),
       this.daemon('ridge-3', { channels: [far], trusts: desk }),
     ]);
-    return { desk, relay, caller };
+    return { desk, relay, caller, near, far };
   }
 
   async visit(desk, { flags, ...options } = {}) {
