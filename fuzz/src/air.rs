@@ -11,7 +11,7 @@ use mayday_proto::keys::Identity;
 use mayday_proto::link::{Profile, Source};
 use mayday_proto::ptt::{ChannelKey, ChannelSettings};
 use mayday_proto::time::Moment;
-use mayday_proto::wire::{Datagram, MAX_DATAGRAM};
+use mayday_proto::wire::{Datagram, MAGIC, MAX_DATAGRAM, VERSION};
 use mayday_proto::{Engine, Settings};
 use sha2::{Digest, Sha256};
 
@@ -23,7 +23,7 @@ fn on_the_channel(msg: &[u8]) -> Vec<u8> {
     let aad = &[&Sha256::digest(b"mayday channel tag v1\0rescue")[..4], &[9; 4], &[0]].concat();
     let sealed = ChaCha20Poly1305::new(&key).encrypt(&[0; 12].into(), Payload { msg, aad });
     let body = [aad, &[0; 12][..], &sealed.expect("it is short")].concat();
-    [&b"MY\x01\x09"[..], &(body.len() as u16).to_be_bytes(), &body].concat()
+    [&MAGIC[..], &[VERSION, 9], &(body.len() as u16).to_be_bytes(), &body].concat()
 }
 
 /// A node that has every role hears the bytes, and gives the datagrams that it sends in a second.

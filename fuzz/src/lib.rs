@@ -1,11 +1,13 @@
 //! What each fuzz target does with its bytes. A panic is a finding. See `docs/faults.md`.
 
 mod air;
+mod parcels;
 
 pub use air::{ble, frames};
 use mayday_daemon::control::{Request, Versioned};
 use mayday_proto::hero::Route;
 use mayday_report::{Log, Report};
+pub use parcels::{payloads, rows};
 
 pub fn socket(bytes: &[u8]) {
     if let Ok(request) = Request::parse(bytes) {
