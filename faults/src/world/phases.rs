@@ -3,7 +3,7 @@
 
 use std::time::Duration;
 
-use mayday_proto::incident::Kind;
+use mayday_proto::incident::{CallId, Kind};
 use rand::RngExt;
 
 use super::{Due, HOUR, World};
@@ -116,8 +116,7 @@ impl World<'_> {
         let (pause, _) = self.patience();
         self.run_for(pause * 2)?;
         self.announce(format_args!("Digests are counted."));
-        let calls = self.hosts.iter().flat_map(|host| host.calls(self.now));
-        let open = calls.filter(|call| call.own && !call.state.is_ended()).count() as u64;
+        let open = self.open_calls().len() as u64;
         let (before, periods) = (self.air.noise, 3);
         for _ in 0..periods * 8 {
             if self.plant == Some(Plant::Nags) {
@@ -158,32 +157,31 @@ impl World<'_> {
         self.drive(DISPATCH)
     }
 
+    /// The calls that are open at their callers, each with its node.
+    fn open_calls(&self) -> Vec<(usize, CallId)> {
+        let mut open = Vec::new();
+        for host in &self.hosts {
+            let calls = host.calls(self.now).into_iter();
+            open.extend(
+                calls.filter(|it| it.own && !it.state.is_ended()).map(|it| (host.node, it.id)),
+            );
+        }
+        open
+    }
+
     /// Each open call is closed or cancelled, and then the air must fall silent.
     fn end_every_call(&mut self) -> Checked {
-        // A late frame can bring back a call that a disk had lost, and a close may reach only one of
-        // two devices with one key. Those calls are then cancelled.
-        for round in 0..4 {
-            self.announce(format_args!("People end every call."));
-            let calls = self
-                .hosts
-                .iter()
-                .flat_map(|host| host.calls(self.now).into_iter().map(|it| (host.node, it)));
-            let open = Vec::from_iter(calls.filter(|(_, call)| call.own && !call.state.is_ended()));
-            for (node, call) in open {
-                if round > 0 || self.rng.random_ratio(1, 4) {
-                    self.cancel(node, call.id)?;
-                    self.drive(node)?;
-                } else {
-                    self.respond(DISPATCH, call.id, Kind::Close, Text::None)?;
-                    self.drive(DISPATCH)?;
-                }
-            }
-            self.converge(Demand::Unaided)?;
-            let mut calls = self.hosts.iter().flat_map(|host| host.calls(self.now));
-            if calls.all(|call| !call.own || call.state.is_ended()) {
-                break;
+        self.announce(format_args!("People end every call."));
+        for (node, id) in self.open_calls() {
+            if self.rng.random_ratio(1, 4) {
+                self.cancel(node, id)?;
+                self.drive(node)?;
+            } else {
+                self.respond(DISPATCH, id, Kind::Close, Text::None)?;
+                self.drive(DISPATCH)?;
             }
         }
+        self.converge(Demand::Unaided)?;
         self.fall_silent()?;
         self.ledger.audit(&self.hosts, self.now, Demand::Unaided)
     }
@@ -191,6 +189,12 @@ impl World<'_> {
     fn fall_silent(&mut self) -> Checked {
         let (start, (pause, limit)) = (self.now, self.patience());
         loop {
+            // A late frame can bring back a call that a disk had lost, and a close does not cover
+            // words that only another desk has seen.
+            for (node, id) in self.open_calls() {
+                self.cancel(node, id)?;
+                self.drive(node)?;
+            }
             let (last, node) = self.air.last_noise;
             let took = last.since(start);
             require!(
