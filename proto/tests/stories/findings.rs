@@ -2,6 +2,7 @@
 
 use mayday_proto::delivery::{Envelope, Hints, Keep, ParcelFrame};
 use mayday_proto::incident::{CallId, Payload, State};
+use mayday_proto::wire::Frame;
 
 use crate::net::*;
 
@@ -17,6 +18,11 @@ fn answered_through_a_twin(text: &str, close: bool) -> (Net, CallId) {
     net.respond(4, id, text, close);
     net.run(secs(120));
     net.join(&[0, 1]);
+    // The caller's relay misses each first sending, so the twin always hears the desk sooner.
+    let is_first = |frame: &Frame| matches!(frame, Frame::Parcel(it) if it.hints.attempt == 0 && !it.hints.repeated);
+    net.jam = Box::new(move |sent, hearer| {
+        (sent.from, hearer) == (4, 2) && sent.frames().iter().any(is_first)
+    });
     (net, id)
 }
 
@@ -104,20 +110,22 @@ fn another_desks_answer_goes_out_through_this_desks_uplinks() {
 }
 
 #[test]
-fn three_roll_calls_in_flight_do_not_chase_each_other_for_ever() {
-    let mut net = Net::chain(5, 1).started();
+fn three_roll_calls_in_flight_do_not_push_each_other_out() {
+    let mut net = Net::chain(1, 1).started();
     let roll_call = |order| {
         let (to, keep) = (vec![], Keep::Briefly);
         let envelope = Envelope { to, keep, everyone: true, order, ..envelope(0, 9) };
         let parcel = Payload::RollCall(order).sign(&identity(9), &envelope).signed().clone();
         datagram(&ParcelFrame { parcel, hints: Hints::first(key(9).id()) })
     };
-    for (node, order) in [(0, 1), (4, 2), (2, 3)] {
-        net.inject(node, &roll_call(order));
-    }
+    [3, 1, 2].into_iter().for_each(|order| net.inject(0, &roll_call(order)));
+    net.run(secs(25));
+    assert!(!net.air.is_empty());
+    net.air.clear();
+    // A relay that took these for new ones would send them on, and so would its neighbours.
+    [1, 2].into_iter().for_each(|order| net.inject(0, &roll_call(order)));
     net.run(secs(60));
-    assert!(net.air.len() < 200, "{} datagrams", net.air.len());
-    net.assert_falls_silent(secs(0));
+    assert_eq!(net.air.len(), 0);
 }
 
 #[test]
