@@ -157,6 +157,7 @@ impl<'a> Fields<'a> {
     fn digest(&self) -> Result<u32, FieldError> {
         let mut hasher = DefaultHasher::new();
         self.need::<Text<'_>>("link")?.0.hash(&mut hasher);
+        self.text("reason")?.hash(&mut hasher);
         (self.maybe::<NodeId>("next")?, self.maybe::<u32>("attempt")?).hash(&mut hasher);
         Ok(hasher.finish() as u32)
     }
@@ -192,8 +193,8 @@ impl<'a> Fields<'a> {
                 own: self.need("own")?,
                 dispatch: self.need::<NodeKey>("dispatch")?.id(),
             },
-            "receipt" => What::Receipt { digest: self.digest()? },
-            "reply_sent" | "sync_sent" => return self.other_frame(),
+            "receipt" if self.text("parcel")?.is_none() => What::Receipt { digest: self.digest()? },
+            "receipt" | "reply_sent" | "sync_sent" => return self.other_frame(),
             other => return self.housekeeping(other),
         };
         let (call, revision) = (self.need("call")?, self.need("revision")?);

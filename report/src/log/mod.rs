@@ -122,7 +122,7 @@ impl Log {
         self.records.chunk_by(|a, b| a.call == b.call)
     }
 
-    /// The number of frames that carried a call's replies, digests and summaries, once settled.
+    /// The number of frames that carried a call's receipts, replies and digests, once settled.
     pub(crate) fn other_frames_of(&self, call: CallId) -> usize {
         let first = self.other_frames.partition_point(|frame| frame.call < Some(call));
         self.other_frames[first..].partition_point(|frame| frame.call == Some(call))

@@ -75,8 +75,8 @@ pub struct Parcel {
     pub hash: Option<ParcelHash>,
 }
 
-/// A reply, a digest, a summary or a roll call on the air. It costs a frame, but says nothing about
-/// whether a call arrived.
+/// A receipt, a reply, a digest, a summary or a roll call on the air. It costs a frame, but does not
+/// show that the logs cover its call: a digest may be of one that was raised days earlier.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct OtherFrame {
     pub call: Option<CallId>,
@@ -138,6 +138,7 @@ pub enum What {
         own: bool,
         dispatch: NodeId,
     },
+    /// A receipt in a log of 0.1.0. Later ones are each an [`OtherFrame`].
     Receipt {
         digest: u32,
     },

@@ -105,9 +105,12 @@ fn replies_and_digests_count_as_frames_but_make_no_call() {
     story.about(1, 3, 26.0, "reply_sent", json!({ "link": "a" }));
     story.about(1, 1, 27.0, "sync_sent", json!({ "link": "a" }));
     story.about(99, 1, 28.0, "sync_sent", json!({ "link": "a" }));
+    for reason in ["echo", "flood"] {
+        story.about(99, 3, 28.5, "receipt", json!({ "link": "a", "reason": reason }));
+    }
     story.log(3, 29.0, "sync_sent", json!({ "link": "a", "call": null, "parcel": call_id(8) }));
     story.lines.extend(story.lines.clone());
     let report = story.report();
-    assert_eq!((report.summary.calls, report.summary.transmissions), (3, 10));
+    assert_eq!((report.summary.calls, report.summary.transmissions), (3, 12));
     assert_eq!(rows(&report)[0]["transmissions"], "6");
 }
