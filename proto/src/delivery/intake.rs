@@ -2,6 +2,7 @@
 //! signature, and then against its author's allowance.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::adaptive::wait_to_post;
 use super::record::{Arrival, Record, is_addressed_to, is_enrolled};
@@ -9,6 +10,9 @@ use super::{Delivery, Keep, Note, Notice, Parcel, ParcelFrame, ParcelId, Table};
 use crate::event::{DropReason, Event};
 use crate::node::{Node, Via};
 use crate::wire::Verified;
+
+/// How long a declined parcel waits before it is judged again.
+const LEFT_TO_OTHERS: Duration = Duration::from_secs(600);
 
 /// What the layer above says of a new parcel.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -58,6 +62,7 @@ impl Delivery {
             if frame.hints.sender == node.id && via.source().is_some() {
                 return false;
             }
+            self.judge_again(node, claimed.id, judge);
             self.handle_copy(node, frame, via, false);
         } else if frame.hints.asking && !has_way_up && !claimed.names(&node.key) {
             // Taking it would spread a parcel that has most likely been confirmed already.
@@ -73,6 +78,22 @@ impl Delivery {
             }
         }
         true
+    }
+
+    /// A parcel may have been declined for the sake of another device with this key. If that device
+    /// has not signed in all this time, the layer above may think better of it.
+    fn judge_again(&mut self, node: &Node, id: ParcelId, judge: Judge<'_>) {
+        let Some(record) = self.table.get(id).filter(|it| it.declined && it.is_open()) else {
+            return;
+        };
+        if !record.parcel.is_upward()
+            && record.parcel.names(&node.key)
+            && node.now.since(record.since) >= LEFT_TO_OTHERS
+            && judge(node, &self.table, &record.parcel, true) == Admission::Accept
+        {
+            self.table.get_mut(id).expect("found above").declined = false;
+            self.table.touch(node, id);
+        }
     }
 
     /// The held parcels that `parcel` replaces, or is replaced by.
@@ -94,10 +115,11 @@ impl Delivery {
         self.rivals(parcel, false).any(is_later) && !is_addressed_to(node, parcel)
     }
 
-    /// Puts a parcel into the table, in place of those that it replaces. If it comes out of order,
+    /// Puts a parcel into the table, in place of those that it replaces, whose marks it takes.
+    /// If it comes out of order,
     /// the latest of those stays, and so does any that may still be on the air. Such a one would be
     /// taken as new when it is next heard, and the parcels would push each other out for ever.
-    fn hold(&mut self, node: &mut Node, record: Record) {
+    fn hold(&mut self, node: &mut Node, mut record: Record) {
         let (id, order) = (record.id(), record.parcel.envelope.order);
         let rivals = self.rivals(&record.parcel, record.is_own());
         let mut rivals =
@@ -108,6 +130,10 @@ impl Delivery {
             rivals.retain(|(.., since)| node.now.since(*since) >= on_the_air.unwrap_or_default());
         }
         let replaced = Vec::from_iter(rivals.into_iter().map(|(_, id, _)| id));
+        let marks = replaced.iter().filter_map(|id| self.table.get(*id)).map(|it| it.note().marks);
+        for marks in marks.filter(|marks| *marks != 0) {
+            record.extra().note.marks |= marks;
+        }
         if node.is_dispatch && !record.is_own() && self.table.thread(id.thread).next().is_none() {
             self.table.unsaved.recall(id.thread);
         }

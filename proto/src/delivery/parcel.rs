@@ -119,7 +119,7 @@ impl Envelope {
     }
 
     /// # Panics
-    /// If there are too many addressees, or the body is longer than [`Parcel::MAX_LEN`].
+    /// If there are too many addressees.
     pub fn sign(&self, identity: &Identity, payload: &[u8]) -> Verified<Parcel> {
         Verified::sign(identity, self.body(&identity.key(), payload))
     }

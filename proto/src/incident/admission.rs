@@ -1,15 +1,20 @@
 //! Which new parcels are taken, and which keys they bring.
 
+use std::collections::BTreeSet;
+
 use super::caller::MAX_ENTRIES;
 use super::payload::{Copy, Payload};
 use super::seal::{CallKey, Grants};
 use super::{CallId, Caller, Side};
 use crate::delivery::{Admission, Parcel, Record, Table};
 use crate::event::DropReason;
+use crate::keys::NodeKey;
 use crate::node::Node;
 
-/// The parcels of one call that a node signs for. Copies and two ends leave room over the entries.
+/// The parcels of one author in one call that a node signs for. This leaves room for copies.
 const MAX_PARCELS: usize = 8 * MAX_ENTRIES;
+/// The parcels in a call from keys that it does not name. They may be a newly trusted desk's.
+const MAX_UNNAMED: usize = 256;
 
 /// Judges a new parcel whose signature is good. A relay looks only into copies, which are read
 /// later without a second check.
@@ -20,10 +25,13 @@ pub(crate) fn judge(
     parcel: &Parcel,
     is_addressed: bool,
 ) -> Admission {
+    let thread = parcel.id.thread;
+    if !parcel.is_upward() && is_crowding(node, table, parcel) {
+        return Admission::Refuse(DropReason::UntrustedReply);
+    }
     if !is_addressed && !Payload::is_copy(parcel) {
         return Admission::Accept;
     }
-    let thread = parcel.id.thread;
     // A receipt would claim too much for something that this version cannot read.
     let Ok(payload) = Payload::of(parcel) else { return Admission::Decline };
     if let Payload::Copy(copy) = &payload {
@@ -35,7 +43,8 @@ pub(crate) fn judge(
     if !is_addressed {
         return Admission::Accept;
     }
-    if table.thread(thread).nth(MAX_PARCELS).is_some() {
+    let earlier = table.thread(thread).filter(|record| record.parcel.author == parcel.author);
+    if earlier.count() >= MAX_PARCELS {
         return Admission::Refuse(DropReason::TableFull);
     }
     if parcel.is_upward() {
@@ -57,10 +66,25 @@ pub(crate) fn judge(
             entry.kind.side() == Side::Dispatch && CallId::of(&node.key, entry.nonce) == thread
         }
         Payload::Summary(summary) => summary.run == caller.runs.this,
+        // One that is held already has been left to the other device, and is still unsigned.
+        Payload::Copy(_) if table.get(parcel.id).is_some() => true,
         Payload::Copy(copy) => !is_for_another_device(caller, node, table, copy),
         Payload::Report(_) | Payload::RollCall(_) => false,
     };
     if is_mine && !is_others { Admission::Accept } else { Admission::Decline }
+}
+
+/// Whether a parcel is one too many from keys that its call does not name. A call is kept whole, so
+/// strangers could otherwise fill a table under the cover of one that is worth keeping.
+fn is_crowding(node: &Node, table: &Table, parcel: &Parcel) -> bool {
+    let thread = || table.thread(parcel.id.thread).map(|record| &*record.parcel);
+    let mut named = BTreeSet::from_iter(node.trust.dispatch.iter().map(NodeKey::fingerprint));
+    named
+        .extend(thread().filter(|it| it.is_upward()).flat_map(|it| it.envelope.to.iter().copied()));
+    let is_unnamed = |it: &Parcel| !it.is_upward() && !named.contains(&it.author.fingerprint());
+    is_unnamed(parcel)
+        && thread().any(Parcel::is_upward)
+        && thread().filter(|it| is_unnamed(it)).count() >= MAX_UNNAMED
 }
 
 /// A copy for another run is most often for this device before its restart. That run is going on
@@ -81,6 +105,7 @@ fn is_for_another_device(caller: &Caller, node: &Node, table: &Table, copy: &Cop
 pub(super) fn key_from(node: &Node, parcel: &Parcel, payload: &Payload) -> Option<CallKey> {
     let open = |grants: &Grants| {
         let (other, named) = match parcel.author == node.key {
+            _ if !parcel.is_upward() => return None,
             true => {
                 node.trust.dispatch.iter().find(|key| parcel.names(key)).map(|key| (key, key))?
             }

@@ -83,7 +83,7 @@ pub(super) struct Conversation<'a> {
     places: BTreeMap<ParcelHash, usize>,
     /// By their order, the latest last.
     pub reports: Vec<(&'a Record, Report)>,
-    /// Every parcel of the thread, in the order in which they came.
+    /// The parcels of the caller and its desks, in the order in which they came.
     pub records: Vec<&'a Record>,
     /// The dispatch keys that count for this call.
     desks: BTreeSet<Fingerprint>,
@@ -149,6 +149,18 @@ impl<'a> Conversation<'a> {
         if caller == node.key || upward.iter().any(|parcel| parcel.envelope.to.is_empty()) {
             desks.extend(node.trust.dispatch.iter().map(NodeKey::fingerprint));
         }
+        // Anyone can put a parcel into a thread. A caller has checked only those that name it.
+        let takes_part = |record: &Record| {
+            let parcel = &record.parcel;
+            let is_checked = caller != node.key || parcel.names(&caller);
+            let is_desks = desks.contains(&parcel.author.fingerprint()) && is_checked;
+            is_desks || parcel.author == caller || parcel.author == node.key
+        };
+        records.retain(|record| takes_part(record));
+        found.retain(|held| takes_part(held.carriers[0].record));
+        if records.is_empty() {
+            return None;
+        }
         let mut keys = Vec::new();
         for key in records.iter().rev().filter_map(|record| record.note().secret.map(CallKey)) {
             if !keys.contains(&key) {
@@ -171,7 +183,7 @@ impl<'a> Conversation<'a> {
             let is_vouched = held.entry.imported && (is_witness || voucher == parcel.author);
             // The caller chooses its desks, and passes on only the answers of those.
             let is_chosen = self.is_desk(&parcel.author) || voucher == self.caller;
-            let is_answer = parcel.names(&self.caller) && (is_chosen || is_vouched);
+            let is_answer = parcel.names(&self.caller) && (is_chosen || is_vouched && is_witness);
             if !(held.signed.has_signature() || is_vouched) || !(parcel.is_upward() || is_answer) {
                 continue;
             }
@@ -234,7 +246,6 @@ impl<'a> Conversation<'a> {
     /// that entries which crossed are shown as they were said. A wrong time only makes it larger.
     pub fn next_order(&self, node: &Node) -> u64 {
         let parties = self.records.iter().map(|record| &*record.parcel);
-        let parties = parties.filter(|it| it.author == self.caller || self.is_desk(&it.author));
         let orders =
             parties.chain(self.entries.iter().map(Held::parcel)).map(|it| it.envelope.order);
         (orders.max().unwrap_or(0) + 1).max(node.sure_time().map_or(0, |time| time.0))
@@ -344,6 +355,10 @@ impl<'a> Conversation<'a> {
     ) -> Option<(&Header, Carrier<'a>)> {
         let passing = self.headers().filter(|(_, header, carrier)| test(header, carrier.record));
         passing.max_by_key(|(order, ..)| *order).map(|(_, header, carrier)| (header, carrier))
+    }
+
+    pub fn is_confidential(&self) -> bool {
+        self.of(Side::Caller).any(|held| held.entry.confidential)
     }
 
     pub fn is_private(&self) -> bool {

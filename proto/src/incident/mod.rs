@@ -47,6 +47,7 @@ use crate::delivery::{
 };
 use crate::engine::Settings;
 use crate::event::Event;
+use crate::geo::Position;
 use crate::keys::Fingerprint;
 use crate::node::{Node, Via};
 use crate::time::{Moment, earliest};
@@ -217,7 +218,8 @@ impl Incidents {
         if !own && !answerable {
             return;
         }
-        let is_ended = it.outcome(node).is_some_and(State::is_ended);
+        let outcome = it.outcome(node);
+        let is_ended = outcome.is_some_and(State::is_ended);
         let (mut outgoing, mut dropped) = (Outgoing::default(), None);
         if own {
             (outgoing, dropped) = self.caller.review(node, delivery, &it);
@@ -230,8 +232,9 @@ impl Incidents {
         for parcel in announced {
             delivery.table.get_mut(parcel).expect("it is in the conversation").is_news = false;
         }
-        if is_ended {
-            self.media.forget(id);
+        match outcome {
+            Some(State::Cancelled) => self.media.forget(id),
+            _ => self.media.pause(id, is_ended),
         }
         delivery.table.pin(id, !is_ended && (answerable || self.caller.is_open(id)));
         if let Some(dropped) = dropped.filter(|_| !node.is_dispatch) {
@@ -360,7 +363,9 @@ fn log_delivered(node: &mut Node, table: &Table, id: ParcelId) {
         return;
     };
     let (call, parcel, revision) = (id.thread, id.hash, record.parcel.envelope.revision);
-    let position = Conversation::new(node, table, call).and_then(|it| it.position(node));
+    let place = Payload::of(&record.parcel).ok().and_then(|it| it.header()?.situation?.place);
+    let age = |place: Place| Some((place.age + record.age(node)).span);
+    let position = place.map(|place| Position::new(place.point, place.accuracy, age(place)));
     let hops = record.hints().map_or(0, |hints| hints.hops);
     let trail = record.hints().iter().flat_map(|hints| &hints.trail).map(Into::into).collect();
     node.log.push(|| Event::Delivered { call, parcel, revision, hops, position, trail });

@@ -25,6 +25,9 @@ const SHARED_KEY: u8 = 1 << 5;
 const AGAIN: u8 = 1;
 const LACKS: u8 = 1 << 1;
 
+/// The longest entry, with every field at its limit. A copy of a longer one might not fit a parcel.
+const MAX_ENTRY: usize = 661;
+
 pub(super) const MAX_WANTED: usize = 8;
 
 /// From the caller: where it is, and which entries it holds. A move sends one that is kept until
@@ -118,6 +121,7 @@ impl Payload {
                 entry: Signed::read(reader)?,
             }),
             ROLL_CALL => Self::RollCall(reader.u64()?),
+            _ if parcel.payload.len() > MAX_ENTRY => return Err(WireError::TooLong(MAX_ENTRY)),
             other => {
                 let kind = KINDS.get(usize::from(other)).ok_or(WireError::Field("kind"))?;
                 Self::Entry(Entry::read(reader, *kind, order)?)

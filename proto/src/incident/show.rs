@@ -23,9 +23,16 @@ impl<'a> Conversation<'a> {
     pub fn messages(&self, node: &Node, test: impl Fn(&[&Held<'a>]) -> bool) -> Vec<Parts<'a, '_>> {
         let mut places: BTreeMap<(NodeKey, ParcelHash), usize> = BTreeMap::new();
         let mut groups: Vec<Vec<&Held<'a>>> = Vec::new();
+        let mut imported = BTreeMap::new();
         for held in &self.entries {
-            let place =
-                *places.entry((held.parcel().author, held.message())).or_insert(groups.len());
+            let author = held.parcel().author;
+            let mut place = groups.len();
+            // Two nodes may have imported the same line differently, if only one had it sealed.
+            if held.entry.imported && held.entry.spoken && held.entry.part.index == 0 {
+                let text = self.open(held).map(|(words, _)| words.text);
+                place = *imported.entry((author, held.order(), text)).or_insert(place);
+            }
+            let place = *places.entry((author, held.message())).or_insert(place);
             groups.resize_with(groups.len().max(place + 1), Vec::new);
             groups[place].push(held);
         }
@@ -168,7 +175,7 @@ impl<'a> Conversation<'a> {
         })
     }
 
-    pub fn position(&self, node: &Node) -> Option<Position> {
+    fn position(&self, node: &Node) -> Option<Position> {
         let (header, carrier) = self.latest(|header, _| has_place(header))?;
         let place = carrier.place(node, header)?;
         Some(Position::new(place.point, place.accuracy, Some(place.age.span)))
@@ -239,7 +246,7 @@ impl Incidents {
                     !report.header.seen.heads.iter().all(|head| it.holds(head))
                 }),
             private: it.is_private(),
-            confidential: it.of(Side::Caller).any(|held| held.entry.confidential),
+            confidential: it.is_confidential(),
             sealed: it.of(Side::Caller).any(|held| it.open(held).is_none()),
             media: it
                 .attachments()

@@ -214,10 +214,28 @@ fn of_several_new_calls_only_the_latest_follows_the_caller() {
     assert_eq!(ids.map(|id| north(&net, id)), [500.0, 3000.0]);
     let (engine, now) = net.at(0);
     engine.cancel(now, Some(ids[1])).unwrap();
+    net.run(secs(1));
     net.start(0);
     net.set_fix(0, 4000.0);
     net.run(secs(700));
     assert_eq!(north(&net, ids[0]), 500.0);
+    net.raise(0, &Raise { call: Some(ids[0]), ..say("about that one") });
+    net.run(secs(1));
+    assert_eq!(north(&net, ids[0]), 500.0);
+    assert_eq!(net.say(0, "it is me who is hurt"), ids[0]);
+    net.run(secs(10));
+    net.set_fix(0, 5000.0);
+    net.run(secs(1));
+    assert_eq!(north(&net, ids[0]), 5000.0);
+}
+
+#[test]
+fn a_typed_position_is_not_passed_off_as_the_receivers_while_there_is_no_fix() {
+    let mut net = Net::chain(1, 0).started();
+    let id = net.raise(0, &Raise { at: "1,2".parse().ok().map(At::Point), ..say("here") });
+    net.raise(0, &Raise { at: Some(At::Gps), ..Raise::default() });
+    net.run(secs(700));
+    assert!(net.view(1, id).position_by_hand);
 }
 
 #[test]

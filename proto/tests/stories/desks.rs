@@ -123,6 +123,13 @@ fn another_teams_desk_learns_of_a_close_that_it_did_not_hear_and_can_clear_a_cal
     net.raise(0, &Raise { call: Some(left), text: "worse".into(), ..Raise::default() });
     net.run(secs(1));
     assert_eq!(net.view(1, left).state, State::Delivered, "new words bring it back");
+
+    // A desk that has overheard only digests keeps the call cleared through the next ones.
+    net.start_from(1, Default::default());
+    net.run(secs(310));
+    net.answer_with(1, left, Kind::Close, "");
+    net.run(secs(700));
+    assert!(net.view(1, left).dismissed);
 }
 
 #[test]

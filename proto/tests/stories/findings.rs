@@ -155,3 +155,53 @@ fn words_that_a_desk_asked_for_before_it_died_are_confirmed_by_the_spare() {
     net.confirm(id, secs(60));
     assert_eq!(net.view(0, id).confirmed_by, Some(key(9)));
 }
+
+/// Whether a datagram has a parcel that holds a copy of an entry.
+fn has_copy(sent: &Sent) -> bool {
+    sent.frames().iter().any(|frame| match frame {
+        Frame::Parcel(frame) => matches!(Payload::of(frame.parcel.claimed()), Ok(Payload::Copy(_))),
+        _ => false,
+    })
+}
+
+#[test]
+fn a_copy_that_was_left_to_another_device_is_signed_for_if_that_device_is_gone() {
+    let (mut net, id) = answered_through_a_twin("all safe", true);
+    // The farther device dies as the second copy sets out, which is the one that its twin declines.
+    for _ in 0..2 {
+        net.run(secs(20));
+        net.air.clear();
+        net.run_until(secs(400), |net| net.air.iter().any(has_copy)).unwrap();
+    }
+    net.kill(0);
+    net.run(secs(60));
+    assert!(!net.view(4, id).response.unwrap().arrived);
+    net.arrive(4, id, 700);
+}
+
+#[test]
+fn a_caller_that_holds_its_words_only_in_a_copy_for_a_dead_desk_sends_them_again() {
+    let mut net = Net::chain(1, 1);
+    net.hosts[0].settings.trust.dispatch.push(key(9));
+    let mut net = net.started();
+    let id = net.confirmed_call();
+    net.respond(1, id, "stay", false);
+    let reply = net.run_until(secs(1), |net| net.air.last().is_some_and(|it| it.from == 1));
+    let reply = reply.map(|_| net.air.last().unwrap().bytes.clone()).unwrap();
+    net.start_from(1, Disk::default());
+    net.roll_call(1);
+    net.run_until(secs(10), |net| net.air.iter().any(has_copy)).unwrap();
+    let copy = net.air.iter().flat_map(Sent::frames).find_map(|frame| match frame {
+        Frame::Parcel(it) if it.parcel.claimed().envelope.keep == Keep::Day => {
+            it.parcel.claimed().is_upward().then(|| datagram(&it))
+        }
+        _ => None,
+    });
+    net.hosts[1].identity = identity(9);
+    [0, 1].into_iter().for_each(|node| net.start_from(node, Disk::default()));
+    for node in [0, 1] {
+        net.inject(node, copy.as_ref().unwrap());
+        net.inject(node, &reply);
+    }
+    net.confirm(id, secs(400));
+}

@@ -182,3 +182,19 @@ fn a_callers_file_may_go_only_once_its_store_has_no_more_use_for_it() {
     net.run(secs(10));
     assert!(net.engine(0).is_media_spent(key));
 }
+
+#[test]
+fn a_photo_that_a_mistaken_close_cut_short_goes_on_when_the_call_is_reopened() {
+    for restart in [false, true] {
+        let mut net = Net::chain(1, 0).started();
+        let (id, file) = (net.call(), photo(200_000));
+        net.attach(id, &file);
+        net.run(secs(1));
+        net.respond(1, id, "", true);
+        net.assert_falls_silent(secs(10));
+        restart.then(|| net.start(0));
+        net.answer_with(1, id, mayday_proto::incident::Kind::Reopen, "");
+        net.land(id, 20);
+        assert!(net.file(1, id) == Some(file));
+    }
+}

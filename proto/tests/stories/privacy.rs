@@ -138,3 +138,14 @@ fn a_file_that_was_still_to_go_is_sealed_when_the_call_is_made_private() {
     assert_eq!(net.file(1, id).unwrap(), b"a secret photo");
     assert!(!net.air.iter().any(|sent| holds(&sent.bytes, "secret")));
 }
+
+#[test]
+fn a_file_is_sealed_unless_the_command_that_attaches_it_says_public() {
+    let mut net = Net::chain(1, 1).started();
+    let id = net.raise(0, &Raise { public: true, ..Raise::default() });
+    net.say(0, "");
+    net.attach(id, b"a secret photo");
+    net.land(id, 5);
+    assert_eq!(net.file(1, id).unwrap(), b"a secret photo");
+    assert!(!net.air.iter().any(|sent| holds(&sent.bytes, "secret")));
+}

@@ -1,9 +1,11 @@
 //! Only the right signature confirms, clears or stops a call.
 
-use mayday_proto::delivery::{Envelope, ParcelId, Receipt, ReceiptFrame, ReceiptHints, Thread};
+use mayday_proto::delivery::{
+    Envelope, Hints, Keep, ParcelFrame, ParcelId, Receipt, ReceiptFrame, ReceiptHints, Thread,
+};
 use mayday_proto::event::DropReason;
 use mayday_proto::incident::{Entry, Header, Kind, State};
-use mayday_proto::wire::{DatagramBuilder, MAX_DATAGRAM};
+use mayday_proto::wire::{DatagramBuilder, Frame, MAX_DATAGRAM};
 
 use crate::net::*;
 
@@ -95,12 +97,11 @@ fn a_copy_with_the_worst_hints_only_costs_time() {
     let id = net.call();
     net.part(0, 1);
     net.run(millis(1));
-    let mayday_proto::wire::Frame::Parcel(sent) = net.air[0].frames().remove(0) else { panic!() };
+    let Frame::Parcel(sent) = net.air[0].frames().remove(0) else { panic!() };
     let mut hints = sent.hints.clone();
     (hints.hops, hints.attempt, hints.age) = (255, 255, secs(u64::MAX).into());
     (hints.sender, hints.distance, hints.next) = (key(66).id(), Some(0), Some(key(67).id()));
-    let forged =
-        datagram(&mayday_proto::delivery::ParcelFrame { parcel: sent.parcel.clone(), hints });
+    let forged = datagram(&ParcelFrame { parcel: sent.parcel.clone(), hints });
     (0..3).for_each(|node| net.inject(node, &forged));
     net.join(&[0, 1]);
     net.confirm(id, secs(15));
@@ -153,4 +154,62 @@ fn a_change_of_trust_takes_effect_without_a_restart() {
     assert_eq!((net.view(0, id).revision, net.view(2, id).enrolled), (1, false));
     trust(&mut net, 2, 7);
     assert!(net.view(2, id).enrolled && net.view(2, id).confirmed);
+}
+
+#[test]
+fn a_stranger_cannot_speak_in_a_call_by_passing_its_entries_off_as_imported_or_as_copies() {
+    let mut net = Net::chain(1, 0).started();
+    let id = net.confirmed_call();
+    let Frame::Parcel(call) = &net.air[0].frames()[0] else { panic!() };
+    let Thread::Own(nonce) = call.parcel.claimed().envelope.thread else { panic!() };
+    let mut close = Entry { nonce, imported: true, ..Entry::new(Kind::Close, Header::default()) };
+    close.header.seen.heads = vec![call.parcel.claimed().id.hash];
+    let to_caller = Envelope { thread: Thread::Other(id), keep: Keep::Day, ..envelope(0, 0) };
+    let close = entry_frame(7, &to_caller, close);
+    // A sealed call of the stranger's own to this desk, under the other call's id.
+    let granting =
+        entry_frame(7, &Envelope { to: vec![key(1).fingerprint()], ..to_caller.clone() }, entry());
+    let mut forgeries = vec![datagram(&close), datagram(&granting)];
+    for inner in [&close, &granting] {
+        // A copy is its kind, a run, an age, no grants and no key, and then the signed part.
+        let signed = datagram(inner);
+        let signed =
+            &signed[6..][..2 + usize::from(u16::from_be_bytes([signed[6], signed[7]])) + 64];
+        let payload = [&[18, 0, 0, 0, 0, 0, 0, 0, 0][..], signed].concat();
+        let parcel = Envelope { to: vec![], ..to_caller.clone() }.sign(&identity(7), &payload);
+        let hints = Hints::first(key(7).id());
+        forgeries.push(datagram(&ParcelFrame { parcel: parcel.signed().clone(), hints }));
+    }
+    for node in [0, 1] {
+        forgeries.iter().for_each(|bytes| net.inject(node, bytes));
+        let call = net.view(node, id);
+        assert_eq!((call.state, call.actions), (State::Delivered, vec![]));
+    }
+    assert_eq!(net.drops(1, DropReason::Malformed) + net.drops(1, DropReason::BadSignature), 0);
+    net.respond(1, id, "Coming", false);
+    net.agree(&[0, 1], id, &["help", "Coming"], secs(1));
+}
+
+#[test]
+fn strangers_cannot_crowd_a_calls_own_words_out() {
+    let mut net = Net::chain(1, 0).started();
+    let id = net.confirmed_call();
+    let junk = Envelope { thread: Thread::Other(id), keep: Keep::Day, ..envelope(0, 77) };
+    (100..400).for_each(|stranger| net.inject(1, &datagram(&frame(stranger, &junk))));
+    assert_eq!(net.drops(1, DropReason::UntrustedReply), 300 - 256);
+    net.say(0, "more");
+    net.agree(&[0, 1], id, &["help", "more"], secs(5));
+}
+
+#[test]
+fn an_entry_that_is_too_long_to_be_copied_is_not_signed_for() {
+    let mut net = Net::new(2, 0).started();
+    let long =
+        entry_frame(5, &envelope(1, 1), Entry { sealed: true, words: vec![0; 700], ..entry() });
+    net.inject(1, &datagram(&long));
+    net.run(secs(1));
+    assert!(
+        net.state(1, long.parcel.claimed().id.thread).is_none()
+            && !net.air.iter().any(Sent::has_receipt)
+    );
 }

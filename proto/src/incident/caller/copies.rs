@@ -119,8 +119,13 @@ impl Caller {
             it.records.iter().filter(|it| unconfirmed(it) && is_misaddressed(it)).map(|it| it.id()),
         );
         let (mut revived, mut unsent) = (Vec::new(), Vec::new());
-        let is_said_here = |held: &&Held<'_>| held.records().any(Record::is_own);
-        for held in it.of(Side::Caller).filter(is_said_here) {
+        // An entry that was overheard is on its way already. One that is held only in copies may
+        // be on its way to a desk that is gone.
+        let is_overheard = |held: &Held<'_>| {
+            !held.records().any(Record::is_own)
+                && held.records().any(|record| record.id() == held.parcel().id)
+        };
+        for held in it.of(Side::Caller).filter(|held| !is_overheard(held)) {
             if standing == Some(State::Closed) || it.stored_by(node, held, is_ended).is_some() {
                 continue;
             }

@@ -58,7 +58,8 @@ pub(crate) struct Caller {
     pub(super) runs: Runs,
     open: BTreeMap<CallId, OpenCall>,
     ended: VecDeque<CallId>,
-    /// The latest real call and the latest drill about the caller itself. Only these follow the GPS.
+    /// The real call and the drill that were last given the receiver's position, with when. Only
+    /// these follow it.
     following: [Option<(Moment, CallId)>; 2],
     /// Digests that are due: for one desk that has asked, or for any.
     digests: BTreeSet<(Moment, CallId, Option<Fingerprint>)>,
@@ -128,12 +129,20 @@ impl Caller {
         let (about, said_here) =
             (it.names().1, it.of(Side::Caller).flat_map(Held::records).any(|it| it.is_own()));
         if about.is_none() && said_here {
+            let is_tracked = |held: &&Held<'_>| {
+                held.entry.header.situation.is_some_and(|it| it.tracking == Tracking::Gps)
+            };
+            let tracked = it
+                .of(Side::Caller)
+                .rev()
+                .find(is_tracked)
+                .map_or(raised, |held| held.carriers[0].record.since);
             let following = &mut self.following[usize::from(it.drill)];
             // Calls that were raised in the same instant keep the order in which they came.
             if following.is_none_or(|(latest, _)| {
-                latest < raised || latest == raised && !self.open.contains_key(&id)
+                latest < tracked || latest == tracked && !self.open.contains_key(&id)
             }) {
-                *following = Some((raised, id));
+                *following = Some((tracked, id));
             }
         }
         if is_ended {
@@ -198,12 +207,20 @@ impl Caller {
 
     /// How things stand with a call now.
     fn header(&self, node: &Node, it: &Conversation<'_>) -> Header {
+        let (follows, mut tracking) = (self.follows(node, it.id), tracking(it));
+        if tracking == Tracking::Gps && !follows {
+            tracking = Tracking::Pinned;
+        }
+        // A typed place is never sent as the receiver's.
+        let is_typed =
+            |header: &Header| header.situation.is_some_and(|it| it.tracking == Tracking::ByHand);
         let last = it.latest(|header, _| has_place(header));
+        let last = last.filter(|(header, _)| is_typed(header) == (tracking == Tracking::ByHand));
         let last = last.and_then(|(header, carrier)| carrier.place(node, header));
-        let place = if self.follows(node, it.id) { present_place(node).or(last) } else { last };
+        let place = if follows { present_place(node).or(last) } else { last };
         Header {
             seen: it.frontier(CALLER_WIDTH, |_| true),
-            ..self.first_header(node, tracking(it), place)
+            ..self.first_header(node, tracking, place)
         }
     }
 

@@ -124,6 +124,9 @@ impl Caller {
         id: CallId,
         desk: Option<Fingerprint>,
     ) {
+        if self.open.get(&id).is_some_and(|call| !call.confirmed) {
+            self.readdress(node, delivery, id);
+        }
         let Some(it) = Conversation::new(node, &delivery.table, id) else { return };
         let is_asked = |key: &&NodeKey| desk.is_none_or(|desk| desk == key.fingerprint());
         let to = Vec::from_iter(node.trust.dispatch.iter().filter(is_asked).copied());

@@ -154,11 +154,20 @@ impl Caller {
             return Err(RaiseError::NotOwn);
         }
         let new_because = it.as_ref().and_then(|it| why_not_join(node, it, raise.call.is_some()));
+        let is_open = raise.public || node.trust.dispatch.is_empty();
+        let mut at = raise.at;
         let (call, mut draft, cause) = match &it {
             Some(it) if new_because.is_none() => {
                 let draft = self.next_draft(node, it, Kind::Sos);
+                // Plain words about oneself take the GPS back from a later call that has ended.
+                let is_resumed =
+                    raise.call.is_none() && about.is_none() && !self.has_typed_place(it.id);
+                if is_resumed && !self.follows(node, it.id) {
+                    at = at.or(Some(At::Gps));
+                }
                 let is_news = !text.is_empty()
-                    || raise.at.is_some()
+                    || at.is_some()
+                    || !is_open && draft.key.is_none()
                     || raise.level.is_some_and(|level| level != it.level())
                     || raise.private && !draft.entry.confidential
                     || it.standing().is_some();
@@ -178,8 +187,10 @@ impl Caller {
             _ => {
                 let chosen = it.as_ref().filter(|_| raise.call.is_some());
                 let about = chosen.and_then(|it| it.names().1).or(about.map(String::from));
-                let (call, draft) =
+                let (call, mut draft) =
                     self.first_draft(node, chosen.map_or(raise.drill, |it| it.drill), about);
+                draft.entry.confidential = new_because == Some(NewBecause::Full)
+                    && it.as_ref().is_some_and(Conversation::is_confidential);
                 (call, draft, Cause::New)
             }
         };
@@ -187,7 +198,7 @@ impl Caller {
         draft.entry.confidential |= raise.private;
         (draft.words.text, draft.again) = (text, raise.again);
         let situation = draft.entry.header.situation.as_mut().expect("a caller's draft has one");
-        match raise.at {
+        match at {
             Some(At::Point(point)) => {
                 situation.tracking = Tracking::ByHand;
                 situation.place = Some(Place { point, accuracy: None, age: Age::default() });
@@ -199,7 +210,6 @@ impl Caller {
             }
             None => {}
         }
-        let is_open = raise.public || node.trust.dispatch.is_empty();
         draft.key = if draft.entry.confidential || !is_open {
             Some(match &it {
                 Some(it) if it.id == call => self.sealing_key(node, it),
@@ -241,7 +251,7 @@ impl Caller {
         let envelope =
             it.envelope(node, Side::Caller, fingerprints(&node.trust.dispatch), Keep::Forever);
         let mut entry = Entry::new(kind, self.header(node, it));
-        entry.confidential = it.of(Side::Caller).any(|held| held.entry.confidential);
+        entry.confidential = it.is_confidential();
         let was_open = it.of(Side::Caller).next_back().is_some_and(|held| !held.entry.sealed);
         let key = (entry.confidential || !was_open).then(|| self.sealing_key(node, it));
         let words = Words { name: self.name.clone(), about: it.names().1, text: String::new() };

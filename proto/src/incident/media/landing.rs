@@ -155,7 +155,7 @@ impl Media {
     ) -> bool {
         match Conversation::new(node, table, key.0) {
             Some(it) if it.is_own(node) && !it.is_answerable(node) => {
-                self.restore_upload(&it, key.1, read)
+                self.restore_upload(node, &it, key.1, read)
             }
             _ => {
                 self.held.extend(node.is_dispatch.then_some((key, held)));

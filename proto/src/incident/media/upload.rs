@@ -7,11 +7,11 @@ use super::{
     Attachment, Held, MAX_ATTACHMENTS, MAX_HOPS, MAX_MEDIA, Media, MediaId, PIECE, Piece, Steering,
     Tally, way,
 };
-use crate::delivery::{Delivery, MAX_RADIUS, Record, Storage, Table};
+use crate::delivery::{Delivery, HOLD, MAX_RADIUS, Record, Storage, Table};
 use crate::event::Event;
-use crate::incident::conversation::Conversation;
+use crate::incident::conversation::{self, Conversation};
 use crate::incident::seal::Purpose;
-use crate::incident::{CallId, Caller, Kind, marks};
+use crate::incident::{CallId, Caller, Kind, State, marks};
 use crate::link::Profile;
 use crate::node::Node;
 use crate::time::Moment;
@@ -50,6 +50,8 @@ pub(super) struct Upload {
     bytes: Vec<u8>,
     /// Dispatch has signed for all of it.
     arrived: bool,
+    /// Its call is closed. It goes on if the call is reopened.
+    paused: bool,
     /// Nothing is sent until a parcel of at least this order has a receipt, which shows the way.
     needs: u64,
     cursor: usize,
@@ -69,6 +71,7 @@ impl Upload {
             attachment,
             bytes,
             arrived: false,
+            paused: false,
             needs,
             cursor: 0,
             next_at: Moment::ZERO,
@@ -79,8 +82,12 @@ impl Upload {
         }
     }
 
+    fn is_waiting(&self) -> bool {
+        !self.arrived && !self.paused
+    }
+
     fn may_go(&self, table: &Table) -> bool {
-        !self.arrived
+        self.is_waiting()
             && way(table, self.call).is_some_and(|it| it.parcel.envelope.order >= self.needs)
     }
 }
@@ -95,7 +102,27 @@ fn mark_sent(node: &Node, table: &mut Table, (call, media): (CallId, MediaId), s
     table.mark_changed(call);
 }
 
+/// Whether a caller still needs the file that `entry` names. One that had not arrived when its call
+/// was closed is kept for a day, since the close may be a mistake.
+fn is_needed(node: &Node, it: &Conversation<'_>, entry: &conversation::Held<'_>) -> bool {
+    match it.standing() {
+        Some(State::Cancelled) => false,
+        Some(State::Closed) => {
+            let is_recent =
+                |last: &conversation::Held<'_>| last.carriers[0].record.held_for(node).span < HOLD;
+            !entry.has_mark(marks::SENT) && it.entries.last().is_some_and(is_recent)
+        }
+        _ => true,
+    }
+}
+
 impl Media {
+    pub(in crate::incident) fn pause(&mut self, call: CallId, paused: bool) {
+        for upload in self.uploads.iter_mut().filter(|it| it.call == call && it.paused != paused) {
+            (upload.paused, upload.trying_since) = (paused, None);
+        }
+    }
+
     /// One upload goes at a time: the first that may, unless it is resting.
     pub(super) fn next_upload(&self, node: &Node, table: &Table) -> Option<(Moment, usize)> {
         if self.uploads.is_empty()
@@ -110,7 +137,7 @@ impl Media {
 
     fn keep(&mut self, upload: Upload) {
         if self.uploads.len() >= 2 * MAX_UPLOADS
-            && let Some(oldest) = self.uploads.iter().position(|upload| upload.arrived)
+            && let Some(oldest) = self.uploads.iter().position(|upload| !upload.is_waiting())
         {
             let Upload { call, attachment, .. } = self.uploads.remove(oldest);
             self.held.remove(&(call, attachment.id));
@@ -148,7 +175,7 @@ impl Media {
         let others = self
             .uploads
             .iter()
-            .filter(|it| !it.arrived && (it.call, it.attachment) != (id, attachment));
+            .filter(|it| it.is_waiting() && (it.call, it.attachment) != (id, attachment));
         if others.count() >= MAX_UPLOADS {
             return Err(AttachError::Backlog);
         } else if !is_listed && replaces.is_none() && listed.len() >= MAX_ATTACHMENTS {
@@ -188,28 +215,36 @@ impl Media {
 
     pub(super) fn restore_upload(
         &mut self,
+        node: &Node,
         it: &Conversation<'_>,
         media: MediaId,
         read: impl FnOnce(&Attachment) -> Option<Vec<u8>>,
     ) -> bool {
         let listed = it.attachments().into_iter().find(|(file, _)| file.id == media);
-        let (Some((attachment, held)), false) = (listed, it.is_ended()) else { return false };
+        let Some((attachment, held)) = listed.filter(|(_, held)| is_needed(node, it, held)) else {
+            return false;
+        };
         if let Some(bytes) = read(&attachment) {
             let upload = Upload::new(it.id, attachment, bytes, held.order());
-            self.keep(Upload { arrived: held.has_mark(marks::SENT), ..upload });
+            self.keep(Upload {
+                arrived: held.has_mark(marks::SENT),
+                paused: it.is_ended(),
+                ..upload
+            });
         }
         true
     }
 
     /// Whether a caller's copy of an attachment has done its job, as a restart would find too.
     pub fn is_spent(node: &Node, table: &Table, (call, media): (CallId, MediaId)) -> bool {
-        let is_needed = |it: Conversation<'_>| {
-            let is_listed = it.attachments().iter().any(|(file, _)| file.id == media);
+        let is_kept = |it: Conversation<'_>| {
+            let mut files = it.attachments().into_iter();
             let is_unsaved =
                 |record: &&Record| !record.parcel.is_brief() && record.storage != Storage::Durable;
-            is_listed && !it.is_ended() || it.records.iter().any(is_unsaved)
+            files.any(|(file, held)| file.id == media && is_needed(node, &it, held))
+                || it.records.iter().any(is_unsaved)
         };
-        !node.is_dispatch && !Conversation::new(node, table, call).is_some_and(is_needed)
+        !node.is_dispatch && !Conversation::new(node, table, call).is_some_and(is_kept)
     }
 
     /// Starts again on the attachments that a desk has said it lacks.
