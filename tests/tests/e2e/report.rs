@@ -47,6 +47,7 @@ fn real_logs_give_the_metrics_a_row_a_call_and_a_map() {
     let mut nodes = chain().map(Node::started);
     let id = nodes[0].confirmed_sos("secret")["id"].as_str().unwrap().to_owned();
     nodes[0].confirmed_sos("secret");
+    nodes[2].deliver(&["ack", &id, "secret"]);
     let report = report(&mut nodes, &["--csv", "calls.csv", "--html", "report.html"]);
     assert_eq!(["nodes", "calls", "delivered", "confirmed"].map(|n| &report[n]), [3, 2, 2, 2]);
     assert_eq!(report["clocks"]["checked"], 2);
