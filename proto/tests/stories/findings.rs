@@ -1,7 +1,7 @@
 //! Faults that the fault simulation has found, each as the shortest story that shows it.
 
 use mayday_proto::delivery::{Envelope, Hints, Keep, ParcelFrame};
-use mayday_proto::incident::{CallId, Payload, State};
+use mayday_proto::incident::{CallId, PART, Payload, State};
 use mayday_proto::wire::Frame;
 
 use crate::net::*;
@@ -204,4 +204,27 @@ fn a_caller_that_holds_its_words_only_in_a_copy_for_a_dead_desk_sends_them_again
         net.inject(node, &reply);
     }
     net.confirm(id, secs(400));
+}
+
+#[test]
+fn a_call_whose_long_text_has_lost_many_parts_for_good_can_be_cancelled() {
+    let mut net = Net::chain(1, 1).started();
+    let id = net.say(0, &"x".repeat(15 * PART));
+    net.confirm(id, secs(10));
+    net.run(secs(10));
+    let is_odd_part = |frame: Frame| {
+        let Frame::Parcel(frame) = frame else { return None };
+        let Ok(Payload::Entry(entry)) = Payload::of(frame.parcel.claimed()) else { return None };
+        (entry.part.index % 2 == 1).then_some(frame.parcel.claimed().id)
+    };
+    let lost = Vec::from_iter(net.air.iter().flat_map(Sent::frames).filter_map(is_odd_part));
+    for node in [0, 1] {
+        net.hosts[node].disk.rows.retain(|id, _| !lost.contains(id));
+        net.start(node);
+    }
+    assert!(net.view(0, id).missing);
+    let (engine, now) = net.at(0);
+    engine.cancel(now, Some(id)).unwrap();
+    net.run(secs(10));
+    assert_eq!([0, 1].map(|node| net.state(node, id)), [Some(State::Cancelled); 2]);
 }

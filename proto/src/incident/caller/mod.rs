@@ -13,7 +13,7 @@ use std::time::Duration;
 use super::conversation::{Conversation, Held};
 use super::draft::Outgoing;
 use super::entry::{Header, Place, Situation, Tracking};
-use super::frontier::CALLER_WIDTH;
+use super::frontier::{CALLER_WIDTH, DISPATCH_WIDTH};
 use super::seal::{CallKey, Grants};
 use super::shared_key::Runs;
 use super::timing::has_place;
@@ -205,8 +205,8 @@ impl Caller {
         noted.map_or_else(|| CallKey::first(&self.identity, &node.trust.dispatch, it.id), CallKey)
     }
 
-    /// How things stand with a call now.
-    fn header(&self, node: &Node, it: &Conversation<'_>) -> Header {
+    /// How things stand with a call now. With no text, there is room to name as much as a desk does.
+    fn header(&self, node: &Node, it: &Conversation<'_>, has_text: bool) -> Header {
         let (follows, mut tracking) = (self.follows(node, it.id), tracking(it));
         if tracking == Tracking::Gps && !follows {
             tracking = Tracking::Pinned;
@@ -219,7 +219,7 @@ impl Caller {
         let last = last.and_then(|(header, carrier)| carrier.place(node, header));
         let place = if follows { present_place(node).or(last) } else { last };
         Header {
-            seen: it.frontier(CALLER_WIDTH, |_| true),
+            seen: it.frontier(if has_text { CALLER_WIDTH } else { DISPATCH_WIDTH }, |_| true),
             ..self.first_header(node, tracking, place)
         }
     }

@@ -163,7 +163,7 @@ impl Caller {
         keep: Keep,
         cause: Cause,
     ) -> Outgoing {
-        let mut header = self.header(node, it);
+        let mut header = self.header(node, it, false);
         let key = it.is_private().then(|| self.sealing_key(node, it));
         if let Some(key) = key {
             header.grants = key.grant(&self.identity, to, it.id);

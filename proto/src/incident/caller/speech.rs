@@ -250,7 +250,7 @@ impl Caller {
     ) -> Draft {
         let envelope =
             it.envelope(node, Side::Caller, fingerprints(&node.trust.dispatch), Keep::Forever);
-        let mut entry = Entry::new(kind, self.header(node, it));
+        let mut entry = Entry::new(kind, self.header(node, it, kind != Kind::Cancel));
         entry.confidential = it.is_confidential();
         let was_open = it.of(Side::Caller).next_back().is_some_and(|held| !held.entry.sealed);
         let key = (entry.confidential || !was_open).then(|| self.sealing_key(node, it));
