@@ -1,7 +1,7 @@
 //! Faults that the fault simulation has found, each as the shortest story that shows it.
 
 use mayday_proto::delivery::{Envelope, Hints, Keep, ParcelFrame};
-use mayday_proto::incident::{CallId, PART, Payload, State};
+use mayday_proto::incident::{CallId, Kind, PART, Payload, State};
 use mayday_proto::wire::Frame;
 
 use crate::net::*;
@@ -227,4 +227,23 @@ fn a_call_whose_long_text_has_lost_many_parts_for_good_can_be_cancelled() {
     engine.cancel(now, Some(id)).unwrap();
     net.run(secs(10));
     assert_eq!([0, 1].map(|node| net.state(node, id)), [Some(State::Cancelled); 2]);
+}
+
+#[test]
+fn a_call_that_has_just_ended_answers_a_roll_call_whatever_the_date() {
+    let mut net = Net::chain(1, 1).started();
+    net.set_system_clock(0, 1_800_000_000, true);
+    let id = net.confirmed_call();
+    net.respond(1, id, "", true);
+    net.run(secs(10));
+    let backup = net.hosts[0].disk.clone();
+    net.answer_with(1, id, Kind::Reopen, "one more thing");
+    net.arrive(1, id, 10);
+    net.run(secs(10));
+    net.kill(0);
+    net.hosts[0].disk = backup;
+    net.set_system_clock(0, 3_000_000_000, true);
+    net.reboot(0, secs(1));
+    net.roll_call(1);
+    net.agree(&[0, 1], id, &["help", "one more thing"], secs(30));
 }

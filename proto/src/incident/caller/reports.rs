@@ -131,7 +131,8 @@ impl Caller {
         let is_asked = |key: &&NodeKey| desk.is_none_or(|desk| desk == key.fingerprint());
         let to = Vec::from_iter(node.trust.dispatch.iter().filter(is_asked).copied());
         let is_wanted = if desk.is_some() {
-            let is_recent = |held: &Held<'_>| held.carriers[0].record.held_for(node).span < HOLD;
+            // This goes by the node's own clock, so that a wrong date cannot silence the call.
+            let is_recent = |held: &Held<'_>| node.now.since(held.carriers[0].record.since) < HOLD;
             self.is_open(id) || it.entries.last().is_some_and(is_recent)
         } else {
             if let Some(call) = self.open.get_mut(&id)
