@@ -25,7 +25,7 @@ Next:
 - If this is a dispatch node, do that on EVERY caller now. Until then this desk cannot read or
   answer their calls.
 - A call that is open belongs to the old key. It stays open at dispatch, but this device can no
-  longer add to it or read its replies. If you still need help, call again: mayday sos";
+  longer add to it, and may miss its replies. If you still need help, call again: mayday sos";
 
 #[derive(Debug, Serialize)]
 struct Outcome {

@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{anyhow, bail};
 use base64::prelude::{BASE64_STANDARD, Engine};
-use mayday_daemon::control::{self, Raised, Request};
+use mayday_daemon::control::{self, At, Raised, Request};
 use mayday_daemon::status::Status;
 use mayday_proto::delivery::Policy;
 use mayday_proto::incident::media::{AttachError, MAX_MEDIA};
@@ -119,6 +119,10 @@ fn announce(output: Output, sos: &control::Sos, Raised { call, new_because, .. }
         tell(&format!(
             "It has no position yet. If you know where you are: mayday sos --call {id} --at LAT,LON"
         ));
+    } else if sos.at == Some(At::Gps) && call.position_by_hand {
+        tell(
+            "The GPS has no fix yet. Until it has one, dispatch sees the position that you typed.",
+        );
     }
 }
 

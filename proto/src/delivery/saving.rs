@@ -194,11 +194,16 @@ impl Table {
     pub fn save_all_again(&mut self, node: &Node) {
         self.hurry(node);
         for id in self.select(|_| true) {
-            if let Some(record) = self.get_mut(id).filter(|it| it.storage == Storage::Durable) {
-                record.storage = Storage::Pending;
-            }
-            self.touch(node, id);
+            self.save_again(node, id);
         }
+    }
+
+    /// Has a parcel written again. It does not count as stored until that is done.
+    pub fn save_again(&mut self, node: &Node, id: ParcelId) {
+        if let Some(record) = self.get_mut(id).filter(|it| it.storage == Storage::Durable) {
+            record.storage = Storage::Pending;
+        }
+        self.touch(node, id);
     }
 }
 

@@ -138,12 +138,13 @@ impl Desk {
         }
         // A desk can always clear its own queue: of another team's call, and of one with so many
         // gaps that a close cannot name all that it has seen.
-        let stands = Conversation::new(node, &delivery.table, id).and_then(|it| it.standing());
-        let is_dismissed = kind == Kind::Close && stands != Some(State::Closed);
-        if let Some(last_word) = last_word {
-            delivery
-                .table
-                .annotate(node, last_word, |note| note.set(marks::DISMISSED, is_dismissed));
+        let Some(it) = Conversation::new(node, &delivery.table, id) else { return Ok(()) };
+        let is_dismissed = kind == Kind::Close && it.standing() != Some(State::Closed);
+        if let Some(last_word) = last_word.filter(|_| is_dismissed != it.is_dismissed()) {
+            let table = &mut delivery.table;
+            table.annotate(node, last_word, |note| note.set(marks::DISMISSED, is_dismissed));
+            // The person is told that it is done only once the mark is on disk.
+            table.save_again(node, last_word);
         }
         Ok(())
     }

@@ -1,6 +1,6 @@
 //! Two desks that share their calls. Node 0 trusts both, and hears only desk 1.
 
-use mayday_proto::incident::{Kind, Raise, State};
+use mayday_proto::incident::{Kind, Raise, Respond, State};
 
 use crate::net::{Net, key, secs};
 
@@ -127,7 +127,9 @@ fn another_teams_desk_learns_of_a_close_that_it_did_not_hear_and_can_clear_a_cal
     // A desk that has overheard only digests keeps the call cleared through the next ones.
     net.start_from(1, Default::default());
     net.run(secs(310));
-    net.answer_with(1, left, Kind::Close, "");
+    let (engine, now) = net.at(1);
+    engine.respond(now, left, &Respond::new(Kind::Close, "")).unwrap();
+    assert!(!engine.is_settled(left), "it is not done until the mark is on disk");
     net.run(secs(700));
     assert!(net.view(1, left).dismissed);
 }

@@ -51,7 +51,8 @@ fn a_crash_at_any_moment_neither_loses_nor_doubles_a_stored_call() {
         net.start(node);
         net.confirm(id, secs(10));
         assert_eq!(net.hosts[2].disk.calls(), [id]);
-        net.assert_falls_silent(secs(10));
+        // A desk that starts with an open call also calls the roll, which it repeats for 15 s.
+        net.assert_falls_silent(secs(if node == 2 { 20 } else { 10 }));
     }
 }
 

@@ -19,8 +19,8 @@ fn a_call_takes_its_fixed_time_on_each_hop() {
 fn receipts_count_as_transmissions_in_proportion_to_their_size() {
     let run = totals(&line(&[]), "adaptive", 1);
     assert_eq!((run.confirmed, run.transmissions), (1, 5));
-    // Three receipts of 134 to 138 bytes, against a call of 197.
-    assert!((40.0..41.5).contains(&run.airtime_s), "{}", run.airtime_s);
+    // Three receipts of about 144 bytes, against a call of 225.
+    assert!((38.5..40.0).contains(&run.airtime_s), "{}", run.airtime_s);
 }
 
 #[test]

@@ -102,6 +102,9 @@ fn a_typed_position_holds_until_the_caller_goes_back_to_the_gps() {
     let (mut caller, dispatch, _) = pair();
     let (mut gpsd, dispatch) = (Gpsd::start(&mut caller), dispatch.started());
     let id = id_of(&caller.deliver(&["sos", "lost", "--at", "10,10"]));
+    let other = id_of(&caller.deliver(&["sos", "--about", "Ann", "--at", "5,5"]));
+    let said = caller.run(&["sos", "--call", &other, "--at", "gps"]).stderr;
+    assert_says(&said, "The GPS has no fix yet");
     gpsd.report(&caller, 1.0, SystemTime::now());
     for (words, expected) in [(&["cold"][..], (10.0, true)), (&["--at", "gps"], (1.0, false))] {
         caller.deliver(&[&["sos"], words].concat());
