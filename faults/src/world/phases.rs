@@ -186,15 +186,20 @@ impl World<'_> {
         self.ledger.audit(&self.hosts, self.now, Demand::Unaided)
     }
 
+    /// A late frame can bring back a call that a disk had lost, or hand it to a second device with
+    /// the caller's key. A close also does not cover words that only another desk has seen.
+    fn cancel_open_calls(&mut self) -> Checked {
+        for (node, id) in self.open_calls() {
+            self.cancel(node, id)?;
+            self.drive(node)?;
+        }
+        Ok(())
+    }
+
     fn fall_silent(&mut self) -> Checked {
         let (start, (pause, limit)) = (self.now, self.patience());
         loop {
-            // A late frame can bring back a call that a disk had lost, and a close does not cover
-            // words that only another desk has seen.
-            for (node, id) in self.open_calls() {
-                self.cancel(node, id)?;
-                self.drive(node)?;
-            }
+            self.cancel_open_calls()?;
             let (last, node) = self.air.last_noise;
             let took = last.since(start);
             require!(
@@ -221,7 +226,11 @@ impl World<'_> {
     fn grow_old(&mut self) -> Checked {
         self.tally.count("runs of three days", 1);
         let start = self.now;
-        self.run_for(HOUR * 72)?;
+        for _ in 0..24 {
+            self.run_for(HOUR)?;
+            self.cancel_open_calls()?;
+        }
+        self.run_for(HOUR * 48)?;
         let (last, node) = self.air.last_sent;
         let took = last.since(start);
         require!(took <= HOUR * 30, Noise, "node {node} still sends after {took:.0?}");
