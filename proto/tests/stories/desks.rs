@@ -114,7 +114,9 @@ fn another_teams_desk_learns_of_a_close_that_it_did_not_hear_and_can_clear_a_cal
     net.run(secs(1));
     assert_eq!([closed, left].map(|id| net.view(1, id).state), [State::Closed, State::Delivered]);
 
-    net.answer_with(1, left, Kind::Close, "");
+    let (engine, now) = net.at(1);
+    engine.respond(now, left, &Respond::new(Kind::Close, "")).unwrap();
+    assert!(!engine.is_settled(left), "it is not done until the mark is on disk");
     net.run(secs(700));
     net.start(1);
     let shown = net.view(1, left);
@@ -127,9 +129,7 @@ fn another_teams_desk_learns_of_a_close_that_it_did_not_hear_and_can_clear_a_cal
     // A desk that has overheard only digests keeps the call cleared through the next ones.
     net.start_from(1, Default::default());
     net.run(secs(310));
-    let (engine, now) = net.at(1);
-    engine.respond(now, left, &Respond::new(Kind::Close, "")).unwrap();
-    assert!(!engine.is_settled(left), "it is not done until the mark is on disk");
+    net.answer_with(1, left, Kind::Close, "");
     net.run(secs(700));
     assert!(net.view(1, left).dismissed);
 }
