@@ -84,7 +84,8 @@ fn with_no_usable_state_directory_a_call_still_goes_out() {
 fn a_state_directory_that_is_deleted_in_use_gets_its_calls_back() {
     let mut caller = pair().0.started();
     let first = caller.sos("first");
-    fs::remove_dir_all(caller.path("state")).unwrap();
+    // The node may still be making a file there, such as its event log.
+    wait_until("the directory to go", || fs::remove_dir_all(caller.path("state")).is_ok());
     let second = caller.json(&["sos", "--new", "second"]);
     assert_eq!(second["stored"], true);
     assert_says(&caller.warnings(), "deleted or replaced");
