@@ -247,3 +247,24 @@ fn a_call_that_has_just_ended_answers_a_roll_call_whatever_the_date() {
     net.roll_call(1);
     net.agree(&[0, 1], id, &["help", "one more thing"], secs(30));
 }
+
+#[test]
+fn a_wiped_caller_does_not_stay_open_when_its_own_old_digest_follows_the_close() {
+    let mut net = Net::chain(1, 1).started();
+    let id = net.confirmed_call();
+    net.part(0, 1);
+    net.respond(1, id, "all safe", true);
+    net.run(secs(1000));
+    let last_from = |node| net.air.iter().rfind(|sent| sent.from == node).unwrap().bytes.clone();
+    let (digest, close) = (last_from(0), last_from(1));
+    net.start_from(0, Disk::default());
+    for datagram in [close, digest] {
+        net.inject(0, &datagram);
+        net.run(secs(1));
+    }
+    assert_ne!(net.state(0, id), Some(State::Closed), "the digest says that the call is open");
+    net.join(&[0, 1]);
+    net.run(secs(1000));
+    assert_eq!(net.state(0, id), Some(State::Closed));
+    assert_eq!(net.texts(0, id), net.texts(1, id));
+}

@@ -17,7 +17,7 @@ use super::frontier::{CALLER_WIDTH, DISPATCH_WIDTH};
 use super::seal::{CallKey, Grants};
 use super::shared_key::Runs;
 use super::timing::has_place;
-use super::{CallId, Side};
+use super::{CallId, Side, State};
 use crate::capped::push_capped;
 use crate::delivery::{Delivery, Keep};
 use crate::event::{Cause, Event};
@@ -123,7 +123,9 @@ impl Caller {
         delivery: &Delivery,
         it: &Conversation<'_>,
     ) -> (Outgoing, Option<CallId>) {
-        let (id, raised, is_ended) = (it.id, it.records[0].since, it.is_ended());
+        // A call that is shown as open must send digests, even if the entries held here would end it.
+        let is_ended = it.is_ended() && it.outcome(node).is_some_and(State::is_ended);
+        let (id, raised) = (it.id, it.records[0].since);
         let confirmed =
             it.of(Side::Caller).all(|held| it.stored_by(node, held, is_ended).is_some());
         let (about, said_here) =
