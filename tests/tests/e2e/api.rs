@@ -148,6 +148,8 @@ fn schemathesis_finds_no_server_error_and_no_answer_that_breaks_the_description(
             "1",
             "--no-color",
         ]);
+        // The fuzzer sometimes discards many of the ids that it makes up. It should then make more.
+        command.arg("--suppress-health-check=filter_too_much");
         let checks =
             "not_a_server_error,status_code_conformance,response_schema_conformance,ignored_auth";
         let finished =
