@@ -23,15 +23,15 @@ pub fn current_seed() -> Option<u64> {
     SEED.get()
 }
 
-/// `played` hears of each seed as it ends.
-pub fn run_all(seeds: Range<u64>, played: impl Fn(u64) + Sync) -> Batch {
+/// `played` hears of each seed as it ends, and of its failure.
+pub fn run_all(seeds: Range<u64>, played: impl Fn(u64, Option<&Breach>) + Sync) -> Batch {
     let (seeds, batch) = (Mutex::new(seeds), Mutex::new(Batch::default()));
     let next = || seeds.lock().unwrap().next();
     let work = || {
         while let Some(seed) = next() {
             SEED.set(Some(seed));
             let outcome = run(seed, None);
-            played(seed);
+            played(seed, outcome.breach.as_ref());
             let mut batch = batch.lock().unwrap();
             batch.tally.add(&outcome.tally);
             batch.failures.extend(outcome.breach.map(|breach| (seed, breach)));

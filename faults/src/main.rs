@@ -58,7 +58,10 @@ fn main() -> ExitCode {
 
     let (started, seeds) = (Instant::now(), from..from.saturating_add(count));
     let count = seeds.end - seeds.start;
-    let batch = run_all(seeds, |seed| {
+    let batch = run_all(seeds, |seed, breach| {
+        if let Some(breach) = breach {
+            eprintln!("Seed {seed}: {breach}");
+        }
         let done = seed - from + 1;
         if done.is_multiple_of(5000) {
             eprintln!("{done} of {count}");

@@ -6,7 +6,7 @@ const SEEDS: u64 = 200;
 
 #[test]
 fn the_first_seeds_keep_every_promise() {
-    let batch = run_all(0..SEEDS, |_| {});
+    let batch = run_all(0..SEEDS, |_, _| {});
     assert_eq!(batch.failures, [], "`tests/faults --seed N` tells a seed's story");
     for what in [
         "callers and relays restored from a backup",

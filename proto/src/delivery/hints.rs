@@ -163,7 +163,7 @@ impl ParcelFrame {
     }
 
     /// Shortens the trail to what the link carries. The first relays stay, because they say
-    /// where a author with no fix is; so does the last, which says where the parcel is now.
+    /// where an author with no fix is; so does the last, which says where the parcel is now.
     pub(super) fn trim(&mut self, profile: &Profile) {
         while !self.hints.trail.is_empty()
             && (self.hints.trail.len() > profile.max_trail.min(MAX_TRAIL)

@@ -44,7 +44,8 @@ impl Delivery {
     pub fn handle_parcel(
         &mut self,
         node: &mut Node,
-        (frame, via): (&Arc<ParcelFrame>, Via),
+        frame: &Arc<ParcelFrame>,
+        via: Via,
         judge: Judge<'_>,
     ) -> bool {
         let claimed = frame.parcel.claimed();
@@ -72,7 +73,7 @@ impl Delivery {
         } else if node.has_time_for(&claimed.author, thread, via)
             && let Some(parcel) = node.verify(&frame.parcel, Some(thread), via)
         {
-            match self.admit(node, parcel, (frame, via), judge) {
+            match self.admit(node, parcel, frame, via, judge) {
                 Ok(()) => self.handle_copy(node, frame, via, true),
                 Err(reason) => node.dropped(reason, Some(thread), via.link()),
             }
@@ -83,7 +84,7 @@ impl Delivery {
     /// A parcel may have been declined for the sake of another device with this key. If that device
     /// has not signed in all this time, the layer above may think better of it.
     fn judge_again(&mut self, node: &Node, id: ParcelId, judge: Judge<'_>) {
-        let Some(record) = self.table.get(id).filter(|it| it.declined && it.is_open()) else {
+        let Some(record) = self.table.get(id).filter(|it| it.declined && it.is_on_offer()) else {
             return;
         };
         if !record.parcel.is_upward()
@@ -111,14 +112,15 @@ impl Delivery {
     /// nobody's way, so an order that is wrongly high cannot block the parcels after it.
     fn is_overtaken(&self, node: &Node, parcel: &Parcel) -> bool {
         let is_later =
-            |it: &Record| it.is_open() && it.parcel.envelope.order > parcel.envelope.order;
+            |it: &Record| it.is_on_offer() && it.parcel.envelope.order > parcel.envelope.order;
         self.rivals(parcel, false).any(is_later) && !is_addressed_to(node, parcel)
     }
 
     /// Puts a parcel into the table, in place of those that it replaces, whose marks it takes.
-    /// If it comes out of order,
-    /// the latest of those stays, and so does any that may still be on the air. Such a one would be
-    /// taken as new when it is next heard, and the parcels would push each other out for ever.
+    ///
+    /// A parcel that comes out of order leaves the latest one alone, and also any that may still be
+    /// on the air. If it removed such a one, that would be taken as new when it was next heard, and
+    /// the two would push each other out for ever.
     fn hold(&mut self, node: &mut Node, mut record: Record) {
         let (id, order) = (record.id(), record.parcel.envelope.order);
         let rivals = self.rivals(&record.parcel, record.is_own());
@@ -148,7 +150,8 @@ impl Delivery {
         &mut self,
         node: &mut Node,
         parcel: Verified<Parcel>,
-        (frame, via): (&Arc<ParcelFrame>, Via),
+        frame: &Arc<ParcelFrame>,
+        via: Via,
         judge: Judge<'_>,
     ) -> Result<(), DropReason> {
         let (ParcelId { thread, hash }, author) = (parcel.id, parcel.author);

@@ -1,13 +1,14 @@
 //! Carries signed parcels to their addressees, without knowing what is inside them.
 //!
-//! A frame enters through `intake` (parcels) or `return_path` (receipts) and lands in the `table`.
-//! The relay policy, `adaptive` or `papers`, decides when a parcel is due. `air` holds the timers
-//! and queues, and `transmit` packs what is due into datagrams. `uplink` and `posts` are the two
-//! ends of the way over HTTP, and `sharing` passes parcels between desks. The layer above learns
-//! what has happened from [`Notice`]s.
+//! A frame enters through `intake` (parcels) or `confirming` (receipts) and lands in the `table`.
+//! The relay policy, `adaptive` or `papers`, decides when a parcel is due, and `return_path` does so
+//! for a receipt. `air` holds the timers and queues, and `transmit` packs what is due into
+//! datagrams. `uplink` and `posts` are the two ends of the way over HTTP, and `sharing` passes
+//! parcels between desks. The layer above learns what has happened from [`Notice`]s.
 
 mod adaptive;
 mod air;
+mod confirming;
 mod flood;
 mod gradient;
 mod hints;

@@ -1,7 +1,8 @@
 //! The order in which frames leave: receipts, then parcels by level, first calls before later
 //! entries, and then authors in turn. Brief parcels and their receipts go last.
-//! Keys cost nothing, so turns do not hold a flood back:
-//! enrolled responders' frames skip the line.
+//!
+//! Keys cost nothing, so turns do not hold a flood back. Enrolled responders' frames therefore skip
+//! the line.
 
 use std::collections::BTreeMap;
 
@@ -24,7 +25,7 @@ struct Place {
     level: Level,
     /// It is not the first of its thread.
     follows: bool,
-    /// Start-time fair queueing: a author's nth waiting frame goes in the nth turn from now.
+    /// Start-time fair queueing: an author's nth waiting frame goes in the nth turn from now.
     turn: u64,
     arrival: u64,
 }

@@ -26,7 +26,7 @@ impl std::fmt::Display for Policy {
 
 impl Delivery {
     /// Starts sending a parcel that did not come from a neighbour who could send it instead. One
-    /// that is on offer already starts its quick retries again.
+    /// that is on offer already is sent again at once.
     pub fn launch(&mut self, node: &mut Node, id: ParcelId) {
         let Some(record) = self.table.get_mut(id).filter(|it| !it.is_confirmed()) else { return };
         record.spent = false;
@@ -90,7 +90,7 @@ impl Delivery {
     pub(super) fn owner_in_reach(&mut self, node: &mut Node, thread: ThreadId) {
         let waits = |record: &&Record| {
             let unsent =
-                record.is_open() || record.spent && record.is_own() && !record.is_confirmed();
+                record.is_on_offer() || record.spent && record.is_own() && !record.is_confirmed();
             unsent && !record.parcel.is_upward()
         };
         let waiting = self.table.thread(thread).filter(waits);

@@ -111,7 +111,10 @@ impl Delivery {
         posted.poll = Some(poll);
         while let Some((due, id)) = downlink.to_widen.pop_front_if(|(due, _)| *due <= node.now) {
             let is_stale = node.now.since(due) > BRIEF_LIFE;
-            if self.table.get(id).is_some_and(|it| it.is_open() || !it.is_confirmed() && !is_stale)
+            if self
+                .table
+                .get(id)
+                .is_some_and(|it| it.is_on_offer() || !it.is_confirmed() && !is_stale)
             {
                 downlink.push(node, Item::Parcel(id, None));
             }
@@ -173,7 +176,7 @@ impl Delivery {
                 Item::Parcel(id, only) if only.is_none_or(|only| only == poll.sender) => {
                     let record = self.table.get(*id);
                     if let Some(record) =
-                        record.filter(|it| it.is_open() || is_recent && !it.is_confirmed())
+                        record.filter(|it| it.is_on_offer() || is_recent && !it.is_confirmed())
                     {
                         answer.parcel(&parcel_frame(node, record, &Profile::WIFI));
                     }

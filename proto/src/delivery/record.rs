@@ -203,7 +203,7 @@ impl Record {
     }
 
     /// Whether this node goes on offering it after the first quick retries.
-    pub fn is_open(&self) -> bool {
+    pub fn is_on_offer(&self) -> bool {
         self.relaying && !self.spent && !self.is_confirmed() && !self.parcel.is_brief()
     }
 

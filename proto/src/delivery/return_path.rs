@@ -1,4 +1,4 @@
-//! Receipts. Each walks back along its parcel's trail, and answers late copies.
+//! How a receipt travels. It walks back along its parcel's trail, and answers late copies.
 //!
 //! A node that sent a parcel sends its receipt once, and so does the author. That clears everyone
 //! who overheard the parcel, and tells the node before that the receipt arrived.
@@ -6,25 +6,21 @@
 //! A link may work in one direction only, so a sender may keep repeating a parcel although it is
 //! answered each time. Then more of its neighbours answer, and at last the receipt is flooded.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use super::adaptive::EVERYONE_JOINS;
-use super::air::{Air, Cargo, Phase, log_silenced};
-use super::gradient::Claim;
+use super::air::{Air, Cargo, Phase};
 use super::receipt::MAX_RADIUS;
 use super::record::{Proof, Record};
 use super::repeats::Repeats;
-use super::transmit::receipt_frame;
-use super::{Delivery, Hints, Notice, ParcelId, Receipt, ReceiptFrame, ReceiptHints};
+use super::{Hints, ReceiptHints};
 use crate::crowd::Ticket;
-use crate::event::{DropReason, Event, Silence, Speech};
+use crate::event::Speech;
 use crate::keys::NodeId;
 use crate::link::{LinkId, Source};
-use crate::node::{Node, Via};
+use crate::node::Node;
 use crate::readings::Dbm;
 use crate::time::Moment;
-use crate::wire::Frame;
 
 /// Senders of late copies that are told apart. Any more share the last one's count.
 const MAX_LATE_SENDERS: usize = 16;
@@ -127,7 +123,7 @@ fn is_free(node: &Node, record: &Record, link: LinkId) -> bool {
 
 /// Answers a late copy. Holders contend, unless the copy was meant for this node. Returns a radius
 /// if the receipt should be flooded as well.
-fn answer(
+pub(super) fn answer(
     node: &mut Node,
     air: &mut Air,
     record: &mut Record,
@@ -226,7 +222,7 @@ pub(super) fn sent(node: &Node, air: &mut Air, record: &mut Record, link: LinkId
 }
 
 /// A neighbour sent the receipt that this node holds.
-fn overheard(
+pub(super) fn overheard(
     node: &mut Node,
     air: &mut Air,
     record: &mut Record,
@@ -261,179 +257,5 @@ fn overheard(
         walk(node, air, record, Some(link));
     } else if is_free(node, record, link) {
         set_leg(air, record, new_leg(link, Phase::Queued, None, Speech::Echo));
-    }
-}
-
-impl Delivery {
-    /// Signs for a parcel that is on disk. It `is_new` unless it was restored.
-    pub(super) fn sign_receipt(&mut self, node: &mut Node, id: ParcelId, is_new: bool) {
-        let Some(record) = self.table.get(id) else { return };
-        let receipt = Receipt::sign(&node.identity, id);
-        let trail = record.hints().into_iter().flat_map(|hints| &hints.trail);
-        let hints = ReceiptHints {
-            hops: record.hints().map_or(0, |hints| hints.hops),
-            path: trail.map(|hop| hop.id).collect(),
-            ..ReceiptHints::first(node.id)
-        };
-        let frame = Arc::new(ReceiptFrame { receipt: Arc::clone(receipt.signed()), hints });
-        // A restart would sign it again, so it is not worth a write of its own.
-        self.table.touch_lazily(id);
-        self.prove(node, id, Proof::new(receipt, frame));
-        if is_new {
-            self.notices.push_back(Notice::Signed(id));
-            self.walk_back(node, id);
-        }
-    }
-
-    /// Starts a receipt on its way to the parcel's author.
-    fn walk_back(&mut self, node: &Node, id: ParcelId) {
-        let Some(record) = self.table.get_mut(id) else { return };
-        walk(node, &mut self.air, record, None);
-    }
-
-    /// Answers a copy of a parcel that has its receipt.
-    pub(super) fn answer(&mut self, node: &mut Node, id: ParcelId, copy: &Hints, via: Via) {
-        let Some(record) = self.table.get_mut(id) else { return };
-        let radius = match (via, &mut self.uplink) {
-            (Via::Air(source), _) => answer(node, &mut self.air, record, source, copy),
-            (Via::Uplink, Some(uplink)) => return uplink.return_receipt(node, record),
-            _ => None,
-        };
-        if let (Some(radius), Some(proof)) = (radius, &record.proof) {
-            let mut frame = receipt_frame(node, &self.air.gradient, proof, None);
-            frame.hints.radius = radius;
-            self.flood_receipt(node, &frame, Via::Own);
-        }
-    }
-
-    /// Passes a receipt on to every neighbour, and through the uplinks.
-    fn flood_receipt(&mut self, node: &mut Node, heard: &ReceiptFrame, via: Via) {
-        let hints = ReceiptHints {
-            radius: heard.hints.radius - 1,
-            distance: None,
-            hops: heard.hints.hops,
-            path: heard.hints.path.clone(),
-            ..ReceiptHints::first(node.id)
-        };
-        let frame = Arc::new(ReceiptFrame { receipt: Arc::clone(&heard.receipt), hints });
-        if !self.flood.spread(node, heard.receipt.signature(), Frame::Receipt(Arc::clone(&frame))) {
-            return;
-        }
-        if let Some(uplink) = &mut self.uplink
-            && !matches!(via, Via::Uplink)
-        {
-            uplink.offer_receipt(node, Arc::clone(&frame));
-        }
-        if let Some(downlink) = &mut self.downlink {
-            downlink.offer_receipt(node, frame);
-        }
-    }
-
-    /// Returns `false` for this node's own transmission, heard back.
-    pub fn handle_receipt(&mut self, node: &mut Node, frame: &Arc<ReceiptFrame>, via: Via) -> bool {
-        let (&Receipt { signer, parcel: id }, hints) = (frame.receipt.claimed(), &frame.hints);
-        let record = self.table.get(id);
-        let held = record.and_then(|record| record.proof.as_ref());
-        let is_known = held.is_some_and(|held| held.receipt.is(&frame.receipt));
-        if is_known && hints.sender == node.id {
-            return false;
-        }
-        let refusal = match record {
-            _ if is_known => None,
-            None if hints.radius == 0 => Some(DropReason::UnknownCall),
-            Some(record) if !record.counts(node, &signer) => Some(DropReason::UntrustedReceipt),
-            _ => None,
-        };
-        if let Some(reason) = refusal {
-            node.dropped(reason, Some(id.thread), via.link());
-            return true;
-        }
-        if !is_known {
-            let Some(receipt) = node.verify(&frame.receipt, Some(id.thread), via) else {
-                return true;
-            };
-            if record.is_some_and(|record| !record.is_confirmed()) {
-                self.take_receipt(node, Proof::new(receipt, Arc::clone(frame)), via);
-            }
-        }
-        // The author passes it on too, because it may be on the only way to a relay that is waiting.
-        if hints.radius > 0 {
-            self.flood_receipt(node, frame, via);
-        }
-        let Some(record) = self.table.get_mut(id) else { return true };
-        let teaches = record.parcel.is_upward() && hints.radius == 0;
-        if let Some(source) = via.source() {
-            let ReceiptHints { sender, distance, busy, moving, .. } = *hints;
-            if teaches {
-                let claim = Claim { sender, distance, busy, moving };
-                self.air.gradient.learn(node, signer.fingerprint(), source, claim);
-            }
-            overheard(node, &mut self.air, record, source.link, hints);
-        } else if matches!(via, Via::Uplink) {
-            if teaches {
-                self.air.gradient.learn_uplink(node, signer.fingerprint());
-            }
-            // Dispatch names the one uplink from which the receipt is to walk back.
-            if hints.next == Some(node.id) || !record.parcel.is_upward() {
-                self.walk_back(node, id);
-            }
-        } else if !is_known && record.sent_on != 0 {
-            // Those who heard this node send the parcel have yet to learn that it has arrived.
-            self.walk_back(node, id);
-        }
-        true
-    }
-
-    /// Takes the first good receipt for a parcel.
-    fn take_receipt(&mut self, node: &mut Node, proof: Proof, via: Via) {
-        let (Receipt { signer, parcel: id }, hints) = (*proof.receipt, &proof.frame.hints);
-        let Some(record) = self.table.get(id) else { return };
-        // From a relay, a receipt would time the whole rest of the way.
-        if let (Some(link), Some(0)) = (via.link(), hints.distance)
-            && let Some(lane) = record.lanes.get(link.index())
-        {
-            lane.note_answer(node, link, hints.sender);
-        }
-        if record.parcel.is_call() {
-            let (revision, own) = (record.parcel.envelope.revision, record.is_own());
-            let (call, parcel, dispatch) = (id.thread, id.hash, signer);
-            node.log.push(|| Event::Confirmed { call, parcel, revision, own, dispatch });
-        }
-        self.table.touch(node, id);
-        self.prove(node, id, proof);
-        self.adaptive.dispatch_in_reach(node, &mut self.air, &mut self.table, &signer);
-    }
-
-    /// Holds a parcel's receipt, and stops sending the parcel.
-    fn prove(&mut self, node: &mut Node, id: ParcelId, proof: Proof) {
-        self.withdraw(id);
-        let Some(record) = self.table.get_mut(id) else { return };
-        record.proof = Some(proof);
-        for link in node.link_ids().take(record.lanes.len()) {
-            let lane = record.lane(link);
-            if !lane.carrying && lane.phase != Phase::Idle {
-                log_silenced(node, record, link, Silence::Confirmed);
-            }
-        }
-        record.lanes = Box::default();
-        if record.is_own() {
-            record.extra().confirmed_at = Some(node.now);
-        }
-        if let Some(papers) = &mut self.papers {
-            papers.confirmed(node, record);
-        }
-        if let Some(uplink) = &mut self.uplink {
-            uplink.expect_answers(node, record);
-            if !record.parcel.is_upward() {
-                uplink.return_receipt(node, record);
-            }
-        }
-        if record.concerns(node) {
-            self.notices.push_back(Notice::Settled(id.thread));
-        }
-        let on_the_way = record.sent_on != 0 || record.ends_here(node) || node.uplink_works();
-        if record.parcel.is_upward() && on_the_way && !record.is_own() {
-            self.owner_in_reach(node, id.thread);
-        }
     }
 }

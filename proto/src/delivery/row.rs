@@ -171,7 +171,8 @@ impl Row {
         }
         record.relaying = !record.ends_here(node);
         let has_expired = record.expires() && node.now.since(since) >= HOLD;
-        record.spent = record.is_open() && (has_expired || !record.parcel.signed().has_signature());
+        record.spent =
+            record.is_on_offer() && (has_expired || !record.parcel.signed().has_signature());
         Ok(record)
     }
 }

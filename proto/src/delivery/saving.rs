@@ -286,9 +286,9 @@ impl Delivery {
         }
         if record.ends_here(node) && !record.is_confirmed() {
             self.sign_receipt(node, id, false);
-        } else if record.is_open() && record.is_own() && record.follows_a_paper(node) {
+        } else if record.is_on_offer() && record.is_own() && record.follows_a_paper(node) {
             self.launch(node, id);
-        } else if record.is_open() {
+        } else if record.is_on_offer() {
             self.post(node, id);
         }
     }

@@ -253,7 +253,7 @@ impl Table {
         let mut gone = Vec::new();
         // The node's clock starts at zero, so on its first day nothing can be old.
         if now.since(Moment::ZERO) >= HOLD {
-            for id in self.select(|it| it.expires() && is_older(it, HOLD) && it.is_open()) {
+            for id in self.select(|it| it.expires() && is_older(it, HOLD) && it.is_on_offer()) {
                 self.get_mut(id).expect("found above").spent = true;
                 self.mark_changed(id.thread);
                 node.dropped(DropReason::Expired, Some(id.thread), None);
@@ -261,7 +261,7 @@ impl Table {
             gone = self.select(|it| is_older(it, HOLD * 2) && is_passing(node, it));
             self.delete(node, &gone);
         }
-        let open = self.iter().any(Record::is_open);
+        let open = self.iter().any(Record::is_on_offer);
         self.unsaved.checkpoint |= open;
         if open || self.iter().any(|record| is_passing(node, record)) {
             self.tidy_at = Some(now + TIDY_EVERY);

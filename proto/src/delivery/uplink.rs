@@ -104,7 +104,7 @@ impl Uplink {
 
     pub fn offer(&mut self, node: &Node, record: &Record) {
         // Dispatch most likely sent what goes down. Posting it back serves only to get its receipt.
-        if record.parcel.is_upward() || record.is_open() {
+        if record.parcel.is_upward() || record.is_on_offer() {
             self.waiting.push(record, Cargo::Parcel);
             self.try_soon(node);
         }

@@ -92,7 +92,7 @@ impl Engine {
     /// The messages that were said to this node, oldest first.
     pub fn inbox(&mut self, now: Moment) -> Vec<InboxMessage> {
         self.at(now);
-        self.incidents.inbox(&self.node, &self.delivery.table)
+        incident::inbox(&self.node, &self.delivery.table)
     }
 
     /// How many replies to this node's calls nobody has been shown.
@@ -105,8 +105,8 @@ impl Engine {
 
     /// Notes that a person has been shown these replies.
     pub fn mark_read(&mut self, now: Moment, id: CallId, messages: &[ParcelHash]) {
-        self.run(now, |node, delivery, incidents| {
-            incidents.mark_read(node, &mut delivery.table, id, messages)
+        self.run(now, |node, delivery, _| {
+            incident::mark_read(node, &mut delivery.table, id, messages)
         });
     }
 
@@ -123,7 +123,7 @@ impl Engine {
     pub fn count_misaddressed(&mut self, now: Moment) -> usize {
         let node = &self.node;
         let is_foreign = |it: &Record| {
-            node.is_dispatch && it.is_open() && it.parcel.is_call() && !it.ends_here(node)
+            node.is_dispatch && it.is_on_offer() && it.parcel.is_call() && !it.ends_here(node)
         };
         let foreign =
             self.delivery.table.threads(is_foreign).into_iter().filter_map(|id| self.call(now, id));

@@ -91,7 +91,8 @@ impl Engine {
             Ok(Frame::Parcel(frame)) => {
                 return delivery.handle_parcel(
                     node,
-                    (frame, via),
+                    frame,
+                    via,
                     &|node, table, parcel, is_addressed| {
                         incident::judge(&incidents.caller, node, table, parcel, is_addressed)
                     },

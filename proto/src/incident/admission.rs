@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::caller::MAX_ENTRIES;
-use super::payload::{Copy, Payload};
+use super::payload::{EntryCopy, Payload};
 use super::seal::{CallKey, Grants};
 use super::{CallId, Caller, Side};
 use crate::delivery::{Admission, Parcel, Record, Table};
@@ -89,7 +89,7 @@ fn is_crowding(node: &Node, table: &Table, parcel: &Parcel) -> bool {
 
 /// A copy for another run is most often for this device before its restart. That run is going on
 /// elsewhere if that has been proven, or if it still lacks an entry that this device has signed for.
-fn is_for_another_device(caller: &Caller, node: &Node, table: &Table, copy: &Copy) -> bool {
+fn is_for_another_device(caller: &Caller, node: &Node, table: &Table, copy: &EntryCopy) -> bool {
     let (runs, entry) = (&caller.runs, copy.entry.claimed().id);
     let is_repeat = |record: &Record| match Payload::of(&record.parcel) {
         Ok(Payload::Copy(earlier)) => {

@@ -4,13 +4,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use super::caller::MAX_ENTRIES;
-use super::conversation::{Conversation, Held};
-use super::draft::{Draft, Outgoing};
+use super::conversation::{Conversation, HeldEntry};
+use super::draft::{Draft, Outgoing, next_order};
 use super::entry::{Header, Words};
 use super::frontier::DISPATCH_WIDTH;
 use super::media::Media;
 use super::payload::{MAX_WANTED, Payload, Summary};
-use super::seal::Grants;
 use super::shared_key::{CallerRuns, Run};
 use super::{CallId, Entry, Frontier, Kind, MAX_TEXT, Side, State, marks};
 use crate::delivery::{Delivery, Envelope, Keep, Level, Note, ParcelId, Record, Thread};
@@ -90,9 +89,9 @@ impl Desk {
         let it = Conversation::new(node, &delivery.table, id).ok_or(RespondError::Unknown)?;
         let (kind, text) = (respond.kind, respond.text.trim());
         let (is_closed, last_word) =
-            (it.outcome(node) == Some(State::Closed), it.last_word().map(Record::id));
+            (it.outcome == Some(State::Closed), it.last_word().map(Record::id));
         let mut arrived = Vec::from_iter(it.of(Side::Caller));
-        arrived.sort_by_key(|held| (held.carriers[0].record.since, held.order()));
+        arrived.sort_by_key(|held| (held.since(), held.order()));
         let unread =
             arrived.split_off(arrived.len().min(respond.revision.unwrap_or(u32::MAX) as usize));
         let key = it.keys.first().copied().filter(|_| it.is_private());
@@ -110,7 +109,7 @@ impl Desk {
             }
             _ => {}
         }
-        if it.is_answerable(node) {
+        if it.is_answerable {
             if it.is_private() && key.is_none() && !text.is_empty() {
                 return Err(RespondError::Sealed);
             }
@@ -127,7 +126,7 @@ impl Desk {
                 (node.identity.clone(), envelope.revision, node.key);
             let (outgoing, parcel) =
                 Draft { envelope, entry, words, key, again: None }.sign(node, &identity);
-            let (closed, own) = (kind == Kind::Close, it.is_own(node));
+            let (closed, own) = (kind == Kind::Close, it.is_own);
             node.log.push(|| Event::Replied { call: id, parcel, revision, closed, own, dispatch });
             outgoing.send(node, delivery);
         } else if kind == Kind::Ack
@@ -151,8 +150,7 @@ impl Desk {
 
     /// Asks every open call for its digest.
     pub fn roll_call(&self, node: &mut Node, delivery: &mut Delivery) {
-        let earlier =
-            delivery.table.thread(CallId::of(&node.key, 0)).map(|it| it.parcel.envelope.order);
+        let earlier = delivery.table.thread(CallId::of(&node.key, 0)).map(|it| &*it.parcel);
         let envelope = Envelope {
             thread: Thread::Own(0),
             to: Vec::new(),
@@ -162,7 +160,7 @@ impl Desk {
             keep: Keep::Briefly,
             last: false,
             revision: 0,
-            order: (earlier.max().unwrap_or(0) + 1).max(node.sure_time().map_or(0, |time| time.0)),
+            order: next_order(node, earlier),
         };
         let parcel = Payload::RollCall(node.chance.bits()).sign(&node.identity, &envelope);
         delivery.send(node, parcel, Note::default());
@@ -236,9 +234,9 @@ impl Desk {
         let has_heads = theirs.heads.iter().all(|head| it.holds(head));
         let age = record.age(node).span + Duration::from_secs(1);
         // What the caller's own run signed, and what has crossed its parcel, is not lacking.
-        let is_lacking = |held: &&Held<'_>| {
+        let is_lacking = |held: &&HeldEntry<'_>| {
             let crossed = |it: &Record| {
-                it.is_open() || it.confirmed_at().is_some_and(|at| node.now.since(at) <= age)
+                it.is_on_offer() || it.confirmed_at().is_some_and(|at| node.now.since(at) <= age)
             };
             let is_theirs = held.side() == Side::Caller && held.entry.header.run == run;
             !in_step && held.can_travel() && !is_theirs && !held.records().any(crossed)
@@ -255,29 +253,19 @@ impl Desk {
         let mut envelope =
             it.envelope(node, Side::Dispatch, vec![it.caller.fingerprint()], Keep::Day);
         for held in copied {
-            outgoing.add_copy(
-                (node, &node.identity, run),
-                &mut envelope,
-                held,
-                (Grants::default(), None),
-            );
+            outgoing.add(&node.identity, &mut envelope, &Payload::Copy(held.copy(node, run)), None);
         }
-        let is_known = |held: &Held<'_>| {
+        let is_known = |held: &HeldEntry<'_>| {
             held.order() <= order
-                && (held.side() == Side::Caller || it.stored_by(node, held, false).is_some())
+                && (held.side() == Side::Caller || it.stored_by(node, held).is_some())
         };
-        let wanted = it.attachments().into_iter().filter(|(file, _)| !media.has_whole(it.id, file));
-        let wanted = wanted.map(|(file, _)| file.id).take(if digest.is_some() && !it.is_ended() {
-            MAX_WANTED
-        } else {
-            0
-        });
+        let most_wanted = if digest.is_some() { MAX_WANTED } else { 0 };
         let runs = self.runs.get(&it.caller).filter(|runs| runs.this == run);
         let summary = Summary {
             run,
             answers: order,
             has: lacks.then(|| it.frontier(DISPATCH_WIDTH, is_known)),
-            wanted_media: wanted.collect(),
+            wanted_media: media.wanted(it).take(most_wanted).collect(),
             again: !left.is_empty()
                 || !is_latest
                     && it.headers().any(|(at, header, _)| at > order && header.run != run),

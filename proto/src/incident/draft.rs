@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::conversation::{Conversation, Held};
+use super::conversation::{Conversation, HeldEntry};
 use super::entry::{Part, Words, split};
-use super::payload::{Copy, Payload};
+use super::payload::{EntryCopy, Payload};
 use super::seal::{CallKey, Grants, Purpose};
 use super::{Entry, Kind, Side};
 use crate::delivery::{Delivery, Envelope, Keep, Note, Parcel, ParcelHash, Thread};
@@ -26,28 +26,32 @@ impl Outgoing {
         payload: &Payload,
         key: Option<CallKey>,
     ) {
+        if let Payload::Copy(copy) = payload {
+            envelope.revision = copy.entry.claimed().envelope.revision;
+        }
         self.0.push((payload.sign(identity, envelope), key));
         envelope.order += 1;
-    }
-
-    /// Adds a copy of an entry.
-    pub fn add_copy(
-        &mut self,
-        (node, identity, run): (&Node, &Identity, u32),
-        envelope: &mut Envelope,
-        held: &Held<'_>,
-        (grants, key): (Grants, Option<CallKey>),
-    ) {
-        let age = held.carriers[0].age(node, &held.entry.header);
-        let copy = Copy { run, age, grants, confirmed_by: None, entry: Arc::clone(&held.signed) };
-        envelope.revision = held.parcel().envelope.revision;
-        self.add(identity, envelope, &Payload::Copy(copy), key);
     }
 
     pub fn send(self, node: &mut Node, delivery: &mut Delivery) {
         for (parcel, key) in self.0 {
             delivery.send(node, parcel, Note { secret: key.map(|key| key.0), marks: 0 });
         }
+    }
+}
+
+/// The order for a parcel that follows `earlier`. It keeps up with the time of day where that is
+/// known, so that entries which crossed are shown as they were said. A wrong time only makes it larger.
+pub(super) fn next_order<'a>(node: &Node, earlier: impl IntoIterator<Item = &'a Parcel>) -> u64 {
+    let latest = earlier.into_iter().map(|parcel| parcel.envelope.order).max();
+    (latest.unwrap_or(0) + 1).max(node.sure_time().map_or(0, |time| time.0))
+}
+
+impl HeldEntry<'_> {
+    /// A copy of this entry, from or for this run of the caller.
+    pub fn copy(&self, node: &Node, run: u32) -> EntryCopy {
+        let (age, entry) = (self.age(node), Arc::clone(&self.signed));
+        EntryCopy { run, age, grants: Grants::default(), confirmed_by: None, entry }
     }
 }
 
@@ -67,7 +71,7 @@ impl Conversation<'_> {
             keep,
             last: false,
             revision: self.revision(),
-            order: self.next_order(node),
+            order: next_order(node, self.parcels()),
         }
     }
 }

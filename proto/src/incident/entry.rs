@@ -4,7 +4,7 @@ use super::media::{Attachment, MediaId};
 use super::seal::Grants;
 use super::{Frontier, Kind, Side};
 use crate::delivery::ParcelHash;
-use crate::geo::{Metres, Point};
+use crate::geo::{Metres, Point, Position};
 use crate::keys::MAX_NAME;
 use crate::time::{Age, Utc};
 use crate::wire::{Reader, WireError, Writer, flag};
@@ -41,6 +41,12 @@ pub struct Place {
     pub accuracy: Option<Metres>,
     /// How old it was when it was signed.
     pub age: Age,
+}
+
+impl Place {
+    pub(super) fn position(self) -> Position {
+        Position::new(self.point, self.accuracy, Some(self.age.span))
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

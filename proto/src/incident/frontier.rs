@@ -19,12 +19,12 @@ pub struct Frontier {
 }
 
 /// An entry's hash, and the heads that it names.
-pub(super) type Link<'a> = (ParcelHash, &'a [ParcelHash]);
+pub(super) type Parents<'a> = (ParcelHash, &'a [ParcelHash]);
 
 impl Frontier {
     /// The frontier of `entries`, which are oldest first. If that is wider than `width`, it is the
     /// frontier of a part of them: it never stands for an entry that is not in the set.
-    pub(super) fn of(entries: &[Link<'_>], width: usize) -> Self {
+    pub(super) fn of(entries: &[Parents<'_>], width: usize) -> Self {
         let whole = Self::exact(entries);
         if whole.heads.len() + whole.missing.len() <= width {
             return whole;
@@ -38,7 +38,7 @@ impl Frontier {
         part
     }
 
-    fn exact(entries: &[Link<'_>]) -> Self {
+    fn exact(entries: &[Parents<'_>]) -> Self {
         let held = BTreeSet::from_iter(entries.iter().map(|(hash, _)| *hash));
         let named = BTreeSet::from_iter(entries.iter().flat_map(|(_, parents)| *parents).copied());
         Self {

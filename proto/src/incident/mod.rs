@@ -13,6 +13,7 @@ mod draft;
 mod entry;
 mod estimate;
 mod frontier;
+mod inbox;
 pub mod media;
 mod payload;
 mod seal;
@@ -33,6 +34,7 @@ pub use desk::{Respond, RespondError};
 pub use entry::{Entry, Header, PART, Place, Situation, Tracking, Words};
 pub use estimate::Estimate;
 pub use frontier::Frontier;
+pub(crate) use inbox::{inbox, mark_read};
 pub use media::MediaId;
 pub use payload::Payload;
 pub use trigger::{Countdown, CrashDetector, Trigger, TriggerSettings};
@@ -41,28 +43,23 @@ pub use view::{CallView, HopView, InboxMessage, Kind, MediaView, Message, Respon
 
 use std::collections::{BTreeSet, VecDeque};
 
-use crate::capped::push_capped;
-use crate::delivery::{
-    Delivery, Notice, ParcelFrame, ParcelHash, ParcelId, Record, Storage, Table,
-};
+use crate::delivery::{Delivery, Notice, ParcelFrame, ParcelId, Table};
 use crate::engine::Settings;
-use crate::event::Event;
-use crate::geo::Position;
+use crate::event::{Cause, Event};
 use crate::keys::Fingerprint;
 use crate::node::{Node, Via};
 use crate::time::{Moment, earliest};
-use conversation::{Conversation, Held};
+use conversation::Conversation;
 use desk::Desk;
 use draft::Outgoing;
 use estimate::Witnesses;
+use inbox::Arrivals;
 use media::Media;
 use shared_key::{Run, WARN_FOR};
 use trigger::Triggers;
 
 /// The longest message, in bytes of UTF-8.
 pub const MAX_TEXT: usize = 32 * 1024;
-/// Messages that wait for the driver. If it stops collecting them, the oldest go.
-const MAX_ARRIVALS: usize = 4096;
 
 /// The bits of the note that is stored with a parcel.
 mod marks {
@@ -89,9 +86,7 @@ pub(crate) struct Incidents {
     pub media: Media,
     pub triggers: Triggers,
     witnesses: Witnesses,
-    arrivals: VecDeque<InboxMessage>,
-    /// Whether the driver collects arrivals.
-    announces: bool,
+    arrivals: Arrivals,
 }
 
 impl Incidents {
@@ -104,8 +99,7 @@ impl Incidents {
             media: Media::default(),
             triggers: Triggers::new(settings.triggers),
             witnesses: Witnesses::default(),
-            arrivals: VecDeque::new(),
-            announces: settings.store,
+            arrivals: Arrivals(settings.store.then(VecDeque::new)),
         }
     }
 
@@ -127,7 +121,7 @@ impl Incidents {
             self.review(node, delivery, call);
         }
         if let Some(stalled) = self.media.upload(node, delivery, &self.caller) {
-            self.caller.report_now(node, delivery, stalled, crate::event::Cause::Media);
+            self.caller.report_now(node, delivery, stalled, Cause::Media);
         }
     }
 
@@ -198,7 +192,7 @@ impl Incidents {
             Payload::Summary(summary) if !parcel.is_upward() && parcel.names(&node.key) => {
                 let Some(it) = Conversation::new(node, &delivery.table, id) else { return };
                 let record = delivery.table.get(parcel.id).expect("found above");
-                let (outgoing, media) = self.caller.handle_summary(node, &it, (record, &summary));
+                let (outgoing, media) = self.caller.handle_summary(node, &it, record, &summary);
                 let is_copying = !outgoing.0.is_empty();
                 outgoing.send(node, delivery);
                 // If that desk was the only one to have signed, any other will do as well now.
@@ -214,17 +208,16 @@ impl Incidents {
     /// Takes account of a change to a call in which this node may take part.
     pub fn review(&mut self, node: &mut Node, delivery: &mut Delivery, id: CallId) {
         let Some(it) = Conversation::new(node, &delivery.table, id) else { return };
-        let (own, answerable) = (it.is_own(node), it.is_answerable(node));
+        let (own, answerable) = (it.is_own, it.is_answerable);
         if !own && !answerable {
             return;
         }
-        let outcome = it.outcome(node);
-        let is_ended = outcome.is_some_and(State::is_ended);
+        let (outcome, is_ended) = (it.outcome, it.is_ended());
         let (mut outgoing, mut dropped) = (Outgoing::default(), None);
         if own {
             (outgoing, dropped) = self.caller.review(node, delivery, &it);
         }
-        let announced = self.announce(node, &it, own, answerable);
+        let announced = self.arrivals.announce(node, &it);
         // A reply that names something unknown shows that the caller lacks a part of its own call.
         if own && !announced.is_empty() && !it.gaps().is_empty() {
             self.caller.report_early(node, id);
@@ -243,52 +236,8 @@ impl Incidents {
         outgoing.send(node, delivery);
     }
 
-    /// Tells of the messages that have become whole here, once the disk has taken or refused them.
-    /// Returns the parcels that are no longer news.
-    fn announce(
-        &mut self,
-        node: &mut Node,
-        it: &Conversation<'_>,
-        own: bool,
-        answerable: bool,
-    ) -> Vec<ParcelId> {
-        let is_new = |held: &Held<'_>| held.records().all(|record| record.is_news);
-        let is_settled =
-            |held: &Held<'_>| held.records().any(|record| record.storage != Storage::Pending);
-        let ready =
-            Vec::from_iter(it.entries.iter().filter(|held| is_new(held) && is_settled(held)));
-        if ready.is_empty() {
-            return Vec::new();
-        }
-        let is_due = |parts: &[&Held<'_>]| {
-            let may_be_whole = parts.len() >= parts[0].entry.part.count.into();
-            may_be_whole
-                && parts.iter().any(|it| is_new(it))
-                && parts.iter().all(|it| is_settled(it))
-        };
-        for (message, parts) in it.messages(node, is_due) {
-            if !message.complete {
-                continue;
-            }
-            if message.from == Side::Dispatch {
-                let (revision, closed) =
-                    (parts[0].parcel().envelope.revision, message.kind == Kind::Close);
-                let (call, parcel, dispatch) = (it.id, message.id, message.author);
-                node.log.push(|| Event::Replied { call, parcel, revision, closed, own, dispatch });
-            }
-            if self.announces && is_for_reader(&message, &parts, own, answerable) {
-                push_capped(
-                    &mut self.arrivals,
-                    MAX_ARRIVALS,
-                    InboxMessage { call: it.id, message },
-                );
-            }
-        }
-        ready.iter().flat_map(|held| held.records()).map(Record::id).collect()
-    }
-
     pub fn poll_message(&mut self) -> Option<InboxMessage> {
-        self.arrivals.pop_front()
+        self.arrivals.0.as_mut()?.pop_front()
     }
 
     /// Takes up calls that have come from the disk, or whose dispatch keys may have changed.
@@ -301,35 +250,6 @@ impl Incidents {
 
     pub fn call(&self, node: &Node, table: &Table, id: CallId) -> Option<CallView> {
         Some(self.view(node, &Conversation::new(node, table, id)?))
-    }
-
-    /// The messages that were said to this node, oldest first.
-    pub fn inbox(&self, node: &Node, table: &Table) -> Vec<InboxMessage> {
-        let mut all = Vec::new();
-        for call in table.threads(|record| record.concerns(node)) {
-            let Some(it) = Conversation::new(node, table, call) else { continue };
-            let (own, answerable) = (it.is_own(node), it.is_answerable(node));
-            let mut since = Moment::ZERO;
-            for (message, parts) in it.messages(node, |_| true) {
-                if is_for_reader(&message, &parts, own, answerable) {
-                    // A message that came late keeps its place within its call.
-                    since = since.max(parts[0].carriers[0].record.since);
-                    all.push((since, InboxMessage { call, message }));
-                }
-            }
-        }
-        all.sort_by_key(|(since, _)| *since);
-        all.into_iter().map(|(_, message)| message).collect()
-    }
-
-    pub fn mark_read(&self, node: &Node, table: &mut Table, id: CallId, messages: &[ParcelHash]) {
-        let Some(it) = Conversation::new(node, table, id).filter(|it| it.is_own(node)) else {
-            return;
-        };
-        let parts = it.of(Side::Dispatch).filter(|held| messages.contains(&held.message()));
-        for parcel in Vec::from_iter(parts.map(|held| held.carriers[0].record.id())) {
-            table.annotate(node, parcel, |note| note.set(marks::READ, true));
-        }
     }
 
     fn is_key_shared(&self, node: &Node, it: &Conversation<'_>) -> bool {
@@ -353,19 +273,13 @@ impl Incidents {
     }
 }
 
-/// Whether a message has words for the person at this node.
-fn is_for_reader(message: &Message, parts: &[&Held<'_>], own: bool, answerable: bool) -> bool {
-    parts[0].entry.spoken && if message.from == Side::Dispatch { own } else { answerable && !own }
-}
-
 fn log_delivered(node: &mut Node, table: &Table, id: ParcelId) {
     let Some(record) = table.get(id).filter(|it| it.parcel.is_call() && node.log.enabled()) else {
         return;
     };
     let (call, parcel, revision) = (id.thread, id.hash, record.parcel.envelope.revision);
     let place = Payload::of(&record.parcel).ok().and_then(|it| it.header()?.situation?.place);
-    let age = |place: Place| Some((place.age + record.age(node)).span);
-    let position = place.map(|place| Position::new(place.point, place.accuracy, age(place)));
+    let position = place.map(|at| Place { age: at.age + record.age(node), ..at }.position());
     let hops = record.hints().map_or(0, |hints| hints.hops);
     let trail = record.hints().iter().flat_map(|hints| &hints.trail).map(Into::into).collect();
     node.log.push(|| Event::Delivered { call, parcel, revision, hops, position, trail });
@@ -373,11 +287,6 @@ fn log_delivered(node: &mut Node, table: &Table, id: ParcelId) {
         let dispatch = node.key;
         node.log.push(|| Event::Confirmed { call, parcel, revision, own: true, dispatch });
     }
-}
-
-/// Whether the table holds a call under this id, and not only stray parcels.
-pub(crate) fn is_call(node: &Node, table: &Table, id: CallId) -> bool {
-    Conversation::new(node, table, id).is_some()
 }
 
 /// The call whose id starts with `prefix`.
@@ -388,7 +297,7 @@ pub(crate) fn find(node: &Node, table: &Table, prefix: &str) -> Result<CallId, F
         Err(_) => table
             .threads(|it| !prefix.is_empty() && it.id().thread.to_string().starts_with(&prefix)),
     };
-    found.retain(|id| is_call(node, table, *id));
+    found.retain(|id| Conversation::new(node, table, *id).is_some());
     match found[..] {
         [] => Err(FindError::Unknown),
         [id] => Ok(id),

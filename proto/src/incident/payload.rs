@@ -64,7 +64,7 @@ pub struct Summary {
 /// An entry sent again inside a new parcel. The entry itself would be answered by the first relay
 /// that has its old receipt.
 #[derive(Clone, Debug)]
-pub struct Copy {
+pub struct EntryCopy {
     /// The caller's run that sends it, or that it is meant for.
     pub run: u32,
     /// The entry's age when the copy was made.
@@ -80,7 +80,7 @@ pub enum Payload {
     Entry(Entry),
     Report(Report),
     Summary(Summary),
-    Copy(Copy),
+    Copy(EntryCopy),
     /// From dispatch: every open call should report now. The number makes each one different.
     RollCall(u64),
 }
@@ -113,7 +113,7 @@ impl Payload {
                     shared_key: flags & SHARED_KEY != 0,
                 })
             }
-            COPY => Self::Copy(Copy {
+            COPY => Self::Copy(EntryCopy {
                 run: reader.u32()?,
                 age: reader.age()?,
                 grants: Grants::read(reader)?,

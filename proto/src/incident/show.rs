@@ -2,12 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use super::conversation::{Conversation, Held};
+use super::conversation::{Conversation, HeldEntry};
 use super::entry::Tracking;
 use super::timing::has_place;
 use super::{CallView, HopView, Incidents, Kind, Message, Response, Side, State, marks};
-use crate::delivery::{ParcelHash, Proof, Record};
-use crate::geo::Position;
+use crate::delivery::{ParcelHash, Proof, Record, Storage};
 use crate::keys::NodeKey;
 use crate::node::Node;
 use crate::time::{Age, Date};
@@ -16,13 +15,17 @@ use crate::time::{Age, Date};
 const GAP: &str = "[…]";
 
 /// A message, and the entries that hold its parts.
-pub(super) type Parts<'a, 'b> = (Message, Vec<&'b Held<'a>>);
+pub(super) type Parts<'a, 'b> = (Message, Vec<&'b HeldEntry<'a>>);
 
 impl<'a> Conversation<'a> {
     /// The messages and actions whose entries pass `test`, oldest first.
-    pub fn messages(&self, node: &Node, test: impl Fn(&[&Held<'a>]) -> bool) -> Vec<Parts<'a, '_>> {
+    pub fn messages(
+        &self,
+        node: &Node,
+        test: impl Fn(&[&HeldEntry<'a>]) -> bool,
+    ) -> Vec<Parts<'a, '_>> {
         let mut places: BTreeMap<(NodeKey, ParcelHash), usize> = BTreeMap::new();
-        let mut groups: Vec<Vec<&Held<'a>>> = Vec::new();
+        let mut groups: Vec<Vec<&HeldEntry<'a>>> = Vec::new();
         let mut imported = BTreeMap::new();
         for held in &self.entries {
             let author = held.parcel().author;
@@ -36,20 +39,11 @@ impl<'a> Conversation<'a> {
             groups.resize_with(groups.len().max(place + 1), Vec::new);
             groups[place].push(held);
         }
-        let (own, is_ended) = (self.is_own(node), self.is_ended());
-        let message =
-            |(parts, seq): (Vec<_>, _)| (self.message(node, &parts, seq, own, is_ended), parts);
+        let message = |(parts, seq): (Vec<_>, _)| (self.message(node, &parts, seq), parts);
         groups.into_iter().zip(1..).filter(|(parts, _)| test(parts)).map(message).collect()
     }
 
-    fn message(
-        &self,
-        node: &Node,
-        parts: &[&Held<'_>],
-        seq: usize,
-        own: bool,
-        is_ended: bool,
-    ) -> Message {
+    fn message(&self, node: &Node, parts: &[&HeldEntry<'_>], seq: usize) -> Message {
         let (first, carrier) = (parts[0], parts[0].carriers[0]);
         let age = carrier.age(node, &first.entry.header);
         let mut message = Message {
@@ -67,14 +61,13 @@ impl<'a> Conversation<'a> {
             age_at_least: age.at_least,
             delivered: true,
             stored: true,
-            unread: own && first.side() == Side::Dispatch && first.entry.spoken,
+            unread: self.is_own && first.side() == Side::Dispatch && first.entry.spoken,
         };
         for index in 0..first.entry.part.count {
             // A message that was said again has each part twice.
             let mut copies = parts.iter().filter(|held| held.entry.part.index == index);
             message.stored &= copies.clone().any(|held| held.is_stored());
-            message.delivered &=
-                copies.clone().any(|it| self.stored_by(node, it, is_ended).is_some());
+            message.delivered &= copies.clone().any(|it| self.stored_by(node, it).is_some());
             match copies.next().map(|held| self.open(held)) {
                 Some(Some((words, _))) => {
                     message.text += &words.text;
@@ -94,39 +87,13 @@ impl<'a> Conversation<'a> {
         message
     }
 
-    /// The caller's entry or report that came last. A desk's dismissal lasts until the next entry.
-    pub fn last_word(&self) -> Option<&'a Record> {
-        let entries = self.of(Side::Caller).map(|held| held.carriers[0].record);
-        let latest = entries.max_by_key(|record| (record.since, record.parcel.envelope.order));
-        latest.or_else(|| self.reports.last().map(|(record, _)| *record))
-    }
-
-    pub fn is_dismissed(&self) -> bool {
-        self.last_word().is_some_and(|record| record.note().marks & marks::DISMISSED != 0)
-    }
-
-    /// As [`standing`](Self::standing), for a node that may hold only a part of the conversation.
-    /// One that does not take part cannot ask for the rest, so it takes the caller's word for an end.
-    pub fn outcome(&self, node: &Node) -> Option<State> {
-        if self.is_dismissed() {
-            return Some(State::Closed);
-        }
-        let takes_part = (self.is_answerable(node) || self.is_own(node)) && self.revision() > 0;
-        let latest = self.entries.last().map_or(0, Held::order);
-        match self.reports.last() {
-            Some((record, report)) if !takes_part && record.parcel.envelope.order > latest => {
-                report.ended.or_else(|| self.standing().filter(|state| !state.is_ended()))
-            }
-            _ => self.standing(),
-        }
-    }
-
     /// The time since the other end last signed something that is held here.
-    fn last_heard(&self, node: &Node, own: bool) -> Option<Age> {
+    fn last_heard(&self, node: &Node) -> Option<Age> {
+        let own = self.is_own;
         let other = if own { Side::Dispatch } else { Side::Caller };
-        let entries = self.of(other).map(|held| held.carriers[0].age(node, &held.entry.header));
+        let entries = self.of(other).map(|held| held.age(node));
         // Only the latest report counts, because an earlier one may have been played again.
-        let report = self.reports.last().filter(|(record, _)| !record.is_own());
+        let report = self.reports.last().filter(|(record, _)| !own && !record.is_own());
         let receipts = self.records.iter().filter(|record| {
             record.is_own() && record.is_confirmed() && record.parcel.is_upward() == own
         });
@@ -135,15 +102,15 @@ impl<'a> Conversation<'a> {
                 .confirmed_at()
                 .map_or_else(|| record.held_for(node), |at| node.now.since(at).into())
         });
-        let report = report.filter(|_| !own).map(|(record, _)| record.age(node));
+        let report = report.map(|(record, _)| record.age(node));
         entries.chain(report).chain(receipts).min()
     }
 
     /// The way by which the caller was last heard or, for an own call, by which it last got through.
-    fn trail(&self, own: bool) -> (Option<u8>, Vec<HopView>) {
+    fn trail(&self) -> (Option<u8>, Vec<HopView>) {
         let mut upward =
             self.records.iter().rev().filter(|record| record.parcel.author == self.caller);
-        if !own {
+        if !self.is_own {
             let Some(hints) = upward.find_map(|record| record.hints()) else {
                 return (None, vec![]);
             };
@@ -163,8 +130,7 @@ impl<'a> Conversation<'a> {
 
     fn response(&self, node: &Node) -> Option<Response> {
         let latest = self.of(Side::Dispatch).next_back()?;
-        let mut waiting =
-            self.of(Side::Dispatch).filter(|it| self.stored_by(node, it, false).is_none());
+        let mut waiting = self.of(Side::Dispatch).filter(|it| self.stored_by(node, it).is_none());
         Some(Response {
             by: latest.parcel().author,
             closed: latest.entry.kind == Kind::Close,
@@ -174,29 +140,20 @@ impl<'a> Conversation<'a> {
             gave_up: waiting.any(is_given_up),
         })
     }
-
-    fn position(&self, node: &Node) -> Option<Position> {
-        let (header, carrier) = self.latest(|header, _| has_place(header))?;
-        let place = carrier.place(node, header)?;
-        Some(Position::new(place.point, place.accuracy, Some(place.age.span)))
-    }
 }
 
-fn is_given_up(held: &Held<'_>) -> bool {
-    held.records().any(|record| record.spent) && !held.records().any(Record::is_open)
+fn is_given_up(held: &HeldEntry<'_>) -> bool {
+    held.records().any(|record| record.spent) && !held.records().any(Record::is_on_offer)
 }
 
 impl Incidents {
     pub(super) fn view(&self, node: &Node, it: &Conversation<'_>) -> CallView {
-        let (own, outcome) = (it.is_own(node), it.outcome(node));
-        let is_ended = outcome.is_some_and(State::is_ended);
-        let signers =
-            Vec::from_iter(it.of(Side::Caller).map(|held| it.stored_by(node, held, is_ended)));
+        let signers = Vec::from_iter(it.of(Side::Caller).map(|held| it.stored_by(node, held)));
         let waiting = it.of(Side::Caller).zip(&signers).filter(|(_, signer)| signer.is_none());
         let waiting = Vec::from_iter(waiting.map(|(held, _)| held));
         let is_reported = it.reports.iter().any(|(record, _)| record.is_confirmed());
         let confirmed = waiting.is_empty() && (is_reported || !signers.is_empty());
-        let state = match outcome {
+        let state = match it.outcome {
             Some(state) => state,
             None if confirmed => State::Delivered,
             None if waiting
@@ -221,18 +178,17 @@ impl Incidents {
         let place = placed.and_then(|(header, carrier)| carrier.place(node, header));
         let situation =
             it.latest(|header, _| header.situation.is_some()).and_then(|(it, _)| it.situation);
-        let time = |held: &Held<'_>| held.carriers[0].time(&held.entry.header);
+        let time = |held: &HeldEntry<'_>| held.carriers[0].time(&held.entry.header);
         let age = match it.of(Side::Caller).next_back() {
-            Some(held) => held.carriers[0].age(node, &held.entry.header),
+            Some(held) => held.age(node),
             None => it.records[0].age(node),
         };
-        let named = it.records.iter().rev().map(|record| &*record.parcel);
-        let mut named = named.chain(it.entries.iter().rev().map(Held::parcel));
-        let named = named.find(|parcel| parcel.is_call()).map(|parcel| parcel.envelope.to.clone());
-        let ((name, about), (hops, trail)) = (it.names(), it.trail(own));
+        let named =
+            it.parcels().find(|parcel| parcel.is_call()).map(|parcel| parcel.envelope.to.clone());
+        let ((name, about), (hops, trail)) = (it.names(), it.trail());
         CallView {
             id: it.id,
-            own,
+            own: it.is_own,
             caller: it.caller,
             name,
             about,
@@ -253,13 +209,17 @@ impl Incidents {
                 .iter()
                 .map(|(file, held)| self.media.view(it.id, file, held))
                 .collect(),
-            position: it.position(node),
+            position: place.map(|at| at.position()),
             position_at: placed.and_then(|(header, carrier)| {
                 let age = header.situation?.place?.age;
                 carrier.time(header).filter(|_| !age.at_least).map(|time| time.earlier(age.span))
             }),
             position_age_at_least: place.is_some_and(|place| place.age.at_least),
-            estimate: if place.is_some() || own { None } else { self.witnesses.estimate(node, it) },
+            estimate: if place.is_some() || it.is_own {
+                None
+            } else {
+                self.witnesses.estimate(node, it)
+            },
             position_by_hand: placed
                 .and_then(|(header, _)| header.situation)
                 .is_some_and(|it| it.tracking == Tracking::ByHand),
@@ -272,11 +232,8 @@ impl Incidents {
                 .filter(|count| *count > 0),
             confirmed_by: signers.iter().rev().find_map(|signer| *signer),
             dispatch: named.unwrap_or_default(),
-            stored: it.entries.iter().all(Held::is_stored)
-                && it
-                    .records
-                    .iter()
-                    .any(|record| record.storage == crate::delivery::Storage::Durable),
+            stored: it.entries.iter().all(HeldEntry::is_stored)
+                && it.records.iter().any(|record| record.storage == Storage::Durable),
             gave_up: waiting.iter().any(|held| is_given_up(held)),
             raised_at: it.of(Side::Caller).next().and_then(time),
             updated_at: it.entries.last().and_then(time),
@@ -284,11 +241,11 @@ impl Incidents {
             held_s: it.records[0].held_for(node).span.as_secs(),
             age_s: age.span.as_secs(),
             age_at_least: age.at_least,
-            last_heard_s: it.last_heard(node, own).map(|age| age.span.as_secs()),
+            last_heard_s: it.last_heard(node).map(|age| age.span.as_secs()),
             hops,
             reply,
             response: it.response(node),
-            answerable: it.is_answerable(node),
+            answerable: it.is_answerable,
             dismissed: it.is_dismissed(),
             shared_key: self.is_key_shared(node, it),
             trail,

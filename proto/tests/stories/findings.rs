@@ -248,8 +248,7 @@ fn a_call_that_has_just_ended_answers_a_roll_call_whatever_the_date() {
     net.agree(&[0, 1], id, &["help", "one more thing"], secs(30));
 }
 
-#[test]
-fn a_wiped_caller_does_not_stay_open_when_its_own_old_digest_follows_the_close() {
+fn wiped_caller_with_a_close_and_a_later_digest() -> (Net, CallId) {
     let mut net = Net::chain(1, 1).started();
     let id = net.confirmed_call();
     net.part(0, 1);
@@ -263,8 +262,40 @@ fn a_wiped_caller_does_not_stay_open_when_its_own_old_digest_follows_the_close()
         net.run(secs(1));
     }
     assert_ne!(net.state(0, id), Some(State::Closed), "the digest says that the call is open");
+    (net, id)
+}
+
+#[test]
+fn a_wiped_caller_does_not_stay_open_when_its_own_old_digest_follows_the_close() {
+    let (mut net, id) = wiped_caller_with_a_close_and_a_later_digest();
     net.join(&[0, 1]);
     net.run(secs(1000));
     assert_eq!(net.state(0, id), Some(State::Closed));
     assert_eq!(net.texts(0, id), net.texts(1, id));
+}
+
+#[test]
+fn a_wiped_caller_can_cancel_a_call_that_it_shows_as_open() {
+    let (mut net, id) = wiped_caller_with_a_close_and_a_later_digest();
+    let (engine, now) = net.at(0);
+    engine.cancel(now, Some(id)).unwrap();
+    assert!(net.state(0, id).is_some_and(State::is_ended));
+}
+
+#[test]
+fn a_caller_that_keeps_speaking_does_not_keep_a_replys_receipt_from_finding_another_way() {
+    // The desk, node 4, is heard by node 1 and hears only node 3, which hears the rest through node 2.
+    let mut net = Net::new(5, 1);
+    net.join(&[0, 1]);
+    [(4, 1), (1, 2), (2, 3), (3, 4)].into_iter().for_each(|(from, to)| net.hear(from, to));
+    let mut net = net.started();
+    let id = net.call();
+    net.confirm(id, secs(120));
+    net.respond(4, id, "stay", false);
+    let has_arrived = |net: &Net| net.view(4, id).response.is_some_and(|it| it.arrived);
+    for word in 0..60 {
+        net.say(0, &format!("word {word}"));
+        net.run(secs(1));
+    }
+    assert!(has_arrived(&net));
 }

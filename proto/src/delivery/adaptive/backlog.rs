@@ -31,7 +31,7 @@ impl Beat {
 }
 
 fn is_offered(node: &Node, record: &Record) -> bool {
-    record.is_open() && !record.follows_a_paper(node)
+    record.is_on_offer() && !record.follows_a_paper(node)
 }
 
 impl Adaptive {
@@ -55,7 +55,7 @@ impl Adaptive {
 
     /// From now on this node asks after the parcel, or offers it, until it has a receipt.
     pub(super) fn take_on(&mut self, node: &mut Node, record: &mut Record) {
-        if !std::mem::replace(&mut record.relaying, true) && record.is_open() {
+        if !std::mem::replace(&mut record.relaying, true) && record.is_on_offer() {
             self.keep_beating(node);
         }
     }
@@ -134,7 +134,7 @@ impl Adaptive {
         self.next_flush = node.now + pause.unwrap_or_default();
         let is_old = |lane: &Lane| lane.carrying && lane.phase == Phase::Idle;
         self.has_backlog = false;
-        for id in table.select(|record| record.is_open() && record.lanes.iter().any(is_old)) {
+        for id in table.select(|record| record.is_on_offer() && record.lanes.iter().any(is_old)) {
             let Some(record) = table.get_mut(id) else { continue };
             if !record.counts(node, dispatch) {
                 self.has_backlog = true;

@@ -26,13 +26,24 @@ fn rounds(record: &Record) -> u8 {
 
 impl Adaptive {
     /// Sends a parcel on every link, without contending.
+    ///
+    /// One that is being retried has its next retry now, and keeps its count of attempts. Hearers
+    /// go by that count to try other ways, so a parcel that always started afresh would never get them.
     pub fn launch(&mut self, node: &mut Node, air: &mut Air, record: &mut Record, reason: Speech) {
         record.relaying = true;
-        if record.is_open() {
+        if record.is_on_offer() {
             self.keep_beating(node);
         }
         for link in node.link_ids() {
-            restart(node, air, record, link, reason);
+            let lane = record.lane(link);
+            match lane.phase {
+                Phase::Resting(_) => {
+                    lane.attempt += 1;
+                    air.enqueue(record, link, Speech::Retry);
+                }
+                Phase::Queued | Phase::Listening(_) if lane.carrying => {}
+                _ => restart(node, air, record, link, reason),
+            }
         }
     }
 

@@ -5,10 +5,9 @@ use std::time::Duration;
 use super::{Caller, fingerprints, log_raised};
 use crate::delivery::{Delivery, Keep, Record};
 use crate::event::Cause;
-use crate::incident::conversation::{Conversation, Held};
+use crate::incident::conversation::{Conversation, HeldEntry};
 use crate::incident::draft::Outgoing;
-use crate::incident::payload::Summary;
-use crate::incident::seal::Grants;
+use crate::incident::payload::{Payload, Summary};
 use crate::incident::shared_key::Run;
 use crate::incident::{CallId, MediaId, Side, State};
 use crate::keys::NodeKey;
@@ -22,22 +21,20 @@ impl Caller {
         &self,
         node: &mut Node,
         it: &Conversation<'_>,
-        entries: &[&Held<'_>],
-        to: (&[NodeKey], Keep),
+        entries: &[&HeldEntry<'_>],
+        to: &[NodeKey],
+        keep: Keep,
         cause: Cause,
     ) -> Outgoing {
-        let mut envelope = it.envelope(node, Side::Caller, fingerprints(to.0), to.1);
+        let mut envelope = it.envelope(node, Side::Caller, fingerprints(to), keep);
         let mut outgoing = Outgoing::default();
         for held in entries {
             let key = it.open(held).and_then(|(_, key)| key);
-            let grants =
-                key.map_or_else(Grants::default, |key| key.grant(&self.identity, to.0, it.id));
-            outgoing.add_copy(
-                (node, &self.identity, self.runs.this),
-                &mut envelope,
-                held,
-                (grants, key),
-            );
+            let mut copy = held.copy(node, self.runs.this);
+            if let Some(key) = key {
+                copy.grants = key.grant(&self.identity, to, it.id);
+            }
+            outgoing.add(&self.identity, &mut envelope, &Payload::Copy(copy), key);
         }
         log_raised(node, &outgoing, cause, None);
         outgoing
@@ -49,7 +46,8 @@ impl Caller {
         &mut self,
         node: &mut Node,
         it: &Conversation<'_>,
-        (record, summary): (&Record, &Summary),
+        record: &Record,
+        summary: &Summary,
     ) -> (Outgoing, Vec<MediaId>) {
         let is_mine = summary.run == self.runs.this;
         let (other, named) = if is_mine {
@@ -76,13 +74,13 @@ impl Caller {
             return Default::default();
         }
         let age = record.age(node).span + AGE_ERROR;
-        let is_on_its_way = |held: &Held<'_>| {
+        let is_on_its_way = |held: &HeldEntry<'_>| {
             let mut own = held.records().filter(|it| it.is_own() && it.parcel.names(&desk));
             own.any(|it| match (&it.proof, it.confirmed_at()) {
                 (Some(proof), Some(at)) => {
                     proof.receipt.signer == desk && node.now.since(at) <= age
                 }
-                _ => it.is_open(),
+                _ => it.is_on_offer(),
             })
         };
         let unseen = summary.has.iter().flat_map(|has| it.unseen(has));
@@ -92,7 +90,7 @@ impl Caller {
         }));
         let attached = lacking.iter().filter_map(|held| Some(held.entry.attachment?.0.id));
         let media = attached.chain(summary.wanted_media.iter().copied()).collect();
-        (self.copies(node, it, &lacking, (&[desk], Keep::Day), Cause::Copy), media)
+        (self.copies(node, it, &lacking, &[desk], Keep::Day, Cause::Copy), media)
     }
 
     /// Sees to it that all which the caller has said is on its way to the keys that are trusted now,
@@ -103,12 +101,11 @@ impl Caller {
         delivery: &mut Delivery,
         id: CallId,
     ) {
-        let Some(it) = Conversation::new(node, &delivery.table, id).filter(|it| it.is_own(node))
-        else {
+        let Some(it) = Conversation::own(node, &delivery.table, id) else {
             return;
         };
-        let (trusted, standing) = (node.trust.dispatch.clone(), it.standing());
-        let (addresses, is_ended) = (fingerprints(&trusted), standing.is_some_and(State::is_ended));
+        let trusted = node.trust.dispatch.clone();
+        let addresses = fingerprints(&trusted);
         let unconfirmed = |record: &Record| {
             record.is_own() && record.parcel.is_upward() && !record.is_confirmed()
         };
@@ -121,12 +118,12 @@ impl Caller {
         let (mut revived, mut unsent) = (Vec::new(), Vec::new());
         // An entry that was overheard is on its way already. One that is held only in copies may
         // be on its way to a desk that is gone.
-        let is_overheard = |held: &Held<'_>| {
+        let is_overheard = |held: &HeldEntry<'_>| {
             !held.records().any(Record::is_own)
                 && held.records().any(|record| record.id() == held.parcel().id)
         };
         for held in it.of(Side::Caller).filter(|held| !is_overheard(held)) {
-            if standing == Some(State::Closed) || it.stored_by(node, held, is_ended).is_some() {
+            if it.outcome == Some(State::Closed) || it.stored_by(node, held).is_some() {
                 continue;
             }
             let is_right = |it: &&Record| unconfirmed(it) && it.parcel.envelope.to == addresses;
@@ -136,9 +133,13 @@ impl Caller {
                 _ => {}
             }
         }
-        let outgoing = self.copies(node, &it, &unsent, (&trusted, Keep::Forever), Cause::Trust);
-        stale.into_iter().for_each(|id| delivery.give_up(id));
-        revived.into_iter().for_each(|id| delivery.launch(node, id));
+        let outgoing = self.copies(node, &it, &unsent, &trusted, Keep::Forever, Cause::Trust);
+        for parcel in stale {
+            delivery.give_up(parcel);
+        }
+        for parcel in revived {
+            delivery.launch(node, parcel);
+        }
         let is_sending = !outgoing.0.is_empty();
         outgoing.send(node, delivery);
         if is_sending {

@@ -10,18 +10,18 @@ pub use speech::{At, CancelError, MAX_ENTRIES, NewBecause, Raise, RaiseError, Ra
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Duration;
 
-use super::conversation::{Conversation, Held};
+use super::conversation::{Conversation, HeldEntry};
 use super::draft::Outgoing;
 use super::entry::{Header, Place, Situation, Tracking};
 use super::frontier::{CALLER_WIDTH, DISPATCH_WIDTH};
 use super::seal::{CallKey, Grants};
 use super::shared_key::Runs;
 use super::timing::has_place;
-use super::{CallId, Side, State};
+use super::{CallId, Side};
 use crate::capped::push_capped;
 use crate::delivery::{Delivery, Keep};
 use crate::event::{Cause, Event};
-use crate::geo::{Point, Position};
+use crate::geo::Point;
 use crate::keys::{Fingerprint, Identity, NodeKey};
 use crate::node::Node;
 use crate::time::Moment;
@@ -123,22 +123,16 @@ impl Caller {
         delivery: &Delivery,
         it: &Conversation<'_>,
     ) -> (Outgoing, Option<CallId>) {
-        // A call that is shown as open must send digests, even if the entries held here would end it.
-        let is_ended = it.is_ended() && it.outcome(node).is_some_and(State::is_ended);
         let (id, raised) = (it.id, it.records[0].since);
-        let confirmed =
-            it.of(Side::Caller).all(|held| it.stored_by(node, held, is_ended).is_some());
+        let confirmed = it.of(Side::Caller).all(|held| it.stored_by(node, held).is_some());
         let (about, said_here) =
-            (it.names().1, it.of(Side::Caller).flat_map(Held::records).any(|it| it.is_own()));
+            (it.names().1, it.of(Side::Caller).flat_map(HeldEntry::records).any(|it| it.is_own()));
         if about.is_none() && said_here {
-            let is_tracked = |held: &&Held<'_>| {
+            let is_tracked = |held: &&HeldEntry<'_>| {
                 held.entry.header.situation.is_some_and(|it| it.tracking == Tracking::Gps)
             };
-            let tracked = it
-                .of(Side::Caller)
-                .rev()
-                .find(is_tracked)
-                .map_or(raised, |held| held.carriers[0].record.since);
+            let tracked =
+                it.of(Side::Caller).rev().find(is_tracked).map_or(raised, |held| held.since());
             let following = &mut self.following[usize::from(it.drill)];
             // Calls that were raised in the same instant keep the order in which they came.
             if following.is_none_or(|(latest, _)| {
@@ -147,7 +141,7 @@ impl Caller {
                 *following = Some((tracked, id));
             }
         }
-        if is_ended {
+        if it.is_ended() {
             self.forget(id);
             if !self.ended.contains(&id) {
                 push_capped(&mut self.ended, MAX_ENDED, id);
@@ -260,7 +254,7 @@ fn log_raised(node: &mut Node, outgoing: &Outgoing, cause: Cause, place: Option<
             },
             level: parcel.envelope.level,
             drill: parcel.envelope.drill,
-            position: place.map(|at| Position::new(at.point, at.accuracy, Some(at.age.span))),
+            position: place.map(Place::position),
         });
     }
 }

@@ -6,7 +6,7 @@ use super::{Caller, fingerprints, log_raised};
 use crate::allowance::Rate;
 use crate::delivery::{Delivery, HOLD, Keep};
 use crate::event::Cause;
-use crate::incident::conversation::{Conversation, Held};
+use crate::incident::conversation::{Conversation, HeldEntry};
 use crate::incident::draft::Outgoing;
 use crate::incident::payload::{Payload, Report};
 use crate::incident::{CallId, Side, State};
@@ -132,7 +132,7 @@ impl Caller {
         let to = Vec::from_iter(node.trust.dispatch.iter().filter(is_asked).copied());
         let is_wanted = if desk.is_some() {
             // This goes by the node's own clock, so that a wrong date cannot silence the call.
-            let is_recent = |held: &Held<'_>| node.now.since(held.carriers[0].record.since) < HOLD;
+            let is_recent = |held: &HeldEntry<'_>| node.now.since(held.since()) < HOLD;
             self.is_open(id) || it.entries.last().is_some_and(is_recent)
         } else {
             if let Some(call) = self.open.get_mut(&id)
@@ -145,11 +145,10 @@ impl Caller {
             }
             self.rest(node, delivery, id);
             // An entry that is still on offer does a digest's job.
-            let is_offering = it
-                .records
-                .iter()
-                .any(|it| it.is_own() && it.is_open() && it.parcel.envelope.keep == Keep::Forever);
-            !is_offering && !it.is_answerable(node)
+            let is_offering = it.records.iter().any(|it| {
+                it.is_own() && it.is_on_offer() && it.parcel.envelope.keep == Keep::Forever
+            });
+            !is_offering && !it.is_answerable
         };
         if is_wanted && !to.is_empty() {
             self.report(node, &it, &to, Keep::Briefly, Cause::Position).send(node, delivery);
@@ -173,7 +172,7 @@ impl Caller {
         let report = Report {
             header,
             digest: it.digest(),
-            ended: it.standing().filter(|state| state.is_ended()),
+            ended: it.outcome.filter(|state| state.is_ended()),
             other_run: self.runs.other_number(),
             shared_key: self.runs.is_proven(node.now),
         };
@@ -205,15 +204,15 @@ impl Caller {
         it: &Conversation<'_>,
         confirmed: bool,
     ) -> Outgoing {
-        let latest = it.entries.last().map_or(0, Held::order);
+        let latest = it.entries.last().map_or(0, HeldEntry::order);
         let is_told = it.reports.iter().any(|(record, report)| {
             record.is_own() && record.parcel.envelope.order > latest && report.ended.is_some()
         });
-        let is_due = confirmed || it.standing() == Some(State::Closed);
+        let is_due = confirmed || it.outcome == Some(State::Closed);
         // A desk that has only lately come to be trusted has no use for a call that is over.
         let to =
             Vec::from_iter(node.trust.dispatch.iter().filter(|key| it.was_sent_to(key)).copied());
-        if is_told || !is_due || to.is_empty() || node.follows_a_paper || it.is_answerable(node) {
+        if is_told || !is_due || to.is_empty() || node.follows_a_paper || it.is_answerable {
             return Outgoing::default();
         }
         self.report(node, it, &to, Keep::Latest, Cause::Ended)

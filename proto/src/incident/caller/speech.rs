@@ -8,10 +8,9 @@ use super::{Caller, MAX_UNCONFIRMED, fingerprints, log_raised, present_place};
 use crate::delivery::{Delivery, Envelope, Keep, Level, ParcelHash, Record, Thread};
 use crate::event::Cause;
 use crate::geo::Point;
-use crate::incident::conversation::{Conversation, Held};
-use crate::incident::draft::Draft;
+use crate::incident::conversation::{Conversation, HeldEntry};
+use crate::incident::draft::{Draft, next_order};
 use crate::incident::entry::{Place, Tracking, Words};
-use crate::incident::media::{Attachment, MediaId};
 use crate::incident::seal::CallKey;
 use crate::incident::{CallId, Entry, Kind, MAX_TEXT, Side};
 use crate::keys::MAX_NAME;
@@ -93,16 +92,61 @@ pub enum CancelError {
     NotOwn,
 }
 
-fn why_not_join(node: &Node, it: &Conversation<'_>, is_chosen: bool) -> Option<NewBecause> {
-    let latest = it.entries.iter().map(|held| held.carriers[0].age(node, &held.entry.header));
-    // Any age that is exact bounds the silence, however old the others may be.
-    let silence: Age = latest.min_by_key(|age| (age.at_least, age.span)).unwrap_or_default();
-    match () {
-        () if it.entries.len() >= MAX_ENTRIES => Some(NewBecause::Full),
-        () if is_chosen => None,
-        () if silence.span >= QUIET => Some(NewBecause::Quiet),
-        () => silence.at_least.then_some(NewBecause::Reboot),
+impl Raise {
+    /// The text, and whom it is about. An `about` that is too long for a name also opens the text.
+    fn words(&self) -> Result<(String, Option<&str>), RaiseError> {
+        let text = self.text.trim();
+        if text.len() > MAX_TEXT {
+            return Err(RaiseError::TextTooLong(text.len()));
+        }
+        Ok(match self.about.as_deref().map(str::trim) {
+            None | Some("") => (text.into(), None),
+            Some(about) if about.len() <= MAX_NAME => (text.into(), Some(about)),
+            Some(about) => {
+                let cut = |len| &about[..about.floor_char_boundary(len)];
+                (format!("{}\n{text}", cut(MAX_TEXT / 2)).trim_end().into(), Some(cut(MAX_NAME)))
+            }
+        })
     }
+
+    fn is_sealed(&self, node: &Node) -> bool {
+        !self.public && !node.trust.dispatch.is_empty()
+    }
+
+    /// Whether it would change a call even without words or a place.
+    fn changes(&self, node: &Node, it: &Conversation<'_>, draft: &Draft) -> bool {
+        self.is_sealed(node) && draft.key.is_none()
+            || self.level.is_some_and(|level| level != it.level())
+            || self.private && !draft.entry.confidential
+            || it.outcome.is_some()
+    }
+}
+
+fn why_not_join(node: &Node, it: &Conversation<'_>, is_chosen: bool) -> Option<NewBecause> {
+    if it.entries.len() >= MAX_ENTRIES {
+        return Some(NewBecause::Full);
+    }
+    // Any age that is exact bounds the silence, however old the others may be.
+    let ages = it.entries.iter().map(|held| held.age(node));
+    let silence = ages.min_by_key(|age| (age.at_least, age.span)).unwrap_or_default();
+    if is_chosen {
+        None
+    } else if silence.span >= QUIET {
+        Some(NewBecause::Quiet)
+    } else {
+        silence.at_least.then_some(NewBecause::Reboot)
+    }
+}
+
+fn place_at(node: &Node, draft: &mut Draft, at: At) {
+    let situation = draft.entry.header.situation.as_mut().expect("a caller's draft has one");
+    (situation.tracking, situation.place) = match at {
+        At::Point(point) => {
+            (Tracking::ByHand, Some(Place { point, accuracy: None, age: Age::default() }))
+        }
+        At::Gps if draft.words.about.is_some() => (Tracking::Pinned, present_place(node)),
+        At::Gps => (Tracking::Gps, present_place(node)),
+    };
 }
 
 impl Caller {
@@ -132,29 +176,14 @@ impl Caller {
         delivery: &mut Delivery,
         raise: &Raise,
     ) -> Result<Raised, RaiseError> {
-        let mut text = raise.text.trim().to_owned();
-        if text.len() > MAX_TEXT {
-            return Err(RaiseError::TextTooLong(text.len()));
-        }
-        let whole_about = raise.about.as_deref().map(str::trim).filter(|about| !about.is_empty());
-        let about = whole_about.map(|about| &about[..about.floor_char_boundary(MAX_NAME)]);
-        if let Some(whole) = whole_about.filter(|whole| whole.len() > MAX_NAME) {
-            let whole = &whole[..whole.floor_char_boundary(MAX_TEXT / 2)];
-            text = format!("{whole}\n{text}").trim_end().into();
-        }
-        let joined = if raise.new {
-            None
-        } else {
-            raise.call.or_else(|| self.latest_call(raise.drill, about))
+        let (text, about) = raise.words()?;
+        let it = match raise.call.or_else(|| self.latest_call(raise.drill, about)) {
+            Some(id) if !raise.new => {
+                Some(Conversation::own(node, &delivery.table, id).ok_or(RaiseError::NotOwn)?)
+            }
+            _ => None,
         };
-        let it = joined
-            .and_then(|id| Conversation::new(node, &delivery.table, id))
-            .filter(|it| it.is_own(node));
-        if joined.is_some() && it.is_none() {
-            return Err(RaiseError::NotOwn);
-        }
         let new_because = it.as_ref().and_then(|it| why_not_join(node, it, raise.call.is_some()));
-        let is_open = raise.public || node.trust.dispatch.is_empty();
         let mut at = raise.at;
         let (call, mut draft, cause) = match &it {
             Some(it) if new_because.is_none() => {
@@ -165,18 +194,14 @@ impl Caller {
                 if is_resumed && !self.follows(node, it.id) {
                     at = at.or(Some(At::Gps));
                 }
-                let is_news = !text.is_empty()
-                    || at.is_some()
-                    || !is_open && draft.key.is_none()
-                    || raise.level.is_some_and(|level| level != it.level())
-                    || raise.private && !draft.entry.confidential
-                    || it.standing().is_some();
-                if !is_news {
+                if text.is_empty() && at.is_none() && !raise.changes(node, it, &draft) {
                     // Pressing again says nothing new, but it is a reason to try again at once.
                     let waiting =
-                        it.of(Side::Caller).flat_map(Held::records).filter(|it| it.is_own());
+                        it.of(Side::Caller).flat_map(HeldEntry::records).filter(|it| it.is_own());
                     let (call, waiting) = (it.id, Vec::from_iter(waiting.map(Record::id)));
-                    waiting.into_iter().for_each(|id| delivery.launch(node, id));
+                    for parcel in waiting {
+                        delivery.launch(node, parcel);
+                    }
                     return Ok(Raised { call, message: None, new_because });
                 }
                 (it.id, draft, Cause::Update)
@@ -197,20 +222,10 @@ impl Caller {
         draft.envelope.level = raise.level.unwrap_or(draft.envelope.level);
         draft.entry.confidential |= raise.private;
         (draft.words.text, draft.again) = (text, raise.again);
-        let situation = draft.entry.header.situation.as_mut().expect("a caller's draft has one");
-        match at {
-            Some(At::Point(point)) => {
-                situation.tracking = Tracking::ByHand;
-                situation.place = Some(Place { point, accuracy: None, age: Age::default() });
-            }
-            Some(At::Gps) => {
-                situation.tracking =
-                    if draft.words.about.is_some() { Tracking::Pinned } else { Tracking::Gps };
-                situation.place = present_place(node);
-            }
-            None => {}
+        if let Some(at) = at {
+            place_at(node, &mut draft, at);
         }
-        draft.key = if draft.entry.confidential || !is_open {
+        draft.key = if draft.entry.confidential || raise.is_sealed(node) {
             Some(match &it {
                 Some(it) if it.id == call => self.sealing_key(node, it),
                 _ => CallKey::first(&self.identity, &node.trust.dispatch, call),
@@ -233,7 +248,7 @@ impl Caller {
             keep: Keep::Forever,
             last: false,
             revision: 0,
-            order: node.sure_time().map_or(1, |time| time.0),
+            order: next_order(node, []),
         };
         let tracking = if about.is_some() { Tracking::Pinned } else { Tracking::Gps };
         let entry = Entry::new(Kind::Sos, self.first_header(node, tracking, present_place(node)));
@@ -252,14 +267,14 @@ impl Caller {
             it.envelope(node, Side::Caller, fingerprints(&node.trust.dispatch), Keep::Forever);
         let mut entry = Entry::new(kind, self.header(node, it, kind != Kind::Cancel));
         entry.confidential = it.is_confidential();
-        let was_open = it.of(Side::Caller).next_back().is_some_and(|held| !held.entry.sealed);
-        let key = (entry.confidential || !was_open).then(|| self.sealing_key(node, it));
+        let was_public = it.of(Side::Caller).next_back().is_some_and(|held| !held.entry.sealed);
+        let key = (entry.confidential || !was_public).then(|| self.sealing_key(node, it));
         let words = Words { name: self.name.clone(), about: it.names().1, text: String::new() };
         Draft { envelope, entry, words, key, again: None }
     }
 
     /// Signs, logs and sends a draft, and returns its message's id.
-    fn say(
+    pub(in crate::incident) fn say(
         &self,
         node: &mut Node,
         delivery: &mut Delivery,
@@ -277,18 +292,6 @@ impl Caller {
         message
     }
 
-    /// Sends the entry that names a file. `draft` is from [`next_draft`](Self::next_draft).
-    pub(in crate::incident) fn attach(
-        &self,
-        node: &mut Node,
-        delivery: &mut Delivery,
-        (call, mut draft): (CallId, Draft),
-        attachment: (Attachment, Option<MediaId>),
-    ) {
-        draft.entry.attachment = Some(attachment);
-        self.say(node, delivery, call, draft, Cause::Attach);
-    }
-
     /// Cancels the given call, or else the only open one. Cancelling twice changes nothing.
     pub fn cancel(
         &mut self,
@@ -301,13 +304,13 @@ impl Caller {
             (None, 1) => self.open_calls()[0],
             (None, 0) => {
                 let is_unsent = |it: &Record| {
-                    it.is_own() && it.is_open() && it.parcel.envelope.keep == Keep::Forever
+                    it.is_own() && it.is_on_offer() && it.parcel.envelope.keep == Keep::Forever
                 };
                 *delivery.table.threads(is_unsent).last().ok_or(CancelError::NoneOpen)?
             }
             (None, several) => return Err(CancelError::Several(several)),
         };
-        let it = Conversation::new(node, &delivery.table, id).filter(|it| it.is_own(node));
+        let it = Conversation::own(node, &delivery.table, id);
         let it = it.ok_or(CancelError::NotOwn)?;
         if !it.is_ended() {
             let draft = self.next_draft(node, &it, Kind::Cancel);

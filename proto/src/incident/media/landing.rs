@@ -128,7 +128,7 @@ impl Media {
         let Some((call, attachment)) = self.writing.take() else { return };
         let it = Conversation::new(node, &delivery.table, call);
         // A caller's own disk says nothing about dispatch's.
-        let is_dispatchs = it.is_some_and(|it| it.is_answerable(node) || !it.is_own(node));
+        let is_dispatchs = it.is_some_and(|it| it.is_answerable || !it.is_own);
         if let Some(held) = held
             && is_dispatchs
         {
@@ -154,7 +154,7 @@ impl Media {
         read: impl FnOnce(&Attachment) -> Option<Vec<u8>>,
     ) -> bool {
         match Conversation::new(node, table, key.0) {
-            Some(it) if it.is_own(node) && !it.is_answerable(node) => {
+            Some(it) if it.is_own && !it.is_answerable => {
                 self.restore_upload(node, &it, key.1, read)
             }
             _ => {
@@ -169,15 +169,22 @@ impl Media {
         attachment(node, table, key).filter(|attachment| self.has_whole(key.0, attachment))
     }
 
+    /// The attachments of an open call that are not whole here.
+    pub(in crate::incident) fn wanted(
+        &self,
+        it: &Conversation<'_>,
+    ) -> impl Iterator<Item = MediaId> {
+        let files = it.attachments().into_iter().map(|(file, _)| file);
+        files.filter(|file| !it.is_ended() && !self.has_whole(it.id, file)).map(|file| file.id)
+    }
+
     /// Up to `most` of the attachments of open calls that are not whole here.
     pub fn missing(&self, node: &mut Node, table: &Table, most: usize) -> Vec<(CallId, MediaId)> {
         let calls = table.threads(crate::incident::Payload::may_attach);
         let calls = calls.into_iter().filter_map(|id| Conversation::new(node, table, id));
         let mut missing = Vec::new();
-        for it in calls.filter(|it| !it.is_ended()) {
-            let files =
-                it.attachments().into_iter().filter(|(file, _)| !self.has_whole(it.id, file));
-            missing.extend(files.map(|(file, _)| (it.id, file.id)));
+        for it in calls {
+            missing.extend(self.wanted(&it).map(|media| (it.id, media)));
         }
         // Those that no desk has must not keep the others from being asked for.
         let start = node.chance.bits() as usize % missing.len().max(1);

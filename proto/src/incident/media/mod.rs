@@ -14,8 +14,9 @@ pub use frame::{
 pub use landing::MediaWrite;
 pub use upload::AttachError;
 
+use super::conversation::HeldEntry;
 use super::seal::OVERHEAD;
-use super::{CallId, MediaView, conversation, marks};
+use super::{CallId, MediaView, marks};
 use crate::delivery::{Delivery, Record, Table};
 use crate::event::DropReason;
 use crate::keys::NodeId;
@@ -133,7 +134,7 @@ impl Media {
         &self,
         call: CallId,
         attachment: &Attachment,
-        entry: &conversation::Held<'_>,
+        entry: &HeldEntry<'_>,
     ) -> MediaView {
         let bytes = attachment.len.saturating_sub(if attachment.sealed { OVERHEAD } else { 0 });
         let complete = self.has_whole(call, attachment) || entry.has_mark(marks::SENT);

@@ -8,8 +8,8 @@ use super::{
     Tally, way,
 };
 use crate::delivery::{Delivery, HOLD, MAX_RADIUS, Record, Storage, Table};
-use crate::event::Event;
-use crate::incident::conversation::{self, Conversation};
+use crate::event::{Cause, Event};
+use crate::incident::conversation::{Conversation, HeldEntry};
 use crate::incident::seal::Purpose;
 use crate::incident::{CallId, Caller, Kind, State, marks};
 use crate::link::Profile;
@@ -104,12 +104,12 @@ fn mark_sent(node: &Node, table: &mut Table, (call, media): (CallId, MediaId), s
 
 /// Whether a caller still needs the file that `entry` names. One that had not arrived when its call
 /// was closed is kept for a day, since the close may be a mistake.
-fn is_needed(node: &Node, it: &Conversation<'_>, entry: &conversation::Held<'_>) -> bool {
-    match it.standing() {
+fn is_needed(node: &Node, it: &Conversation<'_>, entry: &HeldEntry<'_>) -> bool {
+    match it.outcome {
         Some(State::Cancelled) => false,
         Some(State::Closed) => {
             let is_recent =
-                |last: &conversation::Held<'_>| last.carriers[0].record.held_for(node).span < HOLD;
+                |last: &HeldEntry<'_>| last.carriers[0].record.held_for(node).span < HOLD;
             !entry.has_mark(marks::SENT) && it.entries.last().is_some_and(is_recent)
         }
         _ => true,
@@ -153,15 +153,14 @@ impl Media {
         file: Vec<u8>,
         replaces: Option<MediaId>,
     ) -> Result<(), AttachError> {
-        let it = Conversation::new(node, &delivery.table, id)
-            .filter(|it| it.is_own(node) && !it.is_ended());
+        let it = Conversation::own(node, &delivery.table, id).filter(|it| !it.is_ended());
         let it = it.ok_or(AttachError::NotOpen)?;
         if file.is_empty() {
             return Err(AttachError::Empty);
         } else if file.len() > MAX_MEDIA {
             return Err(AttachError::TooLarge);
         }
-        let draft = caller.next_draft(node, &it, Kind::Attach);
+        let mut draft = caller.next_draft(node, &it, Kind::Attach);
         let bytes = match draft.key {
             // The nonce follows from the file, so that attaching it again names the same attachment.
             Some(key) => key.encrypt(Purpose::Media, &file, crate::keys::hash(&[&key.0, &file])),
@@ -170,7 +169,7 @@ impl Media {
         let attachment =
             Attachment { id: MediaId::of(&bytes), len: bytes.len(), sealed: draft.key.is_some() };
         let (listed, needs, lands_here) =
-            (it.attachments(), draft.envelope.order, it.is_answerable(node));
+            (it.attachments(), draft.envelope.order, it.is_answerable);
         let is_listed = listed.iter().any(|(known, _)| *known == attachment);
         let others = self
             .uploads
@@ -188,7 +187,8 @@ impl Media {
         }
         // A file that had arrived is named and sent again, since the person may know that it is lost.
         mark_sent(node, &mut delivery.table, (id, attachment.id), false);
-        caller.attach(node, delivery, (id, draft), (attachment, replaces));
+        draft.entry.attachment = Some((attachment, replaces));
+        caller.say(node, delivery, id, draft, Cause::Attach);
         self.write_whole(id, attachment, &bytes);
         if !lands_here {
             self.uploads.retain(|it| (it.call, it.attachment) != (id, attachment));

@@ -10,7 +10,7 @@ mod old;
 use std::sync::Arc;
 
 use super::entry::{Header, Part, Words, split};
-use super::payload::{Copy, Payload, Report};
+use super::payload::{EntryCopy, Payload, Report};
 use super::seal::{CallKey, Grants, Purpose};
 use super::{Entry, Frontier, Kind, Side, State, marks};
 use crate::delivery::{
@@ -237,8 +237,13 @@ impl<'a> Upgrade<'a> {
             ..said.envelope.clone()
         };
         let (age, entry) = (Age { at_least: true, ..Age::default() }, stored.frame.parcel);
-        let copy =
-            Copy { run: 0, age, grants: Grants::default(), confirmed_by: said.confirmed_by, entry };
+        let copy = EntryCopy {
+            run: 0,
+            age,
+            grants: Grants::default(),
+            confirmed_by: said.confirmed_by,
+            entry,
+        };
         let copy = Payload::Copy(copy).sign(self.identity, &envelope);
         let hints = self
             .old

@@ -1,0 +1,93 @@
+//! What was said to the person at this node: telling of it once, listing it, and marking it as read.
+
+use std::collections::VecDeque;
+
+use super::conversation::{Conversation, HeldEntry};
+use super::{CallId, InboxMessage, Kind, Side, marks};
+use crate::capped::push_capped;
+use crate::delivery::{ParcelHash, ParcelId, Record, Storage, Table};
+use crate::event::Event;
+use crate::node::Node;
+use crate::time::Moment;
+
+/// Messages that wait for the driver. If it stops collecting them, the oldest go.
+const MAX_ARRIVALS: usize = 4096;
+
+/// The messages that have arrived, or `None` if the driver does not collect them.
+#[derive(Debug)]
+pub(super) struct Arrivals(pub Option<VecDeque<InboxMessage>>);
+
+impl Arrivals {
+    /// Tells of the messages that have become whole here, once the disk has taken or refused them.
+    /// Returns the parcels that are no longer news.
+    pub fn announce(&mut self, node: &mut Node, it: &Conversation<'_>) -> Vec<ParcelId> {
+        let is_new = |held: &HeldEntry<'_>| held.records().all(|record| record.is_news);
+        let is_settled =
+            |held: &HeldEntry<'_>| held.records().any(|record| record.storage != Storage::Pending);
+        let ready =
+            Vec::from_iter(it.entries.iter().filter(|held| is_new(held) && is_settled(held)));
+        if ready.is_empty() {
+            return Vec::new();
+        }
+        let is_due = |parts: &[&HeldEntry<'_>]| {
+            let may_be_whole = parts.len() >= parts[0].entry.part.count.into();
+            may_be_whole
+                && parts.iter().any(|it| is_new(it))
+                && parts.iter().all(|it| is_settled(it))
+        };
+        for (message, parts) in it.messages(node, is_due) {
+            if !message.complete {
+                continue;
+            }
+            if message.from == Side::Dispatch {
+                let (revision, closed) =
+                    (parts[0].parcel().envelope.revision, message.kind == Kind::Close);
+                let (call, parcel, own, dispatch) = (it.id, message.id, it.is_own, message.author);
+                node.log.push(|| Event::Replied { call, parcel, revision, closed, own, dispatch });
+            }
+            if let Some(arrivals) = &mut self.0
+                && is_for_reader(it, parts[0])
+            {
+                push_capped(arrivals, MAX_ARRIVALS, InboxMessage { call: it.id, message });
+            }
+        }
+        ready.iter().flat_map(|held| held.records()).map(Record::id).collect()
+    }
+}
+
+/// The messages that were said to this node, oldest first.
+pub(crate) fn inbox(node: &Node, table: &Table) -> Vec<InboxMessage> {
+    let mut all = Vec::new();
+    for call in table.threads(|record| record.concerns(node)) {
+        let Some(it) = Conversation::new(node, table, call) else { continue };
+        let mut since = Moment::ZERO;
+        for (message, parts) in it.messages(node, |_| true) {
+            if is_for_reader(&it, parts[0]) {
+                // A message that came late keeps its place within its call.
+                since = since.max(parts[0].since());
+                all.push((since, InboxMessage { call, message }));
+            }
+        }
+    }
+    all.sort_by_key(|(since, _)| *since);
+    all.into_iter().map(|(_, message)| message).collect()
+}
+
+pub(crate) fn mark_read(node: &Node, table: &mut Table, id: CallId, messages: &[ParcelHash]) {
+    let Some(it) = Conversation::own(node, table, id) else {
+        return;
+    };
+    let parts = it.of(Side::Dispatch).filter(|held| messages.contains(&held.message()));
+    for parcel in Vec::from_iter(parts.map(|held| held.carriers[0].record.id())) {
+        table.annotate(node, parcel, |note| note.set(marks::READ, true));
+    }
+}
+
+/// Whether an entry has words for the person at this node.
+fn is_for_reader(it: &Conversation<'_>, held: &HeldEntry<'_>) -> bool {
+    let is_reader = match held.side() {
+        Side::Dispatch => it.is_own,
+        Side::Caller => it.is_answerable && !it.is_own,
+    };
+    is_reader && held.entry.spoken
+}
