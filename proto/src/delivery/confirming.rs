@@ -72,7 +72,7 @@ impl Delivery {
             uplink.offer_receipt(node, Arc::clone(&frame));
         }
         if let Some(downlink) = &mut self.downlink {
-            downlink.offer_receipt(node, frame);
+            downlink.offer_receipt(node, &self.table, frame);
         }
     }
 

@@ -123,15 +123,15 @@ impl Delivery {
     /// the two would push each other out for ever.
     fn hold(&mut self, node: &mut Node, mut record: Record) {
         let (id, order) = (record.id(), record.parcel.envelope.order);
-        let rivals = self.rivals(&record.parcel, record.is_own());
-        let mut rivals =
-            Vec::from_iter(rivals.map(|it| (it.parcel.envelope.order, it.id(), it.since)));
-        rivals.sort_unstable();
-        if rivals.pop_if(|(latest, ..)| *latest >= order && !record.is_own()).is_some() {
+        let mut rivals = Vec::from_iter(self.rivals(&record.parcel, record.is_own()));
+        rivals.sort_by_key(|it| (it.parcel.envelope.order, it.id()));
+        if rivals.pop_if(|it| it.parcel.envelope.order >= order && !record.is_own()).is_some() {
             let on_the_air = node.links.iter().map(|link| link.timing.beat_max).max();
-            rivals.retain(|(.., since)| node.now.since(*since) >= on_the_air.unwrap_or_default());
+            rivals.retain(|it| node.now.since(it.since) >= on_the_air.unwrap_or_default());
         }
-        let replaced = Vec::from_iter(rivals.into_iter().map(|(_, id, _)| id));
+        // A brief parcel has its few tries first, since the next may be for another device.
+        rivals.retain(|it| !(it.parcel.is_brief() && it.is_being_sent()));
+        let replaced = Vec::from_iter(rivals.into_iter().map(Record::id));
         let marks = replaced.iter().filter_map(|id| self.table.get(*id)).map(|it| it.note().marks);
         for marks in marks.filter(|marks| *marks != 0) {
             record.extra().note.marks |= marks;
@@ -239,7 +239,7 @@ impl Delivery {
                     && fresh
                     && !record.parcel.is_upward()
                 {
-                    downlink.offer(node, id, None);
+                    downlink.offer_to_all(node, id);
                 }
             }
         }

@@ -60,8 +60,10 @@ impl Delivery {
         if let Some(downlink) = &mut self.downlink
             && !record.parcel.is_upward()
         {
-            let latest = latest_upward(&self.table, id.thread).filter(|arrival| arrival.posted);
-            downlink.offer(node, id, latest.map(|arrival| arrival.frame.hints.sender));
+            if let Some(latest) = latest_upward(&self.table, id.thread).filter(|it| it.posted) {
+                downlink.offer_to(node, &self.table, id, latest.frame.hints.sender);
+            }
+            downlink.offer_to_all(node, id);
         }
     }
 

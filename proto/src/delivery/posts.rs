@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::record::Storage;
+use super::table::Table;
 use super::transmit::{parcel_frame, receipt_frame};
 use super::{Delivery, POST_SIZE, ParcelFrame, ParcelId, RELAY_CAPACITY, ReceiptFrame, ThreadId};
 use crate::capped::push_capped;
@@ -73,35 +74,83 @@ enum Item {
     Receipt(Arc<ReceiptFrame>),
 }
 
+#[derive(Debug)]
+struct Offer {
+    cursor: u64,
+    at: Moment,
+    item: Item,
+}
+
+impl Offer {
+    fn stands(&self, node: &Node, table: &Table) -> bool {
+        let is_recent = node.now.since(self.at) < BRIEF_LIFE;
+        match self.item {
+            Item::Receipt(_) => is_recent,
+            Item::Parcel(id, _) => {
+                table.get(id).is_some_and(|it| it.is_on_offer() || is_recent && !it.is_confirmed())
+            }
+        }
+    }
+}
+
 /// What dispatch offers to the uplinks, in order. The oldest offers go when there are too many.
 #[derive(Debug)]
 pub(super) struct Downlink {
-    offers: VecDeque<(Moment, Item)>,
-    /// The cursor after the latest offer. It starts at random, so one from an earlier run is noticed.
+    offers: VecDeque<Offer>,
+    /// Offers that have lapsed are removed when there are this many in all.
+    sweep_at: usize,
+    /// The cursor after the latest offer. It starts at random, so one from an earlier run is
+    /// almost surely before the first offer or after this, and then stands for all offers.
     end: u64,
     to_widen: VecDeque<(Moment, ParcelId)>,
 }
 
 impl Downlink {
     pub fn new(node: &mut Node) -> Self {
-        Self { offers: VecDeque::new(), end: node.chance.bits() >> 1, to_widen: VecDeque::new() }
+        let end = node.chance.bits() >> 1;
+        Self { offers: VecDeque::new(), sweep_at: 0, end, to_widen: VecDeque::new() }
     }
 
-    fn push(&mut self, node: &Node, item: Item) {
-        push_capped(&mut self.offers, RELAY_CAPACITY, (node.now, item));
+    fn push(&mut self, node: &Node, table: &Table, at: Moment, item: Item) {
+        if self.offers.len() >= self.sweep_at {
+            self.offers.retain(|offer| offer.stands(node, table));
+            self.sweep_at = 2 * self.offers.len() + 8;
+        }
+        push_capped(&mut self.offers, RELAY_CAPACITY, Offer { cursor: self.end, at, item });
         self.end += 1;
     }
 
-    /// `uplink` is the one through which the parcel's addressee was last heard, if any was.
-    pub fn offer(&mut self, node: &Node, id: ParcelId, uplink: Option<NodeId>) {
-        if uplink.is_some() {
-            self.push(node, Item::Parcel(id, uplink));
-        }
+    /// Offers a parcel to the uplink through which its addressee was last heard.
+    pub fn offer_to(&mut self, node: &Node, table: &Table, id: ParcelId, uplink: NodeId) {
+        self.push(node, table, node.now, Item::Parcel(id, Some(uplink)));
+    }
+
+    /// Offers a parcel to every uplink, if it has no receipt after a while.
+    pub fn offer_to_all(&mut self, node: &Node, id: ParcelId) {
         push_capped(&mut self.to_widen, RELAY_CAPACITY, (node.now + WIDEN_AFTER, id));
     }
 
-    pub fn offer_receipt(&mut self, node: &Node, frame: Arc<ReceiptFrame>) {
-        self.push(node, Item::Receipt(frame));
+    pub fn offer_receipt(&mut self, node: &Node, table: &Table, frame: Arc<ReceiptFrame>) {
+        self.push(node, table, node.now, Item::Receipt(frame));
+    }
+
+    fn fill(&self, node: &Node, table: &Table, poll: Poll, answer: &mut DatagramBuilder) {
+        let from = if poll.cursor <= self.end { poll.cursor } else { 0 };
+        let mut offers = self.offers.range(self.offers.partition_point(|it| it.cursor < from)..);
+        while answer.size() < POST_SIZE
+            && let Some(offer) = offers.find(|offer| offer.stands(node, table))
+        {
+            match &offer.item {
+                Item::Receipt(frame) => _ = answer.receipt(frame),
+                Item::Parcel(_, Some(only)) if *only != poll.sender => {}
+                Item::Parcel(id, _) => {
+                    let record = table.get(*id).expect("its offer stands");
+                    answer.parcel(&parcel_frame(node, record, &Profile::WIFI));
+                }
+            }
+        }
+        let cursor = offers.next().map_or(self.end, |next| next.cursor);
+        answer.poll(&Poll { sender: node.id, cursor });
     }
 }
 
@@ -110,14 +159,7 @@ impl Delivery {
         let Some(downlink) = &mut self.downlink else { return };
         posted.poll = Some(poll);
         while let Some((due, id)) = downlink.to_widen.pop_front_if(|(due, _)| *due <= node.now) {
-            let is_stale = node.now.since(due) > BRIEF_LIFE;
-            if self
-                .table
-                .get(id)
-                .is_some_and(|it| it.is_on_offer() || !it.is_confirmed() && !is_stale)
-            {
-                downlink.push(node, Item::Parcel(id, None));
-            }
+            downlink.push(node, &self.table, due, Item::Parcel(id, None));
         }
     }
 
@@ -150,40 +192,8 @@ impl Delivery {
             ));
         }
         if let (Some(poll), Some(downlink)) = (posted.poll, &self.downlink) {
-            self.fill_offers(node, downlink, poll, &mut answer);
+            downlink.fill(node, &self.table, poll, &mut answer);
         }
         Some(Ok(answer))
-    }
-
-    fn fill_offers(
-        &self,
-        node: &Node,
-        downlink: &Downlink,
-        poll: Poll,
-        answer: &mut DatagramBuilder,
-    ) {
-        let start = downlink.end - downlink.offers.len() as u64;
-        let mut cursor =
-            if (start..=downlink.end).contains(&poll.cursor) { poll.cursor } else { start };
-        for (at, item) in downlink.offers.range((cursor - start) as usize..) {
-            if answer.size() >= POST_SIZE {
-                break;
-            }
-            cursor += 1;
-            let is_recent = node.now.since(*at) < BRIEF_LIFE;
-            match item {
-                Item::Receipt(frame) if is_recent => _ = answer.receipt(frame),
-                Item::Parcel(id, only) if only.is_none_or(|only| only == poll.sender) => {
-                    let record = self.table.get(*id);
-                    if let Some(record) =
-                        record.filter(|it| it.is_on_offer() || is_recent && !it.is_confirmed())
-                    {
-                        answer.parcel(&parcel_frame(node, record, &Profile::WIFI));
-                    }
-                }
-                _ => {}
-            }
-        }
-        answer.poll(&Poll { sender: node.id, cursor });
     }
 }

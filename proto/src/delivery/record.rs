@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::air::{Cargo, Lane};
+use super::air::{Cargo, Lane, Phase};
 use super::gradient::Route;
 use super::return_path::Return;
 use super::{Hints, Keep, Parcel, ParcelFrame, ParcelId, Receipt, ReceiptFrame};
@@ -205,6 +205,10 @@ impl Record {
     /// Whether this node goes on offering it after the first quick retries.
     pub fn is_on_offer(&self) -> bool {
         self.relaying && !self.spent && !self.is_confirmed() && !self.parcel.is_brief()
+    }
+
+    pub(super) fn is_being_sent(&self) -> bool {
+        self.lanes.iter().any(|lane| lane.phase != Phase::Idle)
     }
 
     /// Whether this node gives it up after a day.

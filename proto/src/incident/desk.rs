@@ -62,6 +62,7 @@ pub enum RespondError {
 #[derive(Clone, Copy, Debug)]
 struct Check {
     parcel: ParcelId,
+    order: u64,
     /// The caller should be told that the desk has heard another run of its key.
     run_changed: bool,
 }
@@ -176,22 +177,24 @@ impl Desk {
         header: &Header,
     ) {
         let Some(record) = delivery.table.get(parcel) else { return };
-        let mut run_changed = self.runs.hear(node.now, &record.parcel.author, run);
+        let run_changed = self.runs.hear(node.now, &record.parcel.author, run);
         let is_first = record.parcel.envelope.keep == Keep::Forever
             && header.seen == Frontier::default()
             && delivery.table.thread(parcel.thread).nth(1).is_none();
         if is_first && !run_changed {
             return;
         }
-        match self.checks.get(&parcel.thread) {
-            Some(planned) => run_changed |= planned.run_changed,
-            None => {
-                let wait =
-                    link.map_or(SETTLE, |link| SETTLE.max(node.link(link).timing.trickle_min));
-                self.timers.insert((node.now + wait, parcel.thread));
-            }
+        let order = record.parcel.envelope.order;
+        let check = self.checks.entry(parcel.thread).or_insert_with(|| {
+            let wait = link.map_or(SETTLE, |link| SETTLE.max(node.link(link).timing.trickle_min));
+            self.timers.insert((node.now + wait, parcel.thread));
+            Check { parcel, order, run_changed }
+        });
+        check.run_changed |= run_changed;
+        // One that was overtaken says less than the one that overtook it, if that is still held.
+        if order >= check.order || delivery.table.get(check.parcel).is_none() {
+            (check.parcel, check.order) = (parcel, order);
         }
-        self.checks.insert(parcel.thread, Check { parcel, run_changed });
     }
 
     pub fn poll_timeout(&self) -> Option<Moment> {
@@ -223,7 +226,7 @@ impl Desk {
         media: &Media,
     ) -> Option<Outgoing> {
         let record = *it.records.iter().find(|record| record.id() == check.parcel)?;
-        let (payload, order) = (Payload::of(&record.parcel).ok()?, record.parcel.envelope.order);
+        let (payload, order) = (Payload::of(&record.parcel).ok()?, check.order);
         let Header { run, seen, .. } = payload.header()?.clone();
         let (theirs, digest) = match &payload {
             Payload::Report(report) => (seen, Some(report.digest)),

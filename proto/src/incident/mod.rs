@@ -193,12 +193,7 @@ impl Incidents {
                 let Some(it) = Conversation::new(node, &delivery.table, id) else { return };
                 let record = delivery.table.get(parcel.id).expect("found above");
                 let (outgoing, media) = self.caller.handle_summary(node, &it, record, &summary);
-                let is_copying = !outgoing.0.is_empty();
                 outgoing.send(node, delivery);
-                // If that desk was the only one to have signed, any other will do as well now.
-                if is_copying {
-                    self.caller.readdress(node, delivery, id);
-                }
                 self.media.send_again(node, &mut delivery.table, id, &media);
             }
             _ => {}
@@ -213,6 +208,8 @@ impl Incidents {
             return;
         }
         let (outcome, is_ended) = (it.outcome, it.is_ended());
+        // An open call sees to this at each digest, and one that has ended sends none.
+        let may_be_unsent = own && is_ended && !it.is_confirmed(node);
         let (mut outgoing, mut dropped) = (Outgoing::default(), None);
         if own {
             (outgoing, dropped) = self.caller.review(node, delivery, &it);
@@ -234,6 +231,9 @@ impl Incidents {
             delivery.table.pin(dropped, false);
         }
         outgoing.send(node, delivery);
+        if may_be_unsent {
+            self.caller.readdress(node, delivery, id);
+        }
     }
 
     pub fn poll_message(&mut self) -> Option<InboxMessage> {

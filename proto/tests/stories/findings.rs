@@ -1,7 +1,9 @@
 //! Faults that the fault simulation has found, each as the shortest story that shows it.
 
+use std::collections::BTreeSet;
+
 use mayday_proto::delivery::{Envelope, Hints, Keep, ParcelFrame};
-use mayday_proto::incident::{CallId, Kind, PART, Payload, State};
+use mayday_proto::incident::{CallId, Kind, PART, Payload, Raise, State};
 use mayday_proto::wire::Frame;
 
 use crate::net::*;
@@ -298,4 +300,49 @@ fn a_caller_that_keeps_speaking_does_not_keep_a_replys_receipt_from_finding_anot
         net.run(secs(1));
     }
     assert!(has_arrived(&net));
+}
+
+#[test]
+fn a_caller_that_lost_the_words_which_reopened_its_call_gets_them_back_after_a_roll_call() {
+    let mut net = Net::chain(1, 1).started();
+    let id = net.confirmed_call();
+    net.respond(1, id, "all safe", true);
+    net.run(secs(10));
+    let backup = net.hosts[0].disk.clone();
+    // Each part raises the order, so the last is ahead of anything that the restored caller signs.
+    let long = "x".repeat(4 * PART);
+    net.raise(0, &Raise { text: long.clone(), call: Some(id), ..Raise::default() });
+    net.run(secs(10));
+    net.start_from(0, backup);
+    net.run(secs(10));
+    net.roll_call(1);
+    net.agree(&[0, 1], id, &["help", "all safe", &long], secs(60));
+}
+
+#[test]
+fn a_busy_moment_does_not_put_off_a_calls_digests() {
+    let mut net = Net::chain(1, 1).started();
+    net.call();
+    net.say(0, &"x".repeat(100 * PART));
+    net.run(millis(300));
+    let id = net.raise(0, &Raise { text: "help".into(), new: true, ..Raise::default() });
+    net.run(secs(30));
+    net.start_from(1, Disk::default());
+    net.agree(&[1], id, &["help"], secs(330));
+}
+
+#[test]
+fn words_that_only_one_desk_had_are_copied_to_it_once() {
+    let mut net = Net::chain(1, 1);
+    net.hosts[0].settings.trust.dispatch.push(key(9));
+    let mut net = net.started();
+    let id = net.confirmed_call();
+    net.start_from(1, Disk::default());
+    net.agree(&[0, 1], id, &["help"], secs(330));
+    let frames = net.air.iter().filter(|sent| has_copy(sent)).flat_map(Sent::frames);
+    let copies = BTreeSet::from_iter(frames.filter_map(|frame| match frame {
+        Frame::Parcel(frame) => Some(frame.parcel.claimed().id),
+        _ => None,
+    }));
+    assert_eq!(copies.len(), 1);
 }

@@ -58,10 +58,12 @@ impl Caller {
         let is_news = other.is_some_and(|number| {
             self.runs.hear(node.now, Run { number, heard_of: summary.shared_key.then_some(named) })
         });
-        if is_news || is_mine && summary.again {
+        let desk = record.parcel.author;
+        if is_mine && summary.again {
+            self.report_again(node, it.id, &desk);
+        } else if is_news {
             self.report_early(node, it.id);
         }
-        let desk = record.parcel.author;
         let is_later = |other: &&Record| {
             other.parcel.author == desk
                 && other.ends_here(node)
@@ -90,7 +92,14 @@ impl Caller {
         }));
         let attached = lacking.iter().filter_map(|held| Some(held.entry.attachment?.0.id));
         let media = attached.chain(summary.wanted_media.iter().copied()).collect();
-        (self.copies(node, it, &lacking, &[desk], Keep::Day, Cause::Copy), media)
+        // What no other desk has signed for is as good as unsent, so any trusted desk will do.
+        let (unsent, spare): (Vec<_>, Vec<_>) = lacking.into_iter().partition(|held| {
+            held.side() == Side::Caller && it.stored_by(node, held).is_none_or(|key| key == desk)
+        });
+        let trusted = node.trust.dispatch.clone();
+        let mut outgoing = self.copies(node, it, &unsent, &trusted, Keep::Forever, Cause::Copy);
+        outgoing.0.extend(self.copies(node, it, &spare, &[desk], Keep::Day, Cause::Copy).0);
+        (outgoing, media)
     }
 
     /// Sees to it that all which the caller has said is on its way to the keys that are trusted now,
@@ -116,6 +125,9 @@ impl Caller {
             it.records.iter().filter(|it| unconfirmed(it) && is_misaddressed(it)).map(|it| it.id()),
         );
         let (mut revived, mut unsent) = (Vec::new(), Vec::new());
+        // A desk that has only lately come to be trusted has no use for a call that is closed.
+        let is_over =
+            it.outcome == Some(State::Closed) && !trusted.iter().any(|key| it.was_sent_to(key));
         // An entry that was overheard is on its way already. One that is held only in copies may
         // be on its way to a desk that is gone.
         let is_overheard = |held: &HeldEntry<'_>| {
@@ -123,7 +135,7 @@ impl Caller {
                 && held.records().any(|record| record.id() == held.parcel().id)
         };
         for held in it.of(Side::Caller).filter(|held| !is_overheard(held)) {
-            if it.outcome == Some(State::Closed) || it.stored_by(node, held).is_some() {
+            if is_over || it.stored_by(node, held).is_some() {
                 continue;
             }
             let is_right = |it: &&Record| unconfirmed(it) && it.parcel.envelope.to == addresses;

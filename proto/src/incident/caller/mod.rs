@@ -46,6 +46,8 @@ struct OpenCall {
     /// The last position that is being delivered for certain.
     reported: Option<Point>,
     digest_at: Moment,
+    /// When the wait for its next periodic digest began. `None` if that digest is to go early.
+    waiting_since: Option<Moment>,
     /// Digests that were sent early since the last periodic one.
     early_digests: u8,
 }
@@ -57,7 +59,8 @@ pub(crate) struct Caller {
     name: String,
     pub(super) runs: Runs,
     open: BTreeMap<CallId, OpenCall>,
-    ended: VecDeque<CallId>,
+    /// Each with the reports that a desk has asked of it since the last roll call.
+    ended: VecDeque<(CallId, u8)>,
     /// The real call and the drill that were last given the receiver's position, with when. Only
     /// these follow it.
     following: [Option<(Moment, CallId)>; 2],
@@ -124,7 +127,7 @@ impl Caller {
         it: &Conversation<'_>,
     ) -> (Outgoing, Option<CallId>) {
         let (id, raised) = (it.id, it.records[0].since);
-        let confirmed = it.of(Side::Caller).all(|held| it.stored_by(node, held).is_some());
+        let confirmed = it.is_confirmed(node);
         let (about, said_here) =
             (it.names().1, it.of(Side::Caller).flat_map(HeldEntry::records).any(|it| it.is_own()));
         if about.is_none() && said_here {
@@ -143,8 +146,8 @@ impl Caller {
         }
         if it.is_ended() {
             self.forget(id);
-            if !self.ended.contains(&id) {
-                push_capped(&mut self.ended, MAX_ENDED, id);
+            if self.ended.iter().all(|(ended, _)| *ended != id) {
+                push_capped(&mut self.ended, MAX_ENDED, (id, 0));
             }
             return (self.final_report(node, it, confirmed), None);
         }
@@ -161,11 +164,12 @@ impl Caller {
             tracking: tracking(it),
             reported: reported.and_then(|(header, _)| Some(header.situation?.place?.point)),
             digest_at: known.as_ref().map_or(Moment::ZERO, |known| known.digest_at),
+            waiting_since: known.as_ref().and_then(|known| known.waiting_since),
             early_digests: known.as_ref().map_or(0, |known| known.early_digests),
         };
         self.open.insert(id, call);
         if known.is_none() {
-            self.rest(node, delivery, id);
+            self.wait_for_digest(node, delivery, id, node.now);
         }
         if self.open.len() <= MAX_UNCONFIRMED {
             return (Outgoing::default(), None);

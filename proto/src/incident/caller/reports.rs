@@ -29,19 +29,20 @@ const ROLL_CALLS: Rate = Rate { burst: 4, refill: Duration::from_secs(30) };
 /// A moving caller signs at most this often, which stays well inside a stranger's allowance.
 const MOVE_GAP: Duration = Duration::from_secs(5);
 
-/// How much less often than on quiet Wi-Fi a call should send its digests, going by the link that
-/// leads to dispatch or, if that is not known, by the worst.
-fn stretch(node: &Node, delivery: &Delivery, id: CallId) -> f64 {
+/// The least time between a call's digests as things are now. It goes by the link that leads to
+/// dispatch or, if that is not known, by the worst.
+fn least_wait(node: &Node, delivery: &Delivery, id: CallId) -> Duration {
+    let on_quiet_wifi = DIGEST_EVERY * 9 / 10;
     let way = delivery.table.thread(id).find_map(|record| delivery.next_link(node, record));
     if way.is_none() && node.uplink_works() {
-        return 1.0;
+        return on_quiet_wifi;
     }
     let links = node.link_ids().filter(|link| way.is_none_or(|way| way == *link));
     let stretches = links.map(|link| node.link(link)).filter(|link| link.up).map(|link| {
         let slowness = link.timing.trickle_min.as_secs_f64().min(MAX_SLOWNESS);
         slowness * link.crowding().max(1.0 + 10.0 * (link.load(node.now) - 0.1))
     });
-    stretches.fold(1.0, f64::max).min(MAX_STRETCH)
+    on_quiet_wifi.mul_f64(stretches.fold(1.0, f64::max).min(MAX_STRETCH))
 }
 
 impl Caller {
@@ -57,27 +58,44 @@ impl Caller {
         self.digests.insert((due, id, None));
     }
 
-    /// Sets a call's next periodic digest. The papers' policies have none.
-    pub(super) fn rest(&mut self, node: &mut Node, delivery: &Delivery, id: CallId) {
-        if !node.follows_a_paper {
-            let period = DIGEST_EVERY.mul_f64(stretch(node, delivery, id));
-            let wait = node.chance.between(period.mul_f64(0.9), period);
-            self.set_digest(id, node.now + wait);
-        } else if let Some(call) = self.open.get(&id) {
-            self.digests.remove(&(call.digest_at, id, None));
-        }
+    /// Sets the timer for a call's next periodic digest. The papers' policies have none.
+    ///
+    /// A long wait is taken in steps, so that a moment's crowding does not silence a call for hours.
+    pub(super) fn wait_for_digest(
+        &mut self,
+        node: &mut Node,
+        delivery: &Delivery,
+        id: CallId,
+        since: Moment,
+    ) {
+        let Some(call) = self.open.get_mut(&id).filter(|_| !node.follows_a_paper) else { return };
+        call.waiting_since = Some(since);
+        let least = least_wait(node, delivery, id);
+        let due = since + node.chance.between(least, least + least / 9);
+        self.set_digest(id, due.min(node.now + DIGEST_EVERY));
     }
 
     /// Sends a call's next digest soon, unless too many have gone early.
     pub fn report_early(&mut self, node: &mut Node, id: CallId) {
-        let Some(call) = self.open.get_mut(&id).filter(|call| call.early_digests < MAX_EARLY)
-        else {
-            return;
-        };
-        let due = node.now + node.chance.between(EARLY_AFTER, EARLY_AFTER * 3 / 2);
-        if !node.follows_a_paper && due < call.digest_at {
+        let Some(call) = self.open.get_mut(&id) else { return };
+        if call.early_digests < MAX_EARLY && call.waiting_since.take().is_some() {
             call.early_digests += 1;
+            let soon = node.now + node.chance.between(EARLY_AFTER, EARLY_AFTER * 3 / 2);
+            let due = soon.min(call.digest_at);
             self.set_digest(id, due);
+        }
+    }
+
+    /// Answers a desk that has asked for another report. A call that has ended answers too, since
+    /// the desk may hold words that would open it again.
+    pub(super) fn report_again(&mut self, node: &mut Node, id: CallId, desk: &NodeKey) {
+        match self.ended.iter_mut().find(|(ended, _)| *ended == id) {
+            _ if self.open.contains_key(&id) => self.report_early(node, id),
+            Some((_, asked)) if *asked < MAX_EARLY => {
+                *asked += 1;
+                self.digests.insert((node.now + EARLY_AFTER, id, Some(desk.fingerprint())));
+            }
+            _ => {}
         }
     }
 
@@ -91,7 +109,11 @@ impl Caller {
         let waiting = self.digests.iter().find(|(.., to)| *to == desk).map(|(due, ..)| *due);
         let due = waiting.unwrap_or_else(|| self.roll_call_turn(node));
         self.digests.retain(|(.., to)| *to != desk);
-        self.digests.extend(self.open.keys().chain(&self.ended).map(|id| (due, *id, desk)));
+        self.digests.extend(self.open.keys().map(|id| (due, *id, desk)));
+        for (id, asked) in &mut self.ended {
+            self.digests.insert((due, *id, desk));
+            *asked = 0;
+        }
     }
 
     fn roll_call_turn(&mut self, node: &mut Node) -> Moment {
@@ -109,11 +131,21 @@ impl Caller {
         if self.move_due.is_some_and(|due| due <= node.now) {
             self.follow_fix(node, delivery);
         }
-        while let Some(&(_, id, desk)) = self.digests.first().filter(|(due, ..)| *due <= node.now)
-            && DIGESTS.spend(&mut self.digest_budget, node.now)
+        while DIGESTS.next(self.digest_budget) <= node.now
+            && let Some(&(_, id, desk)) = self.digests.first().filter(|(due, ..)| *due <= node.now)
         {
             self.digests.pop_first();
-            self.send_digest(node, delivery, id, desk);
+            match self.open.get(&id).and_then(|call| call.waiting_since) {
+                Some(since)
+                    if desk.is_none() && node.now < since + least_wait(node, delivery, id) =>
+                {
+                    self.wait_for_digest(node, delivery, id, since);
+                }
+                _ => {
+                    DIGESTS.spend(&mut self.digest_budget, node.now);
+                    self.send_digest(node, delivery, id, desk);
+                }
+            }
         }
     }
 
@@ -143,7 +175,7 @@ impl Caller {
             {
                 call.early_digests = 0;
             }
-            self.rest(node, delivery, id);
+            self.wait_for_digest(node, delivery, id, node.now);
             // An entry that is still on offer does a digest's job.
             let is_offering = it.records.iter().any(|it| {
                 it.is_own() && it.is_on_offer() && it.parcel.envelope.keep == Keep::Forever

@@ -258,6 +258,11 @@ impl<'a> Conversation<'a> {
         all
     }
 
+    /// Whether dispatch is proven to have stored all of the caller's entries.
+    pub fn is_confirmed(&self, node: &Node) -> bool {
+        self.of(Side::Caller).all(|held| self.stored_by(node, held).is_some())
+    }
+
     /// The key at the other end that is proven to have stored an entry.
     ///
     /// A receipt proves that, and so does a copy that the other end has sent. A proof is void once
