@@ -128,9 +128,10 @@ impl Delivery {
         if rivals.pop_if(|it| it.parcel.envelope.order >= order && !record.is_own()).is_some() {
             let on_the_air = node.links.iter().map(|link| link.timing.beat_max).max();
             rivals.retain(|it| node.now.since(it.since) >= on_the_air.unwrap_or_default());
+        } else {
+            // Two devices with one key each need theirs. Sparing more would choke a slow link.
+            rivals.pop_if(|it| it.parcel.is_brief() && it.is_being_sent());
         }
-        // A brief parcel has its few tries first, since the next may be for another device.
-        rivals.retain(|it| !(it.parcel.is_brief() && it.is_being_sent()));
         let replaced = Vec::from_iter(rivals.into_iter().map(Record::id));
         let marks = replaced.iter().filter_map(|id| self.table.get(*id)).map(|it| it.note().marks);
         for marks in marks.filter(|marks| *marks != 0) {

@@ -66,7 +66,7 @@ pub enum Keep {
     Day = 1,
     /// For a day, or until its author sends a later one in the same thread.
     Latest = 2,
-    /// For a few retries. After those it is replaced as `Latest` is. Only its addressee stores it.
+    /// For a few retries, or until its author has sent two later ones. Only its addressee stores it.
     Briefly = 3,
 }
 

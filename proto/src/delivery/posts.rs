@@ -130,7 +130,11 @@ impl Downlink {
         push_capped(&mut self.to_widen, RELAY_CAPACITY, (node.now + WIDEN_AFTER, id));
     }
 
+    /// A flood may come by several uplinks, and only its latest copy is kept.
     pub fn offer_receipt(&mut self, node: &Node, table: &Table, frame: Arc<ReceiptFrame>) {
+        self.offers.retain(
+            |offer| !matches!(&offer.item, Item::Receipt(it) if it.receipt.is(&frame.receipt)),
+        );
         self.push(node, table, node.now, Item::Receipt(frame));
     }
 

@@ -239,7 +239,8 @@ impl Desk {
         // What the caller's own run signed, and what has crossed its parcel, is not lacking.
         let is_lacking = |held: &&HeldEntry<'_>| {
             let crossed = |it: &Record| {
-                it.is_on_offer() || it.confirmed_at().is_some_and(|at| node.now.since(at) <= age)
+                let just_arrived = it.confirmed_at().is_some_and(|at| node.now.since(at) <= age);
+                !it.parcel.is_upward() && (it.is_on_offer() || just_arrived)
             };
             let is_theirs = held.side() == Side::Caller && held.entry.header.run == run;
             !in_step && held.can_travel() && !is_theirs && !held.records().any(crossed)
