@@ -1,12 +1,14 @@
 //! What a call's parcels mean.
 //!
 //! An incident is a set of signed `entry`s, and its state is derived from that set in
-//! `conversation`. The `caller` and the `desk` add entries, and keep each other's sets the same
-//! with the reports, summaries and copies in `payload`. All of these travel as parcels of the
-//! delivery layer, and are held in its table. Only `media` has frames of its own.
+//! `conversation`. The `caller` and the `desk` add entries. The caller and the desk's `checks` keep
+//! each other's sets the same with the reports, summaries and copies in `payload`. All of these
+//! travel as parcels of the delivery layer, and are held in its table. Only `media` has frames of
+//! its own.
 
 mod admission;
 mod caller;
+mod checks;
 mod conversation;
 mod desk;
 mod draft;
@@ -55,7 +57,7 @@ use draft::Outgoing;
 use estimate::Witnesses;
 use inbox::Arrivals;
 use media::Media;
-use shared_key::{Run, WARN_FOR};
+use shared_key::WARN_FOR;
 use trigger::Triggers;
 
 /// The longest message, in bytes of UTF-8.
@@ -106,7 +108,7 @@ impl Incidents {
     pub fn poll_timeout(&self, node: &Node, delivery: &Delivery) -> Option<Moment> {
         earliest([
             self.caller.poll_timeout(),
-            self.desk.as_ref().and_then(|desk| desk.poll_timeout()),
+            self.desk.as_ref().and_then(|desk| desk.checks.poll_timeout()),
             self.media.poll_timeout(node, delivery),
             self.triggers.poll_timeout(),
         ])
@@ -115,7 +117,7 @@ impl Incidents {
     pub fn handle_timeout(&mut self, node: &mut Node, delivery: &mut Delivery) {
         self.caller.handle_timeout(node, delivery);
         if let Some(desk) = &mut self.desk {
-            desk.handle_timeout(node, delivery, &self.media);
+            desk.checks.handle_timeout(node, delivery, &self.media);
         }
         if let Some(call) = self.triggers.handle_timeout(node, delivery, &mut self.caller) {
             self.review(node, delivery, call);
@@ -166,10 +168,7 @@ impl Incidents {
         if let Some(key) = admission::key_from(node, parcel, &payload) {
             delivery.table.annotate(node, parcel.id, |note| note.secret = Some(key.0));
         }
-        if let Some(header) = payload.header().filter(|_| parcel.is_upward()) {
-            let heard_of =
-                if let Payload::Report(report) = &payload { report.other_run } else { None };
-            let run = Run { number: header.run, heard_of };
+        if let Some(run) = payload.run().filter(|_| parcel.is_upward()) {
             if parcel.author == node.key && self.caller.runs.hear(node.now, run) {
                 for id in self.caller.open_calls() {
                     self.caller.report_early(node, id);
@@ -181,7 +180,8 @@ impl Incidents {
                 && ends_here
                 && !matches!(via, Via::Desk)
             {
-                desk.heard(node, delivery, (parcel.id, via.link()), run, header);
+                let record = delivery.table.get(parcel.id).expect("found above");
+                desk.checks.heard(node, &delivery.table, record, &payload);
             }
         }
         match payload {
@@ -260,7 +260,7 @@ impl Incidents {
             .reports
             .iter()
             .any(|(record, report)| report.shared_key && record.age(node).span < WARN_FOR);
-        let runs = self.desk.as_ref().and_then(|desk| desk.runs.get(&it.caller));
+        let runs = self.desk.as_ref().and_then(|desk| desk.checks.runs.get(&it.caller));
         says_so || runs.is_some_and(|runs| runs.is_proven(node.now))
     }
 
@@ -268,7 +268,7 @@ impl Incidents {
     pub fn shared_keys(&self, node: &Node) -> Vec<Fingerprint> {
         let own = self.caller.runs.is_proven(node.now).then(|| node.key.fingerprint());
         own.into_iter()
-            .chain(self.desk.iter().flat_map(|desk| desk.runs.any_proven(node.now)))
+            .chain(self.desk.iter().flat_map(|desk| desk.checks.runs.any_proven(node.now)))
             .collect()
     }
 }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::entry::Header;
 use super::seal::Grants;
+use super::shared_key::Run;
 use super::{Entry, Frontier, Kind, MediaId, State};
 use crate::delivery::{Envelope, Parcel};
 use crate::keys::{Identity, NodeKey};
@@ -187,6 +188,12 @@ impl Payload {
 
     pub fn sign(&self, identity: &Identity, envelope: &Envelope) -> Verified<Parcel> {
         envelope.sign(identity, &self.to_bytes(envelope.order))
+    }
+
+    /// The run that signed an entry or a report.
+    pub(super) fn run(&self) -> Option<Run> {
+        let heard_of = if let Self::Report(report) = self { report.other_run } else { None };
+        Some(Run { number: self.header()?.run, heard_of })
     }
 
     /// The header of an entry or of a report.

@@ -38,6 +38,11 @@ impl Runs {
         self.other.map(|run| run.number)
     }
 
+    /// The later of the two, or else the earlier, that is not `run`.
+    pub fn besides(&self, run: u32) -> Option<u32> {
+        if self.this == run { self.other_number() } else { Some(self.this) }
+    }
+
     pub fn is_proven(&self, now: Moment) -> bool {
         self.proven_at.is_some_and(|at| now.since(at) < WARN_FOR)
     }

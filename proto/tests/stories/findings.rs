@@ -346,3 +346,27 @@ fn words_that_only_one_desk_had_are_copied_to_it_once() {
     }));
     assert_eq!(copies.len(), 1);
 }
+
+#[test]
+fn a_device_gets_what_it_lacks_although_its_twin_always_reports_just_after_it() {
+    // The twins, nodes 0 and 1, hear only the desk.
+    let mut net = Net::new(3, 1);
+    net.join(&[0, 2]);
+    net.join(&[1, 2]);
+    let mut net = net.started();
+    let id = net.confirmed_call();
+    net.copy_card(0, 1);
+    net.run(secs(20));
+    net.part(0, 2);
+    let words = |text: &str| Raise { text: text.into(), call: Some(id), ..Raise::default() };
+    net.raise(1, &words("from the twin"));
+    net.run(secs(20));
+    net.join(&[0, 2]);
+    for _ in 0..20 {
+        net.raise(0, &words("yes"));
+        net.run(millis(100));
+        net.raise(1, &words("no"));
+        net.run(secs(3));
+    }
+    assert!(net.texts(0, id).contains(&"from the twin".into()));
+}
