@@ -40,20 +40,20 @@ fn year(node: &Node) -> u32 {
 fn calls_cross_clocks_at_1970_ten_years_ahead_and_stepped_mid_call() {
     let mut air = Air::chain(2);
     fake_clock(&mut air[0], "@1970-01-02 00:00:00");
-    fake_clock(&mut air[1], "+10y");
-    fake_clock(&mut air[2], "+0");
+    fake_clock(&mut air[1], "@2037-06-01 00:00:00");
+    fake_clock(&mut air[2], "@2027-06-01 00:00:00");
     let air = air.started();
     air[0].confirmed_sos("from 1970");
-    assert_eq!((year(&air[0]), year(&air[1]) - year(&air[2])), (1970, 10));
+    assert_eq!([0, 1, 2].map(|node| year(&air[node])), [1970, 2037, 2027]);
 
     air.part(1, 2);
     let id = air[0].sos("across a step");
     air[0].wait_for_state(&id, "relayed");
-    set_clock(&air[0], "+10y");
-    set_clock(&air[1], "-50y");
+    set_clock(&air[0], "@2037-06-01 00:00:00");
+    set_clock(&air[1], "@1977-06-01 00:00:00");
     air.join(&[1, 2]);
     let call = air[0].wait_for_state(&id, "delivered");
-    assert!(year(&air[0]) - year(&air[1]) >= 59);
+    assert_eq!([0, 1].map(|node| year(&air[node])), [2037, 1977]);
     assert!(call["held_s"].as_u64().unwrap() < 600);
 }
 
