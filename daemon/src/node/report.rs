@@ -43,7 +43,7 @@ impl Node {
 
     fn shared_key_warnings(&mut self, now: Moment) -> Vec<String> {
         const REMEDY: &str = "as happens when an SD card is copied; run `mayday setup --new-key` \
-                              on one of the two";
+                              on one of the two. This warning stays for an hour after that";
         let own = self.engine.key().fingerprint();
         let (ours, others): (Vec<_>, Vec<_>) =
             self.engine.shared_keys(now).into_iter().partition(|key| *key == own);

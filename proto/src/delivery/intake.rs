@@ -124,6 +124,7 @@ impl Delivery {
     fn hold(&mut self, node: &mut Node, mut record: Record) {
         let (id, order) = (record.id(), record.parcel.envelope.order);
         let mut rivals = Vec::from_iter(self.rivals(&record.parcel, record.is_own()));
+        let marks = rivals.iter().fold(0, |marks, it| marks | it.note().marks);
         rivals.sort_by_key(|it| (it.parcel.envelope.order, it.id()));
         if rivals.pop_if(|it| it.parcel.envelope.order >= order && !record.is_own()).is_some() {
             let on_the_air = node.links.iter().map(|link| link.timing.beat_max).max();
@@ -133,8 +134,7 @@ impl Delivery {
             rivals.pop_if(|it| it.parcel.is_brief() && it.is_being_sent());
         }
         let replaced = Vec::from_iter(rivals.into_iter().map(Record::id));
-        let marks = replaced.iter().filter_map(|id| self.table.get(*id)).map(|it| it.note().marks);
-        for marks in marks.filter(|marks| *marks != 0) {
+        if marks != 0 {
             record.extra().note.marks |= marks;
         }
         if node.is_dispatch && !record.is_own() && self.table.thread(id.thread).next().is_none() {

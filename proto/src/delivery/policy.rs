@@ -26,7 +26,7 @@ impl std::fmt::Display for Policy {
 
 impl Delivery {
     /// Starts sending a parcel that did not come from a neighbour who could send it instead. One
-    /// that is on offer already is sent again at once.
+    /// that is waiting for its next retry has it now.
     pub fn launch(&mut self, node: &mut Node, id: ParcelId) {
         let Some(record) = self.table.get_mut(id).filter(|it| !it.is_confirmed()) else { return };
         record.spent = false;

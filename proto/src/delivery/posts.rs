@@ -97,8 +97,8 @@ impl Offer {
 #[derive(Debug)]
 pub(super) struct Downlink {
     offers: VecDeque<Offer>,
-    /// Offers that have lapsed are removed when there are this many in all.
-    sweep_at: usize,
+    /// Offers that have lapsed are removed when `end` gets here.
+    sweep_at: u64,
     /// The cursor after the latest offer. It starts at random, so one from an earlier run is
     /// almost surely before the first offer or after this, and then stands for all offers.
     end: u64,
@@ -112,9 +112,9 @@ impl Downlink {
     }
 
     fn push(&mut self, node: &Node, table: &Table, at: Moment, item: Item) {
-        if self.offers.len() >= self.sweep_at {
+        if self.end >= self.sweep_at {
             self.offers.retain(|offer| offer.stands(node, table));
-            self.sweep_at = 2 * self.offers.len() + 8;
+            self.sweep_at = self.end + self.offers.len() as u64 + 8;
         }
         push_capped(&mut self.offers, RELAY_CAPACITY, Offer { cursor: self.end, at, item });
         self.end += 1;
@@ -130,11 +130,18 @@ impl Downlink {
         push_capped(&mut self.to_widen, RELAY_CAPACITY, (node.now + WIDEN_AFTER, id));
     }
 
-    /// A flood may come by several uplinks, and only its latest copy is kept.
+    /// One flood may come by several uplinks, or come back from one. It is offered once.
     pub fn offer_receipt(&mut self, node: &Node, table: &Table, frame: Arc<ReceiptFrame>) {
-        self.offers.retain(
-            |offer| !matches!(&offer.item, Item::Receipt(it) if it.receipt.is(&frame.receipt)),
-        );
+        let earlier = self.offers.iter().enumerate().find_map(|(at, offer)| match &offer.item {
+            Item::Receipt(it) if it.receipt.is(&frame.receipt) => Some((at, it.hints.radius)),
+            _ => None,
+        });
+        if let Some((at, radius)) = earlier {
+            if radius >= frame.hints.radius && node.now.since(self.offers[at].at) < WIDEN_AFTER {
+                return;
+            }
+            self.offers.remove(at);
+        }
         self.push(node, table, node.now, Item::Receipt(frame));
     }
 

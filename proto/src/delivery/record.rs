@@ -211,6 +211,11 @@ impl Record {
         self.lanes.iter().any(|lane| lane.phase != Phase::Idle)
     }
 
+    /// Whether it is this node's own, has no receipt, and is never given up.
+    pub fn is_offered_forever(&self) -> bool {
+        self.is_on_offer() && !self.expires()
+    }
+
     /// Whether this node gives it up after a day.
     pub(super) fn expires(&self) -> bool {
         !self.is_own() || self.parcel.envelope.keep != Keep::Forever

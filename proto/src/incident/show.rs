@@ -45,7 +45,7 @@ impl<'a> Conversation<'a> {
 
     fn message(&self, node: &Node, parts: &[&HeldEntry<'_>], seq: usize) -> Message {
         let (first, carrier) = (parts[0], parts[0].carriers[0]);
-        let age = carrier.age(node, &first.entry.header);
+        let age = first.age(node);
         let mut message = Message {
             id: first.message(),
             seq,
@@ -176,8 +176,6 @@ impl Incidents {
 
         let placed = it.latest(|header, _| has_place(header));
         let place = placed.and_then(|(header, carrier)| carrier.place(node, header));
-        let situation =
-            it.latest(|header, _| header.situation.is_some()).and_then(|(it, _)| it.situation);
         let time = |held: &HeldEntry<'_>| held.carriers[0].time(&held.entry.header);
         let age = match it.of(Side::Caller).next_back() {
             Some(held) => held.age(node),
@@ -223,7 +221,7 @@ impl Incidents {
             position_by_hand: placed
                 .and_then(|(header, _)| header.situation)
                 .is_some_and(|it| it.tracking == Tracking::ByHand),
-            battery_percent: situation.and_then(|situation| situation.battery_percent),
+            battery_percent: it.situation().and_then(|situation| situation.battery_percent),
             state,
             revision: it.revision(),
             spoken_revision: it.revision(),

@@ -166,15 +166,23 @@ fn has_copy(sent: &Sent) -> bool {
     })
 }
 
+/// How many different parcels with a copy have been sent.
+fn count_copies(net: &Net) -> usize {
+    let copies = net.air.iter().flat_map(Sent::frames).filter_map(|frame| match frame {
+        Frame::Parcel(frame) => {
+            let parcel = frame.parcel.claimed();
+            matches!(Payload::of(parcel), Ok(Payload::Copy(_))).then_some(parcel.id)
+        }
+        _ => None,
+    });
+    BTreeSet::from_iter(copies).len()
+}
+
 #[test]
 fn a_copy_that_was_left_to_another_device_is_signed_for_if_that_device_is_gone() {
     let (mut net, id) = answered_through_a_twin("all safe", true);
-    // The farther device dies as the second copy sets out, which is the one that its twin declines.
-    for _ in 0..2 {
-        net.run(secs(20));
-        net.air.clear();
-        net.run_until(secs(400), |net| net.air.iter().any(has_copy)).unwrap();
-    }
+    // The farther device dies as its copy sets out. Its twin knows of it by then, and declines that.
+    net.run_until(secs(800), |net| count_copies(net) == 1).unwrap();
     net.kill(0);
     net.run(secs(60));
     assert!(!net.view(4, id).response.unwrap().arrived);
@@ -339,12 +347,7 @@ fn words_that_only_one_desk_had_are_copied_to_it_once() {
     let id = net.confirmed_call();
     net.start_from(1, Disk::default());
     net.agree(&[0, 1], id, &["help"], secs(330));
-    let frames = net.air.iter().filter(|sent| has_copy(sent)).flat_map(Sent::frames);
-    let copies = BTreeSet::from_iter(frames.filter_map(|frame| match frame {
-        Frame::Parcel(frame) => Some(frame.parcel.claimed().id),
-        _ => None,
-    }));
-    assert_eq!(copies.len(), 1);
+    assert_eq!(count_copies(&net), 1);
 }
 
 #[test]
@@ -369,4 +372,57 @@ fn a_device_gets_what_it_lacks_although_its_twin_always_reports_just_after_it() 
         net.run(secs(3));
     }
     assert!(net.texts(0, id).contains(&"from the twin".into()));
+}
+
+#[test]
+fn a_callers_burst_of_words_does_not_put_off_the_retries_of_a_reply() {
+    let mut net = Net::chain(1, 1).started();
+    let id = net.confirmed_call();
+    net.jam = Box::new(|sent, _| sent.from == 1);
+    net.respond(1, id, "stay", false);
+    for _ in 0..4 {
+        net.run(millis(500));
+        net.say(0, "hello?");
+    }
+    net.run(millis(500));
+    net.jam = Box::new(|_, _| false);
+    assert!(net.run_until(secs(9), |net| shows_the_answer(net, 0, id)).is_some());
+}
+
+#[test]
+fn a_bystander_that_holds_a_reopening_does_not_believe_a_restored_callers_report_of_the_close() {
+    let mut net = Net::chain(2, 1);
+    net.set_system_clock(0, 1_800_000_000, true);
+    let mut net = net.started();
+    let id = net.confirmed_call();
+    net.respond(2, id, "all safe", true);
+    net.run(secs(10));
+    let backup = net.hosts[0].disk.clone();
+    net.answer_with(2, id, Kind::Reopen, "sorry");
+    net.run(secs(60));
+    net.start_from(0, backup);
+    net.jam = Box::new(|sent, hearer| hearer == 2 && sent.from == 1);
+    net.roll_call(2);
+    net.run(secs(5));
+    assert_eq!(net.state(0, id), Some(State::Closed));
+    assert_eq!(net.state(1, id), Some(State::Acknowledged));
+}
+
+#[test]
+fn a_caller_that_has_cancelled_learns_of_lost_words_that_reach_the_desk_late() {
+    let mut net = Net::chain(1, 1).started();
+    let id = net.confirmed_call();
+    let backup = net.hosts[0].disk.clone();
+    net.part(0, 1);
+    net.say(0, "not breathing");
+    net.run(secs(1));
+    let words = net.air.last().unwrap().bytes.clone();
+    net.start_from(0, backup);
+    net.join(&[0, 1]);
+    let (engine, now) = net.at(0);
+    engine.cancel(now, Some(id)).unwrap();
+    net.run(secs(60));
+    net.inject(1, &words);
+    net.agree(&[0, 1], id, &["help", "not breathing"], secs(30));
+    assert_eq!(net.state(0, id), Some(State::Delivered));
 }

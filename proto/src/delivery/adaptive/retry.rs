@@ -38,7 +38,7 @@ impl Adaptive {
             let lane = record.lane(link);
             match lane.phase {
                 Phase::Resting(_) => {
-                    lane.attempt += 1;
+                    (lane.attempt, lane.until) = (lane.attempt + 1, node.now);
                     air.enqueue(record, link, Speech::Retry);
                 }
                 Phase::Queued | Phase::Listening(_) if lane.carrying => {}

@@ -17,18 +17,22 @@ use crate::node::Node;
 const AGE_ERROR: Duration = Duration::from_secs(1);
 
 impl Caller {
+    /// Signs a copy of each entry: for the one desk that goes with it, or else for any trusted desk.
     fn copies(
         &self,
         node: &mut Node,
         it: &Conversation<'_>,
-        entries: &[&HeldEntry<'_>],
-        to: &[NodeKey],
-        keep: Keep,
+        entries: &[(&HeldEntry<'_>, Option<NodeKey>)],
         cause: Cause,
     ) -> Outgoing {
-        let mut envelope = it.envelope(node, Side::Caller, fingerprints(to), keep);
+        let mut envelope = it.envelope(node, Side::Caller, Vec::new(), Keep::Forever);
         let mut outgoing = Outgoing::default();
-        for held in entries {
+        for (held, only) in entries {
+            let (to, keep) = match only {
+                Some(desk) => (std::slice::from_ref(desk), Keep::Day),
+                None => (&node.trust.dispatch[..], Keep::Forever),
+            };
+            (envelope.to, envelope.keep) = (fingerprints(to), keep);
             let key = it.open(held).and_then(|(_, key)| key);
             let mut copy = held.copy(node, self.runs.this);
             if let Some(key) = key {
@@ -59,10 +63,10 @@ impl Caller {
             self.runs.hear(node.now, Run { number, heard_of: summary.shared_key.then_some(named) })
         });
         let desk = record.parcel.author;
-        if is_mine && summary.again {
+        // One for an earlier run of this device shows that the desk has just had something of that run's.
+        let is_asked = if is_mine { summary.again } else { !self.runs.is_proven(node.now) };
+        if is_asked || is_news {
             self.report_again(node, it.id, &desk);
-        } else if is_news {
-            self.report_early(node, it.id);
         }
         let is_later = |other: &&Record| {
             other.parcel.author == desk
@@ -92,14 +96,13 @@ impl Caller {
         }));
         let attached = lacking.iter().filter_map(|held| Some(held.entry.attachment?.0.id));
         let media = attached.chain(summary.wanted_media.iter().copied()).collect();
-        // What no other desk has signed for is as good as unsent, so any trusted desk will do.
-        let (unsent, spare): (Vec<_>, Vec<_>) = lacking.into_iter().partition(|held| {
-            held.side() == Side::Caller && it.stored_by(node, held).is_none_or(|key| key == desk)
-        });
-        let trusted = node.trust.dispatch.clone();
-        let mut outgoing = self.copies(node, it, &unsent, &trusted, Keep::Forever, Cause::Copy);
-        outgoing.0.extend(self.copies(node, it, &spare, &[desk], Keep::Day, Cause::Copy).0);
-        (outgoing, media)
+        // An entry whose latest proof is from this very desk is as good as unsent.
+        let copies = Vec::from_iter(lacking.into_iter().map(|held| {
+            let is_unsent = held.side() == Side::Caller
+                && it.stored_by(node, held).is_none_or(|key| key == desk);
+            (held, (!is_unsent).then_some(desk))
+        }));
+        (self.copies(node, it, &copies, Cause::Copy), media)
     }
 
     /// Sees to it that all which the caller has said is on its way to the keys that are trusted now,
@@ -141,11 +144,11 @@ impl Caller {
             let is_right = |it: &&Record| unconfirmed(it) && it.parcel.envelope.to == addresses;
             match held.records().find(is_right) {
                 Some(record) if record.spent => revived.push(record.id()),
-                None if !trusted.is_empty() || held.entry.imported => unsent.push(held),
+                None if !trusted.is_empty() || held.entry.imported => unsent.push((held, None)),
                 _ => {}
             }
         }
-        let outgoing = self.copies(node, &it, &unsent, &trusted, Keep::Forever, Cause::Trust);
+        let outgoing = self.copies(node, &it, &unsent, Cause::Trust);
         for parcel in stale {
             delivery.give_up(parcel);
         }

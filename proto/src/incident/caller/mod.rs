@@ -154,6 +154,7 @@ impl Caller {
         let reported = it.latest(|header, record| {
             has_place(header) && record.is_own() && !record.parcel.is_brief()
         });
+        self.ended.retain(|(ended, _)| *ended != id);
         let known = self.open.remove(&id);
         let call = OpenCall {
             raised: known.as_ref().map_or(raised, |known| known.raised),
@@ -238,10 +239,7 @@ impl Caller {
 }
 
 fn tracking(it: &Conversation<'_>) -> Tracking {
-    let latest = it.latest(|header, _| header.situation.is_some());
-    latest
-        .and_then(|(header, _)| header.situation)
-        .map_or(Tracking::Gps, |situation| situation.tracking)
+    it.situation().map_or(Tracking::Gps, |situation| situation.tracking)
 }
 
 /// Logs the parcels that a caller has signed, apart from its digests.

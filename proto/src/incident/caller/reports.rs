@@ -71,8 +71,11 @@ impl Caller {
         let Some(call) = self.open.get_mut(&id).filter(|_| !node.follows_a_paper) else { return };
         call.waiting_since = Some(since);
         let least = least_wait(node, delivery, id);
-        let due = since + node.chance.between(least, least + least / 9);
-        self.set_digest(id, due.min(node.now + DIGEST_EVERY));
+        let mut due = since + node.chance.between(least, least + least / 9);
+        if due.since(node.now) > DIGEST_EVERY {
+            due = node.now + node.chance.between(DIGEST_EVERY / 2, DIGEST_EVERY);
+        }
+        self.set_digest(id, due);
     }
 
     /// Sends a call's next digest soon, unless too many have gone early.
@@ -90,12 +93,12 @@ impl Caller {
     /// the desk may hold words that would open it again.
     pub(super) fn report_again(&mut self, node: &mut Node, id: CallId, desk: &NodeKey) {
         match self.ended.iter_mut().find(|(ended, _)| *ended == id) {
-            _ if self.open.contains_key(&id) => self.report_early(node, id),
+            None => self.report_early(node, id),
             Some((_, asked)) if *asked < MAX_EARLY => {
                 *asked += 1;
                 self.digests.insert((node.now + EARLY_AFTER, id, Some(desk.fingerprint())));
             }
-            _ => {}
+            Some(_) => {}
         }
     }
 
@@ -177,10 +180,7 @@ impl Caller {
             }
             self.wait_for_digest(node, delivery, id, node.now);
             // An entry that is still on offer does a digest's job.
-            let is_offering = it.records.iter().any(|it| {
-                it.is_own() && it.is_on_offer() && it.parcel.envelope.keep == Keep::Forever
-            });
-            !is_offering && !it.is_answerable
+            !it.records.iter().any(|record| record.is_offered_forever()) && !it.is_answerable
         };
         if is_wanted && !to.is_empty() {
             self.report(node, &it, &to, Keep::Briefly, Cause::Position).send(node, delivery);

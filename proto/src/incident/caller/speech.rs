@@ -303,10 +303,8 @@ impl Caller {
             (Some(id), _) => id,
             (None, 1) => self.open_calls()[0],
             (None, 0) => {
-                let is_unsent = |it: &Record| {
-                    it.is_own() && it.is_on_offer() && it.parcel.envelope.keep == Keep::Forever
-                };
-                *delivery.table.threads(is_unsent).last().ok_or(CancelError::NoneOpen)?
+                let unsent = delivery.table.threads(Record::is_offered_forever);
+                *unsent.last().ok_or(CancelError::NoneOpen)?
             }
             (None, several) => return Err(CancelError::Several(several)),
         };

@@ -7,7 +7,7 @@ mod outcome;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use super::entry::{Header, Words};
+use super::entry::{Header, Situation, Words};
 use super::frontier::Parents;
 use super::media::Attachment;
 use super::payload::Report;
@@ -218,6 +218,11 @@ impl<'a> Conversation<'a> {
     ) -> Option<(&Header, Carrier<'a>)> {
         let passing = self.headers().filter(|(_, header, carrier)| test(header, carrier.record));
         passing.max_by_key(|(order, ..)| *order).map(|(_, header, carrier)| (header, carrier))
+    }
+
+    /// How things last stood with the caller.
+    pub fn situation(&self) -> Option<Situation> {
+        self.latest(|header, _| header.situation.is_some())?.0.situation
     }
 
     pub fn is_confidential(&self) -> bool {

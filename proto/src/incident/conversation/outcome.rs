@@ -1,7 +1,7 @@
 //! Whether a call is answered, closed or cancelled.
 
 use super::{Conversation, HeldEntry};
-use crate::delivery::Record;
+use crate::delivery::{ParcelHash, Record};
 use crate::incident::{Kind, Side, State, marks};
 
 impl<'a> Conversation<'a> {
@@ -18,8 +18,16 @@ impl<'a> Conversation<'a> {
         }
         let takes_part = (self.is_own || self.is_answerable) && self.revision() > 0;
         let latest = self.entries.last().map_or(0, HeldEntry::order);
+        // A report of entries that are all held here adds nothing, and may be from an old backup.
+        let is_covered = |heads: &[ParcelHash]| {
+            !heads.is_empty() && heads.iter().all(|it| self.holds(it)) && self.gaps().is_empty()
+        };
         match self.reports.iter().rfind(|(record, _)| !record.is_own()) {
-            Some((record, report)) if !takes_part && record.parcel.envelope.order > latest => {
+            Some((record, report))
+                if !takes_part
+                    && record.parcel.envelope.order > latest
+                    && !is_covered(&report.header.seen.heads) =>
+            {
                 report.ended.or_else(|| self.standing().filter(|state| !state.is_ended()))
             }
             _ => self.standing(),
