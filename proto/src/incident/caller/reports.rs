@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::{Caller, fingerprints, log_raised};
 use crate::allowance::Rate;
-use crate::delivery::{Delivery, HOLD, Keep};
+use crate::delivery::{Delivery, HOLD, Keep, Record};
 use crate::event::Cause;
 use crate::incident::conversation::{Conversation, HeldEntry};
 use crate::incident::draft::Outgoing;
@@ -179,8 +179,9 @@ impl Caller {
                 call.early_digests = 0;
             }
             self.wait_for_digest(node, delivery, id, node.now);
-            // An entry that is still on offer does a digest's job.
-            !it.records.iter().any(|record| record.is_offered_forever()) && !it.is_answerable
+            // An entry that is still on offer does a digest's job. A copy says nothing of the present.
+            let speaks = |it: &&Record| it.is_offered_forever() && !Payload::is_copy(&it.parcel);
+            !it.records.iter().any(speaks) && !it.is_answerable
         };
         if is_wanted && !to.is_empty() {
             self.report(node, &it, &to, Keep::Briefly, Cause::Position).send(node, delivery);
