@@ -4,5 +4,5 @@ mod file;
 pub mod strict;
 mod terminal;
 
-pub use file::{FileError, decode, read, stream};
+pub use file::{FileError, NotText, decode, decode_as, read, stream};
 pub use terminal::{is_command, printable};
