@@ -9,6 +9,8 @@ use crate::{Format, JOIN_WITHIN, MAX_BYTES, MAX_PARTS, MAX_POINTS};
 pub enum RouteError {
     #[error(transparent)]
     Io(#[from] std::io::Error),
+    #[error(transparent)]
+    NotText(#[from] mayday_text::NotText),
     #[error("the file is empty; give a route as {FORMATS}")]
     Empty,
     #[error("the file is larger than the limit of {} MiB; {SMALLER}", MAX_BYTES >> 20)]
@@ -21,6 +23,8 @@ pub enum RouteError {
     TooDeep { line: usize, limit: usize },
     #[error("the file is {what}; {fix}")]
     Binary { what: &'static str, fix: &'static str },
+    #[error("the {format} file is damaged or cut short ({}); copy or export it again", quote(.why))]
+    Damaged { format: &'static str, why: String },
     #[error("not a route: {0}; give one as {FORMATS}")]
     Unknown(String),
     #[error("line {line}: the file is cut short; copy or export it again")]
@@ -79,15 +83,12 @@ pub enum Fault {
          metres or have lost a decimal mark; {REPROJECT}"
     )]
     NotDegrees { lat: f64, lon: f64 },
-    #[error(
-        "0,0 is impossible here, {km:.0} km from the point beside it; receivers write it when \
-         they have no fix, so remove the point"
-    )]
-    NoFix { km: f64 },
+    #[error("`{text}` is not a position: {why}")]
+    NotAPlace { text: String, why: mayday_place::PlaceError },
 }
 
-const FORMATS: &str = "GPX, GeoJSON, KML, CSV with `lat` and `lon` columns, or the JSON of OSRM, \
-                       Valhalla or GraphHopper";
+const FORMATS: &str = "GPX, GeoJSON, KML, KMZ, TCX, FIT, CSV with `lat` and `lon` columns, or the \
+                       JSON of OSRM, Valhalla or GraphHopper";
 const SMALLER: &str = "simplify the route or split it";
 const REPROJECT: &str = "export the route in WGS 84 decimal degrees (EPSG:4326)";
 const EXCHANGE: &str = "latitude and longitude look swapped, so exchange them (GeoJSON and KML \
@@ -107,7 +108,12 @@ fn no_line(format: Format) -> &'static str {
             "the KML has no LineString or gx:Track with points, and points, polygons and network \
              links are not a route; export it as a path"
         }
-        Format::Csv => "the table has no rows under its header; a route needs at least two points",
+        Format::Tcx | Format::Fit => {
+            "the recording has no positions, as when it was made indoors; export one with a track"
+        }
+        Format::Csv => {
+            "the table has no rows under its header with a position; a route needs at least two points"
+        }
         Format::Osrm => "OSRM's answer has no geometry; ask again with `overview=full`",
         Format::Valhalla => "Valhalla's answer has no leg with a `shape`; save its whole answer",
         Format::GraphHopper => {

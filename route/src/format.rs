@@ -12,6 +12,8 @@ pub enum Format {
     Gpx,
     GeoJson,
     Kml,
+    Tcx,
+    Fit,
     Csv,
     Osrm,
     Valhalla,
@@ -24,6 +26,8 @@ impl fmt::Display for Format {
             Self::Gpx => "gpx",
             Self::GeoJson => "geojson",
             Self::Kml => "kml",
+            Self::Tcx => "tcx",
+            Self::Fit => "fit",
             Self::Csv => "csv",
             Self::Osrm => "osrm",
             Self::Valhalla => "valhalla",
@@ -65,16 +69,11 @@ pub(crate) fn blank_wrapping(text: &mut String) {
     }
 }
 
-/// Names the files that hold a route, but not as text.
+/// Names the files that may hold a route, in a form that is not read here.
 pub(crate) fn refuse_binary(bytes: &[u8]) -> Result<(), RouteError> {
     let (what, fix) = match bytes {
-        [b'P', b'K', 3, 4, ..] => (
-            "a zip archive, such as a KMZ or a workbook",
-            "unpack a KMZ with `unzip -p FILE '*.kml'`, or save a workbook as CSV",
-        ),
         [0x1f, 0x8b, ..] => ("compressed with gzip", "unpack it with `gunzip`"),
         [0xd0, 0xcf, 0x11, 0xe0, ..] => ("an Office document", "save it as CSV"),
-        _ if bytes.get(8..12) == Some(b".FIT") => ("a FIT recording", "export it as GPX"),
         _ => return Ok(()),
     };
     Err(RouteError::Binary { what, fix })

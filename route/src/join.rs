@@ -28,16 +28,20 @@ pub(crate) fn route(
     let chosen = without_alternatives(parts, notes);
     let chosen = track_of_the_same_trip(&chosen, notes).unwrap_or(chosen);
     if chosen.windows(2).all(|pair| joins(pair[0], pair[1])) {
-        return Ok(concatenate(&chosen));
+        return Ok(concatenate(&chosen, notes));
     }
     let apart = || RouteError::Apart { parts: count, list: list(parts) };
     let ordered = only_order(&chosen).ok_or_else(apart)?;
     notes.push("the parts are out of order in the file, and were joined by their ends".into());
-    Ok(concatenate(&ordered))
+    Ok(concatenate(&ordered, notes))
 }
 
 fn joins(first: &Part, second: &Part) -> bool {
-    first.end.distance(second.start) <= JOIN_WITHIN
+    (second.resumes && second.index == first.index + 1) || gap(first, second) <= JOIN_WITHIN
+}
+
+fn gap(first: &Part, second: &Part) -> Metres {
+    first.end.distance(second.start)
 }
 
 fn without_alternatives<'a>(parts: &'a [Part], notes: &mut Vec<String>) -> Vec<&'a Part> {
@@ -94,7 +98,20 @@ fn take_only<'a>(parts: &mut Vec<&'a Part>, fits: impl Fn(&Part) -> bool) -> Opt
     fitting.next().filter(|_| fitting.next().is_none())
 }
 
-fn concatenate(parts: &[&Part]) -> Vec<Point> {
+fn concatenate(parts: &[&Part], notes: &mut Vec<String>) -> Vec<Point> {
+    let gaps = parts.windows(2).map(|pair| gap(pair[0], pair[1]).0);
+    let pauses = Vec::from_iter(gaps.filter(|gap| *gap > JOIN_WITHIN.0));
+    let longest = distance(Metres(pauses.iter().copied().fold(0.0, f64::max)));
+    match pauses.len() {
+        0 => {}
+        1 => notes.push(format!(
+            "the recording pauses for {longest}, and that gap was joined with a straight line"
+        )),
+        count => notes.push(format!(
+            "the recording pauses {count} times, for up to {longest}, and each gap was joined \
+             with a straight line"
+        )),
+    }
     let mut points = Vec::with_capacity(parts.iter().map(|part| part.points.len()).sum());
     for part in parts {
         let shared = points.last() == Some(&part.start);
@@ -112,7 +129,7 @@ fn list(parts: &[Part]) -> String {
             list += &if joins(before, part) {
                 format!("; joins part {index}")
             } else {
-                let gap = distance(before.end.distance(part.start));
+                let gap = distance(gap(before, part));
                 format!("; starts {gap} from the end of part {index}")
             };
         }

@@ -1,13 +1,15 @@
-//! Reads a route from GPX, GeoJSON, KML, CSV or a router's JSON, known by its content.
+//! Reads a route from GPX, GeoJSON, KML, KMZ, TCX, FIT, CSV or a router's JSON, known by its content.
 //!
 //! Each format's reader hands its points to `parts`, which checks them, and `join` makes one route
 //! of the parts.
 
 mod degrees;
 mod error;
+mod fit;
 mod format;
 mod join;
 mod json;
+mod kmz;
 mod parts;
 mod table;
 mod xml;
@@ -47,14 +49,24 @@ pub struct Reading {
 
 /// Reads the whole route, or only its `part`th part.
 pub fn read(from: impl Read, part: Option<NonZeroUsize>) -> Result<Reading, RouteError> {
-    let text = text(from)?;
-    let mut parts = Parts::new(&text);
-    let format = match Syntax::of(&text)? {
-        Syntax::Xml => xml::read(&text, &mut parts)?,
-        Syntax::Json => json::read(&text, &mut parts)?,
-        Syntax::Table => table::read(&text, &mut parts)?,
+    let mut bytes = within_limit(from)?;
+    if kmz::is_zip(&bytes) {
+        bytes = kmz::unpack(&bytes)?;
+    }
+    let (format, (parts, mut notes)) = if fit::is_fit(&bytes) {
+        let mut parts = Parts::new("");
+        fit::read(&bytes, &mut parts)?;
+        (Format::Fit, parts.finish())
+    } else {
+        let text = text(bytes)?;
+        let mut parts = Parts::new(&text);
+        let format = match Syntax::of(&text)? {
+            Syntax::Xml => xml::read(&text, &mut parts)?,
+            Syntax::Json => json::read(&text, &mut parts)?,
+            Syntax::Table => table::read(&text, &mut parts)?,
+        };
+        (format, parts.finish())
     };
-    let (parts, mut notes) = parts.finish();
     if parts.is_empty() {
         return Err(RouteError::NoLine(format));
     }
@@ -67,14 +79,18 @@ pub fn read(from: impl Read, part: Option<NonZeroUsize>) -> Result<Reading, Rout
     Ok(Reading { format, length: parts::length(&points), points, parts: parts.len(), notes })
 }
 
-fn text(from: impl Read) -> Result<String, RouteError> {
+fn within_limit(from: impl Read) -> Result<Vec<u8>, RouteError> {
     let mut bytes = Vec::new();
     from.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes)?;
     if bytes.len() > MAX_BYTES {
         return Err(RouteError::TooLarge);
     }
+    Ok(bytes)
+}
+
+fn text(bytes: Vec<u8>) -> Result<String, RouteError> {
     format::refuse_binary(&bytes)?;
-    let mut text = mayday_text::decode(&bytes);
+    let mut text = mayday_text::decode_as(&bytes, xml::stated_encoding(&bytes))?;
     format::blank_wrapping(&mut text);
     Ok(text)
 }

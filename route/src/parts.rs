@@ -2,13 +2,13 @@
 
 use mayday_proto::geo::{Metres, Point};
 
-use crate::degrees::Axis;
+use crate::degrees::{self, Axis};
 use crate::error::{Fault, quote};
 use crate::{MAX_PARTS, MAX_POINTS, RouteError};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Kind {
-    /// Where a receiver went: a GPX `trkseg` or a KML `gx:Track`.
+    /// Where a receiver went: a GPX `trkseg`, a KML `gx:Track`, or a TCX or FIT track.
     Track,
     Route,
     Line,
@@ -19,6 +19,10 @@ pub(crate) enum Kind {
 
 pub(crate) struct Part {
     pub(crate) kind: Kind,
+    /// Its place among the file's parts, from 0.
+    pub(crate) index: usize,
+    /// It goes on with the recording of the part before it, after a pause.
+    pub(crate) resumes: bool,
     /// Safe to print.
     pub(crate) name: Option<String>,
     pub(crate) start: Point,
@@ -30,7 +34,8 @@ pub(crate) fn length(points: &[Point]) -> Metres {
     Metres(points.windows(2).fold(0.0, |sum, pair| sum + pair[0].distance(pair[1]).0))
 }
 
-/// No road is this near to 0,0: the coast of Ghana is about 570 km away.
+/// Receivers write 0,0 when they have no fix. No road is this near to it:
+/// the coast of Ghana is about 570 km away.
 const OPEN_SEA: Metres = Metres(500_000.0);
 /// Two points in a row are taken to be neighbours within this many degrees.
 const NEAR: f64 = 1.0;
@@ -42,16 +47,17 @@ pub(crate) struct Parts<'a> {
     text: &'a str,
     done: Vec<Part>,
     open: Vec<Point>,
-    /// Where the last point was, and its longitude as written.
-    last: (usize, f64),
+    /// The last point's longitude, as it was written.
+    last_lon: f64,
     points: usize,
+    without_fix: usize,
     notes: Vec<String>,
 }
 
 impl<'a> Parts<'a> {
     pub(crate) fn new(text: &'a str) -> Self {
         let (done, open, notes) = Default::default();
-        Self { text, done, open, last: (0, 0.0), points: 0, notes }
+        Self { text, done, open, last_lon: 0.0, points: 0, without_fix: 0, notes }
     }
 
     pub(crate) fn push_written(
@@ -60,7 +66,8 @@ impl<'a> Parts<'a> {
         lat: &str,
         lon: &str,
     ) -> Result<(), RouteError> {
-        let read = |axis: Axis, text| axis.read(text).map_err(|fault| self.fault(at, fault));
+        let read =
+            |axis: Axis, text| degrees::read(axis, text).map_err(|fault| self.fault(at, fault));
         self.push(at, read(Axis::Lat, lat)?, read(Axis::Lon, lon)?)
     }
 
@@ -70,40 +77,37 @@ impl<'a> Parts<'a> {
         }
         let before = self.open.last().copied();
         // Web maps carry a line across the antimeridian by counting on past 180.
-        let carried = before.is_some() && lon.abs() > 180.0 && (lon - self.last.1).abs() < NEAR;
+        let carried = before.is_some() && lon.abs() > 180.0 && (lon - self.last_lon).abs() < NEAR;
         let wrapped = if carried { lon - 360f64.copysign(lon) } else { lon };
         let point = Point::from_degrees(lat, wrapped);
         let point = point.map_err(|_| self.fault(at, out_of_range(lat, lon)))?;
-        if let Some(before) = before {
-            self.check_step(at, before, point)?;
+        if before.is_some_and(|before| mirrors(before, point)) {
+            return Err(self.fault(at, Fault::Mirrored { lat, lon }));
         }
         self.open.push(point);
-        self.last = (at, lon);
+        self.last_lon = lon;
         self.points += 1;
         Ok(())
     }
 
-    fn check_step(&self, at: usize, from: Point, to: Point) -> Result<(), RouteError> {
-        let is_zero = |point: Point| point.lat() == 0.0 && point.lon() == 0.0;
-        let (lat, lon) = (to.lat(), to.lon());
-        let mirrored = (lat - from.lon()).abs() < MIRROR
-            && (lon - from.lat()).abs() < MIRROR
-            && (lat - from.lat()).abs() > NEAR;
-        if mirrored {
-            return Err(self.fault(at, Fault::Mirrored { lat, lon }));
+    /// Counts a row or a point that was recorded while the receiver had no fix.
+    pub(crate) fn skip_without_fix(&mut self) {
+        self.without_fix += 1;
+    }
+
+    /// Takes 0,0 out of the open part, unless the part is really at sea there.
+    fn drop_zeros(&mut self) {
+        let is_zero = |point: &Point| point.lat() == 0.0 && point.lon() == 0.0;
+        let Some(zero) = self.open.iter().copied().find(is_zero) else { return };
+        let other = self.open.iter().find(|point| !is_zero(point));
+        if other.is_none_or(|other| other.distance(zero) >= OPEN_SEA) {
+            self.without_fix += self.open.extract_if(.., |point| is_zero(point)).count();
         }
-        if is_zero(from) == is_zero(to) || from.distance(to) < OPEN_SEA {
-            return Ok(());
-        }
-        let fault = Fault::NoFix { km: from.distance(to).0 / 1000.0 };
-        if is_zero(to) {
-            return Err(self.fault(at, fault));
-        }
-        Err(RouteError::Coordinate { line: self.line(self.last.0), point: self.open.len(), fault })
     }
 
     /// Ends a part. One with no points is not counted.
     pub(crate) fn close(&mut self, kind: Kind) -> Result<(), RouteError> {
+        self.drop_zeros();
         let (Some(&start), Some(&end)) = (self.open.first(), self.open.last()) else {
             return Ok(());
         };
@@ -111,7 +115,8 @@ impl<'a> Parts<'a> {
             return Err(RouteError::TooManyParts);
         }
         let points = std::mem::take(&mut self.open);
-        self.done.push(Part { kind, name: None, start, end, points });
+        let index = self.done.len();
+        self.done.push(Part { kind, index, resumes: false, name: None, start, end, points });
         Ok(())
     }
 
@@ -127,6 +132,13 @@ impl<'a> Parts<'a> {
         }
     }
 
+    /// Makes one recording of the parts closed since there were `count`.
+    pub(crate) fn one_recording_since(&mut self, count: usize) {
+        for part in self.done.iter_mut().skip(count + 1) {
+            part.resumes = true;
+        }
+    }
+
     /// Keeps the first few notes, so that a file of many parts cannot fill a screen.
     pub(crate) fn note(&mut self, note: String) {
         if self.notes.len() < 5 {
@@ -134,7 +146,12 @@ impl<'a> Parts<'a> {
         }
     }
 
-    pub(crate) fn finish(self) -> (Vec<Part>, Vec<String>) {
+    pub(crate) fn finish(mut self) -> (Vec<Part>, Vec<String>) {
+        match self.without_fix {
+            0 => {}
+            1 => self.notes.push("1 record has no fix, and was skipped".into()),
+            count => self.notes.push(format!("{count} records have no fix, and were skipped")),
+        }
         (self.done, self.notes)
     }
 
@@ -146,6 +163,12 @@ impl<'a> Parts<'a> {
     pub(crate) fn fault(&self, at: usize, fault: Fault) -> RouteError {
         RouteError::Coordinate { line: self.line(at), point: self.open.len() + 1, fault }
     }
+}
+
+fn mirrors(from: Point, to: Point) -> bool {
+    (to.lat() - from.lon()).abs() < MIRROR
+        && (to.lon() - from.lat()).abs() < MIRROR
+        && (to.lat() - from.lat()).abs() > NEAR
 }
 
 pub(crate) fn line(text: &str, at: usize) -> usize {

@@ -18,7 +18,10 @@ impl Column {
 }
 
 /// Words in a column's name that do not change what it holds.
-const FILLER: [&str; 23] = [
+const FILLER: [&str; 26] = [
+    "columns",
+    "fields",
+    "format",
     "coord",
     "coordinate",
     "dd",
@@ -80,6 +83,25 @@ pub(super) fn columns(cells: &[String], axis: Axis) -> Vec<Column> {
         is_reversed: is_reversed(&cells[index], axis),
     };
     best.into_iter().map(column).collect()
+}
+
+/// The first column whose name says that each cell is a whole position.
+pub(super) fn place_column(cells: &[String]) -> Option<usize> {
+    // `Location` comes last, because it is often a place's name.
+    const NAMES: [&str; 11] = [
+        "mgrs",
+        "usng",
+        "utm",
+        "pluscode",
+        "latlon",
+        "latlng",
+        "latlong",
+        "coordinates",
+        "coords",
+        "position",
+        "location",
+    ];
+    NAMES.iter().find_map(|name| cells.iter().position(|cell| words(cell).concat() == *name))
 }
 
 fn holds_letters(cell: &str) -> bool {

@@ -5,15 +5,18 @@ mod layout;
 
 use csv::StringRecord;
 use header::Column;
-use layout::Layout;
+use layout::{Layout, Position};
+use mayday_place::Doubt;
 
-use crate::degrees::Axis;
+use crate::degrees::{self, Axis};
 use crate::error::{Fault, quote};
 use crate::parts::{Kind, Parts, malformed};
 use crate::{Format, RouteError};
 
 /// The cells of one row. Spreadsheets hold no more.
 const MAX_CELLS: usize = 16_384;
+/// What loggers and statistics programs write in place of a value that they do not have.
+const NO_VALUE: [&str; 8] = ["", "-", "nan", "na", "n/a", "#n/a", "null", "none"];
 
 pub(crate) fn read(text: &str, parts: &mut Parts) -> Result<Format, RouteError> {
     let layout = layout::find(text)?;
@@ -74,11 +77,15 @@ impl Rows<'_> {
             self.header = Some(cells.iter().map(|&cell| cell.into()).collect());
             return Ok(());
         }
-        let (lat, lon) = match self.position(cells) {
+        let (lat, lon, doubt) = match self.position(cells) {
             Ok(position) => position,
             // Tables that were pasted together are parts, which may or may not join.
             Err(_) if self.is_header(cells) => return parts.close(Kind::Line),
             Err(_) if self.is_remark(cells) => return Ok(()),
+            Err(_) if self.has_no_fix(cells) => {
+                parts.skip_without_fix();
+                return self.refuse_hidden_rows(at, cells);
+            }
             Err(fault) if last_filled < self.layout.width => return Err(parts.fault(at, fault)),
             Err(_) => return Err(self.too_wide(at, last_filled + 1)),
         };
@@ -92,16 +99,32 @@ impl Rows<'_> {
                            short; copy it again or, if it is whole, end it with a line break";
             return Err(malformed(self.text, at, problem));
         }
-        if cells.iter().any(|cell| self.hides_rows(cell)) {
-            let problem = "a quote is not closed, and hides the rows below; close or remove it";
-            return Err(malformed(self.text, at, problem));
+        self.refuse_hidden_rows(at, cells)?;
+        if let Some(doubt) = doubt {
+            parts.note(format!("check the position in `{}`: {doubt}", quote(&cells.join(" "))));
         }
         self.narrowest = Some(cells.len().min(self.narrowest.unwrap_or(usize::MAX)));
         parts.push(at, lat, lon)
     }
 
-    fn position(&self, cells: &[&str]) -> Result<(f64, f64), Fault> {
-        Ok((angle(cells, self.layout.lat, Axis::Lat)?, angle(cells, self.layout.lon, Axis::Lon)?))
+    fn position(&self, cells: &[&str]) -> Result<(f64, f64, Option<Doubt>), Fault> {
+        match self.layout.position {
+            Position::Pair { lat, lon } => {
+                Ok((angle(cells, lat, Axis::Lat)?, angle(cells, lon, Axis::Lon)?, None))
+            }
+            Position::Place(index) => {
+                let text = cells.get(index).copied().unwrap_or_default();
+                let place = mayday_place::read(text);
+                let place = place.map_err(|why| Fault::NotAPlace { text: quote(text), why })?;
+                Ok((place.point.lat(), place.point.lon(), place.doubt))
+            }
+        }
+    }
+
+    /// Whether the row has its position's cells, and they all say that there is no value.
+    fn has_no_fix(&self, cells: &[&str]) -> bool {
+        let is_blank = |cell: &&str| NO_VALUE.iter().any(|it| it.eq_ignore_ascii_case(cell));
+        self.layout.position.cells().iter().all(|&index| cells.get(index).is_some_and(is_blank))
     }
 
     fn is_header(&self, cells: &[&str]) -> bool {
@@ -115,16 +138,23 @@ impl Rows<'_> {
 
     /// A comment, or a row of units.
     fn is_remark(&self, cells: &[&str]) -> bool {
-        let is_units =
-            |column: Column| cells.get(column.index).is_some_and(|it| header::is_units(it));
+        let is_units = |index: &usize| cells.get(*index).is_some_and(|it| header::is_units(it));
         cells.first().is_some_and(|first| layout::is_comment(first))
-            || (is_units(self.layout.lat) && is_units(self.layout.lon))
+            || self.layout.position.cells().iter().all(is_units)
     }
 
     /// Whether the extra cells may have moved the position, and not only come after it.
     fn is_split(&self, cells: &[&str]) -> bool {
-        let (lat, lon) = (self.layout.lat.index, self.layout.lon.index);
+        let [lat, lon] = self.layout.position.cells();
         lat.max(lon) > 1 || cells.iter().take(2).any(|cell| !cell.contains(['.', ',']))
+    }
+
+    fn refuse_hidden_rows(&self, at: usize, cells: &[&str]) -> Result<(), RouteError> {
+        if cells.iter().any(|cell| self.hides_rows(cell)) {
+            let problem = "a quote is not closed, and hides the rows below; close or remove it";
+            return Err(malformed(self.text, at, problem));
+        }
+        Ok(())
     }
 
     fn hides_rows(&self, cell: &str) -> bool {
@@ -147,10 +177,10 @@ impl Rows<'_> {
 
 fn angle(cells: &[&str], column: Column, axis: Axis) -> Result<f64, Fault> {
     let cell = |index: usize| cells.get(index).copied().unwrap_or_default();
-    let value = axis.read(cell(column.index))?;
+    let value = degrees::read(axis, cell(column.index))?;
     let is_letter = |it: &&str| ["N", "S", "E", "W"].iter().any(|l| l.eq_ignore_ascii_case(it));
     match column.letter.map(cell).filter(is_letter) {
-        Some(letter) if value > 0.0 => Ok(value * axis.read(&format!("1{letter}"))?),
+        Some(letter) if value > 0.0 => Ok(value * degrees::read(axis, &format!("1{letter}"))?),
         _ if column.is_reversed => Ok(-value.abs()),
         _ => Ok(value),
     }

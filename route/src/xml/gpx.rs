@@ -1,4 +1,5 @@
-//! GPX 1.0 and 1.1. Each `trkseg` and each `rte` is a part.
+//! GPX 1.0 and 1.1. Each `trkseg` and each `rte` is a part, and the segments of a `trk` are one
+//! recording.
 
 use quick_xml::events::BytesStart;
 
@@ -20,6 +21,7 @@ pub(super) fn read(walk: &mut Walk, parts: &mut Parts) -> Result<(), RouteError>
             (Step::Close(tag, _), _) if within == Some(tag) => {
                 parts.close(if tag == Tag::Trk { Kind::Track } else { Kind::Route })?;
                 parts.name_since(named, &std::mem::take(&mut name));
+                parts.one_recording_since(named);
                 (within, named) = (None, parts.count());
             }
             _ => {}

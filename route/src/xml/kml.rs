@@ -6,13 +6,15 @@ use crate::error::quote;
 use crate::parts::{Kind, Parts};
 
 pub(super) fn read(walk: &mut Walk, parts: &mut Parts) -> Result<(), RouteError> {
-    let (mut named, mut name) = (0, String::new());
+    let (mut named, mut first_track, mut name) = (0, 0, String::new());
     while let Some(step) = walk.step()? {
         match step {
             Step::Close(Tag::Coordinates, Some(Tag::LineString)) => coordinates(walk, parts)?,
             Step::Close(Tag::Coord, Some(Tag::Track)) => coord(walk, parts)?,
             Step::Close(Tag::LineString, _) => parts.close(Kind::Line)?,
             Step::Close(Tag::Track, _) => parts.close(Kind::Track)?,
+            Step::Open(Tag::MultiTrack, _) => first_track = parts.count(),
+            Step::Close(Tag::MultiTrack, _) => parts.one_recording_since(first_track),
             Step::Close(Tag::Name, Some(Tag::Placemark)) => name.clone_from(&walk.text),
             Step::Close(Tag::Placemark, _) => {
                 parts.name_since(named, &std::mem::take(&mut name));
@@ -56,6 +58,7 @@ fn tuple_length(text: &str) -> usize {
 fn coord(walk: &Walk, parts: &mut Parts) -> Result<(), RouteError> {
     let text = walk.text.trim();
     if text.is_empty() {
+        parts.skip_without_fix();
         return Ok(());
     }
     let spaced = pair(text.split_whitespace().map(|number| number.trim_matches(',')));

@@ -27,11 +27,17 @@ pub(super) enum Tag {
     Coordinates,
     Track,
     Coord,
+    MultiTrack,
+    Tcx,
+    Course,
+    Trackpoint,
+    LatitudeDegrees,
+    LongitudeDegrees,
     Name,
     Other,
 }
 
-const TAGS: [(&str, Tag); 16] = [
+const TAGS: [(&str, Tag); 23] = [
     ("gpx", Tag::Gpx),
     ("trk", Tag::Trk),
     ("trkseg", Tag::Trkseg),
@@ -47,6 +53,13 @@ const TAGS: [(&str, Tag); 16] = [
     ("coordinates", Tag::Coordinates),
     ("track", Tag::Track),
     ("coord", Tag::Coord),
+    ("multitrack", Tag::MultiTrack),
+    ("trainingcenterdatabase", Tag::Tcx),
+    ("course", Tag::Course),
+    ("activity", Tag::Course),
+    ("trackpoint", Tag::Trackpoint),
+    ("latitudedegrees", Tag::LatitudeDegrees),
+    ("longitudedegrees", Tag::LongitudeDegrees),
     ("name", Tag::Name),
 ];
 

@@ -40,9 +40,12 @@ fn an_impossible_position_is_named_with_its_line() {
 }
 
 #[test]
-fn zeros_for_no_fix_are_refused_but_the_sea_around_them_is_not() {
-    assert_all_refused(&[ROAD[0], (0.0, 0.0), ROAD[1]], "line 3, point 2: 0,0 is impossible");
-    assert_all_refused(&[(0.0, 0.0), ROAD[0]], "line 2, point 1: 0,0 is impossible");
+fn zeros_for_no_fix_are_skipped_but_the_sea_around_them_is_not() {
+    for file in spellings(&[(0.0, 0.0), ROAD[0], (0.0, 0.0), ROAD[1], ROAD[2]]) {
+        let reading = read(file);
+        assert_eq!(positions(&reading), ROAD);
+        assert_eq!(reading.notes, ["2 records have no fix, and were skipped"]);
+    }
     for file in spellings(&[(0.0, 0.0), (0.0, 1.0)]) {
         assert!((read(file).length.0 - 111_319.491).abs() < 0.001);
     }

@@ -34,7 +34,8 @@ fn parts_cells_and_nesting_have_limits() {
 #[test]
 fn other_files_are_named_for_what_they_are() {
     assert_refused(" \r\n", "the file is empty");
-    assert_refused(b"PK\x03\x04\x14\0", "unzip -p");
+    assert_refused(b"PK\x03\x04\x14\0", "the zip file is damaged or cut short");
+    assert_refused(b"lat,lon\n44\xb0,85\xb0", "line 2 is not UTF-8 text");
     assert_refused(b"\x1f\x8b\x08\0", "gunzip");
     assert_refused("<!DOCTYPE html><html><body>", "starts with <html>");
     assert_refused(r#"{"name":"x"}"#, "no GeoJSON `type`");

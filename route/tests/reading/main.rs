@@ -1,9 +1,11 @@
 //! Routes read through the crate's one function.
 
+mod cases;
 mod coordinates;
 mod geojson;
 mod limits;
 mod parts;
+mod recordings;
 mod routers;
 mod samples;
 mod table;

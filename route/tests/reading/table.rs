@@ -68,7 +68,7 @@ fn a_table_with_no_header_is_latitude_first_and_says_so() {
 fn columns_are_never_guessed() {
     assert_refused(format!("a,b\n{ROWS}"), "line 1: `a,b` is neither a position nor a header");
     assert_refused("1,44.76,-85.62\n2,44.77,-85.62\n", "no header in it names a latitude");
-    assert_refused(ROWS.replace('.', ","), "no header in it names a latitude");
+    assert_refused(ROWS.replace('.', ",").replace('-', ""), "no header in it names a latitude");
     assert_refused(format!("lat,lon,Latitude\n{ROWS}"), "`lat` and `Latitude` name the same");
     assert_refused(format!("lat,lon\n{}", ROWS.replace('.', ",")), "line 2: `44,76,-85,62` has 4");
 }
@@ -77,8 +77,9 @@ fn columns_are_never_guessed() {
 fn a_bad_row_is_never_skipped() {
     let with = |row: &str| format!("Trip\r\nlat,lon,note\r\n44.7,-85.6,\r\n\r\n{row}\r\n{ROWS}");
     assert_refused(with("44.7x,-85.6,"), "line 5, point 2: latitude `44.7x` is not a number");
-    assert_refused(with("#N/A,#N/A,"), "line 5, point 2: latitude `#N/A`");
-    assert_refused(with(",,lunch"), "line 5, point 2: the latitude is missing");
+    assert_refused(with("#N/A,-85.6,"), "line 5, point 2: latitude `#N/A`");
+    assert_refused(with(",-85.6,lunch"), "line 5, point 2: the latitude is missing");
+    assert_refused(with(",,\"lunch"), "line 5: a quote is not closed");
     assert_refused(with("44.7"), "line 5, point 2: the longitude is missing");
     assert_refused(with("44.7,-85.6,\"lunch"), "line 5: a quote is not closed");
     assert_refused(format!("44.7x,-85.6\n{ROWS}"), "line 1: `44.7x,-85.6` is neither");
@@ -86,6 +87,49 @@ fn a_bad_row_is_never_skipped() {
     assert_refused(format!(",-85.6\n{ROWS}"), "line 1: `,-85.6` is neither");
     assert_refused(format!("#N/A,#N/A\n{ROWS}"), "line 1: `#N/A,#N/A` is neither");
     assert_refused("lat,lon\n", "no rows under its header");
+}
+
+#[test]
+fn a_row_with_no_fix_is_skipped_with_a_note() {
+    let reading = read(format!("lat,lon,note\n,,start\nNaN,NaN,\n{ROWS}#N/A,#N/A,\n"));
+    assert_eq!(positions(&reading), ROAD);
+    assert_eq!(reading.notes, ["3 records have no fix, and were skipped"]);
+}
+
+#[test]
+fn a_header_may_start_with_a_comment_mark_or_with_a_column_of_row_numbers() {
+    let spaced = ROWS.replace(',', " ");
+    assert_road(&format!("# lat lon\n{spaced}"));
+    assert_road(&format!("#lat lon\n{spaced}"));
+    assert_road(&format!("#\tlat\tlon\n{}", ROWS.replace(',', "\t")));
+    assert_road("# time lon lat\n1 -85.62 44.76\n2 -85.62 44.77\n3 -85.6 44.77\n");
+    assert_road("#,lat,lon\n1,44.76,-85.62\n2,44.77,-85.62\n3,44.77,-85.6\n");
+}
+
+#[test]
+fn one_cell_may_hold_a_whole_position_in_any_notation() {
+    let places = ["44° 45.6 N 85° 37.2 W", "geo:44.77,-85.62", "44,77 -85,6"];
+    assert_road(&format!("Friday\n{}", places.join("\n")));
+    assert_road(&format!("stop;Position\n{}", places.map(|it| format!("x;{it}\n")).concat()));
+    let grid = read("name,MGRS\na,32T MS 1073 5672\nb,\nc,32T MS 1073 5772\n");
+    assert!((grid.length.0 - 1000.0).abs() < 1.0 && grid.notes.len() == 1, "{grid:?}");
+    assert_refused(
+        "32T MS 1073 567\n32T MS 1073 5772\n",
+        "line 1, point 1: `32T MS 1073 567` is not",
+    );
+}
+
+#[test]
+fn half_a_position_is_refused_and_a_coarse_one_gets_a_note() {
+    assert_refused("N46 30.000\nN46 30.540\n", "not a route");
+    assert!(read("32TMS1056\n32TMS1156\n").notes.concat().contains("area that is 1 km wide"));
+}
+
+#[test]
+fn a_header_may_have_a_title_of_its_own_or_name_the_only_column() {
+    assert_road("# Columns: lon, lat\n-85.62, 44.76\n-85.62, 44.77\n-85.6, 44.77\n");
+    let list = read("position\n44.760, -85.620\n44.770, -85.620\n44.770, -85.600\n");
+    assert_eq!((positions(&list), list.notes), (ROAD.into(), vec![]));
 }
 
 #[test]

@@ -21,8 +21,11 @@ fn gpx_reads_however_it_is_spelt() {
     assert_road(&track().replace('<', "<g:").replace("<g:/", "</g:"));
     assert_road(&format!("\u{feff}\r\n<?xml version='1.0'?><!-- x -->{}", track()));
     assert_road(&track().replace("<trk>", "<wpt lat='1' lon='2'/><trk><name>B & B</name>"));
-    let wide = Vec::from_iter(track().encode_utf16().flat_map(u16::to_le_bytes));
+    let marked = format!("\u{feff}{}", track());
+    let wide = Vec::from_iter(marked.encode_utf16().flat_map(u16::to_le_bytes));
     assert_eq!(positions(&read(wide)), ROAD);
+    let latin = b"<?xml version='1.0' encoding='ISO-8859-1'?><!-- caf\xe9 -->";
+    assert_eq!(positions(&read([latin, track().as_bytes()].concat())), ROAD);
 }
 
 #[test]
