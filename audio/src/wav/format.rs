@@ -46,10 +46,13 @@ impl Format {
         Ok(Self { rate, block: width * channels, width, sample })
     }
 
-    /// The mean of a block's channels, from -1 to 1.
-    pub fn mono(&self, block: &[u8]) -> f32 {
-        let sum: f32 = block.chunks_exact(self.width).map(self.sample).sum();
-        sum / (self.block / self.width) as f32
+    pub fn channels(&self) -> usize {
+        self.block / self.width
+    }
+
+    /// The interleaved samples of whole blocks, from -1 to 1.
+    pub fn samples(&self, blocks: &[u8]) -> Vec<f32> {
+        blocks.chunks_exact(self.width).map(self.sample).collect()
     }
 }
 

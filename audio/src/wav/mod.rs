@@ -1,6 +1,7 @@
 //! WAV files.
 
 mod format;
+mod mix;
 mod read;
 #[cfg(test)]
 mod tests;

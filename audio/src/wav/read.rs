@@ -7,6 +7,7 @@ use std::io::{self, Read};
 
 use super::WavError;
 use super::format::Format;
+use super::mix::Mixer;
 use crate::resample::Resampler;
 
 pub const MAX_MINUTES: u64 = 10;
@@ -124,6 +125,7 @@ fn what_else(start: &[u8]) -> WavError {
 struct Sound {
     format: Format,
     rate: u32,
+    mixer: Mixer,
     resampler: Resampler,
     bytes: u64,
     /// Less than a block.
@@ -134,7 +136,8 @@ struct Sound {
 impl Sound {
     fn new(format: Format, rate: u32) -> Self {
         let resampler = Resampler::new(format.rate, rate, RESAMPLER_BLOCK);
-        Self { format, rate, resampler, bytes: 0, left_over: Vec::new(), pcm: Vec::new() }
+        let mixer = Mixer::new(format.channels());
+        Self { format, rate, mixer, resampler, bytes: 0, left_over: Vec::new(), pcm: Vec::new() }
     }
 
     fn take_in(&mut self, mut from: impl Read) -> Result<(), WavError> {
@@ -142,9 +145,9 @@ impl Sound {
         while let len @ 1.. = from.by_ref().take(1 << 16).read_to_end(&mut self.left_over)? {
             self.bytes += len as u64;
             within_limits(self.bytes, &format)?;
-            let blocks = self.left_over.chunks_exact(format.block);
-            let used = blocks.len() * format.block;
-            self.resampler.push(blocks.map(|block| format.mono(block)), &mut self.pcm);
+            let used = self.left_over.len() / format.block * format.block;
+            let mono = self.mixer.mix(&format.samples(&self.left_over[..used]));
+            self.resampler.push(mono.into_iter(), &mut self.pcm);
             self.left_over.drain(..used);
         }
         Ok(())

@@ -62,6 +62,20 @@ fn channels_are_mixed() {
 }
 
 #[test]
+fn channels_in_opposite_phase_do_not_cancel() {
+    let heard = pcm(include_bytes!("../../../tests/cases/opposite-channels.wav"));
+    assert!(amplitude(&heard, 440.0, RATE) > 0.2, "{}", amplitude(&heard, 440.0, RATE));
+
+    // The first channel is dead, and the third turns over for the middle part of the file.
+    let part = |sign: f64| tone(500.0, RATE, 16_384).flat_map(move |it| [0.0, it, sign * it, it]);
+    let samples = [1.0, -1.0, 1.0].into_iter().flat_map(part);
+    let data = Vec::from_iter(samples.flat_map(|it| (it as f32).to_le_bytes()));
+    for part in pcm(&wav(&format(3, 4, RATE, 32), &data)).chunks(16_384) {
+        assert!((amplitude(part, 500.0, RATE) - 0.375).abs() < 0.01);
+    }
+}
+
+#[test]
 fn a_tone_keeps_its_length_pitch_and_place_at_any_rate() {
     for rate in [8000, 11_025, 22_050, 44_100, 44_101, 48_000, 192_000] {
         let pcm = pcm(&tone_file(3000.0, rate));
