@@ -1,6 +1,5 @@
 //! Places on the WGS 84 ellipsoid.
 
-use std::str::FromStr;
 use std::time::Duration;
 
 use geographiclib_rs::{DirectGeodesic, Geodesic, InverseGeodesic};
@@ -25,8 +24,6 @@ pub enum PointError {
     Latitude(f64),
     #[error("longitude {0} is not between -180 and 180")]
     Longitude(f64),
-    #[error("expected LAT,LON in decimal degrees, such as 44.7631,-85.6206")]
-    Form,
 }
 
 impl Point {
@@ -75,36 +72,6 @@ impl Point {
     pub fn toward(self, bearing_deg: f64, distance: Metres) -> Self {
         let (lat, lon) = Geodesic::wgs84().direct(self.lat(), self.lon(), bearing_deg, distance.0);
         Self::from_degrees(lat, lon).expect("a finite bearing and distance lead somewhere")
-    }
-}
-
-/// Reads `44.76,-85.62` and the forms that maps put on a clipboard: `44.76, -85.62`,
-/// `44.76° N 85.62° W`, `44,76; -85,62`.
-impl FromStr for Point {
-    type Err = PointError;
-
-    fn from_str(text: &str) -> Result<Self, PointError> {
-        let text = text.trim().replace('\u{2212}', "-").replace('°', "").to_ascii_uppercase();
-        let after_hemisphere = text.find(['N', 'S']).map(|at| text.split_at(at + 1));
-        let (lat, lon) = after_hemisphere
-            .or_else(|| text.split_once(';'))
-            .or_else(|| text.split_once(' ').filter(|(lat, _)| !lat.is_empty()))
-            // A lone `44,76` is as likely half a position with a decimal comma as a whole one,
-            // but it is the documented form; more commas than one are never guessed at.
-            .or_else(|| text.split_once(',').filter(|(_, lon)| !lon.contains(',')))
-            .ok_or(PointError::Form)?;
-        Self::from_degrees(degrees(lat, 'N', 'S')?, degrees(lon, 'E', 'W')?)
-    }
-}
-
-fn degrees(text: &str, positive: char, negative: char) -> Result<f64, PointError> {
-    let text = text.trim_matches([' ', ',', ';']);
-    let number = text.trim_end_matches([positive, negative]).trim_end();
-    let value: f64 = number.replace(',', ".").parse().map_err(|_| PointError::Form)?;
-    match (number.len() < text.len(), text.ends_with(negative)) {
-        (true, _) if value < 0.0 => Err(PointError::Form),
-        (_, true) => Ok(-value),
-        (_, false) => Ok(value),
     }
 }
 
@@ -159,33 +126,6 @@ impl Position {
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn positions_read_as_people_type_and_paste_them() {
-        let expected = Point::from_degrees(44.7631, -85.6206);
-        for text in [
-            "44.7631,-85.6206",
-            " 44.7631, -85.6206 ",
-            "44.7631 , -85.6206",
-            "44.7631 -85.6206",
-            "44,7631; -85,6206",
-            "44,7631, -85,6206",
-            "44.7631° N, 85.6206° W",
-            "44.7631n 85.6206w",
-            "44.7631,\u{2212}85.6206",
-        ] {
-            assert_eq!(text.parse(), expected, "{text}");
-        }
-    }
-
-    #[test]
-    fn doubtful_positions_are_refused() {
-        for text in ["", "44.7", "44,7,85,6", "nan,nan", "44 45 47 N 85 37 14 W", "-44 S, 3 E"] {
-            assert_eq!(text.parse::<Point>(), Err(PointError::Form), "{text}");
-        }
-        assert_eq!("153.05,-27.2".parse::<Point>(), Err(PointError::Latitude(153.05)));
-        assert_eq!("1,181".parse::<Point>(), Err(PointError::Longitude(181.0)));
-    }
 
     #[test]
     fn distance_crosses_the_antimeridian() {

@@ -8,7 +8,7 @@ use crate::chance::Chance;
 use crate::delivery::{Policy, ThreadId};
 use crate::engine::Settings;
 use crate::event::{DropReason, Event, Inputs, Log};
-use crate::geo::{Fix, Metres};
+use crate::geo::{Fix, Metres, Point};
 use crate::hero::Stamp;
 use crate::keys::{Identity, MAX_DISPATCH_KEYS, MAX_NAME, NodeId, NodeKey, Trust};
 use crate::link::{Link, LinkId, Source};
@@ -166,6 +166,14 @@ impl Node {
 
     pub fn fresh_fix(&self) -> Option<Fix> {
         self.readings.fix.filter(|fix| fix.is_fresh(self.now))
+    }
+
+    /// Where this node is, with an error that allows for its movement since the fix.
+    pub fn place(&self) -> Option<(Point, Option<Metres>)> {
+        let fix = self.fresh_fix()?;
+        let moved_m =
+            self.readings.motion.speed_m_s.unwrap_or(0.0) * fix.age(self.now).as_secs_f64();
+        Some((fix.point, fix.accuracy.map(|error| Metres(error.0 + moved_m))))
     }
 
     /// The time of day: the GPS's, or else the system's.

@@ -1,6 +1,7 @@
 //! The part of a parcel that relays change. A forged hint may cost time, and nothing else.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::Parcel;
 use crate::geo::{Metres, Point};
@@ -28,15 +29,19 @@ const FIXED_LEN: usize = 16;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Hop {
     pub id: NodeId,
+    /// Where this relay was when it heard the parcel.
     pub place: Option<(Point, Option<Metres>)>,
     /// How loudly this relay heard the node before it.
     pub signal: Option<Dbm>,
     pub cell: Option<Dbm>,
-    /// This relay, or one before it, may have moved between hearing the parcel and sending it.
+    /// The parcel may have been carried on its way from this relay to the next on the trail.
     pub carried: bool,
 }
 
 impl Hop {
+    /// A relay with no fix that holds a parcel for longer says that it may have carried it.
+    pub const BRIEF: Duration = Duration::from_secs(30);
+
     fn wire_len(&self) -> usize {
         if self.place.is_some() { 17 } else { 7 }
     }
@@ -170,7 +175,11 @@ impl ParcelFrame {
                 || DATAGRAM_HEADER + self.wire_len() > profile.max_datagram)
         {
             let last = self.hints.trail.len() - 1;
-            self.hints.trail.remove(if last > 1 { last - 1 } else { last });
+            let at = if last > 1 { last - 1 } else { last };
+            let removed = self.hints.trail.remove(at);
+            if let Some(before) = self.hints.trail[..at].last_mut() {
+                before.carried |= removed.carried;
+            }
         }
     }
 }

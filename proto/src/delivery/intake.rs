@@ -159,7 +159,7 @@ impl Delivery {
         let from_dispatch = matches!(via, Via::Desk | Via::Uplink);
         if !is_enrolled(node, &parcel)
             && !from_dispatch
-            && !self.strangers.spend(author.fingerprint(), node.now)
+            && !self.strangers.spend((author.fingerprint(), parcel.envelope.drill), node.now)
         {
             return Err(DropReason::RateLimit);
         }
@@ -167,7 +167,7 @@ impl Delivery {
         if let Admission::Refuse(reason) = admission {
             return Err(reason);
         }
-        let mut record = Record::new(node, parcel, Some(Arrival::new(frame, via, node.now)));
+        let mut record = Record::new(node, parcel, Some(Arrival::new(node, frame, via)));
         record.declined = admission == Admission::Decline;
         // More of a thread that is needed here always gets in.
         let needed = || self.table.thread(thread).any(|held| held.pinned);

@@ -8,6 +8,7 @@
 
 mod adaptive;
 mod air;
+mod challenge;
 mod confirming;
 mod flood;
 mod gradient;
@@ -30,6 +31,7 @@ mod table;
 mod transmit;
 mod uplink;
 
+pub use challenge::{AnswerError, Challenge, SignedChallenge};
 pub(crate) use flood::Flood;
 pub use hints::{Hints, Hop, MAX_TRAIL, ParcelFrame};
 pub(crate) use intake::Admission;
@@ -90,7 +92,8 @@ pub(crate) struct Delivery {
     uplink: Option<Box<Uplink>>,
     /// Only on a dispatch node.
     downlink: Option<Box<Downlink>>,
-    strangers: Allowances<Fingerprint>,
+    /// An author's drills have an allowance apart, so that they never hold up a real call.
+    strangers: Allowances<(Fingerprint, bool)>,
     notices: VecDeque<Notice>,
     /// The time of day at the start of this boot, by the clock that the records were dated with.
     dated_by: Option<Date>,

@@ -8,7 +8,9 @@ use std::time::Duration;
 use super::record::Storage;
 use super::table::Table;
 use super::transmit::{parcel_frame, receipt_frame};
-use super::{Delivery, POST_SIZE, ParcelFrame, ParcelId, RELAY_CAPACITY, ReceiptFrame, ThreadId};
+use super::{
+    Challenge, Delivery, POST_SIZE, ParcelFrame, ParcelId, RELAY_CAPACITY, ReceiptFrame, ThreadId,
+};
 use crate::capped::push_capped;
 use crate::keys::NodeId;
 use crate::link::Profile;
@@ -45,6 +47,7 @@ impl Poll {
 pub struct Posted {
     parcels: Vec<(ParcelId, NodeId)>,
     poll: Option<Poll>,
+    pub(crate) challenge: Option<Challenge>,
     /// For the layer above: the files whose tallies it wants, each with a radius for flooding.
     pub(crate) tallies: Vec<(ThreadId, [u8; 16], u8)>,
 }
@@ -192,6 +195,9 @@ impl Delivery {
             }
         }
         let mut answer = DatagramBuilder::new(MAX_POST);
+        if let Some(challenge) = posted.challenge {
+            answer.signed_challenge(challenge.sign(&node.identity).signed());
+        }
         for (record, proof, poster) in proven {
             // Only the uplink that brought the parcel first puts the receipt on the air.
             let first = record.hints().is_some_and(|hints| hints.sender == poster);

@@ -7,6 +7,7 @@ use super::air::{Cargo, Lane, Phase};
 use super::gradient::Route;
 use super::return_path::Return;
 use super::{Hints, Keep, Parcel, ParcelFrame, ParcelId, Receipt, ReceiptFrame};
+use crate::geo::{Metres, Point};
 use crate::keys::NodeKey;
 use crate::link::LinkId;
 use crate::node::{Node, Via};
@@ -31,15 +32,18 @@ pub(crate) struct Arrival {
     /// `None` after a restart, and for a parcel that did not come over the air.
     pub link: Option<LinkId>,
     pub signal: Option<Dbm>,
+    /// Where this node was at that moment, and to within how far.
+    pub place: Option<(Point, Option<Metres>)>,
     /// It did not come over the air.
     pub posted: bool,
 }
 
 impl Arrival {
-    pub fn new(frame: &Arc<ParcelFrame>, via: Via, now: Moment) -> Self {
+    pub fn new(node: &Node, frame: &Arc<ParcelFrame>, via: Via) -> Self {
         Self {
             frame: Arc::clone(frame),
-            at: now,
+            at: node.now,
+            place: node.place(),
             link: via.link(),
             signal: via.source().and_then(|source| source.signal),
             posted: via.source().is_none(),
@@ -77,6 +81,8 @@ impl Note {
 #[derive(Debug, Default)]
 pub(super) struct Extra {
     pub note: Note,
+    /// More that the layer above keeps with it, in that layer's own format. It is never sent.
+    pub annex: Box<[u8]>,
     /// For a parcel that goes down: the way by which the thread's owner was last heard.
     pub way_back: Option<Route>,
     /// For an own parcel: when its receipt came, if that was in this run.
@@ -147,6 +153,10 @@ impl Record {
 
     pub fn note(&self) -> Note {
         self.extra.as_ref().map(|extra| extra.note).unwrap_or_default()
+    }
+
+    pub fn annex(&self) -> &[u8] {
+        self.extra.as_ref().map_or(&[], |extra| &extra.annex)
     }
 
     pub fn confirmed_at(&self) -> Option<Moment> {

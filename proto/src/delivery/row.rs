@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::record::{Arrival, Note, Proof, Record, Storage};
 use super::table::HOLD;
 use super::{Hints, ParcelFrame, ParcelId, ReceiptFrame};
+use crate::geo::{Metres, Point};
 use crate::keys::hash;
 use crate::node::Node;
 use crate::readings::Dbm;
@@ -18,6 +19,7 @@ const POSTED: u8 = 1 << 2;
 const PROVEN: u8 = 1 << 3;
 const DECLINED: u8 = 1 << 4;
 const SURE_DATE: u8 = 1 << 5;
+const PLACED: u8 = 1 << 6;
 const CHECKSUM: usize = 8;
 
 /// One parcel as it is stored. Only `bytes` is needed to restore it; the rest is for indexing.
@@ -50,7 +52,9 @@ pub(crate) struct Stored {
     pub arrived: Moment,
     pub date: Option<Date>,
     pub signal: Option<Dbm>,
+    pub place: Option<(Point, Option<Metres>)>,
     pub note: Note,
+    pub annex: Box<[u8]>,
     pub frame: ParcelFrame,
     pub receipt: Option<ReceiptFrame>,
 }
@@ -71,6 +75,8 @@ impl Stored {
             note: Note { marks: reader.u8()?, secret: reader.optional()? },
             frame: ParcelFrame::read(reader)?,
             receipt: reader.when(flags & PROVEN != 0, ReceiptFrame::read)?,
+            place: reader.when(flags & PLACED != 0, Reader::located)?,
+            annex: reader.rest().into(),
         })
     }
 
@@ -80,6 +86,7 @@ impl Stored {
             | flag(self.posted, POSTED)
             | flag(self.receipt.is_some(), PROVEN)
             | flag(self.declined, DECLINED)
+            | flag(self.place.is_some(), PLACED)
             | flag(self.date.is_some_and(|date| date.sure), SURE_DATE);
         let mut bytes = vec![VERSION, flags];
         bytes.extend(self.since.as_micros().to_be_bytes());
@@ -92,6 +99,10 @@ impl Stored {
         if let Some(receipt) = &self.receipt {
             receipt.write(&mut bytes);
         }
+        if let Some((point, accuracy)) = self.place {
+            bytes.located(point, accuracy);
+        }
+        bytes.extend(&self.annex);
         bytes.extend(hash::<CHECKSUM>(&[&bytes]));
         Row { id: self.frame.parcel.claimed().id, own: self.own, since: self.since, bytes }
     }
@@ -133,7 +144,9 @@ impl Row {
             arrived: arrival.map_or(record.since, |arrival| arrival.at),
             date: record.date,
             signal: arrival.and_then(|arrival| arrival.signal),
+            place: arrival.and_then(|arrival| arrival.place),
             note: record.note(),
+            annex: record.annex().into(),
             frame: ParcelFrame { parcel: Arc::clone(record.parcel.signed()), hints },
             receipt: record.proof.as_ref().map(receipt),
         };
@@ -145,12 +158,13 @@ impl Row {
         let parcel = Verified::from_store(Arc::clone(&stored.frame.parcel));
         // A parcel signed with a key that this node no longer has is carried like any other.
         let own = stored.own && parcel.author == node.key;
-        let Stored { arrived: at, signal, posted, since, .. } = stored;
+        let Stored { arrived: at, signal, place, posted, since, .. } = stored;
         let arrival = (!own).then(|| Arrival {
             frame: Arc::new(stored.frame),
             at,
             link: None,
             signal,
+            place,
             posted,
         });
         let mut record = Record {
@@ -166,8 +180,9 @@ impl Row {
             }),
             ..Record::new(node, parcel, arrival)
         };
-        if stored.note != Note::default() {
-            record.extra().note = stored.note;
+        if stored.note != Note::default() || !stored.annex.is_empty() {
+            let extra = record.extra();
+            (extra.note, extra.annex) = (stored.note, stored.annex);
         }
         record.relaying = !record.ends_here(node);
         let has_expired = record.expires() && node.now.since(since) >= HOLD;

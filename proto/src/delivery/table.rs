@@ -141,6 +141,14 @@ impl Table {
         }
     }
 
+    /// Replaces the annex that is stored with a parcel.
+    pub fn set_annex(&mut self, node: &Node, id: ParcelId, annex: Vec<u8>) {
+        if let Some(record) = self.get_mut(id).filter(|record| record.annex() != annex) {
+            record.extra().annex = annex.into();
+            self.touch(node, id);
+        }
+    }
+
     /// Says whether a thread is still needed when all of its parcels have their receipts.
     pub fn pin(&mut self, thread: ThreadId, pinned: bool) {
         let differing = self.thread(thread).filter(|record| record.pinned != pinned);

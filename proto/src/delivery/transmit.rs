@@ -1,7 +1,6 @@
 //! Packs the frames that are due on a link into a datagram, with hints as of that moment.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use super::air::{Cargo, Phase, take_inputs};
 use super::gradient::Gradient;
@@ -13,14 +12,11 @@ use crate::link::{LinkId, Profile};
 use crate::node::Node;
 use crate::wire::DatagramBuilder;
 
-/// A relay that holds a parcel for longer must know that it has stood still, or say that it does not.
-const BRIEF: Duration = Duration::from_secs(30);
-
 fn may_have_carried(node: &Node, arrival: &Arrival) -> bool {
-    let watched = arrival.link.is_some() && node.fresh_fix().is_some();
-    let stood_still = watched && node.moved_at < Some(arrival.at);
-    let before = arrival.frame.hints.trail.iter().any(|hop| hop.carried);
-    before || !stood_still && node.now.since(arrival.at) > BRIEF
+    match arrival.place.zip(node.fresh_fix()) {
+        Some(((heard_at, _), fix)) => fix.has_left(heard_at),
+        None => node.now.since(arrival.at) > Hop::BRIEF,
+    }
 }
 
 /// This node's copy of a parcel, with itself on the trail and no direction.
@@ -35,7 +31,7 @@ pub(super) fn parcel_frame(node: &Node, record: &Record, profile: &Profile) -> P
         hints.trail.clone_from(&arrival.frame.hints.trail);
         hints.trail.push(Hop {
             id: node.id,
-            place: node.fresh_fix().map(|fix| (fix.point, fix.accuracy)),
+            place: arrival.place,
             signal: arrival.signal,
             cell: node.readings.cell,
             carried: may_have_carried(node, arrival),

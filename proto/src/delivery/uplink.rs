@@ -10,13 +10,15 @@ use super::outbox::Outbox;
 use super::record::Record;
 use super::table::{HOLD, RELAY_CAPACITY, Table};
 use super::transmit::parcel_frame;
-use super::{Delivery, ParcelId, Poll, ReceiptFrame, ReceiptHints, ThreadId};
+use super::{
+    AnswerError, Challenge, Delivery, ParcelId, Poll, ReceiptFrame, ReceiptHints, ThreadId,
+};
 use crate::capped::push_capped;
 use crate::event::Event;
 use crate::link::Profile;
 use crate::node::Node;
 use crate::time::{Moment, earliest};
-use crate::wire::DatagramBuilder;
+use crate::wire::{Datagram, DatagramBuilder};
 
 /// A weak cell link gets a post of this size through well inside its time-out.
 pub const POST_SIZE: usize = 32 * 1024;
@@ -61,6 +63,8 @@ pub(crate) struct Uplink {
     /// Parcels that a neighbour's uplink will probably take. Confirmed ones are skipped when due.
     deferred: BinaryHeap<Reverse<(Moment, ParcelId)>>,
     in_flight: Option<InFlight>,
+    /// The last post's.
+    challenge: Challenge,
     failures: u32,
     not_before: Moment,
     last_post: Option<Moment>,
@@ -83,6 +87,7 @@ impl Uplink {
             receipts: VecDeque::new(),
             deferred: BinaryHeap::new(),
             in_flight: None,
+            challenge: Challenge::default(),
             failures: 0,
             not_before: node.now,
             last_post: None,
@@ -247,28 +252,33 @@ impl Delivery {
         if uplink.settings.asks {
             post.poll(&Poll { sender: node.id, cursor: uplink.cursor });
         }
+        uplink.challenge = uplink.challenge.next(node);
+        post.challenge(uplink.challenge);
         uplink.in_flight = Some(sent);
         uplink.last_post = Some(node.now);
         Some(post.finish())
     }
 
-    /// Notes whether the last post had a good answer, and returns `false` if none was awaited. The
-    /// answer's frames come next, and then [`end_post`](Self::end_post).
-    pub fn post_answered(&mut self, node: &mut Node, good: bool) -> bool {
-        let Some(uplink) = self.uplink.as_mut().filter(|it| it.in_flight.is_some()) else {
-            return false;
-        };
-        let check_every = uplink.settings.check_every;
+    /// Judges the answer to the last post, or returns `None` if none was awaited. If it is from a
+    /// dispatch, its frames come next. Then [`end_post`](Self::end_post) follows.
+    pub fn post_answered(
+        &mut self,
+        node: &mut Node,
+        answer: Option<&Datagram>,
+    ) -> Option<Result<(), AnswerError>> {
+        let uplink = self.uplink.as_mut().filter(|it| it.in_flight.is_some())?;
+        let (verdict, check_every) =
+            (uplink.challenge.check(node, answer), uplink.settings.check_every);
         uplink.check_at = check_every.map(|every| node.now + every);
-        if good {
+        node.uplink_good_until =
+            verdict.is_ok().then(|| node.now + check_every.unwrap_or_default() + LATELY);
+        if AnswerError::reached_a_dispatch(verdict) {
             (uplink.failures, uplink.not_before) = (0, node.now);
-            node.uplink_good_until = Some(node.now + check_every.unwrap_or_default() + LATELY);
         } else {
             uplink.failures = uplink.failures.saturating_add(1);
             uplink.not_before = back_off(node, uplink.failures, RETRY_MAX);
-            node.uplink_good_until = None;
         }
-        true
+        Some(verdict)
     }
 
     pub fn set_cursor(&mut self, poll: Poll) {

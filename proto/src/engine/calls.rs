@@ -135,6 +135,8 @@ impl Engine {
 
     pub fn restore_names(&mut self, mut names: BTreeMap<NodeKey, String>) {
         if let Some(edge) = self.edge() {
+            // Claims that were made before the store could be read are still to be saved.
+            edge.directory.claims_changed |= !edge.directory.claims.is_empty();
             names.append(&mut edge.directory.claims);
             edge.directory.claims = names;
         }

@@ -33,6 +33,10 @@ impl Engine {
         })
     }
 
+    pub fn has_open_call(&self) -> bool {
+        self.incidents.caller.has_open_call()
+    }
+
     /// The help button went down, or came up.
     pub fn set_button(&mut self, now: Moment, down: bool) {
         self.run(now, |node, _, incidents| incidents.triggers.set_button(node, down));

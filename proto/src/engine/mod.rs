@@ -25,7 +25,7 @@ use crate::link::{Link, LinkId, MAX_LINKS, Profile, Source, Traffic};
 use crate::node::{Node, Via};
 use crate::ptt::Channel;
 use crate::readings::{Dbm, Readings};
-use crate::time::{Moment, WallTime, earliest};
+use crate::time::{Moment, Utc, WallTime, earliest};
 use crate::wire::{Datagram, DatagramBuilder, Frame, MAX_DATAGRAM, WireError};
 
 /// After any input, a driver calls [`poll_save`](Self::poll_save), [`poll_post`](Self::poll_post),
@@ -320,6 +320,11 @@ impl Engine {
 
     pub fn readings(&self) -> Readings {
         self.node.readings
+    }
+
+    /// The time of day, if it comes from GPS or from a synchronised clock.
+    pub fn sure_time(&mut self, now: Moment) -> Option<Utc> {
+        self.at(now).sure_time()
     }
 
     pub fn in_coverage(&mut self, now: Moment) -> bool {

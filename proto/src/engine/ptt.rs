@@ -3,8 +3,8 @@
 use super::Engine;
 use crate::node::Node;
 use crate::ptt::{
-    Channel, ChannelFrame, ChannelId, ChannelView, Hearing, Message, News, Press, PressError,
-    SpurtId,
+    Channel, ChannelFrame, ChannelId, ChannelSettings, ChannelView, Hearing, Message, News, Press,
+    PressError, SpurtId,
 };
 use crate::time::Moment;
 use crate::voice::{Coded, TooFast};
@@ -21,6 +21,10 @@ impl Engine {
         let result = job(channel, &mut self.node);
         channel.advance(&mut self.node, &mut self.airing);
         result
+    }
+
+    pub fn add_channel(&mut self, settings: &ChannelSettings) {
+        self.channels.push(Channel::new(settings));
     }
 
     /// Letter case does not count.

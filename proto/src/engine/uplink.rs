@@ -1,7 +1,7 @@
 //! The two ends of an uplink: a node's posts, and dispatch's answers.
 
 use super::Engine;
-use crate::delivery::{Answer, Posted};
+use crate::delivery::{Answer, AnswerError, Posted};
 use crate::incident::MediaId;
 use crate::incident::media::Piece;
 use crate::node::Via;
@@ -20,19 +20,27 @@ impl Engine {
         self.delivery.poll_post(&mut self.node, more)
     }
 
-    /// Takes dispatch's answer to the last post, or `None` if there was no good one.
-    pub fn handle_answer(&mut self, now: Moment, answer: Option<&Datagram>) {
+    /// Takes the answer to the last post, or `None` if there was none. Says whether it proves coverage.
+    pub fn handle_answer(
+        &mut self,
+        now: Moment,
+        answer: Option<&Datagram>,
+    ) -> Result<(), AnswerError> {
         self.at(now);
-        if !self.delivery.post_answered(&mut self.node, answer.is_some()) {
-            return;
-        }
-        for frame in answer.iter().flat_map(|answer| &answer.frames) {
-            match frame {
-                Ok(Frame::Poll(poll)) => self.delivery.set_cursor(*poll),
-                other => _ = self.handle_frame(other, Via::Uplink),
+        let verdict =
+            self.delivery.post_answered(&mut self.node, answer).ok_or(AnswerError::Missing)?;
+        let is_good = AnswerError::reached_a_dispatch(verdict);
+        if is_good && let Some(answer) = answer {
+            for frame in &answer.frames {
+                match frame {
+                    Ok(Frame::Poll(poll)) => self.delivery.set_cursor(*poll),
+                    Ok(Frame::SignedChallenge(_)) => {}
+                    other => _ = self.handle_frame(other, Via::Uplink),
+                }
             }
         }
-        self.run(now, |node, delivery, _| delivery.end_post(node, answer.is_some()));
+        self.run(now, |node, delivery, _| delivery.end_post(node, is_good));
+        verdict
     }
 
     /// Takes a post from the uplink at address `client`.
@@ -50,6 +58,10 @@ impl Engine {
             match frame {
                 Ok(Frame::Poll(poll)) => {
                     self.delivery.handle_poll(&self.node, *poll, &mut posted);
+                    continue;
+                }
+                Ok(Frame::Challenge(challenge)) => {
+                    posted.challenge = Some(*challenge);
                     continue;
                 }
                 Ok(Frame::Parcel(frame)) => posted.add(frame),

@@ -1,7 +1,7 @@
 //! What a vehicle unit is told and asked.
 
 use super::Engine;
-use crate::hero::{Hero, Route, StartError, VehicleView};
+use crate::hero::{Hero, Journey, Route, StartError, VehicleView};
 use crate::time::Moment;
 
 impl Engine {
@@ -17,6 +17,21 @@ impl Engine {
     /// The light bar's switch has moved. Off pauses the warnings; on resumes or starts them.
     pub fn set_switch(&mut self, now: Moment, on: bool) {
         self.drive(now, |hero, node| hero.set_switch(node, on));
+    }
+
+    /// Goes on with the journey that [`poll_journey`](Self::poll_journey) last gave before a restart.
+    pub fn restore_journey(&mut self, now: Moment, journey: Journey) {
+        self.drive(now, |hero, node| hero.restore(node, journey));
+    }
+
+    /// What is to be on disk now, if that has changed. `Some(None)` once there is nothing to keep.
+    pub fn poll_journey(&mut self, now: Moment) -> Option<Option<Journey>> {
+        self.drive(now, Hero::poll_journey)?
+    }
+
+    /// Those of the unit's problems that keep it from the job that it has been given.
+    pub fn vehicle_warnings(&mut self, now: Moment) -> Vec<String> {
+        self.drive(now, |hero, node| hero.warnings(node)).unwrap_or_default()
     }
 
     /// `None` unless this is a vehicle unit.

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::line::{DOUBT_M, Pass, Spot};
 use super::pose::{CRAWL_M_S, Pose};
-use super::{Held, VehicleEvent, VehicleSettings};
+use super::{Held, LIFETIME, VehicleEvent, VehicleSettings};
 use crate::event::Event;
 use crate::geo::{Metres, Position};
 use crate::keys::NodeKey;
@@ -26,15 +26,16 @@ const CLOSE_M: f64 = 200.0;
 pub struct Alert {
     pub vehicle: NodeKey,
     pub name: String,
-    /// Along its route, from where its last speed has taken it by now.
-    pub distance_m: Metres,
+    /// Along its route, from where its last speed has taken it by now. A unit with no fix knows
+    /// only that the vehicle is within radio range.
+    pub distance_m: Option<Metres>,
     pub eta_s: Option<f64>,
     /// From here to the vehicle, clockwise from true north.
     pub bearing_deg: Option<f64>,
     /// The same, clockwise from the way that this car faces.
     pub relative_deg: Option<f64>,
     /// From here to the route.
-    pub off_route_m: Metres,
+    pub off_route_m: Option<Metres>,
     pub speed_m_s: Option<f64>,
     /// The vehicle has no route, so it may turn off.
     pub by_heading: bool,
@@ -50,6 +51,8 @@ pub enum AlertEnd {
     Passed,
     /// Its route has changed, or this car has left the corridor.
     OffRoute,
+    /// This unit has no fix, and now hears the vehicle only through other cars.
+    OutOfRange,
     /// The vehicle said that its warnings are over.
     Ended,
     /// Its last warning ran out. It may still be coming.
@@ -63,6 +66,15 @@ impl std::fmt::Display for AlertEnd {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         self.serialize(f)
     }
+}
+
+/// Why the driver is alerted.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Approach {
+    /// The vehicle's route comes by here.
+    Passing(Pass),
+    /// This unit does not know where it is, but hears the vehicle itself.
+    InRange,
 }
 
 impl Held {
@@ -103,14 +115,25 @@ impl Held {
             self.passed = false;
             return self.end(node, AlertEnd::Ended);
         }
+        if self.expired {
+            return;
+        }
         // An alert outlasts the fix, as in a tunnel, and does not flicker at the corridor's edge.
+        let is_passing = matches!(self.approach, Some(Approach::Passing(_)));
         let (fix, margin_m) =
-            if self.pass.is_some() { (pose.fix, DOUBT_M) } else { (pose.fresh(node), 0.0) };
-        let Some((_, here)) = fix.filter(|_| !self.expired) else { return };
+            if is_passing { (pose.fix, DOUBT_M) } else { (pose.fresh(node), 0.0) };
+        let Some((_, here)) = fix else {
+            return match self.heard_directly {
+                Some(at) if node.now.since(at) < LIFETIME => {
+                    self.raise(node, pose, Approach::InRange)
+                }
+                _ => self.end(node, AlertEnd::OutOfRange),
+            };
+        };
         let Some(pass) = self.next_pass(here, settings.corridor.0 + margin_m) else {
             let vehicle = self.errand.warning.line().at(0.0);
             let passes = self.errand.warning.line().passes(here, 0.0, f64::INFINITY);
-            let passed = self.pass.is_some()
+            let passed = self.approach.is_some()
                 && passes.first().is_some_and(|first| first.behind_m > 0.0)
                 && here.distance(vehicle) <= settings.corridor.0 + CLOSE_M;
             self.passed |= passed;
@@ -118,10 +141,14 @@ impl Held {
         };
         self.passed = false;
         let distance_m = pass.along_m - self.progress(node.now).1;
-        if self.pass.is_none() && settings.alert_within.is_some_and(|most| distance_m > most.0) {
-            return;
+        if self.approach.is_some() || settings.alert_within.is_none_or(|most| distance_m <= most.0)
+        {
+            self.raise(node, pose, Approach::Passing(pass));
         }
-        if self.pass.replace(pass).is_none()
+    }
+
+    fn raise(&mut self, node: &mut Node, pose: &Pose, approach: Approach) {
+        if self.approach.replace(approach).is_none()
             && node.log.enabled()
             && let Some(alert) = self.view(node.now, pose)
         {
@@ -130,7 +157,7 @@ impl Held {
     }
 
     pub(super) fn end(&mut self, node: &mut Node, reason: AlertEnd) {
-        if self.pass.take().is_some() {
+        if self.approach.take().is_some() {
             let warning = &self.errand.warning;
             let (vehicle, name) = (warning.vehicle, warning.content.name.clone());
             node.log.push(|| Event::Vehicle(VehicleEvent::AlertEnd { vehicle, name, reason }));
@@ -138,9 +165,25 @@ impl Held {
     }
 
     pub(super) fn view(&self, now: Moment, pose: &Pose) -> Option<Alert> {
-        let (pass, (fix, _)) = self.pass.zip(pose.fix)?;
+        let approach = self.approach?;
         let (warning, content) = (&self.errand.warning, &self.errand.warning.content);
         let (age, driven_m) = self.progress(now);
+        let as_signed = Alert {
+            vehicle: warning.vehicle,
+            name: content.name.clone(),
+            distance_m: None,
+            eta_s: None,
+            bearing_deg: None,
+            relative_deg: None,
+            off_route_m: None,
+            speed_m_s: content.speed_m_s,
+            by_heading: content.by_heading,
+            position: Position::new(content.position, content.accuracy, Some(age)),
+            hops: self.errand.hops,
+        };
+        let (Approach::Passing(pass), Some((fix, _))) = (approach, pose.fix) else {
+            return Some(as_signed);
+        };
         let speed_m_s = content.speed_m_s.filter(|speed| *speed >= CRAWL_M_S);
         // Only a later warning shows that the vehicle has passed.
         let driven_m = driven_m.min(pass.along_m);
@@ -156,17 +199,12 @@ impl Held {
         let bearing = fix.point.bearing(vehicle);
         let degrees = |angle: f64| angle.round().rem_euclid(360.0);
         Some(Alert {
-            vehicle: warning.vehicle,
-            name: content.name.clone(),
-            distance_m: Metres(distance_m.round()),
+            distance_m: Some(Metres(distance_m.round())),
             eta_s: speed_m_s.map(|it| (distance_m / (it + oncoming_m_s) * 10.0).round() / 10.0),
             bearing_deg: bearing.map(degrees),
             relative_deg: bearing.zip(pose.heading_deg).map(|(to, own)| degrees(to - own)),
-            off_route_m: Metres(pass.off_m.round()),
-            speed_m_s: content.speed_m_s,
-            by_heading: content.by_heading,
-            position: Position::new(content.position, content.accuracy, Some(age)),
-            hops: self.errand.hops,
+            off_route_m: Some(Metres(pass.off_m.round())),
+            ..as_signed
         })
     }
 }

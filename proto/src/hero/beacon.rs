@@ -5,6 +5,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::course::{Course, RouteState, StartError};
+use super::journey::{Journey, PARKED_AFTER, Progress, SAVE_EVERY};
 use super::pose::Pose;
 use super::relay::{Errand, Sending};
 use super::route::Route;
@@ -49,6 +50,11 @@ pub(super) struct Beacon {
     /// The next announcement differs from the last in more than the vehicle's progress.
     news: bool,
     relayed: Option<Moment>,
+    switch_on: bool,
+    /// When the journey is next to be saved.
+    save_at: Option<Moment>,
+    /// When a restored journey was saved, until a fix shows how long ago that was.
+    interrupted: Option<Stamp>,
 }
 
 impl Beacon {
@@ -59,7 +65,7 @@ impl Beacon {
         route: Option<Route>,
     ) -> Result<(), StartError> {
         self.course = Some(Course::new(route, node, pose)?);
-        (self.announcements, self.relayed) = (0, None);
+        (self.announcements, self.relayed, self.interrupted) = (0, None, None);
         self.changed(node, node.now);
         Ok(())
     }
@@ -75,8 +81,59 @@ impl Beacon {
         self.changed(node, node.now);
     }
 
+    pub fn set_switch(&mut self, node: &mut Node, pose: &Pose, on: bool) {
+        self.switch_on = on;
+        if on {
+            self.interrupted = None;
+            self.resume(node, pose);
+        } else {
+            self.stop(node, RouteState::Paused);
+        }
+        self.save_at = self.course.as_ref().map(|_| node.now);
+    }
+
+    pub fn has_course(&self) -> bool {
+        self.course.is_some()
+    }
+
+    /// Goes on with a saved journey, unless another has been started since the restart.
+    pub fn restore(&mut self, node: &mut Node, pose: &Pose, Journey { route, progress }: Journey) {
+        if self.course.is_some() {
+            self.save_at = Some(node.now);
+            return;
+        }
+        let route = route.and_then(Route::of_bends);
+        self.course = Some(Course::restore(route, progress.along_m, progress.paused, node.now));
+        self.switch_on = progress.switch_on;
+        // Lights that are still on say that the journey goes on, however long it has been.
+        self.interrupted = if progress.switch_on { None } else { progress.saved };
+        self.hurry(node.now);
+        self.follow(node, pose);
+    }
+
+    /// What is to be on disk now, if that has changed. `Some(None)` once there is nothing to keep.
+    pub fn poll_journey(&mut self, node: &Node) -> Option<Option<Journey>> {
+        self.save_at.take_if(|due| *due <= node.now)?;
+        let course = self.course.as_ref()?;
+        if matches!(course.state, RouteState::Arrived | RouteState::Stopped) {
+            return Some(None);
+        }
+        let paused = course.state == RouteState::Paused;
+        if !paused {
+            // The next announcement wakes the node in time.
+            self.save_at = Some(node.now + SAVE_EVERY);
+        }
+        let progress = Progress {
+            paused,
+            along_m: course.along_m(),
+            switch_on: self.switch_on,
+            saved: self.interrupted.or(node.sure_time().and(node.stamp())),
+        };
+        Some(Some(Journey { route: course.route.as_ref().map(|it| it.points.clone()), progress }))
+    }
+
     /// Takes up a paused route, or else warns along the heading.
-    pub fn resume(&mut self, node: &mut Node, pose: &Pose) {
+    fn resume(&mut self, node: &mut Node, pose: &Pose) {
         match &mut self.course {
             Some(course) if !course.state.is_over() => {}
             Some(course) if course.state == RouteState::Paused => {
@@ -92,6 +149,12 @@ impl Beacon {
     }
 
     pub fn follow(&mut self, node: &mut Node, pose: &Pose) {
+        if let Some((_, now)) = pose.fresh(node).zip(node.stamp())
+            && let Some(saved) = self.interrupted.take()
+            && now.millis_since(saved) > PARKED_AFTER.as_millis() as i64
+        {
+            self.stop(node, RouteState::Paused);
+        }
         let Some(course) = self.course.as_mut().filter(|it| !it.state.is_over()) else { return };
         let before = course.state;
         course.follow(node, pose);
@@ -108,6 +171,7 @@ impl Beacon {
 
     fn changed(&mut self, node: &mut Node, at: Moment) {
         self.hurry(at);
+        self.save_at = Some(node.now);
         if let Some(course) = &self.course {
             let (state, remaining_m) = (course.state, course.remaining());
             node.log.push(|| Event::Vehicle(VehicleEvent::Route { state, remaining_m }));

@@ -41,7 +41,7 @@ pub enum RouteState {
     /// The warnings follow the heading, if there is one, until the vehicle is back on its route.
     OffRoute,
     Arrived,
-    /// The switch is off. The route is kept.
+    /// The switch is off, or the unit was off for a long time. The route is kept.
     Paused,
     Stopped,
 }
@@ -106,6 +106,17 @@ impl Course {
             }
             _ => Ok(course),
         }
+    }
+
+    /// Takes up a saved course. The vehicle is looked for from `along_m` on, as after a lost fix.
+    pub fn restore(route: Option<Route>, along_m: Option<f64>, paused: bool, now: Moment) -> Self {
+        let state = if paused { RouteState::Paused } else { RouteState::NoFix };
+        Self { route, state, along_m: along_m.unwrap_or(0.0), last_on: along_m.map(|_| now) }
+    }
+
+    /// How far along the route the vehicle is, once it has been on it.
+    pub fn along_m(&self) -> Option<f64> {
+        self.last_on.map(|_| self.along_m)
     }
 
     pub fn remaining(&self) -> Option<Metres> {

@@ -6,6 +6,7 @@
 mod alert;
 mod beacon;
 mod course;
+mod journey;
 mod line;
 mod pose;
 mod relay;
@@ -23,6 +24,7 @@ use serde::{Deserialize, Serialize};
 pub use alert::{Alert, AlertEnd};
 pub use beacon::RouteView;
 pub use course::{RouteState, StartError};
+pub use journey::{Journey, Progress};
 pub use relay::{Holding, Sending};
 pub use route::{MAX_ROUTE_LENGTH, MAX_ROUTE_POINTS, Route, RouteError};
 pub use stamp::Stamp;
@@ -36,8 +38,8 @@ use crate::link::{Link, LinkId, Source};
 use crate::node::{Node, Via};
 use crate::time::{Moment, earliest};
 use crate::wire::DatagramBuilder;
+use alert::Approach;
 use beacon::Beacon;
-use line::Pass;
 use pose::Pose;
 use relay::Errand;
 use view::Problem;
@@ -78,6 +80,8 @@ pub struct VehicleSettings {
     pub horizon: Option<Metres>,
     /// A vehicle that has further to come raises no alert yet.
     pub alert_within: Option<Metres>,
+    /// It is wired to a light bar, and so is an emergency vehicle.
+    pub has_switch: bool,
 }
 
 impl Default for VehicleSettings {
@@ -89,6 +93,7 @@ impl Default for VehicleSettings {
             range: Metres(300.0),
             horizon: None,
             alert_within: None,
+            has_switch: false,
         }
     }
 }
@@ -114,9 +119,11 @@ struct Held {
     expired: bool,
     /// It ran out during an alert.
     lapsed: bool,
-    /// Where the vehicle will come by. The driver is alerted for as long as there is one.
-    pass: Option<Pass>,
+    /// The driver is alerted for as long as there is one.
+    approach: Option<Approach>,
     passed: bool,
+    /// When the vehicle itself was last heard, and not a car that passed its warning on.
+    heard_directly: Option<Moment>,
 }
 
 impl Held {
@@ -154,10 +161,15 @@ impl Hero {
     }
 
     pub fn set_switch(&mut self, node: &mut Node, on: bool) {
-        match on {
-            true => self.beacon.resume(node, &self.pose),
-            false => self.beacon.stop(node, RouteState::Paused),
-        }
+        self.beacon.set_switch(node, &self.pose, on);
+    }
+
+    pub fn restore(&mut self, node: &mut Node, journey: Journey) {
+        self.beacon.restore(node, &self.pose, journey);
+    }
+
+    pub fn poll_journey(&mut self, node: &mut Node) -> Option<Option<Journey>> {
+        self.beacon.poll_journey(node)
     }
 
     pub fn shut_down(&mut self, node: &mut Node) {
@@ -190,9 +202,14 @@ impl Hero {
         if vehicle == node.key {
             return self.beacon.overhear(node, frame);
         }
+        let directly = (frame.hints.sender == vehicle.id()).then_some(node.now);
         let (me, held) = ((&self.settings, &self.pose), self.held.get_mut(&vehicle));
         match held.map(|held| (stamp.millis_since(held.errand.warning.content.stamp), held)) {
             Some((_, held)) if held.errand.warning.is(&frame.warning) => {
+                if directly.is_some() {
+                    held.heard_directly = directly;
+                    held.judge(node, &self.settings, &self.pose);
+                }
                 return held.errand.overhear(node, me, &frame.hints);
             }
             Some((back_ms @ ..=-5000, _)) => {
@@ -210,26 +227,43 @@ impl Hero {
         let Some(warning) = node.verify(&frame.warning, None, Via::Air(source)) else { return };
         let age_ms = node.stamp().map(|now| now.millis_since(stamp));
         let timely = -(EARLY.as_millis() as i64)..LIFETIME.as_millis() as i64;
-        let Some(age_ms) = age_ms.filter(|age| timely.contains(age)) else {
-            self.mistimed = age_ms.map(|age| (node.now, age / 1000));
-            return node.dropped(DropReason::StaleWarning, None, Some(link));
+        // A unit that has never had a fix may think that it is 1970. It cannot tell a recording
+        // from the vehicle beside it, and a false alert is the lesser harm.
+        let cannot_tell = node.readings.fix.is_none() && node.sure_time().is_none();
+        let age_ms = match age_ms {
+            Some(age_ms) if timely.contains(&age_ms) => age_ms,
+            _ if cannot_tell && directly.is_some() => 0,
+            _ => {
+                self.mistimed = age_ms.map(|age| (node.now, age / 1000));
+                return node.dropped(DropReason::StaleWarning, None, Some(link));
+            }
         };
         let (link, WarningHints { sender: from, hops, .. }) =
             (Arc::clone(&node.link(link).name), frame.hints);
         let heard = || VehicleEvent::WarningHeard { vehicle, stamp, link, from, hops };
         node.log.push(|| Event::Vehicle(heard()));
-        let (pass, passed) = self.held.remove(&vehicle).map_or((None, false), |earlier| {
+        let (mut approach, mut passed, mut heard_directly) = (None, false, directly);
+        if let Some(earlier) = self.held.remove(&vehicle) {
             earlier.errand.supersede(node);
-            (earlier.pass, earlier.passed)
-        });
+            (approach, passed) = (earlier.approach, earlier.passed);
+            heard_directly = directly.or(earlier.heard_directly);
+        }
         let errand = Errand::heard(node, me, warning, &frame.hints);
         let most = (HOP_TIME * (u32::from(hops) + 1)).min(LIFETIME - INTERVAL);
         if age_ms.unsigned_abs() > most.as_millis() as u64 {
             self.mistimed = Some((node.now, age_ms / 1000));
         }
         let age = Duration::from_millis(age_ms.max(0).cast_unsigned()).min(most);
-        let mut held =
-            Held { errand, heard: node.now, age, expired: false, lapsed: false, pass, passed };
+        let mut held = Held {
+            errand,
+            heard: node.now,
+            age,
+            expired: false,
+            lapsed: false,
+            approach,
+            passed,
+            heard_directly,
+        };
         held.judge(node, &self.settings, &self.pose);
         self.held.insert(vehicle, held);
     }
@@ -251,7 +285,7 @@ impl Hero {
         self.beacon.handle_timeout(node, &self.pose, &self.settings);
         self.held.retain(|_, held| {
             if held.next_change() <= node.now {
-                held.lapsed = held.pass.is_some();
+                held.lapsed = held.approach.is_some();
                 held.end(node, AlertEnd::Silent);
                 return !std::mem::replace(&mut held.expired, true);
             }
@@ -276,7 +310,22 @@ impl Hero {
     pub fn view(&self, node: &Node) -> VehicleView {
         let alerts = self.held.values().filter_map(|held| held.view(node.now, &self.pose));
         let mut alerts = Vec::from_iter(alerts);
-        alerts.sort_by(|a, b| a.distance_m.0.total_cmp(&b.distance_m.0));
+        // A vehicle whose distance is not known is within radio range, so it comes first.
+        let distance_m = |alert: &Alert| alert.distance_m.map_or(0.0, |it| it.0);
+        alerts.sort_by(|a, b| distance_m(a).total_cmp(&distance_m(b)));
+        let mut route = self.beacon.view(node.now, &self.pose);
+        route.iter_mut().for_each(|route| route.warning &= node.links.iter().any(Link::is_quick));
+        VehicleView {
+            policy: self.settings.policy,
+            corridor_m: self.settings.corridor,
+            gps_time: node.readings.gps_time.is_some(),
+            route,
+            alerts,
+            problems: self.problems(node).map(|problem| problem.to_string()).collect(),
+        }
+    }
+
+    fn problems(&self, node: &Node) -> impl Iterator<Item = Problem> {
         let near = self.held.values().any(|it| !it.expired && !it.errand.warning.content.ended);
         let mistimed = self.mistimed.filter(|(at, _)| node.now.since(*at) < 2 * LIFETIME);
         let problems = [
@@ -286,15 +335,19 @@ impl Hero {
             self.held.values().any(|held| held.lapsed).then_some(Problem::Silent),
             mistimed.map(|(_, late_s)| Problem::Clock(late_s)),
         ];
-        let mut route = self.beacon.view(node.now, &self.pose);
-        route.iter_mut().for_each(|route| route.warning &= node.links.iter().any(Link::is_quick));
-        VehicleView {
-            policy: self.settings.policy,
-            corridor_m: self.settings.corridor,
-            gps_time: node.readings.gps_time.is_some(),
-            route,
-            alerts,
-            problems: problems.iter().flatten().map(Problem::to_string).collect(),
-        }
+        problems.into_iter().flatten()
+    }
+
+    /// The problems that keep this unit from the job that it has been given. An emergency vehicle
+    /// need not hear others, and a unit that trusts no vehicle raises no alerts, so it needs no fix.
+    pub fn warnings(&self, node: &Node) -> Vec<String> {
+        let announces = self.settings.has_switch || self.beacon.has_course();
+        let listens = node.trust.vehicles.iter().any(|vehicle| *vehicle != node.key);
+        let applies = |problem: &Problem| match problem {
+            Problem::NoTrust => !announces,
+            Problem::NoFix { .. } => listens,
+            Problem::NoLink | Problem::Silent | Problem::Clock(_) => true,
+        };
+        self.problems(node).filter(applies).map(|problem| problem.to_string()).collect()
     }
 }

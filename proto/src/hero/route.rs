@@ -1,5 +1,7 @@
 //! The route that a vehicle is given: checked, and simplified.
 
+use std::sync::Arc;
+
 use super::line::{Line, MAX_LEG_M, Spot};
 use crate::geo::{Metres, Point};
 
@@ -27,7 +29,7 @@ pub enum RouteError {
 
 #[derive(Clone, Debug)]
 pub struct Route {
-    points: Vec<Point>,
+    pub(super) points: Arc<[Point]>,
     pub(super) line: Line,
 }
 
@@ -56,7 +58,13 @@ impl Route {
         if length_m < 1.0 {
             return Err(RouteError::NoLength);
         }
-        Ok(Self { line: Line::new(points[0], points[1..].iter().copied()), points })
+        Self::of_bends(points.into()).ok_or(RouteError::NoLength)
+    }
+
+    /// From points that have been simplified already.
+    pub(super) fn of_bends(points: Arc<[Point]>) -> Option<Self> {
+        let (first, rest) = points.split_first().filter(|(_, rest)| !rest.is_empty())?;
+        Some(Self { line: Line::new(*first, rest.iter().copied()), points })
     }
 
     pub fn points(&self) -> &[Point] {

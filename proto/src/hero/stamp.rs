@@ -1,12 +1,12 @@
 //! The time of day that a warning signs.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 /// 1024 weeks, by any multiple of which a GPS receiver's date may be off.
 const ERA_MS: u64 = 1024 * 7 * 86_400_000;
 
 /// UTC in milliseconds since 1970, modulo 1024 weeks.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Stamp(u64);
 
 impl Stamp {

@@ -89,7 +89,7 @@ pub(super) struct Draft {
 }
 
 impl Draft {
-    /// Signs an entry for each part of the text, and returns them with the message's id.
+    /// Signs an entry for each part of the text, and returns them with the first one's hash.
     pub fn sign(self, node: &mut Node, identity: &Identity) -> (Outgoing, ParcelHash) {
         let Self { mut envelope, mut entry, words, key, again: mut message } = self;
         let (parts, kind, mut outgoing) = (split(&words.text), entry.kind, Outgoing::default());
@@ -114,6 +114,7 @@ impl Draft {
             message.get_or_insert(hash);
             entry.header.seen.heads = vec![hash];
         }
-        (outgoing, message.expect("a text has at least one part"))
+        let first = outgoing.0[0].0.id.hash;
+        (outgoing, first)
     }
 }

@@ -54,7 +54,6 @@ use crate::time::{Moment, earliest};
 use conversation::Conversation;
 use desk::Desk;
 use draft::Outgoing;
-use estimate::Witnesses;
 use inbox::Arrivals;
 use media::Media;
 use shared_key::WARN_FOR;
@@ -87,7 +86,6 @@ pub(crate) struct Incidents {
     pub desk: Option<Box<Desk>>,
     pub media: Media,
     pub triggers: Triggers,
-    witnesses: Witnesses,
     arrivals: Arrivals,
 }
 
@@ -100,7 +98,6 @@ impl Incidents {
             desk: node.is_dispatch.then(|| Box::new(Desk::new(run))),
             media: Media::default(),
             triggers: Triggers::new(settings.triggers),
-            witnesses: Witnesses::default(),
             arrivals: Arrivals(settings.store.then(VecDeque::new)),
         }
     }
@@ -134,8 +131,8 @@ impl Incidents {
             match delivery.poll_notice() {
                 Some(Notice::Heard { frame, via, fresh }) => {
                     let id = frame.parcel.claimed().id;
-                    if node.is_dispatch && self.witnesses.note(node, &frame, via.source(), fresh) {
-                        delivery.table.mark_changed(id.thread);
+                    if node.is_dispatch {
+                        estimate::note_copy(node, &mut delivery.table, &frame, via.source());
                     }
                     if fresh {
                         self.arrived(node, delivery, &frame, via);
@@ -147,7 +144,6 @@ impl Incidents {
                 Some(Notice::Gone(id)) => {
                     self.caller.forget(id);
                     self.media.forget(id);
-                    self.witnesses.forget(id);
                 }
                 None => match changed.pop_first() {
                     Some(id) => self.review(node, delivery, id),

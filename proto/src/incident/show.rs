@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use super::conversation::{Conversation, HeldEntry};
-use super::entry::Tracking;
-use super::timing::has_place;
+use super::estimate::estimate;
+use super::timing::{has_place, is_typed};
 use super::{CallView, HopView, Incidents, Kind, Message, Response, Side, State, marks};
 use crate::delivery::{ParcelHash, Proof, Record, Storage};
 use crate::keys::NodeKey;
@@ -124,7 +124,8 @@ impl<'a> Conversation<'a> {
             return (None, vec![]);
         };
         // A receipt carries only the relays' ids.
-        let bare = |&id| HopView { id, position: None, rssi_dbm: None, cell_dbm: None };
+        let bare =
+            |&id| HopView { id, position: None, carried: false, rssi_dbm: None, cell_dbm: None };
         (Some(proof.frame.hints.hops), proof.frame.hints.path.iter().map(bare).collect())
     }
 
@@ -176,6 +177,9 @@ impl Incidents {
 
         let placed = it.latest(|header, _| has_place(header));
         let place = placed.and_then(|(header, carrier)| carrier.place(node, header));
+        let position_by_hand = placed.is_some_and(|(header, _)| is_typed(header));
+        let typed = it.latest(|header, _| !position_by_hand && is_typed(header));
+        let typed = typed.and_then(|(header, carrier)| carrier.place(node, header));
         let time = |held: &HeldEntry<'_>| held.carriers[0].time(&held.entry.header);
         let age = match it.of(Side::Caller).next_back() {
             Some(held) => held.age(node),
@@ -213,14 +217,10 @@ impl Incidents {
                 carrier.time(header).filter(|_| !age.at_least).map(|time| time.earlier(age.span))
             }),
             position_age_at_least: place.is_some_and(|place| place.age.at_least),
-            estimate: if place.is_some() || it.is_own {
-                None
-            } else {
-                self.witnesses.estimate(node, it)
-            },
-            position_by_hand: placed
-                .and_then(|(header, _)| header.situation)
-                .is_some_and(|it| it.tracking == Tracking::ByHand),
+            estimate: if place.is_some() || it.is_own { None } else { estimate(node, it) },
+            position_by_hand,
+            typed_position: typed.map(|at| at.position()),
+            typed_position_age_at_least: typed.is_some_and(|at| at.age.at_least),
             battery_percent: it.situation().and_then(|situation| situation.battery_percent),
             state,
             revision: it.revision(),

@@ -1,7 +1,7 @@
 //! When something was said, from its author's clock and from the ages that its holders counted.
 
 use super::conversation::Carrier;
-use super::entry::{Header, Place};
+use super::entry::{Header, Place, Tracking};
 use crate::node::Node;
 use crate::time::{Age, Utc};
 
@@ -39,6 +39,10 @@ impl Carrier<'_> {
         let place = header.situation?.place?;
         Some(Place { age: place.age + self.age(node, header), ..place })
     }
+}
+
+pub(super) fn is_typed(header: &Header) -> bool {
+    header.situation.is_some_and(|situation| situation.tracking == Tracking::ByHand)
 }
 
 pub(super) fn has_place(header: &Header) -> bool {

@@ -131,18 +131,8 @@ impl Triggers {
             Trigger::Button => "Automatic call: the help button was held.",
             Trigger::Crash => "Automatic call: this device felt a crash, and nobody cancelled.",
         };
-        // An open call would keep a position that was typed in, perhaps long ago and far away.
-        let open = caller.latest_call(false, None);
-        let new = node.readings.fix.is_some() && open.is_some_and(|id| caller.has_typed_place(id));
-        let raise =
-            Raise { text: text.into(), level: Some(Level::Critical), new, ..Raise::default() };
-        // A caller with too many calls waiting can still add to one of them.
-        let joining =
-            Raise { new: false, call: open.or(caller.open_calls().pop()), ..raise.clone() };
-        let raised = caller
-            .raise(node, delivery, &raise)
-            .or_else(|_| caller.raise(node, delivery, &joining));
-        let call = raised.ok().map(|raised| raised.call);
+        let raise = Raise { text: text.into(), level: Some(Level::Critical), ..Raise::default() };
+        let call = caller.raise(node, delivery, &raise).ok().map(|raised| raised.call);
         node.log.push(|| Event::CountdownEnd { trigger, call });
         call
     }

@@ -174,6 +174,10 @@ pub struct CallView {
     /// Where it has no position.
     pub estimate: Option<Estimate>,
     pub position_by_hand: bool,
+    /// The last position that the caller typed, once the receiver's has taken over from it.
+    pub typed_position: Option<Position>,
+    #[serde(default)]
+    pub typed_position_age_at_least: bool,
     pub battery_percent: Option<u8>,
     pub state: State,
     /// How many of the caller's entries this node holds. A move is not an entry.
@@ -223,7 +227,11 @@ pub struct CallView {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 pub struct HopView {
     pub id: NodeId,
+    /// Where it was when it heard the call.
     pub position: Option<Position>,
+    /// It may have moved before it passed the call on, so the next stretch is no radio hop.
+    #[serde(default)]
+    pub carried: bool,
     pub rssi_dbm: Option<Dbm>,
     pub cell_dbm: Option<Dbm>,
 }
@@ -231,6 +239,12 @@ pub struct HopView {
 impl From<&Hop> for HopView {
     fn from(hop: &Hop) -> Self {
         let position = hop.place.map(|(point, accuracy)| Position::new(point, accuracy, None));
-        Self { id: hop.id, position, rssi_dbm: hop.signal, cell_dbm: hop.cell }
+        Self {
+            id: hop.id,
+            position,
+            carried: hop.carried,
+            rssi_dbm: hop.signal,
+            cell_dbm: hop.cell,
+        }
     }
 }

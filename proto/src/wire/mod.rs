@@ -9,7 +9,7 @@ pub(crate) use fields::{Reader, Writer, flag};
 pub use signed::{Body, Signed, Verified};
 
 use crate::calls::SwitchedFrame;
-use crate::delivery::{ParcelFrame, Poll, ReceiptFrame};
+use crate::delivery::{Challenge, ParcelFrame, Poll, ReceiptFrame, SignedChallenge};
 use crate::hero::WarningFrame;
 use crate::incident::media::{Piece, Steered, Tally};
 use crate::keys::NodeId;
@@ -35,6 +35,8 @@ const PIECE: u8 = 7;
 const TALLY: u8 = 8;
 pub(crate) const CHANNEL: u8 = 9;
 pub(crate) const SWITCHED: u8 = 10;
+const CHALLENGE: u8 = 11;
+const SIGNED_CHALLENGE: u8 = 12;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum WireError {
@@ -59,6 +61,10 @@ pub enum Frame {
     Warning(Arc<WarningFrame>),
     /// Only in a post, and in its answer.
     Poll(Poll),
+    /// Only in a post.
+    Challenge(Challenge),
+    /// Only in the answer to a post.
+    SignedChallenge(Arc<Signed<SignedChallenge>>),
     Piece(Arc<Steered<Piece>>),
     Tally(Arc<Steered<Tally>>),
     Channel(Arc<ChannelFrame>),
@@ -78,7 +84,11 @@ impl Frame {
             Self::Tally(frame) => Some((frame.hints.sender, false)),
             Self::Channel(frame) => Some((frame.sender, false)),
             Self::Switched(frame) => Some((frame.sender, false)),
-            Self::Station(_) | Self::Poll(_) | Self::Unknown(_) => None,
+            Self::Station(_)
+            | Self::Poll(_)
+            | Self::Challenge(_)
+            | Self::SignedChallenge(_)
+            | Self::Unknown(_) => None,
         }
     }
 }
@@ -101,6 +111,8 @@ impl Datagram {
                 STATION => Frame::Station(reader.array()?),
                 WARNING => Frame::Warning(Arc::new(WarningFrame::read(reader)?)),
                 POLL => Frame::Poll(Poll::read(reader)?),
+                CHALLENGE => Frame::Challenge(Challenge(reader.array()?)),
+                SIGNED_CHALLENGE => Frame::SignedChallenge(Signed::read(reader)?),
                 PIECE => Frame::Piece(Steered::read(reader)?),
                 TALLY => Frame::Tally(Steered::read(reader)?),
                 CHANNEL => Frame::Channel(Arc::new(ChannelFrame::read(reader)?)),
@@ -178,6 +190,14 @@ impl DatagramBuilder {
 
     pub fn poll(&mut self, poll: &Poll) -> bool {
         self.push(POLL, |out| poll.write(out))
+    }
+
+    pub fn challenge(&mut self, challenge: Challenge) -> bool {
+        self.written(CHALLENGE, &challenge.0)
+    }
+
+    pub fn signed_challenge(&mut self, signed: &Signed<SignedChallenge>) -> bool {
+        self.push(SIGNED_CHALLENGE, |out| signed.write(out))
     }
 
     pub fn piece(&mut self, frame: &Steered<Piece>) -> bool {

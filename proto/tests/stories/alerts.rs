@@ -1,7 +1,7 @@
 //! What a driver is told.
 
 use mayday_proto::geo::Metres;
-use mayday_proto::hero::AlertEnd::{Ended, OffRoute, Passed, Silent, Untrusted};
+use mayday_proto::hero::AlertEnd::{Ended, OffRoute, OutOfRange, Passed, Silent, Untrusted};
 
 use crate::net::secs;
 use crate::road::{EAST, Road};
@@ -17,7 +17,10 @@ fn pair(car: [f64; 2]) -> Road {
 fn the_time_falls_as_the_vehicle_nears_and_the_alert_ends_once_it_has_passed() {
     let mut road = pair([1000.0, -10.0]).on_route(&EAST);
     let first = road.alert(1).unwrap();
-    assert_eq!((first.eta_s, first.bearing_deg, first.off_route_m.0), (None, Some(271.0), 10.0));
+    assert_eq!(
+        (first.eta_s, first.bearing_deg, first.off_route_m.unwrap().0),
+        (None, Some(271.0), 10.0)
+    );
     let mut etas = Vec::new();
     road.drive([0.0, 0.0], [1400.0, 0.0], |road| etas.push(road.alert(1).and_then(|it| it.eta_s)));
     for (second, eta) in (1..=50).zip(&etas).skip(3) {
@@ -101,16 +104,58 @@ fn a_car_that_turns_into_the_corridor_is_alerted_by_the_warning_that_it_holds() 
 }
 
 #[test]
-fn a_unit_with_no_fix_says_so_and_keeps_an_alert_that_it_had() {
+fn a_unit_with_no_fix_alerts_with_no_distance_and_keeps_a_distance_that_it_had() {
     let mut road = pair([250.0, 0.0]);
     road.sense(1, |readings| readings.fix = None);
     let mut road = road.on_route(&EAST);
     let view = road.vehicle(1);
     assert!(view.problems[0].contains("no position fix") && view.problems[0].contains("IS NEAR"));
-    assert_eq!((view.alerts.len(), road.sent(1)), (0, 0));
+    let alert = &view.alerts[0];
+    assert_eq!((alert.distance_m, alert.bearing_deg, road.sent(1)), (None, None, 0));
     road.put(1, [250.0, 0.0], None);
     road.run(secs(60));
     assert_eq!((road.distance(1), road.vehicle(1).problems.len()), (Some(250), 1));
+    assert_eq!(road.story(1), [None]);
+}
+
+#[test]
+fn a_unit_with_no_fix_alerts_only_while_it_hears_the_vehicle_itself() {
+    let mut road = Road::new(&[[0.0, 0.0], [250.0, 0.0], [500.0, 0.0]]);
+    road.sense(2, |readings| readings.fix = None);
+    let mut road = road.on_route(&EAST);
+    road.run(secs(30));
+    assert!(road.vehicle(2).problems[0].contains("IS NEAR") && road.story(2).is_empty());
+    road.join(&[0, 2]);
+    road.run(secs(30));
+    assert_eq!(road.story(2), [None]);
+    road.part(0, 2);
+    road.run(secs(30));
+    assert_eq!(road.story(2), [None, Some(OutOfRange)]);
+}
+
+#[test]
+fn a_unit_that_has_never_had_a_fix_alerts_though_it_does_not_know_the_time() {
+    let mut road = pair([250.0, 0.0]);
+    road.sense(1, |readings| (readings.fix, readings.gps_time) = (None, None));
+    road.set_system_clock(1, 60, false);
+    assert_eq!(road.on_route(&EAST).story(1), [None]);
+}
+
+#[test]
+fn a_unit_is_warned_only_of_what_keeps_it_from_its_own_job() {
+    let mut road = pair([250.0, 0.0]);
+    for node in [0, 1] {
+        road.hosts[node].settings.trust.vehicles.clear();
+        road.start(node);
+    }
+    let mut road = road.on_route(&EAST);
+    let warnings = [0, 1].map(|node| {
+        road.sense(node, |readings| readings.fix = None);
+        let (engine, now) = road.at(node);
+        engine.vehicle_warnings(now)
+    });
+    assert_eq!(warnings[0], [""; 0]);
+    assert!(matches!(&warnings[1][..], [only] if only.contains("trusts no emergency vehicle")));
 }
 
 #[test]

@@ -152,6 +152,23 @@ fn text_past_the_limit_is_refused_and_changes_nothing() {
 }
 
 #[test]
+fn drills_that_fill_the_table_neither_refuse_a_real_call_nor_hold_it_up() {
+    let mut net = Net::chain(2, 0).started();
+    net.part(0, 1);
+    let drill = Raise { drill: true, new: true, ..say("exercise") };
+    let (engine, now) = net.at(0);
+    for _ in 0..mayday_proto::incident::MAX_UNCONFIRMED {
+        engine.raise(now, &drill).unwrap();
+    }
+    assert_eq!(engine.raise(now, &drill), Err(RaiseError::TooManyDrills));
+    net.join(&[0, 1]);
+    net.run(secs(3));
+    let id = net.say(0, "this is real");
+    net.confirm(id, secs(2));
+    assert_eq!(net.say(0, "and so is this"), id);
+}
+
+#[test]
 fn a_full_call_gives_way_to_a_new_one() {
     let mut net = Net::chain(1, 0);
     net.hosts[1].settings.trust.responders = vec![key(0)];
@@ -232,7 +249,8 @@ fn of_several_new_calls_only_the_latest_follows_the_caller() {
 #[test]
 fn a_typed_position_is_not_passed_off_as_the_receivers_while_there_is_no_fix() {
     let mut net = Net::chain(1, 0).started();
-    let id = net.raise(0, &Raise { at: "1,2".parse().ok().map(At::Point), ..say("here") });
+    let id = net
+        .raise(0, &Raise { at: Point::from_degrees(1.0, 2.0).ok().map(At::Point), ..say("here") });
     net.raise(0, &Raise { at: Some(At::Gps), ..Raise::default() });
     net.run(secs(700));
     assert!(net.view(1, id).position_by_hand);

@@ -5,7 +5,7 @@ use mayday_proto::geo::{Metres, Point};
 use mayday_proto::incident::Estimate;
 use mayday_proto::readings::Dbm;
 
-use crate::net::{Net, datagram, envelope, frame, key};
+use crate::net::{Net, datagram, envelope, frame, key, secs};
 
 fn north_m(estimate: Estimate) -> f64 {
     (estimate.lat * 110_574.0).round()
@@ -22,7 +22,7 @@ fn the_first_relay_with_a_fix_places_it_within_its_hops_until_it_has_its_own() {
         assert_eq!((north_m(estimate), estimate.radius_m.0), (100.0 * placed as f64, radius_m));
         assert_eq!(call.position, None);
         net.set_fix(0, 0.0);
-        net.run(crate::net::secs(1));
+        net.run(secs(1));
         assert_eq!(net.view(3, id).estimate, None);
     }
 }
@@ -38,27 +38,60 @@ fn several_first_relays_are_weighed_by_how_loudly_they_heard() {
         (copy.hints.hops, copy.hints.trail) = (2, vec![hop]);
         net.inject(1, &datagram(&copy));
     }
+    net.run(secs(1));
+    net.start(1);
     let estimate = net.view(1, copy.parcel.claimed().id.thread).estimate.unwrap();
     assert_eq!((north_m(estimate), estimate.witnesses), (20.0, 2));
     assert!((325.0..=326.0).contains(&estimate.radius_m.0));
 }
 
 #[test]
-fn a_relay_that_may_have_carried_the_call_places_nobody() {
-    let cases = [(Some(0.0), Some(0.0), true), (Some(0.0), Some(2e4), false), (None, None, false)];
-    for (heard_at, sent_at, placed) in cases {
+fn a_relay_that_carried_the_call_places_it_where_it_heard_it_or_not_at_all() {
+    // Where it heard the call and where it passed it on, after how many seconds.
+    for (heard_at, sent_at, after_s, carried) in [
+        (Some(0.0), Some(0.0), 600, false),
+        (Some(0.0), Some(556.0), 20, true),
+        (Some(0.0), Some(2e4), 600, true),
+        (None, Some(2e4), 600, true),
+    ] {
         let mut net = Net::chain(2, 1).started();
         net.part(1, 2);
-        net.set_fix(2, 2e4);
         heard_at.into_iter().for_each(|north_m| net.set_fix(1, north_m));
         let id = net.call();
-        net.run(crate::net::secs(600));
+        net.run(secs(1));
         net.kill(0);
-        net.set_fix(2, 2e4);
+        net.run(secs(after_s));
         sent_at.into_iter().for_each(|north_m| net.set_fix(1, north_m));
+        net.start(1);
+        net.set_fix(2, 2e4);
         net.join(&[1, 2]);
-        net.run_until(crate::net::secs(600), |net| net.state(2, id).is_some()).unwrap();
-        assert_eq!(net.view(2, id).estimate.map(north_m), placed.then_some(0.0));
+        net.run_until(secs(600), |net| net.state(2, id).is_some()).unwrap();
+        let call = net.view(2, id);
+        assert_eq!((call.estimate.map(north_m), call.trail[0].carried), (heard_at, carried));
+        assert!(call.estimate.is_none_or(|estimate| estimate.age_s >= after_s));
+    }
+}
+
+#[test]
+fn an_estimate_outlives_later_messages_and_a_restart_of_the_desk() {
+    // The witness is the relay, and then the desk itself.
+    for witness in [1, 2] {
+        let mut net = Net::chain(2, 1).started();
+        net.set_fix(witness, 100.0);
+        let id = net.confirmed_call();
+        let first = net.view(2, id).estimate.unwrap();
+        net.sense(witness, |readings| readings.fix = None);
+        net.say(0, "it is getting dark");
+        net.run(secs(1000));
+        net.start(2);
+        net.run(secs(10));
+        let later = net.view(2, id).estimate.unwrap();
+        assert_eq!(Estimate { age_s: first.age_s, ..later }, first);
+        assert_eq!(later.age_s, first.age_s + 1010);
+        net.set_fix(witness, 900.0);
+        net.say(0, "I have walked on");
+        net.run(secs(1));
+        assert_eq!(north_m(net.view(2, id).estimate.unwrap()), 900.0);
     }
 }
 

@@ -38,5 +38,6 @@ mod team;
 mod times;
 mod triggers;
 mod trust;
+mod typed;
 mod uplink;
 mod warnings;

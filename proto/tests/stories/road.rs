@@ -116,7 +116,7 @@ impl Road {
 
     /// To the nearest 10 m.
     pub fn distance(&mut self, node: usize) -> Option<u32> {
-        self.alert(node).map(|alert| (alert.distance_m.0 / 10.0).round() as u32 * 10)
+        self.alert(node).map(|alert| (alert.distance_m.unwrap().0 / 10.0).round() as u32 * 10)
     }
 
     pub fn sent(&self, node: usize) -> usize {

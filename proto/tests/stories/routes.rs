@@ -77,7 +77,8 @@ fn a_route_that_cannot_be_this_vehicles_is_refused_and_the_old_one_goes_on() {
     assert_eq!(road.try_route(&[[900.0, 0.0], [0.0, 0.0]]), Err(StartError::AtTheEnd));
     let elsewhere = road.try_route(&[[0.0, 5000.0], [0.0, 9000.0]]).unwrap_err();
     assert!(elsewhere.to_string().contains("than 5.0 km"), "{elsewhere}");
-    let swapped = ["11,48", "11.01,48"].map(|text| text.parse().unwrap());
+    let swapped =
+        [11.0, 11.01].map(|lat| mayday_proto::geo::Point::from_degrees(lat, 48.0).unwrap());
     let now = road.now;
     assert_eq!(
         road.engine(0).start_route(now, Route::new(&swapped).ok()),
@@ -99,7 +100,7 @@ fn with_no_route_it_waits_for_a_heading_which_two_fixes_give() {
     road.run(secs(1));
     let alert = road.alert(1).unwrap();
     assert_eq!(
-        (alert.by_heading, alert.distance_m.0.round(), alert.eta_s),
+        (alert.by_heading, alert.distance_m.unwrap().0.round(), alert.eta_s),
         (true, 250.0, Some(25.0))
     );
 }
@@ -183,5 +184,55 @@ fn a_round_trip_starts_at_its_start() {
         road.put(0, at, Some((3.0, 250.0)));
         let route = road.vehicle(0).route.unwrap();
         assert!(route.warning && route.remaining_m > Some(Metres(3900.0)), "{route:?}");
+    }
+}
+
+/// Restarts the emergency vehicle after `off`, with what it had last asked to have saved.
+fn restart(road: &mut Road, off: std::time::Duration) {
+    let (engine, now) = road.at(0);
+    let saved = engine.poll_journey(now).unwrap();
+    road.kill(0);
+    road.run(off);
+    road.start(0);
+    if let Some(journey) = saved {
+        let (engine, now) = road.at(0);
+        engine.restore_journey(now, journey);
+    }
+    road.run(secs(1));
+}
+
+#[test]
+fn a_restart_does_not_end_the_warnings() {
+    let mut road = Road::new(&[[0.0, 0.0], [250.0, 0.0]]).on_route(&EAST);
+    restart(&mut road, secs(3));
+    road.run(secs(60));
+    assert_eq!((road.route_state(), road.story(1)), (RouteState::OnRoute, vec![None]));
+    let (engine, now) = road.at(0);
+    engine.stop_route(now);
+    restart(&mut road, secs(3));
+    assert_eq!(road.vehicle(0).route, None);
+}
+
+#[test]
+fn a_restart_keeps_the_vehicles_place_on_a_route_that_comes_back() {
+    let mut road = Road::new(&[[0.0, 0.0]]).on_route(&[[0.0, 0.0], [1000.0, 0.0], [0.0, 5.0]]);
+    road.drive([0.0, 0.0], [1000.0, 0.0], |_| {});
+    road.drive([1000.0, 0.0], [600.0, 2.0], |_| {});
+    road.put(0, [600.0, 2.0], None);
+    restart(&mut road, secs(3));
+    assert_eq!(road.vehicle(0).route.unwrap().remaining_m.unwrap().0, 600.0);
+}
+
+#[test]
+fn a_vehicle_that_was_parked_for_the_night_warns_nobody_unless_its_lights_are_on() {
+    for (lights, state) in [(false, RouteState::Paused), (true, RouteState::OnRoute)] {
+        let mut road = Road::new(&[[0.0, 0.0]]).on_route(&EAST);
+        if lights {
+            let (engine, now) = road.at(0);
+            engine.set_switch(now, true);
+        }
+        road.air.clear();
+        restart(&mut road, secs(8 * 3600));
+        assert_eq!((road.route_state(), road.sent(0) > 0), (state, lights));
     }
 }

@@ -75,10 +75,11 @@ fn a_call_with_no_hands_gives_the_devices_fix_and_not_one_typed_earlier() {
         0,
         &Raise { at: Point::from_degrees(1.5, 0.0).ok().map(At::Point), ..Raise::default() },
     );
+    net.run(secs(1));
     net.set_fix(0, 0.0);
     crash(&mut net);
     net.run(secs(31));
     let now = net.now;
     let call = net.engine(1).calls(now).into_iter().find(|it| it.text.contains("crash")).unwrap();
-    assert_eq!((call.id == earlier, call.position.unwrap().lat), (false, 0.0));
+    assert_eq!((call.id == earlier, call.position.unwrap().lat), (true, 0.0));
 }

@@ -1,8 +1,9 @@
 //! Calls that reach dispatch over HTTP.
 
-use mayday_proto::delivery::UplinkSettings;
+use mayday_proto::delivery::{Answer, AnswerError, UplinkSettings};
 use mayday_proto::event::Event;
 use mayday_proto::incident::State;
+use mayday_proto::wire::{Datagram, MAX_POST};
 
 use crate::net::*;
 
@@ -108,4 +109,38 @@ fn a_caller_in_coverage_needs_no_air() {
     assert!(net.air.is_empty());
     let is_post = |it: &Event| matches!(it, Event::Uplink { call, revision: 1, .. } if *call == id);
     assert!(net.hosts[0].events.iter().any(is_post));
+}
+
+#[test]
+fn only_a_fresh_answer_that_a_trusted_dispatch_has_signed_proves_coverage() {
+    let mut net = Net::new(3, 0);
+    net.hosts[1].settings.dispatch = true;
+    give_uplink(&mut net, 0, 2);
+    let mut net = net.started();
+    net.run(secs(1));
+    let mut now = net.now;
+    // `server` turns the post into its answer.
+    let mut check = |server: &mut dyn FnMut(&mut Net, Vec<u8>) -> Vec<u8>| {
+        now += secs(61);
+        let post = net.engine(0).poll_post(now).unwrap();
+        let answer = Datagram::decode(&server(&mut net, post), MAX_POST).unwrap();
+        let verdict = net.engine(0).handle_answer(now, Some(&answer));
+        assert_eq!(net.engine(0).in_coverage(now), verdict.is_ok());
+        verdict
+    };
+    let serve = |net: &mut Net, desk: usize, post: Vec<u8>| {
+        let (engine, now) = net.at(desk);
+        let posted = engine.handle_post(now, 0, &post).unwrap();
+        let Some(Answer::Receipts(answer)) = engine.poll_answer(&posted) else { panic!() };
+        answer
+    };
+    let mut recorded = Vec::new();
+    let honest = check(&mut |net, post| {
+        recorded = serve(net, 2, post);
+        recorded.clone()
+    });
+    assert_eq!(honest, Ok(()));
+    assert_eq!(check(&mut |_, post| post), Err(AnswerError::Unsigned));
+    assert_eq!(check(&mut |_, _| recorded.clone()), Err(AnswerError::Unsigned));
+    assert_eq!(check(&mut |net, post| serve(net, 1, post)), Err(AnswerError::Untrusted(key(1))));
 }

@@ -153,7 +153,7 @@ impl Machine {
     pub fn take_answer(&mut self, now: Moment, body: Option<&[u8]>) {
         let Some((engine, now)) = self.read_clocks(now) else { return };
         let answer = body.map(|body| Datagram::decode(body, MAX_POST)).transpose();
-        engine.handle_answer(now, answer.expect("dispatch answers with datagrams").as_ref());
+        _ = engine.handle_answer(now, answer.expect("dispatch answers with datagrams").as_ref());
     }
 
     pub fn written(&mut self, now: Moment, written: Written) {

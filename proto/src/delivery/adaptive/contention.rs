@@ -99,7 +99,7 @@ impl Adaptive {
         };
         if !fresh && record.sent_on == 0 {
             // Nobody expects a receipt from this node yet, so the latest way back is the best.
-            record.arrival = Some(Arrival::new(frame, Via::Air(source), node.now));
+            record.arrival = Some(Arrival::new(node, frame, Via::Air(source)));
         }
         self.take_on(node, record);
         for link in node.link_ids() {

@@ -217,7 +217,7 @@ impl Papers {
     ) {
         let (key, mut inputs) = (self.key(frame), inputs(node, frame, source));
         record.relaying = true;
-        record.arrival = Some(Arrival::new(frame, Via::Air(source), node.now));
+        record.arrival = Some(Arrival::new(node, frame, Via::Air(source)));
         let wait = self.wait(node.now, &inputs);
         inputs.wait_ms = Some(wait.as_secs_f64() * 1e3);
         let due = self.on_tick(node.now + wait);

@@ -4,6 +4,7 @@
 mod copies;
 mod reports;
 mod speech;
+mod typed;
 
 pub use speech::{At, CancelError, MAX_ENTRIES, NewBecause, Raise, RaiseError, Raised};
 
@@ -16,7 +17,7 @@ use super::entry::{Header, Place, Situation, Tracking};
 use super::frontier::{CALLER_WIDTH, DISPATCH_WIDTH};
 use super::seal::{CallKey, Grants};
 use super::shared_key::Runs;
-use super::timing::has_place;
+use super::timing::{has_place, is_typed};
 use super::{CallId, Side};
 use crate::capped::push_capped;
 use crate::delivery::{Delivery, Keep};
@@ -25,9 +26,11 @@ use crate::geo::Point;
 use crate::keys::{Fingerprint, Identity, NodeKey};
 use crate::node::Node;
 use crate::time::Moment;
+use typed::Typed;
 
-/// Open calls that a caller looks after. Past this, the oldest confirmed one sends no more digests
-/// and may leave a full table. If none is confirmed, a new call is refused.
+/// Open calls that a caller looks after, and as many drills. Past this, the oldest confirmed one of
+/// its kind sends no more digests and may leave a full table. If none is confirmed, a new drill is
+/// refused. A real call never is.
 pub const MAX_UNCONFIRMED: usize = 1024;
 /// Ended calls that still answer a roll call, for a desk whose backup has them open.
 const MAX_ENDED: usize = 16;
@@ -43,6 +46,8 @@ struct OpenCall {
     said_here: bool,
     confirmed: bool,
     tracking: Tracking,
+    /// While it has a typed place that a move would outdate.
+    typed: Option<Typed>,
     /// The last position that is being delivered for certain.
     reported: Option<Point>,
     digest_at: Moment,
@@ -108,6 +113,10 @@ impl Caller {
         self.open.keys().copied().collect()
     }
 
+    pub fn has_open_call(&self) -> bool {
+        !self.open.is_empty()
+    }
+
     pub(super) fn is_open(&self, id: CallId) -> bool {
         self.open.contains_key(&id)
     }
@@ -156,6 +165,8 @@ impl Caller {
         });
         self.ended.retain(|(ended, _)| *ended != id);
         let known = self.open.remove(&id);
+        // A call for somebody else stays where it was raised.
+        let may_move = about.is_none() && tracking(it) == Tracking::ByHand;
         let call = OpenCall {
             raised: known.as_ref().map_or(raised, |known| known.raised),
             drill: it.drill,
@@ -163,6 +174,7 @@ impl Caller {
             said_here,
             confirmed,
             tracking: tracking(it),
+            typed: if may_move { Typed::of(it) } else { None },
             reported: reported.and_then(|(header, _)| Some(header.situation?.place?.point)),
             digest_at: known.as_ref().map_or(Moment::ZERO, |known| known.digest_at),
             waiting_since: known.as_ref().and_then(|known| known.waiting_since),
@@ -172,10 +184,11 @@ impl Caller {
         if known.is_none() {
             self.wait_for_digest(node, delivery, id, node.now);
         }
-        if self.open.len() <= MAX_UNCONFIRMED {
+        let alike = self.open.iter().filter(|(_, call)| call.drill == it.drill);
+        if self.open.len() <= MAX_UNCONFIRMED || alike.clone().count() <= MAX_UNCONFIRMED {
             return (Outgoing::default(), None);
         }
-        let confirmed = self.open.iter().filter(|(_, call)| call.confirmed);
+        let confirmed = alike.filter(|(_, call)| call.confirmed);
         let oldest = confirmed.min_by_key(|(_, call)| call.raised).map(|(id, _)| *id);
         if let Some(oldest) = oldest {
             self.forget(oldest);
@@ -186,17 +199,23 @@ impl Caller {
     /// Whether a call takes its position from the receiver now.
     fn follows(&self, node: &Node, id: CallId) -> bool {
         let Some(call) = self.open.get(&id) else { return false };
+        let is_followed = self.following[usize::from(call.drill)].is_some_and(|(_, it)| it == id);
         match call.tracking {
-            Tracking::Gps => {
-                self.following[usize::from(call.drill)].is_some_and(|(_, it)| it == id)
-            }
+            Tracking::Gps => is_followed,
             Tracking::Pinned => {
                 let is_young =
                     call.raised >= node.booted && node.now.since(call.raised) < PIN_WITHIN;
                 call.reported.is_none() && is_young
             }
-            Tracking::ByHand => false,
+            Tracking::ByHand => is_followed && !self.keeps_typed_place(node, id),
         }
+    }
+
+    /// Whether a call has a place that was typed, and the device has not moved since.
+    fn keeps_typed_place(&self, node: &Node, id: CallId) -> bool {
+        self.open.get(&id).is_some_and(|call| {
+            call.tracking == Tracking::ByHand && call.typed.is_none_or(|it| !it.is_outdated(node))
+        })
     }
 
     /// The key with which this caller seals a call.
@@ -208,16 +227,14 @@ impl Caller {
 
     /// How things stand with a call now. With no text, there is room to name as much as a desk does.
     fn header(&self, node: &Node, it: &Conversation<'_>, has_text: bool) -> Header {
-        let (follows, mut tracking) = (self.follows(node, it.id), tracking(it));
-        if tracking == Tracking::Gps && !follows {
-            tracking = Tracking::Pinned;
-        }
+        let follows = self.follows(node, it.id);
+        let tracking = match tracking(it) {
+            Tracking::Gps if !follows => Tracking::Pinned,
+            Tracking::ByHand if follows => Tracking::Gps,
+            unchanged => unchanged,
+        };
         // A typed place is never sent as the receiver's.
-        let is_typed =
-            |header: &Header| header.situation.is_some_and(|it| it.tracking == Tracking::ByHand);
-        let last = it.latest(|header, _| has_place(header));
-        let last = last.filter(|(header, _)| is_typed(header) == (tracking == Tracking::ByHand));
-        let last = last.and_then(|(header, carrier)| carrier.place(node, header));
+        let last = last_place(node, it, tracking == Tracking::ByHand);
         let place = if follows { present_place(node).or(last) } else { last };
         Header {
             seen: it.frontier(if has_text { CALLER_WIDTH } else { DISPATCH_WIDTH }, |_| true),
@@ -235,6 +252,24 @@ impl Caller {
             situation: Some(Situation { tracking, place, battery_percent }),
             grants: Grants::default(),
         }
+    }
+}
+
+/// The call's latest place, if that is `typed` or is not, as asked.
+fn last_place(node: &Node, it: &Conversation<'_>, typed: bool) -> Option<Place> {
+    let (header, carrier) = it.latest(|header, _| has_place(header))?;
+    if is_typed(header) != typed {
+        return None;
+    }
+    // An age is rounded down each time that it is sent. So it is counted from the entry that gave
+    // the place, and not from one digest to the next.
+    let point =
+        |header: &Header| Some((header.situation?.tracking, header.situation?.place?.point));
+    match it.of(Side::Caller).next_back() {
+        Some(held) if point(&held.entry.header) == point(header) => {
+            held.carriers[0].place(node, &held.entry.header)
+        }
+        _ => carrier.place(node, header),
     }
 }
 

@@ -4,8 +4,9 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::typed::Typed;
 use super::{Caller, MAX_UNCONFIRMED, fingerprints, log_raised, present_place};
-use crate::delivery::{Delivery, Envelope, Keep, Level, ParcelHash, Record, Thread};
+use crate::delivery::{Delivery, Envelope, Keep, Level, ParcelHash, ParcelId, Record, Thread};
 use crate::event::Cause;
 use crate::geo::Point;
 use crate::incident::conversation::{Conversation, HeldEntry};
@@ -75,11 +76,13 @@ pub enum RaiseError {
     TextTooLong(usize),
     #[error("nothing was sent: that is not a call of this node's")]
     NotOwn,
+    #[error("nothing was sent: that is a real call, and a drill never joins one")]
+    NotADrill,
     #[error(
-        "no new call was opened: {MAX_UNCONFIRMED} of this node's calls are still waiting for \
+        "no new drill was opened: {MAX_UNCONFIRMED} of this node's drills are still waiting for \
          dispatch; add to the latest one instead, by leaving out --new"
     )]
-    TooMany,
+    TooManyDrills,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -151,11 +154,7 @@ fn place_at(node: &Node, draft: &mut Draft, at: At) {
 
 impl Caller {
     /// The open call that these words would join.
-    pub(in crate::incident) fn latest_call(
-        &self,
-        drill: bool,
-        about: Option<&str>,
-    ) -> Option<CallId> {
+    fn latest_call(&self, drill: bool, about: Option<&str>) -> Option<CallId> {
         let about = about.map(str::to_lowercase);
         let alike = self.open.iter().filter(|(_, call)| {
             call.said_here
@@ -166,8 +165,8 @@ impl Caller {
         alike.max_by_key(|(id, call)| (call.raised, Some(**id) == followed)).map(|(id, _)| *id)
     }
 
-    pub(in crate::incident) fn has_typed_place(&self, id: CallId) -> bool {
-        self.open.get(&id).is_some_and(|call| call.tracking == Tracking::ByHand)
+    fn count_waiting_drills(&self) -> usize {
+        self.open.values().filter(|call| call.drill && !call.confirmed).count()
     }
 
     pub fn raise(
@@ -183,6 +182,9 @@ impl Caller {
             }
             _ => None,
         };
+        if raise.drill && it.as_ref().is_some_and(|it| !it.drill) {
+            return Err(RaiseError::NotADrill);
+        }
         let new_because = it.as_ref().and_then(|it| why_not_join(node, it, raise.call.is_some()));
         let mut at = raise.at;
         let (call, mut draft, cause) = match &it {
@@ -190,7 +192,7 @@ impl Caller {
                 let draft = self.next_draft(node, it, Kind::Sos);
                 // Plain words about oneself take the GPS back from a later call that has ended.
                 let is_resumed =
-                    raise.call.is_none() && about.is_none() && !self.has_typed_place(it.id);
+                    raise.call.is_none() && about.is_none() && !self.keeps_typed_place(node, it.id);
                 if is_resumed && !self.follows(node, it.id) {
                     at = at.or(Some(At::Gps));
                 }
@@ -206,8 +208,8 @@ impl Caller {
                 }
                 (it.id, draft, Cause::Update)
             }
-            _ if self.open.values().filter(|call| !call.confirmed).count() >= MAX_UNCONFIRMED => {
-                return Err(RaiseError::TooMany);
+            _ if raise.drill && self.count_waiting_drills() >= MAX_UNCONFIRMED => {
+                return Err(RaiseError::TooManyDrills);
             }
             _ => {
                 let chosen = it.as_ref().filter(|_| raise.call.is_some());
@@ -233,8 +235,11 @@ impl Caller {
         } else {
             None
         };
-        let message = Some(self.say(node, delivery, call, draft, cause));
-        Ok(Raised { call, message, new_because })
+        let hash = self.say(node, delivery, call, draft, cause);
+        if let Some(At::Point(typed)) = at {
+            Typed::note(node, &mut delivery.table, ParcelId { thread: call, hash }, typed);
+        }
+        Ok(Raised { call, message: Some(raise.again.unwrap_or(hash)), new_because })
     }
 
     fn first_draft(&self, node: &mut Node, drill: bool, about: Option<String>) -> (CallId, Draft) {
@@ -273,7 +278,7 @@ impl Caller {
         Draft { envelope, entry, words, key, again: None }
     }
 
-    /// Signs, logs and sends a draft, and returns its message's id.
+    /// Signs, logs and sends a draft, and returns the hash of its first entry.
     pub(in crate::incident) fn say(
         &self,
         node: &mut Node,
@@ -286,10 +291,10 @@ impl Caller {
             draft.entry.header.grants = key.grant(&self.identity, &node.trust.dispatch, call);
         }
         let place = draft.entry.header.situation.and_then(|situation| situation.place);
-        let (outgoing, message) = draft.sign(node, &self.identity);
+        let (outgoing, first) = draft.sign(node, &self.identity);
         log_raised(node, &outgoing, cause, place);
         outgoing.send(node, delivery);
-        message
+        first
     }
 
     /// Cancels the given call, or else the only open one. Cancelling twice changes nothing.

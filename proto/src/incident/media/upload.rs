@@ -17,7 +17,8 @@ use crate::node::Node;
 use crate::time::Moment;
 use crate::wire::MAX_DATAGRAM;
 
-/// Attachments that wait in memory. As many again are kept there after they have arrived.
+/// Attachments of real calls that wait in memory, and as many of drills. Up to twice this number
+/// are kept there, counting those that have arrived.
 const MAX_UPLOADS: usize = 12;
 /// One piece in this many asks for a tally, and each of the last so many.
 const ASK_EVERY: usize = 8;
@@ -48,6 +49,7 @@ pub(super) struct Upload {
     pub call: CallId,
     pub attachment: Attachment,
     bytes: Vec<u8>,
+    drill: bool,
     /// Dispatch has signed for all of it.
     arrived: bool,
     /// Its call is closed. It goes on if the call is reopened.
@@ -65,11 +67,12 @@ pub(super) struct Upload {
 }
 
 impl Upload {
-    fn new(call: CallId, attachment: Attachment, bytes: Vec<u8>, needs: u64) -> Self {
+    fn new(call: CallId, drill: bool, attachment: Attachment, bytes: Vec<u8>, needs: u64) -> Self {
         Self {
             call,
             attachment,
             bytes,
+            drill,
             arrived: false,
             paused: false,
             needs,
@@ -132,7 +135,11 @@ impl Media {
         }
         let ready = self.uploads.iter().enumerate().filter(|(_, upload)| upload.may_go(table));
         let going = ready.clone().find(|(_, upload)| upload.trying_since.is_some());
-        going.or_else(|| ready.min_by_key(|(_, it)| it.next_at)).map(|(at, it)| (it.next_at, at))
+        going
+            .or_else(|| {
+                ready.min_by_key(|(_, it)| (it.next_at.max(node.now), it.drill, it.next_at))
+            })
+            .map(|(at, it)| (it.next_at, at))
     }
 
     fn keep(&mut self, upload: Upload) {
@@ -168,13 +175,12 @@ impl Media {
         };
         let attachment =
             Attachment { id: MediaId::of(&bytes), len: bytes.len(), sealed: draft.key.is_some() };
-        let (listed, needs, lands_here) =
-            (it.attachments(), draft.envelope.order, it.is_answerable);
+        let (listed, needs, lands_here, drill) =
+            (it.attachments(), draft.envelope.order, it.is_answerable, it.drill);
         let is_listed = listed.iter().any(|(known, _)| *known == attachment);
-        let others = self
-            .uploads
-            .iter()
-            .filter(|it| it.is_waiting() && (it.call, it.attachment) != (id, attachment));
+        let others = self.uploads.iter().filter(|it| {
+            it.is_waiting() && it.drill == drill && (it.call, it.attachment) != (id, attachment)
+        });
         if others.count() >= MAX_UPLOADS {
             return Err(AttachError::Backlog);
         } else if !is_listed && replaces.is_none() && listed.len() >= MAX_ATTACHMENTS {
@@ -193,7 +199,7 @@ impl Media {
         if !lands_here {
             self.uploads.retain(|it| (it.call, it.attachment) != (id, attachment));
             self.held.remove(&(id, attachment.id));
-            self.keep(Upload::new(id, attachment, bytes, needs));
+            self.keep(Upload::new(id, drill, attachment, bytes, needs));
         }
         Ok(())
     }
@@ -224,8 +230,10 @@ impl Media {
         let Some((attachment, held)) = listed.filter(|(_, held)| is_needed(node, it, held)) else {
             return false;
         };
-        if let Some(bytes) = read(&attachment) {
-            let upload = Upload::new(it.id, attachment, bytes, held.order());
+        let is_held =
+            self.uploads.iter().any(|known| (known.call, known.attachment) == (it.id, attachment));
+        if !is_held && let Some(bytes) = read(&attachment) {
+            let upload = Upload::new(it.id, it.drill, attachment, bytes, held.order());
             self.keep(Upload {
                 arrived: held.has_mark(marks::SENT),
                 paused: it.is_ended(),
@@ -262,8 +270,13 @@ impl Media {
             let is_it =
                 |it: &&mut Upload| (it.call, it.attachment.id) == (call, media) && it.arrived;
             if let Some(upload) = self.uploads.iter_mut().find(is_it) {
-                *upload =
-                    Upload::new(call, upload.attachment, std::mem::take(&mut upload.bytes), needs);
+                *upload = Upload::new(
+                    call,
+                    upload.drill,
+                    upload.attachment,
+                    std::mem::take(&mut upload.bytes),
+                    needs,
+                );
                 self.held.remove(&(call, media));
             }
         }

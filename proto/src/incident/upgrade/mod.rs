@@ -286,6 +286,8 @@ impl<'a> Upgrade<'a> {
             arrived: since,
             date: None,
             signal: old.signal,
+            place: None,
+            annex: Box::default(),
             note: Note { secret: self.key.map(|key| key.0), marks },
             frame: ParcelFrame { parcel, hints: Hints::clone(&old.hints) },
             receipt: None,
