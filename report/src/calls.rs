@@ -9,13 +9,15 @@ use mayday_proto::keys::NodeId;
 
 use crate::Report;
 use crate::clocks::{Alignment, Causes, Timeline, Timing, Unplaced, first_raised};
-use crate::log::{Log, Micros, Place, Record, What, seconds};
+use crate::log::{Counted, Log, Micros, Place, Record, Setup, What, seconds};
 use crate::path::{self, Stop};
 
 #[derive(Debug)]
 pub struct Call {
     pub id: CallId,
     pub caller: Option<NodeId>,
+    /// That of the caller's run or, where its log is missing, of a relay's.
+    pub setup: Option<Setup>,
     pub level: Option<Level>,
     pub drill: Option<bool>,
     pub at: Option<Place>,
@@ -47,7 +49,9 @@ impl Call {
             delivery.and_then(Result::ok).map(|timing| timing.delivered).or(signed.copied());
         let own = receipts.filter(|r| matches!(r.what, What::Confirmed { own: true, .. }));
         let confirmed = own.min_by_key(|record| record.sequence());
-        let frames = records.iter().filter(|record| record.what.is_frame()).count();
+        let frames = log.frames(records, log.other_frames_of(records[0].call));
+        let starts = raised.iter().chain(records).filter_map(|it| log.run(it.run).start.as_ref());
+        let start = starts.min_by_key(|start| start.dispatch);
         let caller = records.iter().find_map(|record| match record.what {
             What::Raised { .. } | What::Confirmed { own: true, .. } => Some(record.node),
             What::Heard { caller, .. } => caller,
@@ -61,6 +65,7 @@ impl Call {
         Self {
             id: records[0].call,
             caller,
+            setup: start.map(|start| start.setup.clone()),
             level,
             drill,
             at,
@@ -75,7 +80,7 @@ impl Call {
                 What::Delivered { hops, .. } => hops,
                 _ => None,
             }),
-            transmissions: (frames + log.other_frames_of(records[0].call)) as u64,
+            transmissions: frames.filter(|(_, it)| *it == Counted::Transmission).count() as u64,
             dispatch: signed.map(|signed| signed.node),
             path: end.map(|end| path::trace(log, &causes, end, caller, at)).unwrap_or_default(),
         }
@@ -99,6 +104,10 @@ impl Call {
     pub fn timing(&self) -> Option<Timing> {
         self.delivery?.ok()
     }
+
+    pub fn latency_s(&self) -> Option<f64> {
+        Some(seconds(self.timing()?.latency))
+    }
 }
 
 type Cell = fn(&Report, &Call) -> Option<String>;
@@ -112,7 +121,7 @@ fn word(value: impl serde::Serialize) -> Option<String> {
     Some(serde_json::to_value(value).ok()?.as_str()?.into())
 }
 
-const COLUMNS: [(&str, Cell); 20] = [
+const COLUMNS: [(&str, Cell); 22] = [
     ("call", |_, call| Some(call.id.to_string())),
     ("caller", |_, call| Some(call.caller?.to_string())),
     ("name", |report, call| Some(report.name(call.caller?)?.into())),
@@ -139,6 +148,8 @@ const COLUMNS: [(&str, Cell); 20] = [
         let stop = |stop: &Stop| format!("{}{}", if stop.after_gap { "? " } else { "" }, stop.node);
         Some(Vec::from_iter(call.path.iter().map(stop)).join(" "))
     }),
+    ("policy", |_, call| Some(call.setup.as_ref()?.policy.clone())),
+    ("time_scale", |_, call| Some(f64::from(call.setup.as_ref()?.time_scale?).to_string())),
 ];
 
 impl Report {

@@ -1,8 +1,6 @@
-//! CSV in which nobody's text can become a spreadsheet's formula.
+//! CSV that keeps people's words as they are, except that no cell can be a spreadsheet's formula.
 
 use std::io::{self, Write};
-
-use mayday_text::printable;
 
 /// Writes `header` and then `rows`. An empty cell stands for a value that is not known.
 pub fn write<Row: IntoIterator<Item = String>>(
@@ -18,30 +16,45 @@ pub fn write<Row: IntoIterator<Item = String>>(
     writer.flush()
 }
 
-/// Puts an apostrophe before whatever could start a formula. That includes the text after a
-/// semicolon, at which a spreadsheet in much of Europe starts a new cell.
+/// Puts an apostrophe before a cell that starts as a formula does. Control characters that are no
+/// part of writing are spelt out, because they end a file for some readers and command a terminal.
 fn inert(cell: &str) -> String {
-    if cell.parse::<f64>().is_ok_and(f64::is_finite) {
-        return cell.into();
+    let is_formula = cell.trim_start().starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠'])
+        && !cell.parse::<f64>().is_ok_and(f64::is_finite);
+    let mut text = String::from(if is_formula { "'" } else { "" });
+    for sign in cell.chars() {
+        if sign.is_control() && !matches!(sign, '\n' | '\r' | '\t') {
+            text.extend(sign.escape_default());
+        } else {
+            text.push(sign);
+        }
     }
-    let guard = |part: &str| {
-        let start = part.trim_start_matches(|c: char| c.is_whitespace() || c == '"');
-        let formula = start.starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']);
-        format!("{}{part}", if formula { "'" } else { "" })
-    };
-    Vec::from_iter(printable(cell).split(';').map(guard)).join(";")
+    text
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
-    #[test]
-    fn formulas_become_text_and_numbers_stay_numbers() {
-        let cells = ["=1+1", " @SUM(A1)", "-85.62", "-2+3", "a;=b", "\t=c", "x,\"y\"", ""];
+    fn round_trip(cell: &str) -> String {
         let mut written = Vec::new();
-        write(&mut written, &["h"; 8], [cells.map(String::from)]).unwrap();
-        let row = r#"'=1+1,' @SUM(A1),-85.62,'-2+3,a;'=b,\t=c,"x,""y""","#;
-        assert_eq!(str::from_utf8(&written).unwrap().lines().nth(1), Some(row));
+        write(&mut written, &["a", "b"], [[cell.into(), "1".into()]]).unwrap();
+        ::csv::Reader::from_reader(&written[..]).records().next().unwrap().unwrap()[0].into()
+    }
+
+    #[test]
+    fn words_and_numbers_come_back_as_they_were() {
+        for cell in
+            ["-85.62", "leg broken; -5 outside", "two\nlines\r\n\tx", "x,\"y\"", "Мария", ""]
+        {
+            assert_eq!(round_trip(cell), cell);
+        }
+    }
+
+    #[test]
+    fn a_formula_becomes_text() {
+        for cell in ["=1+1", " @SUM(A1)", "-2+3", "\t=c", "＋1"] {
+            assert_eq!(round_trip(cell), format!("'{cell}"));
+        }
     }
 }

@@ -11,11 +11,13 @@ mod log;
 mod nodes;
 mod page;
 mod path;
+mod setups;
 mod summary;
 pub mod words;
 
 pub use latency::Latency;
-pub use log::{Log, LogError};
+pub use log::{Log, LogError, Setup};
+pub use setups::Group;
 pub use summary::{Clocks, Report, Summary};
 
 /// How the `run` of a simulated node starts.

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use mayday_proto::keys::NodeId;
 
-use crate::log::{Log, Place, Start};
+use crate::log::{Counted, Log, Place, Start};
 use crate::{RECEIVE_MJ, SEND_MJ, path};
 
 #[derive(Debug, Default)]
@@ -13,7 +13,9 @@ pub struct Node {
     pub start: Option<Start>,
     pub at: Option<Place>,
     /// Frames with a line of their own.
+    pub logged: u64,
     pub transmissions: u64,
+    pub position_updates: u64,
     /// Frames that only the `traffic` lines count, since their own lines are missing.
     pub unlogged: u64,
     /// `None` if a run that was on the air has no `traffic` line.
@@ -24,26 +26,26 @@ pub struct Node {
 
 impl Node {
     pub fn all(log: &Log) -> BTreeMap<NodeId, Self> {
+        let mut nodes = BTreeMap::new();
         let mut frames = vec![0; log.runs.len()];
-        for record in log.records.iter().filter(|record| record.what.is_frame()) {
-            frames[record.run.index()] += 1;
-        }
-        for frame in &log.other_frames {
-            frames[frame.run.index()] += 1;
-        }
         let any_traffic = log.runs.iter().any(|run| !run.traffic.is_empty());
+        let fresh = || Self { received: any_traffic.then_some(0), ..Self::default() };
+        for (run, counted) in log.frames(&log.records, &log.other_frames) {
+            frames[run.index()] += 1;
+            let node = nodes.entry(log.run(run).node).or_insert_with(fresh);
+            node.logged += 1;
+            node.transmissions += u64::from(counted == Counted::Transmission);
+            node.position_updates += u64::from(counted == Counted::PositionUpdate);
+        }
         let mut runs = Vec::from_iter(log.runs.iter().zip(frames));
         runs.sort_by_key(|(run, _)| run.span);
-        let mut nodes = BTreeMap::new();
         for (run, frames) in runs {
-            let fresh = || Self { received: any_traffic.then_some(0), ..Self::default() };
             let node = nodes.entry(run.node).or_insert_with(fresh);
             let add =
                 |a: (u64, u64), b: &(u64, u64)| (a.0.saturating_add(b.0), a.1.saturating_add(b.1));
             let (sent, received) = run.traffic.values().fold((0, 0), add);
             let counted = !run.traffic.is_empty();
             node.start = run.start.clone().or(node.start.take());
-            node.transmissions += frames;
             node.unlogged = node.unlogged.saturating_add(sent.saturating_sub(frames));
             node.received = node
                 .received
@@ -59,12 +61,12 @@ impl Node {
 
     /// A dispatch that only takes uplinks' posts is a server, and none of the papers' nodes.
     pub fn is_in_mesh(&self) -> bool {
-        let on_air = self.transmissions > 0 || self.received != Some(0);
+        let on_air = self.logged > 0 || self.received != Some(0);
         on_air || self.start.as_ref().is_none_or(|start| !start.dispatch)
     }
 
     pub fn energy_mj(&self) -> Option<f64> {
-        let sent = self.transmissions as f64 + self.unlogged as f64;
+        let sent = self.logged as f64 + self.unlogged as f64;
         Some(SEND_MJ * sent + RECEIVE_MJ * self.received? as f64)
     }
 }

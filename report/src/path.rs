@@ -1,9 +1,10 @@
 //! The way that a call took.
 
+use mayday_proto::delivery::Hop;
 use mayday_proto::keys::NodeId;
 
 use crate::clocks::Causes;
-use crate::log::{Log, Place, Record, What};
+use crate::log::{Log, Place, Record, What, seconds};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Stop {
@@ -11,6 +12,14 @@ pub struct Stop {
     pub at: Option<Place>,
     /// Whether relays that the logs do not name lie between the stop before and this one.
     pub after_gap: bool,
+    /// Whether this node may have carried the call some way before it passed it on.
+    pub carried: bool,
+}
+
+/// For a stop that no trail speaks of: whether the next node got the call only much later.
+fn was_held(origin: Option<&Record>, next: Option<&Record>) -> bool {
+    let times = origin.and_then(|it| it.wall).zip(next.and_then(|it| it.wall));
+    times.is_some_and(|(got, passed)| seconds(passed - got).abs() > Hop::BRIEF.as_secs_f64())
 }
 
 fn place(record: &Record) -> Option<Place> {
@@ -57,7 +66,7 @@ pub fn trace(
 ) -> Vec<Stop> {
     let trail = log.trails.get(&(end.call, end.parcel, end.node)).map_or(&[][..], Vec::as_slice);
     let mut stops = Vec::<Stop>::new();
-    let mut next = Some(end.node);
+    let (mut next, mut later) = (Some(end.node), None);
     while let Some(node) = next.filter(|node| Some(*node) != caller) {
         if stops.len() > u8::MAX.into() || stops.iter().any(|stop| stop.node == node) {
             break;
@@ -65,7 +74,10 @@ pub fn trace(
         let origin = causes.origin(end.parcel, node);
         let on_trail = trail.iter().position(|hop| hop.id == node);
         let at = origin.and_then(place).or_else(|| trail[on_trail?].position);
-        stops.push(Stop { node, at, after_gap: false });
+        let said = on_trail.and_then(|at| trail[at].carried);
+        let carried = said.unwrap_or_else(|| was_held(origin, later));
+        stops.push(Stop { node, at, after_gap: false, carried });
+        later = origin;
         next = match origin.map(|origin| origin.what) {
             Some(What::Heard { from, .. }) => Some(from),
             _ if node == end.node => trail.last().map(|hop| hop.id),
@@ -76,7 +88,10 @@ pub fn trace(
     if let Some(first) = stops.last_mut() {
         first.after_gap = !counted && (next.is_none() || next != caller);
     }
-    stops.extend(caller.map(|node| Stop { node, at: caller_at, after_gap: false }));
+    if let Some(node) = caller {
+        let carried = was_held(causes.origin(end.parcel, node), later);
+        stops.push(Stop { node, at: caller_at, after_gap: false, carried });
+    }
     stops.reverse();
     stops
 }

@@ -10,10 +10,12 @@ use crate::calls::Call;
 use crate::clocks::{Basis, Unplaced};
 use crate::log::seconds;
 use crate::nodes::Node;
+use crate::setups::{self, Group};
 use crate::words::count;
 use crate::{Latency, Log};
 
-/// A value that is not known is `None`, never zero.
+/// A value that is not known is `None`, never zero. So are the shares, means and latencies when
+/// there are several `groups`.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Summary {
@@ -29,9 +31,12 @@ pub struct Summary {
     pub success: Option<f64>,
     /// Frames put on the air: calls, their receipts, replies, digests, summaries and roll calls.
     pub transmissions: u64,
+    /// Frames of position updates and their receipts, which are not among the transmissions.
+    pub position_updates: u64,
     pub messages_per_node: Option<f64>,
     pub energy_per_node_mj: Option<f64>,
     pub latency_s: Latency,
+    pub groups: Vec<Group>,
     pub clocks: Clocks,
     pub cut_lines: u64,
     pub warnings: Vec<String>,
@@ -103,27 +108,33 @@ impl Report {
         log.settle();
         let (calls, nodes) = (Call::all(&log), Node::all(&log));
         let those = |test: fn(&Call) -> bool| calls.iter().filter(|call| test(call)).count() as u64;
-        let share = |total: f64, of: usize| (of > 0).then(|| total / of as f64);
+        let groups = setups::by_setup(&calls);
+        let groups = Vec::from_iter(groups.iter().map(|(setup, calls)| Group::new(setup, calls)));
+        let is_one_trial = groups.len() < 2;
+        let share = |total: f64, of: usize| (is_one_trial && of > 0).then(|| total / of as f64);
         let delivered = those(|call| call.delivery.is_some());
         let transmissions = nodes.values().map(|node| node.transmissions).sum();
         let energy: Option<f64> = nodes.values().map(Node::energy_mj).sum();
-        let latencies = calls.iter().filter_map(Call::timing).map(|timing| seconds(timing.latency));
+        let latencies = calls.iter().filter_map(Call::latency_s).collect();
+        let mixed = Vec::from_iter(setups::warning(&log));
         let starts = log.runs.iter().filter_map(|run| run.start.as_ref());
         let in_mesh = nodes.values().filter(|node| node.is_in_mesh()).count();
         let summary = Summary {
             nodes: nodes.len() as u64,
-            policies: starts.map(|start| start.policy.clone()).collect(),
+            policies: starts.map(|start| start.setup.policy.clone()).collect(),
             calls: calls.len() as u64,
             delivered,
             confirmed: those(|call| call.confirmed),
             success: share(delivered as f64, calls.len()),
             transmissions,
+            position_updates: nodes.values().map(|node| node.position_updates).sum(),
             messages_per_node: share(transmissions as f64, in_mesh),
             energy_per_node_mj: energy.and_then(|energy| share(energy, in_mesh)),
-            latency_s: Latency::of(latencies.collect()),
+            latency_s: Latency::of(if is_one_trial { latencies } else { Vec::new() }),
+            groups,
             clocks: Clocks::of(&calls),
             cut_lines: log.cut_lines,
-            warnings: [log.warnings, gaps(&calls, &nodes)].concat(),
+            warnings: [log.warnings, mixed, gaps(&calls, &nodes)].concat(),
         };
         Self { summary, calls, nodes }
     }

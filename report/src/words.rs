@@ -1,7 +1,7 @@
 //! A report's figures in words, the same on a terminal and on the page.
 
 use crate::clocks::Unplaced;
-use crate::{Clocks, Latency, Summary};
+use crate::{Clocks, Group, Latency, Summary};
 
 pub const UNKNOWN: &str = "not known";
 /// Of the calls that have no latency.
@@ -79,21 +79,45 @@ pub(crate) fn nodes(summary: &Summary) -> String {
     }
 }
 
+fn outcomes(calls: u64, delivered: u64, confirmed: u64) -> [(&'static str, String); 3] {
+    let of_calls = |n| percent(n, calls).map_or(n.to_string(), |share| format!("{n} ({share})"));
+    [
+        ("Calls", calls.to_string()),
+        ("Delivered", of_calls(delivered)),
+        ("Confirmed", of_calls(confirmed)),
+    ]
+}
+
+pub(crate) fn group(group: &Group) -> Vec<(&'static str, String)> {
+    let mut rows = vec![("Policy", group.setup.to_string())];
+    rows.extend(outcomes(group.calls, group.delivered, group.confirmed));
+    rows.push(("Transmissions", group.transmissions.to_string()));
+    rows.push(("Latency", latency(&group.latency_s).unwrap_or(UNKNOWN.into())));
+    rows
+}
+
+pub fn position_updates(frames: u64) -> Option<(&'static str, String)> {
+    let text = format!("{}, which are not among the transmissions", count(frames, "frame"));
+    (frames > 0).then_some(("Position updates", text))
+}
+
 /// Labels and values. A value may have several lines.
 pub fn rows(summary: &Summary) -> Vec<(&'static str, String)> {
-    let of_calls = |n| percent(n, summary.calls).map_or(n.to_string(), |p| format!("{n} ({p})"));
-    let each = summary.messages_per_node.map(|each| format!(" ({} a node)", number(each)));
-    let energy = summary.energy_per_node_mj.map(|mj| format!("{} mJ a node", number(mj)));
     let clocks = clocks(&summary.clocks);
-    let mut rows = vec![
-        ("Logs of", nodes(summary)),
-        ("Calls", summary.calls.to_string()),
-        ("Delivered", of_calls(summary.delivered)),
-        ("Confirmed", of_calls(summary.confirmed)),
-        ("Transmissions", format!("{}{}", summary.transmissions, each.unwrap_or_default())),
-        ("Energy", energy.unwrap_or(UNKNOWN.into())),
-        ("Latency", latency(&summary.latency_s).unwrap_or(UNKNOWN.into())),
-    ];
+    let mut rows = vec![("Logs of", nodes(summary))];
+    if let [_, _, ..] = summary.groups[..] {
+        rows.extend(summary.groups.iter().flat_map(group));
+    } else {
+        let each = summary.messages_per_node.map(|each| format!(" ({} a node)", number(each)));
+        let energy = summary.energy_per_node_mj.map(|mj| format!("{} mJ a node", number(mj)));
+        rows.extend(outcomes(summary.calls, summary.delivered, summary.confirmed));
+        rows.extend([
+            ("Transmissions", format!("{}{}", summary.transmissions, each.unwrap_or_default())),
+            ("Energy", energy.unwrap_or(UNKNOWN.into())),
+            ("Latency", latency(&summary.latency_s).unwrap_or(UNKNOWN.into())),
+        ]);
+    }
+    rows.extend(position_updates(summary.position_updates));
     rows.extend(uncertainty(&summary.clocks).map(|text| ("Uncertainty", text)));
     rows.extend((!clocks.is_empty()).then(|| ("Clocks", clocks.join("\n"))));
     rows

@@ -142,7 +142,7 @@ impl Sweep {
             });
             let mut points = Vec::from_iter(points);
             points.sort_by(|a, b| a.x.total_cmp(&b.x));
-            Series { name: first.policy.to_string(), points }
+            Series { name: first.policy.to_string(), points, steps: false }
         };
         let firsts = self.steps.first().map_or(&[][..], |step| &step.outcomes);
         let series = Vec::from_iter(firsts.iter().enumerate().map(line));

@@ -16,6 +16,7 @@ pub(crate) struct Tally {
     pub delivered_at_cut_off: u64,
     pub confirmed: u64,
     pub transmissions: u64,
+    pub position_updates: u64,
     pub datagrams: u64,
     pub uplinked: u64,
     pub airtime_s: f64,
@@ -40,6 +41,7 @@ impl Tally {
         self.delivered_at_cut_off += more.delivered_at_cut_off;
         self.confirmed += more.confirmed;
         self.transmissions += more.transmissions;
+        self.position_updates += more.position_updates;
         self.datagrams += more.datagrams;
         self.uplinked += more.uplinked;
         self.airtime_s += more.airtime_s;
@@ -85,6 +87,7 @@ pub struct Totals {
     pub delivered_at_cut_off: u64,
     pub confirmed: u64,
     pub transmissions: u64,
+    pub position_updates: u64,
     pub datagrams: u64,
     pub uplinked: u64,
     pub airtime_s: f64,
@@ -120,6 +123,7 @@ impl Totals {
             delivered_at_cut_off: tally.delivered_at_cut_off,
             confirmed: tally.confirmed,
             transmissions: tally.transmissions,
+            position_updates: tally.position_updates,
             datagrams: tally.datagrams,
             uplinked: tally.uplinked,
             airtime_s,

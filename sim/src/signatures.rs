@@ -3,7 +3,7 @@
 use std::hash::Hash;
 use std::sync::Arc;
 
-use mayday_proto::delivery::{Parcel, ParcelId, Receipt};
+use mayday_proto::delivery::{Keep, Parcel, ParcelId, Receipt};
 use mayday_proto::hero::Warning;
 use mayday_proto::keys::NodeKey;
 use mayday_proto::wire::{Body, Datagram, Frame, MAX_POST, Signed};
@@ -30,16 +30,15 @@ fn share<K: Eq + Hash, T: Body>(
 }
 
 impl Signatures {
-    /// Whether a frame is a digest, or the receipt for one.
-    pub fn is_digest(&self, frame: &Frame) -> bool {
-        match frame {
-            Frame::Parcel(frame) => frame.parcel.claimed().is_brief(),
-            Frame::Receipt(frame) => {
-                let parcel = self.parcels.get(&frame.receipt.claimed().parcel);
-                parcel.is_some_and(|parcel| parcel.claimed().is_brief())
-            }
-            _ => false,
-        }
+    /// How long relays keep the parcel that a frame carries, or is the receipt for. That tells
+    /// digests and position updates from the rest.
+    pub fn keep(&self, frame: &Frame) -> Option<Keep> {
+        let parcel = match frame {
+            Frame::Parcel(frame) => &frame.parcel,
+            Frame::Receipt(frame) => self.parcels.get(&frame.receipt.claimed().parcel)?,
+            _ => return None,
+        };
+        Some(parcel.claimed().envelope.keep)
     }
 
     pub fn decode(&mut self, bytes: &[u8]) -> Datagram {

@@ -82,7 +82,7 @@ impl Station for Product {
     }
 
     fn handle_answer(&mut self, now: Moment, answer: Option<&Datagram>) {
-        self.engine.handle_answer(now, answer);
+        _ = self.engine.handle_answer(now, answer);
     }
 
     fn handle_timeout(&mut self, now: Moment) {

@@ -22,8 +22,20 @@ pub(crate) const EPOCH: Duration = Duration::from_secs(946_684_800);
 #[derive(Debug, Serialize)]
 #[serde(tag = "event", rename_all = "snake_case")]
 pub(crate) enum Housekeeping<'a> {
-    Start { key: NodeKey, name: &'a str, policy: Contender, dispatch: bool, version: &'a str },
-    Traffic { link: &'a str, frames_sent: u64, frames_received: u64, bytes_sent: u64 },
+    Start {
+        key: NodeKey,
+        name: &'a str,
+        policy: Contender,
+        time_scale: f64,
+        dispatch: bool,
+        version: &'a str,
+    },
+    Traffic {
+        link: &'a str,
+        frames_sent: u64,
+        frames_received: u64,
+        bytes_sent: u64,
+    },
 }
 
 /// Whether a file is empty or a simulator's log, and so can be made again.

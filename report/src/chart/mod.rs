@@ -24,6 +24,22 @@ pub struct Series {
     pub name: String,
     /// Joined in this order.
     pub points: Vec<Point>,
+    /// Whether it is a count that starts at zero, and stays level between its points.
+    pub steps: bool,
+}
+
+impl Series {
+    /// The corners of the line through some of its points.
+    fn line<'a>(&self, points: impl Iterator<Item = &'a Point>) -> Vec<(f64, f64)> {
+        let mut line = Vec::<(f64, f64)>::new();
+        for point in points {
+            if self.steps {
+                line.push((point.x, line.last().map_or(0.0, |(_, y)| *y)));
+            }
+            line.push((point.x, point.y));
+        }
+        line
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -131,7 +147,8 @@ impl LineChart {
     fn draw(&self, area: &Area<'_>, legend: &[Pixel]) -> Drawn {
         let points = self.series.iter().flat_map(|series| self.shown(series));
         let heights = points.clone().flat_map(|point| point.bar().into_iter().flatten());
-        let heights = heights.chain(points.clone().map(|point| point.y));
+        let lines = Vec::from_iter(self.series.iter().map(|it| it.line(self.shown(it))));
+        let heights = heights.chain(lines.iter().flatten().map(|(_, y)| *y));
         let x = Axis::linear(points.clone().map(|point| point.x));
         let y = if self.log_y { Axis::log(heights) } else { Axis::linear(heights) };
 
@@ -166,7 +183,7 @@ impl LineChart {
         for (n, (series, &(x, y))) in self.series.iter().zip(legend).enumerate() {
             let points = self.shown(series);
             let marked = points.clone().count() <= MAX_MARKERS;
-            stroke(area, n, points.clone().map(|point| pixel(point.x, point.y)).collect(), 2)?;
+            stroke(area, n, lines[n].iter().map(|&(x, y)| pixel(x, y)).collect(), 2)?;
             for point in points {
                 if let Some([(x, low), (_, high)]) =
                     point.bar().map(|b| b.map(|y| pixel(point.x, y)))
@@ -194,7 +211,7 @@ mod tests {
 
     fn chart(log_y: bool, points: &[(f64, f64)]) -> LineChart {
         let points = points.iter().map(|&(x, y)| Point { x, y, ci95: None }).collect();
-        let series = vec![Series { name: "<b>&\x1b".into(), points }];
+        let series = vec![Series { name: "<b>&\x1b".into(), points, steps: false }];
         LineChart {
             title: "<t>".into(),
             x_label: "<x>".into(),
@@ -234,6 +251,13 @@ mod tests {
         assert!(chart.svg().contains("\n0.3\n") && !chart.svg().contains("\n0.6\n"));
         chart.series[0].points[1].ci95 = Some(0.3);
         assert!(chart.svg().contains("\n0.6\n"));
+    }
+
+    #[test]
+    fn a_count_rises_in_steps_from_zero() {
+        let series = chart(false, &[(1.0, 50.0), (9.0, 100.0)]).series.remove(0);
+        let line = Series { steps: true, ..series.clone() }.line(series.points.iter());
+        assert_eq!(line, [(1.0, 0.0), (1.0, 50.0), (9.0, 50.0), (9.0, 100.0)]);
     }
 
     #[test]

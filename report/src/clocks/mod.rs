@@ -6,7 +6,7 @@ mod timeline;
 
 use serde::Serialize;
 
-use crate::log::{Log, Micros, Record, RunId, SECOND, What};
+use crate::log::{Log, Micros, Purpose, Record, RunId, SECOND, What};
 use bounds::{Contradiction, DRIFT, NotBefore, Orders, Reading};
 pub(crate) use causes::Causes;
 pub(crate) use timeline::Timeline;
@@ -66,7 +66,7 @@ impl Timing {
 /// A call's first `raised`. A later parcel's would make its latency too short.
 pub(crate) fn first_raised(records: &[Record]) -> Option<&Record> {
     let mut first = records.iter().take_while(|record| record.parcel.revision <= 1);
-    first.find(|record| matches!(record.what, What::Raised { opening: true, .. }))
+    first.find(|record| record.what.raises(Purpose::Opening))
 }
 
 /// Each run's first `delivered`, unless a receipt shows that an earlier one is missing.

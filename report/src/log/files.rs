@@ -1,6 +1,5 @@
 //! Finds and reads logs, and tells a line that was cut off from one that is wrong.
 
-use std::borrow::Cow;
 use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::io::{self, BufReader, Read};
@@ -52,10 +51,6 @@ enum Problem {
     Syntax(String, usize),
     #[error("this is not an event; a mayday event log has one JSON object a line")]
     NotAnEvent,
-    #[error(
-        "there is no events.jsonl in it; name a node's state directory, or the logs themselves"
-    )]
-    NoLogs,
     #[error("the logs are past the limit of {0} {1}; report on fewer at a time")]
     TooMuch(u64, &'static str),
 }
@@ -156,10 +151,7 @@ impl Log {
         }
         let logs = logs_in(path)?;
         if logs.is_empty() {
-            if !path.join("key").exists() {
-                return Err(Problem::NoLogs);
-            }
-            let warning = "this node has logged nothing, so it is not among the nodes";
+            let warning = "there is no events.jsonl in this folder, so it is not among the nodes";
             self.warnings.push(format!("{}: {warning}", shown(path)));
         }
         Ok(logs)
@@ -168,8 +160,7 @@ impl Log {
     /// Adds one log. `name` is for errors and warnings.
     pub fn read(&mut self, name: &str, from: impl Read) -> Result<(), LogError> {
         let fail = |line, problem| LogError { file: name.into(), line, problem };
-        let text =
-            unpacked(from).and_then(mayday_text::stream).map_err(|e| fail(None, e.into()))?;
+        let text = mayday_text::stream(unpacked(from).map_err(|e| fail(None, e.into()))?);
         let mut pieces = Pieces::new(BufReader::with_capacity(64 * 1024, text));
         let (mut tally, mut piece) = (Tally::default(), Vec::new());
         loop {
@@ -196,8 +187,8 @@ impl Log {
         within_size(self.bytes)?;
         within(self.records.len() as u64, MAX_RECORDS as u64, "events about calls")?;
         within(self.runs.len() as u64, MAX_RUNS as u64, "starts of nodes")?;
-        let text =
-            str::from_utf8(piece).map_or_else(|_| mayday_text::decode(piece).into(), Cow::from);
+        // A line that was cut may end inside a character. No figure depends on a log's free text.
+        let text = String::from_utf8_lossy(piece);
         // Joining files puts byte-order marks in the middle, and DOS ends a file with Ctrl-Z.
         let text = text.trim_matches(|c: char| c.is_whitespace() || "\u{feff}\u{1a}".contains(c));
         if text.is_empty() {

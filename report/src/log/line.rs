@@ -12,7 +12,7 @@ use serde::de::{MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 use serde_json::value::RawValue;
 
-use super::record::{Hop, Micros, Parcel, SECOND, Start, What};
+use super::record::{Hop, Micros, Parcel, Purpose, SECOND, Setup, Start, What};
 
 /// Three centuries, which keeps sums of microseconds far from overflow.
 const MAX_T: f64 = 1e10;
@@ -46,7 +46,7 @@ pub enum Event {
     },
     OtherFrame {
         call: Option<CallId>,
-        parcel: ParcelHash,
+        parcel: Option<ParcelHash>,
         digest: u32,
     },
     Other,
@@ -170,7 +170,11 @@ impl<'a> Fields<'a> {
         let mut trail = None;
         let what = match &*self.need::<Text<'_>>("event")?.0 {
             "raised" => What::Raised {
-                opening: self.text("cause")?.is_none_or(|cause| cause == "new"),
+                purpose: match self.text("cause")?.as_deref() {
+                    None | Some("new") => Purpose::Opening,
+                    Some("position" | "ended" | "media") => Purpose::Position,
+                    Some(_) => Purpose::Other,
+                },
                 level: self.maybe("level")?,
                 drill: self.maybe("drill")?,
                 at: self.maybe("position")?,
@@ -203,16 +207,21 @@ impl<'a> Fields<'a> {
     }
 
     fn other_frame(&self) -> Result<Event, FieldError> {
-        // A reply of 0.1.0 names no parcel. It was never counted, and its reports stay as they were.
-        let Some(parcel) = self.maybe("parcel")? else { return Ok(Event::Other) };
-        Ok(Event::OtherFrame { call: self.maybe("call")?, parcel, digest: self.digest()? })
+        let (call, parcel) = (self.maybe("call")?, self.maybe("parcel")?);
+        Ok(Event::OtherFrame { call, parcel, digest: self.digest()? })
+    }
+
+    fn setup(&self) -> Result<Setup, FieldError> {
+        let policy: String = self.need("policy")?;
+        let time_scale = if policy == "adaptive" { None } else { self.maybe("time_scale")? };
+        Ok(Setup { policy, time_scale })
     }
 
     fn housekeeping(&self, event: &str) -> Result<Event, FieldError> {
         Ok(match event {
             "start" => Event::Start(Start {
                 name: self.need("name")?,
-                policy: self.need("policy")?,
+                setup: self.setup()?,
                 dispatch: self.need("dispatch")?,
             }),
             "traffic" => Event::Traffic {
@@ -222,7 +231,14 @@ impl<'a> Fields<'a> {
             },
             "fault" if self.text("part")?.as_deref() == Some("uplink") => Event::UplinkFailed,
             "drop" if self.text("call")?.and(self.text("link")?).is_some() => Event::Overheard,
-            _ => Event::Other,
+            // Any other may be from a later version, but no version spells one in another way.
+            _ if event.bytes().all(|it| matches!(it, b'a'..=b'z' | b'0'..=b'9' | b'_')) => {
+                Event::Other
+            }
+            _ => {
+                let why = "an event's name has only small letters, digits and `_`";
+                return Err(FieldError::Wrong("event", why.into()));
+            }
         })
     }
 }

@@ -5,18 +5,28 @@ mod line;
 mod pieces;
 mod record;
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use mayday_proto::incident::CallId;
 use mayday_proto::keys::NodeId;
 
 pub use files::LogError;
 use line::{Event, Line};
+pub use record::Setup;
 pub(crate) use record::{
-    Hop, Micros, OtherFrame, Parcel, Place, Record, RunId, SECOND, Start, What, seconds,
+    Hop, Micros, OtherFrame, Parcel, Place, Purpose, Record, RunId, SECOND, Start, What, seconds,
 };
 
 use crate::SIMULATED_RUN;
+
+/// What a frame on the air is counted as.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Counted {
+    Transmission,
+    PositionUpdate,
+    /// A reply in a log of 0.1.0. That version did not count replies, and its logs keep their figures.
+    Uncounted,
+}
 
 /// One start of one node.
 #[derive(Clone, Debug)]
@@ -43,6 +53,8 @@ pub struct Log {
     run_ids: HashMap<(NodeId, String), RunId>,
     /// By call, parcel and dispatch node.
     pub(crate) trails: HashMap<(CallId, Parcel, NodeId), Vec<Hop>>,
+    /// The parcels that the callers' logs show to be position updates.
+    updates: HashSet<(CallId, Parcel)>,
     pub(crate) cut_lines: u64,
     pub(crate) warnings: Vec<String>,
     bytes: u64,
@@ -78,6 +90,9 @@ impl Log {
             Event::Overheard => run.on_air = true,
             Event::Call { call, parcel, what, trail } => {
                 run.on_air |= what.is_frame() || matches!(what, What::Heard { on_air: true, .. });
+                if what.raises(Purpose::Position) {
+                    self.updates.insert((call, parcel.identity()));
+                }
                 self.records.push(Record { call, parcel, node, run: id, t, wall, what });
                 if !trail.is_empty() {
                     let kept = self.trails.entry((call, parcel, node)).or_default();
@@ -122,10 +137,31 @@ impl Log {
         self.records.chunk_by(|a, b| a.call == b.call)
     }
 
-    /// The number of frames that carried a call's receipts, replies and digests, once settled.
-    pub(crate) fn other_frames_of(&self, call: CallId) -> usize {
+    /// The frames that carried a call's receipts, replies and digests, once settled.
+    pub(crate) fn other_frames_of(&self, call: CallId) -> &[OtherFrame] {
         let first = self.other_frames.partition_point(|frame| frame.call < Some(call));
-        self.other_frames[first..].partition_point(|frame| frame.call == Some(call))
+        let rest = &self.other_frames[first..];
+        &rest[..rest.partition_point(|frame| frame.call == Some(call))]
+    }
+
+    /// Each frame among these lines, with the run that sent it.
+    pub(crate) fn frames<'a>(
+        &'a self,
+        records: &'a [Record],
+        others: &'a [OtherFrame],
+    ) -> impl Iterator<Item = (RunId, Counted)> + 'a {
+        let counted = |call, parcel: Parcel| match self.updates.contains(&(call, parcel.identity()))
+        {
+            true => Counted::PositionUpdate,
+            false => Counted::Transmission,
+        };
+        let others = others.iter().map(move |frame| match (frame.call, frame.parcel) {
+            (_, None) => (frame.run, Counted::Uncounted),
+            (None, _) => (frame.run, Counted::Transmission),
+            (Some(call), hash) => (frame.run, counted(call, Parcel { revision: 0, hash })),
+        });
+        let records = records.iter().filter(|record| record.what.is_frame());
+        records.map(move |record| (record.run, counted(record.call, record.parcel))).chain(others)
     }
 
     pub(crate) fn run(&self, id: RunId) -> &Run {

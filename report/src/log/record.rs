@@ -4,7 +4,7 @@ use mayday_proto::delivery::{Level, ParcelHash};
 use mayday_proto::geo::{Point, PointError};
 use mayday_proto::incident::CallId;
 use mayday_proto::keys::NodeId;
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 pub type Micros = i64;
 pub const SECOND: Micros = 1_000_000;
@@ -25,8 +25,40 @@ impl RunId {
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Start {
     pub name: String,
-    pub policy: String,
+    pub setup: Setup,
     pub dispatch: bool,
+}
+
+/// The settings under which two runs can be compared.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+pub struct Setup {
+    pub policy: String,
+    /// `None` under `adaptive`, which does not use it, and in logs of 0.1.0.
+    pub time_scale: Option<TimeScale>,
+}
+
+impl std::fmt::Display for Setup {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(&mayday_text::printable(&self.policy))?;
+        self.time_scale.map_or(Ok(()), |scale| write!(f, " at time scale {}", f64::from(scale)))
+    }
+}
+
+/// In billionths, so that it can be compared exactly.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(from = "f64", into = "f64")]
+pub struct TimeScale(i64);
+
+impl From<f64> for TimeScale {
+    fn from(scale: f64) -> Self {
+        Self((scale * 1e9).round() as i64)
+    }
+}
+
+impl From<TimeScale> for f64 {
+    fn from(scale: TimeScale) -> Self {
+        scale.0 as f64 / 1e9
+    }
 }
 
 /// In units of 1e-7 degrees.
@@ -65,6 +97,8 @@ impl Place {
 pub struct Hop {
     pub id: NodeId,
     pub position: Option<Place>,
+    /// Whether it may have moved before it passed the call on. Logs of 0.1.0 do not say.
+    pub carried: Option<bool>,
 }
 
 /// One signed frame of a call. Positions and copies share the revision of an entry, so only the hash
@@ -75,12 +109,20 @@ pub struct Parcel {
     pub hash: Option<ParcelHash>,
 }
 
+impl Parcel {
+    /// The same for all lines about one parcel, since a receipt's line may not know the revision.
+    pub fn identity(self) -> Self {
+        Self { revision: if self.hash.is_some() { 0 } else { self.revision }, ..self }
+    }
+}
+
 /// A receipt, a reply, a digest, a summary or a roll call on the air. It costs a frame, but does not
 /// show that the logs cover its call: a digest may be of one that was raised days earlier.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct OtherFrame {
     pub call: Option<CallId>,
-    pub parcel: ParcelHash,
+    /// A reply of 0.1.0 names none.
+    pub parcel: Option<ParcelHash>,
     pub run: RunId,
     pub t: Micros,
     /// It tells apart frames that left at the same moment.
@@ -109,8 +151,7 @@ impl Record {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum What {
     Raised {
-        /// Whether the parcel opened the call.
-        opening: bool,
+        purpose: Purpose,
         level: Option<Level>,
         drill: Option<bool>,
         at: Option<Place>,
@@ -144,6 +185,16 @@ pub enum What {
     },
 }
 
+/// Why a caller signed a parcel.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Purpose {
+    Opening,
+    /// A report of where the caller is now. One is also sent to say that a call has ended, and to
+    /// find a way for an attachment.
+    Position,
+    Other,
+}
+
 impl What {
     /// Whether the node put a frame on the air.
     pub fn is_frame(&self) -> bool {
@@ -153,6 +204,10 @@ impl What {
     /// Whether the node came by the parcel just then.
     pub fn is_origin(&self) -> bool {
         matches!(self, Self::Raised { .. } | Self::Heard { .. })
+    }
+
+    pub fn raises(&self, wanted: Purpose) -> bool {
+        matches!(self, Self::Raised { purpose, .. } if *purpose == wanted)
     }
 
     pub fn is_delivery(&self) -> bool {

@@ -1,6 +1,6 @@
 //! Maps of calls' paths.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use maud::{Markup, html};
 
@@ -30,18 +30,20 @@ fn placed(call: &Call, projection: &Projection) -> Vec<Placed> {
     stops.filter_map(|(n, stop)| Some((n, projection.pixel(stop.at?)))).collect()
 }
 
-/// Dashed where it skips a node.
+/// Dotted where the call may have been carried, and dashed where it skips a node.
 fn way(call: &Call, stops: &[Placed]) -> Markup {
-    let (mut whole, mut gaps) = (String::new(), String::new());
+    let mut lines = BTreeMap::<&str, String>::new();
     for (&(before, from), &(n, to)) in stops.iter().zip(stops.iter().skip(1)) {
-        let line = if n > before + 1 || call.path[n].after_gap { &mut gaps } else { &mut whole };
-        line.push_str(&format!("M{} {}L{} {}", from.0, from.1, to.0, to.1));
+        let class = if call.path[before..n].iter().any(|stop| stop.carried) {
+            "carried"
+        } else if n > before + 1 || call.path[n].after_gap {
+            "gap"
+        } else {
+            "hop"
+        };
+        *lines.entry(class).or_default() += &format!("M{} {}L{} {}", from.0, from.1, to.0, to.1);
     }
-    let lost = call.delivery.is_none();
-    html! {
-        @if !whole.is_empty() { path.way.lost[lost] d=(whole) {} }
-        @if !gaps.is_empty() { path.way.gap.lost[lost] d=(gaps) {} }
-    }
+    html! { @for (class, line) in lines { path.way.(class).lost[call.delivery.is_none()] d=(line) {} } }
 }
 
 fn mark(call: &Call, (n, (x, y)): Placed, radius: i32) -> Markup {
@@ -95,6 +97,7 @@ fn stop(report: &Report, stop: &Stop) -> Markup {
             @if let Some(at) = stop.at {
                 " " span.note { (format!("{:.5}, {:.5}", at.lat(), at.lon())) }
             }
+            @if stop.carried { " (which may have carried it some way)" }
         }
     }
 }
@@ -156,7 +159,7 @@ pub fn of_all(report: &Report, calls: &[&Call]) -> Markup {
         p.note {
             "A disc is a caller, a square is dispatch, and a grey dot is another node. Blue calls "
             "were delivered, and " span.lost { "orange" } " ones were not. "
-            "A dashed line skips nodes."
+            "A dashed line skips nodes. Along a dotted one, the call may have been carried."
             @if left_out > 0 { " Not on the map: " (count(left_out as u64, "node")) "." }
         }
     }

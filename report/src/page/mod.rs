@@ -39,7 +39,7 @@ impl Report {
                 body {
                     h1 { "mayday report" }
                     p.note { "From the event logs of " (words::nodes(summary)) "." }
-                    (figures(summary))
+                    @if summary.groups.len() > 1 { (groups(summary)) } @else { (figures(summary)) }
                     (caveats(summary))
                     h2 { "Plots" }
                     div.plots { (plots::all(self)) }
@@ -82,6 +82,17 @@ fn figures(summary: &Summary) -> Markup {
                 }
             }
         }
+    }
+}
+
+/// A row for each policy and time scale.
+fn groups(summary: &Summary) -> Markup {
+    let rows = Vec::from_iter(summary.groups.iter().map(words::group));
+    html! {
+        div.scroll { table {
+            thead { tr { @for (label, _) in &rows[0] { th { (label) } } } }
+            tbody { @for row in &rows { tr { @for (_, value) in row { td { (value) } } } } }
+        } }
     }
 }
 

@@ -10,6 +10,7 @@ use crate::calls::Call;
 use crate::chart::{LineChart, Point, Series};
 use crate::log::{Micros, SECOND, seconds};
 use crate::nodes::Node;
+use crate::setups::by_setup;
 use crate::words::count;
 
 const MAX_POINTS: usize = 400;
@@ -19,13 +20,15 @@ fn series(name: &str, points: impl IntoIterator<Item = (f64, f64)>) -> Series {
     let all = Vec::from_iter(points.into_iter().map(|(x, y)| Point { x, y, ci95: None }));
     let kept = all.len().min(MAX_POINTS);
     let points = (0..kept).map(|n| all[n * (all.len() - 1) / (kept - 1).max(1)]);
-    Series { name: name.into(), points: points.collect() }
+    Series { name: name.into(), points: points.collect(), steps: false }
 }
 
-/// How many of `times` have passed, at each of them.
-fn running(mut times: Vec<Micros>, unit: f64, each: f64) -> impl Iterator<Item = (f64, f64)> {
+/// How many of `times` have passed, as steps of the height `each`.
+fn running(name: &str, mut times: Vec<Micros>, unit: f64, each: f64) -> Series {
     times.sort_unstable();
-    times.into_iter().zip(1..).map(move |(time, n)| (seconds(time) / unit, f64::from(n) * each))
+    let points =
+        times.into_iter().zip(1..).map(|(at, n)| (seconds(at) / unit, f64::from(n) * each));
+    Series { steps: true, ..series(name, points) }
 }
 
 /// The unit that suits an axis of these times, in seconds and in words.
@@ -44,16 +47,16 @@ fn figure([title, x_label, y_label]: [&str; 3], series: Vec<Series>, note: &str)
     html! { figure { (PreEscaped(chart.svg())) figcaption.note { (note) } } }
 }
 
-fn latency(calls: &[Call]) -> Markup {
+fn latency(title: &str, calls: &[&Call]) -> Markup {
     let delivered = Vec::from_iter(calls.iter().filter_map(|call| Some(call.timing()?.latency)));
     let confirmed = Vec::from_iter(calls.iter().filter_map(|call| call.round_trip));
     let (unit, name) = unit(&[delivered.as_slice(), &confirmed].concat());
     let each = 100.0 / calls.len() as f64;
     figure(
-        ["Latency", &format!("Time since the call was raised ({name})"), "Share of all calls (%)"],
+        [title, &format!("Time since the call was raised ({name})"), "Share of all calls (%)"],
         vec![
-            series("delivered", running(delivered, unit, each)),
-            series("confirmed", running(confirmed, unit, each)),
+            running("delivered", delivered, unit, each),
+            running("confirmed", confirmed, unit, each),
         ],
         "Each line leaves out the calls whose time is not known.",
     )
@@ -70,10 +73,7 @@ fn over_time(calls: &[Call]) -> Markup {
     };
     figure(
         ["Calls over time", &format!("Time since the first call ({name})"), "Calls so far"],
-        vec![
-            series("raised", running(raised, unit, 1.0)),
-            series("delivered", running(delivered, unit, 1.0)),
-        ],
+        vec![running("raised", raised, unit, 1.0), running("delivered", delivered, unit, 1.0)],
         &note,
     )
 }
@@ -106,5 +106,13 @@ fn hops(calls: &[Call]) -> Markup {
 
 pub fn all(report: &Report) -> Markup {
     let calls = &report.calls;
-    html! { (latency(calls)) (over_time(calls)) (frames(report)) (hops(calls)) }
+    let groups = by_setup(calls);
+    html! {
+        @if groups.len() > 1 {
+            @for (setup, calls) in &groups { (latency(&format!("Latency under {setup}"), calls)) }
+        } @else {
+            (latency("Latency", &Vec::from_iter(calls)))
+        }
+        (over_time(calls)) (frames(report)) (hops(calls))
+    }
 }

@@ -99,7 +99,9 @@ fn frames_of_one_moment_on_two_links_are_two() {
 fn replies_and_digests_count_as_frames_but_make_no_call() {
     let mut story = three_calls();
     story.about(1, 3, 25.0, "reply_sent", json!({ "link": "a" }));
-    assert_eq!(json(&story), json(&three_calls()), "0.1.0 did not count its replies");
+    story.traffic(3, 40.0, 2, 2);
+    let summary = story.report().summary;
+    assert_eq!((summary.transmissions, summary.warnings), (6, vec![]), "as 0.1.0 counted them");
 
     story.parcel = Some(7);
     story.about(1, 3, 26.0, "reply_sent", json!({ "link": "a" }));
@@ -113,4 +115,47 @@ fn replies_and_digests_count_as_frames_but_make_no_call() {
     let report = story.report();
     assert_eq!((report.summary.calls, report.summary.transmissions), (3, 12));
     assert_eq!(rows(&report)[0]["transmissions"], "6");
+}
+
+#[test]
+fn position_updates_and_their_receipts_are_counted_apart() {
+    // With no parcel, the lines are as 0.1.0 wrote them.
+    for parcel in [None, Some(7)] {
+        let mut story = three_calls();
+        story.parcel = parcel;
+        story.about(1, 1, 25.0, "raised", json!({ "revision": 2, "cause": "position" }));
+        story.about(1, 1, 25.1, "send", json!({ "revision": 2, "link": "a" }));
+        story.about(1, 3, 25.2, "receipt", json!({ "revision": 2, "link": "a" }));
+        story.traffic(1, 40.0, 3, 3);
+        story.traffic(3, 40.0, 2, 2);
+        let report = story.report();
+        let summary = &report.summary;
+        assert_eq!((summary.transmissions, summary.position_updates), (6, 2));
+        assert_eq!((summary.messages_per_node, &summary.warnings[..]), (Some(1.5), &[][..]));
+        assert_eq!(rows(&report)[0]["transmissions"], "4");
+    }
+}
+
+#[test]
+fn calls_under_different_policies_or_time_scales_are_never_averaged() {
+    let mut story = Story::default();
+    let setups = [("adaptive", 1.0), ("adaptive", 0.5), ("m-help", 0.01), ("m-help", 1.0)];
+    for (run, (policy, scale)) in (1..).zip(setups) {
+        story.clock(1).run = run;
+        let start = json!({ "name": "", "policy": policy, "time_scale": scale, "dispatch": false });
+        story.log(1, 100.0 * f64::from(run), "start", start);
+        story.round_trip(run, &[1, 2], 100.0 * f64::from(run), run.into());
+    }
+    let summary = json(&story);
+    let fields = ["/policy", "/time_scale", "/calls", "/latency_s/median"];
+    let groups = summary["groups"].as_array().unwrap().iter();
+    assert_eq!(
+        json!(Vec::from_iter(groups.map(|group| fields.map(|field| group.pointer(field))))),
+        json!([["adaptive", null, 2, 3.0], ["m-help", 0.01, 1, 6.0], ["m-help", 1.0, 1, 8.0]])
+    );
+    for field in ["/success", "/messages_per_node", "/latency_s/median"] {
+        assert_eq!(summary.pointer(field), Some(&Value::Null), "{field}");
+    }
+    assert!(summary["warnings"][0].as_str().unwrap().contains("m-help at time scale 0.01"));
+    assert!(story.report().html().contains("Latency under m-help at time scale 1"));
 }

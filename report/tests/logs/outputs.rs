@@ -55,6 +55,31 @@ fn the_trail_stands_in_for_missing_logs_and_a_gap_is_shown_as_one() {
 }
 
 #[test]
+fn a_stretch_over_which_a_call_was_carried_is_no_radio_hop() {
+    let classes = |story: &Story| {
+        let page = story.report().html();
+        let section = page.split("<section").nth(1).unwrap();
+        let ways = section.split(r#"class="way "#).skip(1);
+        Vec::from_iter(ways.map(|way| way.split('>').next().unwrap().to_owned()))
+    };
+    let mut story = placed();
+    story.deliver(1, &[1, 2, 3, 4], 0.0, 1.0);
+    let relay = format!(r#"{{"id":"{}","#, id(2));
+    for line in &mut story.lines {
+        *line = line.replace(&relay, &format!(r#"{relay}"carried":true,"#));
+    }
+    assert_eq!(
+        classes(&story),
+        [r#"carried" d="M219 230L381 230""#, r#"hop" d="M56 230L219 230M381 230L544 230""#]
+    );
+
+    // No trail speaks of a call that was not delivered, but the time between its stops does.
+    let mut story = placed();
+    story.carry(1, &[1, 2], 0.0, 300.0);
+    assert_eq!(classes(&story), [r#"carried lost" d="M56 230L544 230""#]);
+}
+
+#[test]
 fn with_no_positions_a_path_is_a_chain_with_no_scale() {
     let page = three_calls().report().html();
     assert_eq!(page.matches("Not a map").count(), 3);

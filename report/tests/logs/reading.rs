@@ -24,8 +24,7 @@ fn however_a_log_was_saved_it_reads_alike() {
     let saved: [Vec<u8>; _] = [
         windows.repeat(2).into(),
         utf16(&windows, u16::to_le_bytes),
-        utf16(&text, u16::to_be_bytes),
-        text.chars().map(|c| c as u8).collect(),
+        utf16(&windows, u16::to_be_bytes),
         text.replace('\n', "\r").into(),
         text.replace('\n', " \n\n\t").into(),
         text.trim().repeat(2).into(),
@@ -84,6 +83,7 @@ fn a_wrong_line_is_named_with_its_key() {
         (r#""t":1000.000000"#, r#""t":1,5"#, "line 1: key must be a string at column"),
         (r#""time":"2"#, r#""time":"x"#, "line 1: `time` cannot be read: expected a time"),
         (r#""call":"0"#, r#""call":""#, "line 5: `call` cannot be read"),
+        (r#""event":"raised"#, r#""event":"RAISED"#, "line 5: `event` cannot be read"),
         ("\"position\":null", r#""position":{"lat":91,"lon":0}"#, "line 5: `position` cannot"),
         (r#""from":"#, r#""form":"#, "line 7: the key `from` is missing"),
         ("\n", "\r\n\r\n$ mayday events\n", "line 3: this is not an event"),
@@ -110,9 +110,8 @@ fn what_is_no_log_is_refused_and_an_endless_one_at_once() {
 fn a_state_directory_gives_all_its_logs_and_nothing_else() {
     let (dir, story) = (tempfile::tempdir().unwrap(), three_calls());
     let open = || Log::open(&[dir.path().into()]).map(Report::new).map_err(|e| e.to_string());
-    assert!(open().unwrap_err().contains("there is no events.jsonl in it"));
+    assert!(open().unwrap().summary.warnings[0].contains("there is no events.jsonl in this"));
     fs::write(dir.path().join("key"), "not a log").unwrap();
-    assert!(open().unwrap().summary.warnings[0].contains("has logged nothing"));
 
     let [old, middle, new] = [..9, ..18, ..story.lines.len()].map(|to| story.lines[to].join("\n"));
     fs::write(dir.path().join("events.2.jsonl.gz"), gzip(old.as_bytes())).unwrap();

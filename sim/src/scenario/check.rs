@@ -15,6 +15,13 @@ fn require(holds: bool, problem: impl FnOnce() -> String) -> Result<(), String> 
     if holds { Ok(()) } else { Err(problem()) }
 }
 
+/// Read as metres, these would be given to the centimetre and lie within a step of each other.
+fn are_degrees(places: &[Xy]) -> bool {
+    let is_fine = |value: &f64| (value * 10.0 - (value * 10.0).round()).abs() > 1e-9;
+    let is_near = |at: &Xy| at.iter().all(|it| it.abs() <= 180.0) && distance(*at, places[0]) < 2.0;
+    places.iter().flatten().any(is_fine) && places.iter().all(is_near)
+}
+
 impl Scenario {
     pub(super) fn check(&self) -> Result<(), String> {
         match self.talk {
@@ -197,6 +204,13 @@ impl Scenario {
     }
 
     fn check_places(&self, key: &str, places: &[Xy]) -> Result<(), String> {
+        require(!are_degrees(places), || {
+            let [x, y] = places[0];
+            format!(
+                "`{key}` has [{x}, {y}], which looks like a latitude and a longitude; give metres \
+                 east and north of the area's south-west corner, to at most one decimal"
+            )
+        })?;
         let (width, height) = (self.area.width_m.0, self.area.height_m.0);
         places.iter().try_for_each(|&[x, y]| {
             require((0.0..=width).contains(&x) && (0.0..=height).contains(&y), || {

@@ -152,7 +152,7 @@ fn open(path: &Path) -> io::Result<impl BufRead> {
         true => Box::new(flate2::bufread::MultiGzDecoder::new(file)),
         false => Box::new(file),
     };
-    Ok(BufReader::new(mayday_text::stream(plain)?))
+    Ok(BufReader::new(mayday_text::stream(plain)))
 }
 
 impl Fcd {

@@ -1,5 +1,6 @@
 //! A datagram's way from one station to those who hear it.
 
+use mayday_proto::delivery::Keep;
 use mayday_proto::readings::Dbm;
 use mayday_proto::wire::{Datagram, Frame};
 
@@ -35,7 +36,8 @@ impl<S: Station> World<'_, '_, S> {
         let size = |frame: &Frame| in_calls(frame, self.scenario.call_bytes());
         let frames = datagram.frames.iter().flatten();
         let whole: f64 = frames.clone().map(size).sum();
-        let digests: f64 = frames.filter(|frame| self.signatures.is_digest(frame)).map(size).sum();
+        let is_digest = |frame: &&Frame| self.signatures.keep(frame) == Some(Keep::Briefly);
+        let digests: f64 = frames.filter(is_digest).map(size).sum();
         (whole, if whole > 0.0 { digests / whole } else { 0.0 })
     }
 
@@ -80,6 +82,8 @@ impl<S: Station> World<'_, '_, S> {
         };
         let datagram = self.signatures.decode(&bytes);
         let (frames, (calls, digest_share)) = (datagram.frames.len() as u64, self.weigh(&datagram));
+        let is_update = |frame: &&Frame| self.signatures.keep(frame) == Some(Keep::Latest);
+        let updates = datagram.frames.iter().flatten().filter(is_update).count() as u64;
         let host = &mut self.hosts[node];
         let end = now + radio.duration(bytes.len(), calls);
         if !radio.has_queue() {
@@ -89,7 +93,8 @@ impl<S: Station> World<'_, '_, S> {
         host.traffic.frames_sent += frames;
         host.traffic.bytes_sent += bytes.len() as u64;
         let tally = &mut self.ledger.tally;
-        tally.transmissions += frames;
+        tally.transmissions += frames - updates;
+        tally.position_updates += updates;
         tally.datagrams += 1;
         let airtime_s = radio.airtime_s(bytes.len(), calls);
         tally.airtime_s += airtime_s;

@@ -89,6 +89,7 @@ fn settings(job: Job<'_>, dispatch: &Identity, events: bool) -> Settings {
         range: Metres(vehicle.range_m.0),
         horizon: vehicle.horizon_m.map(|metres| Metres(metres.0)),
         alert_within: None,
+        has_switch: false,
     });
     Settings {
         vehicle,
@@ -122,12 +123,13 @@ impl<'a, 'log, S: Station> World<'a, 'log, S> {
         let (rng, now) = (&mut stream(seed, Draw::Stations), Moment::ZERO);
         let dispatch = Identity::from_secret(rng.random());
         let mut common = settings(job, &dispatch, trace.is_on());
+        let time_scale = common.papers.time_scale;
         let mut start = |identity: &Identity, name: &str, dispatch| {
             let (key, version) = (identity.key(), env!("CARGO_PKG_VERSION"));
             trace.write(
                 now,
                 key.id(),
-                Housekeeping::Start { key, name, policy, dispatch, version },
+                Housekeeping::Start { key, name, policy, time_scale, dispatch, version },
             );
             key.id()
         };

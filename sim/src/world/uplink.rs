@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use mayday_proto::delivery::Answer;
 use mayday_proto::event::Event;
+use mayday_proto::wire::Frame;
 
 use super::World;
 use crate::agenda::Due;
@@ -16,7 +17,9 @@ impl<S: Station> World<'_, '_, S> {
         let datagram = self.signatures.decode(body);
         let (calls, digest_share) = self.weigh(&datagram);
         let takes = Duration::from_secs_f64(calls * self.scenario.gateways.call_s.0);
-        (takes, datagram.frames.len() as u64, digest_share)
+        // A challenge is part of making the connection, which the papers leave out.
+        let is_cargo = |frame: &&Frame| !matches!(frame, Frame::Challenge(_));
+        (takes, datagram.frames.iter().flatten().filter(is_cargo).count() as u64, digest_share)
     }
 
     /// Takes a post, and says whether there was one.

@@ -39,7 +39,9 @@ fn neither_threads_nor_a_log_change_a_run() {
 
 #[test]
 fn a_report_on_the_log_gives_the_simulators_own_figures() {
-    let (scenario, folder) = (small_street(), tempfile::tempdir().unwrap());
+    let walkers_call = ["calls.from=[45, 46]", "calls.interval-s=60", "failures.nodes-percent=10"];
+    let scenario = preset("ble-street", &[&walkers_call[..], &["calls.count=4"]].concat());
+    let folder = tempfile::tempdir().unwrap();
     for policy in Contender::OF_CALLS.iter().map(Contender::to_string) {
         let path = folder.path().join("run.jsonl");
         std::fs::write(&path, trace(jobs(&scenario, &policy, 1)[0])).unwrap();
@@ -50,6 +52,8 @@ fn a_report_on_the_log_gives_the_simulators_own_figures() {
             (run.calls, run.delivered, run.confirmed, run.transmissions),
             "{policy}"
         );
+        assert_eq!(told.position_updates, run.position_updates, "{policy}");
+        assert!(policy != "adaptive" || run.position_updates > 0);
         assert_near(told.latency_s.p95, run.latency_s.p95.unwrap());
         assert_near(told.messages_per_node, run.messages_per_node.unwrap());
         assert_near(told.energy_per_node_mj, run.energy_per_node_mj.unwrap());

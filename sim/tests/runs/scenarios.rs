@@ -42,6 +42,8 @@ fn a_wrong_file_is_refused_by_its_line_or_key() {
         ("nodes.a = { count = 99999, speed-m-s = 100 }\ncalls.after-s = 86400", "`speed-m-s`"),
         ("", "there are no nodes"),
         ("[nodes.a]\nat = [[5000, 0]]", "`nodes.a.at` has [5000, 0], outside the area"),
+        ("[nodes.a]\nat = [[48.13, 11.57], [48.2, 11.6]]", "looks like a latitude and a longitude"),
+        ("nodes.a.count = 2\ngateways.at = [[44.7631, -85.6206]]", "looks like a latitude"),
         ("nodes.a.count = 2\ncalls.from = [7]", "`calls.from` names node 7"),
         ("nodes.a.count = 70000\nnodes.b.count = 70000", "`nodes` adds up to 140001"),
     ] {
