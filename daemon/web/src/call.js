@@ -5,8 +5,8 @@ import { element } from './dom.js';
 /**
  * @typedef {{lat: number, lon: number}} Point
  * @typedef {Point & {accuracy_m: number | null, age_s: number | null}} Position
- * @typedef {Point & {radius_m: number, witnesses: number}} Estimate
- * @typedef {{id: string, position: Position | null, rssi_dbm: number | null, cell_dbm: number | null}} Hop
+ * @typedef {Point & {radius_m: number, witnesses: number, age_s: number, age_at_least: boolean}} Estimate
+ * @typedef {{id: string, position: Position | null, carried: boolean, rssi_dbm: number | null, cell_dbm: number | null}} Hop
  * @typedef {{id: string, bytes: number, received_bytes: number, complete: boolean}} Media
  * @typedef {{by: string, closed: boolean, revision: number, arrived: boolean, gave_up: boolean}} Answer
  * @typedef {'critical' | 'urgent' | 'routine'} Level
@@ -51,6 +51,8 @@ import { element } from './dom.js';
  * @property {Position | null} position
  * @property {boolean} position_by_hand
  * @property {boolean} position_age_at_least
+ * @property {Position | null} typed_position
+ * @property {boolean} typed_position_age_at_least
  * @property {Estimate | null} estimate
  * @property {number | null} battery_percent
  * @property {string} state
@@ -118,6 +120,27 @@ export function stateOf(call) {
 export function placeOf({ position, estimate }) {
   if (position) return { lat: position.lat, lon: position.lon, radius: position.accuracy_m };
   return estimate && { lat: estimate.lat, lon: estimate.lon, radius: estimate.radius_m };
+}
+
+/**
+ * The lines between the known places on a call's way. One is a radio hop only if its ends are
+ * neighbours on that way, and the first stayed where it is drawn until it had passed the call on.
+ * @param {CallView} call
+ * @param {Point | null} desk
+ */
+export function legsOf(call, desk) {
+  const { position, position_by_hand, about, hops, trail } = call;
+  /** @type {{from: Point, to: Point, isHop: boolean}[]} */
+  const legs = [];
+  /** @type {Point | null} */
+  let from = placeOf(call);
+  let isHop = position !== null && !position_by_hand && about === null && hops === trail.length + 1;
+  for (const { position: to, carried } of [...trail, { position: desk, carried: false }]) {
+    if (from && to) legs.push({ from, to, isHop });
+    isHop = to !== null && !carried;
+    from = to ?? from;
+  }
+  return legs;
 }
 
 /**

@@ -28,6 +28,7 @@ export function showDetail(call) {
   const [place, note] = describePlace(call);
   setText(byId('call-place'), place);
   setText(byId('call-place-note'), note);
+  setText(byId('call-typed-place'), describeTypedPlace(call));
   const battery = call.battery_percent;
   setText(byId('call-battery'), battery === null ? 'Not reported' : `${battery}% when last sent`);
   setText(byId('call-raised'), call.raised_at ? timeOfDay(call.raised_at) : 'Not known');
@@ -74,16 +75,25 @@ function describePlace({ position, position_by_hand, position_age_at_least, esti
   if (!estimate) return ['No position', 'The caller sent none, and there is no estimate.'];
   return [
     `Estimate: within about ${length(estimate.radius_m)} of ${coordinates(estimate, 4)}`,
-    `The caller sent no position. This rests on the unsigned word of ${plural(estimate.witnesses, 'relay')} that heard it.`,
+    `The caller sent no position. This rests on the unsigned word of ${plural(estimate.witnesses, 'relay')} that heard it `
+      + `${age(estimate.age_s + now() - heardAt, estimate.age_at_least)} ago.`,
   ];
 }
 
+/** @param {Call} call */
+function describeTypedPlace({ typed_position: typed, typed_position_age_at_least, heardAt }) {
+  if (!typed) return '';
+  const when = typed.age_s === null ? 'earlier' : `${age(typed.age_s + now() - heardAt, typed_position_age_at_least)} ago`;
+  return `Given by hand ${when}, before the device's fix took over: ${coordinates(typed)}`;
+}
+
 /** @param {Hop} hop */
-function describeHop({ id, position, rssi_dbm, cell_dbm }) {
+function describeHop({ id, position, carried, rssi_dbm, cell_dbm }) {
   const facts = [
     position ? coordinates(position, 4) : 'no position',
     rssi_dbm !== null && `heard at ${rssi_dbm} dBm`,
     cell_dbm !== null && `cell ${cell_dbm} dBm`,
+    carried && 'may have carried the call from there',
   ];
   return `Relay ${id}: ${facts.filter(Boolean).join(' · ')}`;
 }

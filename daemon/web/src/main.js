@@ -15,6 +15,7 @@ import { Attachments } from './media.js';
 import { DispatchNode } from './node.js';
 import { Queue } from './queue.js';
 import { Ringer } from './ring.js';
+import { Search } from './search.js';
 import { askForToken } from './sign-in.js';
 import { recall, remember } from './storage.js';
 
@@ -40,7 +41,8 @@ const conversation = new Conversation();
 const attachments = new Attachments(node);
 const answer = new AnswerForm(node, drafts, (call) => announce('CHECK the failed reply to', call));
 const ringer = new Ringer(node);
-const queue = new Queue(board, drafts, { choose, open, filter: showCalls });
+const search = new Search(node);
+const queue = new Queue(board, drafts, search, { choose, open, filter: showCalls });
 const map = new CallMap(node, (id) => open(id, false));
 
 function showChosen() {
@@ -56,6 +58,7 @@ function showChosen() {
 function showCalls() {
   queue.update();
   map.show(queue.shown, board.calls.get(chosen ?? ''));
+  map.showSought(search.place);
   showChosen();
 }
 

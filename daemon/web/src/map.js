@@ -9,6 +9,7 @@ import { steer } from './gestures.js';
 import { drawGrid, showScale } from './grid.js';
 import { Painter, markOf } from './marks.js';
 import { darkScheme, readPalette } from './palette.js';
+import { NEAR_M } from './search.js';
 
 /** @import { Call, Point } from './call.js' */
 /** @import { XY } from './camera.js' */
@@ -38,6 +39,8 @@ export class CallMap {
   #chosen;
   /** @type {Point | null} */
   #desk = null;
+  /** @type {Point | null} The position in the search box. */
+  #sought = null;
   /** @type {'all' | 'chosen' | null} What is kept in view, until the person moves the map. */
   #following = 'all';
   #due = false;
@@ -102,6 +105,13 @@ export class CallMap {
     this.#redraw();
   }
 
+  /** @param {Point | null} place */
+  showSought(place) {
+    if (place && place !== this.#sought) this.#following = 'all';
+    this.#sought = place;
+    this.#redraw();
+  }
+
   /** @param {Call} call */
   goTo(call) {
     this.#chosen = call;
@@ -140,6 +150,7 @@ export class CallMap {
         });
       return [mark, around(place), ...nearby];
     }
+    if (this.#sought) return [...this.#marks, { ...project(this.#sought), radius: span(NEAR_M, this.#sought.lat) }];
     if (this.#marks.length > 0) return this.#marks;
     return this.#desk ? [around(this.#desk)] : this.#basemap.corners.map(around);
   }
@@ -166,6 +177,7 @@ export class CallMap {
     pen.clearRect(0, 0, camera.width, camera.height);
     if (!this.#basemap.draw(camera)) drawGrid(pen, camera, this.#painter.palette);
     const inView = this.#painter.paint(this.#marks, this.#chosen, this.#desk);
+    if (this.#sought) this.#painter.pin(this.#sought, '×', 'searched for');
     showScale(camera);
 
     const outside = this.#marks.length - inView;

@@ -1,6 +1,6 @@
 // Draws calls and paths. Shape repeats what colour says, for those who cannot tell the colours.
 
-import { nameOf, needsPerson, placeOf, toneOf } from './call.js';
+import { legsOf, nameOf, needsPerson, placeOf, toneOf } from './call.js';
 import { project, span } from './camera.js';
 
 /** @import { Call, Point } from './call.js' */
@@ -11,6 +11,8 @@ import { project, span } from './camera.js';
 const SPRITE_PX = 30;
 /** With more marks in view than this, names and circles would only hide them. */
 const FEW = 80;
+/** In one leg of a path. Dotting a line far longer than the screen takes seconds. */
+const MAX_DOTS = 5000;
 const TURN = 2 * Math.PI;
 
 /** @type {WeakMap<Call, Mark>} */
@@ -87,7 +89,20 @@ export class Painter {
     }
     for (const { mark, at } of few) this.#name(mark.call, at, 14);
     if (deskAt) this.#label('this desk', deskAt, 13);
+    if (chosen?.typed_position) this.pin(chosen.typed_position, 'T', 'typed earlier');
     return inView.length;
+  }
+
+  /**
+   * Marks a place that is not a call's.
+   * @param {Point} place
+   * @param {string} sign
+   * @param {string} label
+   */
+  pin(place, sign, label) {
+    const at = this.#camera.toScreen(project(place));
+    this.#station(at, sign);
+    this.#label(label, at, 13);
   }
 
   /**
@@ -122,21 +137,18 @@ export class Painter {
    */
   #path(call, desk) {
     const [pen, camera] = [this.#pen, this.#camera];
-    const stops = [placeOf(call), ...call.trail.map((hop) => hop.position), desk].flatMap((point) =>
-      point ? [project(point)] : [],
-    );
-    pen.beginPath();
-    /** @type {number | undefined} */
-    let previous;
-    for (const stop of stops) {
-      const at = camera.toScreen(stop);
+    Object.assign(pen, { strokeStyle: this.palette.accent, lineWidth: 2 });
+    for (const { from, to, isHop } of legsOf(call, desk)) {
+      const [start, end] = [camera.toScreen(project(from)), camera.toScreen(project(to))];
       // Each leg goes the short way round, even where that leaves the screen.
-      previous = at.x - camera.scale * Math.round((at.x - (previous ?? at.x)) / camera.scale);
-      pen.lineTo(previous, at.y);
+      const turns = camera.scale * Math.round((end.x - start.x) / camera.scale);
+      pen.setLineDash(isHop ? [] : [2, Math.max(6, Math.hypot(end.x - turns - start.x, end.y - start.y) / MAX_DOTS)]);
+      pen.beginPath();
+      pen.moveTo(start.x, start.y);
+      pen.lineTo(end.x - turns, end.y);
+      pen.stroke();
     }
-    pen.strokeStyle = this.palette.accent;
-    pen.lineWidth = 2;
-    pen.stroke();
+    pen.setLineDash([]);
     if (desk) this.#station(camera.toScreen(project(desk)), '⌂');
     call.trail.forEach(({ position }, index) => {
       if (position) this.#station(camera.toScreen(project(position)), String(index + 1));

@@ -6,6 +6,16 @@ import { reason, size } from './format.js';
 /** @import { Call, Media } from './call.js' */
 /** @import { DispatchNode } from './node.js' */
 
+/** @type {Record<string, string>} The endings that differ from the type's name. */
+const ENDINGS = {
+  'audio/amr-wb': 'awb',
+  'audio/mpeg': 'mp3',
+  'video/3gpp': '3gp',
+  'video/quicktime': 'mov',
+  'video/x-matroska': 'mkv',
+  'video/x-msvideo': 'avi',
+};
+
 /**
  * SVG is a document that can hold scripts, so it is only offered as a file.
  * @param {string} type
@@ -77,13 +87,13 @@ class Attachment {
 
     const player = playerFor(blob.type);
     this.#url = URL.createObjectURL(player ? blob : new Blob([blob], { type: 'application/octet-stream' }));
-    const ending = (player && /\/(?:x-)?(\w+)/.exec(blob.type)?.[1]) || 'bin';
+    const ending = (player && (ENDINGS[blob.type] ?? /\/(?:x-)?(\w+)/.exec(blob.type)?.[1])) || 'bin';
     const save = element('a', '', `Save the attachment (${size(blob.size)})`);
     Object.assign(save, { href: this.#url, download: `mayday-${call}-${media.slice(0, 8)}.${ending}` });
     this.#caption.replaceChildren(save);
     this.#progress.remove();
     if (!player) return;
-    player.addEventListener('error', () => player.replaceWith('This browser cannot show the attachment.'));
+    player.addEventListener('error', () => player.replaceWith(`This browser cannot show ${ending.toUpperCase()} files. Save it, and open it in another program.`));
     player.src = this.#url;
     this.figure.prepend(player);
   }

@@ -10,6 +10,7 @@ import { rowOf } from './row.js';
 /** @import { Board } from './board.js' */
 /** @import { Call } from './call.js' */
 /** @import { Drafts } from './drafts.js' */
+/** @import { Search } from './search.js' */
 
 const ROW_REM = 4.8;
 const HEADING_REM = 1.8;
@@ -19,7 +20,7 @@ export class Queue {
   #list = byId('calls');
   #rows = byId('rows');
   #headings = element('div');
-  #search = byId('search', HTMLInputElement);
+  #search;
   #board;
   #drafts;
   #choose;
@@ -37,12 +38,14 @@ export class Queue {
   /**
    * @param {Board} board
    * @param {Drafts} drafts
+   * @param {Search} search
    * @param {object} on
    * @param {(id: string) => void} on.choose The cursor moved to a call.
    * @param {(id: string, byKey: boolean) => void} on.open
    * @param {() => void} on.filter
    */
-  constructor(board, drafts, on) {
+  constructor(board, drafts, search, on) {
+    this.#search = search;
     this.#board = board;
     this.#drafts = drafts;
     this.#choose = on.choose;
@@ -57,8 +60,8 @@ export class Queue {
     };
     byId('show-open').onclick = () => filter(false);
     byId('show-ended').onclick = () => filter(true);
-    this.#search.oninput = () => filter(this.#showsEnded);
-    this.#search.onkeydown = ({ key }) => {
+    search.onChange = () => filter(this.#showsEnded);
+    search.box.onkeydown = ({ key }) => {
       if (key === 'Enter' || key === 'ArrowDown') this.focus();
     };
     byId('out-of-sight').onclick = () => {
@@ -89,7 +92,7 @@ export class Queue {
   }
 
   clearFilter() {
-    this.#search.value = '';
+    this.#search.clear();
     this.#showsEnded = false;
   }
 
@@ -100,11 +103,7 @@ export class Queue {
     const anchor = scrollTop > 0 ? this.shown[first] : undefined;
     const offset = scrollTop - (this.#tops[first] ?? 0);
 
-    const wanted = this.#search.value.trim().toLowerCase();
-    const calls = this.#showsEnded ? this.#board.ended : this.#board.open;
-    const matches = (/** @type {Call} */ call) =>
-      call.id.startsWith(wanted) || `${call.name}\n${call.about ?? ''}\n${call.text}`.toLowerCase().includes(wanted);
-    this.shown = wanted ? calls.filter(matches) : calls;
+    this.shown = this.#search.filter(this.#showsEnded ? this.#board.ended : this.#board.open);
     this.#layOut();
 
     // What a person has scrolled to stays still while calls arrive above it.
@@ -113,7 +112,7 @@ export class Queue {
     if (anchor && call && top !== undefined && moved !== first && groupOf(call) === groupOf(anchor)) {
       this.#list.scrollTop = top + offset;
     }
-    this.#describe(wanted !== '');
+    this.#describe(this.#search.text !== '');
     this.draw();
   }
 

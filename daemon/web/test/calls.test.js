@@ -35,6 +35,47 @@ story('a private call shows its words and its photo, and another file is a downl
   assert.equal(readFileSync(await (await saving).path(), 'utf8'), '<script>alert(1)</script>');
 });
 
+story('a voice note that the browser cannot play is saved under its own ending', async (scene) => {
+  const { desk, caller } = await scene.chain();
+  const page = await scene.open(desk);
+  writeFileSync(caller.path('narrow'), `#!AMR\n${'<'.repeat(320)}`);
+  writeFileSync(caller.path('wide'), `#!AMR-WB\n${'D'.repeat(610)}`);
+  const { id } = await caller.mayday('sos', '--attach', caller.path('narrow'), '--attach', caller.path('wide'));
+  await row(page, id).click();
+  for (const ending of ['amr', 'awb']) await page.locator(`#call-media a[download$=".${ending}"]`).waitFor();
+});
+
+story('the search finds the calls near a position in any notation', async (scene) => {
+  const desk = await scene.desk();
+  await raise(desk, { name: 'near', at: [44.7631, -85.6106] }, { name: 'far', at: [44.7631, -85.59] });
+  const page = await scene.open(desk);
+  for (const text of [`44°45'47.2"N 85°37'14.2"W`, 'geo:44.76311,-85.62061']) {
+    await page.fill('#search', text);
+    await shows(page, '#search-place', 'Calls within 1 km of 44.76311° N, 85.62061° W');
+    assert.deepEqual(await page.locator('.row .name').allTextContents(), ['near']);
+  }
+  await page.fill('#search', '44.76-85.62');
+  await shows(page, '#search-place', 'This was not read as a position');
+  assert.equal(await page.locator('.row').count(), 0);
+});
+
+story('a stretch over which a call was carried is dotted, and said to be carried', async (scene) => {
+  const desk = await scene.desk({ position: [44.76, -85.6] });
+  const relays = [[44.761, -85.61, 10, true], [44.76, -85.601]];
+  const [id] = await raise(desk, { at: [44.762, -85.61], relays });
+  const page = await scene.open(desk);
+  await row(page, id).click();
+  const said = await page.locator('#call-path li').allTextContents();
+  assert.deepEqual(said.map((hop) => hop.includes('may have carried')), [true, false]);
+  const legs = (call) => page.evaluate(async (view) => {
+    const { legsOf } = await import('./desk/call.js');
+    return legsOf(view, { lat: 44.76, lon: -85.6 }).map(({ isHop }) => isHop);
+  }, call);
+  const call = await desk.mayday('show', id);
+  assert.deepEqual(await legs(call), [true, false, true]);
+  assert.deepEqual(await legs({ ...call, position_by_hand: true }), [false, false, true]);
+});
+
 story('a caller with no fix is shown as an estimate, or as having no position', async (scene) => {
   const { desk, caller } = await scene.chain();
   const page = await scene.open(desk);

@@ -34,7 +34,7 @@ export class Caller {
 
   /**
    * The first entry of a call, in the open, or the one that follows `before`.
-   * `at` and each of `relays` is `[lat, lon, error]`. `switchedOff` makes it at least two hours old.
+   * `at` and each of `relays` is `[lat, lon, error, carried]`. `switchedOff` makes it at least two hours old.
    */
   call({ name = '', text = '', level = 'critical', drill = false, at, battery = NO_BATTERY, relays = [], switchedOff }, before) {
     const nonce = before?.nonce ?? randomBytes(8);
@@ -50,7 +50,7 @@ export class Caller {
       [0], counted(name, 1), text,
     );
     const signature = sign(null, join('mayday parcel v2\0', body), this.#keys.privateKey);
-    const trail = relays.map((relay) => join(randomBytes(4), [1, 78, 0], place(relay)));
+    const trail = relays.map((relay) => join(randomBytes(4), [relay[3] ? 3 : 1, 78, 0], place(relay)));
     const hints = join(
       [0, relays.length + 1, 0], this.#key.subarray(0, 4), [NO_DISTANCE, 0], integer(switchedOff ? AT_LEAST | 7200 : 0, 2),
       [relays.length], ...trail,
