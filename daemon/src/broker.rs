@@ -89,15 +89,14 @@ pub fn options(broker: &config::Broker, key: NodeKey) -> anyhow::Result<MqttOpti
     Ok(options)
 }
 
-pub fn spawn(broker: &config::Broker, node: Handle, key: NodeKey) -> anyhow::Result<()> {
-    let (client, events) = AsyncClient::new(options(broker, key)?, 4);
+pub fn spawn(broker: &config::Broker, options: MqttOptions, node: Handle, key: NodeKey) {
+    let (client, events) = AsyncClient::new(options, 4);
     // What desks share is in the air format, so its version is in the topic.
     let root = format!("{}/v{VERSION}", broker.topic);
     let desk = Desk { node, client, own: format!("{root}/{}/", key.fingerprint()), root };
     let (news, heard) = mpsc::channel(16);
     tokio::spawn(desk.clone().listen(events, news, broker.url.to_string()));
     tokio::spawn(desk.speak(heard));
-    Ok(())
 }
 
 impl Desk {

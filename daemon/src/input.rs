@@ -32,12 +32,12 @@ pub fn key_named(text: &str) -> Option<KeyCode> {
 }
 
 impl Input {
-    /// Reports each change. The device may appear late, and come and go.
+    /// Reports the first level, and each change. The device may appear late, and come and go.
     pub fn spawn(self, report: impl Fn(Level) + Send + 'static) {
         std::thread::spawn(move || {
-            let last = RefCell::new(Ok(false));
+            let last = RefCell::new(None);
             let set = |new: Level| {
-                if last.replace(new.clone()) != new {
+                if last.replace(Some(new.clone())).as_ref() != Some(&new) {
                     report(new);
                 }
             };
@@ -55,9 +55,8 @@ impl Input {
             return self.follow_keys(kind.is_char_device(), set);
         }
         loop {
-            let mut text = Vec::new();
-            File::open(&self.path)?.take(64).read_to_end(&mut text)?;
-            match mayday_text::decode(&text).trim().to_lowercase().as_str() {
+            let text = mayday_text::read(&self.path, 1024).map_err(io::Error::other)?;
+            match text.trim().to_lowercase().as_str() {
                 "1" | "on" => set(true),
                 "0" | "off" => set(false),
                 // Caught between a writer's emptying it and filling it.

@@ -1,23 +1,28 @@
 //! Puts a node together. Only a second daemon, or a socket that cannot be made, stops it from
-//! starting: any other part that fails is reported, and calls still go out.
+//! starting: any other part that fails is reported and tried again, and calls still go out.
 
 use std::fs::File;
 use std::io::Read;
-use std::sync::Arc;
+use std::net::SocketAddr;
+use std::os::unix::process::CommandExt;
+use std::path::PathBuf;
+use std::process::Command;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use anyhow::{Context, ensure};
 use mayday_handoff::{Desk, Handoff};
 use mayday_proto::keys::{Identity, NodeKey};
 use nix::sys::stat::{Mode, umask};
-use tokio::net::TcpListener;
+use tokio::net::{TcpListener, TcpSocket};
 use tokio::signal::unix::{Signal, SignalKind, signal};
 
 use crate::applications::Applications;
-use crate::config::{Config, Server};
+use crate::config::calls::Calls;
+use crate::config::{Broker, Config, Server};
 use crate::control::server::ControlSocket;
 use crate::http::{self, Token};
-use crate::node::{Handle, NO_DISPATCH_KEY, Node, Part};
+use crate::node::{Exit, Handle, NO_DISPATCH_KEY, Node, Part};
 use crate::sip::Gateway;
 use crate::store::{Collection, HANDOFF};
 use crate::uplink::Uplink;
@@ -25,7 +30,9 @@ use crate::{broker, service, sip, state};
 
 /// Checks the files and names that a configuration refers to, and returns its warnings.
 pub fn check(config: &Config) -> anyhow::Result<Vec<&'static str>> {
-    config.uplink.as_ref().map(Uplink::new).transpose()?;
+    if let Some(uplink) = &config.uplink {
+        Uplink::new(uplink).check()?;
+    }
     for (section, server) in [("dispatch", &config.dispatch), ("metrics", &config.metrics)] {
         let token_file = server.as_ref().and_then(|server| server.token_file.as_deref());
         token_file.map(|file| Token::read(section, file)).transpose()?;
@@ -59,10 +66,15 @@ pub fn run(config: Config) -> anyhow::Result<()> {
     let result = runtime.block_on(serve(&config));
     // A name lookup that hangs must not hold up the exit.
     runtime.shutdown_background();
-    result
+    if result? == Exit::Restart {
+        // The process keeps its id, so whatever supervises it sees no failure.
+        let error = Command::new(std::env::current_exe()?).args(std::env::args_os().skip(1)).exec();
+        return Err(error).context("cannot restart");
+    }
+    Ok(())
 }
 
-async fn serve(config: &Config) -> anyhow::Result<()> {
+async fn serve(config: &Config) -> anyhow::Result<Exit> {
     let (mut terminate, mut interrupt) =
         (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
     let hangup = signal(SignalKind::hangup())?;
@@ -70,40 +82,33 @@ async fn serve(config: &Config) -> anyhow::Result<()> {
     let _file_too_large = signal(SignalKind::from_raw(nix::libc::SIGXFSZ))?;
     umask(Mode::from_bits_truncate(0o077));
     _ = state::create_dir(&config.state_dir);
-    let _lock = state::lock(&config.state_dir)?;
+    let lock = state::lock(&config.state_dir)?;
+    if lock.is_none() {
+        tokio::spawn(lock_later(config.state_dir.clone()));
+    }
     let socket = ControlSocket::bind(&config.socket, config.socket_group.as_deref())?;
 
-    let (identity, key_fault) = match state::identity(&config.state_dir) {
-        Ok(identity) => (identity, None),
-        Err(error) => {
-            let fault = format!("running on a temporary key that no other node trusts: {error:#}");
-            (Identity::from_secret(state::random()), Some(fault))
-        }
-    };
+    let (kept, temporary) = (state::identity(&config.state_dir).ok(), state::random());
+    let identity = kept.clone().unwrap_or_else(|| Identity::from_secret(temporary));
     let key = identity.key();
     tracing::info!("{} starts with the key {key}", config.engine.name);
-    let uplink = config.uplink.as_ref().map(Uplink::new).transpose();
-    let uplink_fault = uplink.as_ref().err().map(|error| format!("there is no uplink: {error:#}"));
-    let mut node = Node::start(config, identity, key_fault.is_none(), uplink.unwrap_or_default());
-    node.set_fault(Part::Key, key_fault);
-    node.set_fault(Part::Uplink, uplink_fault);
-    let (gateway, applications) = switch_calls(config, &mut node).await;
+    let mut node = Node::start(config, identity, kept.is_some());
+    if kept.is_none() {
+        node.recover_key(temporary);
+    }
+    let applications = config.calls.as_ref().map(|calls| switch_calls(calls, &mut node));
     if let Some(dispatch) = &config.dispatch {
         let desk = Desk { key, name: config.engine.name.clone() };
         let handoff = Handoff::start(Collection::new(&node.store, HANDOFF), &config.handoff, desk);
         node.handoff = Some(handoff.clone());
         tokio::spawn(hand_off(node.handle(), handoff.clone()));
-        let shared = config.broker.iter().try_for_each(|it| broker::spawn(it, node.handle(), key));
-        let fault =
-            shared.err().map(|error| format!("no calls are shared until a restart: {error:#}"));
-        node.set_fault(Part::Broker, fault);
-        let served = serve_dispatch(config, dispatch, &mut node, handoff, applications).await;
-        node.set_fault(Part::Http, served.err().map(|error| format!("{error:#}")));
+        if let Some(broker) = &config.broker {
+            share_calls(broker, key, &mut node);
+        }
+        serve_dispatch(config, dispatch, &mut node, handoff, applications.clone());
     }
     if let Some(metrics) = &config.metrics {
-        let fault = serve_metrics(metrics, &mut node).await.err();
-        let fault = fault.map(|error| format!("no metrics are served until a restart: {error:#}"));
-        node.set_fault(Part::Metrics, fault);
+        serve_metrics(metrics.clone(), &mut node);
     }
     for warning in warnings(config) {
         tracing::warn!("{warning}");
@@ -113,33 +118,53 @@ async fn serve(config: &Config) -> anyhow::Result<()> {
     let control = socket.serve(node.handle());
     tokio::spawn(reload(hangup, config.clone(), node.handle()));
     service::ready();
-    node.run(async {
-        tokio::select! {
-            _ = terminate.recv() => {}
-            _ = interrupt.recv() => {}
-            () = control => {}
-        }
-        service::stopping();
-    })
-    .await;
-    if let Some(gateway) = gateway {
-        gateway.finish().await;
+    let exit = node
+        .run(async {
+            tokio::select! {
+                _ = terminate.recv() => {}
+                _ = interrupt.recv() => {}
+                () = control => {}
+            }
+            service::stopping();
+        })
+        .await;
+    if let Some(gateway) = applications.as_ref().and_then(|it| it.gateway.get()) {
+        gateway.clone().finish().await;
     }
-    Ok(())
+    Ok(exit)
 }
 
-async fn switch_calls(config: &Config, node: &mut Node) -> (Option<Gateway>, Option<Applications>) {
-    let Some(calls) = &config.calls else { return (None, None) };
-    let (orders, notices) = node.become_edge();
-    let started = match &calls.sip {
-        Some(sip) => Gateway::start(sip, node.handle(), orders).await.map(Some),
-        None => Ok(None),
-    };
-    let fault = started.as_ref().err().map(|error| format!("no SIP until a restart: {error:#}"));
-    node.set_fault(Part::Sip, fault);
-    let gateway = started.unwrap_or_default();
-    node.sip_listen = gateway.as_ref().map(|gateway| gateway.listen);
-    (gateway.clone(), Some(Applications::start(calls, node, gateway, notices)))
+/// Holds the lock on a state directory that did not exist at start-up, from when it does.
+async fn lock_later(dir: PathBuf) {
+    loop {
+        tokio::time::sleep(Duration::from_secs(5)).await;
+        if let Ok(Some(_lock)) = state::lock(&dir) {
+            std::future::pending::<()>().await;
+        }
+    }
+}
+
+fn switch_calls(calls: &Calls, node: &mut Node) -> Applications {
+    let notices = node.become_edge();
+    let applications = Applications::start(calls, node, notices);
+    if let Some(sip) = calls.sip.clone() {
+        let (handle, started) = (node.handle(), Arc::clone(&applications.gateway));
+        let open = move || Gateway::start(&sip, handle.clone()).context("there is no SIP");
+        node.keep_trying(Part::Sip, open, move |node, (gateway, orders)| {
+            node.sip_listen = Some(gateway.listen);
+            node.connect_gateway(orders);
+            _ = started.set(gateway);
+        });
+    }
+    applications
+}
+
+fn share_calls(broker: &Broker, key: NodeKey, node: &mut Node) {
+    let (to_read, broker) = (broker.clone(), broker.clone());
+    let open = move || broker::options(&to_read, key).context("no calls are shared");
+    node.keep_trying(Part::Broker, open, move |node, options| {
+        broker::spawn(&broker, options, node.handle(), key);
+    });
 }
 
 async fn reload(mut hangup: Signal, running: Config, node: Handle) {
@@ -177,39 +202,57 @@ async fn hand_off(node: Handle, handoff: Handoff) {
     }
 }
 
-async fn serve_dispatch(
+fn listen(address: SocketAddr) -> std::io::Result<TcpListener> {
+    let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+    socket.set_reuseaddr(true)?;
+    socket.bind(address)?;
+    socket.listen(1024)
+}
+
+fn serve_dispatch(
     config: &Config,
     dispatch: &Server,
     node: &mut Node,
     handoff: Handoff,
     applications: Option<Applications>,
-) -> anyhow::Result<()> {
-    let token = match &dispatch.token_file {
-        Some(file) => Token::read("dispatch", file),
-        None => Token::generated(&config.state_dir),
-    };
-    let fault = token.as_ref().err().map(|error| format!("the API refuses everyone: {error:#}"));
-    node.set_fault(Part::Token, fault);
-    let listener = TcpListener::bind(dispatch.listen).await.with_context(|| {
-        format!(
-            "no uplink can reach this dispatch until [dispatch] listen is mended and the node \
-             restarted; cannot listen on {}",
-            dispatch.listen
-        )
-    })?;
-    node.listen = Some(listener.local_addr()?);
+) {
+    let (Server { listen: address, token_file }, state_dir) =
+        (dispatch.clone(), config.state_dir.clone());
     let (map, run) = (config.map.clone().map(Arc::new), u32::from_be_bytes(state::random()));
     let dispatch = http::Dispatch { node: node.handle(), handoff, applications, map, run };
-    tokio::spawn(http::serve(listener, http::dispatch_routes(dispatch, token.ok())));
-    Ok(())
+    let token = Arc::new(OnceLock::new());
+    let routes = http::dispatch_routes(dispatch, Arc::clone(&token));
+
+    let read_token = move || {
+        let read = match &token_file {
+            Some(file) => Token::read("dispatch", file),
+            None => Token::generated(&state_dir),
+        };
+        read.context("the API refuses everyone")
+    };
+    node.keep_trying(Part::Token, read_token, move |_, read| _ = token.set(read));
+    let open = move || {
+        listen(address).with_context(|| {
+            format!(
+                "no uplink can reach this dispatch: [dispatch] listen: cannot listen on {address}"
+            )
+        })
+    };
+    node.keep_trying(Part::Http, open, move |node, listener| {
+        node.listen = listener.local_addr().ok();
+        tokio::spawn(http::serve(listener, routes));
+    });
 }
 
-async fn serve_metrics(metrics: &Server, node: &mut Node) -> anyhow::Result<()> {
-    let token = metrics.token_file.as_ref().map(|file| Token::read("metrics", file)).transpose()?;
-    let listener = TcpListener::bind(metrics.listen)
-        .await
-        .with_context(|| format!("[metrics] listen: cannot listen on {}", metrics.listen))?;
-    node.metrics_listen = Some(listener.local_addr()?);
-    tokio::spawn(http::serve(listener, http::metrics_routes(node.handle(), token)));
-    Ok(())
+fn serve_metrics(Server { listen: address, token_file }: Server, node: &mut Node) {
+    let open = move || {
+        let token = token_file.as_ref().map(|file| Token::read("metrics", file)).transpose()?;
+        let context = || format!("[metrics] listen: cannot listen on {address}");
+        anyhow::Ok((token, listen(address).with_context(context)?))
+    };
+    let open = move || open().context("no metrics are served");
+    node.keep_trying(Part::Metrics, open, |node, (token, listener)| {
+        node.metrics_listen = listener.local_addr().ok();
+        tokio::spawn(http::serve(listener, http::metrics_routes(node.handle(), token)));
+    });
 }

@@ -110,8 +110,13 @@ impl Marker {
 
 /// The node's key, which is created on first use. A file that cannot be read is never replaced.
 pub fn identity(dir: &Path) -> anyhow::Result<Identity> {
+    identity_or(dir, random())
+}
+
+/// As [`identity`], with the secret for a new key.
+pub(crate) fn identity_or(dir: &Path, secret: [u8; 32]) -> anyhow::Result<Identity> {
     create_dir(dir)?;
-    let (path, secret) = (dir.join(KEY_FILE), random());
+    let path = dir.join(KEY_FILE);
     // The public key is there to show up damage to the secret one.
     let public = Identity::from_secret(secret).key();
     let text = read_or_create(&path, &format!("{KEY_TAG} {}\n{public}\n", hex::encode(secret)))?;

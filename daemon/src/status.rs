@@ -32,6 +32,8 @@ pub struct Status {
     pub version: String,
     pub uptime_s: u64,
     pub state_dir: String,
+    /// `None` if the node runs on the defaults.
+    pub config_file: Option<String>,
     pub policy: Policy,
     /// Whether calls end at this node.
     pub dispatch: bool,
@@ -104,7 +106,7 @@ pub struct Neighbour {
 pub struct UplinkStatus {
     /// Without any user name or password.
     pub url: String,
-    /// Whether the last post got a good answer; `None` before the first.
+    /// Whether the last post got an answer that a trusted dispatch had signed; `None` before the first.
     pub working: Option<bool>,
     pub problem: Option<String>,
 }

@@ -95,8 +95,8 @@ impl Location {
             lat: estimate.lat,
             lon: estimate.lon,
             radius_m: Some(estimate.radius_m),
-            age_s: None,
-            age_at_least: false,
+            age_s: Some(estimate.age_s),
+            age_at_least: estimate.age_at_least,
             at: None,
         })
     }

@@ -9,7 +9,8 @@ use utoipa::ToSchema;
 use super::shelf::Shelf;
 use super::sound::{decode, encode};
 use super::{ROOT, Refusal};
-use crate::store::{ANNOUNCEMENTS, StoreHandle};
+use crate::node::{Node, Part};
+use crate::store::ANNOUNCEMENTS;
 
 pub const MAX_WAV: usize = 6 << 20;
 /// So many of the longest, in the largest frames, take under 16 MiB of the store.
@@ -42,13 +43,9 @@ fn missing() -> Refusal {
 }
 
 impl Announcements {
-    pub(super) fn open(store: &StoreHandle) -> Self {
-        let shelf = Shelf::open(store, ANNOUNCEMENTS);
+    pub(super) fn open(node: &mut Node) -> Self {
+        let shelf = Shelf::open(node, Part::Announcements, ANNOUNCEMENTS);
         Self { shelf, converting: Mutex::default() }
-    }
-
-    pub(super) fn fault(&self) -> Option<String> {
-        self.shelf.fault.clone()
     }
 
     /// Whoever reads or makes a WAV file holds this meanwhile, so that one is in memory at a time

@@ -15,7 +15,7 @@ mod sound;
 mod subscription;
 mod subscriptions;
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use mayday_proto::calls::Notice;
 use tokio::sync::mpsc;
@@ -41,29 +41,24 @@ pub struct Applications {
     pub subscriptions: Arc<Subscriptions>,
     pub announcements: Arc<Announcements>,
     pub requests: Arc<Requests>,
-    pub gateway: Option<Gateway>,
+    /// Empty until the gateway has started, and with no SIP phones.
+    pub gateway: Arc<OnceLock<Gateway>>,
     /// The phone that the desk rings first.
     pub console: Option<Arc<str>>,
 }
 
 impl Applications {
     /// The node is not yet running, so this must not wait for it.
-    pub fn start(
-        calls: &Calls,
-        node: &mut Node,
-        gateway: Option<Gateway>,
-        notices: mpsc::Receiver<Notice>,
-    ) -> Self {
-        let (store, node) = (&node.store, node.handle());
+    pub fn start(calls: &Calls, node: &mut Node, notices: mpsc::Receiver<Notice>) -> Self {
         let callbacks = Callbacks::new(calls.callback_hosts.clone());
-        let announcements = Arc::new(Announcements::open(store));
-        let subscriptions =
-            Subscriptions::start(store, callbacks, node.clone(), announcements.fault());
+        let announcements = Arc::new(Announcements::open(node));
+        let subscriptions = Subscriptions::start(node, callbacks);
+        let node = node.handle();
         let notifier =
             Notifier::start(node.clone(), subscriptions.clone(), calls.application_time, notices);
         let requests = Arc::new(Requests::new(node, announcements.clone(), notifier));
         let console = calls.console.as_deref().map(Arc::from);
-        Self { subscriptions, announcements, requests, gateway, console }
+        Self { subscriptions, announcements, requests, gateway: Arc::default(), console }
     }
 }
 

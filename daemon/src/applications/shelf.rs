@@ -2,33 +2,45 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
+use anyhow::anyhow;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use tokio::sync::{Mutex, watch};
 
 use super::Refusal;
-use crate::store::{Collection, StoreHandle};
+use crate::node::{Node, Part};
+use crate::store::Collection;
 
 type Table<T> = BTreeMap<String, Arc<T>>;
 
 #[derive(Debug)]
 pub struct Shelf<T> {
-    /// Why the table could not be read. It is then never changed.
-    pub fault: Option<String>,
+    /// The table is not changed until it has been read.
+    is_read: Arc<AtomicBool>,
     table: watch::Sender<Table<T>>,
     stored: Arc<Mutex<Collection>>,
 }
 
 impl<T: Serialize + DeserializeOwned + Send + Sync + 'static> Shelf<T> {
     /// `collection` is the plural of what is on it.
-    pub fn open(store: &StoreHandle, collection: &'static str) -> Self {
-        let stored = Collection::new(store, collection);
-        let read = stored.load();
-        let fault = read.as_ref().err();
-        let fault = fault.map(|why| format!("there are no {collection} until a restart: {why}"));
-        let table = watch::Sender::new(read.unwrap_or_default());
-        Self { fault, table, stored: Arc::new(Mutex::new(stored)) }
+    pub fn open(node: &mut Node, part: Part, collection: &'static str) -> Self {
+        let to_read = Collection::new(&node.store, collection);
+        let stored = Collection::new(&node.store, collection);
+        let (table, is_read) = (watch::Sender::default(), Arc::new(AtomicBool::new(false)));
+        let shelf = Self {
+            is_read: is_read.clone(),
+            table: table.clone(),
+            stored: Arc::new(stored.into()),
+        };
+        let load =
+            move || to_read.load().map_err(|why| anyhow!("there are no {collection}: {why}"));
+        node.keep_trying(part, load, move |_, read| {
+            table.send_replace(read);
+            is_read.store(true, Ordering::Relaxed);
+        });
+        shelf
     }
 
     pub fn get(&self, name: &str) -> Option<Arc<T>> {
@@ -49,7 +61,11 @@ impl<T: Serialize + DeserializeOwned + Send + Sync + 'static> Shelf<T> {
         &self,
         edit: impl FnOnce(&mut Table<T>) -> Result<R, Refusal> + Send + 'static,
     ) -> Result<R, Refusal> {
-        self.fault.clone().map_or(Ok(()), |fault| Err(Refusal::Disk(fault)))?;
+        if !self.is_read.load(Ordering::Relaxed) {
+            return Err(Refusal::Disk(
+                "the node's store cannot be read; `mayday status` says why".into(),
+            ));
+        }
         let mut stored = Arc::clone(&self.stored).lock_owned().await;
         let (shared, old) = (self.table.clone(), self.all());
         let work = tokio::task::spawn_blocking(move || {

@@ -9,8 +9,8 @@ use super::callback::Callbacks;
 use super::shelf::Shelf;
 use super::subscription::{Subscription, SubscriptionInfo};
 use super::{ROOT, Refusal, new_id};
-use crate::node::{Handle, Part};
-use crate::store::{SUBSCRIPTIONS, StoreHandle};
+use crate::node::{Handle, Node, Part};
+use crate::store::SUBSCRIPTIONS;
 
 const MAX_SUBSCRIPTIONS: usize = 64;
 /// Deadlines are in wall time, which may be set while a timer runs.
@@ -23,8 +23,6 @@ pub struct Subscriptions {
     shelf: Shelf<Subscription>,
     pub(super) callbacks: Callbacks,
     node: Handle,
-    /// Shown with this table's own, since `status` has one line for applications.
-    other_fault: Option<String>,
     fortunes_changed: Notify,
 }
 
@@ -33,15 +31,10 @@ fn missing() -> Refusal {
 }
 
 impl Subscriptions {
-    pub(super) fn start(
-        store: &StoreHandle,
-        callbacks: Callbacks,
-        node: Handle,
-        other_fault: Option<String>,
-    ) -> Arc<Self> {
-        let shelf = Shelf::open(store, SUBSCRIPTIONS);
+    pub(super) fn start(node: &mut Node, callbacks: Callbacks) -> Arc<Self> {
+        let shelf = Shelf::open(node, Part::Subscriptions, SUBSCRIPTIONS);
         let fortunes_changed = Notify::new();
-        let this = Arc::new(Self { shelf, callbacks, node, other_fault, fortunes_changed });
+        let this = Arc::new(Self { shelf, callbacks, node: node.handle(), fortunes_changed });
         tokio::spawn(Arc::clone(&this).follow());
         this
     }
@@ -119,8 +112,7 @@ impl Subscriptions {
                  {why}): mend it, or delete the subscription"
             ))
         });
-        let files = [self.shelf.fault.clone(), self.other_fault.clone()].into_iter().flatten();
-        Some(Vec::from_iter(files.chain(failing)).join("; ")).filter(|it| !it.is_empty())
+        Some(Vec::from_iter(failing).join("; ")).filter(|it| !it.is_empty())
     }
 
     /// The table is read on the node's task, so an older state never overtakes a newer.

@@ -179,6 +179,7 @@ impl Vehicle {
             range: self.range_m.map_or(default.range, Number::metres),
             horizon: self.horizon_m.map(Number::metres),
             alert_within: self.alert_m.map(Number::metres),
+            has_switch: self.switch.is_some(),
         }
     }
 }

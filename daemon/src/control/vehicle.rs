@@ -30,11 +30,13 @@ impl Session {
         let route = route.await.map_err(|_| Stop::Gone)??;
         let started = self.node.engine(|engine, now| engine.start_route(now, route)).await;
         started.map_err(|error| refuse("refused", error))?;
+        self.node.journey_settled().await;
         self.show_vehicle(false).await
     }
 
     pub(super) async fn stop_route(&mut self) -> Result<(), Stop> {
         self.node.engine(|engine, now| engine.stop_route(now)).await;
+        self.node.journey_settled().await;
         self.show_vehicle(false).await
     }
 

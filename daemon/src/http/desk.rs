@@ -4,14 +4,15 @@ use std::fs::File;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 
-use axum::extract::State;
+use axum::extract::rejection::QueryRejection;
+use axum::extract::{Query, State};
 use axum::http::header::{CONTENT_RANGE, RANGE};
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
 use mayday_proto::geo::Position;
 use mayday_proto::keys::NodeKey;
-use serde::Serialize;
-use utoipa::ToSchema;
+use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
@@ -22,7 +23,7 @@ use crate::status::Status;
 const MAX_RANGE: u64 = 8 << 20;
 
 pub fn routes() -> OpenApiRouter<Dispatch> {
-    OpenApiRouter::new().routes(routes!(desk)).routes(routes!(map))
+    OpenApiRouter::new().routes(routes!(desk)).routes(routes!(place)).routes(routes!(map))
 }
 
 #[derive(Debug, Serialize, ToSchema)]
@@ -49,6 +50,50 @@ async fn desk(State(dispatch): State<Dispatch>) -> Response {
     let (maplibre, map) = (super::assets::has_maplibre(), dispatch.map.is_some());
     let switches_calls = dispatch.applications.is_some();
     json(&Desk { name, id, maplibre, map, switches_calls, position, warnings })
+}
+
+#[derive(Debug, Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct Typed {
+    /// A position in any notation that `mayday sos --at` takes.
+    text: String,
+}
+
+/// What a text says of a place.
+#[derive(Debug, Serialize, ToSchema)]
+struct Reading {
+    /// `null` if the text is no position.
+    place: Option<Place>,
+    /// Why it is none, or why a person should check it.
+    problem: Option<String>,
+}
+
+#[derive(Debug, Serialize, ToSchema)]
+struct Place {
+    lat: f64,
+    lon: f64,
+    /// In words that show the hemispheres.
+    words: String,
+}
+
+/// Reads a position as people type it, for the desk's search.
+#[utoipa::path(get, path = "/api/v1/place", params(Typed), responses(
+    (status = OK, description = "The place, or why it is none", body = Reading),
+    Refusals,
+))]
+async fn place(typed: Result<Query<Typed>, QueryRejection>) -> Result<Response, Problem> {
+    let typed = typed.map_err(|error| Problem::new(StatusCode::BAD_REQUEST, error))?;
+    Ok(json(&match mayday_place::read(&typed.text) {
+        Ok(mayday_place::Place { point, doubt }) => Reading {
+            place: Some(Place {
+                lat: point.lat(),
+                lon: point.lon(),
+                words: mayday_place::describe(point),
+            }),
+            problem: doubt.map(|doubt| doubt.to_string()),
+        },
+        Err(error) => Reading { place: None, problem: Some(error.to_string()) },
+    }))
 }
 
 fn range(headers: &HeaderMap) -> Option<(u64, u64)> {

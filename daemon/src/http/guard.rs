@@ -1,6 +1,6 @@
 //! What every request passes through: the rate limit, the token, and the browser's rules.
 
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
 use axum::Extension;
@@ -50,8 +50,12 @@ pub async fn rate(
     ([(RETRY_AFTER, "1")], problem).into_response()
 }
 
-pub async fn token(State(token): State<Option<Token>>, request: Request, next: Next) -> Response {
-    if token.is_some_and(|token| token.admits(request.headers())) {
+pub async fn token(
+    State(token): State<Arc<OnceLock<Token>>>,
+    request: Request,
+    next: Next,
+) -> Response {
+    if token.get().is_some_and(|token| token.admits(request.headers())) {
         return next.run(request).await;
     }
     let message = "send `Authorization: Bearer TOKEN`, with the token from this node's token file";

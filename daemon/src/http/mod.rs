@@ -13,7 +13,7 @@ mod token;
 mod uplink;
 
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use axum::Router;
 use axum::extract::{FromRef, State};
@@ -51,8 +51,8 @@ impl FromRef<Dispatch> for Handle {
     }
 }
 
-/// With no token, everything that it guards is refused.
-pub fn dispatch_routes(dispatch: Dispatch, token: Option<Token>) -> Router {
+/// Until there is a token, everything that it guards is refused.
+pub fn dispatch_routes(dispatch: Dispatch, token: Arc<OnceLock<Token>>) -> Router {
     let guarded = OpenApiRouter::new()
         .merge(incidents::routes())
         .merge(exports::routes())
@@ -75,7 +75,7 @@ pub fn dispatch_routes(dispatch: Dispatch, token: Option<Token>) -> Router {
 pub fn metrics_routes(node: Handle, token: Option<Token>) -> Router {
     let routes = with_fallbacks(Router::new().route("/metrics", get(metrics)));
     let routes = match token {
-        Some(_) => routes.layer(from_fn_with_state(token, guard::token)),
+        Some(token) => routes.layer(from_fn_with_state(Arc::new(token.into()), guard::token)),
         None => routes,
     };
     limited(routes.with_state(node))

@@ -82,12 +82,17 @@ pub async fn read_body(body: Body, most: usize) -> Result<Bytes, Problem> {
     }
 }
 
+pub async fn read_text(body: Body, most: usize) -> Result<String, Problem> {
+    let text = mayday_text::decode(&read_body(body, most).await?);
+    text.map_err(|_| Problem::new(StatusCode::BAD_REQUEST, "the body is not UTF-8 text"))
+}
+
 /// Reads JSON whose every field is optional, as is the body itself.
 pub async fn read_options<T: Default + DeserializeOwned>(
     body: Body,
     most: usize,
 ) -> Result<T, Problem> {
-    match mayday_text::decode(&read_body(body, most).await?).trim() {
+    match read_text(body, most).await?.trim() {
         "" => Ok(T::default()),
         text => serde_json::from_str(text).map_err(|error| {
             Problem::new(StatusCode::BAD_REQUEST, mayday_text::strict::explain(&error.to_string()))

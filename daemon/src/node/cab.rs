@@ -13,7 +13,8 @@ use crate::state::Marker;
 
 #[derive(Debug)]
 pub struct Cab {
-    switch_on: bool,
+    /// `None` until the switch has been read, or a saved journey has said how it stood.
+    switch_on: Option<bool>,
     hook: Option<Hook>,
     alerts: usize,
     /// Set while the command has been told of an alert and not of its end.
@@ -35,7 +36,7 @@ impl Cab {
             Hook::spawn(command, node.clone(), Part::AlertCommand, "[vehicle] alert-command")
         });
         let (lit, left_lit) = Marker::open(config.state_dir.join("alerting"));
-        let mut cab = Self { switch_on: false, hook, alerts: 0, lit, news: watch::Sender::new(()) };
+        let mut cab = Self { switch_on: None, hook, alerts: 0, lit, news: watch::Sender::new(()) };
         if left_lit.is_some() {
             cab.run(ended(AlertEnd::Shutdown));
         }
@@ -56,7 +57,7 @@ impl Cab {
                 self.alerts += 1;
                 let variables = vec![
                     ("MAYDAY_EVENT", "start".into()),
-                    ("MAYDAY_DISTANCE_M", known(Some(alert.distance_m.0))),
+                    ("MAYDAY_DISTANCE_M", known(alert.distance_m.map(|it| it.0))),
                     ("MAYDAY_ETA_S", known(alert.eta_s)),
                     ("MAYDAY_BEARING_DEG", known(alert.bearing_deg)),
                 ];
@@ -81,13 +82,20 @@ impl Cab {
 }
 
 impl Node {
+    /// Compares the switch with how it stood before a restart. It may have been read already.
+    pub(super) fn restore_switch(&mut self, was_on: bool) {
+        if let Some(on) = self.cab.switch_on.replace(was_on) {
+            self.switch_moved(Ok(on));
+        }
+    }
+
     fn switch_moved(&mut self, level: Level) {
         let fault = level.as_ref().err();
         let fault =
             fault.map(|why| format!("[vehicle] switch starts and stops no warnings: {why}"));
         self.set_fault(Part::Switch, fault);
         if let Ok(on) = level
-            && std::mem::replace(&mut self.cab.switch_on, on) != on
+            && self.cab.switch_on.replace(on).unwrap_or(false) != on
         {
             self.engine.set_switch(self.clock.now(), on);
         }

@@ -3,13 +3,11 @@
 use std::collections::BTreeMap;
 
 use mayday_proto::Engine;
-use mayday_proto::ptt::{
-    ChannelId, ChannelSettings, ChannelView, Hearing, News, Press, PressError, SpurtId, Turn,
-};
+use mayday_proto::ptt::{ChannelId, ChannelView, Hearing, News, Press, PressError, SpurtId, Turn};
 use mayday_proto::time::Moment;
 use tokio::sync::mpsc;
 
-use super::Node;
+use super::{Node, Part};
 use crate::config::Config;
 
 /// Ten seconds of speech. A listener that is further behind is cut off.
@@ -41,22 +39,6 @@ pub struct Pressed {
 }
 
 impl Channels {
-    /// A channel with no key is left out, and the node runs on.
-    pub fn load(config: &Config) -> (Self, Vec<ChannelSettings>) {
-        let mut channels = Self::default();
-        let loaded = config.channels.iter().filter_map(|channel| {
-            let why = |error| format!("{error:#}; the channel is off until the node restarts");
-            let off = |error| channels.keyless.insert(channel.name().to_lowercase(), why(error));
-            channel.load().map_err(off).ok()
-        });
-        let loaded = loaded.collect();
-        (channels, loaded)
-    }
-
-    pub fn fault(&self) -> Option<String> {
-        self.keyless.values().cloned().reduce(|all, next| format!("{all}. {next}"))
-    }
-
     /// Passes the engine's news on, and tells it when a channel's last listener has gone.
     pub fn deliver(&mut self, engine: &mut Engine, now: Moment) {
         self.drop_listeners(engine, now, |_, listener| listener.is_closed());
@@ -92,6 +74,30 @@ impl Channels {
 }
 
 impl Node {
+    /// A channel is off until its key can be read.
+    pub(super) fn open_channels(&mut self, config: &Config) {
+        for channel in config.channels.clone() {
+            let name = channel.name().to_lowercase();
+            let set_fault = move |node: &mut Node, fault: Option<String>| {
+                let keyless = &mut node.channels.keyless;
+                match fault {
+                    Some(fault) => keyless.insert(name.clone(), fault),
+                    None => keyless.remove(&name),
+                };
+                let all = keyless.values().cloned().reduce(|all, next| format!("{all}. {next}"));
+                node.set_fault(Part::Channel, all);
+            };
+            self.keep_trying_with(
+                set_fault,
+                move || channel.load(),
+                |node, settings| {
+                    node.engine.add_channel(&settings);
+                    node.settings.channels.push(settings);
+                },
+            );
+        }
+    }
+
     fn channel(&mut self, name: &str) -> Result<ChannelId, ChannelError> {
         if let Some(why) = self.channels.keyless.get(&name.to_lowercase()) {
             return Err(ChannelError::Keyless(why.clone()));

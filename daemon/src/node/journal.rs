@@ -22,7 +22,7 @@ const FOLLOWER_LAG: usize = 16_384;
 /// One moment, on the node's clock and on the wall's.
 pub type Stamp = (Moment, SystemTime);
 
-/// What happens around the engine. Only `Traffic`, which follows a call, wakes the disk.
+/// What happens around the engine. Most of it waits in memory until a call wakes the disk.
 #[derive(Debug, Serialize)]
 #[serde(tag = "event", rename_all = "snake_case")]
 pub enum Housekeeping<'a> {
@@ -30,6 +30,7 @@ pub enum Housekeeping<'a> {
         key: NodeKey,
         name: &'a str,
         policy: Policy,
+        time_scale: f64,
         dispatch: bool,
         version: &'a str,
     },
@@ -77,6 +78,9 @@ pub enum Part {
     RingCommand,
     NotifyCommand,
     Names,
+    Route,
+    Subscriptions,
+    Announcements,
     Sip,
     Applications,
 }
@@ -145,7 +149,11 @@ impl Journal {
     }
 
     pub fn note(&mut self, now: Moment, event: &Housekeeping<'_>) {
-        let due = matches!(event, Housekeeping::Traffic { .. });
+        // A disk that works again can take the lines that it refused.
+        let due = matches!(
+            event,
+            Housekeeping::Traffic { .. } | Housekeeping::Fault { part: Part::Store, message: None }
+        );
         self.add((now, SystemTime::now()), event, if due { Command::Write } else { Command::Hold });
     }
 
@@ -162,6 +170,10 @@ impl Journal {
             tracing::info!(?part, "working again");
             self.faults.remove(&part);
         }
+    }
+
+    pub fn has_fault(&self, part: Part) -> bool {
+        self.faults.contains_key(&part)
     }
 
     pub fn faults(&self) -> impl Iterator<Item = &String> {

@@ -22,14 +22,14 @@ pub enum MediaError {
 }
 
 impl Node {
-    /// Deletes the files that no call needs, unless the store could not be opened: every file might
-    /// then seem to have lost its call.
-    pub(super) fn restore_media(&mut self, is_store_open: bool) {
+    /// Deletes the files that no call needs, if `may_delete`. Pass `false` while the store is not
+    /// open, because no file can be matched to a call then.
+    pub(super) fn restore_media(&mut self, may_delete: bool) {
         let (dir, engine) = (&self.media, &mut self.engine);
         dir.scan(|key, held| {
             let keep = engine.restore_media(key, held, |it| dir.read(key.0, it).ok());
             self.own_media.extend((keep && !self.settings.dispatch).then_some(key));
-            keep || !is_store_open
+            keep || !may_delete
         });
     }
 

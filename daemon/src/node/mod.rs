@@ -7,10 +7,14 @@ mod edge;
 mod handle;
 mod inbox;
 mod journal;
+mod journey;
+mod key;
 mod media;
+mod mirror;
 mod phone;
 mod recent;
 mod report;
+mod retry;
 mod traffic;
 mod triggers;
 
@@ -63,11 +67,28 @@ const ASK_KERNEL_EVERY: Duration = Duration::from_secs(1);
 /// How long a node that is stopping waits for its disk.
 const LAST_WRITES: Duration = Duration::from_secs(3);
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Exit {
+    Stop,
+    Restart,
+}
+
+fn store_fault(why: &str) -> String {
+    format!("{why}. Calls are still sent, from memory, but a restart would lose them")
+}
+
+fn uplink_fault(why: &str) -> String {
+    format!("the uplink is not working ({why}); it is tried until it does")
+}
+
 #[derive(Debug)]
 pub struct Node {
     engine: Engine,
     settings: Settings,
     state_dir: PathBuf,
+    config_file: Option<PathBuf>,
+    /// It runs on a temporary key, and its own can now be read.
+    has_found_key: bool,
     clock: Clock,
     started: Moment,
     /// When the kernel was last asked whether the system's clock is synchronised, and its answer.
@@ -80,6 +101,7 @@ pub struct Node {
     sensors: Sensors,
     sensed: watch::Receiver<Sensed>,
     cab: Cab,
+    journey: Option<mirror::Mirror<journey::Document>>,
     triggers: Triggers,
     phone: phone::Phone,
     edge: Option<edge::Edge>,
@@ -93,6 +115,8 @@ pub struct Node {
     /// The attachments that a caller has on disk.
     own_media: BTreeSet<(CallId, MediaId)>,
     writing_media: bool,
+    /// The store could not be opened at start-up, so its calls have yet to get their attachments.
+    media_awaits_store: bool,
     /// When the disk last refused an attachment.
     media_refused: Option<Moment>,
     pub store: StoreHandle,
@@ -112,16 +136,8 @@ pub struct Node {
 impl Node {
     /// Takes up the stored calls, then starts the sensors and the links. Without `has_key`, the
     /// identity is a temporary one.
-    pub fn start(
-        config: &Config,
-        identity: Identity,
-        has_key: bool,
-        uplink: Option<Uplink>,
-    ) -> Self {
+    pub fn start(config: &Config, identity: Identity, has_key: bool) -> Self {
         let mut settings = config.engine.clone();
-        settings.uplink = settings.uplink.filter(|_| uplink.is_some());
-        let channels;
-        (channels, settings.channels) = Channels::load(config);
         let capacity = if settings.dispatch { DISPATCH_CAPACITY } else { RELAY_CAPACITY };
         let load = Load { capacity, own_first: !settings.dispatch };
         let (mut store, checkpoint, opened) =
@@ -148,15 +164,19 @@ impl Node {
             changes: Changes::default(),
             inbox: Inbox::new(config, &handle),
             synchronised: None,
-            channels,
+            channels: Channels::default(),
             handoff: None,
             media: MediaDir::new(&config.state_dir),
             media_limit: config.media_limit,
             own_media: BTreeSet::new(),
             writing_media: false,
+            media_awaits_store: opened.is_err(),
             media_refused: None,
             settings,
             state_dir: config.state_dir.clone(),
+            config_file: config.file.as_ref().and_then(|file| std::path::absolute(file).ok()),
+            has_found_key: false,
+            journey: None,
             sensors: config.sensors.clone(),
             sensed: sensors::spawn(&config.sensors, &clock),
             cab: Cab::new(config, &handle),
@@ -170,7 +190,7 @@ impl Node {
             store,
             reports,
             saving: false,
-            uplink,
+            uplink: config.uplink.as_ref().map(Uplink::new),
             last_post: None,
             listen: None,
             metrics_listen: None,
@@ -181,13 +201,25 @@ impl Node {
         };
         let Settings { ref name, policy, dispatch, .. } = config.engine;
         let version = env!("CARGO_PKG_VERSION");
-        node.journal.note(now, &Housekeeping::Start { key, name, policy, dispatch, version });
+        let time_scale = config.engine.papers.time_scale;
+        let start = Housekeeping::Start { key, name, policy, time_scale, dispatch, version };
+        node.journal.note(now, &start);
         node.read_clocks();
         node.take_news(news);
         node.restore_media(opened.is_ok());
-        node.set_store_fault(opened);
-        node.set_fault(Part::Channel, node.channels.fault());
+        if opened.is_err() {
+            let store = node.store.clone();
+            let open = move || store.open().map_err(|why| anyhow::anyhow!(store_fault(&why)));
+            node.keep_trying(Part::Store, open, |_, ()| {});
+        }
+        if let Some(Err(error)) = node.uplink.as_ref().map(Uplink::check) {
+            node.set_fault(Part::Uplink, Some(uplink_fault(&format!("{error:#}"))));
+        }
+        node.open_channels(config);
         node.read_sensors();
+        if node.settings.vehicle.is_some() {
+            node.open_journey();
+        }
         node.follow_links();
         node
     }
@@ -200,12 +232,15 @@ impl Node {
         self.journal.set_fault(self.clock.now(), part, fault);
     }
 
-    /// Runs until `stop` ends, then writes what is still unwritten.
-    pub async fn run(mut self, stop: impl Future<Output = ()>) {
+    /// Runs until `stop` ends or it needs a restart, then writes what is still unwritten.
+    pub async fn run(mut self, stop: impl Future<Output = ()>) -> Exit {
         let mut stop = std::pin::pin!(stop);
         let mut watchdog = service::watchdog_period().map(tokio::time::interval);
-        loop {
+        let exit = loop {
             self.act();
+            if self.should_restart() {
+                break Exit::Restart;
+            }
             let due = self.engine.poll_timeout().into_iter().chain(self.traffic.due()).min();
             let wait = due.map(|due| due.since(self.clock.now()));
             tokio::select! {
@@ -229,10 +264,11 @@ impl Node {
                 Some(_) = OptionFuture::from(watchdog.as_mut().map(Interval::tick)) => {
                     service::alive();
                 }
-                () = &mut stop => break,
+                () = &mut stop => break Exit::Stop,
             }
-        }
+        };
         _ = timeout(LAST_WRITES, self.finish()).await;
+        exit
     }
 
     /// A copy that has already arrived must get the chance to silence a timer that is due.
@@ -265,6 +301,9 @@ impl Node {
             self.act();
         }
         self.log_traffic();
+        if let Some(journey) = &self.journey {
+            journey.settled().await;
+        }
         // Each thread closes its own channel as it ends.
         self.store.close();
         drop((self.journal, self.jobs));
@@ -292,9 +331,9 @@ impl Node {
             self.saving = true;
         }
         if let Some((body, uplink)) = self.engine.poll_post(now).zip(self.uplink.clone()) {
-            let node = self.handle();
+            let (node, time) = (self.handle(), self.engine.sure_time(now));
             tokio::spawn(brief(async move {
-                let answer = uplink.post(body).await;
+                let answer = uplink.post(body, time).await;
                 node.ask(|node| node.answered(answer)).await;
             }));
         }
@@ -311,6 +350,7 @@ impl Node {
             self.triggers.tell(&event);
         }
         self.write_media();
+        self.save_journey();
         self.inbox.deliver(&mut self.engine, now);
         self.announce_changes();
         if self.traffic.due().is_some_and(|due| due <= now) {
@@ -375,28 +415,22 @@ impl Node {
     }
 
     fn take_report(&mut self, report: Report) {
+        let has_found_calls = !report.news.found.is_empty();
         self.take_news(report.news);
+        if has_found_calls && std::mem::take(&mut self.media_awaits_store) {
+            self.restore_media(false);
+        }
         if let Some(saved) = report.saved {
             self.engine.handle_saved(self.clock.now(), saved.is_ok());
-            self.set_store_fault(saved);
+            self.set_fault(Part::Store, saved.err().as_deref().map(store_fault));
             self.saving = false;
         }
     }
 
-    fn set_store_fault(&mut self, written: Result<(), String>) {
-        let fault = written.err().map(|why| {
-            format!("{why}. Calls are still sent, from memory, but a restart would lose them")
-        });
-        self.set_fault(Part::Store, fault);
-    }
-
     fn answered(&mut self, answer: Result<Datagram, String>) {
-        self.engine.handle_answer(self.clock.now(), answer.as_ref().ok());
-        let fault = answer
-            .as_ref()
-            .err()
-            .map(|why| format!("the uplink is not working ({why}); it is tried until it does"));
-        self.set_fault(Part::Uplink, fault);
-        self.last_post = Some(answer.map(drop));
+        let verdict = self.engine.handle_answer(self.clock.now(), answer.as_ref().ok());
+        let outcome = answer.and(verdict.map_err(|error| error.to_string()));
+        self.set_fault(Part::Uplink, outcome.as_ref().err().map(|why| uplink_fault(why)));
+        self.last_post = Some(outcome);
     }
 }

@@ -108,7 +108,7 @@ impl Node {
         }
         warnings.extend(self.handoff.iter().flat_map(|handoff| handoff.problems()));
         let vehicle = self.engine.vehicle(now);
-        warnings.extend(vehicle.iter().flat_map(|vehicle| vehicle.problems.clone()));
+        warnings.extend(self.engine.vehicle_warnings(now));
         let channels = self.engine.channel_views(now);
         warnings.extend(channels.iter().filter_map(|channel| channel.problem.clone()));
         let drops = self.engine.drops().into_iter().map(|(reason, n)| (reason.to_string(), n));
@@ -122,6 +122,7 @@ impl Node {
             version: env!("CARGO_PKG_VERSION").into(),
             uptime_s: now.since(self.started).as_secs(),
             state_dir: self.state_dir.to_string_lossy().into_owned(),
+            config_file: self.config_file.as_ref().map(|file| file.to_string_lossy().into_owned()),
             policy: self.settings.policy,
             dispatch: self.settings.dispatch,
             listen: self.listen.map(|address| address.to_string()),

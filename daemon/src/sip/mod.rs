@@ -19,6 +19,7 @@ use crate::config::calls::Sip;
 use crate::node::Handle;
 
 const MAX_PASSWORD_FILE: usize = 1024;
+const WAITING_ORDERS: usize = 8192;
 /// Long enough to send a lost BYE once more.
 const FAREWELL: Duration = Duration::from_millis(800);
 
@@ -45,12 +46,10 @@ pub fn check(sip: &Sip) -> anyhow::Result<()> {
 }
 
 impl Gateway {
-    /// The node is not yet running, so this must not wait for it.
-    pub async fn start(
-        sip: &Sip,
-        node: Handle,
-        orders: mpsc::Receiver<Order>,
-    ) -> anyhow::Result<Self> {
+    /// Gives the gateway, and the way for the switch's orders to reach it. The node may not be
+    /// running yet, so this must not wait for it.
+    pub fn start(sip: &Sip, node: Handle) -> anyhow::Result<(Self, mpsc::Sender<Order>)> {
+        let (to_gateway, orders) = mpsc::channel(WAITING_ORDERS);
         let accounts = sip.phones.iter().map(account).collect::<anyhow::Result<Vec<_>>>()?;
         let names = accounts.iter().map(|it| it.name.clone()).collect();
         let network = Network::bind(sip.listen, sip.address, sip.rtp_ports.clone());
@@ -60,7 +59,7 @@ impl Gateway {
         let listen = socket.local_addr()?;
         let agent = Agent::new(Instant::now(), network, accounts);
         let ((shown, phones), stop) = (watch::channel(agent.phones()), Arc::new(Notify::new()));
-        let (stopped, (ready, started)) = (stop.clone(), tokio::sync::oneshot::channel());
+        let (stopped, (ready, started)) = (stop.clone(), std::sync::mpsc::channel());
         std::thread::Builder::new().name("sip".into()).spawn(move || {
             let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
             let made = runtime.and_then(|runtime| {
@@ -77,8 +76,8 @@ impl Gateway {
                 Err(error) => _ = ready.send(Err(error)),
             }
         })?;
-        started.await?.context("cannot start the SIP gateway's thread")?;
-        Ok(Self { listen, names, phones, stop })
+        started.recv()?.context("cannot start the SIP gateway's thread")?;
+        Ok((Self { listen, names, phones, stop }, to_gateway))
     }
 
     /// Each phone's name, whether it is registered, and whether it is in a call.

@@ -34,6 +34,8 @@ pub struct Database {
     number: i64,
     /// The files as this connection last left them.
     left: Fingerprint,
+    /// SQLite silently opens a file that it may not write for reading only, and keeps it so.
+    is_read_only: bool,
 }
 
 /// What was noticed while the store was brought up to date.
@@ -71,6 +73,7 @@ impl Database {
             return Err(Fault::Damaged("the file is empty or missing".into()));
         }
         files::restore_directory(path);
+        let is_read_only = !files::is_writable(path);
         let mut connection = connect(path)?;
         let left = Fingerprint::of(path);
         let steps = migrations::pending(&connection, identity.is_some())?;
@@ -88,7 +91,8 @@ impl Database {
         // Nothing needs a rollback journal now, and one from 0.1.0 holds old pages.
         _ = std::fs::remove_file(files::beside(path, files::JOURNAL));
         let spare = Spare::beside(path);
-        let mut database = Self { connection, path: path.into(), spare, number, left };
+        let mut database =
+            Self { connection, path: path.into(), spare, number, left, is_read_only };
         database.check_same_file()?;
         Ok(database)
     }
@@ -117,6 +121,11 @@ impl Database {
 
     pub fn connection(&self) -> &Connection {
         &self.connection
+    }
+
+    /// Whether it was opened on a read-only disk, which can now be written.
+    pub fn needs_reopening(&self) -> bool {
+        self.is_read_only && files::is_writable(&self.path)
     }
 
     /// Whether something else has deleted, replaced or written to the files.

@@ -7,6 +7,7 @@ use super::Fault;
 
 /// These names are on disk.
 pub const HANDOFF: &str = "handoff";
+pub const JOURNEY: &str = "journey";
 pub const NAMES: &str = "names";
 pub const SUBSCRIPTIONS: &str = "subscriptions";
 pub const ANNOUNCEMENTS: &str = "announcements";

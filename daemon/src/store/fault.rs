@@ -47,7 +47,7 @@ impl Fault {
             Self::NeedsKey => (
                 "it is from mayday 0.1.0, and is left as it is until this node has its own key"
                     .into(),
-                "mend the key file and restart",
+                "mend the key file",
             ),
             Self::Unusable(why) => (why.clone(), "free some space or mend the disk"),
         };

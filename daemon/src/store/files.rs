@@ -6,6 +6,9 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
+use nix::errno::Errno;
+use nix::unistd::{AccessFlags, access};
+
 /// SQLite's rollback journal, which a store has while it is migrated from version 1.
 pub const JOURNAL: &str = "-journal";
 /// SQLite's write-ahead log.
@@ -66,6 +69,13 @@ impl Fingerprint {
     pub fn log_len(&self) -> u64 {
         self.log.map_or(0, |log| log.len)
     }
+}
+
+/// Whether the store's directory, its file and its log may all be written, as far as they exist.
+pub fn is_writable(path: &Path) -> bool {
+    let allows =
+        |path: &Path| matches!(access(path, AccessFlags::W_OK), Ok(()) | Err(Errno::ENOENT));
+    path.parent().is_none_or(allows) && allows(path) && allows(&beside(path, WAL))
 }
 
 /// Whether the file is empty or missing beside proof that it once was not. SQLite would delete

@@ -27,7 +27,7 @@ use mayday_proto::time::{Checkpoint, Moment};
 use change::Change;
 pub use collection::Collection;
 use database::{Database, Durability};
-pub use documents::{ANNOUNCEMENTS, HANDOFF, NAMES, SUBSCRIPTIONS};
+pub use documents::{ANNOUNCEMENTS, HANDOFF, JOURNEY, NAMES, SUBSCRIPTIONS};
 use fault::Fault;
 pub use media::{MediaDir, sniff};
 pub use parcels::Load;
@@ -104,7 +104,7 @@ impl Store {
     }
 
     fn connect(&mut self) -> Result<&mut Database, Fault> {
-        if let Some(database) = self.database.take() {
+        if let Some(database) = self.database.take().filter(|it| !it.needs_reopening()) {
             return Ok(self.database.insert(database));
         }
         let mut database = Database::open(&self.path, self.identity.as_ref())?;

@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, mpsc};
 
 use mayday_proto::delivery::Save;
+use mayday_proto::keys::Identity;
 use mayday_proto::time::Checkpoint;
 use tokio::sync::mpsc::{UnboundedReceiver, unbounded_channel};
 
@@ -61,6 +62,16 @@ impl StoreHandle {
     /// Returns at once. A report follows.
     pub fn save(&self, save: Save, clock: Checkpoint) {
         _ = self.jobs.send(Job::Save(save, clock));
+    }
+
+    /// Opens the file if it is not open, and blocks until that is done. A report brings its calls.
+    pub fn open(&self) -> Result<(), String> {
+        self.ask(|store| store.attempt(|_| Ok(())))
+    }
+
+    /// The node's key has become its own, so a store that needs one can be migrated.
+    pub fn set_identity(&self, identity: Identity) {
+        _ = self.jobs.send(Job::Other(Box::new(|store| store.identity = Some(identity))));
     }
 
     pub fn close(&self) {

@@ -2,9 +2,12 @@
 
 mod tls;
 
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use anyhow::{Context, ensure};
+use mayday_proto::time::Utc;
 use mayday_proto::wire::{Datagram, MAX_POST};
 use reqwest::header::CONTENT_TYPE;
 use reqwest::{Client, StatusCode, Url};
@@ -20,41 +23,69 @@ const KEEP_CONNECTION: Duration = Duration::from_secs(5);
 
 #[derive(Clone, Debug)]
 pub struct Uplink {
-    client: Client,
     endpoint: Url,
+    ca_file: Option<PathBuf>,
     /// The configured URL, less any credentials.
     pub shown: String,
+    date: tls::Date,
+    /// It is made when it is first needed, so that a missing file fails only the posts before it
+    /// appears. The flag says whether the date was known then.
+    client: Arc<Mutex<Option<(bool, Client)>>>,
 }
 
 impl Uplink {
-    pub fn new(config: &config::Uplink) -> anyhow::Result<Self> {
-        // Calls go to the configured address and nowhere else.
-        let builder = Client::builder().no_proxy().redirect(reqwest::redirect::Policy::none());
-        let tls = match config.url.scheme() {
-            "https" => tls::client_config(config.ca_file.as_deref())?,
-            _ => tls::unused()?,
-        };
-        let builder = builder.tls_backend_preconfigured(tls);
-        let client = builder.timeout(POST_LIMIT).pool_idle_timeout(KEEP_CONNECTION).build()?;
+    pub fn new(config: &config::Uplink) -> Self {
         let (mut endpoint, mut shown) = (config.url.clone(), config.url.clone());
         let base = config.url.path().trim_end_matches('/').trim_end_matches(FRAMES_PATH);
         endpoint.set_path(&format!("{base}{FRAMES_PATH}"));
         _ = (shown.set_username(""), shown.set_password(None));
         shown.set_query(None);
-        Ok(Self { client, endpoint, shown: shown.into() })
+        let (date, client) = Default::default();
+        Self { endpoint, ca_file: config.ca_file.clone(), shown: shown.into(), date, client }
     }
 
-    /// Dispatch's answer, or why there was no good one.
-    pub async fn post(&self, body: Vec<u8>) -> Result<Datagram, String> {
-        self.exchange(body).await.map_err(|error| match error.downcast_ref::<reqwest::Error>() {
-            // The outer layers repeat the URL, credentials and all.
-            Some(_) => explain(error.root_cause().to_string()),
-            None => error.to_string(),
+    /// Reads the certificates that it needs.
+    pub fn check(&self) -> anyhow::Result<()> {
+        self.new_client().map(drop)
+    }
+
+    fn new_client(&self) -> anyhow::Result<Client> {
+        // Calls go to the configured address and nowhere else.
+        let builder = Client::builder().no_proxy().redirect(reqwest::redirect::Policy::none());
+        let tls = match self.endpoint.scheme() {
+            "https" => tls::client_config(self.ca_file.as_deref(), self.date.clone())?,
+            _ => tls::unused()?,
+        };
+        let builder = builder.tls_backend_preconfigured(tls);
+        Ok(builder.timeout(POST_LIMIT).pool_idle_timeout(KEEP_CONNECTION).build()?)
+    }
+
+    /// A connection that was made without a date is not used once there is one.
+    fn client(&self, date: Option<Utc>) -> anyhow::Result<Client> {
+        self.date.set(date);
+        let mut kept = self.client.lock().expect("nothing panics while it is held");
+        let client = match kept.take() {
+            Some((had_date, client)) if had_date == date.is_some() => client,
+            _ => self.new_client()?,
+        };
+        *kept = Some((date.is_some(), client.clone()));
+        Ok(client)
+    }
+
+    /// The answer, or why there was none. `date` is the time of day, if the node can trust it.
+    pub async fn post(&self, body: Vec<u8>, date: Option<Utc>) -> Result<Datagram, String> {
+        let client = self.client(date).map_err(|error| format!("{error:#}"))?;
+        self.exchange(client, body).await.map_err(|error| {
+            match error.downcast_ref::<reqwest::Error>() {
+                // The outer layers repeat the URL, credentials and all.
+                Some(_) => explain(error.root_cause().to_string()),
+                None => error.to_string(),
+            }
         })
     }
 
-    async fn exchange(&self, body: Vec<u8>) -> anyhow::Result<Datagram> {
-        let request = self.client.post(self.endpoint.clone()).header(CONTENT_TYPE, FRAMES_TYPE);
+    async fn exchange(&self, client: Client, body: Vec<u8>) -> anyhow::Result<Datagram> {
+        let request = client.post(self.endpoint.clone()).header(CONTENT_TYPE, FRAMES_TYPE);
         let mut response = request.body(body).send().await?;
         ensure!(response.status() == StatusCode::OK, "the server answered {}", response.status());
         let mut answer = Vec::new();

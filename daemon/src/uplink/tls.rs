@@ -2,8 +2,11 @@
 
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
 
 use anyhow::{Context, ensure};
+use mayday_proto::time::Utc;
 use rustls::client::WebPkiServerVerifier;
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
 use rustls::crypto::CryptoProvider;
@@ -31,7 +34,7 @@ pub fn unused() -> Result<ClientConfig, Error> {
 }
 
 /// Trusts the certificates in `ca_file`, or else the system's.
-pub fn client_config(ca_file: Option<&Path>) -> anyhow::Result<ClientConfig> {
+pub fn client_config(ca_file: Option<&Path>, date: Date) -> anyhow::Result<ClientConfig> {
     let mut roots = RootCertStore::empty();
     if let Some(path) = ca_file {
         let context = || format!("[uplink] ca-file: cannot read {}", path.display());
@@ -48,17 +51,34 @@ pub fn client_config(ca_file: Option<&Path>) -> anyhow::Result<ClientConfig> {
     }
     let verifier = WebPkiServerVerifier::builder_with_provider(roots.into(), provider()).build()?;
     let builder = builder()?.dangerous();
-    Ok(builder.with_custom_certificate_verifier(Arc::new(AnyDate(verifier))).with_no_client_auth())
+    Ok(builder
+        .with_custom_certificate_verifier(Arc::new(Verifier(verifier, date)))
+        .with_no_client_auth())
 }
 
-/// Checks a certificate's chain and name at a date when it is valid, whatever the clock says.
-///
-/// A Raspberry Pi boots in 1970, and no call may need a right clock. The cost is that an expired
-/// certificate passes too; its holder could read calls, but only dispatch's key confirms one.
-#[derive(Debug)]
-struct AnyDate(Arc<WebPkiServerVerifier>);
+/// The node's time of day, in seconds, while that comes from GPS or a synchronised clock. Else 0.
+#[derive(Clone, Debug, Default)]
+pub struct Date(Arc<AtomicU64>);
 
-impl ServerCertVerifier for AnyDate {
+impl Date {
+    pub fn set(&self, date: Option<Utc>) {
+        self.0.store(date.map_or(0, |date| date.0), Ordering::Relaxed);
+    }
+
+    fn get(&self) -> Option<UnixTime> {
+        let seconds = self.0.load(Ordering::Relaxed);
+        (seconds > 0).then(|| UnixTime::since_unix_epoch(Duration::from_secs(seconds)))
+    }
+}
+
+/// Checks a certificate at the node's date, if it has one that it can trust.
+///
+/// A Raspberry Pi boots in 1970, and no call may need a right clock. So without such a date, the
+/// chain and the name are checked at a date when the certificate is valid.
+#[derive(Debug)]
+struct Verifier(Arc<WebPkiServerVerifier>, Date);
+
+impl ServerCertVerifier for Verifier {
     fn verify_server_cert(
         &self,
         end_entity: &CertificateDer<'_>,
@@ -68,6 +88,9 @@ impl ServerCertVerifier for AnyDate {
         now: UnixTime,
     ) -> Result<ServerCertVerified, Error> {
         let verify = |at| self.0.verify_server_cert(end_entity, intermediates, name, ocsp, at);
+        if let Some(date) = self.1.get() {
+            return verify(date);
+        }
         let mut result = verify(now);
         // Each certificate of the chain can move the date once.
         for _ in 0..=intermediates.len() {

@@ -45,14 +45,16 @@ fn fields(call: &CallView) -> impl Iterator<Item = (&'static str, Value)> {
     COLUMNS.iter().map(move |(name, value)| (*name, value(call, at)))
 }
 
-/// A header, and a row for each call. An empty cell is a value that is not known.
+/// A header, and a row for each call. An empty cell is a value that is not known. Excel reads
+/// a file as UTF-8 only if it starts with a byte-order mark.
 pub fn csv(calls: &[CallView]) -> String {
     let cell = |(_, value)| match value {
         Value::Null => String::new(),
         Value::String(text) => text,
         other => other.to_string(),
     };
-    let (mut written, rows) = (Vec::new(), calls.iter().map(|call| fields(call).map(cell)));
+    let (mut written, rows) =
+        (Vec::from("\u{feff}"), calls.iter().map(|call| fields(call).map(cell)));
     mayday_report::csv::write(&mut written, &COLUMNS.map(|(name, _)| name), rows)
         .expect("rows of one length are written to memory");
     String::from_utf8(written).expect("every cell is a string")

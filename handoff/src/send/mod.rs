@@ -65,9 +65,15 @@ pub fn start(
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
     let started = runtime.and_then(|runtime| {
         thread::Builder::new().name("handoff-send".into()).spawn(move || {
-            if let Err(error) = check(target, &line.address, &line.shared.settings) {
+            // A certificate or a secret may be on a disk that is not there yet.
+            while let Err(error) = check(target, &line.address, &line.shared.settings) {
                 line.shared.status.set_failure(target, Some(&format!("{error:#}")));
+                thread::sleep(FIRST_PAUSE);
+                if !line.is_open() {
+                    return;
+                }
             }
+            line.shared.status.set_failure(target, None);
             match target {
                 Target::Tak => runtime.block_on(tak::run(line)),
                 Target::Cap | Target::Webhook => runtime.block_on(http::run(line)),

@@ -73,7 +73,9 @@ async fn list_users(applications: Applications, State(node): State<Handle>) -> R
     let phone = |kind, user: User| Phone { kind, free: user.waiting && !user.busy, user };
     let mesh = node.engine(|engine, now| engine.users(now)).await;
     let mut phones = Vec::from_iter(mesh.into_iter().map(|user| phone(PhoneKind::Mesh, user)));
-    for (name, waiting, busy) in applications.gateway.iter().flat_map(|it| it.phones()) {
+    for (name, waiting, busy) in
+        applications.gateway.get().map(|it| it.phones()).unwrap_or_default()
+    {
         let party = Party { name, key: None, enrolled: true };
         phones.push(phone(PhoneKind::Sip, User { party, waiting, busy, position: None }));
     }

@@ -10,7 +10,7 @@ use serde_json::{Map, Value};
 
 use crate::applications::{Applications, Refusal};
 use crate::http::Dispatch;
-use crate::http::reply::{Problem, read_body};
+use crate::http::reply::{Problem, read_text};
 
 /// `serde_json` limits the nesting, to 128.
 const MAX_JSON: usize = 8 * 1024;
@@ -38,9 +38,9 @@ impl FromRequestParts<Dispatch> for Name {
 
 /// Reads an object, which may be the only member of another, under the name `wrapper`.
 pub async fn read_json<T: DeserializeOwned>(body: Body, wrapper: &str) -> Result<T, Problem> {
-    let body = read_body(body, MAX_JSON).await?;
+    let body = read_text(body, MAX_JSON).await?;
     let read = || {
-        let mut fields: Map<String, Value> = serde_json::from_str(&mayday_text::decode(&body))?;
+        let mut fields: Map<String, Value> = serde_json::from_str(&body)?;
         if fields.len() == 1
             && let Some(inner) = fields.remove(wrapper)
         {

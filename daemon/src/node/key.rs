@@ -1,0 +1,38 @@
+//! A node whose key file cannot be read or written runs on a temporary key until it can.
+
+use anyhow::Context;
+use mayday_proto::keys::Identity;
+
+use super::{Node, Part};
+use crate::state;
+
+impl Node {
+    /// Where there is no file, the temporary key is written as soon as the disk allows, and so
+    /// becomes the node's own. A file with another key takes a restart.
+    pub fn recover_key(&mut self, temporary: [u8; 32]) {
+        let dir = self.state_dir.clone();
+        let open = move || {
+            state::identity_or(&dir, temporary)
+                .context("running on a temporary key that no other node trusts")
+        };
+        self.keep_trying(Part::Key, open, |node, identity: Identity| {
+            if identity.key() == node.engine.key() {
+                return node.store.set_identity(identity);
+            }
+            node.has_found_key = true;
+            let fault = "this node's own key can be read again; the node restarts with it as soon \
+                         as it has no open call, and no call that is held only in memory";
+            node.set_fault(Part::Key, Some(fault.into()));
+        });
+    }
+
+    /// An open call could not be answered under another key. A desk does not wait for its disk,
+    /// because it has signed for nothing, so whoever brought it a call still has that call.
+    pub(super) fn should_restart(&self) -> bool {
+        self.has_found_key
+            && !self.engine.has_open_call()
+            && (self.settings.dispatch
+                || !self.journal.has_fault(Part::Store)
+                || self.engine.count_calls().1 == 0)
+    }
+}
