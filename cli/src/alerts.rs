@@ -17,6 +17,12 @@ fn sector(names: &[&'static str], degrees: f64) -> &'static str {
 }
 
 pub fn describe(alert: &Alert) -> String {
+    let name = cut(&alert.name, 24);
+    let Some(far) = alert.distance_m.map(words::distance) else {
+        return format!(
+            "EMERGENCY VEHICLE NEAR: its distance is not known, because this unit has no fix ({name})"
+        );
+    };
     let from = match (alert.relative_deg, alert.bearing_deg) {
         (Some(relative), _) => format!(" from {}", sector(&SIDES, relative)),
         (None, Some(bearing)) => format!(" from the {}", sector(&COMPASS, bearing)),
@@ -27,7 +33,6 @@ pub fn describe(alert: &Alert) -> String {
         (None, Some(_)) => "standing".into(),
         (None, None) => "speed not known".into(),
     };
-    let (far, name) = (words::distance(alert.distance_m), cut(&alert.name, 24));
     let way = if alert.by_heading { ", heading this way" } else { " along its route" };
     format!("EMERGENCY VEHICLE{from}: {far} away{way}, {when} ({name})")
 }

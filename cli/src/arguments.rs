@@ -8,7 +8,6 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use mayday_daemon::control::At;
 use mayday_proto::delivery::Level;
-use mayday_proto::geo::Point;
 
 use crate::setup::arguments::Setup;
 use crate::sim::arguments::Sim;
@@ -37,6 +36,8 @@ pub enum Command {
     ///
     /// On a terminal it stays, shows each reply, and sends each line that you type. Ctrl-C stops
     /// watching, and does not end the call.
+    ///
+    /// No mistake in the arguments stops the call. It says afterwards what it did not understand.
     Sos(Sos),
     /// Show everything that was said to this node, and mark it as read
     Inbox {
@@ -138,7 +139,7 @@ pub enum Command {
     Setup(Setup),
     /// Say what is wrong with this host, and how to mend it; exit 1 on a problem
     Doctor {
-        /// The node's configuration [default: the one that maydayd would read]
+        /// The node's configuration [default: the running node's, else the one that maydayd would read]
         #[arg(long, value_name = "FILE")]
         config: Option<PathBuf>,
     },
@@ -152,25 +153,25 @@ pub enum Command {
     DemoNode { config: PathBuf },
 }
 
-#[derive(Debug, Args)]
+// `sos::slips` reads these, because no mistake in them may stop a call.
+#[derive(Debug, Default, Args)]
 pub struct Sos {
     /// What has happened, and to whom
-    #[arg(allow_negative_numbers = true)]
     pub text: Vec<String>,
     /// How pressing it is [default: critical, or the open call's level]
-    #[arg(long, ignore_case = true, value_parser = level())]
+    #[arg(long, value_parser = level())]
     pub level: Option<Level>,
     /// Wait for dispatch to sign for the call; exit 3 if it has not by then. The call goes on
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     pub wait: Option<Duration>,
-    /// Where you are, as LAT,LON in decimal degrees; `gps` goes back to the receiver's position
-    #[arg(long, value_name = "PLACE", allow_hyphen_values = true, value_parser = place)]
+    /// Where you are: coordinates, UTM, MGRS, a plus code or a map link. `gps` goes back to the receiver
+    #[arg(long, value_name = "PLACE", value_parser = unread_place)]
     pub at: Option<At>,
     /// Call for somebody else. Each person gets a call of their own, which stays where you raise it
     #[arg(long, value_name = "WHO")]
     pub about: Option<String>,
     /// Add to this one of your open calls: its id, or the start of it
-    #[arg(long, value_name = "ID", conflicts_with_all = ["new", "about"])]
+    #[arg(long, value_name = "ID")]
     pub call: Option<String>,
     /// Mark the call as an exercise
     #[arg(long)]
@@ -178,15 +179,20 @@ pub struct Sos {
     /// Open another call, even if one is open
     #[arg(long)]
     pub new: bool,
-    /// Send a photo, voice note or clip of up to 1 MiB after the call
+    /// Send a file after the call: a photo, which is shrunk, or a voice note or clip of up to 1 MiB
     #[arg(long, value_name = "FILE")]
     pub attach: Vec<PathBuf>,
     /// Let anyone in range read your name, words and attachments [default: only dispatch can]
-    #[arg(long, conflicts_with = "private")]
+    #[arg(long)]
     pub public: bool,
     /// Never send the words in the open, and keep them out of what dispatch hands to other systems
     #[arg(long)]
     pub private: bool,
+    #[arg(skip)]
+    pub help: bool,
+    /// What was not understood, and how to add it.
+    #[arg(skip)]
+    pub notes: Vec<String>,
 }
 
 #[derive(Debug, Args)]
@@ -214,14 +220,14 @@ pub enum Format {
 pub enum RouteCommand {
     /// Read a route, and say what it is; needs no node
     Check {
-        /// GPX, GeoJSON, KML, CSV or a router's JSON; - for stdin
+        /// GPX, GeoJSON, KML, KMZ, TCX, FIT, CSV or a router's JSON; - for stdin
         file: PathBuf,
         #[command(flatten)]
         options: RouteFile,
     },
     /// Start the warnings, in place of any earlier route's
     Start {
-        /// GPX, GeoJSON, KML, CSV or a router's JSON; - for stdin
+        /// GPX, GeoJSON, KML, KMZ, TCX, FIT, CSV or a router's JSON; - for stdin
         #[arg(required_unless_present = "ahead")]
         file: Option<PathBuf>,
         #[command(flatten)]
@@ -261,17 +267,14 @@ fn path(text: &str) -> Result<PathBuf, std::convert::Infallible> {
     text.parse()
 }
 
-fn place(text: &str) -> Result<At, mayday_proto::geo::PointError> {
-    if text.trim().eq_ignore_ascii_case("gps") {
-        return Ok(At::Gps);
-    }
-    let point: Point = text.parse()?;
-    Ok(At::Point { lat: point.lat(), lon: point.lon() })
+/// Clap wants a parser for each option that it lists in the help, but `sos::slips` reads this one.
+fn unread_place(_: &str) -> Result<At, &'static str> {
+    Err("`sos` reads its own arguments")
 }
 
 fn level() -> impl TypedValueParser<Value = Level> {
     let names = PossibleValuesParser::new(["critical", "urgent", "routine"]);
-    names.try_map(|name| serde_json::from_value(name.to_lowercase().into()))
+    names.try_map(|name| serde_json::from_value(name.into()))
 }
 
 fn interval(text: &str) -> Result<Duration, &'static str> {

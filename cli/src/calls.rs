@@ -62,6 +62,7 @@ fn hop(hop: &HopView) -> String {
         hop.position.as_ref().map(|position| format!("at {}", words::position(position))),
         hop.rssi_dbm.map(|dbm| format!("heard it at {} dBm", dbm.0)),
         hop.cell_dbm.map(|dbm| format!("cell {} dBm", dbm.0)),
+        hop.carried.then(|| "may have CARRIED it from there".into()),
     ];
     Vec::from_iter(facts.into_iter().flatten()).join("  ")
 }
@@ -106,6 +107,7 @@ pub fn detail(call: &CallView) -> String {
         .position
         .as_ref()
         .map(|at| words::aged_position(at, call.position_age_at_least) + by_hand);
+    let typed = call.typed_position.as_ref();
     let receipt = call.confirmed_by.zip(call.confirmed_revision);
     let receipt = receipt.map(|(key, revision)| format!("for revision {revision}, from {key}"));
     let some = |text: String| Some(text).filter(|text| !text.is_empty());
@@ -134,6 +136,7 @@ pub fn detail(call: &CallView) -> String {
             "Position",
             position.or(call.estimate.as_ref().map(words::estimate)).or(Some("not known".into())),
         ),
+        ("Typed", typed.map(|at| words::aged_position(at, call.typed_position_age_at_least))),
         ("Battery", call.battery_percent.map(|percent| format!("{percent}%"))),
         (
             "Revision",

@@ -89,7 +89,9 @@ pub fn export(node: &Node, format: Format) -> anyhow::Result<()> {
     };
     let text = text.strip_suffix('\n').unwrap_or(&text);
     match std::io::IsTerminal::is_terminal(&std::io::stdout()) {
-        true => text.lines().try_for_each(|line| say(&printable(line))),
+        true => {
+            text.trim_start_matches('\u{feff}').lines().try_for_each(|line| say(&printable(line)))
+        }
         false => say(text),
     }
 }

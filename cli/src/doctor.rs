@@ -14,11 +14,20 @@ use crate::output::{Output, labelled};
 pub fn run(node: &Node, output: Output, config: Option<&Path>) -> anyhow::Result<ExitCode> {
     let status = node.ask::<Status>(&Request::Status {}).map(|reply| reply.value);
     let mut findings = of_node(&status);
-    match Config::find(config) {
+    let config = match (config, &status) {
+        (Some(file), _) => Config::find(Some(file)),
+        (None, Ok(Status { config_file: Some(file), .. })) => Config::find(Some(Path::new(file))),
+        (None, Ok(_)) => Config::parse("", Path::new("/")),
+        (None, Err(_)) if node.is_named() => Err(anyhow::anyhow!(
+            "only the running node can say which configuration it has, unless you give --config"
+        )),
+        (None, Err(_)) => Config::find(None),
+    };
+    match config {
         Ok(config) => findings.extend(examine(&config, status.as_ref().ok())),
         Err(error) => findings.push(
             Check("configuration")
-                .problem(format!("{error:#}"), "mend the file; the other checks need it"),
+                .problem(format!("{error:#}"), "mend that first; the other checks need the file"),
         ),
     }
     output.report(&findings, |findings| describe(findings))?;

@@ -26,6 +26,7 @@ use std::process::ExitCode;
 
 use clap::Parser;
 use mayday_daemon::control::Request;
+use nix::sys::stat::{Mode, umask};
 use serde_json::value::RawValue;
 
 use arguments::{Arguments, Command};
@@ -84,13 +85,21 @@ fn execute(arguments: Arguments) -> anyhow::Result<ExitCode> {
 }
 
 fn main() -> ExitCode {
-    let arguments = Arguments::try_parse().unwrap_or_else(|error| {
-        _ = error.print();
-        if error.use_stderr() && std::env::args_os().any(|word| word == "sos") {
-            output::tell("\nYour call was NOT sent. To send one now, type only: mayday sos");
+    let arguments = match sos::slips::read(std::env::args_os().skip(1).collect()) {
+        Some(Arguments { command: Command::Sos(sos), .. }) if sos.help => {
+            if !sos.text.is_empty() {
+                output::tell("Your call was NOT sent. To send it, leave out --help or -h.\n");
+            }
+            Arguments::parse_from(["mayday", "sos", "--help"])
         }
-        std::process::exit(error.exit_code())
-    });
+        Some(arguments) => arguments,
+        None => Arguments::parse(),
+    };
+    // What a command saves may hold a caller's words, voice or place. These three save nothing of
+    // the kind, and other users must be able to read what they write.
+    if !matches!(arguments.command, Command::Setup(_) | Command::Manuals { .. } | Command::Sim(_)) {
+        umask(Mode::S_IRWXG | Mode::S_IRWXO);
+    }
     match execute(arguments) {
         Ok(code) => code,
         Err(error) if error.is::<output::Closed>() => ExitCode::SUCCESS,

@@ -88,7 +88,9 @@ pub fn describe(route: Option<&RouteView>) -> String {
         (RouteState::NoHeading, _) => "NOT warning until this vehicle has moved.".into(),
         (RouteState::OffRoute, _) => "OFF THE ROUTE, and NOT warning.".into(),
         (RouteState::Arrived, _) => "Arrived. The warnings have ended.".into(),
-        (RouteState::Paused, _) => "NOT warning: the switch is off.".into(),
+        (RouteState::Paused, _) => {
+            "NOT warning: the switch is off, or this unit was off for over an hour.".into()
+        }
         (RouteState::Stopped, _) => "The warnings have been stopped.".into(),
         _ => "NOT warning until a Wi-Fi link is up.".into(),
     };

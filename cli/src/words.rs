@@ -159,10 +159,11 @@ pub fn answer_fate(call: &CallView, signed: bool) -> &'static str {
 }
 
 pub fn estimate(estimate: &Estimate) -> String {
-    let Estimate { lat, lon, radius_m, .. } = *estimate;
+    let Estimate { lat, lon, radius_m, age_s, age_at_least, .. } = *estimate;
     format!(
-        "not known; ESTIMATED from its relays as within {} of {lat:.5}, {lon:.5}",
-        distance(radius_m)
+        "not known; ESTIMATED from its relays as within {} of {lat:.5}, {lon:.5}, {} ago",
+        distance(radius_m),
+        age(age_s, age_at_least)
     )
 }
 

@@ -36,19 +36,8 @@ fn with_no_daemon_the_caller_is_told_that_nothing_was_sent_and_what_to_do() {
 #[test]
 fn wrong_usage_exits_2() {
     let temp = tempfile::tempdir().unwrap();
-    for arguments in [&[][..], &["show"], &["sos", "--level", "dire"], &["sos", "--wait", "nan"]] {
+    for arguments in [&[][..], &["show"], &["cancel", "--wait", "nan"]] {
         assert_eq!(mayday(temp.path(), arguments).output().unwrap().status.code(), Some(2));
-    }
-}
-
-#[test]
-fn a_mistyped_sos_says_that_nothing_was_sent() {
-    let temp = tempfile::tempdir().unwrap();
-    // A temperature is text, so that call gets as far as looking for the node.
-    for (words, code) in [(["--at", "here"], 2), (["--hepl", "me"], 2), (["-10", "degrees"], 1)] {
-        let output = mayday(temp.path(), &["sos"]).args(words).output().unwrap();
-        assert_eq!(output.status.code(), Some(code));
-        assert!(String::from_utf8(output.stderr).unwrap().contains("call was NOT sent"));
     }
 }
 

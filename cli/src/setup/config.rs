@@ -39,11 +39,25 @@ impl Draft {
         section.as_table_like_mut().expect("a section of a valid configuration")
     }
 
-    pub fn trust(&mut self, list: &str, keys: &[NodeKey]) {
-        for key in keys {
+    pub fn trusted(&self) -> anyhow::Result<Trust> {
+        Ok(toml::from_str::<Public>(&self.0.to_string())?.trust)
+    }
+
+    pub fn revoke(&mut self, gone: &Trust) {
+        for (list, keys) in gone.lists().into_iter().filter(|(_, keys)| !keys.is_empty()) {
+            if let Some(listed) = self.section("trust").get_mut(list).and_then(Item::as_array_mut) {
+                listed.retain(|it| key_in(it).is_none_or(|key| !keys.contains(&key)));
+            }
+        }
+    }
+
+    pub fn trust(&mut self, more: &Trust) {
+        let keys =
+            more.lists().into_iter().flat_map(|(list, keys)| keys.iter().map(move |it| (list, it)));
+        for (list, key) in keys {
             let listed = self.section("trust").entry(list).or_insert(value(Array::new()));
             let listed = listed.as_array_mut().expect("a list of a valid configuration");
-            if listed.iter().all(|it| it.as_str().and_then(|it| it.parse().ok()) != Some(*key)) {
+            if listed.iter().all(|it| key_in(it) != Some(*key)) {
                 listed.push_formatted(
                     toml_edit::Value::from(key.to_string()).decorated("\n    ", ""),
                 );
@@ -92,6 +106,10 @@ impl Draft {
         let public = toml::from_str(&text)?;
         Ok((text, config, public))
     }
+}
+
+fn key_in(value: &toml_edit::Value) -> Option<NodeKey> {
+    value.as_str()?.parse().ok()
 }
 
 fn check(text: &str) -> anyhow::Result<Config> {

@@ -2,6 +2,7 @@
 
 pub mod arguments;
 mod config;
+mod enrolment;
 mod new_key;
 mod plan;
 mod team;
@@ -22,6 +23,7 @@ use crate::client::Node;
 use crate::output::{Output, cannot_write, tell};
 use arguments::Setup;
 use config::{Draft, Public};
+use enrolment::Enrolment;
 use plan::{Host, Step};
 use team::{Team, Trust};
 use wifi::{Interface, Network};
@@ -43,6 +45,10 @@ struct Record {
     unfinished: bool,
     interface: Option<Interface>,
     wifi: Option<Network>,
+    /// The trusted keys that have been in the team's file. Version 0.1.0 did not record them.
+    from_team: Option<Trust>,
+    /// This node's own key, once it has been exported.
+    exported_key: Option<NodeKey>,
 }
 
 impl Record {
@@ -69,7 +75,8 @@ pub fn run(node: &Node, output: Output, setup: &Setup) -> anyhow::Result<()> {
     };
     steps.retain(|step| host.needs(step));
     steps.iter().filter_map(Step::path).chain([STATE]).try_for_each(|path| host.contains(path))?;
-    let mut key = None;
+    let notes = node.iter().flat_map(|node| node.enrolment.notes());
+    let (notes, mut key) = (Vec::from_iter(notes), None);
     if !setup.dry_run {
         // A session that came in over the interface ends half-way through.
         SigSet::from(Signal::SIGHUP).thread_block()?;
@@ -78,6 +85,9 @@ pub fn run(node: &Node, output: Output, setup: &Setup) -> anyhow::Result<()> {
                 .context("set-up stopped here; run it again, or take it back: --undo")?;
         }
         key = node.map(|node| node.enrol(&host, setup)).transpose()?.flatten();
+    }
+    for note in &notes {
+        tell(note);
     }
     output.report(&json!({"dry_run": setup.dry_run, "steps": steps, "id": key}), |_| {
         let mut lines =
@@ -97,9 +107,10 @@ pub fn run(node: &Node, output: Output, setup: &Setup) -> anyhow::Result<()> {
 struct Planned {
     config: Config,
     public: Public,
-    wifi: Option<Network>,
+    record: Record,
     /// What the file for `--export` holds already.
     exported: Option<Team>,
+    enrolment: Enrolment,
 }
 
 fn apply(host: &Host, setup: &Setup, old: Option<Record>) -> anyhow::Result<(Vec<Step>, Planned)> {
@@ -112,22 +123,31 @@ fn apply(host: &Host, setup: &Setup, old: Option<Record>) -> anyhow::Result<(Vec
     }
     let (before, mut steps) = (host.read(CONFIG)?, Vec::new());
     if old.is_none() {
-        steps.extend(before.clone().map(|text| Step::Write { path: BEFORE.into(), text }));
+        steps.extend(before.clone().map(|text| Step::Backup { path: BEFORE.into(), text }));
     }
+    let mut draft =
+        Draft::new(&before.clone().unwrap_or_default()).context(format!("/{CONFIG}"))?;
+    let trusted = draft.trusted()?;
+    // With no record of where they came from, any key may be one that must be revoked.
+    let from_team = old.as_ref().map(|old| old.from_team.clone().unwrap_or(trusted.clone()));
+    let from_team = from_team.unwrap_or_default();
+    let enrolment = Enrolment::new(setup, &trusted, &from_team, team.as_ref(), exported.as_ref());
     let old = old.unwrap_or_default();
     let interface = setup.wifi.clone().or(old.interface.clone());
     let wifi = network(setup, team.as_ref(), &old, interface.is_some());
-    let mut record = Record { version: 1, unfinished: true, interface, wifi };
+    // If this set-up is cut short, the configuration may have the old keys or the new ones.
+    let from_team = Some(from_team.with(&enrolment.from_team));
+    let mut record = Record { version: 1, unfinished: true, interface, wifi, from_team, ..old };
     steps.push(record.written()?);
 
-    let mut draft =
-        Draft::new(&before.clone().unwrap_or_default()).context(format!("/{CONFIG}"))?;
     if let Some(given_back) =
         old.interface.as_ref().filter(|it| record.interface.as_ref() != Some(it))
     {
         draft.move_link("udp", "interface", Some(&given_back.to_string()), setup.wifi.as_ref());
     }
-    edit(&mut draft, setup, team.as_ref());
+    edit(&mut draft, setup);
+    draft.revoke(&enrolment.revoked);
+    draft.trust(&enrolment.added);
     let (text, config, public) = draft.finish()?;
     let changed = before.as_ref() != Some(&text);
     steps.extend(changed.then(|| Step::Write { path: CONFIG.into(), text }));
@@ -143,9 +163,9 @@ fn apply(host: &Host, setup: &Setup, old: Option<Record>) -> anyhow::Result<(Vec
     }
     let verb = if changed || old.unfinished { "restart" } else { "start" };
     steps.extend(["enable", verb].map(|verb| Step::run(&format!("systemctl {verb} {DAEMON}"))));
-    record.unfinished = false;
+    (record.unfinished, record.from_team) = (false, Some(enrolment.from_team.clone()));
     steps.push(record.written()?);
-    Ok((steps, Planned { config, public, wifi: record.wifi, exported }))
+    Ok((steps, Planned { config, public, record, exported, enrolment }))
 }
 
 /// The options go over the team's file, and that over an earlier set-up.
@@ -160,7 +180,7 @@ fn network(setup: &Setup, team: Option<&Team>, old: &Record, needed: bool) -> Op
     })
 }
 
-fn edit(draft: &mut Draft, setup: &Setup, team: Option<&Team>) {
+fn edit(draft: &mut Draft, setup: &Setup) {
     setup.name.iter().for_each(|name| draft.set_name(name));
     let had_every_wifi = draft.links("udp", "").is_empty() && draft.links("ble", "").is_empty();
     if setup.wifi.is_some() || (setup.ble.is_some() && had_every_wifi) {
@@ -182,14 +202,6 @@ fn edit(draft: &mut Draft, setup: &Setup, team: Option<&Team>) {
     }
     if let Some(url) = &setup.uplink {
         draft.section("uplink").insert("url", toml_edit::value(url));
-    }
-    draft.trust("dispatch", &setup.trust_dispatch);
-    draft.trust("responders", &setup.trust_responder);
-    draft.trust("vehicles", &setup.trust_vehicle);
-    if let Some(Team { trust, .. }) = team {
-        draft.trust("dispatch", &trust.dispatch);
-        draft.trust("responders", &trust.responders);
-        draft.trust("vehicles", &trust.vehicles);
     }
 }
 
@@ -218,7 +230,7 @@ fn may_take(interface: &Interface, setup: &Setup) -> anyhow::Result<()> {
 
 fn undo(host: &Host, record: &Record) -> anyhow::Result<Vec<Step>> {
     let mut steps = Vec::from_iter(record.interface.iter().flat_map(wifi::give_back));
-    steps.extend(host.read(CONFIG)?.map(|text| Step::Write { path: UNDONE.into(), text }));
+    steps.extend(host.read(CONFIG)?.map(|text| Step::Backup { path: UNDONE.into(), text }));
     steps.push(match host.read(BEFORE)? {
         Some(text) => Step::Write { path: CONFIG.into(), text },
         None => Step::Remove(CONFIG.into()),
@@ -239,21 +251,34 @@ fn state_dir(host: &Host, config: &Config, public: &Public) -> anyhow::Result<Pa
 impl Planned {
     /// Gives the node's key, and exports the team's file with it. An image gets a key only when
     /// it exports, since each copy of it should make its own.
-    fn enrol(self, host: &Host, setup: &Setup) -> anyhow::Result<Option<NodeKey>> {
+    fn enrol(mut self, host: &Host, setup: &Setup) -> anyhow::Result<Option<NodeKey>> {
         if setup.root.is_some() && setup.export.is_none() {
             return Ok(None);
         }
         let key =
             mayday_daemon::state::identity(&state_dir(host, &self.config, &self.public)?)?.key();
         if let Some(path) = &setup.export {
-            let mut trust = self.public.trust;
-            let is_dispatch = self.public.dispatch.is_some();
-            let list = if is_dispatch { &mut trust.dispatch } else { &mut trust.responders };
-            list.push(key);
-            trust.vehicles.extend(setup.emergency_vehicle.then_some(key));
-            let mut team = self.exported.unwrap_or_else(|| Team::new(None, Trust::default()));
-            team.add(self.wifi, &trust);
-            plan::replace(path, &team.text()?)?;
+            let Enrolment { revoked, withheld, .. } = &self.enrolment;
+            let mut trust = self.public.trust.without(withheld);
+            let was_exported = self.record.exported_key.replace(key) == Some(key);
+            let is_absent = self.exported.as_ref().is_some_and(|file| !file.trust.has(key));
+            let was_taken_out = is_absent && (was_exported || revoked.with(withheld).has(key));
+            if was_taken_out && !self.enrolment.added.has(key) {
+                tell(&format!(
+                    "This node's key was taken out of the team's file, and was not put back. If \
+                     that is wrong, add --trust-responder or --trust-dispatch, with {key}"
+                ));
+            } else {
+                let is_dispatch = self.public.dispatch.is_some();
+                let list = if is_dispatch { &mut trust.dispatch } else { &mut trust.responders };
+                list.push(key);
+                trust.vehicles.extend(setup.emergency_vehicle.then_some(key));
+            }
+            host.take(&self.record.written()?)?;
+            let (wifi, others) =
+                self.exported.map(|file| (file.wifi, file.trust)).unwrap_or_default();
+            let team = Team::new(self.record.wifi.or(wifi), others.without(revoked).with(&trust));
+            plan::replace(path, &team.text()?, plan::PUBLIC)?;
         }
         Ok(Some(key))
     }

@@ -12,15 +12,29 @@ use serde::Serialize;
 
 use crate::output::cannot_write;
 
+pub const PUBLIC: u32 = 0o644;
+
 /// Paths start from the root.
 #[derive(Debug, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Step {
-    Write { path: String, text: String },
+    Write {
+        path: String,
+        text: String,
+    },
+    /// A copy of the configuration, which may hold passwords, so only its owner may read it.
+    #[serde(rename = "write")]
+    Backup {
+        path: String,
+        text: String,
+    },
     Remove(String),
     Enable(&'static str),
     Disable(&'static str),
-    Run { words: Vec<String>, may_fail: bool },
+    Run {
+        words: Vec<String>,
+        may_fail: bool,
+    },
 }
 
 #[derive(Debug)]
@@ -41,7 +55,7 @@ impl Step {
 
     pub fn path(&self) -> Option<&str> {
         match self {
-            Self::Write { path, .. } | Self::Remove(path) => Some(path),
+            Self::Write { path, .. } | Self::Backup { path, .. } | Self::Remove(path) => Some(path),
             Self::Enable(_) | Self::Disable(_) | Self::Run { .. } => None,
         }
     }
@@ -50,7 +64,7 @@ impl Step {
     pub fn describe(&self, host: &Host, whole: bool) -> String {
         let shown = |path: &str| printable(&host.root.join(path).to_string_lossy());
         match self {
-            Self::Write { path, text } => {
+            Self::Write { path, text } | Self::Backup { path, text } => {
                 let lines =
                     text.lines().filter(|_| whole).map(|it| format!("\n    {}", printable(it)));
                 format!("write {}{}", shown(path), String::from_iter(lines))
@@ -63,8 +77,9 @@ impl Step {
     }
 }
 
-/// The file appears whole or not at all, with the owner and mode of the one that it replaces.
-pub fn replace(path: &Path, text: &str) -> anyhow::Result<()> {
+/// The file appears whole or not at all, with the owner and mode of the one that it replaces. A new
+/// one gets `mode`.
+pub fn replace(path: &Path, text: &str, mode: u32) -> anyhow::Result<()> {
     let write = || -> std::io::Result<()> {
         let path = path.canonicalize().or_else(|_| std::path::absolute(path))?;
         let dir = path.parent().unwrap_or(&path);
@@ -74,7 +89,7 @@ pub fn replace(path: &Path, text: &str) -> anyhow::Result<()> {
         if let Some(old) = &old {
             fchown(draft.as_file(), Some(old.uid()), Some(old.gid()))?;
         }
-        let mode = old.map_or(Permissions::from_mode(0o644), |old| old.permissions());
+        let mode = old.map_or(Permissions::from_mode(mode), |old| old.permissions());
         draft.as_file().set_permissions(mode)?;
         draft.write_all(text.as_bytes())?;
         draft.as_file().sync_all()?;
@@ -115,7 +130,8 @@ impl Host {
             run(&["systemctl", &root, verb, unit])
         };
         match step {
-            Step::Write { path, text } => replace(&self.root.join(path), text),
+            Step::Write { path, text } => replace(&self.root.join(path), text, PUBLIC),
+            Step::Backup { path, text } => replace(&self.root.join(path), text, 0o600),
             Step::Remove(path) => match fs::remove_file(self.root.join(path)) {
                 Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
                 removed => removed.with_context(|| format!("cannot remove /{path}")),

@@ -23,7 +23,7 @@ pub struct Team {
     pub trust: Trust,
 }
 
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields, expecting = "[trust]")]
 pub struct Trust {
     #[serde(deserialize_with = "keys")]
@@ -38,27 +38,50 @@ fn keys<'de, D: Deserializer<'de>>(from: D) -> Result<Vec<NodeKey>, D::Error> {
     Ok(Vec::<Parsed<NodeKey>>::deserialize(from)?.into_iter().map(|key| key.0).collect())
 }
 
+impl Trust {
+    /// Each list, with its name in a file.
+    pub fn lists(&self) -> [(&'static str, &[NodeKey]); 3] {
+        [
+            ("dispatch", &self.dispatch),
+            ("responders", &self.responders),
+            ("vehicles", &self.vehicles),
+        ]
+    }
+
+    pub fn has(&self, key: NodeKey) -> bool {
+        self.lists().iter().any(|(_, keys)| keys.contains(&key))
+    }
+
+    fn combine(&self, other: &Self, each: impl Fn(&[NodeKey], &[NodeKey]) -> Vec<NodeKey>) -> Self {
+        Self {
+            dispatch: each(&self.dispatch, &other.dispatch),
+            responders: each(&self.responders, &other.responders),
+            vehicles: each(&self.vehicles, &other.vehicles),
+        }
+    }
+
+    pub fn with(&self, more: &Self) -> Self {
+        self.combine(more, |keys, more| {
+            let mut all = Vec::new();
+            for key in keys.iter().chain(more) {
+                if !all.contains(key) {
+                    all.push(*key);
+                }
+            }
+            all
+        })
+    }
+
+    pub fn without(&self, gone: &Self) -> Self {
+        self.combine(gone, |keys, gone| {
+            keys.iter().filter(|it| !gone.contains(it)).copied().collect()
+        })
+    }
+}
+
 impl Team {
     pub fn new(wifi: Option<Network>, trust: Trust) -> Self {
         Self { mayday_team: VERSION, wifi, trust }
-    }
-
-    /// Keys that others have enrolled in the file stay.
-    pub fn add(&mut self, wifi: Option<Network>, more: &Trust) {
-        self.wifi = wifi.or(self.wifi.take());
-        let Trust { dispatch, responders, vehicles } = &mut self.trust;
-        let lists = [
-            (dispatch, &more.dispatch),
-            (responders, &more.responders),
-            (vehicles, &more.vehicles),
-        ];
-        for (list, more) in lists {
-            for key in more {
-                if !list.contains(key) {
-                    list.push(*key);
-                }
-            }
-        }
     }
 
     pub fn read(path: &Path) -> anyhow::Result<Self> {

@@ -182,6 +182,7 @@ pub fn outcome(outcome: &Outcome) -> String {
         ("Airtime", span(all.airtime_s) + &each.unwrap_or_default()),
         ("Energy", known(all.energy_per_node_mj.map(|it| format!("{} mJ a node", number(it))))),
     ]);
+    rows.extend(mayday_report::words::position_updates(all.position_updates));
     let totals = labelled(&rows);
     if runs < 2 {
         return totals;

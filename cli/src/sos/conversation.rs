@@ -32,6 +32,8 @@ struct Conversation<'a> {
     node: &'a Node,
     /// The command as it was given. Typed lines keep its `--public` or `--private`.
     first: &'a control::Sos,
+    /// The latest `--at`.
+    at: Option<control::At>,
     follower: Follower,
     call: CallView,
     /// Whether the node still holds the call. `None` until it has said so on this connection.
@@ -59,11 +61,13 @@ pub fn run(
     let interrupted = Arc::new(AtomicBool::new(false));
     signal_hook::flag::register(SIGINT, Arc::clone(&interrupted))?;
     tell("Replies will appear here. To say more, type a line and press Enter.");
+    tell("To correct your place, type a line such as: --at 44.7631, -85.6206");
     tell("Ctrl-C stops watching. It does not end your call.");
     let read = entries(&call, Side::Dispatch).into_iter().filter(|entry| !entry.unread);
     let mut conversation = Conversation {
         node,
         first,
+        at: first.at,
         follower: Follower::new(node, call.id),
         shown: read.map(|entry| (entry.id, entry.complete)).collect(),
         call,
@@ -78,10 +82,10 @@ pub fn run(
         conversation.listen()?;
         let lines = keyboard.lines();
         asked_to_finish &= lines.is_empty();
-        for line in lines {
+        for message in lines.iter().flat_map(|line| super::messages(line)) {
             let mut id = [0; 12];
             getrandom::fill(&mut id).expect("Linux has getrandom");
-            conversation.unsent.push_back((ParcelHash(id), line));
+            conversation.unsent.push_back((ParcelHash(id), message.into()));
         }
         conversation.send_lines();
         if interrupted.load(Ordering::Relaxed) {
@@ -208,16 +212,34 @@ impl Conversation<'_> {
         // These matter if the call is full or lost, and the words open another.
         (sos.drill, sos.about) = (self.call.drill, self.call.about.clone());
         if self.held == Some(false) {
-            (sos.new, sos.level, sos.at) = (true, Some(self.call.level), self.first.at);
+            (sos.new, sos.level, sos.at) = (true, Some(self.call.level), self.at);
         } else {
             sos.call = Some(self.call.id.to_string());
             if find(&self.call, id).is_some() {
                 return Ok(Sent::of_caller(Request::Sos(sos), &self.call, Some(id)));
             }
         }
+        let place = line.strip_prefix("--at ").map(|place| super::place::read(&[place.into()]).1);
+        match &place {
+            Some(Ok((at, doubt))) => {
+                (self.at, sos.at, sos.text) = (Some(*at), Some(*at), String::new());
+                if let Some(doubt) = doubt {
+                    tell(&format!("CHECK THAT PLACE: {doubt}."));
+                }
+            }
+            Some(Err(why)) => {
+                tell(&format!("That is sent as words, and NOT as a position: {why}."))
+            }
+            None => {}
+        }
         let raised = self.node.ask::<Raised>(&Request::Sos(sos.clone()))?.value;
-        if raised.call.id != self.call.id || !raised.call.stored {
-            super::announce(Output { json: false }, &sos, &raised);
+        if raised.call.id != self.call.id || !raised.call.stored || place.is_some() {
+            super::announce(
+                Output { json: false },
+                &sos,
+                &raised,
+                super::status(self.node).as_ref(),
+            );
         }
         if raised.call.id != self.call.id {
             self.give_up_on_receipts();

@@ -1,21 +1,23 @@
 //! `sos` and `cancel`: add to one's own call, and then follow it.
 
+mod attach;
 mod conversation;
 mod keyboard;
+mod level;
+mod photo;
+mod place;
+pub mod slips;
+mod spelling;
 
-use std::fs::File;
-use std::io::{IsTerminal, Read};
-use std::path::Path;
+use std::io::IsTerminal;
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
-use anyhow::{anyhow, bail};
-use base64::prelude::{BASE64_STANDARD, Engine};
+use anyhow::anyhow;
 use mayday_daemon::control::{self, At, Raised, Request};
 use mayday_daemon::status::Status;
 use mayday_proto::delivery::Policy;
-use mayday_proto::incident::media::{AttachError, MAX_MEDIA};
-use mayday_proto::incident::{CallId, CallView, MAX_TEXT, NewBecause, RaiseError, Side};
+use mayday_proto::incident::{CallView, MAX_TEXT, NewBecause, Side};
 use mayday_text::printable;
 
 use crate::arguments::Sos;
@@ -25,41 +27,58 @@ use crate::sent::{NOT_CONFIRMED, Sent, entries};
 use crate::words;
 use keyboard::Keyboard;
 
-pub fn sos(node: &Node, output: Output, arguments: Sos) -> anyhow::Result<ExitCode> {
+pub fn sos(node: &Node, output: Output, mut arguments: Sos) -> anyhow::Result<ExitCode> {
+    let text = arguments.text.join(" ");
+    let mut messages = messages(text.trim());
+    let first = messages.next().unwrap_or_default();
     let mut sos = control::Sos::default();
-    sos.text = arguments.text.join(" ").trim().to_owned();
-    if sos.text.len() > MAX_TEXT {
-        bail!(RaiseError::TextTooLong(sos.text.len()));
-    }
-    (sos.level, sos.drill, sos.new) = (arguments.level, arguments.drill, arguments.new);
+    (sos.text, sos.level, sos.drill, sos.new) =
+        (first.into(), arguments.level, arguments.drill, arguments.new);
     (sos.private, sos.public) = (arguments.private, arguments.public);
     (sos.at, sos.about, sos.call) = (arguments.at, arguments.about, arguments.call);
-    let raised = node.ask::<Raised>(&Request::Sos(sos.clone())).map_err(not_sent)?;
-    announce(output, &sos, &raised.value);
+    let raised = raise(node, &mut sos, &mut arguments.notes).map_err(not_sent)?;
+    let status = status(node);
+    announce(output, &sos, &raised.value, status.as_ref());
+    for note in &arguments.notes {
+        tell(note);
+    }
     let mut sent = Sent::of_sos(sos.clone(), &raised.value);
     let mut call = Reply { value: raised.value.call, raw: raised.raw };
 
+    for text in messages {
+        let mut rest = control::Sos::default();
+        (rest.text, rest.call) = (text.into(), Some(call.value.id.to_string()));
+        (rest.private, rest.public) = (sos.private, sos.public);
+        let later = node.ask::<CallView>(&Request::Sos(rest));
+        call.update(
+            later.map_err(|why| anyhow!("the end of your long text was NOT sent: {why}"))?,
+        )?;
+        sent.also_await(&call.value);
+    }
     let mut all_attached = true;
     for path in &arguments.attach {
         let name = printable(&path.to_string_lossy());
-        match attach(node, call.value.id, path) {
-            Ok(later) => {
+        match attach::attach(node, call.value.id, path) {
+            Ok((later, done)) => {
                 if !output.json {
                     tell(&format!(
                         "{name} follows the call, over Wi-Fi or an uplink; `mayday show` says how \
-                         far it is."
+                         far it is.{done}"
                     ));
                 }
                 sent.also_await(&later.value);
                 call.update(later)?;
             }
             Err(error) => {
-                tell(&format!("Your call goes on, but {name} was NOT attached: {error}."));
+                tell(&format!(
+                    "Your call goes on, but {name} was NOT attached: {error}. To try again: mayday \
+                     sos --attach FILE"
+                ));
                 all_attached = false;
             }
         }
     }
-    let keeps_trying = warn(node);
+    let keeps_trying = warn(status.as_ref());
     // With no dispatch key, no receipt and no reply can be checked, so there is none to stay for.
     let stays = arguments.wait.is_none() && is_live(output) && !call.value.dispatch.is_empty();
     let code = if stays && let Some(keyboard) = Keyboard::open() {
@@ -68,6 +87,45 @@ pub fn sos(node: &Node, output: Output, arguments: Sos) -> anyhow::Result<ExitCo
         finish(node, output, sent, call, arguments.wait, keeps_trying)?
     };
     Ok(if all_attached || code != ExitCode::SUCCESS { code } else { ExitCode::FAILURE })
+}
+
+/// Cuts a text that is too long for one message, between words where it can.
+fn messages(mut text: &str) -> impl Iterator<Item = &str> {
+    std::iter::from_fn(move || {
+        let most = text.floor_char_boundary(MAX_TEXT);
+        let space = text[..most].rfind(char::is_whitespace);
+        let (first, rest) =
+            text.split_at(if most < text.len() { space.unwrap_or(most) } else { most });
+        text = rest.trim_start();
+        (!first.is_empty()).then_some(first)
+    })
+}
+
+/// Sends the call. If the node refuses it with `--call`, sends it again without.
+fn raise(
+    node: &Node,
+    sos: &mut control::Sos,
+    notes: &mut Vec<String>,
+) -> Result<Reply<Raised>, ClientError> {
+    let first_try = node.ask(&Request::Sos(sos.clone()));
+    let Err(ClientError::Refused(_)) = first_try else { return first_try };
+    let Some(id) = sos.call.take() else { return first_try };
+    // It may be the first of the caller's words, as in `--call me back`.
+    let with_id = format!("{id} {}", sos.text);
+    if with_id.len() <= MAX_TEXT {
+        sos.text = with_id.trim().into();
+    }
+    notes.push(format!(
+        "--call was left out, because \"{}\" does not name one of your {}. `mayday list` shows \
+         their ids.",
+        printable(&id),
+        if sos.drill { "drills" } else { "calls" }
+    ));
+    node.ask(&Request::Sos(sos.clone()))
+}
+
+fn status(node: &Node) -> Option<Status> {
+    node.ask(&Request::Status {}).ok().map(|reply| reply.value)
 }
 
 fn not_sent(error: ClientError) -> anyhow::Error {
@@ -81,7 +139,12 @@ fn not_sent(error: ClientError) -> anyhow::Error {
 }
 
 /// Says what became of `sos`, and all that the caller may not expect.
-fn announce(output: Output, sos: &control::Sos, Raised { call, new_because, .. }: &Raised) {
+fn announce(
+    output: Output,
+    sos: &control::Sos,
+    Raised { call, new_because, .. }: &Raised,
+    status: Option<&Status>,
+) {
     let kind = if call.drill { "Drill" } else { "Call" };
     let about = call.about.as_ref().map(|who| format!(" about {}", printable(who)));
     let done = if entries(call, Side::Caller).len() > 1 { "updated" } else { "raised" };
@@ -90,6 +153,7 @@ fn announce(output: Output, sos: &control::Sos, Raised { call, new_because, .. }
     if !output.json || !call.stored {
         tell(&format!("{kind} {}{} {done}{saved}.", call.id, about.unwrap_or_default()));
     }
+    echo(output, sos, call, status);
     if let Some(reason) = new_because {
         let reason = match reason {
             NewBecause::Quiet => "nothing was said in your earlier call for two hours",
@@ -114,26 +178,23 @@ fn announce(output: Output, sos: &control::Sos, Raised { call, new_because, .. }
              to. Anyone in range can read your name and words.",
         );
     }
-    if call.position.is_none() && !output.json {
-        let id = words::short_id(call.id);
-        tell(&format!(
-            "It has no position yet. If you know where you are: mayday sos --call {id} --at LAT,LON"
-        ));
-    } else if sos.at == Some(At::Gps) && call.position_by_hand {
+}
+
+/// Says which level and place were sent, and asks about a place that looks wrong.
+fn echo(output: Output, sos: &control::Sos, call: &CallView, status: Option<&Status>) {
+    let fix = status.and_then(|status| status.position.as_ref());
+    if !output.json {
+        tell(&format!("Level: {}. Place: {}", crate::calls::level(call), place::echo(call, fix)));
+    }
+    if sos.at == Some(At::Gps) && call.position_by_hand {
         tell(
             "The GPS has no fix yet. Until it has one, dispatch sees the position that you typed.",
         );
+    } else if (sos.at.is_some() || call.about.is_none())
+        && let Some(question) = place::question(call, fix)
+    {
+        tell(&question);
     }
-}
-
-/// The file is not even opened until the call is on its way.
-fn attach(node: &Node, id: CallId, path: &Path) -> anyhow::Result<Reply<CallView>> {
-    let mut file = Vec::new();
-    File::open(path)?.take(MAX_MEDIA as u64 + 1).read_to_end(&mut file)?;
-    if file.len() > MAX_MEDIA {
-        bail!(AttachError::TooLarge);
-    }
-    Ok(node.ask(&Request::Attach { id: id.to_string(), base64: BASE64_STANDARD.encode(file) })?)
 }
 
 pub fn cancel(
@@ -150,7 +211,7 @@ pub fn cancel(
     let call = node.ask::<CallView>(&Request::Cancel { id })?;
     let request = Request::Cancel { id: Some(call.value.id.to_string()) };
     let sent = Sent::of_caller(request, &call.value, None);
-    finish(node, output, sent, call, wait, warn(node))
+    finish(node, output, sent, call, wait, warn(status(node).as_ref()))
 }
 
 /// Whether a person is reading the output as it comes.
@@ -158,13 +219,15 @@ fn is_live(output: Output) -> bool {
     std::io::stdout().is_terminal() && !output.json
 }
 
-/// Prints the node's warnings. Returns whether its policy sends a call until it has a receipt.
-fn warn(node: &Node) -> bool {
-    let Ok(status) = node.ask::<Status>(&Request::Status {}) else { return false };
-    for warning in &status.value.warnings {
+/// Prints the warnings that bear on a call. Returns whether its policy sends a call until it has a receipt.
+fn warn(status: Option<&Status>) -> bool {
+    let Some(status) = status else { return false };
+    let is_for_driver =
+        |warning| status.vehicle.as_ref().is_some_and(|it| it.problems.contains(warning));
+    for warning in status.warnings.iter().filter(|warning| !is_for_driver(warning)) {
         tell(&format!("Warning: {}.", printable(warning)));
     }
-    status.value.policy == Policy::Adaptive
+    status.policy == Policy::Adaptive
 }
 
 /// Follows the call to its receipt if anybody is waiting for that, and prints it.

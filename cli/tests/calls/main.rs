@@ -2,6 +2,7 @@
 
 mod node;
 mod scripts;
+mod slips;
 mod terminal;
 
 #[track_caller]

@@ -77,8 +77,6 @@ fn a_call_is_chosen_by_its_id_and_goes_back_to_the_gps() {
     let call = caller.json(&["sos", "--call", &first[..8], "--at", "GPS"]);
     let found = json!([call["id"], call["position_by_hand"], call["position"]["lat"]]);
     assert_eq!(found, json!([first, false, 44.5]));
-    let (code, _, stderr) = caller.run(&["sos", "--public", "--private"]);
-    assert!(code == 2 && stderr.contains("call was NOT sent"), "{stderr}");
 }
 
 #[test]
@@ -93,7 +91,6 @@ fn a_caller_with_no_dispatch_key_is_told_who_can_read_the_call() {
 fn words_for_a_full_call_open_a_new_one_and_the_caller_is_told_why() {
     let caller = Node::new(free_port(), "");
     let longest = "a".repeat(MAX_TEXT);
-    assert_says(&caller.run(&["sos", &longest, "b"]).2, "the limit is 32768");
     while caller.json(&["sos", &longest])["revision"].as_u64().unwrap() < MAX_ENTRIES as u64 {}
     let (code, stdout, stderr) = caller.run(&["sos", "help", "--json"]);
     assert_says(&stderr, "This is a NEW call, because your earlier call is full");
@@ -120,4 +117,10 @@ fn a_new_key_is_made_for_a_running_or_a_stopped_node_and_each_old_one_is_kept() 
     caller.start();
     let id = caller.sos(&["still here"]);
     assert_eq!(dispatch.json(&["show", &id])["caller"], made["id"]);
+}
+
+#[test]
+fn doctor_judges_the_configuration_of_the_node_that_it_asks() {
+    let node = Node::new(free_port(), "[[udp]]\ninterface = 'absent0'");
+    assert_says(&node.run(&["doctor"]).1, "absent0");
 }

@@ -35,6 +35,19 @@ fn sos_shows_each_reply_sends_each_line_and_ends_with_the_call() {
 }
 
 #[test]
+fn a_line_can_be_corrected_and_a_long_one_loses_no_word() {
+    let (caller, dispatch) = pair();
+    let mut sos = caller.terminal(&["sos", "fell"]);
+    sos.expect("has signed for it");
+    sos.press("never mind\x15left lég\x7f\x7feg or arm\x17\x17\n");
+    sos.expect("Delivered: left leg");
+    let long = "word ".repeat(1000) + "end";
+    sos.press(&format!("{long}\n"));
+    sos.expect("Delivered: word");
+    assert_eq!(dispatch.json(&["list"])[0]["text"], format!("fell\nleft leg\n{long}"));
+}
+
+#[test]
 fn ctrl_d_and_ctrl_c_stop_the_watching_and_not_the_call() {
     let (caller, dispatch) = pair();
     let mut sos = caller.terminal(&["sos", "--public", "fell"]);

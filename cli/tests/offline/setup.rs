@@ -41,6 +41,39 @@ fn a_teams_keys_and_network_go_from_node_to_node_in_one_file() {
 }
 
 #[test]
+fn a_key_that_leaves_the_teams_file_is_revoked_and_is_not_put_back() {
+    let folder = tempfile::tempdir().unwrap();
+    let here = folder.path();
+    let [_, lost, kept, guest] = ["desk", "lost", "kept", "guest"].map(|node| {
+        fs::create_dir(here.join(node)).unwrap();
+        let file = if node == "guest" { "other.toml" } else { "team.toml" };
+        let made = json(here, &format!("setup --root {node} --export {file}"));
+        made["id"].as_str().unwrap().to_owned()
+    });
+    json(here, &format!("setup --root desk --team team.toml --trust-vehicle {guest}"));
+    json(here, "setup --root kept --team team.toml");
+    let team = || fs::read_to_string(here.join("team.toml")).unwrap();
+    let mut edited: toml::Table = team().parse().unwrap();
+    let responders = edited["trust"]["responders"].as_array_mut().unwrap();
+    responders.retain(|key| key.as_str() != Some(&lost));
+    fs::write(here.join("team.toml"), edited.to_string()).unwrap();
+
+    json(here, "setup --root kept --export team.toml");
+    for _twice in 0..2 {
+        let said = mayday(here, "setup --root lost --team team.toml --export team.toml").2;
+        assert!(said.contains("was not put back"), "{said}");
+    }
+    assert!(!team().contains(&lost) && team().contains(&kept));
+    for node in ["kept", "desk"] {
+        let said = mayday(here, &format!("setup --root {node} --team team.toml")).2;
+        assert!(said.contains(&lost) && said.contains("no longer trusts it"), "{said}");
+        let trusted = config(here, node).to_string();
+        assert!(!trusted.contains(&lost) && trusted.contains(&kept), "{trusted}");
+    }
+    assert!(config(here, "desk").to_string().contains(&guest));
+}
+
+#[test]
 fn comments_and_other_keys_stay_and_undo_restores_the_file() {
     let folder = tempfile::tempdir().unwrap();
     let here = folder.path();

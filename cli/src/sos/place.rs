@@ -1,0 +1,128 @@
+//! The place of a call: where the words after `--at` end, and how the place is echoed.
+
+use mayday_daemon::control::At;
+use mayday_place::{Doubt, Place, PlaceError, describe};
+use mayday_proto::geo::{Metres, Point, Position};
+use mayday_proto::incident::CallView;
+
+use crate::words;
+
+/// No notation has more words, even with a space around every mark.
+const MAX_WORDS: usize = 16;
+/// An older fix says too little about where the device is now.
+const RECENT_S: u64 = 1800;
+/// A typed place is questioned if it is further from the fix than this, the fix's error, and a
+/// walk for as long as the fix is old.
+const NEAR: Metres = Metres(1000.0);
+const WALK_M_S: f64 = 1.5;
+
+/// Reads the place with which `words` start, and says how many words it took. Without quotes the
+/// shell splits a place at its spaces, and the call's text may follow it.
+pub fn read(words: &[String]) -> (usize, Result<(At, Option<Doubt>), PlaceError>) {
+    if words[0].trim().eq_ignore_ascii_case("gps") {
+        return (1, Ok((At::Gps, None)));
+    }
+    // A word with a space in it was in quotes, so it is a whole place or a whole text.
+    let is_quoted = |word: &String| word.trim().contains(' ');
+    let loose =
+        if is_quoted(&words[0]) { 1 } else { words.iter().take_while(|it| !is_quoted(it)).count() };
+    let read = |used: usize| mayday_place::read(&words[..used].join(" "));
+    let tries = Vec::from_iter((1..=loose.min(MAX_WORDS)).map(|used| (used, read(used))));
+    let places =
+        Vec::from_iter(tries.iter().filter_map(|(used, it)| Some((*used, *it.as_ref().ok()?))));
+    let Some(&(used, Place { point, doubt })) =
+        places.iter().min_by_key(|(_, it)| it.doubt.is_some())
+    else {
+        // The longest try that looked like a place at all has the most telling error.
+        let mut errors = tries.into_iter().rev().filter_map(|(_, it)| it.err());
+        let why = errors.find(|why| *why != PlaceError::Unknown);
+        return (loose, Err(why.unwrap_or(PlaceError::Unknown)));
+    };
+    let has_rival =
+        places.iter().any(|(_, it)| it.doubt.is_some() == doubt.is_some() && it.point != point);
+    let goes_on = words[..loose].get(used).is_some_and(|next| match &*letters(next) {
+        "n" | "s" | "e" | "w" => true,
+        // In `44.7 85.6 west`, the word may be the missing minus sign.
+        "south" => point.lat() > 0.0,
+        "west" => point.lon() > 0.0,
+        // `48,13 11` may have lost a digit, and `5, 12 Main Street` is an address.
+        "" => doubt.is_some(),
+        _ => used > 1 && doubt == Some(Doubt::WholeDegrees),
+    });
+    if (point.lat(), point.lon()) == (0.0, 0.0) {
+        return (used, Err(PlaceError::NoFix));
+    }
+    if has_rival || goes_on {
+        return (loose, Err(PlaceError::Ambiguous));
+    }
+    (used, Ok((At::Point { lat: point.lat(), lon: point.lon() }, doubt)))
+}
+
+/// The one clear place in a text that a phone has shared, such as `Dropped pin https://…`. No other
+/// word may be a number or a direction, since `2 km north of` a place is somewhere else.
+pub fn inside(text: &str) -> Option<At> {
+    let words = Vec::from_iter(text.split_whitespace().filter(|word| !word.starts_with('±')));
+    let matters = |word: &&str| {
+        word.contains(|sign: char| sign.is_numeric() || sign == '+')
+            || ["north", "south", "east", "west"].iter().any(|it| letters(word).starts_with(it))
+            || letters(word).chars().count() == 1
+    };
+    let (first, last) = (words.iter().position(matters)?, words.iter().rposition(matters)?);
+    match read(&[words[first..=last].join(" ")]) {
+        (_, Ok((at, None))) => Some(at),
+        _ => None,
+    }
+}
+
+/// The letters with which a word starts, in lower case.
+fn letters(word: &str) -> String {
+    word.to_lowercase().chars().take_while(|sign| sign.is_alphabetic()).collect()
+}
+
+fn point(position: &Position) -> Option<Point> {
+    Point::from_degrees(position.lat, position.lon).ok()
+}
+
+/// The call's place, in words that expose a slip. `fix` is the device's last.
+pub fn echo(call: &CallView, fix: Option<&Position>) -> String {
+    let Some((position, here)) = call.position.as_ref().and_then(|it| Some((it, point(it)?)))
+    else {
+        let id = words::short_id(call.id);
+        return format!(
+            "NOT KNOWN yet. If you know where you are: mayday sos --call {id} --at PLACE"
+        );
+    };
+    let mut facts = vec![describe(here)];
+    let old = position.age_s.filter(|seconds| *seconds > 0 || call.position_age_at_least);
+    let old = old.map(|seconds| words::age(seconds, call.position_age_at_least));
+    if call.position_by_hand {
+        facts.extend(old.map(|age| format!("typed {age} ago")));
+        let apart = fix.and_then(point).map(|fix| words::distance(fix.distance(here)));
+        facts.push(apart.map_or("with no fix to check it by".into(), |far| {
+            format!("{far} from your last fix")
+        }));
+    } else {
+        facts.push("from this device's fix".into());
+        facts.extend(position.accuracy_m.map(|error| format!("±{} m", error.0.ceil())));
+        facts.extend(old.map(|age| format!("{age} old")));
+    }
+    facts.join(", ") + "."
+}
+
+/// Asks whether a typed place is right, if it is far from a recent fix.
+pub fn question(call: &CallView, fix: Option<&Position>) -> Option<String> {
+    if !call.position_by_hand {
+        return None;
+    }
+    let typed = point(call.position.as_ref()?)?;
+    let (fix, age_s) = (fix?, fix?.age_s.unwrap_or(0));
+    let apart = point(fix)?.distance(typed);
+    let near_m = NEAR.0 + fix.accuracy_m.map_or(0.0, |it| it.0) + WALK_M_S * age_s as f64;
+    (age_s <= RECENT_S && apart.0 > near_m).then_some(format!(
+        "IS THAT PLACE RIGHT? It is {} from this device's fix, which is {}. If it is wrong, send \
+         the fix with `mayday sos --call {id} --at gps`, or type the place again after --at.",
+        words::distance(apart),
+        describe(point(fix)?),
+        id = words::short_id(call.id)
+    ))
+}

@@ -1,0 +1,307 @@
+//! Reads the command line of `sos`, on which no mistake may stop the call.
+//!
+//! Whatever is understood is used. Words that are not understood go into the call's text, and each
+//! slip gets a note, which is shown once the call is on its way.
+
+use std::collections::VecDeque;
+use std::ffi::{OsStr, OsString};
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::FileTypeExt;
+use std::path::{Path, PathBuf};
+
+use clap::CommandFactory;
+use mayday_daemon::control::At;
+use mayday_place::PlaceError;
+use mayday_text::printable;
+
+use super::spelling::{self, Flag, Meant};
+use super::{level, place};
+use crate::arguments::{Arguments, Command, Sos, seconds};
+
+/// `None` unless the command is `sos`. Options may stand before that word too.
+pub fn read(mut words: Vec<OsString>) -> Option<Arguments> {
+    let known = Arguments::command();
+    let is_command = |&at: &usize| {
+        let word = &words[at];
+        let is_socket = at > 0 && words[at - 1] == "--socket";
+        !is_socket
+            && (word.eq_ignore_ascii_case("sos")
+                || word == "help"
+                || known.find_subcommand(word).is_some())
+    };
+    let at = (0..words.len()).find(is_command)?;
+    if !words.remove(at).eq_ignore_ascii_case("sos") {
+        return None;
+    }
+    let socket = std::env::var_os("MAYDAY_SOCKET").map(PathBuf::from);
+    let mut reader = Reader { rest: words.into(), socket, ..Reader::default() };
+    while let Some(word) = reader.rest.pop_front() {
+        reader.take(word);
+    }
+    Some(reader.finish())
+}
+
+#[derive(Debug, Default)]
+struct Reader {
+    rest: VecDeque<OsString>,
+    sos: Sos,
+    socket: Option<PathBuf>,
+    json: bool,
+    /// What followed each `--at`, with what it means if that is clear.
+    places: Vec<(String, Option<At>)>,
+}
+
+impl Reader {
+    fn note(&mut self, note: String) {
+        self.sos.notes.push(printable(&note));
+    }
+
+    fn text_of(&mut self, word: &OsStr) -> String {
+        let text = word.to_string_lossy().into_owned();
+        if word.to_str().is_none() {
+            self.note(format!(
+                "Your terminal did not send UTF-8, so some letters are shown as � in: {text}. If that \
+                 is unclear, say it again in plain letters."
+            ));
+        }
+        text
+    }
+
+    fn say(&mut self, word: &OsStr) {
+        let text = self.text_of(word);
+        self.sos.text.push(text);
+    }
+
+    fn take(&mut self, word: OsString) {
+        if word == "--" && self.rest.pop_front_if(|next| next == "drill").is_some() {
+            return self.take("--drill ".into());
+        }
+        if word == "--" {
+            for word in std::mem::take(&mut self.rest) {
+                self.say(&word);
+            }
+            return;
+        }
+        let (typed, joined) = split_value(&word);
+        let next = self.rest.front().filter(|next| !is_option(next));
+        let value = joined.as_deref().or(next.map(OsString::as_os_str));
+        let meant = spelling::meant(&typed).filter(|it| !it.is_guess || suits(it.flag, value));
+        let Some(Meant { flag, name, is_guess }) = meant else {
+            if is_option(&word) {
+                self.note(format!(
+                    "{typed} is not an option, so it was sent as part of your words. `mayday sos \
+                     --help` lists the options."
+                ));
+            }
+            return self.say(&word);
+        };
+        if is_guess {
+            // If the guess is wrong, dispatch still has the word.
+            self.say(typed.as_ref());
+            self.note(match flag {
+                Flag::Drill => format!(
+                    "{typed} was taken as --drill, so this is a DRILL. If you need help, run \
+                     `mayday sos` again without it."
+                ),
+                _ => format!("{typed} was taken as --{name}."),
+            });
+        }
+        if !flag.takes_value() {
+            return self.switch(flag, joined);
+        }
+        match joined.or_else(|| self.rest.pop_front_if(|next| !is_option(next))) {
+            Some(value) => self.set(flag, &value),
+            None => self.note(format!("--{name} had nothing after it, so it was left out.")),
+        }
+    }
+
+    /// Some programs take `--drill=no`, so that is understood too.
+    fn switch(&mut self, flag: Flag, value: Option<OsString>) {
+        let value = value.unwrap_or_default();
+        let is_one_of = |words: &[&str]| words.iter().any(|word| value.eq_ignore_ascii_case(word));
+        let is_on = !is_one_of(&["no", "false", "off", "0"]);
+        if is_on && !is_one_of(&["", "yes", "true", "on", "1"]) {
+            self.say(&value);
+        }
+        *match flag {
+            Flag::Drill => &mut self.sos.drill,
+            Flag::New => &mut self.sos.new,
+            Flag::Public => &mut self.sos.public,
+            Flag::Private => &mut self.sos.private,
+            Flag::Help => &mut self.sos.help,
+            Flag::Json => &mut self.json,
+            _ => unreachable!("{flag:?} takes a value"),
+        } = is_on;
+    }
+
+    fn set(&mut self, flag: Flag, value: &OsStr) {
+        match flag {
+            Flag::Socket => self.socket = Some(value.into()),
+            Flag::Attach => self.attach(value.into()),
+            Flag::At => self.place(value),
+            Flag::Level => self.level(value),
+            Flag::Wait => self.wait(value),
+            Flag::Call => self.call(value),
+            Flag::About => {
+                let who = self.text_of(value);
+                let earlier = self.sos.about.take();
+                self.sos.about =
+                    Some(earlier.map_or(who.clone(), |first| format!("{first}, {who}")));
+            }
+            _ => unreachable!("{flag:?} takes no value"),
+        }
+    }
+
+    fn call(&mut self, value: &OsStr) {
+        if is_id(value) {
+            self.sos.call = Some(self.text_of(value));
+            return;
+        }
+        self.note(format!(
+            "--call was left out, because {value:?} is not the first four or more digits of a \
+             call's id. `mayday list` shows the ids."
+        ));
+        self.say(value);
+    }
+
+    /// The shell turns `--attach *.jpg` into several words.
+    fn attach(&mut self, first: PathBuf) {
+        if !first.exists() && !first.to_string_lossy().contains(['/', '.']) {
+            self.note(format!(
+                "There is no file {first:?}, so that was sent as part of your words. To add a file: \
+                 mayday sos --attach FILE"
+            ));
+            return self.say(first.as_os_str());
+        }
+        let is_alike = |next: &mut OsString| {
+            let next = Path::new(next);
+            first.extension().is_some() && next.extension() == first.extension() && next.is_file()
+        };
+        let others = Vec::from_iter(std::iter::from_fn(|| self.rest.pop_front_if(is_alike)));
+        self.sos.attach.push(first);
+        self.sos.attach.extend(others.into_iter().map(PathBuf::from));
+    }
+
+    fn place(&mut self, first: &OsStr) {
+        let following = self.rest.iter().take_while(|word| !is_option(word));
+        let words = [first].into_iter().chain(following.map(OsString::as_os_str));
+        let words = Vec::from_iter(words.map(|word| word.to_string_lossy().into_owned()));
+        let (used, reading) = place::read(&words);
+        self.rest.drain(..used - 1);
+        let typed = words[..used].join(" ");
+        match reading {
+            Ok((at, doubt)) => {
+                if let Some(doubt) = doubt {
+                    self.note(format!("CHECK THE PLACE \"{typed}\": {doubt}."));
+                }
+                self.places.push((typed, Some(at)));
+            }
+            Err(PlaceError::Unknown | PlaceError::Link) if place::inside(&typed).is_some() => {
+                self.note(format!("CHECK THE PLACE: it was taken out of \"{typed}\"."));
+                self.sos.text.push(format!("(place: {typed})"));
+                self.places.push((String::new(), place::inside(&typed)));
+            }
+            Err(why) => {
+                self.note(format!(
+                    "\"{typed}\" was sent in your words, and NOT as a position: {why}. To add a \
+                     position: mayday sos --at LATITUDE,LONGITUDE"
+                ));
+                self.places.push((typed, None));
+            }
+        }
+    }
+
+    fn level(&mut self, value: &OsStr) {
+        let typed = value.to_string_lossy();
+        let nearest = level::nearest(&typed);
+        if nearest.is_none() {
+            self.say(value);
+        }
+        let level = nearest.unwrap_or(level::IN_DOUBT);
+        // Of two levels, the more pressing sorts first.
+        self.sos.level = Some(self.sos.level.map_or(level, |earlier| earlier.min(level)));
+        if !typed.eq_ignore_ascii_case(&level.to_string()) {
+            self.note(format!(
+                "\"{typed}\" is not a level, so it was taken as {level}. To change that: mayday sos \
+                 --level critical, urgent or routine"
+            ));
+        }
+    }
+
+    fn wait(&mut self, value: &OsStr) {
+        let typed = value.to_string_lossy();
+        let with_unit =
+            || seconds(&humantime::parse_duration(&typed).ok()?.as_secs_f64().to_string()).ok();
+        self.sos.wait = seconds(&typed).ok().or_else(with_unit);
+        if self.sos.wait.is_none() {
+            self.note(format!(
+                "\"{typed}\" is not a number of seconds, so it was sent as part of your words. To \
+                 wait for a receipt: mayday sos --wait 60"
+            ));
+            self.say(value);
+        }
+    }
+
+    fn finish(mut self) -> Arguments {
+        let mut readings = self.places.iter().filter_map(|(_, at)| *at);
+        self.sos.at = readings.next();
+        if readings.any(|other| Some(other) != self.sos.at) {
+            self.sos.at = None;
+            self.note(
+                "--at named two places, so both were sent in your words, and NOT as a position."
+                    .into(),
+            );
+        }
+        for (typed, at) in &self.places {
+            if (at.is_none() || self.sos.at.is_none()) && !typed.trim().is_empty() {
+                self.sos.text.push(format!("(place: {typed})"));
+            }
+        }
+        if self.sos.public && self.sos.private {
+            self.sos.public = false;
+            self.note("--public was left out, because you also gave --private.".into());
+        }
+        if let Some(id) = self.sos.call.take_if(|_| self.sos.new || self.sos.about.is_some()) {
+            self.sos.text.insert(0, id);
+            self.note(
+                "--call was left out, because --new and --about choose the call themselves.".into(),
+            );
+        }
+        Arguments { socket: self.socket, json: self.json, command: Command::Sos(self.sos) }
+    }
+}
+
+/// Whether a misspelt option can be taken for `flag`, given the value that follows it.
+fn suits(flag: Flag, value: Option<&OsStr>) -> bool {
+    let value = value.unwrap_or_default();
+    let text = value.to_string_lossy();
+    match flag {
+        // Words that have been sent in the open cannot be taken back.
+        Flag::Public => false,
+        Flag::Socket => Path::new(value).metadata().is_ok_and(|it| it.file_type().is_socket()),
+        Flag::Attach => Path::new(value).is_file(),
+        Flag::Call => is_id(value),
+        Flag::Level => level::nearest(&text).is_some(),
+        Flag::Wait => text.starts_with(|sign: char| sign.is_ascii_digit()),
+        _ => true,
+    }
+}
+
+/// A shorter one, as in `--call 911`, could match an old drill by chance.
+fn is_id(word: &OsStr) -> bool {
+    word.len() >= 4 && word.as_bytes().iter().all(u8::is_ascii_hexdigit)
+}
+
+/// `--name=value` as its two halves. A path need not be UTF-8, so the value stays as it is.
+fn split_value(word: &OsStr) -> (String, Option<OsString>) {
+    let mut halves = word.as_bytes().splitn(2, |byte| *byte == b'=');
+    let name = String::from_utf8_lossy(halves.next().unwrap_or_default()).into_owned();
+    (name, halves.next().map(|value| OsStr::from_bytes(value).to_owned()))
+}
+
+fn is_option(word: &OsStr) -> bool {
+    word == "--" || spelling::option_name(&split_value(word).0).is_some()
+}
+
+#[cfg(test)]
+mod tests;
