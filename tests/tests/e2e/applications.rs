@@ -98,7 +98,7 @@ fn subscriptions_that_cannot_be_read_or_written_are_refused_and_the_store_is_lef
     fs::write(&file, &newer).unwrap();
     edge.start();
     Api::of(&edge).json("POST", "subscriptions", &info).expect(503);
-    assert_says(&edge.warnings(), "there are no subscriptions until a restart");
+    assert_says(&edge.warnings(), "there are no subscriptions");
     assert_says(&edge.warnings(), "a newer mayday wrote it");
     assert_eq!(fs::read(file).unwrap(), newer);
 }

@@ -49,7 +49,8 @@ fn a_position_by_hand_may_start_with_a_minus() {
     assert_eq!([&position["lat"], &position["lon"]], [-27.2106, 153.052]);
     assert_eq!((&position["accuracy_m"], &call["level"]), (&json!(null), &json!("urgent")));
     let swapped = caller.run(&["sos", "--at", "153.052,-27.2106"]);
-    assert_eq!(swapped.code, Some(2));
+    assert_eq!(swapped.code, Some(0));
+    assert_eq!(caller.list()[0]["text"], "(place: 153.052,-27.2106)");
     assert_says(&swapped.stderr, "latitude comes first");
 }
 
@@ -139,17 +140,11 @@ fn an_update_that_a_restart_loses_is_sent_again_before_it_is_called_delivered() 
 }
 
 #[test]
-fn text_past_the_limit_is_refused_and_text_at_it_arrives_whole() {
-    let (caller, dispatch, _) = pair();
-    let (caller, dispatch) = (caller.started(), dispatch.started());
-    for size in [16_385, 50_000] {
-        let refused = caller.run(&["sos", &"é".repeat(size)]);
-        assert_eq!(refused.code, Some(1));
-        assert_says(&refused.stderr, "the limit is 32768; shorten it");
-    }
-    assert_eq!(caller.list().len(), 0);
-    caller.confirmed_sos(&"é".repeat(16_384));
-    assert_eq!(dispatch.list()[0]["text"], "é".repeat(16_384));
+fn a_text_that_is_too_long_for_one_message_arrives_whole_in_several() {
+    let (caller, dispatch) = crate::started_pair();
+    let call = caller.confirmed_sos(&"é".repeat(16_385));
+    let text = dispatch.show(call["id"].as_str().unwrap())["text"].take();
+    assert_eq!(text, "é".repeat(16_384) + "\né");
 }
 
 #[test]

@@ -101,7 +101,7 @@ fn a_state_directory_that_is_deleted_in_use_gets_its_calls_back() {
 }
 
 /// Moves a node's state directory onto a file system that only its namespace sees.
-fn mount_state(air: &Air, at: usize, what: &str) -> String {
+pub fn mount_state(air: &Air, at: usize, what: &str) -> String {
     let dir = air[at].path("").display().to_string();
     air.namespaces[at]
         .sh(&format!("cd {dir}; cp state/key .; mount {what} state; cp key state; sync -f state"));

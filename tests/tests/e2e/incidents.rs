@@ -98,7 +98,7 @@ fn each_casualty_is_a_call_that_stays_where_it_was_raised() {
 }
 
 #[test]
-fn a_typed_position_holds_until_the_caller_goes_back_to_the_gps() {
+fn a_typed_position_holds_until_the_device_moves_or_the_caller_goes_back_to_the_gps() {
     let (mut caller, dispatch, _) = pair();
     let (mut gpsd, dispatch) = (Gpsd::start(&mut caller), dispatch.started());
     let id = id_of(&caller.deliver(&["sos", "lost", "--at", "10,10"]));
@@ -106,7 +106,13 @@ fn a_typed_position_holds_until_the_caller_goes_back_to_the_gps() {
     let said = caller.run(&["sos", "--call", &other, "--at", "gps"]).stderr;
     assert_says(&said, "The GPS has no fix yet");
     gpsd.report(&caller, 1.0, SystemTime::now());
-    for (words, expected) in [(&["cold"][..], (10.0, true)), (&["--at", "gps"], (1.0, false))] {
+    let moved = dispatch.wait_for_call(&id, |call| call["position"]["lat"] == 1.0);
+    assert_eq!(moved["typed_position"]["lat"], 10.0);
+    for (words, expected) in [
+        (&["--at", "10,10"][..], (10.0, true)),
+        (&["cold"], (10.0, true)),
+        (&["--at", "gps"], (1.0, false)),
+    ] {
         caller.deliver(&[&["sos"], words].concat());
         let call = dispatch.show(&id);
         assert_eq!(json!([call["position"]["lat"], call["position_by_hand"]]), json!(expected));

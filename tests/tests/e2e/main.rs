@@ -18,6 +18,7 @@ mod disk;
 mod duty_router;
 mod exchange;
 mod handoff;
+mod healing;
 mod inbox;
 mod incidents;
 mod interfaces;

@@ -46,8 +46,7 @@ fn a_file_that_cannot_go_never_holds_up_the_call() {
     let (caller, dispatch) = (caller.started(), dispatch.started());
     fs::write(caller.path("empty"), "").unwrap();
     let [absent, empty] = ["absent", "empty"].map(|name| caller.path(name).display().to_string());
-    for (file, cause) in
-        [(&*absent, "No such file"), (&empty, "is empty"), ("/dev/zero", "1024 KiB")]
+    for (file, cause) in [(&*absent, "No such file"), (&empty, "is empty"), ("/dev/zero", "64 MiB")]
     {
         let told = caller.run(&["sos", "--new", "--attach", file, "--json"]);
         assert_eq!(told.code, Some(1));

@@ -68,7 +68,7 @@ fn real_logs_give_the_metrics_a_row_a_call_and_a_map() {
     assert_says(&csv, &format!("\n{id},{},'=caller,critical,false,", nodes[0].short_id()));
     assert_says(
         &csv,
-        &format!("44.76,-85.62,{}\n", nodes.each_ref().map(Node::short_id).join(" ")),
+        &format!("44.76,-85.62,{},adaptive,\n", nodes.each_ref().map(Node::short_id).join(" ")),
     );
     assert_says(&page, "44.76000, -85.62100");
 }

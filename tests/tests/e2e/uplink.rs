@@ -4,7 +4,9 @@ use std::fs;
 use std::io::{Read, Write};
 use std::net::{SocketAddr, TcpListener, TcpStream};
 use std::sync::{Arc, Mutex};
+use std::time::SystemTime;
 
+use mayday_tests::gps::Gpsd;
 use mayday_tests::node::{Channel, Node};
 use mayday_tests::wait_until;
 use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, IsCa, KeyPair, date_time_ymd};
@@ -80,6 +82,7 @@ fn an_uplink_with_no_keys_gets_a_call_through_outages_and_error_replies() {
     for (reply, problem) in [
         ("HTTP/1.1 503 Busy\r\n\r\n", "503"),
         ("HTTP/1.1 200 OK\r\n\r\n<html>Log in</html>", "login page"),
+        ("HTTP/1.1 200 OK\r\n\r\nMY\x02", "did not sign its answer"),
     ] {
         *way.lock().unwrap() = Way::Answer(reply);
         wait_for_problem(&gateway, problem);
@@ -115,16 +118,18 @@ fn acceptor(certificate: &rcgen::Certificate, key: &KeyPair) -> TlsAcceptor {
 }
 
 #[test]
+#[ignore = "needs faketime"]
 fn https_checks_the_issuer_and_the_name_but_needs_no_right_date() {
     let dispatch = Node::dispatch("dispatch").started();
     let caller = |pem: &str, tls| {
         let (port, _) = proxy(Some(tls), Way::Through(address(&dispatch)));
         let uplink = format!("[uplink]\nurl = 'https://127.0.0.1:{port}'\nca-file = 'ca.pem'");
-        let caller = Node::new("caller").trusting(&dispatch).with(&uplink);
+        let mut caller = Node::new("caller").trusting(&dispatch).with(&uplink);
+        crate::clocks::fake_clock(&mut caller, "@2010-01-01 00:00:00");
         fs::write(caller.path("ca.pem"), pem).unwrap();
         caller.started()
     };
-    // To a device in 1970 every certificate is from the future, and ten years ahead, the past.
+    // A clock that reads before 2020 is known to be wrong.
     for year in [2200, 2001] {
         let (pem, tls) = authority("127.0.0.1", year);
         caller(&pem, tls).confirmed_sos("help");
@@ -138,6 +143,22 @@ fn https_checks_the_issuer_and_the_name_but_needs_no_right_date() {
     let own = params.self_signed(&key).unwrap();
     wait_for_problem(&caller(&own.pem(), acceptor(&own, &key)), "basicConstraints=CA:FALSE");
     assert_eq!(dispatch.list().len(), 2);
+}
+
+#[test]
+fn https_checks_the_dates_once_the_gps_has_given_the_time() {
+    let dispatch = Node::dispatch("dispatch").started();
+    let (pem, tls) = authority("127.0.0.1", 2001);
+    let (port, _) = proxy(Some(tls), Way::Through(address(&dispatch)));
+    let uplink = format!("[uplink]\nurl = 'https://127.0.0.1:{port}'\nca-file = 'ca.pem'");
+    let mut caller = Node::new("caller").trusting(&dispatch).with(&uplink);
+    let mut gpsd = Gpsd::start(&mut caller);
+    gpsd.report(&caller, 1.0, SystemTime::now());
+    wait_for_problem(&caller, "ca-file");
+    fs::write(caller.path("ca.pem"), pem).unwrap();
+    caller.sos("help");
+    wait_for_problem(&caller, "expired");
+    assert_eq!(dispatch.list().len(), 0);
 }
 
 pub fn request(to: SocketAddr, start: &str, header: &str, body: &[u8]) -> (u16, String) {

@@ -120,6 +120,30 @@ fn an_alert_runs_out_in_silence_and_a_recording_does_not_bring_it_back() {
 }
 
 #[test]
+fn the_warnings_go_on_after_a_crash_until_they_are_stopped() {
+    let (vehicle, car, _) = pair("", "");
+    let (mut vehicle, mut car) = (vehicle.started(), car.started());
+    vehicle.head_east();
+    vehicle.kill();
+    car.start();
+    vehicle.start();
+    assert_eq!(wait_for("the alert", || car.alert())["distance_m"], 250.0);
+    vehicle.run(&["route", "stop"]).ok();
+    vehicle.start();
+    assert_eq!(vehicle.json(&["route", "show"]), Value::Null);
+}
+
+#[test]
+fn a_car_with_no_fix_is_alerted_by_the_vehicle_beside_it() {
+    let (vehicle, _, channel) = pair("", "");
+    let car = Node::new("car").on(channel).in_a_car(&vehicle.key, "").started();
+    let vehicle = vehicle.started();
+    vehicle.head_east();
+    assert_eq!(wait_for("the alert", || car.alert())["distance_m"], Value::Null);
+    assert_says(&car.run(&["alerts"]).stdout, "its distance is not known");
+}
+
+#[test]
 fn the_switch_works_the_lamp_and_a_follower_sees_it() {
     let folder = tempfile::tempdir().unwrap();
     let lamp = folder.path().join("lamp");
