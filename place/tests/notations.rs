@@ -37,7 +37,7 @@ fn other_spellings_of_one_place_agree() {
         "44.7631n 85.6206w",
         "N44.7631°, W85.6206°",
         "44.7631 north, 85.6206 west",
-        "[44.7631, -85.6206]",
+        "<44.7631, -85.6206>",
         "\u{200e}44.7631,\u{a0}\u{200e}-85.6206",
         "４４．７６３１，－８５．６２０６",
         "٤٤٫٧٦٣١، -٨٥٫٦٢٠٦",
@@ -88,6 +88,7 @@ fn other_spellings_of_one_place_agree() {
 #[test]
 fn a_reading_that_may_be_a_slip_says_why() {
     assert_at("48,13", point(48.0, 13.0), 0.0, Some(Doubt::WholeDegrees));
+    assert_at("[7.8354, 46.5581]", point(7.8354, 46.5581), 0.0, Some(Doubt::Order));
     assert_at("46.55812, 7.83", point(46.55812, 7.83), 0.0, Some(Doubt::Uneven));
     let coarse = Some(Doubt::Coarse(Metres(1000.0)));
     assert_at("32T MS 10 56", point(46.55812, 7.83541), 710.0, coarse);

@@ -128,8 +128,7 @@ fn half_a_position_is_refused_and_a_coarse_one_gets_a_note() {
 #[test]
 fn a_header_may_have_a_title_of_its_own_or_name_the_only_column() {
     assert_road("# Columns: lon, lat\n-85.62, 44.76\n-85.62, 44.77\n-85.6, 44.77\n");
-    let list = read("position\n44.760, -85.620\n44.770, -85.620\n44.770, -85.600\n");
-    assert_eq!((positions(&list), list.notes), (ROAD.into(), vec![]));
+    assert_eq!(read("MGRS\n32TMS1073456720\n32TMS1083456720\n").notes, [""; 0]);
 }
 
 #[test]
