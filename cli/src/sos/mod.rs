@@ -153,7 +153,7 @@ fn announce(
     if !output.json || !call.stored {
         tell(&format!("{kind} {}{} {done}{saved}.", call.id, about.unwrap_or_default()));
     }
-    echo(output, sos, call, status);
+    echo(sos, call, status);
     if let Some(reason) = new_because {
         let reason = match reason {
             NewBecause::Quiet => "nothing was said in your earlier call for two hours",
@@ -181,11 +181,9 @@ fn announce(
 }
 
 /// Says which level and place were sent, and asks about a place that looks wrong.
-fn echo(output: Output, sos: &control::Sos, call: &CallView, status: Option<&Status>) {
+fn echo(sos: &control::Sos, call: &CallView, status: Option<&Status>) {
     let fix = status.and_then(|status| status.position.as_ref());
-    if !output.json {
-        tell(&format!("Level: {}. Place: {}", crate::calls::level(call), place::echo(call, fix)));
-    }
+    tell(&format!("Level: {}. Place: {}", crate::calls::level(call), place::echo(call, fix)));
     if sos.at == Some(At::Gps) && call.position_by_hand {
         tell(
             "The GPS has no fix yet. Until it has one, dispatch sees the position that you typed.",
