@@ -1,6 +1,6 @@
 //! `alerts`.
 
-use mayday_daemon::control::Request;
+use mayday_api::control::Request;
 use mayday_proto::hero::{Alert, VehicleView};
 
 use crate::calls::cut;

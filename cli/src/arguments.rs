@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
-use mayday_daemon::control::At;
+use mayday_api::control::At;
 use mayday_proto::delivery::Level;
 
 use crate::setup::arguments::Setup;
@@ -148,7 +148,7 @@ pub enum Command {
     Manuals { dir: PathBuf },
     /// Watch a call and its answer cross real nodes on this machine, with no root and no hardware
     Demo,
-    /// One of the demo's nodes, so that the demo needs no other program
+    /// Starts one of the demo's nodes
     #[command(hide = true)]
     DemoNode { config: PathBuf },
 }

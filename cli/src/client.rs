@@ -6,8 +6,8 @@ use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use mayday_daemon::config::places;
-use mayday_daemon::control::{Refusal, Request, Versioned};
+use mayday_api::config::places;
+use mayday_api::control::{Refusal, Request, Versioned};
 use mayday_text::printable;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;

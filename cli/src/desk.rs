@@ -8,7 +8,7 @@ use std::time::Instant;
 
 use anyhow::{Context, ensure};
 use base64::prelude::{BASE64_STANDARD, Engine};
-use mayday_daemon::control::{self, Request, RollCall};
+use mayday_api::control::{self, Request, RollCall};
 use mayday_proto::incident::CallView;
 use mayday_report::words::count;
 use mayday_text::printable;
@@ -68,7 +68,7 @@ pub fn media(node: &Node, output: Output, id: String, folder: &Path) -> anyhow::
         }
         let request = Request::Media { id: call.id.to_string(), media: media.id };
         let file = BASE64_STANDARD.decode(node.ask::<String>(&request)?.value)?;
-        let ending = mayday_daemon::sniff(&file).map_or("bin", |(_, ending)| ending);
+        let ending = mayday_api::media::sniff(&file).map_or("bin", |(_, ending)| ending);
         let path = folder.join(format!("{}-{number}.{ending}", call.id));
         if std::fs::read(&path).ok().as_ref() != Some(&file) {
             let written = std::fs::create_dir_all(folder)
@@ -84,8 +84,8 @@ pub fn media(node: &Node, output: Output, id: String, folder: &Path) -> anyhow::
 pub fn export(node: &Node, format: Format) -> anyhow::Result<()> {
     let calls = node.ask::<Vec<CallView>>(&Request::List {})?.value;
     let text = match format {
-        Format::Csv => mayday_handoff::csv(&calls),
-        Format::Geojson => mayday_handoff::geojson(&calls),
+        Format::Csv => mayday_api::export::csv(&calls),
+        Format::Geojson => mayday_api::export::geojson(&calls),
     };
     let text = text.strip_suffix('\n').unwrap_or(&text);
     match std::io::IsTerminal::is_terminal(&std::io::stdout()) {

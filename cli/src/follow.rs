@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use mayday_daemon::control::Request;
+use mayday_api::control::Request;
 use mayday_proto::incident::{CallId, CallView};
 
 use crate::client::{ClientError, Node, Replies, Reply};

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, IsTerminal};
 use std::time::Duration;
 
-use mayday_daemon::control::Request;
+use mayday_api::control::Request;
 use mayday_proto::delivery::ParcelHash;
 use mayday_proto::incident::{CallId, InboxMessage, Message, Side};
 use serde::de::IgnoredAny;

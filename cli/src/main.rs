@@ -25,7 +25,7 @@ mod words;
 use std::process::ExitCode;
 
 use clap::Parser;
-use mayday_daemon::control::Request;
+use mayday_api::control::Request;
 use nix::sys::stat::{Mode, umask};
 use serde_json::value::RawValue;
 

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::path::Path;
 
 use anyhow::{Context, anyhow};
-use mayday_daemon::control::Request;
+use mayday_api::control::Request;
 use mayday_proto::geo::Point;
 use mayday_proto::hero::{Route, RouteState, RouteView, VehicleView};
 use mayday_route::Reading;

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use anyhow::Context;
-use mayday_daemon::control::{Raised, Request, Sos};
+use mayday_api::control::{Raised, Request, Sos};
 use mayday_proto::delivery::ParcelHash;
 use mayday_proto::incident::{CallId, CallView, Message, Side};
 

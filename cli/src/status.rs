@@ -1,6 +1,6 @@
 //! `status`.
 
-use mayday_daemon::status::{LinkStatus, Status};
+use mayday_api::status::{LinkStatus, Status};
 use mayday_proto::ptt::ChannelView;
 
 use crate::output::labelled;

@@ -6,6 +6,7 @@
 use std::time::Duration;
 
 use anyhow::Context;
+use mayday_api::config;
 use mayday_proto::delivery::Summary;
 use mayday_proto::incident::media::MAX_MEDIA;
 use mayday_proto::incident::{CallId, MediaId};
@@ -14,7 +15,6 @@ use mayday_proto::wire::VERSION;
 use rumqttc::{AsyncClient, Event, EventLoop, MqttOptions, Packet, QoS};
 use tokio::sync::mpsc;
 
-use crate::config;
 use crate::node::{Handle, Part};
 
 const SUMMARY_EVERY: Duration = Duration::from_secs(10);

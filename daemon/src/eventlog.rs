@@ -8,10 +8,9 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
+use mayday_api::config::Rotation;
 use mayday_proto::capped::push_capped;
 use tokio::sync::{mpsc, oneshot, watch};
-
-use crate::config::Rotation;
 
 /// Lines that wait in memory, for a first call or for room on the disk. The oldest go.
 const MAX_UNWRITTEN: usize = 4096;

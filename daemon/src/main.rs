@@ -1,22 +1,43 @@
-//! `maydayd`: runs a node.
+//! `maydayd` is the world around the protocol engine: links, sensors, the store, the uplink and
+//! the sockets.
+//!
+//! One task, in `node`, owns the engine. Everything else reaches it through bounded channels.
+
+mod applications;
+mod broker;
+mod clock;
+mod control;
+mod eventlog;
+mod http;
+mod links;
+mod marker;
+mod metrics;
+mod node;
+mod sensors;
+mod service;
+mod sip;
+mod start;
+mod store;
+mod task;
+mod uplink;
 
 use std::io::Write;
 use std::process::ExitCode;
 
 use clap::Parser;
-use mayday_daemon::arguments::{Arguments, Command};
-use mayday_daemon::config::Config;
-use mayday_daemon::state;
+use mayday_api::arguments::{Arguments, Command};
+use mayday_api::config::Config;
+use mayday_api::state;
 
 fn execute(arguments: Arguments) -> anyhow::Result<()> {
     let config = Config::find(arguments.config.as_deref())?;
     match arguments.command {
-        None => mayday_daemon::run(config)?,
+        None => start::run(config)?,
         Some(Command::Id) => {
             writeln!(std::io::stdout(), "{}", state::identity(&config.state_dir)?.key())?;
         }
         Some(Command::Check) => {
-            for warning in mayday_daemon::check(&config)? {
+            for warning in start::check(&config)? {
                 eprintln!("warning: {warning}");
             }
             match &config.file {

@@ -11,6 +11,9 @@ use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use anyhow::{Context, ensure};
+use mayday_api::config::calls::Calls;
+use mayday_api::config::{Broker, Config, Server};
+use mayday_api::state;
 use mayday_handoff::{Desk, Handoff};
 use mayday_proto::keys::{Identity, NodeKey};
 use nix::sys::stat::{Mode, umask};
@@ -18,15 +21,13 @@ use tokio::net::{TcpListener, TcpSocket};
 use tokio::signal::unix::{Signal, SignalKind, signal};
 
 use crate::applications::Applications;
-use crate::config::calls::Calls;
-use crate::config::{Broker, Config, Server};
 use crate::control::server::ControlSocket;
 use crate::http::{self, Token};
 use crate::node::{Exit, Handle, NO_DISPATCH_KEY, Node, Part};
 use crate::sip::Gateway;
 use crate::store::{Collection, HANDOFF};
 use crate::uplink::Uplink;
-use crate::{broker, service, sip, state};
+use crate::{broker, service, sip};
 
 /// Checks the files and names that a configuration refers to, and returns its warnings.
 pub fn check(config: &Config) -> anyhow::Result<Vec<&'static str>> {
@@ -37,7 +38,7 @@ pub fn check(config: &Config) -> anyhow::Result<Vec<&'static str>> {
         let token_file = server.as_ref().and_then(|server| server.token_file.as_deref());
         token_file.map(|file| Token::read(section, file)).transpose()?;
     }
-    config.handoff.check()?;
+    mayday_handoff::check(&config.handoff)?;
     config.calls.iter().flat_map(|calls| &calls.sip).try_for_each(sip::check)?;
     config.channels.iter().try_for_each(|channel| channel.load().map(drop))?;
     if let Some(broker) = &config.broker {

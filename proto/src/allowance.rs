@@ -8,7 +8,7 @@ use crate::time::Moment;
 
 /// `burst` uses at once, and one more after each `refill`.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Rate {
+pub struct Rate {
     pub burst: u32,
     pub refill: Duration,
 }
@@ -35,8 +35,9 @@ impl Rate {
 const MAX_KEYS: usize = 16_384;
 const PRUNE_EVERY: Duration = Duration::from_secs(1);
 
+/// One token bucket for each key.
 #[derive(Debug)]
-pub(crate) struct Allowances<K> {
+pub struct Allowances<K> {
     rate: Rate,
     full_at: Map<K, Moment>,
     /// A key that is not in the map. On a quiet link, this is the only bucket in use.
@@ -46,7 +47,12 @@ pub(crate) struct Allowances<K> {
 }
 
 impl<K: Hash + Eq> Allowances<K> {
-    pub fn new(rate: Rate, chance: &mut Chance) -> Self {
+    /// `seed` keeps the hashing of keys secret, so that nobody can choose keys that collide.
+    pub fn seeded(rate: Rate, seed: [u8; 32]) -> Self {
+        Self::new(rate, &mut Chance::new(seed))
+    }
+
+    pub(crate) fn new(rate: Rate, chance: &mut Chance) -> Self {
         Self::in_map(rate, chance.map())
     }
 
@@ -59,6 +65,22 @@ impl<K: Hash + Eq> Allowances<K> {
         Self { rate, full_at, lone: None, shared: Moment::ZERO, pruned: Moment::ZERO }
     }
 
+    /// Whether [`Self::spend`] would succeed. It uses nothing up.
+    pub fn allows(&self, key: &K, now: Moment) -> bool {
+        let full_at = match (&self.lone, self.full_at.get(key)) {
+            (Some((lone, full_at)), _) if lone == key => *full_at,
+            (_, Some(full_at)) => *full_at,
+            _ if self.is_full() => self.shared,
+            _ => Moment::ZERO,
+        };
+        self.rate.next(full_at) <= now
+    }
+
+    fn is_full(&self) -> bool {
+        self.full_at.len() + 1 >= MAX_KEYS
+    }
+
+    /// Takes a token from the key's bucket, and says whether there was one.
     pub fn spend(&mut self, key: K, now: Moment) -> bool {
         if now.since(self.pruned) >= PRUNE_EVERY {
             self.pruned = now;
@@ -70,27 +92,12 @@ impl<K: Hash + Eq> Allowances<K> {
         let vacant = self.lone.as_ref().is_none_or(|(_, full_at)| *full_at <= now);
         let bucket = if vacant && self.full_at.is_empty() {
             &mut self.lone.insert((key, Moment::ZERO)).1
-        } else if self.full_at.len() + 1 < MAX_KEYS {
+        } else if !self.is_full() {
             self.full_at.entry(key).or_default()
         } else {
             self.full_at.get_mut(&key).unwrap_or(&mut self.shared)
         };
         self.rate.spend(bucket, now)
-    }
-}
-
-/// A rate limit for each of a driver's clients.
-#[derive(Debug)]
-pub struct Limiter(Allowances<u64>);
-
-impl Limiter {
-    /// `burst` requests at once, and one more after each `refill`.
-    pub fn new(burst: u32, refill: Duration, seed: [u8; 32]) -> Self {
-        Self(Allowances::new(Rate { burst, refill }, &mut Chance::new(seed)))
-    }
-
-    pub fn admits(&mut self, client: u64, now: Moment) -> bool {
-        self.0.spend(client, now)
     }
 }
 
@@ -122,5 +129,19 @@ mod tests {
         let allowed = (0..MAX_KEYS + 100).filter(|&key| table.spend(key, Moment::ZERO)).count();
         assert_eq!(allowed, MAX_KEYS + 3);
         assert_eq!(table.full_at.len() + 1, MAX_KEYS);
+    }
+
+    #[test]
+    fn a_crowd_of_keys_frees_no_spent_one_and_asking_foretells_spending() {
+        let mut table = allowances();
+        let mut take = |key, now| {
+            let allowed = table.allows(&key, now);
+            assert_eq!(table.spend(key, now), allowed);
+            allowed
+        };
+        let (now, later) = (Moment::ZERO, Moment::ZERO + Duration::from_secs(2));
+        assert_eq!([0, 0, 0, 0].map(|key| take(key, now)), [true, true, true, false]);
+        assert_eq!((1..2 * MAX_KEYS).filter(|&key| take(key, now)).count(), MAX_KEYS - 1 + 3);
+        assert_eq!([now, later].map(|at| take(0, at)), [false, true]);
     }
 }

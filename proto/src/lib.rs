@@ -7,7 +7,7 @@
 //! Bad input is an error or a counted drop. A panic means a broken invariant.
 
 mod airing;
-mod allowance;
+pub mod allowance;
 pub mod ble;
 pub mod calls;
 pub mod capped;
@@ -29,5 +29,4 @@ pub mod time;
 pub mod voice;
 pub mod wire;
 
-pub use allowance::Limiter;
 pub use engine::{Engine, Settings};

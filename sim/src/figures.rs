@@ -177,6 +177,6 @@ impl Sweep {
                 .into_iter()
                 .chain(cells.map(|cell| cell.map(|it| it.to_string()).unwrap_or_default()))
         });
-        mayday_report::csv::write(to, &Vec::from_iter(header), rows)
+        mayday_text::csv::write(to, &Vec::from_iter(header), rows)
     }
 }

@@ -10,9 +10,9 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, bail};
-use mayday_daemon::control::Request;
-use mayday_daemon::state;
-use mayday_daemon::status::Status;
+use mayday_api::control::Request;
+use mayday_api::state;
+use mayday_api::status::Status;
 use mayday_proto::keys::NodeId;
 use nix::sys::signal::{SigSet, Signal};
 use tempfile::TempDir;

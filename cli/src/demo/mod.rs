@@ -4,12 +4,13 @@
 mod cluster;
 mod timeline;
 
+use std::os::unix::process::CommandExt;
 use std::path::Path;
+use std::process::Command;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, ensure};
-use mayday_daemon::config::Config;
-use mayday_daemon::control::{Answer, Request, Sos};
+use mayday_api::control::{Answer, Request, Sos};
 use mayday_proto::incident::{CallView, InboxMessage};
 use nix::sys::signal::Signal;
 
@@ -113,10 +114,14 @@ fn call(
     Ok(call)
 }
 
-/// Runs one of the demo's nodes, which ends with the demo even if that is killed outright.
+/// Becomes a `maydayd` that ends with the demo, even if the demo is killed outright. It is the
+/// `maydayd` beside this program, or else the one on the `PATH`.
 pub fn run_node(config: &Path) -> anyhow::Result<()> {
     nix::sys::prctl::set_pdeathsig(Signal::SIGKILL)?;
     // The demo's own blocked signals are inherited.
     nix::sys::signal::SigSet::all().thread_unblock()?;
-    mayday_daemon::run(Config::find(Some(config))?)
+    let beside = std::env::current_exe()?.with_file_name("maydayd");
+    let program = if beside.exists() { beside } else { "maydayd".into() };
+    let error = Command::new(program).arg("--config").arg(config).exec();
+    Err(error).context("cannot run maydayd; install it beside mayday, or on the PATH")
 }

@@ -1,6 +1,6 @@
 //! A call's way there and back, told from the nodes' own event logs.
 
-use mayday_daemon::control::Request;
+use mayday_api::control::Request;
 use mayday_proto::incident::CallId;
 use mayday_proto::keys::NodeId;
 use serde::Deserialize;

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use anyhow::Context;
-use mayday_daemon::config::Config;
+use mayday_api::config::Config;
 use mayday_proto::keys::NodeKey;
 use serde::Deserialize;
 use toml_edit::{Array, DocumentMut, InlineTable, Item, Table, TableLike, value};

@@ -12,7 +12,7 @@ use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, anyhow, bail, ensure};
-use mayday_daemon::config::Config;
+use mayday_api::config::Config;
 use mayday_proto::keys::NodeKey;
 use nix::sys::signal::{SigSet, Signal};
 use nix::unistd::{AccessFlags, access};
@@ -255,8 +255,7 @@ impl Planned {
         if setup.root.is_some() && setup.export.is_none() {
             return Ok(None);
         }
-        let key =
-            mayday_daemon::state::identity(&state_dir(host, &self.config, &self.public)?)?.key();
+        let key = mayday_api::state::identity(&state_dir(host, &self.config, &self.public)?)?.key();
         if let Some(path) = &setup.export {
             let Enrolment { revoked, withheld, .. } = &self.enrolment;
             let mut trust = self.public.trust.without(withheld);

@@ -4,9 +4,9 @@ use std::io::ErrorKind;
 use std::path::PathBuf;
 
 use anyhow::{Context, bail};
-use mayday_daemon::config::Config;
-use mayday_daemon::control::Request;
-use mayday_daemon::status::Status;
+use mayday_api::config::Config;
+use mayday_api::control::Request;
+use mayday_api::status::Status;
 use mayday_proto::keys::NodeKey;
 use mayday_text::printable;
 use serde::Serialize;
@@ -49,7 +49,7 @@ pub fn run(node: &Node, output: Output, host: &Host, setup: &Setup) -> anyhow::R
     }
     let mut outcome = Outcome { dry_run: setup.dry_run, state_dir, id: None, restarted: false };
     if !setup.dry_run {
-        let key = mayday_daemon::state::replace_key(&outcome.state_dir);
+        let key = mayday_api::state::replace_key(&outcome.state_dir);
         outcome.id = Some(key.context("the key was not changed")?);
         if host.live && system_state_dir(host).is_ok_and(|dir| dir == outcome.state_dir) {
             match host.take(&Step::run(&format!("systemctl restart {DAEMON}"))) {

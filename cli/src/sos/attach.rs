@@ -6,7 +6,7 @@ use std::path::Path;
 
 use anyhow::{bail, ensure};
 use base64::prelude::{BASE64_STANDARD, Engine};
-use mayday_daemon::control::Request;
+use mayday_api::control::Request;
 use mayday_proto::incident::media::{AttachError, MAX_MEDIA};
 use mayday_proto::incident::{CallId, CallView};
 

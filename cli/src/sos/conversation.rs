@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use mayday_daemon::control::{self, Raised, Request};
+use mayday_api::control::{self, Raised, Request};
 use mayday_proto::delivery::ParcelHash;
 use mayday_proto::incident::{CallView, Side, State};
 use mayday_text::printable;

@@ -14,8 +14,8 @@ use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
 use anyhow::anyhow;
-use mayday_daemon::control::{self, At, Raised, Request};
-use mayday_daemon::status::Status;
+use mayday_api::control::{self, At, Raised, Request};
+use mayday_api::status::Status;
 use mayday_proto::delivery::Policy;
 use mayday_proto::incident::{CallView, MAX_TEXT, NewBecause, Side};
 use mayday_text::printable;

@@ -19,7 +19,7 @@ const QUALITY: u8 = 75;
 
 /// The photo as a small JPEG. `None` for a file that is not a photo, or needs no change.
 pub fn shrink(file: &[u8]) -> anyhow::Result<Option<Vec<u8>>> {
-    let picture = match mayday_daemon::sniff(file) {
+    let picture = match mayday_api::media::sniff(file) {
         // Few browsers show HEIC, so it is converted whatever its size.
         Some(("image/heic", _)) => Some(decode_heic(file)?),
         Some(("image/jpeg" | "image/png" | "image/webp", _)) => decode_if_needed(file)?,
@@ -154,7 +154,7 @@ mod tests {
     fn a_heic_photo_becomes_a_jpeg() {
         // libheif wrote it: 128 by 64 pixels, with the left half red and the right half blue.
         let jpeg = shrink(include_bytes!("../../tests/halves.heic")).unwrap().unwrap();
-        assert_eq!(mayday_daemon::sniff(&jpeg).unwrap().0, "image/jpeg");
+        assert_eq!(mayday_api::media::sniff(&jpeg).unwrap().0, "image/jpeg");
         let picture = image::load_from_memory(&jpeg).unwrap().into_rgb8();
         let [left, right] = [20, 100].map(|x| picture.get_pixel(x, 30).0.map(|it| it > 128));
         assert_eq!(

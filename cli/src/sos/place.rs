@@ -1,6 +1,6 @@
 //! The place of a call: where the words after `--at` end, and how the place is echoed.
 
-use mayday_daemon::control::At;
+use mayday_api::control::At;
 use mayday_place::{Doubt, Place, PlaceError, describe};
 use mayday_proto::geo::{Metres, Point, Position};
 use mayday_proto::incident::CallView;

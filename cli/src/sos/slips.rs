@@ -10,7 +10,7 @@ use std::os::unix::fs::FileTypeExt;
 use std::path::{Path, PathBuf};
 
 use clap::CommandFactory;
-use mayday_daemon::control::At;
+use mayday_api::control::At;
 use mayday_place::PlaceError;
 use mayday_text::printable;
 

@@ -9,8 +9,8 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::Context;
-use mayday_daemon::control::Request;
-use mayday_daemon::status::Overview;
+use mayday_api::control::Request;
+use mayday_api::status::Overview;
 use nix::sys::signal::{SigSet, Signal};
 use ratatui::DefaultTerminal;
 use ratatui::crossterm::event::{self, Event, KeyCode, KeyModifiers};

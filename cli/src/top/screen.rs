@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use mayday_daemon::status::{LinkStatus, Status};
+use mayday_api::status::{LinkStatus, Status};
 use mayday_proto::incident::CallView;
 use mayday_text::printable;
 use ratatui::Frame;

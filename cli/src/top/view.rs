@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use mayday_daemon::status::{LinkStatus, Overview};
+use mayday_api::status::{LinkStatus, Overview};
 use serde_json::Value;
 use serde_json::value::RawValue;
 

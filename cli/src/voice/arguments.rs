@@ -101,6 +101,6 @@ fn codec() -> impl TypedValueParser<Value = Codec> {
 }
 
 fn key(text: &str) -> Result<KeyCode, &'static str> {
-    let key = mayday_daemon::input::key_named(text);
+    let key = mayday_api::host::input::key_named(text);
     key.ok_or("expected a key as `evtest` shows it, such as KEY_F1 or 256")
 }

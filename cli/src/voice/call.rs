@@ -3,9 +3,9 @@
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
+use mayday_api::control::Request;
 use mayday_audio::RATE;
 use mayday_audio::codec::Encoder;
-use mayday_daemon::control::Request;
 use mayday_proto::calls::{Cause, Party, PhoneNews, Signal};
 use mayday_proto::keys::NodeKey;
 use mayday_proto::voice::{Codec, FRAME_TIME};

@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
-use mayday_daemon::control::Request;
-use mayday_daemon::status::Status;
+use mayday_api::control::Request;
+use mayday_api::status::Status;
 use mayday_proto::ptt::ChannelView;
 use mayday_text::printable;
 
@@ -15,7 +15,7 @@ use crate::output::{Output, columns};
 pub fn run(node: &Node, output: Output, command: Channel) -> anyhow::Result<()> {
     match command {
         Channel::Keygen { file } => {
-            mayday_daemon::channel_key::create(&file)?;
+            mayday_api::channel_key::create(&file)?;
             let written = serde_json::json!({ "key_file": file.to_string_lossy() });
             output.report(&written, |_| next_steps(&file))
         }

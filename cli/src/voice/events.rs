@@ -5,7 +5,7 @@ use std::sync::mpsc::{self, Receiver, SyncSender};
 use std::time::Instant;
 use std::{fs, io, thread};
 
-use mayday_daemon::input::Level;
+use mayday_api::host::input::Level;
 use mayday_proto::calls::PhoneNews;
 use mayday_proto::ptt::{Hearing, Turn};
 use serde::de::DeserializeOwned;

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use anyhow::bail;
-use mayday_daemon::control::Request;
+use mayday_api::control::Request;
 use mayday_proto::ptt::{ChannelView, Hearing};
 use mayday_text::printable;
 use serde::Serialize;

@@ -2,9 +2,9 @@
 
 use std::time::{Duration, Instant};
 
+use mayday_api::control::Request;
 use mayday_audio::RATE;
 use mayday_audio::codec::Encoder;
-use mayday_daemon::control::Request;
 use mayday_proto::ptt::{Outcome, TalkReport, Turn};
 use mayday_proto::voice::FRAME_TIME;
 use serde::Serialize;

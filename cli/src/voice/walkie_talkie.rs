@@ -4,7 +4,7 @@ use std::path::Path;
 use std::time::Instant;
 
 use anyhow::Context;
-use mayday_daemon::input::Input;
+use mayday_api::host::input::Input;
 use mayday_text::printable;
 
 use super::arguments::Talk;

@@ -140,7 +140,7 @@ fn every_line_of_the_packaged_configuration_is_right_once_uncommented() {
     let text =
         Vec::from_iter(lines.filter(|line| !line.starts_with(' ') || line.starts_with("    ")))
             .join("\n");
-    let config = mayday_daemon::config::Config::parse(&text, Path::new("/"));
+    let config = mayday_api::config::Config::parse(&text, Path::new("/"));
     assert!(config.is_ok() && text.contains("\n[dispatch]"), "{config:?}");
 }
 

@@ -4,7 +4,6 @@ use std::time::Duration;
 
 use reqwest::header::CONTENT_TYPE;
 use reqwest::{Client, StatusCode, Url};
-use rustls::{ClientConfig, RootCertStore};
 
 use super::Refusal;
 
@@ -28,15 +27,11 @@ pub struct Failure {
 }
 
 /// With no root certificates on the host, only https fails.
-#[allow(deprecated, reason = "the same provider as the uplink's")]
 fn client() -> anyhow::Result<Client> {
-    let mut roots = RootCertStore::empty();
-    roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
-    let tls = ClientConfig::builder_with_provider(rustls::crypto::ring::default_provider().into());
-    let tls = tls.with_safe_default_protocol_versions()?.with_root_certificates(roots);
+    let tls = mayday_tls::trusting(mayday_tls::system_roots());
     // A redirect or a proxy would take a caller's position to a host that nobody allowed.
     let builder = Client::builder().no_proxy().redirect(reqwest::redirect::Policy::none());
-    let builder = builder.tls_backend_preconfigured(tls.with_no_client_auth()).timeout(POST_LIMIT);
+    let builder = builder.tls_backend_preconfigured(tls).timeout(POST_LIMIT);
     let builder = builder.pool_idle_timeout(KEEP_CONNECTION);
     Ok(builder.pool_max_idle_per_host(IDLE_CONNECTIONS).build()?)
 }

@@ -17,10 +17,10 @@ mod subscriptions;
 
 use std::sync::{Arc, OnceLock};
 
+use mayday_api::config::calls::Calls;
 use mayday_proto::calls::Notice;
 use tokio::sync::mpsc;
 
-use crate::config::calls::Calls;
 use crate::node::Node;
 use crate::sip::Gateway;
 pub use action::{ActionData, Kind};
@@ -64,5 +64,5 @@ impl Applications {
 
 /// Names a resource. It is random, so that a URI from an earlier run names nothing new.
 fn new_id() -> String {
-    hex::encode(crate::state::random::<8>())
+    hex::encode(mayday_api::state::random::<8>())
 }

@@ -3,13 +3,13 @@
 use std::collections::BTreeSet;
 
 use base64::prelude::{BASE64_STANDARD, Engine as _};
+use mayday_api::control::{Answer, At, Raised, Sos};
 use mayday_proto::delivery::ParcelHash;
 use mayday_proto::geo::Point;
 use mayday_proto::incident::{self, CallId, CallView, Kind, Raise, Respond};
 use tokio::time::timeout;
 
 use super::session::{Reply, Session, Stop, refuse};
-use super::{Answer, At, Raised, Sos};
 use crate::node::{DISK_LIMIT, Handle};
 
 impl Session {

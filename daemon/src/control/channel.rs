@@ -1,8 +1,8 @@
 //! The requests of push-to-talk.
 
+use mayday_api::control::Request;
 use mayday_proto::ptt::{Press, Turn};
 
-use super::Request;
 use super::session::{Reply, Session, Stop, refuse};
 use crate::node::{ChannelError, Pressed};
 

@@ -1,11 +1,11 @@
 //! The requests of a full-duplex call.
 
+use mayday_api::control::Request;
 use mayday_proto::Engine;
 use mayday_proto::calls::{PhoneNews, Signal};
 use mayday_proto::time::Moment;
 use tokio::sync::mpsc::Receiver;
 
-use super::Request;
 use super::session::{Reply, Session, Stop, refuse};
 use crate::node::Handset;
 

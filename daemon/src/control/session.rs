@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use base64::prelude::{BASE64_STANDARD, Engine as _};
+use mayday_api::control::{Refusal, Request, RollCall, VERSION, Versioned};
 use mayday_proto::Engine;
 use mayday_proto::incident::{FindError, Kind};
 use mayday_proto::ptt::Press;
@@ -18,7 +19,7 @@ use tokio::net::unix::{OwnedReadHalf, OwnedWriteHalf};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::sleep;
 
-use super::{Refusal, Request, RollCall, VERSION, Versioned, calls};
+use super::calls;
 use crate::node::Handle;
 
 /// Holds the largest attachment, or a route of the most points.

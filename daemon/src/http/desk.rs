@@ -9,6 +9,7 @@ use axum::extract::{Query, State};
 use axum::http::header::{CONTENT_RANGE, RANGE};
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
+use mayday_api::status::Status;
 use mayday_proto::geo::Position;
 use mayday_proto::keys::NodeKey;
 use serde::{Deserialize, Serialize};
@@ -18,7 +19,6 @@ use utoipa_axum::routes;
 
 use super::Dispatch;
 use super::reply::{Problem, Refusals, aside, json, typed};
-use crate::status::Status;
 
 const MAX_RANGE: u64 = 8 << 20;
 

@@ -60,7 +60,7 @@ async fn feed(State(dispatch): State<Dispatch>, headers: HeaderMap) -> Response 
 ))]
 async fn csv(State(node): State<Handle>) -> Response {
     let calls = node.calls().await;
-    aside(move || typed("text/csv; charset=utf-8", mayday_handoff::csv(&calls))).await
+    aside(move || typed("text/csv; charset=utf-8", mayday_api::export::csv(&calls))).await
 }
 
 /// A feature for each call.
@@ -70,5 +70,5 @@ async fn csv(State(node): State<Handle>) -> Response {
 ))]
 async fn geojson(State(node): State<Handle>) -> Response {
     let calls = node.calls().await;
-    aside(move || typed("application/geo+json", mayday_handoff::geojson(&calls))).await
+    aside(move || typed("application/geo+json", mayday_api::export::geojson(&calls))).await
 }

@@ -12,7 +12,7 @@ use axum::http::header::{
 use axum::http::{HeaderValue, StatusCode};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
-use mayday_proto::Limiter;
+use mayday_proto::allowance::{Allowances, Rate};
 use mayday_proto::time::Moment;
 
 use super::Token;
@@ -28,11 +28,20 @@ const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; \
     base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
 
 #[derive(Clone, Debug)]
-pub struct Rates(Instant, Arc<Mutex<Limiter>>);
+pub struct Rates(Instant, Arc<Mutex<Allowances<u64>>>);
 
 impl Rates {
     pub fn new() -> Self {
-        Self(Instant::now(), Arc::new(Limiter::new(BURST, REFILL, crate::state::random()).into()))
+        Self(
+            Instant::now(),
+            Arc::new(
+                Allowances::seeded(
+                    Rate { burst: BURST, refill: REFILL },
+                    mayday_api::state::random(),
+                )
+                .into(),
+            ),
+        )
     }
 }
 
@@ -43,7 +52,7 @@ pub async fn rate(
     next: Next,
 ) -> Response {
     let now = Moment::ZERO + start.elapsed();
-    if limiter.lock().is_ok_and(|mut limiter| limiter.admits(client.0, now)) {
+    if limiter.lock().is_ok_and(|mut limiter| limiter.spend(client.0, now)) {
         return next.run(request).await;
     }
     let problem = Problem::new(StatusCode::TOO_MANY_REQUESTS, "too many requests; slow down");

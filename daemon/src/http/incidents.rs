@@ -8,6 +8,7 @@ use axum::extract::{FromRequestParts, Path, Query, State};
 use axum::http::StatusCode;
 use axum::http::request::Parts;
 use axum::response::Response;
+use mayday_api::control::RollCall;
 use mayday_proto::Engine;
 use mayday_proto::incident::{CallId, CallView, FindError, Kind, Respond, RespondError};
 use serde::{Deserialize, Serialize};
@@ -17,7 +18,6 @@ use utoipa_axum::routes;
 
 use super::Dispatch;
 use super::reply::{Problem, Refusals, aside, json, read_options, typed};
-use crate::control::RollCall;
 use crate::node::Handle;
 
 /// A reply's text, with every byte of it escaped.
@@ -223,5 +223,8 @@ async fn media(
         media.ok_or(Problem::new(StatusCode::NOT_FOUND, "the call has no such attachment"))?;
     let file = node.media(call.id, media.id).await;
     let file = file.map_err(|error| Problem::new(StatusCode::CONFLICT, error))?;
-    Ok(typed(crate::sniff(&file).map_or("application/octet-stream", |(mime, _)| mime), file))
+    Ok(typed(
+        mayday_api::media::sniff(&file).map_or("application/octet-stream", |(mime, _)| mime),
+        file,
+    ))
 }

@@ -5,9 +5,8 @@ use std::path::Path;
 use anyhow::{Context, ensure};
 use axum::http::HeaderMap;
 use axum::http::header::AUTHORIZATION;
+use mayday_api::state;
 use subtle::ConstantTimeEq;
-
-use crate::state;
 
 const MAX_FILE: usize = 4096;
 

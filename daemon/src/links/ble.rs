@@ -11,6 +11,7 @@ use anyhow::{Context, bail, ensure};
 use bluer::adv::{Advertisement, Type};
 use bluer::{Adapter, AdapterEvent, DiscoveryFilter, DiscoveryTransport, Session};
 use futures_util::{Stream, StreamExt};
+use mayday_api::config;
 use mayday_proto::ble::{Reassembly, fragments};
 use mayday_proto::link::{LinkId, Source};
 use mayday_proto::readings::Dbm;
@@ -21,7 +22,6 @@ use tokio::time::{sleep, timeout};
 
 use super::Heard;
 use crate::clock::Clock;
-use crate::config;
 
 /// The shortest that Bluetooth 4 allows a broadcast. BlueZ before 5.77 may ignore it.
 const INTERVAL: Duration = Duration::from_millis(100);
@@ -101,7 +101,7 @@ async fn ask<T>(call: impl Future<Output = bluer::Result<T>>) -> anyhow::Result<
 
 /// Differs at each start of the system bus.
 fn bus_id() -> Option<String> {
-    let bus = crate::bus::connect()?;
+    let bus = mayday_api::host::bus::connect()?;
     let proxy = bus.with_proxy("org.freedesktop.DBus", "/org/freedesktop/DBus", CALL_LIMIT);
     proxy.method_call("org.freedesktop.DBus", "GetId", ()).ok().map(|(id,)| id)
 }
@@ -194,7 +194,7 @@ impl Radio {
         to_send: &mut mpsc::Receiver<Vec<u8>>,
     ) -> anyhow::Result<Infallible> {
         while let Some(datagram) = to_send.recv().await {
-            for fragment in fragments(&datagram, u16::from_be_bytes(crate::state::random())) {
+            for fragment in fragments(&datagram, u16::from_be_bytes(mayday_api::state::random())) {
                 // bluer cannot change an advertisement, so each fragment is a new one.
                 let advertisement = Advertisement {
                     advertisement_type: Type::Broadcast,

@@ -1,7 +1,7 @@
 //! The node's links. They follow interfaces as those appear, go down and change address.
 
 mod ble;
-pub mod interfaces;
+mod netlink;
 mod stations;
 pub mod udp;
 
@@ -10,18 +10,20 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::future::OptionFuture;
+use mayday_api::config::{self, Config};
+use mayday_api::host::interfaces::{self, Interface};
+use mayday_api::host::multicast::Binding;
+use mayday_api::status::LinkStatus;
 use mayday_proto::Engine;
 use mayday_proto::link::{LinkId, Profile, Source, Traffic};
 use mayday_proto::time::Moment;
 use tokio::sync::{Notify, mpsc};
 
 use crate::clock::Clock;
-use crate::config::{self, Config};
-use crate::status::LinkStatus;
 use ble::Ble;
-use interfaces::{Changes, Interface};
+use netlink::Changes;
 pub use stations::Stations;
-use udp::{Binding, Udp};
+use udp::Udp;
 
 /// Catches what the kernel does not announce, such as a port that has come free.
 const RESCAN: Duration = Duration::from_secs(15);

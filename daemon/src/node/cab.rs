@@ -1,15 +1,15 @@
 //! A vehicle unit's wiring: the light bar's switch, and the command for a buzzer or a lamp.
 
 use futures_util::future::OptionFuture;
+use mayday_api::config::Config;
+use mayday_api::host::input::Level;
 use mayday_proto::hero::{AlertEnd, VehicleEvent};
 use mayday_text::printable;
 use tokio::sync::watch;
 
+use super::hook::{Hook, Variables};
 use super::{Handle, Node, Part};
-use crate::config::Config;
-use crate::hook::{Hook, Variables};
-use crate::input::Level;
-use crate::state::Marker;
+use crate::marker::Marker;
 
 #[derive(Debug)]
 pub struct Cab {

@@ -2,13 +2,13 @@
 
 use std::collections::BTreeMap;
 
+use mayday_api::config::Config;
 use mayday_proto::Engine;
 use mayday_proto::ptt::{ChannelId, ChannelView, Hearing, News, Press, PressError, SpurtId, Turn};
 use mayday_proto::time::Moment;
 use tokio::sync::mpsc;
 
 use super::{Node, Part};
-use crate::config::Config;
 
 /// Ten seconds of speech. A listener that is further behind is cut off.
 const WAITING_NEWS: usize = 256;

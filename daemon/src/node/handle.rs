@@ -3,6 +3,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use mayday_api::config::Config;
+use mayday_api::status::{Neighbour, Overview, Status};
 use mayday_proto::Engine;
 use mayday_proto::delivery::Answer;
 use mayday_proto::incident::{CallId, CallView, FindError, Respond, RespondError};
@@ -12,9 +14,7 @@ use tokio::sync::{broadcast, mpsc, oneshot, watch};
 use tokio::time::timeout;
 
 use super::{Node, Part};
-use crate::config::Config;
 use crate::eventlog::Snapshot;
-use crate::status::{Neighbour, Overview, Status};
 
 /// If the disk takes longer than this, a request is answered with what is not stored yet.
 pub const DISK_LIMIT: Duration = Duration::from_secs(5);

@@ -1,5 +1,6 @@
 //! Messages that arrive for this node, on their way to followers and to `[notify] command`.
 
+use mayday_api::config::Config;
 use mayday_proto::Engine;
 use mayday_proto::incident::InboxMessage;
 use mayday_proto::time::Moment;
@@ -7,9 +8,8 @@ use mayday_text::is_command;
 use serde_json::json;
 use tokio::sync::broadcast;
 
+use super::hook::{Hook, Variables};
 use super::{Handle, Part};
-use crate::config::Config;
-use crate::hook::{Hook, Variables};
 
 /// Messages by which a follower may fall behind.
 const FOLLOWER_LAG: usize = 1024;

@@ -100,7 +100,7 @@ pub struct Journal {
 
 impl Journal {
     pub fn new(node: NodeId, log: mpsc::Sender<Command>) -> Self {
-        let run = hex::encode(crate::state::random::<4>());
+        let run = hex::encode(mayday_api::state::random::<4>());
         Self {
             node,
             run,

@@ -1,10 +1,10 @@
 //! A node whose key file cannot be read or written runs on a temporary key until it can.
 
 use anyhow::Context;
+use mayday_api::state;
 use mayday_proto::keys::Identity;
 
 use super::{Node, Part};
-use crate::state;
 
 impl Node {
     /// Where there is no file, the temporary key is written as soon as the disk allows, and so

@@ -5,6 +5,7 @@ mod changes;
 mod channels;
 mod edge;
 mod handle;
+mod hook;
 mod inbox;
 mod journal;
 mod journey;
@@ -24,6 +25,7 @@ use std::path::PathBuf;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use futures_util::future::OptionFuture;
+use mayday_api::config::{Config, Sensors};
 use mayday_handoff::Handoff;
 use mayday_proto::delivery::{Answer, DISPATCH_CAPACITY, Posted, RELAY_CAPACITY};
 use mayday_proto::event::Event;
@@ -36,7 +38,6 @@ use tokio::sync::{mpsc, oneshot, watch};
 use tokio::time::{Interval, sleep, timeout};
 
 use crate::clock::{self, Clock};
-use crate::config::{Config, Sensors};
 use crate::eventlog::EventLog;
 use crate::links::{Heard, Links};
 use crate::sensors::{self, Sensed};
@@ -154,7 +155,7 @@ impl Node {
         let (from_links, heard) = mpsc::channel(WAITING_DATAGRAMS);
         let (handle, jobs) = mpsc::channel(WAITING_JOBS);
         let handle = Handle(handle);
-        let mut engine = Engine::new(now, identity, &settings, crate::state::random());
+        let mut engine = Engine::new(now, identity, &settings, mayday_api::state::random());
         let mut node = Self {
             triggers: Triggers::new(config, &handle, &mut engine, &clock),
             engine,

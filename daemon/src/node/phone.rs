@@ -1,15 +1,15 @@
 //! The client that holds this node's handset, and the command that rings a bell.
 
 use futures_util::future::OptionFuture;
+use mayday_api::config::Config;
 use mayday_proto::Engine;
 use mayday_proto::calls::{PhoneError, PhoneNews, Signal, SwitchEvent};
 use mayday_proto::time::Moment;
 use mayday_text::printable;
 use tokio::sync::mpsc;
 
+use super::hook::Hook;
 use super::{Handle, Node, Part};
-use crate::config::Config;
-use crate::hook::Hook;
 
 /// Ten seconds of speech. A client that is further behind loses its call.
 const WAITING_NEWS: usize = 256;

@@ -1,15 +1,15 @@
 //! The node's account of itself.
 
-use mayday_proto::incident::CallView;
 use std::time::Duration;
 
+use mayday_api::status::{Status, UplinkStatus};
 use mayday_proto::delivery::Policy;
+use mayday_proto::incident::CallView;
 use mayday_proto::time::Moment;
 
 use super::Node;
 use super::recent::KEPT;
 use crate::links::Stations;
-use crate::status::{Status, UplinkStatus};
 
 pub const NO_DISPATCH_KEY: &str = "this node trusts no dispatch key, so its calls are sent but \
     can never be shown as delivered; put dispatch's `maydayd id` under [trust] dispatch";

@@ -1,17 +1,17 @@
 //! The wiring of calls with no hands: buttons, an accelerometer, and a command for the countdown.
 
 use futures_util::future::OptionFuture;
+use mayday_api::config::Config;
+use mayday_api::host::input::Level;
 use mayday_proto::Engine;
 use mayday_proto::event::Event;
 use mayday_proto::incident::Trigger;
 
+use super::hook::Hook;
 use super::{Handle, Node, Part};
 use crate::clock::Clock;
-use crate::config::Config;
-use crate::hook::Hook;
-use crate::input::Level;
+use crate::marker::Marker;
 use crate::sensors::accelerometer;
-use crate::state::Marker;
 
 #[derive(Debug)]
 pub struct Triggers {

@@ -6,10 +6,10 @@ use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use mayday_api::host::input::Level;
 use mayday_proto::incident::CrashDetector;
 
 use crate::clock::Clock;
-use crate::input::Level;
 
 const SAMPLE: Duration = Duration::from_millis(10);
 const RETRY: Duration = Duration::from_secs(1);

@@ -5,11 +5,11 @@ mod gpsd;
 mod modem;
 mod power;
 
+use mayday_api::config::Sensors;
 use mayday_proto::readings::Readings;
 use tokio::sync::watch;
 
 use crate::clock::Clock;
-use crate::config::Sensors;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Sensed {

@@ -5,10 +5,10 @@ use std::time::Duration;
 use dbus::arg::{PropMap, RefArg};
 use dbus::blocking::Connection;
 use dbus::blocking::stdintf::org_freedesktop_dbus::ObjectManager;
+use mayday_api::host::bus::connect;
 use mayday_proto::readings::Dbm;
 
 use super::Board;
-use crate::bus::connect;
 
 const SERVICE: &str = "org.freedesktop.ModemManager1";
 const SIGNAL: &str = "org.freedesktop.ModemManager1.Modem.Signal";

@@ -9,13 +9,13 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, ensure};
+use mayday_api::config::calls::Sip;
 use mayday_proto::calls::Order;
 use mayday_sip::{Account, Agent, Network};
 use tokio::net::UdpSocket;
 use tokio::sync::{Notify, mpsc, watch};
 
 use self::bridge::Bridge;
-use crate::config::calls::Sip;
 use crate::node::Handle;
 
 const MAX_PASSWORD_FILE: usize = 1024;

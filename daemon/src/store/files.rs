@@ -114,7 +114,7 @@ pub fn remove_orphaned_log(path: &Path, displaced: &Fingerprint) {
 /// Makes the store's directory if it has gone. SQLite syncs that directory, but none above it.
 pub fn restore_directory(path: &Path) {
     let Some(dir) = path.parent().filter(|dir| !dir.exists()) else { return };
-    if crate::state::create_dir(dir).is_ok() {
+    if mayday_api::state::create_dir(dir).is_ok() {
         for above in dir.ancestors().skip(1) {
             _ = File::open(above).and_then(|above| above.sync_all());
         }

@@ -29,7 +29,7 @@ pub use collection::Collection;
 use database::{Database, Durability};
 pub use documents::{ANNOUNCEMENTS, HANDOFF, JOURNEY, NAMES, SUBSCRIPTIONS};
 use fault::Fault;
-pub use media::{MediaDir, sniff};
+pub use media::MediaDir;
 pub use parcels::Load;
 pub use worker::{Report, StoreHandle};
 

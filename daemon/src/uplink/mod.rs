@@ -7,12 +7,11 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use anyhow::{Context, ensure};
+use mayday_api::config;
 use mayday_proto::time::Utc;
 use mayday_proto::wire::{Datagram, MAX_POST};
 use reqwest::header::CONTENT_TYPE;
 use reqwest::{Client, StatusCode, Url};
-
-use crate::config;
 
 pub const FRAMES_PATH: &str = "/uplink/v1/frames";
 pub const FRAMES_TYPE: &str = "application/octet-stream";
@@ -54,7 +53,7 @@ impl Uplink {
         let builder = Client::builder().no_proxy().redirect(reqwest::redirect::Policy::none());
         let tls = match self.endpoint.scheme() {
             "https" => tls::client_config(self.ca_file.as_deref(), self.date.clone())?,
-            _ => tls::unused()?,
+            _ => mayday_tls::unused(),
         };
         let builder = builder.tls_backend_preconfigured(tls);
         Ok(builder.timeout(POST_LIMIT).pool_idle_timeout(KEEP_CONNECTION).build()?)

@@ -5,52 +5,19 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
-use anyhow::{Context, ensure};
 use mayday_proto::time::Utc;
 use rustls::client::WebPkiServerVerifier;
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
-use rustls::crypto::CryptoProvider;
-use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
-use rustls::{
-    CertificateError, ClientConfig, ConfigBuilder, DigitallySignedStruct, Error, RootCertStore,
-    SignatureScheme, WantsVerifier,
-};
-
-const MAX_CA_FILE: usize = 1024 * 1024;
-
-#[allow(deprecated, reason = "ring lacks post-quantum key exchange, but builds quickly on a Pi")]
-fn provider() -> Arc<CryptoProvider> {
-    rustls::crypto::ring::default_provider().into()
-}
-
-fn builder() -> Result<ConfigBuilder<ClientConfig, WantsVerifier>, Error> {
-    ClientConfig::builder_with_provider(provider()).with_safe_default_protocol_versions()
-}
-
-/// For a plain-HTTP uplink, which must work on a host with no root certificates.
-pub fn unused() -> Result<ClientConfig, Error> {
-    Ok(builder()?.with_root_certificates(RootCertStore::empty()).with_no_client_auth())
-}
+use rustls::{CertificateError, ClientConfig, DigitallySignedStruct, Error, SignatureScheme};
 
 /// Trusts the certificates in `ca_file`, or else the system's.
 pub fn client_config(ca_file: Option<&Path>, date: Date) -> anyhow::Result<ClientConfig> {
-    let mut roots = RootCertStore::empty();
-    if let Some(path) = ca_file {
-        let context = || format!("[uplink] ca-file: cannot read {}", path.display());
-        let text = mayday_text::read(path, MAX_CA_FILE).with_context(context)?;
-        roots.add_parsable_certificates(CertificateDer::pem_slice_iter(text.as_bytes()).flatten());
-        ensure!(!roots.is_empty(), "[uplink] ca-file: {} has no PEM certificate", path.display());
-    } else {
-        roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
-        ensure!(
-            !roots.is_empty(),
-            "this host has no root certificates for HTTPS; install ca-certificates, or set \
-             [uplink] ca-file"
-        );
-    }
-    let verifier = WebPkiServerVerifier::builder_with_provider(roots.into(), provider()).build()?;
-    let builder = builder()?.dangerous();
+    let roots = mayday_tls::roots("[uplink] ca-file", ca_file)?;
+    let verifier =
+        WebPkiServerVerifier::builder_with_provider(roots.into(), mayday_tls::provider())
+            .build()?;
+    let builder = mayday_tls::builder().dangerous();
     Ok(builder
         .with_custom_certificate_verifier(Arc::new(Verifier(verifier, date)))
         .with_no_client_auth())

@@ -15,7 +15,7 @@ use serde_json::json;
 use crate::announcements::wav;
 use crate::exchange::{converse, dial, place, told, waiting};
 
-const SCRIPT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../examples/duty_router.py");
+const SCRIPT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/examples/duty_router.py");
 
 #[test]
 #[ignore = "needs python3"]

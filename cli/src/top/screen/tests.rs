@@ -1,6 +1,6 @@
 use std::time::Duration;
 
-use mayday_daemon::status::Overview;
+use mayday_api::status::Overview;
 use ratatui::Terminal;
 use ratatui::backend::TestBackend;
 use serde_json::json;

@@ -14,7 +14,7 @@ const LOAD: Load = Load { capacity: 1000, own_first: true };
 
 /// The key of a directory that has one, which a store of version 1 needs.
 fn identity_in(dir: &Path) -> Option<Identity> {
-    dir.join("key").exists().then(|| crate::state::identity(dir).unwrap())
+    dir.join("key").exists().then(|| mayday_api::state::identity(dir).unwrap())
 }
 
 fn threads(news: &News) -> usize {

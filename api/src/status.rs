@@ -1,0 +1,107 @@
+//! The node now, as `mayday status` shows it. A value that is not known is `None`, never zero.
+
+use std::collections::BTreeMap;
+
+use mayday_proto::calls::Party;
+use mayday_proto::delivery::Policy;
+use mayday_proto::geo::Position;
+use mayday_proto::hero::VehicleView;
+use mayday_proto::incident::{CallView, Countdown};
+use mayday_proto::keys::NodeKey;
+use mayday_proto::ptt::ChannelView;
+use mayday_proto::readings::{Battery, Dbm};
+use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
+
+/// One screen's worth of a node, however many calls it holds and however long its log is.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Overview {
+    pub status: Status,
+    /// Those with no receipt first, then the newest.
+    pub calls: Vec<CallView>,
+    /// The latest lines of the event log, oldest first.
+    pub events: Vec<Box<RawValue>>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Status {
+    pub id: NodeKey,
+    pub name: String,
+    pub version: String,
+    pub uptime_s: u64,
+    pub state_dir: String,
+    /// `None` if the node runs on the defaults.
+    pub config_file: Option<String>,
+    pub policy: Policy,
+    /// Whether calls end at this node.
+    pub dispatch: bool,
+    /// Where a dispatch node serves HTTP.
+    pub listen: Option<String>,
+    /// Where `[metrics]` serves HTTP.
+    pub metrics_listen: Option<String>,
+    /// The keys whose receipts confirm this node's calls.
+    pub dispatch_keys: Vec<NodeKey>,
+    pub coverage: bool,
+    pub position: Option<Position>,
+    pub position_problem: Option<String>,
+    pub battery: Option<Battery>,
+    pub mains: Option<bool>,
+    pub cell_dbm: Option<Dbm>,
+    pub cell_problem: Option<String>,
+    pub links: Vec<LinkStatus>,
+    pub uplink: Option<UplinkStatus>,
+    /// `None` unless this is a vehicle unit.
+    pub vehicle: Option<VehicleView>,
+    #[serde(default)]
+    pub channels: Vec<ChannelView>,
+    /// Who is calling this node, while nobody has picked up.
+    pub ringing: Option<Party>,
+    /// Whether this node switches calls.
+    #[serde(default)]
+    pub edge: bool,
+    pub sip_listen: Option<String>,
+    /// To a call with no hands.
+    pub countdown: Option<Countdown>,
+    pub calls_held: usize,
+    pub calls_unconfirmed: usize,
+    /// Replies to this node's own calls that nobody has been shown.
+    #[serde(default)]
+    pub unread: usize,
+    /// Events about calls since the start, by name.
+    #[serde(default)]
+    pub events: BTreeMap<String, u64>,
+    /// Frames and calls dropped since the start, by reason.
+    pub drops: BTreeMap<String, u64>,
+    /// What stands between a call and its receipt, and what to do about it.
+    pub warnings: Vec<String>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct LinkStatus {
+    pub name: String,
+    pub up: bool,
+    pub problem: Option<String>,
+    pub frames_sent: u64,
+    pub frames_received: u64,
+    pub datagrams_sent: u64,
+    pub bytes_sent: u64,
+    /// Datagrams among those sent that the kernel refused.
+    pub send_errors: u64,
+    /// The stations that the Wi-Fi driver knows; `None` on any other link.
+    pub neighbours: Option<Vec<Neighbour>>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Neighbour {
+    pub address: String,
+    pub rssi_dbm: Dbm,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct UplinkStatus {
+    /// Without any user name or password.
+    pub url: String,
+    /// Whether the last post got an answer that a trusted dispatch had signed; `None` before the first.
+    pub working: Option<bool>,
+    pub problem: Option<String>,
+}

@@ -1,0 +1,161 @@
+//! What became of each call, and the CSV that says so.
+
+use std::io::{self, Write};
+use std::time::{Duration, UNIX_EPOCH};
+
+use mayday_proto::delivery::Level;
+use mayday_proto::incident::CallId;
+use mayday_proto::keys::NodeId;
+
+use crate::Report;
+use crate::clocks::{Alignment, Causes, Timeline, Timing, Unplaced, first_raised};
+use crate::log::{Counted, Log, Micros, Place, Record, Setup, What, seconds};
+use crate::path::{self, Stop};
+
+#[derive(Debug)]
+pub struct Call {
+    pub id: CallId,
+    pub caller: Option<NodeId>,
+    /// That of the caller's run or, where its log is missing, of a relay's.
+    pub setup: Option<Setup>,
+    pub level: Option<Level>,
+    pub drill: Option<bool>,
+    pub at: Option<Place>,
+    raised: Option<Record>,
+    /// Since the first call of the report.
+    pub raised_after: Option<Micros>,
+    /// `None` if no dispatch signed for it.
+    pub delivery: Option<Result<Timing, Unplaced>>,
+    pub confirmed: bool,
+    /// From `raised` to the receipt, if one run saw both.
+    pub round_trip: Option<Micros>,
+    pub hops: Option<u8>,
+    pub transmissions: u64,
+    /// The node whose `delivered` ends the path.
+    pub dispatch: Option<NodeId>,
+    pub path: Vec<Stop>,
+}
+
+impl Call {
+    fn new(log: &Log, alignment: &Alignment, records: &[Record]) -> Self {
+        let (causes, raised) = (Causes::new(log, records), first_raised(records).copied());
+        let deliveries = records.iter().filter(|record| record.what.is_delivery());
+        let signed = deliveries.min_by_key(|record| record.sequence());
+        let receipts =
+            records.iter().filter(|record| matches!(record.what, What::Confirmed { .. }));
+        let delivery =
+            signed.or(receipts.clone().next()).map(|_| alignment.timing(&causes, records));
+        let signed =
+            delivery.and_then(Result::ok).map(|timing| timing.delivered).or(signed.copied());
+        let own = receipts.filter(|r| matches!(r.what, What::Confirmed { own: true, .. }));
+        let confirmed = own.min_by_key(|record| record.sequence());
+        let frames = log.frames(records, log.other_frames_of(records[0].call));
+        let starts = raised.iter().chain(records).filter_map(|it| log.run(it.run).start.as_ref());
+        let start = starts.min_by_key(|start| start.dispatch);
+        let caller = records.iter().find_map(|record| match record.what {
+            What::Raised { .. } | What::Confirmed { own: true, .. } => Some(record.node),
+            What::Heard { caller, .. } => caller,
+            _ => None,
+        });
+        let (level, drill) = match raised.map(|raised| raised.what) {
+            Some(What::Raised { level, drill, .. }) => (level, drill),
+            _ => (None, None),
+        };
+        let (at, end) = (path::caller_place(records), signed.as_ref().or(path::furthest(records)));
+        Self {
+            id: records[0].call,
+            caller,
+            setup: start.map(|start| start.setup.clone()),
+            level,
+            drill,
+            at,
+            raised,
+            raised_after: None,
+            delivery,
+            confirmed: confirmed.is_some(),
+            round_trip: raised
+                .zip(confirmed)
+                .and_then(|(a, b)| (a.run == b.run).then(|| b.t - a.t)),
+            hops: signed.and_then(|signed| match signed.what {
+                What::Delivered { hops, .. } => hops,
+                _ => None,
+            }),
+            transmissions: frames.filter(|(_, it)| *it == Counted::Transmission).count() as u64,
+            dispatch: signed.map(|signed| signed.node),
+            path: end.map(|end| path::trace(log, &causes, end, caller, at)).unwrap_or_default(),
+        }
+    }
+
+    /// In the order in which they were raised, as far as that is known.
+    pub fn all(log: &Log) -> Vec<Self> {
+        let alignment = Alignment::new(log);
+        let mut calls = Vec::from_iter(log.calls().map(|call| Self::new(log, &alignment, call)));
+        let ends = calls.iter().filter_map(|call| Some((call.raised?, call.timing())));
+        let timeline = Timeline::new(log, &alignment, &Vec::from_iter(ends));
+        let at = |call: &Self| timeline.at(&call.raised?);
+        let first = calls.iter().filter_map(at).min().unwrap_or_default();
+        for call in &mut calls {
+            call.raised_after = at(call).and_then(|at| at.checked_sub(first));
+        }
+        calls.sort_by_key(|call| (call.raised_after.is_none(), call.raised_after));
+        calls
+    }
+
+    pub fn timing(&self) -> Option<Timing> {
+        self.delivery?.ok()
+    }
+
+    pub fn latency_s(&self) -> Option<f64> {
+        Some(seconds(self.timing()?.latency))
+    }
+}
+
+type Cell = fn(&Report, &Call) -> Option<String>;
+
+fn time(micros: Option<Micros>) -> Option<String> {
+    Some(format!("{:.6}", seconds(micros?)))
+}
+
+/// A name as JSON has it.
+fn word(value: impl serde::Serialize) -> Option<String> {
+    Some(serde_json::to_value(value).ok()?.as_str()?.into())
+}
+
+const COLUMNS: [(&str, Cell); 22] = [
+    ("call", |_, call| Some(call.id.to_string())),
+    ("caller", |_, call| Some(call.caller?.to_string())),
+    ("name", |report, call| Some(report.name(call.caller?)?.into())),
+    ("level", |_, call| word(call.level)),
+    ("drill", |_, call| Some(call.drill?.to_string())),
+    ("raised_time", |_, call| {
+        let wall = UNIX_EPOCH + Duration::from_micros(call.raised?.wall?.unsigned_abs());
+        Some(humantime::format_rfc3339_micros(wall).to_string())
+    }),
+    ("raised_s", |_, call| time(call.raised_after)),
+    ("delivered", |_, call| Some(call.delivery.is_some().to_string())),
+    ("confirmed", |_, call| Some(call.confirmed.to_string())),
+    ("latency_s", |_, call| time(Some(call.timing()?.latency))),
+    ("latency_min_s", |_, call| time(Some(call.timing()?.least))),
+    ("latency_max_s", |_, call| time(call.timing()?.most)),
+    ("latency_basis", |_, call| call.delivery?.map_or_else(word, |timing| word(timing.basis))),
+    ("round_trip_s", |_, call| time(call.round_trip)),
+    ("hops", |_, call| Some(call.hops?.to_string())),
+    ("transmissions", |_, call| Some(call.transmissions.to_string())),
+    ("dispatch", |_, call| Some(call.dispatch?.to_string())),
+    ("lat", |_, call| Some(call.at?.lat().to_string())),
+    ("lon", |_, call| Some(call.at?.lon().to_string())),
+    ("path", |_, call| {
+        let stop = |stop: &Stop| format!("{}{}", if stop.after_gap { "? " } else { "" }, stop.node);
+        Some(Vec::from_iter(call.path.iter().map(stop)).join(" "))
+    }),
+    ("policy", |_, call| Some(call.setup.as_ref()?.policy.clone())),
+    ("time_scale", |_, call| Some(f64::from(call.setup.as_ref()?.time_scale?).to_string())),
+];
+
+impl Report {
+    /// A row for each call.
+    pub fn write_csv(&self, to: impl Write) -> io::Result<()> {
+        let row = |call| COLUMNS.map(|(_, cell)| cell(self, call).unwrap_or_default());
+        mayday_text::csv::write(to, &COLUMNS.map(|(name, _)| name), self.calls.iter().map(row))
+    }
+}

@@ -1,0 +1,169 @@
+//! Any number of event logs, boiled down to what a report needs as they stream past.
+
+mod files;
+mod line;
+mod pieces;
+mod record;
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+
+use mayday_proto::incident::CallId;
+use mayday_proto::keys::NodeId;
+
+use crate::SIMULATED_RUN;
+pub use files::LogError;
+use line::{Event, Line};
+pub use record::Setup;
+pub(crate) use record::{
+    Hop, Micros, OtherFrame, Parcel, Place, Purpose, Record, RunId, SECOND, Start, What, seconds,
+};
+
+/// What a frame on the air is counted as.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Counted {
+    Transmission,
+    PositionUpdate,
+    /// A reply in a log of 0.1.0. That version did not count replies, and its logs keep their figures.
+    Uncounted,
+}
+
+/// One start of one node.
+#[derive(Clone, Debug)]
+pub(crate) struct Run {
+    pub node: NodeId,
+    pub start: Option<Start>,
+    /// The first and last `t`.
+    pub span: (Micros, Micros),
+    /// The least and the greatest lead of the wall clock over `t`.
+    pub lead: Option<(Micros, Micros)>,
+    /// Frames sent and received, by link.
+    pub traffic: BTreeMap<String, (u64, u64)>,
+    /// Whether it sent or received any frame.
+    pub on_air: bool,
+    /// If so, some of its posts have no line.
+    pub uplink_failed: bool,
+}
+
+#[derive(Debug, Default)]
+pub struct Log {
+    pub(crate) records: Vec<Record>,
+    pub(crate) other_frames: Vec<OtherFrame>,
+    pub(crate) runs: Vec<Run>,
+    run_ids: HashMap<(NodeId, String), RunId>,
+    /// By call, parcel and dispatch node.
+    pub(crate) trails: HashMap<(CallId, Parcel, NodeId), Vec<Hop>>,
+    /// The parcels that the callers' logs show to be position updates.
+    updates: HashSet<(CallId, Parcel)>,
+    pub(crate) cut_lines: u64,
+    pub(crate) warnings: Vec<String>,
+    bytes: u64,
+}
+
+impl Log {
+    fn add(&mut self, Line { node, run, t, wall, event }: Line) {
+        let id = *self.run_ids.entry((node, run)).or_insert_with(|| {
+            self.runs.push(Run {
+                node,
+                start: None,
+                span: (t, t),
+                lead: None,
+                traffic: BTreeMap::new(),
+                on_air: false,
+                uplink_failed: false,
+            });
+            RunId(self.runs.len() as u32 - 1)
+        });
+        let run = &mut self.runs[id.index()];
+        let widen = |(least, most): (Micros, Micros), by: Micros| (least.min(by), most.max(by));
+        run.span = widen(run.span, t);
+        if let Some(lead) = wall.map(|wall| wall - t) {
+            run.lead = Some(widen(run.lead.unwrap_or((lead, lead)), lead));
+        }
+        match event {
+            Event::Start(start) => run.start = run.start.take().max(Some(start)),
+            Event::Traffic { link, sent, received } => {
+                let totals = run.traffic.entry(link).or_default();
+                *totals = (totals.0.max(sent), totals.1.max(received));
+            }
+            Event::UplinkFailed => run.uplink_failed = true,
+            Event::Overheard => run.on_air = true,
+            Event::Call { call, parcel, what, trail } => {
+                run.on_air |= what.is_frame() || matches!(what, What::Heard { on_air: true, .. });
+                if what.raises(Purpose::Position) {
+                    self.updates.insert((call, parcel.identity()));
+                }
+                self.records.push(Record { call, parcel, node, run: id, t, wall, what });
+                if !trail.is_empty() {
+                    let kept = self.trails.entry((call, parcel, node)).or_default();
+                    *kept = trail.max(std::mem::take(kept));
+                }
+            }
+            Event::OtherFrame { call, parcel, digest } => {
+                run.on_air = true;
+                self.other_frames.push(OtherFrame { call, parcel, run: id, t, digest });
+            }
+            Event::Other => {}
+        }
+    }
+
+    /// Leaves no trace of the order in which lines came, or of how often.
+    pub(crate) fn settle(&mut self) {
+        let mut ids = Vec::from_iter(self.run_ids.drain());
+        ids.sort_unstable();
+        // A simulated node never restarts.
+        let simulated = |((_, run), _): &((NodeId, String), RunId)| run.starts_with(SIMULATED_RUN);
+        if ids.windows(2).any(|two| two[0].0.0 == two[1].0.0 && two.iter().all(simulated)) {
+            self.warnings.push(
+                "these figures mean little: the logs are of different simulations with one seed, \
+                 whose nodes and calls share ids; report on each by itself"
+                    .into(),
+            );
+        }
+        let mut renamed = vec![RunId(0); ids.len()];
+        (0..).zip(&ids).for_each(|(new, (_, old))| renamed[old.index()] = RunId(new));
+        self.runs = ids.iter().map(|(_, old)| self.runs[old.index()].clone()).collect();
+        self.records.iter_mut().for_each(|record| record.run = renamed[record.run.index()]);
+        self.records.sort_unstable();
+        self.records.dedup();
+        self.other_frames.iter_mut().for_each(|frame| frame.run = renamed[frame.run.index()]);
+        self.other_frames.sort_unstable();
+        self.other_frames.dedup();
+        self.warnings.sort();
+    }
+
+    /// Each call's records, once settled: by parcel, node, run and `t`.
+    pub(crate) fn calls(&self) -> impl Iterator<Item = &[Record]> {
+        self.records.chunk_by(|a, b| a.call == b.call)
+    }
+
+    /// The frames that carried a call's receipts, replies and digests, once settled.
+    pub(crate) fn other_frames_of(&self, call: CallId) -> &[OtherFrame] {
+        let first = self.other_frames.partition_point(|frame| frame.call < Some(call));
+        let rest = &self.other_frames[first..];
+        &rest[..rest.partition_point(|frame| frame.call == Some(call))]
+    }
+
+    /// Each frame among these lines, with the run that sent it.
+    pub(crate) fn frames<'a>(
+        &'a self,
+        records: &'a [Record],
+        others: &'a [OtherFrame],
+    ) -> impl Iterator<Item = (RunId, Counted)> + 'a {
+        let counted = |call, parcel: Parcel| match self.updates.contains(&(call, parcel.identity()))
+        {
+            true => Counted::PositionUpdate,
+            false => Counted::Transmission,
+        };
+        let others = others.iter().map(move |frame| match (frame.call, frame.parcel) {
+            (_, None) => (frame.run, Counted::Uncounted),
+            (None, _) => (frame.run, Counted::Transmission),
+            (Some(call), hash) => (frame.run, counted(call, Parcel { revision: 0, hash })),
+        });
+        let records = records.iter().filter(|record| record.what.is_frame());
+        records.map(move |record| (record.run, counted(record.call, record.parcel))).chain(others)
+    }
+
+    pub(crate) fn run(&self, id: RunId) -> &Run {
+        &self.runs[id.index()]
+    }
+}

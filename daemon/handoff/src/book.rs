@@ -1,0 +1,221 @@
+//! Every call's history and every target's queue. It lives in memory, so that messages still go
+//! out while the disk is full or failing, and `save` brings the ledger up to date.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use mayday_proto::delivery::DISPATCH_CAPACITY;
+use mayday_proto::incident::{CallId, CallView};
+
+use crate::facts::Facts;
+use crate::history::History;
+use crate::ledger::{Ledger, MAX_ROWS, Storage};
+use crate::notice::{Notice, step_of};
+use crate::queue::Queue;
+use crate::shared::Shared;
+use crate::target::{Outcome, Target, fingerprint, targets};
+
+/// More than dispatch holds, so that a call it still shows is seldom forgotten here.
+const MAX_CALLS: usize = DISPATCH_CAPACITY * 3 / 2;
+const EVICTED_AT_ONCE: usize = MAX_CALLS / 64;
+
+#[derive(Debug)]
+pub struct Book {
+    shared: Arc<Shared>,
+    histories: BTreeMap<CallId, History>,
+    queues: BTreeMap<Target, Queue>,
+    storage: Storage,
+    unsaved: BTreeSet<CallId>,
+    /// Open calls that TAK had before a restart, and whose alerts need refreshing.
+    pub resumed: Vec<CallId>,
+    /// Whether the senders have something new to do.
+    pub news: bool,
+}
+
+impl Book {
+    pub fn open(ledger: Box<dyn Ledger>, shared: Arc<Shared>) -> Self {
+        let targets = targets(&shared.settings);
+        let queues = targets.map(|(target, to)| (target, Queue::new(target, fingerprint(to))));
+        let (histories, unsaved, resumed) = Default::default();
+        let (queues, storage) = (queues.collect(), Storage::new(ledger));
+        let mut book = Self { shared, histories, queues, storage, unsaved, resumed, news: false };
+        book.save();
+        book
+    }
+
+    fn read_ledger(&mut self) {
+        for mut history in self.storage.read_once() {
+            let id = history.latest.facts.id;
+            if self.histories.contains_key(&id) {
+                continue;
+            }
+            let targets = history.cursors.len();
+            history.cursors.retain(|target, _| self.queues.contains_key(target));
+            if history.cursors.len() < targets {
+                self.unsaved.insert(id);
+            }
+            if !self.shared.settings.include_private {
+                history.withhold_confidential();
+            }
+            history.offer_again();
+            self.queues.values_mut().for_each(|queue| queue.place(&history));
+            self.histories.insert(id, history);
+            self.news = true;
+        }
+    }
+
+    /// Takes the next view of a call from the daemon's ordered stream of them.
+    pub fn observe(&mut self, call: &CallView) {
+        if !call.stored {
+            return;
+        }
+        if let Some(history) = self.histories.get_mut(&call.id) {
+            if history.ahead.is_some_and(|ahead| step_of(call) < ahead) {
+                return;
+            }
+            history.ahead = None;
+        }
+        self.record(call);
+    }
+
+    /// The latest notice, for a reader whose view may be older or newer than the stream's. Taking
+    /// the two in the wrong order would cancel a call and then alert it again.
+    pub fn catch_up(&mut self, call: &CallView) -> Option<Arc<Notice>> {
+        let step = step_of(call);
+        let known = self.histories.get(&call.id).and_then(|history| history.step);
+        let is_ahead = known.is_none_or(|known| step > known);
+        if call.stored && is_ahead && self.record(call) {
+            self.histories.get_mut(&call.id)?.ahead = Some(step);
+        }
+        self.histories.get(&call.id).map(|history| Arc::clone(&history.latest))
+    }
+
+    /// Says whether the view made a notice.
+    fn record(&mut self, call: &CallView) -> bool {
+        let facts = Facts::of(call, self.shared.settings.include_private);
+        let (mut is_news, mut changed) = (true, false);
+        if let Some(history) = self.histories.get_mut(&call.id) {
+            let corrected = history.correct_dates(call);
+            // A receiver that has had wrong times for an open call is sent the right ones.
+            let is_owed = corrected.is_some_and(|last| history.is_open() && history.has_told(last));
+            (is_news, changed) = (history.is_news(&facts) || is_owed, corrected.is_some());
+        }
+        if is_news {
+            let previous = self.histories.get(&call.id).map(|history| &*history.latest);
+            self.add(Notice::after(previous, call, facts, &self.shared.desk));
+        }
+        let Some(history) = self.histories.get_mut(&call.id) else { return is_news };
+        changed |= history.step.replace(step_of(call)).is_none() || is_news;
+        for (&target, queue) in &self.queues {
+            changed |= history.introduce(target, &queue.receiver);
+        }
+        let first_sight = !std::mem::replace(&mut history.seen, true);
+        if changed {
+            self.news = true;
+            self.changed(call.id);
+        } else if first_sight && history.is_open() && self.queues.contains_key(&Target::Tak) {
+            self.news = true;
+            self.resumed.push(call.id);
+        }
+        is_news
+    }
+
+    fn add(&mut self, notice: Notice) {
+        let id = notice.facts.id;
+        if let Some(history) = self.histories.get_mut(&id) {
+            for spared in history.push(notice) {
+                for (target, queue) in &mut self.queues {
+                    let cursor = history.cursors.get(target);
+                    queue.dropped += usize::from(cursor.is_some_and(|c| c.done < spared.sequence));
+                }
+            }
+            return;
+        }
+        if self.histories.len() >= MAX_CALLS {
+            self.evict();
+        }
+        let mut history = History::new(notice);
+        if history.latest.is_lone_cancel() && !history.latest.is_old_news() {
+            // A CAP Cancel means nothing without a message to refer to.
+            for (&target, queue) in self.queues.iter().filter(|(it, _)| **it != Target::Cap) {
+                history.start(target, &queue.receiver, 0);
+            }
+        }
+        self.histories.insert(id, history);
+    }
+
+    /// Forgets the calls that matter least: those with nothing waiting, the ended first.
+    fn evict(&mut self) {
+        let mut worth = Vec::from_iter(self.histories.iter().map(|(&id, history)| {
+            let waits = self.queues.values().any(|queue| queue.holds(id));
+            (waits, history.is_open(), history.latest.facts.enrolled, history.latest.sent_s, id)
+        }));
+        worth.sort_unstable();
+        for (.., id) in worth.into_iter().take(EVICTED_AT_ONCE) {
+            self.histories.remove(&id);
+            self.unsaved.insert(id);
+            for queue in self.queues.values_mut() {
+                queue.dropped += queue.remove(id);
+            }
+        }
+    }
+
+    fn changed(&mut self, id: CallId) {
+        let Some(history) = self.histories.get_mut(&id) else { return };
+        history.trim();
+        self.queues.values_mut().for_each(|queue| queue.place(history));
+        self.unsaved.insert(id);
+    }
+
+    /// The next notice of each of the first `limit` calls that wait for `target`.
+    pub fn next(&self, target: Target, limit: usize) -> Vec<Arc<Notice>> {
+        let calls = self.queues.get(&target).into_iter().flat_map(Queue::calls);
+        let next = |id| self.histories.get(&id)?.waiting(target).next().cloned();
+        calls.filter_map(next).take(limit).collect()
+    }
+
+    /// A call's latest notice, unless one is still waiting for `target`.
+    pub fn last_sent(&self, target: Target, id: CallId) -> Option<Arc<Notice>> {
+        let history = self.histories.get(&id)?;
+        history.waiting(target).next().is_none().then(|| Arc::clone(&history.latest))
+    }
+
+    pub fn settle(&mut self, target: Target, notice: &Notice, outcome: &Outcome) {
+        let id = notice.facts.id;
+        let cursor = self.histories.get_mut(&id).and_then(|it| it.cursors.get_mut(&target));
+        let (Some(cursor), Some(queue)) = (cursor, self.queues.get_mut(&target)) else { return };
+        match outcome {
+            Outcome::Accepted | Outcome::Refused(_) => {
+                cursor.done = cursor.done.max(notice.sequence);
+                cursor.refused = matches!(outcome, Outcome::Refused(_));
+                self.changed(id);
+            }
+            Outcome::Stumbled(_) => queue.send_to_back(id),
+            Outcome::Down(_) => {}
+        }
+    }
+
+    pub fn is_saved(&self) -> bool {
+        self.unsaved.is_empty()
+    }
+
+    /// Writes what has changed, if the disk allows, and publishes how things stand.
+    pub fn save(&mut self) {
+        self.read_ledger();
+        loop {
+            if self.storage.take_loss() {
+                self.unsaved.extend(self.histories.keys());
+            }
+            let ids = Vec::from_iter(self.unsaved.iter().copied().take(MAX_ROWS));
+            let rows = ids.iter().map(|id| (*id, self.histories.get(id)));
+            if ids.is_empty() || !self.storage.write(rows) {
+                break;
+            }
+            for id in &ids {
+                self.unsaved.remove(id);
+            }
+        }
+        let counts = self.queues.iter().map(|(&target, queue)| (target, queue.counts()));
+        self.shared.status.set_book(counts.collect(), self.storage.problems());
+    }
+}

@@ -1,0 +1,29 @@
+//! Checks the `[handoff]` section before the node starts.
+
+use anyhow::ensure;
+use mayday_api::config::handoff::{Address, Settings};
+
+use crate::send;
+use crate::target::targets;
+
+/// Checks that the keys agree, and reads the files that they name. It contacts nobody.
+pub fn check(settings: &Settings) -> anyhow::Result<()> {
+    let uses = |address: &Option<Address>, scheme| {
+        address.as_ref().is_some_and(|address| address.0.scheme() == scheme)
+    };
+    let https = uses(&settings.cap_url, "https") || uses(&settings.webhook_url, "https");
+    let https = (https, "a cap-url or webhook-url that starts with https://");
+    let tls = (uses(&settings.tak_url, "tls"), "a tak-url that starts with tls://");
+    let webhook = (settings.webhook_url.is_some(), "a webhook-url");
+    for (key, given, (met, need)) in [
+        ("webhook-secret-file", settings.webhook_secret_file.is_some(), webhook),
+        ("ca-file", settings.ca_file.is_some(), https),
+        ("tak-ca-file", settings.tak_ca_file.is_some(), tls),
+        ("tak-cert-file", settings.tak_cert_file.is_some(), tls),
+        ("tak-key-file", settings.tak_key_file.is_some(), tls),
+        ("tak-server-name", settings.tak_server_name.is_some(), tls),
+    ] {
+        ensure!(!given || met, "[handoff] {key} has no effect without {need}");
+    }
+    targets(settings).try_for_each(|(target, address)| send::check(target, address, settings))
+}

@@ -1,0 +1,76 @@
+//! The thread that enters calls in the book, so that the daemon's own never waits for the disk.
+
+use std::collections::BTreeMap;
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
+use std::sync::{Arc, Mutex};
+use std::thread;
+
+use mayday_proto::incident::CallView;
+use tokio::sync::{oneshot, watch};
+
+use crate::book::Book;
+use crate::format::atom;
+use crate::ledger::{self, Ledger};
+use crate::notice::Notice;
+use crate::send;
+use crate::shared::Shared;
+use crate::status::lock;
+use crate::target::targets;
+
+/// Each sender awaits its answer, which bounds the channel.
+#[derive(Debug)]
+pub enum Request {
+    Observe(Vec<CallView>, oneshot::Sender<()>),
+    Latest(Box<CallView>, oneshot::Sender<Option<Arc<Notice>>>),
+    Feed(Vec<CallView>, String, oneshot::Sender<String>),
+}
+
+pub fn start(ledger: Box<dyn Ledger>, shared: Arc<Shared>) -> mpsc::Sender<Request> {
+    let (clerk, requests) = mpsc::channel();
+    let theirs = Arc::clone(&shared);
+    let work = move || serve(ledger, &theirs, &requests);
+    if let Err(error) = thread::Builder::new().name("handoff".into()).spawn(work) {
+        let problem = format!("no call is handed off: cannot start a thread ({error}); restart");
+        shared.status.set_book(BTreeMap::new(), vec![problem]);
+    }
+    clerk
+}
+
+fn serve(ledger: Box<dyn Ledger>, shared: &Arc<Shared>, requests: &Receiver<Request>) {
+    let book = Arc::new(Mutex::new(Book::open(ledger, Arc::clone(shared))));
+    // Dropping the bell ends the senders.
+    let bell = watch::Sender::new(());
+    for (target, address) in targets(&shared.settings) {
+        send::start(target, address, shared, &book, bell.subscribe());
+    }
+    loop {
+        let request = if lock(&book).is_saved() {
+            requests.recv().map_err(RecvTimeoutError::from)
+        } else {
+            requests.recv_timeout(ledger::RETRY)
+        };
+        let mut book = lock(&book);
+        match request {
+            Ok(Request::Observe(calls, done)) => {
+                calls.iter().for_each(|call| book.observe(call));
+                book.save();
+                _ = done.send(());
+            }
+            Ok(Request::Latest(call, answer)) => {
+                let latest = book.catch_up(&call);
+                book.save();
+                _ = answer.send(latest);
+            }
+            Ok(Request::Feed(calls, base_url, answer)) => {
+                let latest = calls.iter().filter_map(|call| book.catch_up(call)).collect();
+                book.save();
+                _ = answer.send(atom::feed(latest, &shared.desk, &base_url));
+            }
+            Err(RecvTimeoutError::Timeout) => book.save(),
+            Err(RecvTimeoutError::Disconnected) => return book.save(),
+        }
+        if std::mem::take(&mut book.news) {
+            bell.send_replace(());
+        }
+    }
+}

@@ -1,0 +1,97 @@
+//! Hands calls to the systems that agencies run. See docs/handoff.md.
+//!
+//! Each material change to a call becomes a `notice` in that call's `history`. The `book` holds
+//! every history and a `queue` for each target, and the `ledger` is its copy on disk. The `clerk`
+//! thread writes the book; one thread for each target, in `send`, works through its queue.
+
+mod book;
+mod check;
+mod clerk;
+mod dates;
+mod facts;
+mod format;
+mod history;
+mod ledger;
+mod notice;
+mod queue;
+mod send;
+mod shared;
+mod status;
+mod target;
+
+use std::sync::{Arc, mpsc};
+use std::time::SystemTime;
+
+use mayday_api::config::handoff::Settings;
+use mayday_proto::incident::CallView;
+use tokio::sync::oneshot;
+
+pub use check::check;
+use clerk::Request;
+pub use ledger::Ledger;
+pub use notice::Desk;
+use notice::Notice;
+use shared::Shared;
+use status::Status;
+
+/// Its threads end when the last clone is dropped. What is still waiting stays on disk.
+#[derive(Clone, Debug)]
+pub struct Handoff {
+    clerk: mpsc::Sender<Request>,
+    shared: Arc<Shared>,
+}
+
+impl Handoff {
+    /// Returns at once. Whatever goes wrong shows in [`Self::problems`].
+    pub fn start(ledger: impl Ledger + 'static, settings: &Settings, desk: Desk) -> Self {
+        let shared = Shared { settings: settings.clone(), desk, status: Status::default() };
+        let shared = Arc::new(shared);
+        Self { clerk: clerk::start(Box::new(ledger), Arc::clone(&shared)), shared }
+    }
+
+    /// Takes calls that may have changed, oldest view first, and returns once their messages are
+    /// queued. A call that is not yet stored is passed over, and must be given again when it is.
+    pub async fn observe(&self, calls: Vec<CallView>) {
+        self.ask(|done| Request::Observe(calls, done)).await;
+    }
+
+    /// The call's latest CAP message, as it is pushed.
+    pub async fn cap(&self, call: &CallView) -> String {
+        let latest = self.ask(|answer| Request::Latest(Box::new(call.clone()), answer)).await;
+        let notice = latest.flatten().unwrap_or_else(|| self.unrecorded(call).into());
+        format::cap::message(&notice, &self.shared.desk)
+    }
+
+    /// An Atom feed with an entry for each call that is open or lately ended.
+    pub async fn feed(&self, calls: Vec<CallView>, base_url: &str) -> String {
+        let feed = self.ask(|answer| Request::Feed(calls, base_url.to_owned(), answer)).await;
+        feed.unwrap_or_else(|| format::atom::feed(Vec::new(), &self.shared.desk, base_url))
+    }
+
+    /// The call as a Cursor-on-Target alert or cancel, dated now.
+    pub fn cot(&self, call: &CallView) -> String {
+        let stale = self.shared.settings.tak_stale();
+        format::cot::event(&self.unrecorded(call), SystemTime::now(), stale)
+    }
+
+    /// What an operator should know. It names no credentials, and never waits for the disk.
+    pub fn problems(&self) -> Vec<String> {
+        self.shared.status.sentences(&self.shared.settings)
+    }
+
+    /// Whether a message is waiting for any target.
+    pub fn is_sending(&self) -> bool {
+        self.shared.status.is_sending()
+    }
+
+    fn unrecorded(&self, call: &CallView) -> Notice {
+        let facts = facts::Facts::of(call, self.shared.settings.include_private);
+        Notice::after(None, call, facts, &self.shared.desk)
+    }
+
+    async fn ask<T>(&self, request: impl FnOnce(oneshot::Sender<T>) -> Request) -> Option<T> {
+        let (answer, answered) = oneshot::channel();
+        self.clerk.send(request(answer)).ok()?;
+        answered.await.ok()
+    }
+}

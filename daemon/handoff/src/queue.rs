@@ -1,0 +1,92 @@
+//! The calls that have a notice waiting for one target, in the order in which to try them.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use mayday_proto::delivery::Level;
+use mayday_proto::incident::CallId;
+
+use crate::history::History;
+use crate::status::Counts;
+use crate::target::Target;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+struct Rank {
+    /// First, so that a message on which the receiver chokes goes behind all others.
+    stumbles: u32,
+    drill: bool,
+    level: Level,
+    since_s: u64,
+}
+
+#[derive(Debug)]
+pub struct Queue {
+    target: Target,
+    /// The fingerprint of the target's address.
+    pub receiver: String,
+    order: BTreeSet<(Rank, CallId)>,
+    /// Each call's rank, and its number of waiting notices.
+    places: BTreeMap<CallId, (Rank, usize)>,
+    refused: BTreeSet<CallId>,
+    waiting: usize,
+    pub dropped: usize,
+}
+
+impl Queue {
+    pub fn new(target: Target, receiver: String) -> Self {
+        let (order, places, refused) = Default::default();
+        Self { target, receiver, order, places, refused, waiting: 0, dropped: 0 }
+    }
+
+    pub fn calls(&self) -> impl Iterator<Item = CallId> {
+        self.order.iter().map(|&(_, id)| id)
+    }
+
+    pub fn holds(&self, id: CallId) -> bool {
+        self.places.contains_key(&id)
+    }
+
+    /// Puts a call where its history now says that it belongs.
+    pub fn place(&mut self, history: &History) {
+        let facts = &history.latest.facts;
+        self.remove(facts.id);
+        if history.cursors.get(&self.target).is_some_and(|cursor| cursor.refused) {
+            self.refused.insert(facts.id);
+        }
+        if let Some(next) = history.waiting(self.target).next() {
+            let (drill, level, since_s) = (facts.drill, facts.level, next.sent_s);
+            let rank = Rank { stumbles: 0, drill, level, since_s };
+            self.insert(facts.id, rank, history.waiting(self.target).count());
+        }
+    }
+
+    pub fn send_to_back(&mut self, id: CallId) {
+        if let Some((rank, notices)) = self.take(id) {
+            self.insert(id, Rank { stumbles: rank.stumbles.saturating_add(1), ..rank }, notices);
+        }
+    }
+
+    /// Gives the number of notices that were waiting.
+    pub fn remove(&mut self, id: CallId) -> usize {
+        self.refused.remove(&id);
+        self.take(id).map_or(0, |(_, notices)| notices)
+    }
+
+    pub fn counts(&self) -> Counts {
+        let example = self.refused.first().copied();
+        let refused = example.map(|example| (self.refused.len(), example));
+        Counts { waiting: self.waiting, dropped: self.dropped, refused }
+    }
+
+    fn insert(&mut self, id: CallId, rank: Rank, notices: usize) {
+        self.order.insert((rank, id));
+        self.places.insert(id, (rank, notices));
+        self.waiting += notices;
+    }
+
+    fn take(&mut self, id: CallId) -> Option<(Rank, usize)> {
+        let (rank, notices) = self.places.remove(&id)?;
+        self.order.remove(&(rank, id));
+        self.waiting -= notices;
+        Some((rank, notices))
+    }
+}

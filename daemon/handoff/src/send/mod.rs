@@ -1,0 +1,130 @@
+//! A thread for each target, so that one that is dead or slow holds up no other.
+
+mod http;
+mod refresh;
+mod tak;
+
+use std::sync::{Arc, Mutex};
+use std::thread;
+use std::time::Duration;
+
+use mayday_api::config::handoff::{Address, Settings};
+use tokio::sync::watch;
+use tokio::time::{sleep, timeout};
+
+use crate::book::Book;
+use crate::dates::{CORRECTION_TIME, ClockWatch};
+use crate::ledger;
+use crate::notice::Notice;
+use crate::shared::Shared;
+use crate::status::lock;
+use crate::target::{Outcome, Target};
+
+/// For connecting, and for each request or write.
+const TIME_LIMIT: Duration = Duration::from_secs(10);
+const FIRST_PAUSE: Duration = Duration::from_secs(1);
+const LONGEST_PAUSE: Duration = Duration::from_secs(30);
+
+pub fn check(target: Target, address: &Address, settings: &Settings) -> anyhow::Result<()> {
+    match target {
+        Target::Tak => tak::secured(address, settings).map(drop),
+        Target::Cap | Target::Webhook => http::Poster::new(target, address, settings).map(drop),
+    }
+}
+
+pub fn start(
+    target: Target,
+    address: &Address,
+    shared: &Arc<Shared>,
+    book: &Arc<Mutex<Book>>,
+    bell: watch::Receiver<()>,
+) {
+    let (address, book) = (address.clone(), Arc::clone(book));
+    // The clock may have been set while the node was stopped.
+    let clock = lock(&book).next(target, 1).is_empty().then(ClockWatch::new);
+    let (theirs, pause) = (Arc::clone(shared), FIRST_PAUSE);
+    let line = Line { target, address, shared: theirs, book, bell, pause, clock };
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
+    let started = runtime.and_then(|runtime| {
+        thread::Builder::new().name("handoff-send".into()).spawn(move || {
+            // A certificate or a secret may be on a disk that is not there yet.
+            while let Err(error) = check(target, &line.address, &line.shared.settings) {
+                line.shared.status.set_failure(target, Some(&format!("{error:#}")));
+                thread::sleep(FIRST_PAUSE);
+                if !line.is_open() {
+                    return;
+                }
+            }
+            line.shared.status.set_failure(target, None);
+            match target {
+                Target::Tak => runtime.block_on(tak::run(line)),
+                Target::Cap | Target::Webhook => runtime.block_on(http::run(line)),
+            }
+        })
+    });
+    if let Err(error) = started {
+        shared.status.set_failure(target, Some(&format!("cannot start a thread: {error}")));
+    }
+}
+
+/// One sender's hold on the book.
+#[derive(Debug)]
+struct Line {
+    target: Target,
+    address: Address,
+    shared: Arc<Shared>,
+    book: Arc<Mutex<Book>>,
+    bell: watch::Receiver<()>,
+    pause: Duration,
+    /// `None` until the messages that waited through a restart have had their times checked.
+    clock: Option<ClockWatch>,
+}
+
+impl Line {
+    fn is_open(&self) -> bool {
+        self.bell.has_changed().is_ok()
+    }
+
+    async fn next(&mut self, limit: usize) -> Vec<Arc<Notice>> {
+        if self.clock.as_mut().is_none_or(ClockWatch::was_set) {
+            self.clock = Some(ClockWatch::new());
+            sleep(CORRECTION_TIME).await;
+        }
+        self.bell.mark_unchanged();
+        lock(&self.book).next(self.target, limit)
+    }
+
+    /// Returns when the book has something new, or the hand-off has ended.
+    async fn news(&mut self) {
+        // The clerk may be asleep, and not know that this sender's last write failed.
+        while !lock(&self.book).is_saved() {
+            if timeout(ledger::RETRY, self.bell.changed()).await.is_ok() {
+                return;
+            }
+            lock(&self.book).save();
+        }
+        _ = self.bell.changed().await;
+    }
+
+    fn settle(&self, round: &[(Arc<Notice>, Outcome)]) {
+        let (target, status) = (self.target, &self.shared.status);
+        for (notice, outcome) in round {
+            if let Outcome::Refused(why) = outcome {
+                tracing::warn!("{target} refused message {}: {why}", notice.id);
+                status.set_refusal(target, why);
+            }
+        }
+        let mut book = lock(&self.book);
+        round.iter().for_each(|(notice, outcome)| book.settle(target, notice, outcome));
+        book.save();
+    }
+
+    /// Waits longer after each failure. A new message cuts the wait to the shortest.
+    async fn back_off(&mut self) {
+        if self.is_open() {
+            sleep(FIRST_PAUSE).await;
+            _ = timeout(self.pause - FIRST_PAUSE, self.news()).await;
+            self.pause = (self.pause * 2).min(LONGEST_PAUSE);
+        }
+    }
+}

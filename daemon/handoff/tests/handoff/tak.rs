@@ -1,0 +1,135 @@
+//! A TAK endpoint over TCP, UDP and TLS.
+
+use std::fs;
+use std::sync::Arc;
+
+use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, IsCa, KeyPair};
+use rustls::server::WebPkiClientVerifier;
+use tokio::io::{AsyncRead, AsyncReadExt, BufReader};
+use tokio::net::{TcpListener, TcpSocket, UdpSocket};
+use tokio::time::timeout;
+use tokio_rustls::TlsAcceptor;
+
+use crate::calls::{call, cancelled};
+use crate::xml::attribute;
+use crate::{PATIENCE, start, start_in, wait_for_problem, wait_until};
+
+/// The next event, or `None` once the hand-off has hung up.
+async fn read_event(stream: &mut (impl AsyncRead + Unpin)) -> Option<String> {
+    let mut event = Vec::new();
+    while !event.ends_with(b"</event>") {
+        event.push(timeout(PATIENCE, stream.read_u8()).await.unwrap().ok()?);
+    }
+    String::from_utf8(event).ok()
+}
+
+async fn accept(listener: &TcpListener) -> impl AsyncRead + tokio::io::AsyncWrite + Unpin + use<> {
+    BufReader::new(timeout(PATIENCE, listener.accept()).await.unwrap().unwrap().0)
+}
+
+#[tokio::test]
+async fn an_alert_is_refreshed_across_a_restart_until_its_cancel_and_then_the_line_is_closed() {
+    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let toml = format!("tak-url = 'tcp://{}'\ntak-stale-s = 3", listener.local_addr().unwrap());
+    let (handoff, dir) = start(&toml);
+    handoff.observe(vec![call(1)]).await;
+    let stream = &mut accept(&listener).await;
+    let (first, second) = (read_event(stream).await.unwrap(), read_event(stream).await.unwrap());
+    assert_eq!(attribute(&second, "type"), "b-a-o-tbl");
+    assert!(attribute(&second, "stale") > attribute(&first, "stale"));
+    drop(handoff);
+
+    let handoff = start_in(&dir, &toml);
+    handoff.observe(vec![call(1)]).await;
+    let stream = &mut accept(&listener).await;
+    assert_eq!(attribute(&read_event(stream).await.unwrap(), "type"), "b-a-o-tbl");
+    handoff.observe(vec![cancelled(&call(1))]).await;
+    let mut kinds = Vec::new();
+    while let Some(event) = read_event(stream).await {
+        kinds.push(attribute(&event, "type").to_owned());
+    }
+    let rest = Vec::from_iter(kinds.iter().skip_while(|kind| *kind == "b-a-o-tbl"));
+    assert_eq!(rest, ["b-a-o-can"; 3]);
+}
+
+#[tokio::test]
+async fn events_wait_for_a_server_that_is_down_or_hangs_up() {
+    let socket = TcpSocket::new_v4().unwrap();
+    socket.bind(([127, 0, 0, 1], 0).into()).unwrap();
+    let (handoff, _dir) = start(&format!("tak-url = 'tcp://{}'", socket.local_addr().unwrap()));
+    handoff.observe(vec![call(1), cancelled(&call(1))]).await;
+    wait_for_problem(&handoff, "2 messages waiting").await;
+    let listener = socket.listen(8).unwrap();
+    drop(accept(&listener).await);
+    let stream = &mut accept(&listener).await;
+    for kind in ["b-a-o-tbl", "b-a-o-can"] {
+        assert_eq!(attribute(&read_event(stream).await.unwrap(), "type"), kind);
+    }
+    wait_until("the problem to pass", || handoff.problems().is_empty()).await;
+}
+
+#[tokio::test]
+async fn over_udp_a_closed_port_is_noticed_and_each_event_is_one_datagram() {
+    // A socket that is connected elsewhere holds its port, and refuses everyone else.
+    let socket = UdpSocket::bind("127.0.0.1:0").await.unwrap();
+    let address = socket.local_addr().unwrap();
+    socket.connect(address).await.unwrap();
+    let (handoff, _dir) = start(&format!("tak-url = 'udp://{address}'"));
+    handoff.observe(vec![call(1), cancelled(&call(1))]).await;
+    wait_for_problem(&handoff, "2 messages waiting").await;
+    drop(socket);
+    let (socket, mut buffer) = (UdpSocket::bind(address).await.unwrap(), [0; 4096]);
+    for kind in ["b-a-o-tbl", "b-a-o-can"] {
+        let length = timeout(PATIENCE, socket.recv(&mut buffer)).await.unwrap().unwrap();
+        let event = str::from_utf8(&buffer[..length]).unwrap();
+        assert_eq!((attribute(event, "type"), event.ends_with("</event>")), (kind, true));
+    }
+}
+
+/// A server named `takserver` that demands a certificate. Writes `ca.pem` and `client.pem`.
+#[allow(deprecated, reason = "the same provider as the hand-off's")]
+fn tls_server(dir: &std::path::Path) -> TlsAcceptor {
+    let mut params = CertificateParams::default();
+    params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
+    let issuer = CertifiedIssuer::self_signed(params, KeyPair::generate().unwrap()).unwrap();
+    let issue = |name: &str| {
+        let (params, key) = (CertificateParams::new([name.into()]), KeyPair::generate().unwrap());
+        (params.unwrap().signed_by(&key, &issuer).unwrap(), key)
+    };
+    let ((server, server_key), (client, client_key)) = (issue("takserver"), issue("desk"));
+    fs::write(dir.join("ca.pem"), issuer.pem()).unwrap();
+    fs::write(dir.join("client.pem"), client.pem() + &client_key.serialize_pem()).unwrap();
+    let mut roots = rustls::RootCertStore::empty();
+    roots.add(issuer.der().clone()).unwrap();
+    let verifier = WebPkiClientVerifier::builder(roots.into()).build().unwrap();
+    let config = rustls::ServerConfig::builder().with_client_cert_verifier(verifier);
+    let key = server_key.serialize_der().try_into().unwrap();
+    Arc::new(config.with_single_cert(vec![server.der().clone()], key).unwrap()).into()
+}
+
+#[tokio::test]
+async fn tls_checks_the_name_and_a_refused_client_loses_nothing() {
+    let dir = tempfile::tempdir().unwrap();
+    let (tls, listener) = (tls_server(dir.path()), TcpListener::bind("127.0.0.1:0").await.unwrap());
+    let address = listener.local_addr().unwrap();
+    let server = tokio::spawn(async move {
+        loop {
+            if let Ok(mut stream) = tls.accept(accept(&listener).await).await {
+                return read_event(&mut stream).await.unwrap();
+            }
+        }
+    });
+    let mut toml = format!("tak-url = 'tls://{address}'\ntak-ca-file = 'ca.pem'\n");
+    for (problem, mend) in [
+        ("not valid for name", "tak-server-name = 'takserver'\n"),
+        ("; 1 message waiting", "tak-cert-file = 'client.pem'\ntak-key-file = 'client.pem'"),
+    ] {
+        let handoff = start_in(&dir, &toml);
+        handoff.observe(vec![call(1)]).await;
+        wait_for_problem(&handoff, problem).await;
+        toml += mend;
+    }
+    mayday_handoff::check(&crate::settings(dir.path(), &toml)).unwrap();
+    let _handoff = start_in(&dir, &toml);
+    assert_eq!(attribute(&server.await.unwrap(), "type"), "b-a-o-tbl");
+}

@@ -1,0 +1,57 @@
+//! SIP phones as ends of a call: a registrar and user agent over UDP, with G.711 on the phone's side
+//! and Opus on the other. Its sockets never block, and it reads no clock.
+//!
+//! rsipstack parses the messages. Its transactions and dialogs are not used, since their queues and
+//! tables have no cap, and they look up and send to hosts that a stranger's Via names.
+
+mod address;
+mod agent;
+mod call;
+mod cause;
+mod dialog;
+mod digest;
+mod drops;
+#[doc(hidden)]
+pub mod fuzzing;
+mod media;
+mod message;
+mod network;
+mod registrar;
+mod reorder;
+mod sdp;
+mod transaction;
+
+use mayday_proto::calls::Stance;
+use mayday_proto::voice::Coded;
+
+pub use agent::Agent;
+pub use digest::Account;
+pub use message::MAX_MESSAGE;
+pub use network::Network;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct CallId(u64);
+
+/// What the switch is to be told.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Event {
+    /// `from` is the name that the phone has proved.
+    Dialled {
+        from: String,
+        to: String,
+    },
+    Stance(Stance),
+    /// Opus, every 20 ms of an answered call.
+    Speech(Coded),
+}
+
+fn random<const N: usize>() -> [u8; N] {
+    let mut bytes = [0; N];
+    getrandom::fill(&mut bytes).expect("the kernel has random numbers");
+    bytes
+}
+
+/// For tags and branches, which only those who see a call may know.
+fn token() -> String {
+    hex::encode(random::<12>())
+}

@@ -1,0 +1,69 @@
+//! Sets up every TLS connection that the daemon makes: the uplink, hand-off and callbacks.
+//!
+//! A `setting` is the name by which an error calls a file, such as `[uplink] ca-file`.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use anyhow::{Context, ensure};
+use rustls::crypto::CryptoProvider;
+use rustls::pki_types::CertificateDer;
+use rustls::pki_types::pem::PemObject;
+use rustls::{ClientConfig, ConfigBuilder, RootCertStore, WantsVerifier};
+
+const MAX_FILE: usize = 1024 * 1024;
+
+#[allow(deprecated, reason = "ring lacks post-quantum key exchange, but builds quickly on a Pi")]
+pub fn provider() -> Arc<CryptoProvider> {
+    rustls::crypto::ring::default_provider().into()
+}
+
+pub fn builder() -> ConfigBuilder<ClientConfig, WantsVerifier> {
+    let builder = ClientConfig::builder_with_provider(provider());
+    builder.with_safe_default_protocol_versions().expect("ring has TLS 1.2 and 1.3")
+}
+
+/// A client that shows no certificate of its own.
+pub fn trusting(roots: RootCertStore) -> ClientConfig {
+    builder().with_root_certificates(roots).with_no_client_auth()
+}
+
+/// For a client of plain HTTP, which must work on a host with no root certificates.
+pub fn unused() -> ClientConfig {
+    trusting(RootCertStore::empty())
+}
+
+/// The host's root certificates, of which there may be none.
+pub fn system_roots() -> RootCertStore {
+    let mut roots = RootCertStore::empty();
+    roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
+    roots
+}
+
+/// The certificates in `file`, or else the host's. It is an error if there are none.
+pub fn roots(setting: &str, file: Option<&Path>) -> anyhow::Result<RootCertStore> {
+    let Some(path) = file else {
+        let roots = system_roots();
+        ensure!(
+            !roots.is_empty(),
+            "this host has no root certificates; install ca-certificates, or set {setting}"
+        );
+        return Ok(roots);
+    };
+    let mut roots = RootCertStore::empty();
+    roots.add_parsable_certificates(certificates(setting, path)?);
+    ensure!(!roots.is_empty(), "{setting}: {} has no usable root certificate", path.display());
+    Ok(roots)
+}
+
+pub fn certificates(setting: &str, path: &Path) -> anyhow::Result<Vec<CertificateDer<'static>>> {
+    let text = read_pem(setting, path)?;
+    let found = Vec::from_iter(CertificateDer::pem_slice_iter(text.as_bytes()).flatten());
+    ensure!(!found.is_empty(), "{setting}: {} has no PEM certificate", path.display());
+    Ok(found)
+}
+
+pub fn read_pem(setting: &str, path: &Path) -> anyhow::Result<String> {
+    let text = mayday_text::read(path, MAX_FILE);
+    text.with_context(|| format!("{setting}: cannot read {}", path.display()))
+}

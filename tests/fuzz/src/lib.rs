@@ -1,0 +1,65 @@
+//! What each fuzz target does with its bytes. A panic is a finding. See `docs/faults.md`.
+
+mod air;
+mod parcels;
+
+use mayday_api::control::{Request, Versioned};
+use mayday_proto::hero::Route;
+use mayday_report::{Log, Report};
+
+pub use air::{ble, frames};
+pub use parcels::{payloads, rows};
+
+pub fn socket(bytes: &[u8]) {
+    if let Ok(request) = Request::parse(bytes) {
+        assert!(
+            Request::parse(&Versioned::line(request)).is_ok(),
+            "a request cannot be sent again"
+        );
+    }
+}
+
+pub fn routes(bytes: &[u8]) {
+    match mayday_route::read(bytes, None) {
+        Ok(reading) => {
+            assert!(reading.length.0.is_finite() && reading.points.len() >= 2);
+            _ = Route::new(&reading.points);
+        }
+        Err(error) => assert!(!error.to_string().is_empty()),
+    }
+}
+
+pub fn logs(bytes: &[u8]) {
+    let mut log = Log::default();
+    if log.read("log", bytes).is_ok() {
+        let report = Report::new(log);
+        report.write_csv(std::io::sink()).expect("nothing can refuse it");
+        assert!(!report.html().contains("<script"));
+    }
+}
+
+pub fn wav(bytes: &[u8]) {
+    _ = mayday_audio::wav::read(bytes, None, mayday_audio::RATE);
+}
+
+/// No text of the sender's may add a line to the answer's head.
+pub fn sip(bytes: &[u8]) {
+    let Some(answer) = mayday_sip::fuzzing::answer(bytes) else { return };
+    let answer = String::from_utf8(answer).expect("an answer is text");
+    let (head, _) = answer.split_once("\r\n\r\n").expect("an answer has a head");
+    let own = ["Via", "From", "To", "Call-ID", "CSeq", "Content-Type", "Content-Length"];
+    for line in head.split("\r\n").skip(1) {
+        let known = line.split_once(':').is_some_and(|(name, _)| own.contains(&name));
+        assert!(known && !line.contains(['\r', '\n']), "{line:?}");
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_sip_seed_reaches_the_offer() {
+        let invite = include_bytes!("../seeds/sip/invite");
+        super::sip(invite);
+        assert!(mayday_sip::fuzzing::answer(invite).unwrap().windows(7).any(|it| it == b"m=audio"));
+    }
+}
