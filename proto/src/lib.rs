@@ -9,15 +9,15 @@
 mod airing;
 pub mod allowance;
 pub mod ble;
+pub mod call_model;
 pub mod calls;
 pub mod capped;
 mod chance;
-mod crowd;
+pub mod datagram;
 pub mod delivery;
 mod engine;
 pub mod event;
 pub mod geo;
-mod haste;
 pub mod hero;
 pub mod incident;
 pub mod keys;

@@ -5,16 +5,13 @@ use std::time::Duration;
 
 use crate::allowance::{Allowances, Rate};
 use crate::chance::Chance;
-use crate::delivery::{Policy, ThreadId};
-use crate::engine::Settings;
 use crate::event::{DropReason, Event, Inputs, Log};
 use crate::geo::{Fix, Metres, Point};
-use crate::hero::Stamp;
 use crate::keys::{Identity, MAX_DISPATCH_KEYS, MAX_NAME, NodeId, NodeKey, Trust};
 use crate::link::{Link, LinkId, Source};
 use crate::readings::Readings;
 use crate::time::{Date, Moment, Utc, WallTime};
-use crate::wire::{Body, Frame, Signed, Verified, WireError};
+use crate::wire::{Body, Signed, Stamp, ThreadId, Verified, WireError};
 
 /// Signature checks for one link-layer sender: twice what a Wi-Fi link can honestly carry.
 const AIR_CHECKS: Rate = Rate { burst: 2048, refill: Duration::from_millis(1) };
@@ -58,6 +55,20 @@ impl Via {
     }
 }
 
+/// The engine's settings that every system depends on.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct NodeSettings<'a> {
+    pub name: &'a str,
+    pub trust: &'a Trust,
+    pub dispatch: bool,
+    pub follows_a_paper: bool,
+    pub receipts: bool,
+    pub store: bool,
+    pub events: bool,
+    pub reach: Metres,
+    pub booted: Moment,
+}
+
 #[derive(Debug)]
 pub(crate) struct Node {
     pub now: Moment,
@@ -68,6 +79,7 @@ pub(crate) struct Node {
     /// On a dispatch node, `dispatch` starts with its own key.
     pub trust: Trust,
     pub is_dispatch: bool,
+    pub has_store: bool,
     pub follows_a_paper: bool,
     pub sends_receipts: bool,
     pub reach: Metres,
@@ -104,7 +116,7 @@ fn trust_of(own: Option<NodeKey>, given: &Trust) -> Trust {
 }
 
 impl Node {
-    pub fn new(now: Moment, identity: Identity, settings: &Settings, seed: [u8; 32]) -> Self {
+    pub fn new(now: Moment, identity: Identity, settings: NodeSettings, seed: [u8; 32]) -> Self {
         let mut chance = Chance::new(seed);
         let key = identity.key();
         let air_checks = Allowances::new(AIR_CHECKS, &mut chance);
@@ -114,10 +126,11 @@ impl Node {
             key,
             id: key.id(),
             name: settings.name[..settings.name.floor_char_boundary(MAX_NAME)].to_owned(),
-            trust: trust_of(settings.dispatch.then_some(key), &settings.trust),
+            trust: trust_of(settings.dispatch.then_some(key), settings.trust),
             is_dispatch: settings.dispatch,
-            follows_a_paper: settings.policy != Policy::Adaptive,
-            sends_receipts: settings.receipts || settings.policy == Policy::Adaptive,
+            has_store: settings.store,
+            follows_a_paper: settings.follows_a_paper,
+            sends_receipts: settings.receipts || !settings.follows_a_paper,
             reach: settings.reach,
             uplink_good_until: None,
             links: Vec::new(),
@@ -260,14 +273,6 @@ impl Node {
         if self.log.count_drop(self.now, reason) {
             let link = self.link_name(link);
             self.log.push(|| Event::Drop { reason, call, link, detail: None });
-        }
-    }
-
-    /// Counts a frame that cannot be read, or has no business where it came.
-    pub fn unusable(&mut self, frame: &Result<Frame, WireError>, link: Option<LinkId>) {
-        match frame {
-            Ok(_) => self.dropped(DropReason::UnknownType, None, link),
-            Err(error) => self.malformed(*error, link),
         }
     }
 

@@ -3,10 +3,11 @@
 use std::hash::Hash;
 use std::sync::Arc;
 
+use mayday_proto::datagram::{Datagram, Frame};
 use mayday_proto::delivery::{Keep, Parcel, ParcelId, Receipt};
 use mayday_proto::hero::Warning;
 use mayday_proto::keys::NodeKey;
-use mayday_proto::wire::{Body, Datagram, Frame, MAX_POST, Signed};
+use mayday_proto::wire::{Body, MAX_POST, Signed};
 
 use crate::Map;
 

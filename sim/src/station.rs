@@ -1,5 +1,6 @@
 //! A node as the world drives it, and the product's engine in that role.
 
+use mayday_proto::datagram::Datagram;
 use mayday_proto::event::Event;
 use mayday_proto::hero::{Route, StartError};
 use mayday_proto::incident::{CallId, Raise};
@@ -7,7 +8,6 @@ use mayday_proto::keys::{Identity, NodeId};
 use mayday_proto::link::{LinkId, Profile, Source};
 use mayday_proto::readings::{Dbm, Readings};
 use mayday_proto::time::Moment;
-use mayday_proto::wire::Datagram;
 use mayday_proto::{Engine, Settings};
 
 /// The name of every node's one link.

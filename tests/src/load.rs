@@ -4,6 +4,7 @@ use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
 use std::ops::Range;
 
+use mayday_proto::datagram::{Datagram, Frame};
 use mayday_proto::delivery::{Hop, Level, ParcelFrame};
 use mayday_proto::geo::{Fix, Metres, Point};
 use mayday_proto::incident::Raise;
@@ -11,7 +12,7 @@ use mayday_proto::keys::{Identity, NodeId, NodeKey, Trust};
 use mayday_proto::link::Profile;
 use mayday_proto::readings::{Battery, Power, Readings};
 use mayday_proto::time::Moment;
-use mayday_proto::wire::{Datagram, DatagramBuilder, Frame, MAX_DATAGRAM, MAX_POST};
+use mayday_proto::wire::{DatagramBuilder, MAX_DATAGRAM, MAX_POST};
 use mayday_proto::{Engine, Settings};
 
 /// The frame in which a real engine sends a sealed call. The same number gives the same call.
@@ -57,7 +58,7 @@ pub fn post_relayed(dispatch: &str, callers: Range<u32>, relays: u8) -> Vec<u8> 
             cell: None,
             carried: false,
         }));
-        assert!(post.parcel(&frame));
+        assert!(post.push(&frame));
     }
     post.finish()
 }

@@ -13,9 +13,9 @@ use bluer::{Adapter, AdapterEvent, DiscoveryFilter, DiscoveryTransport, Session}
 use futures_util::{Stream, StreamExt};
 use mayday_api::config;
 use mayday_proto::ble::{Reassembly, fragments};
+use mayday_proto::datagram;
 use mayday_proto::link::{LinkId, Source};
 use mayday_proto::readings::Dbm;
-use mayday_proto::wire;
 use tokio::sync::{Notify, mpsc, watch};
 use tokio::task::{JoinSet, spawn_blocking};
 use tokio::time::{sleep, timeout};
@@ -180,7 +180,8 @@ impl Radio {
             if let Some((bytes, signal)) = reassembly.take(self.clock.now(), &data, signal) {
                 // Every advertisement has a new address, so the sender's own word must do. The air
                 // is too slow for made-up senders to cost many signature checks.
-                let address = wire::sender(&bytes).map_or(0, |id| u32::from_be_bytes(id.0).into());
+                let address =
+                    datagram::sender(&bytes).map_or(0, |id| u32::from_be_bytes(id.0).into());
                 let source = Source { link: self.link, address, signal };
                 _ = self.heard.send(Heard { source, bytes }).await;
             }

@@ -8,8 +8,9 @@ use std::time::Duration;
 
 use anyhow::{Context, ensure};
 use mayday_api::config;
+use mayday_proto::datagram::Datagram;
 use mayday_proto::time::Utc;
-use mayday_proto::wire::{Datagram, MAX_POST};
+use mayday_proto::wire::MAX_POST;
 use reqwest::header::CONTENT_TYPE;
 use reqwest::{Client, StatusCode, Url};
 

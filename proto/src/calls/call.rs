@@ -3,13 +3,13 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use super::model::{Action, State};
 use super::signal::{Cause, Party, Signal, Stance};
 use super::switch::{Board, Output};
 use super::view::{
     Announcement, EdgeCall, EdgeCallId, EdgeError, EventType, Instruction, LegId, Notice,
     SwitchEvent, WaitId, address,
 };
+use crate::call_model::{Action, State};
 use crate::geo::Position;
 use crate::time::{Moment, earliest};
 use crate::voice::{FRAME_TIME, Packer, Speech};

@@ -15,7 +15,7 @@ use crate::link::{LinkId, Source};
 use crate::node::Node;
 use crate::readings::Dbm;
 use crate::time::Moment;
-use crate::wire::SWITCHED;
+use crate::wire::kind::SWITCHED;
 
 const MAX_HOPS: u8 = 12;
 const WAY_LIFE: Duration = Duration::from_secs(10);

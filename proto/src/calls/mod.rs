@@ -11,7 +11,6 @@ mod frame;
 mod handshake;
 mod line;
 mod mesh;
-pub mod model;
 mod paging;
 mod phone;
 mod service;

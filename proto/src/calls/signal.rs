@@ -4,22 +4,13 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::line::Status;
+pub use crate::event::phone::Party;
 use crate::geo::{Metres, Point};
 use crate::keys::NodeKey;
 use crate::wire::{Reader, WireError, Writer, flag};
 
 /// A name, or a key in hex.
 pub const MAX_ADDRESS: usize = 64;
-
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
-pub struct Party {
-    /// For a stranger who claims an enrolled name, the start of its key.
-    pub name: String,
-    /// A SIP phone has none.
-    pub key: Option<NodeKey>,
-    /// The edge's operator vouches for it.
-    pub enrolled: bool,
-}
 
 /// Why a call ended. On the air it is its place in this list.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]

@@ -7,11 +7,13 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::model::{Action, State};
 use super::signal::{Cause, MAX_ADDRESS, Party, Signal};
+use crate::call_model::{Action, State};
+pub use crate::event::phone::SwitchEvent;
 use crate::geo::Position;
-use crate::keys::{NodeKey, hex_bytes};
+use crate::keys::NodeKey;
 use crate::voice::{Coded, Speech};
+pub use crate::wire::EdgeCallId;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct EdgeSettings {
@@ -29,11 +31,6 @@ impl Default for EdgeSettings {
         let (ring_time, app_time) = (Duration::from_secs(30), Duration::from_secs(5));
         Self { names: BTreeMap::new(), outside: Vec::new(), ring_time, app_time }
     }
-}
-
-hex_bytes! {
-    /// A call through the edge: the API's `callID`.
-    EdgeCallId, 8
 }
 
 /// One end of a call.
@@ -207,26 +204,4 @@ pub enum PhoneError {
     NoLink,
     #[error(transparent)]
     Address(#[from] BadAddress),
-}
-
-/// The log's account, which holds no speech.
-#[derive(Clone, Debug, PartialEq, Serialize)]
-#[serde(tag = "event", rename_all = "snake_case")]
-pub enum SwitchEvent {
-    /// A call for this node that nobody has yet answered.
-    Ring {
-        peer: Party,
-    },
-    RingEnd {
-        peer: Party,
-        answered: bool,
-    },
-    /// At the edge.
-    Switched {
-        edge_call: EdgeCallId,
-        action: Action,
-        state: State,
-        caller: String,
-        called: String,
-    },
 }

@@ -8,10 +8,10 @@ use super::outbox::Outbox;
 use super::record::Record;
 use super::repeats::Repeats;
 use super::{Parcel, ParcelId};
-use crate::crowd::Ticket;
 use crate::event::{Event, Inputs, Silence, Speech};
 use crate::keys::NodeId;
 use crate::link::LinkId;
+use crate::link::crowd::Ticket;
 use crate::node::Node;
 use crate::time::{Moment, earliest};
 

@@ -1,9 +1,11 @@
 //! How an uplink knows that dispatch itself has answered. Each post carries a challenge that
 //! nobody can foresee, and dispatch signs it. An echo, a cache or a login page cannot.
 
+use std::sync::Arc;
+
 use crate::keys::{Identity, NodeKey};
 use crate::node::Node;
-use crate::wire::{Body, Datagram, Frame, Reader, Verified, WireError};
+use crate::wire::{Body, FrameBody, Reader, Signed, Verified, WireError, kind};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Challenge(pub [u8; 16]);
@@ -43,15 +45,14 @@ impl Challenge {
         Verified::sign(identity, [&identity.key().0[..], &self.0].concat())
     }
 
-    /// Checks that `answer` has this challenge, signed by a dispatch that the node trusts. A node
+    /// Checks that `answer` is this challenge, signed by a dispatch that the node trusts. A node
     /// that trusts none carries calls for any.
-    pub(super) fn check(self, node: &Node, answer: Option<&Datagram>) -> Result<(), AnswerError> {
-        let frames = &answer.ok_or(AnswerError::Missing)?.frames;
-        let signed = frames.iter().find_map(|frame| match frame {
-            Ok(Frame::SignedChallenge(signed)) => Some(signed),
-            _ => None,
-        });
-        let signed = signed.and_then(|it| it.verify()).filter(|it| it.challenge == self);
+    pub(super) fn check(
+        self,
+        node: &Node,
+        answer: &Arc<Signed<SignedChallenge>>,
+    ) -> Result<(), AnswerError> {
+        let signed = answer.verify().filter(|it| it.challenge == self);
         let signer = signed.ok_or(AnswerError::Unsigned)?.dispatch;
         if node.trust.dispatch.is_empty() || node.trust.dispatch.contains(&signer) {
             Ok(())
@@ -72,5 +73,21 @@ impl Body for SignedChallenge {
     fn parse(bytes: &[u8]) -> Result<Self, WireError> {
         let reader = &mut Reader::new(bytes);
         Ok(Self { dispatch: NodeKey(reader.array()?), challenge: Challenge(reader.array()?) })
+    }
+}
+
+impl FrameBody for Challenge {
+    const KIND: u8 = kind::CHALLENGE;
+
+    fn write(&self, out: &mut Vec<u8>) {
+        out.extend(self.0);
+    }
+}
+
+impl FrameBody for Signed<SignedChallenge> {
+    const KIND: u8 = kind::SIGNED_CHALLENGE;
+
+    fn write(&self, out: &mut Vec<u8>) {
+        Signed::write(self, out);
     }
 }

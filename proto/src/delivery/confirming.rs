@@ -9,7 +9,6 @@ use super::transmit::receipt_frame;
 use super::{Delivery, Hints, Notice, ParcelId, Receipt, ReceiptFrame, ReceiptHints, return_path};
 use crate::event::{DropReason, Event, Silence};
 use crate::node::{Node, Via};
-use crate::wire::Frame;
 
 impl Delivery {
     /// Signs for a parcel that is on disk. It `is_new` unless it was restored.
@@ -63,7 +62,8 @@ impl Delivery {
             ..ReceiptHints::first(node.id)
         };
         let frame = Arc::new(ReceiptFrame { receipt: Arc::clone(&heard.receipt), hints });
-        if !self.flood.spread(node, heard.receipt.signature(), Frame::Receipt(Arc::clone(&frame))) {
+        let parcel = heard.receipt.claimed().parcel;
+        if !self.flood.spread(node, heard.receipt.signature(), &frame, Some(parcel)) {
             return;
         }
         if let Some(uplink) = &mut self.uplink

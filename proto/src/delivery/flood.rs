@@ -6,12 +6,12 @@ use std::time::Duration;
 
 use super::ParcelId;
 use crate::allowance::Rate;
-use crate::crowd::Ticket;
 use crate::event::{Event, Speech};
 use crate::link::LinkId;
+use crate::link::crowd::Ticket;
 use crate::node::Node;
 use crate::time::{Moment, earliest};
-use crate::wire::{DatagramBuilder, Frame};
+use crate::wire::{DatagramBuilder, FrameBody};
 
 /// Anyone can start a flood, so a node takes part in only so many.
 const FLOODS: Rate = Rate { burst: 32, refill: Duration::from_millis(100) };
@@ -19,13 +19,20 @@ const MAX_WAITING: usize = 256;
 /// In a crowd, this many copies from others silence a node.
 const ENOUGH: u8 = 3;
 
+#[derive(Debug)]
+struct Encoded {
+    kind: u8,
+    body: Vec<u8>,
+    receipt_for: Option<ParcelId>,
+}
+
 /// One frame on one link.
 #[derive(Debug)]
 struct Wave {
     signature: [u8; 64],
     link: LinkId,
     /// `None` once it has been sent or silenced.
-    waiting: Option<(Moment, Frame)>,
+    waiting: Option<(Moment, Encoded)>,
     copies: u8,
     /// Until then, a copy belongs to this wave and starts no other.
     until: Moment,
@@ -38,13 +45,19 @@ pub(crate) struct Flood {
 }
 
 impl Flood {
-    /// Queues a receipt or a tally whose signature has been checked. Returns `false` if it was
-    /// passed on just now, or if there have been too many floods.
-    pub fn spread(&mut self, node: &mut Node, signature: &[u8; 64], frame: Frame) -> bool {
+    /// Queues a frame whose signature has been checked. Returns `false` if it was passed on just
+    /// now, or if there have been too many floods. Only a receipt is worth a slow link's time.
+    pub fn spread<F: FrameBody>(
+        &mut self,
+        node: &mut Node,
+        signature: &[u8; 64],
+        frame: &F,
+        receipt_for: Option<ParcelId>,
+    ) -> bool {
         self.waves.retain(|wave| wave.until > node.now);
-        let mut idle = Vec::from_iter(node.link_ids().filter(|link| match frame {
-            Frame::Tally(_) => node.link(*link).is_quick(),
-            _ => node.link(*link).up,
+        let mut idle = Vec::from_iter(node.link_ids().filter(|link| match receipt_for {
+            None => node.link(*link).is_quick(),
+            Some(_) => node.link(*link).up,
         }));
         let links = idle.len();
         for wave in self.waves.iter_mut().filter(|wave| wave.signature == *signature) {
@@ -63,7 +76,8 @@ impl Flood {
             let air = node.link(link);
             let wait =
                 air.timing.window.mul_f64(slot) + air.thinning(node.now, air.crowd.size(), ticket);
-            let waiting = Some((node.now + wait, frame.clone()));
+            let encoded = Encoded { kind: F::KIND, body: frame.to_bytes(), receipt_for };
+            let waiting = Some((node.now + wait, encoded));
             let until = node.now + wait + air.timing.trickle_min;
             self.waves.push(Wave { signature: *signature, link, waiting, copies: 0, until });
         }
@@ -85,14 +99,12 @@ impl Flood {
     pub fn fill(&mut self, node: &mut Node, link: LinkId, datagram: &mut DatagramBuilder) {
         for wave in self.waves.iter_mut().filter(|wave| wave.link == link) {
             let has_room = node.link(link).profile.packs_more(datagram.size());
-            let sent = wave.waiting.take_if(|(due, frame)| match frame {
-                _ if *due > node.now || !has_room => false,
-                Frame::Receipt(frame) => datagram.receipt(frame),
-                Frame::Tally(frame) => datagram.tally(frame),
-                _ => true,
+            let sent = wave.waiting.take_if(|(due, frame)| {
+                *due <= node.now && has_room && datagram.written(frame.kind, &frame.body)
             });
-            if let Some((_, Frame::Receipt(frame))) = sent {
-                let ParcelId { thread: call, hash: parcel } = frame.receipt.claimed().parcel;
+            if let Some(ParcelId { thread: call, hash: parcel }) =
+                sent.and_then(|(_, frame)| frame.receipt_for)
+            {
                 let (link, reason) = (Arc::clone(&node.link(link).name), Speech::Flood);
                 // A node that floods a receipt may never have held its parcel.
                 node.log.push(|| Event::Receipt {

@@ -6,12 +6,13 @@ use std::time::Duration;
 use super::Parcel;
 use crate::geo::{Metres, Point};
 use crate::keys::NodeId;
+pub use crate::link::MAX_TRAIL;
 use crate::link::Profile;
 use crate::readings::Dbm;
 use crate::time::Age;
-use crate::wire::{DATAGRAM_HEADER, FRAME_HEADER, Reader, Signed, WireError, Writer, flag};
-
-pub const MAX_TRAIL: usize = 16;
+use crate::wire::{
+    DATAGRAM_HEADER, FRAME_HEADER, FrameBody, Reader, Signed, WireError, Writer, flag, kind,
+};
 
 const NAMES_NEXT: u8 = 1;
 const ASKING: u8 = 1 << 1;
@@ -143,24 +144,6 @@ impl ParcelFrame {
         Ok(Self { parcel: Signed::read(reader)?, hints: Hints::read(reader)? })
     }
 
-    pub(crate) fn write(&self, out: &mut Vec<u8>) {
-        let hints = &self.hints;
-        self.parcel.write(out);
-        let flags = flag(hints.next.is_some(), NAMES_NEXT)
-            | flag(hints.asking, ASKING)
-            | flag(hints.repeated, REPEATED)
-            | flag(hints.busy, BUSY)
-            | flag(hints.moving, MOVING);
-        out.extend([flags | hints.toward << TOWARD_SHIFT, hints.hops, hints.attempt]);
-        out.extend(hints.sender.0);
-        write_distance(out, hints.distance);
-        out.extend(hints.next.iter().flat_map(|next| next.0));
-        out.signal(hints.cell);
-        out.age(hints.age);
-        out.push(hints.trail.len() as u8);
-        hints.trail.iter().for_each(|hop| hop.write(out));
-    }
-
     /// The most that this frame takes in a datagram.
     pub fn wire_len(&self) -> usize {
         let trail: usize = self.hints.trail.iter().map(Hop::wire_len).sum();
@@ -181,6 +164,28 @@ impl ParcelFrame {
                 before.carried |= removed.carried;
             }
         }
+    }
+}
+
+impl FrameBody for ParcelFrame {
+    const KIND: u8 = kind::PARCEL;
+
+    fn write(&self, out: &mut Vec<u8>) {
+        let hints = &self.hints;
+        self.parcel.write(out);
+        let flags = flag(hints.next.is_some(), NAMES_NEXT)
+            | flag(hints.asking, ASKING)
+            | flag(hints.repeated, REPEATED)
+            | flag(hints.busy, BUSY)
+            | flag(hints.moving, MOVING);
+        out.extend([flags | hints.toward << TOWARD_SHIFT, hints.hops, hints.attempt]);
+        out.extend(hints.sender.0);
+        write_distance(out, hints.distance);
+        out.extend(hints.next.iter().flat_map(|next| next.0));
+        out.signal(hints.cell);
+        out.age(hints.age);
+        out.push(hints.trail.len() as u8);
+        hints.trail.iter().for_each(|hop| hop.write(out));
     }
 }
 

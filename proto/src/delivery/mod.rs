@@ -31,12 +31,26 @@ mod table;
 mod transmit;
 mod uplink;
 
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::allowance::{Allowances, Rate};
+use crate::keys::{Fingerprint, NodeId};
+use crate::link::LinkId;
+use crate::node::{Node, Via};
+use crate::time::{Date, Moment, earliest};
+pub use crate::wire::{Level, ParcelHash, ThreadId};
+use adaptive::Adaptive;
+use air::{Air, Cargo};
 pub use challenge::{AnswerError, Challenge, SignedChallenge};
 pub(crate) use flood::Flood;
 pub use hints::{Hints, Hop, MAX_TRAIL, ParcelFrame};
 pub(crate) use intake::Admission;
-pub use parcel::{Envelope, Keep, Level, Parcel, ParcelHash, ParcelId, Thread, ThreadId};
+use papers::Papers;
+pub use parcel::{Envelope, Keep, Parcel, ParcelId, Thread};
 pub use policy::Policy;
+use posts::Downlink;
 pub use posts::{Answer, Poll, Posted};
 pub(crate) use receipt::MAX_RADIUS;
 pub use receipt::{Receipt, ReceiptFrame, ReceiptHints};
@@ -47,23 +61,8 @@ pub use saving::{Rows, Save};
 pub use sharing::Summary;
 pub(crate) use table::Table;
 pub use table::{DISPATCH_CAPACITY, HOLD, RELAY_CAPACITY};
-pub use uplink::{POST_SIZE, UplinkSettings};
-
-use std::collections::VecDeque;
-use std::sync::Arc;
-use std::time::Duration;
-
-use crate::allowance::{Allowances, Rate};
-use crate::engine::Settings;
-use crate::keys::{Fingerprint, NodeId};
-use crate::link::LinkId;
-use crate::node::{Node, Via};
-use crate::time::{Date, Moment, earliest};
-use adaptive::Adaptive;
-use air::{Air, Cargo};
-use papers::Papers;
-use posts::Downlink;
 use uplink::Uplink;
+pub use uplink::{POST_SIZE, UplinkSettings};
 
 /// New parcels taken from one key that is not enrolled.
 const STRANGER_PARCELS: Rate = Rate { burst: 128, refill: Duration::from_millis(500) };
@@ -100,14 +99,19 @@ pub(crate) struct Delivery {
 }
 
 impl Delivery {
-    pub fn new(node: &mut Node, settings: &Settings) -> Self {
+    pub fn new(
+        node: &mut Node,
+        policy: Policy,
+        papers: papers::PaperSettings,
+        uplink: Option<UplinkSettings>,
+    ) -> Self {
         Self {
-            table: Table::new(node, settings.store),
+            table: Table::new(node, node.has_store),
             flood: Flood::default(),
             air: Air::default(),
             adaptive: Adaptive::new(node),
-            papers: Papers::new(node, settings).map(Box::new),
-            uplink: settings.uplink.map(|uplink| Box::new(Uplink::new(node, uplink))),
+            papers: Papers::new(node, policy, papers).map(Box::new),
+            uplink: uplink.map(|uplink| Box::new(Uplink::new(node, uplink))),
             downlink: node.is_dispatch.then(|| Box::new(Downlink::new(node))),
             strangers: Allowances::new(STRANGER_PARCELS, &mut node.chance),
             notices: VecDeque::new(),

@@ -1,61 +1,19 @@
 //! A parcel: a signed payload, and what the delivery layer needs to know in order to carry it.
 
-use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
+use crate::keys::{Fingerprint, Identity, MAX_DISPATCH_KEYS, NodeKey, hash};
+use crate::wire::{Body, Level, ParcelHash, Reader, ThreadId, Verified, WireError, Writer, flag};
 
-use crate::keys::{Fingerprint, Identity, MAX_DISPATCH_KEYS, NodeKey, hash, hex_bytes};
-use crate::wire::{Body, Reader, Verified, WireError, Writer, flag};
-
-const LEVEL: u8 = 0b11;
+// The two lowest bits of the flags are the level.
 const DRILL: u8 = 1 << 2;
 const KEEP_SHIFT: u8 = 3;
 const OWN_THREAD: u8 = 1 << 5;
 const EVERYONE: u8 = 1 << 6;
 const LAST: u8 = 1 << 7;
 
-hex_bytes! {
-    /// Names the parcels that belong together. It is a hash of the owner's key and a random nonce,
-    /// so nobody else can pass for the thread's owner.
-    ThreadId, 12
-}
-
-hex_bytes! {
-    /// The start of the SHA-256 of a parcel's body.
-    ParcelHash, 12
-}
-
-impl ThreadId {
-    pub fn of(owner: &NodeKey, nonce: u64) -> Self {
-        Self(hash(&[b"mayday id v1\0", &owner.0, &nonce.to_be_bytes()]))
-    }
-}
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct ParcelId {
     pub thread: ThreadId,
     pub hash: ParcelHash,
-}
-
-/// Ordered from the most pressing.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "snake_case")]
-pub enum Level {
-    Critical = 0,
-    Urgent = 1,
-    Routine = 2,
-}
-
-impl Level {
-    /// Reads the two lowest bits. A level that is not known counts as critical.
-    pub(crate) fn from_bits(bits: u8) -> Self {
-        [Self::Critical, Self::Urgent, Self::Routine, Self::Critical][usize::from(bits & LEVEL)]
-    }
-}
-
-impl std::fmt::Display for Level {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        self.serialize(f)
-    }
 }
 
 /// How long a parcel with no receipt is offered.

@@ -16,7 +16,7 @@ use crate::keys::NodeId;
 use crate::link::Profile;
 use crate::node::Node;
 use crate::time::Moment;
-use crate::wire::{DatagramBuilder, MAX_POST, Reader, WireError};
+use crate::wire::{DatagramBuilder, FrameBody, MAX_POST, Reader, WireError, kind};
 
 /// How long a parcel is left to the uplink that last heard its addressee, before all get it.
 const WIDEN_AFTER: Duration = Duration::from_secs(5);
@@ -35,8 +35,12 @@ impl Poll {
     pub(crate) fn read(reader: &mut Reader<'_>) -> Result<Self, WireError> {
         Ok(Self { sender: reader.id()?, cursor: reader.u64()? })
     }
+}
 
-    pub(crate) fn write(&self, out: &mut Vec<u8>) {
+impl FrameBody for Poll {
+    const KIND: u8 = kind::POLL;
+
+    fn write(&self, out: &mut Vec<u8>) {
         out.extend(self.sender.0);
         out.extend(self.cursor.to_be_bytes());
     }
@@ -155,16 +159,16 @@ impl Downlink {
             && let Some(offer) = offers.find(|offer| offer.stands(node, table))
         {
             match &offer.item {
-                Item::Receipt(frame) => _ = answer.receipt(frame),
+                Item::Receipt(frame) => _ = answer.push(frame),
                 Item::Parcel(_, Some(only)) if *only != poll.sender => {}
                 Item::Parcel(id, _) => {
                     let record = table.get(*id).expect("its offer stands");
-                    answer.parcel(&parcel_frame(node, record, &Profile::WIFI));
+                    answer.push(&parcel_frame(node, record, &Profile::WIFI));
                 }
             }
         }
         let cursor = offers.next().map_or(self.end, |next| next.cursor);
-        answer.poll(&Poll { sender: node.id, cursor });
+        answer.push(&Poll { sender: node.id, cursor });
     }
 }
 
@@ -196,17 +200,12 @@ impl Delivery {
         }
         let mut answer = DatagramBuilder::new(MAX_POST);
         if let Some(challenge) = posted.challenge {
-            answer.signed_challenge(challenge.sign(&node.identity).signed());
+            answer.push(challenge.sign(&node.identity).signed());
         }
         for (record, proof, poster) in proven {
             // Only the uplink that brought the parcel first puts the receipt on the air.
             let first = record.hints().is_some_and(|hints| hints.sender == poster);
-            answer.receipt(&receipt_frame(
-                node,
-                &self.air.gradient,
-                proof,
-                first.then_some(poster),
-            ));
+            answer.push(&receipt_frame(node, &self.air.gradient, proof, first.then_some(poster)));
         }
         if let (Some(poll), Some(downlink)) = (posted.poll, &self.downlink) {
             downlink.fill(node, &self.table, poll, &mut answer);

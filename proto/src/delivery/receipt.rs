@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::hints::{read_distance, write_distance};
 use super::{MAX_TRAIL, ParcelHash, ParcelId, ThreadId};
 use crate::keys::{Identity, NodeId, NodeKey};
-use crate::wire::{Body, FRAME_HEADER, Reader, Signed, Verified, WireError, flag};
+use crate::wire::{Body, FRAME_HEADER, FrameBody, Reader, Signed, Verified, WireError, flag, kind};
 
 const NAMES_NEXT: u8 = 1;
 const BUSY: u8 = 1 << 1;
@@ -99,8 +99,12 @@ impl ReceiptFrame {
         self.write(&mut body);
         FRAME_HEADER + body.len()
     }
+}
 
-    pub(crate) fn write(&self, out: &mut Vec<u8>) {
+impl FrameBody for ReceiptFrame {
+    const KIND: u8 = kind::RECEIPT;
+
+    fn write(&self, out: &mut Vec<u8>) {
         let hints = &self.hints;
         self.receipt.write(out);
         let flags = flag(hints.next.is_some(), NAMES_NEXT)

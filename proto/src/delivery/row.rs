@@ -10,7 +10,7 @@ use crate::keys::hash;
 use crate::node::Node;
 use crate::readings::Dbm;
 use crate::time::{Date, Moment, Utc};
-use crate::wire::{Reader, Verified, WireError, Writer, flag};
+use crate::wire::{FrameBody, Reader, Verified, WireError, Writer, flag};
 
 const VERSION: u8 = 2;
 const OWN: u8 = 1;

@@ -65,7 +65,7 @@ impl Delivery {
             let mut records = Vec::from_iter(self.table.thread(id).filter(|it| self.is_shared(it)));
             records.sort_by_key(|record| (record.parcel.envelope.order, record.id()));
             for record in records {
-                datagram.parcel(&match record.hints() {
+                datagram.push(&match record.hints() {
                     Some(hints) => ParcelFrame {
                         parcel: Arc::clone(record.parcel.signed()),
                         hints: Hints { age: record.age(node), asking: false, ..hints.clone() },
@@ -73,7 +73,7 @@ impl Delivery {
                     None => parcel_frame(node, record, &Profile::WIFI),
                 });
                 if let Some(proof) = &record.proof {
-                    datagram.receipt(&proof.frame);
+                    datagram.push(&proof.frame);
                 }
                 if datagram.size() >= POST_SIZE {
                     let next = DatagramBuilder::new(2 * POST_SIZE);

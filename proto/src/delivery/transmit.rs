@@ -103,7 +103,7 @@ impl Delivery {
                 let (proof, leg) = queued.expect("a receipt is queued by its leg");
                 let mut frame = receipt_frame(node, &air.gradient, proof, leg.next);
                 frame.hints.busy = busy;
-                if !datagram.receipt(&frame) {
+                if !datagram.push(&frame) {
                     return;
                 }
                 if node.log.enabled() {
@@ -129,7 +129,7 @@ impl Delivery {
                 (frame.hints.distance, frame.hints.toward) = (Some(route.distance), route.toward);
                 frame.hints.next = route.next.map(|(next, _)| next);
             }
-            if !datagram.parcel(&frame) {
+            if !datagram.push(&frame) {
                 return;
             }
             record.sent_on |= 1 << link.index();

@@ -11,14 +11,15 @@ use super::record::Record;
 use super::table::{HOLD, RELAY_CAPACITY, Table};
 use super::transmit::parcel_frame;
 use super::{
-    AnswerError, Challenge, Delivery, ParcelId, Poll, ReceiptFrame, ReceiptHints, ThreadId,
+    AnswerError, Challenge, Delivery, ParcelId, Poll, ReceiptFrame, ReceiptHints, SignedChallenge,
+    ThreadId,
 };
 use crate::capped::push_capped;
 use crate::event::Event;
 use crate::link::Profile;
 use crate::node::Node;
 use crate::time::{Moment, earliest};
-use crate::wire::{Datagram, DatagramBuilder};
+use crate::wire::{DatagramBuilder, Signed};
 
 /// A weak cell link gets a post of this size through well inside its time-out.
 pub const POST_SIZE: usize = 32 * 1024;
@@ -226,12 +227,12 @@ impl Delivery {
         let mut post = DatagramBuilder::new(2 * POST_SIZE);
         let mut sent =
             InFlight { parcels: Vec::new(), receipts: std::mem::take(&mut uplink.receipts) };
-        sent.receipts.iter().for_each(|frame| _ = post.receipt(frame));
+        sent.receipts.iter().for_each(|frame| _ = post.push(frame));
         while let Some((id, _)) = uplink.waiting.peek()
             && post.size() < POST_SIZE
         {
             let record = self.table.get(id).expect("the uplink holds only held parcels");
-            post.parcel(&parcel_frame(node, record, &Profile::WIFI));
+            post.push(&parcel_frame(node, record, &Profile::WIFI));
             // Posts into a known outage are not worth a line each.
             if uplink.failures == 0 && record.parcel.is_call() {
                 let revision = record.parcel.envelope.revision;
@@ -250,10 +251,10 @@ impl Delivery {
             return None;
         }
         if uplink.settings.asks {
-            post.poll(&Poll { sender: node.id, cursor: uplink.cursor });
+            post.push(&Poll { sender: node.id, cursor: uplink.cursor });
         }
         uplink.challenge = uplink.challenge.next(node);
-        post.challenge(uplink.challenge);
+        post.push(&uplink.challenge);
         uplink.in_flight = Some(sent);
         uplink.last_post = Some(node.now);
         Some(post.finish())
@@ -264,11 +265,11 @@ impl Delivery {
     pub fn post_answered(
         &mut self,
         node: &mut Node,
-        answer: Option<&Datagram>,
+        answer: Result<&Arc<Signed<SignedChallenge>>, AnswerError>,
     ) -> Option<Result<(), AnswerError>> {
         let uplink = self.uplink.as_mut().filter(|it| it.in_flight.is_some())?;
-        let (verdict, check_every) =
-            (uplink.challenge.check(node, answer), uplink.settings.check_every);
+        let verdict = answer.and_then(|signed| uplink.challenge.check(node, signed));
+        let check_every = uplink.settings.check_every;
         uplink.check_at = check_every.map(|every| node.now + every);
         node.uplink_good_until =
             verdict.is_ok().then(|| node.now + check_every.unwrap_or_default() + LATELY);

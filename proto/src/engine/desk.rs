@@ -1,11 +1,12 @@
 //! What a dispatch node's desk does: answering calls, and sharing them with other desks.
 
 use super::Engine;
+use crate::datagram::Datagram;
 use crate::delivery::Summary;
 use crate::incident::{CallId, MediaId, Respond, RespondError};
 use crate::node::Via;
 use crate::time::Moment;
-use crate::wire::{Datagram, MAX_POST};
+use crate::wire::MAX_POST;
 
 impl Engine {
     /// Acknowledges, closes or reopens a call.

@@ -12,10 +12,9 @@ mod vehicle;
 
 use std::collections::BTreeMap;
 
-pub use settings::Settings;
-
 use crate::airing::Airing;
 use crate::calls::Service;
+use crate::datagram::{Datagram, Frame};
 use crate::delivery::Delivery;
 use crate::event::{DropReason, Event};
 use crate::hero::Hero;
@@ -26,7 +25,8 @@ use crate::node::{Node, Via};
 use crate::ptt::Channel;
 use crate::readings::{Dbm, Readings};
 use crate::time::{Moment, Utc, WallTime, earliest};
-use crate::wire::{Datagram, DatagramBuilder, Frame, MAX_DATAGRAM, WireError};
+use crate::wire::{DatagramBuilder, MAX_DATAGRAM, WireError};
+pub use settings::Settings;
 
 /// After any input, a driver calls [`poll_save`](Self::poll_save), [`poll_post`](Self::poll_post),
 /// [`poll_media_write`](Self::poll_media_write), [`poll_changed`](Self::poll_changed),
@@ -49,14 +49,14 @@ pub struct Engine {
 impl Engine {
     /// `seed` must differ at every start of a real node: call ids are drawn from it.
     pub fn new(now: Moment, identity: Identity, settings: &Settings, seed: [u8; 32]) -> Self {
-        let mut node = Node::new(now, identity, settings, seed);
+        let mut node = Node::new(now, identity, settings.of_node(), seed);
         let hero = settings.vehicle.map(|vehicle| Box::new(Hero::new(vehicle)));
         let channels = settings.channels.iter().map(Channel::new).collect();
         let calls =
             settings.edge.as_ref().map(|edge| Box::new(Service::new(&mut node, Some(edge))));
         Self {
-            delivery: Delivery::new(&mut node, settings),
-            incidents: Incidents::new(&mut node, settings),
+            delivery: Delivery::new(&mut node, settings.policy, settings.papers, settings.uplink),
+            incidents: Incidents::new(&mut node, settings.triggers),
             node,
             hero,
             channels,
@@ -101,7 +101,8 @@ impl Engine {
             Ok(Frame::Receipt(frame)) => return delivery.handle_receipt(node, frame, via),
             Ok(Frame::Piece(frame)) => incidents.media.handle_piece(node, delivery, frame, via),
             Ok(Frame::Tally(frame)) => incidents.media.handle_tally(node, delivery, frame, via),
-            other => node.unusable(other, via.link()),
+            Ok(_) => node.dropped(DropReason::UnknownType, None, via.link()),
+            Err(error) => node.malformed(*error, via.link()),
         }
         frame.is_ok()
     }

@@ -7,6 +7,7 @@ use crate::geo::Metres;
 use crate::hero::VehicleSettings;
 use crate::incident::TriggerSettings;
 use crate::keys::Trust;
+use crate::node::NodeSettings;
 use crate::ptt::ChannelSettings;
 use crate::time::Moment;
 
@@ -37,6 +38,25 @@ pub struct Settings {
     pub receipts: bool,
     /// Where this boot began on the node's clock: see [`Checkpoint`](crate::time::Checkpoint).
     pub booted: Moment,
+}
+
+impl Settings {
+    pub(super) fn of_node(&self) -> NodeSettings<'_> {
+        let Self { dispatch, receipts, store, events, reach, booted, .. } = *self;
+        let (name, trust) = (&self.name, &self.trust);
+        let follows_a_paper = self.policy != Policy::Adaptive;
+        NodeSettings {
+            name,
+            trust,
+            dispatch,
+            follows_a_paper,
+            receipts,
+            store,
+            events,
+            reach,
+            booted,
+        }
+    }
 }
 
 impl Default for Settings {

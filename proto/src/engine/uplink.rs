@@ -1,12 +1,13 @@
 //! The two ends of an uplink: a node's posts, and dispatch's answers.
 
 use super::Engine;
+use crate::datagram::{Datagram, Frame};
 use crate::delivery::{Answer, AnswerError, Posted};
 use crate::incident::MediaId;
 use crate::incident::media::Piece;
 use crate::node::Via;
 use crate::time::Moment;
-use crate::wire::{Datagram, DatagramBuilder, Frame, MAX_POST, WireError};
+use crate::wire::{DatagramBuilder, MAX_POST, WireError};
 
 /// The attachments whose tallies one post may ask for.
 const MAX_TALLIES: usize = 8;
@@ -27,8 +28,12 @@ impl Engine {
         answer: Option<&Datagram>,
     ) -> Result<(), AnswerError> {
         self.at(now);
+        let signed = match answer {
+            Some(answer) => answer.signed_challenge().ok_or(AnswerError::Unsigned),
+            None => Err(AnswerError::Missing),
+        };
         let verdict =
-            self.delivery.post_answered(&mut self.node, answer).ok_or(AnswerError::Missing)?;
+            self.delivery.post_answered(&mut self.node, signed).ok_or(AnswerError::Missing)?;
         let is_good = AnswerError::reached_a_dispatch(verdict);
         if is_good && let Some(answer) = answer {
             for frame in &answer.frames {
@@ -95,7 +100,7 @@ impl Engine {
         };
         for (key, radius) in tallies {
             if let Some(tally) = incidents.media.posted_tally(node, &delivery.table, key, radius) {
-                answer.tally(&tally);
+                answer.push(&tally);
             }
         }
         Some(Answer::Receipts(answer.finish()))

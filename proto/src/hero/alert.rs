@@ -2,14 +2,11 @@
 
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
-
 use super::line::{DOUBT_M, Pass, Spot};
 use super::pose::{CRAWL_M_S, Pose};
-use super::{Held, LIFETIME, VehicleEvent, VehicleSettings};
+use super::{Alert, AlertEnd, Held, LIFETIME, VehicleEvent, VehicleSettings};
 use crate::event::Event;
 use crate::geo::{Metres, Position};
-use crate::keys::NodeKey;
 use crate::node::Node;
 use crate::time::Moment;
 
@@ -19,54 +16,6 @@ const PAST_M: f64 = 10.0;
 const BESIDE_M: f64 = 100.0;
 /// An alert that ends with the vehicle further away than this did not end by its passing.
 const CLOSE_M: f64 = 200.0;
-
-/// An emergency vehicle that is coming this way, as JSON shows it.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Alert {
-    pub vehicle: NodeKey,
-    pub name: String,
-    /// Along its route, from where its last speed has taken it by now. A unit with no fix knows
-    /// only that the vehicle is within radio range.
-    pub distance_m: Option<Metres>,
-    pub eta_s: Option<f64>,
-    /// From here to the vehicle, clockwise from true north.
-    pub bearing_deg: Option<f64>,
-    /// The same, clockwise from the way that this car faces.
-    pub relative_deg: Option<f64>,
-    /// From here to the route.
-    pub off_route_m: Option<Metres>,
-    pub speed_m_s: Option<f64>,
-    /// The vehicle has no route, so it may turn off.
-    pub by_heading: bool,
-    /// As the vehicle signed it.
-    pub position: Position,
-    pub hops: u8,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum AlertEnd {
-    Passed,
-    /// Its route has changed, or this car has left the corridor.
-    OffRoute,
-    /// This unit has no fix, and now hears the vehicle only through other cars.
-    OutOfRange,
-    /// The vehicle said that its warnings are over.
-    Ended,
-    /// Its last warning ran out. It may still be coming.
-    Silent,
-    Untrusted,
-    /// This node is stopping.
-    Shutdown,
-}
-
-impl std::fmt::Display for AlertEnd {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        self.serialize(f)
-    }
-}
 
 /// Why the driver is alerted.
 #[derive(Clone, Copy, Debug)]

@@ -4,12 +4,14 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::course::{Course, RouteState, StartError};
+use super::course::{Course, StartError};
 use super::journey::{Journey, PARKED_AFTER, Progress, SAVE_EVERY};
 use super::pose::Pose;
-use super::relay::{Errand, Sending};
+use super::relay::Errand;
 use super::route::Route;
-use super::{Announcement, INTERVAL, Stamp, VehicleEvent, VehicleSettings, WarningFrame};
+use super::{
+    Announcement, INTERVAL, RouteState, Sending, Stamp, VehicleEvent, VehicleSettings, WarningFrame,
+};
 use crate::event::Event;
 use crate::geo::Metres;
 use crate::node::Node;

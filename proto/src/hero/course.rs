@@ -1,7 +1,6 @@
 //! Where an emergency vehicle is on its route, and what lies ahead of it.
 
-use serde::{Deserialize, Serialize};
-
+use super::RouteState;
 use super::line::{Pass, Spot};
 use super::pose::Pose;
 use super::route::Route;
@@ -24,33 +23,6 @@ const NEXT_M: f64 = 200.0;
 const TOP_SPEED_M_S: f64 = 60.0;
 /// With no route, warnings reach this far along the heading.
 const AHEAD_M: f64 = 1000.0;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum RouteState {
-    /// Nothing is announced until there is a fix.
-    NoFix,
-    /// There is no route, and nothing is announced until the vehicle has moved.
-    NoHeading,
-    /// There is no route, so the warnings follow the heading.
-    Ahead,
-    /// The vehicle has yet to reach its route, and announces the straight way to it too.
-    Joining,
-    OnRoute,
-    /// The warnings follow the heading, if there is one, until the vehicle is back on its route.
-    OffRoute,
-    Arrived,
-    /// The switch is off, or the unit was off for a long time. The route is kept.
-    Paused,
-    Stopped,
-}
-
-impl RouteState {
-    pub fn is_over(self) -> bool {
-        matches!(self, Self::Arrived | Self::Paused | Self::Stopped)
-    }
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
 pub enum StartError {

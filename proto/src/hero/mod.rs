@@ -11,7 +11,6 @@ mod line;
 mod pose;
 mod relay;
 mod route;
-mod stamp;
 mod view;
 mod warning;
 
@@ -21,16 +20,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-pub use alert::{Alert, AlertEnd};
-pub use beacon::RouteView;
-pub use course::{RouteState, StartError};
-pub use journey::{Journey, Progress};
-pub use relay::{Holding, Sending};
-pub use route::{MAX_ROUTE_LENGTH, MAX_ROUTE_POINTS, Route, RouteError};
-pub use stamp::Stamp;
-pub use view::{VehicleEvent, VehicleView};
-pub use warning::{Announcement, Warning, WarningFrame, WarningHints};
-
+pub use crate::event::warning::{Alert, AlertEnd, Holding, RouteState, Sending, VehicleEvent};
 use crate::event::{DropReason, Event};
 use crate::geo::Metres;
 use crate::keys::NodeKey;
@@ -38,11 +28,18 @@ use crate::link::{Link, LinkId, Source};
 use crate::node::{Node, Via};
 use crate::time::{Moment, earliest};
 use crate::wire::DatagramBuilder;
+pub use crate::wire::Stamp;
 use alert::Approach;
 use beacon::Beacon;
+pub use beacon::RouteView;
+pub use course::StartError;
+pub use journey::{Journey, Progress};
 use pose::Pose;
 use relay::Errand;
+pub use route::{MAX_ROUTE_LENGTH, MAX_ROUTE_POINTS, Route, RouteError};
 use view::Problem;
+pub use view::VehicleView;
+pub use warning::{Announcement, Warning, WarningFrame, WarningHints};
 
 /// The paper's B_period and TTL, from its Table II.
 pub const INTERVAL: Duration = Duration::from_secs(4);

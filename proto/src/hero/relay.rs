@@ -3,11 +3,12 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use serde::Serialize;
-
 use super::line::{DOUBT_M, Pass, Spot};
 use super::pose::Pose;
-use super::{VehicleEvent, VehicleSettings, Warning, WarningFrame, WarningHints, WarningPolicy};
+use super::{
+    Holding, Sending, VehicleEvent, VehicleSettings, Warning, WarningFrame, WarningHints,
+    WarningPolicy,
+};
 use crate::event::Event;
 use crate::geo::Metres;
 use crate::link::LinkId;
@@ -35,33 +36,6 @@ const REPEATS: [Duration; 2] = [Duration::from_millis(250), Duration::from_secs(
 /// Section II-B of the paper: (D_max − S_dist) × Q_min, and no wait past D_max.
 fn paper_wait(range: Metres, distance_m: f64) -> Duration {
     WAIT_A_METRE.mul_f64((range.0 - distance_m).max(0.0))
-}
-
-/// Why a warning went on the air.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Sending {
-    Own,
-    /// The first announcement of a route, or of a change.
-    News,
-    /// Its wait ran out first.
-    Farthest,
-    /// Nobody was heard taking it further.
-    Repeat,
-    /// The car that had silenced this one got it no further.
-    Rescue,
-}
-
-/// Why one did not.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Holding {
-    NoFix,
-    OffRoute,
-    /// This car is too far from the vehicle, or from the route, to pass this one on.
-    TooFar,
-    Duplicate,
-    Newer,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -270,7 +244,7 @@ impl Errand {
             sender: node.id,
             sender_at: pose.fix.map_or(self.warning.content.position, |(fix, _)| fix.point),
         };
-        if !datagram.warning(&WarningFrame { warning: Arc::clone(self.warning.signed()), hints }) {
+        if !datagram.push(&WarningFrame { warning: Arc::clone(self.warning.signed()), hints }) {
             return;
         }
         let (vehicle, stamp) = (self.warning.vehicle, self.warning.content.stamp);

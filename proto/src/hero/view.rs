@@ -1,47 +1,9 @@
 //! What a vehicle unit reports: its events, and what keeps it from working.
 
-use std::sync::Arc;
-
 use serde::{Deserialize, Serialize};
 
-use super::{Alert, AlertEnd, Holding, RouteState, RouteView, Sending, Stamp, WarningPolicy};
+use super::{Alert, RouteView, WarningPolicy};
 use crate::geo::Metres;
-use crate::keys::{NodeId, NodeKey};
-
-#[derive(Clone, Debug, PartialEq, Serialize)]
-#[serde(tag = "event", rename_all = "snake_case")]
-pub enum VehicleEvent {
-    /// This vehicle's own warnings started, changed or ended.
-    Route {
-        state: RouteState,
-        remaining_m: Option<Metres>,
-    },
-    /// An announcement arrived for the first time.
-    WarningHeard {
-        vehicle: NodeKey,
-        stamp: Stamp,
-        link: Arc<str>,
-        from: NodeId,
-        hops: u8,
-    },
-    WarningSent {
-        vehicle: NodeKey,
-        stamp: Stamp,
-        link: Arc<str>,
-        reason: Sending,
-    },
-    WarningHeld {
-        vehicle: NodeKey,
-        stamp: Stamp,
-        reason: Holding,
-    },
-    Alert(Alert),
-    AlertEnd {
-        vehicle: NodeKey,
-        name: String,
-        reason: AlertEnd,
-    },
-}
 
 /// Why having no alert may not mean that the road is clear.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]

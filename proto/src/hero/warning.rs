@@ -7,7 +7,7 @@ use super::Stamp;
 use super::line::Line;
 use crate::geo::{Metres, Point};
 use crate::keys::{Identity, NodeId, NodeKey};
-use crate::wire::{Body, Reader, Signed, Verified, WireError, Writer, flag};
+use crate::wire::{Body, FrameBody, Reader, Signed, Verified, WireError, Writer, flag, kind};
 
 const ENDED: u8 = 1;
 const BY_HEADING: u8 = 1 << 1;
@@ -150,8 +150,12 @@ impl WarningFrame {
         let hints = WarningHints { stalled: flags & STALLED != 0, hops, sender, sender_at };
         Ok(Self { warning, hints })
     }
+}
 
-    pub(crate) fn write(&self, out: &mut Vec<u8>) {
+impl FrameBody for WarningFrame {
+    const KIND: u8 = kind::WARNING;
+
+    fn write(&self, out: &mut Vec<u8>) {
         self.warning.write(out);
         out.extend([flag(self.hints.stalled, STALLED), self.hints.hops]);
         out.extend(self.hints.sender.0);

@@ -26,38 +26,36 @@ mod trigger;
 mod upgrade;
 mod view;
 
+use std::collections::{BTreeSet, VecDeque};
+
 pub use crate::delivery::ThreadId as CallId;
+use crate::delivery::{Delivery, Notice, ParcelFrame, ParcelId, Table};
+use crate::event::{Cause, Event};
+use crate::keys::Fingerprint;
+use crate::node::{Node, Via};
+use crate::time::{Moment, earliest};
 pub(crate) use admission::judge;
 pub(crate) use caller::Caller;
 pub use caller::{
     At, CancelError, MAX_ENTRIES, MAX_UNCONFIRMED, NewBecause, Raise, RaiseError, Raised,
 };
+use conversation::Conversation;
+use desk::Desk;
 pub use desk::{Respond, RespondError};
+use draft::Outgoing;
 pub use entry::{Entry, Header, PART, Place, Situation, Tracking, Words};
 pub use estimate::Estimate;
 pub use frontier::Frontier;
+use inbox::Arrivals;
 pub(crate) use inbox::{inbox, mark_read};
+use media::Media;
 pub use media::MediaId;
 pub use payload::Payload;
+use shared_key::WARN_FOR;
+use trigger::Triggers;
 pub use trigger::{Countdown, CrashDetector, Trigger, TriggerSettings};
 pub use upgrade::upgrade;
 pub use view::{CallView, HopView, InboxMessage, Kind, MediaView, Message, Response, Side, State};
-
-use std::collections::{BTreeSet, VecDeque};
-
-use crate::delivery::{Delivery, Notice, ParcelFrame, ParcelId, Table};
-use crate::engine::Settings;
-use crate::event::{Cause, Event};
-use crate::keys::Fingerprint;
-use crate::node::{Node, Via};
-use crate::time::{Moment, earliest};
-use conversation::Conversation;
-use desk::Desk;
-use draft::Outgoing;
-use inbox::Arrivals;
-use media::Media;
-use shared_key::WARN_FOR;
-use trigger::Triggers;
 
 /// The longest message, in bytes of UTF-8.
 pub const MAX_TEXT: usize = 32 * 1024;
@@ -90,15 +88,15 @@ pub(crate) struct Incidents {
 }
 
 impl Incidents {
-    pub fn new(node: &mut Node, settings: &Settings) -> Self {
+    pub fn new(node: &mut Node, triggers: TriggerSettings) -> Self {
         // Zero is left to imported entries.
         let run = (node.chance.bits() as u32).max(1);
         Self {
             caller: Caller::new(node.identity.clone(), node.name.clone(), run),
             desk: node.is_dispatch.then(|| Box::new(Desk::new(run))),
             media: Media::default(),
-            triggers: Triggers::new(settings.triggers),
-            arrivals: Arrivals(settings.store.then(VecDeque::new)),
+            triggers: Triggers::new(triggers),
+            arrivals: Arrivals(node.has_store.then(VecDeque::new)),
         }
     }
 

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::{CallId, Caller, Raise};
 use crate::delivery::{Delivery, Level};
 use crate::event::Event;
+pub use crate::event::Trigger;
 use crate::node::Node;
 use crate::time::{Moment, earliest};
 
@@ -22,20 +23,6 @@ impl Default for TriggerSettings {
     fn default() -> Self {
         let [hold, button_countdown, crash_countdown] = [2, 5, 30].map(Duration::from_secs);
         Self { hold, button_countdown, crash_countdown }
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum Trigger {
-    Button,
-    Crash,
-}
-
-impl std::fmt::Display for Trigger {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        self.serialize(f)
     }
 }
 

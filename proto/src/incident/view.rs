@@ -5,9 +5,9 @@ use utoipa::ToSchema;
 
 use super::{CallId, Estimate, MediaId};
 use crate::delivery::{Hop, Level, ParcelHash};
+pub use crate::event::HopView;
 use crate::geo::Position;
-use crate::keys::{Fingerprint, NodeId, NodeKey};
-use crate::readings::Dbm;
+use crate::keys::{Fingerprint, NodeKey};
 use crate::time::Utc;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -222,18 +222,6 @@ pub struct CallView {
     /// Two devices are proven to be using the caller's key.
     pub shared_key: bool,
     pub trail: Vec<HopView>,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
-pub struct HopView {
-    pub id: NodeId,
-    /// Where it was when it heard the call.
-    pub position: Option<Position>,
-    /// It may have moved before it passed the call on, so the next stretch is no radio hop.
-    #[serde(default)]
-    pub carried: bool,
-    pub rssi_dbm: Option<Dbm>,
-    pub cell_dbm: Option<Dbm>,
 }
 
 impl From<&Hop> for HopView {

@@ -8,7 +8,7 @@ use crate::airing::Airing;
 use crate::event::DropReason;
 use crate::node::Node;
 use crate::time::Moment;
-use crate::wire::CHANNEL;
+use crate::wire::kind::CHANNEL;
 
 /// Leaves room in a datagram for the headers, the cipher's tag and a station frame.
 const MAX_PLAIN: usize = 1130;

@@ -1,9 +1,8 @@
-//! What a channel tells its listeners, its talker and the log.
-
-use std::sync::Arc;
+//! What a channel tells its listeners and its talker.
 
 use serde::{Deserialize, Serialize};
 
+pub use crate::event::ptt::{ChannelEvent, Finish, Lapse, Outcome};
 use crate::keys::NodeId;
 use crate::voice::{Codec, Speech};
 
@@ -36,19 +35,6 @@ pub enum Hearing {
     Unproven,
 }
 
-/// Why a listener hears no more of a spurt.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Finish {
-    Released,
-    /// The talker was stopped: by the time limit, by a stronger claim, or for want of sound.
-    Cut,
-    /// Another took the floor.
-    Displaced,
-    /// Nothing more came, and the end was not heard.
-    Lost,
-}
-
 /// What a talker is told.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(tag = "event", rename_all = "snake_case")]
@@ -70,21 +56,6 @@ pub enum Turn {
         by: Option<Talker>,
     },
     Done(TalkReport),
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Outcome {
-    Released,
-    /// Another has the floor, and this node never had it.
-    Denied,
-    /// A higher priority, or an emergency, took the floor.
-    Preempted,
-    /// Another of the same priority had the floor too, and keeps it.
-    Collided,
-    TimeLimit,
-    /// The talker gave no speech.
-    Silent,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -127,65 +98,4 @@ pub struct ChannelView {
 pub struct BridgeView {
     pub originator: NodeId,
     pub recipients: Vec<NodeId>,
-}
-
-/// The log's account, which holds no speech.
-#[derive(Clone, Debug, PartialEq, Serialize)]
-#[serde(tag = "event", rename_all = "snake_case")]
-pub enum ChannelEvent {
-    FloorGranted {
-        channel: Arc<str>,
-        emergency: bool,
-        priority: u8,
-    },
-    FloorEnded {
-        channel: Arc<str>,
-        outcome: Outcome,
-        frames: u32,
-        heard_by: usize,
-    },
-    SpurtHeard {
-        channel: Arc<str>,
-        talker: NodeId,
-        from: NodeId,
-        hops: u8,
-    },
-    SpurtEnded {
-        channel: Arc<str>,
-        talker: NodeId,
-        reason: Finish,
-        frames: u32,
-    },
-    /// With no relay, the talker is now heard directly.
-    RelayChosen {
-        channel: Arc<str>,
-        talker: NodeId,
-        relay: Option<NodeId>,
-        hops: u8,
-        margin_db: Option<f64>,
-    },
-    BridgeAdded {
-        channel: Arc<str>,
-        originator: NodeId,
-        recipient: NodeId,
-    },
-    BridgeRemoved {
-        channel: Arc<str>,
-        originator: NodeId,
-        recipient: NodeId,
-        reason: Lapse,
-    },
-}
-
-/// Why a relay no longer serves a member.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Lapse {
-    Deactivated,
-    /// Its Ack names another way.
-    Elsewhere,
-    /// Its Acks have stopped.
-    Unconfirmed,
-    /// The originator has long been quiet.
-    Expired,
 }

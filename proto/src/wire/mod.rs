@@ -1,19 +1,18 @@
 //! Datagrams: a magic, a version and typed, length-prefixed frames. See `docs/wire-format.md`.
 
 mod fields;
+mod ids;
+mod level;
 mod signed;
+mod stamp;
 
 use std::sync::Arc;
 
 pub(crate) use fields::{Reader, Writer, flag};
+pub use ids::{EdgeCallId, MediaId, ParcelHash, ThreadId};
+pub use level::Level;
 pub use signed::{Body, Signed, Verified};
-
-use crate::calls::SwitchedFrame;
-use crate::delivery::{Challenge, ParcelFrame, Poll, ReceiptFrame, SignedChallenge};
-use crate::hero::WarningFrame;
-use crate::incident::media::{Piece, Steered, Tally};
-use crate::keys::NodeId;
-use crate::ptt::ChannelFrame;
+pub use stamp::Stamp;
 
 pub const MAGIC: [u8; 2] = *b"MY";
 pub const VERSION: u8 = 2;
@@ -26,17 +25,42 @@ pub(crate) const DATAGRAM_HEADER: usize = 3;
 pub(crate) const FRAME_HEADER: usize = 3;
 pub(crate) const STATION_FRAME: usize = FRAME_HEADER + 6;
 
-const PARCEL: u8 = 1;
-const RECEIPT: u8 = 2;
-const STATION: u8 = 3;
-const WARNING: u8 = 4;
-const POLL: u8 = 6;
-const PIECE: u8 = 7;
-const TALLY: u8 = 8;
-pub(crate) const CHANNEL: u8 = 9;
-pub(crate) const SWITCHED: u8 = 10;
-const CHALLENGE: u8 = 11;
-const SIGNED_CHALLENGE: u8 = 12;
+/// The number that starts each type of frame.
+pub(crate) mod kind {
+    pub const PARCEL: u8 = 1;
+    pub const RECEIPT: u8 = 2;
+    pub const STATION: u8 = 3;
+    pub const WARNING: u8 = 4;
+    pub const POLL: u8 = 6;
+    pub const PIECE: u8 = 7;
+    pub const TALLY: u8 = 8;
+    pub const CHANNEL: u8 = 9;
+    pub const SWITCHED: u8 = 10;
+    pub const CHALLENGE: u8 = 11;
+    pub const SIGNED_CHALLENGE: u8 = 12;
+}
+
+/// A frame that can be put into a datagram.
+pub trait FrameBody {
+    /// The frame's type on the wire.
+    const KIND: u8;
+
+    fn write(&self, out: &mut Vec<u8>);
+
+    fn to_bytes(&self) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        self.write(&mut bytes);
+        bytes
+    }
+}
+
+impl<F: FrameBody> FrameBody for Arc<F> {
+    const KIND: u8 = F::KIND;
+
+    fn write(&self, out: &mut Vec<u8>) {
+        F::write(self, out);
+    }
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum WireError {
@@ -52,81 +76,12 @@ pub enum WireError {
     Field(&'static str),
 }
 
-#[derive(Clone, Debug)]
-pub enum Frame {
-    Parcel(Arc<ParcelFrame>),
-    Receipt(Arc<ReceiptFrame>),
-    /// The sender's Wi-Fi address, which a multicast socket does not reveal.
-    Station([u8; 6]),
-    Warning(Arc<WarningFrame>),
-    /// Only in a post, and in its answer.
-    Poll(Poll),
-    /// Only in a post.
-    Challenge(Challenge),
-    /// Only in the answer to a post.
-    SignedChallenge(Arc<Signed<SignedChallenge>>),
-    Piece(Arc<Steered<Piece>>),
-    Tally(Arc<Steered<Tally>>),
-    Channel(Arc<ChannelFrame>),
-    Switched(Arc<SwitchedFrame>),
-    /// A type from a later version.
-    Unknown(u8),
-}
-
-impl Frame {
-    /// Who says that it sent this, and whether it is on the move.
-    pub fn sender(&self) -> Option<(NodeId, bool)> {
-        match self {
-            Self::Parcel(frame) => Some((frame.hints.sender, frame.hints.moving)),
-            Self::Receipt(frame) => Some((frame.hints.sender, frame.hints.moving)),
-            Self::Warning(frame) => Some((frame.hints.sender, true)),
-            Self::Piece(frame) => Some((frame.hints.sender, false)),
-            Self::Tally(frame) => Some((frame.hints.sender, false)),
-            Self::Channel(frame) => Some((frame.sender, false)),
-            Self::Switched(frame) => Some((frame.sender, false)),
-            Self::Station(_)
-            | Self::Poll(_)
-            | Self::Challenge(_)
-            | Self::SignedChallenge(_)
-            | Self::Unknown(_) => None,
-        }
-    }
-}
-
-/// A datagram as read. One bad frame does not spoil the others.
-#[derive(Clone, Debug)]
-pub struct Datagram {
-    pub len: usize,
-    pub frames: Vec<Result<Frame, WireError>>,
-}
-
-impl Datagram {
-    pub fn decode(bytes: &[u8], limit: usize) -> Result<Self, WireError> {
-        let frames = split(bytes, limit)?.map(|frame| {
-            let (kind, body) = frame?;
-            let reader = &mut Reader::new(body);
-            Ok(match kind {
-                PARCEL => Frame::Parcel(Arc::new(ParcelFrame::read(reader)?)),
-                RECEIPT => Frame::Receipt(Arc::new(ReceiptFrame::read(reader)?)),
-                STATION => Frame::Station(reader.array()?),
-                WARNING => Frame::Warning(Arc::new(WarningFrame::read(reader)?)),
-                POLL => Frame::Poll(Poll::read(reader)?),
-                CHALLENGE => Frame::Challenge(Challenge(reader.array()?)),
-                SIGNED_CHALLENGE => Frame::SignedChallenge(Signed::read(reader)?),
-                PIECE => Frame::Piece(Steered::read(reader)?),
-                TALLY => Frame::Tally(Steered::read(reader)?),
-                CHANNEL => Frame::Channel(Arc::new(ChannelFrame::read(reader)?)),
-                SWITCHED => Frame::Switched(Arc::new(SwitchedFrame::read(reader)?)),
-                other => Frame::Unknown(other),
-            })
-        });
-        Ok(Self { len: bytes.len(), frames: frames.collect() })
-    }
-}
-
 type RawFrame<'a> = Result<(u8, &'a [u8]), WireError>;
 
-fn split(bytes: &[u8], limit: usize) -> Result<impl Iterator<Item = RawFrame<'_>>, WireError> {
+pub(crate) fn split(
+    bytes: &[u8],
+    limit: usize,
+) -> Result<impl Iterator<Item = RawFrame<'_>>, WireError> {
     let mut reader = Reader::new(bytes);
     if reader.array() != Ok(MAGIC) {
         return Err(WireError::Magic);
@@ -138,7 +93,10 @@ fn split(bytes: &[u8], limit: usize) -> Result<impl Iterator<Item = RawFrame<'_>
     }
     let mut cut = false;
     Ok(std::iter::from_fn(move || {
-        let kind = reader.u8().ok().filter(|_| !cut)?;
+        if cut {
+            return None;
+        }
+        let kind = reader.u8().ok()?;
         let body = reader.long_bytes();
         cut = body.is_err();
         Some(body.map(|body| (kind, body)))
@@ -148,22 +106,18 @@ fn split(bytes: &[u8], limit: usize) -> Result<impl Iterator<Item = RawFrame<'_>
 /// The Wi-Fi address that a datagram's sender gave for itself.
 pub fn station(datagram: &[u8]) -> Option<[u8; 6]> {
     let mut frames = split(datagram, MAX_DATAGRAM).ok()?.flatten();
-    frames.find(|(kind, _)| *kind == STATION).and_then(|(_, body)| body.first_chunk().copied())
-}
-
-/// The node that a datagram's first frame names as its sender.
-pub fn sender(datagram: &[u8]) -> Option<NodeId> {
-    let frames = Datagram::decode(datagram, MAX_DATAGRAM).ok()?.frames;
-    Some(frames.iter().flatten().find_map(Frame::sender)?.0)
+    frames
+        .find(|(number, _)| *number == kind::STATION)
+        .and_then(|(_, body)| body.first_chunk().copied())
 }
 
 /// Adds the sender's Wi-Fi address to a datagram built for [`Profile::WIFI`](crate::link::Profile).
 pub fn append_station(datagram: &mut Vec<u8>, address: [u8; 6]) {
-    datagram.push(STATION);
+    datagram.push(kind::STATION);
     datagram.long_bytes(&address);
 }
 
-/// Packs frames into one datagram. Each method that adds one returns `false` if it does not fit.
+/// Packs frames into one datagram.
 #[derive(Debug)]
 pub struct DatagramBuilder {
     bytes: Vec<u8>,
@@ -176,44 +130,12 @@ impl DatagramBuilder {
         Self { bytes: vec![MAGIC[0], MAGIC[1], VERSION], limit, frames: 0 }
     }
 
-    pub fn parcel(&mut self, frame: &ParcelFrame) -> bool {
-        self.push(PARCEL, |out| frame.write(out))
+    /// Returns `false`, and adds nothing, if the frame does not fit.
+    pub fn push<F: FrameBody>(&mut self, frame: &F) -> bool {
+        self.written(F::KIND, &frame.to_bytes())
     }
 
-    pub fn receipt(&mut self, frame: &ReceiptFrame) -> bool {
-        self.push(RECEIPT, |out| frame.write(out))
-    }
-
-    pub fn warning(&mut self, frame: &WarningFrame) -> bool {
-        self.push(WARNING, |out| frame.write(out))
-    }
-
-    pub fn poll(&mut self, poll: &Poll) -> bool {
-        self.push(POLL, |out| poll.write(out))
-    }
-
-    pub fn challenge(&mut self, challenge: Challenge) -> bool {
-        self.written(CHALLENGE, &challenge.0)
-    }
-
-    pub fn signed_challenge(&mut self, signed: &Signed<SignedChallenge>) -> bool {
-        self.push(SIGNED_CHALLENGE, |out| signed.write(out))
-    }
-
-    pub fn piece(&mut self, frame: &Steered<Piece>) -> bool {
-        self.push(PIECE, |out| frame.write(out))
-    }
-
-    pub fn tally(&mut self, frame: &Steered<Tally>) -> bool {
-        self.push(TALLY, |out| frame.write(out))
-    }
-
-    fn push(&mut self, kind: u8, write: impl FnOnce(&mut Vec<u8>)) -> bool {
-        let mut body = Vec::new();
-        write(&mut body);
-        self.written(kind, &body)
-    }
-
+    /// As [`push`](Self::push), for a frame that is already encoded.
     pub(crate) fn written(&mut self, kind: u8, body: &[u8]) -> bool {
         let fits = self.bytes.len() + FRAME_HEADER + body.len() <= self.limit;
         if fits {

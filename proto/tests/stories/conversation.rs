@@ -1,8 +1,8 @@
 //! A call is a conversation, and no message replaces another.
 
+use mayday_proto::datagram::Frame;
 use mayday_proto::delivery::Level;
 use mayday_proto::incident::{Kind, PART, Raise, Respond, RespondError, Side, State};
-use mayday_proto::wire::Frame;
 
 use crate::net::*;
 

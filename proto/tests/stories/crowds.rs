@@ -84,7 +84,7 @@ fn a_node_says_that_it_is_busy_while_frames_queue_behind_the_one_it_sends() {
     (0..4).for_each(|_| _ = net.call());
     net.run(secs(35));
     let busy = net.air.iter().flat_map(Sent::frames).map(|frame| match frame {
-        mayday_proto::wire::Frame::Parcel(frame) => frame.hints.busy,
+        mayday_proto::datagram::Frame::Parcel(frame) => frame.hints.busy,
         other => panic!("{other:?}"),
     });
     assert_eq!(Vec::from_iter(busy.take(4)), [true, true, false, false]);
@@ -217,7 +217,7 @@ fn a_node_says_that_it_is_moving_for_three_minutes_after_its_fix_does() {
         net.run(secs(later_s));
         introduce(&mut net, 10, 1, false, None);
         first_hop(&mut net);
-        let mayday_proto::wire::Frame::Parcel(sent) = &net.air[0].frames()[0] else { panic!() };
+        let mayday_proto::datagram::Frame::Parcel(sent) = &net.air[0].frames()[0] else { panic!() };
         assert_eq!(sent.hints.moving, moving);
     }
 }

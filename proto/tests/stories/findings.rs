@@ -2,9 +2,9 @@
 
 use std::collections::BTreeSet;
 
+use mayday_proto::datagram::Frame;
 use mayday_proto::delivery::{Envelope, Hints, Keep, ParcelFrame};
 use mayday_proto::incident::{CallId, Kind, PART, Payload, Raise, State};
-use mayday_proto::wire::Frame;
 
 use crate::net::*;
 

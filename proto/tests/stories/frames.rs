@@ -1,12 +1,13 @@
 //! The wire format: sizes, round trips, mixed versions and damaged datagrams.
 
+use mayday_proto::datagram::{Datagram, Frame};
 use mayday_proto::delivery::{Envelope, Hints, Hop, Level, MAX_TRAIL};
 use mayday_proto::event::DropReason;
 use mayday_proto::geo::{Metres, Point};
 use mayday_proto::incident::{Entry, Header, Payload, Place, Situation, Tracking, Words};
 use mayday_proto::link::Profile;
 use mayday_proto::readings::Dbm;
-use mayday_proto::wire::{self, Datagram, Frame, MAX_DATAGRAM, WireError};
+use mayday_proto::wire::{self, MAX_DATAGRAM, WireError};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use mayday_proto::calls::model::Action::*;
-use mayday_proto::calls::model::{Action, AppAction, AppState, State};
+use mayday_proto::call_model::Action::*;
+use mayday_proto::call_model::{Action, AppAction, AppState, State};
 use mayday_proto::calls::*;
 use mayday_proto::keys::Trust;
 use proptest::prelude::*;

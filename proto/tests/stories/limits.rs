@@ -1,10 +1,10 @@
 //! Queues, allowances and full tables.
 
+use mayday_proto::datagram::{Datagram, Frame};
 use mayday_proto::delivery::{Envelope, Level, RELAY_CAPACITY};
 use mayday_proto::event::DropReason;
 use mayday_proto::incident::{CallId, Raise};
 use mayday_proto::link::Source;
-use mayday_proto::wire::{Datagram, Frame};
 
 use crate::net::*;
 

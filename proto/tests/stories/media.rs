@@ -2,11 +2,11 @@
 
 use std::time::Duration;
 
+use mayday_proto::datagram::Frame;
 use mayday_proto::event::DropReason;
 use mayday_proto::incident::media::{AttachError, MAX_MEDIA};
 use mayday_proto::incident::{CallId, Raise};
 use mayday_proto::link::Profile;
-use mayday_proto::wire::Frame;
 
 use crate::net::{Net, millis, secs};
 

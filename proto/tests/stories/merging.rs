@@ -2,9 +2,9 @@
 
 use std::collections::BTreeMap;
 
+use mayday_proto::datagram::Frame;
 use mayday_proto::delivery::{Keep, Level};
 use mayday_proto::incident::{CallId, CallView, Kind, Raise, Respond};
-use mayday_proto::wire::Frame;
 use proptest::prelude::*;
 use proptest::sample::Index;
 use proptest::test_runner::RngSeed;

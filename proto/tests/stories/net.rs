@@ -6,6 +6,7 @@ use std::time::Duration;
 
 pub use mayday_harness::{Disk, SystemClock, identity};
 use mayday_harness::{Machine, Poster, Write};
+use mayday_proto::datagram::{Datagram, Frame};
 use mayday_proto::delivery::{
     Envelope, Hints, Keep, Level, Parcel, ParcelFrame, Thread, UplinkSettings,
 };
@@ -19,7 +20,7 @@ use mayday_proto::keys::NodeKey;
 use mayday_proto::link::Profile;
 use mayday_proto::readings::{Battery, Dbm, Power, Readings};
 use mayday_proto::time::Moment;
-use mayday_proto::wire::{Datagram, DatagramBuilder, Frame, MAX_DATAGRAM};
+use mayday_proto::wire::{DatagramBuilder, MAX_DATAGRAM};
 use mayday_proto::{Engine, Settings};
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
@@ -72,7 +73,7 @@ pub fn frame(caller: usize, envelope: &Envelope) -> ParcelFrame {
 
 pub fn datagram(frame: &ParcelFrame) -> Vec<u8> {
     let mut builder = DatagramBuilder::new(MAX_DATAGRAM);
-    assert!(builder.parcel(frame));
+    assert!(builder.push(frame));
     builder.finish()
 }
 

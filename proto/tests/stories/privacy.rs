@@ -1,8 +1,8 @@
 //! Who can read a call.
 
+use mayday_proto::datagram::Frame;
 use mayday_proto::incident::media::MAX_ATTACHMENTS;
 use mayday_proto::incident::{PART, Payload, Raise};
-use mayday_proto::wire::Frame;
 
 use crate::net::{Net, datagram, entry_frame, key, secs};
 

@@ -1,9 +1,9 @@
 //! Lost disks, old backups and spare desks. Digests and roll calls bring every word back.
 
+use mayday_proto::datagram::Frame;
 use mayday_proto::delivery::Level;
 use mayday_proto::incident::{CallId, Raise, State};
 use mayday_proto::link::Profile;
-use mayday_proto::wire::Frame;
 
 use crate::media::photo;
 use crate::net::*;

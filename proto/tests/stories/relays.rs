@@ -1,7 +1,7 @@
 //! Each exchange of the MCPTT relay paper, by its section.
 
+use mayday_proto::datagram::Frame;
 use mayday_proto::ptt::*;
-use mayday_proto::wire::Frame;
 
 use crate::net::{millis, secs};
 use crate::team::{Team, id, is};

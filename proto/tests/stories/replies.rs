@@ -1,10 +1,10 @@
 //! The way back from a person at dispatch.
 
+use mayday_proto::datagram::Frame;
 use mayday_proto::delivery::{Envelope, Keep, Thread};
 use mayday_proto::event::DropReason;
 use mayday_proto::incident::{CallId, Entry, Header, Kind, Raise, Respond, RespondError, State};
 use mayday_proto::link::Profile;
-use mayday_proto::wire::Frame;
 
 use crate::net::{Net, datagram, entry_frame, envelope, frame, key, millis, secs};
 

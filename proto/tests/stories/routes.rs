@@ -1,8 +1,9 @@
 //! What an emergency vehicle announces.
 
+use mayday_proto::datagram::Frame;
 use mayday_proto::geo::Metres;
 use mayday_proto::hero::{AlertEnd, Announcement, Route, RouteState, StartError, WarningPolicy};
-use mayday_proto::wire::{Frame, MAX_DATAGRAM};
+use mayday_proto::wire::MAX_DATAGRAM;
 
 use crate::net::secs;
 use crate::road::{EAST, Road};

@@ -3,10 +3,10 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use mayday_proto::datagram::{Datagram, Frame};
 use mayday_proto::delivery::{Hints, Level, ParcelFrame, RELAY_CAPACITY};
 use mayday_proto::incident::{CallId, Raise};
 use mayday_proto::link::Source;
-use mayday_proto::wire::{Datagram, Frame};
 
 use crate::net::*;
 

@@ -1,8 +1,8 @@
 //! What reaches a listener, and what must not.
 
+use mayday_proto::datagram::Frame;
 use mayday_proto::event::DropReason;
 use mayday_proto::ptt::*;
-use mayday_proto::wire::Frame;
 
 use crate::net::{millis, secs};
 use crate::team::{Team, is};

@@ -3,13 +3,13 @@
 use std::ops::{Deref, DerefMut};
 use std::time::Duration;
 
+use mayday_proto::datagram::Frame;
 use mayday_proto::event::Event;
 use mayday_proto::keys::NodeId;
 use mayday_proto::ptt::*;
 use mayday_proto::readings::Dbm;
 use mayday_proto::time::Moment;
 use mayday_proto::voice::{Coded, FRAME_TIME};
-use mayday_proto::wire::Frame;
 use mayday_proto::{Engine, Settings};
 
 use crate::net::{Net, Sent, identity, key, millis};

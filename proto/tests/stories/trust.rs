@@ -1,11 +1,12 @@
 //! Only the right signature confirms, clears or stops a call.
 
+use mayday_proto::datagram::Frame;
 use mayday_proto::delivery::{
     Envelope, Hints, Keep, ParcelFrame, ParcelId, Receipt, ReceiptFrame, ReceiptHints, Thread,
 };
 use mayday_proto::event::DropReason;
 use mayday_proto::incident::{Entry, Header, Kind, State};
-use mayday_proto::wire::{DatagramBuilder, Frame, MAX_DATAGRAM};
+use mayday_proto::wire::{DatagramBuilder, MAX_DATAGRAM};
 
 use crate::net::*;
 
@@ -13,7 +14,7 @@ fn receipt(signer: usize, parcel: ParcelId) -> Vec<u8> {
     let hints = ReceiptHints { hops: 1, ..ReceiptHints::first(key(signer).id()) };
     let receipt = Receipt::sign(&identity(signer), parcel).signed().clone();
     let mut builder = DatagramBuilder::new(MAX_DATAGRAM);
-    assert!(builder.receipt(&ReceiptFrame { receipt, hints }));
+    assert!(builder.push(&ReceiptFrame { receipt, hints }));
     builder.finish()
 }
 

@@ -1,9 +1,10 @@
 //! Calls that reach dispatch over HTTP.
 
+use mayday_proto::datagram::Datagram;
 use mayday_proto::delivery::{Answer, AnswerError, UplinkSettings};
 use mayday_proto::event::Event;
 use mayday_proto::incident::State;
-use mayday_proto::wire::{Datagram, MAX_POST};
+use mayday_proto::wire::MAX_POST;
 
 use crate::net::*;
 

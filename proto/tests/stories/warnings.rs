@@ -1,10 +1,10 @@
 //! Who passes a route warning on.
 
+use mayday_proto::datagram::Frame;
 use mayday_proto::event::DropReason;
 use mayday_proto::hero::WarningPolicy::{Adaptive, Hero};
 use mayday_proto::link::Profile;
 use mayday_proto::time::WallTime;
-use mayday_proto::wire::Frame;
 
 use crate::net::{millis, secs};
 use crate::road::{EAST, NOON, Road, Xy};

@@ -11,21 +11,21 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use mayday_proto::Engine;
+use mayday_proto::datagram::{Datagram, Frame};
 use mayday_proto::delivery::{Hints, Level, POST_SIZE, Parcel, ParcelFrame, ParcelHash, ParcelId};
 use mayday_proto::event::{Cause, Event, Inputs, Sending, Speech};
 use mayday_proto::incident::{CallId, Raise};
 use mayday_proto::keys::NodeId;
 use mayday_proto::readings::{Dbm, Readings};
 use mayday_proto::time::Moment;
-use mayday_proto::wire::{Datagram, DatagramBuilder, Frame, Signed};
+use mayday_proto::wire::{DatagramBuilder, Signed};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-pub(crate) use rule::Rule;
-pub(crate) use siren::Siren;
-
 use crate::Map;
 use crate::station::{Kit, LINK, Station};
+pub(crate) use rule::Rule;
+pub(crate) use siren::Siren;
 
 const POST_RETRY: Duration = Duration::from_secs(1);
 
@@ -224,7 +224,7 @@ impl Station for Baseline {
         while let Some(&call) = self.ready.front()
             && self.kit.profile.packs_more(datagram.size())
         {
-            if self.held[&call].sends_left > 0 && !datagram.parcel(&self.frame(&self.held[&call])) {
+            if self.held[&call].sends_left > 0 && !datagram.push(&self.frame(&self.held[&call])) {
                 break;
             }
             self.ready.pop_front();
@@ -260,7 +260,7 @@ impl Station for Baseline {
         }
         let (mut post, mut posted) = (DatagramBuilder::new(POST_SIZE), Vec::new());
         while let Some(&call) = self.to_post.front()
-            && post.parcel(&self.frame(&self.held[&call]))
+            && post.push(&self.frame(&self.held[&call]))
         {
             posted.extend(self.to_post.pop_front());
             self.log(Event::Uplink { call, parcel: self.hash(call), revision: 1 });

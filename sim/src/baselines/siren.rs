@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
+use mayday_proto::datagram::{Datagram, Frame};
 use mayday_proto::event::Event;
 use mayday_proto::hero::{
     Route, Sending, Stamp, StartError, VehicleEvent, WarningFrame, WarningHints,
@@ -12,7 +13,7 @@ use mayday_proto::incident::CallId;
 use mayday_proto::keys::NodeId;
 use mayday_proto::readings::{Dbm, Readings};
 use mayday_proto::time::Moment;
-use mayday_proto::wire::{Datagram, DatagramBuilder, Frame, MAX_DATAGRAM};
+use mayday_proto::wire::{DatagramBuilder, MAX_DATAGRAM};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -103,7 +104,7 @@ impl Station for Siren {
         let sent = VehicleEvent::WarningSent { vehicle, stamp, link: LINK.into(), reason };
         self.events.push_back(Event::Vehicle(sent));
         let mut datagram = DatagramBuilder::new(MAX_DATAGRAM);
-        datagram.warning(&frame).then(|| datagram.finish())
+        datagram.push(&frame).then(|| datagram.finish())
     }
 
     fn poll_event(&mut self) -> Option<Event> {

@@ -6,13 +6,12 @@ mod sidelink;
 use std::time::Duration;
 
 use mayday_proto::ble;
+use mayday_proto::datagram::Frame;
 use mayday_proto::link::{Profile, TYPICAL_DATAGRAM};
-use mayday_proto::wire::Frame;
-
-pub(crate) use medium::{Burst, Medium};
-pub(crate) use sidelink::resource_set;
 
 use crate::scenario::{Model, Radio};
+pub(crate) use medium::{Burst, Medium};
+pub(crate) use sidelink::resource_set;
 
 /// 802.11b: the long preamble, and the station frame with the UDP, IPv6, LLC and MAC headers.
 const PREAMBLE_S: f64 = 192e-6;

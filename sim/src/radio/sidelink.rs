@@ -3,8 +3,8 @@
 
 use std::time::Duration;
 
+use mayday_proto::datagram::{Datagram, Frame};
 use mayday_proto::time::Moment;
-use mayday_proto::wire::{Datagram, Frame};
 
 use crate::scenario::Radio;
 

@@ -1,8 +1,8 @@
 //! A datagram's way from one station to those who hear it.
 
+use mayday_proto::datagram::{Datagram, Frame};
 use mayday_proto::delivery::Keep;
 use mayday_proto::readings::Dbm;
-use mayday_proto::wire::{Datagram, Frame};
 
 use super::World;
 use crate::agenda::Due;

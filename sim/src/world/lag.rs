@@ -7,9 +7,9 @@
 
 use std::time::Duration;
 
+use mayday_proto::datagram::Datagram;
 use mayday_proto::readings::Dbm;
 use mayday_proto::time::Moment;
-use mayday_proto::wire::Datagram;
 
 use super::World;
 use crate::agenda::Due;

@@ -11,6 +11,7 @@ mod weather;
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
+use mayday_proto::datagram::Datagram;
 use mayday_proto::delivery::papers::PaperSettings;
 use mayday_proto::delivery::{Policy, UplinkSettings};
 use mayday_proto::geo::Metres;
@@ -18,7 +19,6 @@ use mayday_proto::hero::{Route, VehicleSettings, WarningPolicy};
 use mayday_proto::keys::{Identity, NodeId, Trust};
 use mayday_proto::link::Traffic;
 use mayday_proto::time::Moment;
-use mayday_proto::wire::Datagram;
 use mayday_proto::{Engine, Settings};
 use rand::RngExt;
 

@@ -1,9 +1,9 @@
 //! The members' part in push-to-talk: press, wait for the floor, speak in real time, release.
 
 use mayday_proto::Engine;
+use mayday_proto::datagram::{Datagram, Frame};
 use mayday_proto::ptt::{ChannelId, Press};
 use mayday_proto::voice::FRAME_TIME;
-use mayday_proto::wire::{Datagram, Frame};
 
 use super::{Host, World};
 use crate::agenda::Due;

@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
+use mayday_proto::datagram::Frame;
 use mayday_proto::delivery::Answer;
 use mayday_proto::event::Event;
-use mayday_proto::wire::Frame;
 
 use super::World;
 use crate::agenda::Due;

@@ -6,12 +6,13 @@ use chacha20poly1305::aead::{Aead, Payload};
 use chacha20poly1305::{ChaCha20Poly1305, KeyInit};
 use mayday_proto::ble::{self, FRAGMENT, Reassembly};
 use mayday_proto::calls::{EdgeSettings, rewrite_statuses};
+use mayday_proto::datagram::Datagram;
 use mayday_proto::hero::VehicleSettings;
 use mayday_proto::keys::Identity;
 use mayday_proto::link::{Profile, Source};
 use mayday_proto::ptt::{ChannelKey, ChannelSettings};
 use mayday_proto::time::Moment;
-use mayday_proto::wire::{Datagram, MAGIC, MAX_DATAGRAM, VERSION};
+use mayday_proto::wire::{MAGIC, MAX_DATAGRAM, VERSION};
 use mayday_proto::{Engine, Settings};
 use sha2::{Digest, Sha256};
 

@@ -104,7 +104,7 @@ fn signed([flags, revision, order]: [u8; 3], payload: &[u8]) -> Vec<u8> {
     };
     let parcel = envelope.sign(&identity(author), payload).signed().clone();
     let mut datagram = DatagramBuilder::new(MAX_DATAGRAM);
-    assert!(datagram.parcel(&ParcelFrame { parcel, hints: Hints::first(identity(9).key().id()) }));
+    assert!(datagram.push(&ParcelFrame { parcel, hints: Hints::first(identity(9).key().id()) }));
     datagram.finish()
 }
 

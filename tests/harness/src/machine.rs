@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 use std::iter::from_fn;
 
+use mayday_proto::datagram::Datagram;
 use mayday_proto::delivery::{Answer, Posted};
 use mayday_proto::event::Event;
 use mayday_proto::incident::{CallId, CallView, InboxMessage};
@@ -10,7 +11,7 @@ use mayday_proto::keys::Identity;
 use mayday_proto::link::{LinkId, Profile, Source};
 use mayday_proto::readings::{Dbm, Readings};
 use mayday_proto::time::{Moment, WallTime};
-use mayday_proto::wire::{Datagram, MAX_POST};
+use mayday_proto::wire::MAX_POST;
 use mayday_proto::{Engine, Settings};
 
 use crate::{Clock, Disk, SystemClock, Write, Written};

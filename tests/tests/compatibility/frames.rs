@@ -4,6 +4,7 @@
 use std::fs;
 
 use mayday_proto::ble::{self, FRAGMENT, Reassembly};
+use mayday_proto::datagram::Frame;
 use mayday_proto::event::DropReason;
 use mayday_proto::geo::Point;
 use mayday_proto::hero::Stamp;
@@ -11,7 +12,6 @@ use mayday_proto::link::{Profile, Source};
 use mayday_proto::ptt::{Body, ChannelKey, ChannelSettings, Message};
 use mayday_proto::time::Moment;
 use mayday_proto::voice::Codec;
-use mayday_proto::wire::Frame;
 use mayday_proto::{Engine, Settings};
 
 use crate::{CALLER, RELAY, datagram, fixture, frames, identity, key, relabelled, secret};

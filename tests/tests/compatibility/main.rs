@@ -9,8 +9,9 @@ mod switched;
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use mayday_proto::datagram::{Datagram, Frame};
 use mayday_proto::keys::{Identity, NodeKey};
-use mayday_proto::wire::{Datagram, Frame, MAX_DATAGRAM, VERSION};
+use mayday_proto::wire::{MAX_DATAGRAM, VERSION};
 use serde_json::Value;
 
 const DISPATCH: &str = "bdb7241d98687c7fe5398483678f3edb1a02a62f2176dcc8aa752b186c3bc59a";

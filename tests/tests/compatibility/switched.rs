@@ -2,10 +2,10 @@
 //! of one shows in its answer, which it gives only if the signature holds.
 
 use mayday_proto::calls::EdgeSettings;
+use mayday_proto::datagram::Frame;
 use mayday_proto::keys::Trust;
 use mayday_proto::link::{Profile, Source};
 use mayday_proto::time::Moment;
-use mayday_proto::wire::Frame;
 use mayday_proto::{Engine, Settings};
 use rustls::SignatureScheme;
 

@@ -7,7 +7,8 @@ use std::process::{Command, Stdio};
 use std::sync::{Arc, Weak};
 use std::thread::{self, sleep};
 
-use mayday_proto::wire::{Datagram, MAX_DATAGRAM};
+use mayday_proto::datagram::Datagram;
+use mayday_proto::wire::MAX_DATAGRAM;
 use mayday_tests::cases::photo;
 use mayday_tests::node::{Channel, Node, drain};
 use mayday_tests::process::{Finished, Process, binary};

@@ -4,11 +4,11 @@ use std::time::Duration;
 
 use super::EVERYONE_JOINS;
 use super::rank::is_poor;
-use crate::crowd::Ticket;
 use crate::delivery::Hints;
 use crate::delivery::gradient::Route;
 use crate::event::{Inputs, Silence, Speech};
 use crate::link::LinkId;
+use crate::link::crowd::Ticket;
 use crate::node::Node;
 use crate::readings::Dbm;
 

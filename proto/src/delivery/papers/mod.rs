@@ -12,7 +12,6 @@ use super::record::{Arrival, Record};
 use super::table::Table;
 use super::uplink::Uplink;
 use super::{Parcel, ParcelFrame, ParcelId, Policy};
-use crate::engine::Settings;
 use crate::event::{Inputs, Silence, Speech};
 use crate::link::Source;
 use crate::node::{Node, Via};
@@ -91,11 +90,11 @@ pub(super) struct Papers {
 
 impl Papers {
     /// `None` under the default policy.
-    pub fn new(node: &mut Node, settings: &Settings) -> Option<Self> {
-        let (paper, settings) = match settings.policy {
+    pub fn new(node: &mut Node, policy: Policy, settings: PaperSettings) -> Option<Self> {
+        let paper = match policy {
             Policy::Adaptive => return None,
-            Policy::FiveGSos => (Paper::FiveGSos, settings.papers),
-            Policy::MHelp => (Paper::MHelp, settings.papers),
+            Policy::FiveGSos => Paper::FiveGSos,
+            Policy::MHelp => Paper::MHelp,
         };
         let seen_for = Duration::from_secs_f64(SEEN_FOR * settings.time_scale);
         Some(Self {

@@ -4,8 +4,10 @@ use std::sync::Arc;
 
 use crate::incident::CallId;
 use crate::incident::seal::OVERHEAD;
-use crate::keys::{Identity, NodeId, NodeKey, hash, hex_bytes};
-use crate::wire::{Body, Reader, Signed, Verified, WireError, Writer, flag};
+use crate::keys::{Identity, NodeId, NodeKey};
+use crate::wire::{
+    Body, FrameBody, MediaId, Reader, Signed, Verified, WireError, Writer, flag, kind,
+};
 
 pub const MAX_ATTACHMENTS: usize = 3;
 pub const MAX_MEDIA: usize = 1024 * 1024;
@@ -16,17 +18,6 @@ const SEALED: u32 = 1 << 31;
 const NAMES_NEXT: u8 = 1;
 const ASKS: u8 = 1 << 1;
 const RADIUS_SHIFT: u8 = 3;
-
-hex_bytes! {
-    /// The start of the SHA-256 of an attachment's bytes, as they travel.
-    MediaId, 16
-}
-
-impl MediaId {
-    pub fn of(bytes: &[u8]) -> Self {
-        Self(hash(&[bytes]))
-    }
-}
 
 /// What a call says of one attachment.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -199,7 +190,7 @@ impl<T: Body> Steered<T> {
         Ok(Arc::new(Self { signed, hints }))
     }
 
-    pub(crate) fn write(&self, out: &mut Vec<u8>) {
+    fn write_steered(&self, out: &mut Vec<u8>) {
         let Steering { sender, next, asks, radius, left } = self.hints;
         self.signed.write(out);
         out.extend([
@@ -208,5 +199,21 @@ impl<T: Body> Steered<T> {
         ]);
         out.extend(sender.0);
         out.extend(next.iter().flat_map(|next| next.0));
+    }
+}
+
+impl FrameBody for Steered<Piece> {
+    const KIND: u8 = kind::PIECE;
+
+    fn write(&self, out: &mut Vec<u8>) {
+        self.write_steered(out);
+    }
+}
+
+impl FrameBody for Steered<Tally> {
+    const KIND: u8 = kind::TALLY;
+
+    fn write(&self, out: &mut Vec<u8>) {
+        self.write_steered(out);
     }
 }

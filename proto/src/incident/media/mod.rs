@@ -8,12 +8,6 @@ mod upload;
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
-pub use frame::{
-    Attachment, Held, MAX_ATTACHMENTS, MAX_MEDIA, MediaId, PIECE, Piece, Steered, Steering, Tally,
-};
-pub use landing::MediaWrite;
-pub use upload::AttachError;
-
 use super::conversation::HeldEntry;
 use super::seal::OVERHEAD;
 use super::{CallId, MediaView, marks};
@@ -23,7 +17,13 @@ use crate::keys::NodeId;
 use crate::link::{LinkId, Source};
 use crate::node::{Node, Via};
 use crate::time::{Moment, earliest};
-use crate::wire::{DatagramBuilder, Frame, Verified};
+pub use crate::wire::MediaId;
+use crate::wire::{DatagramBuilder, Verified};
+pub use frame::{
+    Attachment, Held, MAX_ATTACHMENTS, MAX_MEDIA, PIECE, Piece, Steered, Steering, Tally,
+};
+pub use landing::MediaWrite;
+pub use upload::AttachError;
 
 /// Ends any loop that changing trails may make.
 const MAX_HOPS: u8 = 64;
@@ -104,8 +104,8 @@ impl Media {
             return;
         };
         match lane.queue.pop_front() {
-            Some(Queued::Piece(frame)) => _ = datagram.piece(&frame),
-            Some(Queued::Tally(frame)) => _ = datagram.tally(&frame),
+            Some(Queued::Piece(frame)) => _ = datagram.push(&frame),
+            Some(Queued::Tally(frame)) => _ = datagram.push(&frame),
             None => return,
         }
         lane.free_at = node.now + node.link(link).profile.airtime(datagram.size());
@@ -122,7 +122,7 @@ impl Media {
     /// A post of pieces is kept small, since a call that comes meanwhile must wait for it.
     pub fn fill_post(&mut self, post: &mut DatagramBuilder) {
         let count = self.to_post.len().min(8);
-        self.to_post.drain(..count).for_each(|frame| _ = post.piece(&frame));
+        self.to_post.drain(..count).for_each(|frame| _ = post.push(&frame));
     }
 
     pub fn has_whole(&self, call: CallId, attachment: &Attachment) -> bool {
@@ -256,8 +256,8 @@ impl Media {
             self.queue(node, link, &Queued::Tally(frame.into()));
         }
         if let Some(radius) = hints.radius.checked_sub(1) {
-            let frame = Frame::Tally(Steered::new(tally, Steering { radius, ..plain }).into());
-            delivery.flood.spread(node, tally.signed().signature(), frame);
+            let frame = Steered::new(tally, Steering { radius, ..plain });
+            delivery.flood.spread(node, tally.signed().signature(), &frame, None);
         }
     }
 }

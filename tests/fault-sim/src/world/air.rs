@@ -6,10 +6,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use mayday_harness::Poster;
+use mayday_proto::datagram::{Datagram, Frame};
 use mayday_proto::delivery::{Parcel, ParcelFrame, ParcelId, Receipt, ReceiptFrame};
 use mayday_proto::keys::NodeKey;
 use mayday_proto::time::Moment;
-use mayday_proto::wire::{Datagram, Frame, MAX_DATAGRAM, Signed};
+use mayday_proto::wire::{MAX_DATAGRAM, Signed};
 use rand::RngExt;
 use rand::seq::IndexedRandom;
 

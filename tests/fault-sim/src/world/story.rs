@@ -2,9 +2,10 @@
 
 use std::fmt::Arguments;
 
+use mayday_proto::datagram::{Datagram, Frame};
 use mayday_proto::incident::{CallView, Message, Payload};
 use mayday_proto::keys::NodeId;
-use mayday_proto::wire::{Datagram, Frame, MAX_POST, WireError};
+use mayday_proto::wire::{MAX_POST, WireError};
 
 use super::World;
 use crate::ledger::messages;

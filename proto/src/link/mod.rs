@@ -1,16 +1,22 @@
 //! A link as the engine sees it: how fast it is, how busy, and the timers that follow from that.
 
+pub(crate) mod crowd;
+mod rtt;
+
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::crowd::{Crowd, Ticket};
-use crate::haste::{Haste, QUICK_REPEATS};
 use crate::readings::Dbm;
 use crate::time::Moment;
 use crate::wire::{DATAGRAM_HEADER, MAX_DATAGRAM};
+use crowd::{Crowd, Ticket};
+use rtt::{Haste, QUICK_REPEATS};
 
 /// Links on one node.
 pub const MAX_LINKS: usize = 32;
+
+/// The most relays that a parcel's trail can name.
+pub const MAX_TRAIL: usize = 16;
 
 /// The size of datagram that [`Profile::frame_time`] is quoted for: one ordinary call.
 pub const TYPICAL_DATAGRAM: usize = 200;
@@ -56,7 +62,7 @@ impl Profile {
     pub const WIFI: Self = Self {
         frame_time: Duration::from_millis(2),
         max_datagram: MAX_DATAGRAM - crate::wire::STATION_FRAME,
-        max_trail: crate::delivery::MAX_TRAIL,
+        max_trail: MAX_TRAIL,
     };
 
     /// A call is 22 advertisements, and BlueZ takes about 150 ms over each.

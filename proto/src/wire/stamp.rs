@@ -1,4 +1,4 @@
-//! The time of day that a warning signs.
+//! The time of day that a route warning signs.
 
 use serde::{Deserialize, Serialize};
 
@@ -14,7 +14,7 @@ impl Stamp {
         Self(unix_ms % ERA_MS)
     }
 
-    pub(super) fn millis(self) -> u64 {
+    pub(crate) fn millis(self) -> u64 {
         self.0
     }
 

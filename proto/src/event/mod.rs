@@ -1,22 +1,23 @@
 //! What the engine did and why. Events hold no message text.
 
-use std::collections::{BTreeMap, VecDeque};
+mod log;
+pub mod phone;
+pub mod ptt;
+pub mod warning;
+
 use std::sync::Arc;
-use std::time::Duration;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
 
-use crate::allowance::Rate;
-use crate::calls::SwitchEvent;
-use crate::capped::push_capped;
-use crate::delivery::{Level, ParcelHash};
 use crate::geo::{Metres, Position};
-use crate::hero::VehicleEvent;
-use crate::incident::{CallId, HopView, MediaId, Trigger};
 use crate::keys::{NodeId, NodeKey};
-use crate::ptt::ChannelEvent;
 use crate::readings::{Battery, Dbm};
-use crate::time::Moment;
+use crate::wire::{Level, MediaId, ParcelHash, ThreadId};
+pub(crate) use log::Log;
+use phone::SwitchEvent;
+use ptt::ChannelEvent;
+use warning::VehicleEvent;
 
 /// The `v` of every [`Line`].
 pub const LOG_VERSION: u32 = 1;
@@ -41,7 +42,7 @@ pub struct Line<'a, E> {
 pub enum Event {
     /// This node signed an entry or a position of its own call.
     Raised {
-        call: CallId,
+        call: ThreadId,
         parcel: ParcelHash,
         revision: u32,
         cause: Cause,
@@ -51,7 +52,7 @@ pub enum Event {
     },
     /// An entry or a position of someone else's call arrived for the first time.
     Heard {
-        call: CallId,
+        call: ThreadId,
         parcel: ParcelHash,
         revision: u32,
         caller: NodeKey,
@@ -68,7 +69,7 @@ pub enum Event {
     Forward(Sending),
     /// This node could have sent a call and did not.
     Suppress {
-        call: CallId,
+        call: ThreadId,
         parcel: ParcelHash,
         revision: u32,
         link: Option<Arc<str>>,
@@ -77,26 +78,26 @@ pub enum Event {
     },
     Drop {
         reason: DropReason,
-        call: Option<CallId>,
+        call: Option<ThreadId>,
         link: Option<Arc<str>>,
         detail: Option<String>,
     },
     /// A neighbour was first heard passing on this node's own call.
     Relayed {
-        call: CallId,
+        call: ThreadId,
         parcel: ParcelHash,
         revision: u32,
         by: NodeId,
     },
     /// A call went into an uplink post.
     Uplink {
-        call: CallId,
+        call: ThreadId,
         parcel: ParcelHash,
         revision: u32,
     },
     /// This dispatch node stored a parcel and signed for it.
     Delivered {
-        call: CallId,
+        call: ThreadId,
         parcel: ParcelHash,
         revision: u32,
         hops: u8,
@@ -106,7 +107,7 @@ pub enum Event {
     },
     /// A receipt that counts for the call arrived.
     Confirmed {
-        call: CallId,
+        call: ThreadId,
         parcel: ParcelHash,
         revision: u32,
         own: bool,
@@ -114,7 +115,7 @@ pub enum Event {
     },
     /// A receipt went on the air.
     Receipt {
-        call: CallId,
+        call: ThreadId,
         parcel: ParcelHash,
         revision: u32,
         link: Arc<str>,
@@ -123,7 +124,7 @@ pub enum Event {
     },
     /// A reply was signed here, or arrived for the first time.
     Replied {
-        call: CallId,
+        call: ThreadId,
         parcel: ParcelHash,
         revision: u32,
         closed: bool,
@@ -132,7 +133,7 @@ pub enum Event {
     },
     /// A reply went on the air.
     ReplySent {
-        call: CallId,
+        call: ThreadId,
         parcel: ParcelHash,
         link: Arc<str>,
         next: Option<NodeId>,
@@ -141,14 +142,14 @@ pub enum Event {
     },
     /// A digest, a summary or a roll call went on the air.
     SyncSent {
-        call: Option<CallId>,
+        call: Option<ThreadId>,
         parcel: ParcelHash,
         link: Arc<str>,
         next: Option<NodeId>,
     },
     /// An attachment is whole on dispatch's disk.
     Media {
-        call: CallId,
+        call: ThreadId,
         media: MediaId,
         bytes: usize,
     },
@@ -159,7 +160,7 @@ pub enum Event {
     /// With no call, it was cancelled.
     CountdownEnd {
         trigger: Trigger,
-        call: Option<CallId>,
+        call: Option<ThreadId>,
     },
     #[serde(untagged)]
     Vehicle(VehicleEvent),
@@ -171,7 +172,7 @@ pub enum Event {
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Sending {
-    pub call: CallId,
+    pub call: ThreadId,
     pub parcel: ParcelHash,
     pub revision: u32,
     pub link: Arc<str>,
@@ -179,6 +180,32 @@ pub struct Sending {
     pub next: Option<NodeId>,
     pub reason: Speech,
     pub inputs: Inputs,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+pub struct HopView {
+    pub id: NodeId,
+    /// Where it was when it heard the call.
+    pub position: Option<Position>,
+    /// It may have moved before it passed the call on, so the next stretch is no radio hop.
+    #[serde(default)]
+    pub carried: bool,
+    pub rssi_dbm: Option<Dbm>,
+    pub cell_dbm: Option<Dbm>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Trigger {
+    Button,
+    Crash,
+}
+
+impl std::fmt::Display for Trigger {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.serialize(f)
+    }
 }
 
 /// Why a caller signed a parcel.
@@ -328,56 +355,4 @@ pub struct Inputs {
     pub wait_ms: Option<f64>,
     /// Copies heard from others while waiting.
     pub copies: u8,
-}
-
-/// Events that wait for the driver. If it stops collecting them, the oldest go.
-const MAX_WAITING: usize = 65_536;
-
-/// Anyone can cause a drop, so past this rate drops are counted but not logged.
-const DROP_EVENTS: Rate = Rate { burst: 200, refill: Duration::from_millis(500) };
-
-#[derive(Debug)]
-pub(crate) struct Log {
-    enabled: bool,
-    waiting: VecDeque<Event>,
-    drops: BTreeMap<DropReason, Drops>,
-}
-
-#[derive(Debug, Default)]
-struct Drops {
-    count: u64,
-    full_at: Moment,
-}
-
-impl Log {
-    pub fn new(enabled: bool) -> Self {
-        Self { enabled, waiting: VecDeque::new(), drops: BTreeMap::new() }
-    }
-
-    pub fn enabled(&self) -> bool {
-        self.enabled
-    }
-
-    pub fn push(&mut self, event: impl FnOnce() -> Event) {
-        if self.enabled {
-            push_capped(&mut self.waiting, MAX_WAITING, event());
-        }
-    }
-
-    /// Counts a drop, and says whether it should also be logged.
-    pub fn count_drop(&mut self, now: Moment, reason: DropReason) -> bool {
-        let drops = self.drops.entry(reason).or_default();
-        drops.count += 1;
-        // Giving up a call that was held is always worth a line.
-        let always = matches!(reason, DropReason::Evicted | DropReason::Expired);
-        self.enabled && (always || DROP_EVENTS.spend(&mut drops.full_at, now))
-    }
-
-    pub fn pop(&mut self) -> Option<Event> {
-        self.waiting.pop_front()
-    }
-
-    pub fn drops(&self) -> BTreeMap<DropReason, u64> {
-        self.drops.iter().map(|(reason, drops)| (*reason, drops.count)).collect()
-    }
 }
