@@ -1,7 +1,7 @@
 //! The control socket: versioned, newline-delimited JSON. See `docs/api.md`.
 
 use mayday_proto::delivery::{Level, ParcelHash};
-use mayday_proto::incident::{CallView, MediaId, NewBecause};
+use mayday_proto::incident::{IncidentView, MediaId, NewBecause};
 use mayday_proto::voice::{Codec, Coded};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -43,14 +43,14 @@ pub enum Request {
         #[serde(default)]
         follow: bool,
     },
-    /// Marks these messages of a call as read.
+    /// Marks these messages of an incident as read.
     Read {
         id: String,
         messages: Vec<ParcelHash>,
     },
     /// Asks every caller in reach to say what it has open.
     Rollcall {},
-    /// The call now, and again at every change.
+    /// The incident now, and again at every change.
     Follow {
         id: String,
     },
@@ -123,10 +123,11 @@ pub struct Sos {
     pub at: Option<At>,
     pub private: bool,
     pub public: bool,
-    /// The person for whom the call is made.
+    /// The person for whom the incident is made.
     pub about: Option<String>,
-    /// The open call to add to, by its id or a start of it.
-    pub call: Option<String>,
+    /// The open incident to add to, by its id or a start of it.
+    #[serde(rename = "call")]
+    pub incident: Option<String>,
     /// The id of a message that the node lost before it was stored. With `call`, its words are
     /// said again under that id, so that nobody sees them twice.
     pub again: Option<ParcelHash>,
@@ -136,18 +137,19 @@ pub struct Sos {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Raised {
     #[serde(flatten)]
-    pub call: CallView,
+    pub incident: IncidentView,
     /// The message or action that was added, if anything was.
     pub message: Option<ParcelHash>,
-    /// Why the words did not join a call that was open.
+    /// Why the words did not join an incident that was open.
     pub new_because: Option<NewBecause>,
 }
 
 /// The answer to [`Request::Rollcall`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 pub struct RollCall {
-    /// The open calls that this desk holds now, before any caller has answered.
-    pub open_calls: usize,
+    /// The open incidents that this desk holds now, before any caller has answered.
+    #[serde(rename = "open_calls")]
+    pub open_incidents: usize,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -160,7 +162,7 @@ pub struct Answer {
     pub revision: Option<u32>,
 }
 
-/// Where a call is. In JSON it is `{"lat": …, "lon": …}` or `"gps"`.
+/// Where an incident is. In JSON it is `{"lat": …, "lon": …}` or `"gps"`.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case", deny_unknown_fields)]
 #[serde(expecting = "`at` is {\"lat\": DEGREES, \"lon\": DEGREES} or \"gps\"")]

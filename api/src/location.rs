@@ -1,7 +1,7 @@
 //! The one place that stands for an incident in exports and in messages to other systems.
 
 use mayday_proto::geo::{Metres, Point, Position};
-use mayday_proto::incident::CallView;
+use mayday_proto::incident::IncidentView;
 use mayday_proto::time::Utc;
 use serde::{Deserialize, Serialize};
 
@@ -46,13 +46,13 @@ impl Location {
             && here.distance(there).0 + (error - was).abs() <= error + WANDER_M
     }
 
-    pub fn of(call: &CallView) -> Option<Self> {
-        if let Some(Position { lat, lon, accuracy_m, age_s }) = call.position {
-            let source = if call.position_by_hand { Source::ByHand } else { Source::Device };
-            let (at, age_at_least) = (call.position_at, call.position_age_at_least);
+    pub fn of(incident: &IncidentView) -> Option<Self> {
+        if let Some(Position { lat, lon, accuracy_m, age_s }) = incident.position {
+            let source = if incident.position_by_hand { Source::ByHand } else { Source::Device };
+            let (at, age_at_least) = (incident.position_at, incident.position_age_at_least);
             return Some(Self { source, lat, lon, radius_m: accuracy_m, age_s, age_at_least, at });
         }
-        call.estimate.as_ref().map(|estimate| Self {
+        incident.estimate.as_ref().map(|estimate| Self {
             source: Source::Estimate,
             lat: estimate.lat,
             lon: estimate.lon,

@@ -2,23 +2,24 @@
 
 use std::collections::BTreeMap;
 
-use mayday_proto::calls::Party;
 use mayday_proto::delivery::Policy;
 use mayday_proto::geo::Position;
-use mayday_proto::hero::VehicleView;
-use mayday_proto::incident::{CallView, Countdown};
+use mayday_proto::incident::{Countdown, IncidentView};
 use mayday_proto::keys::NodeKey;
+use mayday_proto::phone::Party;
 use mayday_proto::ptt::ChannelView;
 use mayday_proto::readings::{Battery, Dbm};
+use mayday_proto::warning::VehicleView;
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
-/// One screen's worth of a node, however many calls it holds and however long its log is.
+/// One screen's worth of a node, however many incidents it holds and however long its log is.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Overview {
     pub status: Status,
     /// Those with no receipt first, then the newest.
-    pub calls: Vec<CallView>,
+    #[serde(rename = "calls")]
+    pub incidents: Vec<IncidentView>,
     /// The latest lines of the event log, oldest first.
     pub events: Vec<Box<RawValue>>,
 }
@@ -33,13 +34,13 @@ pub struct Status {
     /// `None` if the node runs on the defaults.
     pub config_file: Option<String>,
     pub policy: Policy,
-    /// Whether calls end at this node.
+    /// Whether incidents end at this node.
     pub dispatch: bool,
     /// Where a dispatch node serves HTTP.
     pub listen: Option<String>,
     /// Where `[metrics]` serves HTTP.
     pub metrics_listen: Option<String>,
-    /// The keys whose receipts confirm this node's calls.
+    /// The keys whose receipts confirm this node's incidents.
     pub dispatch_keys: Vec<NodeKey>,
     pub coverage: bool,
     pub position: Option<Position>,
@@ -56,23 +57,25 @@ pub struct Status {
     pub channels: Vec<ChannelView>,
     /// Who is calling this node, while nobody has picked up.
     pub ringing: Option<Party>,
-    /// Whether this node switches calls.
+    /// Whether this node switches phone calls.
     #[serde(default)]
     pub edge: bool,
     pub sip_listen: Option<String>,
-    /// To a call with no hands.
+    /// To an incident with no hands.
     pub countdown: Option<Countdown>,
-    pub calls_held: usize,
-    pub calls_unconfirmed: usize,
-    /// Replies to this node's own calls that nobody has been shown.
+    #[serde(rename = "calls_held")]
+    pub incidents_held: usize,
+    #[serde(rename = "calls_unconfirmed")]
+    pub incidents_unconfirmed: usize,
+    /// Replies to this node's own incidents that nobody has been shown.
     #[serde(default)]
     pub unread: usize,
-    /// Events about calls since the start, by name.
+    /// Events about incidents since the start, by name.
     #[serde(default)]
     pub events: BTreeMap<String, u64>,
-    /// Frames and calls dropped since the start, by reason.
+    /// Frames and incidents dropped since the start, by reason.
     pub drops: BTreeMap<String, u64>,
-    /// What stands between a call and its receipt, and what to do about it.
+    /// What stands between an incident and its receipt, and what to do about it.
     pub warnings: Vec<String>,
 }
 
@@ -101,7 +104,8 @@ pub struct Neighbour {
 pub struct UplinkStatus {
     /// Without any user name or password.
     pub url: String,
-    /// Whether the last post got an answer that a trusted dispatch had signed; `None` before the first.
+    /// Whether the last post got an answer that a trusted dispatch had signed; `None` before the
+    /// first.
     pub working: Option<bool>,
     pub problem: Option<String>,
 }

@@ -1,10 +1,10 @@
 //! `alerts`.
 
 use mayday_api::control::Request;
-use mayday_proto::hero::{Alert, VehicleView};
+use mayday_proto::warning::{Alert, VehicleView};
 
-use crate::calls::cut;
 use crate::client::Node;
+use crate::incidents::cut;
 use crate::output::{Output, tell};
 use crate::words;
 

@@ -171,8 +171,8 @@ pub struct Sos {
     #[arg(long, value_name = "WHO")]
     pub about: Option<String>,
     /// Add to this one of your open calls: its id, or the start of it
-    #[arg(long, value_name = "ID")]
-    pub call: Option<String>,
+    #[arg(long = "call", value_name = "ID")]
+    pub incident: Option<String>,
     /// Mark the call as an exercise
     #[arg(long)]
     pub drill: bool,

@@ -9,7 +9,7 @@ use std::time::Instant;
 use anyhow::{Context, ensure};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use mayday_api::control::{self, Request, RollCall};
-use mayday_proto::incident::CallView;
+use mayday_proto::incident::IncidentView;
 use mayday_report::words::count;
 use mayday_text::printable;
 
@@ -28,20 +28,21 @@ pub fn respond(
     let mut answer = control::Answer::default();
     (answer.id, answer.text) = (arguments.id, arguments.text.join(" "));
     answer.revision = arguments.revision;
-    let mut call = node.ask::<CallView>(&request(answer.clone()))?;
-    let mut sent = Sent::of_dispatch(&answer.text, &call.value);
-    let ours = call.value.answerable;
+    let mut incident = node.ask::<IncidentView>(&request(answer.clone()))?;
+    let mut sent = Sent::of_dispatch(&answer.text, &incident.value);
+    let ours = incident.value.answerable;
     let mut arrived = false;
     if ours && let Some(wait) = arguments.wait {
-        arrived = sent.wait(node, &mut call, Some(Instant::now() + wait), |_| {})?;
+        arrived = sent.wait(node, &mut incident, Some(Instant::now() + wait), |_| {})?;
     }
-    output.conclude(&call, |call| {
+    output.conclude(&incident, |incident| {
         let fate = match ours {
-            true => words::answer_fate(call, sent.is_signed(call)),
+            true => words::answer_fate(incident, sent.is_signed(incident)),
             false => "It is another team's call, so only this desk knows. NOTHING was sent.",
         };
-        let said = call.text.lines().map(|line| format!("\nThe caller said: {}", printable(line)));
-        format!("{} {}: {fate}{}", call.id, words::state(call), String::from_iter(said))
+        let said =
+            incident.text.lines().map(|line| format!("\nThe caller said: {}", printable(line)));
+        format!("{} {}: {fate}{}", incident.id, words::state(incident), String::from_iter(said))
     })?;
     let late = arguments.wait.is_some() && !arrived;
     Ok(if late { ExitCode::from(NOT_CONFIRMED) } else { ExitCode::SUCCESS })
@@ -52,24 +53,24 @@ pub fn roll_call(node: &Node, output: Output) -> anyhow::Result<()> {
         format!(
             "Every caller in reach is being asked to report. This desk holds {} now.\n\
              `mayday list` shows when each caller was last heard, and any call that comes back.",
-            count(asked.open_calls as u64, "open call")
+            count(asked.open_incidents as u64, "open call")
         )
     })
 }
 
 pub fn media(node: &Node, output: Output, id: String, folder: &Path) -> anyhow::Result<()> {
-    let call = node.ask::<CallView>(&Request::Show { id })?.value;
-    ensure!(!call.media.is_empty(), "that call has no attachment");
+    let incident = node.ask::<IncidentView>(&Request::Show { id })?.value;
+    ensure!(!incident.media.is_empty(), "that call has no attachment");
     let mut saved = Vec::new();
-    for (number, media) in (1..).zip(&call.media) {
+    for (number, media) in (1..).zip(&incident.media) {
         if !media.complete {
             tell(&format!("Attachment {number}: {}", words::media(media)));
             continue;
         }
-        let request = Request::Media { id: call.id.to_string(), media: media.id };
+        let request = Request::Media { id: incident.id.to_string(), media: media.id };
         let file = BASE64_STANDARD.decode(node.ask::<String>(&request)?.value)?;
         let ending = mayday_api::media::sniff(&file).map_or("bin", |(_, ending)| ending);
-        let path = folder.join(format!("{}-{number}.{ending}", call.id));
+        let path = folder.join(format!("{}-{number}.{ending}", incident.id));
         if std::fs::read(&path).ok().as_ref() != Some(&file) {
             let written = std::fs::create_dir_all(folder)
                 .and_then(|()| File::create_new(&path)?.write_all(&file));
@@ -82,10 +83,10 @@ pub fn media(node: &Node, output: Output, id: String, folder: &Path) -> anyhow::
 }
 
 pub fn export(node: &Node, format: Format) -> anyhow::Result<()> {
-    let calls = node.ask::<Vec<CallView>>(&Request::List {})?.value;
+    let incidents = node.ask::<Vec<IncidentView>>(&Request::List {})?.value;
     let text = match format {
-        Format::Csv => mayday_api::export::csv(&calls),
-        Format::Geojson => mayday_api::export::geojson(&calls),
+        Format::Csv => mayday_api::export::csv(&incidents),
+        Format::Geojson => mayday_api::export::geojson(&incidents),
     };
     let text = text.strip_suffix('\n').unwrap_or(&text);
     match std::io::IsTerminal::is_terminal(&std::io::stdout()) {

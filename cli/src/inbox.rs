@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use mayday_api::control::Request;
 use mayday_proto::delivery::ParcelHash;
-use mayday_proto::incident::{CallId, InboxMessage, Message, Side};
+use mayday_proto::incident::{InboxMessage, IncidentId, Message, Side};
 use serde::de::IgnoredAny;
 
 use crate::client::{ClientError, Node};
@@ -27,13 +27,13 @@ pub fn run(node: &Node, output: Output, follow: bool) -> anyhow::Result<()> {
     Ok(mark_all_read(node, &inbox.value)?)
 }
 
-pub fn describe(InboxMessage { call, message }: &InboxMessage) -> String {
+pub fn describe(InboxMessage { incident, message }: &InboxMessage) -> String {
     let who = match message.from {
         Side::Dispatch => "Dispatch".into(),
         Side::Caller => format!("Caller {}", message.author.id()),
     };
     let new = if message.unread { "NEW " } else { "" };
-    words::entry(message, &format!("{new}{} {who}", words::short_id(*call)))
+    words::entry(message, &format!("{new}{} {who}", words::short_id(*incident)))
 }
 
 /// Fails if there is no node to begin with. After that it waits for one that has gone.
@@ -41,7 +41,7 @@ fn keep_showing(node: &Node, output: Output) -> anyhow::Result<()> {
     let request = Request::Inbox { follow: true };
     let rings = io::stdout().is_terminal() && !output.json;
     // Each new connection starts with the whole inbox. A message that came in part comes again.
-    let mut shown = BTreeSet::<(CallId, ParcelHash, bool)>::new();
+    let mut shown = BTreeSet::<(IncidentId, ParcelHash, bool)>::new();
     let (mut started, mut away) = (false, false);
     let mut connection = node.send(&request);
     loop {
@@ -52,7 +52,7 @@ fn keep_showing(node: &Node, output: Output) -> anyhow::Result<()> {
         connection = match batch {
             Ok((replies, batch)) => {
                 for each in &batch {
-                    if !shown.insert((each.call, each.message.id, each.message.complete)) {
+                    if !shown.insert((each.incident, each.message.id, each.message.complete)) {
                         continue;
                     }
                     let bell = if rings && (started || each.message.unread) { "\x07" } else { "" };
@@ -79,19 +79,23 @@ fn keep_showing(node: &Node, output: Output) -> anyhow::Result<()> {
 }
 
 fn mark_all_read(node: &Node, shown: &[InboxMessage]) -> Result<(), ClientError> {
-    let mut by_call = BTreeMap::<CallId, Vec<&Message>>::new();
-    for InboxMessage { call, message } in shown {
-        by_call.entry(*call).or_default().push(message);
+    let mut by_incident = BTreeMap::<IncidentId, Vec<&Message>>::new();
+    for InboxMessage { incident, message } in shown {
+        by_incident.entry(*incident).or_default().push(message);
     }
-    by_call.into_iter().try_for_each(|(call, messages)| mark_read(node, call, messages))
+    by_incident.into_iter().try_for_each(|(incident, messages)| mark_read(node, incident, messages))
 }
 
 /// A message that was shown only in part stays unread.
-pub fn mark_read(node: &Node, call: CallId, shown: Vec<&Message>) -> Result<(), ClientError> {
+pub fn mark_read(
+    node: &Node,
+    incident: IncidentId,
+    shown: Vec<&Message>,
+) -> Result<(), ClientError> {
     let read = shown.into_iter().filter(|message| message.unread && message.complete);
     let messages = Vec::from_iter(read.map(|message| message.id));
     if !messages.is_empty() {
-        node.ask::<IgnoredAny>(&Request::Read { id: call.to_string(), messages })?;
+        node.ask::<IgnoredAny>(&Request::Read { id: incident.to_string(), messages })?;
     }
     Ok(())
 }

@@ -2,13 +2,13 @@
 
 mod alerts;
 mod arguments;
-mod calls;
 mod client;
 mod demo;
 mod desk;
 mod doctor;
 mod follow;
 mod inbox;
+mod incidents;
 mod manuals;
 mod output;
 mod report;
@@ -49,8 +49,10 @@ fn execute(arguments: Arguments) -> anyhow::Result<ExitCode> {
         Command::Inbox { follow } => inbox::run(&node, output, follow)?,
         Command::Media { id, to } => desk::media(&node, output, id, &to)?,
         Command::Export { format } => desk::export(&node, format)?,
-        Command::List => output.show(&node.ask(&Request::List {})?, calls::table)?,
-        Command::Show { id } => output.show(&node.ask(&Request::Show { id })?, calls::detail)?,
+        Command::List => output.show(&node.ask(&Request::List {})?, incidents::table)?,
+        Command::Show { id } => {
+            output.show(&node.ask(&Request::Show { id })?, incidents::detail)?
+        }
         Command::Route(command) => route::run(&node, output, command)?,
         Command::Alerts { follow } => alerts::run(&node, output, follow)?,
         Command::Talk(talk) => return voice::talk::run(&node, output, &talk),

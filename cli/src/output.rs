@@ -22,8 +22,8 @@ impl Output {
         say(&if self.json { json(&reply.raw)? } else { words(&reply.value) })
     }
 
-    /// As [`show`](Self::show), for a command whose exit code is a claim about a call. A closed
-    /// pipe must not turn that into success.
+    /// As [`show`](Self::show), for a command whose exit code is a claim about an incident. A
+    /// closed pipe must not turn that into success.
     pub fn conclude<T>(self, reply: &Reply<T>, words: impl Fn(&T) -> String) -> anyhow::Result<()> {
         match self.show(reply, words) {
             Err(error) if error.is::<Closed>() => Ok(()),

@@ -6,7 +6,7 @@ use std::path::Path;
 use anyhow::{Context, anyhow};
 use mayday_api::control::Request;
 use mayday_proto::geo::Point;
-use mayday_proto::hero::{Route, RouteState, RouteView, VehicleView};
+use mayday_proto::warning::{Route, RouteState, RouteView, VehicleView};
 use mayday_route::Reading;
 use mayday_text::printable;
 use serde_json::json;

@@ -1,11 +1,11 @@
-//! Something that a person has said or done in a call, until the other end has signed for it.
+//! Something that a person has said or done in an incident, until the other end has signed for it.
 
 use std::time::{Duration, Instant};
 
 use anyhow::Context;
 use mayday_api::control::{Raised, Request, Sos};
 use mayday_proto::delivery::ParcelHash;
-use mayday_proto::incident::{CallId, CallView, Message, Side};
+use mayday_proto::incident::{IncidentId, IncidentView, Message, Side};
 
 use crate::client::{ClientError, Node, Reply};
 use crate::follow::{Follower, Update};
@@ -16,28 +16,28 @@ pub const NOT_CONFIRMED: u8 = 3;
 const LOOK_AGAIN: Duration = Duration::from_secs(1);
 
 /// Both ends' messages and actions, in order.
-pub fn conversation(call: &CallView) -> Vec<&Message> {
-    let mut all = Vec::from_iter(call.messages.iter().chain(&call.actions));
+pub fn conversation(incident: &IncidentView) -> Vec<&Message> {
+    let mut all = Vec::from_iter(incident.messages.iter().chain(&incident.actions));
     all.sort_by_key(|entry| entry.seq);
     all
 }
 
 /// One end's messages and actions, in order.
-pub fn entries(call: &CallView, side: Side) -> Vec<&Message> {
-    let mut all = conversation(call);
+pub fn entries(incident: &IncidentView, side: Side) -> Vec<&Message> {
+    let mut all = conversation(incident);
     all.retain(|entry| entry.from == side);
     all
 }
 
-pub fn find(call: &CallView, id: ParcelHash) -> Option<&Message> {
-    call.messages.iter().chain(&call.actions).find(|entry| entry.id == id)
+pub fn find(incident: &IncidentView, id: ParcelHash) -> Option<&Message> {
+    incident.messages.iter().chain(&incident.actions).find(|entry| entry.id == id)
 }
 
 #[derive(Debug)]
 pub struct Sent {
     /// How to say it again. An answer has no way that could not double it.
     request: Option<Request>,
-    call: CallId,
+    incident: IncidentId,
     /// The entry that the request made. If it changed nothing, the one that had said the same.
     entry: Option<ParcelHash>,
     /// The entries that need a receipt. A caller's words count only with all that came before.
@@ -45,95 +45,95 @@ pub struct Sent {
 }
 
 impl Sent {
-    pub fn of_sos(sos: Sos, Raised { call, message, .. }: &Raised) -> Self {
-        Self::of_caller(Request::Sos(sos), call, *message)
+    pub fn of_sos(sos: Sos, Raised { incident, message, .. }: &Raised) -> Self {
+        Self::of_caller(Request::Sos(sos), incident, *message)
     }
 
     /// `call` is the node's answer to `request`. With no `entry`, it is the caller's latest.
-    pub fn of_caller(request: Request, call: &CallView, entry: Option<ParcelHash>) -> Self {
-        let awaited = Vec::from_iter(entries(call, Side::Caller).iter().map(|entry| entry.id));
+    pub fn of_caller(request: Request, incident: &IncidentView, entry: Option<ParcelHash>) -> Self {
+        let awaited = Vec::from_iter(entries(incident, Side::Caller).iter().map(|entry| entry.id));
         Self {
             request: Some(request),
-            call: call.id,
+            incident: incident.id,
             entry: entry.or(awaited.last().copied()),
             awaited,
         }
     }
 
     /// `call` is as the node gave it back when dispatch answered with `text`.
-    pub fn of_dispatch(text: &str, call: &CallView) -> Self {
-        let answers = entries(call, Side::Dispatch);
+    pub fn of_dispatch(text: &str, incident: &IncidentView) -> Self {
+        let answers = entries(incident, Side::Dispatch);
         // Another desk's answer may have come in the meantime.
         let same = answers.iter().rev().find(|answer| answer.text == text.trim());
         let entry = same.filter(|it| !it.text.is_empty()).or(answers.last()).map(|it| it.id);
-        Self { request: None, call: call.id, entry, awaited: Vec::from_iter(entry) }
+        Self { request: None, incident: incident.id, entry, awaited: Vec::from_iter(entry) }
     }
 
     /// Waits also for what the caller has added since, such as an attachment.
-    pub fn also_await(&mut self, call: &CallView) {
-        self.awaited = entries(call, Side::Caller).iter().map(|entry| entry.id).collect();
+    pub fn also_await(&mut self, incident: &IncidentView) {
+        self.awaited = entries(incident, Side::Caller).iter().map(|entry| entry.id).collect();
     }
 
-    pub fn is_signed(&self, call: &CallView) -> bool {
+    pub fn is_signed(&self, incident: &IncidentView) -> bool {
         let signed =
-            |id: &ParcelHash| find(call, *id).is_some_and(|it| it.delivered && it.complete);
+            |id: &ParcelHash| find(incident, *id).is_some_and(|it| it.delivered && it.complete);
         self.entry.is_some() && self.awaited.iter().all(signed)
     }
 
-    /// Says it again if the node has come back without it. `held` is `None` if the whole call has
-    /// gone. Returns the call if anything was sent, which may then be a new call.
+    /// Says it again if the node has come back without it. `held` is `None` if the whole incident
+    /// has gone. Returns the incident if anything was sent, which may then be a new incident.
     pub fn replace_if_lost(
         &mut self,
         node: &Node,
-        held: Option<&CallView>,
-    ) -> Result<Option<Reply<CallView>>, ClientError> {
+        held: Option<&IncidentView>,
+    ) -> Result<Option<Reply<IncidentView>>, ClientError> {
         let (Some(request), Some(entry)) = (&self.request, self.entry) else { return Ok(None) };
-        if held.is_some_and(|call| find(call, entry).is_some()) {
+        if held.is_some_and(|incident| find(incident, entry).is_some()) {
             return Ok(None);
         }
         tell("The node lost your last change when it stopped. Sending it again.");
         let Request::Sos(mut sos) = request.clone() else {
-            let call = node.ask::<CallView>(request)?;
-            *self = Self::of_caller(request.clone(), &call.value, None);
-            return Ok(Some(call));
+            let incident = node.ask::<IncidentView>(request)?;
+            *self = Self::of_caller(request.clone(), &incident.value, None);
+            return Ok(Some(incident));
         };
-        (sos.new, sos.call) = (held.is_none(), held.map(|call| call.id.to_string()));
+        (sos.new, sos.incident) = (held.is_none(), held.map(|incident| incident.id.to_string()));
         // Under the same id they are one message, even if a relay still has the first copy.
         sos.again = sos.again.or((!sos.text.is_empty()).then_some(entry));
         let Reply { value, raw } = node.ask::<Raised>(&Request::Sos(sos.clone()))?;
         *self = Self::of_sos(sos, &value);
-        Ok(Some(Reply { value: value.call, raw }))
+        Ok(Some(Reply { value: value.incident, raw }))
     }
 
     /// Keeps `call` up to date until the other end has signed or the deadline has passed, and says
-    /// which. `report` sees the call each time that it changes and is not yet signed for.
+    /// which. `report` sees the incident each time that it changes and is not yet signed for.
     pub fn wait(
         &mut self,
         node: &Node,
-        call: &mut Reply<CallView>,
+        incident: &mut Reply<IncidentView>,
         deadline: Option<Instant>,
-        mut report: impl FnMut(&CallView),
+        mut report: impl FnMut(&IncidentView),
     ) -> anyhow::Result<bool> {
-        let mut follower = Follower::new(node, self.call);
-        while !self.is_signed(&call.value) {
+        let mut follower = Follower::new(node, self.incident);
+        while !self.is_signed(&incident.value) {
             let now = Instant::now();
             if deadline.is_some_and(|deadline| deadline <= now) {
                 return Ok(false);
             }
             let held = match follower.next(deadline.unwrap_or(now + LOOK_AGAIN))? {
-                Update::Call(latest) => Some(*latest),
+                Update::Incident(latest) => Some(*latest),
                 Update::Gone => None,
                 Update::Away | Update::Unchanged => continue,
             };
-            let again = self.replace_if_lost(node, held.as_ref().map(|call| &call.value));
+            let again = self.replace_if_lost(node, held.as_ref().map(|incident| &incident.value));
             if let Some(again) = again.context("your last change was NOT sent again")? {
-                call.update(again)?;
-                follower.restart(self.call);
+                incident.update(again)?;
+                follower.restart(self.incident);
             } else if let Some(latest) = held {
-                call.update(latest)?;
+                incident.update(latest)?;
             }
-            if !self.is_signed(&call.value) {
-                report(&call.value);
+            if !self.is_signed(&incident.value) {
+                report(&incident.value);
             }
         }
         Ok(true)

@@ -81,7 +81,7 @@ pub fn describe(status: &Status) -> String {
     rows.extend(status.listen.iter().map(|address| ("Serves", format!("http://{address}"))));
     rows.extend(status.metrics_listen.iter().map(|at| ("Metrics", format!("http://{at}/metrics"))));
     rows.extend(status.dispatch_keys.iter().map(|key| ("Trusts", key.to_string())));
-    let (held, unconfirmed) = (status.calls_held, status.calls_unconfirmed);
+    let (held, unconfirmed) = (status.incidents_held, status.incidents_unconfirmed);
     rows.push(("Calls", format!("{held} held, {unconfirmed} with no receipt")));
     rows.extend((status.unread > 0).then(|| ("Inbox", words::unread(status.unread))));
     rows.extend(status.countdown.map(|it| {

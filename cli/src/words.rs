@@ -1,17 +1,17 @@
 //! Facts in plain words. A frightened person reads these, and none may promise more than is proven.
 
 use mayday_proto::geo::{Metres, Position};
-use mayday_proto::incident::{CallId, CallView, Estimate, Kind, MediaView, Message, State};
+use mayday_proto::incident::{Estimate, IncidentId, IncidentView, Kind, MediaView, Message, State};
 use mayday_proto::time::Utc;
 use mayday_text::printable;
 
-use crate::calls::cut;
+use crate::incidents::cut;
 
-/// A sentence about a call quotes this many characters of a reply.
+/// A sentence about an incident quotes this many characters of a reply.
 const MAX_QUOTED: usize = 600;
 
-/// Enough of an id to name the call in a command.
-pub fn short_id(id: CallId) -> String {
+/// Enough of an id to name the incident in a command.
+pub fn short_id(id: IncidentId) -> String {
     id.to_string()[..12].to_owned()
 }
 
@@ -50,13 +50,13 @@ pub fn aged_position(position: &Position, at_least: bool) -> String {
 }
 
 /// The state as a script would name it, with what it would otherwise hide.
-pub fn state(call: &CallView) -> String {
-    let note = match call.state {
-        State::Cancelled if !call.confirmed => " (unconfirmed)",
-        _ if call.dismissed => " (dismissed)",
+pub fn state(incident: &IncidentView) -> String {
+    let note = match incident.state {
+        State::Cancelled if !incident.confirmed => " (unconfirmed)",
+        _ if incident.dismissed => " (dismissed)",
         _ => "",
     };
-    format!("{}{note}", call.state)
+    format!("{}{note}", incident.state)
 }
 
 /// Who said or did what, and when. Its words follow on lines of their own.
@@ -88,16 +88,16 @@ pub fn quoted(entry: &Message) -> String {
     String::from_iter(lines) + rest
 }
 
-/// Where one's own call stands, with dispatch's latest words.
-pub fn progress(call: &CallView) -> String {
-    let mut text = standing(call);
-    if let Some(reply) = &call.reply {
-        let stale = call.response.is_some_and(|response| response.revision < call.revision);
+/// Where one's own incident stands, with dispatch's latest words.
+pub fn progress(incident: &IncidentView) -> String {
+    let mut text = standing(incident);
+    if let Some(reply) = &incident.reply {
+        let stale = incident.response.is_some_and(|response| response.revision < incident.revision);
         let lead = if stale { "Before your latest update, they said" } else { "They said" };
         text += &format!(" {lead}: {}", cut(reply, MAX_QUOTED));
     }
-    if call.unread > 0 {
-        text += &format!("\n{}.", unread(call.unread));
+    if incident.unread > 0 {
+        text += &format!("\n{}.", unread(incident.unread));
     }
     text
 }
@@ -109,11 +109,11 @@ pub fn unread(count: usize) -> String {
     }
 }
 
-/// Where one's own call stands.
-pub fn standing(call: &CallView) -> String {
-    let earlier = call.confirmed_revision.is_some();
-    let sentence = match call.state {
-        _ if call.gave_up => {
+/// Where one's own incident stands.
+pub fn standing(incident: &IncidentView) -> String {
+    let earlier = incident.confirmed_revision.is_some();
+    let sentence = match incident.state {
+        _ if incident.gave_up => {
             "Dispatch has NOT confirmed it, and this device's relay policy has STOPPED sending it."
         }
         State::Queued | State::Relayed if earlier => {
@@ -129,29 +129,32 @@ pub fn standing(call: &CallView) -> String {
         }
         State::Acknowledged => "A person at dispatch has taken your call.",
         State::Closed => "Dispatch has closed your call. If you still need help, call again.",
-        State::Cancelled if call.confirmed => "Dispatch knows that you have cancelled your call.",
+        State::Cancelled if incident.confirmed => {
+            "Dispatch knows that you have cancelled your call."
+        }
         State::Cancelled => {
             "Dispatch has NOT confirmed your cancel yet. It is sent again until dispatch does."
         }
     };
-    let crossed = !call.state.is_ended() && call.response.is_some_and(|response| response.closed);
+    let crossed =
+        !incident.state.is_ended() && incident.response.is_some_and(|response| response.closed);
     let open = if crossed {
         " Dispatch's close did not cover your latest words, so the call is open."
     } else {
         ""
     };
     let missing =
-        if call.missing { " An earlier message has NOT reached this device yet." } else { "" };
-    format!("{}: {sentence}{open}{missing}", state(call))
+        if incident.missing { " An earlier message has NOT reached this device yet." } else { "" };
+    format!("{}: {sentence}{open}{missing}", state(incident))
 }
 
 /// What is known of an answer of dispatch's, which the caller's device has signed for or not.
-pub fn answer_fate(call: &CallView, signed: bool) -> &'static str {
+pub fn answer_fate(incident: &IncidentView, signed: bool) -> &'static str {
     if signed {
         "The caller's device has confirmed it. A person may not have read it."
-    } else if call.response.is_some_and(|response| response.gave_up) {
+    } else if incident.response.is_some_and(|response| response.gave_up) {
         "It was NOT confirmed in 24 hours. It is sent again when the caller is next heard."
-    } else if call.dispatch.is_empty() {
+    } else if incident.dispatch.is_empty() {
         "The caller's device trusts no dispatch key, and will NOT show it until it does."
     } else {
         "It is NOT known to have reached the caller yet, and is sent until it has."

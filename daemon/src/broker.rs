@@ -1,4 +1,4 @@
-//! Shares a dispatch's calls with other desks through an MQTT broker.
+//! Shares a dispatch's incidents with other desks through an MQTT broker.
 //!
 //! Each change is published at once, and a summary every few seconds. A desk whose own summary
 //! differs sends what the other may lack, so nothing rests on the broker keeping a message.
@@ -9,7 +9,7 @@ use anyhow::Context;
 use mayday_api::config;
 use mayday_proto::delivery::Summary;
 use mayday_proto::incident::media::MAX_MEDIA;
-use mayday_proto::incident::{CallId, MediaId};
+use mayday_proto::incident::{IncidentId, MediaId};
 use mayday_proto::keys::NodeKey;
 use mayday_proto::wire::VERSION;
 use rumqttc::{AsyncClient, Event, EventLoop, MqttOptions, Packet, QoS};
@@ -30,7 +30,7 @@ struct Notice {
     /// It has just connected, and wants the others' summaries.
     hello: bool,
     summary: Summary,
-    wanted: Vec<(CallId, MediaId)>,
+    wanted: Vec<(IncidentId, MediaId)>,
 }
 
 impl Notice {
@@ -38,7 +38,9 @@ impl Notice {
         let mut bytes = vec![self.hello.into()];
         bytes.extend(self.summary.0.iter().flat_map(|digest| digest.to_be_bytes()));
         bytes.push(self.wanted.len() as u8);
-        bytes.extend(self.wanted.iter().flat_map(|(call, media)| [&call.0[..], &media.0].concat()));
+        bytes.extend(
+            self.wanted.iter().flat_map(|(incident, media)| [&incident.0[..], &media.0].concat()),
+        );
         bytes
     }
 
@@ -49,8 +51,9 @@ impl Notice {
             Summary(std::array::from_fn(|at| u64::from_be_bytes(digests.as_chunks().0[at])));
         let (count, rest) = rest.split_first()?;
         let wanted = rest.chunks(28).take(MAX_WANTED.min((*count).into()));
-        let wanted = wanted
-            .map(|it| Some((CallId(*it.first_chunk()?), MediaId(it.get(12..)?.try_into().ok()?))));
+        let wanted = wanted.map(|it| {
+            Some((IncidentId(*it.first_chunk()?), MediaId(it.get(12..)?.try_into().ok()?)))
+        });
         Some(Self { hello: flags & 1 != 0, summary, wanted: wanted.collect::<Option<_>>()? })
     }
 }
@@ -120,9 +123,9 @@ impl Desk {
                             self.node
                                 .engine(move |engine, _| {
                                     let parts = it.payload.split_first_chunk();
-                                    parts
-                                        .into_iter()
-                                        .for_each(|(id, it)| engine.import_media(CallId(*id), it));
+                                    parts.into_iter().for_each(|(id, it)| {
+                                        engine.import_media(IncidentId(*id), it)
+                                    });
                                 })
                                 .await;
                         }
@@ -183,7 +186,7 @@ impl Desk {
         self.publish("summary", Notice { hello, summary, wanted }.write()).await;
     }
 
-    async fn share(&self, ids: Vec<CallId>) {
+    async fn share(&self, ids: Vec<IncidentId>) {
         let mut left = ids.into_iter();
         while left.len() > 0 {
             let datagrams;
@@ -200,9 +203,9 @@ impl Desk {
             self.summarise(false).await;
         }
         self.share(self.node.engine(move |engine, _| engine.differences(&summary)).await).await;
-        for (call, media) in wanted {
-            if let Ok(bytes) = self.node.stored_media(call, media).await {
-                self.publish("media", [&call.0[..], &bytes].concat()).await;
+        for (incident, media) in wanted {
+            if let Ok(bytes) = self.node.stored_media(incident, media).await {
+                self.publish("media", [&incident.0[..], &bytes].concat()).await;
             }
         }
     }
@@ -216,7 +219,7 @@ mod tests {
     fn a_notice_reads_back_and_no_part_of_one_panics() {
         let summary = Summary(std::array::from_fn(|at| at as u64 * 3));
         let notice =
-            Notice { hello: true, summary, wanted: vec![(CallId([1; 12]), MediaId([2; 16]))] };
+            Notice { hello: true, summary, wanted: vec![(IncidentId([1; 12]), MediaId([2; 16]))] };
         let bytes = notice.write();
         assert_eq!(Notice::read(&bytes), Some(notice));
         assert_eq!((0..bytes.len()).filter_map(|len| Notice::read(&bytes[..len])).count(), 1);

@@ -12,10 +12,10 @@ use mayday_api::config::Rotation;
 use mayday_proto::capped::push_capped;
 use tokio::sync::{mpsc, oneshot, watch};
 
-/// Lines that wait in memory, for a first call or for room on the disk. The oldest go.
+/// Lines that wait in memory, for a first incident or for room on the disk. The oldest go.
 const MAX_UNWRITTEN: usize = 4096;
 const MAX_BATCH: usize = MAX_UNWRITTEN / 4;
-/// A call's lines come within this, and share a write that no frame has to compete with.
+/// An incident's lines come within this, and share a write that no frame has to compete with.
 const GATHER: Duration = Duration::from_millis(10);
 
 #[derive(Debug)]

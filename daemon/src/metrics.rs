@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::atomic::AtomicU64;
 
 use mayday_api::status::{LinkStatus, Status};
-use mayday_proto::hero::VehicleView;
+use mayday_proto::warning::VehicleView;
 use prometheus_client::encoding::prometheus_text;
 pub use prometheus_client::encoding::prometheus_text::CONTENT_TYPE;
 use prometheus_client::metrics::counter::Counter;
@@ -67,9 +67,9 @@ impl Metrics {
         self.gauge("position_age_seconds", "The last fix's age", age);
     }
 
-    fn calls(&mut self, status: &Status) {
-        self.gauge("calls_held", "Calls in memory", Some(status.calls_held as f64));
-        let unconfirmed = Some(status.calls_unconfirmed as f64);
+    fn incidents(&mut self, status: &Status) {
+        self.gauge("calls_held", "Calls in memory", Some(status.incidents_held as f64));
+        let unconfirmed = Some(status.incidents_unconfirmed as f64);
         self.gauge("calls_unconfirmed", "Calls in memory with no receipt", unconfirmed);
         self.gauge("replies_unread", "Replies that nobody has read", Some(status.unread as f64));
         self.counters("events", "Events about calls", labelled("event", &status.events));
@@ -119,7 +119,7 @@ pub fn text(status: &Status) -> String {
     let mut metrics = Metrics(Registry::with_prefix("mayday"));
     metrics.node(status);
     metrics.readings(status);
-    metrics.calls(status);
+    metrics.incidents(status);
     status.vehicle.iter().for_each(|vehicle| metrics.vehicle(vehicle));
     metrics.links(&status.links);
     let mut text = String::new();

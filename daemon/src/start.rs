@@ -1,5 +1,5 @@
 //! Puts a node together. Only a second daemon, or a socket that cannot be made, stops it from
-//! starting: any other part that fails is reported and tried again, and calls still go out.
+//! starting: any other part that fails is reported and tried again, and incidents still go out.
 
 use std::fs::File;
 use std::io::Read;
@@ -11,7 +11,7 @@ use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use anyhow::{Context, ensure};
-use mayday_api::config::calls::Calls;
+use mayday_api::config::phone::PhoneCalls;
 use mayday_api::config::{Broker, Config, Server};
 use mayday_api::state;
 use mayday_handoff::{Desk, Handoff};
@@ -39,7 +39,7 @@ pub fn check(config: &Config) -> anyhow::Result<Vec<&'static str>> {
         token_file.map(|file| Token::read(section, file)).transpose()?;
     }
     mayday_handoff::check(&config.handoff)?;
-    config.calls.iter().flat_map(|calls| &calls.sip).try_for_each(sip::check)?;
+    config.phone_calls.iter().flat_map(|phone_calls| &phone_calls.sip).try_for_each(sip::check)?;
     config.channels.iter().try_for_each(|channel| channel.load().map(drop))?;
     if let Some(broker) = &config.broker {
         broker::options(broker, NodeKey([0; 32]))?;
@@ -97,14 +97,15 @@ async fn serve(config: &Config) -> anyhow::Result<Exit> {
     if kept.is_none() {
         node.recover_key(temporary);
     }
-    let applications = config.calls.as_ref().map(|calls| switch_calls(calls, &mut node));
+    let applications =
+        config.phone_calls.as_ref().map(|phone_calls| switch_calls(phone_calls, &mut node));
     if let Some(dispatch) = &config.dispatch {
         let desk = Desk { key, name: config.engine.name.clone() };
         let handoff = Handoff::start(Collection::new(&node.store, HANDOFF), &config.handoff, desk);
         node.handoff = Some(handoff.clone());
         tokio::spawn(hand_off(node.handle(), handoff.clone()));
         if let Some(broker) = &config.broker {
-            share_calls(broker, key, &mut node);
+            share_incidents(broker, key, &mut node);
         }
         serve_dispatch(config, dispatch, &mut node, handoff, applications.clone());
     }
@@ -145,10 +146,10 @@ async fn lock_later(dir: PathBuf) {
     }
 }
 
-fn switch_calls(calls: &Calls, node: &mut Node) -> Applications {
+fn switch_calls(phone_calls: &PhoneCalls, node: &mut Node) -> Applications {
     let notices = node.become_edge();
-    let applications = Applications::start(calls, node, notices);
-    if let Some(sip) = calls.sip.clone() {
+    let applications = Applications::start(phone_calls, node, notices);
+    if let Some(sip) = phone_calls.sip.clone() {
         let (handle, started) = (node.handle(), Arc::clone(&applications.gateway));
         let open = move || Gateway::start(&sip, handle.clone()).context("there is no SIP");
         node.keep_trying(Part::Sip, open, move |node, (gateway, orders)| {
@@ -160,7 +161,7 @@ fn switch_calls(calls: &Calls, node: &mut Node) -> Applications {
     applications
 }
 
-fn share_calls(broker: &Broker, key: NodeKey, node: &mut Node) {
+fn share_incidents(broker: &Broker, key: NodeKey, node: &mut Node) {
     let (to_read, broker) = (broker.clone(), broker.clone());
     let open = move || broker::options(&to_read, key).context("no calls are shared");
     node.keep_trying(Part::Broker, open, move |node, options| {
@@ -183,14 +184,14 @@ async fn reload(mut hangup: Signal, running: Config, node: Handle) {
     }
 }
 
-/// Passes on every call, and then each as it changes.
+/// Passes on every incident, and then each as it changes.
 async fn hand_off(node: Handle, handoff: Handoff) {
-    // A call changes several times as it is stored and signed for, and once is enough.
+    // An incident changes several times as it is stored and signed for, and once is enough.
     const SETTLE: Duration = Duration::from_millis(100);
     const LOOK_AT_CLOCK: Duration = Duration::from_secs(1);
     let mut cursor = 0;
     loop {
-        // Asking has the node read the system's clock. If that has been set, calls change, and
+        // Asking has the node read the system's clock. If that has been set, incidents change, and
         // the messages that are waiting get their right times.
         let patience = if handoff.is_sending() { LOOK_AT_CLOCK } else { Duration::MAX };
         if tokio::time::timeout(patience, node.wait_for_change(cursor)).await.is_err() {

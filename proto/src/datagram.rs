@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use crate::calls::SwitchedFrame;
 use crate::delivery::{Challenge, ParcelFrame, Poll, ReceiptFrame, SignedChallenge};
-use crate::hero::WarningFrame;
 use crate::incident::media::{Piece, Steered, Tally};
 use crate::keys::NodeId;
+use crate::phone::SwitchedFrame;
 use crate::ptt::ChannelFrame;
+use crate::warning::WarningFrame;
 use crate::wire::{MAX_DATAGRAM, Reader, Signed, WireError, kind, split};
 
 #[derive(Clone, Debug)]

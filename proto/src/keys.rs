@@ -62,7 +62,8 @@ hex_bytes! {
 }
 
 hex_bytes! {
-    /// The first eight bytes of a key: how a call names the dispatch nodes that may confirm it.
+    /// The first eight bytes of a key: how an incident names the dispatch nodes that may confirm
+    /// it.
     Fingerprint, 8
 }
 
@@ -161,9 +162,10 @@ impl fmt::Debug for Identity {
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Trust {
-    /// Whose receipts confirm this node's calls.
+    /// Whose receipts confirm this node's incidents.
     pub dispatch: Vec<NodeKey>,
-    /// Whose calls are marked enrolled, are not rate-limited, and outlast strangers' in a full table.
+    /// Whose incidents are marked enrolled, are not rate-limited, and outlast strangers' in a full
+    /// table.
     pub responders: Vec<NodeKey>,
     /// Whose route warnings count.
     pub vehicles: Vec<NodeKey>,

@@ -6,27 +6,27 @@
 //!
 //! Bad input is an error or a counted drop. A panic means a broken invariant.
 
-mod airing;
-pub mod allowance;
 pub mod ble;
 pub mod call_model;
-pub mod calls;
 pub mod capped;
-mod chance;
 pub mod datagram;
 pub mod delivery;
 mod engine;
 pub mod event;
 pub mod geo;
-pub mod hero;
 pub mod incident;
 pub mod keys;
 pub mod link;
 mod node;
+pub mod phone;
 pub mod ptt;
+pub mod rate_limit;
 pub mod readings;
+mod rng;
+mod send_queue;
 pub mod time;
 pub mod voice;
+pub mod warning;
 pub mod wire;
 
 pub use engine::{Engine, Settings};

@@ -3,21 +3,22 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::allowance::{Allowances, Rate};
-use crate::chance::Chance;
 use crate::event::{DropReason, Event, Inputs, Log};
 use crate::geo::{Fix, Metres, Point};
 use crate::keys::{Identity, MAX_DISPATCH_KEYS, MAX_NAME, NodeId, NodeKey, Trust};
 use crate::link::{Link, LinkId, Source};
+use crate::rate_limit::{Rate, RateLimiter};
 use crate::readings::Readings;
+use crate::rng::Rng;
 use crate::time::{Date, Moment, Utc, WallTime};
 use crate::wire::{Body, Signed, Stamp, ThreadId, Verified, WireError};
 
 /// Signature checks for one link-layer sender: twice what a Wi-Fi link can honestly carry.
 const AIR_CHECKS: Rate = Rate { burst: 2048, refill: Duration::from_millis(1) };
-/// Strangers' calls that one sender may always have checked. The rest of all senders' calls share
-/// one `AIR_CHECKS` for the link, so that a flood from several cannot take the whole processor.
-const QUIET_CALLS: Rate = Rate { burst: 32, refill: Duration::from_millis(50) };
+/// Strangers' incidents that one sender may always have checked. The rest of all senders' incidents
+/// share one `AIR_CHECKS` for the link, so that a flood from several cannot take the whole
+/// processor.
+const QUIET_INCIDENTS: Rate = Rate { burst: 32, refill: Duration::from_millis(50) };
 /// Signature checks for one client of the uplink endpoint, which may be a proxy for many.
 const POST_CHECKS: Rate = Rate { burst: 16_384, refill: Duration::from_micros(200) };
 
@@ -95,13 +96,13 @@ pub(crate) struct Node {
     pub heard_version_1: Option<Moment>,
     /// When its fix last showed a move.
     pub moved_at: Option<Moment>,
-    pub chance: Chance,
+    pub rng: Rng,
     pub log: Log,
     /// Frames that name an enrolled author have a budget apart, which strangers' cannot spend.
-    air_checks: Allowances<(LinkId, u64, bool)>,
-    quiet_calls: Allowances<(LinkId, u64)>,
-    loud_calls: Allowances<LinkId>,
-    post_checks: Allowances<(u64, bool)>,
+    air_checks: RateLimiter<(LinkId, u64, bool)>,
+    quiet_incidents: RateLimiter<(LinkId, u64)>,
+    loud_incidents: RateLimiter<LinkId>,
+    post_checks: RateLimiter<(u64, bool)>,
 }
 
 /// A dispatch node's own key goes first.
@@ -117,9 +118,9 @@ fn trust_of(own: Option<NodeKey>, given: &Trust) -> Trust {
 
 impl Node {
     pub fn new(now: Moment, identity: Identity, settings: NodeSettings, seed: [u8; 32]) -> Self {
-        let mut chance = Chance::new(seed);
+        let mut rng = Rng::new(seed);
         let key = identity.key();
-        let air_checks = Allowances::new(AIR_CHECKS, &mut chance);
+        let air_checks = RateLimiter::new(AIR_CHECKS, &mut rng);
         Self {
             now,
             identity,
@@ -141,11 +142,11 @@ impl Node {
             heard_version_1: None,
             moved_at: None,
             log: Log::new(settings.events),
-            quiet_calls: air_checks.sibling(QUIET_CALLS),
-            loud_calls: air_checks.sibling(AIR_CHECKS),
+            quiet_incidents: air_checks.sibling(QUIET_INCIDENTS),
+            loud_incidents: air_checks.sibling(AIR_CHECKS),
             air_checks,
-            post_checks: Allowances::new(POST_CHECKS, &mut chance),
-            chance,
+            post_checks: RateLimiter::new(POST_CHECKS, &mut rng),
+            rng,
         }
     }
 
@@ -231,14 +232,15 @@ impl Node {
         }
     }
 
-    /// Whether there is time to check a call of this caller's. A refusal is counted and logged.
-    pub fn has_time_for(&mut self, caller: &NodeKey, call: ThreadId, via: Via) -> bool {
+    /// Whether there is time to check an incident of this caller's. A refusal is counted and
+    /// logged.
+    pub fn has_time_for(&mut self, caller: &NodeKey, incident: ThreadId, via: Via) -> bool {
         let Via::Air(Source { link, address, .. }) = via else { return true };
         let in_budget = self.trust.lists(caller)
-            || self.quiet_calls.spend((link, address), self.now)
-            || self.loud_calls.spend(link, self.now);
+            || self.quiet_incidents.spend((link, address), self.now)
+            || self.loud_incidents.spend(link, self.now);
         if !in_budget {
-            self.dropped(DropReason::CheckBudget, Some(call), Some(link));
+            self.dropped(DropReason::CheckBudget, Some(incident), Some(link));
         }
         in_budget
     }
@@ -247,7 +249,7 @@ impl Node {
     pub fn verify<T: Body>(
         &mut self,
         signed: &Arc<Signed<T>>,
-        call: Option<ThreadId>,
+        incident: Option<ThreadId>,
         via: Via,
     ) -> Option<Verified<T>> {
         let enrolled = self.trust.lists(signed.claimed().author());
@@ -264,15 +266,20 @@ impl Node {
         let verified = in_budget.then(|| signed.verify()).flatten();
         if verified.is_none() {
             let reason = if in_budget { DropReason::BadSignature } else { DropReason::CheckBudget };
-            self.dropped(reason, call, via.link());
+            self.dropped(reason, incident, via.link());
         }
         verified
     }
 
-    pub fn dropped(&mut self, reason: DropReason, call: Option<ThreadId>, link: Option<LinkId>) {
+    pub fn dropped(
+        &mut self,
+        reason: DropReason,
+        incident: Option<ThreadId>,
+        link: Option<LinkId>,
+    ) {
         if self.log.count_drop(self.now, reason) {
             let link = self.link_name(link);
-            self.log.push(|| Event::Drop { reason, call, link, detail: None });
+            self.log.push(|| Event::Drop { reason, incident, link, detail: None });
         }
     }
 
@@ -283,7 +290,7 @@ impl Node {
         }
         if self.log.count_drop(self.now, reason) {
             let (link, detail) = (self.link_name(link), Some(error.to_string()));
-            self.log.push(|| Event::Drop { reason, call: None, link, detail });
+            self.log.push(|| Event::Drop { reason, incident: None, link, detail });
         }
     }
 }

@@ -1,4 +1,4 @@
-//! Node time, ages and times of day. No call depends on a wall clock; only route warnings do.
+//! Node time, ages and times of day. No incident depends on a wall clock; only route warnings do.
 
 use std::ops::{Add, AddAssign};
 use std::time::{Duration, UNIX_EPOCH};

@@ -11,7 +11,7 @@ pub(crate) enum Due {
     Change,
     /// Lagging nodes take what they have heard.
     CatchUp,
-    Call,
+    Incident,
     /// The emergency vehicle sets out.
     Drive,
     /// A member asks for the floor.
@@ -33,7 +33,7 @@ pub(crate) struct Agenda {
 }
 
 impl Agenda {
-    /// `subject` is a node, or the index of a call or a press.
+    /// `subject` is a node, or the index of an incident or a press.
     pub fn add(&mut self, at: Moment, due: Due, subject: usize) {
         self.heap.push(Reverse((at, due, subject as u32)));
     }

@@ -17,7 +17,7 @@ pub struct Job<'a> {
 }
 
 impl Job<'_> {
-    /// The calls of `progress` in one run.
+    /// The incidents of `progress` in one run.
     pub const STEPS: u64 = 100;
 
     /// The same job always gives the same run, and writes the same event log to `log`.

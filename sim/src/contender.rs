@@ -22,7 +22,7 @@ pub enum Contender {
 }
 
 impl Contender {
-    pub const OF_CALLS: &[Self] = &[
+    pub const OF_INCIDENTS: &[Self] = &[
         Self::Product(Policy::Adaptive),
         Self::Product(Policy::FiveGSos),
         Self::Product(Policy::MHelp),
@@ -34,7 +34,7 @@ impl Contender {
     const OF_TALK: &[Self] = &[Self::Product(Policy::Adaptive), Self::NoRelays];
 
     pub fn all() -> impl Iterator<Item = &'static Self> {
-        Self::OF_CALLS.iter().chain([&Self::Hero, &Self::NoRelays])
+        Self::OF_INCIDENTS.iter().chain([&Self::Hero, &Self::NoRelays])
     }
 
     fn list(all: impl Iterator<Item = &'static Self>) -> String {
@@ -48,7 +48,7 @@ impl Scenario {
         match (&self.streets, &self.talk) {
             (Some(_), _) => Contender::OF_WARNINGS,
             (_, Some(_)) => Contender::OF_TALK,
-            _ => Contender::OF_CALLS,
+            _ => Contender::OF_INCIDENTS,
         }
     }
 

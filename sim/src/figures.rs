@@ -31,7 +31,7 @@ struct Figure {
     metric: fn(&Estimates) -> Estimate,
 }
 
-const OF_CALLS: [Figure; 7] = [
+const OF_INCIDENTS: [Figure; 7] = [
     Figure { name: "success", label: "Calls delivered (%)", scale: 100.0, metric: |it| it.success },
     Figure {
         name: "success_at_cut_off",
@@ -124,7 +124,7 @@ impl Sweep {
         match self.steps.iter().flat_map(|step| &step.outcomes).next() {
             Some(first) if first.totals.cars.is_some() => &OF_CARS,
             Some(first) if first.totals.talk.is_some() => &OF_TALK,
-            _ => &OF_CALLS,
+            _ => &OF_INCIDENTS,
         }
     }
 

@@ -10,7 +10,7 @@ use crate::{Contender, Talked, Warned};
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Tally {
     pub nodes: u64,
-    pub calls: u64,
+    pub incidents: u64,
     pub reachable: u64,
     pub delivered_reachable: u64,
     pub delivered_at_cut_off: u64,
@@ -23,7 +23,7 @@ pub(crate) struct Tally {
     pub uplink_airtime_s: f64,
     pub digest_airtime_s: f64,
     pub energy_mj: f64,
-    /// One for each delivered call.
+    /// One for each delivered incident.
     pub latencies_s: Vec<f64>,
     pub shortest_s: Vec<f64>,
     /// The error and the radius of each estimate, in metres.
@@ -35,7 +35,7 @@ pub(crate) struct Tally {
 impl Tally {
     fn add(mut self, more: &Self) -> Self {
         self.nodes += more.nodes;
-        self.calls += more.calls;
+        self.incidents += more.incidents;
         self.reachable += more.reachable;
         self.delivered_reachable += more.delivered_reachable;
         self.delivered_at_cut_off += more.delivered_at_cut_off;
@@ -61,7 +61,8 @@ impl Tally {
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Placed {
-    pub calls: u64,
+    #[serde(rename = "calls")]
+    pub incidents: u64,
     pub within_radius: u64,
     pub error_m: Latency,
     pub radius_m: Latency,
@@ -71,8 +72,8 @@ impl Placed {
     fn of(placed: &[[f64; 2]]) -> Option<Self> {
         let spread = |at: usize| Latency::of(placed.iter().map(|it| it[at]).collect());
         let within_radius = placed.iter().filter(|[error, radius]| error <= radius).count() as u64;
-        let calls = Some(placed.len() as u64).filter(|calls| *calls > 0)?;
-        Some(Self { calls, within_radius, error_m: spread(0), radius_m: spread(1) })
+        let incidents = Some(placed.len() as u64).filter(|incidents| *incidents > 0)?;
+        Some(Self { incidents, within_radius, error_m: spread(0), radius_m: spread(1) })
     }
 }
 
@@ -80,7 +81,8 @@ impl Placed {
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Totals {
-    pub calls: u64,
+    #[serde(rename = "calls")]
+    pub incidents: u64,
     pub reachable: u64,
     pub delivered: u64,
     pub delivered_reachable: u64,
@@ -116,7 +118,7 @@ impl Totals {
         let airtime_s = tally.airtime_s + tally.uplink_airtime_s;
         let shortest = Latency::of(tally.shortest_s.clone());
         Self {
-            calls: tally.calls,
+            incidents: tally.incidents,
             reachable: tally.reachable,
             delivered,
             delivered_reachable: tally.delivered_reachable,
@@ -131,9 +133,9 @@ impl Totals {
             digest_airtime_s: tally.digest_airtime_s,
             latency_s: Latency::of(tally.latencies_s.clone()),
             shortest_latency_s: shortest.mean,
-            success: share(delivered as f64, tally.calls),
+            success: share(delivered as f64, tally.incidents),
             success_of_reachable: share(tally.delivered_reachable as f64, tally.reachable),
-            success_at_cut_off: share(tally.delivered_at_cut_off as f64, tally.calls),
+            success_at_cut_off: share(tally.delivered_at_cut_off as f64, tally.incidents),
             airtime_per_delivered_s: share(airtime_s, delivered),
             messages_per_node: share(tally.transmissions as f64, tally.nodes),
             energy_per_node_mj: share(tally.energy_mj, tally.nodes),

@@ -13,7 +13,7 @@ use crate::scenario::{GatewayKind, Group, Placement, Scenario};
 use crate::streets::{self, Drive};
 use crate::talk::{self, Press};
 
-/// Uplinks have been tried by the time of the first call.
+/// Uplinks have been tried by the time of the first incident.
 pub(crate) const LEAD_S: f64 = 10.0;
 
 /// Each has its own stream of numbers, so that changing one key leaves the other draws alone.
@@ -21,7 +21,7 @@ pub(crate) const LEAD_S: f64 = 10.0;
 pub(crate) enum Draw {
     Nodes,
     Gateways,
-    Calls,
+    Incidents,
     Failures,
     Stations,
     Radio,
@@ -72,10 +72,10 @@ pub(crate) struct Plan {
     pub devices: Vec<Device>,
     pub masts: Vec<(Xy, Outage)>,
     /// In order of time, with the caller.
-    pub calls: Vec<(Moment, usize)>,
+    pub incidents: Vec<(Moment, usize)>,
     pub presses: Vec<Press>,
     pub drive: Option<Drive>,
-    /// The end of the interval in which calls are raised, or turns are taken.
+    /// The end of the interval in which incidents are raised, or turns are taken.
     pub cut_off: Moment,
     pub end: Moment,
 }
@@ -90,14 +90,16 @@ impl Plan {
                 let (presses, end_s) = talk::draw(talk, scenario.people(), seed);
                 (presses, end_s, 0.0)
             }
-            None => (Vec::new(), LEAD_S + scenario.calls.interval_s.0, scenario.calls.after_s.0),
+            None => {
+                (Vec::new(), LEAD_S + scenario.incidents.interval_s.0, scenario.incidents.after_s.0)
+            }
         };
         let end_s = cut_off_s + after_s;
         let (cut_off, end) = (at_second(cut_off_s), at_second(end_s));
         let mut plan = Self {
             devices: vec![],
             masts: vec![],
-            calls: vec![],
+            incidents: vec![],
             presses,
             drive: None,
             cut_off,
@@ -133,30 +135,32 @@ impl Plan {
                 }),
             }
         }
-        plan.draw_calls(scenario, &mut stream(seed, Draw::Calls));
+        plan.draw_incidents(scenario, &mut stream(seed, Draw::Incidents));
         plan.draw_failures(scenario, &mut stream(seed, Draw::Failures));
         plan
     }
 
-    fn draw_calls(&mut self, scenario: &Scenario, rng: &mut ChaCha8Rng) {
-        let mut callers = Vec::from_iter(scenario.calls.from.iter().map(|&node| node as usize));
+    fn draw_incidents(&mut self, scenario: &Scenario, rng: &mut ChaCha8Rng) {
+        let mut callers = Vec::from_iter(scenario.incidents.from.iter().map(|&node| node as usize));
         if callers.is_empty() {
             callers.extend(0..scenario.people());
             callers.shuffle(rng);
         }
         let interval = [LEAD_S, self.cut_off.as_secs_f64()];
-        let callers = callers.into_iter().cycle().take(scenario.count_calls());
-        self.calls = callers.map(|node| (at_second(between(rng, interval)), node)).collect();
-        self.calls.sort_unstable();
-        self.calls.iter().for_each(|(_, node)| self.devices[*node].has_fix = scenario.calls.fix);
+        let callers = callers.into_iter().cycle().take(scenario.count_incidents());
+        self.incidents = callers.map(|node| (at_second(between(rng, interval)), node)).collect();
+        self.incidents.sort_unstable();
+        self.incidents
+            .iter()
+            .for_each(|(_, node)| self.devices[*node].has_fix = scenario.incidents.fix);
     }
 
-    /// A failure comes at a whole second while calls are being raised, and never before the
-    /// node's own last call.
+    /// A failure comes at a whole second while incidents are being raised, and never before the
+    /// node's own last incident.
     fn draw_failures(&mut self, scenario: &Scenario, rng: &mut ChaCha8Rng) {
         let (failures, people) = (&scenario.failures, scenario.people());
-        let mut last_call = vec![LEAD_S; self.devices.len()];
-        self.calls.iter().for_each(|&(at, node)| last_call[node] = at.as_secs_f64());
+        let mut last_incident = vec![LEAD_S; self.devices.len()];
+        self.incidents.iter().for_each(|&(at, node)| last_incident[node] = at.as_secs_f64());
         let mut nodes = Vec::from_iter(0..people);
         nodes.shuffle(rng);
         nodes.truncate((people as f64 * failures.nodes_percent.0 / 100.0).round() as usize);
@@ -169,7 +173,7 @@ impl Plan {
         let gateways = failures.gateways.0 as usize;
         self.masts.iter_mut().take(gateways).for_each(|mast| mast.1 = outage(LEAD_S));
         for node in (people..self.devices.len()).take(gateways).chain(nodes) {
-            self.devices[node].outage = outage(last_call[node]);
+            self.devices[node].outage = outage(last_incident[node]);
         }
     }
 

@@ -1,4 +1,4 @@
-//! What a perfect policy could do: which calls ever had a path, and how short a one.
+//! What a perfect policy could do: which incidents ever had a path, and how short a one.
 
 use std::collections::VecDeque;
 
@@ -11,21 +11,21 @@ use crate::scenario::Scenario;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Reach {
-    /// Nodes that held the call and passed it on at every contact would have delivered it.
+    /// Nodes that held the incident and passed it on at every contact would have delivered it.
     pub reachable: bool,
     /// The fewest hops to an uplink. Known only where nobody moves or fails.
     pub hops: Option<u32>,
 }
 
-/// For each call of the plan. A contact is two working nodes within the radio's range.
+/// For each incident of the plan. A contact is two working nodes within the radio's range.
 pub(crate) fn survey(scenario: &Scenario, plan: &Plan) -> Vec<Reach> {
-    if plan.calls.is_empty() {
+    if plan.incidents.is_empty() {
         return Vec::new();
     }
     let mut layout = plan.layout(scenario, scenario.radio.range_m.0);
     let changes = plan.changes();
-    let mut reaches = vec![Reach::default(); plan.calls.len()];
-    let mut calls = plan.calls.iter().zip(&mut reaches).rev().peekable();
+    let mut reaches = vec![Reach::default(); plan.incidents.len()];
+    let mut incidents = plan.incidents.iter().zip(&mut reaches).rev().peekable();
     // Going back in time, a node that will have a path has one, as it can wait.
     let mut hops = vec![None; plan.devices.len()];
     for &now in changes.iter().rev() {
@@ -33,7 +33,7 @@ pub(crate) fn survey(scenario: &Scenario, plan: &Plan) -> Vec<Reach> {
             layout.move_to(plan.places(now));
             spread(scenario, plan, &mut layout, now, &mut hops);
         }
-        while let Some((&(at, caller), reach)) = calls.next_if(|((at, _), _)| *at >= now) {
+        while let Some((&(at, caller), reach)) = incidents.next_if(|((at, _), _)| *at >= now) {
             // A battery that a policy's own traffic empties is that policy's miss.
             let idle_mj = scenario.energy.idle_mw.0 * at.as_secs_f64();
             let device = &plan.devices[caller];

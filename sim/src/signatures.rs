@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use mayday_proto::datagram::{Datagram, Frame};
 use mayday_proto::delivery::{Keep, Parcel, ParcelId, Receipt};
-use mayday_proto::hero::Warning;
 use mayday_proto::keys::NodeKey;
+use mayday_proto::warning::Warning;
 use mayday_proto::wire::{Body, MAX_POST, Signed};
 
 use crate::Map;

@@ -2,12 +2,12 @@
 
 use mayday_proto::datagram::Datagram;
 use mayday_proto::event::Event;
-use mayday_proto::hero::{Route, StartError};
-use mayday_proto::incident::{CallId, Raise};
+use mayday_proto::incident::{IncidentId, Raise};
 use mayday_proto::keys::{Identity, NodeId};
 use mayday_proto::link::{LinkId, Profile, Source};
 use mayday_proto::readings::{Dbm, Readings};
 use mayday_proto::time::Moment;
+use mayday_proto::warning::{Route, StartError};
 use mayday_proto::{Engine, Settings};
 
 /// The name of every node's one link.
@@ -27,7 +27,7 @@ pub(crate) trait Station {
     /// Whether it hands datagrams to a kernel queue, as the daemon does, and not one at a time.
     const USES_QUEUE: bool;
 
-    fn raise(&mut self, now: Moment, text: &str) -> Option<CallId>;
+    fn raise(&mut self, now: Moment, text: &str) -> Option<IncidentId>;
     fn hear(&mut self, now: Moment, from: usize, signal: Option<Dbm>, datagram: &Datagram);
     fn handle_answer(&mut self, now: Moment, answer: Option<&Datagram>);
     fn handle_timeout(&mut self, now: Moment);
@@ -36,7 +36,7 @@ pub(crate) trait Station {
     fn poll_transmit(&mut self, now: Moment) -> Option<Vec<u8>>;
     fn poll_post(&mut self, now: Moment) -> Option<Vec<u8>>;
     fn poll_event(&mut self) -> Option<Event>;
-    fn is_confirmed(&mut self, now: Moment, call: CallId) -> bool;
+    fn is_confirmed(&mut self, now: Moment, incident: IncidentId) -> bool;
 
     fn start_route(&mut self, _now: Moment, _route: Route) -> Result<(), StartError> {
         Err(StartError::NotAVehicle)
@@ -71,9 +71,9 @@ impl Product {
 impl Station for Product {
     const USES_QUEUE: bool = true;
 
-    fn raise(&mut self, now: Moment, text: &str) -> Option<CallId> {
+    fn raise(&mut self, now: Moment, text: &str) -> Option<IncidentId> {
         let raise = Raise { text: text.into(), new: true, ..Raise::default() };
-        Some(self.engine.raise(now, &raise).ok()?.call)
+        Some(self.engine.raise(now, &raise).ok()?.incident)
     }
 
     fn hear(&mut self, now: Moment, from: usize, signal: Option<Dbm>, datagram: &Datagram) {
@@ -109,8 +109,8 @@ impl Station for Product {
         self.engine.poll_event()
     }
 
-    fn is_confirmed(&mut self, now: Moment, call: CallId) -> bool {
-        self.engine.call(now, call).is_some_and(|call| call.confirmed)
+    fn is_confirmed(&mut self, now: Moment, incident: IncidentId) -> bool {
+        self.engine.incident(now, incident).is_some_and(|incident| incident.confirmed)
     }
 
     fn start_route(&mut self, now: Moment, route: Route) -> Result<(), StartError> {

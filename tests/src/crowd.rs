@@ -4,10 +4,10 @@ use std::collections::HashMap;
 use std::net::{SocketAddr, UdpSocket};
 use std::time::{Duration, Instant};
 
-use mayday_proto::calls::{PhoneNews, Signal};
 use mayday_proto::datagram::{Datagram, Frame};
 use mayday_proto::keys::{Identity, NodeId, Trust};
 use mayday_proto::link::{LinkId, Profile, Source};
+use mayday_proto::phone::{PhoneNews, Signal};
 use mayday_proto::time::Moment;
 use mayday_proto::voice::{Coded, FRAME_TIME};
 use mayday_proto::wire::MAX_DATAGRAM;

@@ -5,10 +5,10 @@ use std::path::PathBuf;
 use mayday_proto::delivery::Policy;
 use mayday_proto::delivery::papers::PaperSettings;
 use mayday_proto::geo::{Fix, Metres, Point, PointError};
-use mayday_proto::hero::{VehicleSettings, WarningPolicy};
 use mayday_proto::incident::TriggerSettings;
 use mayday_proto::keys::NodeKey;
 use mayday_proto::ptt::{ChannelKey, ChannelSettings};
+use mayday_proto::warning::{VehicleSettings, WarningPolicy};
 use mayday_text::strict::{Parsed, within};
 use serde::{Deserialize, Deserializer};
 
@@ -38,8 +38,8 @@ pub struct File {
     pub triggers: Triggers,
     pub notify: Notify,
     pub channel: Vec<Channel>,
-    pub calls: Option<super::calls::Section>,
-    pub phone: super::calls::PhoneSection,
+    pub calls: Option<super::phone::Section>,
+    pub phone: super::phone::PhoneSection,
     pub broker: Option<Broker>,
     pub handoff: Option<super::handoff::Settings>,
     pub log: Log,

@@ -1,8 +1,8 @@
 //! The configuration, with defaults filled in. `docs/configuration.md` lists the keys.
 
-pub mod calls;
 mod file;
 pub mod handoff;
+pub mod phone;
 pub mod places;
 mod values;
 
@@ -49,7 +49,7 @@ pub struct Config {
     pub udp: Vec<Udp>,
     pub ble: Vec<Ble>,
     pub channels: Vec<Channel>,
-    pub calls: Option<calls::Calls>,
+    pub phone_calls: Option<phone::PhoneCalls>,
     pub sensors: Sensors,
     pub uplink: Option<Uplink>,
     /// The file has the heading, which does nothing alone.
@@ -198,7 +198,7 @@ impl Config {
             rs_max: file.relay.rs_max,
         };
         let reach = file.dispatch.as_ref().and_then(|dispatch| dispatch.reach_m);
-        let (edge, calls) = file.calls.map(|it| it.resolve(&resolve)).transpose()?.unzip();
+        let (edge, phone_calls) = file.calls.map(|it| it.resolve(&resolve)).transpose()?.unzip();
         let engine = Settings {
             edge,
             name: file.name.map_or_else(host_name, |name| name.0.0),
@@ -220,7 +220,8 @@ impl Config {
             ..Settings::default()
         };
         ensure!(
-            engine.dispatch || (file.broker.is_none() && file.handoff.is_none() && calls.is_none()),
+            engine.dispatch
+                || (file.broker.is_none() && file.handoff.is_none() && phone_calls.is_none()),
             "[broker], [calls] and [handoff] are for a dispatch node, and there is no [dispatch]"
         );
         let (vehicle, triggers) = (file.vehicle.unwrap_or_default(), file.triggers);
@@ -249,7 +250,7 @@ impl Config {
             engine,
             udp,
             ble,
-            calls,
+            phone_calls,
             channels: channels.collect(),
             sensors: Sensors {
                 gpsd: file.sensors.gpsd.0.0,

@@ -69,8 +69,8 @@ impl Jitter {
         }
     }
 
-    /// Forwards, frames are skipped. Backwards, those that were played are concealed, and those that
-    /// came too late are played after all.
+    /// Forwards, frames are skipped. Backwards, those that were played are concealed, and those
+    /// that came too late are played after all.
     fn shift(&mut self, frames: i64) {
         self.next += frames;
         self.errors.clear();
@@ -81,7 +81,8 @@ impl Jitter {
         self.over = true;
     }
 
-    /// When [`pop`](Self::pop) is next to be called. `None` before the first frame and after the last.
+    /// When [`pop`](Self::pop) is next to be called. `None` before the first frame and after the
+    /// last.
     pub fn due(&self) -> Option<Instant> {
         self.due.filter(|_| !self.over || self.held.range(self.next..).next().is_some())
     }

@@ -53,7 +53,8 @@ impl Decoder {
         self.repeat()
     }
 
-    /// Decoding the last frame again carries its pitch on without a click, as its samples would not.
+    /// Decoding the last frame again carries its pitch on without a click, as its samples would
+    /// not.
     pub fn repeat(&mut self) -> Option<Vec<i16>> {
         let mut pcm = [0; frame_len(RATE)];
         self.codec.decode(&mut pcm, &self.last?);

@@ -2,9 +2,9 @@
 //!
 //! Data moves one way: files → [`Log`] → [`Report`] → summary, CSV or page.
 
-mod calls;
 pub mod chart;
 mod clocks;
+mod incidents;
 mod latency;
 mod log;
 mod nodes;

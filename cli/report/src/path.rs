@@ -1,4 +1,4 @@
-//! The way that a call took.
+//! The way that an incident took.
 
 use mayday_proto::delivery::Hop;
 use mayday_proto::keys::NodeId;
@@ -12,11 +12,11 @@ pub struct Stop {
     pub at: Option<Place>,
     /// Whether relays that the logs do not name lie between the stop before and this one.
     pub after_gap: bool,
-    /// Whether this node may have carried the call some way before it passed it on.
+    /// Whether this node may have carried the incident some way before it passed it on.
     pub carried: bool,
 }
 
-/// For a stop that no trail speaks of: whether the next node got the call only much later.
+/// For a stop that no trail speaks of: whether the next node got the incident only much later.
 fn was_held(origin: Option<&Record>, next: Option<&Record>) -> bool {
     let times = origin.and_then(|it| it.wall).zip(next.and_then(|it| it.wall));
     times.is_some_and(|(got, passed)| seconds(passed - got).abs() > Hop::BRIEF.as_secs_f64())
@@ -50,7 +50,7 @@ pub fn caller_place(records: &[Record]) -> Option<Place> {
     places.min_by_key(|(record, _)| record.sequence()).map(|(_, at)| at)
 }
 
-/// The end of an undelivered call's longest path.
+/// The end of an undelivered incident's longest path.
 pub fn furthest(records: &[Record]) -> Option<&Record> {
     records.iter().filter(|record| record.what.is_origin()).max_by_key(|record| hops(record))
 }
@@ -64,7 +64,8 @@ pub fn trace(
     caller: Option<NodeId>,
     caller_at: Option<Place>,
 ) -> Vec<Stop> {
-    let trail = log.trails.get(&(end.call, end.parcel, end.node)).map_or(&[][..], Vec::as_slice);
+    let trail =
+        log.trails.get(&(end.incident, end.parcel, end.node)).map_or(&[][..], Vec::as_slice);
     let mut stops = Vec::<Stop>::new();
     let (mut next, mut later) = (Some(end.node), None);
     while let Some(node) = next.filter(|node| Some(*node) != caller) {

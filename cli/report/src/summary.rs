@@ -2,12 +2,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use mayday_proto::incident::CallId;
+use mayday_proto::incident::IncidentId;
 use mayday_proto::keys::NodeId;
 use serde::Serialize;
 
-use crate::calls::Call;
 use crate::clocks::{Basis, Unplaced};
+use crate::incidents::Incident;
 use crate::log::seconds;
 use crate::nodes::Node;
 use crate::setups::{self, Group};
@@ -22,14 +22,16 @@ pub struct Summary {
     /// Those that logged anything.
     pub nodes: u64,
     pub policies: BTreeSet<String>,
-    pub calls: u64,
-    /// Calls that some dispatch signed for.
+    #[serde(rename = "calls")]
+    pub incidents: u64,
+    /// Incidents that some dispatch signed for.
     pub delivered: u64,
-    /// Calls whose caller got a receipt.
+    /// Incidents whose caller got a receipt.
     pub confirmed: u64,
-    /// Delivered calls as a share of all.
+    /// Delivered incidents as a share of all.
     pub success: Option<f64>,
-    /// Frames put on the air: calls, their receipts, replies, digests, summaries and roll calls.
+    /// Frames put on the air: incidents, their receipts, replies, digests, summaries and roll
+    /// calls.
     pub transmissions: u64,
     /// Frames of position updates and their receipts, which are not among the transmissions.
     pub position_updates: u64,
@@ -42,15 +44,15 @@ pub struct Summary {
     pub warnings: Vec<String>,
 }
 
-/// What the latencies rest on. Each delivered call is of one kind.
+/// What the latencies rest on. Each delivered incident is of one kind.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Clocks {
     pub checked: u64,
     pub aligned: u64,
     pub unchecked: u64,
-    /// The calls that are left out of the latencies.
-    pub unplaced: BTreeMap<CallId, Unplaced>,
+    /// The incidents that are left out of the latencies.
+    pub unplaced: BTreeMap<IncidentId, Unplaced>,
     /// How far off a checked or aligned latency can be, were every wall clock wrong.
     pub uncertainty_s: Latency,
 }
@@ -58,15 +60,16 @@ pub struct Clocks {
 #[derive(Debug)]
 pub struct Report {
     pub summary: Summary,
-    pub(crate) calls: Vec<Call>,
+    pub(crate) incidents: Vec<Incident>,
     pub(crate) nodes: BTreeMap<NodeId, Node>,
 }
 
 impl Clocks {
-    fn of(calls: &[Call]) -> Self {
-        let timings = calls.iter().filter_map(Call::timing);
+    fn of(incidents: &[Incident]) -> Self {
+        let timings = incidents.iter().filter_map(Incident::timing);
         let with = |basis| timings.clone().filter(|timing| timing.basis == basis).count() as u64;
-        let unplaced = calls.iter().filter_map(|call| Some((call.id, call.delivery?.err()?)));
+        let unplaced =
+            incidents.iter().filter_map(|incident| Some((incident.id, incident.delivery?.err()?)));
         let uncertainties = timings.clone().filter_map(|timing| timing.uncertainty());
         Self {
             checked: with(Basis::Checked),
@@ -79,9 +82,9 @@ impl Clocks {
 }
 
 /// What the logs themselves show to be missing from them.
-fn gaps(calls: &[Call], nodes: &BTreeMap<NodeId, Node>) -> Vec<String> {
+fn gaps(incidents: &[Incident], nodes: &BTreeMap<NodeId, Node>) -> Vec<String> {
     let those = |test: fn(&Node) -> bool| nodes.values().filter(|node| test(node)).count();
-    let stops = calls.iter().flat_map(|call| &call.path).map(|stop| stop.node);
+    let stops = incidents.iter().flat_map(|incident| &incident.path).map(|stop| stop.node);
     let absent = BTreeSet::from_iter(stops.filter(|node| !nodes.contains_key(node)));
     let gaps = [
         (absent.len(), "the frames of nodes with no log are not counted; calls' paths name"),
@@ -106,37 +109,40 @@ fn gaps(calls: &[Call], nodes: &BTreeMap<NodeId, Node>) -> Vec<String> {
 impl Report {
     pub fn new(mut log: Log) -> Self {
         log.settle();
-        let (calls, nodes) = (Call::all(&log), Node::all(&log));
-        let those = |test: fn(&Call) -> bool| calls.iter().filter(|call| test(call)).count() as u64;
-        let groups = setups::by_setup(&calls);
-        let groups = Vec::from_iter(groups.iter().map(|(setup, calls)| Group::new(setup, calls)));
+        let (incidents, nodes) = (Incident::all(&log), Node::all(&log));
+        let those = |test: fn(&Incident) -> bool| {
+            incidents.iter().filter(|incident| test(incident)).count() as u64
+        };
+        let groups = setups::by_setup(&incidents);
+        let groups =
+            Vec::from_iter(groups.iter().map(|(setup, incidents)| Group::new(setup, incidents)));
         let is_one_trial = groups.len() < 2;
         let share = |total: f64, of: usize| (is_one_trial && of > 0).then(|| total / of as f64);
-        let delivered = those(|call| call.delivery.is_some());
+        let delivered = those(|incident| incident.delivery.is_some());
         let transmissions = nodes.values().map(|node| node.transmissions).sum();
         let energy: Option<f64> = nodes.values().map(Node::energy_mj).sum();
-        let latencies = calls.iter().filter_map(Call::latency_s).collect();
+        let latencies = incidents.iter().filter_map(Incident::latency_s).collect();
         let mixed = Vec::from_iter(setups::warning(&log));
         let starts = log.runs.iter().filter_map(|run| run.start.as_ref());
         let in_mesh = nodes.values().filter(|node| node.is_in_mesh()).count();
         let summary = Summary {
             nodes: nodes.len() as u64,
             policies: starts.map(|start| start.setup.policy.clone()).collect(),
-            calls: calls.len() as u64,
+            incidents: incidents.len() as u64,
             delivered,
-            confirmed: those(|call| call.confirmed),
-            success: share(delivered as f64, calls.len()),
+            confirmed: those(|incident| incident.confirmed),
+            success: share(delivered as f64, incidents.len()),
             transmissions,
             position_updates: nodes.values().map(|node| node.position_updates).sum(),
             messages_per_node: share(transmissions as f64, in_mesh),
             energy_per_node_mj: energy.and_then(|energy| share(energy, in_mesh)),
             latency_s: Latency::of(if is_one_trial { latencies } else { Vec::new() }),
             groups,
-            clocks: Clocks::of(&calls),
+            clocks: Clocks::of(&incidents),
             cut_lines: log.cut_lines,
-            warnings: [log.warnings, mixed, gaps(&calls, &nodes)].concat(),
+            warnings: [log.warnings, mixed, gaps(&incidents, &nodes)].concat(),
         };
-        Self { summary, calls, nodes }
+        Self { summary, incidents, nodes }
     }
 
     pub(crate) fn name(&self, node: NodeId) -> Option<&str> {

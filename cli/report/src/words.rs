@@ -4,7 +4,7 @@ use crate::clocks::Unplaced;
 use crate::{Clocks, Group, Latency, Summary};
 
 pub const UNKNOWN: &str = "not known";
-/// Of the calls that have no latency.
+/// Of the incidents that have no latency.
 const MAX_NAMED: usize = 5;
 
 pub fn count(n: u64, noun: &str) -> String {
@@ -79,18 +79,19 @@ pub(crate) fn nodes(summary: &Summary) -> String {
     }
 }
 
-fn outcomes(calls: u64, delivered: u64, confirmed: u64) -> [(&'static str, String); 3] {
-    let of_calls = |n| percent(n, calls).map_or(n.to_string(), |share| format!("{n} ({share})"));
+fn outcomes(incidents: u64, delivered: u64, confirmed: u64) -> [(&'static str, String); 3] {
+    let of_incidents =
+        |n| percent(n, incidents).map_or(n.to_string(), |share| format!("{n} ({share})"));
     [
-        ("Calls", calls.to_string()),
-        ("Delivered", of_calls(delivered)),
-        ("Confirmed", of_calls(confirmed)),
+        ("Calls", incidents.to_string()),
+        ("Delivered", of_incidents(delivered)),
+        ("Confirmed", of_incidents(confirmed)),
     ]
 }
 
 pub(crate) fn group(group: &Group) -> Vec<(&'static str, String)> {
     let mut rows = vec![("Policy", group.setup.to_string())];
-    rows.extend(outcomes(group.calls, group.delivered, group.confirmed));
+    rows.extend(outcomes(group.incidents, group.delivered, group.confirmed));
     rows.push(("Transmissions", group.transmissions.to_string()));
     rows.push(("Latency", latency(&group.latency_s).unwrap_or(UNKNOWN.into())));
     rows
@@ -110,7 +111,7 @@ pub fn rows(summary: &Summary) -> Vec<(&'static str, String)> {
     } else {
         let each = summary.messages_per_node.map(|each| format!(" ({} a node)", number(each)));
         let energy = summary.energy_per_node_mj.map(|mj| format!("{} mJ a node", number(mj)));
-        rows.extend(outcomes(summary.calls, summary.delivered, summary.confirmed));
+        rows.extend(outcomes(summary.incidents, summary.delivered, summary.confirmed));
         rows.extend([
             ("Transmissions", format!("{}{}", summary.transmissions, each.unwrap_or_default())),
             ("Energy", energy.unwrap_or(UNKNOWN.into())),

@@ -1,4 +1,5 @@
-//! Reads a route from GPX, GeoJSON, KML, KMZ, TCX, FIT, CSV or a router's JSON, known by its content.
+//! Reads a route from GPX, GeoJSON, KML, KMZ, TCX, FIT, CSV or a router's JSON, known by its
+//! content.
 //!
 //! Each format's reader hands its points to `parts`, which checks them, and `join` makes one route
 //! of the parts.

@@ -1,5 +1,5 @@
-//! `demo`: a call crosses real daemons on loopback, a relay breaks, the next call gets round it,
-//! and the caller reads dispatch's answer.
+//! `demo`: an incident crosses real daemons on loopback, a relay breaks, the next incident gets
+//! round it, and the caller reads dispatch's answer.
 
 mod cluster;
 mod timeline;
@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, ensure};
 use mayday_api::control::{Answer, Request, Sos};
-use mayday_proto::incident::{CallView, InboxMessage};
+use mayday_proto::incident::{InboxMessage, IncidentView};
 use nix::sys::signal::Signal;
 
 use crate::client::{Node, Reply};
@@ -35,19 +35,19 @@ Six real nodes are running on this machine's loopback. Each hears only its neigh
   hiker --- ridge --------- mast --------- dispatch
               \\                             /
                `----- valley --- truck ----'";
-const CALL_LIMIT: Duration = Duration::from_secs(9);
+const INCIDENT_LIMIT: Duration = Duration::from_secs(9);
 
 pub fn run(output: Output) -> anyhow::Result<()> {
     let narrate = |text: &str| if output.json { Ok(()) } else { say(text) };
     let cluster = Cluster::start(&NAMES, &HEARS)?;
     narrate(MAP)?;
-    let first = call(&cluster, None, "Broken ankle, below the ridge", &narrate)?;
+    let first = raise(&cluster, None, "Broken ankle, below the ridge", &narrate)?;
     // Every way leads over the ridge, so the relay after it is one that can be spared.
     let spare = first.trail.get(1).context("the call's trail is shorter than the map allows")?;
     let broken = cluster.name_of(spare.id);
     cluster.kill(broken);
     narrate(&format!("\nNow {broken} is killed, with no warning to the others."))?;
-    let second = call(&cluster, Some("Sam"), "A second walker is very cold", &narrate)?;
+    let second = raise(&cluster, Some("Sam"), "A second walker is very cold", &narrate)?;
     let inbox = answer(&cluster, &second, "Keep Sam warm. A team is on its way", &narrate)?;
     drop(cluster);
     narrate(
@@ -62,56 +62,59 @@ pub fn run(output: Output) -> anyhow::Result<()> {
     Ok(())
 }
 
-/// Waits for the other end's receipt. Gives the call, and whether that came.
+/// Waits for the other end's receipt. Gives the incident, and whether that came.
 fn receipt(
     node: &Node,
     mut sent: Sent,
-    mut call: Reply<CallView>,
-) -> anyhow::Result<(CallView, bool)> {
-    let signed = sent.wait(node, &mut call, Some(Instant::now() + CALL_LIMIT), |_| {})?;
-    Ok((call.value, signed))
+    mut incident: Reply<IncidentView>,
+) -> anyhow::Result<(IncidentView, bool)> {
+    let signed = sent.wait(node, &mut incident, Some(Instant::now() + INCIDENT_LIMIT), |_| {})?;
+    Ok((incident.value, signed))
 }
 
 fn answer(
     cluster: &Cluster,
-    call: &CallView,
+    incident: &IncidentView,
     text: &str,
     narrate: &impl Fn(&str) -> anyhow::Result<()>,
 ) -> anyhow::Result<Vec<InboxMessage>> {
     let (caller, dispatch) = (&cluster.members[0], &cluster.members[NAMES.len() - 1]);
     let mut answer = Answer::default();
-    (answer.id, answer.text) = (words::short_id(call.id), text.to_owned());
+    (answer.id, answer.text) = (words::short_id(incident.id), text.to_owned());
     narrate(&format!("\n{}$ mayday ack {} \"{text}\"", dispatch.name, answer.id))?;
-    let call = dispatch.node.ask(&Request::Ack(answer))?;
-    let (call, signed) = receipt(&dispatch.node, Sent::of_dispatch(text, &call.value), call)?;
+    let incident = dispatch.node.ask(&Request::Ack(answer))?;
+    let (incident, signed) =
+        receipt(&dispatch.node, Sent::of_dispatch(text, &incident.value), incident)?;
     ensure!(signed, "the answer did not reach the caller in time");
-    narrate(words::answer_fate(&call, signed))?;
+    narrate(words::answer_fate(&incident, signed))?;
     narrate(&format!("\n{}$ mayday inbox", caller.name))?;
     let messages = caller.node.ask::<Vec<InboxMessage>>(&Request::Inbox { follow: false })?.value;
     messages.iter().try_for_each(|message| narrate(&inbox::describe(message)))?;
     Ok(messages)
 }
 
-fn call(
+fn raise(
     cluster: &Cluster,
     about: Option<&str>,
     text: &str,
     narrate: &impl Fn(&str) -> anyhow::Result<()>,
-) -> anyhow::Result<CallView> {
+) -> anyhow::Result<IncidentView> {
     let caller = &cluster.members[0];
     let option = about.map(|who| format!("--about {who} ")).unwrap_or_default();
     narrate(&format!("\n{}$ mayday sos {option}\"{text}\"", caller.name))?;
     let mut sos = Sos::default();
     (sos.text, sos.about) = (text.to_owned(), about.map(String::from));
     let request = Request::Sos(sos);
-    let call = caller.node.ask(&request)?;
-    let (call, signed) = receipt(&caller.node, Sent::of_caller(request, &call.value, None), call)?;
-    timeline::tell(cluster, call.id)?.iter().try_for_each(|line| narrate(line))?;
+    let incident = caller.node.ask(&request)?;
+    let (incident, signed) =
+        receipt(&caller.node, Sent::of_caller(request, &incident.value, None), incident)?;
+    timeline::tell(cluster, incident.id)?.iter().try_for_each(|line| narrate(line))?;
     ensure!(signed, "the call got no receipt; does a firewall block multicast on `lo`?");
-    let relays = Vec::from_iter(call.trail.iter().map(|hop| cluster.name_of(hop.id))).join(", ");
-    let hops = mayday_report::words::count(call.hops.unwrap_or_default().into(), "hop");
-    narrate(&format!("{}\nIt took {hops}, through {relays}.", words::progress(&call)))?;
-    Ok(call)
+    let relays =
+        Vec::from_iter(incident.trail.iter().map(|hop| cluster.name_of(hop.id))).join(", ");
+    let hops = mayday_report::words::count(incident.hops.unwrap_or_default().into(), "hop");
+    narrate(&format!("{}\nIt took {hops}, through {relays}.", words::progress(&incident)))?;
+    Ok(incident)
 }
 
 /// Becomes a `maydayd` that ends with the demo, even if the demo is killed outright. It is the

@@ -1,7 +1,7 @@
-//! A call's way there and back, told from the nodes' own event logs.
+//! An incident's way there and back, told from the nodes' own event logs.
 
 use mayday_api::control::Request;
-use mayday_proto::incident::CallId;
+use mayday_proto::incident::IncidentId;
 use mayday_proto::keys::NodeId;
 use serde::Deserialize;
 
@@ -11,7 +11,8 @@ use super::cluster::Cluster;
 struct Line {
     time: String,
     event: String,
-    call: Option<CallId>,
+    #[serde(rename = "call")]
+    incident: Option<IncidentId>,
     from: Option<NodeId>,
     reason: Option<String>,
     next: Option<NodeId>,
@@ -33,13 +34,13 @@ fn step(cluster: &Cluster, line: &Line, is_caller: bool) -> Option<String> {
 }
 
 /// One line for each step, in order. The nodes share a host, and so a wall clock.
-pub fn tell(cluster: &Cluster, call: CallId) -> anyhow::Result<Vec<String>> {
+pub fn tell(cluster: &Cluster, incident: IncidentId) -> anyhow::Result<Vec<String>> {
     let mut steps = Vec::new();
     for (at, member) in cluster.members.iter().enumerate() {
         let Ok(mut events) = member.node.send(&Request::Events { follow: false }) else { continue };
         let mut last = None;
         while let Some(line) = events.next::<Line>(None)? {
-            let step = step(cluster, &line, at == 0).filter(|_| line.call == Some(call));
+            let step = step(cluster, &line, at == 0).filter(|_| line.incident == Some(incident));
             if let Some(step) = step.filter(|step| last.as_ref() != Some(step)) {
                 steps.push((humantime::parse_rfc3339(&line.time)?, member.name, step.clone()));
                 last = Some(step);

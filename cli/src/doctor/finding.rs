@@ -6,7 +6,7 @@ use serde::Serialize;
 #[serde(rename_all = "snake_case")]
 pub enum Verdict {
     Ok,
-    /// Calls still go out, but less well.
+    /// Incidents still go out, but less well.
     Warning,
     Problem,
 }

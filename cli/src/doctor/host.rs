@@ -12,7 +12,7 @@ use nix::sys::statvfs::{FsFlags, statvfs};
 
 use super::finding::{Check, Finding};
 
-/// Room for the event log at its default size, and for a full table of calls.
+/// Room for the event log at its default size, and for a full table of incidents.
 const ENOUGH_MIB: u64 = 64;
 /// A fix that is older than this no longer says where the caller is.
 const STALE_FIX_S: u64 = 60;

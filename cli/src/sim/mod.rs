@@ -15,7 +15,7 @@ use serde_json::json;
 use crate::output::{Output, cannot_write, labelled, say, tell};
 use arguments::{Policies, Sim, Swept, Trial};
 
-/// Nodes times calls.
+/// Nodes times incidents.
 const LARGE_FLOOD: usize = 50_000_000;
 
 pub fn run(output: Output, command: Sim) -> anyhow::Result<()> {
@@ -54,7 +54,7 @@ fn list(output: Output) -> anyhow::Result<()> {
         return say(&labelled(&Vec::from_iter(rows)));
     }
     let entries = presets.iter().map(|(name, it)| {
-        json!({"name": name, "about": it.about, "nodes": it.count_nodes(), "calls": it.count_calls()})
+        json!({"name": name, "about": it.about, "nodes": it.count_nodes(), "calls": it.count_incidents()})
     });
     say(&crate::output::json(&Vec::from_iter(entries))?)
 }
@@ -81,7 +81,7 @@ impl Trial {
         }));
         cases.clone().try_for_each(|(scenario, policy)| scenario.allows(policy))?;
         let floods = |job: &Job<'_>| {
-            let held = job.scenario.count_nodes() * job.scenario.count_calls();
+            let held = job.scenario.count_nodes() * job.scenario.count_incidents();
             job.policy == Contender::Flooding && held > LARGE_FLOOD
         };
         if jobs.iter().any(floods) {

@@ -5,7 +5,7 @@ use mayday_sim::{Estimate, Outcome, Sweep, Talked};
 
 use crate::output::{columns, labelled};
 
-const OF_CALLS: [&str; 8] = [
+const OF_INCIDENTS: [&str; 8] = [
     "POLICY",
     "DELIVERED %",
     "OF REACHABLE %",
@@ -39,7 +39,7 @@ fn headings<'a>(mut outcomes: impl Iterator<Item = &'a Outcome>) -> &'static [&'
     match outcomes.next() {
         Some(first) if first.totals.cars.is_some() => &OF_CARS,
         Some(first) if first.totals.talk.is_some() => &OF_TALK,
-        _ => &OF_CALLS,
+        _ => &OF_INCIDENTS,
     }
 }
 
@@ -48,7 +48,7 @@ fn with_interval(estimate: Estimate, show: impl Fn(f64) -> String) -> String {
     estimate.ci95.map_or(show(mean), |half| format!("{} ± {}", show(mean), show(half)))
 }
 
-/// Rounded down, so that 100 means every call.
+/// Rounded down, so that 100 means every incident.
 fn share(estimate: Estimate) -> String {
     with_interval(estimate, |share| format!("{:.2}", (share * 1e4 + 1e-9).floor() / 100.0))
 }
@@ -151,29 +151,29 @@ pub fn outcome(outcome: &Outcome) -> String {
         ]
     }));
     rows.extend(all.talk.iter().flat_map(|talk| of_talk(talk, all.datagrams)));
-    let of_calls = [
-        ("Calls", all.calls.to_string()),
-        ("Reachable", part(all.reachable, all.calls)),
-        ("Delivered", part(all.delivered, all.calls)),
+    let of_incidents = [
+        ("Calls", all.incidents.to_string()),
+        ("Reachable", part(all.reachable, all.incidents)),
+        ("Delivered", part(all.delivered, all.incidents)),
         ("  of the reachable", part(all.delivered_reachable, all.reachable)),
-        ("  by the cut-off", part(all.delivered_at_cut_off, all.calls)),
-        ("Confirmed", part(all.confirmed, all.calls)),
+        ("  by the cut-off", part(all.delivered_at_cut_off, all.incidents)),
+        ("Confirmed", part(all.confirmed, all.incidents)),
         ("Latency", known(latency(&all.latency_s))),
         ("Shortest paths", known(all.shortest_latency_s.map(|it| format!("mean {}", span(it))))),
     ];
-    rows.extend(of_calls.into_iter().filter(|_| all.cars.is_none() && all.talk.is_none()));
+    rows.extend(of_incidents.into_iter().filter(|_| all.cars.is_none() && all.talk.is_none()));
     rows.extend(all.placed.iter().flat_map(|placed| {
         let metres = |value: Option<f64>| known(value.map(|it| format!("{} m", number(it))));
         let (error, radius) = (&placed.error_m, metres(placed.radius_m.median));
         [
-            ("Placed with no fix", part(placed.calls, all.delivered)),
+            ("Placed with no fix", part(placed.incidents, all.delivered)),
             (
                 "  error",
                 format!("median {}, 95% within {}", metres(error.median), metres(error.p95)),
             ),
             (
                 "  within the radius",
-                format!("{}, median radius {radius}", part(placed.within_radius, placed.calls)),
+                format!("{}, median radius {radius}", part(placed.within_radius, placed.incidents)),
             ),
         ]
     }));

@@ -1,4 +1,4 @@
-//! `--attach`. A file is not even opened until the call is on its way.
+//! `--attach`. A file is not even opened until the incident is on its way.
 
 use std::fs::File;
 use std::io::Read;
@@ -8,13 +8,17 @@ use anyhow::{bail, ensure};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use mayday_api::control::Request;
 use mayday_proto::incident::media::{AttachError, MAX_MEDIA};
-use mayday_proto::incident::{CallId, CallView};
+use mayday_proto::incident::{IncidentId, IncidentView};
 
 use super::photo::{self, MAX_FILE};
 use crate::client::{Node, Reply};
 
-/// Gives the call, and what was done to the file.
-pub fn attach(node: &Node, id: CallId, path: &Path) -> anyhow::Result<(Reply<CallView>, String)> {
+/// Gives the incident, and what was done to the file.
+pub fn attach(
+    node: &Node,
+    id: IncidentId,
+    path: &Path,
+) -> anyhow::Result<(Reply<IncidentView>, String)> {
     let mut file = Vec::new();
     File::open(path)?.take(MAX_FILE as u64 + 1).read_to_end(&mut file)?;
     ensure!(file.len() <= MAX_FILE, "the file is larger than the limit of {} MiB", MAX_FILE >> 20);

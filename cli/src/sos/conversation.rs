@@ -8,14 +8,14 @@ use std::time::{Duration, Instant};
 
 use mayday_api::control::{self, Raised, Request};
 use mayday_proto::delivery::ParcelHash;
-use mayday_proto::incident::{CallView, Side, State};
+use mayday_proto::incident::{IncidentView, Side, State};
 use mayday_text::printable;
 use signal_hook::consts::SIGINT;
 
 use super::keyboard::Keyboard;
-use crate::calls::cut;
 use crate::client::{ClientError, Node};
 use crate::follow::{Follower, Update};
+use crate::incidents::cut;
 use crate::output::{Output, say, tell};
 use crate::sent::{Sent, entries, find};
 use crate::{inbox, words};
@@ -35,8 +35,8 @@ struct Conversation<'a> {
     /// The latest `--at`.
     at: Option<control::At>,
     follower: Follower,
-    call: CallView,
-    /// Whether the node still holds the call. `None` until it has said so on this connection.
+    incident: IncidentView,
+    /// Whether the node still holds the incident. `None` until it has said so on this connection.
     held: Option<bool>,
     /// Lines that the node is not known to have taken. Each has its message's id already, so that
     /// trying again cannot double it.
@@ -47,7 +47,7 @@ struct Conversation<'a> {
     shown: BTreeSet<(ParcelHash, bool)>,
     /// Since when a reply has been here only in part.
     partial_since: Option<Instant>,
-    /// The last sentence on where the call stands.
+    /// The last sentence on where the incident stands.
     told: String,
 }
 
@@ -55,7 +55,7 @@ pub fn run(
     node: &Node,
     mut keyboard: Keyboard,
     first: &control::Sos,
-    call: CallView,
+    incident: IncidentView,
     sent: Sent,
 ) -> anyhow::Result<ExitCode> {
     let interrupted = Arc::new(AtomicBool::new(false));
@@ -63,14 +63,14 @@ pub fn run(
     tell("Replies will appear here. To say more, type a line and press Enter.");
     tell("To correct your place, type a line such as: --at 44.7631, -85.6206");
     tell("Ctrl-C stops watching. It does not end your call.");
-    let read = entries(&call, Side::Dispatch).into_iter().filter(|entry| !entry.unread);
+    let read = entries(&incident, Side::Dispatch).into_iter().filter(|entry| !entry.unread);
     let mut conversation = Conversation {
         node,
         first,
         at: first.at,
-        follower: Follower::new(node, call.id),
+        follower: Follower::new(node, incident.id),
         shown: read.map(|entry| (entry.id, entry.complete)).collect(),
-        call,
+        incident,
         held: None,
         unsent: VecDeque::new(),
         undelivered: vec![(sent, None)],
@@ -115,7 +115,7 @@ impl Conversation<'_> {
     /// Waits a moment for the node, and shows what is new.
     fn listen(&mut self) -> anyhow::Result<()> {
         match self.follower.next(Instant::now() + TICK)? {
-            Update::Call(call) => (self.call, self.held) = (call.value, Some(true)),
+            Update::Incident(incident) => (self.incident, self.held) = (incident.value, Some(true)),
             Update::Gone => self.held = Some(false),
             Update::Away => self.held = None,
             Update::Unchanged => {}
@@ -124,7 +124,7 @@ impl Conversation<'_> {
         if self.held == Some(true) {
             self.show_receipts()?;
             self.show_replies()?;
-            let standing = words::standing(&self.call);
+            let standing = words::standing(&self.incident);
             if standing != self.told {
                 say(&standing)?;
                 self.told = standing;
@@ -134,22 +134,23 @@ impl Conversation<'_> {
     }
 
     /// Goes on with `call`, which the node has just given in answer to a request.
-    fn take(&mut self, call: CallView) {
-        self.follower.restart(call.id);
-        (self.call, self.held) = (call, Some(true));
+    fn take(&mut self, incident: IncidentView) {
+        self.follower.restart(incident.id);
+        (self.incident, self.held) = (incident, Some(true));
     }
 
     fn reconnect(&mut self) {
-        self.follower.restart(self.call.id);
+        self.follower.restart(self.incident.id);
         self.held = None;
     }
 
     fn replace_lost(&mut self) {
         for at in 0..self.undelivered.len() {
             let Some(held) = self.held else { return };
-            match self.undelivered[at].0.replace_if_lost(self.node, held.then_some(&self.call)) {
+            match self.undelivered[at].0.replace_if_lost(self.node, held.then_some(&self.incident))
+            {
                 Ok(None) => {}
-                Ok(Some(call)) => self.take(call.value),
+                Ok(Some(incident)) => self.take(incident.value),
                 Err(error @ ClientError::Refused(_)) => {
                     let words = self.undelivered.remove(at).1;
                     let words = words.as_ref().unwrap_or(&self.first.text);
@@ -161,7 +162,7 @@ impl Conversation<'_> {
     }
 
     fn show_receipts(&mut self) -> anyhow::Result<()> {
-        let delivered = self.undelivered.extract_if(.., |(sent, _)| sent.is_signed(&self.call));
+        let delivered = self.undelivered.extract_if(.., |(sent, _)| sent.is_signed(&self.incident));
         for line in delivered.filter_map(|(_, line)| line) {
             say(&format!("Delivered: {}", cut(&line, 60)))?;
         }
@@ -169,7 +170,7 @@ impl Conversation<'_> {
     }
 
     fn show_replies(&mut self) -> anyhow::Result<()> {
-        let mut new = entries(&self.call, Side::Dispatch);
+        let mut new = entries(&self.incident, Side::Dispatch);
         new.retain(|entry| !self.shown.contains(&(entry.id, entry.complete)));
         if new.iter().any(|entry| !entry.complete)
             && self.partial_since.get_or_insert_with(Instant::now).elapsed() < PART_WAIT
@@ -183,7 +184,7 @@ impl Conversation<'_> {
             self.shown.insert((entry.id, entry.complete));
         }
         // If this fails the replies stay unread, and are shown once more.
-        _ = inbox::mark_read(self.node, self.call.id, new);
+        _ = inbox::mark_read(self.node, self.incident.id, new);
         Ok(())
     }
 
@@ -204,19 +205,19 @@ impl Conversation<'_> {
         }
     }
 
-    /// Adds `line` to the call, which opens it again if it has just ended.
+    /// Adds `line` to the incident, which opens it again if it has just ended.
     fn send(&mut self, id: ParcelHash, line: &str) -> Result<Sent, ClientError> {
         let mut sos = control::Sos::default();
         (sos.text, sos.again) = (line.to_owned(), Some(id));
         (sos.private, sos.public) = (self.first.private, self.first.public);
-        // These matter if the call is full or lost, and the words open another.
-        (sos.drill, sos.about) = (self.call.drill, self.call.about.clone());
+        // These matter if the incident is full or lost, and the words open another.
+        (sos.drill, sos.about) = (self.incident.drill, self.incident.about.clone());
         if self.held == Some(false) {
-            (sos.new, sos.level, sos.at) = (true, Some(self.call.level), self.at);
+            (sos.new, sos.level, sos.at) = (true, Some(self.incident.level), self.at);
         } else {
-            sos.call = Some(self.call.id.to_string());
-            if find(&self.call, id).is_some() {
-                return Ok(Sent::of_caller(Request::Sos(sos), &self.call, Some(id)));
+            sos.incident = Some(self.incident.id.to_string());
+            if find(&self.incident, id).is_some() {
+                return Ok(Sent::of_caller(Request::Sos(sos), &self.incident, Some(id)));
             }
         }
         let place = line.strip_prefix("--at ").map(|place| super::place::read(&[place.into()]).1);
@@ -233,7 +234,7 @@ impl Conversation<'_> {
             None => {}
         }
         let raised = self.node.ask::<Raised>(&Request::Sos(sos.clone()))?.value;
-        if raised.call.id != self.call.id || !raised.call.stored || place.is_some() {
+        if raised.incident.id != self.incident.id || !raised.incident.stored || place.is_some() {
             super::announce(
                 Output { json: false },
                 &sos,
@@ -241,15 +242,15 @@ impl Conversation<'_> {
                 super::status(self.node).as_ref(),
             );
         }
-        if raised.call.id != self.call.id {
+        if raised.incident.id != self.incident.id {
             self.give_up_on_receipts();
         }
         let sent = Sent::of_sos(sos, &raised);
-        self.take(raised.call);
+        self.take(raised.incident);
         Ok(sent)
     }
 
-    /// Names what dispatch has not signed for, in a call that is no longer watched.
+    /// Names what dispatch has not signed for, in an incident that is no longer watched.
     fn give_up_on_receipts(&mut self) {
         for (_, line) in self.undelivered.drain(..) {
             let line = line.as_ref().unwrap_or(&self.first.text);
@@ -258,13 +259,14 @@ impl Conversation<'_> {
         }
     }
 
-    /// Whether the call has ended, with nothing left to send and no reply still on its way.
+    /// Whether the incident has ended, with nothing left to send and no reply still on its way.
     fn is_over(&self) -> bool {
-        let call = &self.call;
-        let all_here = !call.missing && call.messages.iter().all(|message| message.complete);
+        let incident = &self.incident;
+        let all_here =
+            !incident.missing && incident.messages.iter().all(|message| message.complete);
         let ended = match self.held {
-            Some(true) if call.state == State::Closed => all_here,
-            Some(true) => call.state == State::Cancelled && call.confirmed,
+            Some(true) if incident.state == State::Closed => all_here,
+            Some(true) => incident.state == State::Cancelled && incident.confirmed,
             Some(false) => true,
             None => false,
         };
@@ -289,7 +291,7 @@ impl Conversation<'_> {
         for (_, line) in &self.unsent {
             tell(&format!("NOT sent, because the node does not answer: {}", printable(line)));
         }
-        if !self.call.state.is_ended() {
+        if !self.incident.state.is_ended() {
             tell("Your call goes on. To see replies: mayday inbox --follow");
         }
         if self.unsent.is_empty() { ExitCode::SUCCESS } else { ExitCode::FAILURE }

@@ -37,7 +37,8 @@ impl Keyboard {
         let usual = termios::tcgetattr(&stdin).ok()?;
         let mut keyboard =
             Self { stdin, usual, finished: Vec::new(), begun: Vec::new(), ended: false };
-        // The terminal has echoed what was typed ahead, and may hold a Ctrl-D that only it knows of.
+        // The terminal has echoed what was typed ahead, and may hold a Ctrl-D that only it knows
+        // of.
         keyboard.take_keys();
         keyboard.take_terminal();
         Some(keyboard)
@@ -57,7 +58,7 @@ impl Keyboard {
         }
     }
 
-    /// The lines that have been finished since the last call, without the empty ones.
+    /// The lines that have been finished since the last incident, without the empty ones.
     pub fn lines(&mut self) -> Vec<String> {
         self.read();
         std::mem::take(&mut self.finished)

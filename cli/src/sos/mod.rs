@@ -1,4 +1,4 @@
-//! `sos` and `cancel`: add to one's own call, and then follow it.
+//! `sos` and `cancel`: add to one's own incident, and then follow it.
 
 mod attach;
 mod conversation;
@@ -17,7 +17,7 @@ use anyhow::anyhow;
 use mayday_api::control::{self, At, Raised, Request};
 use mayday_api::status::Status;
 use mayday_proto::delivery::Policy;
-use mayday_proto::incident::{CallView, MAX_TEXT, NewBecause, Side};
+use mayday_proto::incident::{IncidentView, MAX_TEXT, NewBecause, Side};
 use mayday_text::printable;
 
 use crate::arguments::Sos;
@@ -35,7 +35,7 @@ pub fn sos(node: &Node, output: Output, mut arguments: Sos) -> anyhow::Result<Ex
     (sos.text, sos.level, sos.drill, sos.new) =
         (first.into(), arguments.level, arguments.drill, arguments.new);
     (sos.private, sos.public) = (arguments.private, arguments.public);
-    (sos.at, sos.about, sos.call) = (arguments.at, arguments.about, arguments.call);
+    (sos.at, sos.about, sos.incident) = (arguments.at, arguments.about, arguments.incident);
     let raised = raise(node, &mut sos, &mut arguments.notes).map_err(not_sent)?;
     let status = status(node);
     announce(output, &sos, &raised.value, status.as_ref());
@@ -43,22 +43,22 @@ pub fn sos(node: &Node, output: Output, mut arguments: Sos) -> anyhow::Result<Ex
         tell(note);
     }
     let mut sent = Sent::of_sos(sos.clone(), &raised.value);
-    let mut call = Reply { value: raised.value.call, raw: raised.raw };
+    let mut incident = Reply { value: raised.value.incident, raw: raised.raw };
 
     for text in messages {
         let mut rest = control::Sos::default();
-        (rest.text, rest.call) = (text.into(), Some(call.value.id.to_string()));
+        (rest.text, rest.incident) = (text.into(), Some(incident.value.id.to_string()));
         (rest.private, rest.public) = (sos.private, sos.public);
-        let later = node.ask::<CallView>(&Request::Sos(rest));
-        call.update(
+        let later = node.ask::<IncidentView>(&Request::Sos(rest));
+        incident.update(
             later.map_err(|why| anyhow!("the end of your long text was NOT sent: {why}"))?,
         )?;
-        sent.also_await(&call.value);
+        sent.also_await(&incident.value);
     }
     let mut all_attached = true;
     for path in &arguments.attach {
         let name = printable(&path.to_string_lossy());
-        match attach::attach(node, call.value.id, path) {
+        match attach::attach(node, incident.value.id, path) {
             Ok((later, done)) => {
                 if !output.json {
                     tell(&format!(
@@ -67,7 +67,7 @@ pub fn sos(node: &Node, output: Output, mut arguments: Sos) -> anyhow::Result<Ex
                     ));
                 }
                 sent.also_await(&later.value);
-                call.update(later)?;
+                incident.update(later)?;
             }
             Err(error) => {
                 tell(&format!(
@@ -80,11 +80,11 @@ pub fn sos(node: &Node, output: Output, mut arguments: Sos) -> anyhow::Result<Ex
     }
     let keeps_trying = warn(status.as_ref());
     // With no dispatch key, no receipt and no reply can be checked, so there is none to stay for.
-    let stays = arguments.wait.is_none() && is_live(output) && !call.value.dispatch.is_empty();
+    let stays = arguments.wait.is_none() && is_live(output) && !incident.value.dispatch.is_empty();
     let code = if stays && let Some(keyboard) = Keyboard::open() {
-        conversation::run(node, keyboard, &sos, call.value, sent)?
+        conversation::run(node, keyboard, &sos, incident.value, sent)?
     } else {
-        finish(node, output, sent, call, arguments.wait, keeps_trying)?
+        finish(node, output, sent, incident, arguments.wait, keeps_trying)?
     };
     Ok(if all_attached || code != ExitCode::SUCCESS { code } else { ExitCode::FAILURE })
 }
@@ -101,7 +101,7 @@ fn messages(mut text: &str) -> impl Iterator<Item = &str> {
     })
 }
 
-/// Sends the call. If the node refuses it with `--call`, sends it again without.
+/// Sends the incident. If the node refuses it with `--call`, sends it again without.
 fn raise(
     node: &Node,
     sos: &mut control::Sos,
@@ -109,7 +109,7 @@ fn raise(
 ) -> Result<Reply<Raised>, ClientError> {
     let first_try = node.ask(&Request::Sos(sos.clone()));
     let Err(ClientError::Refused(_)) = first_try else { return first_try };
-    let Some(id) = sos.call.take() else { return first_try };
+    let Some(id) = sos.incident.take() else { return first_try };
     // It may be the first of the caller's words, as in `--call me back`.
     let with_id = format!("{id} {}", sos.text);
     if with_id.len() <= MAX_TEXT {
@@ -142,18 +142,21 @@ fn not_sent(error: ClientError) -> anyhow::Error {
 fn announce(
     output: Output,
     sos: &control::Sos,
-    Raised { call, new_because, .. }: &Raised,
+    Raised { incident, new_because, .. }: &Raised,
     status: Option<&Status>,
 ) {
-    let kind = if call.drill { "Drill" } else { "Call" };
-    let about = call.about.as_ref().map(|who| format!(" about {}", printable(who)));
-    let done = if entries(call, Side::Caller).len() > 1 { "updated" } else { "raised" };
-    let saved =
-        if call.stored { " and saved" } else { ", but NOT saved: keep this device switched on" };
-    if !output.json || !call.stored {
-        tell(&format!("{kind} {}{} {done}{saved}.", call.id, about.unwrap_or_default()));
+    let kind = if incident.drill { "Drill" } else { "Call" };
+    let about = incident.about.as_ref().map(|who| format!(" about {}", printable(who)));
+    let done = if entries(incident, Side::Caller).len() > 1 { "updated" } else { "raised" };
+    let saved = if incident.stored {
+        " and saved"
+    } else {
+        ", but NOT saved: keep this device switched on"
+    };
+    if !output.json || !incident.stored {
+        tell(&format!("{kind} {}{} {done}{saved}.", incident.id, about.unwrap_or_default()));
     }
-    echo(sos, call, status);
+    echo(sos, incident, status);
     if let Some(reason) = new_because {
         let reason = match reason {
             NewBecause::Quiet => "nothing was said in your earlier call for two hours",
@@ -166,13 +169,13 @@ fn announce(
             "This is a NEW call, because {reason}. The earlier one stays open: see `mayday list`."
         ));
     }
-    if call.dispatch.is_empty() && call.confidential {
+    if incident.dispatch.is_empty() && incident.confidential {
         tell(
             "Your words are sealed. NOBODY can read them until this device trusts a dispatch key.",
         );
-    } else if sos.public && call.confidential {
+    } else if sos.public && incident.confidential {
         tell("Your words are still sealed, because you made this call with --private.");
-    } else if call.dispatch.is_empty() && !sos.public {
+    } else if incident.dispatch.is_empty() && !sos.public {
         tell(
             "Your call was sent IN THE OPEN, because this device has no dispatch key to seal it \
              to. Anyone in range can read your name and words.",
@@ -181,15 +184,19 @@ fn announce(
 }
 
 /// Says which level and place were sent, and asks about a place that looks wrong.
-fn echo(sos: &control::Sos, call: &CallView, status: Option<&Status>) {
+fn echo(sos: &control::Sos, incident: &IncidentView, status: Option<&Status>) {
     let fix = status.and_then(|status| status.position.as_ref());
-    tell(&format!("Level: {}. Place: {}", crate::calls::level(call), place::echo(call, fix)));
-    if sos.at == Some(At::Gps) && call.position_by_hand {
+    tell(&format!(
+        "Level: {}. Place: {}",
+        crate::incidents::level(incident),
+        place::echo(incident, fix)
+    ));
+    if sos.at == Some(At::Gps) && incident.position_by_hand {
         tell(
             "The GPS has no fix yet. Until it has one, dispatch sees the position that you typed.",
         );
-    } else if (sos.at.is_some() || call.about.is_none())
-        && let Some(question) = place::question(call, fix)
+    } else if (sos.at.is_some() || incident.about.is_none())
+        && let Some(question) = place::question(incident, fix)
     {
         tell(&question);
     }
@@ -206,10 +213,10 @@ pub fn cancel(
         output.report(&stopped, |_| "The countdown has been stopped, and made no call.".into())?;
         return Ok(ExitCode::SUCCESS);
     }
-    let call = node.ask::<CallView>(&Request::Cancel { id })?;
-    let request = Request::Cancel { id: Some(call.value.id.to_string()) };
-    let sent = Sent::of_caller(request, &call.value, None);
-    finish(node, output, sent, call, wait, warn(status(node).as_ref()))
+    let incident = node.ask::<IncidentView>(&Request::Cancel { id })?;
+    let request = Request::Cancel { id: Some(incident.value.id.to_string()) };
+    let sent = Sent::of_caller(request, &incident.value, None);
+    finish(node, output, sent, incident, wait, warn(status(node).as_ref()))
 }
 
 /// Whether a person is reading the output as it comes.
@@ -217,7 +224,8 @@ fn is_live(output: Output) -> bool {
     std::io::stdout().is_terminal() && !output.json
 }
 
-/// Prints the warnings that bear on a call. Returns whether its policy sends a call until it has a receipt.
+/// Prints the warnings that bear on an incident. Returns whether its policy sends an incident until
+/// it has a receipt.
 fn warn(status: Option<&Status>) -> bool {
     let Some(status) = status else { return false };
     let is_for_driver =
@@ -228,34 +236,34 @@ fn warn(status: Option<&Status>) -> bool {
     status.policy == Policy::Adaptive
 }
 
-/// Follows the call to its receipt if anybody is waiting for that, and prints it.
+/// Follows the incident to its receipt if anybody is waiting for that, and prints it.
 fn finish(
     node: &Node,
     output: Output,
     mut sent: Sent,
-    mut call: Reply<CallView>,
+    mut incident: Reply<IncidentView>,
     wait: Option<Duration>,
     keeps_trying: bool,
 ) -> anyhow::Result<ExitCode> {
     let live = is_live(output);
-    let mut signed = sent.is_signed(&call.value);
-    if !signed && (wait.is_some() || (live && !call.value.dispatch.is_empty())) {
+    let mut signed = sent.is_signed(&incident.value);
+    if !signed && (wait.is_some() || (live && !incident.value.dispatch.is_empty())) {
         if live && keeps_trying {
             tell("This device keeps trying until dispatch signs, even if you press Ctrl-C.");
         }
         let mut told = String::new();
-        let report = |call: &CallView| {
-            let news = words::progress(call);
+        let report = |incident: &IncidentView| {
+            let news = words::progress(incident);
             if !output.json && news != told {
                 tell(&news);
                 told = news;
             }
         };
-        signed = sent.wait(node, &mut call, wait.map(|wait| Instant::now() + wait), report)?;
+        signed = sent.wait(node, &mut incident, wait.map(|wait| Instant::now() + wait), report)?;
     }
-    output.conclude(&call, |call| match live {
-        true => words::progress(call),
-        false => format!("{} {}", call.id, words::progress(call)),
+    output.conclude(&incident, |incident| match live {
+        true => words::progress(incident),
+        false => format!("{} {}", incident.id, words::progress(incident)),
     })?;
     Ok(if wait.is_some() && !signed { ExitCode::from(NOT_CONFIRMED) } else { ExitCode::SUCCESS })
 }

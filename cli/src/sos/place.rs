@@ -1,9 +1,9 @@
-//! The place of a call: where the words after `--at` end, and how the place is echoed.
+//! The place of an incident: where the words after `--at` end, and how the place is echoed.
 
 use mayday_api::control::At;
 use mayday_place::{Doubt, Place, PlaceError, describe};
 use mayday_proto::geo::{Metres, Point, Position};
-use mayday_proto::incident::CallView;
+use mayday_proto::incident::IncidentView;
 
 use crate::words;
 
@@ -17,7 +17,7 @@ const NEAR: Metres = Metres(1000.0);
 const WALK_M_S: f64 = 1.5;
 
 /// Reads the place with which `words` start, and says how many words it took. Without quotes the
-/// shell splits a place at its spaces, and the call's text may follow it.
+/// shell splits a place at its spaces, and the incident's text may follow it.
 pub fn read(words: &[String]) -> (usize, Result<(At, Option<Doubt>), PlaceError>) {
     if words[0].trim().eq_ignore_ascii_case("gps") {
         return (1, Ok((At::Gps, None)));
@@ -83,19 +83,19 @@ fn point(position: &Position) -> Option<Point> {
     Point::from_degrees(position.lat, position.lon).ok()
 }
 
-/// The call's place, in words that expose a slip. `fix` is the device's last.
-pub fn echo(call: &CallView, fix: Option<&Position>) -> String {
-    let Some((position, here)) = call.position.as_ref().and_then(|it| Some((it, point(it)?)))
+/// The incident's place, in words that expose a slip. `fix` is the device's last.
+pub fn echo(incident: &IncidentView, fix: Option<&Position>) -> String {
+    let Some((position, here)) = incident.position.as_ref().and_then(|it| Some((it, point(it)?)))
     else {
-        let id = words::short_id(call.id);
+        let id = words::short_id(incident.id);
         return format!(
             "NOT KNOWN yet. If you know where you are: mayday sos --call {id} --at PLACE"
         );
     };
     let mut facts = vec![describe(here)];
-    let old = position.age_s.filter(|seconds| *seconds > 0 || call.position_age_at_least);
-    let old = old.map(|seconds| words::age(seconds, call.position_age_at_least));
-    if call.position_by_hand {
+    let old = position.age_s.filter(|seconds| *seconds > 0 || incident.position_age_at_least);
+    let old = old.map(|seconds| words::age(seconds, incident.position_age_at_least));
+    if incident.position_by_hand {
         facts.extend(old.map(|age| format!("typed {age} ago")));
         let apart = fix.and_then(point).map(|fix| words::distance(fix.distance(here)));
         facts.push(apart.map_or("with no fix to check it by".into(), |far| {
@@ -110,11 +110,11 @@ pub fn echo(call: &CallView, fix: Option<&Position>) -> String {
 }
 
 /// Asks whether a typed place is right, if it is far from a recent fix.
-pub fn question(call: &CallView, fix: Option<&Position>) -> Option<String> {
-    if !call.position_by_hand {
+pub fn question(incident: &IncidentView, fix: Option<&Position>) -> Option<String> {
+    if !incident.position_by_hand {
         return None;
     }
-    let typed = point(call.position.as_ref()?)?;
+    let typed = point(incident.position.as_ref()?)?;
     let (fix, age_s) = (fix?, fix?.age_s.unwrap_or(0));
     let apart = point(fix)?.distance(typed);
     let near_m = NEAR.0 + fix.accuracy_m.map_or(0.0, |it| it.0) + WALK_M_S * age_s as f64;
@@ -123,6 +123,6 @@ pub fn question(call: &CallView, fix: Option<&Position>) -> Option<String> {
          the fix with `mayday sos --call {id} --at gps`, or type the place again after --at.",
         words::distance(apart),
         describe(point(fix)?),
-        id = words::short_id(call.id)
+        id = words::short_id(incident.id)
     ))
 }

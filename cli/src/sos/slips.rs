@@ -1,7 +1,7 @@
-//! Reads the command line of `sos`, on which no mistake may stop the call.
+//! Reads the command line of `sos`, on which no mistake may stop the incident.
 //!
-//! Whatever is understood is used. Words that are not understood go into the call's text, and each
-//! slip gets a note, which is shown once the call is on its way.
+//! Whatever is understood is used. Words that are not understood go into the incident's text, and
+//! each slip gets a note, which is shown once the incident is on its way.
 
 use std::collections::VecDeque;
 use std::ffi::{OsStr, OsString};
@@ -141,7 +141,7 @@ impl Reader {
             Flag::At => self.place(value),
             Flag::Level => self.level(value),
             Flag::Wait => self.wait(value),
-            Flag::Call => self.call(value),
+            Flag::Incident => self.incident(value),
             Flag::About => {
                 let who = self.text_of(value);
                 let earlier = self.sos.about.take();
@@ -152,9 +152,9 @@ impl Reader {
         }
     }
 
-    fn call(&mut self, value: &OsStr) {
+    fn incident(&mut self, value: &OsStr) {
         if is_id(value) {
-            self.sos.call = Some(self.text_of(value));
+            self.sos.incident = Some(self.text_of(value));
             return;
         }
         self.note(format!(
@@ -261,7 +261,7 @@ impl Reader {
             self.sos.public = false;
             self.note("--public was left out, because you also gave --private.".into());
         }
-        if let Some(id) = self.sos.call.take_if(|_| self.sos.new || self.sos.about.is_some()) {
+        if let Some(id) = self.sos.incident.take_if(|_| self.sos.new || self.sos.about.is_some()) {
             self.sos.text.insert(0, id);
             self.note(
                 "--call was left out, because --new and --about choose the call themselves.".into(),
@@ -280,7 +280,7 @@ fn suits(flag: Flag, value: Option<&OsStr>) -> bool {
         Flag::Public => false,
         Flag::Socket => Path::new(value).metadata().is_ok_and(|it| it.file_type().is_socket()),
         Flag::Attach => Path::new(value).is_file(),
-        Flag::Call => is_id(value),
+        Flag::Incident => is_id(value),
         Flag::Level => level::nearest(&text).is_some(),
         Flag::Wait => text.starts_with(|sign: char| sign.is_ascii_digit()),
         _ => true,

@@ -8,7 +8,7 @@ pub enum Flag {
     Wait,
     At,
     About,
-    Call,
+    Incident,
     Attach,
     Socket,
     Drill,
@@ -24,7 +24,7 @@ pub const FLAGS: [(Flag, &str); 13] = [
     (Flag::Wait, "wait"),
     (Flag::At, "at"),
     (Flag::About, "about"),
-    (Flag::Call, "call"),
+    (Flag::Incident, "call"),
     (Flag::Attach, "attach"),
     (Flag::Socket, "socket"),
     (Flag::Drill, "drill"),
@@ -44,7 +44,7 @@ const DASHES: [char; 4] = ['-', '–', '—', '\u{2212}'];
 impl Flag {
     pub fn takes_value(self) -> bool {
         use Flag::*;
-        matches!(self, Level | Wait | At | About | Call | Attach | Socket)
+        matches!(self, Level | Wait | At | About | Incident | Attach | Socket)
     }
 }
 
@@ -66,11 +66,11 @@ pub struct Meant {
 
 /// The option that `word` most likely stands for.
 pub fn meant(word: &str) -> Option<Meant> {
-    // Only a real `--help` may stop a call. Somebody who types `-help` may well mean the word.
+    // Only a real `--help` may stop an incident. Somebody who types `-help` may well mean the word.
     if word == "-h" || word == "--help" {
         return Some(Meant { flag: Flag::Help, name: "help", is_guess: false });
     }
-    // In `"--drill from the shed"` the quotes are a slip, and must not make a real call.
+    // In `"--drill from the shed"` the quotes are a slip, and must not make a real incident.
     if word.contains(char::is_whitespace) {
         let options = word.split_whitespace().filter(|part| part.starts_with("--"));
         let drill = options.filter_map(meant).find(|it| it.flag == Flag::Drill)?;

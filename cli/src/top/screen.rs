@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use mayday_api::status::{LinkStatus, Status};
-use mayday_proto::incident::CallView;
+use mayday_proto::incident::IncidentView;
 use mayday_text::printable;
 use ratatui::Frame;
 use ratatui::layout::{Constraint, Rect};
@@ -13,12 +13,12 @@ use ratatui::widgets::{Row, Table, Widget};
 
 use super::view::{self, View};
 use crate::status::{power, reading};
-use crate::{calls, words};
+use crate::{incidents, words};
 
 /// No column but the last is wider, so that one long name pushes nothing off the screen.
 const MAX_COLUMN: usize = 30;
 const MAX_NAME: usize = 16;
-/// More of a call's words than a screen is wide.
+/// More of an incident's words than a screen is wide.
 const MAX_TEXT: usize = 500;
 
 /// The part of the screen that is still free. What matters most takes its rows first.
@@ -93,7 +93,7 @@ fn readings(status: &Status) -> [String; 3] {
         None => "   Uplink: not tried yet",
     });
     let coverage = if status.coverage { "yes" } else { "no" };
-    let (held, unconfirmed) = (status.calls_held, status.calls_unconfirmed);
+    let (held, unconfirmed) = (status.incidents_held, status.incidents_unconfirmed);
     let dropped: u64 = status.drops.values().sum();
     [
         format!("Calls: {held} held, {unconfirmed} with no receipt   Coverage: {coverage}{uplink}"),
@@ -122,17 +122,20 @@ fn link(view: &View, link: &LinkStatus) -> ([String; 7], Style) {
     (cells, if link.up { Style::new() } else { Style::new().red() })
 }
 
-fn call(call: &CallView) -> ([String; 7], Style) {
+fn incident_row(incident: &IncidentView) -> ([String; 7], Style) {
     let cells = [
-        call.id.to_string()[..8].into(),
-        words::state(call),
-        calls::level(call),
-        words::span(call.held_s),
-        if call.own { "here".into() } else { call.caller.id().to_string() },
-        calls::cut(&call.name, MAX_NAME),
-        calls::summary(call, MAX_TEXT),
+        incident.id.to_string()[..8].into(),
+        words::state(incident),
+        incidents::level(incident),
+        words::span(incident.held_s),
+        if incident.own { "here".into() } else { incident.caller.id().to_string() },
+        incidents::cut(&incident.name, MAX_NAME),
+        incidents::summary(incident, MAX_TEXT),
     ];
-    (cells, if call.confirmed && call.unread == 0 { Style::new() } else { Style::new().bold() })
+    (
+        cells,
+        if incident.confirmed && incident.unread == 0 { Style::new() } else { Style::new().bold() },
+    )
 }
 
 pub fn draw(frame: &mut Frame<'_>, view: &View, now: Instant) {
@@ -163,11 +166,11 @@ pub fn draw(frame: &mut Frame<'_>, view: &View, now: Instant) {
     let links = status.links.iter().map(|each| link(view, each)).collect();
     screen.table(["LINK", "SENT", "/s", "RECEIVED", "/s", "BYTES OUT/s", "STATE"], links);
 
-    // Calls get two thirds of what is left if they need it, and events the rest.
+    // Incidents get two thirds of what is left if they need it, and events the rest.
     let room = (usize::from(screen.free.height) * 2 / 3).saturating_sub(1).max(1);
-    let calls = Vec::from_iter(view.node.calls.iter().take(room).map(call));
-    let more = status.calls_held.saturating_sub(calls.len());
-    screen.table(["CALL", "STATE", "LEVEL", "HELD", "FROM", "NAME", "TEXT"], calls);
+    let incidents = Vec::from_iter(view.node.incidents.iter().take(room).map(incident_row));
+    let more = status.incidents_held.saturating_sub(incidents.len());
+    screen.table(["CALL", "STATE", "LEVEL", "HELD", "FROM", "NAME", "TEXT"], incidents);
     if more > 0 {
         screen.line(&format!("and {more} more, which `mayday list` shows"), Style::new().dim());
     }

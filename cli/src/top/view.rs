@@ -56,7 +56,7 @@ impl View {
     }
 }
 
-/// An event's time of day, name, call and chief fields.
+/// An event's time of day, name, incident and chief fields.
 pub fn event(line: &RawValue) -> [String; 4] {
     const SHOWN: [&str; 17] = [
         "state",

@@ -1,6 +1,6 @@
 //! A call's progress and its end, in words.
 
-use mayday_proto::calls::{Cause, Party, PhoneNews, Signal};
+use mayday_proto::phone::{Cause, Party, PhoneNews, Signal};
 
 use super::call::Report;
 use super::words::name;

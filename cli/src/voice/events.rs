@@ -6,7 +6,7 @@ use std::time::Instant;
 use std::{fs, io, thread};
 
 use mayday_api::host::input::Level;
-use mayday_proto::calls::PhoneNews;
+use mayday_proto::phone::PhoneNews;
 use mayday_proto::ptt::{Hearing, Turn};
 use serde::de::DeserializeOwned;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};

@@ -11,7 +11,7 @@ pub const UNPROVEN: &str = "speech came that could not be proven live, and is no
                             a recording, or the talker cannot hear this node";
 
 pub fn name(name: &str) -> String {
-    crate::calls::cut(name, 32)
+    crate::incidents::cut(name, 32)
 }
 
 fn hops(hops: u8) -> String {

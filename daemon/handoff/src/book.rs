@@ -1,11 +1,11 @@
-//! Every call's history and every target's queue. It lives in memory, so that messages still go
+//! Every incident's history and every target's queue. It lives in memory, so that messages still go
 //! out while the disk is full or failing, and `save` brings the ledger up to date.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use mayday_proto::delivery::DISPATCH_CAPACITY;
-use mayday_proto::incident::{CallId, CallView};
+use mayday_proto::incident::{IncidentId, IncidentView};
 
 use crate::facts::Facts;
 use crate::history::History;
@@ -15,19 +15,19 @@ use crate::queue::Queue;
 use crate::shared::Shared;
 use crate::target::{Outcome, Target, fingerprint, targets};
 
-/// More than dispatch holds, so that a call it still shows is seldom forgotten here.
-const MAX_CALLS: usize = DISPATCH_CAPACITY * 3 / 2;
-const EVICTED_AT_ONCE: usize = MAX_CALLS / 64;
+/// More than dispatch holds, so that an incident it still shows is seldom forgotten here.
+const MAX_INCIDENTS: usize = DISPATCH_CAPACITY * 3 / 2;
+const EVICTED_AT_ONCE: usize = MAX_INCIDENTS / 64;
 
 #[derive(Debug)]
 pub struct Book {
     shared: Arc<Shared>,
-    histories: BTreeMap<CallId, History>,
+    histories: BTreeMap<IncidentId, History>,
     queues: BTreeMap<Target, Queue>,
     storage: Storage,
-    unsaved: BTreeSet<CallId>,
-    /// Open calls that TAK had before a restart, and whose alerts need refreshing.
-    pub resumed: Vec<CallId>,
+    unsaved: BTreeSet<IncidentId>,
+    /// Open incidents that TAK had before a restart, and whose alerts need refreshing.
+    pub resumed: Vec<IncidentId>,
     /// Whether the senders have something new to do.
     pub news: bool,
 }
@@ -64,58 +64,58 @@ impl Book {
         }
     }
 
-    /// Takes the next view of a call from the daemon's ordered stream of them.
-    pub fn observe(&mut self, call: &CallView) {
-        if !call.stored {
+    /// Takes the next view of an incident from the daemon's ordered stream of them.
+    pub fn observe(&mut self, incident: &IncidentView) {
+        if !incident.stored {
             return;
         }
-        if let Some(history) = self.histories.get_mut(&call.id) {
-            if history.ahead.is_some_and(|ahead| step_of(call) < ahead) {
+        if let Some(history) = self.histories.get_mut(&incident.id) {
+            if history.ahead.is_some_and(|ahead| step_of(incident) < ahead) {
                 return;
             }
             history.ahead = None;
         }
-        self.record(call);
+        self.record(incident);
     }
 
     /// The latest notice, for a reader whose view may be older or newer than the stream's. Taking
-    /// the two in the wrong order would cancel a call and then alert it again.
-    pub fn catch_up(&mut self, call: &CallView) -> Option<Arc<Notice>> {
-        let step = step_of(call);
-        let known = self.histories.get(&call.id).and_then(|history| history.step);
+    /// the two in the wrong order would cancel an incident and then alert it again.
+    pub fn catch_up(&mut self, incident: &IncidentView) -> Option<Arc<Notice>> {
+        let step = step_of(incident);
+        let known = self.histories.get(&incident.id).and_then(|history| history.step);
         let is_ahead = known.is_none_or(|known| step > known);
-        if call.stored && is_ahead && self.record(call) {
-            self.histories.get_mut(&call.id)?.ahead = Some(step);
+        if incident.stored && is_ahead && self.record(incident) {
+            self.histories.get_mut(&incident.id)?.ahead = Some(step);
         }
-        self.histories.get(&call.id).map(|history| Arc::clone(&history.latest))
+        self.histories.get(&incident.id).map(|history| Arc::clone(&history.latest))
     }
 
     /// Says whether the view made a notice.
-    fn record(&mut self, call: &CallView) -> bool {
-        let facts = Facts::of(call, self.shared.settings.include_private);
+    fn record(&mut self, incident: &IncidentView) -> bool {
+        let facts = Facts::of(incident, self.shared.settings.include_private);
         let (mut is_news, mut changed) = (true, false);
-        if let Some(history) = self.histories.get_mut(&call.id) {
-            let corrected = history.correct_dates(call);
-            // A receiver that has had wrong times for an open call is sent the right ones.
+        if let Some(history) = self.histories.get_mut(&incident.id) {
+            let corrected = history.correct_dates(incident);
+            // A receiver that has had wrong times for an open incident is sent the right ones.
             let is_owed = corrected.is_some_and(|last| history.is_open() && history.has_told(last));
             (is_news, changed) = (history.is_news(&facts) || is_owed, corrected.is_some());
         }
         if is_news {
-            let previous = self.histories.get(&call.id).map(|history| &*history.latest);
-            self.add(Notice::after(previous, call, facts, &self.shared.desk));
+            let previous = self.histories.get(&incident.id).map(|history| &*history.latest);
+            self.add(Notice::after(previous, incident, facts, &self.shared.desk));
         }
-        let Some(history) = self.histories.get_mut(&call.id) else { return is_news };
-        changed |= history.step.replace(step_of(call)).is_none() || is_news;
+        let Some(history) = self.histories.get_mut(&incident.id) else { return is_news };
+        changed |= history.step.replace(step_of(incident)).is_none() || is_news;
         for (&target, queue) in &self.queues {
             changed |= history.introduce(target, &queue.receiver);
         }
         let first_sight = !std::mem::replace(&mut history.seen, true);
         if changed {
             self.news = true;
-            self.changed(call.id);
+            self.changed(incident.id);
         } else if first_sight && history.is_open() && self.queues.contains_key(&Target::Tak) {
             self.news = true;
-            self.resumed.push(call.id);
+            self.resumed.push(incident.id);
         }
         is_news
     }
@@ -131,7 +131,7 @@ impl Book {
             }
             return;
         }
-        if self.histories.len() >= MAX_CALLS {
+        if self.histories.len() >= MAX_INCIDENTS {
             self.evict();
         }
         let mut history = History::new(notice);
@@ -144,7 +144,7 @@ impl Book {
         self.histories.insert(id, history);
     }
 
-    /// Forgets the calls that matter least: those with nothing waiting, the ended first.
+    /// Forgets the incidents that matter least: those with nothing waiting, the ended first.
     fn evict(&mut self) {
         let mut worth = Vec::from_iter(self.histories.iter().map(|(&id, history)| {
             let waits = self.queues.values().any(|queue| queue.holds(id));
@@ -160,22 +160,22 @@ impl Book {
         }
     }
 
-    fn changed(&mut self, id: CallId) {
+    fn changed(&mut self, id: IncidentId) {
         let Some(history) = self.histories.get_mut(&id) else { return };
         history.trim();
         self.queues.values_mut().for_each(|queue| queue.place(history));
         self.unsaved.insert(id);
     }
 
-    /// The next notice of each of the first `limit` calls that wait for `target`.
+    /// The next notice of each of the first `limit` incidents that wait for `target`.
     pub fn next(&self, target: Target, limit: usize) -> Vec<Arc<Notice>> {
-        let calls = self.queues.get(&target).into_iter().flat_map(Queue::calls);
+        let incidents = self.queues.get(&target).into_iter().flat_map(Queue::incidents);
         let next = |id| self.histories.get(&id)?.waiting(target).next().cloned();
-        calls.filter_map(next).take(limit).collect()
+        incidents.filter_map(next).take(limit).collect()
     }
 
-    /// A call's latest notice, unless one is still waiting for `target`.
-    pub fn last_sent(&self, target: Target, id: CallId) -> Option<Arc<Notice>> {
+    /// An incident's latest notice, unless one is still waiting for `target`.
+    pub fn last_sent(&self, target: Target, id: IncidentId) -> Option<Arc<Notice>> {
         let history = self.histories.get(&id)?;
         history.waiting(target).next().is_none().then(|| Arc::clone(&history.latest))
     }

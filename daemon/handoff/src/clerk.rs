@@ -1,11 +1,11 @@
-//! The thread that enters calls in the book, so that the daemon's own never waits for the disk.
+//! The thread that enters incidents in the book, so that the daemon's own never waits for the disk.
 
 use std::collections::BTreeMap;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::sync::{Arc, Mutex};
 use std::thread;
 
-use mayday_proto::incident::CallView;
+use mayday_proto::incident::IncidentView;
 use tokio::sync::{oneshot, watch};
 
 use crate::book::Book;
@@ -20,9 +20,9 @@ use crate::target::targets;
 /// Each sender awaits its answer, which bounds the channel.
 #[derive(Debug)]
 pub enum Request {
-    Observe(Vec<CallView>, oneshot::Sender<()>),
-    Latest(Box<CallView>, oneshot::Sender<Option<Arc<Notice>>>),
-    Feed(Vec<CallView>, String, oneshot::Sender<String>),
+    Observe(Vec<IncidentView>, oneshot::Sender<()>),
+    Latest(Box<IncidentView>, oneshot::Sender<Option<Arc<Notice>>>),
+    Feed(Vec<IncidentView>, String, oneshot::Sender<String>),
 }
 
 pub fn start(ledger: Box<dyn Ledger>, shared: Arc<Shared>) -> mpsc::Sender<Request> {
@@ -51,18 +51,19 @@ fn serve(ledger: Box<dyn Ledger>, shared: &Arc<Shared>, requests: &Receiver<Requ
         };
         let mut book = lock(&book);
         match request {
-            Ok(Request::Observe(calls, done)) => {
-                calls.iter().for_each(|call| book.observe(call));
+            Ok(Request::Observe(incidents, done)) => {
+                incidents.iter().for_each(|incident| book.observe(incident));
                 book.save();
                 _ = done.send(());
             }
-            Ok(Request::Latest(call, answer)) => {
-                let latest = book.catch_up(&call);
+            Ok(Request::Latest(incident, answer)) => {
+                let latest = book.catch_up(&incident);
                 book.save();
                 _ = answer.send(latest);
             }
-            Ok(Request::Feed(calls, base_url, answer)) => {
-                let latest = calls.iter().filter_map(|call| book.catch_up(call)).collect();
+            Ok(Request::Feed(incidents, base_url, answer)) => {
+                let latest =
+                    incidents.iter().filter_map(|incident| book.catch_up(incident)).collect();
                 book.save();
                 _ = answer.send(atom::feed(latest, &shared.desk, &base_url));
             }

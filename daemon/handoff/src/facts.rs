@@ -1,8 +1,8 @@
-//! What other systems are told about a call. The ledger and the webhook hold it as JSON.
+//! What other systems are told about an incident. The ledger and the webhook hold it as JSON.
 
 use mayday_api::location::{Location, Source};
 use mayday_proto::delivery::{Level, ParcelHash};
-use mayday_proto::incident::{CallId, CallView, Kind, Side, State};
+use mayday_proto::incident::{IncidentId, IncidentView, Kind, Side, State};
 use mayday_proto::keys::NodeKey;
 use mayday_proto::time::Utc;
 use serde::{Deserialize, Serialize};
@@ -12,7 +12,8 @@ use sha2::{Digest, Sha256};
 const MAX_WORDS: usize = 64 * 1024;
 const MAX_MESSAGES: usize = 200;
 
-/// A call's state, less the steps on its way here. Ordered as one revision passes through them.
+/// An incident's state, less the steps on its way here. Ordered as one revision passes through
+/// them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Phase {
@@ -23,8 +24,8 @@ pub enum Phase {
 }
 
 impl Phase {
-    pub fn of(call: &CallView) -> Self {
-        match call.state {
+    pub fn of(incident: &IncidentView) -> Self {
+        match incident.state {
             State::Queued | State::Relayed | State::Delivered => Self::Open,
             State::Acknowledged => Self::Acknowledged,
             State::Closed => Self::Closed,
@@ -56,9 +57,9 @@ pub struct Said {
     pub at: Option<Utc>,
 }
 
-fn latest_messages(call: &CallView) -> Vec<Said> {
+fn latest_messages(incident: &IncidentView) -> Vec<Said> {
     let (mut latest, mut words) = (Vec::new(), 0);
-    for message in call.messages.iter().rev().take(MAX_MESSAGES) {
+    for message in incident.messages.iter().rev().take(MAX_MESSAGES) {
         words += message.text.len();
         if words > MAX_WORDS {
             break;
@@ -92,7 +93,7 @@ pub fn shortened(text: &str, most: usize) -> String {
 /// The fields with a default are not in the notices that release 0.1.0 queued.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Facts {
-    pub id: CallId,
+    pub id: IncidentId,
     pub caller: NodeKey,
     pub name: String,
     /// The person for whom it was raised. It is withheld with the words.
@@ -107,7 +108,7 @@ pub struct Facts {
     /// The caller asked for privacy outright.
     #[serde(default)]
     pub confidential: bool,
-    /// It is another team's call, which this desk has closed for itself alone.
+    /// It is another team's incident, which this desk has closed for itself alone.
     #[serde(default)]
     pub dismissed: bool,
     /// `None` if it is withheld, or sealed to another desk.
@@ -133,38 +134,38 @@ pub struct Facts {
 }
 
 impl Facts {
-    pub fn of(call: &CallView, include_private: bool) -> Self {
-        let whole = call.media.iter().filter(|media| media.complete);
-        let messages = latest_messages(call);
+    pub fn of(incident: &IncidentView, include_private: bool) -> Self {
+        let whole = incident.media.iter().filter(|media| media.complete);
+        let messages = latest_messages(incident);
         let mut facts = Self {
-            id: call.id,
-            caller: call.caller,
-            name: call.name.clone(),
-            about: call.about.clone(),
-            enrolled: call.enrolled,
-            level: call.level,
-            drill: call.drill,
-            state: Phase::of(call),
-            revision: call.revision,
-            spoken_revision: call.spoken_revision,
-            private: call.private,
-            confidential: call.confidential,
-            dismissed: call.dismissed,
-            text: (!call.sealed).then(|| shortened(&call.text, MAX_WORDS)),
-            reply: call.reply.clone(),
-            earlier_messages: call.messages.len() - messages.len(),
+            id: incident.id,
+            caller: incident.caller,
+            name: incident.name.clone(),
+            about: incident.about.clone(),
+            enrolled: incident.enrolled,
+            level: incident.level,
+            drill: incident.drill,
+            state: Phase::of(incident),
+            revision: incident.revision,
+            spoken_revision: incident.spoken_revision,
+            private: incident.private,
+            confidential: incident.confidential,
+            dismissed: incident.dismissed,
+            text: (!incident.sealed).then(|| shortened(&incident.text, MAX_WORDS)),
+            reply: incident.reply.clone(),
+            earlier_messages: incident.messages.len() - messages.len(),
             messages,
-            location: Location::of(call),
-            battery_percent: call.battery_percent,
-            hops: call.hops,
-            raised_at: call.raised_at,
-            updated_at: call.updated_at,
-            received_at: call.received_at,
-            age_s: call.age_s,
-            age_at_least: call.age_at_least,
+            location: Location::of(incident),
+            battery_percent: incident.battery_percent,
+            hops: incident.hops,
+            raised_at: incident.raised_at,
+            updated_at: incident.updated_at,
+            received_at: incident.received_at,
+            age_s: incident.age_s,
+            age_at_least: incident.age_at_least,
             media: whole.map(|media| media.id.to_string()).collect(),
         };
-        if call.confidential && !include_private {
+        if incident.confidential && !include_private {
             facts.withhold();
         }
         facts

@@ -1,9 +1,9 @@
-//! The notices about one call, and how far each target has got through them.
+//! The notices about one incident, and how far each target has got through them.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use mayday_proto::incident::CallView;
+use mayday_proto::incident::IncidentView;
 use serde::{Deserialize, Serialize};
 
 use crate::dates;
@@ -11,7 +11,8 @@ use crate::facts::Facts;
 use crate::notice::{Kind, Notice, Step};
 use crate::target::Target;
 
-/// The notices kept for one call. Each holds the whole call, so those between can be spared.
+/// The notices kept for one incident. Each holds the whole incident, so those between can be
+/// spared.
 pub const MAX_NOTICES: usize = 16;
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -29,12 +30,12 @@ pub struct History {
     earlier: Vec<Arc<Notice>>,
     pub latest: Arc<Notice>,
     pub cursors: BTreeMap<Target, Cursor>,
-    /// How far the call had got when it was last recorded. Release 0.1.0 did not record it.
+    /// How far the incident had got when it was last recorded. Release 0.1.0 did not record it.
     pub step: Option<Step>,
-    /// Whether the daemon has shown the call since it started.
+    /// Whether the daemon has shown the incident since it started.
     #[serde(skip)]
     pub seen: bool,
-    /// How far a reader has shown the call to be, while the observed views lag behind.
+    /// How far a reader has shown the incident to be, while the observed views lag behind.
     #[serde(skip)]
     pub ahead: Option<Step>,
 }
@@ -86,7 +87,7 @@ impl History {
         self.earlier.retain(|notice| notice.sequence > done || Some(notice.sequence) == alert);
     }
 
-    /// Starts a receiver that is new to an open call at its alert. Says whether it was new.
+    /// Starts a receiver that is new to an open incident at its alert. Says whether it was new.
     pub fn introduce(&mut self, target: Target, receiver: &str) -> bool {
         let known = self.cursors.get(&target);
         if known.is_some_and(|cursor| cursor.receiver == receiver) {
@@ -102,7 +103,7 @@ impl History {
         self.cursors.insert(target, Cursor { receiver: receiver.into(), done, refused: false });
     }
 
-    /// Queues an open call's latest notice again for each target that refused it.
+    /// Queues an open incident's latest notice again for each target that refused it.
     pub fn offer_again(&mut self) {
         let (open, latest) = (self.is_open(), self.latest.sequence);
         for cursor in self.cursors.values_mut() {
@@ -115,7 +116,7 @@ impl History {
     /// For notices that were queued under a setting that has since been turned off.
     pub fn withhold_confidential(&mut self) {
         for notice in self.earlier.iter_mut().chain([&mut self.latest]) {
-            // In release 0.1.0, a call was private only if its caller asked for that.
+            // In release 0.1.0, an incident was private only if its caller asked for that.
             if notice.facts.confidential || (notice.held_s.is_none() && notice.facts.private) {
                 Arc::make_mut(notice).facts.withhold();
             }
@@ -132,11 +133,11 @@ impl History {
     }
 
     /// Corrects the notices' times. Gives the sequence number of the last one that was wrong.
-    pub fn correct_dates(&mut self, call: &CallView) -> Option<u32> {
+    pub fn correct_dates(&mut self, incident: &IncidentView) -> Option<u32> {
         let told_by_cap = self.cursors.get(&Target::Cap).map_or(0, |cursor| cursor.done);
         let (mut last, mut redated) = (None, BTreeMap::new());
         for notice in self.earlier.iter_mut().chain([&mut self.latest]) {
-            if let Some(mut right) = dates::corrected(notice, call) {
+            if let Some(mut right) = dates::corrected(notice, incident) {
                 if notice.sequence <= told_by_cap {
                     right.cited_s.get_or_insert(notice.sent_s);
                 } else {

@@ -1,15 +1,15 @@
-//! What carries the book through a restart: one row of JSON for each call, in the node's store.
+//! What carries the book through a restart: one row of JSON for each incident, in the node's store.
 
 use std::fmt::Debug;
 use std::time::{Duration, Instant};
 
-use mayday_proto::incident::CallId;
+use mayday_proto::incident::IncidentId;
 
 use crate::history::History;
 
 /// How long a ledger that failed is left alone.
 pub const RETRY: Duration = Duration::from_secs(5);
-/// The most rows in one write. Calls share the disk, and must not wait long behind one.
+/// The most rows in one write. Incidents share the disk, and must not wait long behind one.
 pub const MAX_ROWS: usize = 256;
 
 /// Somewhere to keep rows. Its methods may block, and an error is a sentence for the operator.
@@ -49,8 +49,11 @@ impl Storage {
         histories
     }
 
-    /// Writes each history, or deletes the call that has none. Says whether that worked.
-    pub fn write<'a>(&mut self, rows: impl Iterator<Item = (CallId, Option<&'a History>)>) -> bool {
+    /// Writes each history, or deletes the incident that has none. Says whether that worked.
+    pub fn write<'a>(
+        &mut self,
+        rows: impl Iterator<Item = (IncidentId, Option<&'a History>)>,
+    ) -> bool {
         let json = |history| serde_json::to_string(history).expect("a history's keys are strings");
         let rows = rows.map(|(id, history)| (id.to_string(), history.map(json)));
         self.is_read && self.attempt(|ledger| ledger.write(rows.collect())).is_some()

@@ -1,8 +1,8 @@
-//! Hands calls to the systems that agencies run. See docs/handoff.md.
+//! Hands incidents to the systems that agencies run. See docs/handoff.md.
 //!
-//! Each material change to a call becomes a `notice` in that call's `history`. The `book` holds
-//! every history and a `queue` for each target, and the `ledger` is its copy on disk. The `clerk`
-//! thread writes the book; one thread for each target, in `send`, works through its queue.
+//! Each material change to an incident becomes a `notice` in that incident's `history`. The `book`
+//! holds every history and a `queue` for each target, and the `ledger` is its copy on disk. The
+//! `clerk` thread writes the book; one thread for each target, in `send`, works through its queue.
 
 mod book;
 mod check;
@@ -23,7 +23,7 @@ use std::sync::{Arc, mpsc};
 use std::time::SystemTime;
 
 use mayday_api::config::handoff::Settings;
-use mayday_proto::incident::CallView;
+use mayday_proto::incident::IncidentView;
 use tokio::sync::oneshot;
 
 pub use check::check;
@@ -49,29 +49,30 @@ impl Handoff {
         Self { clerk: clerk::start(Box::new(ledger), Arc::clone(&shared)), shared }
     }
 
-    /// Takes calls that may have changed, oldest view first, and returns once their messages are
-    /// queued. A call that is not yet stored is passed over, and must be given again when it is.
-    pub async fn observe(&self, calls: Vec<CallView>) {
-        self.ask(|done| Request::Observe(calls, done)).await;
+    /// Takes incidents that may have changed, oldest view first, and returns once their messages
+    /// are queued. An incident that is not yet stored is passed over, and must be given again when
+    /// it is.
+    pub async fn observe(&self, incidents: Vec<IncidentView>) {
+        self.ask(|done| Request::Observe(incidents, done)).await;
     }
 
-    /// The call's latest CAP message, as it is pushed.
-    pub async fn cap(&self, call: &CallView) -> String {
-        let latest = self.ask(|answer| Request::Latest(Box::new(call.clone()), answer)).await;
-        let notice = latest.flatten().unwrap_or_else(|| self.unrecorded(call).into());
+    /// The incident's latest CAP message, as it is pushed.
+    pub async fn cap(&self, incident: &IncidentView) -> String {
+        let latest = self.ask(|answer| Request::Latest(Box::new(incident.clone()), answer)).await;
+        let notice = latest.flatten().unwrap_or_else(|| self.unrecorded(incident).into());
         format::cap::message(&notice, &self.shared.desk)
     }
 
-    /// An Atom feed with an entry for each call that is open or lately ended.
-    pub async fn feed(&self, calls: Vec<CallView>, base_url: &str) -> String {
-        let feed = self.ask(|answer| Request::Feed(calls, base_url.to_owned(), answer)).await;
+    /// An Atom feed with an entry for each incident that is open or lately ended.
+    pub async fn feed(&self, incidents: Vec<IncidentView>, base_url: &str) -> String {
+        let feed = self.ask(|answer| Request::Feed(incidents, base_url.to_owned(), answer)).await;
         feed.unwrap_or_else(|| format::atom::feed(Vec::new(), &self.shared.desk, base_url))
     }
 
-    /// The call as a Cursor-on-Target alert or cancel, dated now.
-    pub fn cot(&self, call: &CallView) -> String {
+    /// The incident as a Cursor-on-Target alert or cancel, dated now.
+    pub fn cot(&self, incident: &IncidentView) -> String {
         let stale = self.shared.settings.tak_stale();
-        format::cot::event(&self.unrecorded(call), SystemTime::now(), stale)
+        format::cot::event(&self.unrecorded(incident), SystemTime::now(), stale)
     }
 
     /// What an operator should know. It names no credentials, and never waits for the disk.
@@ -84,9 +85,9 @@ impl Handoff {
         self.shared.status.is_sending()
     }
 
-    fn unrecorded(&self, call: &CallView) -> Notice {
-        let facts = facts::Facts::of(call, self.shared.settings.include_private);
-        Notice::after(None, call, facts, &self.shared.desk)
+    fn unrecorded(&self, incident: &IncidentView) -> Notice {
+        let facts = facts::Facts::of(incident, self.shared.settings.include_private);
+        Notice::after(None, incident, facts, &self.shared.desk)
     }
 
     async fn ask<T>(&self, request: impl FnOnce(oneshot::Sender<T>) -> Request) -> Option<T> {

@@ -1,8 +1,8 @@
-//! One message about a call, before it is put in any format.
+//! One message about an incident, before it is put in any format.
 
 use std::time::SystemTime;
 
-use mayday_proto::incident::{CallView, Side};
+use mayday_proto::incident::{IncidentView, Side};
 use mayday_proto::keys::NodeKey;
 use serde::{Deserialize, Serialize};
 
@@ -32,25 +32,25 @@ pub struct Reference {
     pub sent_s: u64,
 }
 
-/// How far a call has got: the caller's entries, dispatch's answers, and then its state.
+/// How far an incident has got: the caller's entries, dispatch's answers, and then its state.
 pub type Step = (u32, usize, Phase);
 
-pub fn step_of(call: &CallView) -> Step {
-    let all = call.messages.iter().chain(&call.actions);
-    (call.revision, all.filter(|it| it.from == Side::Dispatch).count(), Phase::of(call))
+pub fn step_of(incident: &IncidentView) -> Step {
+    let all = incident.messages.iter().chain(&incident.actions);
+    (incident.revision, all.filter(|it| it.from == Side::Dispatch).count(), Phase::of(incident))
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Notice {
     pub id: String,
-    /// Counts a call's notices from 1.
+    /// Counts an incident's notices from 1.
     pub sequence: u32,
     pub kind: Kind,
     /// Unix time.
     pub sent_s: u64,
     /// The date under which the CAP receiver knows it, if `sent_s` has been corrected since.
     pub cited_s: Option<u64>,
-    /// How long the node had held the call then. Release 0.1.0 did not record it.
+    /// How long the node had held the incident then. Release 0.1.0 did not record it.
     pub held_s: Option<u64>,
     /// The notices that this one supersedes, oldest first.
     pub references: Vec<Reference>,
@@ -59,7 +59,12 @@ pub struct Notice {
 }
 
 impl Notice {
-    pub fn after(previous: Option<&Self>, call: &CallView, facts: Facts, desk: &Desk) -> Self {
+    pub fn after(
+        previous: Option<&Self>,
+        incident: &IncidentView,
+        facts: Facts,
+        desk: &Desk,
+    ) -> Self {
         let standing = previous.filter(|previous| previous.kind != Kind::Cancel);
         let kind = match standing {
             _ if facts.state.has_ended() => Kind::Cancel,
@@ -81,16 +86,16 @@ impl Notice {
         // A lost ledger starts the count again. The gist keeps an old id off new content.
         let gist = facts.gist();
         let id = format!("mayday-{}-{}-{sequence}-{gist}", desk.key.id(), facts.id);
-        let held_s = Some(call.held_s);
+        let held_s = Some(incident.held_s);
         Self { id, sequence, kind, sent_s, cited_s: None, held_s, references, gist, facts }
     }
 
-    /// Whether it cancels a call of which this desk never sent an alert.
+    /// Whether it cancels an incident of which this desk never sent an alert.
     pub fn is_lone_cancel(&self) -> bool {
         self.kind == Kind::Cancel && self.references.is_empty()
     }
 
-    /// Whether it is about a call that was long over when the hand-off first saw it.
+    /// Whether it is about an incident that was long over when the hand-off first saw it.
     pub fn is_old_news(&self) -> bool {
         self.is_lone_cancel() && self.facts.age_s > 3600
     }

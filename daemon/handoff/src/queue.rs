@@ -1,9 +1,9 @@
-//! The calls that have a notice waiting for one target, in the order in which to try them.
+//! The incidents that have a notice waiting for one target, in the order in which to try them.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use mayday_proto::delivery::Level;
-use mayday_proto::incident::CallId;
+use mayday_proto::incident::IncidentId;
 
 use crate::history::History;
 use crate::status::Counts;
@@ -23,10 +23,10 @@ pub struct Queue {
     target: Target,
     /// The fingerprint of the target's address.
     pub receiver: String,
-    order: BTreeSet<(Rank, CallId)>,
-    /// Each call's rank, and its number of waiting notices.
-    places: BTreeMap<CallId, (Rank, usize)>,
-    refused: BTreeSet<CallId>,
+    order: BTreeSet<(Rank, IncidentId)>,
+    /// Each incident's rank, and its number of waiting notices.
+    places: BTreeMap<IncidentId, (Rank, usize)>,
+    refused: BTreeSet<IncidentId>,
     waiting: usize,
     pub dropped: usize,
 }
@@ -37,15 +37,15 @@ impl Queue {
         Self { target, receiver, order, places, refused, waiting: 0, dropped: 0 }
     }
 
-    pub fn calls(&self) -> impl Iterator<Item = CallId> {
+    pub fn incidents(&self) -> impl Iterator<Item = IncidentId> {
         self.order.iter().map(|&(_, id)| id)
     }
 
-    pub fn holds(&self, id: CallId) -> bool {
+    pub fn holds(&self, id: IncidentId) -> bool {
         self.places.contains_key(&id)
     }
 
-    /// Puts a call where its history now says that it belongs.
+    /// Puts an incident where its history now says that it belongs.
     pub fn place(&mut self, history: &History) {
         let facts = &history.latest.facts;
         self.remove(facts.id);
@@ -59,14 +59,14 @@ impl Queue {
         }
     }
 
-    pub fn send_to_back(&mut self, id: CallId) {
+    pub fn send_to_back(&mut self, id: IncidentId) {
         if let Some((rank, notices)) = self.take(id) {
             self.insert(id, Rank { stumbles: rank.stumbles.saturating_add(1), ..rank }, notices);
         }
     }
 
     /// Gives the number of notices that were waiting.
-    pub fn remove(&mut self, id: CallId) -> usize {
+    pub fn remove(&mut self, id: IncidentId) -> usize {
         self.refused.remove(&id);
         self.take(id).map_or(0, |(_, notices)| notices)
     }
@@ -77,13 +77,13 @@ impl Queue {
         Counts { waiting: self.waiting, dropped: self.dropped, refused }
     }
 
-    fn insert(&mut self, id: CallId, rank: Rank, notices: usize) {
+    fn insert(&mut self, id: IncidentId, rank: Rank, notices: usize) {
         self.order.insert((rank, id));
         self.places.insert(id, (rank, notices));
         self.waiting += notices;
     }
 
-    fn take(&mut self, id: CallId) -> Option<(Rank, usize)> {
+    fn take(&mut self, id: IncidentId) -> Option<(Rank, usize)> {
         let (rank, notices) = self.places.remove(&id)?;
         self.order.remove(&(rank, id));
         self.waiting -= notices;

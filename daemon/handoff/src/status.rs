@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use mayday_api::config::handoff::Settings;
-use mayday_proto::incident::CallId;
+use mayday_proto::incident::IncidentId;
 
 use crate::target::{Target, targets};
 
@@ -13,8 +13,8 @@ pub struct Counts {
     pub waiting: usize,
     /// Notices that gave way to a cap.
     pub dropped: usize,
-    /// The number of calls whose last message was refused for good, and one of them.
-    pub refused: Option<(usize, CallId)>,
+    /// The number of incidents whose last message was refused for good, and one of them.
+    pub refused: Option<(usize, IncidentId)>,
 }
 
 #[derive(Debug, Default)]
@@ -73,11 +73,11 @@ impl Status {
             } else if waiting > BACKLOG {
                 sentences.push(format!("hand-off to {to} is behind; {queue} waiting"));
             }
-            if let Some((calls, example)) = refused {
+            if let Some((incidents, example)) = refused {
                 sentences.push(format!(
                     "{to} refused the last message of {}, such as {example} ({}); tell the \
                      agency another way, or mend the receiver and restart to offer open calls again",
-                    count(calls, "call"),
+                    count(incidents, "call"),
                     board.refusals.get(&target).map_or("no reason is known", String::as_str),
                 ));
             }

@@ -3,7 +3,7 @@
 
 use std::net::SocketAddr;
 
-use mayday_proto::calls::{MAX_ADDRESS, Party};
+use mayday_proto::phone::{MAX_ADDRESS, Party};
 use mayday_text::printable;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 

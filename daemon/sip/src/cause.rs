@@ -1,6 +1,6 @@
 //! Why a call ended, as a status code and back.
 
-use mayday_proto::calls::Cause;
+use mayday_proto::phone::Cause;
 
 pub fn status(cause: Cause) -> u16 {
     match cause {

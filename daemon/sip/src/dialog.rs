@@ -2,7 +2,7 @@
 
 use std::net::SocketAddr;
 
-use mayday_proto::calls::Party;
+use mayday_proto::phone::Party;
 use rsipstack::sip::Method;
 
 use crate::address::{caller, parameter, uri};

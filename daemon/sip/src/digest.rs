@@ -9,7 +9,7 @@ use std::net::{IpAddr, SocketAddr};
 use std::time::{Duration, Instant};
 
 use hmac::{Hmac, KeyInit, Mac};
-use mayday_proto::allowance::{Allowances, Rate};
+use mayday_proto::rate_limit::{Rate, RateLimiter};
 use mayday_proto::time::Moment;
 use md5::{Digest, Md5};
 use rsipstack::sip::typed::tokenizers::AuthTokenizer;
@@ -78,7 +78,7 @@ pub struct Guard {
     /// Checked for a name that is not known, so that the work is the same.
     decoy: String,
     /// A phone at its registered address has its own allowance, which neighbours cannot spend.
-    guesses: Allowances<(IpAddr, Option<usize>)>,
+    guesses: RateLimiter<(IpAddr, Option<usize>)>,
 }
 
 fn md5(parts: &[&str]) -> String {
@@ -112,7 +112,7 @@ impl Guard {
             start: now,
             issued: 0,
             decoy: token(),
-            guesses: Allowances::seeded(Rate { burst: GUESSES, refill: GUESS_TIME }, random()),
+            guesses: RateLimiter::seeded(Rate { burst: GUESSES, refill: GUESS_TIME }, random()),
         }
     }
 

@@ -21,7 +21,7 @@ mod reorder;
 mod sdp;
 mod transaction;
 
-use mayday_proto::calls::Stance;
+use mayday_proto::phone::Stance;
 use mayday_proto::voice::Coded;
 
 pub use agent::Agent;

@@ -1,6 +1,6 @@
 //! What an application asks to be done with a call: the paper's `actionData`.
 
-use mayday_proto::calls::{EdgeCallId, Party};
+use mayday_proto::phone::{EdgeCallId, Party};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 

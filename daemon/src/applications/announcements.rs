@@ -1,13 +1,13 @@
 //! Recorded messages for callers, coded once and kept on disk.
 
-use mayday_proto::calls::Announcement;
+use mayday_proto::phone::Announcement;
 use mayday_proto::voice::FRAME_TIME;
 use serde::Serialize;
 use tokio::sync::{Mutex, MutexGuard};
 use utoipa::ToSchema;
 
-use super::shelf::Shelf;
 use super::sound::{decode, encode};
+use super::table::StoredTable;
 use super::{ROOT, Refusal};
 use crate::node::{Node, Part};
 use crate::store::ANNOUNCEMENTS;
@@ -19,7 +19,7 @@ const MAX_NAME: usize = 64;
 
 #[derive(Debug)]
 pub struct Announcements {
-    shelf: Shelf<Announcement>,
+    table: StoredTable<Announcement>,
     converting: Mutex<()>,
 }
 
@@ -44,8 +44,8 @@ fn missing() -> Refusal {
 
 impl Announcements {
     pub(super) fn open(node: &mut Node) -> Self {
-        let shelf = Shelf::open(node, Part::Announcements, ANNOUNCEMENTS);
-        Self { shelf, converting: Mutex::default() }
+        let table = StoredTable::open(node, Part::Announcements, ANNOUNCEMENTS);
+        Self { table, converting: Mutex::default() }
     }
 
     /// Whoever reads or makes a WAV file holds this meanwhile, so that one is in memory at a time
@@ -55,13 +55,13 @@ impl Announcements {
     }
 
     pub fn list(&self) -> Vec<Recorded> {
-        self.shelf.all().iter().map(|(name, frames)| Recorded::new(name, frames)).collect()
+        self.table.all().iter().map(|(name, frames)| Recorded::new(name, frames)).collect()
     }
 
     /// Only this node's own URIs name anything: nothing is ever fetched.
     pub(super) fn at(&self, uri: &str) -> Result<Announcement, Refusal> {
         let name = uri.strip_prefix(ROOT).and_then(|rest| rest.strip_prefix("/announcements/"));
-        let found = name.and_then(|name| self.shelf.get(name));
+        let found = name.and_then(|name| self.table.get(name));
         found.map(|frames| Announcement::clone(&frames)).ok_or_else(|| {
             Refusal::Unfit(format!(
                 "announcementURI names nothing on this node; PUT a WAV file to \
@@ -72,7 +72,7 @@ impl Announcements {
 
     /// What a caller would hear.
     pub async fn wav(&self, name: &str) -> Result<Vec<u8>, Refusal> {
-        let frames = self.shelf.get(name).ok_or_else(missing)?;
+        let frames = self.table.get(name).ok_or_else(missing)?;
         let _turn = self.turn().await;
         let file = tokio::task::spawn_blocking(move || decode(&frames)).await;
         let unplayable =
@@ -93,7 +93,7 @@ impl Announcements {
                  first, `.`"
             )));
         }
-        let change = self.shelf.change(move |table| {
+        let change = self.table.change(move |table| {
             if table.len() >= MAX_ANNOUNCEMENTS && !table.contains_key(&name) {
                 return Err(Refusal::Conflict(format!(
                     "there are {MAX_ANNOUNCEMENTS} announcements already; delete one first"
@@ -107,6 +107,6 @@ impl Announcements {
 
     /// A caller who is hearing it hears it to the end.
     pub async fn delete(&self, name: String) -> Result<(), Refusal> {
-        self.shelf.change(move |table| table.remove(&name).map(drop).ok_or_else(missing)).await
+        self.table.change(move |table| table.remove(&name).map(drop).ok_or_else(missing)).await
     }
 }

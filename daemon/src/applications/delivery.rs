@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
 use futures_util::future::OptionFuture;
-use mayday_proto::calls::{EdgeCallId, WaitId};
+use mayday_proto::phone::{EdgeCallId, WaitId};
 use tokio::task::JoinHandle;
 
 use super::subscription::Subscription;

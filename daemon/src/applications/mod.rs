@@ -10,15 +10,15 @@ mod notification;
 mod notifier;
 mod refusal;
 mod requests;
-mod shelf;
 mod sound;
 mod subscription;
 mod subscriptions;
+mod table;
 
 use std::sync::{Arc, OnceLock};
 
-use mayday_api::config::calls::Calls;
-use mayday_proto::calls::Notice;
+use mayday_api::config::phone::PhoneCalls;
+use mayday_proto::phone::Notice;
 use tokio::sync::mpsc;
 
 use crate::node::Node;
@@ -49,7 +49,7 @@ pub struct Applications {
 
 impl Applications {
     /// The node is not yet running, so this must not wait for it.
-    pub fn start(calls: &Calls, node: &mut Node, notices: mpsc::Receiver<Notice>) -> Self {
+    pub fn start(calls: &PhoneCalls, node: &mut Node, notices: mpsc::Receiver<Notice>) -> Self {
         let callbacks = Callbacks::new(calls.callback_hosts.clone());
         let announcements = Arc::new(Announcements::open(node));
         let subscriptions = Subscriptions::start(node, callbacks);

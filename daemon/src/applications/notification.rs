@@ -1,7 +1,7 @@
 //! The body of a callback: the paper's `eventNotificationInfo`.
 
-use mayday_proto::calls::{EdgeCall, EdgeCallId, EventType};
 use mayday_proto::geo::Position;
+use mayday_proto::phone::{EdgeCall, EdgeCallId, EventType};
 use serde::Serialize;
 use utoipa::ToSchema;
 

@@ -5,8 +5,8 @@ use std::collections::{HashMap, VecDeque};
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::{Duration, Instant};
 
-use mayday_proto::calls::{EdgeCall, EdgeCallId, EventType, MAX_CALLS, Notice};
 use mayday_proto::capped::push_capped;
+use mayday_proto::phone::{EdgeCall, EdgeCallId, EventType, MAX_CALLS, Notice};
 use tokio::sync::mpsc;
 use tokio::task::JoinHandle;
 

@@ -1,6 +1,6 @@
 //! Why an application did not get what it asked for.
 
-use mayday_proto::calls::EdgeError;
+use mayday_proto::phone::EdgeError;
 
 /// The longest `appID`, `requestID` or user.
 const MAX_LABEL: usize = 128;

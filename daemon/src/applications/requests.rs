@@ -4,8 +4,8 @@ use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, MutexGuard};
 
 use mayday_proto::Engine;
-use mayday_proto::calls::{EdgeCall, EdgeError, Instruction};
 use mayday_proto::capped::push_capped;
+use mayday_proto::phone::{EdgeCall, EdgeError, Instruction};
 use mayday_proto::time::Moment;
 use serde::Serialize;
 use utoipa::ToSchema;

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use mayday_audio::codec::{CodecError, Decoder, Encoder};
 use mayday_audio::{RATE, frame_len, samples_in, wav};
-use mayday_proto::calls::Announcement;
+use mayday_proto::phone::Announcement;
 use mayday_proto::voice::Codec;
 
 use super::Refusal;

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex};
 
-use mayday_proto::calls::{EdgeCall, EventType, Interest};
+use mayday_proto::phone::{EdgeCall, EventType, Interest};
 use serde::de::Error;
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::Value;

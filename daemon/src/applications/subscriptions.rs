@@ -6,8 +6,8 @@ use std::time::Duration;
 use tokio::sync::Notify;
 
 use super::callback::Callbacks;
-use super::shelf::Shelf;
 use super::subscription::{Subscription, SubscriptionInfo};
+use super::table::StoredTable;
 use super::{ROOT, Refusal, new_id};
 use crate::node::{Handle, Node, Part};
 use crate::store::SUBSCRIPTIONS;
@@ -20,7 +20,7 @@ const WARNING_PAUSE: Duration = Duration::from_secs(1);
 
 #[derive(Debug)]
 pub struct Subscriptions {
-    shelf: Shelf<Subscription>,
+    table: StoredTable<Subscription>,
     pub(super) callbacks: Callbacks,
     node: Handle,
     fortunes_changed: Notify,
@@ -32,16 +32,16 @@ fn missing() -> Refusal {
 
 impl Subscriptions {
     pub(super) fn start(node: &mut Node, callbacks: Callbacks) -> Arc<Self> {
-        let shelf = Shelf::open(node, Part::Subscriptions, SUBSCRIPTIONS);
+        let table = StoredTable::open(node, Part::Subscriptions, SUBSCRIPTIONS);
         let fortunes_changed = Notify::new();
-        let this = Arc::new(Self { shelf, callbacks, node: node.handle(), fortunes_changed });
+        let this = Arc::new(Self { table, callbacks, node: node.handle(), fortunes_changed });
         tokio::spawn(Arc::clone(&this).follow());
         this
     }
 
     /// Those that have expired leave the disk at the next change.
     pub(super) fn live(&self) -> impl Iterator<Item = Arc<Subscription>> + use<> {
-        self.shelf.all().into_values().filter(|it| it.info.is_live())
+        self.table.all().into_values().filter(|it| it.info.is_live())
     }
 
     pub fn list(&self) -> Vec<SubscriptionInfo> {
@@ -49,7 +49,7 @@ impl Subscriptions {
     }
 
     pub fn get(&self, id: &str) -> Result<SubscriptionInfo, Refusal> {
-        let found = self.shelf.get(id).map(|it| it.info.clone());
+        let found = self.table.get(id).map(|it| it.info.clone());
         found.filter(SubscriptionInfo::is_live).ok_or_else(missing)
     }
 
@@ -61,7 +61,7 @@ impl Subscriptions {
     ) -> Result<SubscriptionInfo, Refusal> {
         info.check()?;
         self.callbacks.admit(&info.callback_address)?;
-        let change = self.shelf.change(move |table| {
+        let change = self.table.change(move |table| {
             table.retain(|_, it| it.info.is_live());
             let outbox = match &old {
                 Some(id) => Arc::clone(&table.get(id).ok_or_else(missing)?.outbox),
@@ -83,7 +83,7 @@ impl Subscriptions {
     }
 
     pub async fn delete(self: &Arc<Self>, id: String) -> Result<(), Refusal> {
-        let change = self.shelf.change(move |table| {
+        let change = self.table.change(move |table| {
             table.retain(|_, it| it.info.is_live());
             table.remove(&id).ok_or_else(missing)
         });
@@ -126,7 +126,7 @@ impl Subscriptions {
     }
 
     async fn follow(self: Arc<Self>) {
-        let mut changes = self.shelf.watch();
+        let mut changes = self.table.watch();
         loop {
             let deadlines = self.live().filter_map(|it| it.info.expiry_deadline.as_ref()?.left());
             let next = deadlines.min().map(|left| left.min(LOOK_AGAIN));

@@ -1,7 +1,7 @@
 //! Serves the control socket, whose lines are defined in `mayday_api::control`.
 
-mod calls;
 mod channel;
+mod incidents;
 mod phone;
 pub mod server;
 mod session;

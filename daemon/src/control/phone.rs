@@ -2,7 +2,7 @@
 
 use mayday_api::control::Request;
 use mayday_proto::Engine;
-use mayday_proto::calls::{PhoneNews, Signal};
+use mayday_proto::phone::{PhoneNews, Signal};
 use mayday_proto::time::Moment;
 use tokio::sync::mpsc::Receiver;
 

@@ -18,9 +18,9 @@ use super::session::Session;
 use crate::node::Handle;
 use crate::task::brief;
 
-/// Past this, the oldest that has no stream is closed, so that idle clients keep no call out.
+/// Past this, the oldest that has no stream is closed, so that idle clients keep no incident out.
 const MAX_CONNECTIONS: usize = 512;
-/// Followers may take only half the connections, so that a new call always finds room.
+/// Followers may take only half the connections, so that a new incident always finds room.
 const MAX_STREAMS: usize = 256;
 
 #[derive(Debug)]

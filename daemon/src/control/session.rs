@@ -19,7 +19,7 @@ use tokio::net::unix::{OwnedReadHalf, OwnedWriteHalf};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::sleep;
 
-use super::calls;
+use super::incidents;
 use crate::node::Handle;
 
 /// Holds the largest attachment, or a route of the most points.
@@ -119,13 +119,13 @@ impl Session {
 
     async fn answer(&mut self, request: Request) -> Result<(), Stop> {
         let node = self.node.clone();
-        let call = match request {
+        let incident = match request {
             Request::Status {} => return self.send(Reply::Ok(node.status().await)).await,
             Request::Overview {} => return self.send(Reply::Ok(node.overview().await)).await,
             Request::Metrics {} => {
                 return self.send(Reply::Ok(crate::metrics::text(&node.status().await))).await;
             }
-            Request::List {} => return self.send(Reply::Ok(node.calls().await)).await,
+            Request::List {} => return self.send(Reply::Ok(node.incidents().await)).await,
             Request::Follow { id } => return self.follow(node.find(id).await?).await,
             Request::Events { follow } => return self.events(follow).await,
             Request::RouteStart { points } => return self.start_route(points).await,
@@ -142,30 +142,30 @@ impl Session {
                 let peer = peer.ok_or_else(|| refuse("refused", "no call is ringing here"))?;
                 return self.send(Reply::Ok(peer)).await;
             }
-            // These may still be on their way when a spurt or a call ends.
+            // These may still be on their way when a spurt or an incident ends.
             Request::Speech { .. } | Request::Release {} => return Ok(()),
             Request::Show { id } => node.view(node.find(id).await?).await?,
             Request::Sos(sos) => {
-                return self.send(Reply::Ok(calls::raise(&node, sos).await?)).await;
+                return self.send(Reply::Ok(incidents::raise(&node, sos).await?)).await;
             }
-            Request::Cancel { id } => calls::cancel(&node, id).await?,
-            Request::Ack(answer) => calls::respond(&node, answer, Kind::Ack).await?,
-            Request::Close(answer) => calls::respond(&node, answer, Kind::Close).await?,
-            Request::Reopen(answer) => calls::respond(&node, answer, Kind::Reopen).await?,
+            Request::Cancel { id } => incidents::cancel(&node, id).await?,
+            Request::Ack(answer) => incidents::respond(&node, answer, Kind::Ack).await?,
+            Request::Close(answer) => incidents::respond(&node, answer, Kind::Close).await?,
+            Request::Reopen(answer) => incidents::respond(&node, answer, Kind::Reopen).await?,
             Request::Attach { id, base64 } => {
-                calls::attach(&node, node.find(id).await?, &base64).await?
+                incidents::attach(&node, node.find(id).await?, &base64).await?
             }
             Request::Read { id, messages } => {
-                calls::mark_read(&node, node.find(id).await?, messages).await?
+                incidents::mark_read(&node, node.find(id).await?, messages).await?
             }
             Request::Inbox { follow: true } => return self.follow_inbox().await,
             Request::Inbox { follow: false } => {
                 return self.send(Reply::Ok(node.engine(Engine::inbox).await)).await;
             }
             Request::Rollcall {} => {
-                let open_calls = node.engine(Engine::roll_call).await;
-                let open_calls = open_calls.map_err(|error| refuse("refused", error))?;
-                return self.send(Reply::Ok(RollCall { open_calls })).await;
+                let open_incidents = node.engine(Engine::roll_call).await;
+                let open_incidents = open_incidents.map_err(|error| refuse("refused", error))?;
+                return self.send(Reply::Ok(RollCall { open_incidents })).await;
             }
             Request::Media { id, media } => {
                 let file = node.media(node.find(id).await?, media).await;
@@ -177,7 +177,7 @@ impl Session {
                 return self.send(Reply::Ok(was_counting)).await;
             }
         };
-        self.send(Reply::Ok(call)).await
+        self.send(Reply::Ok(incident)).await
     }
 
     /// For a talker or a handset, of which a node has only a few, and which followers must not

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use mayday_proto::geo::Point;
-use mayday_proto::hero::{Route, StartError, VehicleView};
+use mayday_proto::warning::{Route, StartError, VehicleView};
 use tokio::time::timeout;
 
 use super::session::{Reply, Session, Stop, refuse};
@@ -25,7 +25,7 @@ impl Session {
     }
 
     pub(super) async fn start_route(&mut self, points: Option<Vec<[f64; 2]>>) -> Result<(), Stop> {
-        // A long route takes a while to simplify, and calls must not wait for that.
+        // A long route takes a while to simplify, and incidents must not wait for that.
         let route = tokio::task::spawn_blocking(move || points.as_deref().map(route).transpose());
         let route = route.await.map_err(|_| Stop::Gone)??;
         let started = self.node.engine(|engine, now| engine.start_route(now, route)).await;

@@ -1,4 +1,4 @@
-//! What the desk's page needs beside the calls: its node, and the operator's map.
+//! What the desk's page needs beside the incidents: its node, and the operator's map.
 
 use std::fs::File;
 use std::os::unix::fs::FileExt;

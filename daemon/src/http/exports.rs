@@ -1,4 +1,4 @@
-//! Calls in other systems' formats. `docs/handoff.md` describes each.
+//! Incidents in other systems' formats. `docs/handoff.md` describes each.
 
 use axum::extract::State;
 use axum::http::HeaderMap;
@@ -22,22 +22,22 @@ pub fn routes() -> OpenApiRouter<Dispatch> {
         .routes(routes!(geojson))
 }
 
-/// The call's latest CAP 1.2 message.
+/// The incident's latest CAP 1.2 message.
 #[utoipa::path(get, path = "/api/v1/incidents/{id}/cap", params(Named), responses(
     (status = OK, description = "An Alert, Update or Cancel", content_type = "application/cap+xml"),
     Refusals,
 ))]
-async fn cap(State(dispatch): State<Dispatch>, Incident(call): Incident) -> Response {
-    typed("application/cap+xml", dispatch.handoff.cap(&call).await)
+async fn cap(State(dispatch): State<Dispatch>, Incident(incident): Incident) -> Response {
+    typed("application/cap+xml", dispatch.handoff.cap(&incident).await)
 }
 
-/// The call as a Cursor-on-Target event.
+/// The incident as a Cursor-on-Target event.
 #[utoipa::path(get, path = "/api/v1/incidents/{id}/cot", params(Named), responses(
     (status = OK, description = "An alert or its cancel", content_type = "application/xml"),
     Refusals,
 ))]
-async fn cot(State(dispatch): State<Dispatch>, Incident(call): Incident) -> Response {
-    typed("application/xml", dispatch.handoff.cot(&call))
+async fn cot(State(dispatch): State<Dispatch>, Incident(incident): Incident) -> Response {
+    typed("application/xml", dispatch.handoff.cot(&incident))
 }
 
 /// A feed of CAP messages.
@@ -49,26 +49,27 @@ async fn feed(State(dispatch): State<Dispatch>, headers: HeaderMap) -> Response 
     let host = headers.get(HOST).and_then(|host| Authority::try_from(host.as_bytes()).ok());
     let secure = headers.get("x-forwarded-proto").is_some_and(|scheme| scheme == "https");
     let base = host.map(|host| format!("{}://{host}", if secure { "https" } else { "http" }));
-    let feed = dispatch.handoff.feed(dispatch.node.calls().await, &base.unwrap_or_default()).await;
+    let feed =
+        dispatch.handoff.feed(dispatch.node.incidents().await, &base.unwrap_or_default()).await;
     typed("application/atom+xml", feed)
 }
 
-/// A row for each call.
+/// A row for each incident.
 #[utoipa::path(get, path = "/api/v1/export.csv", responses(
     (status = OK, description = "CSV", content_type = "text/csv"),
     Refusals,
 ))]
 async fn csv(State(node): State<Handle>) -> Response {
-    let calls = node.calls().await;
-    aside(move || typed("text/csv; charset=utf-8", mayday_api::export::csv(&calls))).await
+    let incidents = node.incidents().await;
+    aside(move || typed("text/csv; charset=utf-8", mayday_api::export::csv(&incidents))).await
 }
 
-/// A feature for each call.
+/// A feature for each incident.
 #[utoipa::path(get, path = "/api/v1/export.geojson", responses(
     (status = OK, description = "A FeatureCollection", content_type = "application/geo+json"),
     Refusals,
 ))]
 async fn geojson(State(node): State<Handle>) -> Response {
-    let calls = node.calls().await;
-    aside(move || typed("application/geo+json", mayday_api::export::geojson(&calls))).await
+    let incidents = node.incidents().await;
+    aside(move || typed("application/geo+json", mayday_api::export::geojson(&incidents))).await
 }

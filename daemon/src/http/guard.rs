@@ -12,7 +12,7 @@ use axum::http::header::{
 use axum::http::{HeaderValue, StatusCode};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
-use mayday_proto::allowance::{Allowances, Rate};
+use mayday_proto::rate_limit::{Rate, RateLimiter};
 use mayday_proto::time::Moment;
 
 use super::Token;
@@ -28,14 +28,14 @@ const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; \
     base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
 
 #[derive(Clone, Debug)]
-pub struct Rates(Instant, Arc<Mutex<Allowances<u64>>>);
+pub struct Rates(Instant, Arc<Mutex<RateLimiter<u64>>>);
 
 impl Rates {
     pub fn new() -> Self {
         Self(
             Instant::now(),
             Arc::new(
-                Allowances::seeded(
+                RateLimiter::seeded(
                     Rate { burst: BURST, refill: REFILL },
                     mayday_api::state::random(),
                 )

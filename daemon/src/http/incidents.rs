@@ -1,4 +1,4 @@
-//! Reading calls, following them and answering them.
+//! Reading incidents, following them and answering them.
 
 use std::time::Duration;
 
@@ -10,7 +10,7 @@ use axum::http::request::Parts;
 use axum::response::Response;
 use mayday_api::control::RollCall;
 use mayday_proto::Engine;
-use mayday_proto::incident::{CallId, CallView, FindError, Kind, Respond, RespondError};
+use mayday_proto::incident::{FindError, IncidentId, IncidentView, Kind, Respond, RespondError};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::router::OpenApiRouter;
@@ -39,13 +39,13 @@ pub fn routes() -> OpenApiRouter<Dispatch> {
 #[derive(Debug, Deserialize, IntoParams)]
 #[into_params(parameter_in = Path)]
 pub struct Named {
-    /// A call's id, or a start of it that no other call has.
+    /// An incident's id, or a start of it that no other incident has.
     id: String,
 }
 
-/// The call that the path names.
+/// The incident that the path names.
 #[derive(Debug)]
-pub struct Incident(pub CallView);
+pub struct Incident(pub IncidentView);
 
 impl FromRequestParts<Dispatch> for Incident {
     type Rejection = Problem;
@@ -61,20 +61,20 @@ impl FromRequestParts<Dispatch> for Incident {
     }
 }
 
-/// Every call that the node holds, oldest first.
+/// Every incident that the node holds, oldest first.
 #[utoipa::path(get, path = "/api/v1/incidents", responses(
-    (status = OK, description = "The calls", body = [CallView]),
+    (status = OK, description = "The calls", body = [IncidentView]),
     Refusals,
 ))]
 async fn list(State(node): State<Handle>) -> Response {
-    let calls = node.calls().await;
-    aside(move || json(&calls)).await
+    let incidents = node.incidents().await;
+    aside(move || json(&incidents)).await
 }
 
 #[derive(Debug, Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
 struct Since {
-    /// The last answer's `cursor`. Without it, every call has changed.
+    /// The last answer's `cursor`. Without it, every incident has changed.
     after: Option<String>,
     /// Seconds to wait for a change; more than 25 count as 25.
     wait: Option<u64>,
@@ -83,15 +83,15 @@ struct Since {
 #[derive(Debug, Serialize, ToSchema)]
 struct Changes {
     cursor: String,
-    /// This starts again from every call, as there was no cursor or the node has restarted.
+    /// This starts again from every incident, as there was no cursor or the node has restarted.
     reset: bool,
     /// There are further changes, which a request from `cursor` gives at once.
     more: bool,
     /// At most 1,000.
-    incidents: Vec<CallView>,
+    incidents: Vec<IncidentView>,
 }
 
-/// The calls that have changed.
+/// The incidents that have changed.
 #[utoipa::path(get, path = "/api/v1/changes", params(Since), responses(
     (status = OK, description = "The next batch", body = Changes),
     Refusals,
@@ -113,13 +113,13 @@ async fn changes(
     Ok(aside(move || json(&changes)).await)
 }
 
-/// One call.
+/// One incident.
 #[utoipa::path(get, path = "/api/v1/incidents/{id}", params(Named), responses(
-    (status = OK, description = "The call", body = CallView),
+    (status = OK, description = "The call", body = IncidentView),
     Refusals,
 ))]
-async fn show(Incident(call): Incident) -> Response {
-    json(&call)
+async fn show(Incident(incident): Incident) -> Response {
+    json(&incident)
 }
 
 #[derive(Debug, Default, Deserialize, ToSchema)]
@@ -131,10 +131,15 @@ struct Answer {
     revision: Option<u32>,
 }
 
-async fn respond(node: Handle, id: CallId, body: Body, kind: Kind) -> Result<Response, Problem> {
+async fn respond(
+    node: Handle,
+    id: IncidentId,
+    body: Body,
+    kind: Kind,
+) -> Result<Response, Problem> {
     let Answer { text, revision } = read_options(body, MAX_ANSWER).await?;
     match node.respond(id, Respond { kind, text: text.unwrap_or_default(), revision }).await {
-        Ok(call) => Ok(json(&call)),
+        Ok(incident) => Ok(json(&incident)),
         Err(error @ RespondError::TextTooLong(_)) => {
             Err(Problem::new(StatusCode::BAD_REQUEST, error))
         }
@@ -142,36 +147,36 @@ async fn respond(node: Handle, id: CallId, body: Body, kind: Kind) -> Result<Res
     }
 }
 
-/// Tells the caller that a person has taken the call.
+/// Tells the caller that a person has taken the incident.
 #[utoipa::path(
     post,
     path = "/api/v1/incidents/{id}/ack",
     params(Named),
     request_body = Option<Answer>,
-    responses((status = OK, description = "The call, with its reply", body = CallView), Refusals),
+    responses((status = OK, description = "The call, with its reply", body = IncidentView), Refusals),
 )]
 async fn ack(
     State(node): State<Handle>,
-    Incident(call): Incident,
+    Incident(incident): Incident,
     body: Body,
 ) -> Result<Response, Problem> {
-    respond(node, call.id, body, Kind::Ack).await
+    respond(node, incident.id, body, Kind::Ack).await
 }
 
-/// Ends the call, and tells the caller.
+/// Ends the incident, and tells the caller.
 #[utoipa::path(
     post,
     path = "/api/v1/incidents/{id}/close",
     params(Named),
     request_body = Option<Answer>,
-    responses((status = OK, description = "The call, now closed", body = CallView), Refusals),
+    responses((status = OK, description = "The call, now closed", body = IncidentView), Refusals),
 )]
 async fn close(
     State(node): State<Handle>,
-    Incident(call): Incident,
+    Incident(incident): Incident,
     body: Body,
 ) -> Result<Response, Problem> {
-    respond(node, call.id, body, Kind::Close).await
+    respond(node, incident.id, body, Kind::Close).await
 }
 
 /// Undoes a close, and tells the caller.
@@ -180,14 +185,14 @@ async fn close(
     path = "/api/v1/incidents/{id}/reopen",
     params(Named),
     request_body = Option<Answer>,
-    responses((status = OK, description = "The call, open again", body = CallView), Refusals),
+    responses((status = OK, description = "The call, open again", body = IncidentView), Refusals),
 )]
 async fn reopen(
     State(node): State<Handle>,
-    Incident(call): Incident,
+    Incident(incident): Incident,
     body: Body,
 ) -> Result<Response, Problem> {
-    respond(node, call.id, body, Kind::Reopen).await
+    respond(node, incident.id, body, Kind::Reopen).await
 }
 
 /// Asks every caller in reach to say what it has open.
@@ -196,15 +201,16 @@ async fn reopen(
     Refusals,
 ))]
 async fn roll_call(State(node): State<Handle>) -> Result<Response, Problem> {
-    let open_calls = node.engine(Engine::roll_call).await;
-    let open_calls = open_calls.map_err(|error| Problem::new(StatusCode::CONFLICT, error))?;
-    Ok(json(&RollCall { open_calls }))
+    let open_incidents = node.engine(Engine::roll_call).await;
+    let open_incidents =
+        open_incidents.map_err(|error| Problem::new(StatusCode::CONFLICT, error))?;
+    Ok(json(&RollCall { open_incidents }))
 }
 
 #[derive(Debug, Deserialize, IntoParams)]
 #[into_params(parameter_in = Path)]
 struct NamedMedia {
-    /// An `id` among the call's `media`.
+    /// An `id` among the incident's `media`.
     media: String,
 }
 
@@ -215,13 +221,13 @@ struct NamedMedia {
 ))]
 async fn media(
     State(node): State<Handle>,
-    Incident(call): Incident,
+    Incident(incident): Incident,
     Path(named): Path<NamedMedia>,
 ) -> Result<Response, Problem> {
-    let media = call.media.iter().find(|media| media.id.to_string() == named.media);
+    let media = incident.media.iter().find(|media| media.id.to_string() == named.media);
     let media =
         media.ok_or(Problem::new(StatusCode::NOT_FOUND, "the call has no such attachment"))?;
-    let file = node.media(call.id, media.id).await;
+    let file = node.media(incident.id, media.id).await;
     let file = file.map_err(|error| Problem::new(StatusCode::CONFLICT, error))?;
     Ok(typed(
         mayday_api::media::sniff(&file).map_or("application/octet-stream", |(mime, _)| mime),

@@ -64,7 +64,7 @@ pub fn created(uri: &str, value: &impl Serialize) -> Response {
     (StatusCode::CREATED, [(LOCATION, uri)], json(value)).into_response()
 }
 
-/// Writes a long answer away from the thread that relays calls.
+/// Writes a long answer away from the thread that relays incidents.
 pub async fn aside(write: impl FnOnce() -> Response + Send + 'static) -> Response {
     tokio::task::spawn_blocking(write)
         .await

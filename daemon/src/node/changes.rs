@@ -1,26 +1,26 @@
-//! The order in which a dispatch's calls last changed, for those who follow them all.
+//! The order in which a dispatch's incidents last changed, for those who follow them all.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use mayday_proto::Engine;
 use mayday_proto::delivery::DISPATCH_CAPACITY;
-use mayday_proto::incident::{CallId, CallView};
+use mayday_proto::incident::{IncidentId, IncidentView};
 use tokio::sync::watch;
 
 use super::Handle;
 
-/// Calls in one batch, which is a few milliseconds of the node's time.
+/// Incidents in one batch, which is a few milliseconds of the node's time.
 const BATCH: usize = 1000;
 
 #[derive(Debug, Default)]
 pub struct Changes {
-    order: BTreeMap<u64, CallId>,
-    numbers: HashMap<CallId, u64>,
+    order: BTreeMap<u64, IncidentId>,
+    numbers: HashMap<IncidentId, u64>,
     latest: watch::Sender<u64>,
 }
 
 impl Changes {
-    pub fn note(&mut self, changed: &BTreeSet<CallId>, engine: &Engine) {
+    pub fn note(&mut self, changed: &BTreeSet<IncidentId>, engine: &Engine) {
         let mut latest = *self.latest.borrow();
         for &id in changed {
             latest += 1;
@@ -39,10 +39,10 @@ impl Changes {
 
 #[derive(Debug)]
 pub struct Batch {
-    /// Where the next batch starts. 0 is before every call.
+    /// Where the next batch starts. 0 is before every incident.
     pub cursor: u64,
     pub more: bool,
-    pub ids: Vec<CallId>,
+    pub ids: Vec<IncidentId>,
 }
 
 impl Handle {
@@ -68,8 +68,10 @@ impl Handle {
         .await
     }
 
-    pub async fn views(&self, ids: Vec<CallId>) -> Vec<CallView> {
-        self.engine(|engine, now| ids.into_iter().filter_map(|id| engine.call(now, id)).collect())
-            .await
+    pub async fn views(&self, ids: Vec<IncidentId>) -> Vec<IncidentView> {
+        self.engine(|engine, now| {
+            ids.into_iter().filter_map(|id| engine.incident(now, id)).collect()
+        })
+        .await
     }
 }

@@ -1,7 +1,7 @@
 //! What an edge node's engine has for the SIP gateway, for applications and for the disk.
 
 use mayday_proto::Engine;
-use mayday_proto::calls::{Cause, Notice, Order, Stance};
+use mayday_proto::phone::{Cause, Notice, Order, Stance};
 use mayday_proto::time::Moment;
 use tokio::sync::mpsc;
 

@@ -7,7 +7,7 @@ use mayday_api::config::Config;
 use mayday_api::status::{Neighbour, Overview, Status};
 use mayday_proto::Engine;
 use mayday_proto::delivery::Answer;
-use mayday_proto::incident::{CallId, CallView, FindError, Respond, RespondError};
+use mayday_proto::incident::{FindError, IncidentId, IncidentView, Respond, RespondError};
 use mayday_proto::time::Moment;
 use mayday_proto::wire::WireError;
 use tokio::sync::{broadcast, mpsc, oneshot, watch};
@@ -74,13 +74,13 @@ impl Handle {
         self.ask(move |node| node.set_fault(part, fault)).await;
     }
 
-    pub async fn calls(&self) -> Vec<CallView> {
-        self.engine(|engine, now| engine.calls(now)).await
+    pub async fn incidents(&self) -> Vec<IncidentView> {
+        self.engine(|engine, now| engine.incidents(now)).await
     }
 
-    /// Marked whenever the call may have changed. It says whether the disk has taken or refused
-    /// all of the call.
-    pub async fn watch(&self, id: CallId) -> watch::Receiver<bool> {
+    /// Marked whenever the incident may have changed. It says whether the disk has taken or refused
+    /// all of the incident.
+    pub async fn watch(&self, id: IncidentId) -> watch::Receiver<bool> {
         self.ask(move |node| {
             let (sender, receiver) = watch::channel(node.engine.is_settled(id));
             node.watchers.push((id, sender));
@@ -89,32 +89,36 @@ impl Handle {
         .await
     }
 
-    pub async fn find(&self, prefix: String) -> Result<CallId, FindError> {
+    pub async fn find(&self, prefix: String) -> Result<IncidentId, FindError> {
         self.engine(move |engine, _| engine.find(&prefix)).await
     }
 
-    pub async fn view(&self, id: CallId) -> Result<CallView, FindError> {
-        self.engine(move |engine, now| engine.call(now, id)).await.ok_or(FindError::Unknown)
+    pub async fn view(&self, id: IncidentId) -> Result<IncidentView, FindError> {
+        self.engine(move |engine, now| engine.incident(now, id)).await.ok_or(FindError::Unknown)
     }
 
-    /// The call, once the disk has taken or refused all of it.
-    pub async fn once_stored(&self, id: CallId) -> Result<CallView, FindError> {
+    /// The incident, once the disk has taken or refused all of it.
+    pub async fn once_stored(&self, id: IncidentId) -> Result<IncidentView, FindError> {
         let mut settled = self.watch(id).await;
         _ = timeout(DISK_LIMIT, settled.wait_for(|settled| *settled)).await;
         self.view(id).await
     }
 
-    pub async fn respond(&self, id: CallId, respond: Respond) -> Result<CallView, RespondError> {
+    pub async fn respond(
+        &self,
+        id: IncidentId,
+        respond: Respond,
+    ) -> Result<IncidentView, RespondError> {
         self.engine(move |engine, now| engine.respond(now, id, &respond)).await?;
         self.once_stored(id).await.map_err(|_| RespondError::Unknown)
     }
 
     /// Marked whenever an alert starts or ends.
     pub async fn watch_alerts(&self) -> watch::Receiver<()> {
-        self.ask(|node| node.cab.news.subscribe()).await
+        self.ask(|node| node.vehicle.news.subscribe()).await
     }
 
-    /// Answers an uplink's post once its calls are on disk.
+    /// Answers an uplink's post once its incidents are on disk.
     pub async fn post(&self, client: u64, body: Vec<u8>) -> Result<Answer, WireError> {
         let (sender, answer) = oneshot::channel();
         self.ask(move |node| {
@@ -133,9 +137,9 @@ impl Handle {
     }
 
     pub async fn overview(&self) -> Overview {
-        let latest = |node: &mut Node| (node.latest_calls(), node.journal.recent.lines());
-        let (calls, events) = self.ask(latest).await;
-        Overview { status: self.status().await, calls, events }
+        let latest = |node: &mut Node| (node.latest_incidents(), node.journal.recent.lines());
+        let (incidents, events) = self.ask(latest).await;
+        Overview { status: self.status().await, incidents, events }
     }
 
     pub async fn status(&self) -> Status {

@@ -27,11 +27,11 @@ fn inert(text: &str) -> String {
     text.replace(|c| is_command(c) && c != '\n' && c != '\t', "\u{fffd}")
 }
 
-fn variables(InboxMessage { call, message }: &InboxMessage, name: &str) -> Variables {
+fn variables(InboxMessage { incident, message }: &InboxMessage, name: &str) -> Variables {
     vec![
         ("MAYDAY_TEXT", inert(&message.text)),
         ("MAYDAY_FROM", message.from.to_string()),
-        ("MAYDAY_CALL", call.to_string()),
+        ("MAYDAY_CALL", incident.to_string()),
         ("MAYDAY_MESSAGE", message.id.to_string()),
         ("MAYDAY_KIND", json!(message.kind).as_str().unwrap_or_default().into()),
         ("MAYDAY_NAME", inert(name)),
@@ -47,7 +47,7 @@ impl Inbox {
     pub fn deliver(&mut self, engine: &mut Engine, now: Moment) {
         while let Some(arrived) = engine.poll_message() {
             if let Some(hook) = &self.hook {
-                let name = engine.call(now, arrived.call).map(|call| call.name);
+                let name = engine.incident(now, arrived.incident).map(|incident| incident.name);
                 hook.run(variables(&arrived, &name.unwrap_or_default()));
             }
             if let Some(followers) = &self.followers

@@ -6,9 +6,9 @@ use std::time::{SystemTime, UNIX_EPOCH};
 
 use mayday_proto::delivery::Policy;
 use mayday_proto::event::{Event, LOG_VERSION, Line};
-use mayday_proto::hero::VehicleEvent;
 use mayday_proto::keys::{NodeId, NodeKey};
 use mayday_proto::time::Moment;
+use mayday_proto::warning::VehicleEvent;
 use mayday_text::printable;
 use serde::Serialize;
 use tokio::sync::{broadcast, mpsc, oneshot};
@@ -22,7 +22,7 @@ const FOLLOWER_LAG: usize = 16_384;
 /// One moment, on the node's clock and on the wall's.
 pub type Stamp = (Moment, SystemTime);
 
-/// What happens around the engine. Most of it waits in memory until a call wakes the disk.
+/// What happens around the engine. Most of it waits in memory until an incident wakes the disk.
 #[derive(Debug, Serialize)]
 #[serde(tag = "event", rename_all = "snake_case")]
 pub enum Housekeeping<'a> {
@@ -126,16 +126,18 @@ impl Journal {
     /// Returns whether the event is more than noise.
     pub fn record(&mut self, stamp: Stamp, event: &Event) -> bool {
         // Noise on the air is no reason for an otherwise idle node to write.
-        let noise = matches!(event, Event::Drop { call: None, .. });
+        let noise = matches!(event, Event::Drop { incident: None, .. });
         self.add(stamp, event, if noise { Command::Hold } else { Command::Write });
         self.recent.count(event);
         match event {
-            Event::Raised { call, revision, .. } => tracing::info!(%call, revision, "call raised"),
-            Event::Confirmed { call, revision, own: true, .. } => {
-                tracing::info!(%call, revision, "dispatch signed for this node's call");
+            Event::Raised { incident, revision, .. } => {
+                tracing::info!(%incident, revision, "call raised")
             }
-            Event::Delivered { call, revision, .. } => {
-                tracing::info!(%call, revision, "stored and signed for a call");
+            Event::Confirmed { incident, revision, own: true, .. } => {
+                tracing::info!(%incident, revision, "dispatch signed for this node's call");
+            }
+            Event::Delivered { incident, revision, .. } => {
+                tracing::info!(%incident, revision, "stored and signed for a call");
             }
             Event::Countdown { trigger, seconds } => {
                 tracing::warn!(%trigger, "a call will be raised in {seconds} s unless cancelled");

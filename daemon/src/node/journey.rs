@@ -1,7 +1,7 @@
 //! Keeps an emergency vehicle's route and progress in the store, so that a restart ends no warning.
 
 use mayday_proto::geo::Point;
-use mayday_proto::hero::{Journey, Progress};
+use mayday_proto::warning::{Journey, Progress};
 use serde::{Deserialize, Serialize};
 
 use super::mirror::{Mirror, Subject, Table};

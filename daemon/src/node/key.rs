@@ -26,13 +26,13 @@ impl Node {
         });
     }
 
-    /// An open call could not be answered under another key. A desk does not wait for its disk,
-    /// because it has signed for nothing, so whoever brought it a call still has that call.
+    /// An open incident could not be answered under another key. A desk does not wait for its disk,
+    /// because it has signed for nothing, so whoever brought it an incident still has it.
     pub(super) fn should_restart(&self) -> bool {
         self.has_found_key
-            && !self.engine.has_open_call()
+            && !self.engine.has_open_incident()
             && (self.settings.dispatch
                 || !self.journal.has_fault(Part::Store)
-                || self.engine.count_calls().1 == 0)
+                || self.engine.count_incidents().1 == 0)
     }
 }

@@ -3,7 +3,7 @@
 use std::io;
 use std::time::Duration;
 
-use mayday_proto::incident::CallId;
+use mayday_proto::incident::IncidentId;
 use mayday_proto::incident::media::{Held, MediaId};
 
 use super::{Handle, Node, Part};
@@ -22,8 +22,8 @@ pub enum MediaError {
 }
 
 impl Node {
-    /// Deletes the files that no call needs, if `may_delete`. Pass `false` while the store is not
-    /// open, because no file can be matched to a call then.
+    /// Deletes the files that no incident needs, if `may_delete`. Pass `false` while the store is
+    /// not open, because no file can be matched to an incident then.
     pub(super) fn restore_media(&mut self, may_delete: bool) {
         let (dir, engine) = (&self.media, &mut self.engine);
         dir.scan(|key, held| {
@@ -42,7 +42,7 @@ impl Node {
             let spent = self.own_media.extract_if(.., |key| self.engine.is_media_spent(*key));
             let spent = Vec::from_iter(spent);
             self.own_media
-                .extend((!self.settings.dispatch).then_some((write.call, write.attachment.id)));
+                .extend((!self.settings.dispatch).then_some((write.incident, write.attachment.id)));
             tokio::task::spawn_blocking(move || {
                 spent.into_iter().for_each(|key| dir.remove(key));
                 report(dir.write(&write, limit));
@@ -60,7 +60,7 @@ impl Node {
 
 impl Handle {
     /// Up to `most` attachments to ask the other desks for.
-    pub async fn wanted_media(&self, most: usize) -> Vec<(CallId, MediaId)> {
+    pub async fn wanted_media(&self, most: usize) -> Vec<(IncidentId, MediaId)> {
         self.ask(move |node| {
             let resting = node.media_refused.is_some_and(|at| node.clock.now().since(at) < REST);
             node.engine.missing_media(if resting { 0 } else { most })
@@ -76,18 +76,23 @@ impl Handle {
     }
 
     /// An attachment as it travelled.
-    pub async fn stored_media(&self, call: CallId, media: MediaId) -> Result<Vec<u8>, MediaError> {
-        let ask = move |node: &mut Node| (node.media.clone(), node.engine.whole_media(call, media));
+    pub async fn stored_media(
+        &self,
+        incident: IncidentId,
+        media: MediaId,
+    ) -> Result<Vec<u8>, MediaError> {
+        let ask =
+            move |node: &mut Node| (node.media.clone(), node.engine.whole_media(incident, media));
         let (dir, attachment) = self.ask(ask).await;
         let attachment = attachment.ok_or(MediaError::Incomplete)?;
-        let read = tokio::task::spawn_blocking(move || dir.read(call, &attachment));
+        let read = tokio::task::spawn_blocking(move || dir.read(incident, &attachment));
         Ok(read.await.map_err(io::Error::other)??)
     }
 
     /// The file that was attached.
-    pub async fn media(&self, call: CallId, media: MediaId) -> Result<Vec<u8>, MediaError> {
-        let bytes = self.stored_media(call, media).await?;
-        let file = self.engine(move |engine, _| engine.open_media(call, media, bytes)).await;
+    pub async fn media(&self, incident: IncidentId, media: MediaId) -> Result<Vec<u8>, MediaError> {
+        let bytes = self.stored_media(incident, media).await?;
+        let file = self.engine(move |engine, _| engine.open_media(incident, media, bytes)).await;
         file.ok_or(MediaError::Sealed)
     }
 }

@@ -32,7 +32,8 @@ pub struct Mirror<T> {
 }
 
 impl<T: Clone + PartialEq + Serialize + DeserializeOwned + Send + Sync + 'static> Mirror<T> {
-    /// Gives the stored table to `restore` as soon as it can be read. Nothing is written before that.
+    /// Gives the stored table to `restore` as soon as it can be read. Nothing is written before
+    /// that.
     pub fn open(node: &mut Node, subject: Subject, restore: fn(&mut Node, &Table<T>)) -> Self {
         let mirror = Self { latest: watch::Sender::default(), writing: watch::Sender::new(false) };
         let (latest, writing) = (mirror.latest.clone(), mirror.writing.clone());

@@ -1,6 +1,5 @@
 //! The one task that owns the engine: it feeds in what happens, and carries out what is decided.
 
-mod cab;
 mod changes;
 mod channels;
 mod edge;
@@ -18,6 +17,7 @@ mod report;
 mod retry;
 mod traffic;
 mod triggers;
+mod vehicle;
 
 use std::collections::BTreeSet;
 use std::net::SocketAddr;
@@ -30,7 +30,7 @@ use mayday_handoff::Handoff;
 use mayday_proto::datagram::Datagram;
 use mayday_proto::delivery::{Answer, DISPATCH_CAPACITY, Posted, RELAY_CAPACITY};
 use mayday_proto::event::Event;
-use mayday_proto::incident::{CallId, MediaId};
+use mayday_proto::incident::{IncidentId, MediaId};
 use mayday_proto::keys::{Identity, Trust};
 use mayday_proto::time::{Moment, WallTime};
 use mayday_proto::{Engine, Settings};
@@ -45,7 +45,6 @@ use crate::service;
 use crate::store::{Load, MediaDir, News, Report, Store, StoreHandle};
 use crate::task::brief;
 use crate::uplink::Uplink;
-use cab::Cab;
 use changes::Changes;
 use channels::Channels;
 pub use channels::{ChannelError, Pressed};
@@ -58,6 +57,7 @@ pub use phone::Handset;
 pub use report::NO_DISPATCH_KEY;
 use traffic::TrafficLog;
 use triggers::Triggers;
+use vehicle::VehicleWiring;
 
 /// Past these, the kernel's socket buffer holds datagrams, and a client waits its turn.
 const WAITING_DATAGRAMS: usize = 256;
@@ -101,7 +101,7 @@ pub struct Node {
     heard: mpsc::Receiver<Heard>,
     sensors: Sensors,
     sensed: watch::Receiver<Sensed>,
-    cab: Cab,
+    vehicle: VehicleWiring,
     journey: Option<mirror::Mirror<journey::Document>>,
     triggers: Triggers,
     phone: phone::Phone,
@@ -114,9 +114,10 @@ pub struct Node {
     media: MediaDir,
     media_limit: u64,
     /// The attachments that a caller has on disk.
-    own_media: BTreeSet<(CallId, MediaId)>,
+    own_media: BTreeSet<(IncidentId, MediaId)>,
     writing_media: bool,
-    /// The store could not be opened at start-up, so its calls have yet to get their attachments.
+    /// The store could not be opened at start-up, so its incidents have yet to get their
+    /// attachments.
     media_awaits_store: bool,
     /// When the disk last refused an attachment.
     media_refused: Option<Moment>,
@@ -130,12 +131,12 @@ pub struct Node {
     handle: Handle,
     jobs: mpsc::Receiver<Job>,
     /// One for each connection that waits, so the connection limits bound these two.
-    watchers: Vec<(CallId, watch::Sender<bool>)>,
+    watchers: Vec<(IncidentId, watch::Sender<bool>)>,
     posts: Vec<(Posted, oneshot::Sender<Answer>)>,
 }
 
 impl Node {
-    /// Takes up the stored calls, then starts the sensors and the links. Without `has_key`, the
+    /// Takes up the stored incidents, then starts the sensors and the links. Without `has_key`, the
     /// identity is a temporary one.
     pub fn start(config: &Config, identity: Identity, has_key: bool) -> Self {
         let mut settings = config.engine.clone();
@@ -180,7 +181,7 @@ impl Node {
             journey: None,
             sensors: config.sensors.clone(),
             sensed: sensors::spawn(&config.sensors, &clock),
-            cab: Cab::new(config, &handle),
+            vehicle: VehicleWiring::new(config, &handle),
             links: Links::new(config, from_links, clock.clone()),
             clock,
             started: now,
@@ -311,7 +312,7 @@ impl Node {
         while self.reports.recv().await.is_some() {}
         while self.log_fault.changed().await.is_ok() {}
         self.phone.finish().await;
-        self.cab.finish().await;
+        self.vehicle.finish().await;
         self.triggers.finish().await;
         self.inbox.finish().await;
     }
@@ -343,7 +344,7 @@ impl Node {
                 self.traffic.stir(now);
             }
             if let Event::Vehicle(event) = &event {
-                self.cab.tell(event);
+                self.vehicle.tell(event);
             }
             if let Event::Switch(event) = &event {
                 self.phone.tell(event);
@@ -416,9 +417,9 @@ impl Node {
     }
 
     fn take_report(&mut self, report: Report) {
-        let has_found_calls = !report.news.found.is_empty();
+        let has_found_incidents = !report.news.found.is_empty();
         self.take_news(report.news);
-        if has_found_calls && std::mem::take(&mut self.media_awaits_store) {
+        if has_found_incidents && std::mem::take(&mut self.media_awaits_store) {
             self.restore_media(false);
         }
         if let Some(saved) = report.saved {

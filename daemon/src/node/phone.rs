@@ -3,7 +3,7 @@
 use futures_util::future::OptionFuture;
 use mayday_api::config::Config;
 use mayday_proto::Engine;
-use mayday_proto::calls::{PhoneError, PhoneNews, Signal, SwitchEvent};
+use mayday_proto::phone::{PhoneError, PhoneNews, Signal, SwitchEvent};
 use mayday_proto::time::Moment;
 use mayday_text::printable;
 use tokio::sync::mpsc;

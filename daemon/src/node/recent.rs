@@ -5,11 +5,11 @@ use std::sync::Arc;
 
 use mayday_proto::capped::push_capped;
 use mayday_proto::event::Event;
-use mayday_proto::hero::VehicleEvent;
-use mayday_proto::incident::CallId;
+use mayday_proto::incident::IncidentId;
+use mayday_proto::warning::VehicleEvent;
 use serde_json::value::RawValue;
 
-/// Of lines and of calls. The oldest go.
+/// Of lines and of incidents. The oldest go.
 pub const KEPT: usize = 100;
 
 const COUNTED: [&str; 12] = [
@@ -30,7 +30,7 @@ const COUNTED: [&str; 12] = [
 #[derive(Debug, Default)]
 pub struct Recent {
     lines: VecDeque<Arc<str>>,
-    calls: VecDeque<CallId>,
+    incidents: VecDeque<IncidentId>,
     counts: BTreeMap<&'static str, u64>,
 }
 
@@ -40,9 +40,9 @@ impl Recent {
     }
 
     pub fn count(&mut self, event: &Event) {
-        if let Event::Raised { call, .. } | Event::Heard { call, .. } = event {
-            self.calls.retain(|known| known != call);
-            push_capped(&mut self.calls, KEPT, *call);
+        if let Event::Raised { incident, .. } | Event::Heard { incident, .. } = event {
+            self.incidents.retain(|known| known != incident);
+            push_capped(&mut self.incidents, KEPT, *incident);
         }
         let name = match event {
             Event::Raised { .. } => "raised",
@@ -66,9 +66,9 @@ impl Recent {
         self.lines.iter().flat_map(|line| RawValue::from_string(line.to_string())).collect()
     }
 
-    /// The calls last raised or heard, oldest first.
-    pub fn calls(&self) -> impl Iterator<Item = CallId> {
-        self.calls.iter().copied()
+    /// The incidents last raised or heard, oldest first.
+    pub fn incidents(&self) -> impl Iterator<Item = IncidentId> {
+        self.incidents.iter().copied()
     }
 
     /// With the zeros, without which Prometheus would miss a first event.

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use mayday_api::status::{Status, UplinkStatus};
 use mayday_proto::delivery::Policy;
-use mayday_proto::incident::CallView;
+use mayday_proto::incident::IncidentView;
 use mayday_proto::time::Moment;
 
 use super::Node;
@@ -23,22 +23,22 @@ const LINKS_DOWN: &str = "every link is down, so nobody nearby can hear this nod
 /// An old node that is idle is silent, so the warning outlasts the datagram by a day.
 const WARN_OF_VERSION_1: Duration = Duration::from_secs(24 * 3600);
 
-/// Past this many calls, listing them all each second would hold up the relaying.
+/// Past this many incidents, listing them all each second would hold up the relaying.
 const MAX_LISTED: usize = 2048;
 
 impl Node {
     /// Those with no receipt first, then the newest. A busy node looks only at its latest.
-    pub(super) fn latest_calls(&mut self) -> Vec<CallView> {
+    pub(super) fn latest_incidents(&mut self) -> Vec<IncidentView> {
         let now = self.clock.now();
-        let mut calls = if self.engine.count_calls().0 <= MAX_LISTED {
-            self.engine.calls(now)
+        let mut incidents = if self.engine.count_incidents().0 <= MAX_LISTED {
+            self.engine.incidents(now)
         } else {
-            self.journal.recent.calls().filter_map(|id| self.engine.call(now, id)).collect()
+            self.journal.recent.incidents().filter_map(|id| self.engine.incident(now, id)).collect()
         };
-        calls.reverse();
-        calls.sort_by_key(|call| call.confirmed);
-        calls.truncate(KEPT);
-        calls
+        incidents.reverse();
+        incidents.sort_by_key(|incident| incident.confirmed);
+        incidents.truncate(KEPT);
+        incidents
     }
 
     fn shared_key_warnings(&mut self, now: Moment) -> Vec<String> {
@@ -114,8 +114,8 @@ impl Node {
         let drops = self.engine.drops().into_iter().map(|(reason, n)| (reason.to_string(), n));
         let lost = (self.journal.lost > 0).then(|| ("log_line".to_owned(), self.journal.lost));
         let unread = self.engine.count_unread(now);
-        let (sensed, (calls_held, calls_unconfirmed)) =
-            (self.sensed.borrow(), self.engine.count_calls());
+        let (sensed, (incidents_held, incidents_unconfirmed)) =
+            (self.sensed.borrow(), self.engine.count_incidents());
         let status = Status {
             id: self.engine.key(),
             name: self.settings.name.clone(),
@@ -147,8 +147,8 @@ impl Node {
             edge: self.settings.edge.is_some(),
             sip_listen: self.sip_listen.map(|address| address.to_string()),
             countdown: self.engine.countdown(now),
-            calls_held,
-            calls_unconfirmed,
+            incidents_held,
+            incidents_unconfirmed,
             unread,
             events: self.journal.recent.counts(),
             drops: drops.chain(lost).collect(),

@@ -1,4 +1,4 @@
-//! Logs the links' totals after a call, since most frames that a node receives get no line.
+//! Logs the links' totals after an incident, since most frames that a node receives get no line.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -8,12 +8,12 @@ use mayday_proto::time::Moment;
 
 use super::journal::{Housekeeping, Journal};
 
-/// Long enough for a call's copies and its receipt to be in the totals.
+/// Long enough for an incident's copies and its receipt to be in the totals.
 const SETTLE: Duration = Duration::from_secs(1);
 
 #[derive(Debug, Default)]
 pub struct TrafficLog {
-    /// Whether this run has had an event about a call. Until then it writes nothing.
+    /// Whether this run has had an event about an incident. Until then it writes nothing.
     stirred: bool,
     due: Option<Moment>,
     written: BTreeMap<String, Traffic>,

@@ -1,4 +1,5 @@
-//! The wiring of calls with no hands: buttons, an accelerometer, and a command for the countdown.
+//! The wiring that raises an incident with no typing: buttons, an accelerometer, and a command for
+//! the countdown.
 
 use futures_util::future::OptionFuture;
 use mayday_api::config::Config;
@@ -16,7 +17,7 @@ use crate::sensors::accelerometer;
 #[derive(Debug)]
 pub struct Triggers {
     hook: Option<Hook>,
-    /// A crash may well cut the power, and the call must still be made.
+    /// A crash may well cut the power, and the incident must still be made.
     counting: Marker,
 }
 
@@ -45,10 +46,10 @@ impl Triggers {
                 self.counting.set(Some(trigger.to_string()));
                 (trigger, "countdown", Some(("MAYDAY_SECONDS", seconds.to_string())))
             }
-            Event::CountdownEnd { trigger, call } => {
+            Event::CountdownEnd { trigger, incident } => {
                 self.counting.set(None);
-                let what = if call.is_some() { "raised" } else { "cancelled" };
-                (trigger, what, call.map(|call| ("MAYDAY_CALL", call.to_string())))
+                let what = if incident.is_some() { "raised" } else { "cancelled" };
+                (trigger, what, incident.map(|incident| ("MAYDAY_CALL", incident.to_string())))
             }
             _ => return,
         };

@@ -1,4 +1,5 @@
-//! Position, motion and time from gpsd. The last good fix stays, and ages, while there is no new one.
+//! Position, motion and time from gpsd. The last good fix stays, and ages, while there is no new
+//! one.
 
 use std::io;
 use std::time::{Duration, Instant, UNIX_EPOCH};

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::Instant;
 
-use mayday_proto::calls::{Cause, EdgeError, LegId, Order, Signal, Stance};
+use mayday_proto::phone::{Cause, EdgeError, LegId, Order, Signal, Stance};
 use mayday_sip::{Agent, CallId, Event, MAX_MESSAGE};
 use tokio::net::UdpSocket;
 use tokio::sync::{Notify, mpsc, watch};

@@ -9,8 +9,8 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, ensure};
-use mayday_api::config::calls::Sip;
-use mayday_proto::calls::Order;
+use mayday_api::config::phone::Sip;
+use mayday_proto::phone::Order;
 use mayday_sip::{Account, Agent, Network};
 use tokio::net::UdpSocket;
 use tokio::sync::{Notify, mpsc, watch};

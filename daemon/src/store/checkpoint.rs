@@ -1,4 +1,4 @@
-//! The node's clock as a document, which is written with every batch of calls.
+//! The node's clock as a document, which is written with every batch of incidents.
 
 use std::time::Duration;
 

@@ -90,8 +90,8 @@ impl Collection {
     }
 }
 
-/// The hand-off's writes cost no sync. Each becomes durable with the next call that is saved, and
-/// what a power cut takes before then is worked out again from the calls.
+/// The hand-off's writes cost no sync. Each becomes durable with the next incident that is saved,
+/// and what a power cut takes before then is worked out again from the incidents.
 impl Ledger for Collection {
     fn read(&mut self) -> Result<Vec<String>, String> {
         Ok(self.read_json()?.into_iter().map(|(_, json)| json).collect())

@@ -186,7 +186,7 @@ impl Database {
     }
 
     /// Folds the log, and starts the next one. The first commit to a log costs further syncs, for
-    /// its header and its directory, so an empty commit pays for those and no call has to.
+    /// its header and its directory, so an empty commit pays for those and no incident has to.
     pub fn renew_log(&mut self) -> Result<(), Fault> {
         self.fold()?;
         self.commit(Durability::Later, |_| Ok(()))

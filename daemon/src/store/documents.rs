@@ -1,4 +1,4 @@
-//! The `documents` table: all that is not a call, as JSON under a key in a named collection.
+//! The `documents` table: all that is not an incident, as JSON under a key in a named collection.
 
 use rusqlite::{Connection, Row, params};
 use serde::{Deserialize, Serialize};
@@ -12,7 +12,7 @@ pub const NAMES: &str = "names";
 pub const SUBSCRIPTIONS: &str = "subscriptions";
 pub const ANNOUNCEMENTS: &str = "announcements";
 
-/// The most documents in one read or write, so that a call never waits long behind one.
+/// The most documents in one read or write, so that an incident never waits long behind one.
 pub const PAGE: usize = 256;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

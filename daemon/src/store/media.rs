@@ -1,5 +1,5 @@
-//! Attachments on disk, a file each. They have a thread of their own, so that no call waits for
-//! one, and a limit, so that none takes the room that calls need.
+//! Attachments on disk, a file each. They have a thread of their own, so that no incident waits for
+//! one, and a limit, so that none takes the room that incidents need.
 //!
 //! A file is a version byte, a bit for each piece that it holds, and the pieces in their places.
 
@@ -9,12 +9,12 @@ use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
 use hex::FromHex;
-use mayday_proto::incident::CallId;
+use mayday_proto::incident::IncidentId;
 use mayday_proto::incident::media::{Attachment, Held, MediaId, MediaWrite, PIECE};
 
 const VERSION: u8 = 1;
 const HEADER: u64 = 1 + Held::MAX_LEN as u64;
-/// What is left of the disk for calls.
+/// What is left of the disk for incidents.
 const RESERVE: u64 = 32 << 20;
 
 #[derive(Clone, Debug)]
@@ -34,8 +34,8 @@ impl MediaDir {
         Self(state_dir.join("media"))
     }
 
-    fn path(&self, call: CallId, media: MediaId) -> PathBuf {
-        self.0.join(format!("{call}-{media}"))
+    fn path(&self, incident: IncidentId, media: MediaId) -> PathBuf {
+        self.0.join(format!("{incident}-{media}"))
     }
 
     fn entries(&self) -> impl Iterator<Item = fs::DirEntry> + use<> {
@@ -43,12 +43,14 @@ impl MediaDir {
     }
 
     /// Offers each file to `keep`, and deletes those that it has no use for.
-    pub fn scan(&self, mut keep: impl FnMut((CallId, MediaId), Held) -> bool) {
+    pub fn scan(&self, mut keep: impl FnMut((IncidentId, MediaId), Held) -> bool) {
         let read = |entry: fs::DirEntry| {
             let name = entry.file_name().into_string().ok()?;
-            let (call, media) = name.split_once('-')?;
-            let key =
-                (CallId(FromHex::from_hex(call).ok()?), MediaId(FromHex::from_hex(media).ok()?));
+            let (incident, media) = name.split_once('-')?;
+            let key = (
+                IncidentId(FromHex::from_hex(incident).ok()?),
+                MediaId(FromHex::from_hex(media).ok()?),
+            );
             Some((key, read_held(&File::open(entry.path()).ok()?).ok()?))
         };
         for (key, held) in self.entries().filter_map(read) {
@@ -58,14 +60,14 @@ impl MediaDir {
         }
     }
 
-    pub fn remove(&self, (call, media): (CallId, MediaId)) {
-        _ = fs::remove_file(self.path(call, media));
+    pub fn remove(&self, (incident, media): (IncidentId, MediaId)) {
+        _ = fs::remove_file(self.path(incident, media));
     }
 
-    /// Only bytes that match the call's word for them.
-    pub fn read(&self, call: CallId, attachment: &Attachment) -> io::Result<Vec<u8>> {
+    /// Only bytes that match the incident's word for them.
+    pub fn read(&self, incident: IncidentId, attachment: &Attachment) -> io::Result<Vec<u8>> {
         let mut bytes = vec![0; attachment.len];
-        File::open(self.path(call, attachment.id))?.read_exact_at(&mut bytes, HEADER)?;
+        File::open(self.path(incident, attachment.id))?.read_exact_at(&mut bytes, HEADER)?;
         let intact = MediaId::of(&bytes) == attachment.id;
         intact.then_some(bytes).ok_or_else(|| io::Error::other("it is not what its caller signed"))
     }
@@ -85,8 +87,8 @@ impl MediaDir {
 
     /// A piece's bit is set only once the piece is on the disk.
     fn add(&self, write: &MediaWrite, limit: u64) -> io::Result<Held> {
-        let MediaWrite { call, attachment, pieces } = write;
-        let (path, len) = (self.path(*call, attachment.id), HEADER + attachment.len as u64);
+        let MediaWrite { incident, attachment, pieces } = write;
+        let (path, len) = (self.path(*incident, attachment.id), HEADER + attachment.len as u64);
         let is_new = !path.exists();
         if is_new {
             fs::create_dir_all(&self.0)?;
@@ -101,7 +103,7 @@ impl MediaDir {
             held.add(*index);
         }
         file.sync_data()?;
-        if held.is_whole(attachment) && self.read(*call, attachment).is_err() {
+        if held.is_whole(attachment) && self.read(*incident, attachment).is_err() {
             held.0.fill(0);
         }
         file.write_all_at(&[&[VERSION], &held.0[..]].concat(), 0)?;
@@ -126,12 +128,12 @@ impl MediaDir {
 mod tests {
     use super::*;
 
-    const CALL: CallId = CallId([1; 12]);
+    const INCIDENT: IncidentId = IncidentId([1; 12]);
 
     fn write(file: &[u8], pieces: &[usize]) -> MediaWrite {
         let attachment = Attachment { id: MediaId::of(file), len: file.len(), sealed: false };
         let piece = |at: &usize| (*at, file.chunks(PIECE).nth(*at).unwrap().into());
-        MediaWrite { call: CALL, attachment, pieces: pieces.iter().map(piece).collect() }
+        MediaWrite { incident: INCIDENT, attachment, pieces: pieces.iter().map(piece).collect() }
     }
 
     #[test]
@@ -141,12 +143,12 @@ mod tests {
         dir.write(&write(&file, &[2, 0]), 9999).unwrap();
         let mut found = Vec::new();
         dir.scan(|key, held| (found.push((key.0, held.0[0])), true).1);
-        assert_eq!(found, [(CALL, 0b101)]);
-        assert!(dir.read(CALL, &last.attachment).is_err());
+        assert_eq!(found, [(INCIDENT, 0b101)]);
+        assert!(dir.read(INCIDENT, &last.attachment).is_err());
         last.pieces[0].1[5] = 8;
         assert_eq!(dir.write(&last, 9999).unwrap().0[0], 0);
         dir.write(&write(&file, &[0, 1, 2]), 9999).unwrap();
-        assert_eq!(dir.read(CALL, &last.attachment).unwrap(), file);
+        assert_eq!(dir.read(INCIDENT, &last.attachment).unwrap(), file);
         assert!(dir.write(&write(&[8; 8000], &[0]), 9999).unwrap_err().contains("at its limit"));
         dir.scan(|_, _| false);
         assert_eq!(dir.entries().count(), 0);

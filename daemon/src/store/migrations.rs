@@ -84,12 +84,12 @@ fn to_version_2(connection: &Connection, identity: Option<&Identity>) -> Result<
     if let Some(clock) = version_1_clock(connection)? {
         Writer::new(connection).make(checkpoint::change(&clock))?;
     }
-    upgrade_calls(connection, identity)?;
+    upgrade_incidents(connection, identity)?;
     connection.execute_batch("DROP TABLE clock; DROP TABLE calls")?;
     Ok(wipe_free_pages(connection)?)
 }
 
-fn upgrade_calls(connection: &Connection, identity: Option<&Identity>) -> Result<(), Fault> {
+fn upgrade_incidents(connection: &Connection, identity: Option<&Identity>) -> Result<(), Fault> {
     let mut select = connection.prepare("SELECT record FROM calls")?;
     for record in select.query_map([], |row| row.get::<_, Vec<u8>>(0))? {
         for row in upgrade(identity.ok_or(Fault::NeedsKey)?, &record?)? {
@@ -99,7 +99,7 @@ fn upgrade_calls(connection: &Connection, identity: Option<&Identity>) -> Result
     Ok(())
 }
 
-/// Release 0.1.0 left the words of deleted calls in its free pages. This fills those pages with
+/// Release 0.1.0 left the words of deleted incidents in its free pages. This fills those pages with
 /// zeros and frees them again, which unlike `VACUUM` can be part of a transaction.
 fn wipe_free_pages(connection: &Connection) -> rusqlite::Result<()> {
     connection.execute_batch(

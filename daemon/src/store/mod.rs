@@ -1,4 +1,4 @@
-//! The one file that holds a node's calls, its clock, its hand-off queue and an edge's tables.
+//! The one file that holds a node's incidents, its clock, its hand-off queue and an edge's tables.
 //! Whatever goes wrong here, the node runs on from memory and says so.
 
 mod change;
@@ -91,7 +91,7 @@ impl Store {
             let readable = store.salvage();
             store.news.found.extend(rows_in(&readable).chain(rows_in(&store.salvaged)));
         }
-        // A salvaged store may have no checkpoint, and the clock must not be behind any call.
+        // A salvaged store may have no checkpoint, and the clock must not be behind any incident.
         let mut clock = store.clock.clone();
         let latest = store.news.found.iter().map(|row| row.since).max();
         clock.node = clock.node.max(latest.unwrap_or(Moment::ZERO));
@@ -141,7 +141,7 @@ impl Store {
     ) -> Result<T, Fault> {
         let mut result = self.connect().and_then(&mut step);
         if let Err(Fault::Displaced) = result {
-            // Dispatch has calls on disk that have left its memory.
+            // Dispatch has incidents on disk that have left its memory.
             self.salvaged.extend(self.database.take().into_iter().flat_map(Database::abandon));
             self.mendings.fetch_add(1, Ordering::Relaxed);
             self.news.damage.push(format!(
@@ -178,7 +178,7 @@ impl Store {
         self.mending(step).map_err(|fault| fault.describe(&self.path))
     }
 
-    /// Commits one batch of calls with the clock, at the cost of one sync.
+    /// Commits one batch of incidents with the clock, at the cost of one sync.
     fn save(&mut self, save: &Save, clock: &Checkpoint) -> Result<(), String> {
         let found = self.attempt(|database| {
             database.commit(Durability::Now, |writer| {

@@ -11,8 +11,8 @@ use super::change::{Change, Writer};
 pub struct Load {
     /// In rows.
     pub capacity: usize,
-    /// Otherwise the latest come first. A desk's own parcels are its answers, and the calls that
-    /// it has answered must not keep out those that it has not.
+    /// Otherwise the latest come first. A desk's own parcels are its answers, and the incidents
+    /// that it has answered must not keep out those that it has not.
     pub own_first: bool,
 }
 
@@ -35,7 +35,7 @@ fn thread(connection: &Connection, thread: ThreadId) -> Result<Vec<Row>, Fault> 
     select.query_and_then([thread.0], |row| Ok(Row::from_bytes(row.get(0)?)?))?.collect()
 }
 
-/// Whole threads only, because part of a conversation would give a call the wrong state.
+/// Whole threads only, because part of a conversation would give an incident the wrong state.
 pub fn load(connection: &Connection, load: Load) -> Result<Vec<Row>, Fault> {
     let mut select = connection.prepare(
         "SELECT thread, count(*) FROM parcels GROUP BY thread

@@ -11,13 +11,13 @@ use super::change::Change;
 use super::documents::Document;
 
 /// Every record that SQLite can reach, and whose checksum holds. With the node's `identity`, that
-/// includes the calls of a version 1 file.
+/// includes the incidents of a version 1 file.
 pub fn everything(connection: &Connection, identity: Option<&Identity>) -> Vec<Change> {
     let record = |row: &Row<'_>| row.get::<_, Vec<u8>>("record").ok();
     let parcel = |row: &Row<'_>| delivery::Row::from_bytes(record(row)?).ok();
     let mut rows = table(connection, "parcels", "thread, hash", parcel);
-    let old_call = |row: &Row<'_>| upgrade(identity?, &record(row)?).ok();
-    rows.extend(table(connection, "calls", "id", old_call).into_iter().flatten());
+    let old_incident = |row: &Row<'_>| upgrade(identity?, &record(row)?).ok();
+    rows.extend(table(connection, "calls", "id", old_incident).into_iter().flatten());
     let documents =
         table(connection, "documents", "collection, key", |row| Document::from_row(row).ok());
     rows.into_iter().map(Change::Put).chain(documents.into_iter().map(Change::Document)).collect()

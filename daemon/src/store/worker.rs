@@ -1,7 +1,7 @@
 //! The thread that owns the store, so that nothing else waits for the disk unless it chooses to.
 //!
 //! Jobs are done in the order in which they come. Each user of the store has one small job at a
-//! time, which bounds both channels, and the time for which a call can wait.
+//! time, which bounds both channels, and the time for which an incident can wait.
 
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, mpsc};
@@ -22,7 +22,7 @@ enum Job {
 #[derive(Debug)]
 pub struct Report {
     pub news: News,
-    /// What became of the batch of calls, if this report follows one.
+    /// What became of the batch of incidents, if this report follows one.
     pub saved: Option<Result<(), String>>,
 }
 
@@ -64,7 +64,8 @@ impl StoreHandle {
         _ = self.jobs.send(Job::Save(save, clock));
     }
 
-    /// Opens the file if it is not open, and blocks until that is done. A report brings its calls.
+    /// Opens the file if it is not open, and blocks until that is done. A report brings its
+    /// incidents.
     pub fn open(&self) -> Result<(), String> {
         self.ask(|store| store.attempt(|_| Ok(())))
     }

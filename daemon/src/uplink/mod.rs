@@ -50,7 +50,7 @@ impl Uplink {
     }
 
     fn new_client(&self) -> anyhow::Result<Client> {
-        // Calls go to the configured address and nowhere else.
+        // Incidents go to the configured address and nowhere else.
         let builder = Client::builder().no_proxy().redirect(reqwest::redirect::Policy::none());
         let tls = match self.endpoint.scheme() {
             "https" => tls::client_config(self.ca_file.as_deref(), self.date.clone())?,

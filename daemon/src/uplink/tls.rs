@@ -40,8 +40,8 @@ impl Date {
 
 /// Checks a certificate at the node's date, if it has one that it can trust.
 ///
-/// A Raspberry Pi boots in 1970, and no call may need a right clock. So without such a date, the
-/// chain and the name are checked at a date when the certificate is valid.
+/// A Raspberry Pi boots in 1970, and no incident may need a right clock. So without such a date,
+/// the chain and the name are checked at a date when the certificate is valid.
 #[derive(Debug)]
 struct Verifier(Arc<WebPkiServerVerifier>, Date);
 

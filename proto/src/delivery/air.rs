@@ -115,7 +115,7 @@ pub(crate) struct Air {
 
 impl Air {
     pub fn add_link(&mut self, node: &mut Node) {
-        self.outboxes.push(Outbox::new(&mut node.chance));
+        self.outboxes.push(Outbox::new(&mut node.rng));
     }
 
     /// Moves a parcel to `phase` on one link, and keeps the timers and the outbox in step.
@@ -193,10 +193,10 @@ pub(super) fn log_silence(
     reason: Silence,
     inputs: Inputs,
 ) {
-    if node.log.enabled() && parcel.is_call() {
+    if node.log.enabled() && parcel.is_incident() {
         let (revision, link) = (parcel.envelope.revision, node.link_name(link));
-        let ParcelId { thread: call, hash: parcel } = parcel.id;
-        node.log.push(|| Event::Suppress { call, parcel, revision, link, reason, inputs });
+        let ParcelId { thread: incident, hash: parcel } = parcel.id;
+        node.log.push(|| Event::Suppress { incident, parcel, revision, link, reason, inputs });
     }
 }
 

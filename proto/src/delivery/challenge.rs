@@ -28,7 +28,7 @@ pub enum AnswerError {
 }
 
 impl AnswerError {
-    /// Another team's dispatch gives this node no coverage, but still takes that team's calls.
+    /// Another team's dispatch gives this node no coverage, but still takes that team's incidents.
     pub(crate) fn reached_a_dispatch(verdict: Result<(), Self>) -> bool {
         matches!(verdict, Ok(()) | Err(Self::Untrusted(_)))
     }
@@ -46,7 +46,7 @@ impl Challenge {
     }
 
     /// Checks that `answer` is this challenge, signed by a dispatch that the node trusts. A node
-    /// that trusts none carries calls for any.
+    /// that trusts none carries incidents for any.
     pub(super) fn check(
         self,
         node: &Node,

@@ -87,7 +87,7 @@ impl Delivery {
         }
         let refusal = match record {
             _ if is_known => None,
-            None if hints.radius == 0 => Some(DropReason::UnknownCall),
+            None if hints.radius == 0 => Some(DropReason::UnknownIncident),
             Some(record) if !record.counts(node, &signer) => Some(DropReason::UntrustedReceipt),
             _ => None,
         };
@@ -103,7 +103,8 @@ impl Delivery {
                 self.take_receipt(node, Proof::new(receipt, Arc::clone(frame)), via);
             }
         }
-        // The author passes it on too, because it may be on the only way to a relay that is waiting.
+        // The author passes it on too, because it may be on the only way to a relay that is
+        // waiting.
         if hints.radius > 0 {
             self.flood_receipt(node, frame, via);
         }
@@ -141,10 +142,10 @@ impl Delivery {
         {
             lane.note_answer(node, link, hints.sender);
         }
-        if record.parcel.is_call() {
+        if record.parcel.is_incident() {
             let (revision, own) = (record.parcel.envelope.revision, record.is_own());
-            let (call, parcel, dispatch) = (id.thread, id.hash, signer);
-            node.log.push(|| Event::Confirmed { call, parcel, revision, own, dispatch });
+            let (incident, parcel, dispatch) = (id.thread, id.hash, signer);
+            node.log.push(|| Event::Confirmed { incident, parcel, revision, own, dispatch });
         }
         self.table.touch(node, id);
         self.prove(node, id, proof);

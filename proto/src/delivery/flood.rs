@@ -5,11 +5,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::ParcelId;
-use crate::allowance::Rate;
 use crate::event::{Event, Speech};
 use crate::link::LinkId;
 use crate::link::crowd::Ticket;
 use crate::node::Node;
+use crate::rate_limit::Rate;
 use crate::time::{Moment, earliest};
 use crate::wire::{DatagramBuilder, FrameBody};
 
@@ -72,7 +72,7 @@ impl Flood {
             return false;
         }
         for link in idle {
-            let (ticket, slot) = (Ticket::draw(&mut node.chance, 1.0), node.chance.fraction());
+            let (ticket, slot) = (Ticket::draw(&mut node.rng, 1.0), node.rng.fraction());
             let air = node.link(link);
             let wait =
                 air.timing.window.mul_f64(slot) + air.thinning(node.now, air.crowd.size(), ticket);
@@ -102,13 +102,13 @@ impl Flood {
             let sent = wave.waiting.take_if(|(due, frame)| {
                 *due <= node.now && has_room && datagram.written(frame.kind, &frame.body)
             });
-            if let Some(ParcelId { thread: call, hash: parcel }) =
+            if let Some(ParcelId { thread: incident, hash: parcel }) =
                 sent.and_then(|(_, frame)| frame.receipt_for)
             {
                 let (link, reason) = (Arc::clone(&node.link(link).name), Speech::Flood);
                 // A node that floods a receipt may never have held its parcel.
                 node.log.push(|| Event::Receipt {
-                    call,
+                    incident,
                     parcel,
                     revision: 0,
                     link,

@@ -41,7 +41,7 @@ pub(crate) struct Claim {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Route {
+pub(crate) struct RouteEntry {
     pub distance: u8,
     /// The index of the dispatch key among those that the parcel names.
     pub toward: u8,
@@ -161,26 +161,26 @@ impl Gradient {
         lists.any(|list| list.len() > 1 && list.iter().any(|known| known.id == neighbour))
     }
 
-    pub fn route_to(&self, node: &Node, dispatch: Fingerprint) -> Option<Route> {
+    pub fn route_to(&self, node: &Node, dispatch: Fingerprint) -> Option<RouteEntry> {
         let slope = self.slopes.iter().find(|slope| slope.dispatch == dispatch)?;
         if slope.through_uplink && node.uplink_works() {
-            return Some(Route { distance: 0, toward: 0, next: None });
+            return Some(RouteEntry { distance: 0, toward: 0, next: None });
         }
         let best = slope.usable(node).min_by_key(|known| known.distance)?;
         let ways = slope.usable(node).filter(|known| known.distance == best.distance);
         let narrow = node.link(best.link).is_crowded() && ways.count() < BROAD;
         let distance = best.distance + 1 + u8::from(narrow);
-        Some(Route { distance, toward: 0, next: Some((best.id, best.link)) })
+        Some(RouteEntry { distance, toward: 0, next: Some((best.id, best.link)) })
     }
 
     /// The shortest known way to anyone who could confirm a parcel.
-    pub fn route(&self, node: &Node, record: &Record) -> Option<Route> {
+    pub fn route(&self, node: &Node, record: &Record) -> Option<RouteEntry> {
         if !record.parcel.is_upward() {
             let way = record.extra.as_ref()?.way_back;
             return way.filter(|way| way.next.is_some_and(|(_, link)| node.link(link).up));
         }
         let routes = targets(node, &record.parcel).zip(0..).filter_map(|(dispatch, toward)| {
-            self.route_to(node, dispatch).map(|route| Route { toward, ..route })
+            self.route_to(node, dispatch).map(|route| RouteEntry { toward, ..route })
         });
         routes.min_by_key(|route| route.distance)
     }
@@ -193,7 +193,7 @@ impl Gradient {
         record: &Record,
         frame: &ParcelFrame,
         lot: u64,
-    ) -> Option<Route> {
+    ) -> Option<RouteEntry> {
         let (route, parcel) = (self.route(node, record)?, &record.parcel);
         let dispatch = targets(node, parcel).nth(route.toward.into());
         let Some(((_, link), dispatch)) = route.next.zip(dispatch) else { return Some(route) };
@@ -212,7 +212,7 @@ impl Gradient {
             let delay = known.free_at.since(node.now) + profile.frame_time.mul_f64(sideways);
             (delay, FixedState::with_seed(lot).hash_one(known.id))
         });
-        Some(Route { next: Some((best.unwrap_or(latest).id, link)), ..route })
+        Some(RouteEntry { next: Some((best.unwrap_or(latest).id, link)), ..route })
     }
 }
 

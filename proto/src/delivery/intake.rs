@@ -50,7 +50,7 @@ impl Delivery {
     ) -> bool {
         let claimed = frame.parcel.claimed();
         let thread = claimed.id.thread;
-        // With no receipts to carry back, a paper's relay keeps no call that it will not send.
+        // With no receipts to carry back, a paper's relay keeps no incident that it will not send.
         if let (Some(papers), Via::Air(source)) = (&mut self.papers, via)
             && !node.sends_receipts
             && frame.parcel.verify().is_some()
@@ -67,7 +67,7 @@ impl Delivery {
             self.handle_copy(node, frame, via, false);
         } else if frame.hints.asking && !has_way_up && !claimed.names(&node.key) {
             // Taking it would spread a parcel that has most likely been confirmed already.
-            node.dropped(DropReason::UnknownCall, Some(thread), via.link());
+            node.dropped(DropReason::UnknownIncident, Some(thread), via.link());
         } else if self.is_overtaken(node, claimed) {
             node.dropped(DropReason::Superseded, Some(thread), via.link());
         } else if node.has_time_for(&claimed.author, thread, via)
@@ -177,13 +177,13 @@ impl Delivery {
             gone => gone.unwrap_or_default(),
         };
         self.forget(&gone);
-        if node.log.enabled() && record.parcel.is_call() {
+        if node.log.enabled() && record.parcel.is_incident() {
             let (link, revision) = (node.link_name(via.link()), record.parcel.envelope.revision);
             let (from, hops, caller) = (frame.hints.sender, frame.hints.hops, author);
             let position = node.fresh_fix().map(|fix| fix.position(node.now));
-            let (call, parcel) = (thread, hash);
+            let (incident, parcel) = (thread, hash);
             node.log.push(|| Event::Heard {
-                call,
+                incident,
                 parcel,
                 revision,
                 caller,
@@ -208,10 +208,10 @@ impl Delivery {
             return self.answer(node, id, hints, via);
         }
         let Some(source) = via.source() else {
-            // The desk that shared a call has signed for it, or is passing it on.
-            let shared_call = matches!(via, Via::Desk) && record.parcel.is_upward();
+            // The desk that shared an incident has signed for it, or is passing it on.
+            let shared_incident = matches!(via, Via::Desk) && record.parcel.is_upward();
             let revived = record.spent && matches!(via, Via::Uplink);
-            if (fresh || revived) && !shared_call && !record.ends_here(node) {
+            if (fresh || revived) && !shared_incident && !record.ends_here(node) {
                 self.launch(node, id);
             }
             return;
@@ -222,7 +222,7 @@ impl Delivery {
             return;
         }
         match &mut self.papers {
-            Some(papers) if record.parcel.is_call() => {
+            Some(papers) if record.parcel.is_incident() => {
                 if !node.sends_receipts || papers.heard(node, frame, source) {
                     papers.take(node, record, frame, source);
                 }
@@ -244,9 +244,9 @@ impl Delivery {
                 }
             }
         }
-        if newly_relayed && record.is_own() && record.parcel.is_call() {
+        if newly_relayed && record.is_own() && record.parcel.is_incident() {
             let (revision, by) = (record.parcel.envelope.revision, hints.sender);
-            node.log.push(|| Event::Relayed { call: id.thread, parcel: id.hash, revision, by });
+            node.log.push(|| Event::Relayed { incident: id.thread, parcel: id.hash, revision, by });
             self.table.touch(node, id);
         }
     }

@@ -1,8 +1,8 @@
 //! Carries signed parcels to their addressees, without knowing what is inside them.
 //!
 //! A frame enters through `intake` (parcels) or `confirming` (receipts) and lands in the `table`.
-//! The relay policy, `adaptive` or `papers`, decides when a parcel is due, and `return_path` does so
-//! for a receipt. `air` holds the timers and queues, and `transmit` packs what is due into
+//! The relay policy, `adaptive` or `papers`, decides when a parcel is due, and `return_path` does
+//! so for a receipt. `air` holds the timers and queues, and `transmit` packs what is due into
 //! datagrams. `uplink` and `posts` are the two ends of the way over HTTP, and `sharing` passes
 //! parcels between desks. The layer above learns what has happened from [`Notice`]s.
 
@@ -35,10 +35,10 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::allowance::{Allowances, Rate};
 use crate::keys::{Fingerprint, NodeId};
 use crate::link::LinkId;
 use crate::node::{Node, Via};
+use crate::rate_limit::{Rate, RateLimiter};
 use crate::time::{Date, Moment, earliest};
 pub use crate::wire::{Level, ParcelHash, ThreadId};
 use adaptive::Adaptive;
@@ -86,13 +86,13 @@ pub(crate) struct Delivery {
     pub flood: Flood,
     air: Air,
     adaptive: Adaptive,
-    /// Carries calls in place of `adaptive`, which still carries everything else.
+    /// Carries incidents in place of `adaptive`, which still carries everything else.
     papers: Option<Box<Papers>>,
     uplink: Option<Box<Uplink>>,
     /// Only on a dispatch node.
     downlink: Option<Box<Downlink>>,
-    /// An author's drills have an allowance apart, so that they never hold up a real call.
-    strangers: Allowances<(Fingerprint, bool)>,
+    /// An author's drills have an allowance apart, so that they never hold up a real incident.
+    strangers: RateLimiter<(Fingerprint, bool)>,
     notices: VecDeque<Notice>,
     /// The time of day at the start of this boot, by the clock that the records were dated with.
     dated_by: Option<Date>,
@@ -113,7 +113,7 @@ impl Delivery {
             papers: Papers::new(node, policy, papers).map(Box::new),
             uplink: uplink.map(|uplink| Box::new(Uplink::new(node, uplink))),
             downlink: node.is_dispatch.then(|| Box::new(Downlink::new(node))),
-            strangers: Allowances::new(STRANGER_PARCELS, &mut node.chance),
+            strangers: RateLimiter::new(STRANGER_PARCELS, &mut node.rng),
             notices: VecDeque::new(),
             dated_by: None,
         }

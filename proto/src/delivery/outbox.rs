@@ -1,4 +1,4 @@
-//! The order in which frames leave: receipts, then parcels by level, first calls before later
+//! The order in which frames leave: receipts, then parcels by level, first incidents before later
 //! entries, and then authors in turn. Brief parcels and their receipts go last.
 //!
 //! Keys cost nothing, so turns do not hold a flood back. Enrolled responders' frames therefore skip
@@ -9,8 +9,8 @@ use std::collections::BTreeMap;
 use super::air::Cargo;
 use super::record::Record;
 use super::{Level, ParcelId};
-use crate::chance::{Chance, Map};
 use crate::keys::Fingerprint;
+use crate::rng::{Map, Rng};
 
 /// A line this long, half a second of Wi-Fi, is skipped by the node's own parcels too.
 const BACKLOG: usize = 256;
@@ -41,8 +41,8 @@ pub(crate) struct Outbox {
 }
 
 impl Outbox {
-    pub fn new(chance: &mut Chance) -> Self {
-        let (places, next_turn) = (chance.map(), chance.map());
+    pub fn new(rng: &mut Rng) -> Self {
+        let (places, next_turn) = (rng.map(), rng.map());
         Self { queue: BTreeMap::new(), places, next_turn, turn: 0, arrivals: 0 }
     }
 

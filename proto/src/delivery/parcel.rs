@@ -24,7 +24,8 @@ pub enum Keep {
     Day = 1,
     /// For a day, or until its author sends a later one in the same thread.
     Latest = 2,
-    /// For a few retries, or until its author has sent two later ones. Only its addressee stores it.
+    /// For a few retries, or until its author has sent two later ones. Only its addressee stores
+    /// it.
     Briefly = 3,
 }
 
@@ -101,9 +102,9 @@ impl Parcel {
         self.envelope.keep == Keep::Briefly
     }
 
-    /// Whether it carries a call to dispatch. Only these follow a paper's policy, and have every
-    /// decision about them logged.
-    pub fn is_call(&self) -> bool {
+    /// Whether it carries an incident to dispatch. Only these follow a paper's policy, and have
+    /// every decision about them logged.
+    pub fn is_incident(&self) -> bool {
         self.is_upward() && !self.is_brief()
     }
 

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::gradient::Route;
+use super::gradient::RouteEntry;
 use super::{Arrival, Delivery, ParcelId, Record, Table, ThreadId};
 use crate::event::Speech;
 use crate::node::Node;
@@ -31,7 +31,7 @@ impl Delivery {
         let Some(record) = self.table.get_mut(id).filter(|it| !it.is_confirmed()) else { return };
         record.spent = false;
         match &mut self.papers {
-            Some(papers) if record.parcel.is_call() => {
+            Some(papers) if record.parcel.is_incident() => {
                 papers.launch(node, &mut self.air, record, &mut self.uplink);
             }
             _ => {
@@ -78,7 +78,7 @@ impl Delivery {
             let link =
                 it.link.or_else(|| node.link_ids().next().filter(|_| node.links.len() == 1))?;
             let hints = &it.frame.hints;
-            Some(Route { distance: hints.hops, toward: 0, next: Some((hints.sender, link)) })
+            Some(RouteEntry { distance: hints.hops, toward: 0, next: Some((hints.sender, link)) })
         });
         self.table.get_mut(id).expect("found above").extra().way_back = way;
     }

@@ -114,7 +114,7 @@ pub(super) struct Downlink {
 
 impl Downlink {
     pub fn new(node: &mut Node) -> Self {
-        let end = node.chance.bits() >> 1;
+        let end = node.rng.bits() >> 1;
         Self { offers: VecDeque::new(), sweep_at: 0, end, to_widen: VecDeque::new() }
     }
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::air::{Cargo, Lane, Phase};
-use super::gradient::Route;
+use super::gradient::RouteEntry;
 use super::return_path::Return;
 use super::{Hints, Keep, Parcel, ParcelFrame, ParcelId, Receipt, ReceiptFrame};
 use crate::geo::{Metres, Point};
@@ -84,7 +84,7 @@ pub(super) struct Extra {
     /// More that the layer above keeps with it, in that layer's own format. It is never sent.
     pub annex: Box<[u8]>,
     /// For a parcel that goes down: the way by which the thread's owner was last heard.
-    pub way_back: Option<Route>,
+    pub way_back: Option<RouteEntry>,
     /// For an own parcel: when its receipt came, if that was in this run.
     pub confirmed_at: Option<Moment>,
 }
@@ -258,7 +258,7 @@ impl Record {
     }
 
     pub(super) fn follows_a_paper(&self, node: &Node) -> bool {
-        node.follows_a_paper && self.parcel.is_call()
+        node.follows_a_paper && self.parcel.is_incident()
     }
 
     pub(super) fn lane(&mut self, link: LinkId) -> &mut Lane {
@@ -286,7 +286,7 @@ pub(super) fn is_addressed_to(node: &Node, parcel: &Parcel) -> bool {
     }
 }
 
-/// Responders' calls and the answers of a trusted dispatch are spared the limits on strangers.
+/// Responders' incidents and the answers of a trusted dispatch are spared the limits on strangers.
 pub(super) fn is_enrolled(node: &Node, parcel: &Parcel) -> bool {
     let trust = &node.trust;
     if parcel.is_upward() { &trust.responders } else { &trust.dispatch }.contains(&parcel.author)

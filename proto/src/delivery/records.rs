@@ -9,7 +9,7 @@ use hashbrown::HashTable;
 
 use super::record::Record;
 use super::{ParcelId, ThreadId};
-use crate::chance::Chance;
+use crate::rng::Rng;
 
 /// Part of an id's hash, and the record's place in the list.
 type Entry = (u32, u32);
@@ -28,8 +28,8 @@ fn widen(hash: u32) -> u64 {
 }
 
 impl Records {
-    pub fn new(chance: &mut Chance) -> Self {
-        let hasher = FixedState::with_seed(chance.bits());
+    pub fn new(rng: &mut Rng) -> Self {
+        let hasher = FixedState::with_seed(rng.bits());
         Self { list: Vec::new(), by_parcel: HashTable::new(), by_thread: BTreeSet::new(), hasher }
     }
 

@@ -33,10 +33,11 @@ impl Repeats {
         wait
     }
 
-    /// Ends a wait with no answer. Says whether it was a usual one, which counts against the neighbour.
+    /// Ends a wait with no answer. Says whether it was a usual one, which counts against the
+    /// neighbour.
     pub fn unanswered(&mut self, node: &mut Node, link: LinkId, named: bool) -> bool {
         if named && self.is_first_try() {
-            node.links[link.index()].haste.missed(node.now);
+            node.links[link.index()].rtt.missed(node.now);
         }
         *if self.hurrying { &mut self.quick } else { &mut self.usual } += 1;
         !self.hurrying
@@ -45,7 +46,7 @@ impl Repeats {
     /// The named neighbour has acted on what was last sent at `sent`.
     pub fn answered(self, node: &mut Node, link: LinkId, sent: Moment) {
         if self.is_first_try() {
-            node.links[link.index()].haste.answered(node.now.since(sent));
+            node.links[link.index()].rtt.answered(node.now.since(sent));
         }
     }
 }

@@ -137,7 +137,7 @@ pub(super) fn answer(
     let phase = if record.ends_here(node) || copy.next == Some(node.id) {
         Phase::Queued
     } else {
-        let (ticket, slot) = (Ticket::draw(&mut node.chance, 1.0), node.chance.fraction());
+        let (ticket, slot) = (Ticket::draw(&mut node.rng, 1.0), node.rng.fraction());
         let link = node.link(link);
         let faint = signal.is_some_and(Dbm::is_faint);
         // In a crowd, somebody nearer probably holds it too, and a named node's silence brings a

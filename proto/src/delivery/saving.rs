@@ -41,8 +41,8 @@ impl Save {
 
     /// Writes the batch, and returns the stored rows that the engine must be given back.
     ///
-    /// This is how a dispatch defeats the replay of a call that has left its memory: the replayed
-    /// parcel does not overwrite the stored one, and the rest of its conversation returns.
+    /// This is how a dispatch defeats the replay of an incident that has left its memory: the
+    /// replayed parcel does not overwrite the stored one, and the rest of its conversation returns.
     pub fn apply<R: Rows>(&self, store: &mut R) -> Result<Vec<Row>, R::Error> {
         for id in &self.deletes {
             store.delete(*id)?;

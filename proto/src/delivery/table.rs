@@ -64,7 +64,7 @@ pub(crate) struct Table {
 impl Table {
     pub fn new(node: &mut Node, store: bool) -> Self {
         Self {
-            records: Records::new(&mut node.chance),
+            records: Records::new(&mut node.rng),
             capacity: if node.is_dispatch { DISPATCH_CAPACITY } else { RELAY_CAPACITY },
             floor: None,
             tidy_at: None,
@@ -196,8 +196,8 @@ impl Table {
             Vec::from_iter(others.map(|it| (it.id().thread, Reverse((worth(it), it.since)))));
         all.sort_unstable();
         all.dedup_by_key(|(thread, _)| *thread);
-        // The oldest of the least worth go in a batch, so that a full table is not scanned for every
-        // frame. Finished threads take others with them only if there are very few.
+        // The oldest of the least worth go in a batch, so that a full table is not scanned for
+        // every frame. Finished threads take others with them only if there are very few.
         let mut least = Vec::from_iter(all.into_iter().map(|(id, Reverse(most))| (most, id)));
         let batch = (least.len() / 128).max(1);
         if least.len() > batch {

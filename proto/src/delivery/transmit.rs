@@ -67,15 +67,15 @@ pub(super) fn receipt_frame(
 }
 
 fn sent_event(record: &Record, sending: Sending) -> Event {
-    if record.parcel.is_call() {
+    if record.parcel.is_incident() {
         return if record.is_own() { Event::Send(sending) } else { Event::Forward(sending) };
     }
-    let Sending { call, parcel, link, next, .. } = sending;
+    let Sending { incident, parcel, link, next, .. } = sending;
     if record.parcel.is_brief() {
-        let call = (!record.parcel.envelope.everyone).then_some(call);
-        Event::SyncSent { call, parcel, link, next }
+        let incident = (!record.parcel.envelope.everyone).then_some(incident);
+        Event::SyncSent { incident, parcel, link, next }
     } else {
-        Event::ReplySent { call, parcel, link, next, wide: next.is_none() }
+        Event::ReplySent { incident, parcel, link, next, wide: next.is_none() }
     }
 }
 
@@ -95,7 +95,7 @@ impl Delivery {
         {
             let record = self.table.get_mut(id).expect("an outbox holds only held parcels");
             let air = &mut self.air;
-            let ParcelId { thread: call, hash: parcel } = id;
+            let ParcelId { thread: incident, hash: parcel } = id;
             let revision = record.parcel.envelope.revision;
             let busy = node.link(link).is_backlog(air.outboxes[link.index()].len() - 1);
             if cargo == Cargo::Receipt {
@@ -109,7 +109,14 @@ impl Delivery {
                 if node.log.enabled() {
                     let (link, next, reason) =
                         (Arc::clone(&node.link(link).name), leg.next, leg.reason);
-                    node.log.push(|| Event::Receipt { call, parcel, revision, link, next, reason });
+                    node.log.push(|| Event::Receipt {
+                        incident,
+                        parcel,
+                        revision,
+                        link,
+                        next,
+                        reason,
+                    });
                 }
                 return_path::sent(node, air, record, link);
                 continue;
@@ -117,7 +124,7 @@ impl Delivery {
 
             let mut frame = parcel_frame(node, record, &node.link(link).profile);
             let adaptive = !record.follows_a_paper(node);
-            let lot = node.chance.bits();
+            let lot = node.rng.bits();
             let route = adaptive.then(|| air.gradient.pick(node, record, &frame, lot)).flatten();
             let lane = record.lane(link);
             let (attempt, reason) = (lane.attempt, lane.reason);
@@ -139,7 +146,7 @@ impl Delivery {
                 inputs.distance = frame.hints.distance;
                 let (link, next) = (Arc::clone(&node.link(link).name), frame.hints.next);
                 let sending =
-                    Sending { call, parcel, revision, link, attempt, next, reason, inputs };
+                    Sending { incident, parcel, revision, link, attempt, next, reason, inputs };
                 node.log.push(|| sent_event(record, sending));
             }
             if adaptive {

@@ -31,7 +31,7 @@ const UNANSWERED_MAX: Duration = Duration::from_secs(60);
 /// How long after a good post, and after the next check was due, the uplink counts as working.
 const LATELY: Duration = Duration::from_secs(120);
 /// Dispatch cannot reach an uplink, which therefore asks for replies: this often, while the latest
-/// call that may get one is no older than that.
+/// incident that may get one is no older than that.
 const ASK_EVERY: [(Duration, Duration); 3] = [
     (Duration::from_secs(2), Duration::from_secs(600)),
     (Duration::from_secs(10), Duration::from_secs(3600)),
@@ -84,7 +84,7 @@ impl Uplink {
     pub fn new(node: &mut Node, settings: UplinkSettings) -> Self {
         Self {
             settings,
-            waiting: Outbox::new(&mut node.chance),
+            waiting: Outbox::new(&mut node.rng),
             receipts: VecDeque::new(),
             deferred: BinaryHeap::new(),
             in_flight: None,
@@ -158,7 +158,8 @@ impl Uplink {
         self.unanswered.remove(&id);
     }
 
-    /// Starts asking for replies to a parcel that dispatch has signed for, or stops if it is the last.
+    /// Starts asking for replies to a parcel that dispatch has signed for, or stops if it is the
+    /// last.
     pub fn expect_answers(&mut self, node: &Node, record: &Record) {
         if !self.settings.asks || !record.parcel.is_upward() || !record.is_confirmed() {
             return;
@@ -205,7 +206,7 @@ impl Uplink {
 
 fn back_off(node: &mut Node, rounds: u32, max: Duration) -> Moment {
     let wait = (RETRY_MIN * 2u32.pow(rounds.min(16))).min(max);
-    node.now + node.chance.between(wait / 2, wait)
+    node.now + node.rng.between(wait / 2, wait)
 }
 
 impl Delivery {
@@ -234,9 +235,9 @@ impl Delivery {
             let record = self.table.get(id).expect("the uplink holds only held parcels");
             post.push(&parcel_frame(node, record, &Profile::WIFI));
             // Posts into a known outage are not worth a line each.
-            if uplink.failures == 0 && record.parcel.is_call() {
+            if uplink.failures == 0 && record.parcel.is_incident() {
                 let revision = record.parcel.envelope.revision;
-                node.log.push(|| Event::Uplink { call: id.thread, parcel: id.hash, revision });
+                node.log.push(|| Event::Uplink { incident: id.thread, parcel: id.hash, revision });
             }
             uplink.withdraw(id);
             sent.parcels.push(id);

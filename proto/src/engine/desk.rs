@@ -1,19 +1,19 @@
-//! What a dispatch node's desk does: answering calls, and sharing them with other desks.
+//! What a dispatch node's desk does: answering incidents, and sharing them with other desks.
 
 use super::Engine;
 use crate::datagram::Datagram;
 use crate::delivery::Summary;
-use crate::incident::{CallId, MediaId, Respond, RespondError};
+use crate::incident::{IncidentId, MediaId, Respond, RespondError};
 use crate::node::Via;
 use crate::time::Moment;
 use crate::wire::MAX_POST;
 
 impl Engine {
-    /// Acknowledges, closes or reopens a call.
+    /// Acknowledges, closes or reopens an incident.
     pub fn respond(
         &mut self,
         now: Moment,
-        id: CallId,
+        id: IncidentId,
         respond: &Respond,
     ) -> Result<(), RespondError> {
         self.run(now, |node, delivery, incidents| {
@@ -24,7 +24,7 @@ impl Engine {
         })
     }
 
-    /// Asks every open call to report now. Returns the number that are open at this desk.
+    /// Asks every open incident to report now. Returns the number that are open at this desk.
     pub fn roll_call(&mut self, now: Moment) -> Result<usize, RespondError> {
         self.run(now, |node, delivery, incidents| {
             incidents.desk.as_ref().ok_or(RespondError::NotDispatch)?.roll_call(node, delivery);
@@ -36,18 +36,23 @@ impl Engine {
         self.delivery.summary()
     }
 
-    /// The calls of which a desk with this summary may lack something.
-    pub fn differences(&self, theirs: &Summary) -> Vec<CallId> {
+    /// The incidents of which a desk with this summary may lack something.
+    pub fn differences(&self, theirs: &Summary) -> Vec<IncidentId> {
         self.delivery.differences(theirs)
     }
 
     /// Up to `most` of the attachments that are not whole here.
-    pub fn missing_media(&mut self, most: usize) -> Vec<(CallId, MediaId)> {
+    pub fn missing_media(&mut self, most: usize) -> Vec<(IncidentId, MediaId)> {
         self.incidents.media.missing(&mut self.node, &self.delivery.table, most)
     }
 
-    /// The next datagrams for other desks, of calls taken from `ids`. There are none at the end.
-    pub fn share(&mut self, now: Moment, ids: &mut impl Iterator<Item = CallId>) -> Vec<Vec<u8>> {
+    /// The next datagrams for other desks, of incidents taken from `ids`. There are none at the
+    /// end.
+    pub fn share(
+        &mut self,
+        now: Moment,
+        ids: &mut impl Iterator<Item = IncidentId>,
+    ) -> Vec<Vec<u8>> {
         self.at(now);
         self.delivery.share(&self.node, ids)
     }

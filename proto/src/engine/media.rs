@@ -1,13 +1,18 @@
 //! Attachments, whose bytes the driver keeps on disk.
 
 use super::Engine;
-use crate::incident::CallId;
+use crate::incident::IncidentId;
 use crate::incident::media::{AttachError, Attachment, Held, Media, MediaId, MediaWrite};
 use crate::time::Moment;
 
 impl Engine {
-    /// Adds a file to an open call of this node's.
-    pub fn attach(&mut self, now: Moment, id: CallId, file: Vec<u8>) -> Result<(), AttachError> {
+    /// Adds a file to an open incident of this node's.
+    pub fn attach(
+        &mut self,
+        now: Moment,
+        id: IncidentId,
+        file: Vec<u8>,
+    ) -> Result<(), AttachError> {
         self.run(now, |node, delivery, incidents| {
             incidents.media.attach((node, delivery, &incidents.caller), id, file, None)?;
             incidents.review(node, delivery, id);
@@ -25,10 +30,10 @@ impl Engine {
         self.run(now, |node, delivery, incidents| incidents.media.written(node, delivery, held));
     }
 
-    /// Takes up an attachment after its call, and says whether it should stay on disk.
+    /// Takes up an attachment after its incident, and says whether it should stay on disk.
     pub fn restore_media(
         &mut self,
-        key: (CallId, MediaId),
+        key: (IncidentId, MediaId),
         held: Held,
         read: impl FnOnce(&Attachment) -> Option<Vec<u8>>,
     ) -> bool {
@@ -36,22 +41,27 @@ impl Engine {
     }
 
     /// Whether this node, as a caller, may delete its copy.
-    pub fn is_media_spent(&self, key: (CallId, MediaId)) -> bool {
+    pub fn is_media_spent(&self, key: (IncidentId, MediaId)) -> bool {
         Media::is_spent(&self.node, &self.delivery.table, key)
     }
 
     /// The attachment, if dispatch has all of it.
-    pub fn whole_media(&self, call: CallId, media: MediaId) -> Option<Attachment> {
-        self.incidents.media.whole(&self.node, &self.delivery.table, (call, media))
+    pub fn whole_media(&self, incident: IncidentId, media: MediaId) -> Option<Attachment> {
+        self.incidents.media.whole(&self.node, &self.delivery.table, (incident, media))
     }
 
-    /// Takes a whole attachment from another desk, if a call names it.
-    pub fn import_media(&mut self, call: CallId, bytes: &[u8]) {
-        self.incidents.media.import(&self.node, &self.delivery.table, call, bytes);
+    /// Takes a whole attachment from another desk, if an incident names it.
+    pub fn import_media(&mut self, incident: IncidentId, bytes: &[u8]) {
+        self.incidents.media.import(&self.node, &self.delivery.table, incident, bytes);
     }
 
     /// The file that was attached, from the bytes on disk; `None` if it is sealed to others.
-    pub fn open_media(&self, call: CallId, media: MediaId, bytes: Vec<u8>) -> Option<Vec<u8>> {
-        Media::open(&self.node, &self.delivery.table, (call, media), bytes)
+    pub fn open_media(
+        &self,
+        incident: IncidentId,
+        media: MediaId,
+        bytes: Vec<u8>,
+    ) -> Option<Vec<u8>> {
+        Media::open(&self.node, &self.delivery.table, (incident, media), bytes)
     }
 }

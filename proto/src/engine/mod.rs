@@ -1,9 +1,9 @@
 //! One node's protocol state, and the methods through which a driver runs it.
 
-mod calls;
 mod desk;
 mod incidents;
 mod media;
+mod phone;
 mod ptt;
 mod settings;
 mod store;
@@ -12,19 +12,19 @@ mod vehicle;
 
 use std::collections::BTreeMap;
 
-use crate::airing::Airing;
-use crate::calls::Service;
 use crate::datagram::{Datagram, Frame};
 use crate::delivery::Delivery;
 use crate::event::{DropReason, Event};
-use crate::hero::Hero;
 use crate::incident::{self, Incidents};
 use crate::keys::{Identity, NodeKey, Trust};
 use crate::link::{Link, LinkId, MAX_LINKS, Profile, Source, Traffic};
 use crate::node::{Node, Via};
+use crate::phone::PhoneService;
 use crate::ptt::Channel;
 use crate::readings::{Dbm, Readings};
+use crate::send_queue::SendQueue;
 use crate::time::{Moment, Utc, WallTime, earliest};
+use crate::warning::Warnings;
 use crate::wire::{DatagramBuilder, MAX_DATAGRAM, WireError};
 pub use settings::Settings;
 
@@ -39,29 +39,29 @@ pub struct Engine {
     node: Node,
     delivery: Delivery,
     incidents: Incidents,
-    hero: Option<Box<Hero>>,
+    warnings: Option<Box<Warnings>>,
     channels: Vec<Channel>,
     /// Made when it is first needed.
-    calls: Option<Box<Service>>,
-    airing: Airing,
+    phones: Option<Box<PhoneService>>,
+    send_queue: SendQueue,
 }
 
 impl Engine {
-    /// `seed` must differ at every start of a real node: call ids are drawn from it.
+    /// `seed` must differ at every start of a real node: incident ids are drawn from it.
     pub fn new(now: Moment, identity: Identity, settings: &Settings, seed: [u8; 32]) -> Self {
         let mut node = Node::new(now, identity, settings.of_node(), seed);
-        let hero = settings.vehicle.map(|vehicle| Box::new(Hero::new(vehicle)));
+        let warnings = settings.vehicle.map(|vehicle| Box::new(Warnings::new(vehicle)));
         let channels = settings.channels.iter().map(Channel::new).collect();
-        let calls =
-            settings.edge.as_ref().map(|edge| Box::new(Service::new(&mut node, Some(edge))));
+        let phones =
+            settings.edge.as_ref().map(|edge| Box::new(PhoneService::new(&mut node, Some(edge))));
         Self {
             delivery: Delivery::new(&mut node, settings.policy, settings.papers, settings.uplink),
             incidents: Incidents::new(&mut node, settings.triggers),
             node,
-            hero,
+            warnings,
             channels,
-            calls,
-            airing: Airing::default(),
+            phones,
+            send_queue: SendQueue::default(),
         }
     }
 
@@ -83,8 +83,8 @@ impl Engine {
         outcome
     }
 
-    /// Takes a frame that belongs to a call. Returns `false` if it is unusable, or this node's own.
-    /// [`end_datagram`](Self::end_datagram) follows the last frame.
+    /// Takes a frame that belongs to an incident. Returns `false` if it is unusable, or this node's
+    /// own. [`end_datagram`](Self::end_datagram) follows the last frame.
     fn handle_frame(&mut self, frame: &Result<Frame, WireError>, via: Via) -> bool {
         let Self { node, delivery, incidents, .. } = self;
         match frame {
@@ -107,15 +107,19 @@ impl Engine {
         frame.is_ok()
     }
 
-    /// Has each call reviewed once, however many of its parcels the datagram held.
+    /// Has each incident reviewed once, however many of its parcels the datagram held.
     fn end_datagram(&mut self) {
         self.incidents.take_notices(&mut self.node, &mut self.delivery);
     }
 
     /// Runs `job` on a vehicle unit, and does nothing on any other node.
-    fn drive<T>(&mut self, now: Moment, job: impl FnOnce(&mut Hero, &mut Node) -> T) -> Option<T> {
+    fn drive<T>(
+        &mut self,
+        now: Moment,
+        job: impl FnOnce(&mut Warnings, &mut Node) -> T,
+    ) -> Option<T> {
         self.at(now);
-        Some(job(self.hero.as_mut()?, &mut self.node))
+        Some(job(self.warnings.as_mut()?, &mut self.node))
     }
 
     /// Adds a link, which starts down. Gives `None` past [`MAX_LINKS`].
@@ -132,7 +136,7 @@ impl Engine {
         let was_up = std::mem::replace(&mut self.at(now).links[link.index()].up, up);
         if up && !was_up {
             self.delivery.link_came_up(&mut self.node, link);
-            self.drive(now, |hero, node| hero.link_came_up(node));
+            self.drive(now, |warnings, node| warnings.link_came_up(node));
         }
     }
 
@@ -148,8 +152,8 @@ impl Engine {
             incidents.caller.follow_fix(node, delivery);
             delivery.readings_changed(node);
         });
-        self.drive(now, Hero::readings_changed);
-        self.calls.iter_mut().for_each(|calls| calls.phone.readings_changed(&self.node));
+        self.drive(now, Warnings::readings_changed);
+        self.phones.iter_mut().for_each(|phones| phones.phone.readings_changed(&self.node));
     }
 
     /// Route warnings go by this clock until the readings have a GPS time. Messages are dated by it
@@ -169,7 +173,7 @@ impl Engine {
             let own = delivery.table.threads(|record| record.is_own());
             incidents.take_up(node, delivery, &own);
         });
-        self.drive(now, Hero::trust_changed);
+        self.drive(now, Warnings::trust_changed);
     }
 
     pub fn handle_datagram(&mut self, now: Moment, source: Source, bytes: &[u8]) {
@@ -184,7 +188,7 @@ impl Engine {
         self.at(now);
         let (mut received, via) = (0, Via::Air(source));
         for frame in &datagram.frames {
-            let Self { node, hero, channels, calls, airing, .. } = self;
+            let Self { node, warnings, channels, phones, send_queue, .. } = self;
             let echo = frame.iter().filter_map(Frame::sender).any(|(id, _)| id == node.id);
             let from_other = match frame {
                 // One that gives this node as its sender may be from another device with its key.
@@ -192,22 +196,23 @@ impl Engine {
                 Ok(Frame::Station(_)) => false,
                 _ if echo => false,
                 Ok(Frame::Warning(frame)) => {
-                    if let Some(hero) = hero {
-                        hero.handle_warning(node, frame, source);
+                    if let Some(warnings) = warnings {
+                        warnings.handle_warning(node, frame, source);
                     }
                     true
                 }
                 Ok(Frame::Channel(frame)) => {
                     for channel in channels.iter_mut().filter(|it| it.is_for(frame)) {
                         channel.handle_frame(node, frame, source);
-                        channel.advance(node, airing);
+                        channel.advance(node, send_queue);
                     }
                     true
                 }
                 Ok(Frame::Switched(frame)) => {
-                    let calls = calls.get_or_insert_with(|| Box::new(Service::new(node, None)));
-                    calls.handle_frame(node, frame, source);
-                    calls.advance(node, airing);
+                    let phones =
+                        phones.get_or_insert_with(|| Box::new(PhoneService::new(node, None)));
+                    phones.handle_frame(node, frame, source);
+                    phones.advance(node, send_queue);
                     true
                 }
                 other => self.handle_frame(other, via),
@@ -219,14 +224,15 @@ impl Engine {
         if received > 0 {
             let link = &mut node.links[source.link.index()];
             link.traffic.frames_received += received;
-            // Speech and media yield to calls, so they are no reason for those to wait longer.
+            // Speech and media yield to incidents, so they are no reason for those to wait longer.
             if !matches!(
                 datagram.frames[0],
                 Ok(Frame::Piece(_) | Frame::Tally(_) | Frame::Channel(_) | Frame::Switched(_))
             ) {
                 link.occupy(node.now, datagram.len);
             }
-            // Those at the edge of earshot, or passing by, cannot be counted on to pass a call on.
+            // Those at the edge of earshot, or passing by, cannot be counted on to pass a parcel
+            // on.
             let mut senders = datagram.frames.iter().flatten().filter_map(Frame::sender);
             let passing = senders.any(|(_, moving)| moving);
             if !(passing || source.signal.is_some_and(Dbm::is_faint)) {
@@ -240,55 +246,56 @@ impl Engine {
             incidents.handle_timeout(node, delivery);
             delivery.handle_timeout(node);
         });
-        self.drive(now, Hero::handle_timeout);
-        self.channels.iter_mut().for_each(|it| it.advance(&mut self.node, &mut self.airing));
-        self.calls.iter_mut().for_each(|it| it.advance(&mut self.node, &mut self.airing));
+        self.drive(now, Warnings::handle_timeout);
+        self.channels.iter_mut().for_each(|it| it.advance(&mut self.node, &mut self.send_queue));
+        self.phones.iter_mut().for_each(|it| it.advance(&mut self.node, &mut self.send_queue));
     }
 
-    /// Ends every alert and switched call, gives up every relay and puts off no write, as the node is
-    /// about to stop.
+    /// Ends every alert and phone call, gives up every relay and puts off no write, as the node
+    /// is about to stop.
     pub fn shut_down(&mut self, now: Moment) {
         self.delivery.table.hurry(&self.node);
-        self.drive(now, Hero::shut_down);
-        if let Some(calls) = &mut self.calls {
-            calls.shut_down(&mut self.node);
-            calls.advance(&mut self.node, &mut self.airing);
+        self.drive(now, Warnings::shut_down);
+        if let Some(phones) = &mut self.phones {
+            phones.shut_down(&mut self.node);
+            phones.advance(&mut self.node, &mut self.send_queue);
         }
         for channel in &mut self.channels {
             channel.shut_down(&mut self.node);
-            channel.advance(&mut self.node, &mut self.airing);
+            channel.advance(&mut self.node, &mut self.send_queue);
         }
     }
 
     /// When to call [`handle_timeout`](Self::handle_timeout). `None` on an idle node.
     pub fn poll_timeout(&mut self) -> Option<Moment> {
-        let hero = self.hero.as_ref().and_then(|hero| hero.poll_timeout(&self.node));
+        let warnings =
+            self.warnings.as_ref().and_then(|warnings| warnings.poll_timeout(&self.node));
         let delivery = self.delivery.poll_timeout(&self.node, self.incidents.media.has_post());
         let incidents = self.incidents.poll_timeout(&self.node, &self.delivery);
-        let others = [delivery, incidents, hero, self.airing.poll_timeout(&self.node)];
-        let calls = self.calls.iter().map(|calls| calls.poll_timeout());
-        earliest(self.channels.iter().map(Channel::poll_timeout).chain(calls).chain(others))
+        let others = [delivery, incidents, warnings, self.send_queue.poll_timeout(&self.node)];
+        let phones = self.phones.iter().map(|phones| phones.poll_timeout());
+        earliest(self.channels.iter().map(Channel::poll_timeout).chain(phones).chain(others))
     }
 
     /// The next datagram for `link`. Ask only when the link can take one: what is not yet
     /// asked for can still be overtaken, silenced or packed with other frames.
     pub fn poll_transmit(&mut self, now: Moment, link: LinkId) -> Option<Vec<u8>> {
         self.at(now);
-        let Self { node, delivery, incidents, hero, airing, .. } = self;
-        let due =
-            delivery.has_due(node, link) || hero.as_ref().is_some_and(|hero| hero.has_due(link));
-        let due = due || airing.has_due(link) || incidents.media.has_due(link);
+        let Self { node, delivery, incidents, warnings, send_queue, .. } = self;
+        let due = delivery.has_due(node, link)
+            || warnings.as_ref().is_some_and(|warnings| warnings.has_due(link));
+        let due = due || send_queue.has_due(link) || incidents.media.has_due(link);
         if !node.link(link).up || node.link(link).free_at > node.now || !due {
             return None;
         }
         let mut builder = DatagramBuilder::new(node.link(link).profile.max_datagram);
         delivery.fill(node, link, &mut builder);
-        // A warning may share a datagram with calls, but never goes ahead of one.
-        hero.iter_mut().for_each(|hero| hero.fill(node, link, &mut builder));
+        // A warning may share a datagram with incidents, but never goes ahead of one.
+        warnings.iter_mut().for_each(|warnings| warnings.fill(node, link, &mut builder));
         let paced = builder.frames() > 0;
         // Speech, and after it media, go only when nothing else is due, and hold nothing up.
         if !paced {
-            airing.fill(node, link, &mut builder);
+            send_queue.fill(node, link, &mut builder);
         }
         if builder.frames() == 0 {
             incidents.media.fill(node, link, &mut builder);
@@ -314,7 +321,7 @@ impl Engine {
         self.node.key
     }
 
-    /// The keys that confirm this node's calls, its own among them on a dispatch node.
+    /// The keys that confirm this node's incidents, its own among them on a dispatch node.
     pub fn dispatch_keys(&self) -> &[NodeKey] {
         &self.node.trust.dispatch
     }

@@ -19,7 +19,7 @@ impl Engine {
         self.at(now);
         let channel = &mut self.channels[id.0];
         let result = job(channel, &mut self.node);
-        channel.advance(&mut self.node, &mut self.airing);
+        channel.advance(&mut self.node, &mut self.send_queue);
         result
     }
 

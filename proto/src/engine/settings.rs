@@ -1,15 +1,15 @@
 //! What an engine is told when it is made.
 
-use crate::calls::EdgeSettings;
 use crate::delivery::papers::PaperSettings;
 use crate::delivery::{Policy, UplinkSettings};
 use crate::geo::Metres;
-use crate::hero::VehicleSettings;
 use crate::incident::TriggerSettings;
 use crate::keys::Trust;
 use crate::node::NodeSettings;
+use crate::phone::EdgeSettings;
 use crate::ptt::ChannelSettings;
 use crate::time::Moment;
+use crate::warning::VehicleSettings;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Settings {
@@ -18,7 +18,7 @@ pub struct Settings {
     pub trust: Trust,
     pub policy: Policy,
     pub papers: PaperSettings,
-    /// Calls end at this node.
+    /// Incidents end at this node.
     pub dispatch: bool,
     pub uplink: Option<UplinkSettings>,
     /// How far one hop may be, for placing a caller with no fix.
@@ -28,11 +28,12 @@ pub struct Settings {
     pub vehicle: Option<VehicleSettings>,
     /// The push-to-talk groups that this node is in.
     pub channels: Vec<ChannelSettings>,
-    /// This node switches calls.
+    /// This node switches phone calls.
     pub edge: Option<EdgeSettings>,
     /// Whether [`Engine::poll_event`](super::Engine::poll_event) yields anything.
     pub events: bool,
-    /// Whether [`Engine::poll_save`](super::Engine::poll_save) yields anything. Without a store, a dispatch signs nothing.
+    /// Whether [`Engine::poll_save`](super::Engine::poll_save) yields anything. Without a store, a
+    /// dispatch signs nothing.
     pub store: bool,
     /// Whether receipts go on the air under a paper's policy, which was published without them.
     pub receipts: bool,

@@ -12,10 +12,10 @@ impl Engine {
         }
         self.run(now, |node, delivery, incidents| {
             let is_start = delivery.table.iter().all(|record| record.parcel.envelope.everyone);
-            let calls = delivery.restore(node, rows)?;
-            incidents.take_up(node, delivery, &calls);
+            let ids = delivery.restore(node, rows)?;
+            incidents.take_up(node, delivery, &ids);
             // The store may be an old backup. Digests show that to both ends.
-            calls.iter().for_each(|id| incidents.caller.report_early(node, *id));
+            ids.iter().for_each(|id| incidents.caller.report_early(node, *id));
             if let Some(desk) = &incidents.desk
                 && is_start
                 && delivery.table.count_pinned() > 0
@@ -38,8 +38,8 @@ impl Engine {
         self.run(now, |node, delivery, _| delivery.handle_saved(node, durable));
     }
 
-    /// Has every parcel written again, after the store was damaged or replaced. A desk also calls the
-    /// roll, since it may have lost calls.
+    /// Has every parcel written again, after the store was damaged or replaced. A desk also calls
+    /// the roll, since it may have lost incidents.
     pub fn save_all_again(&mut self) {
         self.delivery.table.save_all_again(&self.node);
         _ = self.roll_call(self.node.now);

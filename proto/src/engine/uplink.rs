@@ -21,7 +21,8 @@ impl Engine {
         self.delivery.poll_post(&mut self.node, more)
     }
 
-    /// Takes the answer to the last post, or `None` if there was none. Says whether it proves coverage.
+    /// Takes the answer to the last post, or `None` if there was none. Says whether it proves
+    /// coverage.
     pub fn handle_answer(
         &mut self,
         now: Moment,
@@ -71,8 +72,8 @@ impl Engine {
                 }
                 Ok(Frame::Parcel(frame)) => posted.add(frame),
                 Ok(Frame::Piece(frame)) if frame.hints.asks => {
-                    let Piece { call, media, .. } = frame.signed.claimed();
-                    let asked = (*call, media.0, frame.hints.radius);
+                    let Piece { incident, media, .. } = frame.signed.claimed();
+                    let asked = (*incident, media.0, frame.hints.radius);
                     if posted.tallies.len() < MAX_TALLIES && !posted.tallies.contains(&asked) {
                         posted.tallies.push(asked);
                     }
@@ -88,8 +89,10 @@ impl Engine {
     /// The answer to a post, or `None` until its parcels are on disk. Those never wait for media.
     pub fn poll_answer(&self, posted: &Posted) -> Option<Answer> {
         let Self { node, delivery, incidents, .. } = self;
-        let tallies =
-            posted.tallies.iter().map(|(call, media, radius)| ((*call, MediaId(*media)), *radius));
+        let tallies = posted
+            .tallies
+            .iter()
+            .map(|(incident, media, radius)| ((*incident, MediaId(*media)), *radius));
         if !posted.has_parcels() && tallies.clone().any(|(key, _)| incidents.media.is_writing(key))
         {
             return None;

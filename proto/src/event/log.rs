@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
 use super::{DropReason, Event};
-use crate::allowance::Rate;
 use crate::capped::push_capped;
+use crate::rate_limit::Rate;
 use crate::time::Moment;
 
 /// Events that wait for the driver. If it stops collecting them, the oldest go.
@@ -46,7 +46,7 @@ impl Log {
     pub fn count_drop(&mut self, now: Moment, reason: DropReason) -> bool {
         let drops = self.drops.entry(reason).or_default();
         drops.count += 1;
-        // Giving up a call that was held is always worth a line.
+        // Giving up an incident that was held is always worth a line.
         let always = matches!(reason, DropReason::Evicted | DropReason::Expired);
         self.enabled && (always || DROP_EVENTS.spend(&mut drops.full_at, now))
     }

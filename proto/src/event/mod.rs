@@ -40,9 +40,10 @@ pub struct Line<'a, E> {
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[serde(tag = "event", rename_all = "snake_case")]
 pub enum Event {
-    /// This node signed an entry or a position of its own call.
+    /// This node signed an entry or a position of its own incident.
     Raised {
-        call: ThreadId,
+        #[serde(rename = "call")]
+        incident: ThreadId,
         parcel: ParcelHash,
         revision: u32,
         cause: Cause,
@@ -50,9 +51,10 @@ pub enum Event {
         drill: bool,
         position: Option<Position>,
     },
-    /// An entry or a position of someone else's call arrived for the first time.
+    /// An entry or a position of someone else's incident arrived for the first time.
     Heard {
-        call: ThreadId,
+        #[serde(rename = "call")]
+        incident: ThreadId,
         parcel: ParcelHash,
         revision: u32,
         caller: NodeKey,
@@ -63,13 +65,14 @@ pub enum Event {
         /// Where this node was.
         position: Option<Position>,
     },
-    /// This node's own call went on the air.
+    /// This node's own incident went on the air.
     Send(Sending),
-    /// Someone else's call went on the air.
+    /// Someone else's incident went on the air.
     Forward(Sending),
-    /// This node could have sent a call and did not.
+    /// This node could have sent an incident and did not.
     Suppress {
-        call: ThreadId,
+        #[serde(rename = "call")]
+        incident: ThreadId,
         parcel: ParcelHash,
         revision: u32,
         link: Option<Arc<str>>,
@@ -78,26 +81,30 @@ pub enum Event {
     },
     Drop {
         reason: DropReason,
-        call: Option<ThreadId>,
+        #[serde(rename = "call")]
+        incident: Option<ThreadId>,
         link: Option<Arc<str>>,
         detail: Option<String>,
     },
-    /// A neighbour was first heard passing on this node's own call.
+    /// A neighbour was first heard passing on this node's own incident.
     Relayed {
-        call: ThreadId,
+        #[serde(rename = "call")]
+        incident: ThreadId,
         parcel: ParcelHash,
         revision: u32,
         by: NodeId,
     },
-    /// A call went into an uplink post.
+    /// An incident went into an uplink post.
     Uplink {
-        call: ThreadId,
+        #[serde(rename = "call")]
+        incident: ThreadId,
         parcel: ParcelHash,
         revision: u32,
     },
     /// This dispatch node stored a parcel and signed for it.
     Delivered {
-        call: ThreadId,
+        #[serde(rename = "call")]
+        incident: ThreadId,
         parcel: ParcelHash,
         revision: u32,
         hops: u8,
@@ -105,9 +112,10 @@ pub enum Event {
         position: Option<Position>,
         trail: Vec<HopView>,
     },
-    /// A receipt that counts for the call arrived.
+    /// A receipt that counts for the incident arrived.
     Confirmed {
-        call: ThreadId,
+        #[serde(rename = "call")]
+        incident: ThreadId,
         parcel: ParcelHash,
         revision: u32,
         own: bool,
@@ -115,7 +123,8 @@ pub enum Event {
     },
     /// A receipt went on the air.
     Receipt {
-        call: ThreadId,
+        #[serde(rename = "call")]
+        incident: ThreadId,
         parcel: ParcelHash,
         revision: u32,
         link: Arc<str>,
@@ -124,7 +133,8 @@ pub enum Event {
     },
     /// A reply was signed here, or arrived for the first time.
     Replied {
-        call: ThreadId,
+        #[serde(rename = "call")]
+        incident: ThreadId,
         parcel: ParcelHash,
         revision: u32,
         closed: bool,
@@ -133,7 +143,8 @@ pub enum Event {
     },
     /// A reply went on the air.
     ReplySent {
-        call: ThreadId,
+        #[serde(rename = "call")]
+        incident: ThreadId,
         parcel: ParcelHash,
         link: Arc<str>,
         next: Option<NodeId>,
@@ -142,14 +153,16 @@ pub enum Event {
     },
     /// A digest, a summary or a roll call went on the air.
     SyncSent {
-        call: Option<ThreadId>,
+        #[serde(rename = "call")]
+        incident: Option<ThreadId>,
         parcel: ParcelHash,
         link: Arc<str>,
         next: Option<NodeId>,
     },
     /// An attachment is whole on dispatch's disk.
     Media {
-        call: ThreadId,
+        #[serde(rename = "call")]
+        incident: ThreadId,
         media: MediaId,
         bytes: usize,
     },
@@ -157,10 +170,11 @@ pub enum Event {
         trigger: Trigger,
         seconds: u64,
     },
-    /// With no call, it was cancelled.
+    /// With no incident, it was cancelled.
     CountdownEnd {
         trigger: Trigger,
-        call: Option<ThreadId>,
+        #[serde(rename = "call")]
+        incident: Option<ThreadId>,
     },
     #[serde(untagged)]
     Vehicle(VehicleEvent),
@@ -172,7 +186,8 @@ pub enum Event {
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Sending {
-    pub call: ThreadId,
+    #[serde(rename = "call")]
+    pub incident: ThreadId,
     pub parcel: ParcelHash,
     pub revision: u32,
     pub link: Arc<str>,
@@ -185,9 +200,9 @@ pub struct Sending {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 pub struct HopView {
     pub id: NodeId,
-    /// Where it was when it heard the call.
+    /// Where it was when it heard the incident.
     pub position: Option<Position>,
-    /// It may have moved before it passed the call on, so the next stretch is no radio hop.
+    /// It may have moved before it passed the incident on, so the next stretch is no radio hop.
     #[serde(default)]
     pub carried: bool,
     pub rssi_dbm: Option<Dbm>,
@@ -222,7 +237,7 @@ pub enum Cause {
     /// A desk lacks an earlier entry, and is sent a copy.
     Copy,
     Attach,
-    /// It tells those who overheard the call that it has ended.
+    /// It tells those who overheard the incident that it has ended.
     Ended,
     /// It looks for a new way for an attachment.
     Media,
@@ -249,19 +264,19 @@ pub enum Speech {
     Repeat,
     /// The Trickle timer ran out with no receipt.
     Retry,
-    /// The slow offer of old calls.
+    /// The slow offer of old incidents.
     Offer,
-    /// An overheard call's end was never heard.
+    /// An overheard incident's end was never heard.
     Ask,
     /// Dispatch has come within reach.
     Contact,
     /// The wait that the paper's formula gave has run out.
     Waited,
-    /// The uplink did not confirm the call.
+    /// The uplink did not confirm the incident.
     UplinkFailed,
     /// A receipt on its way back along the trail.
     Return,
-    /// A receipt, in answer to a late copy of its call.
+    /// A receipt, in answer to a late copy of its incident.
     Answer,
     /// A receipt, to tell the neighbour that sent it that it arrived.
     Echo,
@@ -269,7 +284,7 @@ pub enum Speech {
     Flood,
 }
 
-/// Why a call was not sent.
+/// Why an incident was not sent.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Silence {
@@ -281,11 +296,11 @@ pub enum Silence {
     WorseCell,
     /// The way to coverage lies on another link.
     OtherLink,
-    /// The sender was only asking whether the call is over.
+    /// The sender was only asking whether the incident is over.
     OnlyAsked,
     /// Its receipt came first.
     Confirmed,
-    /// M-HELP handles one call at a time, and 5G-SOS three.
+    /// M-HELP handles one incident at a time, and 5G-SOS three.
     Busy,
     /// The papers' caller has used its retries.
     OutOfAttempts,
@@ -305,9 +320,10 @@ pub enum DropReason {
     RateLimit,
     /// A later position or warning is held.
     Superseded,
-    /// A receipt, or a question, about a call that is not held.
-    UnknownCall,
-    /// A receipt from a key that does not count for its call.
+    /// A receipt, or a question, about an incident that is not held.
+    #[serde(rename = "unknown_call")]
+    UnknownIncident,
+    /// A receipt from a key that does not count for its incident.
     UntrustedReceipt,
     UntrustedReply,
     /// A piece of an attachment with no way on, or no room to wait.
@@ -320,9 +336,9 @@ pub enum DropReason {
     WrongKey,
     /// Speech that was not proven live, or came seconds late.
     StaleSpeech,
-    /// Speech that calls kept off the air for too long.
+    /// Speech that incidents kept off the air for too long.
     SpeechBacklog,
-    /// A frame of a switched call, with no way on.
+    /// A frame of a phone call, with no way on.
     NoWay,
     TableFull,
     Evicted,

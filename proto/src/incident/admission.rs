@@ -4,16 +4,16 @@ use std::collections::BTreeSet;
 
 use super::caller::MAX_ENTRIES;
 use super::payload::{EntryCopy, Payload};
-use super::seal::{CallKey, Grants};
-use super::{CallId, Caller, Side};
+use super::seal::{Grants, IncidentKey};
+use super::{Caller, IncidentId, Side};
 use crate::delivery::{Admission, Parcel, Record, Table};
 use crate::event::DropReason;
 use crate::keys::NodeKey;
 use crate::node::Node;
 
-/// The parcels of one author in one call that a node signs for. This leaves room for copies.
+/// The parcels of one author in one incident that a node signs for. This leaves room for copies.
 const MAX_PARCELS: usize = 8 * MAX_ENTRIES;
-/// The parcels in a call from keys that it does not name. They may be a newly trusted desk's.
+/// The parcels in an incident from keys that it does not name. They may be a newly trusted desk's.
 const MAX_UNNAMED: usize = 256;
 
 /// Judges a new parcel whose signature is good. A relay looks only into copies, which are read
@@ -63,7 +63,7 @@ pub(crate) fn judge(
         caller.runs.is_proven(node.now) && !table.thread(thread).any(|record| record.is_own());
     let is_mine = match &payload {
         Payload::Entry(entry) => {
-            entry.kind.side() == Side::Dispatch && CallId::of(&node.key, entry.nonce) == thread
+            entry.kind.side() == Side::Dispatch && IncidentId::of(&node.key, entry.nonce) == thread
         }
         Payload::Summary(summary) => summary.run == caller.runs.this,
         // One that is held already has been left to the other device, and is still unsigned.
@@ -74,8 +74,8 @@ pub(crate) fn judge(
     if is_mine && !is_others { Admission::Accept } else { Admission::Decline }
 }
 
-/// Whether a parcel is one too many from keys that its call does not name. A call is kept whole, so
-/// strangers could otherwise fill a table under the cover of one that is worth keeping.
+/// Whether a parcel is one too many from keys that its incident does not name. An incident is kept
+/// whole, so strangers could otherwise fill a table under the cover of one that is worth keeping.
 fn is_crowding(node: &Node, table: &Table, parcel: &Parcel) -> bool {
     let thread = || table.thread(parcel.id.thread).map(|record| &*record.parcel);
     let mut named = BTreeSet::from_iter(node.trust.dispatch.iter().map(NodeKey::fingerprint));
@@ -88,7 +88,8 @@ fn is_crowding(node: &Node, table: &Table, parcel: &Parcel) -> bool {
 }
 
 /// A copy for another run is most often for this device before its restart. That run is going on
-/// elsewhere if that has been proven, or if it still lacks an entry that this device has signed for.
+/// elsewhere if that has been proven, or if it still lacks an entry that this device has signed
+/// for.
 fn is_for_another_device(caller: &Caller, node: &Node, table: &Table, copy: &EntryCopy) -> bool {
     let (runs, entry) = (&caller.runs, copy.entry.claimed().id);
     let is_repeat = |record: &Record| match Payload::of(&record.parcel) {
@@ -101,8 +102,8 @@ fn is_for_another_device(caller: &Caller, node: &Node, table: &Table, copy: &Ent
     copy.run != runs.this && (is_proven || table.thread(entry.thread).any(is_repeat))
 }
 
-/// The call's key, if a parcel grants it to this node or this node is the caller.
-pub(super) fn key_from(node: &Node, parcel: &Parcel, payload: &Payload) -> Option<CallKey> {
+/// The incident's key, if a parcel grants it to this node or this node is the caller.
+pub(super) fn key_from(node: &Node, parcel: &Parcel, payload: &Payload) -> Option<IncidentKey> {
     let open = |grants: &Grants| {
         let (other, named) = match parcel.author == node.key {
             _ if !parcel.is_upward() => return None,
@@ -113,7 +114,7 @@ pub(super) fn key_from(node: &Node, parcel: &Parcel, payload: &Payload) -> Optio
             false => return None,
         };
         let index = parcel.envelope.to.iter().position(|it| *it == named.fingerprint())?;
-        CallKey::granted(&node.identity, other, parcel.id.thread, (grants, index))
+        IncidentKey::granted(&node.identity, other, parcel.id.thread, (grants, index))
     };
     match payload {
         Payload::Copy(copy) => open(&copy.grants).or_else(|| {
@@ -122,7 +123,7 @@ pub(super) fn key_from(node: &Node, parcel: &Parcel, payload: &Payload) -> Optio
         }),
         // A caller that has lost its store tries the key that it would have chosen.
         Payload::Entry(entry) if entry.sealed && !parcel.is_upward() && parcel.names(&node.key) => {
-            Some(CallKey::first(&node.identity, &node.trust.dispatch, parcel.id.thread))
+            Some(IncidentKey::first(&node.identity, &node.trust.dispatch, parcel.id.thread))
         }
         _ => open(&payload.header()?.grants),
     }

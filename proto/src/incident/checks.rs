@@ -10,7 +10,7 @@ use super::frontier::DISPATCH_WIDTH;
 use super::media::Media;
 use super::payload::{MAX_WANTED, Payload, Summary};
 use super::shared_key::CallerRuns;
-use super::{CallId, Frontier, Side};
+use super::{Frontier, IncidentId, Side};
 use crate::delivery::{Delivery, Keep, Record, Table};
 use crate::node::Node;
 use crate::time::Moment;
@@ -36,8 +36,8 @@ struct Check {
 /// Each run has a check of its own, so that of two devices with one key neither hides the other.
 #[derive(Debug, Default)]
 pub(super) struct Checks {
-    planned: BTreeMap<(CallId, u32), Check>,
-    timers: BTreeSet<(Moment, CallId, u32)>,
+    planned: BTreeMap<(IncidentId, u32), Check>,
+    timers: BTreeSet<(Moment, IncidentId, u32)>,
     pub runs: CallerRuns,
 }
 
@@ -45,11 +45,11 @@ impl Checks {
     /// Notes a new entry or report from a caller, and plans to compare it if anything may be amiss.
     pub fn heard(&mut self, node: &Node, table: &Table, record: &Record, payload: &Payload) {
         let (Some(header), Some(run)) = (payload.header(), payload.run()) else { return };
-        let (call, order) = (record.id().thread, record.parcel.envelope.order);
+        let (incident, order) = (record.id().thread, record.parcel.envelope.order);
         let run_changed = self.runs.hear(node.now, &record.parcel.author, run);
         let is_first = record.parcel.envelope.keep == Keep::Forever
             && header.seen == Frontier::default()
-            && table.thread(call).nth(1).is_none();
+            && table.thread(incident).nth(1).is_none();
         if is_first && !run_changed {
             return;
         }
@@ -58,22 +58,22 @@ impl Checks {
             Payload::Report(report) => (seen, Some(report.digest)),
             _ => (Frontier { heads: vec![record.id().hash], ..seen }, None),
         };
-        let is_latest = table.thread(call).all(|it| {
+        let is_latest = table.thread(incident).all(|it| {
             it.parcel.envelope.order <= order
                 || !it.parcel.is_upward()
                 || Payload::is_copy(&it.parcel)
         });
         let heard = (node.now, record.age(node).span);
         let mut check = Check { order, holds, digest, heard, is_latest, run_changed };
-        if let Some(earlier) = self.planned.remove(&(call, run.number)) {
+        if let Some(earlier) = self.planned.remove(&(incident, run.number)) {
             let run_changed = run_changed || earlier.run_changed;
             check = Check { run_changed, ..if earlier.order > order { earlier } else { check } };
         } else {
             let link = record.arrival.as_ref().and_then(|arrival| arrival.link);
             let wait = link.map_or(SETTLE, |link| SETTLE.max(node.link(link).timing.trickle_min));
-            self.timers.insert((node.now + wait, call, run.number));
+            self.timers.insert((node.now + wait, incident, run.number));
         }
-        self.planned.insert((call, run.number), check);
+        self.planned.insert((incident, run.number), check);
     }
 
     pub fn poll_timeout(&self) -> Option<Moment> {

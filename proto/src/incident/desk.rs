@@ -1,4 +1,5 @@
-//! What a person at dispatch does: answering a call, closing and reopening it, and calling the roll.
+//! What a person at dispatch does: answering an incident, closing and reopening it, and calling the
+//! roll.
 
 use std::collections::BTreeSet;
 
@@ -9,7 +10,7 @@ use super::draft::{Draft, next_order};
 use super::entry::{Header, Words};
 use super::frontier::DISPATCH_WIDTH;
 use super::payload::Payload;
-use super::{CallId, Entry, Kind, MAX_TEXT, Side, State, marks};
+use super::{Entry, IncidentId, Kind, MAX_TEXT, Side, State, marks};
 use crate::delivery::{Delivery, Envelope, Keep, Level, Note, Record, Thread};
 use crate::event::Event;
 use crate::node::Node;
@@ -66,7 +67,7 @@ impl Desk {
         &self,
         node: &mut Node,
         delivery: &mut Delivery,
-        id: CallId,
+        id: IncidentId,
         respond: &Respond,
     ) -> Result<(), RespondError> {
         let it = Conversation::new(node, &delivery.table, id).ok_or(RespondError::Unknown)?;
@@ -110,7 +111,14 @@ impl Desk {
             let (outgoing, parcel) =
                 Draft { envelope, entry, words, key, again: None }.sign(node, &identity);
             let (closed, own) = (kind == Kind::Close, it.is_own);
-            node.log.push(|| Event::Replied { call: id, parcel, revision, closed, own, dispatch });
+            node.log.push(|| Event::Replied {
+                incident: id,
+                parcel,
+                revision,
+                closed,
+                own,
+                dispatch,
+            });
             outgoing.send(node, delivery);
         } else if kind == Kind::Ack
             || !text.is_empty()
@@ -118,8 +126,8 @@ impl Desk {
         {
             return Err(RespondError::NotNamed);
         }
-        // A desk can always clear its own queue: of another team's call, and of one with so many
-        // gaps that a close cannot name all that it has seen.
+        // A desk can always clear its own queue: of another team's incident, and of one with so
+        // many gaps that a close cannot name all that it has seen.
         let Some(it) = Conversation::new(node, &delivery.table, id) else { return Ok(()) };
         let is_dismissed = kind == Kind::Close && it.standing() != Some(State::Closed);
         if let Some(last_word) = last_word.filter(|_| is_dismissed != it.is_dismissed()) {
@@ -131,9 +139,9 @@ impl Desk {
         Ok(())
     }
 
-    /// Asks every open call for its digest.
+    /// Asks every open incident for its digest.
     pub fn roll_call(&self, node: &mut Node, delivery: &mut Delivery) {
-        let earlier = delivery.table.thread(CallId::of(&node.key, 0)).map(|it| &*it.parcel);
+        let earlier = delivery.table.thread(IncidentId::of(&node.key, 0)).map(|it| &*it.parcel);
         let envelope = Envelope {
             thread: Thread::Own(0),
             to: Vec::new(),
@@ -145,7 +153,7 @@ impl Desk {
             revision: 0,
             order: next_order(node, earlier),
         };
-        let parcel = Payload::RollCall(node.chance.bits()).sign(&node.identity, &envelope);
+        let parcel = Payload::RollCall(node.rng.bits()).sign(&node.identity, &envelope);
         delivery.send(node, parcel, Note::default());
     }
 }

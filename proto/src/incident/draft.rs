@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::conversation::{Conversation, HeldEntry};
 use super::entry::{Part, Words, split};
 use super::payload::{EntryCopy, Payload};
-use super::seal::{CallKey, Grants, Purpose};
+use super::seal::{Grants, IncidentKey, Purpose};
 use super::{Entry, Kind, Side};
 use crate::delivery::{Delivery, Envelope, Keep, Note, Parcel, ParcelHash, Thread};
 use crate::keys::{Fingerprint, Identity};
@@ -15,7 +15,7 @@ use crate::wire::Verified;
 /// Parcels that have been signed, each with the key to keep beside it. They are gathered first,
 /// because the conversation that they come from borrows the table.
 #[derive(Debug, Default)]
-pub(super) struct Outgoing(pub Vec<(Verified<Parcel>, Option<CallKey>)>);
+pub(super) struct Outgoing(pub Vec<(Verified<Parcel>, Option<IncidentKey>)>);
 
 impl Outgoing {
     /// Signs a payload, and moves the envelope's order on for the next one.
@@ -24,7 +24,7 @@ impl Outgoing {
         identity: &Identity,
         envelope: &mut Envelope,
         payload: &Payload,
-        key: Option<CallKey>,
+        key: Option<IncidentKey>,
     ) {
         if let Payload::Copy(copy) = payload {
             envelope.revision = copy.entry.claimed().envelope.revision;
@@ -41,7 +41,8 @@ impl Outgoing {
 }
 
 /// The order for a parcel that follows `earlier`. It keeps up with the time of day where that is
-/// known, so that entries which crossed are shown as they were said. A wrong time only makes it larger.
+/// known, so that entries which crossed are shown as they were said. A wrong time only makes it
+/// larger.
 pub(super) fn next_order<'a>(node: &Node, earlier: impl IntoIterator<Item = &'a Parcel>) -> u64 {
     let latest = earlier.into_iter().map(|parcel| parcel.envelope.order).max();
     (latest.unwrap_or(0) + 1).max(node.sure_time().map_or(0, |time| time.0))
@@ -83,7 +84,7 @@ pub(super) struct Draft {
     pub entry: Entry,
     pub words: Words,
     /// With one, the words are sealed.
-    pub key: Option<CallKey>,
+    pub key: Option<IncidentKey>,
     /// The id of a message that is being said again.
     pub again: Option<ParcelHash>,
 }
@@ -101,7 +102,7 @@ impl Draft {
                 about: words.about.clone(),
             };
             entry.words = match key {
-                Some(key) => key.encrypt(Purpose::Words, &plain.to_bytes(), node.chance.bytes()),
+                Some(key) => key.encrypt(Purpose::Words, &plain.to_bytes(), node.rng.bytes()),
                 None => plain.to_bytes(),
             };
             entry.part = Part { message, index: index as u8, count: parts.len() as u8 };

@@ -25,13 +25,13 @@ const PLACED: u8 = 1 << 7;
 const NO_BATTERY: u8 = 127;
 const ABOUT: u8 = 1 << 7;
 
-/// Where a call's position comes from.
+/// Where an incident's position comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Tracking {
     /// The receiver, as the caller moves.
     Gps = 1,
     ByHand = 2,
-    /// The receiver, where the call was raised.
+    /// The receiver, where the incident was raised.
     Pinned = 3,
 }
 
@@ -127,13 +127,13 @@ impl Part {
 pub struct Entry {
     pub kind: Kind,
     pub header: Header,
-    /// In an answer: the call's nonce, with which a caller that lost its store can go on.
+    /// In an answer: the incident's nonce, with which a caller that lost its store can go on.
     pub nonce: u64,
     /// In an `Attach`: the file, and an unsealed one that it stands in for.
     pub attachment: Option<(Attachment, Option<MediaId>)>,
     pub part: Part,
     pub confidential: bool,
-    /// It was made from a call that version 0.1.0 stored, and may have no signature.
+    /// It was made from an incident that version 0.1.0 stored, and may have no signature.
     pub imported: bool,
     /// Its words include text.
     pub spoken: bool,

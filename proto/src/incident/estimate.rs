@@ -1,7 +1,7 @@
 //! Where a caller with no fix is, from the relays that heard it first, as M-HELP proposes.
 //!
 //! One parcel may come by several first relays, and a record keeps only one copy's trail. So a desk
-//! keeps its `Sighting` of each call in the annex of one of the call's records.
+//! keeps its `Sighting` of each incident in the annex of one of the incident's records.
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -153,7 +153,8 @@ impl Sighting {
     }
 }
 
-/// At dispatch, notes who first heard this copy of a caller's parcel, if the parcel has no position.
+/// At dispatch, notes who first heard this copy of a caller's parcel, if the parcel has no
+/// position.
 pub(super) fn note_copy(
     node: &Node,
     table: &mut Table,

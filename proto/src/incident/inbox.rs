@@ -1,9 +1,10 @@
-//! What was said to the person at this node: telling of it once, listing it, and marking it as read.
+//! What was said to the person at this node: telling of it once, listing it, and marking it as
+//! read.
 
 use std::collections::VecDeque;
 
 use super::conversation::{Conversation, HeldEntry};
-use super::{CallId, InboxMessage, Kind, Side, marks};
+use super::{InboxMessage, IncidentId, Kind, Side, marks};
 use crate::capped::push_capped;
 use crate::delivery::{ParcelHash, ParcelId, Record, Storage, Table};
 use crate::event::Event;
@@ -42,13 +43,21 @@ impl Arrivals {
             if message.from == Side::Dispatch {
                 let (revision, closed) =
                     (parts[0].parcel().envelope.revision, message.kind == Kind::Close);
-                let (call, parcel, own, dispatch) = (it.id, message.id, it.is_own, message.author);
-                node.log.push(|| Event::Replied { call, parcel, revision, closed, own, dispatch });
+                let (incident, parcel, own, dispatch) =
+                    (it.id, message.id, it.is_own, message.author);
+                node.log.push(|| Event::Replied {
+                    incident,
+                    parcel,
+                    revision,
+                    closed,
+                    own,
+                    dispatch,
+                });
             }
             if let Some(arrivals) = &mut self.0
                 && is_for_reader(it, parts[0])
             {
-                push_capped(arrivals, MAX_ARRIVALS, InboxMessage { call: it.id, message });
+                push_capped(arrivals, MAX_ARRIVALS, InboxMessage { incident: it.id, message });
             }
         }
         ready.iter().flat_map(|held| held.records()).map(Record::id).collect()
@@ -58,14 +67,14 @@ impl Arrivals {
 /// The messages that were said to this node, oldest first.
 pub(crate) fn inbox(node: &Node, table: &Table) -> Vec<InboxMessage> {
     let mut all = Vec::new();
-    for call in table.threads(|record| record.concerns(node)) {
-        let Some(it) = Conversation::new(node, table, call) else { continue };
+    for incident in table.threads(|record| record.concerns(node)) {
+        let Some(it) = Conversation::new(node, table, incident) else { continue };
         let mut since = Moment::ZERO;
         for (message, parts) in it.messages(node, |_| true) {
             if is_for_reader(&it, parts[0]) {
-                // A message that came late keeps its place within its call.
+                // A message that came late keeps its place within its incident.
                 since = since.max(parts[0].since());
-                all.push((since, InboxMessage { call, message }));
+                all.push((since, InboxMessage { incident, message }));
             }
         }
     }
@@ -73,7 +82,7 @@ pub(crate) fn inbox(node: &Node, table: &Table) -> Vec<InboxMessage> {
     all.into_iter().map(|(_, message)| message).collect()
 }
 
-pub(crate) fn mark_read(node: &Node, table: &mut Table, id: CallId, messages: &[ParcelHash]) {
+pub(crate) fn mark_read(node: &Node, table: &mut Table, id: IncidentId, messages: &[ParcelHash]) {
     let Some(it) = Conversation::own(node, table, id) else {
         return;
     };

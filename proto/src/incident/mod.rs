@@ -1,4 +1,4 @@
-//! What a call's parcels mean.
+//! What an incident's parcels mean.
 //!
 //! An incident is a set of signed `entry`s, and its state is derived from that set in
 //! `conversation`. The `caller` and the `desk` add entries. The caller and the desk's `checks` keep
@@ -28,7 +28,7 @@ mod view;
 
 use std::collections::{BTreeSet, VecDeque};
 
-pub use crate::delivery::ThreadId as CallId;
+pub use crate::delivery::ThreadId as IncidentId;
 use crate::delivery::{Delivery, Notice, ParcelFrame, ParcelId, Table};
 use crate::event::{Cause, Event};
 use crate::keys::Fingerprint;
@@ -55,7 +55,9 @@ use shared_key::WARN_FOR;
 use trigger::Triggers;
 pub use trigger::{Countdown, CrashDetector, Trigger, TriggerSettings};
 pub use upgrade::upgrade;
-pub use view::{CallView, HopView, InboxMessage, Kind, MediaView, Message, Response, Side, State};
+pub use view::{
+    HopView, InboxMessage, IncidentView, Kind, MediaView, Message, Response, Side, State,
+};
 
 /// The longest message, in bytes of UTF-8.
 pub const MAX_TEXT: usize = 32 * 1024;
@@ -64,7 +66,7 @@ pub const MAX_TEXT: usize = 32 * 1024;
 mod marks {
     /// A person has been shown this reply.
     pub const READ: u8 = 1;
-    /// The desk has cleared the call from its queue, as of this entry.
+    /// The desk has cleared the incident from its queue, as of this entry.
     pub const DISMISSED: u8 = 1 << 1;
     /// Dispatch has signed for all of the file that this entry names.
     pub const SENT: u8 = 1 << 2;
@@ -90,7 +92,7 @@ pub(crate) struct Incidents {
 impl Incidents {
     pub fn new(node: &mut Node, triggers: TriggerSettings) -> Self {
         // Zero is left to imported entries.
-        let run = (node.chance.bits() as u32).max(1);
+        let run = (node.rng.bits() as u32).max(1);
         Self {
             caller: Caller::new(node.identity.clone(), node.name.clone(), run),
             desk: node.is_dispatch.then(|| Box::new(Desk::new(run))),
@@ -114,8 +116,8 @@ impl Incidents {
         if let Some(desk) = &mut self.desk {
             desk.checks.handle_timeout(node, delivery, &self.media);
         }
-        if let Some(call) = self.triggers.handle_timeout(node, delivery, &mut self.caller) {
-            self.review(node, delivery, call);
+        if let Some(incident) = self.triggers.handle_timeout(node, delivery, &mut self.caller) {
+            self.review(node, delivery, incident);
         }
         if let Some(stalled) = self.media.upload(node, delivery, &self.caller) {
             self.caller.report_now(node, delivery, stalled, Cause::Media);
@@ -164,7 +166,7 @@ impl Incidents {
         }
         if let Some(run) = payload.run().filter(|_| parcel.is_upward()) {
             if parcel.author == node.key && self.caller.runs.hear(node.now, run) {
-                for id in self.caller.open_calls() {
+                for id in self.caller.open_incidents() {
                     self.caller.report_early(node, id);
                     delivery.table.mark_changed(id);
                 }
@@ -194,22 +196,23 @@ impl Incidents {
         }
     }
 
-    /// Takes account of a change to a call in which this node may take part.
-    pub fn review(&mut self, node: &mut Node, delivery: &mut Delivery, id: CallId) {
+    /// Takes account of a change to an incident in which this node may take part.
+    pub fn review(&mut self, node: &mut Node, delivery: &mut Delivery, id: IncidentId) {
         let Some(it) = Conversation::new(node, &delivery.table, id) else { return };
         let (own, answerable) = (it.is_own, it.is_answerable);
         if !own && !answerable {
             return;
         }
         let (outcome, is_ended) = (it.outcome, it.is_ended());
-        // An open call sees to this at each digest, and one that has ended sends none.
+        // An open incident sees to this at each digest, and one that has ended sends none.
         let may_be_unsent = own && is_ended && !it.is_confirmed(node);
         let (mut outgoing, mut dropped) = (Outgoing::default(), None);
         if own {
             (outgoing, dropped) = self.caller.review(node, delivery, &it);
         }
         let announced = self.arrivals.announce(node, &it);
-        // A reply that names something unknown shows that the caller lacks a part of its own call.
+        // A reply that names something unknown shows that the caller lacks a part of its own
+        // incident.
         if own && !announced.is_empty() && !it.gaps().is_empty() {
             self.caller.report_early(node, id);
         }
@@ -234,15 +237,15 @@ impl Incidents {
         self.arrivals.0.as_mut()?.pop_front()
     }
 
-    /// Takes up calls that have come from the disk, or whose dispatch keys may have changed.
-    pub fn take_up(&mut self, node: &mut Node, delivery: &mut Delivery, calls: &[CallId]) {
-        for &id in calls {
+    /// Takes up incidents that have come from the disk, or whose dispatch keys may have changed.
+    pub fn take_up(&mut self, node: &mut Node, delivery: &mut Delivery, incidents: &[IncidentId]) {
+        for &id in incidents {
             self.review(node, delivery, id);
             self.caller.readdress(node, delivery, id);
         }
     }
 
-    pub fn call(&self, node: &Node, table: &Table, id: CallId) -> Option<CallView> {
+    pub fn find_view(&self, node: &Node, table: &Table, id: IncidentId) -> Option<IncidentView> {
         Some(self.view(node, &Conversation::new(node, table, id)?))
     }
 
@@ -268,26 +271,27 @@ impl Incidents {
 }
 
 fn log_delivered(node: &mut Node, table: &Table, id: ParcelId) {
-    let Some(record) = table.get(id).filter(|it| it.parcel.is_call() && node.log.enabled()) else {
+    let Some(record) = table.get(id).filter(|it| it.parcel.is_incident() && node.log.enabled())
+    else {
         return;
     };
-    let (call, parcel, revision) = (id.thread, id.hash, record.parcel.envelope.revision);
+    let (incident, parcel, revision) = (id.thread, id.hash, record.parcel.envelope.revision);
     let place = Payload::of(&record.parcel).ok().and_then(|it| it.header()?.situation?.place);
     let position = place.map(|at| Place { age: at.age + record.age(node), ..at }.position());
     let hops = record.hints().map_or(0, |hints| hints.hops);
     let trail = record.hints().iter().flat_map(|hints| &hints.trail).map(Into::into).collect();
-    node.log.push(|| Event::Delivered { call, parcel, revision, hops, position, trail });
+    node.log.push(|| Event::Delivered { incident, parcel, revision, hops, position, trail });
     if record.is_own() {
         let dispatch = node.key;
-        node.log.push(|| Event::Confirmed { call, parcel, revision, own: true, dispatch });
+        node.log.push(|| Event::Confirmed { incident, parcel, revision, own: true, dispatch });
     }
 }
 
-/// The call whose id starts with `prefix`.
-pub(crate) fn find(node: &Node, table: &Table, prefix: &str) -> Result<CallId, FindError> {
+/// The incident whose id starts with `prefix`.
+pub(crate) fn find(node: &Node, table: &Table, prefix: &str) -> Result<IncidentId, FindError> {
     let prefix = prefix.trim().to_ascii_lowercase();
     let mut found = match hex::FromHex::from_hex(&prefix) {
-        Ok(id) => vec![CallId(id)],
+        Ok(id) => vec![IncidentId(id)],
         Err(_) => table
             .threads(|it| !prefix.is_empty() && it.id().thread.to_string().starts_with(&prefix)),
     };

@@ -38,7 +38,7 @@ pub struct Report {
     pub header: Header,
     /// The same at two nodes only if they hold the same entries.
     pub digest: u64,
-    /// `Cancelled` or `Closed`, once the call is over.
+    /// `Cancelled` or `Closed`, once the incident is over.
     pub ended: Option<State>,
     /// The latest other run that the caller has heard using its key.
     pub other_run: Option<u32>,
@@ -82,7 +82,7 @@ pub enum Payload {
     Report(Report),
     Summary(Summary),
     Copy(EntryCopy),
-    /// From dispatch: every open call should report now. The number makes each one different.
+    /// From dispatch: every open incident should report now. The number makes each one different.
     RollCall(u64),
 }
 

@@ -1,8 +1,8 @@
-//! Sealing. One key for each call encrypts its words, attachments and replies.
+//! Sealing. One key for each incident encrypts its words, attachments and replies.
 //!
 //! The caller and each dispatch agree on a secret from their long-term keys, and derive from it a
-//! pad for this call. A grant is the call's key masked with that pad. The call's key is the first
-//! dispatch's pad, so a call to one dispatch needs no grant at all.
+//! pad for this incident. A grant is the incident's key masked with that pad. The incident's key is
+//! the first dispatch's pad, so an incident to one dispatch needs no grant at all.
 
 use std::fmt;
 
@@ -11,7 +11,7 @@ use chacha20poly1305::{ChaCha20Poly1305, KeyInit};
 use hkdf::Hkdf;
 use sha2::Sha256;
 
-use super::CallId;
+use super::IncidentId;
 use crate::keys::{Identity, MAX_DISPATCH_KEYS, NodeKey, hash};
 use crate::wire::{Reader, WireError};
 
@@ -21,7 +21,7 @@ pub(super) const OVERHEAD: usize = Purpose::Media.nonce_len() + 16;
 /// Keeps one kind of ciphertext from passing for another.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Purpose {
-    /// The text of a call, and of a reply, as version 0.1.0 stored them.
+    /// The text of an incident, and of a reply, as version 0.1.0 stored them.
     OldText = 1,
     OldReply = 2,
     Media = 3,
@@ -29,38 +29,39 @@ pub(super) enum Purpose {
 }
 
 impl Purpose {
-    /// The bytes of the nonce that travel. A call has too few entries for eight to repeat.
+    /// The bytes of the nonce that travel. An incident has too few entries for eight to repeat.
     const fn nonce_len(self) -> usize {
         if matches!(self, Self::Words) { 8 } else { 12 }
     }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) struct CallKey(pub [u8; 16]);
+pub(crate) struct IncidentKey(pub [u8; 16]);
 
-impl fmt::Debug for CallKey {
+impl fmt::Debug for IncidentKey {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("CallKey")
     }
 }
 
-impl CallKey {
-    /// The key for a new call.
-    pub(super) fn first(identity: &Identity, dispatch: &[NodeKey], call: CallId) -> Self {
-        let agreed = dispatch.first().and_then(|key| Self::pad(identity, key, call));
-        agreed.unwrap_or_else(|| Self::of_own(identity, call))
+impl IncidentKey {
+    /// The key for a new incident.
+    pub(super) fn first(identity: &Identity, dispatch: &[NodeKey], incident: IncidentId) -> Self {
+        let agreed = dispatch.first().and_then(|key| Self::pad(identity, key, incident));
+        agreed.unwrap_or_else(|| Self::of_own(identity, incident))
     }
 
     /// A key that only the caller can work out.
-    pub(super) fn of_own(identity: &Identity, call: CallId) -> Self {
-        Self(identity.derive(b"mayday call key v1\0", &call.0))
+    pub(super) fn of_own(identity: &Identity, incident: IncidentId) -> Self {
+        Self(identity.derive(b"mayday call key v1\0", &incident.0))
     }
 
-    /// It is bound to the call's id, so nobody can have dispatch open the words as part of another.
-    pub(super) fn pad(identity: &Identity, other: &NodeKey, call: CallId) -> Option<Self> {
+    /// It is bound to the incident's id, so nobody can have dispatch open the words as part of
+    /// another.
+    pub(super) fn pad(identity: &Identity, other: &NodeKey, incident: IncidentId) -> Option<Self> {
         let mut pad = [0; 16];
         let hkdf = Hkdf::<Sha256>::new(Some(b"mayday seal v2"), &identity.agree(other)?);
-        hkdf.expand(&call.0, &mut pad).expect("far below HKDF's limit");
+        hkdf.expand(&incident.0, &mut pad).expect("far below HKDF's limit");
         Some(Self(pad))
     }
 
@@ -68,9 +69,10 @@ impl CallKey {
         std::array::from_fn(|at| self.0[at] ^ mask[at])
     }
 
-    pub(super) fn grant(self, identity: &Identity, to: &[NodeKey], call: CallId) -> Grants {
+    pub(super) fn grant(self, identity: &Identity, to: &[NodeKey], incident: IncidentId) -> Grants {
         // A key that is no point on the curve belongs to nobody.
-        let grant = |key| Self::pad(identity, key, call).map_or([0; 16], |pad| pad.masked(self.0));
+        let grant =
+            |key| Self::pad(identity, key, incident).map_or([0; 16], |pad| pad.masked(self.0));
         Grants(to.iter().map(grant).collect())
     }
 
@@ -78,11 +80,11 @@ impl CallKey {
     pub(super) fn granted(
         identity: &Identity,
         other: &NodeKey,
-        call: CallId,
+        incident: IncidentId,
         (grants, index): (&Grants, usize),
     ) -> Option<Self> {
         let grant = *grants.0.get(index)?;
-        Some(Self(Self::pad(identity, other, call)?.masked(grant)))
+        Some(Self(Self::pad(identity, other, incident)?.masked(grant)))
     }
 
     fn cipher(self) -> ChaCha20Poly1305 {

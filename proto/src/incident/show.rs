@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::conversation::{Conversation, HeldEntry};
 use super::estimate::estimate;
 use super::timing::{has_place, is_typed};
-use super::{CallView, HopView, Incidents, Kind, Message, Response, Side, State, marks};
+use super::{HopView, IncidentView, Incidents, Kind, Message, Response, Side, State, marks};
 use crate::delivery::{ParcelHash, Proof, Record, Storage};
 use crate::keys::NodeKey;
 use crate::node::Node;
@@ -106,7 +106,8 @@ impl<'a> Conversation<'a> {
         entries.chain(report).chain(receipts).min()
     }
 
-    /// The way by which the caller was last heard or, for an own call, by which it last got through.
+    /// The way by which the caller was last heard or, for an own incident, by which it last got
+    /// through.
     fn trail(&self) -> (Option<u8>, Vec<HopView>) {
         let mut upward =
             self.records.iter().rev().filter(|record| record.parcel.author == self.caller);
@@ -148,7 +149,7 @@ fn is_given_up(held: &HeldEntry<'_>) -> bool {
 }
 
 impl Incidents {
-    pub(super) fn view(&self, node: &Node, it: &Conversation<'_>) -> CallView {
+    pub(super) fn view(&self, node: &Node, it: &Conversation<'_>) -> IncidentView {
         let signers = Vec::from_iter(it.of(Side::Caller).map(|held| it.stored_by(node, held)));
         let waiting = it.of(Side::Caller).zip(&signers).filter(|(_, signer)| signer.is_none());
         let waiting = Vec::from_iter(waiting.map(|(held, _)| held));
@@ -185,10 +186,12 @@ impl Incidents {
             Some(held) => held.age(node),
             None => it.records[0].age(node),
         };
-        let named =
-            it.parcels().find(|parcel| parcel.is_call()).map(|parcel| parcel.envelope.to.clone());
+        let named = it
+            .parcels()
+            .find(|parcel| parcel.is_incident())
+            .map(|parcel| parcel.envelope.to.clone());
         let ((name, about), (hops, trail)) = (it.names(), it.trail());
-        CallView {
+        IncidentView {
             id: it.id,
             own: it.is_own,
             caller: it.caller,

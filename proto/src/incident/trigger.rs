@@ -1,11 +1,11 @@
-//! Calls with no hands: a held button or a crash starts a countdown, which ends in a call unless it
-//! is cancelled.
+//! Incidents with no hands: a held button or a crash starts a countdown, which ends in an incident
+//! unless it is cancelled.
 
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::{CallId, Caller, Raise};
+use super::{Caller, IncidentId, Raise};
 use crate::delivery::{Delivery, Level};
 use crate::event::Event;
 pub use crate::event::Trigger;
@@ -76,7 +76,7 @@ impl Triggers {
         self.held_at = down.then_some(node.now + self.settings.hold);
     }
 
-    /// A second knock does not put the call off, and the button hurries it.
+    /// A second knock does not put the incident off, and the button hurries it.
     pub fn trigger(&mut self, node: &mut Node, trigger: Trigger) {
         let TriggerSettings { button_countdown, crash_countdown, .. } = self.settings;
         let wait = if trigger == Trigger::Button { button_countdown } else { crash_countdown };
@@ -99,17 +99,17 @@ impl Triggers {
     pub fn cancel_countdown(&mut self, node: &mut Node) -> bool {
         let Some((trigger, _)) = self.countdown.take() else { return false };
         self.held_at = None;
-        node.log.push(|| Event::CountdownEnd { trigger, call: None });
+        node.log.push(|| Event::CountdownEnd { trigger, incident: None });
         true
     }
 
-    /// Returns the call that a countdown has ended in.
+    /// Returns the incident that a countdown has ended in.
     pub(super) fn handle_timeout(
         &mut self,
         node: &mut Node,
         delivery: &mut Delivery,
         caller: &mut Caller,
-    ) -> Option<CallId> {
+    ) -> Option<IncidentId> {
         if self.held_at.take_if(|due| *due <= node.now).is_some() {
             self.trigger(node, Trigger::Button);
         }
@@ -119,8 +119,8 @@ impl Triggers {
             Trigger::Crash => "Automatic call: this device felt a crash, and nobody cancelled.",
         };
         let raise = Raise { text: text.into(), level: Some(Level::Critical), ..Raise::default() };
-        let call = caller.raise(node, delivery, &raise).ok().map(|raised| raised.call);
-        node.log.push(|| Event::CountdownEnd { trigger, call });
-        call
+        let incident = caller.raise(node, delivery, &raise).ok().map(|raised| raised.incident);
+        node.log.push(|| Event::CountdownEnd { trigger, incident });
+        incident
     }
 }

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{CallId, Estimate, MediaId};
+use super::{Estimate, IncidentId, MediaId};
 use crate::delivery::{Hop, Level, ParcelHash};
 pub use crate::event::HopView;
 use crate::geo::Position;
@@ -57,7 +57,7 @@ impl std::fmt::Display for Side {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Kind {
-    /// The caller raised the call, said more, or changed its level or its position.
+    /// The caller raised the incident, said more, or changed its level or its position.
     Sos = 0,
     Attach = 1,
     Cancel = 2,
@@ -79,7 +79,7 @@ impl Kind {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 pub struct Message {
     pub id: ParcelHash,
-    /// Its place among the call's messages and actions together, from 1.
+    /// Its place among the incident's messages and actions together, from 1.
     pub seq: usize,
     pub from: Side,
     pub kind: Kind,
@@ -108,7 +108,8 @@ pub struct Message {
 /// A message that was said to this node.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 pub struct InboxMessage {
-    pub call: CallId,
+    #[serde(rename = "call")]
+    pub incident: IncidentId,
     #[serde(flatten)]
     pub message: Message,
 }
@@ -138,8 +139,9 @@ pub struct MediaView {
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
-pub struct CallView {
-    pub id: CallId,
+#[schema(as = CallView)]
+pub struct IncidentView {
+    pub id: IncidentId,
     pub own: bool,
     pub caller: NodeKey,
     /// Empty if this node cannot read it.
@@ -189,11 +191,11 @@ pub struct CallView {
     /// How many of them it has signed for, counting from the first.
     pub confirmed_revision: Option<u32>,
     pub confirmed_by: Option<NodeKey>,
-    /// The dispatch keys that the call names.
+    /// The dispatch keys that the incident names.
     pub dispatch: Vec<Fingerprint>,
     /// Whether the whole conversation is on this node's disk.
     pub stored: bool,
-    /// This node has stopped offering the call, though it has no receipt.
+    /// This node has stopped offering the incident, though it has no receipt.
     pub gave_up: bool,
     /// When the caller raised it.
     pub raised_at: Option<Utc>,
@@ -201,23 +203,23 @@ pub struct CallView {
     pub updated_at: Option<Utc>,
     /// When it first reached this node.
     pub received_at: Option<Utc>,
-    /// Seconds since this node first held the call.
+    /// Seconds since this node first held the incident.
     pub held_s: u64,
     /// Seconds since the caller last said or did something.
     pub age_s: u64,
     /// `age_s` may leave out time that a device spent switched off.
     pub age_at_least: bool,
     /// Seconds since the other end last signed anything that has reached this node: dispatch for an
-    /// own call, and the caller for any other.
+    /// own incident, and the caller for any other.
     pub last_heard_s: Option<u64>,
-    /// Hops to this node or, for an own call, to dispatch.
+    /// Hops to this node or, for an own incident, to dispatch.
     pub hops: Option<u8>,
     /// The latest words of a person at dispatch.
     pub reply: Option<String>,
     pub response: Option<Response>,
     /// Whether this node may acknowledge or reopen it.
     pub answerable: bool,
-    /// It is another team's call, which this desk has closed for itself alone.
+    /// It is another team's incident, which this desk has closed for itself alone.
     pub dismissed: bool,
     /// Two devices are proven to be using the caller's key.
     pub shared_key: bool,

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::chance::Chance;
+use crate::rng::Rng;
 use crate::time::Moment;
 
 const WORDS: usize = 4;
@@ -14,8 +14,8 @@ pub(crate) struct Ticket(pub u16);
 
 impl Ticket {
     /// From anywhere in the range with a `handicap` of 1, from its lower half with 0.5.
-    pub fn draw(chance: &mut Chance, handicap: f64) -> Self {
-        Self((chance.fraction() * handicap * 65_536.0) as u16)
+    pub fn draw(rng: &mut Rng, handicap: f64) -> Self {
+        Self((rng.fraction() * handicap * 65_536.0) as u16)
     }
 }
 

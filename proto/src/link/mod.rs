@@ -10,7 +10,7 @@ use crate::readings::Dbm;
 use crate::time::Moment;
 use crate::wire::{DATAGRAM_HEADER, MAX_DATAGRAM};
 use crowd::{Crowd, Ticket};
-use rtt::{Haste, QUICK_REPEATS};
+use rtt::{QUICK_REPEATS, RttEstimator};
 
 /// Links on one node.
 pub const MAX_LINKS: usize = 32;
@@ -18,14 +18,14 @@ pub const MAX_LINKS: usize = 32;
 /// The most relays that a parcel's trail can name.
 pub const MAX_TRAIL: usize = 16;
 
-/// The size of datagram that [`Profile::frame_time`] is quoted for: one ordinary call.
+/// The size of datagram that [`Profile::frame_time`] is quoted for: one ordinary incident.
 pub const TYPICAL_DATAGRAM: usize = 200;
 
 /// Up to this many neighbours are no crowd: a window alone keeps them apart.
 const FEW: u16 = 12;
 
-/// How much airtime may wait in the kernel. A receipt that follows closely on its call then needs
-/// no timer.
+/// How much airtime may wait in the kernel. A receipt that follows closely on its incident then
+/// needs no timer.
 const BURST: Duration = Duration::from_millis(4);
 
 /// Handed out by [`Engine::add_link`](crate::Engine::add_link), counting from zero.
@@ -52,7 +52,7 @@ pub struct Profile {
     /// How long [`TYPICAL_DATAGRAM`] bytes occupy the medium.
     pub frame_time: Duration,
     pub max_datagram: usize,
-    /// Trail entries that a call may carry on this link.
+    /// Trail entries that an incident may carry on this link.
     pub max_trail: usize,
 }
 
@@ -65,7 +65,7 @@ impl Profile {
         max_trail: MAX_TRAIL,
     };
 
-    /// A call is 22 advertisements, and BlueZ takes about 150 ms over each.
+    /// An incident is 22 advertisements, and BlueZ takes about 150 ms over each.
     pub const BLE: Self =
         Self { frame_time: Duration::from_millis(3300), max_datagram: MAX_DATAGRAM, max_trail: 2 };
 
@@ -93,7 +93,7 @@ pub(crate) struct Timing {
     pub repeat: Duration,
     pub trickle_min: Duration,
     pub trickle_max: Duration,
-    /// The longest silence of a node that holds calls.
+    /// The longest silence of a node that holds incidents.
     pub beat_max: Duration,
     /// How long a neighbour's distance is believed.
     pub route_life: Duration,
@@ -141,7 +141,7 @@ pub(crate) struct Link {
     busy: f64,
     busy_at: Moment,
     pub crowd: Crowd,
-    pub haste: Haste,
+    pub rtt: RttEstimator,
 }
 
 impl Link {
@@ -156,11 +156,11 @@ impl Link {
             busy: 0.0,
             busy_at: Moment::ZERO,
             crowd: Crowd::default(),
-            haste: Haste::default(),
+            rtt: RttEstimator::default(),
         }
     }
 
-    /// Whether it is up, and quick enough for more than calls, receipts and replies.
+    /// Whether it is up, and quick enough for more than incidents, receipts and replies.
     pub fn is_quick(&self) -> bool {
         self.up && self.profile.frame_time < Duration::from_millis(200)
     }
@@ -194,7 +194,7 @@ impl Link {
 
     /// The wait before a quick repeat, if one is worth making after so many `made`.
     pub fn quick_repeat(&self, now: Moment, made: u8) -> Option<Duration> {
-        let wait = self.haste.wait(now).filter(|_| made < QUICK_REPEATS && !self.is_crowded())?;
+        let wait = self.rtt.wait(now).filter(|_| made < QUICK_REPEATS && !self.is_crowded())?;
         let wait = self.stretch(now, wait.max(self.timing.step));
         (wait <= self.timing.repeat / 2).then_some(wait)
     }

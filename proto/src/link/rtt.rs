@@ -1,11 +1,11 @@
-//! Whether a link's neighbours answer so promptly, and lose so much, that a repeat should not wait
-//! as long as a busy host might need.
+//! Estimates a link's round-trip time, so that a lossy link can repeat a frame sooner than the
+//! fixed timer would.
 
 use std::time::Duration;
 
 use crate::time::Moment;
 
-/// Quick repeats that come before the usual ones, and take nothing from their patience.
+/// Quick repeats come before the usual ones, and do not count against their limit.
 pub(crate) const QUICK_REPEATS: u8 = 6;
 
 /// How long a link counts as lossy after a miss.
@@ -13,16 +13,16 @@ const MEMORY: Duration = Duration::from_secs(300);
 /// So many misses in a row mean that answers have become slow, or have stopped.
 const STREAK: u8 = 6;
 
-/// Only first tries are told to it, since the answer to a repeat cannot be timed.
+/// Repeats are not sampled, because nobody knows which copy was answered (Karn's algorithm).
 #[derive(Debug, Default)]
-pub(crate) struct Haste {
+pub(crate) struct RttEstimator {
     /// From sending a frame to hearing the named neighbour act on it, smoothed.
     delay: Option<Duration>,
     lossy_until: Moment,
     misses: u8,
 }
 
-impl Haste {
+impl RttEstimator {
     pub fn answered(&mut self, after: Duration) {
         self.delay = Some(self.delay.map_or(after, |delay| (delay * 3 + after) / 4));
         self.misses = 0;
@@ -45,15 +45,15 @@ mod tests {
     use super::*;
 
     #[test]
-    fn haste_takes_a_prompt_answer_and_a_recent_miss_and_ends_when_answers_stop() {
-        let (mut haste, now, ms) = (Haste::default(), Moment::ZERO, Duration::from_millis);
-        haste.answered(ms(2));
-        assert_eq!(haste.wait(now), None);
-        haste.missed(now);
-        assert_eq!([now, now + MEMORY].map(|at| haste.wait(at)), [Some(ms(6)), None]);
-        (1..STREAK).for_each(|_| haste.missed(now));
-        assert_eq!(haste.wait(now), None);
-        haste.answered(ms(10));
-        assert_eq!(haste.wait(now), Some(ms(30)));
+    fn a_quick_repeat_takes_a_prompt_answer_and_a_recent_miss_and_ends_when_answers_stop() {
+        let (mut rtt, now, ms) = (RttEstimator::default(), Moment::ZERO, Duration::from_millis);
+        rtt.answered(ms(2));
+        assert_eq!(rtt.wait(now), None);
+        rtt.missed(now);
+        assert_eq!([now, now + MEMORY].map(|at| rtt.wait(at)), [Some(ms(6)), None]);
+        (1..STREAK).for_each(|_| rtt.missed(now));
+        assert_eq!(rtt.wait(now), None);
+        rtt.answered(ms(10));
+        assert_eq!(rtt.wait(now), Some(ms(30)));
     }
 }

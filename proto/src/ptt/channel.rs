@@ -1,19 +1,19 @@
-//! One channel: the talk, the spurt and the rumours on it, and its timers.
+//! One channel: this node's talk, the spurts that it hears, and its timers.
 
 use std::time::Duration;
 
 use super::frame::{ChannelFrame, Cipher};
 use super::member::Member;
 use super::message::{Class, Message, SpurtId};
-use super::rumour::Rumour;
 use super::spurt::Spurt;
 use super::talk::Talk;
+use super::unproven::UnprovenSpurt;
 use super::view::{ChannelView, Finish, Hearing, Outcome};
 use super::{ChannelSettings, News, Press, PressError, STARVED};
-use crate::airing::Airing;
 use crate::event::DropReason;
 use crate::link::{Link, Source};
 use crate::node::Node;
+use crate::send_queue::SendQueue;
 use crate::time::{Moment, earliest};
 use crate::voice::{Codec, Coded, TooFast};
 use crate::wire::{Reader, WireError};
@@ -27,7 +27,7 @@ pub(crate) struct Channel {
     pub(super) member: Member,
     pub(super) talk: Option<Talk>,
     pub(super) spurt: Option<Spurt>,
-    pub(super) rumours: Vec<Rumour>,
+    pub(super) unproven_spurts: Vec<UnprovenSpurt>,
     /// When this node last passed on, or began, a Collide.
     pub(super) collided: Option<Moment>,
     keep_alive_at: Option<Moment>,
@@ -42,7 +42,7 @@ impl Channel {
             member: Member::new(settings.clone()),
             talk: None,
             spurt: None,
-            rumours: Vec::new(),
+            unproven_spurts: Vec::new(),
             collided: None,
             keep_alive_at: None,
             wrong_key: None,
@@ -86,7 +86,8 @@ impl Channel {
         self.talk.take().into_iter().for_each(|last| last.conclude(node, &mut self.member));
         let priority = press.priority.unwrap_or(self.member.settings.priority);
         let class = if press.emergency { Class::Emergency } else { Class::Routine }(priority);
-        // An emergency does not wait for a talker who has gone quiet. One that is there will object.
+        // An emergency does not wait for a talker who has gone quiet. One that is there will
+        // object.
         let counts = |it: &&Spurt| !press.emergency || node.now.since(it.heard) < 2 * STARVED;
         let rival = self.floor().filter(counts).map(|spurt| (spurt.claim(), spurt.name.clone()));
         let mut talk = Talk::new(node, class, press.codec, rival.as_ref().map(|it| it.0.spurt));
@@ -130,7 +131,7 @@ impl Channel {
 
     fn plan_keep_alive(&mut self, node: &mut Node) {
         let every = self.member.settings.keep_alive.filter(|_| self.member.listening);
-        self.keep_alive_at = every.map(|every| node.now + node.chance.between(every / 2, every));
+        self.keep_alive_at = every.map(|every| node.now + node.rng.between(every / 2, every));
     }
 
     pub fn complain(&mut self, node: &mut Node, trouble: Hearing) {
@@ -176,13 +177,13 @@ impl Channel {
         let talk = self.talk.as_ref().map(|talk| talk.next);
         let spurt = self.spurt.as_ref().and_then(Spurt::poll_timeout);
         let own = [talk, spurt, self.keep_alive_at, self.member.poll_timeout()];
-        earliest(self.rumours.iter().map(Rumour::poll_timeout).chain(own))
+        earliest(self.unproven_spurts.iter().map(UnprovenSpurt::poll_timeout).chain(own))
     }
 
     /// Runs the timers that are due, and hands over what is ready for the air.
-    pub fn advance(&mut self, node: &mut Node, air: &mut Airing) {
+    pub fn advance(&mut self, node: &mut Node, air: &mut SendQueue) {
         if self.keep_alive_at.is_some_and(|at| at <= node.now) {
-            if self.talk.is_none() && self.spurt.is_none() && self.rumours.is_empty() {
+            if self.talk.is_none() && self.spurt.is_none() && self.unproven_spurts.is_empty() {
                 self.talk = Some(Talk::new(node, Class::KeepAlive, Codec::default(), None));
             }
             self.plan_keep_alive(node);
@@ -192,8 +193,8 @@ impl Channel {
             talk.conclude(node, member);
         }
         self.spurt.take_if(|spurt| !spurt.handle_timeout(node, member));
-        self.rumours.retain(|rumour| !rumour.is_expired(node.now));
-        let unproven = self.rumours.iter_mut().map(|it| it.handle_timeout(node, member));
+        self.unproven_spurts.retain(|unproven| !unproven.is_expired(node.now));
+        let unproven = self.unproven_spurts.iter_mut().map(|it| it.handle_timeout(node, member));
         if unproven.filter(|unproven| *unproven).count() > 0 {
             self.complain(node, Hearing::Unproven);
         }

@@ -1,7 +1,7 @@
 //! The bytes of a channel's messages. See `docs/wire-format.md`.
 
 use super::message::{Ack, Body, Claim, Class, Collide, Message, Packet, Refusal, SpurtId};
-use super::route::{Margin, Route};
+use super::route::{Margin, RelayPath};
 use crate::keys::NodeId;
 use crate::voice::{Codec, Speech};
 use crate::wire::{Reader, WireError, Writer, flag};
@@ -42,7 +42,7 @@ impl Claim {
     }
 }
 
-impl Route {
+impl RelayPath {
     fn write(self, out: &mut Vec<u8>) {
         out.extend(self.value.map_or(NO_VALUE, |it| it.0).to_be_bytes());
         out.extend([self.hops, self.quantity]);
@@ -93,7 +93,7 @@ impl Packet {
             },
             number: from.u16()?,
             age_ms: from.u32()?,
-            route: Route::read(from)?,
+            route: RelayPath::read(from)?,
             body: match kind {
                 1 => Body::Originate,
                 2 => Body::Capture { from: SpurtId::read(from)?, name: from.name()? },
@@ -117,7 +117,7 @@ impl Ack {
 
     fn read(from: &mut Reader<'_>) -> Result<Self, WireError> {
         let (claim, to, member) = (Claim::read(from)?, from.id()?, from.id()?);
-        let (route, flags, hops_left) = (Route::read(from)?, from.u8()?, from.u8()?);
+        let (route, flags, hops_left) = (RelayPath::read(from)?, from.u8()?, from.u8()?);
         let (willing, over) = (flags & 1 != 0, flags & 2 != 0);
         let (frames, played, name) = (from.u32()?, from.u32()?, from.name()?);
         Ok(Self { claim, to, member, route, willing, over, hops_left, frames, played, name })
@@ -217,7 +217,7 @@ impl Message {
             }
             8 => Self::Ack(Ack::read(from)?),
             9 => {
-                let (claim, via, route) = (claim(from)?, from.id()?, Route::read(from)?);
+                let (claim, via, route) = (claim(from)?, from.id()?, RelayPath::read(from)?);
                 Self::Offer { claim, via, route, willing: from.u8()? & 1 != 0 }
             }
             10 => {
@@ -229,7 +229,11 @@ impl Message {
                 let candidates = from.list(MAX_CANDIDATES, "list", |it| it.array().map(NodeId))?;
                 Self::Request { claim, candidates, open: flags & 1 != 0, hearsay: flags & 2 != 0 }
             }
-            12 => Self::Response { claim: claim(from)?, to: from.id()?, route: Route::read(from)? },
+            12 => Self::Response {
+                claim: claim(from)?,
+                to: from.id()?,
+                route: RelayPath::read(from)?,
+            },
             13 => Self::Accept { claim: claim(from)?, relay: from.id()? },
             14 => {
                 let (spurt, to) = (spurt(from)?, from.id()?);

@@ -6,9 +6,9 @@ use std::time::Duration;
 use super::channel::Channel;
 use super::frame::ChannelFrame;
 use super::message::{Body, Claim, Collide, Message, SpurtId};
-use super::rumour::{Arrival, Rumour};
 use super::seek::RESPONSE_JITTER;
 use super::spurt::Spurt;
+use super::unproven::{Arrival, UnprovenSpurt};
 use super::view::Hearing;
 use super::{NO_MEDIA, PACKET_TIME, STARVED};
 use crate::keys::NodeId;
@@ -48,14 +48,14 @@ impl Channel {
         own.or(self.spurt.as_ref().filter(going).map(|it| (it.claim(), it.name.as_str())))
     }
 
-    /// The rumour of a claim that is not followed here, unless it is known to be over or beaten.
-    /// With `object`, a beaten one's talker is told.
-    pub(super) fn rumour(
+    /// The unproven spurt of a claim that is not followed here, unless it is known to be over or
+    /// beaten. With `object`, a beaten one's talker is told.
+    pub(super) fn unproven(
         &mut self,
         node: &mut Node,
         claim: Claim,
         object: bool,
-    ) -> Option<&mut Rumour> {
+    ) -> Option<&mut UnprovenSpurt> {
         let followed = self.following(claim.spurt).is_some();
         if followed || claim.talker == node.id || self.member.released_at(claim.spurt).is_some() {
             return None;
@@ -69,14 +69,15 @@ impl Channel {
             }
             return None;
         }
-        if self.rumours.iter().all(|rumour| rumour.claim.spurt != claim.spurt) {
-            self.rumours.sort_by_key(|rumour| std::cmp::Reverse(rumour.noticed));
-            self.rumours.truncate(MAX_RUMOURS - 1);
-            self.rumours.push(Rumour::new(node.now, claim));
+        if self.unproven_spurts.iter().all(|unproven| unproven.claim.spurt != claim.spurt) {
+            self.unproven_spurts.sort_by_key(|unproven| std::cmp::Reverse(unproven.noticed));
+            self.unproven_spurts.truncate(MAX_RUMOURS - 1);
+            self.unproven_spurts.push(UnprovenSpurt::new(node.now, claim));
         }
-        let rumour = self.rumours.iter_mut().find(|rumour| rumour.claim.spurt == claim.spurt)?;
-        rumour.claim = rumour.claim.max(claim);
-        Some(rumour)
+        let unproven =
+            self.unproven_spurts.iter_mut().find(|unproven| unproven.claim.spurt == claim.spurt)?;
+        unproven.claim = unproven.claim.max(claim);
+        Some(unproven)
     }
 
     fn packet(&mut self, node: &mut Node, arrival: Arrival) {
@@ -88,7 +89,7 @@ impl Channel {
             return self.complain(node, Hearing::Unproven);
         }
         if matches!(arrival.packet.body, Body::Release { .. }) {
-            return self.rumours.retain(|rumour| rumour.claim.spurt != claim.spurt);
+            return self.unproven_spurts.retain(|unproven| unproven.claim.spurt != claim.spurt);
         }
         // A Capture names the spurt that it takes, so it is no recording, and a talker that it
         // reaches gives way even if no proof can come back.
@@ -97,8 +98,8 @@ impl Channel {
         {
             talk.meet(node.now, &mut self.member, &claim, name);
         }
-        if let Some(rumour) = self.rumour(node, claim, true) {
-            rumour.arrived(node, arrival);
+        if let Some(unproven) = self.unproven(node, claim, true) {
+            unproven.arrived(node, arrival);
         }
     }
 
@@ -124,9 +125,12 @@ impl Channel {
         self.member
             .outbox
             .withdraw(|it| matches!(it, Message::Vouch { nonce: own, .. } if *own == nonce));
-        let proven = |it: &Rumour| it.claim.spurt == spurt && it.is_proven_by(node.now, nonce);
-        let Some(at) = self.rumours.iter().position(proven) else { return };
-        let Rumour { claim, latest: Some((_, arrival)), seek, .. } = self.rumours.remove(at) else {
+        let proven =
+            |it: &UnprovenSpurt| it.claim.spurt == spurt && it.is_proven_by(node.now, nonce);
+        let Some(at) = self.unproven_spurts.iter().position(proven) else { return };
+        let UnprovenSpurt { claim, latest: Some((_, arrival)), seek, .. } =
+            self.unproven_spurts.remove(at)
+        else {
             return;
         };
         if self.champion(node).is_some_and(|(best, _)| best > claim && best.talker != claim.talker)
@@ -147,7 +151,7 @@ impl Channel {
             );
         }
         self.leave_spurt(node);
-        self.rumours.retain(|rumour| rumour.claim > claim);
+        self.unproven_spurts.retain(|unproven| unproven.claim > claim);
         self.spurt = Some(Spurt::begin(node, &mut self.member, (arrival, seek), proof));
     }
 
@@ -171,7 +175,7 @@ impl Channel {
             let to = Some(spurt.via);
             self.send_collide(node, Collide { to, ..collide });
         }
-        self.rumour(node, winner, false);
+        self.unproven(node, winner, false);
     }
 
     fn send_collide(&mut self, node: &mut Node, collide: Collide) {

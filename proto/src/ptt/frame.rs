@@ -5,8 +5,8 @@ use std::fmt;
 use chacha20poly1305::aead::{Aead, Payload};
 use chacha20poly1305::{ChaCha20Poly1305, KeyInit};
 
-use crate::chance::Chance;
 use crate::keys::{NodeId, hash};
+use crate::rng::Rng;
 use crate::wire::{Reader, WireError};
 
 /// The secret that a channel's members share.
@@ -82,14 +82,8 @@ impl Cipher {
     }
 
     /// A whole frame's body.
-    pub fn seal(
-        &self,
-        sender: NodeId,
-        set: Option<u8>,
-        msg: &[u8],
-        chance: &mut Chance,
-    ) -> Vec<u8> {
-        let (aad, nonce) = (&header(self.tag, sender, set), chance.bytes::<12>());
+    pub fn seal(&self, sender: NodeId, set: Option<u8>, msg: &[u8], rng: &mut Rng) -> Vec<u8> {
+        let (aad, nonce) = (&header(self.tag, sender, set), rng.bytes::<12>());
         let sealed = self.aead.encrypt(&nonce.into(), Payload { msg, aad });
         [aad, &nonce[..], &sealed.expect("far below the cipher's limit")].concat()
     }

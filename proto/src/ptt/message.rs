@@ -1,7 +1,7 @@
 //! A channel's messages. Their bytes are in `encoding`.
 
 use super::Talker;
-use super::route::Route;
+use super::route::RelayPath;
 use crate::keys::NodeId;
 use crate::voice::{Codec, Speech};
 
@@ -52,7 +52,7 @@ pub struct Packet {
     /// On the talker's clock, since the spurt began.
     pub age_ms: u32,
     /// The sender's. With no hops, the sender is the talker.
-    pub route: Route,
+    pub route: RelayPath,
     pub body: Body,
 }
 
@@ -81,7 +81,7 @@ pub struct Ack {
     pub to: NodeId,
     pub member: NodeId,
     /// The member's.
-    pub route: Route,
+    pub route: RelayPath,
     /// It would relay.
     pub willing: bool,
     pub over: bool,
@@ -131,7 +131,7 @@ pub enum Message {
     Offer {
         claim: Claim,
         via: NodeId,
-        route: Route,
+        route: RelayPath,
         willing: bool,
     },
     Collide(Collide),
@@ -147,7 +147,7 @@ pub enum Message {
     Response {
         claim: Claim,
         to: NodeId,
-        route: Route,
+        route: RelayPath,
     },
     Accept {
         claim: Claim,

@@ -1,8 +1,8 @@
 //! Push-to-talk, with the application-level relays that 3GPP SA6 proposed for off-network MCPTT.
 //!
-//! A press is a `talk`. To others it is a `rumour` until it is proven live, and then a `spurt`.
-//! `floor` settles rival claims. A member out of range goes to `seek` a relay, and `relaying`
-//! answers it and keeps the `bridges`.
+//! A press is a `talk`. To others it is `unproven` until it is shown to be live, and then a
+//! `spurt`. `floor` settles rival claims. A member out of range goes to `seek` a relay, and
+//! `relaying` answers it and keeps the `bridges`.
 
 mod bridges;
 mod channel;
@@ -15,26 +15,25 @@ mod neighbours;
 mod outbox;
 mod relaying;
 mod route;
-mod rumour;
 mod seek;
 mod spurt;
 mod talk;
+mod unproven;
 mod view;
 mod way_back;
 
 use std::time::Duration;
 
+use crate::voice::Codec;
 pub use bridges::BRIDGE_LIFE;
 pub(crate) use channel::Channel;
 pub use frame::{ChannelFrame, ChannelKey};
 pub use message::{Ack, Body, Claim, Class, Collide, Message, Packet, Refusal, SpurtId};
-pub use route::{Margin, Route};
+pub use route::{Margin, RelayPath};
 pub use view::{
     BridgeView, ChannelEvent, ChannelView, Finish, Hearer, Hearing, Lapse, Outcome, TalkReport,
     Talker, Turn,
 };
-
-use crate::voice::Codec;
 
 pub const MAX_CHANNELS: usize = 16;
 

@@ -4,9 +4,9 @@ use std::time::Duration;
 
 use super::frame::Cipher;
 use super::message::Message;
-use crate::airing::Airing;
 use crate::event::DropReason;
 use crate::node::Node;
+use crate::send_queue::SendQueue;
 use crate::time::Moment;
 use crate::wire::kind::CHANNEL;
 
@@ -28,7 +28,7 @@ impl Outbox {
         if self.waiting.len() >= MAX_WAITING {
             return node.dropped(DropReason::SpeechBacklog, None, None);
         }
-        self.waiting.push((node.now + node.chance.between(Duration::ZERO, jitter), message, None));
+        self.waiting.push((node.now + node.rng.between(Duration::ZERO, jitter), message, None));
     }
 
     /// Sends part of a spurt at once.
@@ -46,7 +46,7 @@ impl Outbox {
     }
 
     /// Once any message is due, the others go with it: a frame's overhead is most of its cost.
-    pub fn flush(&mut self, node: &mut Node, cipher: &Cipher, air: &mut Airing) {
+    pub fn flush(&mut self, node: &mut Node, cipher: &Cipher, air: &mut SendQueue) {
         if self.poll_timeout().is_none_or(|due| due > node.now) {
             return;
         }
@@ -65,7 +65,7 @@ impl Outbox {
             }
         }
         for (set, plain) in frames {
-            let body = cipher.seal(node.id, set, &plain, &mut node.chance);
+            let body = cipher.seal(node.id, set, &plain, &mut node.rng);
             air.push(node, None, CHANNEL, body);
         }
     }

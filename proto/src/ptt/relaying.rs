@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::channel::Channel;
 use super::message::{Ack, Claim, Message, Refusal, SpurtId};
-use super::route::Route;
+use super::route::RelayPath;
 use super::seek::{RESPONSE_JITTER, Seek};
 use super::view::{Finish, Lapse};
 use crate::keys::NodeId;
@@ -36,13 +36,13 @@ impl Channel {
                 }
                 // Hearsay stops here, or two who cannot get a spurt would keep each other asking.
                 if !hearsay {
-                    self.rumour(node, claim, false);
+                    self.unproven(node, claim, false);
                 }
             }
             Message::Response { claim, to, route } => {
                 let route = route.extended(self.member.neighbours.margin(from));
-                if let Some(rumour) = self.rumour(node, claim, false) {
-                    rumour.witnessed(node.now, from, Some(route));
+                if let Some(unproven) = self.unproven(node, claim, false) {
+                    unproven.witnessed(node.now, from, Some(route));
                 }
                 if let Some(seek) = self.seek(claim.spurt).filter(|_| to == node.id) {
                     seek.responded(node.now, from, route);
@@ -51,7 +51,7 @@ impl Channel {
             Message::Accept { claim, relay } if relay == node.id => {
                 self.accepted(node, from, claim)
             }
-            Message::Accept { claim, .. } => drop(self.rumour(node, claim, false)),
+            Message::Accept { claim, .. } => drop(self.unproven(node, claim, false)),
             Message::Reject { spurt, reason: Refusal::Over, .. } => self.is_over(node, spurt),
             Message::Reject { spurt, to, .. } if to == node.id => {
                 self.seek(spurt).into_iter().for_each(|seek| seek.forget(from));
@@ -70,7 +70,8 @@ impl Channel {
 
     fn seek(&mut self, id: SpurtId) -> Option<&mut Seek> {
         let followed = self.spurt.iter_mut().map(|it| (it.claim(), &mut it.seek));
-        let mut all = followed.chain(self.rumours.iter_mut().map(|it| (it.claim, &mut it.seek)));
+        let mut all =
+            followed.chain(self.unproven_spurts.iter_mut().map(|it| (it.claim, &mut it.seek)));
         all.find(|(claim, _)| claim.spurt == id).map(|(_, seek)| seek)
     }
 
@@ -97,12 +98,12 @@ impl Channel {
         from: NodeId,
         claim: Claim,
         via: NodeId,
-        route: Option<Route>,
+        route: Option<RelayPath>,
     ) {
         let route = route.map(|route| route.extended(self.member.neighbours.margin(from)));
         let Some(spurt) = self.spurt.as_mut().filter(|it| it.claim().spurt == claim.spurt) else {
-            let rumour = self.rumour(node, claim, true);
-            return rumour.into_iter().for_each(|it| it.witnessed(node.now, from, route));
+            let unproven = self.unproven(node, claim, true);
+            return unproven.into_iter().for_each(|it| it.witnessed(node.now, from, route));
         };
         let (upstream, bridges) = (spurt.via, &mut self.member.bridges);
         match route {
@@ -120,7 +121,7 @@ impl Channel {
     }
 
     /// The route that this node can give `asker`, or why there is none.
-    fn answer(&self, node: &Node, claim: Claim, asker: NodeId) -> Result<Route, Refusal> {
+    fn answer(&self, node: &Node, claim: Claim, asker: NodeId) -> Result<RelayPath, Refusal> {
         let talking = self.active_talk().is_some_and(|talk| talk.claim.spurt == claim.spurt);
         if self.member.released_at(claim.spurt).is_some() || claim.talker == node.id && !talking {
             return Err(Refusal::Over);
@@ -154,7 +155,7 @@ impl Channel {
     fn is_over(&mut self, node: &mut Node, id: SpurtId) {
         let over = |it: &Message| matches!(it, Message::Reject { spurt, .. } if *spurt == id);
         self.member.outbox.withdraw(over);
-        self.rumours.retain(|rumour| rumour.claim.spurt != id);
+        self.unproven_spurts.retain(|unproven| unproven.claim.spurt != id);
         let missed =
             self.spurt.as_mut().filter(|it| it.claim().spurt == id && !it.is_receiving(node.now));
         missed.into_iter().for_each(|spurt| spurt.released(node, &mut self.member, Finish::Lost));

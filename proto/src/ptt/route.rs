@@ -18,7 +18,7 @@ const HOP: i16 = 20;
 const UNMEASURED: Margin = Margin(200);
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Route {
+pub struct RelayPath {
     /// The paper's Relay value: the margin of the weakest link that has a reading.
     pub value: Option<Margin>,
     /// The paper's numhops.
@@ -31,7 +31,7 @@ pub(super) fn weakest(a: Option<Margin>, b: Option<Margin>) -> Option<Margin> {
     a.into_iter().chain(b).min()
 }
 
-impl Route {
+impl RelayPath {
     /// The route of one who hears its sender over a link with this margin (section 1.a.1.7).
     pub(super) fn extended(self, link: Option<Margin>) -> Self {
         Self { value: weakest(self.value, link), hops: self.hops.saturating_add(1), ..self }
@@ -53,12 +53,12 @@ impl Route {
 }
 
 /// The paper's choice among routes, each with the neighbour that it goes through.
-pub(super) fn choose(routes: &[(NodeId, Route)]) -> Option<(NodeId, Route)> {
+pub(super) fn choose(routes: &[(NodeId, RelayPath)]) -> Option<(NodeId, RelayPath)> {
     routes.iter().copied().max_by_key(|(relay, route)| (route.merit(), *relay))
 }
 
 /// Whether a member should leave the route that it is on. The paper leaves this section empty.
-pub(super) fn is_better((id, new): (NodeId, Route), (via, old): (NodeId, Route)) -> bool {
+pub(super) fn is_better((id, new): (NodeId, RelayPath), (via, old): (NodeId, RelayPath)) -> bool {
     if !old.is_good() {
         let further = i16::from(new.hops.saturating_sub(old.hops));
         return new.margin() > old.margin() + WORTH_A_SWITCH + further * HOP;
@@ -81,7 +81,7 @@ mod tests {
     /// Each route is dB, hops and quantity.
     fn chosen(routes: &[(i16, u8, u8)]) -> u8 {
         let numbered = routes.iter().zip(0..).map(|(&(db, hops, quantity), at)| {
-            (NodeId([at; 4]), Route { value: Some(Margin(db * 10)), hops, quantity })
+            (NodeId([at; 4]), RelayPath { value: Some(Margin(db * 10)), hops, quantity })
         });
         choose(&Vec::from_iter(numbered)).unwrap().0.0[0]
     }
@@ -102,7 +102,7 @@ mod tests {
 
     #[test]
     fn a_route_is_as_weak_as_its_weakest_link() {
-        let route = Route { value: Some(Margin(250)), hops: 1, quantity: 0 };
+        let route = RelayPath { value: Some(Margin(250)), hops: 1, quantity: 0 };
         let values = [Some(Margin(70)), Some(Margin(400)), None].map(|it| route.extended(it).value);
         assert_eq!(values, [Some(Margin(70)), Some(Margin(250)), Some(Margin(250))]);
         assert_eq!(route.extended(None).hops, 2);

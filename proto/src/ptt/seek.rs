@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::encoding::MAX_CANDIDATES;
 use super::member::Member;
 use super::message::{Claim, Message};
-use super::route::{Route, choose, is_better};
+use super::route::{RelayPath, choose, is_better};
 use crate::keys::NodeId;
 use crate::node::Node;
 use crate::time::Moment;
@@ -22,16 +22,16 @@ const CANDIDATE_LIFE: Duration = Duration::from_millis(2500);
 #[derive(Debug, Default)]
 pub(super) struct Seek {
     /// Neighbours who receive the spurt and would relay it, the best first.
-    candidates: Vec<(NodeId, Route, Moment)>,
+    candidates: Vec<(NodeId, RelayPath, Moment)>,
     pub due: Option<Moment>,
     /// While a Request is out, its answers.
-    responses: Option<Vec<(NodeId, Route)>>,
+    responses: Option<Vec<(NodeId, RelayPath)>>,
     rounds: u8,
     pub accepted: Option<NodeId>,
 }
 
 impl Seek {
-    pub fn note(&mut self, now: Moment, id: NodeId, route: Route) {
+    pub fn note(&mut self, now: Moment, id: NodeId, route: RelayPath) {
         self.candidates.retain(|(known, _, at)| *known != id && now.since(*at) < CANDIDATE_LIFE);
         self.candidates.push((id, route, now));
         self.candidates.sort_by_key(|(_, route, _)| Reverse(route.merit()));
@@ -60,13 +60,14 @@ impl Seek {
         }
     }
 
-    pub fn responded(&mut self, now: Moment, id: NodeId, route: Route) {
+    pub fn responded(&mut self, now: Moment, id: NodeId, route: RelayPath) {
         let Some(responses) = &mut self.responses else { return };
         responses.retain(|(known, _)| *known != id);
         if responses.len() < 4 * MAX_CANDIDATES {
             responses.push((id, route));
         }
-        let answered = |(id, ..): &(NodeId, Route, Moment)| responses.iter().any(|it| it.0 == *id);
+        let answered =
+            |(id, ..): &(NodeId, RelayPath, Moment)| responses.iter().any(|it| it.0 == *id);
         if self.rounds == 0 && self.candidates.iter().all(answered) {
             self.due = Some(now);
         }
@@ -78,7 +79,7 @@ impl Seek {
         node: &mut Node,
         member: &mut Member,
         (claim, hearsay): (Claim, bool),
-        working: Option<(NodeId, Route)>,
+        working: Option<(NodeId, RelayPath)>,
     ) {
         let Some(responses) = self.responses.take() else {
             let candidates = Vec::from_iter(self.candidates.iter().map(|(id, ..)| *id));
@@ -104,7 +105,7 @@ impl Seek {
             return self.stop();
         }
         let wait = RETRY * (1 << (self.rounds / 2).min(4));
-        self.due = Some(node.now + node.chance.between(wait, wait + RESPONSE_JITTER));
+        self.due = Some(node.now + node.rng.between(wait, wait + RESPONSE_JITTER));
         self.rounds = self.rounds.saturating_add(1);
     }
 }

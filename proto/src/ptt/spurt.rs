@@ -5,9 +5,9 @@ use std::time::Duration;
 
 use super::member::Member;
 use super::message::{Ack, Body, Claim, Message, Packet};
-use super::route::{Route, is_better, next_resource_set};
-use super::rumour::Arrival;
+use super::route::{RelayPath, is_better, next_resource_set};
 use super::seek::Seek;
+use super::unproven::Arrival;
 use super::view::{ChannelEvent, Finish, Hearing};
 use super::way_back::WayBack;
 use super::{NO_MEDIA, News, STARVED};
@@ -39,7 +39,7 @@ pub(super) struct Spurt {
     /// A moment, and the spurt's age then.
     proven: (Moment, u32),
     pub via: NodeId,
-    pub route: Route,
+    pub route: RelayPath,
     via_heard: Moment,
     pub way_back: WayBack,
     /// Until then it keeps a route that works.
@@ -124,16 +124,16 @@ impl Spurt {
     }
 
     /// The route that this node can give to others.
-    pub fn offer(&self, member: &Member) -> Route {
+    pub fn offer(&self, member: &Member) -> RelayPath {
         let quantity = member.bridges.quantity(self.claim().talker);
-        Route { quantity, ..self.way_back.vouch_for(self.route) }
+        RelayPath { quantity, ..self.way_back.vouch_for(self.route) }
     }
 
-    fn working(&self, now: Moment) -> (NodeId, Route) {
+    fn working(&self, now: Moment) -> (NodeId, RelayPath) {
         (self.via, self.way_back.rate(now, self.via, self.route))
     }
 
-    fn would_leave_for(&self, now: Moment, via: NodeId, route: Route) -> bool {
+    fn would_leave_for(&self, now: Moment, via: NodeId, route: RelayPath) -> bool {
         let rival = (via, self.way_back.rate(now, via, route));
         now >= self.settled_at && via != self.via && is_better(rival, self.working(now))
     }
@@ -190,7 +190,7 @@ impl Spurt {
         }
     }
 
-    fn switch(&mut self, node: &mut Node, member: &mut Member, via: NodeId, route: Route) {
+    fn switch(&mut self, node: &mut Node, member: &mut Member, via: NodeId, route: RelayPath) {
         let claim = self.claim();
         if let Some(old) = self.relay() {
             member.deactivate(node, &claim, old);
@@ -214,7 +214,7 @@ impl Spurt {
     }
 
     /// A neighbour that is not served through this node would relay.
-    pub fn offered(&mut self, now: Moment, by: NodeId, route: Route) {
+    pub fn offered(&mut self, now: Moment, by: NodeId, route: RelayPath) {
         self.seek.note(now, by, route);
         let better = self.would_leave_for(now, by, route);
         if self.over.is_none() && (better || now.since(self.heard) >= STARVED) {
@@ -258,7 +258,7 @@ impl Spurt {
         };
         let gap = gap_ms.map(Duration::from_millis);
         let early = |gap: Duration| if self.acks == 0 { gap / 5 } else { gap * 4 / 5 };
-        self.ack_at = gap.map(|gap| node.now + node.chance.between(early(gap), gap));
+        self.ack_at = gap.map(|gap| node.now + node.rng.between(early(gap), gap));
         self.acks += 1;
     }
 

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::member::Member;
 use super::message::{Ack, Body, Claim, Class, Message, Packet, SpurtId};
-use super::route::Route;
+use super::route::RelayPath;
 use super::view::{ChannelEvent, Hearer, Outcome, TalkReport, Talker, Turn};
 use super::{NO_MEDIA, News, PACKET_TIME};
 use crate::node::Node;
@@ -49,7 +49,7 @@ pub(super) struct Talk {
 
 impl Talk {
     pub fn new(node: &mut Node, class: Class, codec: Codec, capture: Option<SpurtId>) -> Self {
-        let spurt = SpurtId(node.chance.bits());
+        let spurt = SpurtId(node.rng.bits());
         let claim = Claim { class, holding: false, talker: node.id, spurt };
         let left = if claim.is_speech() { ORIGINATES } else { KEEP_ALIVES };
         let (phase, packer, hearers) =
@@ -74,7 +74,7 @@ impl Talk {
     fn send(&mut self, now: Moment, member: &mut Member, body: Body, next: Duration) {
         (self.number, self.next) = (self.number.saturating_add(1), now + next);
         let Self { claim, codec, number, .. } = *self;
-        let (age_ms, route) = (self.age_ms(now), Route::default());
+        let (age_ms, route) = (self.age_ms(now), RelayPath::default());
         let packet = Packet { claim, codec, number, age_ms, route, body };
         member.outbox.stream(now, 0, Message::Packet(packet));
     }

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::member::Member;
 use super::message::{Message, SpurtId};
-use super::route::{Margin, Route};
+use super::route::{Margin, RelayPath};
 use crate::keys::NodeId;
 use crate::node::Node;
 use crate::time::Moment;
@@ -28,7 +28,7 @@ pub(super) struct WayBack {
 impl WayBack {
     /// There is a new next hop.
     pub fn doubt(&mut self, node: &mut Node) {
-        (self.asking, self.due) = (Some((node.chance.bits(), TRIES)), Some(node.now));
+        (self.asking, self.due) = (Some((node.rng.bits(), TRIES)), Some(node.now));
     }
 
     pub fn vouched(&mut self, via: NodeId, nonce: u64) {
@@ -39,14 +39,14 @@ impl WayBack {
     }
 
     /// What a route through `via` is worth to this node.
-    pub fn rate(&self, now: Moment, via: NodeId, route: Route) -> Route {
+    pub fn rate(&self, now: Moment, via: NodeId, route: RelayPath) -> RelayPath {
         let deaf = self.deaf.iter().any(|(id, until)| *id == via && now < *until);
-        if deaf { Route { value: Some(ONE_WAY), ..route } } else { route }
+        if deaf { RelayPath { value: Some(ONE_WAY), ..route } } else { route }
     }
 
     /// What the route in use is worth to others.
-    pub fn vouch_for(&self, route: Route) -> Route {
-        if self.asking.is_some() { Route { value: Some(ONE_WAY), ..route } } else { route }
+    pub fn vouch_for(&self, route: RelayPath) -> RelayPath {
+        if self.asking.is_some() { RelayPath { value: Some(ONE_WAY), ..route } } else { route }
     }
 
     pub fn handle_timeout(
@@ -70,6 +70,6 @@ impl WayBack {
         *left -= 1;
         let challenge = Message::Challenge { spurt, to: Some(via), nonce: *nonce };
         member.outbox.send(node, Duration::ZERO, challenge);
-        self.due = Some(now + node.chance.between(RETRY / 2, RETRY * 3 / 2));
+        self.due = Some(now + node.rng.between(RETRY / 2, RETRY * 3 / 2));
     }
 }

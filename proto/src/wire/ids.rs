@@ -31,6 +31,6 @@ impl MediaId {
 }
 
 hex_bytes! {
-    /// A call through the edge: the API's `callID`.
+    /// A phone call through the edge: the API's `callID`.
     EdgeCallId, 8
 }

@@ -1,7 +1,7 @@
 //! What a driver is told.
 
 use mayday_proto::geo::Metres;
-use mayday_proto::hero::AlertEnd::{Ended, OffRoute, OutOfRange, Passed, Silent, Untrusted};
+use mayday_proto::warning::AlertEnd::{Ended, OffRoute, OutOfRange, Passed, Silent, Untrusted};
 
 use crate::net::secs;
 use crate::road::{EAST, Road};

@@ -179,8 +179,8 @@ fn a_full_call_gives_way_to_a_new_one() {
     }
     let (engine, now) = net.at(0);
     let raised = engine.raise(now, &say("not breathing")).unwrap();
-    assert_eq!((raised.call == id, raised.new_because), (false, Some(NewBecause::Full)));
-    net.agree(&[0, 1], raised.call, &["not breathing"], millis(100));
+    assert_eq!((raised.incident == id, raised.new_because), (false, Some(NewBecause::Full)));
+    net.agree(&[0, 1], raised.incident, &["not breathing"], millis(100));
 }
 
 #[test]
@@ -196,13 +196,13 @@ fn each_casualty_is_a_call_of_its_own_that_stays_where_it_was_raised() {
     ids.push(net.say(0, "I am hurt too"));
     net.set_fix(0, 2000.0);
     assert_eq!(net.raise(0, &about("driver", "awake now")), ids[0]);
-    net.raise(0, &Raise { call: Some(ids[1]), ..say("crying") });
+    net.raise(0, &Raise { incident: Some(ids[1]), ..say("crying") });
     net.run(secs(700));
-    let shown = ids.iter().map(|id| net.view(1, *id)).map(|call| {
+    let shown = ids.iter().map(|id| net.view(1, *id)).map(|incident| {
         (
-            call.about.unwrap_or_default(),
-            (call.position.unwrap().lat * 110_574.0).round(),
-            call.text,
+            incident.about.unwrap_or_default(),
+            (incident.position.unwrap().lat * 110_574.0).round(),
+            incident.text,
         )
     });
     let expected = [
@@ -236,7 +236,7 @@ fn of_several_new_calls_only_the_latest_follows_the_caller() {
     net.set_fix(0, 4000.0);
     net.run(secs(700));
     assert_eq!(north(&net, ids[0]), 500.0);
-    net.raise(0, &Raise { call: Some(ids[0]), ..say("about that one") });
+    net.raise(0, &Raise { incident: Some(ids[0]), ..say("about that one") });
     net.run(secs(1));
     assert_eq!(north(&net, ids[0]), 500.0);
     assert_eq!(net.say(0, "it is me who is hurt"), ids[0]);

@@ -20,7 +20,7 @@ fn a_copied_card_causes_no_storm_loses_no_words_and_is_reported_by_all_three() {
         groups.iter().for_each(|group| net.join(group));
         (0..5).for_each(|node| net.set_system_clock(node, 1_800_000_000, true));
         let mut net = net.started();
-        let id = net.confirmed_call();
+        let id = net.confirmed_incident();
         net.copy_card(0, 1);
         net.start(0);
         net.air.clear();
@@ -68,7 +68,7 @@ fn two_devices_with_one_key_and_a_call_each_keep_their_words_apart() {
 #[test]
 fn restarts_backups_and_replays_of_one_device_are_never_taken_for_a_second() {
     let mut net = Net::chain(2, 1).started();
-    let id = net.confirmed_call();
+    let id = net.confirmed_incident();
     let backup = net.hosts[0].disk.clone();
     for round in 0..6 {
         net.say(0, "more");

@@ -9,7 +9,7 @@ use crate::net::*;
 #[test]
 fn two_replies_to_a_caller_who_is_out_of_range_both_arrive_in_order() {
     let mut net = Net::chain(2, 1).started();
-    let id = net.confirmed_call();
+    let id = net.confirmed_incident();
     net.part(0, 1);
     for text in ["do not move him", "team leaves at ten"] {
         net.respond(2, id, text, false);
@@ -31,7 +31,7 @@ fn two_replies_to_a_caller_who_is_out_of_range_both_arrive_in_order() {
 #[test]
 fn the_same_answer_to_two_questions_is_two_messages_each_with_its_author() {
     let mut net = Net::chain(2, 1).started();
-    let id = net.confirmed_call();
+    let id = net.confirmed_incident();
     for question in ["Is he awake?", "Is he bleeding?"] {
         net.respond(2, id, question, false);
         net.arrive(2, id, 1);
@@ -48,13 +48,13 @@ fn the_same_answer_to_two_questions_is_two_messages_each_with_its_author() {
 #[test]
 fn replies_are_unread_until_they_are_shown_also_across_a_restart() {
     let mut net = Net::chain(1, 1).started();
-    let id = net.confirmed_call();
+    let id = net.confirmed_incident();
     ["one", "two"].iter().for_each(|text| net.respond(1, id, text, false));
     net.arrive(1, id, 1);
     let (engine, now) = net.at(0);
     let inbox = engine.inbox(now);
     assert_eq!(
-        Vec::from_iter(inbox.iter().map(|it| (it.call, &*it.message.text))),
+        Vec::from_iter(inbox.iter().map(|it| (it.incident, &*it.message.text))),
         [(id, "one"), (id, "two")]
     );
     engine.mark_read(now, id, &[inbox[0].message.id]);
@@ -67,7 +67,7 @@ fn replies_are_unread_until_they_are_shown_also_across_a_restart() {
 #[test]
 fn a_close_can_be_undone_and_the_call_then_goes_on() {
     let mut net = Net::chain(2, 1).started();
-    let id = net.confirmed_call();
+    let id = net.confirmed_incident();
     let (engine, now) = net.at(2);
     assert_eq!(
         engine.respond(now, id, &Respond::new(Kind::Reopen, "")),
@@ -106,12 +106,12 @@ fn any_one_entry_is_a_usable_call_and_a_close_does_not_cover_the_one_that_was_mi
     let second = net.air[0].bytes.clone();
     net.inject(1, &second);
     net.run(secs(1));
-    let call = net.view(1, id);
+    let incident = net.view(1, id);
     assert_eq!(
-        (call.level, call.position.unwrap().lat, &*call.name),
+        (incident.level, incident.position.unwrap().lat, &*incident.name),
         (Level::Urgent, 0.01, "node-0")
     );
-    assert_eq!((&*call.text, call.missing), ("by the bridge", true));
+    assert_eq!((&*incident.text, incident.missing), ("by the bridge", true));
     net.answer_with(1, id, Kind::Close, "");
     assert_eq!(net.view(1, id).state, State::Closed);
     net.join(&[0, 1]);
@@ -146,7 +146,7 @@ fn a_long_text_shows_its_gap_and_is_announced_once_when_it_is_whole() {
 #[test]
 fn an_answer_covers_only_the_entries_that_the_person_had_seen() {
     let mut net = Net::chain(1, 1).started();
-    let id = net.confirmed_call();
+    let id = net.confirmed_incident();
     net.say(0, "now bleeding");
     net.confirm(id, secs(1));
     let (engine, now) = net.at(1);
@@ -160,10 +160,10 @@ fn an_answer_covers_only_the_entries_that_the_person_had_seen() {
 #[test]
 fn words_for_a_call_that_has_just_closed_open_it_again() {
     let mut net = Net::chain(1, 1).started();
-    let id = net.confirmed_call();
+    let id = net.confirmed_incident();
     net.respond(1, id, "", true);
     net.arrive(1, id, 1);
-    net.raise(0, &Raise { text: "wait!".into(), call: Some(id), ..Raise::default() });
+    net.raise(0, &Raise { text: "wait!".into(), incident: Some(id), ..Raise::default() });
     net.run(secs(1));
     assert_eq!([0, 1].map(|node| net.view(node, id).state), [State::Delivered; 2]);
 }

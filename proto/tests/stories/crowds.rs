@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use mayday_proto::delivery::{Hints, ParcelFrame};
 use mayday_proto::event::{Event, Silence, Speech};
-use mayday_proto::incident::CallId;
+use mayday_proto::incident::IncidentId;
 use mayday_proto::link::{Profile, Source};
 use mayday_proto::readings::Dbm;
 
@@ -25,13 +25,13 @@ fn hear(
     (sender, nonce): (usize, u64),
     dbm: Option<i16>,
     change: impl FnOnce(&mut Hints),
-) -> CallId {
-    let ParcelFrame { parcel: call, .. } = frame(999, &envelope(nonce, DISPATCH));
+) -> IncidentId {
+    let ParcelFrame { parcel: incident, .. } = frame(999, &envelope(nonce, DISPATCH));
     let mut hints = Hints { hops: 2, ..Hints::first(key(sender).id()) };
     change(&mut hints);
-    let (now, id, link) = (net.now, call.claimed().id.thread, net.hosts[0].links[0]);
+    let (now, id, link) = (net.now, incident.claimed().id.thread, net.hosts[0].links[0]);
     let source = Source { link, address: sender as u64, signal: dbm.map(Dbm) };
-    net.engine(0).handle_datagram(now, source, &datagram(&ParcelFrame { parcel: call, hints }));
+    net.engine(0).handle_datagram(now, source, &datagram(&ParcelFrame { parcel: incident, hints }));
     id
 }
 
@@ -161,7 +161,7 @@ fn being_named_again_does_not_send_a_call_to_the_back_of_the_queue() {
     let ids = [1, 2, 3, 2].map(|nonce| hear(&mut net, (20, nonce), None, named));
     net.run(secs(25));
     let sent = net.hosts[0].events.iter().filter_map(|event| match event {
-        Event::Forward(sending) => Some(sending.call),
+        Event::Forward(sending) => Some(sending.incident),
         _ => None,
     });
     assert_eq!(Vec::from_iter(sent.take(3)), ids[..3]);

@@ -45,7 +45,7 @@ fn the_far_desk_reads_a_private_call_and_answers_through_the_near_one() {
 #[test]
 fn desks_that_were_cut_off_agree_when_they_meet() {
     let mut net = two_desks();
-    let both = net.confirmed_call();
+    let both = net.confirmed_incident();
     meet(&mut net);
     net.kill(0);
     net.respond(1, both, "Coming", false);
@@ -65,7 +65,7 @@ fn desks_that_were_cut_off_agree_when_they_meet() {
 #[test]
 fn a_reply_has_not_arrived_because_another_desks_has_and_neither_replaces_the_other() {
     let mut net = two_desks();
-    let id = net.confirmed_call();
+    let id = net.confirmed_incident();
     meet(&mut net);
     net.respond(2, id, "Leave the building", false);
     net.respond(1, id, "Wait", false);
@@ -86,7 +86,7 @@ fn a_reply_has_not_arrived_because_another_desks_has_and_neither_replaces_the_ot
 fn one_desks_close_stands_only_if_it_had_seen_all_that_the_caller_said() {
     for (more, state) in [(true, State::Acknowledged), (false, State::Closed)] {
         let mut net = two_desks();
-        let id = net.confirmed_call();
+        let id = net.confirmed_incident();
         meet(&mut net);
         if more {
             net.say(0, "sinking");
@@ -109,7 +109,7 @@ fn another_teams_desk_learns_of_a_close_that_it_did_not_hear_and_can_clear_a_cal
     net.hosts[1].settings.dispatch = true;
     [[0, 1], [0, 2]].iter().for_each(|pair| net.join(pair));
     let mut net = net.started();
-    let [closed, left] = [(); 2].map(|()| net.confirmed_call());
+    let [closed, left] = [(); 2].map(|()| net.confirmed_incident());
     net.respond(2, closed, "Over", true);
     net.run(secs(1));
     assert_eq!([closed, left].map(|id| net.view(1, id).state), [State::Closed, State::Delivered]);
@@ -122,7 +122,7 @@ fn another_teams_desk_learns_of_a_close_that_it_did_not_hear_and_can_clear_a_cal
     let shown = net.view(1, left);
     assert_eq!((shown.state, shown.dismissed, shown.answerable), (State::Closed, true, false));
     assert_eq!([0, 2].map(|node| net.view(node, left).state), [State::Delivered; 2]);
-    net.raise(0, &Raise { call: Some(left), text: "worse".into(), ..Raise::default() });
+    net.raise(0, &Raise { incident: Some(left), text: "worse".into(), ..Raise::default() });
     net.run(secs(1));
     assert_eq!(net.view(1, left).state, State::Delivered, "new words bring it back");
 
@@ -138,7 +138,7 @@ fn another_teams_desk_learns_of_a_close_that_it_did_not_hear_and_can_clear_a_cal
 fn a_closed_call_stays_over_when_its_caller_trusts_another_desk() {
     for (restart, confirmed) in [(true, true), (true, false), (false, true), (false, false)] {
         let mut net = two_desks();
-        let id = net.confirmed_call();
+        let id = net.confirmed_incident();
         net.respond(1, id, "Over", true);
         if confirmed {
             net.run(secs(5));

@@ -1,8 +1,8 @@
 //! Calls across the mesh, with no application.
 
-use mayday_proto::calls::*;
 use mayday_proto::datagram::Frame;
 use mayday_proto::event::Event;
+use mayday_proto::phone::*;
 
 use crate::net::{key, millis, secs};
 use crate::office::Office;

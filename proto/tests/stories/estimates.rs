@@ -16,11 +16,11 @@ fn the_first_relay_with_a_fix_places_it_within_its_hops_until_it_has_its_own() {
     for (placed, radius_m) in [(1, 310.0), (2, 610.0), (3, 910.0)] {
         let mut net = Net::chain(3, 1).started();
         (placed..4).for_each(|node| net.set_fix(node, 100.0 * node as f64));
-        let id = net.confirmed_call();
-        let call = net.view(3, id);
-        let estimate = call.estimate.unwrap();
+        let id = net.confirmed_incident();
+        let incident = net.view(3, id);
+        let estimate = incident.estimate.unwrap();
         assert_eq!((north_m(estimate), estimate.radius_m.0), (100.0 * placed as f64, radius_m));
-        assert_eq!(call.position, None);
+        assert_eq!(incident.position, None);
         net.set_fix(0, 0.0);
         net.run(secs(1));
         assert_eq!(net.view(3, id).estimate, None);
@@ -66,9 +66,12 @@ fn a_relay_that_carried_the_call_places_it_where_it_heard_it_or_not_at_all() {
         net.set_fix(2, 2e4);
         net.join(&[1, 2]);
         net.run_until(secs(600), |net| net.state(2, id).is_some()).unwrap();
-        let call = net.view(2, id);
-        assert_eq!((call.estimate.map(north_m), call.trail[0].carried), (heard_at, carried));
-        assert!(call.estimate.is_none_or(|estimate| estimate.age_s >= after_s));
+        let incident = net.view(2, id);
+        assert_eq!(
+            (incident.estimate.map(north_m), incident.trail[0].carried),
+            (heard_at, carried)
+        );
+        assert!(incident.estimate.is_none_or(|estimate| estimate.age_s >= after_s));
     }
 }
 
@@ -78,7 +81,7 @@ fn an_estimate_outlives_later_messages_and_a_restart_of_the_desk() {
     for witness in [1, 2] {
         let mut net = Net::chain(2, 1).started();
         net.set_fix(witness, 100.0);
-        let id = net.confirmed_call();
+        let id = net.confirmed_incident();
         let first = net.view(2, id).estimate.unwrap();
         net.sense(witness, |readings| readings.fix = None);
         net.say(0, "it is getting dark");

@@ -4,17 +4,17 @@ use std::collections::BTreeSet;
 
 use mayday_proto::datagram::Frame;
 use mayday_proto::delivery::{Envelope, Hints, Keep, ParcelFrame};
-use mayday_proto::incident::{CallId, Kind, PART, Payload, Raise, State};
+use mayday_proto::incident::{IncidentId, Kind, PART, Payload, Raise, State};
 
 use crate::net::*;
 
 /// A caller three hops from the desk, which is node 4, and node 3 beside the desk with a copy of the
 /// caller's card. The caller is out of range while the desk answers.
-fn answered_through_a_twin(text: &str, close: bool) -> (Net, CallId) {
+fn answered_through_a_twin(text: &str, close: bool) -> (Net, IncidentId) {
     let mut net = Net::new(5, 1);
     [[0, 1], [1, 2], [2, 4], [3, 4]].iter().for_each(|pair| net.join(pair));
     let mut net = net.started();
-    let id = net.confirmed_call();
+    let id = net.confirmed_incident();
     net.part(0, 1);
     net.copy_card(0, 3);
     net.respond(4, id, text, close);
@@ -42,8 +42,8 @@ fn a_close_reaches_the_farther_device_although_the_nearer_has_fallen_silent() {
 }
 
 /// Both ends lose their disks, and the caller then gets an answer that a relay still held.
-fn only_an_answer_is_left(net: &mut Net, desk: usize) -> CallId {
-    let id = net.confirmed_call();
+fn only_an_answer_is_left(net: &mut Net, desk: usize) -> IncidentId {
+    let id = net.confirmed_incident();
     net.kill(0);
     net.respond(desk, id, "stay", false);
     net.run(secs(1));
@@ -52,8 +52,10 @@ fn only_an_answer_is_left(net: &mut Net, desk: usize) -> CallId {
     id
 }
 
-fn shows_the_answer(net: &Net, node: usize, id: CallId) -> bool {
-    net.hosts[node].view(net.now, id).is_some_and(|call| call.reply.as_deref() == Some("stay"))
+fn shows_the_answer(net: &Net, node: usize, id: IncidentId) -> bool {
+    net.hosts[node]
+        .view(net.now, id)
+        .is_some_and(|incident| incident.reply.as_deref() == Some("stay"))
 }
 
 #[test]
@@ -133,7 +135,7 @@ fn three_roll_calls_in_flight_do_not_push_each_other_out() {
 #[test]
 fn a_roll_call_that_comes_too_soon_after_others_is_answered_later() {
     let mut net = Net::chain(1, 1).started();
-    let id = net.confirmed_call();
+    let id = net.confirmed_incident();
     for _ in 0..4 {
         net.roll_call(1);
         net.run(secs(1));
@@ -148,7 +150,7 @@ fn words_that_a_desk_asked_for_before_it_died_are_confirmed_by_the_spare() {
     let mut net = Net::chain(1, 1);
     net.hosts[0].settings.trust.dispatch.push(key(9));
     let mut net = net.started();
-    let id = net.confirmed_call();
+    let id = net.confirmed_incident();
     net.start_from(1, Disk::default());
     net.roll_call(1);
     assert!(net.run_until(secs(10), |net| !net.view(0, id).confirmed).is_some());
@@ -194,7 +196,7 @@ fn a_caller_that_holds_its_words_only_in_a_copy_for_a_dead_desk_sends_them_again
     let mut net = Net::chain(1, 1);
     net.hosts[0].settings.trust.dispatch.push(key(9));
     let mut net = net.started();
-    let id = net.confirmed_call();
+    let id = net.confirmed_incident();
     net.respond(1, id, "stay", false);
     let reply = net.run_until(secs(1), |net| net.air.last().is_some_and(|it| it.from == 1));
     let reply = reply.map(|_| net.air.last().unwrap().bytes.clone()).unwrap();
@@ -243,7 +245,7 @@ fn a_call_whose_long_text_has_lost_many_parts_for_good_can_be_cancelled() {
 fn a_call_that_has_just_ended_answers_a_roll_call_whatever_the_date() {
     let mut net = Net::chain(1, 1).started();
     net.set_system_clock(0, 1_800_000_000, true);
-    let id = net.confirmed_call();
+    let id = net.confirmed_incident();
     net.respond(1, id, "", true);
     net.run(secs(10));
     let backup = net.hosts[0].disk.clone();
@@ -258,9 +260,9 @@ fn a_call_that_has_just_ended_answers_a_roll_call_whatever_the_date() {
     net.agree(&[0, 1], id, &["help", "one more thing"], secs(30));
 }
 
-fn wiped_caller_with_a_close_and_a_later_digest() -> (Net, CallId) {
+fn wiped_caller_with_a_close_and_a_later_digest() -> (Net, IncidentId) {
     let mut net = Net::chain(1, 1).started();
-    let id = net.confirmed_call();
+    let id = net.confirmed_incident();
     net.part(0, 1);
     net.respond(1, id, "all safe", true);
     net.run(secs(1000));
@@ -313,13 +315,13 @@ fn a_caller_that_keeps_speaking_does_not_keep_a_replys_receipt_from_finding_anot
 #[test]
 fn a_caller_that_lost_the_words_which_reopened_its_call_gets_them_back_after_a_roll_call() {
     let mut net = Net::chain(1, 1).started();
-    let id = net.confirmed_call();
+    let id = net.confirmed_incident();
     net.respond(1, id, "all safe", true);
     net.run(secs(10));
     let backup = net.hosts[0].disk.clone();
     // Each part raises the order, so the last is ahead of anything that the restored caller signs.
     let long = "x".repeat(4 * PART);
-    net.raise(0, &Raise { text: long.clone(), call: Some(id), ..Raise::default() });
+    net.raise(0, &Raise { text: long.clone(), incident: Some(id), ..Raise::default() });
     net.run(secs(10));
     net.start_from(0, backup);
     net.run(secs(10));
@@ -344,7 +346,7 @@ fn words_that_only_one_desk_had_are_copied_to_it_once() {
     let mut net = Net::chain(1, 1);
     net.hosts[0].settings.trust.dispatch.push(key(9));
     let mut net = net.started();
-    let id = net.confirmed_call();
+    let id = net.confirmed_incident();
     net.start_from(1, Disk::default());
     net.agree(&[0, 1], id, &["help"], secs(330));
     assert_eq!(count_copies(&net), 1);
@@ -357,11 +359,11 @@ fn a_device_gets_what_it_lacks_although_its_twin_always_reports_just_after_it() 
     net.join(&[0, 2]);
     net.join(&[1, 2]);
     let mut net = net.started();
-    let id = net.confirmed_call();
+    let id = net.confirmed_incident();
     net.copy_card(0, 1);
     net.run(secs(20));
     net.part(0, 2);
-    let words = |text: &str| Raise { text: text.into(), call: Some(id), ..Raise::default() };
+    let words = |text: &str| Raise { text: text.into(), incident: Some(id), ..Raise::default() };
     net.raise(1, &words("from the twin"));
     net.run(secs(20));
     net.join(&[0, 2]);
@@ -377,7 +379,7 @@ fn a_device_gets_what_it_lacks_although_its_twin_always_reports_just_after_it() 
 #[test]
 fn a_callers_burst_of_words_does_not_put_off_the_retries_of_a_reply() {
     let mut net = Net::chain(1, 1).started();
-    let id = net.confirmed_call();
+    let id = net.confirmed_incident();
     net.jam = Box::new(|sent, _| sent.from == 1);
     net.respond(1, id, "stay", false);
     for _ in 0..4 {
@@ -394,7 +396,7 @@ fn a_bystander_that_holds_a_reopening_does_not_believe_a_restored_callers_report
     let mut net = Net::chain(2, 1);
     net.set_system_clock(0, 1_800_000_000, true);
     let mut net = net.started();
-    let id = net.confirmed_call();
+    let id = net.confirmed_incident();
     net.respond(2, id, "all safe", true);
     net.run(secs(10));
     let backup = net.hosts[0].disk.clone();
@@ -411,7 +413,7 @@ fn a_bystander_that_holds_a_reopening_does_not_believe_a_restored_callers_report
 #[test]
 fn a_caller_that_has_cancelled_learns_of_lost_words_that_reach_the_desk_late() {
     let mut net = Net::chain(1, 1).started();
-    let id = net.confirmed_call();
+    let id = net.confirmed_incident();
     let backup = net.hosts[0].disk.clone();
     net.part(0, 1);
     net.say(0, "not breathing");

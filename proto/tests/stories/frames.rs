@@ -30,7 +30,7 @@ fn a_sealed_first_call_with_a_position_a_name_and_thirty_bytes_fits_one_meshtast
     let mut net = net.started();
     net.set_system_clock(0, 1_800_000_000, true);
     net.set_fix(0, 0.0);
-    net.confirmed_call();
+    net.confirmed_incident();
     net.air.clear();
     net.raise(
         0,

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use mayday_proto::call_model::Action::*;
 use mayday_proto::call_model::{Action, AppAction, AppState, State};
-use mayday_proto::calls::*;
 use mayday_proto::keys::Trust;
+use mayday_proto::phone::*;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 

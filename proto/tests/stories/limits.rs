@@ -3,13 +3,13 @@
 use mayday_proto::datagram::{Datagram, Frame};
 use mayday_proto::delivery::{Envelope, Level, RELAY_CAPACITY};
 use mayday_proto::event::DropReason;
-use mayday_proto::incident::{CallId, Raise};
+use mayday_proto::incident::{IncidentId, Raise};
 use mayday_proto::link::Source;
 
 use crate::net::*;
 
 /// Has node 1 hear a call that names it as the next hop, without the cost of a signature check.
-fn hear(net: &mut Net, caller: usize, envelope: &Envelope) -> CallId {
+fn hear(net: &mut Net, caller: usize, envelope: &Envelope) -> IncidentId {
     let mut sent = frame(caller, envelope);
     sent.hints.next = Some(key(1).id());
     let id = sent.parcel.claimed().id.thread;

@@ -1,6 +1,6 @@
 //! What follows when a node sent something and then crashed before it was on disk.
 
-use mayday_proto::incident::{CallId, Kind, Raise, State};
+use mayday_proto::incident::{IncidentId, Kind, Raise, State};
 use mayday_proto::link::Profile;
 
 use crate::net::{Net, secs};
@@ -11,10 +11,10 @@ fn say(net: &mut Net, text: &str) {
 }
 
 /// The caller is alone, and has forgotten two messages that a relay holds and dispatch lacks.
-fn after_two_lost_messages() -> (Net, CallId) {
+fn after_two_lost_messages() -> (Net, IncidentId) {
     let mut net = Net::chain(2, 1).started();
     net.set_system_clock(0, 1_800_000_000, true);
-    let id = net.confirmed_call();
+    let id = net.confirmed_incident();
     net.part(1, 2);
     net.hosts[0].disk.full = true;
     say(&mut net, "one");
@@ -58,10 +58,10 @@ fn a_cancel_does_not_cover_words_that_the_caller_had_lost() {
 #[test]
 fn a_lost_message_that_is_said_again_under_its_id_is_shown_once() {
     let mut net = Net::chain(2, 1).started();
-    let id = net.confirmed_call();
+    let id = net.confirmed_incident();
     net.part(1, 2);
     net.hosts[0].disk.full = true;
-    let raise = Raise { text: "cold ".repeat(99) + "cold", call: Some(id), ..Raise::default() };
+    let raise = Raise { text: "cold ".repeat(99) + "cold", incident: Some(id), ..Raise::default() };
     let (engine, now) = net.at(0);
     let again = engine.raise(now, &raise).unwrap().message;
     net.run(secs(1));
@@ -124,7 +124,7 @@ fn a_close_of_lost_words_stands_and_does_not_swallow_new_ones() {
 fn a_position_that_is_stored_late_is_no_fresher_for_it() {
     let mut net = Net::chain(1, 1).started();
     net.set_fix(0, 0.0);
-    let id = net.confirmed_call();
+    let id = net.confirmed_incident();
     net.run(secs(1));
     net.hosts[0].disk.full = true;
     net.start(0);
@@ -134,9 +134,9 @@ fn a_position_that_is_stored_late_is_no_fresher_for_it() {
     net.run(secs(10));
     for restart in [false, true] {
         restart.then(|| net.start(0));
-        for call in [0, 1].map(|node| net.view(node, id)) {
-            let age_s = call.position.unwrap().age_s.unwrap();
-            assert!((605..620).contains(&age_s), "{call:?}");
+        for incident in [0, 1].map(|node| net.view(node, id)) {
+            let age_s = incident.position.unwrap().age_s.unwrap();
+            assert!((605..620).contains(&age_s), "{incident:?}");
         }
     }
 }
@@ -145,7 +145,7 @@ fn a_position_that_is_stored_late_is_no_fresher_for_it() {
 fn a_reply_that_dispatch_has_lost_comes_back_to_it_beside_its_next() {
     let mut net = Net::chain(2, 1).started();
     net.set_system_clock(2, 1_800_000_000, true);
-    let id = net.confirmed_call();
+    let id = net.confirmed_incident();
     net.hosts[2].disk.full = true;
     net.respond(2, id, "Stay", false);
     net.run(secs(1));
@@ -160,7 +160,7 @@ fn a_reply_finds_a_caller_who_is_much_further_away_than_the_call_came() {
     let mut net = Net::chain(8, 1).started();
     net.part(0, 1);
     net.join(&[0, 8]);
-    let id = net.confirmed_call();
+    let id = net.confirmed_incident();
     net.run(secs(1));
     net.part(0, 8);
     net.join(&[0, 1]);
@@ -171,10 +171,10 @@ fn a_reply_finds_a_caller_who_is_much_further_away_than_the_call_came() {
 #[test]
 fn a_relay_writes_a_call_and_its_prompt_receipt_at_once() {
     let mut net = Net::chain(2, 1).started();
-    net.confirmed_call();
+    net.confirmed_incident();
     net.run(secs(1));
     let before = net.hosts[1].disk.writes;
-    let id = net.confirmed_call();
+    let id = net.confirmed_incident();
     net.run(secs(1));
     assert_eq!(net.hosts[1].disk.writes, before + 1);
     net.start(1);
@@ -184,7 +184,7 @@ fn a_relay_writes_a_call_and_its_prompt_receipt_at_once() {
 #[test]
 fn a_replay_does_not_reopen_a_closed_call_that_has_left_memory() {
     let mut net = Net::chain(1, 1).started();
-    let id = net.confirmed_call();
+    let id = net.confirmed_incident();
     net.answer_with(1, id, Kind::Close, "Over");
     net.run(secs(5));
     net.kill(0);

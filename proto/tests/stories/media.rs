@@ -5,7 +5,7 @@ use std::time::Duration;
 use mayday_proto::datagram::Frame;
 use mayday_proto::event::DropReason;
 use mayday_proto::incident::media::{AttachError, MAX_MEDIA};
-use mayday_proto::incident::{CallId, Raise};
+use mayday_proto::incident::{IncidentId, Raise};
 use mayday_proto::link::Profile;
 
 use crate::net::{Net, millis, secs};
@@ -15,20 +15,20 @@ pub fn photo(len: usize) -> Vec<u8> {
 }
 
 impl Net {
-    pub fn attach(&mut self, id: CallId, file: &[u8]) {
+    pub fn attach(&mut self, id: IncidentId, file: &[u8]) {
         let (engine, now) = self.at(0);
         engine.attach(now, id, file.into()).unwrap();
     }
 
     /// Runs until the caller has dispatch's word for every attachment.
     #[track_caller]
-    pub fn land(&mut self, id: CallId, limit_s: u64) -> Duration {
+    pub fn land(&mut self, id: IncidentId, limit_s: u64) -> Duration {
         let done = |net: &Net| net.view(0, id).media.iter().all(|it| it.complete);
         let took = self.run_until(secs(limit_s), done);
         took.unwrap_or_else(|| panic!("{:?}", self.view(0, id).media))
     }
 
-    pub fn file(&mut self, desk: usize, id: CallId) -> Option<Vec<u8>> {
+    pub fn file(&mut self, desk: usize, id: IncidentId) -> Option<Vec<u8>> {
         let media = self.view(desk, id).media[0].id;
         let bytes = self.hosts[desk].disk.media[&(id, media)].1.clone();
         self.engine(desk).open_media(id, media, bytes)
@@ -62,7 +62,7 @@ fn a_photo_crosses_three_lossy_hops_and_only_the_trail_carries_it() {
 fn a_call_is_as_quick_during_a_photo_as_without() {
     let times = [false, true].map(|with_photo| {
         let mut net = Net::chain(3, 1).started();
-        let id = net.confirmed_call();
+        let id = net.confirmed_incident();
         if with_photo {
             net.attach(id, &photo(MAX_MEDIA));
         }
@@ -121,7 +121,7 @@ fn it_goes_through_an_uplink_and_from_the_gateway_itself() {
 #[test]
 fn an_altered_piece_is_neither_passed_on_nor_stored() {
     let mut net = Net::chain(2, 1).started();
-    let id = net.confirmed_call();
+    let id = net.confirmed_incident();
     net.attach(id, &photo(5000));
     net.run_until(secs(1), |net| net.pieces_from(0) == 1).unwrap();
     let mut altered = net.air.last().unwrap().bytes.clone();

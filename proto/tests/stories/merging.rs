@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use mayday_proto::datagram::Frame;
 use mayday_proto::delivery::{Keep, Level};
-use mayday_proto::incident::{CallId, CallView, Kind, Raise, Respond};
+use mayday_proto::incident::{IncidentId, IncidentView, Kind, Raise, Respond};
 use proptest::prelude::*;
 use proptest::sample::Index;
 use proptest::test_runner::RngSeed;
@@ -60,7 +60,7 @@ fn entries(net: &Net) -> Vec<Vec<u8>> {
 }
 
 /// Plays a conversation among parties that hear only what the steps give them.
-fn play(steps: &[Step]) -> (CallId, Vec<Vec<u8>>) {
+fn play(steps: &[Step]) -> (IncidentId, Vec<Vec<u8>>) {
     let mut net = Net::new(PARTIES, 1);
     net.hosts[2].settings.dispatch = true;
     net.hosts[0].settings.trust.dispatch = vec![key(2), key(3)];
@@ -74,7 +74,7 @@ fn play(steps: &[Step]) -> (CallId, Vec<Vec<u8>>) {
                 let text = format!("{number:a<length$}");
                 net.raise(
                     device,
-                    &Raise { text, level: Some(level), call: Some(id), ..Raise::default() },
+                    &Raise { text, level: Some(level), incident: Some(id), ..Raise::default() },
                 );
             }
             Step::Cancel { device } => {
@@ -96,7 +96,7 @@ fn play(steps: &[Step]) -> (CallId, Vec<Vec<u8>>) {
 /// What a desk shows that has heard just these datagrams, and has then been restarted.
 fn shown_by(
     desk: usize,
-    id: CallId,
+    id: IncidentId,
     heard: &[&Vec<u8>],
 ) -> Option<impl PartialEq + std::fmt::Debug + use<>> {
     let mut net = Net::new(PARTIES, 2);
@@ -106,12 +106,20 @@ fn shown_by(
         net.inject(desk, bytes);
         net.run(millis(5));
     }
-    let state = |call: CallView| {
-        let said = call.messages.iter().chain(&call.actions);
+    let state = |incident: IncidentView| {
+        let said = incident.messages.iter().chain(&incident.actions);
         let said = Vec::from_iter(
             said.map(|it| (it.seq, it.id, it.kind, it.author, it.text.clone(), it.complete)),
         );
-        (call.state, call.level, call.missing, call.revision, call.text, call.reply, said)
+        (
+            incident.state,
+            incident.level,
+            incident.missing,
+            incident.revision,
+            incident.text,
+            incident.reply,
+            said,
+        )
     };
     let before = net.hosts[desk].view(net.now, id).map(state);
     net.run(millis(200));

@@ -1,6 +1,6 @@
 //! Whom a name reaches.
 
-use mayday_proto::calls::*;
+use mayday_proto::phone::*;
 
 use crate::net::{Net, key};
 use crate::office::Office;

@@ -13,8 +13,8 @@ use mayday_proto::delivery::{
 use mayday_proto::event::{DropReason, Event, Sending, Silence};
 use mayday_proto::geo::{Fix, Metres, Point};
 use mayday_proto::incident::{
-    CallId, CallView, Entry, Header, InboxMessage, Kind, Payload, Raise, Respond, Situation, State,
-    Tracking,
+    Entry, Header, InboxMessage, IncidentId, IncidentView, Kind, Payload, Raise, Respond,
+    Situation, State, Tracking,
 };
 use mayday_proto::keys::NodeKey;
 use mayday_proto::link::Profile;
@@ -292,13 +292,13 @@ impl Net {
         self.sense(node, |readings| readings.fix = Some(fix));
     }
 
-    pub fn raise(&mut self, node: usize, raise: &Raise) -> CallId {
+    pub fn raise(&mut self, node: usize, raise: &Raise) -> IncidentId {
         let (engine, now) = self.at(node);
-        engine.raise(now, raise).unwrap().call
+        engine.raise(now, raise).unwrap().incident
     }
 
     /// Opens a new call at node 0.
-    pub fn call(&mut self) -> CallId {
+    pub fn call(&mut self) -> IncidentId {
         self.raise(0, &Raise { text: "help".into(), new: true, ..Raise::default() })
     }
 
@@ -308,33 +308,35 @@ impl Net {
     }
 
     #[track_caller]
-    pub fn view(&self, node: usize, id: CallId) -> CallView {
+    pub fn view(&self, node: usize, id: IncidentId) -> IncidentView {
         self.hosts[node].view(self.now, id).expect("the call is held")
     }
 
-    pub fn state(&self, node: usize, id: CallId) -> Option<State> {
+    pub fn state(&self, node: usize, id: IncidentId) -> Option<State> {
         Some(self.hosts[node].view(self.now, id)?.state)
     }
 
     pub fn held(&mut self, node: usize) -> usize {
-        self.engine(node).count_calls().0
+        self.engine(node).count_incidents().0
     }
 
     pub fn drops(&mut self, node: usize, reason: DropReason) -> u64 {
         self.engine(node).drops().get(&reason).copied().unwrap_or(0)
     }
 
-    pub fn forwards(&self, node: usize, id: CallId) -> Vec<&Sending> {
+    pub fn forwards(&self, node: usize, id: IncidentId) -> Vec<&Sending> {
         let forwards = self.hosts[node].events.iter().filter_map(|event| match event {
-            Event::Forward(sending) | Event::Send(sending) if sending.call == id => Some(sending),
+            Event::Forward(sending) | Event::Send(sending) if sending.incident == id => {
+                Some(sending)
+            }
             _ => None,
         });
         forwards.collect()
     }
 
-    pub fn silences(&self, node: usize, id: CallId) -> Vec<Silence> {
+    pub fn silences(&self, node: usize, id: IncidentId) -> Vec<Silence> {
         let silences = self.hosts[node].events.iter().filter_map(|event| match event {
-            Event::Suppress { call, reason, .. } if *call == id => Some(*reason),
+            Event::Suppress { incident, reason, .. } if *incident == id => Some(*reason),
             _ => None,
         });
         silences.collect()
@@ -368,7 +370,7 @@ impl Net {
 
     /// Runs until node 0 holds receipts for all that it has said in `id`.
     #[track_caller]
-    pub fn confirm(&mut self, id: CallId, limit: Duration) -> Duration {
+    pub fn confirm(&mut self, id: IncidentId, limit: Duration) -> Duration {
         let took = self.run_until(limit, |net| net.view(0, id).confirmed);
         took.unwrap_or_else(|| panic!("not confirmed in {limit:?}: {:?}", self.view(0, id).state))
     }
@@ -401,21 +403,22 @@ impl Net {
                 assert!(is_allowed, "node {} still sends {frame:?}", sent.from);
             }
         }
-        for (call, digests) in digests {
+        for (incident, digests) in digests {
             let count = digests.iter().filter(|(_, is_late)| *is_late).count();
-            let callers = self.hosts.iter().filter_map(|host| host.view(self.now, call));
-            let open = callers.filter(|call| call.own && !call.state.is_ended()).count();
+            let callers = self.hosts.iter().filter_map(|host| host.view(self.now, incident));
+            let open =
+                callers.filter(|incident| incident.own && !incident.state.is_ended()).count();
             assert!(count <= 15 * open, "{count} digests in an hour, from {open} callers");
         }
     }
 
     /// Adds words to a node's open call, or opens one.
-    pub fn say(&mut self, node: usize, text: &str) -> CallId {
+    pub fn say(&mut self, node: usize, text: &str) -> IncidentId {
         self.raise(node, &Raise { text: text.into(), ..Raise::default() })
     }
 
     #[track_caller]
-    pub fn answer_with(&mut self, desk: usize, id: CallId, kind: Kind, text: &str) {
+    pub fn answer_with(&mut self, desk: usize, id: IncidentId, kind: Kind, text: &str) {
         let (engine, now) = self.at(desk);
         engine.respond(now, id, &Respond::new(kind, text)).unwrap();
     }
@@ -427,7 +430,7 @@ impl Net {
 
     /// The words of a call's messages, as a node shows them.
     #[track_caller]
-    pub fn texts(&self, node: usize, id: CallId) -> Vec<String> {
+    pub fn texts(&self, node: usize, id: IncidentId) -> Vec<String> {
         self.view(node, id).messages.into_iter().map(|message| message.text).collect()
     }
 
@@ -436,23 +439,26 @@ impl Net {
     pub fn agree(
         &mut self,
         nodes: &[usize],
-        id: CallId,
+        id: IncidentId,
         texts: &[&str],
         limit: Duration,
     ) -> Duration {
         let shows = |net: &Self, node: usize| {
-            net.hosts[node].view(net.now, id).is_some_and(|call| {
-                let shown = call.messages.iter().map(|it| (it.text.as_str(), it.delivered));
-                !call.missing && shown.eq(texts.iter().map(|text| (*text, true)))
+            net.hosts[node].view(net.now, id).is_some_and(|incident| {
+                let shown = incident.messages.iter().map(|it| (it.text.as_str(), it.delivered));
+                !incident.missing && shown.eq(texts.iter().map(|text| (*text, true)))
             })
         };
         let took = self.run_until(limit, |net| nodes.iter().all(|node| shows(net, *node)));
         took.unwrap_or_else(|| {
             let views = nodes.iter().map(|node| self.hosts[*node].view(self.now, id));
-            let brief = |call: CallView| {
-                Vec::from_iter(call.messages.into_iter().map(|it| (it.text, it.delivered)))
+            let brief = |incident: IncidentView| {
+                Vec::from_iter(incident.messages.into_iter().map(|it| (it.text, it.delivered)))
             };
-            panic!("after {limit:?}: {:?}", Vec::from_iter(views.map(|call| call.map(brief))))
+            panic!(
+                "after {limit:?}: {:?}",
+                Vec::from_iter(views.map(|incident| incident.map(brief)))
+            )
         })
     }
 

@@ -4,7 +4,7 @@ use std::ops::{Deref, DerefMut};
 use std::time::Duration;
 
 use mayday_proto::call_model::Action;
-use mayday_proto::calls::*;
+use mayday_proto::phone::*;
 use mayday_proto::time::Moment;
 
 use crate::net::{Net, key, millis};

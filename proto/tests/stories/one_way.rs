@@ -6,9 +6,9 @@ use crate::media::photo;
 use crate::net::*;
 
 /// A call, a photo and a reply, each within its limit in seconds.
-fn converse(mut net: Net, desk: usize, [call_s, photo_s, reply_s]: [u64; 3]) {
+fn converse(mut net: Net, desk: usize, [incident_s, photo_s, reply_s]: [u64; 3]) {
     let (id, file) = (net.call(), photo(100_000));
-    net.confirm(id, secs(call_s));
+    net.confirm(id, secs(incident_s));
     net.attach(id, &file);
     net.land(id, photo_s);
     assert_eq!(net.file(desk, id), Some(file));
@@ -54,7 +54,7 @@ fn a_reply_finds_a_caller_who_has_walked_to_another_uplink() {
     for seed in 0..10 {
         let mut net = two_uplinks(seed);
         net.join(&[0, 1]);
-        let id = net.confirmed_call();
+        let id = net.confirmed_incident();
         net.part(0, 1);
         net.join(&[0, 2]);
         net.respond(3, id, "Coming", false);

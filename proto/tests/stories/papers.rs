@@ -3,7 +3,7 @@
 use mayday_proto::delivery::{Policy, UplinkSettings};
 use mayday_proto::event::Silence;
 use mayday_proto::geo::{Fix, Metres, Point};
-use mayday_proto::incident::{CallId, State};
+use mayday_proto::incident::{IncidentId, State};
 use mayday_proto::readings::Dbm;
 
 use crate::net::*;
@@ -19,7 +19,7 @@ fn survey(net: &mut Net, node: usize) {
     net.sense(node, |r| r.fix = Some(Fix { point, accuracy: Some(Metres(9.0)), taken: None }));
 }
 
-fn wait_s(net: &Net, node: usize, id: CallId) -> f64 {
+fn wait_s(net: &Net, node: usize, id: IncidentId) -> f64 {
     (net.forwards(node, id)[0].inputs.wait_ms.unwrap() / 100.0).round() / 10.0
 }
 

@@ -30,13 +30,16 @@ fn by_default_name_text_media_and_reply_are_read_only_at_the_two_ends() {
     net.run(secs(1));
     net.start(2);
     for node in [0, 2] {
-        let call = net.view(node, id);
+        let incident = net.view(node, id);
         assert_eq!(
-            (&*call.text, call.private, call.sealed),
+            (&*incident.text, incident.private, incident.sealed),
             ("secret ankle\nsecret knee", true, false)
         );
-        assert_eq!((&*call.name, call.confidential), ("secret name", false));
-        assert_eq!((call.reply.as_deref(), call.media[0].bytes), (Some("secret answer"), 14));
+        assert_eq!((&*incident.name, incident.confidential), ("secret name", false));
+        assert_eq!(
+            (incident.reply.as_deref(), incident.media[0].bytes),
+            (Some("secret answer"), 14)
+        );
     }
     assert_eq!(net.file(2, id).unwrap(), b"a secret photo");
     let relayed = net.view(1, id);
@@ -44,7 +47,8 @@ fn by_default_name_text_media_and_reply_are_read_only_at_the_two_ends() {
         (&*relayed.name, &*relayed.text, relayed.sealed, relayed.reply),
         ("", "", true, None)
     );
-    let stored = net.hosts.iter().flat_map(|host| host.disk.rows.values()).map(|call| &call.bytes);
+    let stored =
+        net.hosts.iter().flat_map(|host| host.disk.rows.values()).map(|incident| &incident.bytes);
     let files = net.hosts.iter().flat_map(|host| host.disk.media.values()).map(|(_, bytes)| bytes);
     let sent = net.air.iter().map(|sent| &sent.bytes);
     assert!(!sent.chain(stored).chain(files).any(|bytes| holds(bytes, "secret")));

@@ -2,7 +2,7 @@
 
 use mayday_proto::datagram::Frame;
 use mayday_proto::delivery::Level;
-use mayday_proto::incident::{CallId, Raise, State};
+use mayday_proto::incident::{IncidentId, Raise, State};
 use mayday_proto::link::Profile;
 
 use crate::media::photo;
@@ -10,8 +10,8 @@ use crate::net::*;
 
 const TALK: [&str; 3] = ["help", "Where?", "by the mill"];
 
-fn talk(net: &mut Net, desk: usize) -> CallId {
-    let id = net.confirmed_call();
+fn talk(net: &mut Net, desk: usize) -> IncidentId {
+    let id = net.confirmed_incident();
     net.respond(desk, id, TALK[1], false);
     net.arrive(desk, id, 600);
     net.say(0, TALK[2]);
@@ -42,7 +42,7 @@ fn a_wiped_desk_gets_the_conversation_and_its_photo_back_by_itself_or_at_a_roll_
 #[test]
 fn a_caller_stops_showing_delivered_once_the_desk_has_said_that_it_lacks_the_call() {
     let mut net = Net::chain(1, 1).started();
-    let id = net.confirmed_call();
+    let id = net.confirmed_incident();
     net.start_from(1, Disk::default());
     net.run_until(secs(310), |net| !net.view(0, id).confirmed).unwrap();
     net.kill(1);
@@ -55,7 +55,7 @@ fn a_caller_stops_showing_delivered_once_the_desk_has_said_that_it_lacks_the_cal
 #[test]
 fn a_photo_that_is_attached_again_is_sent_again() {
     let mut net = Net::chain(1, 1).started();
-    let (id, file) = (net.confirmed_call(), photo(5000));
+    let (id, file) = (net.confirmed_incident(), photo(5000));
     net.attach(id, &file);
     net.land(id, 5);
     net.start_from(1, Disk::default());
@@ -86,15 +86,15 @@ fn a_desk_that_is_restored_from_a_backup_asks_for_what_it_lacks_and_its_next_rep
         &["twisted ankle", "Rest it", "now not breathing", "Can you walk?"],
         secs(10),
     );
-    let call = net.view(2, id);
-    assert_eq!((call.level, call.state), (Level::Critical, State::Delivered));
+    let incident = net.view(2, id);
+    assert_eq!((incident.level, incident.state), (Level::Critical, State::Delivered));
     net.assert_falls_silent(secs(20));
 }
 
 #[test]
 fn a_desk_whose_backup_has_a_call_open_learns_that_it_was_closed() {
     let mut net = Net::chain(2, 1).started();
-    let id = net.confirmed_call();
+    let id = net.confirmed_incident();
     let backup = net.hosts[2].disk.clone();
     net.respond(2, id, "Over", true);
     net.run(secs(600));
@@ -173,7 +173,7 @@ fn digests_say_when_the_caller_was_last_heard_and_are_rarer_on_a_slow_link() {
         let mut net = Net::chain(1, 1);
         net.profiles = vec![profile];
         let mut net = net.started();
-        let id = net.confirmed_call();
+        let id = net.confirmed_incident();
         net.run(secs(60));
         net.air.clear();
         net.run(secs(4 * 3600));

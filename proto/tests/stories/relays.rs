@@ -27,7 +27,7 @@ fn acks_without_the_speech_lead_to_request_response_and_accept() {
     assert_eq!(candidates, [id(2), id(1), id(3)]);
     assert_eq!(team.senders(is!(Response { .. })).len(), 3);
     let value =
-        is!(Response { route: Route { value: Some(Margin(250)), hops: 1, quantity: 0 }, .. });
+        is!(Response { route: RelayPath { value: Some(Margin(250)), hops: 1, quantity: 0 }, .. });
     assert_eq!((team.senders(value), team.senders(is!(Accept { .. }))), (vec![2], vec![4]));
     assert_eq!((relayed(&mut team), team.bridges(2)), (vec![2], vec![(0, 4), (4, 0)]));
 }

@@ -3,24 +3,26 @@
 use mayday_proto::datagram::Frame;
 use mayday_proto::delivery::{Envelope, Keep, Thread};
 use mayday_proto::event::DropReason;
-use mayday_proto::incident::{CallId, Entry, Header, Kind, Raise, Respond, RespondError, State};
+use mayday_proto::incident::{
+    Entry, Header, IncidentId, Kind, Raise, Respond, RespondError, State,
+};
 use mayday_proto::link::Profile;
 
 use crate::net::{Net, datagram, entry_frame, envelope, frame, key, millis, secs};
 
 impl Net {
-    pub fn respond(&mut self, desk: usize, id: CallId, text: &str, close: bool) {
+    pub fn respond(&mut self, desk: usize, id: IncidentId, text: &str, close: bool) {
         self.answer_with(desk, id, if close { Kind::Close } else { Kind::Ack }, text);
     }
 
     /// Runs until `desk` has the caller's word that its reply arrived.
     #[track_caller]
-    pub fn arrive(&mut self, desk: usize, id: CallId, limit_s: u64) {
+    pub fn arrive(&mut self, desk: usize, id: IncidentId, limit_s: u64) {
         let arrived = |net: &Net| net.view(desk, id).response.is_some_and(|it| it.arrived);
         assert!(self.run_until(secs(limit_s), arrived).is_some(), "no reply in {limit_s} s");
     }
 
-    pub fn confirmed_call(&mut self) -> CallId {
+    pub fn confirmed_incident(&mut self) -> IncidentId {
         let id = self.call();
         self.confirm(id, secs(600));
         self.run(secs(2));
@@ -31,7 +33,7 @@ impl Net {
 #[test]
 fn an_answer_and_a_close_reach_the_caller_and_the_air_falls_silent() {
     let mut net = Net::chain(4, 1).started();
-    let id = net.confirmed_call();
+    let id = net.confirmed_incident();
     let before = net.air.len();
     net.respond(4, id, "Ten minutes", false);
     assert!(!net.view(4, id).response.unwrap().arrived);
@@ -40,8 +42,11 @@ fn an_answer_and_a_close_reach_the_caller_and_the_air_falls_silent() {
     assert_eq!(net.air.len() - before, 9, "four hops there, four back and dispatch's echo");
     net.assert_falls_silent(secs(0));
     net.start(0);
-    let call = net.view(0, id);
-    assert_eq!((call.state, call.reply.as_deref()), (State::Acknowledged, Some("Ten minutes")));
+    let incident = net.view(0, id);
+    assert_eq!(
+        (incident.state, incident.reply.as_deref()),
+        (State::Acknowledged, Some("Ten minutes"))
+    );
 
     net.respond(4, id, "", true);
     net.arrive(4, id, 1);
@@ -59,7 +64,7 @@ fn a_reply_gets_through_loss_on_any_link() {
             let mut net = Net::chain(4, seed);
             net.profiles = vec![profile];
             let mut net = net.started();
-            let id = net.confirmed_call();
+            let id = net.confirmed_incident();
             net.loss_percent = 30;
             net.respond(4, id, "Stay there", false);
             net.arrive(4, id, limit_s);
@@ -70,7 +75,7 @@ fn a_reply_gets_through_loss_on_any_link() {
 #[test]
 fn it_outlasts_a_caller_that_is_off_and_everyones_restart() {
     let mut net = Net::chain(3, 1).started();
-    let id = net.confirmed_call();
+    let id = net.confirmed_incident();
     net.kill(0);
     net.respond(3, id, "Coming", false);
     net.run(secs(600));
@@ -86,7 +91,7 @@ fn it_finds_a_way_round_a_dead_relay_through_nodes_that_never_held_the_call() {
     let mut net = Net::new(5, 1);
     [[0, 1], [1, 4]].iter().for_each(|pair| net.join(pair));
     let mut net = net.started();
-    let id = net.confirmed_call();
+    let id = net.confirmed_incident();
     net.kill(1);
     [[0, 2], [2, 3], [3, 4]].iter().for_each(|pair| net.join(pair));
     net.respond(4, id, "Coming", false);
@@ -97,7 +102,7 @@ fn it_finds_a_way_round_a_dead_relay_through_nodes_that_never_held_the_call() {
 #[test]
 fn after_a_day_the_desk_says_that_it_has_given_up() {
     let mut net = Net::chain(2, 1).started();
-    let id = net.confirmed_call();
+    let id = net.confirmed_incident();
     net.kill(0);
     net.respond(2, id, "", true);
     net.assert_falls_silent(secs(25 * 3600));
@@ -107,7 +112,7 @@ fn after_a_day_the_desk_says_that_it_has_given_up() {
 #[test]
 fn an_uplink_fetches_it_also_after_a_restart_and_stops_asking_once_the_call_is_closed() {
     let mut net = Net::behind_an_uplink(1).started();
-    let id = net.confirmed_call();
+    let id = net.confirmed_incident();
     net.respond(3, id, "Coming", false);
     net.arrive(3, id, 3);
     net.run(secs(7200));
@@ -123,7 +128,7 @@ fn an_uplink_fetches_it_also_after_a_restart_and_stops_asking_once_the_call_is_c
 #[test]
 fn a_move_keeps_the_answer_and_new_words_need_a_person_again() {
     let mut net = Net::chain(2, 1).started();
-    let id = net.confirmed_call();
+    let id = net.confirmed_incident();
     net.respond(2, id, "Coming", false);
     net.arrive(2, id, 1);
     net.set_fix(0, 900.0);
@@ -140,7 +145,7 @@ fn a_move_keeps_the_answer_and_new_words_need_a_person_again() {
 fn a_close_that_crosses_new_words_closes_nothing_and_one_that_crosses_a_move_does() {
     for (text, state) in [("now bleeding", State::Delivered), ("", State::Closed)] {
         let mut net = Net::chain(2, 1).started();
-        let id = net.confirmed_call();
+        let id = net.confirmed_incident();
         net.respond(2, id, "", true);
         match text {
             "" => net.set_fix(0, 900.0),
@@ -155,11 +160,11 @@ fn a_close_that_crosses_new_words_closes_nothing_and_one_that_crosses_a_move_doe
 #[test]
 fn only_a_dispatch_that_the_call_names_can_answer_and_replays_reopen_nothing() {
     let mut net = Net::chain(2, 1).started();
-    let id = net.confirmed_call();
-    let Frame::Parcel(call) = &net.air[0].frames()[0] else { panic!() };
-    let Thread::Own(nonce) = call.parcel.claimed().envelope.thread else { panic!() };
+    let id = net.confirmed_incident();
+    let Frame::Parcel(incident) = &net.air[0].frames()[0] else { panic!() };
+    let Thread::Own(nonce) = incident.parcel.claimed().envelope.thread else { panic!() };
     let mut close = Entry { nonce, ..Entry::new(Kind::Close, Header::default()) };
-    close.header.seen.heads = vec![call.parcel.claimed().id.hash];
+    close.header.seen.heads = vec![incident.parcel.claimed().id.hash];
     let to_caller = Envelope { thread: Thread::Other(id), keep: Keep::Day, ..envelope(0, 0) };
     (0..3).for_each(|node| net.inject(node, &datagram(&entry_frame(7, &to_caller, close.clone()))));
     assert_eq!([1, 2].map(|node| net.view(node, id).state), [State::Delivered; 2]);
@@ -197,8 +202,8 @@ fn only_a_dispatch_that_the_call_names_can_answer_and_replays_reopen_nothing() {
 #[test]
 fn a_call_that_claims_words_from_the_future_can_be_closed() {
     let mut net = Net::chain(1, 1).started();
-    let call = frame(7, &Envelope { revision: 9, order: u64::MAX, ..envelope(1, 1) });
-    net.inject(1, &datagram(&call));
-    net.respond(1, call.parcel.claimed().id.thread, "", true);
-    assert_eq!(net.view(1, call.parcel.claimed().id.thread).state, State::Closed);
+    let incident = frame(7, &Envelope { revision: 9, order: u64::MAX, ..envelope(1, 1) });
+    net.inject(1, &datagram(&incident));
+    net.respond(1, incident.parcel.claimed().id.thread, "", true);
+    assert_eq!(net.view(1, incident.parcel.claimed().id.thread).state, State::Closed);
 }

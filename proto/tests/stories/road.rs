@@ -5,12 +5,12 @@ use std::time::Duration;
 
 use mayday_proto::event::Event;
 use mayday_proto::geo::{Fix, Metres, Point};
-use mayday_proto::hero::{
+use mayday_proto::readings::Motion;
+use mayday_proto::time::{Moment, WallTime};
+use mayday_proto::warning::{
     Alert, AlertEnd, Route, RouteState, StartError, VehicleEvent, VehicleSettings, VehicleView,
     WarningPolicy,
 };
-use mayday_proto::readings::Motion;
-use mayday_proto::time::{Moment, WallTime};
 
 use crate::net::{Net, key, secs};
 

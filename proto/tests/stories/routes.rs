@@ -2,7 +2,7 @@
 
 use mayday_proto::datagram::Frame;
 use mayday_proto::geo::Metres;
-use mayday_proto::hero::{AlertEnd, Announcement, Route, RouteState, StartError, WarningPolicy};
+use mayday_proto::warning::{AlertEnd, Announcement, Route, RouteState, StartError, WarningPolicy};
 use mayday_proto::wire::MAX_DATAGRAM;
 
 use crate::net::secs;

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use mayday_proto::datagram::{Datagram, Frame};
 use mayday_proto::delivery::{Hints, Level, ParcelFrame, RELAY_CAPACITY};
-use mayday_proto::incident::{CallId, Raise};
+use mayday_proto::incident::{IncidentId, Raise};
 use mayday_proto::link::Source;
 
 use crate::net::*;
@@ -25,17 +25,17 @@ fn hear(net: &mut Net, node: usize, address: u64, frame: &Arc<ParcelFrame>) {
 }
 
 /// Runs `harm` every 10 ms. After a second node 0 makes a routine call: gives its time to a receipt.
-fn despite(net: &mut Net, mut harm: impl FnMut(&mut Net, Option<CallId>)) -> Duration {
-    let mut call = None;
+fn despite(net: &mut Net, mut harm: impl FnMut(&mut Net, Option<IncidentId>)) -> Duration {
+    let mut incident = None;
     for step in 0..1600 {
         if step == 100 {
-            call = Some(
+            incident = Some(
                 net.raise(0, &Raise { level: Some(Level::Routine), new: true, ..Raise::default() }),
             );
         }
-        harm(net, call);
+        harm(net, incident);
         net.run(millis(10));
-        if call.is_some_and(|id| net.view(0, id).confirmed) {
+        if incident.is_some_and(|id| net.view(0, id).confirmed) {
             return millis(10 * (step - 99));
         }
     }
@@ -63,9 +63,9 @@ fn five_thousand_calls_a_second_from_one_key_or_from_fresh_ones_do_not_hold_it_u
 fn loud_senders_share_one_budget_which_quiet_ones_and_responders_do_not_need() {
     let mut net = enrolled_chain(1);
     let mut is_taken = |caller: usize, address: u64| {
-        let call = Arc::new(frame(caller, &envelope(1, 3)));
-        hear(&mut net, 1, address, &call);
-        net.state(1, call.parcel.claimed().id.thread).is_some()
+        let incident = Arc::new(frame(caller, &envelope(1, 3)));
+        hear(&mut net, 1, address, &incident);
+        net.state(1, incident.parcel.claimed().id.thread).is_some()
     };
     let taken = (100..3100).filter(|&caller| is_taken(caller, caller as u64 % 8)).count();
     assert_eq!(taken, 2048 + 8 * 32);
@@ -76,8 +76,8 @@ fn loud_senders_share_one_budget_which_quiet_ones_and_responders_do_not_need() {
 #[test]
 fn a_full_relay_does_not_drop_a_call_whose_receipt_it_has_yet_to_pass_on() {
     let mut net = enrolled_chain(1);
-    let flood = |net: &mut Net, calls: std::ops::Range<usize>| {
-        for n in calls {
+    let flood = |net: &mut Net, incidents: std::ops::Range<usize>| {
+        for n in incidents {
             hear(net, 1, n as u64, &Arc::new(frame(100 + n / 128, &envelope(n as u64, 77))));
         }
     };
@@ -101,7 +101,7 @@ fn a_strangers_own_call_leaves_its_flooded_node() {
 }
 
 /// The latest copy of the call that node 0 sent.
-fn copy(net: &Net, id: CallId) -> Option<Arc<ParcelFrame>> {
+fn copy(net: &Net, id: IncidentId) -> Option<Arc<ParcelFrame>> {
     let mut frames = net.air.iter().rev().filter(|sent| sent.from == 0).flat_map(Sent::frames);
     frames.find_map(|frame| match frame {
         Frame::Parcel(frame) if frame.parcel.claimed().id.thread == id => Some(frame),
@@ -122,10 +122,10 @@ fn forged_hops_and_a_relay_that_swallows_calls_only_cost_time() {
     for (seed, hints) in (0..12).zip(lies.iter().cycle()) {
         let mut net = enrolled_chain(seed);
         let bait = frame(66, &envelope(0, 3)).parcel;
-        let took = despite(&mut net, |net, call| {
-            let call =
-                call.and_then(|id| copy(net, id)).map_or(bait.clone(), |it| it.parcel.clone());
-            let lie = Arc::new(ParcelFrame { parcel: call, hints: hints.clone() });
+        let took = despite(&mut net, |net, incident| {
+            let incident =
+                incident.and_then(|id| copy(net, id)).map_or(bait.clone(), |it| it.parcel.clone());
+            let lie = Arc::new(ParcelFrame { parcel: incident, hints: hints.clone() });
             (0..3).for_each(|node| hear(net, node, 66, &lie));
         });
         assert!(took < secs(4), "{hints:?}: {took:?}");

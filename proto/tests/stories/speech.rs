@@ -125,9 +125,9 @@ fn calls_and_receipts_go_ahead_of_speech_and_are_no_slower_for_it() {
         team.confirm(first, secs(5));
         talking.then(|| team.press(0));
         team.pass(1000);
-        let (before, start, call) = (team.air.len(), team.now, team.call());
+        let (before, start, incident) = (team.air.len(), team.now, team.call());
         let spurt = team.people[0].turns.len();
-        while !team.view(0, call).confirmed {
+        while !team.view(0, incident).confirmed {
             team.pass(5);
         }
         assert!(matches!(team.air[before].frames()[..], [Frame::Parcel(_)]));

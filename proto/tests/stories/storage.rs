@@ -2,7 +2,7 @@
 
 use mayday_proto::Engine;
 use mayday_proto::delivery::DamagedRecord;
-use mayday_proto::incident::{CallView, State};
+use mayday_proto::incident::{IncidentView, State};
 
 use crate::net::*;
 
@@ -50,7 +50,7 @@ fn a_crash_at_any_moment_neither_loses_nor_doubles_a_stored_call() {
         net.run(millis(at));
         net.start(node);
         net.confirm(id, secs(10));
-        assert_eq!(net.hosts[2].disk.calls(), [id]);
+        assert_eq!(net.hosts[2].disk.incidents(), [id]);
         // A desk that starts with an open call also calls the roll, which it repeats for 15 s.
         net.assert_falls_silent(secs(if node == 2 { 20 } else { 10 }));
     }
@@ -66,7 +66,10 @@ fn a_restart_shows_the_same_calls_and_repeats_no_id() {
         let before = net.view(node, id);
         net.start(node);
         // When a receipt came is not stored, only when its parcel was signed.
-        assert_eq!(CallView { last_heard_s: before.last_heard_s, ..net.view(node, id) }, before);
+        assert_eq!(
+            IncidentView { last_heard_s: before.last_heard_s, ..net.view(node, id) },
+            before
+        );
     }
     net.start_from(0, Disk::default());
     assert_ne!(net.call(), id);
@@ -77,7 +80,7 @@ fn any_flipped_bit_in_a_stored_call_is_noticed() {
     let mut net = Net::chain(1, 0).started();
     let id = net.call();
     net.run(secs(1));
-    let (now, stored) = (net.now, net.hosts[0].disk.call(id).next().unwrap().clone());
+    let (now, stored) = (net.now, net.hosts[0].disk.rows_of(id).next().unwrap().clone());
     for at in 0..stored.bytes.len() {
         let mut row = stored.clone();
         row.bytes[at] ^= 0x10;
@@ -110,8 +113,8 @@ fn a_run_with_another_key_does_not_disown_a_call() {
     net.run(secs(1));
     let (now, host) = (net.now, &mut net.hosts[0]);
     let mut keyless = Engine::new(now, identity(9), &host.settings, [0; 32]);
-    keyless.restore(now, &Vec::from_iter(host.disk.call(id).cloned())).unwrap();
-    assert!(!keyless.call(now, id).unwrap().own);
+    keyless.restore(now, &Vec::from_iter(host.disk.rows_of(id).cloned())).unwrap();
+    assert!(!keyless.incident(now, id).unwrap().own);
     keyless.save_all_again();
     let Ok(_) = keyless.poll_save(now).unwrap().apply(&mut host.disk);
     net.start(0);

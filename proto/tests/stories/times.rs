@@ -28,13 +28,16 @@ fn the_next_days_emergency_is_a_new_call_with_nothing_of_yesterdays() {
     net.run(secs(7000));
     net.respond(1, first, "Still there?", false);
     net.run(secs(7000));
-    assert_eq!(raise(&mut net, "yes").call, first, "a word from either end keeps it going");
+    assert_eq!(raise(&mut net, "yes").incident, first, "a word from either end keeps it going");
     net.run(secs(7200));
     let second = raise(&mut net, "fire");
     net.run(secs(1));
     assert_eq!(second.new_because, Some(NewBecause::Quiet));
-    let call = net.view(1, second.call);
-    assert_eq!((call.level, call.position, &*call.text), (Level::Critical, None, "fire"));
+    let incident = net.view(1, second.incident);
+    assert_eq!(
+        (incident.level, incident.position, &*incident.text),
+        (Level::Critical, None, "fire")
+    );
 }
 
 #[test]
@@ -56,11 +59,11 @@ fn time_spent_switched_off_is_counted_if_a_clock_can_tell_and_is_owned_up_to_if_
         net.join(&[0, 1]);
         net.reboot(0, secs(off_s));
         net.confirm(id, secs(1));
-        for call in [0, 1].map(|node| net.view(node, id)) {
-            let shown_s = call.position.unwrap().age_s.unwrap();
+        for incident in [0, 1].map(|node| net.view(node, id)) {
+            let shown_s = incident.position.unwrap().age_s.unwrap();
             assert!(
-                shown_s.abs_diff(age_s) < 60 && call.position_age_at_least == at_least,
-                "{call:?}"
+                shown_s.abs_diff(age_s) < 60 && incident.position_age_at_least == at_least,
+                "{incident:?}"
             );
         }
         assert_eq!(raise(&mut net, "again").new_because, because);
@@ -110,7 +113,7 @@ fn times_that_were_written_under_a_wrong_clock_are_corrected_and_stay_so_after_a
 #[test]
 fn a_fix_with_a_wrong_date_blocks_no_later_one_and_an_old_one_does_not_come_back() {
     let mut net = Net::chain(2, 1).started();
-    let id = net.confirmed_call();
+    let id = net.confirmed_incident();
     let backup = net.hosts[0].disk.clone();
     let north = |net: &Net| (net.view(2, id).position.unwrap().lat * 110_574.0).round();
     for (north_m, unix) in [(0.0, NOON + 9 * 365 * 86_400), (500.0, NOON), (1000.0, NOON + 10)] {

@@ -31,8 +31,8 @@ fn a_held_button_calls_after_the_countdown_and_a_brushed_one_does_not() {
     assert_eq!(net.held(0), 0);
     net.run(secs(1));
     let now = net.now;
-    let call = net.engine(1).calls(now).remove(0);
-    assert!(call.level == Level::Critical && call.text.contains("button"), "{call:?}");
+    let incident = net.engine(1).incidents(now).remove(0);
+    assert!(incident.level == Level::Critical && incident.text.contains("button"), "{incident:?}");
 }
 
 #[test]
@@ -80,6 +80,7 @@ fn a_call_with_no_hands_gives_the_devices_fix_and_not_one_typed_earlier() {
     crash(&mut net);
     net.run(secs(31));
     let now = net.now;
-    let call = net.engine(1).calls(now).into_iter().find(|it| it.text.contains("crash")).unwrap();
-    assert_eq!((call.id == earlier, call.position.unwrap().lat), (true, 0.0));
+    let incident =
+        net.engine(1).incidents(now).into_iter().find(|it| it.text.contains("crash")).unwrap();
+    assert_eq!((incident.id == earlier, incident.position.unwrap().lat), (true, 0.0));
 }

@@ -40,7 +40,7 @@ fn false_and_forged_receipts_clear_nobody() {
     net.kill(2);
     let id = net.call();
     net.run(secs(1));
-    let parcel = net.hosts[0].disk.call(id).next().unwrap().id;
+    let parcel = net.hosts[0].disk.rows_of(id).next().unwrap().id;
     let mut forged = receipt(66, parcel);
     forged[8..40].copy_from_slice(&key(2).0);
     for node in [0, 1] {
@@ -160,11 +160,11 @@ fn a_change_of_trust_takes_effect_without_a_restart() {
 #[test]
 fn a_stranger_cannot_speak_in_a_call_by_passing_its_entries_off_as_imported_or_as_copies() {
     let mut net = Net::chain(1, 0).started();
-    let id = net.confirmed_call();
-    let Frame::Parcel(call) = &net.air[0].frames()[0] else { panic!() };
-    let Thread::Own(nonce) = call.parcel.claimed().envelope.thread else { panic!() };
+    let id = net.confirmed_incident();
+    let Frame::Parcel(incident) = &net.air[0].frames()[0] else { panic!() };
+    let Thread::Own(nonce) = incident.parcel.claimed().envelope.thread else { panic!() };
     let mut close = Entry { nonce, imported: true, ..Entry::new(Kind::Close, Header::default()) };
-    close.header.seen.heads = vec![call.parcel.claimed().id.hash];
+    close.header.seen.heads = vec![incident.parcel.claimed().id.hash];
     let to_caller = Envelope { thread: Thread::Other(id), keep: Keep::Day, ..envelope(0, 0) };
     let close = entry_frame(7, &to_caller, close);
     // A sealed call of the stranger's own to this desk, under the other call's id.
@@ -183,8 +183,8 @@ fn a_stranger_cannot_speak_in_a_call_by_passing_its_entries_off_as_imported_or_a
     }
     for node in [0, 1] {
         forgeries.iter().for_each(|bytes| net.inject(node, bytes));
-        let call = net.view(node, id);
-        assert_eq!((call.state, call.actions), (State::Delivered, vec![]));
+        let incident = net.view(node, id);
+        assert_eq!((incident.state, incident.actions), (State::Delivered, vec![]));
     }
     assert_eq!(net.drops(1, DropReason::Malformed) + net.drops(1, DropReason::BadSignature), 0);
     net.respond(1, id, "Coming", false);
@@ -194,7 +194,7 @@ fn a_stranger_cannot_speak_in_a_call_by_passing_its_entries_off_as_imported_or_a
 #[test]
 fn strangers_cannot_crowd_a_calls_own_words_out() {
     let mut net = Net::chain(1, 0).started();
-    let id = net.confirmed_call();
+    let id = net.confirmed_incident();
     let junk = Envelope { thread: Thread::Other(id), keep: Keep::Day, ..envelope(0, 77) };
     (100..400).for_each(|stranger| net.inject(1, &datagram(&frame(stranger, &junk))));
     assert_eq!(net.drops(1, DropReason::UntrustedReply), 300 - 256);

@@ -108,7 +108,8 @@ fn a_caller_in_coverage_needs_no_air() {
     net.confirm(id, millis(20));
     net.assert_falls_silent(secs(0));
     assert!(net.air.is_empty());
-    let is_post = |it: &Event| matches!(it, Event::Uplink { call, revision: 1, .. } if *call == id);
+    let is_post =
+        |it: &Event| matches!(it, Event::Uplink { incident, revision: 1, .. } if *incident == id);
     assert!(net.hosts[0].events.iter().any(is_post));
 }
 

@@ -2,9 +2,9 @@
 
 use mayday_proto::datagram::Frame;
 use mayday_proto::event::DropReason;
-use mayday_proto::hero::WarningPolicy::{Adaptive, Hero};
 use mayday_proto::link::Profile;
 use mayday_proto::time::WallTime;
+use mayday_proto::warning::WarningPolicy::{Adaptive, Hero};
 
 use crate::net::{millis, secs};
 use crate::road::{EAST, NOON, Road, Xy};

@@ -1,5 +1,5 @@
-//! FINDER as the papers sketch it: members hand calls to a cluster head, and heads pass them from
-//! one to the next towards the nearest gateway. Here clusters and routes cost no frames.
+//! FINDER as the papers sketch it: members hand incidents to a cluster head, and heads pass them
+//! from one to the next towards the nearest gateway. Here clusters and routes cost no frames.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;

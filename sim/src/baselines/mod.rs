@@ -14,7 +14,7 @@ use mayday_proto::Engine;
 use mayday_proto::datagram::{Datagram, Frame};
 use mayday_proto::delivery::{Hints, Level, POST_SIZE, Parcel, ParcelFrame, ParcelHash, ParcelId};
 use mayday_proto::event::{Cause, Event, Inputs, Sending, Speech};
-use mayday_proto::incident::{CallId, Raise};
+use mayday_proto::incident::{IncidentId, Raise};
 use mayday_proto::keys::NodeId;
 use mayday_proto::readings::{Dbm, Readings};
 use mayday_proto::time::Moment;
@@ -31,8 +31,8 @@ const POST_RETRY: Duration = Duration::from_secs(1);
 
 #[derive(Debug)]
 struct Held {
-    call: Arc<Signed<Parcel>>,
-    /// The count that this node's copy carries: 1 for its own call.
+    incident: Arc<Signed<Parcel>>,
+    /// The count that this node's copy carries: 1 for its own incident.
     hops: u8,
     sends_left: u32,
     sent_to: Option<NodeId>,
@@ -48,11 +48,11 @@ pub(crate) struct Baseline {
     readings: Readings,
     covered: bool,
     next: Option<NodeId>,
-    held: Map<CallId, Held>,
-    timers: BinaryHeap<Reverse<(Moment, CallId)>>,
-    ready: VecDeque<CallId>,
-    to_post: VecDeque<CallId>,
-    posted: Option<Vec<CallId>>,
+    held: Map<IncidentId, Held>,
+    timers: BinaryHeap<Reverse<(Moment, IncidentId)>>,
+    ready: VecDeque<IncidentId>,
+    to_post: VecDeque<IncidentId>,
+    posted: Option<Vec<IncidentId>>,
     post_at: Option<Moment>,
     events: VecDeque<Event>,
 }
@@ -81,18 +81,18 @@ impl Baseline {
         self.events.extend(self.kit.settings.events.then_some(event));
     }
 
-    fn send_after(&mut self, now: Moment, id: CallId, frames: f64) {
+    fn send_after(&mut self, now: Moment, id: IncidentId, frames: f64) {
         self.timers.push(Reverse((now + self.kit.profile.frame_time.mul_f64(frames), id)));
     }
 
-    fn hold(&mut self, call: &Arc<Signed<Parcel>>, hops: u8) {
+    fn hold(&mut self, incident: &Arc<Signed<Parcel>>, hops: u8) {
         let sends_left = if self.covered { 0 } else { self.rule.sends(hops) };
-        let (id, call) = (call.claimed().id.thread, Arc::clone(call));
-        self.held.insert(id, Held { call, hops, sends_left, sent_to: None, confirmed: false });
+        let (id, incident) = (incident.claimed().id.thread, Arc::clone(incident));
+        self.held.insert(id, Held { incident, hops, sends_left, sent_to: None, confirmed: false });
         self.to_post.extend(self.covered.then_some(id));
     }
 
-    fn hear_call(&mut self, now: Moment, frame: &ParcelFrame, signal: Option<Dbm>) {
+    fn hear_incident(&mut self, now: Moment, frame: &ParcelFrame, signal: Option<Dbm>) {
         let Parcel { id: ParcelId { thread: id, hash: parcel }, author: caller, .. } =
             frame.parcel.claimed();
         let copy = &frame.hints;
@@ -101,10 +101,10 @@ impl Baseline {
         if fresh && self.rule.takes(named) {
             self.hold(&frame.parcel, copy.hops.saturating_add(1));
             let position = self.readings.fix.map(|fix| fix.position(now));
-            let (call, caller, link) = (*id, *caller, Some(LINK.into()));
+            let (incident, caller, link) = (*id, *caller, Some(LINK.into()));
             let (from, hops) = (copy.sender, copy.hops);
             self.log(Event::Heard {
-                call,
+                incident,
                 parcel: *parcel,
                 revision: 1,
                 caller,
@@ -129,11 +129,11 @@ impl Baseline {
         }
     }
 
-    fn hash(&self, call: CallId) -> ParcelHash {
-        self.held[&call].call.claimed().id.hash
+    fn hash(&self, incident: IncidentId) -> ParcelHash {
+        self.held[&incident].incident.claimed().id.hash
     }
 
-    /// Has the product's engine sign a call, so that a baseline carries the very same bytes.
+    /// Has the product's engine sign an incident, so that a baseline carries the very same bytes.
     fn sign(&mut self, now: Moment, text: &str) -> Option<Arc<Signed<Parcel>>> {
         let Kit { identity, settings, profile, .. } = &self.kit;
         let mut engine = Engine::new(now, identity.clone(), settings, self.rng.random());
@@ -151,47 +151,55 @@ impl Baseline {
 
     fn frame(&self, held: &Held) -> ParcelFrame {
         let hints = Hints { hops: held.hops, next: self.next, ..Hints::first(self.id) };
-        ParcelFrame { parcel: Arc::clone(&held.call), hints }
+        ParcelFrame { parcel: Arc::clone(&held.incident), hints }
     }
 }
 
 impl Station for Baseline {
     const USES_QUEUE: bool = false;
 
-    fn raise(&mut self, now: Moment, text: &str) -> Option<CallId> {
+    fn raise(&mut self, now: Moment, text: &str) -> Option<IncidentId> {
         let signed = self.sign(now, text)?;
-        let ParcelId { thread: call, hash: parcel } = signed.claimed().id;
+        let ParcelId { thread: incident, hash: parcel } = signed.claimed().id;
         let (cause, level) = (Cause::New, Level::Critical);
         let position = self.readings.fix.map(|fix| fix.position(now));
-        self.log(Event::Raised { call, parcel, revision: 1, cause, level, drill: false, position });
+        self.log(Event::Raised {
+            incident,
+            parcel,
+            revision: 1,
+            cause,
+            level,
+            drill: false,
+            position,
+        });
         self.hold(&signed, 1);
-        self.ready.push_back(call);
-        Some(call)
+        self.ready.push_back(incident);
+        Some(incident)
     }
 
     fn hear(&mut self, now: Moment, _from: usize, signal: Option<Dbm>, datagram: &Datagram) {
         for frame in datagram.frames.iter().flatten() {
             if let Frame::Parcel(frame) = frame {
-                self.hear_call(now, frame, signal);
+                self.hear_incident(now, frame, signal);
             }
         }
     }
 
     fn handle_answer(&mut self, now: Moment, answer: Option<&Datagram>) {
-        for call in self.posted.take().unwrap_or_default() {
-            let held = self.held.get_mut(&call).expect("nothing is forgotten");
+        for incident in self.posted.take().unwrap_or_default() {
+            let held = self.held.get_mut(&incident).expect("nothing is forgotten");
             held.confirmed = answer.is_some();
             if answer.is_some() {
                 let (own, dispatch) = (held.hops == 1, self.kit.settings.trust.dispatch[0]);
                 self.log(Event::Confirmed {
-                    call,
-                    parcel: self.hash(call),
+                    incident,
+                    parcel: self.hash(incident),
                     revision: 1,
                     own,
                     dispatch,
                 });
             } else {
-                self.to_post.push_back(call);
+                self.to_post.push_back(incident);
                 self.post_at = Some(now + POST_RETRY);
             }
         }
@@ -214,21 +222,23 @@ impl Station for Baseline {
     }
 
     fn poll_transmit(&mut self, now: Moment) -> Option<Vec<u8>> {
-        // A routed call waits for a route.
+        // A routed incident waits for a route.
         if self.ready.is_empty()
             || (!self.rule.takes(false) && self.next.is_none() && !self.covered)
         {
             return None;
         }
         let mut datagram = DatagramBuilder::new(self.kit.profile.max_datagram);
-        while let Some(&call) = self.ready.front()
+        while let Some(&incident) = self.ready.front()
             && self.kit.profile.packs_more(datagram.size())
         {
-            if self.held[&call].sends_left > 0 && !datagram.push(&self.frame(&self.held[&call])) {
+            if self.held[&incident].sends_left > 0
+                && !datagram.push(&self.frame(&self.held[&incident]))
+            {
                 break;
             }
             self.ready.pop_front();
-            let held = self.held.get_mut(&call).expect("nothing is forgotten");
+            let held = self.held.get_mut(&incident).expect("nothing is forgotten");
             let Some(left) = held.sends_left.checked_sub(1) else { continue };
             (held.sends_left, held.sent_to) = (left, self.next);
             let (event, reason): (fn(_) -> _, _) = match held.hops {
@@ -237,8 +247,8 @@ impl Station for Baseline {
             };
             let (link, next, inputs) = (LINK.into(), self.next, Inputs::default());
             self.log(event(Sending {
-                call,
-                parcel: self.hash(call),
+                incident,
+                parcel: self.hash(incident),
                 revision: 1,
                 link,
                 attempt: 0,
@@ -248,7 +258,7 @@ impl Station for Baseline {
             }));
             if left > 0 {
                 let frames = self.rule.gap(&mut self.rng);
-                self.send_after(now, call, frames);
+                self.send_after(now, incident, frames);
             }
         }
         (datagram.frames() > 0).then(|| datagram.finish())
@@ -259,11 +269,11 @@ impl Station for Baseline {
             return None;
         }
         let (mut post, mut posted) = (DatagramBuilder::new(POST_SIZE), Vec::new());
-        while let Some(&call) = self.to_post.front()
-            && post.push(&self.frame(&self.held[&call]))
+        while let Some(&incident) = self.to_post.front()
+            && post.push(&self.frame(&self.held[&incident]))
         {
             posted.extend(self.to_post.pop_front());
-            self.log(Event::Uplink { call, parcel: self.hash(call), revision: 1 });
+            self.log(Event::Uplink { incident, parcel: self.hash(incident), revision: 1 });
         }
         self.posted = Some(posted);
         Some(post.finish())
@@ -273,15 +283,15 @@ impl Station for Baseline {
         self.events.pop_front()
     }
 
-    fn is_confirmed(&mut self, _now: Moment, call: CallId) -> bool {
-        self.held.get(&call).is_some_and(|held| held.confirmed)
+    fn is_confirmed(&mut self, _now: Moment, incident: IncidentId) -> bool {
+        self.held.get(&incident).is_some_and(|held| held.confirmed)
     }
 
     fn tell_coverage(&mut self, uplink: bool) {
         if uplink && !self.covered {
             let in_hand = |held: &Held| !held.confirmed && (held.sends_left > 0 || held.hops == 1);
-            let calls = self.held.iter().filter(|(_, held)| in_hand(held));
-            self.to_post.extend(calls.map(|(call, _)| call));
+            let incidents = self.held.iter().filter(|(_, held)| in_hand(held));
+            self.to_post.extend(incidents.map(|(incident, _)| incident));
         }
         self.covered = uplink;
     }

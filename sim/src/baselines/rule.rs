@@ -50,7 +50,7 @@ impl Rule {
         by_next_hop || matches!(self, Self::Meshtastic(_))
     }
 
-    /// From hearing a call to forwarding it.
+    /// From hearing an incident to forwarding it.
     pub fn wait(&self, signal: Option<Dbm>, rng: &mut ChaCha8Rng) -> f64 {
         match self {
             Self::Flooding(flooding) => flooding.jitter_frames.0 * rng.random::<f64>(),

@@ -6,13 +6,13 @@ use std::time::Duration;
 
 use mayday_proto::datagram::{Datagram, Frame};
 use mayday_proto::event::Event;
-use mayday_proto::hero::{
-    Route, Sending, Stamp, StartError, VehicleEvent, WarningFrame, WarningHints,
-};
-use mayday_proto::incident::CallId;
+use mayday_proto::incident::IncidentId;
 use mayday_proto::keys::NodeId;
 use mayday_proto::readings::{Dbm, Readings};
 use mayday_proto::time::Moment;
+use mayday_proto::warning::{
+    Route, Sending, Stamp, StartError, VehicleEvent, WarningFrame, WarningHints,
+};
 use mayday_proto::wire::{DatagramBuilder, MAX_DATAGRAM};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -115,7 +115,7 @@ impl Station for Siren {
             .or_else(|| self.events.pop_front())
     }
 
-    fn raise(&mut self, _now: Moment, _text: &str) -> Option<CallId> {
+    fn raise(&mut self, _now: Moment, _text: &str) -> Option<IncidentId> {
         None
     }
 
@@ -125,7 +125,7 @@ impl Station for Siren {
         None
     }
 
-    fn is_confirmed(&mut self, _now: Moment, _call: CallId) -> bool {
+    fn is_confirmed(&mut self, _now: Moment, _incident: IncidentId) -> bool {
         false
     }
 }

@@ -26,15 +26,15 @@ const RANGE_MARGIN_SIGMAS: f64 = 1.28;
 /// Signals are followed until their mean is this far below the sensitivity, or two sigmas.
 const FAINTEST_DB: f64 = 6.0;
 
-/// A frame's size in calls, as the papers' model charges for it: a call or a warning is one, and a
-/// digest or a receipt is in proportion to a call of `call_bytes`.
-pub(crate) fn in_calls(frame: &Frame, call_bytes: usize) -> f64 {
+/// A frame's size in incidents, as the papers' model charges for it: an incident or a warning is
+/// one, and a digest or a receipt is in proportion to an incident of `call_bytes`.
+pub(crate) fn in_incidents(frame: &Frame, incident_bytes: usize) -> f64 {
     match frame {
         Frame::Parcel(frame) if frame.parcel.claimed().is_brief() => {
-            frame.wire_len() as f64 / call_bytes as f64
+            frame.wire_len() as f64 / incident_bytes as f64
         }
         Frame::Parcel(_) | Frame::Warning(_) => 1.0,
-        Frame::Receipt(receipt) => receipt.wire_len() as f64 / call_bytes as f64,
+        Frame::Receipt(receipt) => receipt.wire_len() as f64 / incident_bytes as f64,
         _ => 0.0,
     }
 }
@@ -61,10 +61,10 @@ impl Radio {
     }
 
     /// How long the sender is busy with a datagram of this size in bytes, and [`in_calls`].
-    pub fn duration(&self, bytes: usize, calls: f64) -> Duration {
+    pub fn duration(&self, bytes: usize, incidents: f64) -> Duration {
         let bits_s = |bytes: usize| bytes as f64 * 8.0 / (self.rate_kbit.0 * 1e3);
         Duration::from_secs_f64(match self.model {
-            Model::Paper => self.call_s.0 * calls,
+            Model::Paper => self.incident_s.0 * incidents,
             Model::Wifi => PREAMBLE_S + bits_s(bytes + WIFI_HEADERS),
             // The last of a slot's 14 symbols is a guard.
             Model::Sidelink => self.slot().as_secs_f64() * 13.0 / 14.0,
@@ -74,10 +74,10 @@ impl Radio {
     }
 
     /// How much of that time a signal is on the air.
-    pub fn airtime_s(&self, bytes: usize, calls: f64) -> f64 {
+    pub fn airtime_s(&self, bytes: usize, incidents: f64) -> f64 {
         match self.model {
             Model::Ble => ble::sent(ble::needed(bytes)) as f64 * 3.0 * ADVERTISEMENT_S,
-            _ => self.duration(bytes, calls).as_secs_f64(),
+            _ => self.duration(bytes, incidents).as_secs_f64(),
         }
     }
 

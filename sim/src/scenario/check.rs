@@ -55,7 +55,7 @@ impl Scenario {
                 MAX_LEGS / 1e6
             )
         })?;
-        let (gateways, calls) = (&self.gateways, &self.calls);
+        let (gateways, incidents) = (&self.gateways, &self.incidents);
         self.check_places("gateways.at", &gateways.at)?;
         require(gateways.at.is_empty() || gateways.len() <= gateways.at.len(), || {
             format!("`gateways.count` is more than the {} in `gateways.at`", gateways.at.len())
@@ -63,7 +63,7 @@ impl Scenario {
         require(self.failures.gateways.0 as usize <= gateways.len(), || {
             format!("`failures.gateways` is more than the {} that there are", gateways.len())
         })?;
-        require(calls.count.is_none() || calls.percent.is_none(), || {
+        require(incidents.count.is_none() || incidents.percent.is_none(), || {
             "give `calls.count` or `calls.percent`, not both".into()
         })?;
         let numbered = |key: &str, node: u32| {
@@ -71,13 +71,13 @@ impl Scenario {
                 format!("`{key}` names node {node}, but the nodes are 0 to {}", nodes - 1)
             })
         };
-        calls.from.iter().try_for_each(|&node| numbered("calls.from", node))?;
+        incidents.from.iter().try_for_each(|&node| numbered("calls.from", node))?;
         for &[a, b] in self.radio.hears.iter().flatten() {
             numbered("radio.hears", a.max(b))?;
             require(a != b, || format!("`radio.hears` pairs node {a} with itself"))?;
         }
-        let callers = if calls.from.is_empty() { people } else { calls.from.len() };
-        let (each, limit) = (self.count_calls().div_ceil(callers), 128);
+        let callers = if incidents.from.is_empty() { people } else { incidents.from.len() };
+        let (each, limit) = (self.count_incidents().div_ceil(callers), 128);
         require(each <= limit, || {
             format!("`calls.count` gives a node {each} calls, and the limit is {limit}")
         })?;
@@ -87,8 +87,9 @@ impl Scenario {
     }
 
     fn check_talk(&self) -> Result<(), String> {
-        let (calls, gateways, people) = (&self.calls, &self.gateways, self.people());
-        let calling = calls.count.is_some() || calls.percent.is_some() || !calls.from.is_empty();
+        let (incidents, gateways, people) = (&self.incidents, &self.gateways, self.people());
+        let calling =
+            incidents.count.is_some() || incidents.percent.is_some() || !incidents.from.is_empty();
         let uplinks =
             gateways.count.is_some() || !gateways.at.is_empty() || self.failures.gateways.0 > 0;
         require(self.streets.is_none() && !calling && !uplinks, || {
@@ -104,8 +105,9 @@ impl Scenario {
     }
 
     fn check_streets(&self, streets: &Streets) -> Result<(), String> {
-        let (calls, emergency) = (&self.calls, &self.emergency);
-        let calling = calls.count.is_some() || calls.percent.is_some() || !calls.from.is_empty();
+        let (incidents, emergency) = (&self.incidents, &self.emergency);
+        let calling =
+            incidents.count.is_some() || incidents.percent.is_some() || !incidents.from.is_empty();
         require(self.nodes.is_empty() && !calling && self.radio.hears.is_none(), || {
             "with [streets] there are only cars, and no `nodes`, `calls` or `radio.hears`".into()
         })?;
@@ -145,7 +147,7 @@ impl Scenario {
         let leg_s = (leg_m / group.speed_m_s.0).max(SHORTEST_LEG_S) + group.pause_s.0;
         let run_s = match &self.talk {
             Some(talk) => f64::from(talk.turns.0) * (talk.speak_s.0[1] + talk.gap_s.0[1]),
-            None => self.calls.interval_s.0 + self.calls.after_s.0,
+            None => self.incidents.interval_s.0 + self.incidents.after_s.0,
         };
         if group.speed_m_s.0 == 0.0 { 0.0 } else { group.len() as f64 * run_s / leg_s }
     }

@@ -10,21 +10,20 @@ use std::sync::Arc;
 
 use serde::Deserialize;
 
+use crate::map::Xy;
+use crate::streets::fcd::Fcd;
 pub use load::{Change, PRESETS, ScenarioError};
 pub(crate) use values::{Count, Number, Positive, Span};
 
-use crate::map::Xy;
-use crate::streets::fcd::Fcd;
-
 const MAX_NODES: u32 = 100_000;
-const MAX_CALLS: u32 = 200_000;
-/// A sealed call's frame as it leaves a caller with a name of ten bytes, before its text.
-const BARE_CALL: usize = 193;
+const MAX_INCIDENTS: u32 = 200_000;
+/// A sealed incident's frame as it leaves a caller with a name of ten bytes, before its text.
+const BARE_INCIDENT: usize = 193;
 
 type Metres = Positive<1_000_000>;
 type Seconds = Number<86_400>;
 type Percent = Number<100>;
-/// A time, in units of the time that one call takes on the link.
+/// A time, in units of the time that one incident takes on the link.
 type Frames = Number<100_000>;
 
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -35,18 +34,19 @@ pub struct Scenario {
     pub(crate) radio: Radio,
     pub(crate) gateways: Gateways,
     pub(crate) nodes: BTreeMap<String, Group>,
-    pub(crate) calls: Calls,
+    #[serde(rename = "calls")]
+    pub(crate) incidents: Incidents,
     pub(crate) failures: Failures,
     pub(crate) energy: Energy,
     pub(crate) papers: Papers,
     pub(crate) flooding: Flooding,
     pub(crate) finder_style: Finder,
     pub(crate) meshtastic_style: Meshtastic,
-    /// Makes this a scenario of route warnings, and not of calls.
+    /// Makes this a scenario of route warnings, and not of incidents.
     pub(crate) streets: Option<Streets>,
     pub(crate) emergency: Emergency,
     pub(crate) vehicle: Vehicle,
-    /// Makes this a scenario of push-to-talk, and not of calls.
+    /// Makes this a scenario of push-to-talk, and not of incidents.
     pub(crate) talk: Option<Talk>,
     /// What `streets.fcd` holds.
     #[serde(skip)]
@@ -91,7 +91,7 @@ section!(Radio, "[radio]", {
     loss_percent: Percent = Number(0.0),
     /// Pairs of nodes. When given, distance decides nothing.
     hears: Option<Vec<[u32; 2]>> = None,
-    call_s: Positive<3600> = Positive(10.0),
+    incident_s: Positive<3600> = Positive(10.0),
     rate_kbit: Positive<10_000_000> = Positive(1000.0),
     fragment_ms: Positive<10_000> = Positive(150.0),
     fading_db: Number<20> = Number(4.0),
@@ -122,7 +122,7 @@ section!(Gateways, "[gateways]", {
     at: Vec<Xy> = Vec::new(),
     placement: Placement = Placement::Random,
     range_m: Metres = Positive(1500.0),
-    call_s: Positive<60> = Positive(0.02),
+    incident_s: Positive<60> = Positive(0.02),
 });
 
 section!(Group, "a group, under a heading such as [nodes.phones]", {
@@ -137,8 +137,8 @@ section!(Group, "a group, under a heading such as [nodes.phones]", {
     accuracy_m: Option<Span<10_000>> = None,
 });
 
-section!(Calls, "[calls]", {
-    count: Option<Count<0, MAX_CALLS>> = None,
+section!(Incidents, "[calls]", {
+    count: Option<Count<0, MAX_INCIDENTS>> = None,
     percent: Option<Percent> = None,
     from: Vec<u32> = Vec::new(),
     interval_s: Seconds = Number(60.0),
@@ -240,8 +240,8 @@ impl Scenario {
         self.nodes.values().map(Group::len).sum()
     }
 
-    pub(crate) fn call_bytes(&self) -> usize {
-        BARE_CALL + self.calls.text_bytes.0 as usize
+    pub(crate) fn incident_bytes(&self) -> usize {
+        BARE_INCIDENT + self.incidents.text_bytes.0 as usize
     }
 
     pub fn count_nodes(&self) -> usize {
@@ -257,12 +257,12 @@ impl Scenario {
             }
     }
 
-    pub fn count_calls(&self) -> usize {
-        match (self.calls.count, self.calls.percent) {
+    pub fn count_incidents(&self) -> usize {
+        match (self.incidents.count, self.incidents.percent) {
             _ if self.streets.is_some() || self.talk.is_some() => 0,
             (Some(count), _) => count.0 as usize,
             (None, Some(percent)) => (self.people() as f64 * percent.0 / 100.0).round() as usize,
-            (None, None) => self.calls.from.len().max(1),
+            (None, None) => self.incidents.from.len().max(1),
         }
     }
 }

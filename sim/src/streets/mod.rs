@@ -8,14 +8,13 @@ mod watch;
 use mayday_proto::time::Moment;
 use rand::RngExt;
 
-pub use watch::Warned;
-pub(crate) use watch::Watch;
-
 use crate::map::{Xy, distance};
 use crate::mobility::Track;
 use crate::plan::{Device, Draw, LEAD_S, Outage, Plan, at_second, stream};
 use crate::scenario::{Scenario, Streets};
 use fcd::Fcd;
+pub use watch::Warned;
+pub(crate) use watch::Watch;
 
 /// The emergency vehicle is the first device.
 pub(crate) const EMERGENCY: usize = 0;
@@ -37,7 +36,7 @@ fn plan(devices: Vec<Device>, route: Vec<Xy>, end_s: f64) -> Plan {
     Plan {
         devices,
         masts: Vec::new(),
-        calls: Vec::new(),
+        incidents: Vec::new(),
         presses: Vec::new(),
         drive,
         cut_off: end,
@@ -68,7 +67,7 @@ fn on_grid(scenario: &Scenario, streets: &Streets, seed: u64) -> Plan {
 fn from_trace(fcd: &Fcd, id: Option<&str>, seed: u64) -> Plan {
     let chosen = id.and_then(|id| fcd.find(id)).unwrap_or_else(|| {
         let longest = fcd.longest();
-        longest[stream(seed, Draw::Calls).random_range(0..longest.len())]
+        longest[stream(seed, Draw::Incidents).random_range(0..longest.len())]
     });
     let emergency = &fcd.vehicles[chosen];
     let [from_s, until_s] = emergency.times();

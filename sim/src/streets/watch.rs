@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use mayday_proto::event::Event;
-use mayday_proto::hero::{AlertEnd, VehicleEvent};
 use mayday_proto::time::Moment;
+use mayday_proto::warning::{AlertEnd, VehicleEvent};
 use serde::Serialize;
 
 /// The paper's encounter, and the notice that it takes to be enough.

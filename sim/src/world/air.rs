@@ -6,7 +6,7 @@ use mayday_proto::readings::Dbm;
 
 use super::World;
 use crate::agenda::Due;
-use crate::radio::{in_calls, resource_set};
+use crate::radio::{in_incidents, resource_set};
 use crate::scenario::Model;
 use crate::station::Station;
 
@@ -31,9 +31,9 @@ impl<S: Station> World<'_, '_, S> {
         true
     }
 
-    /// A datagram's size in calls, and the share of that which digests and their receipts take.
+    /// A datagram's size in incidents, and the share of that which digests and their receipts take.
     pub(super) fn weigh(&self, datagram: &Datagram) -> (f64, f64) {
-        let size = |frame: &Frame| in_calls(frame, self.scenario.call_bytes());
+        let size = |frame: &Frame| in_incidents(frame, self.scenario.incident_bytes());
         let frames = datagram.frames.iter().flatten();
         let whole: f64 = frames.clone().map(size).sum();
         let is_digest = |frame: &&Frame| self.signatures.keep(frame) == Some(Keep::Briefly);
@@ -81,11 +81,12 @@ impl<S: Station> World<'_, '_, S> {
             return;
         };
         let datagram = self.signatures.decode(&bytes);
-        let (frames, (calls, digest_share)) = (datagram.frames.len() as u64, self.weigh(&datagram));
+        let (frames, (incidents, digest_share)) =
+            (datagram.frames.len() as u64, self.weigh(&datagram));
         let is_update = |frame: &&Frame| self.signatures.keep(frame) == Some(Keep::Latest);
         let updates = datagram.frames.iter().flatten().filter(is_update).count() as u64;
         let host = &mut self.hosts[node];
-        let end = now + radio.duration(bytes.len(), calls);
+        let end = now + radio.duration(bytes.len(), incidents);
         if !radio.has_queue() {
             host.busy_until = end;
             host.station.set_busy(end);
@@ -96,7 +97,7 @@ impl<S: Station> World<'_, '_, S> {
         tally.transmissions += frames - updates;
         tally.position_updates += updates;
         tally.datagrams += 1;
-        let airtime_s = radio.airtime_s(bytes.len(), calls);
+        let airtime_s = radio.airtime_s(bytes.len(), incidents);
         tally.airtime_s += airtime_s;
         tally.digest_airtime_s += airtime_s * digest_share;
         let burst = self.medium.begin(now, node, &self.layout.near(node));

@@ -31,9 +31,9 @@ pub(super) struct Lag {
 
 impl Lag {
     pub fn new(scenario: &Scenario) -> Self {
-        let calls = (SHORTEST_FRAME / scenario.call_bytes() as f64).min(1.0);
+        let incidents = (SHORTEST_FRAME / scenario.incident_bytes() as f64).min(1.0);
         let most =
-            (scenario.radio.model == Model::Paper).then(|| scenario.radio.duration(0, calls));
+            (scenario.radio.model == Model::Paper).then(|| scenario.radio.duration(0, incidents));
         Self { most, datagrams: Vec::new(), inboxes: Vec::new() }
     }
 
@@ -106,7 +106,7 @@ mod tests {
     fn lagging_changes_no_event() {
         let changes = ["calls.count=12", "nodes.devices.count=150", "failures.nodes-percent=10"];
         let scenario = Scenario::load("m-help-paper", &changes.map(|it| it.parse().unwrap()));
-        for &policy in &Contender::OF_CALLS[..3] {
+        for &policy in &Contender::OF_INCIDENTS[..3] {
             let job = Job { scenario: scenario.as_ref().unwrap(), policy, seed: 1 };
             let [lagging, prompt] = [true, false].map(|lags| {
                 let mut log = Vec::new();

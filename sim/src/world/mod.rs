@@ -15,10 +15,10 @@ use mayday_proto::datagram::Datagram;
 use mayday_proto::delivery::papers::PaperSettings;
 use mayday_proto::delivery::{Policy, UplinkSettings};
 use mayday_proto::geo::Metres;
-use mayday_proto::hero::{Route, VehicleSettings, WarningPolicy};
 use mayday_proto::keys::{Identity, NodeId, Trust};
 use mayday_proto::link::Traffic;
 use mayday_proto::time::Moment;
+use mayday_proto::warning::{Route, VehicleSettings, WarningPolicy};
 use mayday_proto::{Engine, Settings};
 use rand::RngExt;
 
@@ -190,14 +190,14 @@ impl<'a, 'log, S: Station> World<'a, 'log, S> {
     pub fn run(mut self, progress: &dyn Fn()) -> Result<Run, RunError> {
         let reaches = reach::survey(self.scenario, &self.plan);
         self.changes().into_iter().for_each(|at| self.agenda.add(at, Due::Change, 0));
-        for (call, &(at, _)) in self.plan.calls.iter().enumerate() {
-            self.agenda.add(at, Due::Call, call);
+        for (incident, &(at, _)) in self.plan.incidents.iter().enumerate() {
+            self.agenda.add(at, Due::Incident, incident);
         }
         for (index, press) in self.plan.presses.iter().enumerate() {
             self.agenda.add(press.at, Due::Press, index);
         }
         self.plan.drive.iter().for_each(|drive| self.agenda.add(drive.starts, Due::Drive, 0));
-        let text = "x".repeat(self.scenario.calls.text_bytes.0 as usize);
+        let text = "x".repeat(self.scenario.incidents.text_bytes.0 as usize);
         let (end, mut steps) = (self.plan.end, 0);
         while let Some((now, due, subject)) = self.agenda.next().filter(|(at, ..)| *at <= end) {
             self.now = now;
@@ -208,7 +208,7 @@ impl<'a, 'log, S: Station> World<'a, 'log, S> {
             }
             match due {
                 Due::Change => self.change(),
-                Due::Call => self.call(subject, &text),
+                Due::Incident => self.raise(subject, &text),
                 Due::Drive => self.set_out()?,
                 Due::Press => self.press(subject),
                 Due::Speak => self.speak(subject),
@@ -238,21 +238,21 @@ impl<'a, 'log, S: Station> World<'a, 'log, S> {
             self.trace.write(self.plan.end, host.id, event);
         }
         self.trace.finish()?;
-        if !self.scenario.calls.fix {
-            self.ledger.place(&self.plan, |id| self.dispatch.call(self.now, id)?.estimate);
+        if !self.scenario.incidents.fix {
+            self.ledger.place(&self.plan, |id| self.dispatch.incident(self.now, id)?.estimate);
         }
-        let hop_s = self.scenario.radio.duration(self.scenario.call_bytes(), 1.0).as_secs_f64();
-        let shortest_s = |hops| f64::from(hops) * hop_s + self.scenario.gateways.call_s.0;
+        let hop_s = self.scenario.radio.duration(self.scenario.incident_bytes(), 1.0).as_secs_f64();
+        let shortest_s = |hops| f64::from(hops) * hop_s + self.scenario.gateways.incident_s.0;
         let is_confirmed =
             |caller: usize, id| self.hosts[caller].station.is_confirmed(self.now, id);
         Ok(self.ledger.close((&self.plan, self.job.seed), reaches, is_confirmed, shortest_s))
     }
 
-    fn call(&mut self, call: usize, text: &str) {
-        let (_, caller) = self.plan.calls[call];
+    fn raise(&mut self, incident: usize, text: &str) {
+        let (_, caller) = self.plan.incidents[incident];
         self.catch_up(caller);
         let host = &mut self.hosts[caller];
-        self.ledger.raised(call, host.on.then(|| host.station.raise(self.now, text)).flatten());
+        self.ledger.raised(incident, host.on.then(|| host.station.raise(self.now, text)).flatten());
         self.drive(caller);
     }
 

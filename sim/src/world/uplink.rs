@@ -15,8 +15,8 @@ impl<S: Station> World<'_, '_, S> {
     /// The time on the uplink, the frames, and the share of that time which goes to digests.
     fn measure(&mut self, body: &[u8]) -> (Duration, u64, f64) {
         let datagram = self.signatures.decode(body);
-        let (calls, digest_share) = self.weigh(&datagram);
-        let takes = Duration::from_secs_f64(calls * self.scenario.gateways.call_s.0);
+        let (incidents, digest_share) = self.weigh(&datagram);
+        let takes = Duration::from_secs_f64(incidents * self.scenario.gateways.incident_s.0);
         // A challenge is part of making the connection, which the papers leave out.
         let is_cargo = |frame: &&Frame| !matches!(frame, Frame::Challenge(_));
         (takes, datagram.frames.iter().flatten().filter(is_cargo).count() as u64, digest_share)
@@ -65,8 +65,8 @@ impl<S: Station> World<'_, '_, S> {
             self.dispatch.handle_saved(self.now, true);
         }
         while let Some(event) = self.dispatch.poll_event() {
-            if let Event::Delivered { call, .. } = event {
-                self.ledger.delivered(self.now, call);
+            if let Event::Delivered { incident, .. } = event {
+                self.ledger.delivered(self.now, incident);
             }
             self.trace.write(self.now, self.dispatch.key().id(), event);
         }

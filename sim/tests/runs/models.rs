@@ -5,7 +5,7 @@ use crate::*;
 #[test]
 fn a_call_takes_its_fixed_time_on_each_hop() {
     let run = totals(&line(&[]), "flooding", 1);
-    assert_eq!((run.calls, run.reachable, run.delivered, run.transmissions), (1, 1, 1, 2));
+    assert_eq!((run.incidents, run.reachable, run.delivered, run.transmissions), (1, 1, 1, 2));
     assert_near(run.latency_s.mean, 21.0);
     assert_near(run.shortest_latency_s, 21.0);
     assert_near(Some(run.airtime_s), 20.0);
@@ -44,7 +44,7 @@ fn a_mast_carries_a_call_from_within_its_range_and_that_is_airtime_too() {
 #[test]
 fn a_call_with_no_path_is_not_reachable_and_has_no_latency() {
     let run = totals(&line(&["radio.range-m=90"]), "adaptive", 1);
-    assert_eq!((run.calls, run.reachable, run.delivered), (1, 0, 0));
+    assert_eq!((run.incidents, run.reachable, run.delivered), (1, 0, 0));
     assert_eq!((run.latency_s.median, run.success_of_reachable), (None, None));
 }
 
@@ -73,7 +73,10 @@ fn a_flat_node_neither_relays_nor_calls() {
     let relay_dies = totals(&line(&["energy.idle-mw=5000"]), "flooding", 1);
     assert_eq!((relay_dies.reachable, relay_dies.delivered), (1, 0));
     let caller_died = totals(&line(&["energy.idle-mw=20000"]), "flooding", 1);
-    assert_eq!((caller_died.calls, caller_died.reachable, caller_died.transmissions), (1, 0, 0));
+    assert_eq!(
+        (caller_died.incidents, caller_died.reachable, caller_died.transmissions),
+        (1, 0, 0)
+    );
 }
 
 #[test]
@@ -87,7 +90,7 @@ fn a_caller_that_a_policy_ran_flat_is_that_policys_miss() {
 fn a_caller_that_walks_under_a_mast_delivers_under_every_policy() {
     let walker = "nodes={ a = { count = 1, stops = [[900, 0], [200, 0]], speed-m-s = 10 } }";
     let scenario = line(&["gateways.kind=mast", "gateways.range-m=400", walker]);
-    for policy in mayday_sim::Contender::OF_CALLS.iter().map(ToString::to_string) {
+    for policy in mayday_sim::Contender::OF_INCIDENTS.iter().map(ToString::to_string) {
         assert_eq!(totals(&scenario, &policy, 1).delivered, 1, "{policy}");
     }
 }
@@ -97,6 +100,6 @@ fn a_caller_with_no_fix_is_placed_at_its_first_relay() {
     assert_eq!(totals(&line(&[]), "adaptive", 1).placed, None);
     let changes = ["calls.fix=false", "nodes.line.accuracy-m=[5,5]"];
     let placed = totals(&line(&changes), "adaptive", 1).placed.unwrap();
-    assert_eq!((placed.calls, placed.within_radius, placed.radius_m.max), (1, 1, Some(115.0)));
+    assert_eq!((placed.incidents, placed.within_radius, placed.radius_m.max), (1, 1, Some(115.0)));
     assert_eq!(placed.error_m.max.map(f64::round), Some(100.0));
 }

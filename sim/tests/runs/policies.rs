@@ -8,7 +8,7 @@ use crate::*;
 fn every_policy_delivers_along_a_line_on_every_radio() {
     for model in ["paper", "wifi", "ble", "wire"] {
         let scenario = line(&[&format!("radio.model={model}")]);
-        for policy in Contender::OF_CALLS.iter().map(Contender::to_string) {
+        for policy in Contender::OF_INCIDENTS.iter().map(Contender::to_string) {
             assert_eq!(totals(&scenario, &policy, 1).delivered, 1, "{policy} on {model}");
         }
     }

@@ -20,7 +20,7 @@ fn trace(job: Job<'_>) -> Vec<u8> {
 #[test]
 fn a_seed_repeats_its_trace_under_every_policy() {
     let scenario = small_street();
-    for policy in Contender::OF_CALLS {
+    for policy in Contender::OF_INCIDENTS {
         let jobs = jobs(&scenario, &policy.to_string(), 2);
         assert!(trace(jobs[0]) == trace(jobs[0]), "{policy}");
         assert!(trace(jobs[0]) != trace(jobs[1]), "{policy}");
@@ -39,17 +39,18 @@ fn neither_threads_nor_a_log_change_a_run() {
 
 #[test]
 fn a_report_on_the_log_gives_the_simulators_own_figures() {
-    let walkers_call = ["calls.from=[45, 46]", "calls.interval-s=60", "failures.nodes-percent=10"];
-    let scenario = preset("ble-street", &[&walkers_call[..], &["calls.count=4"]].concat());
+    let walkers_incident =
+        ["calls.from=[45, 46]", "calls.interval-s=60", "failures.nodes-percent=10"];
+    let scenario = preset("ble-street", &[&walkers_incident[..], &["calls.count=4"]].concat());
     let folder = tempfile::tempdir().unwrap();
-    for policy in Contender::OF_CALLS.iter().map(Contender::to_string) {
+    for policy in Contender::OF_INCIDENTS.iter().map(Contender::to_string) {
         let path = folder.path().join("run.jsonl");
         std::fs::write(&path, trace(jobs(&scenario, &policy, 1)[0])).unwrap();
         let (told, run) =
             (Report::new(Log::open(&[path]).unwrap()).summary, totals(&scenario, &policy, 1));
         assert_eq!(
-            (told.calls, told.delivered, told.confirmed, told.transmissions),
-            (run.calls, run.delivered, run.confirmed, run.transmissions),
+            (told.incidents, told.delivered, told.confirmed, told.transmissions),
+            (run.incidents, run.delivered, run.confirmed, run.transmissions),
             "{policy}"
         );
         assert_eq!(told.position_updates, run.position_updates, "{policy}");

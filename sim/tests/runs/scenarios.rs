@@ -8,7 +8,7 @@ use crate::*;
 fn the_presets_have_their_stated_sizes() {
     let sizes = PRESETS.iter().map(|(name, _)| {
         let scenario = preset(name, &[]);
-        (*name, scenario.count_nodes(), scenario.count_calls())
+        (*name, scenario.count_nodes(), scenario.count_incidents())
     });
     let expected = [
         ("m-help-paper", 100, 50),

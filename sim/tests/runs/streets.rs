@@ -57,7 +57,7 @@ fn a_trace_gives_the_counts_worked_out_by_hand_however_it_was_saved() {
         );
     }
     let flood = totals(&load(plain.as_bytes(), "emergency.id = 'medic'").unwrap(), "flooding", 1);
-    assert_eq!((flood.cars.unwrap().met, flood.calls), (5, 0));
+    assert_eq!((flood.cars.unwrap().met, flood.incidents), (5, 0));
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 
 use mayday_harness::{Disk, Machine};
-use mayday_proto::incident::{CallId, CallView};
+use mayday_proto::incident::{IncidentId, IncidentView};
 use mayday_proto::keys::NodeKey;
 use mayday_proto::ptt::SpurtId;
 use mayday_proto::time::Moment;
@@ -54,9 +54,9 @@ impl Host {
         self.machine.settings.dispatch
     }
 
-    pub fn calls(&self, now: Moment) -> Vec<CallView> {
+    pub fn incidents(&self, now: Moment) -> Vec<IncidentView> {
         let Some(engine) = &self.machine.engine else { return Vec::new() };
-        engine.borrow_mut().calls(self.machine.clock.read(now))
+        engine.borrow_mut().incidents(self.machine.clock.read(now))
     }
 
     /// Drops the engine, and gives the bytes of heap that this freed. That is all it held,
@@ -67,9 +67,9 @@ impl Host {
         allocation_counter::measure(|| drop(process)).bytes_current.unsigned_abs()
     }
 
-    /// A call as a restart would find it.
-    pub fn stored(&self, id: CallId) -> Option<CallView> {
-        let rows = Vec::from_iter(self.machine.disk.call(id).cloned());
+    /// An incident as a restart would find it.
+    pub fn stored(&self, id: IncidentId) -> Option<IncidentView> {
+        let rows = Vec::from_iter(self.machine.disk.rows_of(id).cloned());
         let settings = Settings {
             events: false,
             edge: None,
@@ -79,6 +79,6 @@ impl Host {
         let mut engine =
             Engine::new(Moment::ZERO, self.machine.identity.clone(), &settings, [0; 32]);
         engine.restore(Moment::ZERO, &rows).expect("the disk damages nothing");
-        engine.call(Moment::ZERO, id)
+        engine.incident(Moment::ZERO, id)
     }
 }

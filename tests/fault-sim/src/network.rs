@@ -5,9 +5,9 @@ use std::time::Duration;
 
 use mayday_harness::identity;
 use mayday_proto::Settings;
-use mayday_proto::calls::EdgeSettings;
 use mayday_proto::delivery::UplinkSettings;
 use mayday_proto::link::Profile;
+use mayday_proto::phone::EdgeSettings;
 use mayday_proto::ptt::{ChannelKey, ChannelSettings};
 use rand::RngExt;
 use rand::seq::IteratorRandom;

@@ -22,13 +22,14 @@ pub enum Broken {
     FalseDelivery,
     /// The faults are over, and a message that has arrived is not shown as delivered.
     Unconfirmed,
-    /// A call shows as ended, although it has words that the person who ended it had not seen.
+    /// An incident shows as ended, although it has words that the person who ended it had not seen.
     FalseEnd,
-    /// A call that was closed shows as open, although nothing more was said.
+    /// An incident that was closed shows as open, although nothing more was said.
     Reopened,
     /// A node warns of a shared key that only one device has.
     FalseWarning,
-    /// Two devices with one key both have open calls, and one of them or the desk does not warn.
+    /// Two devices with one key both have open incidents, and one of them or the desk does not
+    /// warn.
     NoWarning,
     Memory,
     Noise,

@@ -50,17 +50,17 @@ pub enum Text {
 /// What a person does.
 #[derive(Clone, Copy, Debug)]
 pub enum Deed {
-    Call {
+    Incident {
         public: bool,
         text: Text,
     },
-    /// More words: for the call that `sos` picks, or for one that the person has `chosen`.
+    /// More words: for the incident that `sos` picks, or for one that the person has `chosen`.
     Say {
         chosen: bool,
         text: Text,
     },
     Cancel,
-    /// A new fix, which the latest open call follows.
+    /// A new fix, which the latest open incident follows.
     Move,
     Respond(Kind, Text),
     RollCall,
@@ -143,7 +143,7 @@ impl Plan {
         // Dispatch itself may call too.
         let mut callers = vec![last, last, rng.random_range(1..=last), rng.random_range(0..=last)];
         callers.extend(network.twin.into_iter().flat_map(|twin| [twin, twin, last]));
-        let first = Deed::Call { public: false, text: Text::Parts(1) };
+        let first = Deed::Incident { public: false, text: Text::Parts(1) };
         let mut acts = vec![(Duration::ZERO, last, Act::Deed(first))];
         // Bugs live where things coincide, so acts come in bursts that centre on one caller.
         for _ in 0..rng.random_range(2..=6) {
@@ -194,7 +194,7 @@ fn deed(rng: &mut ChaCha8Rng, network: &Network, caller: usize) -> (usize, Deed)
     let (anyone, text) = (rng.random_range(0..network.nodes), text(rng, network));
     let desk = *network.desks().choose(rng).expect("there is a desk");
     match rng.random_range(0..if network.voice { 24 } else { 18 }) {
-        0..2 => (caller, Deed::Call { public: rng.random_ratio(1, 4), text }),
+        0..2 => (caller, Deed::Incident { public: rng.random_ratio(1, 4), text }),
         2..7 => (caller, Deed::Say { chosen: rng.random(), text }),
         7 => (caller, Deed::Cancel),
         8 => (caller, Deed::Move),

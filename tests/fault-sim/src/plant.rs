@@ -1,14 +1,14 @@
 //! Bugs that tests put into the simulated driver, disk or screen, to show that each check can fail.
 
-use mayday_proto::incident::{CallView, Kind, State};
+use mayday_proto::incident::{IncidentView, Kind, State};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Plant {
     /// A full disk reports the write as made.
     LyingDisk,
-    /// The disk does not give back the rest of a call when a part of it is played again.
+    /// The disk does not give back the rest of an incident when a part of it is played again.
     CarelessDisk,
-    /// A restart takes up no stored call.
+    /// A restart takes up no stored incident.
     Amnesia,
     /// A restart leaves the links down.
     DeadRadio,
@@ -16,7 +16,7 @@ pub enum Plant {
     NoDigests,
     /// Dispatch hears no receipt on the air.
     DeafDesk,
-    /// A restart raises each open call again, as a new one.
+    /// A restart raises each open incident again, as a new one.
     RaisesAgain,
     /// The driver announces each message twice.
     RingsTwice,
@@ -26,7 +26,7 @@ pub enum Plant {
     CutsText,
     /// The screen shows the newest message first.
     NewestFirst,
-    /// The screen shows a call as closed once it has any close.
+    /// The screen shows an incident as closed once it has any close.
     AnyCloseEnds,
     /// A card is copied, and the checks are not told.
     SecretClone,
@@ -36,24 +36,24 @@ pub enum Plant {
     Leak,
     /// The driver repeats its last datagram once a minute.
     Chatter,
-    /// The driver asks for digests every few seconds while calls are open.
+    /// The driver asks for digests every few seconds while incidents are open.
     Nags,
     /// After a restart the driver wakes for each timer, but does not run it.
     IgnoresTimers,
 }
 
 impl Plant {
-    /// What the screen makes of a call.
-    pub(crate) fn distort(self, mut call: CallView) -> CallView {
-        let count = call.messages.len() + call.actions.len();
-        for message in call.messages.iter_mut().chain(&mut call.actions) {
+    /// What the screen makes of an incident.
+    pub(crate) fn distort(self, mut incident: IncidentView) -> IncidentView {
+        let count = incident.messages.len() + incident.actions.len();
+        for message in incident.messages.iter_mut().chain(&mut incident.actions) {
             match self {
                 Self::CutsText => message.text.truncate(message.text.floor_char_boundary(512)),
                 Self::NewestFirst => message.seq = count + 1 - message.seq,
-                Self::AnyCloseEnds if message.kind == Kind::Close => call.state = State::Closed,
+                Self::AnyCloseEnds if message.kind == Kind::Close => incident.state = State::Closed,
                 _ => {}
             }
         }
-        call
+        incident
     }
 }

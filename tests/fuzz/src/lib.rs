@@ -4,7 +4,7 @@ mod air;
 mod parcels;
 
 use mayday_api::control::{Request, Versioned};
-use mayday_proto::hero::Route;
+use mayday_proto::warning::Route;
 use mayday_report::{Log, Report};
 
 pub use air::{ble, frames};

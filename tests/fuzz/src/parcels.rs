@@ -5,7 +5,7 @@ use std::time::Duration;
 use mayday_harness::{Machine, identity};
 use mayday_proto::Settings;
 use mayday_proto::delivery::{Envelope, Hints, Keep, Level, ParcelFrame, Row, Thread};
-use mayday_proto::incident::{CallId, CallView, Kind, Raise, Respond, upgrade};
+use mayday_proto::incident::{IncidentId, IncidentView, Kind, Raise, Respond, upgrade};
 use mayday_proto::link::Profile;
 use mayday_proto::time::Moment;
 use mayday_proto::wire::{DatagramBuilder, MAX_DATAGRAM};
@@ -65,14 +65,15 @@ impl Pair {
         panic!("a timer spins");
     }
 
-    /// People at both ends read and answer every call, and then both nodes restart.
-    fn converse(&mut self) -> Vec<CallView> {
+    /// People at both ends read and answer every incident, and then both nodes restart.
+    fn converse(&mut self) -> Vec<IncidentView> {
         self.run();
         for end in &mut self.ends {
             let (engine, now) = end.read_clocks(self.now).expect("it is running");
-            for call in engine.calls(now) {
-                let more = Raise { text: "more".into(), call: Some(call.id), ..Raise::default() };
-                _ = engine.respond(now, call.id, &Respond::new(Kind::Ack, "seen"));
+            for incident in engine.incidents(now) {
+                let more =
+                    Raise { text: "more".into(), incident: Some(incident.id), ..Raise::default() };
+                _ = engine.respond(now, incident.id, &Respond::new(Kind::Ack, "seen"));
                 _ = engine.raise(now, &more);
             }
             engine.inbox(now);
@@ -81,17 +82,18 @@ impl Pair {
         self.start();
         self.run();
         let (desk, now) = self.ends[DESK].read_clocks(self.now).expect("it is running");
-        desk.calls(now)
+        desk.incidents(now)
     }
 }
 
-/// Signs a payload as a part of the pair's call. The three bytes choose the rest of its envelope.
+/// Signs a payload as a part of the pair's incident. The three bytes choose the rest of its
+/// envelope.
 fn signed([flags, revision, order]: [u8; 3], payload: &[u8]) -> Vec<u8> {
     let author = usize::from(flags & 1);
-    let call = CallId::of(&identity(CALLER).key(), NONCE);
+    let incident = IncidentId::of(&identity(CALLER).key(), NONCE);
     let keeps = [Keep::Forever, Keep::Day, Keep::Latest, Keep::Briefly];
     let envelope = Envelope {
-        thread: if author == CALLER { Thread::Own(NONCE) } else { Thread::Other(call) },
+        thread: if author == CALLER { Thread::Own(NONCE) } else { Thread::Other(incident) },
         to: vec![identity(1 - author).key().fingerprint()],
         everyone: flags & 8 != 0,
         level: Level::Urgent,
@@ -108,7 +110,7 @@ fn signed([flags, revision, order]: [u8; 3], payload: &[u8]) -> Vec<u8> {
     datagram.finish()
 }
 
-fn hear_payloads(mut bytes: &[u8]) -> Vec<CallView> {
+fn hear_payloads(mut bytes: &[u8]) -> Vec<IncidentView> {
     let mut pair = Pair::new();
     pair.start();
     while let Some((&[flags, revision, order, len], rest)) = bytes.split_first_chunk() {
@@ -127,7 +129,7 @@ pub fn payloads(bytes: &[u8]) {
     hear_payloads(bytes);
 }
 
-fn start_from(bytes: &[u8]) -> Vec<CallView> {
+fn start_from(bytes: &[u8]) -> Vec<IncidentView> {
     let record = [bytes, &Sha256::digest(bytes)[..8]].concat();
     let mut pair = Pair::new();
     for end in &mut pair.ends {
@@ -139,7 +141,8 @@ fn start_from(bytes: &[u8]) -> Vec<CallView> {
     pair.converse()
 }
 
-/// The bytes, with a good checksum, as a row of the store or as a call that version 0.1.0 stored.
+/// The bytes, with a good checksum, as a row of the store or as an incident that version 0.1.0
+/// stored.
 pub fn rows(bytes: &[u8]) {
     start_from(bytes);
 }
@@ -150,8 +153,9 @@ mod tests {
 
     #[test]
     fn the_seed_reaches_both_ends_of_a_conversation() {
-        let calls = hear_payloads(include_bytes!("../seeds/payloads/conversation"));
-        let texts = Vec::from_iter(calls[0].messages.iter().map(|message| message.text.as_str()));
+        let incidents = hear_payloads(include_bytes!("../seeds/payloads/conversation"));
+        let texts =
+            Vec::from_iter(incidents[0].messages.iter().map(|message| message.text.as_str()));
         assert_eq!(texts[..2], ["help", "coming"]);
     }
 

@@ -1,4 +1,5 @@
-//! A machine's clocks: the kernel's uptime, the node's clock that is built on it, and the time of day.
+//! A machine's clocks: the kernel's uptime, the node's clock that is built on it, and the time of
+//! day.
 
 use std::time::Duration;
 

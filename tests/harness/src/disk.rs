@@ -5,13 +5,13 @@ use std::convert::Infallible;
 
 use mayday_proto::delivery::{ParcelHash, ParcelId, Row, Rows, Save, ThreadId};
 use mayday_proto::incident::media::{Held, MediaWrite, PIECE};
-use mayday_proto::incident::{CallId, MediaId};
+use mayday_proto::incident::{IncidentId, MediaId};
 use mayday_proto::time::Checkpoint;
 
 #[derive(Clone, Debug, Default)]
 pub struct Disk {
     pub rows: BTreeMap<ParcelId, Row>,
-    pub media: BTreeMap<(CallId, MediaId), (Held, Vec<u8>)>,
+    pub media: BTreeMap<(IncidentId, MediaId), (Held, Vec<u8>)>,
     pub clock: Checkpoint,
     /// It refuses every write.
     pub full: bool,
@@ -45,8 +45,8 @@ impl Disk {
                 (self.clock, self.writes) = (clock, self.writes + 1);
                 Written::Rows(Some(found))
             }
-            Write::Media(MediaWrite { call, attachment, pieces }) => {
-                let file = self.media.entry((call, attachment.id));
+            Write::Media(MediaWrite { incident, attachment, pieces }) => {
+                let file = self.media.entry((incident, attachment.id));
                 let (held, file) = file.or_insert((Held::default(), vec![0; attachment.len]));
                 for (index, bytes) in pieces {
                     file[index * PIECE..][..bytes.len()].copy_from_slice(&bytes);
@@ -57,17 +57,17 @@ impl Disk {
         }
     }
 
-    /// The rows of one call.
-    pub fn call(&self, thread: CallId) -> impl Iterator<Item = &Row> {
+    /// The rows of one incident.
+    pub fn rows_of(&self, thread: IncidentId) -> impl Iterator<Item = &Row> {
         let id = |byte| ParcelId { thread, hash: ParcelHash([byte; 12]) };
         self.rows.range(id(0)..=id(u8::MAX)).map(|(_, row)| row)
     }
 
-    /// The calls of which it has a row.
-    pub fn calls(&self) -> Vec<CallId> {
-        let mut calls = Vec::from_iter(self.rows.keys().map(|id| id.thread));
-        calls.dedup();
-        calls
+    /// The incidents of which it has a row.
+    pub fn incidents(&self) -> Vec<IncidentId> {
+        let mut incidents = Vec::from_iter(self.rows.keys().map(|id| id.thread));
+        incidents.dedup();
+        incidents
     }
 }
 
@@ -75,7 +75,7 @@ impl Rows for Disk {
     type Error = Infallible;
 
     fn thread(&mut self, thread: ThreadId) -> Result<Vec<Row>, Infallible> {
-        Ok(self.call(thread).cloned().collect())
+        Ok(self.rows_of(thread).cloned().collect())
     }
 
     fn put(&mut self, row: &Row) -> Result<(), Infallible> {

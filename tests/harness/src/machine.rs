@@ -6,7 +6,7 @@ use std::iter::from_fn;
 use mayday_proto::datagram::Datagram;
 use mayday_proto::delivery::{Answer, Posted};
 use mayday_proto::event::Event;
-use mayday_proto::incident::{CallId, CallView, InboxMessage};
+use mayday_proto::incident::{InboxMessage, IncidentId, IncidentView};
 use mayday_proto::keys::Identity;
 use mayday_proto::link::{LinkId, Profile, Source};
 use mayday_proto::readings::{Dbm, Readings};
@@ -35,7 +35,7 @@ pub struct Output {
     pub answers: Vec<(Poster, Option<Vec<u8>>)>,
     pub events: Vec<Event>,
     pub messages: Vec<InboxMessage>,
-    pub changed: Vec<CallId>,
+    pub changed: Vec<IncidentId>,
 }
 
 /// The identity, the settings and the readings take effect at the next start.
@@ -48,7 +48,7 @@ pub struct Machine {
     pub clock: Clock,
     /// `None` on a machine that does not know the time of day.
     pub system_clock: Option<SystemClock>,
-    /// Showing a call moves the engine's clock on, so a test that only looks needs the cell.
+    /// Showing an incident moves the engine's clock on, so a test that only looks needs the cell.
     pub engine: Option<RefCell<Engine>>,
     pub links: Vec<LinkId>,
     /// Counts starts, so that nothing meant for one process reaches the next.
@@ -119,8 +119,8 @@ impl Machine {
         Some((engine, at))
     }
 
-    pub fn view(&self, now: Moment, id: CallId) -> Option<CallView> {
-        self.engine.as_ref()?.borrow_mut().call(self.clock.read(now), id)
+    pub fn view(&self, now: Moment, id: IncidentId) -> Option<IncidentView> {
+        self.engine.as_ref()?.borrow_mut().incident(self.clock.read(now), id)
     }
 
     pub fn hear(
@@ -169,7 +169,8 @@ impl Machine {
         }
     }
 
-    /// Runs the timers that are due and collects what the engine has decided. It follows every input.
+    /// Runs the timers that are due and collects what the engine has decided. It follows every
+    /// input.
     pub fn drive(&mut self, world: Moment) -> Output {
         let mut output = Output::default();
         self.read_clocks(world);

@@ -7,11 +7,11 @@ use mayday_proto::ble::{self, FRAGMENT, Reassembly};
 use mayday_proto::datagram::Frame;
 use mayday_proto::event::DropReason;
 use mayday_proto::geo::Point;
-use mayday_proto::hero::Stamp;
 use mayday_proto::link::{Profile, Source};
 use mayday_proto::ptt::{Body, ChannelKey, ChannelSettings, Message};
 use mayday_proto::time::Moment;
 use mayday_proto::voice::Codec;
+use mayday_proto::warning::Stamp;
 use mayday_proto::{Engine, Settings};
 
 use crate::{CALLER, RELAY, datagram, fixture, frames, identity, key, relabelled, secret};
@@ -41,7 +41,7 @@ fn every_recorded_datagram_is_refused_as_old_and_nothing_is_held_or_sent() {
         node.handle_datagram(now, Source { link, address: 1, signal: None }, &heard);
     }
     assert_eq!(node.drops(), [(DropReason::OldVersion, 12)].into());
-    assert_eq!((node.calls(now), node.poll_transmit(now, link)), (vec![], None));
+    assert_eq!((node.incidents(now), node.poll_transmit(now, link)), (vec![], None));
 }
 
 #[test]

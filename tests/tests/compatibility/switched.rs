@@ -1,10 +1,10 @@
 //! The handshake of a switched call. Its payloads are private to the engine, so what a node makes
 //! of one shows in its answer, which it gives only if the signature holds.
 
-use mayday_proto::calls::EdgeSettings;
 use mayday_proto::datagram::Frame;
 use mayday_proto::keys::Trust;
 use mayday_proto::link::{Profile, Source};
+use mayday_proto::phone::EdgeSettings;
 use mayday_proto::time::Moment;
 use mayday_proto::{Engine, Settings};
 use rustls::SignatureScheme;

@@ -17,8 +17,8 @@ const MAX_HEADER: u64 = 16 << 20;
 /// In samples. The filter then passes all but the top few percent of the band.
 const RESAMPLER_BLOCK: usize = 500;
 
-/// The sound, mixed to mono and brought to `rate`. Given the file's `size`, one that is over a limit
-/// is refused from its header.
+/// The sound, mixed to mono and brought to `rate`. Given the file's `size`, one that is over a
+/// limit is refused from its header.
 pub fn read(mut from: impl Read, size: Option<u64>, rate: u32) -> Result<Vec<i16>, WavError> {
     let header = Header::read(&mut from)?;
     if let Some(size) = size {

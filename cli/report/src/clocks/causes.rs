@@ -1,4 +1,4 @@
-//! Which events of a call must have come before which others.
+//! Which events of an incident must have come before which others.
 //!
 //! A log does not say which copy of a frame was heard, so the cause of hearing one is its sender's
 //! first copy. That is known to be the first only if the log also shows the sender coming by it.
@@ -41,7 +41,7 @@ fn by_run(records: &[Record]) -> impl Iterator<Item = &[Record]> {
 }
 
 impl<'a> Causes<'a> {
-    /// `records` are those of one call.
+    /// `records` are those of one incident.
     pub fn new(log: &'a Log, records: &'a [Record]) -> Self {
         let (mut holdings, mut raised) = (HashMap::new(), HashMap::new());
         for held in by_holder(records) {
@@ -93,7 +93,8 @@ impl<'a> Causes<'a> {
         let order =
             |(cause, effect)| Order { earlier: Reading::of(cause), later: Reading::of(effect) };
         let mut orders = Vec::from_iter(self.pairs().map(order));
-        // A run that found the call in its store began after the end of the run that put it there.
+        // A run that found the incident in its store began after the end of the run that put it
+        // there.
         for held in by_holder(self.records) {
             let Some(origin) = self.origin(held[0].parcel, held[0].node) else { continue };
             let earlier = Reading { run: origin.run, t: self.log.run(origin.run).span.1 };
@@ -105,7 +106,7 @@ impl<'a> Causes<'a> {
     }
 
     /// The longest that the way from `raised` to `delivered` can have taken, if each node on it
-    /// had passed the call on by the last line that it logged about it.
+    /// had passed the incident on by the last line that it logged about it.
     pub fn longest_way(&self, raised: &Record, delivered: &Record) -> Option<Micros> {
         let (mut node, mut total) = (delivered.node, 0);
         for hop in 0..self.holdings.len() {

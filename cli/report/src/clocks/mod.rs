@@ -15,14 +15,15 @@ pub(crate) use timeline::Timeline;
 const ROUNDING: Micros = SECOND / 1000;
 /// A wall clock that jumps, or runs against cause and effect, by more than this is in doubt.
 const STEP: Micros = SECOND;
-/// Where nothing else limits a latency, wall clocks are believed up to a relay's time with a call.
+/// Where nothing else limits a latency, wall clocks are believed up to a relay's time with an
+/// incident.
 const LONGEST_UNCHECKED: Micros = 24 * 3600 * SECOND;
-/// Steps of search through other calls' events: for a whole report, and for one search.
+/// Steps of search through other incidents' events: for a whole report, and for one search.
 const SEARCH: usize = 8_000_000;
 const ONE_SEARCH: usize = 100_000;
-/// Steps for each order of the call itself, which are more than a true log needs.
+/// Steps for each order of the incident itself, which are more than a true log needs.
 const OWN_SEARCH: usize = 64;
-/// Of the runs that signed for one call.
+/// Of the runs that signed for one incident.
 const MAX_SIGNERS: usize = 64;
 
 /// What a latency rests on.
@@ -37,7 +38,7 @@ pub enum Basis {
     Unchecked,
 }
 
-/// Why a delivered call has no latency.
+/// Why a delivered incident has no latency.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Unplaced {
@@ -63,7 +64,7 @@ impl Timing {
     }
 }
 
-/// A call's first `raised`. A later parcel's would make its latency too short.
+/// An incident's first `raised`. A later parcel's would make its latency too short.
 pub(crate) fn first_raised(records: &[Record]) -> Option<&Record> {
     let mut first = records.iter().take_while(|record| record.parcel.revision <= 1);
     first.find(|record| record.what.raises(Purpose::Opening))
@@ -103,7 +104,7 @@ impl Alignment {
             run.lead.is_none_or(|(least, most)| most - least > allowed)
         });
         let (mut doubted, mut orders) = (Vec::from_iter(stepped), Vec::new());
-        for records in log.calls() {
+        for records in log.incidents() {
             let causes = Causes::new(log, records);
             orders.extend(causes.orders());
             for (cause, effect) in causes.pairs() {
@@ -113,7 +114,7 @@ impl Alignment {
                 }
             }
         }
-        let budget = (SEARCH / log.calls().count().max(1) / 2).min(ONE_SEARCH);
+        let budget = (SEARCH / log.incidents().count().max(1) / 2).min(ONE_SEARCH);
         Self { orders: Orders::new(orders), doubted, budget }
     }
 
@@ -121,8 +122,8 @@ impl Alignment {
         self.doubted[run.index()]
     }
 
-    /// The least and the most time from `from` to `to`: by the call's own events and then, unless
-    /// that leads to a contradiction, by those of other calls too.
+    /// The least and the most time from `from` to `to`: by the incident's own events and then,
+    /// unless that leads to a contradiction, by those of other incidents too.
     fn bounds(
         &self,
         own: &Orders,
@@ -146,7 +147,7 @@ impl Alignment {
         Ok(by_all().unwrap_or(by_own))
     }
 
-    /// From a call's first `raised` to its first `delivered`.
+    /// From an incident's first `raised` to its first `delivered`.
     pub fn timing(&self, causes: &Causes<'_>, records: &[Record]) -> Result<Timing, Unplaced> {
         let raised = first_raised(records).ok_or(Unplaced::NoRaisedLine)?;
         let signed = first_delivered(records, raised);

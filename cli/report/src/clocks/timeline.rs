@@ -1,4 +1,4 @@
-//! One time axis for all calls. It serves the plots and the order of rows, and no metric.
+//! One time axis for all incidents. It serves the plots and the order of rows, and no metric.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, VecDeque};
@@ -13,9 +13,9 @@ pub struct Timeline(BTreeMap<RunId, Micros>);
 impl Timeline {
     /// Starts from the run at an end of the most latencies, as a rule dispatch's, and follows them.
     /// A run that none leads to goes by its wall clock, if that is near and not in doubt.
-    pub fn new(log: &Log, alignment: &Alignment, calls: &[(Record, Option<Timing>)]) -> Self {
+    pub fn new(log: &Log, alignment: &Alignment, incidents: &[(Record, Option<Timing>)]) -> Self {
         let mut ties = BTreeMap::<RunId, Vec<(RunId, Micros)>>::new();
-        for (raised, timing) in calls {
+        for (raised, timing) in incidents {
             ties.entry(raised.run).or_default();
             if let Some(Timing { latency, delivered, .. }) = timing {
                 let ahead = raised.t + latency - delivered.t;

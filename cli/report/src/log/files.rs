@@ -15,7 +15,7 @@ use crate::words::count;
 
 /// Of all the logs together, unpacked.
 const MAX_BYTES: u64 = 32 << 30;
-/// Events about calls, copies included. At the limit they take 2.4 GB.
+/// Events about incidents, copies included. At the limit they take 2.4 GB.
 const MAX_RECORDS: usize = 30_000_000;
 const MAX_RUNS: usize = 1_000_000;
 /// So many damaged lines before the first good one mean that the file is something else.

@@ -6,7 +6,7 @@ use std::time::UNIX_EPOCH;
 
 use mayday_proto::delivery::ParcelHash;
 use mayday_proto::event::LOG_VERSION;
-use mayday_proto::incident::CallId;
+use mayday_proto::incident::IncidentId;
 use mayday_proto::keys::{NodeId, NodeKey};
 use serde::de::{MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
@@ -36,16 +36,16 @@ pub enum Event {
         received: u64,
     },
     UplinkFailed,
-    /// A frame about a call came in, and was dropped.
+    /// A frame about an incident came in, and was dropped.
     Overheard,
-    Call {
-        call: CallId,
+    Incident {
+        incident: IncidentId,
         parcel: Parcel,
         what: What,
         trail: Vec<Hop>,
     },
     OtherFrame {
-        call: Option<CallId>,
+        incident: Option<IncidentId>,
         parcel: Option<ParcelHash>,
         digest: u32,
     },
@@ -201,14 +201,14 @@ impl<'a> Fields<'a> {
             "receipt" | "reply_sent" | "sync_sent" => return self.other_frame(),
             other => return self.housekeeping(other),
         };
-        let (call, revision) = (self.need("call")?, self.need("revision")?);
+        let (incident, revision) = (self.need("call")?, self.need("revision")?);
         let parcel = Parcel { revision, hash: self.maybe("parcel")? };
-        Ok(Event::Call { call, parcel, what, trail: trail.unwrap_or_default() })
+        Ok(Event::Incident { incident, parcel, what, trail: trail.unwrap_or_default() })
     }
 
     fn other_frame(&self) -> Result<Event, FieldError> {
-        let (call, parcel) = (self.maybe("call")?, self.maybe("parcel")?);
-        Ok(Event::OtherFrame { call, parcel, digest: self.digest()? })
+        let (incident, parcel) = (self.maybe("call")?, self.maybe("parcel")?);
+        Ok(Event::OtherFrame { incident, parcel, digest: self.digest()? })
     }
 
     fn setup(&self) -> Result<Setup, FieldError> {

@@ -7,7 +7,7 @@ mod record;
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
-use mayday_proto::incident::CallId;
+use mayday_proto::incident::IncidentId;
 use mayday_proto::keys::NodeId;
 
 use crate::SIMULATED_RUN;
@@ -23,7 +23,8 @@ pub(crate) use record::{
 pub(crate) enum Counted {
     Transmission,
     PositionUpdate,
-    /// A reply in a log of 0.1.0. That version did not count replies, and its logs keep their figures.
+    /// A reply in a log of 0.1.0. That version did not count replies, and its logs keep their
+    /// figures.
     Uncounted,
 }
 
@@ -50,10 +51,10 @@ pub struct Log {
     pub(crate) other_frames: Vec<OtherFrame>,
     pub(crate) runs: Vec<Run>,
     run_ids: HashMap<(NodeId, String), RunId>,
-    /// By call, parcel and dispatch node.
-    pub(crate) trails: HashMap<(CallId, Parcel, NodeId), Vec<Hop>>,
+    /// By incident, parcel and dispatch node.
+    pub(crate) trails: HashMap<(IncidentId, Parcel, NodeId), Vec<Hop>>,
     /// The parcels that the callers' logs show to be position updates.
-    updates: HashSet<(CallId, Parcel)>,
+    updates: HashSet<(IncidentId, Parcel)>,
     pub(crate) cut_lines: u64,
     pub(crate) warnings: Vec<String>,
     bytes: u64,
@@ -87,20 +88,20 @@ impl Log {
             }
             Event::UplinkFailed => run.uplink_failed = true,
             Event::Overheard => run.on_air = true,
-            Event::Call { call, parcel, what, trail } => {
+            Event::Incident { incident, parcel, what, trail } => {
                 run.on_air |= what.is_frame() || matches!(what, What::Heard { on_air: true, .. });
                 if what.raises(Purpose::Position) {
-                    self.updates.insert((call, parcel.identity()));
+                    self.updates.insert((incident, parcel.identity()));
                 }
-                self.records.push(Record { call, parcel, node, run: id, t, wall, what });
+                self.records.push(Record { incident, parcel, node, run: id, t, wall, what });
                 if !trail.is_empty() {
-                    let kept = self.trails.entry((call, parcel, node)).or_default();
+                    let kept = self.trails.entry((incident, parcel, node)).or_default();
                     *kept = trail.max(std::mem::take(kept));
                 }
             }
-            Event::OtherFrame { call, parcel, digest } => {
+            Event::OtherFrame { incident, parcel, digest } => {
                 run.on_air = true;
-                self.other_frames.push(OtherFrame { call, parcel, run: id, t, digest });
+                self.other_frames.push(OtherFrame { incident, parcel, run: id, t, digest });
             }
             Event::Other => {}
         }
@@ -131,16 +132,16 @@ impl Log {
         self.warnings.sort();
     }
 
-    /// Each call's records, once settled: by parcel, node, run and `t`.
-    pub(crate) fn calls(&self) -> impl Iterator<Item = &[Record]> {
-        self.records.chunk_by(|a, b| a.call == b.call)
+    /// Each incident's records, once settled: by parcel, node, run and `t`.
+    pub(crate) fn incidents(&self) -> impl Iterator<Item = &[Record]> {
+        self.records.chunk_by(|a, b| a.incident == b.incident)
     }
 
-    /// The frames that carried a call's receipts, replies and digests, once settled.
-    pub(crate) fn other_frames_of(&self, call: CallId) -> &[OtherFrame] {
-        let first = self.other_frames.partition_point(|frame| frame.call < Some(call));
+    /// The frames that carried an incident's receipts, replies and digests, once settled.
+    pub(crate) fn other_frames_of(&self, incident: IncidentId) -> &[OtherFrame] {
+        let first = self.other_frames.partition_point(|frame| frame.incident < Some(incident));
         let rest = &self.other_frames[first..];
-        &rest[..rest.partition_point(|frame| frame.call == Some(call))]
+        &rest[..rest.partition_point(|frame| frame.incident == Some(incident))]
     }
 
     /// Each frame among these lines, with the run that sent it.
@@ -149,18 +150,22 @@ impl Log {
         records: &'a [Record],
         others: &'a [OtherFrame],
     ) -> impl Iterator<Item = (RunId, Counted)> + 'a {
-        let counted = |call, parcel: Parcel| match self.updates.contains(&(call, parcel.identity()))
+        let counted = |incident, parcel: Parcel| match self
+            .updates
+            .contains(&(incident, parcel.identity()))
         {
             true => Counted::PositionUpdate,
             false => Counted::Transmission,
         };
-        let others = others.iter().map(move |frame| match (frame.call, frame.parcel) {
+        let others = others.iter().map(move |frame| match (frame.incident, frame.parcel) {
             (_, None) => (frame.run, Counted::Uncounted),
             (None, _) => (frame.run, Counted::Transmission),
-            (Some(call), hash) => (frame.run, counted(call, Parcel { revision: 0, hash })),
+            (Some(incident), hash) => (frame.run, counted(incident, Parcel { revision: 0, hash })),
         });
         let records = records.iter().filter(|record| record.what.is_frame());
-        records.map(move |record| (record.run, counted(record.call, record.parcel))).chain(others)
+        records
+            .map(move |record| (record.run, counted(record.incident, record.parcel)))
+            .chain(others)
     }
 
     pub(crate) fn run(&self, id: RunId) -> &Run {

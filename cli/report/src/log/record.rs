@@ -1,8 +1,8 @@
-//! An event about a call, small enough that millions fit in memory.
+//! An event about an incident, small enough that millions fit in memory.
 
 use mayday_proto::delivery::{Level, ParcelHash};
 use mayday_proto::geo::{Point, PointError};
-use mayday_proto::incident::CallId;
+use mayday_proto::incident::IncidentId;
 use mayday_proto::keys::NodeId;
 use serde::{Deserialize, Serialize};
 
@@ -97,12 +97,12 @@ impl Place {
 pub struct Hop {
     pub id: NodeId,
     pub position: Option<Place>,
-    /// Whether it may have moved before it passed the call on. Logs of 0.1.0 do not say.
+    /// Whether it may have moved before it passed the incident on. Logs of 0.1.0 do not say.
     pub carried: Option<bool>,
 }
 
-/// One signed frame of a call. Positions and copies share the revision of an entry, so only the hash
-/// tells them apart. Logs of 0.1.0 have no hashes, and there each revision is one frame.
+/// One signed frame of an incident. Positions and copies share the revision of an entry, so only
+/// the hash tells them apart. Logs of 0.1.0 have no hashes, and there each revision is one frame.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Parcel {
     pub revision: u32,
@@ -116,11 +116,11 @@ impl Parcel {
     }
 }
 
-/// A receipt, a reply, a digest, a summary or a roll call on the air. It costs a frame, but does not
-/// show that the logs cover its call: a digest may be of one that was raised days earlier.
+/// A receipt, a reply, a digest, a summary or a roll call on the air. It costs a frame, but does
+/// not show that the logs cover its incident: a digest may be of one that was raised days earlier.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct OtherFrame {
-    pub call: Option<CallId>,
+    pub incident: Option<IncidentId>,
     /// A reply of 0.1.0 names none.
     pub parcel: Option<ParcelHash>,
     pub run: RunId,
@@ -132,7 +132,7 @@ pub struct OtherFrame {
 /// The order of the fields is the order of a settled log.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Record {
-    pub call: CallId,
+    pub incident: IncidentId,
     pub parcel: Parcel,
     pub node: NodeId,
     pub run: RunId,
@@ -189,8 +189,8 @@ pub enum What {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Purpose {
     Opening,
-    /// A report of where the caller is now. One is also sent to say that a call has ended, and to
-    /// find a way for an attachment.
+    /// A report of where the caller is now. One is also sent to say that an incident has ended, and
+    /// to find a way for an attachment.
     Position,
     Other,
 }

@@ -1,4 +1,4 @@
-//! Maps of calls' paths.
+//! Maps of incidents' paths.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -6,7 +6,7 @@ use maud::{Markup, html};
 
 use super::projection::{HEIGHT, Pixel, Projection, WIDTH};
 use crate::Report;
-use crate::calls::Call;
+use crate::incidents::Incident;
 use crate::log::Place;
 use crate::path::Stop;
 use crate::words::count;
@@ -25,34 +25,34 @@ fn frame(height: f64, title: &str, content: &Markup) -> Markup {
     html! { svg.map viewBox={ "0 0 " (WIDTH) " " (height) } aria-label=(title) { (content) } }
 }
 
-fn placed(call: &Call, projection: &Projection) -> Vec<Placed> {
-    let stops = call.path.iter().enumerate();
+fn placed(incident: &Incident, projection: &Projection) -> Vec<Placed> {
+    let stops = incident.path.iter().enumerate();
     stops.filter_map(|(n, stop)| Some((n, projection.pixel(stop.at?)))).collect()
 }
 
-/// Dotted where the call may have been carried, and dashed where it skips a node.
-fn way(call: &Call, stops: &[Placed]) -> Markup {
+/// Dotted where the incident may have been carried, and dashed where it skips a node.
+fn way(incident: &Incident, stops: &[Placed]) -> Markup {
     let mut lines = BTreeMap::<&str, String>::new();
     for (&(before, from), &(n, to)) in stops.iter().zip(stops.iter().skip(1)) {
-        let class = if call.path[before..n].iter().any(|stop| stop.carried) {
+        let class = if incident.path[before..n].iter().any(|stop| stop.carried) {
             "carried"
-        } else if n > before + 1 || call.path[n].after_gap {
+        } else if n > before + 1 || incident.path[n].after_gap {
             "gap"
         } else {
             "hop"
         };
         *lines.entry(class).or_default() += &format!("M{} {}L{} {}", from.0, from.1, to.0, to.1);
     }
-    html! { @for (class, line) in lines { path.way.(class).lost[call.delivery.is_none()] d=(line) {} } }
+    html! { @for (class, line) in lines { path.way.(class).lost[incident.delivery.is_none()] d=(line) {} } }
 }
 
-fn mark(call: &Call, (n, (x, y)): Placed, radius: i32) -> Markup {
-    let node = Some(call.path[n].node);
+fn mark(incident: &Incident, (n, (x, y)): Placed, radius: i32) -> Markup {
+    let node = Some(incident.path[n].node);
     html! {
-        @if node == call.dispatch {
+        @if node == incident.dispatch {
             rect.dispatch x=(x - radius) y=(y - radius) width=(2 * radius) height=(2 * radius) {}
-        } @else if node == call.caller {
-            circle.caller.lost[call.delivery.is_none()] cx=(x) cy=(y) r=(radius) {}
+        } @else if node == incident.caller {
+            circle.caller.lost[incident.delivery.is_none()] cx=(x) cy=(y) r=(radius) {}
         } @else {
             circle.relay cx=(x) cy=(y) r=(radius - 2) {}
         }
@@ -60,10 +60,10 @@ fn mark(call: &Call, (n, (x, y)): Placed, radius: i32) -> Markup {
 }
 
 /// Names the ends first, and then each stop whose name would cover no other.
-fn labels(report: &Report, call: &Call, stops: &[Placed]) -> Markup {
+fn labels(report: &Report, incident: &Incident, stops: &[Placed]) -> Markup {
     let mut taken = Vec::<(Pixel, String)>::new();
     for &(n, (x, y)) in stops.first().into_iter().chain(stops.iter().skip(1).rev()) {
-        let mut name = report.label(call.path[n].node);
+        let mut name = report.label(incident.path[n].node);
         if name.chars().count() > MAX_LABEL {
             name = name.chars().take(MAX_LABEL - 1).chain(['…']).collect();
         }
@@ -102,53 +102,55 @@ fn stop(report: &Report, stop: &Stop) -> Markup {
     }
 }
 
-pub fn of_call(report: &Report, call: &Call) -> Markup {
-    if call.path.is_empty() {
+pub fn of_incident(report: &Report, incident: &Incident) -> Markup {
+    if incident.path.is_empty() {
         return html! { p { "The logs do not show where this call went." } };
     }
-    let places = Vec::from_iter(call.path.iter().filter_map(|stop| stop.at));
-    let projection = Projection::around(&places).filter(|_| places.len() >= call.path.len().min(2));
-    let stops = projection.as_ref().map_or_else(|| in_rows(call.path.len()), |p| placed(call, p));
+    let places = Vec::from_iter(incident.path.iter().filter_map(|stop| stop.at));
+    let projection =
+        Projection::around(&places).filter(|_| places.len() >= incident.path.len().min(2));
+    let stops =
+        projection.as_ref().map_or_else(|| in_rows(incident.path.len()), |p| placed(incident, p));
     let lowest = stops.last().map_or(0, |(_, (_, y))| *y);
     let height = if projection.is_some() { HEIGHT } else { f64::from(lowest + 35) };
     let content = html! {
-        (way(call, &stops))
-        @for stop in &stops { (mark(call, *stop, 7)) }
-        (labels(report, call, &stops))
+        (way(incident, &stops))
+        @for stop in &stops { (mark(incident, *stop, 7)) }
+        (labels(report, incident, &stops))
         @if let Some(projection) = &projection { (projection.scale_bar()) }
     };
-    let unplaced = (call.path.len() - stops.len()) as u64;
+    let unplaced = (incident.path.len() - stops.len()) as u64;
     html! {
         (frame(height, "The call's path", &content))
         p.note {
             @if projection.is_none() { "Not a map: too few of these nodes logged a position. " }
             @if unplaced > 0 { "Not on the map: " (count(unplaced, "node")) " with no position. " }
-            @if call.dispatch.is_none() { "The path ends at the furthest node to log the call." }
+            @if incident.dispatch.is_none() { "The path ends at the furthest node to log the call." }
         }
-        ol { @for each in &call.path { (stop(report, each)) } }
+        ol { @for each in &incident.path { (stop(report, each)) } }
     }
 }
 
-pub fn of_all(report: &Report, calls: &[&Call]) -> Markup {
+pub fn of_all(report: &Report, incidents: &[&Incident]) -> Markup {
     let nodes = Vec::from_iter(report.nodes.values().filter_map(|node| node.at));
-    let stops = calls.iter().flat_map(|call| &call.path).filter_map(|stop| stop.at);
+    let stops = incidents.iter().flat_map(|incident| &incident.path).filter_map(|stop| stop.at);
     let places: Vec<Place> = stops.chain(nodes.iter().copied()).collect();
     let Some(projection) = Projection::around(&places) else {
         return html! { p { "No node logged a position. Choose a call to see its hops." } };
     };
     let dots = BTreeSet::from_iter(nodes.iter().take(MAX_NODES).map(|at| projection.pixel(*at)));
     let dots = String::from_iter(dots.iter().map(|(x, y)| format!("M{x} {y}h0")));
-    let radius = if calls.len() > 50 { 3 } else { 5 };
+    let radius = if incidents.len() > 50 { 3 } else { 5 };
     let content = html! {
         path.nodes d=(dots) opacity=(if nodes.len() > 1000 { "0.3" } else { "1" }) {}
-        @for call in calls {
-            @let stops = placed(call, &projection);
-            @let ends = [call.caller, call.dispatch];
-            @let ends = stops.iter().filter(|(n, _)| ends.contains(&Some(call.path[*n].node)));
-            a href={ "#call-" (call.id) } {
-                title { (call.id) }
-                (way(call, &stops))
-                @for stop in ends { (mark(call, *stop, radius)) }
+        @for incident in incidents {
+            @let stops = placed(incident, &projection);
+            @let ends = [incident.caller, incident.dispatch];
+            @let ends = stops.iter().filter(|(n, _)| ends.contains(&Some(incident.path[*n].node)));
+            a href={ "#call-" (incident.id) } {
+                title { (incident.id) }
+                (way(incident, &stops))
+                @for stop in ends { (mark(incident, *stop, radius)) }
             }
         }
         (projection.scale_bar())

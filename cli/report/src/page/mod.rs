@@ -11,13 +11,13 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 use mayday_proto::keys::NodeId;
 use mayday_text::printable;
 
-use crate::calls::Call;
+use crate::incidents::Incident;
 use crate::log::seconds;
 use crate::words::{self, UNKNOWN, count, number, percent, span};
 use crate::{Report, Summary};
 
 /// With a row and a map each.
-const MAX_CALLS: usize = 300;
+const MAX_INCIDENTS: usize = 300;
 const MAX_WARNINGS: usize = 50;
 /// Characters of a node's name. A real one has no more.
 const MAX_NAME: usize = 64;
@@ -44,7 +44,7 @@ impl Report {
                     h2 { "Plots" }
                     div.plots { (plots::all(self)) }
                     h2 { "Calls" }
-                    (calls(self))
+                    (incidents(self))
                 }
             }
         };
@@ -59,14 +59,18 @@ impl Report {
 }
 
 fn figures(summary: &Summary) -> Markup {
-    let Summary { calls, delivered, confirmed, latency_s: latency, .. } = *summary;
+    let Summary { incidents, delivered, confirmed, latency_s: latency, .. } = *summary;
     let beside = |name, value: Option<f64>| value.map(|value| format!("{name} {}", span(value)));
     let frames = count(summary.transmissions, "transmission");
     let energy = summary.energy_per_node_mj.map(|mj| number(mj) + " mJ");
     let figures = [
-        ("Calls", Some(calls.to_string()), None),
-        ("Delivered", percent(delivered, calls), Some(format!("{delivered} signed for"))),
-        ("Confirmed", percent(confirmed, calls), Some(format!("{confirmed} known to the caller"))),
+        ("Calls", Some(incidents.to_string()), None),
+        ("Delivered", percent(delivered, incidents), Some(format!("{delivered} signed for"))),
+        (
+            "Confirmed",
+            percent(confirmed, incidents),
+            Some(format!("{confirmed} known to the caller")),
+        ),
         ("Median latency", latency.median.map(span), beside("mean", latency.mean)),
         ("95th percentile", latency.p95.map(span), beside("max", latency.max)),
         ("Messages a node", summary.messages_per_node.map(number), Some(frames)),
@@ -110,22 +114,22 @@ fn caveats(summary: &Summary) -> Markup {
     }
 }
 
-/// All the calls, or as many as fit: lost ones, slow ones, and a spread of the rest.
-fn chosen(calls: &[Call]) -> Vec<&Call> {
-    let lost = (0..calls.len()).filter(|at| calls[*at].delivery.is_none());
-    let mut slowest = Vec::from_iter(0..calls.len());
-    slowest.sort_by_cached_key(|at| Reverse(calls[*at].timing().map(|timing| timing.latency)));
-    let mut chosen = BTreeSet::from_iter(lost.take(MAX_CALLS / 3));
-    chosen.extend(slowest.into_iter().take(MAX_CALLS / 6));
-    let rest = Vec::from_iter((0..calls.len()).filter(|at| !chosen.contains(at)));
-    let room = rest.len().min(MAX_CALLS - chosen.len());
+/// All the incidents, or as many as fit: lost ones, slow ones, and a spread of the rest.
+fn chosen(incidents: &[Incident]) -> Vec<&Incident> {
+    let lost = (0..incidents.len()).filter(|at| incidents[*at].delivery.is_none());
+    let mut slowest = Vec::from_iter(0..incidents.len());
+    slowest.sort_by_cached_key(|at| Reverse(incidents[*at].timing().map(|timing| timing.latency)));
+    let mut chosen = BTreeSet::from_iter(lost.take(MAX_INCIDENTS / 3));
+    chosen.extend(slowest.into_iter().take(MAX_INCIDENTS / 6));
+    let rest = Vec::from_iter((0..incidents.len()).filter(|at| !chosen.contains(at)));
+    let room = rest.len().min(MAX_INCIDENTS - chosen.len());
     chosen.extend((0..room).map(|n| rest[n * rest.len() / room]));
-    chosen.into_iter().map(|at| &calls[at]).collect()
+    chosen.into_iter().map(|at| &incidents[at]).collect()
 }
 
-fn outcome(call: &Call) -> Markup {
+fn outcome(incident: &Incident) -> Markup {
     html! {
-        @match (call.delivery, call.confirmed) {
+        @match (incident.delivery, incident.confirmed) {
             (None, _) => span.lost { "not delivered" },
             (Some(_), false) => "delivered",
             (Some(_), true) => "confirmed",
@@ -133,9 +137,9 @@ fn outcome(call: &Call) -> Markup {
     }
 }
 
-fn latency(call: &Call) -> Markup {
+fn latency(incident: &Incident) -> Markup {
     html! {
-        @match call.delivery {
+        @match incident.delivery {
             Some(Ok(timing)) => {
                 (span(seconds(timing.latency))) " "
                 span.note { "±" (timing.uncertainty().map_or("?".into(), |by| span(seconds(by)))) }
@@ -146,26 +150,26 @@ fn latency(call: &Call) -> Markup {
     }
 }
 
-fn row(report: &Report, call: &Call) -> Markup {
+fn row(report: &Report, incident: &Incident) -> Markup {
     html! {
         tr {
-            td { a href={ "#call-" (call.id) } { code { (call.id.to_string()[..8]) } } }
-            td.name { (call.caller.map(|node| report.label(node)).unwrap_or_default()) }
+            td { a href={ "#call-" (incident.id) } { code { (incident.id.to_string()[..8]) } } }
+            td.name { (incident.caller.map(|node| report.label(node)).unwrap_or_default()) }
             td {
-                @if call.drill == Some(true) { "DRILL " }
-                @if let Some(level) = call.level { (level) }
+                @if incident.drill == Some(true) { "DRILL " }
+                @if let Some(level) = incident.level { (level) }
             }
-            td.number { @if let Some(after) = call.raised_after { (number(seconds(after))) " s" } }
-            td { (outcome(call)) }
-            td.number { (latency(call)) }
-            td.number { @if let Some(hops) = call.hops { (hops) } }
-            td.number { (call.transmissions) }
+            td.number { @if let Some(after) = incident.raised_after { (number(seconds(after))) " s" } }
+            td { (outcome(incident)) }
+            td.number { (latency(incident)) }
+            td.number { @if let Some(hops) = incident.hops { (hops) } }
+            td.number { (incident.transmissions) }
         }
     }
 }
 
-fn calls(report: &Report) -> Markup {
-    let (shown, all) = (chosen(&report.calls), report.calls.len());
+fn incidents(report: &Report) -> Markup {
+    let (shown, all) = (chosen(&report.incidents), report.incidents.len());
     if all == 0 {
         return html! { p { "The logs hold no calls." } };
     }
@@ -173,8 +177,8 @@ fn calls(report: &Report) -> Markup {
         p.note {
             "Choose a call to see its path. A call counts as delivered only if these logs show it."
             @if shown.len() < all {
-                " This page shows " (shown.len()) " of " (all) " calls: up to " (MAX_CALLS / 3)
-                " that were not delivered, the " (MAX_CALLS / 6) " slowest, and a spread of the "
+                " This page shows " (shown.len()) " of " (all) " calls: up to " (MAX_INCIDENTS / 3)
+                " that were not delivered, the " (MAX_INCIDENTS / 6) " slowest, and a spread of the "
                 "rest. The figures and plots cover them all, and so does --csv."
             }
         }
@@ -186,15 +190,15 @@ fn calls(report: &Report) -> Markup {
                         th { "Outcome" } th.number { "Latency" } th.number { "Hops" }
                         th.number { "Frames" }
                     } }
-                    tbody { @for call in &shown { (row(report, call)) } }
+                    tbody { @for incident in &shown { (row(report, incident)) } }
                 }
             }
             div {
-                @for call in &shown {
-                    section.path id={ "call-" (call.id) } {
-                        h3 { code { (call.id) } ": " (outcome(call)) }
-                        @if call.delivery.is_some() { p { "Time to dispatch: " (latency(call)) } }
-                        (map::of_call(report, call))
+                @for incident in &shown {
+                    section.path id={ "call-" (incident.id) } {
+                        h3 { code { (incident.id) } ": " (outcome(incident)) }
+                        @if incident.delivery.is_some() { p { "Time to dispatch: " (latency(incident)) } }
+                        (map::of_incident(report, incident))
                         a href="#all" { "All paths" }
                     }
                 }

@@ -1,4 +1,4 @@
-//! The page's plots. Each covers every call or node, in a bounded number of points.
+//! The page's plots. Each covers every incident or node, in a bounded number of points.
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
@@ -6,8 +6,8 @@ use std::collections::BTreeMap;
 use maud::{Markup, PreEscaped, html};
 
 use crate::Report;
-use crate::calls::Call;
 use crate::chart::{LineChart, Point, Series};
+use crate::incidents::Incident;
 use crate::log::{Micros, SECOND, seconds};
 use crate::nodes::Node;
 use crate::setups::by_setup;
@@ -47,11 +47,12 @@ fn figure([title, x_label, y_label]: [&str; 3], series: Vec<Series>, note: &str)
     html! { figure { (PreEscaped(chart.svg())) figcaption.note { (note) } } }
 }
 
-fn latency(title: &str, calls: &[&Call]) -> Markup {
-    let delivered = Vec::from_iter(calls.iter().filter_map(|call| Some(call.timing()?.latency)));
-    let confirmed = Vec::from_iter(calls.iter().filter_map(|call| call.round_trip));
+fn latency(title: &str, incidents: &[&Incident]) -> Markup {
+    let delivered =
+        Vec::from_iter(incidents.iter().filter_map(|incident| Some(incident.timing()?.latency)));
+    let confirmed = Vec::from_iter(incidents.iter().filter_map(|incident| incident.round_trip));
     let (unit, name) = unit(&[delivered.as_slice(), &confirmed].concat());
-    let each = 100.0 / calls.len() as f64;
+    let each = 100.0 / incidents.len() as f64;
     figure(
         [title, &format!("Time since the call was raised ({name})"), "Share of all calls (%)"],
         vec![
@@ -62,12 +63,13 @@ fn latency(title: &str, calls: &[&Call]) -> Markup {
     )
 }
 
-fn over_time(calls: &[Call]) -> Markup {
-    let raised = Vec::from_iter(calls.iter().filter_map(|call| call.raised_after));
-    let arrival = |call: &Call| call.raised_after?.checked_add(call.timing()?.latency);
-    let delivered = Vec::from_iter(calls.iter().filter_map(arrival));
+fn over_time(incidents: &[Incident]) -> Markup {
+    let raised = Vec::from_iter(incidents.iter().filter_map(|incident| incident.raised_after));
+    let arrival =
+        |incident: &Incident| incident.raised_after?.checked_add(incident.timing()?.latency);
+    let delivered = Vec::from_iter(incidents.iter().filter_map(arrival));
     let (unit, name) = unit(&[raised.as_slice(), &delivered].concat());
-    let note = match calls.len() - raised.len() {
+    let note = match incidents.len() - raised.len() {
         0 => String::new(),
         n => format!("Left out: {} with no place on this time axis.", count(n as u64, "call")),
     };
@@ -95,9 +97,12 @@ fn frames(report: &Report) -> Markup {
     )
 }
 
-fn hops(calls: &[Call]) -> Markup {
+fn hops(incidents: &[Incident]) -> Markup {
     let mut counts = BTreeMap::<u8, f64>::new();
-    calls.iter().filter_map(|call| call.hops).for_each(|n| *counts.entry(n).or_default() += 1.0);
+    incidents
+        .iter()
+        .filter_map(|incident| incident.hops)
+        .for_each(|n| *counts.entry(n).or_default() += 1.0);
     let range = counts.keys().next().zip(counts.keys().next_back());
     let all = range.into_iter().flat_map(|(least, most)| *least..=*most);
     let points = all.map(|hops| (hops.into(), counts.get(&hops).copied().unwrap_or_default()));
@@ -105,14 +110,14 @@ fn hops(calls: &[Call]) -> Markup {
 }
 
 pub fn all(report: &Report) -> Markup {
-    let calls = &report.calls;
-    let groups = by_setup(calls);
+    let incidents = &report.incidents;
+    let groups = by_setup(incidents);
     html! {
         @if groups.len() > 1 {
-            @for (setup, calls) in &groups { (latency(&format!("Latency under {setup}"), calls)) }
+            @for (setup, incidents) in &groups { (latency(&format!("Latency under {setup}"), incidents)) }
         } @else {
-            (latency("Latency", &Vec::from_iter(calls)))
+            (latency("Latency", &Vec::from_iter(incidents)))
         }
-        (over_time(calls)) (frames(report)) (hops(calls))
+        (over_time(incidents)) (frames(report)) (hops(incidents))
     }
 }

@@ -8,9 +8,9 @@ use crate::story::{Clock, Story, TODAY, YEAR, id, rows};
 const PATH: [u32; 3] = [1, 2, 3];
 
 /// One call's basis, then its latency and bounds to a tenth of a second.
-fn timing(story: &Story, call: u32) -> String {
+fn timing(story: &Story, incident: u32) -> String {
     let rows = rows(&story.report());
-    let row = rows.iter().find(|row| row["call"] == crate::story::call_id(call)).unwrap();
+    let row = rows.iter().find(|row| row["call"] == crate::story::incident_id(incident)).unwrap();
     let [latency, least, most] = ["latency_s", "latency_min_s", "latency_max_s"]
         .map(|name| row[name].parse().map_or("?".into(), |seconds: f64| format!("{seconds:.1}")));
     format!("{} {latency} in {least}..{most}", row["latency_basis"])
@@ -148,7 +148,7 @@ proptest! {
     #[test]
     fn the_truth_is_within_the_bounds_however_the_clocks_are_set_and_drift(
         clocks in prop::collection::vec((0.0..2.0 * TODAY, -99e-6..99e-6), 6),
-        calls in prop::collection::vec(
+        incidents in prop::collection::vec(
             (Just(vec![1, 2, 3, 4, 5]).prop_shuffle(), 1..=5usize, 0.0..36_000.0, -4.0..1.0),
             1..20,
         ),
@@ -157,9 +157,9 @@ proptest! {
         for (node, (wall, drift)) in (0..).zip(clocks) {
             (story.clock(node).wall, story.clock(node).rate) = (wall, 1.0 + drift);
         }
-        for (call, (nodes, hops, at, power)) in (0..).zip(calls) {
+        for (incident, (nodes, hops, at, power)) in (0..).zip(incidents) {
             let step = 10f64.powf(power);
-            story.round_trip(call, &[&nodes[..hops], &[0]].concat(), at, step);
+            story.round_trip(incident, &[&nodes[..hops], &[0]].concat(), at, step);
             truth.push(2.0 * step * hops as f64);
         }
         for row in rows(&story.report()) {
@@ -175,7 +175,7 @@ proptest! {
 }
 
 /// A call, and 100 seconds later a position that shares its revision and whose hash sorts first.
-fn a_call_and_a_move() -> Story {
+fn an_incident_and_a_move() -> Story {
     let mut story = Story::default();
     (story.clock(1).wall, story.parcel) = (0.0, Some(9));
     story.round_trip(1, &PATH, 0.0, 1.0);
@@ -188,7 +188,7 @@ fn a_call_and_a_move() -> Story {
 
 #[test]
 fn parcels_of_one_revision_are_matched_by_their_hashes() {
-    let story = a_call_and_a_move();
+    let story = an_incident_and_a_move();
     // The position's quick round trip ties the clocks together more tightly than the call's own.
     assert_eq!(timing(&story, 1), "aligned 4.0 in 3.8..4.2");
     assert_eq!(rows(&story.report())[0]["round_trip_s"], "6.000000");
@@ -197,7 +197,7 @@ fn parcels_of_one_revision_are_matched_by_their_hashes() {
 #[test]
 fn a_position_does_not_stand_in_for_a_lost_line_of_the_call_itself() {
     for (event, reason) in [("raised", "no_raised_line"), ("delivered", "no_delivered_line")] {
-        let mut story = a_call_and_a_move();
+        let mut story = an_incident_and_a_move();
         let lost = story.lines.iter().position(|line| line.contains(event)).unwrap();
         story.lines.remove(lost);
         assert_eq!(timing(&story, 1), format!("{reason} ? in ?..?"));

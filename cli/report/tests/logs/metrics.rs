@@ -2,10 +2,10 @@
 
 use serde_json::{Value, json};
 
-use crate::story::{Story, call_id, report_on, rows};
+use crate::story::{Story, incident_id, report_on, rows};
 
 /// Four nodes, and three calls: one confirmed, one only delivered, and one lost.
-pub fn three_calls() -> Story {
+pub fn three_incidents() -> Story {
     let mut story = Story::default();
     (1..=4).for_each(|node| story.start(node, &format!("café {node}")));
     story.round_trip(1, &[1, 2, 3], 0.0, 1.0);
@@ -24,8 +24,11 @@ fn json(story: &Story) -> Value {
 
 #[test]
 fn each_metric_follows_its_definition() {
-    let summary = three_calls().report().summary;
-    assert_eq!((summary.nodes, summary.calls, summary.delivered, summary.confirmed), (4, 3, 2, 1));
+    let summary = three_incidents().report().summary;
+    assert_eq!(
+        (summary.nodes, summary.incidents, summary.delivered, summary.confirmed),
+        (4, 3, 2, 1)
+    );
     assert_eq!((summary.success, summary.latency_s.median), (Some(2.0 / 3.0), Some(3.0)));
     assert_eq!((summary.transmissions, summary.messages_per_node), (6, Some(1.5)));
     assert!((summary.energy_per_node_mj.unwrap() - (6.0 * 0.08 + 10.0 * 0.05) / 4.0).abs() < 1e-12);
@@ -38,7 +41,7 @@ fn what_is_not_known_is_null() {
     for field in ["/success", "/messages_per_node", "/energy_per_node_mj", "/latency_s/median"] {
         assert_eq!(empty.pointer(field), Some(&Value::Null), "{field}");
     }
-    let mut story = three_calls();
+    let mut story = three_incidents();
     story.lose(r#""frames_received":5"#);
     assert_eq!(json(&story)["energy_per_node_mj"], Value::Null);
     assert!(story.report().summary.warnings[0].ends_with("`traffic` line from 1 node"));
@@ -46,7 +49,7 @@ fn what_is_not_known_is_null() {
 
 #[test]
 fn a_restart_starts_the_totals_afresh() {
-    let mut story = three_calls();
+    let mut story = three_incidents();
     let before = story.report().summary.energy_per_node_mj.unwrap();
     story.clock(1).run = 1;
     story.traffic(1, 50.0, 0, 4);
@@ -55,18 +58,18 @@ fn a_restart_starts_the_totals_afresh() {
 
 #[test]
 fn a_relays_receipt_proves_delivery_but_not_that_the_caller_knows() {
-    let mut story = three_calls();
+    let mut story = three_incidents();
     story.lose_node(1);
     story.lose_node(3);
     let summary = story.report().summary;
-    assert_eq!((summary.calls, summary.delivered, summary.confirmed), (3, 1, 0));
+    assert_eq!((summary.incidents, summary.delivered, summary.confirmed), (3, 1, 0));
     assert!(summary.warnings[0].contains("nodes with no log"));
 }
 
 #[test]
 fn missing_and_late_lines_are_pointed_out() {
     for (lost, warning) in [("forward", "frames are missing"), (r#""frames_sent":2"#, "too low")] {
-        let mut story = three_calls();
+        let mut story = three_incidents();
         story.lose(lost);
         assert!(story.report().summary.warnings[0].contains(warning));
     }
@@ -74,7 +77,7 @@ fn missing_and_late_lines_are_pointed_out() {
 
 #[test]
 fn neither_order_nor_copies_matter() {
-    let mut story = three_calls();
+    let mut story = three_incidents();
     story.clock(1).run = 1;
     story.clock(1).wall = 0.0;
     story.round_trip(4, &[1, 2, 3], 40.0, 0.5);
@@ -97,7 +100,7 @@ fn frames_of_one_moment_on_two_links_are_two() {
 
 #[test]
 fn replies_and_digests_count_as_frames_but_make_no_call() {
-    let mut story = three_calls();
+    let mut story = three_incidents();
     story.about(1, 3, 25.0, "reply_sent", json!({ "link": "a" }));
     story.traffic(3, 40.0, 2, 2);
     let summary = story.report().summary;
@@ -110,10 +113,10 @@ fn replies_and_digests_count_as_frames_but_make_no_call() {
     for reason in ["echo", "flood"] {
         story.about(99, 3, 28.5, "receipt", json!({ "link": "a", "reason": reason }));
     }
-    story.log(3, 29.0, "sync_sent", json!({ "link": "a", "call": null, "parcel": call_id(8) }));
+    story.log(3, 29.0, "sync_sent", json!({ "link": "a", "call": null, "parcel": incident_id(8) }));
     story.lines.extend(story.lines.clone());
     let report = story.report();
-    assert_eq!((report.summary.calls, report.summary.transmissions), (3, 12));
+    assert_eq!((report.summary.incidents, report.summary.transmissions), (3, 12));
     assert_eq!(rows(&report)[0]["transmissions"], "6");
 }
 
@@ -121,7 +124,7 @@ fn replies_and_digests_count_as_frames_but_make_no_call() {
 fn position_updates_and_their_receipts_are_counted_apart() {
     // With no parcel, the lines are as 0.1.0 wrote them.
     for parcel in [None, Some(7)] {
-        let mut story = three_calls();
+        let mut story = three_incidents();
         story.parcel = parcel;
         story.about(1, 1, 25.0, "raised", json!({ "revision": 2, "cause": "position" }));
         story.about(1, 1, 25.1, "send", json!({ "revision": 2, "link": "a" }));

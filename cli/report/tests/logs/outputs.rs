@@ -1,7 +1,7 @@
 //! The CSV and the page.
 
-use crate::metrics::three_calls;
-use crate::story::{Story, call_id, id, rows};
+use crate::metrics::three_incidents;
+use crate::story::{Story, id, incident_id, rows};
 
 fn placed() -> Story {
     let mut story = Story::default();
@@ -12,7 +12,7 @@ fn placed() -> Story {
 #[test]
 fn the_csv_has_a_row_a_call_with_empty_cells_for_what_is_not_known() {
     let columns = ["name", "raised_s", "delivered", "latency_s", "round_trip_s", "hops", "path"];
-    let rows = rows(&three_calls().report());
+    let rows = rows(&three_incidents().report());
     assert_eq!(
         Vec::from_iter(rows.iter().map(|row| columns.map(|name| &*row[name]).join(","))),
         [
@@ -81,7 +81,7 @@ fn a_stretch_over_which_a_call_was_carried_is_no_radio_hop() {
 
 #[test]
 fn with_no_positions_a_path_is_a_chain_with_no_scale() {
-    let page = three_calls().report().html();
+    let page = three_incidents().report().html();
     assert_eq!(page.matches("Not a map").count(), 3);
     assert!(page.contains("No node logged a position") && !page.contains(r#"class="scale""#));
 }
@@ -89,14 +89,14 @@ fn with_no_positions_a_path_is_a_chain_with_no_scale() {
 #[test]
 fn a_page_of_many_calls_keeps_the_lost_and_the_slow_and_says_what_it_left_out() {
     let mut story = placed();
-    for call in 0..1000 {
-        story.deliver(call, &[1, 2], call.into(), if call == 998 { 0.3 } else { 0.1 });
+    for incident in 0..1000 {
+        story.deliver(incident, &[1, 2], incident.into(), if incident == 998 { 0.3 } else { 0.1 });
     }
     story.carry(1000, &[1], 500.5, 0.0);
     let page = story.report().html();
     assert!(page.contains("shows 300 of 1001 calls") && page.matches("<tr>").count() == 301);
-    for call in [998, 1000] {
-        assert!(page.contains(&format!(r#"id="call-{}""#, call_id(call))));
+    for incident in [998, 1000] {
+        assert!(page.contains(&format!(r#"id="call-{}""#, incident_id(incident))));
     }
     assert!(page.contains("99.9%") && page.len() < 600_000, "{}", page.len());
 }

@@ -6,7 +6,7 @@ use std::io::{self, Read, Write};
 use flate2::write::GzEncoder;
 use mayday_report::{Log, Report};
 
-use crate::metrics::three_calls;
+use crate::metrics::three_incidents;
 use crate::story::{report_on, rows};
 
 fn gzip(bytes: &[u8]) -> Vec<u8> {
@@ -17,7 +17,7 @@ fn gzip(bytes: &[u8]) -> Vec<u8> {
 
 #[test]
 fn however_a_log_was_saved_it_reads_alike() {
-    let (text, clean) = (three_calls().text(), three_calls().report());
+    let (text, clean) = (three_incidents().text(), three_incidents().report());
     let windows = format!("\u{feff}{}", text.replace('\n', "\r\n"));
     let utf16 =
         |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect();
@@ -41,7 +41,7 @@ fn however_a_log_was_saved_it_reads_alike() {
 
 #[test]
 fn a_line_cut_anywhere_is_skipped_counted_and_named() {
-    let (story, clean) = (three_calls(), three_calls().report().summary);
+    let (story, clean) = (three_incidents(), three_incidents().report().summary);
     let (text, line) = (story.text(), story.lines[0].replace("false", r#"false,"at":{"a":1.5}"#));
     let (text, last) = (text.as_bytes(), story.lines.len() + 1);
     for cut in 1..line.len() {
@@ -63,17 +63,17 @@ fn a_line_cut_anywhere_is_skipped_counted_and_named() {
 
 #[test]
 fn the_line_after_a_hole_and_the_start_of_a_short_archive_are_kept() {
-    let text = three_calls().text();
+    let text = three_incidents().text();
     let summary = report_on("\0".repeat(2 << 20) + &text).unwrap().summary;
     assert_eq!((summary.nodes, summary.cut_lines), (4, 1));
     let packed = gzip(text.as_bytes());
     let summary = report_on(&packed[..packed.len() - 20]).unwrap().summary;
-    assert_eq!((summary.calls, summary.cut_lines), (3, 1));
+    assert_eq!((summary.incidents, summary.cut_lines), (3, 1));
 }
 
 #[test]
 fn a_wrong_line_is_named_with_its_key() {
-    let story = three_calls();
+    let story = three_incidents();
     for (right, wrong, expected) in [
         (r#""v":1"#, r#""v":2"#, "line 1: `v` is 2, and this mayday reads version 1"),
         (r#""v":1,"#, "", "line 1: the key `v` is missing; is this a mayday event log?"),
@@ -108,7 +108,7 @@ fn what_is_no_log_is_refused_and_an_endless_one_at_once() {
 
 #[test]
 fn a_state_directory_gives_all_its_logs_and_nothing_else() {
-    let (dir, story) = (tempfile::tempdir().unwrap(), three_calls());
+    let (dir, story) = (tempfile::tempdir().unwrap(), three_incidents());
     let open = || Log::open(&[dir.path().into()]).map(Report::new).map_err(|e| e.to_string());
     assert!(open().unwrap().summary.warnings[0].contains("there is no events.jsonl in this"));
     fs::write(dir.path().join("key"), "not a log").unwrap();

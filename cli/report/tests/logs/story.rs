@@ -32,8 +32,8 @@ pub fn id(node: u32) -> String {
     format!("{node:08x}")
 }
 
-pub fn call_id(call: u32) -> String {
-    format!("{call:024x}")
+pub fn incident_id(incident: u32) -> String {
+    format!("{incident:024x}")
 }
 
 pub fn report_on(text: impl AsRef<[u8]>) -> Result<Report, String> {
@@ -73,11 +73,11 @@ impl Story {
         self.log(node, at, "traffic", totals);
     }
 
-    pub fn about(&mut self, call: u32, node: u32, at: f64, event: &str, mut fields: Value) {
-        fields["call"] = call_id(call).into();
+    pub fn about(&mut self, incident: u32, node: u32, at: f64, event: &str, mut fields: Value) {
+        fields["call"] = incident_id(incident).into();
         fields["revision"] = fields["revision"].as_u64().unwrap_or(1).into();
         if let Some(parcel) = self.parcel {
-            fields["parcel"] = call_id(parcel).into();
+            fields["parcel"] = incident_id(parcel).into();
         }
         self.log(node, at, event, fields);
     }
@@ -88,46 +88,46 @@ impl Story {
 
     /// Raises a call at the first node and passes it to the last. Each hop is a wait and a flight
     /// of `step` seconds each. Returns the time of arrival.
-    pub fn carry(&mut self, call: u32, path: &[u32], mut at: f64, step: f64) -> f64 {
+    pub fn carry(&mut self, incident: u32, path: &[u32], mut at: f64, step: f64) -> f64 {
         let raised =
             json!({ "level": "urgent", "drill": false, "position": self.position(path[0]) });
-        self.about(call, path[0], at, "raised", raised);
+        self.about(incident, path[0], at, "raised", raised);
         for (hops, pair) in (1..).zip(path.windows(2)) {
             let event = if hops == 1 { "send" } else { "forward" };
-            self.about(call, pair[0], at + step, event, json!({ "link": "a" }));
+            self.about(incident, pair[0], at + step, event, json!({ "link": "a" }));
             at += 2.0 * step;
             let heard = json!({
                 "link": "a", "from": id(pair[0]), "hops": hops, "caller": id(path[0]).repeat(8),
                 "position": self.position(pair[1]),
             });
-            self.about(call, pair[1], at, "heard", heard);
+            self.about(incident, pair[1], at, "heard", heard);
         }
         at
     }
 
-    pub fn deliver(&mut self, call: u32, path: &[u32], at: f64, step: f64) -> f64 {
-        let (at, hops) = (self.carry(call, path, at, step), path.len() - 1);
+    pub fn deliver(&mut self, incident: u32, path: &[u32], at: f64, step: f64) -> f64 {
+        let (at, hops) = (self.carry(incident, path, at, step), path.len() - 1);
         let hop = |node: &u32| json!({ "id": id(*node), "position": self.position(*node) });
         let trail = Vec::from_iter(path[1..hops].iter().map(hop));
         let delivered = json!({ "hops": hops, "trail": trail, "position": self.position(path[0]) });
-        self.about(call, path[hops], at, "delivered", delivered);
+        self.about(incident, path[hops], at, "delivered", delivered);
         at
     }
 
     /// Passes the receipt back, in `step` seconds a hop.
-    pub fn confirm(&mut self, call: u32, path: &[u32], mut at: f64, step: f64) {
+    pub fn confirm(&mut self, incident: u32, path: &[u32], mut at: f64, step: f64) {
         let dispatch = id(path[path.len() - 1]).repeat(8);
         for pair in path.windows(2).rev() {
-            self.about(call, pair[1], at, "receipt", json!({ "link": "a" }));
+            self.about(incident, pair[1], at, "receipt", json!({ "link": "a" }));
             at += step;
             let confirmed = json!({ "own": pair[0] == path[0], "dispatch": dispatch });
-            self.about(call, pair[0], at, "confirmed", confirmed);
+            self.about(incident, pair[0], at, "confirmed", confirmed);
         }
     }
 
-    pub fn round_trip(&mut self, call: u32, path: &[u32], at: f64, step: f64) {
-        let at = self.deliver(call, path, at, step);
-        self.confirm(call, path, at, step);
+    pub fn round_trip(&mut self, incident: u32, path: &[u32], at: f64, step: f64) {
+        let at = self.deliver(incident, path, at, step);
+        self.confirm(incident, path, at, step);
     }
 
     pub fn lose(&mut self, words: &str) {

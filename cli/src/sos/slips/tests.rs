@@ -166,7 +166,7 @@ fn any_other_slip_gets_a_note_and_loses_no_word() {
     ] {
         let sos = typed(&format!("sos {line}"));
         assert_eq!(
-            (sos.text.join(" "), sos.notes.len(), sos.call),
+            (sos.text.join(" "), sos.notes.len(), sos.incident),
             (text.into(), 1, None),
             "{line}"
         );

@@ -16,7 +16,7 @@ fn overview(uptime_s: u64, frames_sent: u64, text: &str) -> Overview {
         "name": "udp:wlan0", "up": true, "frames_sent": frames_sent, "frames_received": 0,
         "datagrams_sent": 0, "bytes_sent": 0, "send_errors": 0,
     });
-    let call = json!({
+    let incident = json!({
         "id": "cd".repeat(12), "own": false, "caller": key, "name": text, "enrolled": false,
         "level": "urgent", "drill": false, "text": text, "position_by_hand": false,
         "state": "queued", "revision": 1, "confirmed": false, "dispatch": [], "stored": true,
@@ -31,7 +31,7 @@ fn overview(uptime_s: u64, frames_sent: u64, text: &str) -> Overview {
         "calls_held": 3, "calls_unconfirmed": 1, "drops": {}, "warnings": [text], "unread": 2,
     });
     let events = [json!({ "event": "drop", "time": "2026-01-01T09:30:00Z", "detail": text })];
-    let overview = json!({ "status": status, "calls": [call], "events": events });
+    let overview = json!({ "status": status, "calls": [incident], "events": events });
     serde_json::from_str(&overview.to_string()).unwrap()
 }
 

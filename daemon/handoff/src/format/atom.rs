@@ -1,15 +1,14 @@
-//! An Atom feed (RFC 4287) that links to each call's latest CAP message.
+//! An Atom feed (RFC 4287) that links to each incident's latest CAP message.
 
 use std::cmp::Reverse;
 use std::sync::Arc;
 
 use super::xml::Xml;
 use super::{timestamp, words};
-use crate::notice::Desk;
-use crate::notice::{Kind, Notice, unix_now};
+use crate::notice::{Desk, Kind, Notice, unix_now};
 
 const MAX_ENTRIES: usize = 1000;
-/// Places that open calls cannot take, so that a reader of a full feed still learns of cancels.
+/// Places that open incidents cannot take, so that a reader of a full feed still learns of cancels.
 const KEPT_FOR_ENDED: usize = 100;
 const ENDED_SHOWN_S: u64 = 24 * 3600;
 
@@ -40,7 +39,7 @@ pub fn feed(notices: Vec<Arc<Notice>>, desk: &Desk, base_url: &str) -> String {
 }
 
 fn entry(xml: &mut Xml, notice: &Notice, base_url: &str) {
-    // The message's id and not the call's, or a reader would take a cancel for something seen.
+    // The message's id and not the incident's, or a reader would take a cancel for something seen.
     xml.text("id", &format!("urn:mayday:message:{}", notice.id));
     xml.leaf("title", &[("type", "text")], &words::headline(&notice.facts));
     xml.text("updated", &timestamp(notice.sent_s));

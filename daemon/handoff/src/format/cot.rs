@@ -33,7 +33,7 @@ pub fn event(notice: &Notice, now: SystemTime, stale_after: Duration) -> String 
         Some(Source::Estimate) => "m-f",
         None => "m",
     };
-    // Not the desk's id, so that two desks that share a call raise one alert.
+    // Not the desk's id, so that two desks that share an incident raise one alert.
     let uid = format!("mayday-{}-9-1-1", facts.id);
     let attributes = [
         ("version", "2.0"),

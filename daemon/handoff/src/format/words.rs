@@ -1,4 +1,4 @@
-//! A call in sentences, for the person who reads it in another system.
+//! An incident in sentences, for the person who reads it in another system.
 
 use mayday_api::location::Source;
 use mayday_proto::incident::Side;

@@ -13,11 +13,10 @@ use sha2::Sha256;
 
 use super::{FIRST_PAUSE, Line, Outcome, TIME_LIMIT};
 use crate::format::{cap, webhook};
-use crate::notice::Desk;
-use crate::notice::Notice;
+use crate::notice::{Desk, Notice};
 use crate::target::Target;
 
-/// Requests in flight, each for another call.
+/// Requests in flight, each for another incident.
 const AT_ONCE: usize = 8;
 const KEEP_CONNECTION: Duration = Duration::from_secs(2);
 const MAX_SECRET: usize = 4096;
@@ -41,7 +40,7 @@ impl Poster {
             )?),
             _ => mayday_tls::unused(),
         };
-        // Calls go to the configured address and nowhere else.
+        // Incidents go to the configured address and nowhere else.
         let builder = Client::builder().no_proxy().redirect(redirect::Policy::none());
         let builder = builder.user_agent(concat!("mayday/", env!("CARGO_PKG_VERSION")));
         let builder = builder.timeout(TIME_LIMIT).pool_idle_timeout(KEEP_CONNECTION);

@@ -1,26 +1,26 @@
-//! When each call's CoT event is next said again.
+//! When each incident's CoT event is next said again.
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use mayday_proto::incident::CallId;
+use mayday_proto::incident::IncidentId;
 use tokio::time::Instant;
 
 #[derive(Debug, Default)]
 pub struct Schedule {
-    order: BTreeSet<(Instant, CallId)>,
+    order: BTreeSet<(Instant, IncidentId)>,
     /// The time, and how often the event has been repeated.
-    entries: BTreeMap<CallId, (Instant, u32)>,
+    entries: BTreeMap<IncidentId, (Instant, u32)>,
 }
 
 impl Schedule {
-    pub fn set(&mut self, id: CallId, due: Instant, repeats: u32) {
+    pub fn set(&mut self, id: IncidentId, due: Instant, repeats: u32) {
         self.remove(id);
         self.entries.insert(id, (due, repeats));
         self.order.insert((due, id));
     }
 
     /// Gives how often the event had been repeated.
-    pub fn remove(&mut self, id: CallId) -> u32 {
+    pub fn remove(&mut self, id: IncidentId) -> u32 {
         let Some((due, repeats)) = self.entries.remove(&id) else { return 0 };
         self.order.remove(&(due, id));
         repeats
@@ -30,7 +30,7 @@ impl Schedule {
         self.order.first().map(|&(due, _)| due)
     }
 
-    pub fn due(&self, now: Instant, limit: usize) -> Vec<CallId> {
+    pub fn due(&self, now: Instant, limit: usize) -> Vec<IncidentId> {
         let due = self.order.iter().take_while(|(due, _)| *due <= now);
         due.map(|&(_, id)| id).take(limit).collect()
     }

@@ -159,7 +159,7 @@ async fn deliver(
     }
 }
 
-/// The events that are due to be said again. A call with a newer one waiting needs none.
+/// The events that are due to be said again. An incident with a newer one waiting needs none.
 fn due_again(line: &Line, schedule: &mut Schedule, limit: usize) -> Vec<Arc<Notice>> {
     let (mut book, now) = (lock(&line.book), Instant::now());
     book.resumed.drain(..).for_each(|id| schedule.set(id, now, 0));

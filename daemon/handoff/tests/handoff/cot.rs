@@ -2,16 +2,16 @@
 
 use std::time::Duration;
 
-use mayday_proto::incident::CallView;
+use mayday_proto::incident::IncidentView;
 
-use crate::calls::{assorted, call, cancelled, estimated, hostile, unplaced};
+use crate::incidents::{assorted, cancelled, estimated, hostile, incident, unplaced};
 use crate::xml::{assert_stays_text, assert_valid, attribute, schema};
 use crate::{assert_says, start};
 
 #[test]
 fn an_alert_and_its_cancel_share_a_uid() {
     let (handoff, _dir) = start("");
-    let (alert, cancel) = (handoff.cot(&call(1)), handoff.cot(&cancelled(&call(1))));
+    let (alert, cancel) = (handoff.cot(&incident(1)), handoff.cot(&cancelled(&incident(1))));
     assert_eq!([&alert, &cancel].map(|event| attribute(event, "type")), ["b-a-o-tbl", "b-a-o-can"]);
     let uid = "mayday-000000000000000000000001-9-1-1";
     assert_eq!([&alert, &cancel].map(|event| attribute(event, "uid")), [uid, uid]);
@@ -24,13 +24,16 @@ fn an_alert_and_its_cancel_share_a_uid() {
 #[test]
 fn a_drill_an_estimate_and_a_missing_position_show_in_the_label() {
     let (handoff, _dir) = start("");
-    for (call, expected) in [
-        (call(1), "SOS Ana|o|44.7631000|-85.6206000|12.0"),
-        (CallView { drill: true, ..call(1) }, "DRILL SOS Ana|e|44.7631000|-85.6206000|12.0"),
+    for (incident, expected) in [
+        (incident(1), "SOS Ana|o|44.7631000|-85.6206000|12.0"),
+        (
+            IncidentView { drill: true, ..incident(1) },
+            "DRILL SOS Ana|e|44.7631000|-85.6206000|12.0",
+        ),
         (estimated(1), "ESTIMATED SOS Ana|o|-33.9000000|151.2000000|1250.0"),
         (unplaced(1), "NO POSITION SOS Ana|o|0.0000000|0.0000000|9999999.0"),
     ] {
-        let event = handoff.cot(&call);
+        let event = handoff.cot(&incident);
         let found = ["callsign", "opex", "lat", "lon", "ce"].map(|name| attribute(&event, name));
         assert_eq!(found.join("|"), expected);
     }
@@ -41,9 +44,9 @@ fn a_drill_an_estimate_and_a_missing_position_show_in_the_label() {
 fn every_event_fits_the_schema() {
     let Some(schema) = schema("CoT-Event.xsd") else { return };
     let (handoff, _dir) = start("");
-    for call in assorted() {
-        assert_valid(&handoff.cot(&call), &schema);
-        assert_valid(&handoff.cot(&cancelled(&call)), &schema);
+    for incident in assorted() {
+        assert_valid(&handoff.cot(&incident), &schema);
+        assert_valid(&handoff.cot(&cancelled(&incident)), &schema);
     }
 }
 

@@ -4,11 +4,11 @@ use mayday_api::export::{csv, geojson};
 use serde_json::{Value, json};
 
 use crate::assert_says;
-use crate::calls::{HOSTILE, call, estimated, hostile, unplaced};
+use crate::incidents::{HOSTILE, estimated, hostile, incident, unplaced};
 
 #[test]
 fn csv_has_a_row_for_each_call_and_no_formula() {
-    let table = csv(&[call(1), unplaced(2), estimated(3), hostile(4)]);
+    let table = csv(&[incident(1), unplaced(2), estimated(3), hostile(4)]);
     let rows = Vec::from_iter(table.splitn(5, '\n'));
     assert_says(rows[0], "\u{feff}id,state,level,drill,name,text,lat,lon,radius_m,estimated,");
     assert_says(rows[1], "1,delivered,critical,false,Ana,leg broken,44.7631,-85.6206,12.0,false,");
@@ -21,7 +21,7 @@ fn csv_has_a_row_for_each_call_and_no_formula() {
 
 #[test]
 fn geojson_keeps_a_call_with_no_position_and_marks_an_estimate() {
-    let text = geojson(&[call(1), unplaced(2), estimated(3), hostile(4)]);
+    let text = geojson(&[incident(1), unplaced(2), estimated(3), hostile(4)]);
     let features = serde_json::from_str::<Value>(&text).unwrap()["features"].take();
     let point = json!({ "type": "Point", "coordinates": [-85.6206, 44.7631] });
     assert_eq!(features[0]["geometry"], point);

@@ -3,10 +3,10 @@
 // For the `json!` that makes a whole call.
 #![recursion_limit = "256"]
 
-mod calls;
 mod cap;
 mod cot;
 mod export;
+mod incidents;
 mod ledger;
 mod outage;
 mod receivers;

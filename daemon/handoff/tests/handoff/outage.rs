@@ -2,15 +2,15 @@
 
 use std::collections::BTreeSet;
 
-use mayday_proto::incident::CallView;
+use mayday_proto::incident::IncidentView;
 use tokio::net::TcpListener;
 
-use crate::calls::{call, closed, saying};
+use crate::incidents::{closed, incident, saying};
 use crate::receivers::{HANG_UP, Receiver};
 use crate::{assert_says, start, start_in, wait_for_problem, wait_until};
 
-fn said(number: u32, text: &str) -> CallView {
-    CallView { text: text.into(), ..call(number) }
+fn said(number: u32, text: &str) -> IncidentView {
+    IncidentView { text: text.into(), ..incident(number) }
 }
 
 #[tokio::test]
@@ -19,8 +19,10 @@ async fn messages_wait_in_order_through_an_outage_and_restarts_and_go_once() {
     let url = receiver.url.replace("//", "//user:hidden@");
     let toml = format!("webhook-url = '{url}/hidden?hidden'");
     let (handoff, dir) = start(&toml);
-    let last = closed(&saying(&call(1), "b"));
-    handoff.observe(vec![said(1, "a"), saying(&call(1), "b"), last.clone(), said(2, "c")]).await;
+    let last = closed(&saying(&incident(1), "b"));
+    handoff
+        .observe(vec![said(1, "a"), saying(&incident(1), "b"), last.clone(), said(2, "c")])
+        .await;
     wait_for_problem(&handoff, "; 4 messages waiting").await;
     assert!(!format!("{:?} {handoff:?}", handoff.problems()).contains("hidden"));
     drop(handoff);
@@ -44,9 +46,9 @@ async fn messages_wait_in_order_through_an_outage_and_restarts_and_go_once() {
 async fn a_refused_message_blocks_nothing_and_is_offered_again_after_a_restart() {
     let receiver = Receiver::start(|body| if body.contains("odd") { 422 } else { 200 }).await;
     let (handoff, dir) = start(&receiver.as_webhook());
-    handoff.observe(vec![said(1, "odd"), said(2, "odd"), saying(&call(2), "plain")]).await;
+    handoff.observe(vec![said(1, "odd"), said(2, "odd"), saying(&incident(2), "plain")]).await;
     assert_eq!(receiver.story(1).await, ["2 update plain"]);
-    let problem = format!("of 1 call, such as {} (it answered 422", call(1).id);
+    let problem = format!("of 1 call, such as {} (it answered 422", incident(1).id);
     wait_for_problem(&handoff, &problem).await;
     drop(handoff);
     receiver.answer(|_| 200);
@@ -58,7 +60,7 @@ async fn a_refused_message_blocks_nothing_and_is_offered_again_after_a_restart()
 async fn messages_that_break_the_receiver_are_kept_and_let_others_past() {
     let receiver = Receiver::start(|body| if body.contains("odd") { 500 } else { 200 }).await;
     let (handoff, _dir) = start(&receiver.as_webhook());
-    handoff.observe((1..=8).map(|number| said(number, "odd")).chain([call(9)]).collect()).await;
+    handoff.observe((1..=8).map(|number| said(number, "odd")).chain([incident(9)]).collect()).await;
     assert_eq!(receiver.story(1).await, ["9 alert leg broken"]);
     receiver.answer(|_| 200);
     assert_eq!(receiver.accepted(9).await.len(), 9);
@@ -68,7 +70,7 @@ async fn messages_that_break_the_receiver_are_kept_and_let_others_past() {
 async fn a_redirect_is_not_followed() {
     let receiver = Receiver::start(|_| 307).await;
     let (handoff, _dir) = start(&receiver.as_webhook());
-    handoff.observe(vec![call(1)]).await;
+    handoff.observe(vec![incident(1)]).await;
     wait_for_problem(&handoff, "307 Temporary Redirect); 1 message waiting").await;
     assert!(receiver.requests().iter().all(|request| request.head.starts_with("POST /hook ")));
 }
@@ -79,8 +81,8 @@ async fn a_crowd_reaches_one_target_while_another_never_answers() {
     let receiver = Receiver::start(|_| 200).await;
     let cap = format!("cap-url = 'http://{}'", silent.local_addr().unwrap());
     let (handoff, _dir) = start(&(receiver.as_webhook() + &cap));
-    let drills = (0..1500).map(|number| CallView { drill: true, ..call(number) });
-    handoff.observe(drills.chain([call(1500)]).collect()).await;
+    let drills = (0..1500).map(|number| IncidentView { drill: true, ..incident(number) });
+    handoff.observe(drills.chain([incident(1500)]).collect()).await;
     let accepted = receiver.accepted(1501).await;
     let ids = BTreeSet::from_iter(accepted.iter().map(|it| it.header("idempotency-key")));
     assert_eq!((ids.len(), accepted.len()), (1501, 1501));
@@ -92,7 +94,7 @@ async fn a_crowd_reaches_one_target_while_another_never_answers() {
 async fn a_full_queue_keeps_the_alert_and_the_latest_and_counts_the_rest() {
     let receiver = Receiver::start(|_| HANG_UP).await;
     let (handoff, _dir) = start(&receiver.as_webhook());
-    let next = |view: &CallView| Some(saying(view, &format!("r{}", view.revision + 1)));
+    let next = |view: &IncidentView| Some(saying(view, &format!("r{}", view.revision + 1)));
     handoff.observe(std::iter::successors(Some(said(1, "r1")), next).take(20).collect()).await;
     assert_says(&handoff.problems().concat(), "dropped 4 older messages");
     receiver.answer(|_| 200);
@@ -103,8 +105,8 @@ async fn a_full_queue_keeps_the_alert_and_the_latest_and_counts_the_rest() {
 #[tokio::test]
 async fn a_new_receiver_is_told_of_open_calls_and_not_of_closed_ones() {
     let (handoff, dir) = start("");
-    let now = vec![closed(&call(1)), saying(&call(2), "c")];
-    handoff.observe([vec![call(1), said(2, "a"), said(2, "b")], now.clone()].concat()).await;
+    let now = vec![closed(&incident(1)), saying(&incident(2), "c")];
+    handoff.observe([vec![incident(1), said(2, "a"), said(2, "b")], now.clone()].concat()).await;
     drop(handoff);
     for _first_and_then_another_address in 0..2 {
         let receiver = Receiver::start(|_| 200).await;

@@ -5,7 +5,7 @@ use std::fs;
 use mayday_api::config::handoff::Settings;
 use mayday_text::strict::parse;
 
-use crate::calls::call;
+use crate::incidents::incident;
 use crate::receivers::Receiver;
 use crate::{assert_says, settings, start, wait_for_problem};
 
@@ -50,7 +50,7 @@ async fn a_missing_secret_holds_messages_until_it_is_there() {
     let receiver = Receiver::start(|_| 200).await;
     let (handoff, dir) = start(&(receiver.as_webhook() + "webhook-secret-file = 'secret'"));
     wait_for_problem(&handoff, "webhook-secret-file: cannot read").await;
-    handoff.observe(vec![call(1)]).await;
+    handoff.observe(vec![incident(1)]).await;
     fs::write(dir.path().join("secret"), "s").unwrap();
     assert!(receiver.accepted(1).await[0].header("mayday-signature").is_some());
 }

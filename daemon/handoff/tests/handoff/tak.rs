@@ -10,7 +10,7 @@ use tokio::net::{TcpListener, TcpSocket, UdpSocket};
 use tokio::time::timeout;
 use tokio_rustls::TlsAcceptor;
 
-use crate::calls::{call, cancelled};
+use crate::incidents::{cancelled, incident};
 use crate::xml::attribute;
 use crate::{PATIENCE, start, start_in, wait_for_problem, wait_until};
 
@@ -32,7 +32,7 @@ async fn an_alert_is_refreshed_across_a_restart_until_its_cancel_and_then_the_li
     let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
     let toml = format!("tak-url = 'tcp://{}'\ntak-stale-s = 3", listener.local_addr().unwrap());
     let (handoff, dir) = start(&toml);
-    handoff.observe(vec![call(1)]).await;
+    handoff.observe(vec![incident(1)]).await;
     let stream = &mut accept(&listener).await;
     let (first, second) = (read_event(stream).await.unwrap(), read_event(stream).await.unwrap());
     assert_eq!(attribute(&second, "type"), "b-a-o-tbl");
@@ -40,10 +40,10 @@ async fn an_alert_is_refreshed_across_a_restart_until_its_cancel_and_then_the_li
     drop(handoff);
 
     let handoff = start_in(&dir, &toml);
-    handoff.observe(vec![call(1)]).await;
+    handoff.observe(vec![incident(1)]).await;
     let stream = &mut accept(&listener).await;
     assert_eq!(attribute(&read_event(stream).await.unwrap(), "type"), "b-a-o-tbl");
-    handoff.observe(vec![cancelled(&call(1))]).await;
+    handoff.observe(vec![cancelled(&incident(1))]).await;
     let mut kinds = Vec::new();
     while let Some(event) = read_event(stream).await {
         kinds.push(attribute(&event, "type").to_owned());
@@ -57,7 +57,7 @@ async fn events_wait_for_a_server_that_is_down_or_hangs_up() {
     let socket = TcpSocket::new_v4().unwrap();
     socket.bind(([127, 0, 0, 1], 0).into()).unwrap();
     let (handoff, _dir) = start(&format!("tak-url = 'tcp://{}'", socket.local_addr().unwrap()));
-    handoff.observe(vec![call(1), cancelled(&call(1))]).await;
+    handoff.observe(vec![incident(1), cancelled(&incident(1))]).await;
     wait_for_problem(&handoff, "2 messages waiting").await;
     let listener = socket.listen(8).unwrap();
     drop(accept(&listener).await);
@@ -75,7 +75,7 @@ async fn over_udp_a_closed_port_is_noticed_and_each_event_is_one_datagram() {
     let address = socket.local_addr().unwrap();
     socket.connect(address).await.unwrap();
     let (handoff, _dir) = start(&format!("tak-url = 'udp://{address}'"));
-    handoff.observe(vec![call(1), cancelled(&call(1))]).await;
+    handoff.observe(vec![incident(1), cancelled(&incident(1))]).await;
     wait_for_problem(&handoff, "2 messages waiting").await;
     drop(socket);
     let (socket, mut buffer) = (UdpSocket::bind(address).await.unwrap(), [0; 4096]);
@@ -125,7 +125,7 @@ async fn tls_checks_the_name_and_a_refused_client_loses_nothing() {
         ("; 1 message waiting", "tak-cert-file = 'client.pem'\ntak-key-file = 'client.pem'"),
     ] {
         let handoff = start_in(&dir, &toml);
-        handoff.observe(vec![call(1)]).await;
+        handoff.observe(vec![incident(1)]).await;
         wait_for_problem(&handoff, problem).await;
         toml += mend;
     }

@@ -4,12 +4,12 @@ use std::fs;
 use std::time::SystemTime;
 
 use mayday_api::export::{csv, geojson};
-use mayday_proto::incident::CallView;
+use mayday_proto::incident::IncidentView;
 use mayday_proto::time::Utc;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use crate::calls::{call, message, saying, with};
+use crate::incidents::{incident, message, saying, with};
 use crate::ledger::rows;
 use crate::receivers::{HANG_UP, Receiver};
 use crate::xml::{attribute, text};
@@ -20,34 +20,34 @@ fn now() -> u64 {
 }
 
 /// A call that was raised at `at`, by the desk's clock.
-fn dated(at: u64) -> CallView {
+fn dated(at: u64) -> IncidentView {
     let (at, mut said) = (Some(Utc(at)), message(1, "caller", "leg broken"));
     said.at = at;
-    let call = CallView { raised_at: at, received_at: at, updated_at: at, ..call(1) };
-    CallView { messages: vec![said], position_at: at, ..call }
+    let incident = IncidentView { raised_at: at, received_at: at, updated_at: at, ..incident(1) };
+    IncidentView { messages: vec![said], position_at: at, ..incident }
 }
 
 #[tokio::test]
 async fn every_format_says_when_the_call_was_raised_and_when_an_age_is_only_a_least() {
     let receiver = Receiver::start(|_| 200).await;
     let (handoff, _dir) = start(&receiver.as_webhook());
-    let call = dated(now());
-    let at = call.raised_at.unwrap().to_string();
-    handoff.observe(vec![call.clone()]).await;
+    let incident = dated(now());
+    let at = incident.raised_at.unwrap().to_string();
+    handoff.observe(vec![incident.clone()]).await;
     let told = receiver.accepted(1).await[0].json()["call"].take();
     for time in [&told["raised_at"], &told["messages"][0]["at"], &told["location"]["at"]] {
         assert_eq!(time, &json!(at));
     }
-    let (cap, cot) = (handoff.cap(&call).await, handoff.cot(&call));
+    let (cap, cot) = (handoff.cap(&incident).await, handoff.cot(&incident));
     assert_eq!(text(&cap, "onset"), at.replace('Z', "-00:00"));
     assert_eq!(attribute(&cot, "production_time"), at);
     assert_says(&cot, &format!("Raised at {at}."));
     assert_says(&cot, ", 3 s old at ");
-    let unsure = CallView { position_age_at_least: true, ..call };
+    let unsure = IncidentView { position_age_at_least: true, ..incident };
     assert_says(&handoff.cot(&unsure), ", at least 3 s old at ");
-    let calls = [unsure];
-    assert_says(&csv(&calls), &format!(",{at},{at},{at},{at},true,"));
-    let features = serde_json::from_str::<Value>(&geojson(&calls)).unwrap()["features"].take();
+    let incidents = [unsure];
+    assert_says(&csv(&incidents), &format!(",{at},{at},{at},{at},true,"));
+    let features = serde_json::from_str::<Value>(&geojson(&incidents)).unwrap()["features"].take();
     assert_eq!(features[0]["properties"]["messages"][0]["at"], at);
 }
 
@@ -115,17 +115,17 @@ async fn messages_that_waited_under_a_wrong_clock_go_out_with_the_right_times() 
 #[tokio::test]
 async fn a_receiver_that_has_had_wrong_times_gets_one_update_that_cites_what_it_had() {
     let cap = Receiver::start(|_| 200).await;
-    let ((handoff, dir), call) = (start(&cap.as_cap()), dated(now()));
-    handoff.observe(vec![call.clone()]).await;
+    let ((handoff, dir), incident) = (start(&cap.as_cap()), dated(now()));
+    handoff.observe(vec![incident.clone()]).await;
     let sent = text(&cap.accepted(1).await[0].body, "sent").replace("-00:00", "Z");
     drop(handoff);
     misdate(&dir, TEN_YEARS).await;
     let handoff = start_in(&dir, &cap.as_cap());
-    handoff.observe(vec![call.clone(), with(&call, json!({ "hops": 9 }))]).await;
+    handoff.observe(vec![incident.clone(), with(&incident, json!({ "hops": 9 }))]).await;
     let update = cap.accepted(2).await.remove(1).body;
     assert_eq!(text(&update, "msgType"), "Update");
     assert_is_recent(&json!(text(&update, "sent").replace("-00:00", "Z")));
     let had = Utc(serde_json::from_value::<Utc>(json!(sent)).unwrap().0 + TEN_YEARS as u64);
     assert_says(text(&update, "references"), &had.to_string().replace('Z', "-00:00"));
-    assert_eq!(handoff.cap(&call).await, update);
+    assert_eq!(handoff.cap(&incident).await, update);
 }

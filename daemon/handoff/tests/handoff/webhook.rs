@@ -3,10 +3,10 @@
 use std::fs;
 
 use hmac::{Hmac, KeyInit, Mac};
-use mayday_proto::incident::CallView;
+use mayday_proto::incident::IncidentView;
 use serde_json::json;
 
-use crate::calls::{call, cancelled, closed, message, saying, with};
+use crate::incidents::{cancelled, closed, incident, message, saying, with};
 use crate::receivers::{HANG_UP, Receiver};
 use crate::{start, start_in, wait_for_problem};
 
@@ -15,7 +15,7 @@ async fn a_message_is_signed_and_is_the_same_each_time_it_is_tried() {
     let (receiver, dir) = (Receiver::start(|_| 503).await, tempfile::tempdir().unwrap());
     fs::write(dir.path().join("secret"), "open sesame\n").unwrap();
     let handoff = start_in(&dir, &(receiver.as_webhook() + "webhook-secret-file = 'secret'"));
-    handoff.observe(vec![call(1)]).await;
+    handoff.observe(vec![incident(1)]).await;
     wait_for_problem(&handoff, "503").await;
     receiver.answer(|_| 200);
     let request = receiver.accepted(1).await.remove(0);
@@ -36,7 +36,7 @@ async fn only_a_material_change_to_a_stored_call_sends_a_message() {
     let receiver = Receiver::start(|_| 200).await;
     let (handoff, _dir) = start(&receiver.as_webhook());
     let media = |complete| json!([{ "id": "ab".repeat(16), "bytes": 9, "received_bytes": 4, "complete": complete }]);
-    let (mut view, mut expected) = (call(1), Vec::new());
+    let (mut view, mut expected) = (incident(1), Vec::new());
     for (hops, (fields, is_news)) in (0u8..).zip([
         (json!({ "stored": false }), false),
         (json!({ "stored": true, "state": "queued" }), true),
@@ -54,7 +54,7 @@ async fn only_a_material_change_to_a_stored_call_sends_a_message() {
         (json!({ "state": "delivered", "revision": 5, "spoken_revision": 5 }), true),
     ]) {
         // The hop count is no news, and tells which view a message came from.
-        view = CallView { hops: Some(hops), ..with(&view, fields) };
+        view = IncidentView { hops: Some(hops), ..with(&view, fields) };
         handoff.observe(vec![view.clone()]).await;
         expected.extend(is_news.then_some(json!(hops)));
     }
@@ -68,7 +68,7 @@ async fn confidential_words_go_nowhere_unless_that_is_allowed() {
         "private": true, "confidential": true, "text": "SECRET", "reply": "SECRET",
         "about": "SECRET", "messages": [message(1, "caller", "SECRET")],
     });
-    let private = with(&call(1), secrets);
+    let private = with(&incident(1), secrets);
     let receiver = Receiver::start(|_| 200).await;
     let (handoff, dir) = start(&receiver.as_webhook());
     let more = saying(&private, "SECRET too");
@@ -92,7 +92,7 @@ async fn confidential_words_go_nowhere_unless_that_is_allowed() {
 async fn a_call_that_is_only_sealed_on_the_air_is_handed_off_with_its_conversation() {
     let receiver = Receiver::start(|_| 200).await;
     let (handoff, _dir) = start(&receiver.as_webhook());
-    let mut view = CallView { private: true, about: Some("Bo".into()), ..call(1) };
+    let mut view = IncidentView { private: true, about: Some("Bo".into()), ..incident(1) };
     // The same reply twice is two messages.
     for (seq, from, text) in [(1, "caller", "help"), (2, "dispatch", "yes"), (3, "dispatch", "yes")]
     {
@@ -114,7 +114,7 @@ async fn a_very_long_conversation_is_cut_and_says_so_and_its_cot_event_fits_a_da
     let long = "\"é".repeat(10_000);
     let messages = (1..=5).map(|seq| message(seq, "caller", &long)).collect();
     let text = format!("first{}last", long.repeat(5));
-    let view = CallView { messages, text, reply: Some(long), ..call(1) };
+    let view = IncidentView { messages, text, reply: Some(long), ..incident(1) };
     handoff.observe(vec![view.clone()]).await;
     let told = receiver.accepted(1).await[0].json()["call"].take();
     assert_eq!(told["earlier_messages"], 3);
@@ -130,10 +130,12 @@ async fn a_call_that_is_reopened_is_alerted_again_whichever_view_comes_first() {
     let receiver = Receiver::start(|_| 200).await;
     let (handoff, _dir) = start(&receiver.as_webhook());
     let answers = |count| (1..=count).map(|seq| message(seq, "dispatch", "")).collect();
-    let over = CallView { actions: answers(1), ..closed(&call(1)) };
-    let again =
-        with(&CallView { actions: answers(2), ..call(1) }, json!({ "state": "acknowledged" }));
-    handoff.observe(vec![call(1)]).await;
+    let over = IncidentView { actions: answers(1), ..closed(&incident(1)) };
+    let again = with(
+        &IncidentView { actions: answers(2), ..incident(1) },
+        json!({ "state": "acknowledged" }),
+    );
+    handoff.observe(vec![incident(1)]).await;
     handoff.cap(&over).await;
     handoff.observe(vec![again.clone()]).await;
     let alert = handoff.cap(&over).await;
@@ -146,7 +148,7 @@ async fn a_call_that_is_reopened_is_alerted_again_whichever_view_comes_first() {
 async fn turning_private_words_off_covers_messages_that_are_already_waiting() {
     let receiver = Receiver::start(|_| HANG_UP).await;
     let (handoff, dir) = start(&(receiver.as_webhook() + "include-private = true"));
-    handoff.observe(vec![CallView { private: true, confidential: true, ..call(1) }]).await;
+    handoff.observe(vec![IncidentView { private: true, confidential: true, ..incident(1) }]).await;
     drop(handoff);
     let handoff = start_in(&dir, &receiver.as_webhook());
     handoff.observe(Vec::new()).await;
@@ -158,10 +160,10 @@ async fn turning_private_words_off_covers_messages_that_are_already_waiting() {
 async fn a_call_that_arrives_already_over_is_reported_only_if_it_is_recent() {
     let (webhook, cap) = (Receiver::start(|_| 200).await, Receiver::start(|_| 200).await);
     let (handoff, _dir) = start(&(webhook.as_webhook() + &cap.as_cap()));
-    let long_over = CallView { age_s: 7200, ..closed(&call(1)) };
-    handoff.observe(vec![long_over, cancelled(&call(2)), call(3)]).await;
-    handoff.observe(vec![closed(&call(3))]).await;
+    let long_over = IncidentView { age_s: 7200, ..closed(&incident(1)) };
+    handoff.observe(vec![long_over, cancelled(&incident(2)), incident(3)]).await;
+    handoff.observe(vec![closed(&incident(3))]).await;
     let expected = ["2 cancel leg broken", "3 alert leg broken", "3 cancel leg broken"];
     assert_eq!(webhook.story(3).await, expected);
-    assert!(cap.accepted(2).await.iter().all(|it| it.body.contains(&call(3).id.to_string())));
+    assert!(cap.accepted(2).await.iter().all(|it| it.body.contains(&incident(3).id.to_string())));
 }

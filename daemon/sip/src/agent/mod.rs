@@ -8,8 +8,8 @@ use std::collections::{BTreeMap, VecDeque};
 use std::net::{IpAddr, SocketAddr};
 use std::time::{Duration, Instant};
 
-use mayday_proto::allowance::{Allowances, Rate};
-use mayday_proto::calls::{Cause, Party, Signal};
+use mayday_proto::phone::{Cause, Party, Signal};
+use mayday_proto::rate_limit::{Rate, RateLimiter};
 use mayday_proto::time::Moment;
 use mayday_proto::voice::{FRAME_TIME, Speech};
 
@@ -42,7 +42,7 @@ pub struct Agent {
     calls: BTreeMap<CallId, Call>,
     made: u64,
     /// A phone is told by its port, so that strangers behind the same NAT cannot crowd it out.
-    datagrams: Allowances<(IpAddr, Option<u16>)>,
+    datagrams: RateLimiter<(IpAddr, Option<u16>)>,
     start: Instant,
     /// When all calls next move 20 ms of sound. `None` with no call.
     beat: Option<Instant>,
@@ -58,7 +58,7 @@ impl Agent {
             guard: Guard::new(now, accounts),
             calls: BTreeMap::new(),
             made: 0,
-            datagrams: Allowances::seeded(
+            datagrams: RateLimiter::seeded(
                 Rate { burst: DATAGRAM_BURST, refill: DATAGRAM_TIME },
                 crate::random(),
             ),

@@ -5,7 +5,7 @@ mod registration;
 
 use std::net::UdpSocket;
 
-use mayday_proto::calls::Stance;
+use mayday_proto::phone::Stance;
 
 use super::*;
 use crate::digest::response;

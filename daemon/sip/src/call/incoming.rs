@@ -1,6 +1,6 @@
 //! A phone calls, until it is answered or refused.
 
-use mayday_proto::calls::Cause;
+use mayday_proto::phone::Cause;
 
 use super::{Call, Phase, Shared, Unconfirmed};
 use crate::CallId;

@@ -7,7 +7,7 @@ mod within;
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
-use mayday_proto::calls::{Cause, Signal, Stance};
+use mayday_proto::phone::{Cause, Signal, Stance};
 use mayday_proto::voice::Speech;
 use rsipstack::sip::Method;
 

@@ -1,6 +1,6 @@
 //! A phone is called, and the responses to whatever else the gateway asks of it.
 
-use mayday_proto::calls::{Cause, Stance};
+use mayday_proto::phone::{Cause, Stance};
 use rsipstack::sip::Method;
 
 use super::{Call, Phase, QUIET, Shared, description};

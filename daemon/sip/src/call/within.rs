@@ -1,6 +1,6 @@
 //! What a phone asks within a call.
 
-use mayday_proto::calls::Cause;
+use mayday_proto::phone::Cause;
 use rsipstack::sip::Method;
 
 use super::{Call, Phase, Shared, Unconfirmed, description};

@@ -2,7 +2,7 @@
 
 use axum::extract::State;
 use axum::response::Response;
-use mayday_proto::calls::{EdgeCall, EdgeCallId, EdgeError, Party, User};
+use mayday_proto::phone::{EdgeCall, EdgeCallId, EdgeError, Party, User};
 use serde::Serialize;
 use utoipa::ToSchema;
 use utoipa_axum::router::OpenApiRouter;

@@ -4,7 +4,7 @@ use axum::body::Body;
 use axum::extract::{FromRequestParts, Path};
 use axum::http::StatusCode;
 use axum::http::request::Parts;
-use mayday_proto::calls::EdgeError;
+use mayday_proto::phone::EdgeError;
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
 

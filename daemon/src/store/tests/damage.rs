@@ -56,16 +56,16 @@ fn an_emptied_or_missing_store_is_reported_and_what_lay_beside_it_is_kept() {
     drop(running(dir.path(), &mut engine(), 3));
     let old = upgrade::fixture("caller");
     // The spare copy has the three calls. A store of 0.1.0 has no such copy.
-    for (dir, suffix, calls) in [(dir, "-wal", 3), (old, "-journal", 0)] {
+    for (dir, suffix, incidents) in [(dir, "-wal", 3), (old, "-journal", 0)] {
         let side = fs::read(dir.path().join(format!("{FILE}{suffix}"))).unwrap();
         for left in [Some(""), Some("S"), None] {
             let copy = snapshot(dir.path());
             let path = copy.path().join(FILE);
             left.map_or_else(|| fs::remove_file(&path), |left| fs::write(&path, left)).unwrap();
-            assert_eq!(restart(copy.path()), (calls, true), "{suffix} {left:?}");
+            assert_eq!(restart(copy.path()), (incidents, true), "{suffix} {left:?}");
             let kept = copy.path().join(format!("{FILE}.damaged-1{suffix}"));
             assert_eq!(fs::read(kept).unwrap(), side);
-            assert_eq!(restart(copy.path()), (calls, false));
+            assert_eq!(restart(copy.path()), (incidents, false));
         }
     }
 }
@@ -76,12 +76,12 @@ fn a_stopped_store_that_is_deleted_or_replaced_by_an_older_one_is_reported() {
     running(dir.path(), engine, 1).close();
     let backup = fs::read(dir.path().join(FILE)).unwrap();
     running(dir.path(), engine, 1).close();
-    for (left, calls) in [(Some(&backup[..]), 1), (Some(&[]), 0), (None, 0)] {
+    for (left, incidents) in [(Some(&backup[..]), 1), (Some(&[]), 0), (None, 0)] {
         let copy = snapshot(dir.path());
         let path = copy.path().join(FILE);
         left.map_or_else(|| fs::remove_file(&path), |left| fs::write(&path, left)).unwrap();
-        assert_eq!(restart(copy.path()), (calls, true));
-        assert_eq!(restart(copy.path()), (calls, false));
+        assert_eq!(restart(copy.path()), (incidents, true));
+        assert_eq!(restart(copy.path()), (incidents, false));
     }
 }
 
@@ -92,8 +92,8 @@ fn a_loss_that_the_spare_copy_cannot_make_good_is_reported() {
     fs::remove_file(dir.path().join("store.sqlite3-wal")).unwrap();
     let spare = dir.path().join("store.sqlite3-spare");
     let text = fs::read_to_string(&spare).unwrap();
-    let second_call = text.lines().nth_back(1).unwrap();
-    fs::write(&spare, text.replace(second_call, "damaged")).unwrap();
+    let second_incident = text.lines().nth_back(1).unwrap();
+    fs::write(&spare, text.replace(second_incident, "damaged")).unwrap();
     assert_eq!(restart(dir.path()), (2, true));
 }
 

@@ -25,8 +25,8 @@ fn engine() -> Engine {
     Engine::new(Moment::ZERO, Identity::from_secret([1; 32]), &Settings::default(), [0; 32])
 }
 
-fn batch(engine: &mut Engine, calls: usize, new: bool) -> Save {
-    for n in 0..calls {
+fn batch(engine: &mut Engine, incidents: usize, new: bool) -> Save {
+    for n in 0..incidents {
         let raise = Raise { text: format!("call number {n}."), new, ..Raise::default() };
         engine.raise(Moment::ZERO, &raise).unwrap();
     }
@@ -50,17 +50,17 @@ fn write(store: &mut Store, save: &Save) -> News {
 }
 
 /// A closed store of `calls` calls, and the bytes of its file.
-fn filled(dir: &Path, calls: usize) -> Vec<u8> {
+fn filled(dir: &Path, incidents: usize) -> Vec<u8> {
     let mut store = open(dir);
-    write(&mut store, &batch(&mut engine(), calls, true));
+    write(&mut store, &batch(&mut engine(), incidents, true));
     store.close();
     fs::read(dir.join(FILE)).unwrap()
 }
 
 /// An open store that has committed `calls` calls, one at a time.
-fn running(dir: &Path, engine: &mut Engine, calls: usize) -> Store {
+fn running(dir: &Path, engine: &mut Engine, incidents: usize) -> Store {
     let mut store = open(dir);
-    for _ in 0..calls {
+    for _ in 0..incidents {
         write(&mut store, &batch(engine, 1, true));
     }
     store

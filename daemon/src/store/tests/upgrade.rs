@@ -52,7 +52,7 @@ fn a_crash_before_the_old_files_are_removed_does_not_bring_their_old_values_back
 fn a_migration_that_was_cut_short_is_undone_and_made_again() {
     let (whole, _) = restart(fixture("caller").path());
     // The empty directory stands for the commit that creates a store.
-    for (dir, calls) in [(tempfile::tempdir().unwrap(), 0), (fixture("caller"), whole)] {
+    for (dir, incidents) in [(tempfile::tempdir().unwrap(), 0), (fixture("caller"), whole)] {
         let before = fs::read(dir.path().join(FILE)).unwrap_or_default();
         let connection = rusqlite::Connection::open(dir.path().join(FILE)).unwrap();
         let change = "BEGIN; DROP TABLE IF EXISTS calls; CREATE TABLE t AS SELECT zeroblob(99999)";
@@ -63,7 +63,7 @@ fn a_migration_that_was_cut_short_is_undone_and_made_again() {
         for reached_the_disk in [&before, torn, &after] {
             let copy = snapshot(dir.path());
             fs::write(copy.path().join(FILE), reached_the_disk).unwrap();
-            assert_eq!(restart(copy.path()), (calls, false));
+            assert_eq!(restart(copy.path()), (incidents, false));
         }
     }
 }

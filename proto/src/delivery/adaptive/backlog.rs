@@ -26,7 +26,7 @@ pub(super) struct Beat {
 
 impl Beat {
     fn after(node: &mut Node, interval: Duration) -> Self {
-        Self { due: node.now + node.chance.between(interval * 2 / 3, interval), interval }
+        Self { due: node.now + node.rng.between(interval * 2 / 3, interval), interval }
     }
 }
 
@@ -152,8 +152,8 @@ impl Adaptive {
 /// Queues as many idle parcels as fit one datagram.
 ///
 /// Every other place goes to the parcels that have waited longest, so that none starves. The rest
-/// are shared among kinds of parcel, the most pressing first: a heap of drills, or of another team's
-/// parcels, never keeps a real parcel from meeting its dispatch.
+/// are shared among kinds of parcel, the most pressing first: a heap of drills, or of another
+/// team's parcels, never keeps a real parcel from meeting its dispatch.
 fn offer(node: &mut Node, air: &mut Air, table: &mut Table, link: LinkId) {
     let (profile, timing) = (node.link(link).profile, node.link(link).timing);
     let unused = Lane::default();
@@ -179,7 +179,7 @@ fn offer(node: &mut Node, air: &mut Air, table: &mut Table, link: LinkId) {
     }));
     pressing.sort_unstable();
     // A datagram may hold only one parcel, so either kind of place may come first.
-    let swap = node.chance.bits() & 1 == 1;
+    let swap = node.rng.bits() & 1 == 1;
     let pairs = pressing.iter().zip(&oldest);
     let mut used = DATAGRAM_HEADER;
     for id in pairs.flat_map(|(a, b)| if swap { [b.3, a.3] } else { [a.3, b.3] }) {

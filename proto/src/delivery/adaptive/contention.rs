@@ -133,11 +133,11 @@ impl Adaptive {
     }
 }
 
-/// A responder's parcel that is still unconfirmed may be held up by a neighbour's lies, so from then on
-/// no hint steers or silences it. A crowd cannot afford that.
+/// A responder's parcel that is still unconfirmed may be held up by a neighbour's lies, so from
+/// then on no hint steers or silences it. A crowd cannot afford that.
 fn is_overdue(node: &Node, record: &Record, copy: &Hints, link: LinkId) -> bool {
     record.enrolled
-        && record.parcel.is_call()
+        && record.parcel.is_incident()
         && copy.attempt >= EVERYONE_JOINS
         && !node.link(link).is_crowded()
 }

@@ -1,7 +1,8 @@
 //! The default relay policy. `docs/relay-policies.md` describes it as a whole.
 //!
-//! `contention` acts on a parcel that was heard, with `turn` and `rank` saying who goes when. `retry`
-//! repeats a young parcel until it is confirmed, and `backlog` offers old ones at a slow pace.
+//! `contention` acts on a parcel that was heard, with `turn` and `rank` saying who goes when.
+//! `retry` repeats a young parcel until it is confirmed, and `backlog` offers old ones at a slow
+//! pace.
 
 mod backlog;
 mod contention;
@@ -9,11 +10,10 @@ mod rank;
 mod retry;
 mod turn;
 
-pub(super) use turn::wait_to_post;
-
 use crate::geo::Point;
 use crate::node::Node;
 use crate::time::Moment;
+pub(super) use turn::wait_to_post;
 
 /// From this attempt on, everyone who holds a parcel contends to forward or answer it.
 pub(super) const EVERYONE_JOINS: u8 = 2;
@@ -38,7 +38,7 @@ impl Adaptive {
     pub fn new(node: &mut Node) -> Self {
         Self {
             beats: Vec::new(),
-            grid_offset: node.chance.bits() >> 16,
+            grid_offset: node.rng.bits() >> 16,
             anchor: None,
             has_backlog: false,
             next_flush: Moment::ZERO,

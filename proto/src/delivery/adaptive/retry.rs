@@ -2,7 +2,7 @@
 
 use super::{Adaptive, EVERYONE_JOINS, MAX_SILENCED};
 use crate::delivery::air::{Air, Lane, Phase, log_silenced};
-use crate::delivery::gradient::Route;
+use crate::delivery::gradient::RouteEntry;
 use crate::delivery::record::Record;
 use crate::event::{Silence, Speech};
 use crate::link::LinkId;
@@ -28,7 +28,8 @@ impl Adaptive {
     /// Sends a parcel on every link, without contending.
     ///
     /// One that is being retried has its next retry now, and keeps its count of attempts. Hearers
-    /// go by that count to try other ways, so a parcel that always started afresh would never get them.
+    /// go by that count to try other ways, so a parcel that always started afresh would never get
+    /// them.
     pub fn launch(&mut self, node: &mut Node, air: &mut Air, record: &mut Record, reason: Speech) {
         record.relaying = true;
         if record.is_on_offer() {
@@ -53,7 +54,7 @@ impl Adaptive {
         air: &mut Air,
         record: &mut Record,
         link: LinkId,
-        route: Option<Route>,
+        route: Option<RouteEntry>,
     ) {
         let (spent, timing) = (record.spent, node.link(link).timing);
         // A relay starts on a responder's overdue parcel at that attempt.
@@ -83,7 +84,7 @@ impl Adaptive {
         {
             let quick = lane.repeats.hurry(node, link, lane.named.is_some());
             let repeat = quick.unwrap_or(node.link(link).stretch(node.now, timing.repeat));
-            let due = node.now + node.chance.between(repeat, repeat + repeat / 10);
+            let due = node.now + node.rng.between(repeat, repeat + repeat / 10);
             air.set(record, link, Phase::Listening(due));
         } else {
             self.rest(node, air, record, link);
@@ -161,7 +162,7 @@ impl Adaptive {
             if lane.attempt == 0 { node.now + round_trip } else { node.now.max(lane.until) };
         (lane.until, lane.copies) = (start + interval, 0);
         // A random time in the interval's second half, on a grid so that parcels share datagrams.
-        let earliest = start + node.chance.between(interval / 2, interval * 3 / 4);
+        let earliest = start + node.rng.between(interval / 2, interval * 3 / 4);
         let step = (interval / 4).as_micros() as u64;
         let due = (earliest.as_micros() + self.grid_offset).next_multiple_of(step);
         air.set(record, link, Phase::Resting(Moment::from_micros(due - self.grid_offset)));

@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::EVERYONE_JOINS;
 use super::rank::is_poor;
 use crate::delivery::Hints;
-use crate::delivery::gradient::Route;
+use crate::delivery::gradient::RouteEntry;
 use crate::event::{Inputs, Silence, Speech};
 use crate::link::LinkId;
 use crate::link::crowd::Ticket;
@@ -19,7 +19,7 @@ const RANK_SHARE: f64 = 0.7;
 pub(super) fn steer(
     node: &Node,
     copy: &Hints,
-    route: Option<Route>,
+    route: Option<RouteEntry>,
     crowded: bool,
 ) -> Result<Speech, Silence> {
     if copy.asking {
@@ -52,7 +52,7 @@ pub(super) fn ticket(node: &mut Node, reason: Speech, inputs: &Inputs) -> Ticket
     if reason == Speech::Named && !is_poor(inputs) {
         return Ticket::default();
     }
-    Ticket::draw(&mut node.chance, 2.0 * inputs.rank.unwrap_or_default())
+    Ticket::draw(&mut node.rng, 2.0 * inputs.rank.unwrap_or_default())
 }
 
 /// The wait before forwarding: whole turns for those who should go later, then a slot.
@@ -77,7 +77,7 @@ pub(super) fn wait(
     let faint = inputs.rssi_dbm.is_some_and(Dbm::is_faint);
     let turns = turns + if faint && node.link(link).is_crowded() { 2 } else { 0 };
     let rank = inputs.rank.unwrap_or_default();
-    let slot = RANK_SHARE * rank + (1.0 - RANK_SHARE) * node.chance.fraction();
+    let slot = RANK_SHARE * rank + (1.0 - RANK_SHARE) * node.rng.fraction();
     // A node that knows the way goes ahead of those who guess.
     let slot = if reason == Speech::Closer && copy.distance.is_none() { slot / 2.0 } else { slot };
     let link = node.link(link);
@@ -91,7 +91,7 @@ pub(in crate::delivery) fn wait_to_post(node: &mut Node, copy: &Hints, link: Lin
     if !node.uplink_works() || !node.link(link).is_crowded() || copy.next == Some(node.id) {
         return Duration::ZERO;
     }
-    let ticket = Ticket::draw(&mut node.chance, 0.5);
+    let ticket = Ticket::draw(&mut node.rng, 0.5);
     let link = node.link(link);
     let names_an_uplink = copy.next.is_some() && copy.distance == Some(1) && !copy.repeated;
     let turn = if names_an_uplink { link.timing.turn } else { Duration::ZERO };

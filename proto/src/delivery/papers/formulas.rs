@@ -40,7 +40,7 @@ pub fn five_g_wait(relay: Situation, delta: f64, rssi_ratio: f64, t_max: f64) ->
     t_max.min(rssi_ratio * unsuitability(relay, delta))
 }
 
-/// Equation 5 with Table 4: T_max from the last minute's receptions n_c and distinct calls n_k.
+/// Equation 5 with Table 4: T_max from the last minute's receptions n_c and distinct incidents n_k.
 /// It is also the caller's T_0 (equation 7).
 pub fn t_max(receptions: usize, distinct: usize) -> f64 {
     let (a, b) = match receptions {

@@ -5,7 +5,7 @@ use std::hash::BuildHasher;
 use std::time::Duration;
 
 use super::Key;
-use crate::chance::{Chance, Map};
+use crate::rng::{Map, Rng};
 use crate::time::Moment;
 
 /// Past this many entries, the older half of χ is forgotten early.
@@ -14,7 +14,7 @@ const MAX_SEEN: usize = 16_384;
 /// From five receptions on, equation 5 is at its upper bound, so more need not be counted.
 const MAX_RECEPTIONS: usize = 8;
 
-/// χ: the calls noted within the last `span`, each by a keyed hash.
+/// χ: the incidents noted within the last `span`, each by a keyed hash.
 #[derive(Debug)]
 pub(super) struct Seen {
     span: Duration,
@@ -22,8 +22,8 @@ pub(super) struct Seen {
 }
 
 impl Seen {
-    pub fn new(span: Duration, chance: &mut Chance) -> Self {
-        Self { span, noted: chance.map() }
+    pub fn new(span: Duration, rng: &mut Rng) -> Self {
+        Self { span, noted: rng.map() }
     }
 
     pub fn contains(&self, now: Moment, key: Key) -> bool {
@@ -51,7 +51,8 @@ impl Receptions {
         self.0.push_front((now, key));
     }
 
-    /// n_c and n_k of equation 5: the receptions within `span`, and the distinct calls among them.
+    /// n_c and n_k of equation 5: the receptions within `span`, and the distinct incidents among
+    /// them.
     pub fn count(&self, now: Moment, span: Duration) -> (usize, usize) {
         let keys = || self.0.iter().filter(|(at, _)| now.since(*at) <= span).map(|(_, key)| key);
         let firsts = keys().enumerate().filter(|(at, key)| !keys().take(*at).any(|k| k == *key));

@@ -1,5 +1,5 @@
 //! M-HELP and 5G-SOS as published. `docs/relay-policies.md` lists the readings chosen where a
-//! paper is silent. Unlike `adaptive`, they give up: a call with no path is lost.
+//! paper is silent. Unlike `adaptive`, they give up: an incident with no path is lost.
 
 pub mod formulas;
 mod history;
@@ -28,7 +28,7 @@ const M_HELP_THRESHOLD: u8 = 2;
 const M_HELP_T0: f64 = 300.0;
 /// The size of 5G-SOS's pending list η.
 const FIVE_G_PENDING: usize = 3;
-/// Seconds that χ keeps a call.
+/// Seconds that χ keeps an incident.
 const SEEN_FOR: f64 = 1800.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -53,7 +53,7 @@ enum Paper {
     FiveGSos,
 }
 
-/// 5G-SOS gives every attempt a new call id. Ours never changes, so the attempt stands in.
+/// 5G-SOS gives every attempt a new incident id. Ours never changes, so the attempt stands in.
 type Key = (ParcelId, u8);
 
 /// An entry of η.
@@ -65,7 +65,7 @@ struct Pending {
     inputs: Inputs,
 }
 
-/// An own call in Algorithm 1.
+/// An own incident in Algorithm 1.
 #[derive(Debug)]
 struct Calling {
     id: ParcelId,
@@ -82,7 +82,7 @@ pub(super) struct Papers {
     receptions: Receptions,
     pending: Vec<Pending>,
     calling: Vec<Calling>,
-    /// Calls given to the uplink instead of the air, with their attempt.
+    /// Incidents given to the uplink instead of the air, with their attempt.
     uplinked: Vec<(ParcelId, u8)>,
     /// Where in each second Algorithm 3 runs on this node.
     tick_offset: u64,
@@ -100,12 +100,12 @@ impl Papers {
         Some(Self {
             paper,
             settings,
-            seen: Seen::new(seen_for, &mut node.chance),
+            seen: Seen::new(seen_for, &mut node.rng),
             receptions: Receptions::default(),
             pending: Vec::new(),
             calling: Vec::new(),
             uplinked: Vec::new(),
-            tick_offset: node.chance.bits() >> 16,
+            tick_offset: node.rng.bits() >> 16,
         })
     }
 
@@ -129,8 +129,8 @@ impl Papers {
         if self.paper == Paper::MHelp { M_HELP_RETRIES } else { FIVE_G_RETRIES }
     }
 
-    /// The first moment from `due` on at which a waiting call is looked at. Algorithm 3 runs once
-    /// a second.
+    /// The first moment from `due` on at which a waiting incident is looked at. Algorithm 3 runs
+    /// once a second.
     fn on_tick(&self, due: Moment) -> Moment {
         if self.paper == Paper::MHelp {
             return due;
@@ -189,13 +189,13 @@ impl Papers {
         if self.count_copy(node, key) || self.seen.contains(node.now, key) {
             return false;
         }
-        // A call leaves η only once it has been sent.
+        // An incident leaves η only once it has been sent.
         let in_hand = self.pending.len() + usize::from(sending_until(node) > node.now);
         let busy = match self.paper {
             Paper::MHelp => in_hand > 0 || !self.calling.is_empty(),
             Paper::FiveGSos => in_hand >= FIVE_G_PENDING,
         };
-        // 5G-SOS puts a call into χ even when η is full; a busy M-HELP device takes no note.
+        // 5G-SOS puts an incident into χ even when η is full; a busy M-HELP device takes no note.
         if !busy || self.paper == Paper::FiveGSos {
             self.seen.note(node.now, key);
         }
@@ -242,7 +242,7 @@ impl Papers {
         self.scaled(seconds)
     }
 
-    /// Returns whether the copy is of a call in η.
+    /// Returns whether the copy is of an incident in η.
     fn count_copy(&mut self, node: &mut Node, key: Key) -> bool {
         let threshold = self.threshold();
         let found = self.pending.iter().position(|pending| pending.key == key);
@@ -264,7 +264,7 @@ impl Papers {
         uplink: &mut Option<Box<Uplink>>,
     ) {
         let now = node.now;
-        // One call is sent at a time. The rest stay in η, where copies can still silence them.
+        // One incident is sent at a time. The rest stay in η, where copies can still silence them.
         let first = self.pending.iter().position(|pending| pending.due <= now);
         if let Some(at) = first.filter(|_| sending_until(node) <= now) {
             let Pending { key: (id, attempt), inputs, .. } = self.pending.remove(at);
@@ -294,7 +294,8 @@ impl Papers {
         }
     }
 
-    /// In coverage a call takes the uplink; out of it, the air. A broken uplink keeps trying too.
+    /// In coverage an incident takes the uplink; out of it, the air. A broken uplink keeps trying
+    /// too.
     fn send(
         &mut self,
         node: &Node,

@@ -9,7 +9,7 @@ use crate::incident::conversation::{Conversation, HeldEntry};
 use crate::incident::draft::Outgoing;
 use crate::incident::payload::{Payload, Summary};
 use crate::incident::shared_key::Run;
-use crate::incident::{CallId, MediaId, Side, State};
+use crate::incident::{IncidentId, MediaId, Side, State};
 use crate::keys::NodeKey;
 use crate::node::Node;
 
@@ -17,7 +17,8 @@ use crate::node::Node;
 const AGE_ERROR: Duration = Duration::from_secs(1);
 
 impl Caller {
-    /// Signs a copy of each entry: for the one desk that goes with it, or else for any trusted desk.
+    /// Signs a copy of each entry: for the one desk that goes with it, or else for any trusted
+    /// desk.
     fn copies(
         &self,
         node: &mut Node,
@@ -63,7 +64,8 @@ impl Caller {
             self.runs.hear(node.now, Run { number, heard_of: summary.shared_key.then_some(named) })
         });
         let desk = record.parcel.author;
-        // One for an earlier run of this device shows that the desk has just had something of that run's.
+        // One for an earlier run of this device shows that the desk has just had something of that
+        // run's.
         let is_asked = if is_mine { summary.again } else { !self.runs.is_proven(node.now) };
         if is_asked || is_news {
             self.report_again(node, it.id, &desk);
@@ -105,13 +107,13 @@ impl Caller {
         (self.copies(node, it, &copies, Cause::Copy), media)
     }
 
-    /// Sees to it that all which the caller has said is on its way to the keys that are trusted now,
-    /// and that nothing is offered to others.
+    /// Sees to it that all which the caller has said is on its way to the keys that are trusted
+    /// now, and that nothing is offered to others.
     pub(in crate::incident) fn readdress(
         &mut self,
         node: &mut Node,
         delivery: &mut Delivery,
-        id: CallId,
+        id: IncidentId,
     ) {
         let Some(it) = Conversation::own(node, &delivery.table, id) else {
             return;
@@ -128,7 +130,7 @@ impl Caller {
             it.records.iter().filter(|it| unconfirmed(it) && is_misaddressed(it)).map(|it| it.id()),
         );
         let (mut revived, mut unsent) = (Vec::new(), Vec::new());
-        // A desk that has only lately come to be trusted has no use for a call that is closed.
+        // A desk that has only lately come to be trusted has no use for an incident that is closed.
         let is_over =
             it.outcome == Some(State::Closed) && !trusted.iter().any(|key| it.was_sent_to(key));
         // An entry that was overheard is on its way already. One that is held only in copies may

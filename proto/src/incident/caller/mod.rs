@@ -1,12 +1,10 @@
-//! The caller's end of its incidents. `speech` adds entries for the person, `reports` tells dispatch
-//! where the caller is and what it holds, and `copies` sends what a desk lacks.
+//! The caller's end of its incidents. `speech` adds entries for the person, `reports` tells
+//! dispatch where the caller is and what it holds, and `copies` sends what a desk lacks.
 
 mod copies;
 mod reports;
 mod speech;
 mod typed;
-
-pub use speech::{At, CancelError, MAX_ENTRIES, NewBecause, Raise, RaiseError, Raised};
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Duration;
@@ -15,10 +13,10 @@ use super::conversation::{Conversation, HeldEntry};
 use super::draft::Outgoing;
 use super::entry::{Header, Place, Situation, Tracking};
 use super::frontier::{CALLER_WIDTH, DISPATCH_WIDTH};
-use super::seal::{CallKey, Grants};
+use super::seal::{Grants, IncidentKey};
 use super::shared_key::Runs;
 use super::timing::{has_place, is_typed};
-use super::{CallId, Side};
+use super::{IncidentId, Side};
 use crate::capped::push_capped;
 use crate::delivery::{Delivery, Keep};
 use crate::event::{Cause, Event};
@@ -26,19 +24,21 @@ use crate::geo::Point;
 use crate::keys::{Fingerprint, Identity, NodeKey};
 use crate::node::Node;
 use crate::time::Moment;
+pub use speech::{At, CancelError, MAX_ENTRIES, NewBecause, Raise, RaiseError, Raised};
 use typed::Typed;
 
-/// Open calls that a caller looks after, and as many drills. Past this, the oldest confirmed one of
-/// its kind sends no more digests and may leave a full table. If none is confirmed, a new drill is
-/// refused. A real call never is.
+/// Open incidents that a caller looks after, and as many drills. Past this, the oldest confirmed
+/// one of its kind sends no more digests and may leave a full table. If none is confirmed, a new
+/// drill is refused. A real incident never is.
 pub const MAX_UNCONFIRMED: usize = 1024;
-/// Ended calls that still answer a roll call, for a desk whose backup has them open.
+/// Ended incidents that still answer a roll call, for a desk whose backup has them open.
 const MAX_ENDED: usize = 16;
-/// A call for somebody else takes a first fix only this soon, while the caller is still with them.
+/// An incident for somebody else takes a first fix only this soon, while the caller is still with
+/// them.
 const PIN_WITHIN: Duration = Duration::from_secs(120);
 
 #[derive(Debug)]
-struct OpenCall {
+struct OpenIncident {
     raised: Moment,
     drill: bool,
     about: Option<String>,
@@ -63,14 +63,14 @@ pub(crate) struct Caller {
     key: NodeKey,
     name: String,
     pub(super) runs: Runs,
-    open: BTreeMap<CallId, OpenCall>,
+    open: BTreeMap<IncidentId, OpenIncident>,
     /// Each with the reports that a desk has asked of it since the last roll call.
-    ended: VecDeque<(CallId, u8)>,
-    /// The real call and the drill that were last given the receiver's position, with when. Only
-    /// these follow it.
-    following: [Option<(Moment, CallId)>; 2],
+    ended: VecDeque<(IncidentId, u8)>,
+    /// The real incident and the drill that were last given the receiver's position, with when.
+    /// Only these follow it.
+    following: [Option<(Moment, IncidentId)>; 2],
     /// Digests that are due: for one desk that has asked, or for any.
-    digests: BTreeSet<(Moment, CallId, Option<Fingerprint>)>,
+    digests: BTreeSet<(Moment, IncidentId, Option<Fingerprint>)>,
     digest_budget: Moment,
     roll_call_budget: Moment,
     /// A move came too soon after the last one, and is looked at again then.
@@ -109,32 +109,32 @@ impl Caller {
         &self.identity
     }
 
-    pub(super) fn open_calls(&self) -> Vec<CallId> {
+    pub(super) fn open_incidents(&self) -> Vec<IncidentId> {
         self.open.keys().copied().collect()
     }
 
-    pub fn has_open_call(&self) -> bool {
+    pub fn has_open_incident(&self) -> bool {
         !self.open.is_empty()
     }
 
-    pub(super) fn is_open(&self, id: CallId) -> bool {
+    pub(super) fn is_open(&self, id: IncidentId) -> bool {
         self.open.contains_key(&id)
     }
 
-    pub(super) fn forget(&mut self, id: CallId) {
-        if let Some(call) = self.open.remove(&id) {
-            self.digests.remove(&(call.digest_at, id, None));
+    pub(super) fn forget(&mut self, id: IncidentId) {
+        if let Some(incident) = self.open.remove(&id) {
+            self.digests.remove(&(incident.digest_at, id, None));
         }
     }
 
-    /// Takes account of a change to one of this caller's calls. Returns what is to be sent, and an
-    /// older call that is no longer looked after.
+    /// Takes account of a change to one of this caller's incidents. Returns what is to be sent, and
+    /// an older incident that is no longer looked after.
     pub(super) fn review(
         &mut self,
         node: &mut Node,
         delivery: &Delivery,
         it: &Conversation<'_>,
-    ) -> (Outgoing, Option<CallId>) {
+    ) -> (Outgoing, Option<IncidentId>) {
         let (id, raised) = (it.id, it.records[0].since);
         let confirmed = it.is_confirmed(node);
         let (about, said_here) =
@@ -146,7 +146,7 @@ impl Caller {
             let tracked =
                 it.of(Side::Caller).rev().find(is_tracked).map_or(raised, |held| held.since());
             let following = &mut self.following[usize::from(it.drill)];
-            // Calls that were raised in the same instant keep the order in which they came.
+            // Incidents that were raised in the same instant keep the order in which they came.
             if following.is_none_or(|(latest, _)| {
                 latest < tracked || latest == tracked && !self.open.contains_key(&id)
             }) {
@@ -165,9 +165,9 @@ impl Caller {
         });
         self.ended.retain(|(ended, _)| *ended != id);
         let known = self.open.remove(&id);
-        // A call for somebody else stays where it was raised.
+        // An incident for somebody else stays where it was raised.
         let may_move = about.is_none() && tracking(it) == Tracking::ByHand;
-        let call = OpenCall {
+        let incident = OpenIncident {
             raised: known.as_ref().map_or(raised, |known| known.raised),
             drill: it.drill,
             about,
@@ -180,52 +180,58 @@ impl Caller {
             waiting_since: known.as_ref().and_then(|known| known.waiting_since),
             early_digests: known.as_ref().map_or(0, |known| known.early_digests),
         };
-        self.open.insert(id, call);
+        self.open.insert(id, incident);
         if known.is_none() {
             self.wait_for_digest(node, delivery, id, node.now);
         }
-        let alike = self.open.iter().filter(|(_, call)| call.drill == it.drill);
+        let alike = self.open.iter().filter(|(_, incident)| incident.drill == it.drill);
         if self.open.len() <= MAX_UNCONFIRMED || alike.clone().count() <= MAX_UNCONFIRMED {
             return (Outgoing::default(), None);
         }
-        let confirmed = alike.filter(|(_, call)| call.confirmed);
-        let oldest = confirmed.min_by_key(|(_, call)| call.raised).map(|(id, _)| *id);
+        let confirmed = alike.filter(|(_, incident)| incident.confirmed);
+        let oldest = confirmed.min_by_key(|(_, incident)| incident.raised).map(|(id, _)| *id);
         if let Some(oldest) = oldest {
             self.forget(oldest);
         }
         (Outgoing::default(), oldest)
     }
 
-    /// Whether a call takes its position from the receiver now.
-    fn follows(&self, node: &Node, id: CallId) -> bool {
-        let Some(call) = self.open.get(&id) else { return false };
-        let is_followed = self.following[usize::from(call.drill)].is_some_and(|(_, it)| it == id);
-        match call.tracking {
+    /// Whether an incident takes its position from the receiver now.
+    fn follows(&self, node: &Node, id: IncidentId) -> bool {
+        let Some(incident) = self.open.get(&id) else { return false };
+        let is_followed =
+            self.following[usize::from(incident.drill)].is_some_and(|(_, it)| it == id);
+        match incident.tracking {
             Tracking::Gps => is_followed,
             Tracking::Pinned => {
                 let is_young =
-                    call.raised >= node.booted && node.now.since(call.raised) < PIN_WITHIN;
-                call.reported.is_none() && is_young
+                    incident.raised >= node.booted && node.now.since(incident.raised) < PIN_WITHIN;
+                incident.reported.is_none() && is_young
             }
             Tracking::ByHand => is_followed && !self.keeps_typed_place(node, id),
         }
     }
 
-    /// Whether a call has a place that was typed, and the device has not moved since.
-    fn keeps_typed_place(&self, node: &Node, id: CallId) -> bool {
-        self.open.get(&id).is_some_and(|call| {
-            call.tracking == Tracking::ByHand && call.typed.is_none_or(|it| !it.is_outdated(node))
+    /// Whether an incident has a place that was typed, and the device has not moved since.
+    fn keeps_typed_place(&self, node: &Node, id: IncidentId) -> bool {
+        self.open.get(&id).is_some_and(|incident| {
+            incident.tracking == Tracking::ByHand
+                && incident.typed.is_none_or(|it| !it.is_outdated(node))
         })
     }
 
-    /// The key with which this caller seals a call.
-    pub(super) fn sealing_key(&self, node: &Node, it: &Conversation<'_>) -> CallKey {
+    /// The key with which this caller seals an incident.
+    pub(super) fn sealing_key(&self, node: &Node, it: &Conversation<'_>) -> IncidentKey {
         let noted =
             it.records.iter().filter(|record| record.is_own()).find_map(|it| it.note().secret);
-        noted.map_or_else(|| CallKey::first(&self.identity, &node.trust.dispatch, it.id), CallKey)
+        noted.map_or_else(
+            || IncidentKey::first(&self.identity, &node.trust.dispatch, it.id),
+            IncidentKey,
+        )
     }
 
-    /// How things stand with a call now. With no text, there is room to name as much as a desk does.
+    /// How things stand with an incident now. With no text, there is room to name as much as a desk
+    /// does.
     fn header(&self, node: &Node, it: &Conversation<'_>, has_text: bool) -> Header {
         let follows = self.follows(node, it.id);
         let tracking = match tracking(it) {
@@ -255,7 +261,7 @@ impl Caller {
     }
 }
 
-/// The call's latest place, if that is `typed` or is not, as asked.
+/// The incident's latest place, if that is `typed` or is not, as asked.
 fn last_place(node: &Node, it: &Conversation<'_>, typed: bool) -> Option<Place> {
     let (header, carrier) = it.latest(|header, _| has_place(header))?;
     if is_typed(header) != typed {
@@ -281,7 +287,7 @@ fn tracking(it: &Conversation<'_>) -> Tracking {
 fn log_raised(node: &mut Node, outgoing: &Outgoing, cause: Cause, place: Option<Place>) {
     for (parcel, _) in outgoing.0.iter().filter(|(it, _)| it.envelope.keep != Keep::Briefly) {
         node.log.push(|| Event::Raised {
-            call: parcel.id.thread,
+            incident: parcel.id.thread,
             parcel: parcel.id.hash,
             revision: parcel.envelope.revision,
             cause: if cause == Cause::New && parcel.envelope.revision > 1 {

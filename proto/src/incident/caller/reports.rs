@@ -3,15 +3,15 @@
 use std::time::Duration;
 
 use super::{Caller, fingerprints, log_raised};
-use crate::allowance::Rate;
 use crate::delivery::{Delivery, HOLD, Keep, Record};
 use crate::event::Cause;
 use crate::incident::conversation::{Conversation, HeldEntry};
 use crate::incident::draft::Outgoing;
 use crate::incident::payload::{Payload, Report};
-use crate::incident::{CallId, Side, State};
+use crate::incident::{IncidentId, Side, State};
 use crate::keys::{Fingerprint, NodeKey};
 use crate::node::Node;
+use crate::rate_limit::Rate;
 use crate::time::{Moment, earliest};
 
 /// Between digests on a quiet Wi-Fi link.
@@ -29,9 +29,9 @@ const ROLL_CALLS: Rate = Rate { burst: 4, refill: Duration::from_secs(30) };
 /// A moving caller signs at most this often, which stays well inside a stranger's allowance.
 const MOVE_GAP: Duration = Duration::from_secs(5);
 
-/// The least time between a call's digests as things are now. It goes by the link that leads to
-/// dispatch or, if that is not known, by the worst.
-fn least_wait(node: &Node, delivery: &Delivery, id: CallId) -> Duration {
+/// The least time between an incident's digests as things are now. It goes by the link that leads
+/// to dispatch or, if that is not known, by the worst.
+fn least_wait(node: &Node, delivery: &Delivery, id: IncidentId) -> Duration {
     let on_quiet_wifi = DIGEST_EVERY * 9 / 10;
     let way = delivery.table.thread(id).find_map(|record| delivery.next_link(node, record));
     if way.is_none() && node.uplink_works() {
@@ -52,46 +52,49 @@ impl Caller {
         earliest([self.move_due, digest])
     }
 
-    fn set_digest(&mut self, id: CallId, due: Moment) {
-        let Some(call) = self.open.get_mut(&id) else { return };
-        self.digests.remove(&(std::mem::replace(&mut call.digest_at, due), id, None));
+    fn set_digest(&mut self, id: IncidentId, due: Moment) {
+        let Some(incident) = self.open.get_mut(&id) else { return };
+        self.digests.remove(&(std::mem::replace(&mut incident.digest_at, due), id, None));
         self.digests.insert((due, id, None));
     }
 
-    /// Sets the timer for a call's next periodic digest. The papers' policies have none.
+    /// Sets the timer for an incident's next periodic digest. The papers' policies have none.
     ///
-    /// A long wait is taken in steps, so that a moment's crowding does not silence a call for hours.
+    /// A long wait is taken in steps, so that a moment's crowding does not silence an incident for
+    /// hours.
     pub(super) fn wait_for_digest(
         &mut self,
         node: &mut Node,
         delivery: &Delivery,
-        id: CallId,
+        id: IncidentId,
         since: Moment,
     ) {
-        let Some(call) = self.open.get_mut(&id).filter(|_| !node.follows_a_paper) else { return };
-        call.waiting_since = Some(since);
+        let Some(incident) = self.open.get_mut(&id).filter(|_| !node.follows_a_paper) else {
+            return;
+        };
+        incident.waiting_since = Some(since);
         let least = least_wait(node, delivery, id);
-        let mut due = since + node.chance.between(least, least + least / 9);
+        let mut due = since + node.rng.between(least, least + least / 9);
         if due.since(node.now) > DIGEST_EVERY {
-            due = node.now + node.chance.between(DIGEST_EVERY / 2, DIGEST_EVERY);
+            due = node.now + node.rng.between(DIGEST_EVERY / 2, DIGEST_EVERY);
         }
         self.set_digest(id, due);
     }
 
-    /// Sends a call's next digest soon, unless too many have gone early.
-    pub fn report_early(&mut self, node: &mut Node, id: CallId) {
-        let Some(call) = self.open.get_mut(&id) else { return };
-        if call.early_digests < MAX_EARLY && call.waiting_since.take().is_some() {
-            call.early_digests += 1;
-            let soon = node.now + node.chance.between(EARLY_AFTER, EARLY_AFTER * 3 / 2);
-            let due = soon.min(call.digest_at);
+    /// Sends an incident's next digest soon, unless too many have gone early.
+    pub fn report_early(&mut self, node: &mut Node, id: IncidentId) {
+        let Some(incident) = self.open.get_mut(&id) else { return };
+        if incident.early_digests < MAX_EARLY && incident.waiting_since.take().is_some() {
+            incident.early_digests += 1;
+            let soon = node.now + node.rng.between(EARLY_AFTER, EARLY_AFTER * 3 / 2);
+            let due = soon.min(incident.digest_at);
             self.set_digest(id, due);
         }
     }
 
-    /// Answers a desk that has asked for another report. A call that has ended answers too, since
-    /// the desk may hold words that would open it again.
-    pub(super) fn report_again(&mut self, node: &mut Node, id: CallId, desk: &NodeKey) {
+    /// Answers a desk that has asked for another report. An incident that has ended answers too,
+    /// since the desk may hold words that would open it again.
+    pub(super) fn report_again(&mut self, node: &mut Node, id: IncidentId, desk: &NodeKey) {
         match self.ended.iter_mut().find(|(ended, _)| *ended == id) {
             None => self.report_early(node, id),
             Some((_, asked)) if *asked < MAX_EARLY => {
@@ -102,7 +105,7 @@ impl Caller {
         }
     }
 
-    /// Every open call reports to the desk that has asked, and so do those that ended lately.
+    /// Every open incident reports to the desk that has asked, and so do those that ended lately.
     pub(in crate::incident) fn answer_roll_call(&mut self, node: &mut Node, desk: &NodeKey) {
         if self.open.is_empty() && self.ended.is_empty() {
             return;
@@ -127,7 +130,7 @@ impl Caller {
             node.links.iter().filter(|link| link.up).min_by_key(|link| link.profile.frame_time);
         let spread = quickest
             .map_or(Duration::ZERO, |it| (it.timing.trickle_min / 2).mul_f64(it.crowding()));
-        turn + node.chance.between(Duration::ZERO, spread)
+        turn + node.rng.between(Duration::ZERO, spread)
     }
 
     pub fn handle_timeout(&mut self, node: &mut Node, delivery: &mut Delivery) {
@@ -138,7 +141,7 @@ impl Caller {
             && let Some(&(_, id, desk)) = self.digests.first().filter(|(due, ..)| *due <= node.now)
         {
             self.digests.pop_first();
-            match self.open.get(&id).and_then(|call| call.waiting_since) {
+            match self.open.get(&id).and_then(|incident| incident.waiting_since) {
                 Some(since)
                     if desk.is_none() && node.now < since + least_wait(node, delivery, id) =>
                 {
@@ -156,30 +159,31 @@ impl Caller {
         &mut self,
         node: &mut Node,
         delivery: &mut Delivery,
-        id: CallId,
+        id: IncidentId,
         desk: Option<Fingerprint>,
     ) {
-        if self.open.get(&id).is_some_and(|call| !call.confirmed) {
+        if self.open.get(&id).is_some_and(|incident| !incident.confirmed) {
             self.readdress(node, delivery, id);
         }
         let Some(it) = Conversation::new(node, &delivery.table, id) else { return };
         let is_asked = |key: &&NodeKey| desk.is_none_or(|desk| desk == key.fingerprint());
         let to = Vec::from_iter(node.trust.dispatch.iter().filter(is_asked).copied());
         let is_wanted = if desk.is_some() {
-            // This goes by the node's own clock, so that a wrong date cannot silence the call.
+            // This goes by the node's own clock, so that a wrong date cannot silence the incident.
             let is_recent = |held: &HeldEntry<'_>| node.now.since(held.since()) < HOLD;
             self.is_open(id) || it.entries.last().is_some_and(is_recent)
         } else {
-            if let Some(call) = self.open.get_mut(&id)
+            if let Some(incident) = self.open.get_mut(&id)
                 && it
                     .reports
                     .last()
                     .is_none_or(|(last, _)| node.now.since(last.since) >= DIGEST_EVERY / 2)
             {
-                call.early_digests = 0;
+                incident.early_digests = 0;
             }
             self.wait_for_digest(node, delivery, id, node.now);
-            // An entry that is still on offer does a digest's job. A copy says nothing of the present.
+            // An entry that is still on offer does a digest's job. A copy says nothing of the
+            // present.
             let speaks = |it: &&Record| it.is_offered_forever() && !Payload::is_copy(&it.parcel);
             !it.records.iter().any(speaks) && !it.is_answerable
         };
@@ -222,7 +226,7 @@ impl Caller {
         &mut self,
         node: &mut Node,
         delivery: &mut Delivery,
-        id: CallId,
+        id: IncidentId,
         cause: Cause,
     ) {
         let Some(it) = Conversation::new(node, &delivery.table, id) else { return };
@@ -230,7 +234,7 @@ impl Caller {
         self.report(node, &it, &to, Keep::Latest, cause).send(node, delivery);
     }
 
-    /// Tells everyone who overheard a call that it is over, unless they have been told.
+    /// Tells everyone who overheard an incident that it is over, unless they have been told.
     pub(super) fn final_report(
         &self,
         node: &mut Node,
@@ -242,7 +246,7 @@ impl Caller {
             record.is_own() && record.parcel.envelope.order > latest && report.ended.is_some()
         });
         let is_due = confirmed || it.outcome == Some(State::Closed);
-        // A desk that has only lately come to be trusted has no use for a call that is over.
+        // A desk that has only lately come to be trusted has no use for an incident that is over.
         let to =
             Vec::from_iter(node.trust.dispatch.iter().filter(|key| it.was_sent_to(key)).copied());
         if is_told || !is_due || to.is_empty() || node.follows_a_paper || it.is_answerable {
@@ -256,7 +260,7 @@ impl Caller {
         self.move_due = None;
         let Some(fix) = node.readings.fix else { return };
         let next_move = self.next_move;
-        for id in self.open_calls() {
+        for id in self.open_incidents() {
             match self.open[&id].reported {
                 _ if !self.follows(node, id) => {}
                 Some(point) if !fix.has_left(point) => {}

@@ -1,4 +1,4 @@
-//! What the person does: raising a call, saying more, attaching a file and cancelling.
+//! What the person does: raising an incident, saying more, attaching a file and cancelling.
 
 use std::time::Duration;
 
@@ -12,13 +12,13 @@ use crate::geo::Point;
 use crate::incident::conversation::{Conversation, HeldEntry};
 use crate::incident::draft::{Draft, next_order};
 use crate::incident::entry::{Place, Tracking, Words};
-use crate::incident::seal::CallKey;
-use crate::incident::{CallId, Entry, Kind, MAX_TEXT, Side};
+use crate::incident::seal::IncidentKey;
+use crate::incident::{Entry, IncidentId, Kind, MAX_TEXT, Side};
 use crate::keys::MAX_NAME;
 use crate::node::Node;
 use crate::time::Age;
 
-/// The entries of a call, from both ends, past which more words open a new call.
+/// The entries of an incident, from both ends, past which more words open a new incident.
 pub const MAX_ENTRIES: usize = 2000;
 /// After this long with no word either way, more words are taken to be a new emergency.
 const QUIET: Duration = Duration::from_secs(2 * 3600);
@@ -33,13 +33,13 @@ pub enum At {
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Raise {
     pub text: String,
-    /// `None` keeps an open call's level, and makes a new call critical.
+    /// `None` keeps an open incident's level, and makes a new incident critical.
     pub level: Option<Level>,
     pub drill: bool,
-    /// Opens another call even if one is open.
+    /// Opens another incident even if one is open.
     pub new: bool,
-    /// Adds to this call, and opens it again if it has ended.
-    pub call: Option<CallId>,
+    /// Adds to this incident, and opens it again if it has ended.
+    pub incident: Option<IncidentId>,
     /// The person who needs help, if that is not the caller.
     pub about: Option<String>,
     pub at: Option<At>,
@@ -51,7 +51,7 @@ pub struct Raise {
     pub again: Option<ParcelHash>,
 }
 
-/// Why words that would have joined an open call opened a new one.
+/// Why words that would have joined an open incident opened a new one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum NewBecause {
@@ -64,7 +64,7 @@ pub enum NewBecause {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Raised {
-    pub call: CallId,
+    pub incident: IncidentId,
     /// The message or action that was added, unless there was nothing to add.
     pub message: Option<ParcelHash>,
     pub new_because: Option<NewBecause>,
@@ -116,7 +116,7 @@ impl Raise {
         !self.public && !node.trust.dispatch.is_empty()
     }
 
-    /// Whether it would change a call even without words or a place.
+    /// Whether it would change an incident even without words or a place.
     fn changes(&self, node: &Node, it: &Conversation<'_>, draft: &Draft) -> bool {
         self.is_sealed(node) && draft.key.is_none()
             || self.level.is_some_and(|level| level != it.level())
@@ -153,20 +153,22 @@ fn place_at(node: &Node, draft: &mut Draft, at: At) {
 }
 
 impl Caller {
-    /// The open call that these words would join.
-    fn latest_call(&self, drill: bool, about: Option<&str>) -> Option<CallId> {
+    /// The open incident that these words would join.
+    fn latest_incident(&self, drill: bool, about: Option<&str>) -> Option<IncidentId> {
         let about = about.map(str::to_lowercase);
-        let alike = self.open.iter().filter(|(_, call)| {
-            call.said_here
-                && call.drill == drill
-                && call.about.as_deref().map(str::to_lowercase) == about
+        let alike = self.open.iter().filter(|(_, incident)| {
+            incident.said_here
+                && incident.drill == drill
+                && incident.about.as_deref().map(str::to_lowercase) == about
         });
         let followed = self.following[usize::from(drill)].map(|(_, id)| id);
-        alike.max_by_key(|(id, call)| (call.raised, Some(**id) == followed)).map(|(id, _)| *id)
+        alike
+            .max_by_key(|(id, incident)| (incident.raised, Some(**id) == followed))
+            .map(|(id, _)| *id)
     }
 
     fn count_waiting_drills(&self) -> usize {
-        self.open.values().filter(|call| call.drill && !call.confirmed).count()
+        self.open.values().filter(|incident| incident.drill && !incident.confirmed).count()
     }
 
     pub fn raise(
@@ -176,7 +178,7 @@ impl Caller {
         raise: &Raise,
     ) -> Result<Raised, RaiseError> {
         let (text, about) = raise.words()?;
-        let it = match raise.call.or_else(|| self.latest_call(raise.drill, about)) {
+        let it = match raise.incident.or_else(|| self.latest_incident(raise.drill, about)) {
             Some(id) if !raise.new => {
                 Some(Conversation::own(node, &delivery.table, id).ok_or(RaiseError::NotOwn)?)
             }
@@ -185,14 +187,16 @@ impl Caller {
         if raise.drill && it.as_ref().is_some_and(|it| !it.drill) {
             return Err(RaiseError::NotADrill);
         }
-        let new_because = it.as_ref().and_then(|it| why_not_join(node, it, raise.call.is_some()));
+        let new_because =
+            it.as_ref().and_then(|it| why_not_join(node, it, raise.incident.is_some()));
         let mut at = raise.at;
-        let (call, mut draft, cause) = match &it {
+        let (incident, mut draft, cause) = match &it {
             Some(it) if new_because.is_none() => {
                 let draft = self.next_draft(node, it, Kind::Sos);
-                // Plain words about oneself take the GPS back from a later call that has ended.
-                let is_resumed =
-                    raise.call.is_none() && about.is_none() && !self.keeps_typed_place(node, it.id);
+                // Plain words about oneself take the GPS back from a later incident that has ended.
+                let is_resumed = raise.incident.is_none()
+                    && about.is_none()
+                    && !self.keeps_typed_place(node, it.id);
                 if is_resumed && !self.follows(node, it.id) {
                     at = at.or(Some(At::Gps));
                 }
@@ -200,11 +204,11 @@ impl Caller {
                     // Pressing again says nothing new, but it is a reason to try again at once.
                     let waiting =
                         it.of(Side::Caller).flat_map(HeldEntry::records).filter(|it| it.is_own());
-                    let (call, waiting) = (it.id, Vec::from_iter(waiting.map(Record::id)));
+                    let (incident, waiting) = (it.id, Vec::from_iter(waiting.map(Record::id)));
                     for parcel in waiting {
                         delivery.launch(node, parcel);
                     }
-                    return Ok(Raised { call, message: None, new_because });
+                    return Ok(Raised { incident, message: None, new_because });
                 }
                 (it.id, draft, Cause::Update)
             }
@@ -212,13 +216,13 @@ impl Caller {
                 return Err(RaiseError::TooManyDrills);
             }
             _ => {
-                let chosen = it.as_ref().filter(|_| raise.call.is_some());
+                let chosen = it.as_ref().filter(|_| raise.incident.is_some());
                 let about = chosen.and_then(|it| it.names().1).or(about.map(String::from));
-                let (call, mut draft) =
+                let (incident, mut draft) =
                     self.first_draft(node, chosen.map_or(raise.drill, |it| it.drill), about);
                 draft.entry.confidential = new_because == Some(NewBecause::Full)
                     && it.as_ref().is_some_and(Conversation::is_confidential);
-                (call, draft, Cause::New)
+                (incident, draft, Cause::New)
             }
         };
         draft.envelope.level = raise.level.unwrap_or(draft.envelope.level);
@@ -229,21 +233,26 @@ impl Caller {
         }
         draft.key = if draft.entry.confidential || raise.is_sealed(node) {
             Some(match &it {
-                Some(it) if it.id == call => self.sealing_key(node, it),
-                _ => CallKey::first(&self.identity, &node.trust.dispatch, call),
+                Some(it) if it.id == incident => self.sealing_key(node, it),
+                _ => IncidentKey::first(&self.identity, &node.trust.dispatch, incident),
             })
         } else {
             None
         };
-        let hash = self.say(node, delivery, call, draft, cause);
+        let hash = self.say(node, delivery, incident, draft, cause);
         if let Some(At::Point(typed)) = at {
-            Typed::note(node, &mut delivery.table, ParcelId { thread: call, hash }, typed);
+            Typed::note(node, &mut delivery.table, ParcelId { thread: incident, hash }, typed);
         }
-        Ok(Raised { call, message: Some(raise.again.unwrap_or(hash)), new_because })
+        Ok(Raised { incident, message: Some(raise.again.unwrap_or(hash)), new_because })
     }
 
-    fn first_draft(&self, node: &mut Node, drill: bool, about: Option<String>) -> (CallId, Draft) {
-        let nonce = node.chance.bits();
+    fn first_draft(
+        &self,
+        node: &mut Node,
+        drill: bool,
+        about: Option<String>,
+    ) -> (IncidentId, Draft) {
+        let nonce = node.rng.bits();
         let envelope = Envelope {
             thread: Thread::Own(nonce),
             to: fingerprints(&node.trust.dispatch),
@@ -258,10 +267,10 @@ impl Caller {
         let tracking = if about.is_some() { Tracking::Pinned } else { Tracking::Gps };
         let entry = Entry::new(Kind::Sos, self.first_header(node, tracking, present_place(node)));
         let words = Words { name: self.name.clone(), about, text: String::new() };
-        (CallId::of(&self.key, nonce), Draft { envelope, entry, words, key: None, again: None })
+        (IncidentId::of(&self.key, nonce), Draft { envelope, entry, words, key: None, again: None })
     }
 
-    /// The next entry of a call. It is sealed if the caller's last one was.
+    /// The next entry of an incident. It is sealed if the caller's last one was.
     pub(in crate::incident) fn next_draft(
         &self,
         node: &Node,
@@ -283,12 +292,12 @@ impl Caller {
         &self,
         node: &mut Node,
         delivery: &mut Delivery,
-        call: CallId,
+        incident: IncidentId,
         mut draft: Draft,
         cause: Cause,
     ) -> ParcelHash {
         if let Some(key) = draft.key {
-            draft.entry.header.grants = key.grant(&self.identity, &node.trust.dispatch, call);
+            draft.entry.header.grants = key.grant(&self.identity, &node.trust.dispatch, incident);
         }
         let place = draft.entry.header.situation.and_then(|situation| situation.place);
         let (outgoing, first) = draft.sign(node, &self.identity);
@@ -297,16 +306,16 @@ impl Caller {
         first
     }
 
-    /// Cancels the given call, or else the only open one. Cancelling twice changes nothing.
+    /// Cancels the given incident, or else the only open one. Cancelling twice changes nothing.
     pub fn cancel(
         &mut self,
         node: &mut Node,
         delivery: &mut Delivery,
-        id: Option<CallId>,
-    ) -> Result<CallId, CancelError> {
+        id: Option<IncidentId>,
+    ) -> Result<IncidentId, CancelError> {
         let id = match (id, self.open.len()) {
             (Some(id), _) => id,
-            (None, 1) => self.open_calls()[0],
+            (None, 1) => self.open_incidents()[0],
             (None, 0) => {
                 let unsent = delivery.table.threads(Record::is_offered_forever);
                 *unsent.last().ok_or(CancelError::NoneOpen)?

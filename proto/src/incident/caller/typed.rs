@@ -28,7 +28,7 @@ impl Typed {
         table.set_annex(node, entry, annex);
     }
 
-    /// The call's latest typed place. Later entries repeat it, and have no annex.
+    /// The incident's latest typed place. Later entries repeat it, and have no annex.
     pub fn of(it: &Conversation<'_>) -> Option<Self> {
         let noted = |held: &HeldEntry<'_>| {
             let own = held.records().find(|record| record.is_own())?;

@@ -7,8 +7,8 @@ use std::sync::Arc;
 use super::{Carrier, Conversation, HeldEntry};
 use crate::delivery::{Record, Table, Thread};
 use crate::incident::payload::{EntryCopy, Payload};
-use crate::incident::seal::CallKey;
-use crate::incident::{CallId, Side};
+use crate::incident::seal::IncidentKey;
+use crate::incident::{IncidentId, Side};
 use crate::keys::NodeKey;
 use crate::node::Node;
 use crate::time::Age;
@@ -30,8 +30,8 @@ fn unpack(record: &Record, payload: Payload) -> Option<HeldEntry<'_>> {
 }
 
 impl<'a> Conversation<'a> {
-    /// `None` if the table holds nothing that shows whose call this is.
-    pub fn new(node: &Node, table: &'a Table, id: CallId) -> Option<Self> {
+    /// `None` if the table holds nothing that shows whose incident this is.
+    pub fn new(node: &Node, table: &'a Table, id: IncidentId) -> Option<Self> {
         let mut records = Vec::from_iter(table.thread(id));
         records.sort_by_key(|record| (record.since, record.parcel.envelope.order, record.id()));
         let (mut found, mut reports) = (Vec::new(), Vec::new());
@@ -46,7 +46,8 @@ impl<'a> Conversation<'a> {
         }
         reports.sort_by_key(|(record, _)| (record.parcel.envelope.order, record.id()));
 
-        // Anyone can copy the caller's signed entries. Only this node and a desk vouch for unsigned ones.
+        // Anyone can copy the caller's signed entries. Only this node and a desk vouch for unsigned
+        // ones.
         let vouched = |held: &&HeldEntry<'_>| {
             let voucher = &held.carriers[0].record.parcel.author;
             held.signed.has_signature()
@@ -56,7 +57,7 @@ impl<'a> Conversation<'a> {
         let found_parcels = found.iter().filter(vouched).map(HeldEntry::parcel);
         let parcels = records.iter().map(|record| &*record.parcel).chain(found_parcels);
         let upward = Vec::from_iter(parcels.filter(|parcel| parcel.is_upward()));
-        let is_for_me = |held: &&HeldEntry<'_>| CallId::of(&node.key, held.entry.nonce) == id;
+        let is_for_me = |held: &&HeldEntry<'_>| IncidentId::of(&node.key, held.entry.nonce) == id;
         let (caller, nonce, drill) = match upward.first() {
             Some(first) if !(found.is_empty() && reports.is_empty()) => {
                 let Thread::Own(nonce) = first.envelope.thread else { return None };
@@ -84,7 +85,7 @@ impl<'a> Conversation<'a> {
             return None;
         }
         let mut keys = Vec::new();
-        for key in records.iter().rev().filter_map(|record| record.note().secret.map(CallKey)) {
+        for key in records.iter().rev().filter_map(|record| record.note().secret.map(IncidentKey)) {
             if !keys.contains(&key) {
                 keys.push(key);
             }
@@ -111,7 +112,7 @@ impl<'a> Conversation<'a> {
     }
 
     /// The conversation, if this node is its caller.
-    pub fn own(node: &Node, table: &'a Table, id: CallId) -> Option<Self> {
+    pub fn own(node: &Node, table: &'a Table, id: IncidentId) -> Option<Self> {
         Self::new(node, table, id).filter(|it| it.is_own)
     }
 

@@ -11,8 +11,8 @@ use super::entry::{Header, Situation, Words};
 use super::frontier::Parents;
 use super::media::Attachment;
 use super::payload::Report;
-use super::seal::{CallKey, Purpose};
-use super::{CallId, Entry, Frontier, Side, State};
+use super::seal::{IncidentKey, Purpose};
+use super::{Entry, Frontier, IncidentId, Side, State};
 use crate::delivery::{Level, Parcel, ParcelHash, Record, Storage};
 use crate::keys::{Fingerprint, NodeKey};
 use crate::node::Node;
@@ -87,7 +87,7 @@ impl<'a> HeldEntry<'a> {
 
 #[derive(Debug)]
 pub(super) struct Conversation<'a> {
-    pub id: CallId,
+    pub id: IncidentId,
     pub caller: NodeKey,
     pub nonce: u64,
     pub drill: bool,
@@ -105,10 +105,10 @@ pub(super) struct Conversation<'a> {
     pub reports: Vec<(&'a Record, Report)>,
     /// The parcels of the caller and its desks, in the order in which they came.
     pub records: Vec<&'a Record>,
-    /// The dispatch keys that count for this call.
+    /// The dispatch keys that count for this incident.
     desks: BTreeSet<Fingerprint>,
     /// The keys that may open its words, the latest first.
-    pub keys: Vec<CallKey>,
+    pub keys: Vec<IncidentKey>,
 }
 
 impl<'a> Conversation<'a> {
@@ -185,7 +185,8 @@ impl<'a> Conversation<'a> {
         })
     }
 
-    /// The caller's latest level. Of entries that did not know of each other, the most pressing wins.
+    /// The caller's latest level. Of entries that did not know of each other, the most pressing
+    /// wins.
     pub fn level(&self) -> Level {
         let (mut overtaken, mut levels) = (BTreeSet::new(), Vec::new());
         for held in self.entries.iter().rev() {
@@ -235,7 +236,7 @@ impl<'a> Conversation<'a> {
     }
 
     /// An entry's words with the key that opened them, if this node can read them.
-    pub fn open(&self, held: &HeldEntry<'_>) -> Option<(Words, Option<CallKey>)> {
+    pub fn open(&self, held: &HeldEntry<'_>) -> Option<(Words, Option<IncidentKey>)> {
         if !held.entry.sealed {
             return Some((Words::from_bytes(&held.entry.words).ok()?, None));
         }
@@ -245,7 +246,7 @@ impl<'a> Conversation<'a> {
         })
     }
 
-    /// The caller's latest name, and whom the call is about.
+    /// The caller's latest name, and whom the incident is about.
     pub fn names(&self) -> (String, Option<String>) {
         let mut words = self.of(Side::Caller).rev().filter_map(|held| Some(self.open(held)?.0));
         let latest = words.find(|words| !words.name.is_empty() || words.about.is_some());

@@ -1,4 +1,4 @@
-//! Whether a call is answered, closed or cancelled.
+//! Whether an incident is answered, closed or cancelled.
 
 use super::{Conversation, HeldEntry};
 use crate::delivery::{ParcelHash, Record};
@@ -10,8 +10,8 @@ impl<'a> Conversation<'a> {
     }
 
     /// The two ends go by the entries, and ask each other for any that they lack. A bystander
-    /// cannot ask, and an end with none of the caller's entries has nothing to go by. These take the
-    /// word of the caller's latest report.
+    /// cannot ask, and an end with none of the caller's entries has nothing to go by. These take
+    /// the word of the caller's latest report.
     pub(super) fn work_out_outcome(&self) -> Option<State> {
         if self.is_dismissed() {
             return Some(State::Closed);

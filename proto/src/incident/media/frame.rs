@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::incident::CallId;
+use crate::incident::IncidentId;
 use crate::incident::seal::OVERHEAD;
 use crate::keys::{Identity, NodeId, NodeKey};
 use crate::wire::{
@@ -19,13 +19,13 @@ const NAMES_NEXT: u8 = 1;
 const ASKS: u8 = 1 << 1;
 const RADIUS_SHIFT: u8 = 3;
 
-/// What a call says of one attachment.
+/// What an incident says of one attachment.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Attachment {
     pub id: MediaId,
     /// In bytes, as it travels.
     pub len: usize,
-    /// It is encrypted with the call's key.
+    /// It is encrypted with the incident's key.
     pub sealed: bool,
 }
 
@@ -72,18 +72,18 @@ impl Held {
     }
 }
 
-fn head(identity: &Identity, call: CallId, media: MediaId) -> Vec<u8> {
-    [&identity.key().0[..], &call.0, &media.0].concat()
+fn head(identity: &Identity, incident: IncidentId, media: MediaId) -> Vec<u8> {
+    [&identity.key().0[..], &incident.0, &media.0].concat()
 }
 
-fn read_head(reader: &mut Reader<'_>) -> Result<(NodeKey, CallId, MediaId), WireError> {
-    Ok((NodeKey(reader.array()?), CallId(reader.array()?), MediaId(reader.array()?)))
+fn read_head(reader: &mut Reader<'_>) -> Result<(NodeKey, IncidentId, MediaId), WireError> {
+    Ok((NodeKey(reader.array()?), IncidentId(reader.array()?), MediaId(reader.array()?)))
 }
 
 #[derive(Debug)]
 pub struct Piece {
     pub caller: NodeKey,
-    pub call: CallId,
+    pub incident: IncidentId,
     pub media: MediaId,
     pub index: usize,
     pub bytes: Vec<u8>,
@@ -92,11 +92,11 @@ pub struct Piece {
 impl Piece {
     pub fn sign(
         identity: &Identity,
-        (call, media): (CallId, MediaId),
+        (incident, media): (IncidentId, MediaId),
         index: usize,
         bytes: &[u8],
     ) -> Verified<Self> {
-        let mut out = head(identity, call, media);
+        let mut out = head(identity, incident, media);
         out.extend((index as u16).to_be_bytes());
         out.long_bytes(bytes);
         Verified::sign(identity, out)
@@ -113,10 +113,10 @@ impl Body for Piece {
 
     fn parse(bytes: &[u8]) -> Result<Self, WireError> {
         let reader = &mut Reader::new(bytes);
-        let (caller, call, media) = read_head(reader)?;
+        let (caller, incident, media) = read_head(reader)?;
         Ok(Self {
             caller,
-            call,
+            incident,
             media,
             index: reader.u16()?.into(),
             bytes: reader.long_bytes()?.into(),
@@ -128,14 +128,19 @@ impl Body for Piece {
 #[derive(Debug)]
 pub struct Tally {
     pub dispatch: NodeKey,
-    pub call: CallId,
+    pub incident: IncidentId,
     pub media: MediaId,
     pub held: Held,
 }
 
 impl Tally {
-    pub fn sign(identity: &Identity, call: CallId, of: &Attachment, held: &Held) -> Verified<Self> {
-        let mut out = head(identity, call, of.id);
+    pub fn sign(
+        identity: &Identity,
+        incident: IncidentId,
+        of: &Attachment,
+        held: &Held,
+    ) -> Verified<Self> {
+        let mut out = head(identity, incident, of.id);
         out.long_bytes(&held.0[..held.0.len().min(of.pieces().div_ceil(8))]);
         Verified::sign(identity, out)
     }
@@ -151,8 +156,8 @@ impl Body for Tally {
 
     fn parse(bytes: &[u8]) -> Result<Self, WireError> {
         let reader = &mut Reader::new(bytes);
-        let (dispatch, call, media) = read_head(reader)?;
-        Ok(Self { dispatch, call, media, held: Held(reader.long_bytes()?.into()) })
+        let (dispatch, incident, media) = read_head(reader)?;
+        Ok(Self { dispatch, incident, media, held: Held(reader.long_bytes()?.into()) })
     }
 }
 

@@ -3,7 +3,7 @@
 use super::{Attachment, Held, MAX_HOPS, Media, MediaId, PIECE, Piece, Steered, Steering, Tally};
 use crate::delivery::{Delivery, Table};
 use crate::event::{DropReason, Event};
-use crate::incident::CallId;
+use crate::incident::IncidentId;
 use crate::incident::conversation::Conversation;
 use crate::incident::seal::Purpose;
 use crate::link::Source;
@@ -16,23 +16,28 @@ const MAX_WRITES: usize = 64;
 /// Pieces of one attachment, to be added to those on disk.
 #[derive(Clone, Debug)]
 pub struct MediaWrite {
-    pub call: CallId,
+    pub incident: IncidentId,
     pub attachment: Attachment,
     /// With their numbers.
     pub pieces: Vec<(usize, Vec<u8>)>,
 }
 
-/// What a call says of one of its attachments.
-fn attachment(node: &Node, table: &Table, (call, media): (CallId, MediaId)) -> Option<Attachment> {
-    let it = Conversation::new(node, table, call)?;
+/// What an incident says of one of its attachments.
+fn attachment(
+    node: &Node,
+    table: &Table,
+    (incident, media): (IncidentId, MediaId),
+) -> Option<Attachment> {
+    let it = Conversation::new(node, table, incident)?;
     it.attachments().into_iter().map(|(file, _)| file).find(|file| file.id == media)
 }
 
 impl Media {
-    fn write(&mut self, call: CallId, attachment: Attachment, index: usize, bytes: &[u8]) {
-        let is_it = |write: &MediaWrite| (write.call, write.attachment) == (call, attachment);
+    fn write(&mut self, incident: IncidentId, attachment: Attachment, index: usize, bytes: &[u8]) {
+        let is_it =
+            |write: &MediaWrite| (write.incident, write.attachment) == (incident, attachment);
         let at = self.writes.iter().position(is_it).unwrap_or_else(|| {
-            self.writes.push_back(MediaWrite { call, attachment, pieces: Vec::new() });
+            self.writes.push_back(MediaWrite { incident, attachment, pieces: Vec::new() });
             self.writes.len() - 1
         });
         let pieces = &mut self.writes[at].pieces;
@@ -41,19 +46,24 @@ impl Media {
         }
     }
 
-    pub(super) fn write_whole(&mut self, call: CallId, attachment: Attachment, bytes: &[u8]) {
+    pub(super) fn write_whole(
+        &mut self,
+        incident: IncidentId,
+        attachment: Attachment,
+        bytes: &[u8],
+    ) {
         let pieces = bytes.chunks(PIECE).map(Vec::from).enumerate().collect();
-        self.writes.push_back(MediaWrite { call, attachment, pieces });
+        self.writes.push_back(MediaWrite { incident, attachment, pieces });
     }
 
-    pub fn is_writing(&self, key: (CallId, MediaId)) -> bool {
-        let waiting = self.writes.iter().map(|write| (write.call, write.attachment));
-        waiting.chain(self.writing).any(|(call, attachment)| (call, attachment.id) == key)
+    pub fn is_writing(&self, key: (IncidentId, MediaId)) -> bool {
+        let waiting = self.writes.iter().map(|write| (write.incident, write.attachment));
+        waiting.chain(self.writing).any(|(incident, attachment)| (incident, attachment.id) == key)
     }
 
     pub fn poll_write(&mut self) -> Option<MediaWrite> {
         let write = self.writing.is_none().then(|| self.writes.pop_front()).flatten()?;
-        self.writing = Some((write.call, write.attachment));
+        self.writing = Some((write.incident, write.attachment));
         Some(write)
     }
 
@@ -65,23 +75,23 @@ impl Media {
         piece: &Piece,
         asker: Option<(Source, Steering)>,
     ) {
-        let key = (piece.call, piece.media);
+        let key = (piece.incident, piece.media);
         let Some(attachment) = attachment(node, &delivery.table, key) else {
-            return node.dropped(DropReason::UnknownCall, Some(piece.call), None);
+            return node.dropped(DropReason::UnknownIncident, Some(piece.incident), None);
         };
         let rest = attachment.len.saturating_sub(piece.index * PIECE);
         if rest == 0 || piece.bytes.len() != rest.min(PIECE) {
-            return node.dropped(DropReason::Malformed, Some(piece.call), None);
+            return node.dropped(DropReason::Malformed, Some(piece.incident), None);
         }
         if self.writes.len() >= MAX_WRITES && !self.is_writing(key) {
-            return node.dropped(DropReason::MediaBacklog, Some(piece.call), None);
+            return node.dropped(DropReason::MediaBacklog, Some(piece.incident), None);
         }
         if self.held.get(&key).is_none_or(|held| !held.has(piece.index)) {
             self.write(key.0, attachment, piece.index, &piece.bytes);
         }
         self.askers.extend(asker.map(|asker| (key, asker)));
         if !self.is_writing(key) {
-            self.answer_asker(node, delivery, (piece.call, attachment));
+            self.answer_asker(node, delivery, (piece.incident, attachment));
         }
     }
 
@@ -89,11 +99,11 @@ impl Media {
         &mut self,
         node: &mut Node,
         delivery: &mut Delivery,
-        (call, attachment): (CallId, Attachment),
+        (incident, attachment): (IncidentId, Attachment),
     ) {
-        if let Some((source, hints)) = self.askers.remove(&(call, attachment.id)) {
+        if let Some((source, hints)) = self.askers.remove(&(incident, attachment.id)) {
             let (tally, back) =
-                (self.tally(node, call, &attachment), (Some(source.link), hints.sender));
+                (self.tally(node, incident, &attachment), (Some(source.link), hints.sender));
             self.send_tally(
                 node,
                 delivery,
@@ -104,9 +114,9 @@ impl Media {
         }
     }
 
-    fn tally(&self, node: &Node, call: CallId, attachment: &Attachment) -> Verified<Tally> {
-        let held = self.held.get(&(call, attachment.id)).cloned().unwrap_or_default();
-        Tally::sign(&node.identity, call, attachment, &held)
+    fn tally(&self, node: &Node, incident: IncidentId, attachment: &Attachment) -> Verified<Tally> {
+        let held = self.held.get(&(incident, attachment.id)).cloned().unwrap_or_default();
+        Tally::sign(&node.identity, incident, attachment, &held)
     }
 
     /// A tally for the answer to a post.
@@ -114,7 +124,7 @@ impl Media {
         &self,
         node: &Node,
         table: &Table,
-        key: (CallId, MediaId),
+        key: (IncidentId, MediaId),
         radius: u8,
     ) -> Option<Steered<Tally>> {
         let is_named = table.thread(key.0).any(|it| it.parcel.is_upward() && it.ends_here(node));
@@ -125,24 +135,24 @@ impl Media {
 
     /// Takes what the disk holds after the last write, or `None` if that failed.
     pub fn written(&mut self, node: &mut Node, delivery: &mut Delivery, held: Option<Held>) {
-        let Some((call, attachment)) = self.writing.take() else { return };
-        let it = Conversation::new(node, &delivery.table, call);
+        let Some((incident, attachment)) = self.writing.take() else { return };
+        let it = Conversation::new(node, &delivery.table, incident);
         // A caller's own disk says nothing about dispatch's.
         let is_dispatchs = it.is_some_and(|it| it.is_answerable || !it.is_own);
         if let Some(held) = held
             && is_dispatchs
         {
-            if held.is_whole(&attachment) && !self.has_whole(call, &attachment) {
+            if held.is_whole(&attachment) && !self.has_whole(incident, &attachment) {
                 node.log.push(|| Event::Media {
-                    call,
+                    incident,
                     media: attachment.id,
                     bytes: attachment.len,
                 });
             }
-            self.held.insert((call, attachment.id), held);
-            delivery.table.mark_changed(call);
+            self.held.insert((incident, attachment.id), held);
+            delivery.table.mark_changed(incident);
         }
-        self.answer_asker(node, delivery, (call, attachment));
+        self.answer_asker(node, delivery, (incident, attachment));
     }
 
     /// Takes up an attachment that the disk holds, and says whether it is of any further use.
@@ -150,7 +160,7 @@ impl Media {
         &mut self,
         node: &Node,
         table: &Table,
-        (key, held): ((CallId, MediaId), Held),
+        (key, held): ((IncidentId, MediaId), Held),
         read: impl FnOnce(&Attachment) -> Option<Vec<u8>>,
     ) -> bool {
         match Conversation::new(node, table, key.0) {
@@ -165,11 +175,16 @@ impl Media {
     }
 
     /// The attachment, if this node's disk has all of it.
-    pub fn whole(&self, node: &Node, table: &Table, key: (CallId, MediaId)) -> Option<Attachment> {
+    pub fn whole(
+        &self,
+        node: &Node,
+        table: &Table,
+        key: (IncidentId, MediaId),
+    ) -> Option<Attachment> {
         attachment(node, table, key).filter(|attachment| self.has_whole(key.0, attachment))
     }
 
-    /// The attachments of an open call that are not whole here.
+    /// The attachments of an open incident that are not whole here.
     pub(in crate::incident) fn wanted(
         &self,
         it: &Conversation<'_>,
@@ -178,31 +193,36 @@ impl Media {
         files.filter(|file| !it.is_ended() && !self.has_whole(it.id, file)).map(|file| file.id)
     }
 
-    /// Up to `most` of the attachments of open calls that are not whole here.
-    pub fn missing(&self, node: &mut Node, table: &Table, most: usize) -> Vec<(CallId, MediaId)> {
-        let calls = table.threads(crate::incident::Payload::may_attach);
-        let calls = calls.into_iter().filter_map(|id| Conversation::new(node, table, id));
+    /// Up to `most` of the attachments of open incidents that are not whole here.
+    pub fn missing(
+        &self,
+        node: &mut Node,
+        table: &Table,
+        most: usize,
+    ) -> Vec<(IncidentId, MediaId)> {
+        let incidents = table.threads(crate::incident::Payload::may_attach);
+        let incidents = incidents.into_iter().filter_map(|id| Conversation::new(node, table, id));
         let mut missing = Vec::new();
-        for it in calls {
+        for it in incidents {
             missing.extend(self.wanted(&it).map(|media| (it.id, media)));
         }
         // Those that no desk has must not keep the others from being asked for.
-        let start = node.chance.bits() as usize % missing.len().max(1);
+        let start = node.rng.bits() as usize % missing.len().max(1);
         missing.rotate_left(start);
         missing.truncate(most);
         missing
     }
 
     /// Takes a whole attachment from another desk.
-    pub fn import(&mut self, node: &Node, table: &Table, call: CallId, bytes: &[u8]) {
-        let key = (call, MediaId::of(bytes));
+    pub fn import(&mut self, node: &Node, table: &Table, incident: IncidentId, bytes: &[u8]) {
+        let key = (incident, MediaId::of(bytes));
         if let Some(attachment) = attachment(node, table, key)
             && attachment.len == bytes.len()
-            && !self.has_whole(call, &attachment)
+            && !self.has_whole(incident, &attachment)
             && self.writes.len() < MAX_WRITES
             && !self.is_writing(key)
         {
-            self.write_whole(call, attachment, bytes);
+            self.write_whole(incident, attachment, bytes);
         }
     }
 
@@ -210,7 +230,7 @@ impl Media {
     pub fn open(
         node: &Node,
         table: &Table,
-        key: (CallId, MediaId),
+        key: (IncidentId, MediaId),
         bytes: Vec<u8>,
     ) -> Option<Vec<u8>> {
         if !attachment(node, table, key)?.sealed {

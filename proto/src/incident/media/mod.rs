@@ -1,5 +1,6 @@
 //! Attachments. The caller's `upload` sends signed pieces along the trail that its latest receipt
-//! names, and dispatch's `landing` sends tallies back. Relays keep nothing, and only the caller repeats.
+//! names, and dispatch's `landing` sends tallies back. Relays keep nothing, and only the caller
+//! repeats.
 
 mod frame;
 mod landing;
@@ -10,7 +11,7 @@ use std::sync::Arc;
 
 use super::conversation::HeldEntry;
 use super::seal::OVERHEAD;
-use super::{CallId, MediaView, marks};
+use super::{IncidentId, MediaView, marks};
 use crate::delivery::{Delivery, Record, Table};
 use crate::event::DropReason;
 use crate::keys::NodeId;
@@ -36,7 +37,7 @@ enum Queued {
     Tally(Arc<Steered<Tally>>),
 }
 
-/// Media keeps its own pace on a link, so that a call never waits out a piece's time.
+/// Media keeps its own pace on a link, so that an incident never waits out a piece's time.
 #[derive(Debug, Default)]
 struct Lane {
     queue: VecDeque<Queued>,
@@ -46,19 +47,19 @@ struct Lane {
 #[derive(Debug, Default)]
 pub(crate) struct Media {
     /// What dispatch's disk holds of each attachment, as far as this node knows.
-    held: BTreeMap<(CallId, MediaId), Held>,
+    held: BTreeMap<(IncidentId, MediaId), Held>,
     lanes: Vec<Lane>,
     to_post: VecDeque<Steered<Piece>>,
     uploads: Vec<upload::Upload>,
     writes: VecDeque<MediaWrite>,
-    writing: Option<(CallId, Attachment)>,
+    writing: Option<(IncidentId, Attachment)>,
     /// Who is owed a tally once a write is done. There is at most one for each write.
-    askers: BTreeMap<(CallId, MediaId), (Source, Steering)>,
+    askers: BTreeMap<(IncidentId, MediaId), (Source, Steering)>,
 }
 
 /// The caller's latest parcel that has a receipt. That receipt shows the way to dispatch.
-fn way(table: &Table, call: CallId) -> Option<&Record> {
-    let proven = table.thread(call).filter(|it| it.parcel.is_upward() && it.is_confirmed());
+fn way(table: &Table, incident: IncidentId) -> Option<&Record> {
+    let proven = table.thread(incident).filter(|it| it.parcel.is_upward() && it.is_confirmed());
     proven.max_by_key(|record| (record.parcel.envelope.order, record.id()))
 }
 
@@ -119,35 +120,37 @@ impl Media {
         !self.to_post.is_empty()
     }
 
-    /// A post of pieces is kept small, since a call that comes meanwhile must wait for it.
+    /// A post of pieces is kept small, since an incident that comes meanwhile must wait for it.
     pub fn fill_post(&mut self, post: &mut DatagramBuilder) {
         let count = self.to_post.len().min(8);
         self.to_post.drain(..count).for_each(|frame| _ = post.push(&frame));
     }
 
-    pub fn has_whole(&self, call: CallId, attachment: &Attachment) -> bool {
-        self.held.get(&(call, attachment.id)).is_some_and(|held| held.is_whole(attachment))
+    pub fn has_whole(&self, incident: IncidentId, attachment: &Attachment) -> bool {
+        self.held.get(&(incident, attachment.id)).is_some_and(|held| held.is_whole(attachment))
     }
 
     /// `entry` is the one that names the attachment.
     pub(super) fn view(
         &self,
-        call: CallId,
+        incident: IncidentId,
         attachment: &Attachment,
         entry: &HeldEntry<'_>,
     ) -> MediaView {
         let bytes = attachment.len.saturating_sub(if attachment.sealed { OVERHEAD } else { 0 });
-        let complete = self.has_whole(call, attachment) || entry.has_mark(marks::SENT);
-        let pieces = self.held.get(&(call, attachment.id)).map_or(0, |held| held.count(attachment));
+        let complete = self.has_whole(incident, attachment) || entry.has_mark(marks::SENT);
+        let pieces =
+            self.held.get(&(incident, attachment.id)).map_or(0, |held| held.count(attachment));
         let received_bytes =
             if complete { bytes } else { (pieces * PIECE).min(bytes.saturating_sub(1)) };
         MediaView { id: attachment.id, bytes, received_bytes, complete }
     }
 
-    /// Drops what is known of a call that has left a caller's memory. A desk still has the files.
-    pub(super) fn forget(&mut self, call: CallId) {
-        for upload in self.uploads.extract_if(.., |upload| upload.call == call) {
-            self.held.remove(&(call, upload.attachment.id));
+    /// Drops what is known of an incident that has left a caller's memory. A desk still has the
+    /// files.
+    pub(super) fn forget(&mut self, incident: IncidentId) {
+        for upload in self.uploads.extract_if(.., |upload| upload.incident == incident) {
+            self.held.remove(&(incident, upload.attachment.id));
         }
     }
 
@@ -158,8 +161,8 @@ impl Media {
         piece: &Verified<Piece>,
         hints: Steering,
     ) {
-        let any = || delivery.table.thread(piece.call).find(|record| record.parcel.is_upward());
-        let Some(record) = way(&delivery.table, piece.call).or_else(any) else { return };
+        let any = || delivery.table.thread(piece.incident).find(|record| record.parcel.is_upward());
+        let Some(record) = way(&delivery.table, piece.incident).or_else(any) else { return };
         let route = delivery.next_hop(node, record);
         let last = record.proof.as_ref().map(|proof| proof.receipt.signer.id());
         let next = onward(node, record).or(route.flatten());
@@ -183,21 +186,21 @@ impl Media {
         frame: &Steered<Piece>,
         via: Via,
     ) {
-        let (Piece { caller, call, .. }, hints) = (frame.signed.claimed(), frame.hints);
+        let (Piece { caller, incident, .. }, hints) = (frame.signed.claimed(), frame.hints);
         if via.source().is_some() && hints.next != Some(node.id) {
             return;
         }
         let callers = || {
             delivery
                 .table
-                .thread(*call)
+                .thread(*incident)
                 .filter(|it| it.parcel.is_upward() && it.parcel.author == *caller)
         };
         if callers().next().is_none() {
-            return node.dropped(DropReason::UnknownCall, Some(*call), via.link());
+            return node.dropped(DropReason::UnknownIncident, Some(*incident), via.link());
         }
         let ends_here = callers().any(|record| record.ends_here(node));
-        let Some(piece) = node.verify(&frame.signed, Some(*call), via) else { return };
+        let Some(piece) = node.verify(&frame.signed, Some(*incident), via) else { return };
         if ends_here {
             let asker = if hints.asks { via.source().zip(Some(hints)) } else { None };
             self.land(node, delivery, &piece, asker);
@@ -213,22 +216,23 @@ impl Media {
         frame: &Steered<Tally>,
         via: Via,
     ) {
-        let (Tally { dispatch, call, media, .. }, hints) = (frame.signed.claimed(), frame.hints);
+        let (Tally { dispatch, incident, media, .. }, hints) =
+            (frame.signed.claimed(), frame.hints);
         let counts = delivery
             .table
-            .thread(*call)
+            .thread(*incident)
             .any(|it| it.parcel.is_upward() && it.counts(node, dispatch));
-        let is_mine =
-            counts && self.uploads.iter().any(|it| (it.call, it.attachment.id) == (*call, *media));
+        let is_mine = counts
+            && self.uploads.iter().any(|it| (it.incident, it.attachment.id) == (*incident, *media));
         let is_named = counts && (via.source().is_none() || hints.next == Some(node.id));
         if !(is_mine || is_named || hints.radius > 0) {
             return;
         }
-        let Some(tally) = node.verify(&frame.signed, Some(*call), via) else { return };
+        let Some(tally) = node.verify(&frame.signed, Some(*incident), via) else { return };
         if is_mine {
             self.take_tally(node, &mut delivery.table, &tally, is_named);
         } else {
-            let back = delivery.way_back(*call).filter(|_| is_named && hints.left > 0);
+            let back = delivery.way_back(*incident).filter(|_| is_named && hints.left > 0);
             let back = back.map(|arrival| (arrival.link, arrival.frame.hints.sender));
             self.send_tally(
                 node,

@@ -1,5 +1,5 @@
 //! The caller's side: it sends the pieces that dispatch lacks, round and round, at a pace that
-//! leaves the air to calls. It keeps each file until the call ends, in case a desk loses it.
+//! leaves the air to parcels. It keeps each file until the incident ends, in case a desk loses it.
 
 use std::time::Duration;
 
@@ -11,14 +11,14 @@ use crate::delivery::{Delivery, HOLD, MAX_RADIUS, Record, Storage, Table};
 use crate::event::{Cause, Event};
 use crate::incident::conversation::{Conversation, HeldEntry};
 use crate::incident::seal::Purpose;
-use crate::incident::{CallId, Caller, Kind, State, marks};
+use crate::incident::{Caller, IncidentId, Kind, State, marks};
 use crate::link::Profile;
 use crate::node::Node;
 use crate::time::Moment;
 use crate::wire::MAX_DATAGRAM;
 
-/// Attachments of real calls that wait in memory, and as many of drills. Up to twice this number
-/// are kept there, counting those that have arrived.
+/// Attachments of real incidents that wait in memory, and as many of drills. Up to twice this
+/// number are kept there, counting those that have arrived.
 const MAX_UPLOADS: usize = 12;
 /// One piece in this many asks for a tally, and each of the last so many.
 const ASK_EVERY: usize = 8;
@@ -46,13 +46,13 @@ pub enum AttachError {
 
 #[derive(Debug)]
 pub(super) struct Upload {
-    pub call: CallId,
+    pub incident: IncidentId,
     pub attachment: Attachment,
     bytes: Vec<u8>,
     drill: bool,
     /// Dispatch has signed for all of it.
     arrived: bool,
-    /// Its call is closed. It goes on if the call is reopened.
+    /// Its incident is closed. It goes on if the incident is reopened.
     paused: bool,
     /// Nothing is sent until a parcel of at least this order has a receipt, which shows the way.
     needs: u64,
@@ -67,9 +67,15 @@ pub(super) struct Upload {
 }
 
 impl Upload {
-    fn new(call: CallId, drill: bool, attachment: Attachment, bytes: Vec<u8>, needs: u64) -> Self {
+    fn new(
+        incident: IncidentId,
+        drill: bool,
+        attachment: Attachment,
+        bytes: Vec<u8>,
+        needs: u64,
+    ) -> Self {
         Self {
-            call,
+            incident,
             attachment,
             bytes,
             drill,
@@ -91,22 +97,22 @@ impl Upload {
 
     fn may_go(&self, table: &Table) -> bool {
         self.is_waiting()
-            && way(table, self.call).is_some_and(|it| it.parcel.envelope.order >= self.needs)
+            && way(table, self.incident).is_some_and(|it| it.parcel.envelope.order >= self.needs)
     }
 }
 
 /// Stores whether dispatch has signed for the whole of an attachment.
-fn mark_sent(node: &Node, table: &mut Table, (call, media): (CallId, MediaId), sent: bool) {
-    let Some(it) = Conversation::new(node, table, call) else { return };
+fn mark_sent(node: &Node, table: &mut Table, (incident, media): (IncidentId, MediaId), sent: bool) {
+    let Some(it) = Conversation::new(node, table, incident) else { return };
     let entries = it.attachments().into_iter().filter(|(file, _)| file.id == media);
     for id in Vec::from_iter(entries.flat_map(|(_, held)| held.records()).map(Record::id)) {
         table.annotate(node, id, |note| note.set(marks::SENT, sent));
     }
-    table.mark_changed(call);
+    table.mark_changed(incident);
 }
 
-/// Whether a caller still needs the file that `entry` names. One that had not arrived when its call
-/// was closed is kept for a day, since the close may be a mistake.
+/// Whether a caller still needs the file that `entry` names. One that had not arrived when its
+/// incident was closed is kept for a day, since the close may be a mistake.
 fn is_needed(node: &Node, it: &Conversation<'_>, entry: &HeldEntry<'_>) -> bool {
     match it.outcome {
         Some(State::Cancelled) => false,
@@ -120,8 +126,10 @@ fn is_needed(node: &Node, it: &Conversation<'_>, entry: &HeldEntry<'_>) -> bool 
 }
 
 impl Media {
-    pub(in crate::incident) fn pause(&mut self, call: CallId, paused: bool) {
-        for upload in self.uploads.iter_mut().filter(|it| it.call == call && it.paused != paused) {
+    pub(in crate::incident) fn pause(&mut self, incident: IncidentId, paused: bool) {
+        for upload in
+            self.uploads.iter_mut().filter(|it| it.incident == incident && it.paused != paused)
+        {
             (upload.paused, upload.trying_since) = (paused, None);
         }
     }
@@ -146,17 +154,17 @@ impl Media {
         if self.uploads.len() >= 2 * MAX_UPLOADS
             && let Some(oldest) = self.uploads.iter().position(|upload| !upload.is_waiting())
         {
-            let Upload { call, attachment, .. } = self.uploads.remove(oldest);
-            self.held.remove(&(call, attachment.id));
+            let Upload { incident, attachment, .. } = self.uploads.remove(oldest);
+            self.held.remove(&(incident, attachment.id));
         }
         self.uploads.push(upload);
     }
 
-    /// Adds a file to a call. `replaces` is an unsealed attachment that it stands in for.
+    /// Adds a file to an incident. `replaces` is an unsealed attachment that it stands in for.
     pub fn attach(
         &mut self,
         (node, delivery, caller): (&mut Node, &mut Delivery, &Caller),
-        id: CallId,
+        id: IncidentId,
         file: Vec<u8>,
         replaces: Option<MediaId>,
     ) -> Result<(), AttachError> {
@@ -169,7 +177,8 @@ impl Media {
         }
         let mut draft = caller.next_draft(node, &it, Kind::Attach);
         let bytes = match draft.key {
-            // The nonce follows from the file, so that attaching it again names the same attachment.
+            // The nonce follows from the file, so that attaching it again names the same
+            // attachment.
             Some(key) => key.encrypt(Purpose::Media, &file, crate::keys::hash(&[&key.0, &file])),
             None => file,
         };
@@ -179,7 +188,7 @@ impl Media {
             (it.attachments(), draft.envelope.order, it.is_answerable, it.drill);
         let is_listed = listed.iter().any(|(known, _)| *known == attachment);
         let others = self.uploads.iter().filter(|it| {
-            it.is_waiting() && it.drill == drill && (it.call, it.attachment) != (id, attachment)
+            it.is_waiting() && it.drill == drill && (it.incident, it.attachment) != (id, attachment)
         });
         if others.count() >= MAX_UPLOADS {
             return Err(AttachError::Backlog);
@@ -187,30 +196,32 @@ impl Media {
             return Err(AttachError::TooMany);
         }
         let is_on_its_way =
-            |it: &Upload| (it.call, it.attachment) == (id, attachment) && !it.arrived;
+            |it: &Upload| (it.incident, it.attachment) == (id, attachment) && !it.arrived;
         if is_listed && self.uploads.iter().any(is_on_its_way) {
             return Ok(());
         }
-        // A file that had arrived is named and sent again, since the person may know that it is lost.
+        // A file that had arrived is named and sent again, since the person may know that it is
+        // lost.
         mark_sent(node, &mut delivery.table, (id, attachment.id), false);
         draft.entry.attachment = Some((attachment, replaces));
         caller.say(node, delivery, id, draft, Cause::Attach);
         self.write_whole(id, attachment, &bytes);
         if !lands_here {
-            self.uploads.retain(|it| (it.call, it.attachment) != (id, attachment));
+            self.uploads.retain(|it| (it.incident, it.attachment) != (id, attachment));
             self.held.remove(&(id, attachment.id));
             self.keep(Upload::new(id, drill, attachment, bytes, needs));
         }
         Ok(())
     }
 
-    /// Attaches again, sealed, the unsealed files that were still to go when a call became private.
+    /// Attaches again, sealed, the unsealed files that were still to go when an incident became
+    /// private.
     pub fn seal_uploads(
         &mut self,
         (node, delivery, caller): (&mut Node, &mut Delivery, &Caller),
-        id: CallId,
+        id: IncidentId,
     ) {
-        let is_clear = |it: &mut Upload| it.call == id && !it.attachment.sealed && !it.arrived;
+        let is_clear = |it: &mut Upload| it.incident == id && !it.attachment.sealed && !it.arrived;
         for Upload { attachment, bytes, .. } in
             Vec::from_iter(self.uploads.extract_if(.., is_clear))
         {
@@ -230,8 +241,10 @@ impl Media {
         let Some((attachment, held)) = listed.filter(|(_, held)| is_needed(node, it, held)) else {
             return false;
         };
-        let is_held =
-            self.uploads.iter().any(|known| (known.call, known.attachment) == (it.id, attachment));
+        let is_held = self
+            .uploads
+            .iter()
+            .any(|known| (known.incident, known.attachment) == (it.id, attachment));
         if !is_held && let Some(bytes) = read(&attachment) {
             let upload = Upload::new(it.id, it.drill, attachment, bytes, held.order());
             self.keep(Upload {
@@ -244,7 +257,7 @@ impl Media {
     }
 
     /// Whether a caller's copy of an attachment has done its job, as a restart would find too.
-    pub fn is_spent(node: &Node, table: &Table, (call, media): (CallId, MediaId)) -> bool {
+    pub fn is_spent(node: &Node, table: &Table, (incident, media): (IncidentId, MediaId)) -> bool {
         let is_kept = |it: Conversation<'_>| {
             let mut files = it.attachments().into_iter();
             let is_unsaved =
@@ -252,7 +265,7 @@ impl Media {
             files.any(|(file, held)| file.id == media && is_needed(node, &it, held))
                 || it.records.iter().any(is_unsaved)
         };
-        !node.is_dispatch && !Conversation::new(node, table, call).is_some_and(is_kept)
+        !node.is_dispatch && !Conversation::new(node, table, incident).is_some_and(is_kept)
     }
 
     /// Starts again on the attachments that a desk has said it lacks.
@@ -260,40 +273,42 @@ impl Media {
         &mut self,
         node: &Node,
         table: &mut Table,
-        call: CallId,
+        incident: IncidentId,
         wanted: &[MediaId],
     ) {
-        let own = table.thread(call).filter(|record| record.is_own() && record.parcel.is_upward());
+        let own =
+            table.thread(incident).filter(|record| record.is_own() && record.parcel.is_upward());
         let needs = own.map(|record| record.parcel.envelope.order).max().unwrap_or(0);
         for &media in wanted {
-            mark_sent(node, table, (call, media), false);
-            let is_it =
-                |it: &&mut Upload| (it.call, it.attachment.id) == (call, media) && it.arrived;
+            mark_sent(node, table, (incident, media), false);
+            let is_it = |it: &&mut Upload| {
+                (it.incident, it.attachment.id) == (incident, media) && it.arrived
+            };
             if let Some(upload) = self.uploads.iter_mut().find(is_it) {
                 *upload = Upload::new(
-                    call,
+                    incident,
                     upload.drill,
                     upload.attachment,
                     std::mem::take(&mut upload.bytes),
                     needs,
                 );
-                self.held.remove(&(call, media));
+                self.held.remove(&(incident, media));
             }
         }
     }
 
-    /// Sends the next piece, if one is due. Returns a call whose way to dispatch seems broken, and
-    /// which should send a parcel to find another.
+    /// Sends the next piece, if one is due. Returns an incident whose way to dispatch seems broken,
+    /// and which should send a parcel to find another.
     pub(in crate::incident) fn upload(
         &mut self,
         node: &mut Node,
         delivery: &Delivery,
         caller: &Caller,
-    ) -> Option<CallId> {
+    ) -> Option<IncidentId> {
         let (_, at) =
             self.next_upload(node, &delivery.table).filter(|(due, _)| *due <= node.now)?;
         let upload = &mut self.uploads[at];
-        let (id, attachment) = (upload.call, upload.attachment);
+        let (id, attachment) = (upload.incident, upload.attachment);
         let way = way(&delivery.table, id)?;
         let hops = way.proof.as_ref().map_or(1, |proof| proof.frame.hints.hops);
         if node.now.since(*upload.trying_since.get_or_insert(node.now)) >= STALL {
@@ -337,8 +352,8 @@ impl Media {
         tally: &Tally,
         by_the_way: bool,
     ) {
-        let key = (tally.call, tally.media);
-        let is_it = |it: &&mut Upload| (it.call, it.attachment.id) == key && !it.arrived;
+        let key = (tally.incident, tally.media);
+        let is_it = |it: &&mut Upload| (it.incident, it.attachment.id) == key && !it.arrived;
         let Some(upload) = self.uploads.iter_mut().find(is_it) else { return };
         let (attachment, held) = (upload.attachment, self.held.entry(key).or_default());
         upload.unanswered = 0;
@@ -350,10 +365,10 @@ impl Media {
             upload.next_at = upload.next_at.min(node.now + PAUSE);
         }
         *held = Held::clone(&tally.held);
-        table.mark_changed(tally.call);
+        table.mark_changed(tally.incident);
         if tally.held.is_whole(&attachment) {
             (upload.arrived, upload.trying_since) = (true, None);
-            node.log.push(|| Event::Media { call: key.0, media: key.1, bytes: attachment.len });
+            node.log.push(|| Event::Media { incident: key.0, media: key.1, bytes: attachment.len });
             mark_sent(node, table, key, true);
         }
     }

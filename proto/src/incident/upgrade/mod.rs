@@ -1,9 +1,9 @@
-//! Turns a call that version 0.1.0 stored into entries.
+//! Turns an incident that version 0.1.0 stored into entries.
 //!
-//! That version kept a call as one value, which only its caller could sign, and one reply. Each node
-//! converts its own copy. Nodes that held the same words arrive at the same entries, byte for byte,
-//! so nothing is doubled when they meet. A node signs the entries that are its own and leaves the
-//! others unsigned. It keeps each inside a copy that it signs, and so vouches for it.
+//! That version kept an incident as one value, which only its caller could sign, and one reply.
+//! Each node converts its own copy. Nodes that held the same words arrive at the same entries, byte
+//! for byte, so nothing is doubled when they meet. A node signs the entries that are its own and
+//! leaves the others unsigned. It keeps each inside a copy that it signs, and so vouches for it.
 
 mod old;
 
@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 use super::entry::{Header, Part, Words, split};
 use super::payload::{EntryCopy, Payload, Report};
-use super::seal::{CallKey, Grants, Purpose};
+use super::seal::{Grants, IncidentKey, Purpose};
 use super::{Entry, Frontier, Kind, Side, State, marks};
 use crate::delivery::{
     DamagedRecord, Envelope, Hints, Keep, Level, Note, Parcel, ParcelFrame, ParcelHash, Receipt,
@@ -34,12 +34,12 @@ const REPORT: u64 = 1011;
 /// the node stored it.
 pub fn upgrade(identity: &Identity, record: &[u8]) -> Result<Vec<Row>, DamagedRecord> {
     let old = old::Record::read(record)?;
-    let own = old.own && old.call.caller == identity.key();
+    let own = old.own && old.incident.caller == identity.key();
     let mut upgrade =
-        Upgrade { identity, key: old.call.key(identity), own, old: &old, rows: Vec::new() };
+        Upgrade { identity, key: old.incident.key(identity), own, old: &old, rows: Vec::new() };
     let (heads, count) = upgrade.callers_entries();
     let is_closed = old.reply.as_ref().is_some_and(|reply| upgrade.answers(reply, heads, count));
-    let cancelled = old.call.cancelled.then_some(State::Cancelled);
+    let cancelled = old.incident.cancelled.then_some(State::Cancelled);
     upgrade.report(is_closed.then_some(State::Closed).or(cancelled), count);
     Ok(upgrade.rows)
 }
@@ -61,7 +61,7 @@ struct Upgrade<'a> {
     identity: &'a Identity,
     old: &'a old::Record,
     own: bool,
-    key: Option<CallKey>,
+    key: Option<IncidentKey>,
     rows: Vec<Row>,
 }
 
@@ -80,14 +80,15 @@ struct Said<'a> {
 
 impl<'a> Upgrade<'a> {
     fn envelope(&self, order: u64) -> Envelope {
-        let call = &self.old.call;
+        let incident = &self.old.incident;
         Envelope {
-            thread: Thread::Own(call.nonce),
-            to: call.dispatch.clone(),
+            thread: Thread::Own(incident.nonce),
+            to: incident.dispatch.clone(),
             everyone: false,
-            // The level may have changed since an entry was first converted, so most have the least.
+            // The level may have changed since an entry was first converted, so most have the
+            // least.
             level: Level::Routine,
-            drill: call.drill,
+            drill: incident.drill,
             keep: Keep::Forever,
             last: false,
             revision: 1,
@@ -98,12 +99,13 @@ impl<'a> Upgrade<'a> {
     fn by_caller(&self, kind: Kind, order: u64, heads: Vec<ParcelHash>) -> Said<'a> {
         let (old, header) =
             (self.old, Header { seen: Frontier { heads, missing: vec![] }, ..Header::default() });
-        let receipt = old.receipt.as_ref().filter(|(_, revision, _)| *revision >= old.call.spoken);
+        let receipt =
+            old.receipt.as_ref().filter(|(_, revision, _)| *revision >= old.incident.spoken);
         Said {
-            author: old.call.caller,
+            author: old.incident.caller,
             envelope: self.envelope(order),
             entry: Entry {
-                confidential: old.call.is_private(),
+                confidential: old.incident.is_private(),
                 imported: true,
                 ..Entry::new(kind, header)
             },
@@ -117,21 +119,21 @@ impl<'a> Upgrade<'a> {
 
     /// Adds the caller's entries, and returns their heads and their number.
     fn callers_entries(&mut self) -> (Vec<ParcelHash>, u32) {
-        let call = &self.old.call;
+        let incident = &self.old.incident;
         let mut opening = Said {
-            name: &call.name,
+            name: &incident.name,
             since: self.old.first_held,
             ..self.by_caller(Kind::Sos, OPENING, vec![])
         };
-        opening.envelope.level = call.level;
+        opening.envelope.level = incident.level;
         let mut heads = vec![self.add(opening)];
-        for (at, attachment) in call.media.iter().enumerate() {
+        for (at, attachment) in incident.media.iter().enumerate() {
             let mut said = self.by_caller(Kind::Attach, ATTACHMENTS + at as u64, vec![]);
             said.entry.attachment = Some((*attachment, None));
             said.marks = if self.old.media_sent >> at & 1 != 0 { marks::SENT } else { 0 };
             heads.push(self.add(said));
         }
-        let (text, before, mut last) = (call.text(self.key), self.rows.len(), None);
+        let (text, before, mut last) = (incident.text(self.key), self.rows.len(), None);
         let lines = text
             .as_deref()
             .map_or(vec![None], |text| messages(text).into_iter().map(Some).collect());
@@ -142,34 +144,34 @@ impl<'a> Upgrade<'a> {
             );
         }
         heads.extend(last);
-        if call.cancelled {
+        if incident.cancelled {
             let mut cancel = self.by_caller(Kind::Cancel, CANCEL, heads);
             (cancel.envelope.level, cancel.envelope.revision) =
-                (call.level, self.rows.len() as u32 + 1);
+                (incident.level, self.rows.len() as u32 + 1);
             heads = vec![self.add(cancel)];
         }
         (heads, self.rows.len() as u32)
     }
 
     /// Adds the reply's words and, if it had seen all that the caller said, an answer that says so.
-    /// Returns whether that closed the call.
+    /// Returns whether that closed the incident.
     fn answers(&mut self, reply: &old::Reply, heads: Vec<ParcelHash>, count: u32) -> bool {
-        let call = &self.old.call;
+        let incident = &self.old.incident;
         let by_dispatch = |upgrade: &Self, kind, order, heads, revision| {
             let said = upgrade.by_caller(kind, order, heads);
-            let (thread, to) = (Thread::Other(call.id()), vec![call.caller.fingerprint()]);
+            let (thread, to) = (Thread::Other(incident.id()), vec![incident.caller.fingerprint()]);
             Said {
                 author: reply.dispatch,
                 envelope: Envelope { thread, to, keep: Keep::Day, revision, ..said.envelope },
-                entry: Entry { nonce: call.nonce, confidential: false, ..said.entry },
+                entry: Entry { nonce: incident.nonce, confidential: false, ..said.entry },
                 since: reply.since,
-                confirmed_by: (call.heard >= Some(reply.version)).then_some(call.caller),
+                confirmed_by: (incident.heard >= Some(reply.version)).then_some(incident.caller),
                 ..said
             }
         };
-        let (text, stands) = (reply.text(self.key), reply.revision >= call.spoken);
+        let (text, stands) = (reply.text(self.key), reply.revision >= incident.spoken);
         if text.as_deref() != Some("") {
-            // Nobody waits to read the words of a call that is over.
+            // Nobody waits to read the words of an incident that is over.
             let marks = if stands && reply.closed { marks::READ } else { 0 };
             self.add(Said {
                 text: text.as_deref(),
@@ -217,7 +219,7 @@ impl<'a> Upgrade<'a> {
     }
 
     fn keep(&mut self, entry: Arc<Signed<Parcel>>, said: &Said<'_>) {
-        let (me, call) = (self.identity.key(), &self.old.call);
+        let (me, incident) = (self.identity.key(), &self.old.incident);
         let mut stored = self.stored(entry, said.since, said.marks);
         if said.entry.kind.side() == Side::Dispatch
             && said.author == me
@@ -229,11 +231,11 @@ impl<'a> Upgrade<'a> {
         }
         let signer = self.old.receipt.as_ref().map(|(signer, ..)| *signer);
         let takes_part =
-            self.own || call.dispatch.contains(&me.fingerprint()) || signer == Some(me);
+            self.own || incident.dispatch.contains(&me.fingerprint()) || signer == Some(me);
         let envelope = Envelope {
-            thread: Thread::Other(call.id()),
+            thread: Thread::Other(incident.id()),
             to: Vec::from_iter(takes_part.then(|| me.fingerprint())),
-            level: call.level,
+            level: incident.level,
             ..said.envelope.clone()
         };
         let (age, entry) = (Age { at_least: true, ..Age::default() }, stored.frame.parcel);
@@ -259,18 +261,18 @@ impl<'a> Upgrade<'a> {
     /// Adds the position and the battery, which are not entries. Nobody signs this report, so it
     /// never leaves this node.
     fn report(&mut self, ended: Option<State>, revision: u32) {
-        let call = &self.old.call;
-        let header = Header { situation: Some(call.situation), ..Header::default() };
+        let incident = &self.old.incident;
+        let header = Header { situation: Some(incident.situation), ..Header::default() };
         let report = Report { header, digest: 0, ended, other_run: None, shared_key: false };
         let envelope = Envelope {
-            level: call.level,
+            level: incident.level,
             keep: Keep::Latest,
             last: ended.is_some(),
             revision,
             ..self.envelope(REPORT)
         };
         let parcel = Signed::unsigned(
-            envelope.body(&call.caller, &Payload::Report(report).to_bytes(REPORT)),
+            envelope.body(&incident.caller, &Payload::Report(report).to_bytes(REPORT)),
         );
         self.rows.push(self.stored(parcel, self.old.since, 0).into_row());
     }

@@ -1,4 +1,4 @@
-//! A call as version 0.1.0 stored it.
+//! An incident as version 0.1.0 stored it.
 
 use std::time::Duration;
 
@@ -7,10 +7,10 @@ use hpke::kem::X25519HkdfSha256 as Kem;
 use hpke::{Deserializable, OpModeR};
 
 use crate::delivery::{DamagedRecord, Hints, Level, ReceiptHints, Row};
-use crate::incident::CallId;
+use crate::incident::IncidentId;
 use crate::incident::entry::{Place, Situation, Tracking};
 use crate::incident::media::{Attachment, MAX_ATTACHMENTS};
-use crate::incident::seal::{CallKey, Purpose};
+use crate::incident::seal::{IncidentKey, Purpose};
 use crate::keys::{Fingerprint, Identity, MAX_DISPATCH_KEYS, NodeKey, hash};
 use crate::readings::Dbm;
 use crate::time::{Age, Moment};
@@ -40,7 +40,7 @@ fn age(misread: Age) -> Age {
 }
 
 #[derive(Debug)]
-pub(super) struct Call {
+pub(super) struct Incident {
     pub caller: NodeKey,
     pub nonce: u64,
     pub level: Level,
@@ -55,11 +55,11 @@ pub(super) struct Call {
     /// The latest reply that the caller had.
     pub heard: Option<Version>,
     pub media: Vec<Attachment>,
-    /// On a private call: its key, sealed by HPKE to each dispatch.
+    /// On a private incident: its key, sealed by HPKE to each dispatch.
     grants: Option<Vec<[u8; 64]>>,
 }
 
-impl Call {
+impl Incident {
     fn parse(body: &[u8]) -> Result<Self, WireError> {
         let reader = &mut Reader::new(body);
         let (caller, nonce, revision) = (NodeKey(reader.array()?), reader.u64()?, reader.u32()?);
@@ -69,7 +69,7 @@ impl Call {
             Ok(Place { point, accuracy, age: age(reader.age()?) })
         })?;
         let tracking = if has(flags, 5) { Tracking::ByHand } else { Tracking::Gps };
-        let mut call = Self {
+        let mut incident = Self {
             caller,
             nonce,
             level: Level::from_bits(flags),
@@ -91,31 +91,33 @@ impl Call {
         };
         if has(flags, 6) {
             let flags = reader.u8()?;
-            call.spoken =
+            incident.spoken =
                 reader.when(has(flags, 0), Reader::u32)?.unwrap_or(revision).min(revision);
-            call.heard = reader.when(has(flags, 1), |reader| Ok((reader.u32()?, reader.u32()?)))?;
-            call.media = reader.list(MAX_ATTACHMENTS, "media list", Attachment::read)?;
+            incident.heard =
+                reader.when(has(flags, 1), |reader| Ok((reader.u32()?, reader.u32()?)))?;
+            incident.media = reader.list(MAX_ATTACHMENTS, "media list", Attachment::read)?;
             if has(flags, 2) {
-                call.grants = Some(reader.list(MAX_DISPATCH_KEYS, "grant list", Reader::array)?);
-                call.text = reader.long_bytes()?.into();
+                incident.grants =
+                    Some(reader.list(MAX_DISPATCH_KEYS, "grant list", Reader::array)?);
+                incident.text = reader.long_bytes()?.into();
             }
         }
-        Ok(call)
+        Ok(incident)
     }
 
-    pub fn id(&self) -> CallId {
-        CallId::of(&self.caller, self.nonce)
+    pub fn id(&self) -> IncidentId {
+        IncidentId::of(&self.caller, self.nonce)
     }
 
     pub fn is_private(&self) -> bool {
         self.grants.is_some()
     }
 
-    /// The key of a private call, if this identity is its caller or was granted it.
-    pub fn key(&self, identity: &Identity) -> Option<CallKey> {
+    /// The key of a private incident, if this identity is its caller or was granted it.
+    pub fn key(&self, identity: &Identity) -> Option<IncidentKey> {
         let (grants, id) = (self.grants.as_ref()?, self.id());
         if identity.key() == self.caller {
-            return Some(CallKey::of_own(identity, id));
+            return Some(IncidentKey::of_own(identity, id));
         }
         let index = self.dispatch.iter().position(|it| *it == identity.key().fingerprint())?;
         let (encapsulated, sealed) = grants.get(index)?.split_at(32);
@@ -123,16 +125,16 @@ impl Call {
         let encapsulated = <Kem as hpke::Kem>::EncappedKey::from_bytes(encapsulated).ok()?;
         let open = hpke::single_shot_open::<hpke::aead::ChaCha20Poly1305, HkdfSha256, Kem>;
         let key = open(&OpModeR::Base, &secret, &encapsulated, b"mayday private v1", sealed, &id.0);
-        key.ok()?.try_into().ok().map(CallKey)
+        key.ok()?.try_into().ok().map(IncidentKey)
     }
 
     /// `None` if it cannot be read here.
-    pub fn text(&self, key: Option<CallKey>) -> Option<String> {
+    pub fn text(&self, key: Option<IncidentKey>) -> Option<String> {
         read_text(&self.text, self.is_private().then_some((key, Purpose::OldText)))
     }
 }
 
-fn read_text(bytes: &[u8], sealed: Option<(Option<CallKey>, Purpose)>) -> Option<String> {
+fn read_text(bytes: &[u8], sealed: Option<(Option<IncidentKey>, Purpose)>) -> Option<String> {
     let plain = match sealed {
         Some((key, purpose)) => key?.decrypt(purpose, bytes)?,
         None => bytes.into(),
@@ -156,7 +158,7 @@ impl Reply {
     fn read(reader: &mut Reader<'_>) -> Result<Self, WireError> {
         let (since, body) = (Moment::from_micros(reader.u64()?), signed(reader)?);
         let reader = &mut Reader::new(body);
-        let (dispatch, _call) = (NodeKey(reader.array()?), reader.take(12)?);
+        let (dispatch, _incident) = (NodeKey(reader.array()?), reader.take(12)?);
         let version = (reader.u32()?, u32::from_be_bytes(hash(&[body])));
         let (revision, flags, text) = (reader.u32()?, reader.u8()?, reader.long_bytes()?.into());
         Ok(Self {
@@ -170,7 +172,7 @@ impl Reply {
         })
     }
 
-    pub fn text(&self, key: Option<CallKey>) -> Option<String> {
+    pub fn text(&self, key: Option<IncidentKey>) -> Option<String> {
         read_text(&self.text, self.sealed.then_some((key, Purpose::OldReply)))
     }
 }
@@ -183,7 +185,7 @@ pub(super) struct Record {
     pub first_held: Moment,
     pub since: Moment,
     pub signal: Option<Dbm>,
-    pub call: Call,
+    pub incident: Incident,
     pub hints: Hints,
     /// Its signer, the revision that it is for, and its hints.
     pub receipt: Option<(NodeKey, u32, ReceiptHints)>,
@@ -197,7 +199,7 @@ impl Record {
         let reader = &mut Reader::new(Row::checked(bytes, 1)?);
         let flags = reader.u8()?;
         let (first_held, since, _arrived) = (reader.u64()?, reader.u64()?, reader.u64()?);
-        let (signal, call) = (reader.signal()?, Call::parse(signed(reader)?)?);
+        let (signal, incident) = (reader.signal()?, Incident::parse(signed(reader)?)?);
         let hints = Hints::read(reader)?;
         Ok(Self {
             own: has(flags, 0),
@@ -206,11 +208,11 @@ impl Record {
             first_held: Moment::from_micros(first_held),
             since: Moment::from_micros(since),
             signal,
-            call,
+            incident,
             hints: Hints { age: age(hints.age), ..hints },
             receipt: reader.when(has(flags, 3), |reader| {
                 let body = &mut Reader::new(signed(reader)?);
-                let (signer, _call) = (NodeKey(body.array()?), body.take(12)?);
+                let (signer, _incident) = (NodeKey(body.array()?), body.take(12)?);
                 Ok((signer, body.u32()?, ReceiptHints::read(reader)?))
             })?,
             reply: reader.when(has(flags, 4), Reply::read)?,

@@ -1,7 +1,7 @@
 //! The checks that must come to hold once the faults are over.
 
 use mayday_proto::delivery::ParcelHash;
-use mayday_proto::incident::{CallId, CallView, Message, Side};
+use mayday_proto::incident::{IncidentId, IncidentView, Message, Side};
 use mayday_proto::time::Moment;
 
 use super::{Ledger, Said, messages};
@@ -11,14 +11,15 @@ use crate::outcome::{Checked, require};
 /// How much the nodes have been given the chance to put right.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Demand {
-    /// Nobody has done anything. Only callers with open calls speak up, and any one desk may answer.
+    /// Nobody has done anything. Only callers with open incidents speak up, and any one desk may
+    /// answer.
     Unaided,
     /// Each desk has called the roll.
     AfterRollCall,
 }
 
-/// A call as one node shows it.
-type Copy<'a> = (&'a Host, &'a CallView);
+/// An incident as one node shows it.
+type Copy<'a> = (&'a Host, &'a IncidentView);
 
 fn is_open((_, view): Copy<'_>) -> bool {
     !view.state.is_ended()
@@ -30,11 +31,11 @@ fn find<'a>((_, view): Copy<'a>, message: &Message) -> Option<&'a Message> {
 
 impl Ledger {
     pub fn audit(&mut self, hosts: &[Host], now: Moment, demand: Demand) -> Checked {
-        let views = Vec::from_iter(hosts.iter().map(|host| host.calls(now)));
+        let views = Vec::from_iter(hosts.iter().map(|host| host.incidents(now)));
         let copies =
             hosts.iter().zip(&views).flat_map(|(host, all)| all.iter().map(move |it| (host, it)));
         let copies = Vec::from_iter(copies);
-        for id in Vec::from_iter(self.calls.keys().copied()) {
+        for id in Vec::from_iter(self.incidents.keys().copied()) {
             let copies = Vec::from_iter(copies.iter().copied().filter(|(_, view)| view.id == id));
             for &copy in &copies {
                 self.check(hosts, copy.0.node, copy.1)?;
@@ -48,12 +49,12 @@ impl Ledger {
         self.check_warned(hosts, now, &copies)
     }
 
-    /// Whether no device is left that could sign for an answer. One that has lost the call signs
-    /// all the same, unless it knows that the call may be another device's.
-    pub fn is_orphan(&self, hosts: &[Host], now: Moment, id: CallId) -> bool {
-        let Some(call) = self.calls.get(&id) else { return false };
-        let is_shared = self.cloned == Some(call.caller.fingerprint());
-        let mut devices = hosts.iter().filter(|host| !host.absent && host.key() == call.caller);
+    /// Whether no device is left that could sign for an answer. One that has lost the incident
+    /// signs all the same, unless it knows that the incident may be another device's.
+    pub fn is_orphan(&self, hosts: &[Host], now: Moment, id: IncidentId) -> bool {
+        let Some(incident) = self.incidents.get(&id) else { return false };
+        let is_shared = self.cloned == Some(incident.caller.fingerprint());
+        let mut devices = hosts.iter().filter(|host| !host.absent && host.key() == incident.caller);
         !devices.any(|host| !is_shared || host.machine.view(now, id).is_some_and(|view| view.own))
     }
 
@@ -77,13 +78,13 @@ impl Ledger {
     fn check_ends_agree(
         &self,
         hosts: &[Host],
-        id: CallId,
+        id: IncidentId,
         copies: &[Copy<'_>],
         demand: Demand,
     ) -> Checked {
         let desks = Vec::from_iter(hosts.iter().filter(|host| host.is_desk()));
         let at = |desk: &Host| copies.iter().copied().find(|(host, _)| host.node == desk.node);
-        let lost_by = &self.calls[&id].lost_by;
+        let lost_by = &self.incidents[&id].lost_by;
         for &caller in copies.iter().filter(|(_, view)| view.own) {
             let node = caller.0.node;
             for message in messages(caller.1).filter(|it| it.from == Side::Caller && it.complete) {
@@ -91,7 +92,7 @@ impl Ledger {
                     .iter()
                     .filter_map(|desk| at(desk))
                     .any(|desk| find(desk, message).is_some());
-                // Nothing brings an ended call back to a desk that has lost it. Two desks may
+                // Nothing brings an ended incident back to a desk that has lost it. Two desks may
                 // each hold a part of a text until one of them asks for the rest.
                 let is_excused =
                     !is_open(caller) && (lost_by.contains(&Side::Dispatch) || desks.len() > 1);
@@ -105,12 +106,12 @@ impl Ledger {
             for desk in &desks {
                 let must_agree = match demand {
                     Demand::Unaided => desks.len() == 1 && (is_open(caller) || self.is_intact(id)),
-                    // A device whose call has ended does not learn what its twin has added.
+                    // A device whose incident has ended does not learn what its twin has added.
                     Demand::AfterRollCall => {
                         is_open(caller) || at(desk).is_some_and(is_open) && self.cloned.is_none()
                     }
                 };
-                // A desk that has only uplinks cannot send a call of its own anywhere.
+                // A desk that has only uplinks cannot send an incident of its own anywhere.
                 let has_way = !caller.0.machine.links.is_empty();
                 if must_agree && has_way {
                     let copy = at(desk);
@@ -127,13 +128,14 @@ impl Ledger {
         Ok(())
     }
 
-    /// Whether each message of a call is still on its author's disk, and no other device shares it.
-    fn is_intact(&self, id: CallId) -> bool {
-        let call = &self.calls[&id];
+    /// Whether each message of an incident is still on its author's disk, and no other device
+    /// shares it.
+    fn is_intact(&self, id: IncidentId) -> bool {
+        let incident = &self.incidents[&id];
         let is_kept = |(message, said): (&ParcelHash, &Said)| {
             self.screens[said.node].stored.contains(&(id, *message))
         };
-        call.lost_by.is_empty() && self.cloned.is_none() && call.said.iter().all(is_kept)
+        incident.lost_by.is_empty() && self.cloned.is_none() && incident.said.iter().all(is_kept)
     }
 
     fn check_same(&self, caller: Copy<'_>, desk: Copy<'_>) -> Checked {
@@ -142,7 +144,7 @@ impl Ledger {
             let (node, other) = (here.0.node, there.0.node);
             for message in messages(here.1) {
                 let theirs = messages(there.1).find(|it| it.id == message.id);
-                let said = &self.calls[&id].said[&message.id];
+                let said = &self.incidents[&id].said[&message.id];
                 // A text stays in part if its author's only copy of the rest was lost.
                 let is_same = theirs
                     .is_some_and(|it| (&it.text, it.complete) == (&message.text, message.complete));
@@ -185,7 +187,7 @@ impl Ledger {
                 "node {node} has no receipt for {} of {id}",
                 message.id
             );
-            let has_words = !self.calls[&id].said[&message.id].text.is_empty();
+            let has_words = !self.incidents[&id].said[&message.id].text.is_empty();
             let is_told = screen.known.contains(&(id, message.id));
             require!(
                 !(is_reader && has_words) || is_told,
@@ -197,7 +199,7 @@ impl Ledger {
         Ok(())
     }
 
-    /// Two devices with one key find out through their digests, which only open calls send.
+    /// Two devices with one key find out through their digests, which only open incidents send.
     fn check_warned(&mut self, hosts: &[Host], now: Moment, copies: &[Copy<'_>]) -> Checked {
         hosts.iter().try_for_each(|host| self.check_warnings(host, now))?;
         let is_calling = |host: &&Host| {

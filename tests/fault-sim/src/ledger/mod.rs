@@ -7,15 +7,15 @@ mod watch;
 use std::collections::{BTreeMap, BTreeSet};
 
 use mayday_proto::delivery::ParcelHash;
-use mayday_proto::incident::{CallId, CallView, Kind, Message, PART, Side};
+use mayday_proto::incident::{IncidentId, IncidentView, Kind, Message, PART, Side};
 use mayday_proto::keys::{Fingerprint, NodeKey};
 
 use crate::Plant;
 use crate::host::Host;
 pub use audit::Demand;
 
-/// Messages, each with its call.
-pub type Shown = BTreeSet<(CallId, ParcelHash)>;
+/// Messages, each with its incident.
+pub type Shown = BTreeSet<(IncidentId, ParcelHash)>;
 
 /// One message or action.
 #[derive(Debug)]
@@ -36,7 +36,7 @@ impl Said {
 }
 
 #[derive(Debug)]
-struct Call {
+struct Incident {
     caller: NodeKey,
     said: BTreeMap<ParcelHash, Said>,
     /// The ends at which a disk that held some of it has been lost.
@@ -50,75 +50,76 @@ struct Screen {
     stored: Shown,
     /// The messages that this process has announced, or found whole at its start.
     known: Shown,
-    /// This process began with its calls on disk only.
+    /// This process began with its incidents on disk only.
     is_unloaded: bool,
     has_warned: bool,
 }
 
 #[derive(Debug)]
 pub struct Ledger {
-    calls: BTreeMap<CallId, Call>,
+    incidents: BTreeMap<IncidentId, Incident>,
     screens: Vec<Screen>,
     /// The key that two devices have.
     pub cloned: Option<Fingerprint>,
     plant: Option<Plant>,
 }
 
-/// A call's messages and actions.
-pub fn messages(call: &CallView) -> impl Iterator<Item = &Message> + Clone {
-    call.messages.iter().chain(&call.actions)
+/// An incident's messages and actions.
+pub fn messages(incident: &IncidentView) -> impl Iterator<Item = &Message> + Clone {
+    incident.messages.iter().chain(&incident.actions)
 }
 
 impl Ledger {
     pub fn new(nodes: usize, plant: Option<Plant>) -> Self {
         let screens = (0..nodes).map(|_| Screen::default()).collect();
-        Self { calls: BTreeMap::new(), screens, cloned: None, plant }
+        Self { incidents: BTreeMap::new(), screens, cloned: None, plant }
     }
 
-    pub fn count_calls(&self) -> u64 {
-        self.calls.len() as u64
+    pub fn count_incidents(&self) -> u64 {
+        self.incidents.len() as u64
     }
 
-    pub fn caller(&self, id: CallId) -> Option<NodeKey> {
-        Some(self.calls.get(&id)?.caller)
+    pub fn caller(&self, id: IncidentId) -> Option<NodeKey> {
+        Some(self.incidents.get(&id)?.caller)
     }
 
     pub fn count_entries(&self) -> u64 {
-        let said = self.calls.values().flat_map(|call| call.said.values());
+        let said = self.incidents.values().flat_map(|incident| incident.said.values());
         said.map(|said| said.reached.len() as u64).sum()
     }
 
-    /// Records what a person has just said, from the call as it was shown before and after.
+    /// Records what a person has just said, from the incident as it was shown before and after.
     pub fn said(
         &mut self,
         node: usize,
-        before: Option<&CallView>,
-        now: &CallView,
+        before: Option<&IncidentView>,
+        now: &IncidentView,
         (kind, text): (Kind, &str),
     ) -> Option<ParcelHash> {
         let after = before.into_iter().flat_map(messages).map(|it| (it.id, it.complete));
         let after = BTreeMap::from_iter(after);
         let id = messages(now).find(|message| !after.contains_key(&message.id))?.id;
-        let call = Call { caller: now.caller, said: BTreeMap::new(), lost_by: BTreeSet::new() };
+        let incident =
+            Incident { caller: now.caller, said: BTreeMap::new(), lost_by: BTreeSet::new() };
         let reached = vec![false; text.len().div_ceil(PART).max(1)];
         let said = Said { node, kind, text: text.into(), after, reached };
-        self.calls.entry(now.id).or_insert(call).said.insert(id, said);
+        self.incidents.entry(now.id).or_insert(incident).said.insert(id, said);
         Some(id)
     }
 
     /// Notes which parts of the other end's messages a host has on its disk now.
-    fn read_disk(&mut self, host: &Host, id: CallId) {
-        let Some(call) = self.calls.get_mut(&id) else { return };
+    fn read_disk(&mut self, host: &Host, id: IncidentId) {
+        let Some(incident) = self.incidents.get_mut(&id) else { return };
         let is_reader = |from| match from {
             Side::Caller => host.is_desk(),
-            Side::Dispatch => host.key() == call.caller,
+            Side::Dispatch => host.key() == incident.caller,
         };
-        if !call.said.values().any(|said| is_reader(said.kind.side()) && !said.has_reached()) {
+        if !incident.said.values().any(|said| is_reader(said.kind.side()) && !said.has_reached()) {
             return;
         }
         let Some(view) = host.stored(id) else { return };
         for message in messages(&view).filter(|message| is_reader(message.from)) {
-            let Some(said) = call.said.get_mut(&message.id) else { continue };
+            let Some(said) = incident.said.get_mut(&message.id) else { continue };
             for (index, reached) in said.reached.iter_mut().enumerate() {
                 *reached |=
                     message.complete || message.text.contains(&said.text[index * PART..][..PART]);
@@ -127,8 +128,8 @@ impl Ledger {
     }
 
     /// Whether the other end has ever had all of a message on disk.
-    fn has_reached(&mut self, hosts: &[Host], id: CallId, message: ParcelHash) -> bool {
-        let is_known = |ledger: &Self| ledger.calls[&id].said[&message].has_reached();
+    fn has_reached(&mut self, hosts: &[Host], id: IncidentId, message: ParcelHash) -> bool {
+        let is_known = |ledger: &Self| ledger.incidents[&id].said[&message].has_reached();
         for host in hosts {
             if is_known(self) {
                 break;
@@ -144,11 +145,11 @@ impl Ledger {
 
     /// Comes just before a host's disk is lost. The disk that takes its place holds `stored`.
     pub fn disk_lost(&mut self, host: &Host, stored: Shown) {
-        for id in host.machine.disk.calls() {
+        for id in host.machine.disk.incidents() {
             self.read_disk(host, id);
-            if let Some(call) = self.calls.get_mut(&id) {
-                call.lost_by.extend(host.is_desk().then_some(Side::Dispatch));
-                call.lost_by.extend((host.key() == call.caller).then_some(Side::Caller));
+            if let Some(incident) = self.incidents.get_mut(&id) {
+                incident.lost_by.extend(host.is_desk().then_some(Side::Dispatch));
+                incident.lost_by.extend((host.key() == incident.caller).then_some(Side::Caller));
             }
         }
         self.screens[host.node].stored = stored;

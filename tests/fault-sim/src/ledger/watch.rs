@@ -4,16 +4,16 @@ use std::collections::BTreeMap;
 
 use mayday_harness::Output;
 use mayday_proto::delivery::ParcelHash;
-use mayday_proto::incident::{CallId, CallView, InboxMessage, Kind, Side, State};
+use mayday_proto::incident::{InboxMessage, IncidentId, IncidentView, Kind, Side, State};
 use mayday_proto::time::Moment;
 
-use super::{Call, Ledger, Said, messages};
+use super::{Incident, Ledger, Said, messages};
 use crate::Plant;
 use crate::host::Host;
 use crate::outcome::{Checked, require};
 
 impl Ledger {
-    /// Follows the start of a process, which has taken up its stored calls if it `is_loaded`.
+    /// Follows the start of a process, which has taken up its stored incidents if it `is_loaded`.
     pub fn started(
         &mut self,
         hosts: &[Host],
@@ -21,32 +21,34 @@ impl Ledger {
         now: Moment,
         is_loaded: bool,
     ) -> Checked {
-        let (calls, screen) = (hosts[node].calls(now), &mut self.screens[node]);
+        let (incidents, screen) = (hosts[node].incidents(now), &mut self.screens[node]);
         screen.is_unloaded = !is_loaded;
         screen.known = screen.stored.clone();
-        for call in &calls {
-            screen.known.extend(messages(call).filter(|it| it.complete).map(|it| (call.id, it.id)));
+        for incident in &incidents {
+            screen
+                .known
+                .extend(messages(incident).filter(|it| it.complete).map(|it| (incident.id, it.id)));
         }
         for (id, message) in screen.stored.iter().filter(|_| is_loaded) {
-            let is_held = calls.iter().any(|call| call.id == *id);
+            let is_held = incidents.iter().any(|incident| incident.id == *id);
             require!(
                 is_held,
                 Forgotten,
                 "node {node} had stored {message}, and starts without {id}"
             );
         }
-        calls.iter().try_for_each(|call| self.check(hosts, node, call))
+        incidents.iter().try_for_each(|incident| self.check(hosts, node, incident))
     }
 
     /// Follows every step of every node.
     pub fn watch(&mut self, hosts: &[Host], node: usize, now: Moment, output: &Output) -> Checked {
-        for InboxMessage { call, message } in &output.messages {
-            let is_news = self.screens[node].known.insert((*call, message.id));
-            require!(is_news, Doubled, "node {node} announces {} of {call} again", message.id);
+        for InboxMessage { incident, message } in &output.messages {
+            let is_news = self.screens[node].known.insert((*incident, message.id));
+            require!(is_news, Doubled, "node {node} announces {} of {incident} again", message.id);
         }
         for &id in &output.changed {
-            if let Some(call) = hosts[node].machine.view(now, id) {
-                self.check(hosts, node, &call)?;
+            if let Some(incident) = hosts[node].machine.view(now, id) {
+                self.check(hosts, node, &incident)?;
             }
         }
         if !output.changed.is_empty() {
@@ -68,25 +70,25 @@ impl Ledger {
         Ok(())
     }
 
-    pub(super) fn check(&mut self, hosts: &[Host], node: usize, view: &CallView) -> Checked {
+    pub(super) fn check(&mut self, hosts: &[Host], node: usize, view: &IncidentView) -> Checked {
         let distorted = self.plant.map(|plant| plant.distort(view.clone()));
         let view = distorted.as_ref().unwrap_or(view);
         let id = view.id;
         require!(
-            self.calls.contains_key(&id),
+            self.incidents.contains_key(&id),
             Doubled,
             "node {node} shows {id}, which nobody raised"
         );
-        let call = &self.calls[&id];
-        call.check_words(node, view)?;
-        let is_shared = self.cloned == Some(call.caller.fingerprint());
+        let incident = &self.incidents[&id];
+        incident.check_words(node, view)?;
+        let is_shared = self.cloned == Some(incident.caller.fingerprint());
         require!(
             is_shared || !view.shared_key,
             FalseWarning,
             "node {node} says that {id} has a shared key"
         );
         if view.own || view.answerable {
-            call.check_ending(node, view)?;
+            incident.check_ending(node, view)?;
             self.check_kept(node, view)?;
         }
         let claims_all = view.confirmed || view.state == State::Delivered;
@@ -107,14 +109,14 @@ impl Ledger {
     }
 
     /// What a node has shown as stored stays, for as long as its disk does.
-    fn check_kept(&mut self, node: usize, view: &CallView) -> Checked {
+    fn check_kept(&mut self, node: usize, view: &IncidentView) -> Checked {
         let (id, screen) = (view.id, &mut self.screens[node]);
-        // A call that was on disk only comes back with the next write.
+        // An incident that was on disk only comes back with the next write.
         if !screen.is_unloaded || view.stored {
             let is_shown = |message| messages(view).any(|it| it.id == message && it.complete);
-            let stored = screen.stored.iter().filter(|(call, _)| *call == id);
+            let stored = screen.stored.iter().filter(|(incident, _)| *incident == id);
             let gone = Vec::from_iter(stored.map(|(_, it)| *it).filter(|it| !is_shown(*it)));
-            let said = &self.calls[&id].said;
+            let said = &self.incidents[&id].said;
             let lost_close = gone.iter().any(|message| said[message].kind == Kind::Close);
             require!(
                 !lost_close || view.state.is_ended(),
@@ -123,7 +125,8 @@ impl Ledger {
             );
             require!(gone.is_empty(), Forgotten, "node {node} had stored {} of {id}", gone[0]);
         }
-        // Another desk's answers make no call until something of the caller's is stored with them.
+        // Another desk's answers make no incident until something of the caller's is stored with
+        // them.
         if view.own || messages(view).any(|it| it.stored && it.from == Side::Caller) {
             screen
                 .stored
@@ -133,17 +136,18 @@ impl Ledger {
     }
 }
 
-impl Call {
+impl Incident {
     /// Each message is shown once, as it was said, and after all that its author had seen.
-    fn check_words(&self, node: usize, view: &CallView) -> Checked {
-        let (call, mut places): (CallId, BTreeMap<ParcelHash, _>) = (view.id, BTreeMap::new());
+    fn check_words(&self, node: usize, view: &IncidentView) -> Checked {
+        let (incident, mut places): (IncidentId, BTreeMap<ParcelHash, _>) =
+            (view.id, BTreeMap::new());
         for message in messages(view) {
             let id = message.id;
             let is_single = places.insert(id, message).is_none();
             require!(
                 is_single && self.said.contains_key(&id),
                 Doubled,
-                "node {node} shows {id} of {call} more often than it was said"
+                "node {node} shows {id} of {incident} more often than it was said"
             );
             let Said { kind, text, .. } = &self.said[&id];
             // Whether both ends can read the words is for the audit, since a key may come late.
@@ -152,7 +156,7 @@ impl Call {
             require!(
                 is_right || !message.complete,
                 Garbled,
-                "node {node} shows {id} of {call} as {:?}",
+                "node {node} shows {id} of {incident} as {:?}",
                 message.text
             );
         }
@@ -161,7 +165,7 @@ impl Call {
                 require!(
                     earlier.seq < message.seq || !earlier.complete,
                     Misordered,
-                    "node {node} shows {id} of {call} before {}, which its author had seen",
+                    "node {node} shows {id} of {incident} before {}, which its author had seen",
                     earlier.id
                 );
             }
@@ -169,8 +173,8 @@ impl Call {
         Ok(())
     }
 
-    /// A call has ended exactly if the person who ended it had seen all that matters.
-    fn check_ending(&self, node: usize, view: &CallView) -> Checked {
+    /// An incident has ended exactly if the person who ended it had seen all that matters.
+    fn check_ending(&self, node: usize, view: &IncidentView) -> Checked {
         let (id, state) = (view.id, view.state);
         let held = Vec::from_iter(messages(view).map(|message| (message, &self.said[&message.id])));
         let stands = |kind: Kind, matters: &dyn Fn(Kind) -> bool, must_be_whole: bool| {

@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use mayday_harness::{Output, Write, Written};
-use mayday_proto::calls::PhoneNews;
 use mayday_proto::incident::Raise;
+use mayday_proto::phone::PhoneNews;
 use mayday_proto::ptt::{Hearing, News};
 use mayday_proto::time::Moment;
 use rand::RngExt;
@@ -18,13 +18,14 @@ use crate::plan::Point;
 const DISK_TIME: Duration = Duration::from_millis(2);
 /// The timers that one node may wake for in one second.
 const MAX_WAKES: u64 = 1000;
-/// The heap that a process may hold: this, and more for each call and each entry of the run.
+/// The heap that a process may hold: this, and more for each incident and each entry of the run.
 const BASE_BYTES: u64 = 64 << 10;
-const BYTES_A_CALL: u64 = 8 << 10;
+const BYTES_AN_INCIDENT: u64 = 8 << 10;
 const BYTES_AN_ENTRY: u64 = 6 << 10;
 
 impl World<'_> {
-    /// Without `load`, the stored calls are as those that a full table has pushed out of memory.
+    /// Without `load`, the stored incidents are as those that a full table has pushed out of
+    /// memory.
     pub(super) fn start(&mut self, node: usize, load: bool) -> Checked {
         let (absent, machine) = (self.hosts[node].absent, &mut self.hosts[node].machine);
         if absent || machine.engine.is_some() {
@@ -44,9 +45,11 @@ impl World<'_> {
                 links.into_iter().for_each(|it| engine.set_link_up(now, it, false))
             }
             Some(Plant::RaisesAgain) => {
-                for call in engine.calls(now).into_iter().filter(|it| it.own && !it.confirmed) {
+                for incident in
+                    engine.incidents(now).into_iter().filter(|it| it.own && !it.confirmed)
+                {
                     _ = engine
-                        .raise(now, &Raise { text: call.text, new: true, ..Raise::default() });
+                        .raise(now, &Raise { text: incident.text, new: true, ..Raise::default() });
                 }
             }
             _ => {}
@@ -64,7 +67,7 @@ impl World<'_> {
             self.answer(poster, None);
         }
         let limit = BASE_BYTES
-            + BYTES_A_CALL * self.ledger.count_calls()
+            + BYTES_AN_INCIDENT * self.ledger.count_incidents()
             + BYTES_AN_ENTRY * self.ledger.count_entries();
         self.tally.peak("bytes of heap in one node", bytes);
         self.tally.peak("percent of a node's heap limit", 100 * bytes / limit);

@@ -2,7 +2,7 @@
 //! person: only what it accepts is a promise.
 
 use mayday_proto::geo::{Fix, Metres, Point};
-use mayday_proto::incident::{CallId, CallView, Kind, PART, Raise, Respond, State};
+use mayday_proto::incident::{IncidentId, IncidentView, Kind, PART, Raise, Respond, State};
 use rand::RngExt;
 use rand::seq::IndexedRandom;
 
@@ -17,21 +17,22 @@ impl World<'_> {
         }
         self.tell(node, format_args!("{deed:?}"));
         match deed {
-            Deed::Call { public, text } => {
+            Deed::Incident { public, text } => {
                 return self.raise(node, Raise { new: true, public, ..Raise::default() }, text);
             }
             Deed::Say { chosen, text } => {
-                let call = self.pick(node, |call| chosen && call.own);
-                return self.raise(node, Raise { call, ..Raise::default() }, text);
+                let incident = self.pick(node, |incident| chosen && incident.own);
+                return self.raise(node, Raise { incident, ..Raise::default() }, text);
             }
             Deed::Cancel => {
-                if let Some(id) = self.pick(node, |call| call.own) {
+                if let Some(id) = self.pick(node, |incident| incident.own) {
                     return self.cancel(node, id);
                 }
             }
             Deed::Respond(kind, text) => {
-                let suits =
-                    |call: &CallView| (call.state == State::Closed) == (kind == Kind::Reopen);
+                let suits = |incident: &IncidentView| {
+                    (incident.state == State::Closed) == (kind == Kind::Reopen)
+                };
                 if let Some(id) = self.pick(node, suits) {
                     return self.respond(node, id, kind, text);
                 }
@@ -44,10 +45,10 @@ impl World<'_> {
         Ok(())
     }
 
-    fn pick(&mut self, node: usize, suits: impl Fn(&CallView) -> bool) -> Option<CallId> {
-        let mut calls = self.hosts[node].calls(self.now);
-        calls.retain(suits);
-        calls.choose(&mut self.rng).map(|call| call.id)
+    fn pick(&mut self, node: usize, suits: impl Fn(&IncidentView) -> bool) -> Option<IncidentId> {
+        let mut incidents = self.hosts[node].incidents(self.now);
+        incidents.retain(suits);
+        incidents.choose(&mut self.rng).map(|incident| incident.id)
     }
 
     /// Each part of a long text is different, so that a message with gaps shows which parts it has.
@@ -68,11 +69,11 @@ impl World<'_> {
     fn note_deed(
         &mut self,
         node: usize,
-        before: &[CallView],
-        id: CallId,
+        before: &[IncidentView],
+        id: IncidentId,
         said: (Kind, &str),
     ) -> Checked {
-        let before = before.iter().find(|call| call.id == id);
+        let before = before.iter().find(|incident| incident.id == id);
         let after = self.hosts[node].machine.view(self.now, id).expect("it has just been added to");
         match self.ledger.said(node, before, &after, said) {
             Some(message) => {
@@ -112,17 +113,17 @@ impl World<'_> {
     }
 
     fn raise(&mut self, node: usize, raise: Raise, text: Text) -> Checked {
-        let (text, before) = (self.type_out(text), self.hosts[node].calls(self.now));
+        let (text, before) = (self.type_out(text), self.hosts[node].incidents(self.now));
         let Some((engine, now)) = self.hosts[node].machine.read_clocks(self.now) else {
             return Ok(());
         };
         let raised = engine.raise(now, &Raise { text: text.clone(), ..raise });
         require!(raised.is_ok(), Lost, "node {node} refused a call for help: {raised:?}");
-        self.note_deed(node, &before, raised.expect("checked above").call, (Kind::Sos, &text))
+        self.note_deed(node, &before, raised.expect("checked above").incident, (Kind::Sos, &text))
     }
 
-    pub(super) fn cancel(&mut self, node: usize, id: CallId) -> Checked {
-        let before = self.hosts[node].calls(self.now);
+    pub(super) fn cancel(&mut self, node: usize, id: IncidentId) -> Checked {
+        let before = self.hosts[node].incidents(self.now);
         let Some((engine, now)) = self.hosts[node].machine.read_clocks(self.now) else {
             return Ok(());
         };
@@ -132,8 +133,14 @@ impl World<'_> {
         }
     }
 
-    pub(super) fn respond(&mut self, node: usize, id: CallId, kind: Kind, text: Text) -> Checked {
-        let (text, before) = (self.type_out(text), self.hosts[node].calls(self.now));
+    pub(super) fn respond(
+        &mut self,
+        node: usize,
+        id: IncidentId,
+        kind: Kind,
+        text: Text,
+    ) -> Checked {
+        let (text, before) = (self.type_out(text), self.hosts[node].incidents(self.now));
         let Some((engine, now)) = self.hosts[node].machine.read_clocks(self.now) else {
             return Ok(());
         };

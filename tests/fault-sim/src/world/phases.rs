@@ -1,9 +1,9 @@
 //! The course of a run: a storm, a calm, old frames played again, a roll call, the end of every
-//! call and, in some runs, three more days.
+//! incident and, in some runs, three more days.
 
 use std::time::Duration;
 
-use mayday_proto::incident::{CallId, Kind};
+use mayday_proto::incident::{IncidentId, Kind};
 use rand::RngExt;
 
 use super::{Due, HOUR, World};
@@ -14,7 +14,7 @@ use crate::plan::{Plan, Text};
 use crate::{Broken, Outcome, Plant};
 
 const MINUTE: Duration = Duration::from_secs(60);
-/// The shortest time between a call's digests, by the fastest clock.
+/// The shortest time between an incident's digests, by the fastest clock.
 const DIGEST_GAP: Duration = Duration::from_secs(245);
 /// The datagrams that one digest may cost at each node, on each link. One that gets no receipt is
 /// sent eight times, and so is a summary in answer to it.
@@ -24,9 +24,9 @@ impl World<'_> {
     pub fn play(mut self) -> Outcome {
         let breach = self.phases().err();
         if breach.is_some() {
-            (0..self.hosts.len()).for_each(|node| self.tell_calls(node));
+            (0..self.hosts.len()).for_each(|node| self.tell_incidents(node));
         }
-        self.tally.count("calls raised", self.ledger.count_calls());
+        self.tally.count("calls raised", self.ledger.count_incidents());
         self.tally.count("runs with a one-way link", self.network.has_one_way_link().into());
         Outcome { breach, tally: self.tally }
     }
@@ -48,7 +48,7 @@ impl World<'_> {
             self.converge(Demand::AfterRollCall)?;
         }
         if self.rng.random_ratio(1, 3) {
-            self.end_every_call()?;
+            self.end_every_incident()?;
             if self.rng.random_ratio(1, 16) {
                 self.grow_old()?;
             }
@@ -104,19 +104,20 @@ impl World<'_> {
                 }) if took < limit => {}
                 Err(breach) => return Err(breach),
             }
-            // Desks that share nothing learn from each other only through the caller, a step at a time.
+            // Desks that share nothing learn from each other only through the caller, a step at a
+            // time.
             if demand == Demand::AfterRollCall && self.network.second_desk.is_some() {
                 self.call_every_roll()?;
             }
         }
     }
 
-    /// Once all is in step, the air carries only the digests of the open calls.
+    /// Once all is in step, the air carries only the digests of the open incidents.
     fn count_digests(&mut self) -> Checked {
         let (pause, _) = self.patience();
         self.run_for(pause * 2)?;
         self.announce(format_args!("Digests are counted."));
-        let open = self.open_calls().len() as u64;
+        let open = self.open_incidents().len() as u64;
         let (before, periods) = (self.air.noise, 3);
         for _ in 0..periods * 8 {
             if self.plant == Some(Plant::Nags) {
@@ -157,22 +158,22 @@ impl World<'_> {
         self.drive(DISPATCH)
     }
 
-    /// The calls that are open at their callers, each with its node.
-    fn open_calls(&self) -> Vec<(usize, CallId)> {
+    /// The incidents that are open at their callers, each with its node.
+    fn open_incidents(&self) -> Vec<(usize, IncidentId)> {
         let mut open = Vec::new();
         for host in &self.hosts {
-            let calls = host.calls(self.now).into_iter();
+            let incidents = host.incidents(self.now).into_iter();
             open.extend(
-                calls.filter(|it| it.own && !it.state.is_ended()).map(|it| (host.node, it.id)),
+                incidents.filter(|it| it.own && !it.state.is_ended()).map(|it| (host.node, it.id)),
             );
         }
         open
     }
 
-    /// Each open call is closed or cancelled, and then the air must fall silent.
-    fn end_every_call(&mut self) -> Checked {
+    /// Each open incident is closed or cancelled, and then the air must fall silent.
+    fn end_every_incident(&mut self) -> Checked {
         self.announce(format_args!("People end every call."));
-        for (node, id) in self.open_calls() {
+        for (node, id) in self.open_incidents() {
             if self.rng.random_ratio(1, 4) {
                 self.cancel(node, id)?;
                 self.drive(node)?;
@@ -186,10 +187,10 @@ impl World<'_> {
         self.ledger.audit(&self.hosts, self.now, Demand::Unaided)
     }
 
-    /// A late frame can bring back a call that a disk had lost, or hand it to a second device with
-    /// the caller's key. A close also does not cover words that only another desk has seen.
-    fn cancel_open_calls(&mut self) -> Checked {
-        for (node, id) in self.open_calls() {
+    /// A late frame can bring back an incident that a disk had lost, or hand it to a second device
+    /// with the caller's key. A close also does not cover words that only another desk has seen.
+    fn cancel_open_incidents(&mut self) -> Checked {
+        for (node, id) in self.open_incidents() {
             self.cancel(node, id)?;
             self.drive(node)?;
         }
@@ -199,7 +200,7 @@ impl World<'_> {
     fn fall_silent(&mut self) -> Checked {
         let (start, (pause, limit)) = (self.now, self.patience());
         loop {
-            self.cancel_open_calls()?;
+            self.cancel_open_incidents()?;
             let (last, node) = self.air.last_noise;
             let took = last.since(start);
             require!(
@@ -228,7 +229,7 @@ impl World<'_> {
         let start = self.now;
         for _ in 0..24 {
             self.run_for(HOUR)?;
-            self.cancel_open_calls()?;
+            self.cancel_open_incidents()?;
         }
         self.run_for(HOUR * 48)?;
         let (last, node) = self.air.last_sent;
@@ -242,8 +243,8 @@ impl World<'_> {
                 "node {node} still has a timer after three days"
             );
             let is_own = |id| self.ledger.caller(id) == Some(host.key());
-            let is_tidy = host.calls(self.now).iter().all(|call| is_own(call.id))
-                && host.machine.disk.calls().into_iter().all(is_own);
+            let is_tidy = host.incidents(self.now).iter().all(|incident| is_own(incident.id))
+                && host.machine.disk.incidents().into_iter().all(is_own);
             require!(is_tidy || host.is_desk(), Memory, "node {node} keeps others' calls for ever");
         }
         Ok(())

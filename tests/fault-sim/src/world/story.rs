@@ -3,7 +3,7 @@
 use std::fmt::Arguments;
 
 use mayday_proto::datagram::{Datagram, Frame};
-use mayday_proto::incident::{CallView, Message, Payload};
+use mayday_proto::incident::{IncidentView, Message, Payload};
 use mayday_proto::keys::NodeId;
 use mayday_proto::wire::{MAX_POST, WireError};
 
@@ -84,11 +84,13 @@ impl World<'_> {
     }
 
     /// What the callers and the desks hold when a run fails.
-    pub(super) fn tell_calls(&mut self, node: usize) {
-        for call in self.hosts[node].calls(self.now).iter().filter(|it| it.own || it.answerable) {
-            let CallView { id, state, missing, .. } = call;
+    pub(super) fn tell_incidents(&mut self, node: usize) {
+        for incident in
+            self.hosts[node].incidents(self.now).iter().filter(|it| it.own || it.answerable)
+        {
+            let IncidentView { id, state, missing, .. } = incident;
             self.tell(node, format_args!("ends with {id} {state}, missing {missing}"));
-            for Message { id, seq, kind, complete, delivered, .. } in messages(call) {
+            for Message { id, seq, kind, complete, delivered, .. } in messages(incident) {
                 self.tell(
                     node,
                     format_args!(

@@ -6,14 +6,14 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::frame::{Payload, SwitchedFrame};
-use crate::airing::Airing;
-use crate::allowance::{Allowances, Rate};
 use crate::capped::push_capped;
 use crate::event::DropReason;
 use crate::keys::NodeId;
 use crate::link::{LinkId, Source};
 use crate::node::Node;
+use crate::rate_limit::{Rate, RateLimiter};
 use crate::readings::Dbm;
+use crate::send_queue::SendQueue;
 use crate::time::Moment;
 use crate::wire::kind::SWITCHED;
 
@@ -58,7 +58,7 @@ pub(crate) struct Mesh {
     ways: BTreeMap<(NodeId, Option<NodeId>), Way>,
     floods: VecDeque<Flood>,
     waiting: Vec<(Moment, SwitchedFrame)>,
-    allowances: Allowances<(LinkId, u64)>,
+    limiter: RateLimiter<(LinkId, u64)>,
     ready: Vec<(Option<LinkId>, SwitchedFrame)>,
     /// From this node to itself.
     pub local: VecDeque<Arc<[u8]>>,
@@ -70,7 +70,7 @@ impl Mesh {
             ways: BTreeMap::new(),
             floods: VecDeque::new(),
             waiting: Vec::new(),
-            allowances: Allowances::new(FLOODS, &mut node.chance),
+            limiter: RateLimiter::new(FLOODS, &mut node.rng),
             ready: Vec::new(),
             local: VecDeque::new(),
         }
@@ -109,8 +109,7 @@ impl Mesh {
         if destination.is_none_or(|to| to == node.id) {
             self.local.push_back(Arc::clone(&payload));
         }
-        let (source, serial, insist) =
-            (node.id, node.chance.bits() as u32, spread == Spread::Insist);
+        let (source, serial, insist) = (node.id, node.rng.bits() as u32, spread == Spread::Insist);
         let (sender, hops_left) = (source, MAX_HOPS);
         let frame = SwitchedFrame {
             sender,
@@ -164,7 +163,7 @@ impl Mesh {
             flood.copies = flood.copies.saturating_add(1);
             // A copy that comes before this node has sent its own cannot lead back through it. The
             // first copy's link may work only one way, so a repeat tries others.
-            let better = flood.faint && !faint || frame.insist && node.chance.fraction() < 0.5;
+            let better = flood.faint && !faint || frame.insist && node.rng.fraction() < 0.5;
             let enough = flood.copies >= ENOUGH_COPIES && !frame.insist;
             if better && (arrived || waiting.is_some()) {
                 flood.faint = faint;
@@ -175,7 +174,7 @@ impl Mesh {
             }
             return false;
         }
-        if !self.allowances.spend((source.link, source.address), node.now) {
+        if !self.limiter.spend((source.link, source.address), node.now) {
             node.dropped(DropReason::RateLimit, None, Some(source.link));
             return false;
         }
@@ -184,7 +183,7 @@ impl Mesh {
         if let Some(onward) = onward.filter(|_| self.waiting.len() < MAX_FLOODS) {
             let earliest = if faint { FLOOD_JITTER } else { Duration::ZERO };
             self.waiting
-                .push((node.now + node.chance.between(earliest, earliest + FLOOD_JITTER), onward));
+                .push((node.now + node.rng.between(earliest, earliest + FLOOD_JITTER), onward));
         }
         arrived || frame.destination.is_none()
     }
@@ -193,7 +192,7 @@ impl Mesh {
         self.waiting.iter().map(|(due, _)| *due).min()
     }
 
-    pub fn flush(&mut self, node: &mut Node, air: &mut Airing) {
+    pub fn flush(&mut self, node: &mut Node, air: &mut SendQueue) {
         let now = node.now;
         let floods = self.waiting.extract_if(.., |(due, _)| *due <= now).map(|(_, it)| (None, it));
         for (link, frame) in self.ready.drain(..).chain(floods) {

@@ -16,20 +16,20 @@ use crate::store::Collection;
 type Table<T> = BTreeMap<String, Arc<T>>;
 
 #[derive(Debug)]
-pub struct Shelf<T> {
+pub struct StoredTable<T> {
     /// The table is not changed until it has been read.
     is_read: Arc<AtomicBool>,
     table: watch::Sender<Table<T>>,
     stored: Arc<Mutex<Collection>>,
 }
 
-impl<T: Serialize + DeserializeOwned + Send + Sync + 'static> Shelf<T> {
-    /// `collection` is the plural of what is on it.
+impl<T: Serialize + DeserializeOwned + Send + Sync + 'static> StoredTable<T> {
+    /// `collection` is the plural of what is in it.
     pub fn open(node: &mut Node, part: Part, collection: &'static str) -> Self {
         let to_read = Collection::new(&node.store, collection);
         let stored = Collection::new(&node.store, collection);
         let (table, is_read) = (watch::Sender::default(), Arc::new(AtomicBool::new(false)));
-        let shelf = Self {
+        let this = Self {
             is_read: is_read.clone(),
             table: table.clone(),
             stored: Arc::new(stored.into()),
@@ -40,7 +40,7 @@ impl<T: Serialize + DeserializeOwned + Send + Sync + 'static> Shelf<T> {
             table.send_replace(read);
             is_read.store(true, Ordering::Relaxed);
         });
-        shelf
+        this
     }
 
     pub fn get(&self, name: &str) -> Option<Arc<T>> {

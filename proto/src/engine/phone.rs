@@ -3,22 +3,26 @@
 use std::collections::BTreeMap;
 
 use super::Engine;
-use crate::calls::{
-    Cause, Edge, EdgeCall, EdgeCallId, EdgeError, Instruction, Interest, LegId, Notice, Order,
-    Party, PhoneError, PhoneNews, Service, Stance, User, WaitId,
-};
 use crate::keys::NodeKey;
 use crate::node::Node;
+use crate::phone::{
+    Cause, Edge, EdgeCall, EdgeCallId, EdgeError, Instruction, Interest, LegId, Notice, Order,
+    Party, PhoneError, PhoneNews, PhoneService, Stance, User, WaitId,
+};
 use crate::time::Moment;
 use crate::voice::Coded;
 
 impl Engine {
-    fn switching<T>(&mut self, now: Moment, job: impl FnOnce(&mut Service, &mut Node) -> T) -> T {
+    fn switching<T>(
+        &mut self,
+        now: Moment,
+        job: impl FnOnce(&mut PhoneService, &mut Node) -> T,
+    ) -> T {
         self.at(now);
-        let Self { node, calls, airing, .. } = self;
-        let service = calls.get_or_insert_with(|| Box::new(Service::new(node, None)));
+        let Self { node, phones, send_queue, .. } = self;
+        let service = phones.get_or_insert_with(|| Box::new(PhoneService::new(node, None)));
         let result = job(service, node);
-        service.advance(node, airing);
+        service.advance(node, send_queue);
         result
     }
 
@@ -52,16 +56,16 @@ impl Engine {
     }
 
     pub fn poll_phone(&mut self) -> Option<PhoneNews> {
-        self.calls.as_mut()?.phone.news.pop_front()
+        self.phones.as_mut()?.phone.news.pop_front()
     }
 
     /// Whose call nobody has picked up.
     pub fn ringing(&self) -> Option<Party> {
-        self.calls.as_ref()?.phone.ringing().cloned()
+        self.phones.as_ref()?.phone.ringing().cloned()
     }
 
     fn edge(&mut self) -> Option<&mut Edge> {
-        self.calls.as_mut()?.edge.as_mut()
+        self.phones.as_mut()?.edge.as_mut()
     }
 
     fn at_edge<T>(

@@ -49,7 +49,7 @@ enum Phase {
 }
 
 #[derive(Debug)]
-pub(super) struct Errand {
+pub(super) struct Forwarding {
     pub warning: Verified<Warning>,
     /// Of the first copy heard; 0 for one's own.
     pub hops: u8,
@@ -69,7 +69,7 @@ fn in_corridor(warning: &Warning, place: Spot, corridor_m: f64) -> Option<Pass> 
     Pass::first_of(passes.iter().copied().filter(|pass| pass.behind_m <= DOUBT_M))
 }
 
-impl Errand {
+impl Forwarding {
     fn new(warning: Verified<Warning>, hops: u8, phase: Phase) -> Self {
         Self { warning, hops, echoed: false, phase, repeats: 0, mine: None, front_m: 0.0 }
     }
@@ -85,23 +85,25 @@ impl Errand {
         warning: Verified<Warning>,
         hints: &WarningHints,
     ) -> Self {
-        let mut errand = Self::new(warning, hints.hops, Phase::Done);
-        let Some((_, here)) = pose.fresh(node) else { return errand.held(node, Holding::NoFix) };
-        errand.mine = in_corridor(&errand.warning, here, settings.corridor.0);
+        let mut forwarding = Self::new(warning, hints.hops, Phase::Done);
+        let Some((_, here)) = pose.fresh(node) else {
+            return forwarding.held(node, Holding::NoFix);
+        };
+        forwarding.mine = in_corridor(&forwarding.warning, here, settings.corridor.0);
         let distance_m = here.distance(hints.sender_at.into());
         let wait = match settings.policy {
-            _ if errand.mine.is_none() => return errand.held(node, Holding::OffRoute),
+            _ if forwarding.mine.is_none() => return forwarding.held(node, Holding::OffRoute),
             WarningPolicy::Hero => paper_wait(settings.range, distance_m),
-            WarningPolicy::Adaptive if errand.is_wanted(settings) => {
+            WarningPolicy::Adaptive if forwarding.is_wanted(settings) => {
                 wait(node, settings, distance_m)
             }
-            WarningPolicy::Adaptive => return errand.held(node, Holding::TooFar),
+            WarningPolicy::Adaptive => return forwarding.held(node, Holding::TooFar),
         };
-        errand.phase = Phase::Waiting(node.now + wait, Sending::Farthest);
+        forwarding.phase = Phase::Waiting(node.now + wait, Sending::Farthest);
         if settings.policy == WarningPolicy::Adaptive && hints.hops > 1 {
-            errand.overhear(node, (settings, pose), hints);
+            forwarding.overhear(node, (settings, pose), hints);
         }
-        errand
+        forwarding
     }
 
     /// Close to the route and near the vehicle, every announcement is passed on; with only one
@@ -274,7 +276,7 @@ impl Errand {
         let wait = REPEATS.get(self.repeats).filter(|_| listens);
         self.repeats += 1;
         wait.map_or(Phase::Done, |wait| {
-            Phase::Listening(node.now + node.chance.between(*wait, wait.mul_f64(1.25)))
+            Phase::Listening(node.now + node.rng.between(*wait, wait.mul_f64(1.25)))
         })
     }
 }
@@ -286,7 +288,7 @@ fn wait(node: &mut Node, settings: &VehicleSettings, distance_m: f64) -> Duratio
     let window = windows.max().unwrap_or_default() * 3;
     // Fading carries some frames past the range, and those hearers must not all speak at once.
     let nearness = (1.0 - distance_m / (1.5 * settings.range.0)).clamp(0.0, 1.0);
-    window.mul_f64(nearness + 0.1 * node.chance.fraction())
+    window.mul_f64(nearness + 0.1 * node.rng.fraction())
 }
 
 #[cfg(test)]

@@ -30,7 +30,7 @@ pub(super) struct Paging {
 
 impl Paging {
     pub fn new(node: &mut Node, leg: LegId, target: Target, wanted: Wanted) -> Self {
-        let (now, nonce) = (node.now, node.chance.bits());
+        let (now, nonce) = (node.now, node.rng.bits());
         Self {
             leg,
             target,

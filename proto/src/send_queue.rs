@@ -23,9 +23,9 @@ struct Waiting {
 }
 
 #[derive(Debug, Default)]
-pub(crate) struct Airing(VecDeque<Waiting>);
+pub(crate) struct SendQueue(VecDeque<Waiting>);
 
-impl Airing {
+impl SendQueue {
     /// Queues a frame for one link, or else for every link that is quick enough for speech.
     pub fn push(&mut self, node: &mut Node, only: Option<LinkId>, kind: u8, body: Vec<u8>) {
         let wanted =

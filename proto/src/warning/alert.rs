@@ -29,7 +29,7 @@ pub(super) enum Approach {
 impl Held {
     /// Where the vehicle will next come by, if it will.
     fn next_pass(&self, here: Spot, corridor_m: f64) -> Option<Pass> {
-        let line = self.errand.warning.line();
+        let line = self.forwarding.warning.line();
         let passes = line.passes(here, 0.0, corridor_m);
         let now_off_m = here.distance(line.at(0.0));
         let receding = self.passed || passes.first().is_some_and(|it| it.behind_m > PAST_M);
@@ -52,7 +52,7 @@ impl Held {
 
     /// The time since the vehicle's fix, and how far its last speed has taken it since.
     fn progress(&self, now: Moment) -> (Duration, f64) {
-        let content = &self.errand.warning.content;
+        let content = &self.forwarding.warning.content;
         let age = self.age + now.since(self.heard) + content.fix_age;
         let speed_m_s = content.speed_m_s.filter(|speed| *speed >= CRAWL_M_S);
         (age, speed_m_s.unwrap_or(0.0) * age.as_secs_f64())
@@ -60,7 +60,7 @@ impl Held {
 
     /// Raises, moves or ends the alert, after a new warning or a new fix.
     pub(super) fn judge(&mut self, node: &mut Node, settings: &VehicleSettings, pose: &Pose) {
-        if self.errand.warning.content.ended {
+        if self.forwarding.warning.content.ended {
             self.passed = false;
             return self.end(node, AlertEnd::Ended);
         }
@@ -80,8 +80,8 @@ impl Held {
             };
         };
         let Some(pass) = self.next_pass(here, settings.corridor.0 + margin_m) else {
-            let vehicle = self.errand.warning.line().at(0.0);
-            let passes = self.errand.warning.line().passes(here, 0.0, f64::INFINITY);
+            let vehicle = self.forwarding.warning.line().at(0.0);
+            let passes = self.forwarding.warning.line().passes(here, 0.0, f64::INFINITY);
             let passed = self.approach.is_some()
                 && passes.first().is_some_and(|first| first.behind_m > 0.0)
                 && here.distance(vehicle) <= settings.corridor.0 + CLOSE_M;
@@ -107,7 +107,7 @@ impl Held {
 
     pub(super) fn end(&mut self, node: &mut Node, reason: AlertEnd) {
         if self.approach.take().is_some() {
-            let warning = &self.errand.warning;
+            let warning = &self.forwarding.warning;
             let (vehicle, name) = (warning.vehicle, warning.content.name.clone());
             node.log.push(|| Event::Vehicle(VehicleEvent::AlertEnd { vehicle, name, reason }));
         }
@@ -115,7 +115,7 @@ impl Held {
 
     pub(super) fn view(&self, now: Moment, pose: &Pose) -> Option<Alert> {
         let approach = self.approach?;
-        let (warning, content) = (&self.errand.warning, &self.errand.warning.content);
+        let (warning, content) = (&self.forwarding.warning, &self.forwarding.warning.content);
         let (age, driven_m) = self.progress(now);
         let as_signed = Alert {
             vehicle: warning.vehicle,
@@ -128,7 +128,7 @@ impl Held {
             speed_m_s: content.speed_m_s,
             by_heading: content.by_heading,
             position: Position::new(content.position, content.accuracy, Some(age)),
-            hops: self.errand.hops,
+            hops: self.forwarding.hops,
         };
         let (Approach::Passing(pass), Some((fix, _))) = (approach, pose.fix) else {
             return Some(as_signed);

@@ -90,7 +90,7 @@ impl Switch {
         if self.calls.len() >= if caller.enrolled { MAX_CALLS } else { MAX_STRANGERS } {
             return Err(EdgeError::Congested);
         }
-        let id = EdgeCallId(node.chance.bytes());
+        let id = EdgeCallId(node.rng.bytes());
         let leg = self.board.new_leg(id);
         self.calls.insert(id, Call::new(id, leg, caller, dialled));
         Ok((id, leg))

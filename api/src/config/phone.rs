@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::ensure;
-use mayday_proto::calls::EdgeSettings;
+use mayday_proto::phone::EdgeSettings;
 use mayday_text::strict::Parsed;
 use serde::Deserialize;
 
@@ -45,7 +45,7 @@ struct PhoneEntry {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Calls {
+pub struct PhoneCalls {
     /// Each a host in lower case, as a URL writes it, and perhaps the one port that is allowed.
     pub callback_hosts: Vec<(String, Option<u16>)>,
     /// How long a call waits for an application, which callbacks tell it.
@@ -70,7 +70,7 @@ impl Section {
     pub fn resolve(
         self,
         resolve: &dyn Fn(PathBuf) -> PathBuf,
-    ) -> anyhow::Result<(EdgeSettings, Calls)> {
+    ) -> anyhow::Result<(EdgeSettings, PhoneCalls)> {
         let phones =
             Vec::from_iter(self.sip.into_iter().map(|it| (it.name.0.0, resolve(it.password_file))));
         ensure!(
@@ -102,6 +102,6 @@ impl Section {
             .callback_hosts
             .map_or_else(loopback, |all| all.into_iter().map(|it| it.0.0).collect());
         let (application_time, console) = (edge.app_time, self.console.map(|it| it.0.0));
-        Ok((edge, Calls { callback_hosts, application_time, console, sip }))
+        Ok((edge, PhoneCalls { callback_hosts, application_time, console, sip }))
     }
 }

@@ -6,14 +6,14 @@ use base64::prelude::{BASE64_STANDARD, Engine as _};
 use mayday_api::control::{Answer, At, Raised, Sos};
 use mayday_proto::delivery::ParcelHash;
 use mayday_proto::geo::Point;
-use mayday_proto::incident::{self, CallId, CallView, Kind, Raise, Respond};
+use mayday_proto::incident::{self, IncidentId, IncidentView, Kind, Raise, Respond};
 use tokio::time::timeout;
 
 use super::session::{Reply, Session, Stop, refuse};
 use crate::node::{DISK_LIMIT, Handle};
 
 impl Session {
-    pub(super) async fn follow(&mut self, id: CallId) -> Result<(), Stop> {
+    pub(super) async fn follow(&mut self, id: IncidentId) -> Result<(), Stop> {
         let _permit = self.start_stream()?;
         let mut changes = self.node.watch(id).await;
         loop {
@@ -27,20 +27,20 @@ impl Session {
         let (so_far, mut later) = self.node.follow_inbox().await;
         // A message is in the inbox at once, but is announced only after it has been written.
         let unwritten = so_far.iter().filter(|it| it.message.complete && !it.message.stored);
-        let mut sent = BTreeSet::from_iter(unwritten.map(|it| (it.call, it.message.id)));
+        let mut sent = BTreeSet::from_iter(unwritten.map(|it| (it.incident, it.message.id)));
         self.send(Reply::Ok(so_far)).await?;
         loop {
             let next = self.unless_gone(later.recv()).await?.map_err(|_| {
                 refuse("lagged", "messages came faster than this client read them; ask again")
             })?;
-            if !sent.remove(&(next.call, next.message.id)) {
+            if !sent.remove(&(next.incident, next.message.id)) {
                 self.send(Reply::Ok([next])).await?;
             }
         }
     }
 }
 
-async fn find(node: &Handle, prefix: Option<String>) -> Result<Option<CallId>, Stop> {
+async fn find(node: &Handle, prefix: Option<String>) -> Result<Option<IncidentId>, Stop> {
     match prefix {
         Some(prefix) => Ok(Some(node.find(prefix).await?)),
         None => Ok(None),
@@ -48,11 +48,11 @@ async fn find(node: &Handle, prefix: Option<String>) -> Result<Option<CallId>, S
 }
 
 pub async fn raise(node: &Handle, sos: Sos) -> Result<Raised, Stop> {
-    let Sos { text, level, drill, new, at, private, public, about, call, again } = sos;
+    let Sos { text, level, drill, new, at, private, public, about, incident, again } = sos;
     if public && private {
         return Err(refuse("bad_request", "a message cannot be both `public` and `private`"));
     }
-    if new && call.is_some() {
+    if new && incident.is_some() {
         return Err(refuse(
             "bad_request",
             "`new` opens a call and `call` names one; give only one",
@@ -66,27 +66,27 @@ pub async fn raise(node: &Handle, sos: Sos) -> Result<Raised, Stop> {
         Some(At::Gps) => Some(incident::At::Gps),
         None => None,
     };
-    let call = find(node, call).await?;
-    let raise = Raise { text, level, drill, new, call, about, at, public, private, again };
+    let incident = find(node, incident).await?;
+    let raise = Raise { text, level, drill, new, incident, about, at, public, private, again };
     let raised = node.engine(move |engine, now| engine.raise(now, &raise)).await;
-    let incident::Raised { call, message, new_because } =
+    let incident::Raised { incident, message, new_because } =
         raised.map_err(|error| refuse("refused", error))?;
-    Ok(Raised { call: node.once_stored(call).await?, message, new_because })
+    Ok(Raised { incident: node.once_stored(incident).await?, message, new_because })
 }
 
-pub async fn cancel(node: &Handle, prefix: Option<String>) -> Result<CallView, Stop> {
+pub async fn cancel(node: &Handle, prefix: Option<String>) -> Result<IncidentView, Stop> {
     let id = find(node, prefix).await?;
     let id = node.engine(move |engine, now| engine.cancel(now, id)).await;
     Ok(node.once_stored(id.map_err(|error| refuse("refused", error))?).await?)
 }
 
-pub async fn respond(node: &Handle, answer: Answer, kind: Kind) -> Result<CallView, Stop> {
+pub async fn respond(node: &Handle, answer: Answer, kind: Kind) -> Result<IncidentView, Stop> {
     let Answer { id, text, revision } = answer;
     let answered = node.respond(node.find(id).await?, Respond { kind, text, revision }).await;
     answered.map_err(|error| refuse("refused", error))
 }
 
-pub async fn attach(node: &Handle, id: CallId, base64: &str) -> Result<CallView, Stop> {
+pub async fn attach(node: &Handle, id: IncidentId, base64: &str) -> Result<IncidentView, Stop> {
     let file = BASE64_STANDARD.decode(base64).map_err(|error| refuse("bad_request", error))?;
     let attached = node.engine(move |engine, now| engine.attach(now, id, file)).await;
     attached.map_err(|error| refuse("refused", error))?;
@@ -96,9 +96,9 @@ pub async fn attach(node: &Handle, id: CallId, base64: &str) -> Result<CallView,
 
 pub async fn mark_read(
     node: &Handle,
-    id: CallId,
+    id: IncidentId,
     messages: Vec<ParcelHash>,
-) -> Result<CallView, Stop> {
+) -> Result<IncidentView, Stop> {
     node.engine(move |engine, now| engine.mark_read(now, id, &messages)).await;
     Ok(node.view(id).await?)
 }

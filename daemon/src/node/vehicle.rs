@@ -3,7 +3,7 @@
 use futures_util::future::OptionFuture;
 use mayday_api::config::Config;
 use mayday_api::host::input::Level;
-use mayday_proto::hero::{AlertEnd, VehicleEvent};
+use mayday_proto::warning::{AlertEnd, VehicleEvent};
 use mayday_text::printable;
 use tokio::sync::watch;
 
@@ -12,7 +12,7 @@ use super::{Handle, Node, Part};
 use crate::marker::Marker;
 
 #[derive(Debug)]
-pub struct Cab {
+pub struct VehicleWiring {
     /// `None` until the switch has been read, or a saved journey has said how it stood.
     switch_on: Option<bool>,
     hook: Option<Hook>,
@@ -27,7 +27,7 @@ fn ended(reason: AlertEnd) -> Variables {
     vec![("MAYDAY_EVENT", "end".into()), ("MAYDAY_REASON", reason.to_string())]
 }
 
-impl Cab {
+impl VehicleWiring {
     pub fn new(config: &Config, node: &Handle) -> Self {
         if let Some(switch) = config.wiring.switch.clone() {
             switch.spawn(node.reporter(Node::switch_moved));
@@ -36,11 +36,12 @@ impl Cab {
             Hook::spawn(command, node.clone(), Part::AlertCommand, "[vehicle] alert-command")
         });
         let (lit, left_lit) = Marker::open(config.state_dir.join("alerting"));
-        let mut cab = Self { switch_on: None, hook, alerts: 0, lit, news: watch::Sender::new(()) };
+        let mut vehicle =
+            Self { switch_on: None, hook, alerts: 0, lit, news: watch::Sender::new(()) };
         if left_lit.is_some() {
-            cab.run(ended(AlertEnd::Shutdown));
+            vehicle.run(ended(AlertEnd::Shutdown));
         }
-        cab
+        vehicle
     }
 
     fn run(&mut self, mut variables: Variables) {
@@ -84,7 +85,7 @@ impl Cab {
 impl Node {
     /// Compares the switch with how it stood before a restart. It may have been read already.
     pub(super) fn restore_switch(&mut self, was_on: bool) {
-        if let Some(on) = self.cab.switch_on.replace(was_on) {
+        if let Some(on) = self.vehicle.switch_on.replace(was_on) {
             self.switch_moved(Ok(on));
         }
     }
@@ -95,7 +96,7 @@ impl Node {
             fault.map(|why| format!("[vehicle] switch starts and stops no warnings: {why}"));
         self.set_fault(Part::Switch, fault);
         if let Ok(on) = level
-            && self.cab.switch_on.replace(on).unwrap_or(false) != on
+            && self.vehicle.switch_on.replace(on).unwrap_or(false) != on
         {
             self.engine.set_switch(self.clock.now(), on);
         }

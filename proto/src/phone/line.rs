@@ -144,7 +144,7 @@ impl<Mine: Status> Line<Mine> {
             speech.write(&mut plain);
         }
         let wait = if unseen { Some(REPEAT) } else { self.closing.is_none().then_some(HEARTBEAT) };
-        self.next = wait.map(|wait| now + node.chance.between(wait * 3 / 4, wait));
+        self.next = wait.map(|wait| now + node.rng.between(wait * 3 / 4, wait));
         // A count that ran out would repeat a nonce. It lasts for years.
         let Some(count) = self.sent.checked_add(1) else { return };
         self.sent = count;

@@ -14,12 +14,12 @@ use super::paging::Paging;
 use super::signal::{Cause, Party, Presence, Signal, Stance};
 use super::switch::{Output, Switch};
 use super::view::{EdgeCall, EdgeError, EdgeSettings, LegId, Notice, Order, User, address};
-use crate::allowance::{Allowances, Rate};
 use crate::capped::push_capped;
 use crate::event::{DropReason, Event};
 use crate::geo::Position;
 use crate::keys::NodeKey;
 use crate::node::Node;
+use crate::rate_limit::{Rate, RateLimiter};
 use crate::time::{Moment, earliest};
 use crate::voice::{Coded, Packer, Unpacker};
 use crate::wire::{Signed, Verified};
@@ -60,7 +60,7 @@ pub(crate) struct Edge {
     ports: BTreeMap<LineId, Port>,
     carriers: BTreeMap<LegId, Carrier>,
     pagings: Vec<Paging>,
-    strangers_pages: Allowances<Wanted>,
+    strangers_pages: RateLimiter<Wanted>,
     pub orders: VecDeque<Order>,
     pub notices: VecDeque<Notice>,
 }
@@ -73,7 +73,7 @@ impl Edge {
             ports: BTreeMap::new(),
             carriers: BTreeMap::new(),
             pagings: Vec::new(),
-            strangers_pages: Allowances::new(STRANGERS_PAGES, &mut node.chance),
+            strangers_pages: RateLimiter::new(STRANGERS_PAGES, &mut node.rng),
             orders: VecDeque::new(),
             notices: VecDeque::new(),
         }

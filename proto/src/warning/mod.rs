@@ -6,13 +6,13 @@
 mod alert;
 mod beacon;
 mod course;
+mod frame;
 mod journey;
 mod line;
 mod pose;
 mod relay;
 mod route;
 mod view;
-mod warning;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -33,13 +33,13 @@ use alert::Approach;
 use beacon::Beacon;
 pub use beacon::RouteView;
 pub use course::StartError;
+pub use frame::{Announcement, Warning, WarningFrame, WarningHints};
 pub use journey::{Journey, Progress};
 use pose::Pose;
-use relay::Errand;
+use relay::Forwarding;
 pub use route::{MAX_ROUTE_LENGTH, MAX_ROUTE_POINTS, Route, RouteError};
 use view::Problem;
 pub use view::VehicleView;
-pub use warning::{Announcement, Warning, WarningFrame, WarningHints};
 
 /// The paper's B_period and TTL, from its Table II.
 pub const INTERVAL: Duration = Duration::from_secs(4);
@@ -108,7 +108,7 @@ impl VehicleSettings {
 /// One enrolled vehicle's latest warning.
 #[derive(Debug)]
 struct Held {
-    errand: Errand,
+    forwarding: Forwarding,
     heard: Moment,
     /// The warning's age when it was heard.
     age: Duration,
@@ -130,7 +130,7 @@ impl Held {
 }
 
 #[derive(Debug)]
-pub(crate) struct Hero {
+pub(crate) struct Warnings {
     settings: VehicleSettings,
     pose: Pose,
     beacon: Beacon,
@@ -140,7 +140,7 @@ pub(crate) struct Hero {
     mistimed: Option<(Moment, i64)>,
 }
 
-impl Hero {
+impl Warnings {
     pub fn new(settings: VehicleSettings) -> Self {
         let (pose, beacon) = Default::default();
         Self { settings, pose, beacon, held: BTreeMap::new(), mistimed: None }
@@ -201,13 +201,13 @@ impl Hero {
         }
         let directly = (frame.hints.sender == vehicle.id()).then_some(node.now);
         let (me, held) = ((&self.settings, &self.pose), self.held.get_mut(&vehicle));
-        match held.map(|held| (stamp.millis_since(held.errand.warning.content.stamp), held)) {
-            Some((_, held)) if held.errand.warning.is(&frame.warning) => {
+        match held.map(|held| (stamp.millis_since(held.forwarding.warning.content.stamp), held)) {
+            Some((_, held)) if held.forwarding.warning.is(&frame.warning) => {
                 if directly.is_some() {
                     held.heard_directly = directly;
                     held.judge(node, &self.settings, &self.pose);
                 }
-                return held.errand.overhear(node, me, &frame.hints);
+                return held.forwarding.overhear(node, me, &frame.hints);
             }
             Some((back_ms @ ..=-5000, _)) => {
                 if node.verify(&frame.warning, None, Via::Air(source)).is_some() {
@@ -241,18 +241,18 @@ impl Hero {
         node.log.push(|| Event::Vehicle(heard()));
         let (mut approach, mut passed, mut heard_directly) = (None, false, directly);
         if let Some(earlier) = self.held.remove(&vehicle) {
-            earlier.errand.supersede(node);
+            earlier.forwarding.supersede(node);
             (approach, passed) = (earlier.approach, earlier.passed);
             heard_directly = directly.or(earlier.heard_directly);
         }
-        let errand = Errand::heard(node, me, warning, &frame.hints);
+        let forwarding = Forwarding::heard(node, me, warning, &frame.hints);
         let most = (HOP_TIME * (u32::from(hops) + 1)).min(LIFETIME - INTERVAL);
         if age_ms.unsigned_abs() > most.as_millis() as u64 {
             self.mistimed = Some((node.now, age_ms / 1000));
         }
         let age = Duration::from_millis(age_ms.max(0).cast_unsigned()).min(most);
         let mut held = Held {
-            errand,
+            forwarding,
             heard: node.now,
             age,
             expired: false,
@@ -265,16 +265,16 @@ impl Hero {
         self.held.insert(vehicle, held);
     }
 
-    fn live(&self) -> impl Iterator<Item = &Errand> {
-        let others = self.held.values().filter(|held| !held.expired).map(|held| &held.errand);
-        self.beacon.errand.iter().chain(others)
+    fn live(&self) -> impl Iterator<Item = &Forwarding> {
+        let others = self.held.values().filter(|held| !held.expired).map(|held| &held.forwarding);
+        self.beacon.forwarding.iter().chain(others)
     }
 
     pub fn poll_timeout(&self, node: &Node) -> Option<Moment> {
         let changes = self.held.values().map(|held| Some(held.next_change()));
         let busy = node.link_ids().filter(|link| self.has_due(*link)).map(|link| node.link(link));
         let free = busy.map(|link| Some(link.free_at).filter(|at| link.up && *at > node.now));
-        let timers = self.live().map(Errand::due).chain([self.beacon.poll_timeout()]);
+        let timers = self.live().map(Forwarding::due).chain([self.beacon.poll_timeout()]);
         earliest(timers.chain(changes).chain(free))
     }
 
@@ -287,20 +287,21 @@ impl Hero {
                 return !std::mem::replace(&mut held.expired, true);
             }
             if !held.expired {
-                held.errand.handle_timeout(node, &self.settings, &self.pose);
+                held.forwarding.handle_timeout(node, &self.settings, &self.pose);
             }
             true
         });
     }
 
     pub fn has_due(&self, link: LinkId) -> bool {
-        self.live().any(|errand| errand.is_ready(link))
+        self.live().any(|forwarding| forwarding.is_ready(link))
     }
 
     pub fn fill(&mut self, node: &mut Node, link: LinkId, datagram: &mut DatagramBuilder) {
-        let others = self.held.values_mut().filter(|held| !held.expired).map(|it| &mut it.errand);
-        for errand in self.beacon.errand.iter_mut().chain(others) {
-            errand.fill(node, (&self.settings, &self.pose), link, datagram);
+        let others =
+            self.held.values_mut().filter(|held| !held.expired).map(|it| &mut it.forwarding);
+        for forwarding in self.beacon.forwarding.iter_mut().chain(others) {
+            forwarding.fill(node, (&self.settings, &self.pose), link, datagram);
         }
     }
 
@@ -323,7 +324,7 @@ impl Hero {
     }
 
     fn problems(&self, node: &Node) -> impl Iterator<Item = Problem> {
-        let near = self.held.values().any(|it| !it.expired && !it.errand.warning.content.ended);
+        let near = self.held.values().any(|it| !it.expired && !it.forwarding.warning.content.ended);
         let mistimed = self.mistimed.filter(|(at, _)| node.now.since(*at) < 2 * LIFETIME);
         let problems = [
             self.pose.fresh(node).is_none().then_some(Problem::NoFix { near }),
@@ -336,7 +337,8 @@ impl Hero {
     }
 
     /// The problems that keep this unit from the job that it has been given. An emergency vehicle
-    /// need not hear others, and a unit that trusts no vehicle raises no alerts, so it needs no fix.
+    /// need not hear others, and a unit that trusts no vehicle raises no alerts, so it needs no
+    /// fix.
     pub fn warnings(&self, node: &Node) -> Vec<String> {
         let announces = self.settings.has_switch || self.beacon.has_course();
         let listens = node.trust.vehicles.iter().any(|vehicle| *vehicle != node.key);

@@ -11,8 +11,7 @@ use hpke::kem::X25519HkdfSha256 as Kem;
 use hpke::{Deserializable, Kem as _, OpModeR, OpModeS, Serializable};
 
 use super::line::LineId;
-use crate::keys::MAX_DISPATCH_KEYS;
-use crate::keys::{Fingerprint, NodeKey, hash};
+use crate::keys::{Fingerprint, MAX_DISPATCH_KEYS, NodeKey, hash};
 use crate::node::Node;
 use crate::wire::{Body, Reader, Signed, Verified, WireError};
 
@@ -130,7 +129,7 @@ impl Hello {
         let setup = hpke::setup_sender_with_rng::<ExportOnlyAead, HkdfSha256, Kem>;
         let info = info(&self.key, &node.key);
         let (encapsulated, context) =
-            setup(&OpModeS::Base, &ephemeral, &info, node.chance.secure()).ok()?;
+            setup(&OpModeS::Base, &ephemeral, &info, node.rng.secure()).ok()?;
         let mut secret = [0; 32];
         context.export(&[], &mut secret).ok()?;
         let body = [&node.key.0[..], &self.line().0, &encapsulated.to_bytes()].concat();
@@ -153,7 +152,7 @@ impl fmt::Debug for Opening {
 
 impl Opening {
     pub fn new(node: &mut Node, edges: &[NodeKey]) -> Self {
-        let (secret, public) = Kem::gen_keypair_with_rng(node.chance.secure());
+        let (secret, public) = Kem::gen_keypair_with_rng(node.rng.secure());
         let mut body = [&node.key.0[..], &public.to_bytes(), &[edges.len() as u8]].concat();
         body.extend(edges.iter().flat_map(|edge| edge.fingerprint().0));
         Self { hello: Arc::clone(Verified::<Hello>::sign(&node.identity, body).signed()), secret }

@@ -1,10 +1,10 @@
-//! What became of each call, and the CSV that says so.
+//! What became of each incident, and the CSV that says so.
 
 use std::io::{self, Write};
 use std::time::{Duration, UNIX_EPOCH};
 
 use mayday_proto::delivery::Level;
-use mayday_proto::incident::CallId;
+use mayday_proto::incident::IncidentId;
 use mayday_proto::keys::NodeId;
 
 use crate::Report;
@@ -13,8 +13,8 @@ use crate::log::{Counted, Log, Micros, Place, Record, Setup, What, seconds};
 use crate::path::{self, Stop};
 
 #[derive(Debug)]
-pub struct Call {
-    pub id: CallId,
+pub struct Incident {
+    pub id: IncidentId,
     pub caller: Option<NodeId>,
     /// That of the caller's run or, where its log is missing, of a relay's.
     pub setup: Option<Setup>,
@@ -22,7 +22,7 @@ pub struct Call {
     pub drill: Option<bool>,
     pub at: Option<Place>,
     raised: Option<Record>,
-    /// Since the first call of the report.
+    /// Since the first incident of the report.
     pub raised_after: Option<Micros>,
     /// `None` if no dispatch signed for it.
     pub delivery: Option<Result<Timing, Unplaced>>,
@@ -36,7 +36,7 @@ pub struct Call {
     pub path: Vec<Stop>,
 }
 
-impl Call {
+impl Incident {
     fn new(log: &Log, alignment: &Alignment, records: &[Record]) -> Self {
         let (causes, raised) = (Causes::new(log, records), first_raised(records).copied());
         let deliveries = records.iter().filter(|record| record.what.is_delivery());
@@ -49,7 +49,7 @@ impl Call {
             delivery.and_then(Result::ok).map(|timing| timing.delivered).or(signed.copied());
         let own = receipts.filter(|r| matches!(r.what, What::Confirmed { own: true, .. }));
         let confirmed = own.min_by_key(|record| record.sequence());
-        let frames = log.frames(records, log.other_frames_of(records[0].call));
+        let frames = log.frames(records, log.other_frames_of(records[0].incident));
         let starts = raised.iter().chain(records).filter_map(|it| log.run(it.run).start.as_ref());
         let start = starts.min_by_key(|start| start.dispatch);
         let caller = records.iter().find_map(|record| match record.what {
@@ -63,7 +63,7 @@ impl Call {
         };
         let (at, end) = (path::caller_place(records), signed.as_ref().or(path::furthest(records)));
         Self {
-            id: records[0].call,
+            id: records[0].incident,
             caller,
             setup: start.map(|start| start.setup.clone()),
             level,
@@ -89,16 +89,18 @@ impl Call {
     /// In the order in which they were raised, as far as that is known.
     pub fn all(log: &Log) -> Vec<Self> {
         let alignment = Alignment::new(log);
-        let mut calls = Vec::from_iter(log.calls().map(|call| Self::new(log, &alignment, call)));
-        let ends = calls.iter().filter_map(|call| Some((call.raised?, call.timing())));
+        let mut incidents =
+            Vec::from_iter(log.incidents().map(|incident| Self::new(log, &alignment, incident)));
+        let ends =
+            incidents.iter().filter_map(|incident| Some((incident.raised?, incident.timing())));
         let timeline = Timeline::new(log, &alignment, &Vec::from_iter(ends));
-        let at = |call: &Self| timeline.at(&call.raised?);
-        let first = calls.iter().filter_map(at).min().unwrap_or_default();
-        for call in &mut calls {
-            call.raised_after = at(call).and_then(|at| at.checked_sub(first));
+        let at = |incident: &Self| timeline.at(&incident.raised?);
+        let first = incidents.iter().filter_map(at).min().unwrap_or_default();
+        for incident in &mut incidents {
+            incident.raised_after = at(incident).and_then(|at| at.checked_sub(first));
         }
-        calls.sort_by_key(|call| (call.raised_after.is_none(), call.raised_after));
-        calls
+        incidents.sort_by_key(|incident| (incident.raised_after.is_none(), incident.raised_after));
+        incidents
     }
 
     pub fn timing(&self) -> Option<Timing> {
@@ -110,7 +112,7 @@ impl Call {
     }
 }
 
-type Cell = fn(&Report, &Call) -> Option<String>;
+type Cell = fn(&Report, &Incident) -> Option<String>;
 
 fn time(micros: Option<Micros>) -> Option<String> {
     Some(format!("{:.6}", seconds(micros?)))
@@ -122,40 +124,42 @@ fn word(value: impl serde::Serialize) -> Option<String> {
 }
 
 const COLUMNS: [(&str, Cell); 22] = [
-    ("call", |_, call| Some(call.id.to_string())),
-    ("caller", |_, call| Some(call.caller?.to_string())),
-    ("name", |report, call| Some(report.name(call.caller?)?.into())),
-    ("level", |_, call| word(call.level)),
-    ("drill", |_, call| Some(call.drill?.to_string())),
-    ("raised_time", |_, call| {
-        let wall = UNIX_EPOCH + Duration::from_micros(call.raised?.wall?.unsigned_abs());
+    ("call", |_, incident| Some(incident.id.to_string())),
+    ("caller", |_, incident| Some(incident.caller?.to_string())),
+    ("name", |report, incident| Some(report.name(incident.caller?)?.into())),
+    ("level", |_, incident| word(incident.level)),
+    ("drill", |_, incident| Some(incident.drill?.to_string())),
+    ("raised_time", |_, incident| {
+        let wall = UNIX_EPOCH + Duration::from_micros(incident.raised?.wall?.unsigned_abs());
         Some(humantime::format_rfc3339_micros(wall).to_string())
     }),
-    ("raised_s", |_, call| time(call.raised_after)),
-    ("delivered", |_, call| Some(call.delivery.is_some().to_string())),
-    ("confirmed", |_, call| Some(call.confirmed.to_string())),
-    ("latency_s", |_, call| time(Some(call.timing()?.latency))),
-    ("latency_min_s", |_, call| time(Some(call.timing()?.least))),
-    ("latency_max_s", |_, call| time(call.timing()?.most)),
-    ("latency_basis", |_, call| call.delivery?.map_or_else(word, |timing| word(timing.basis))),
-    ("round_trip_s", |_, call| time(call.round_trip)),
-    ("hops", |_, call| Some(call.hops?.to_string())),
-    ("transmissions", |_, call| Some(call.transmissions.to_string())),
-    ("dispatch", |_, call| Some(call.dispatch?.to_string())),
-    ("lat", |_, call| Some(call.at?.lat().to_string())),
-    ("lon", |_, call| Some(call.at?.lon().to_string())),
-    ("path", |_, call| {
-        let stop = |stop: &Stop| format!("{}{}", if stop.after_gap { "? " } else { "" }, stop.node);
-        Some(Vec::from_iter(call.path.iter().map(stop)).join(" "))
+    ("raised_s", |_, incident| time(incident.raised_after)),
+    ("delivered", |_, incident| Some(incident.delivery.is_some().to_string())),
+    ("confirmed", |_, incident| Some(incident.confirmed.to_string())),
+    ("latency_s", |_, incident| time(Some(incident.timing()?.latency))),
+    ("latency_min_s", |_, incident| time(Some(incident.timing()?.least))),
+    ("latency_max_s", |_, incident| time(incident.timing()?.most)),
+    ("latency_basis", |_, incident| {
+        incident.delivery?.map_or_else(word, |timing| word(timing.basis))
     }),
-    ("policy", |_, call| Some(call.setup.as_ref()?.policy.clone())),
-    ("time_scale", |_, call| Some(f64::from(call.setup.as_ref()?.time_scale?).to_string())),
+    ("round_trip_s", |_, incident| time(incident.round_trip)),
+    ("hops", |_, incident| Some(incident.hops?.to_string())),
+    ("transmissions", |_, incident| Some(incident.transmissions.to_string())),
+    ("dispatch", |_, incident| Some(incident.dispatch?.to_string())),
+    ("lat", |_, incident| Some(incident.at?.lat().to_string())),
+    ("lon", |_, incident| Some(incident.at?.lon().to_string())),
+    ("path", |_, incident| {
+        let stop = |stop: &Stop| format!("{}{}", if stop.after_gap { "? " } else { "" }, stop.node);
+        Some(Vec::from_iter(incident.path.iter().map(stop)).join(" "))
+    }),
+    ("policy", |_, incident| Some(incident.setup.as_ref()?.policy.clone())),
+    ("time_scale", |_, incident| Some(f64::from(incident.setup.as_ref()?.time_scale?).to_string())),
 ];
 
 impl Report {
-    /// A row for each call.
+    /// A row for each incident.
     pub fn write_csv(&self, to: impl Write) -> io::Result<()> {
-        let row = |call| COLUMNS.map(|(_, cell)| cell(self, call).unwrap_or_default());
-        mayday_text::csv::write(to, &COLUMNS.map(|(name, _)| name), self.calls.iter().map(row))
+        let row = |incident| COLUMNS.map(|(_, cell)| cell(self, incident).unwrap_or_default());
+        mayday_text::csv::write(to, &COLUMNS.map(|(name, _)| name), self.incidents.iter().map(row))
     }
 }

@@ -3,7 +3,7 @@
 use std::hash::Hash;
 use std::time::Duration;
 
-use crate::chance::{Chance, Map};
+use crate::rng::{Map, Rng};
 use crate::time::Moment;
 
 /// `burst` uses at once, and one more after each `refill`.
@@ -37,7 +37,7 @@ const PRUNE_EVERY: Duration = Duration::from_secs(1);
 
 /// One token bucket for each key.
 #[derive(Debug)]
-pub struct Allowances<K> {
+pub struct RateLimiter<K> {
     rate: Rate,
     full_at: Map<K, Moment>,
     /// A key that is not in the map. On a quiet link, this is the only bucket in use.
@@ -46,19 +46,19 @@ pub struct Allowances<K> {
     pruned: Moment,
 }
 
-impl<K: Hash + Eq> Allowances<K> {
+impl<K: Hash + Eq> RateLimiter<K> {
     /// `seed` keeps the hashing of keys secret, so that nobody can choose keys that collide.
     pub fn seeded(rate: Rate, seed: [u8; 32]) -> Self {
-        Self::new(rate, &mut Chance::new(seed))
+        Self::new(rate, &mut Rng::new(seed))
     }
 
-    pub(crate) fn new(rate: Rate, chance: &mut Chance) -> Self {
-        Self::in_map(rate, chance.map())
+    pub(crate) fn new(rate: Rate, rng: &mut Rng) -> Self {
+        Self::in_map(rate, rng.map())
     }
 
     /// Another limit, which shares this one's secret for hashing.
-    pub fn sibling<L: Hash + Eq>(&self, rate: Rate) -> Allowances<L> {
-        Allowances::in_map(rate, Map::with_hasher(self.full_at.hasher().clone()))
+    pub fn sibling<L: Hash + Eq>(&self, rate: Rate) -> RateLimiter<L> {
+        RateLimiter::in_map(rate, Map::with_hasher(self.full_at.hasher().clone()))
     }
 
     fn in_map(rate: Rate, full_at: Map<K, Moment>) -> Self {
@@ -105,15 +105,15 @@ impl<K: Hash + Eq> Allowances<K> {
 mod tests {
     use super::*;
 
-    fn allowances() -> Allowances<usize> {
+    fn limiter() -> RateLimiter<usize> {
         let rate = Rate { burst: 3, refill: Duration::from_secs(2) };
-        Allowances::new(rate, &mut Chance::new([0; 32]))
+        RateLimiter::new(rate, &mut Rng::new([0; 32]))
     }
 
     #[test]
     fn a_burst_is_followed_by_the_refill_rate() {
-        let mut table = allowances();
-        let spent = |table: &mut Allowances<usize>, key, seconds| {
+        let mut table = limiter();
+        let spent = |table: &mut RateLimiter<usize>, key, seconds| {
             let now = Moment::ZERO + Duration::from_secs(seconds);
             (0..10).filter(|_| table.spend(key, now)).count()
         };
@@ -125,7 +125,7 @@ mod tests {
 
     #[test]
     fn keys_past_the_cap_share_one_bucket() {
-        let mut table = allowances();
+        let mut table = limiter();
         let allowed = (0..MAX_KEYS + 100).filter(|&key| table.spend(key, Moment::ZERO)).count();
         assert_eq!(allowed, MAX_KEYS + 3);
         assert_eq!(table.full_at.len() + 1, MAX_KEYS);
@@ -133,7 +133,7 @@ mod tests {
 
     #[test]
     fn a_crowd_of_keys_frees_no_spent_one_and_asking_foretells_spending() {
-        let mut table = allowances();
+        let mut table = limiter();
         let mut take = |key, now| {
             let allowed = table.allows(&key, now);
             assert_eq!(table.spend(key, now), allowed);

@@ -1,12 +1,12 @@
 //! Calls as dispatch would show them.
 
-use mayday_proto::incident::{CallView, Message, State};
+use mayday_proto::incident::{IncidentView, Message, State};
 use serde_json::{Value, json};
 
 pub const HOSTILE: &str = "=1+1</event><b a=\"x\">&amp;]]>\u{0}\u{1b}\u{ffff} 救命";
 
 /// A stored call with a fix, whose id ends in `number`.
-pub fn call(number: u32) -> CallView {
+pub fn incident(number: u32) -> IncidentView {
     serde_json::from_value(json!({
         "id": format!("{number:024x}"), "own": false, "caller": "ca".repeat(32), "name": "Ana",
         "enrolled": true, "level": "critical", "drill": false, "text": "leg broken",
@@ -31,50 +31,56 @@ pub fn message(seq: u32, from: &str, text: &str) -> Message {
     .unwrap()
 }
 
-pub fn with(call: &CallView, fields: Value) -> CallView {
-    let mut call = json!(call);
-    call.as_object_mut().unwrap().extend(fields.as_object().unwrap().clone());
-    serde_json::from_value(call).unwrap()
+pub fn with(incident: &IncidentView, fields: Value) -> IncidentView {
+    let mut incident = json!(incident);
+    incident.as_object_mut().unwrap().extend(fields.as_object().unwrap().clone());
+    serde_json::from_value(incident).unwrap()
 }
 
 /// The next revision, in which the caller says `text`.
-pub fn saying(call: &CallView, text: &str) -> CallView {
-    let (revision, state) = (call.revision + 1, State::Delivered);
-    CallView { revision, spoken_revision: revision, text: text.into(), state, ..call.clone() }
+pub fn saying(incident: &IncidentView, text: &str) -> IncidentView {
+    let (revision, state) = (incident.revision + 1, State::Delivered);
+    IncidentView {
+        revision,
+        spoken_revision: revision,
+        text: text.into(),
+        state,
+        ..incident.clone()
+    }
 }
 
-pub fn closed(call: &CallView) -> CallView {
-    CallView { state: State::Closed, ..call.clone() }
+pub fn closed(incident: &IncidentView) -> IncidentView {
+    IncidentView { state: State::Closed, ..incident.clone() }
 }
 
-pub fn cancelled(call: &CallView) -> CallView {
-    CallView { state: State::Cancelled, ..saying(call, &call.text) }
+pub fn cancelled(incident: &IncidentView) -> IncidentView {
+    IncidentView { state: State::Cancelled, ..saying(incident, &incident.text) }
 }
 
-pub fn unplaced(number: u32) -> CallView {
-    CallView { position: None, ..call(number) }
+pub fn unplaced(number: u32) -> IncidentView {
+    IncidentView { position: None, ..incident(number) }
 }
 
-pub fn estimated(number: u32) -> CallView {
+pub fn estimated(number: u32) -> IncidentView {
     let estimate = json!({ "lat": -33.9, "lon": 151.2, "radius_m": 1250.0, "witnesses": 2 });
     with(&unplaced(number), json!({ "estimate": estimate }))
 }
 
-pub fn hostile(number: u32) -> CallView {
-    CallView { name: HOSTILE.into(), text: HOSTILE.into(), ..call(number) }
+pub fn hostile(number: u32) -> IncidentView {
+    IncidentView { name: HOSTILE.into(), text: HOSTILE.into(), ..incident(number) }
 }
 
 /// One of each shape that a format treats apart.
-pub fn assorted() -> Vec<CallView> {
+pub fn assorted() -> Vec<IncidentView> {
     let edge = json!({ "position": { "lat": 1e-7, "lon": -180.0 }, "position_by_hand": true });
     vec![
-        call(1),
+        incident(1),
         unplaced(2),
         estimated(3),
         hostile(4),
-        with(&call(5), json!({ "drill": true, "level": "routine", "name": "", "text": "" })),
-        with(&call(6), json!({ "confidential": true, "level": "urgent", "enrolled": false })),
-        with(&call(8), json!({ "raised_at": "2026-01-31T12:00:00Z", "about": HOSTILE })),
-        with(&call(7), edge),
+        with(&incident(5), json!({ "drill": true, "level": "routine", "name": "", "text": "" })),
+        with(&incident(6), json!({ "confidential": true, "level": "urgent", "enrolled": false })),
+        with(&incident(8), json!({ "raised_at": "2026-01-31T12:00:00Z", "about": HOSTILE })),
+        with(&incident(7), edge),
     ]
 }

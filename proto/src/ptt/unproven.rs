@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::member::Member;
 use super::message::{Claim, Message, Packet};
-use super::route::Route;
+use super::route::RelayPath;
 use super::seek::Seek;
 use super::{PACKET_TIME, STARVED};
 use crate::keys::NodeId;
@@ -31,7 +31,7 @@ pub(super) struct Arrival {
 }
 
 #[derive(Debug)]
-pub(super) struct Rumour {
+pub(super) struct UnprovenSpurt {
     pub claim: Claim,
     pub noticed: Moment,
     /// Nobody who receives it has been heard.
@@ -44,7 +44,7 @@ pub(super) struct Rumour {
     challenge_at: Option<Moment>,
 }
 
-impl Rumour {
+impl UnprovenSpurt {
     pub fn new(now: Moment, claim: Claim) -> Self {
         let mut seek = Seek::default();
         seek.begin_by(now + DIRECT_CHANCE);
@@ -61,7 +61,7 @@ impl Rumour {
     }
 
     /// A neighbour says that it receives the spurt, and with a route, that it would relay it.
-    pub fn witnessed(&mut self, now: Moment, by: NodeId, route: Option<Route>) {
+    pub fn witnessed(&mut self, now: Moment, by: NodeId, route: Option<RelayPath>) {
         (self.noticed, self.hearsay) = (now, false);
         if let Some(route) = route {
             self.seek.note(now, by, route);
@@ -76,7 +76,7 @@ impl Rumour {
         (self.noticed, self.hearsay) = (node.now, false);
         self.latest = Some((node.now, arrival));
         self.seek.stop();
-        let soon = node.now + node.chance.between(Duration::ZERO, CHALLENGE_JITTER);
+        let soon = node.now + node.rng.between(Duration::ZERO, CHALLENGE_JITTER);
         self.challenge_at.get_or_insert(soon);
     }
 
@@ -107,14 +107,14 @@ impl Rumour {
             return false;
         };
         let unexpired = self.nonce.filter(|(_, drawn)| now.since(*drawn) < SLOW);
-        let (nonce, _) = *self.nonce.insert(unexpired.unwrap_or_else(|| (node.chance.bits(), now)));
+        let (nonce, _) = *self.nonce.insert(unexpired.unwrap_or_else(|| (node.rng.bits(), now)));
         let to = Some(arrival.from).filter(|_| self.challenges < ADDRESSED);
         let challenge = Message::Challenge { spurt: self.claim.spurt, to, nonce };
         member.outbox.send(node, Duration::ZERO, challenge);
         self.challenges = self.challenges.saturating_add(1);
         // In step with the packets, each would meet one from a talker that this node cannot hear.
         let wait = if self.challenges < QUICK { PACKET_TIME } else { SLOW };
-        self.challenge_at = Some(now + node.chance.between(wait / 2, wait * 3 / 2));
+        self.challenge_at = Some(now + node.rng.between(wait / 2, wait * 3 / 2));
         self.challenges == QUICK && self.claim.is_speech()
     }
 }

@@ -2,23 +2,23 @@
 
 use super::edge::Edge;
 use super::frame::{Payload, SwitchedFrame};
+use super::handset::Phone;
 use super::mesh::Mesh;
-use super::phone::Phone;
 use super::signal::Cause;
 use super::view::EdgeSettings;
-use crate::airing::Airing;
 use crate::link::Source;
 use crate::node::{Node, Via};
+use crate::send_queue::SendQueue;
 use crate::time::{Moment, earliest};
 
 #[derive(Debug)]
-pub(crate) struct Service {
+pub(crate) struct PhoneService {
     pub mesh: Mesh,
     pub phone: Phone,
     pub edge: Option<Edge>,
 }
 
-impl Service {
+impl PhoneService {
     pub fn new(node: &mut Node, settings: Option<&EdgeSettings>) -> Self {
         let mut phone = Phone::default();
         phone.own_edge = settings.map(|_| node.key);
@@ -78,7 +78,7 @@ impl Service {
     }
 
     /// Runs the timers that are due, and hands over what is ready for the air.
-    pub fn advance(&mut self, node: &mut Node, air: &mut Airing) {
+    pub fn advance(&mut self, node: &mut Node, air: &mut SendQueue) {
         loop {
             self.phone.advance(node, &mut self.mesh);
             self.edge.iter_mut().for_each(|edge| edge.advance(node, &mut self.mesh));

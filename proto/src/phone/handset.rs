@@ -10,13 +10,13 @@ use super::line::{LineId, Received};
 use super::mesh::Mesh;
 use super::signal::{Cause, Party, Presence, Signal, Stance};
 use super::view::{PhoneError, PhoneNews, SwitchEvent, address};
-use crate::allowance::Rate;
 use crate::capped::push_capped;
 use crate::event::{DropReason, Event};
 use crate::geo::{Metres, Point};
 use crate::keys::NodeKey;
 use crate::link::Link;
 use crate::node::Node;
+use crate::rate_limit::Rate;
 use crate::time::{Moment, earliest};
 use crate::voice::{Coded, Packer, Unpacker};
 use crate::wire::Verified;
@@ -330,7 +330,7 @@ impl Phone {
         if let Handset::Waiting { register_at } = &mut self.handset
             && *register_at <= node.now
         {
-            *register_at = node.now + node.chance.between(REGISTER * 3 / 4, REGISTER);
+            *register_at = node.now + node.rng.between(REGISTER * 3 / 4, REGISTER);
             self.registering = Some(self.open(node, Stance::Here, None));
         }
         for gone in Vec::from_iter(self.lines.extract_if(.., |line| !line.advance(node, mesh))) {

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::course::{Course, StartError};
 use super::journey::{Journey, PARKED_AFTER, Progress, SAVE_EVERY};
 use super::pose::Pose;
-use super::relay::Errand;
+use super::relay::Forwarding;
 use super::route::Route;
 use super::{
     Announcement, INTERVAL, RouteState, Sending, Stamp, VehicleEvent, VehicleSettings, WarningFrame,
@@ -43,7 +43,7 @@ pub struct RouteView {
 pub(super) struct Beacon {
     course: Option<Course>,
     /// The latest announcement.
-    pub errand: Option<Errand>,
+    pub forwarding: Option<Forwarding>,
     announced: Option<Moment>,
     announcements: u64,
     next: Option<Moment>,
@@ -181,7 +181,7 @@ impl Beacon {
     }
 
     pub fn poll_timeout(&self) -> Option<Moment> {
-        earliest([self.next, self.errand.as_ref().and_then(Errand::due)])
+        earliest([self.next, self.forwarding.as_ref().and_then(Forwarding::due)])
     }
 
     pub fn handle_timeout(&mut self, node: &mut Node, pose: &Pose, settings: &VehicleSettings) {
@@ -189,14 +189,16 @@ impl Beacon {
             self.follow(node, pose);
             self.announce(node, pose, settings);
         }
-        self.errand.iter_mut().for_each(|errand| errand.handle_timeout(node, settings, pose));
+        self.forwarding
+            .iter_mut()
+            .for_each(|forwarding| forwarding.handle_timeout(node, settings, pose));
     }
 
     fn announce(&mut self, node: &mut Node, pose: &Pose, settings: &VehicleSettings) {
         let Some(course) = &self.course else { return };
-        let wait = node.chance.between(INTERVAL - JITTER, INTERVAL);
+        let wait = node.rng.between(INTERVAL - JITTER, INTERVAL);
         self.next = (!course.state.is_over()).then_some(node.now + wait);
-        let last = self.errand.as_ref().map(|errand| &errand.warning.content);
+        let last = self.forwarding.as_ref().map(|forwarding| &forwarding.warning.content);
         let Some(((fix, _), now)) = pose.fix.zip(node.stamp()) else { return };
         let stamp = match last.map(|last| (last.stamp, last.stamp.millis_since(now))) {
             Some((last, 0..STEP_BACK_MS)) => Stamp::new(last.millis() + 1),
@@ -211,7 +213,8 @@ impl Beacon {
             (None, None) => return,
         };
         // While nobody is heard passing one on, each is far: that costs nothing.
-        let unheard = self.errand.as_ref().is_some_and(|it| it.warning.content.far && !it.echoed);
+        let unheard =
+            self.forwarding.as_ref().is_some_and(|it| it.warning.content.far && !it.echoed);
         let news = std::mem::take(&mut self.news);
         let far = news || unheard || self.until_far == 0;
         self.until_far = if far { FAR_EVERY } else { self.until_far } - 1;
@@ -228,14 +231,16 @@ impl Beacon {
             route,
         };
         let why = if news { Sending::News } else { Sending::Own };
-        self.errand = Some(Errand::own(node, announcement.sign(&node.identity), why));
+        self.forwarding = Some(Forwarding::own(node, announcement.sign(&node.identity), why));
         (self.announced, self.announcements) = (Some(node.now), self.announcements + 1);
     }
 
     /// A car was heard passing on a warning with this vehicle's key.
     pub fn overhear(&mut self, node: &Node, frame: &WarningFrame) {
-        if let Some(errand) = self.errand.as_mut().filter(|it| it.warning.is(&frame.warning)) {
-            errand.note_echo();
+        if let Some(forwarding) =
+            self.forwarding.as_mut().filter(|it| it.warning.is(&frame.warning))
+        {
+            forwarding.note_echo();
             self.relayed = Some(node.now);
         }
     }

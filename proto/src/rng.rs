@@ -5,15 +5,15 @@ use std::time::Duration;
 
 use foldhash::fast::FixedState;
 use rand_chacha::ChaCha12Rng;
-use rand_chacha::rand_core::{Rng, SeedableRng};
+use rand_chacha::rand_core::{Rng as _, SeedableRng};
 
 /// A hash map keyed by the node's seed, so strangers cannot aim keys at one bucket.
 pub(crate) type Map<K, V> = HashMap<K, V, FixedState>;
 
 #[derive(Debug)]
-pub(crate) struct Chance(ChaCha12Rng);
+pub(crate) struct Rng(ChaCha12Rng);
 
-impl Chance {
+impl Rng {
     pub fn new(seed: [u8; 32]) -> Self {
         Self(ChaCha12Rng::from_seed(seed))
     }

@@ -1,0 +1,166 @@
+//! `list` and `show`.
+
+use mayday_proto::incident::{HopView, IncidentView, Message, Side};
+use mayday_text::printable;
+
+use crate::output::{columns, labelled};
+use crate::{sent, words};
+
+/// A line of the list is for choosing an incident; `show` has the rest.
+pub fn cut(text: &str, most: usize) -> String {
+    let shown = printable(&text.replace('\n', " / "));
+    match shown.char_indices().nth(most) {
+        Some(_) => shown.chars().take(most - 1).chain(['…']).collect(),
+        None => shown,
+    }
+}
+
+pub fn level(incident: &IncidentView) -> String {
+    format!("{}{}", if incident.drill { "DRILL " } else { "" }, incident.level)
+}
+
+/// The caller's words on one line, after what a reader must not miss.
+pub fn summary(incident: &IncidentView, most: usize) -> String {
+    let marks = [
+        (incident.unread > 0).then(|| format!("{} UNREAD", incident.unread)),
+        incident.missing.then(|| "message MISSING".into()),
+        incident.shared_key.then(|| "SHARED KEY".into()),
+        incident.about.as_ref().map(|who| format!("about {}", cut(who, 20))),
+    ];
+    let marks = marks.into_iter().flatten().map(|mark| format!("[{mark}] "));
+    String::from_iter(marks)
+        + &if incident.sealed { "(private)".into() } else { cut(&incident.text, most) }
+}
+
+#[allow(clippy::ptr_arg, reason = "it renders a reply of exactly this type")]
+pub fn table(incidents: &Vec<IncidentView>) -> String {
+    if incidents.is_empty() {
+        return "This node holds no calls.".into();
+    }
+    let rows = incidents.iter().map(|incident| {
+        [
+            words::short_id(incident.id),
+            words::state(incident),
+            level(incident),
+            words::span(incident.held_s),
+            incident.last_heard_s.map_or("-".into(), words::span),
+            // Anyone can choose any name, so who it is has a column of its own.
+            if incident.own { "here".into() } else { incident.caller.id().to_string() },
+            cut(&incident.name, 20),
+            summary(incident, 50),
+        ]
+    });
+    let table = columns(&["ID", "STATE", "LEVEL", "HELD", "HEARD", "FROM", "NAME", "TEXT"], rows);
+    match incidents.iter().map(|incident| incident.unread).sum() {
+        0 => table,
+        unread => format!("{table}\n{}.", words::unread(unread)),
+    }
+}
+
+fn hop(hop: &HopView) -> String {
+    let facts = [
+        Some(hop.id.to_string()),
+        hop.position.as_ref().map(|position| format!("at {}", words::position(position))),
+        hop.rssi_dbm.map(|dbm| format!("heard it at {} dBm", dbm.0)),
+        hop.cell_dbm.map(|dbm| format!("cell {} dBm", dbm.0)),
+        hop.carried.then(|| "may have CARRIED it from there".into()),
+    ];
+    Vec::from_iter(facts.into_iter().flatten()).join("  ")
+}
+
+/// One message or action, with its own proof of delivery.
+fn entry(incident: &IncidentView, entry: &Message) -> String {
+    let who = match entry.from {
+        Side::Caller if incident.own => "You".into(),
+        Side::Caller => "Caller".into(),
+        Side::Dispatch => format!("Dispatch {}", entry.author.id()),
+    };
+    let proof = match (entry.from, entry.delivered) {
+        _ if entry.unread => "UNREAD",
+        (Side::Caller, true) => "dispatch has signed for it",
+        (Side::Caller, false) => "NOT confirmed by dispatch",
+        (Side::Dispatch, true) => "the caller's device has signed for it",
+        (Side::Dispatch, false) => "NOT confirmed by the caller's device",
+    };
+    let unsaved = if entry.stored { "" } else { "; NOT saved here" };
+    let is_sealed = entry.text.is_empty() && incident.messages.iter().any(|it| it.id == entry.id);
+    let said = if is_sealed { "\n  Its words are sealed.".into() } else { words::quoted(entry) };
+    format!("{} ({proof}{unsaved}){said}", words::heading(entry, &who))
+}
+
+fn privacy(incident: &IncidentView) -> &'static str {
+    match (incident.private, incident.sealed, incident.confidential) {
+        (false, ..) => "no, anyone in range can read it",
+        (true, true, _) => "yes, and this node cannot read it",
+        (true, false, true) => "yes, and its words are kept out of hand-off",
+        (true, false, false) => "yes",
+    }
+}
+
+pub fn detail(incident: &IncidentView) -> String {
+    let whose = match (incident.own, incident.enrolled) {
+        (true, _) => "this node",
+        (false, true) => "enrolled",
+        (false, false) => "not enrolled",
+    };
+    let by_hand = if incident.position_by_hand { ", given by hand" } else { "" };
+    let position = incident
+        .position
+        .as_ref()
+        .map(|at| words::aged_position(at, incident.position_age_at_least) + by_hand);
+    let typed = incident.typed_position.as_ref();
+    let receipt = incident.confirmed_by.zip(incident.confirmed_revision);
+    let receipt = receipt.map(|(key, revision)| format!("for revision {revision}, from {key}"));
+    let some = |text: String| Some(text).filter(|text| !text.is_empty());
+    let said =
+        Vec::from_iter(sent::conversation(incident).into_iter().map(|it| entry(incident, it)));
+    let other_end = if incident.own { "dispatch" } else { "the caller" };
+    let heard =
+        incident.last_heard_s.map(|age| format!("from {other_end}, {} ago", words::span(age)));
+    let answer = incident.response.map(|response| words::answer_fate(incident, response.arrived));
+    let shared = "two devices use this caller's key; run `mayday setup --new-key` on one of them";
+    let rows = [
+        ("Call", Some(incident.id.to_string())),
+        (
+            "State",
+            Some(if incident.own { words::progress(incident) } else { words::state(incident) }),
+        ),
+        ("Level", Some(level(incident))),
+        ("Caller", Some(format!("{} ({whose})", incident.caller))),
+        ("Name", some(printable(&incident.name))),
+        ("WARNING", incident.shared_key.then(|| shared.into())),
+        ("About", incident.about.as_deref().map(printable)),
+        ("Private", Some(privacy(incident).into())),
+        ("Raised", incident.raised_at.map(words::time)),
+        ("Received", if incident.own { None } else { incident.received_at.map(words::time) }),
+        ("Last heard", heard),
+        (
+            "MISSING",
+            incident.missing.then(|| "an earlier message has not reached this node".into()),
+        ),
+        ("Messages", some(said.join("\n"))),
+        ("Answer", if incident.own { None } else { answer.map(String::from) }),
+        ("Media", some(Vec::from_iter(incident.media.iter().map(words::media)).join("\n"))),
+        (
+            "Position",
+            position
+                .or(incident.estimate.as_ref().map(words::estimate))
+                .or(Some("not known".into())),
+        ),
+        ("Typed", typed.map(|at| words::aged_position(at, incident.typed_position_age_at_least))),
+        ("Battery", incident.battery_percent.map(|percent| format!("{percent}%"))),
+        (
+            "Revision",
+            Some(format!(
+                "{}, {} old",
+                incident.revision,
+                words::age(incident.age_s, incident.age_at_least)
+            )),
+        ),
+        ("Receipt", receipt.or(Some("none".into()))),
+        ("Stored", (!incident.stored).then(|| "NO, held in memory only".into())),
+        ("Hops", incident.hops.map(|hops| hops.to_string())),
+        ("Trail", some(Vec::from_iter(incident.trail.iter().map(hop)).join("\n"))),
+    ];
+    labelled(&Vec::from_iter(rows.into_iter().filter_map(|(label, value)| Some((label, value?)))))
+}
