@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use anyhow::Context;
 use mayday_api::config;
+use mayday_proto::Input;
 use mayday_proto::delivery::Summary;
 use mayday_proto::incident::media::MAX_MEDIA;
 use mayday_proto::incident::{IncidentId, MediaId};
@@ -116,7 +117,9 @@ impl Desk {
                     match it.topic.rsplit('/').next() {
                         Some("calls") => {
                             self.node
-                                .engine(move |engine, now| engine.handle_shared(now, &it.payload))
+                                .engine(move |engine, now| {
+                                    engine.handle(now, Input::Shared(&it.payload))
+                                })
                                 .await;
                         }
                         Some("media") => {
@@ -124,7 +127,7 @@ impl Desk {
                                 .engine(move |engine, _| {
                                     let parts = it.payload.split_first_chunk();
                                     parts.into_iter().for_each(|(id, it)| {
-                                        engine.import_media(IncidentId(*id), it)
+                                        engine.attachments().import(IncidentId(*id), it)
                                     });
                                 })
                                 .await;
@@ -181,7 +184,7 @@ impl Desk {
     }
 
     async fn summarise(&self, hello: bool) {
-        let summary = self.node.engine(|engine, _| engine.summary()).await;
+        let summary = self.node.engine(|engine, _| engine.desk().summary()).await;
         let wanted = self.node.wanted_media(MAX_WANTED).await;
         self.publish("summary", Notice { hello, summary, wanted }.write()).await;
     }
@@ -190,8 +193,10 @@ impl Desk {
         let mut left = ids.into_iter();
         while left.len() > 0 {
             let datagrams;
-            (datagrams, left) =
-                self.node.engine(move |engine, now| (engine.share(now, &mut left), left)).await;
+            (datagrams, left) = self
+                .node
+                .engine(move |engine, now| (engine.desk().share(now, &mut left), left))
+                .await;
             for datagram in datagrams {
                 self.publish("calls", datagram).await;
             }
@@ -202,7 +207,8 @@ impl Desk {
         if hello {
             self.summarise(false).await;
         }
-        self.share(self.node.engine(move |engine, _| engine.differences(&summary)).await).await;
+        self.share(self.node.engine(move |engine, _| engine.desk().differences(&summary)).await)
+            .await;
         for (incident, media) in wanted {
             if let Ok(bytes) = self.node.stored_media(incident, media).await {
                 self.publish("media", [&incident.0[..], &bytes].concat()).await;

@@ -23,7 +23,7 @@ use tokio::signal::unix::{Signal, SignalKind, signal};
 use crate::applications::Applications;
 use crate::control::server::ControlSocket;
 use crate::http::{self, Token};
-use crate::node::{Exit, Handle, NO_DISPATCH_KEY, Node, Part};
+use crate::node::{Exit, Handle, NO_DISPATCH_KEY, Node, Part, edge, key};
 use crate::sip::Gateway;
 use crate::store::{Collection, HANDOFF};
 use crate::uplink::Uplink;
@@ -95,7 +95,7 @@ async fn serve(config: &Config) -> anyhow::Result<Exit> {
     tracing::info!("{} starts with the key {key}", config.engine.name);
     let mut node = Node::start(config, identity, kept.is_some());
     if kept.is_none() {
-        node.recover_key(temporary);
+        key::recover(&mut node, temporary);
     }
     let applications =
         config.phone_calls.as_ref().map(|phone_calls| switch_calls(phone_calls, &mut node));
@@ -147,14 +147,14 @@ async fn lock_later(dir: PathBuf) {
 }
 
 fn switch_calls(phone_calls: &PhoneCalls, node: &mut Node) -> Applications {
-    let notices = node.become_edge();
+    let notices = edge::open(node);
     let applications = Applications::start(phone_calls, node, notices);
     if let Some(sip) = phone_calls.sip.clone() {
         let (handle, started) = (node.handle(), Arc::clone(&applications.gateway));
         let open = move || Gateway::start(&sip, handle.clone()).context("there is no SIP");
         node.keep_trying(Part::Sip, open, move |node, (gateway, orders)| {
             node.sip_listen = Some(gateway.listen);
-            node.connect_gateway(orders);
+            edge::connect_gateway(node, orders);
             _ = started.set(gateway);
         });
     }

@@ -1,7 +1,7 @@
 //! The mayday protocol: frames, signatures and every decision, without I/O.
 //!
-//! A driver owns one [`Engine`] for each node. It reports what happens through the `handle_*`
-//! methods and asks what to do through the `poll_*` methods. Time and randomness come from the
+//! A driver owns one [`Engine`] for each node. It tells the engine each [`Input`], and carries
+//! out each [`Output`]. Time and randomness come from the
 //! driver, so the same seed and inputs repeat the same trace.
 //!
 //! Bad input is an error or a counted drop. A panic means a broken invariant.
@@ -11,7 +11,7 @@ pub mod call_model;
 pub mod capped;
 pub mod datagram;
 pub mod delivery;
-mod engine;
+pub mod engine;
 pub mod event;
 pub mod geo;
 pub mod incident;
@@ -29,4 +29,4 @@ pub mod voice;
 pub mod warning;
 pub mod wire;
 
-pub use engine::{Engine, Settings};
+pub use engine::{Engine, Input, Output, Settings};

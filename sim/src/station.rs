@@ -8,7 +8,7 @@ use mayday_proto::link::{LinkId, Profile, Source};
 use mayday_proto::readings::{Dbm, Readings};
 use mayday_proto::time::Moment;
 use mayday_proto::warning::{Route, StartError};
-use mayday_proto::{Engine, Settings};
+use mayday_proto::{Engine, Input, Output, Settings};
 
 /// The name of every node's one link.
 pub(crate) const LINK: &str = "radio";
@@ -34,8 +34,7 @@ pub(crate) trait Station {
     fn set_readings(&mut self, now: Moment, readings: Readings);
     fn poll_timeout(&mut self) -> Option<Moment>;
     fn poll_transmit(&mut self, now: Moment) -> Option<Vec<u8>>;
-    fn poll_post(&mut self, now: Moment) -> Option<Vec<u8>>;
-    fn poll_event(&mut self) -> Option<Event>;
+    fn poll(&mut self, now: Moment) -> Option<Output>;
     fn is_confirmed(&mut self, now: Moment, incident: IncidentId) -> bool;
 
     fn start_route(&mut self, _now: Moment, _route: Route) -> Result<(), StartError> {
@@ -48,7 +47,7 @@ pub(crate) trait Station {
     }
 
     fn set_up(&mut self, _now: Moment, _up: bool) {}
-    fn set_busy(&mut self, _until: Moment) {}
+    fn set_busy(&mut self, _now: Moment, _until: Moment) {}
 
     /// What baselines are told for nothing, and the product must find out.
     fn tell_coverage(&mut self, _uplink: bool) {}
@@ -73,24 +72,24 @@ impl Station for Product {
 
     fn raise(&mut self, now: Moment, text: &str) -> Option<IncidentId> {
         let raise = Raise { text: text.into(), new: true, ..Raise::default() };
-        Some(self.engine.raise(now, &raise).ok()?.incident)
+        Some(self.engine.incidents().raise(now, &raise).ok()?.incident)
     }
 
     fn hear(&mut self, now: Moment, from: usize, signal: Option<Dbm>, datagram: &Datagram) {
         let source = Source { link: self.link, address: from as u64, signal };
-        self.engine.handle_decoded(now, source, datagram);
+        self.engine.handle(now, Input::Decoded(source, datagram));
     }
 
     fn handle_answer(&mut self, now: Moment, answer: Option<&Datagram>) {
-        _ = self.engine.handle_answer(now, answer);
+        _ = self.engine.posts().handle_answer(now, answer);
     }
 
     fn handle_timeout(&mut self, now: Moment) {
-        self.engine.handle_timeout(now);
+        self.engine.handle(now, Input::Timeout);
     }
 
     fn set_readings(&mut self, now: Moment, readings: Readings) {
-        self.engine.set_readings(now, readings);
+        self.engine.handle(now, Input::Readings(readings));
     }
 
     fn poll_timeout(&mut self) -> Option<Moment> {
@@ -101,20 +100,16 @@ impl Station for Product {
         self.engine.poll_transmit(now, self.link)
     }
 
-    fn poll_post(&mut self, now: Moment) -> Option<Vec<u8>> {
-        self.engine.poll_post(now)
-    }
-
-    fn poll_event(&mut self) -> Option<Event> {
-        self.engine.poll_event()
+    fn poll(&mut self, now: Moment) -> Option<Output> {
+        self.engine.poll(now)
     }
 
     fn is_confirmed(&mut self, now: Moment, incident: IncidentId) -> bool {
-        self.engine.incident(now, incident).is_some_and(|incident| incident.confirmed)
+        self.engine.incidents().view(now, incident).is_some_and(|incident| incident.confirmed)
     }
 
     fn start_route(&mut self, now: Moment, route: Route) -> Result<(), StartError> {
-        self.engine.start_route(now, Some(route))
+        self.engine.vehicle().start_route(now, Some(route))
     }
 
     fn engine(&mut self) -> Option<&mut Engine> {
@@ -122,10 +117,10 @@ impl Station for Product {
     }
 
     fn set_up(&mut self, now: Moment, up: bool) {
-        self.engine.set_link_up(now, self.link, up);
+        self.engine.handle(now, Input::LinkUp(self.link, up));
     }
 
-    fn set_busy(&mut self, until: Moment) {
-        self.engine.set_link_busy(self.link, until);
+    fn set_busy(&mut self, now: Moment, until: Moment) {
+        self.engine.handle(now, Input::LinkBusy(self.link, until));
     }
 }

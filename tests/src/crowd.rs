@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::net::{SocketAddr, UdpSocket};
 use std::time::{Duration, Instant};
 
+use mayday_proto::Output;
 use mayday_proto::datagram::{Datagram, Frame};
 use mayday_proto::keys::{Identity, NodeId, Trust};
 use mayday_proto::link::{LinkId, Profile, Source};
@@ -11,7 +12,7 @@ use mayday_proto::phone::{PhoneNews, Signal};
 use mayday_proto::time::Moment;
 use mayday_proto::voice::{Coded, FRAME_TIME};
 use mayday_proto::wire::MAX_DATAGRAM;
-use mayday_proto::{Engine, Settings};
+use mayday_proto::{Engine, Input, Settings};
 
 use crate::node::Channel;
 use crate::{PATIENCE, millis};
@@ -48,7 +49,7 @@ impl Crowd {
             let mut engine =
                 Engine::new(Moment::ZERO, Identity::from_secret(secret), &settings, secret);
             let link = engine.add_link("lo", Profile::WIFI).unwrap();
-            engine.set_link_up(Moment::ZERO, link, true);
+            engine.handle(Moment::ZERO, Input::LinkUp(link, true));
             Phone { engine, link, connected: false }
         };
         let phones = Vec::from_iter((0..2 * calls).map(phone));
@@ -61,9 +62,9 @@ impl Crowd {
         let mut crowd = Self { phones, places, socket, channel, began: Instant::now(), heard: 0 };
         for caller in 0..calls {
             let (now, callee) = (crowd.now(), calls + caller);
-            crowd.phones[callee].engine.answer(now).unwrap();
+            crowd.phones[callee].engine.phone().answer(now).unwrap();
             let key = crowd.phones[callee].engine.key().to_string();
-            crowd.phones[caller].engine.dial(now, &key).unwrap();
+            crowd.phones[caller].engine.phone().dial(now, &key).unwrap();
             while !(crowd.phones[caller].connected && crowd.phones[callee].connected) {
                 assert!(crowd.began.elapsed() < PATIENCE, "call {caller} was not connected");
                 crowd.exchange();
@@ -89,22 +90,22 @@ impl Crowd {
                 };
                 let datagram = Datagram { len, frames: vec![frame.clone()] };
                 for Phone { engine, link, .. } in &mut self.phones[hearers] {
-                    engine.handle_decoded(
+                    engine.handle(
                         now,
-                        Source { link: *link, address: 0, signal: None },
-                        &datagram,
+                        Input::Decoded(Source { link: *link, address: 0, signal: None }, &datagram),
                     );
                 }
             }
         }
         for Phone { engine, link, connected } in &mut self.phones {
             if engine.poll_timeout().is_some_and(|due| due <= now) {
-                engine.handle_timeout(now);
+                engine.handle(now, Input::Timeout);
             }
             while let Some(bytes) = engine.poll_transmit(now, *link) {
                 _ = self.socket.send_to(&bytes, SocketAddr::from((Channel::GROUP, self.channel.0)));
             }
-            while let Some(news) = engine.poll_phone() {
+            while let Some(output) = engine.poll(now) {
+                let Output::Phone(news) = output else { continue };
                 match news {
                     PhoneNews::Signal(signal) => {
                         *connected = matches!(signal, Signal::Connected { .. })
@@ -127,7 +128,7 @@ impl Crowd {
             let due = start.elapsed().div_duration_f64(FRAME_TIME) * count as f64;
             while spoken < frames.min(due as usize) {
                 let now = self.now();
-                self.phones[spoken % count].engine.say(now, frame.clone());
+                self.phones[spoken % count].engine.phone().say(now, frame.clone());
                 spoken += 1;
             }
             self.exchange();

@@ -13,7 +13,7 @@ use mayday_proto::link::Profile;
 use mayday_proto::readings::{Battery, Power, Readings};
 use mayday_proto::time::Moment;
 use mayday_proto::wire::{DatagramBuilder, MAX_DATAGRAM, MAX_POST};
-use mayday_proto::{Engine, Settings};
+use mayday_proto::{Engine, Input, Settings};
 
 /// The frame in which a real engine sends a sealed call. The same number gives the same call.
 fn first_frame(dispatch: NodeKey, caller: u32, point: Point) -> ParcelFrame {
@@ -27,12 +27,15 @@ fn first_frame(dispatch: NodeKey, caller: u32, point: Point) -> ParcelFrame {
     let (now, secret) = (Moment::ZERO, std::array::from_fn(|at| caller.to_be_bytes()[at % 4]));
     let mut engine = Engine::new(now, Identity::from_secret(secret), &settings, secret);
     let link = engine.add_link("radio", Profile::WIFI).unwrap();
-    engine.set_link_up(now, link, true);
+    engine.handle(now, Input::LinkUp(link, true));
     let fix = Some(Fix { point, accuracy: Some(Metres(9.0)), taken: Some(now) });
     let power = Power::Battery(Battery { percent: 50.0, charging: None });
-    engine.set_readings(now, Readings { fix, power, ..Readings::default() });
+    engine.handle(now, Input::Readings(Readings { fix, power, ..Readings::default() }));
     let text = "The water is rising in the cellar".into();
-    engine.raise(now, &Raise { text, level: Some(Level::Urgent), ..Raise::default() }).unwrap();
+    engine
+        .incidents()
+        .raise(now, &Raise { text, level: Some(Level::Urgent), ..Raise::default() })
+        .unwrap();
     let sent = Datagram::decode(&engine.poll_transmit(now, link).unwrap(), MAX_DATAGRAM).unwrap();
     let [Ok(Frame::Parcel(frame))] = &sent.frames[..] else { panic!("not one call: {sent:?}") };
     ParcelFrame { parcel: frame.parcel.clone(), hints: frame.hints.clone() }

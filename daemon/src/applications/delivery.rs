@@ -54,7 +54,9 @@ impl Wait {
 
     fn give_up(&self) {
         let (node, (call, wait)) = (self.node.clone(), self.of);
-        tokio::spawn(async move { node.engine(move |it, now| it.give_up(now, call, wait)).await });
+        tokio::spawn(async move {
+            node.engine(move |it, now| it.edge().give_up(now, call, wait)).await
+        });
     }
 }
 

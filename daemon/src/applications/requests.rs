@@ -93,7 +93,7 @@ impl Requests {
         {
             return Ok(Arc::clone(same));
         }
-        let before = engine.edge_call(action.call).ok_or(EdgeError::Unknown)?;
+        let before = engine.edge().call(action.call).ok_or(EdgeError::Unknown)?;
         if action.only_if_waiting == Some(true) && before.waiting_on.is_none() {
             return Err(EdgeError::NotWaiting.into());
         }
@@ -107,7 +107,7 @@ impl Requests {
             (Kind::Transit, _) => Instruction::Transit,
             (Kind::EndCall, _) => Instruction::End { announcement },
         };
-        let call = engine.instruct(now, action.call, instruction)?;
+        let call = engine.edge().instruct(now, action.call, instruction)?;
         self.notifier.instructed(&call, action.app.as_deref());
         let request =
             Arc::new(HandlingRequest { uri: uri(kind, &new_id()), action_data: action, call });

@@ -120,7 +120,7 @@ impl Subscriptions {
         let this = Arc::clone(self);
         let publish = self.node.engine(move |engine, _| {
             let interests = this.live().flat_map(|it| Vec::from_iter(it.info.interests()));
-            engine.set_interests(interests.collect());
+            engine.edge().set_interests(interests.collect());
         });
         publish.await;
     }

@@ -4,7 +4,7 @@ use mayday_api::control::Request;
 use mayday_proto::ptt::{Press, Turn};
 
 use super::session::{Reply, Session, Stop, refuse};
-use crate::node::{ChannelError, Pressed};
+use crate::node::channels::{self, ChannelError, Pressed};
 
 impl From<ChannelError> for Stop {
     fn from(error: ChannelError) -> Self {
@@ -18,7 +18,7 @@ impl From<ChannelError> for Stop {
 impl Session {
     pub(super) async fn listen(&mut self, name: String) -> Result<(), Stop> {
         let _permit = self.start_stream()?;
-        let (view, mut hearings) = self.node.ask(move |node| node.listen(&name)).await?;
+        let (view, mut hearings) = self.node.ask(move |node| channels::listen(node, &name)).await?;
         self.send(Reply::Ok(view)).await?;
         loop {
             let hearing = self.unless_gone(hearings.recv()).await?;
@@ -28,7 +28,7 @@ impl Session {
     }
 
     pub(super) async fn talk(&mut self, name: String, press: Press) -> Result<(), Stop> {
-        let mut pressed = self.node.ask(move |node| node.press(&name, press)).await?;
+        let mut pressed = self.node.ask(move |node| channels::press(node, &name, press)).await?;
         self.keep_open();
         let result = self.carry(&mut pressed).await;
         self.release(&pressed).await;
@@ -36,7 +36,7 @@ impl Session {
     }
 
     async fn release(&self, &Pressed { channel, spurt, .. }: &Pressed) {
-        self.node.engine(move |engine, now| engine.release(now, channel, spurt)).await;
+        self.node.engine(move |engine, now| engine.channels().release(now, channel, spurt)).await;
     }
 
     async fn carry(&mut self, pressed: &mut Pressed) -> Result<(), Stop> {
@@ -56,7 +56,9 @@ impl Session {
             match request {
                 Ok(Request::Speech { frames }) => {
                     let spoken = self.node.engine(move |engine, now| {
-                        frames.into_iter().try_for_each(|it| engine.speak(now, channel, spurt, it))
+                        frames
+                            .into_iter()
+                            .try_for_each(|it| engine.channels().speak(now, channel, spurt, it))
                     });
                     spoken.await.map_err(|error| refuse("refused", error))?;
                 }

@@ -68,7 +68,7 @@ pub async fn raise(node: &Handle, sos: Sos) -> Result<Raised, Stop> {
     };
     let incident = find(node, incident).await?;
     let raise = Raise { text, level, drill, new, incident, about, at, public, private, again };
-    let raised = node.engine(move |engine, now| engine.raise(now, &raise)).await;
+    let raised = node.engine(move |engine, now| engine.incidents().raise(now, &raise)).await;
     let incident::Raised { incident, message, new_because } =
         raised.map_err(|error| refuse("refused", error))?;
     Ok(Raised { incident: node.once_stored(incident).await?, message, new_because })
@@ -76,7 +76,7 @@ pub async fn raise(node: &Handle, sos: Sos) -> Result<Raised, Stop> {
 
 pub async fn cancel(node: &Handle, prefix: Option<String>) -> Result<IncidentView, Stop> {
     let id = find(node, prefix).await?;
-    let id = node.engine(move |engine, now| engine.cancel(now, id)).await;
+    let id = node.engine(move |engine, now| engine.incidents().cancel(now, id)).await;
     Ok(node.once_stored(id.map_err(|error| refuse("refused", error))?).await?)
 }
 
@@ -88,7 +88,7 @@ pub async fn respond(node: &Handle, answer: Answer, kind: Kind) -> Result<Incide
 
 pub async fn attach(node: &Handle, id: IncidentId, base64: &str) -> Result<IncidentView, Stop> {
     let file = BASE64_STANDARD.decode(base64).map_err(|error| refuse("bad_request", error))?;
-    let attached = node.engine(move |engine, now| engine.attach(now, id, file)).await;
+    let attached = node.engine(move |engine, now| engine.attachments().attach(now, id, file)).await;
     attached.map_err(|error| refuse("refused", error))?;
     _ = timeout(DISK_LIMIT, node.media_settled()).await;
     Ok(node.once_stored(id).await?)
@@ -99,6 +99,6 @@ pub async fn mark_read(
     id: IncidentId,
     messages: Vec<ParcelHash>,
 ) -> Result<IncidentView, Stop> {
-    node.engine(move |engine, now| engine.mark_read(now, id, &messages)).await;
+    node.engine(move |engine, now| engine.incidents().mark_read(now, id, &messages)).await;
     Ok(node.view(id).await?)
 }

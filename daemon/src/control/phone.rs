@@ -7,16 +7,16 @@ use mayday_proto::time::Moment;
 use tokio::sync::mpsc::Receiver;
 
 use super::session::{Reply, Session, Stop, refuse};
-use crate::node::Handset;
+use crate::node::phone::{self, Handset};
 
 impl Session {
     /// Calls `to`, or else answers.
     pub(super) async fn phone(&mut self, to: Option<String>) -> Result<(), Stop> {
-        let lifted = self.node.ask(move |node| node.lift(to.as_deref())).await;
+        let lifted = self.node.ask(move |node| phone::lift(node, to.as_deref())).await;
         let (handset, news) = lifted.map_err(|error| refuse("refused", error))?;
         self.keep_open();
         let result = self.converse(&handset, news).await;
-        self.on_handset(&handset, Engine::drop_call).await;
+        self.on_handset(&handset, |engine, now| engine.phone().drop_call(now)).await;
         result
     }
 
@@ -26,7 +26,7 @@ impl Session {
         job: impl FnOnce(&mut Engine, Moment) + Send + 'static,
     ) {
         let handset = handset.clone();
-        self.node.ask(move |node| node.with_handset(&handset, job)).await;
+        self.node.ask(move |node| phone::with_handset(node, &handset, job)).await;
     }
 
     async fn converse(
@@ -51,11 +51,13 @@ impl Session {
             match request {
                 Request::Speech { frames } => {
                     let say = |engine: &mut Engine, now| {
-                        frames.into_iter().for_each(|it| engine.say(now, it))
+                        frames.into_iter().for_each(|it| engine.phone().say(now, it))
                     };
                     self.on_handset(handset, say).await;
                 }
-                Request::Release {} => self.on_handset(handset, Engine::hang_up).await,
+                Request::Release {} => {
+                    self.on_handset(handset, |engine, now| engine.phone().hang_up(now)).await
+                }
                 _ => return Err(refuse("bad_request", "in a call, send only speech and release")),
             }
         }

@@ -138,7 +138,7 @@ impl Session {
             Request::Call { to } => return self.phone(Some(to)).await,
             Request::Answer {} => return self.phone(None).await,
             Request::Decline {} => {
-                let peer = node.engine(|engine, now| engine.decline(now)).await;
+                let peer = node.engine(|engine, now| engine.phone().decline(now)).await;
                 let peer = peer.ok_or_else(|| refuse("refused", "no call is ringing here"))?;
                 return self.send(Reply::Ok(peer)).await;
             }
@@ -160,10 +160,12 @@ impl Session {
             }
             Request::Inbox { follow: true } => return self.follow_inbox().await,
             Request::Inbox { follow: false } => {
-                return self.send(Reply::Ok(node.engine(Engine::inbox).await)).await;
+                return self
+                    .send(Reply::Ok(node.engine(|engine, now| engine.incidents().inbox(now)).await))
+                    .await;
             }
             Request::Rollcall {} => {
-                let open_incidents = node.engine(Engine::roll_call).await;
+                let open_incidents = node.engine(|engine, now| engine.desk().roll_call(now)).await;
                 let open_incidents = open_incidents.map_err(|error| refuse("refused", error))?;
                 return self.send(Reply::Ok(RollCall { open_incidents })).await;
             }
@@ -173,7 +175,8 @@ impl Session {
                 return self.send(Reply::Ok(BASE64_STANDARD.encode(file))).await;
             }
             Request::CancelCountdown {} => {
-                let was_counting = node.engine(|engine, now| engine.cancel_countdown(now)).await;
+                let was_counting =
+                    node.engine(|engine, now| engine.incidents().cancel_countdown(now)).await;
                 return self.send(Reply::Ok(was_counting)).await;
             }
         };

@@ -20,7 +20,7 @@ fn route(points: &[[f64; 2]]) -> Result<Route, Stop> {
 
 impl Session {
     async fn vehicle(&self) -> Result<VehicleView, Stop> {
-        let view = self.node.engine(|engine, now| engine.vehicle(now)).await;
+        let view = self.node.engine(|engine, now| engine.vehicle().view(now)).await;
         view.ok_or_else(|| refuse("refused", StartError::NotAVehicle))
     }
 
@@ -28,14 +28,15 @@ impl Session {
         // A long route takes a while to simplify, and incidents must not wait for that.
         let route = tokio::task::spawn_blocking(move || points.as_deref().map(route).transpose());
         let route = route.await.map_err(|_| Stop::Gone)??;
-        let started = self.node.engine(|engine, now| engine.start_route(now, route)).await;
+        let started =
+            self.node.engine(|engine, now| engine.vehicle().start_route(now, route)).await;
         started.map_err(|error| refuse("refused", error))?;
         self.node.journey_settled().await;
         self.show_vehicle(false).await
     }
 
     pub(super) async fn stop_route(&mut self) -> Result<(), Stop> {
-        self.node.engine(|engine, now| engine.stop_route(now)).await;
+        self.node.engine(|engine, now| engine.vehicle().stop_route(now)).await;
         self.node.journey_settled().await;
         self.show_vehicle(false).await
     }

@@ -201,7 +201,7 @@ async fn reopen(
     Refusals,
 ))]
 async fn roll_call(State(node): State<Handle>) -> Result<Response, Problem> {
-    let open_incidents = node.engine(Engine::roll_call).await;
+    let open_incidents = node.engine(|engine, now| engine.desk().roll_call(now)).await;
     let open_incidents =
         open_incidents.map_err(|error| Problem::new(StatusCode::CONFLICT, error))?;
     Ok(json(&RollCall { open_incidents }))

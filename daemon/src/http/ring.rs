@@ -58,7 +58,7 @@ async fn ring(
     };
     // By its key, since anyone can claim its name.
     let caller = incident.caller.to_string();
-    let call = node.engine(move |engine, now| engine.connect(now, &console, &caller)).await;
+    let call = node.engine(move |engine, now| engine.edge().connect(now, &console, &caller)).await;
     let call = call.map_err(Refusal::from)?;
     Ok(created(&format!("{ROOT}/calls/{}", call.id), &call))
 }

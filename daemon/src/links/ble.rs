@@ -29,7 +29,7 @@ const INTERVAL: Duration = Duration::from_millis(100);
 const DWELL: Duration = Duration::from_millis(110);
 /// Scanning ends without a word when bluetoothd restarts, so it is looked at this often.
 const CHECK: Duration = Duration::from_secs(2);
-const INCIDENT_LIMIT: Duration = Duration::from_secs(10);
+const CALL_LIMIT: Duration = Duration::from_secs(10);
 
 /// The node's side of the link. Dropping it ends the radio's task.
 #[derive(Debug)]
@@ -95,14 +95,14 @@ impl Ble {
     }
 }
 
-async fn ask<T>(incident: impl Future<Output = bluer::Result<T>>) -> anyhow::Result<T> {
-    Ok(timeout(INCIDENT_LIMIT, incident).await.context("bluetoothd does not answer")??)
+async fn ask<T>(call: impl Future<Output = bluer::Result<T>>) -> anyhow::Result<T> {
+    Ok(timeout(CALL_LIMIT, call).await.context("bluetoothd does not answer")??)
 }
 
 /// Differs at each start of the system bus.
 fn bus_id() -> Option<String> {
     let bus = mayday_api::host::bus::connect()?;
-    let proxy = bus.with_proxy("org.freedesktop.DBus", "/org/freedesktop/DBus", INCIDENT_LIMIT);
+    let proxy = bus.with_proxy("org.freedesktop.DBus", "/org/freedesktop/DBus", CALL_LIMIT);
     proxy.method_call("org.freedesktop.DBus", "GetId", ()).ok().map(|(id,)| id)
 }
 

@@ -14,9 +14,9 @@ use mayday_api::config::{self, Config};
 use mayday_api::host::interfaces::{self, Interface};
 use mayday_api::host::multicast::Binding;
 use mayday_api::status::LinkStatus;
-use mayday_proto::Engine;
 use mayday_proto::link::{LinkId, Profile, Source, Traffic};
 use mayday_proto::time::Moment;
+use mayday_proto::{Engine, Input};
 use tokio::sync::{Notify, mpsc};
 
 use crate::clock::Clock;
@@ -119,7 +119,7 @@ impl Links {
         }
         let changes = self.ble.iter_mut().filter_map(|link| {
             let problem = link.radio.news()?;
-            engine.set_link_up(now, link.id, problem.is_none());
+            engine.handle(now, Input::LinkUp(link.id, problem.is_none()));
             Some(Change { name: link.name.clone(), problem })
         });
         changes.collect()
@@ -149,8 +149,8 @@ impl Links {
             let interface = interfaces.get(&link.interface);
             let change = link.follow(interface, &self.heard)?;
             // A new address may mean a new network, so the engine sees the link come up afresh.
-            engine.set_link_up(now, link.id, false);
-            engine.set_link_up(now, link.id, link.socket.is_ok());
+            engine.handle(now, Input::LinkUp(link.id, false));
+            engine.handle(now, Input::LinkUp(link.id, link.socket.is_ok()));
             Some(change)
         });
         changes.collect()
@@ -167,7 +167,7 @@ impl Links {
             }
         }
         for link in self.ble.iter().filter(|link| link.radio.is_free()) {
-            engine.set_link_busy(link.id, now);
+            engine.handle(now, Input::LinkBusy(link.id, now));
             engine.poll_transmit(now, link.id).into_iter().for_each(|it| link.radio.send(it));
         }
     }

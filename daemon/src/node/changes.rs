@@ -1,4 +1,4 @@
-//! The order in which a dispatch's incidents last changed, for those who follow them all.
+//! Tells those who follow one incident, or all of a dispatch's, what has changed.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
@@ -14,13 +14,33 @@ const BATCH: usize = 1000;
 
 #[derive(Debug, Default)]
 pub struct Changes {
+    /// The incidents that have changed since the last announcement.
+    unannounced: BTreeSet<IncidentId>,
+    /// One for each connection that waits, so the connection limit bounds this.
+    watchers: Vec<(IncidentId, watch::Sender<bool>)>,
+    /// On a dispatch node, every incident by the number of its latest change.
     order: BTreeMap<u64, IncidentId>,
     numbers: HashMap<IncidentId, u64>,
     latest: watch::Sender<u64>,
 }
 
 impl Changes {
-    pub fn note(&mut self, changed: &BTreeSet<IncidentId>, engine: &Engine) {
+    pub fn note(&mut self, id: IncidentId) {
+        self.unannounced.insert(id);
+    }
+
+    pub fn announce(&mut self, engine: &mut Engine, is_dispatch: bool) {
+        let changed = std::mem::take(&mut self.unannounced);
+        if is_dispatch {
+            self.number(&changed, engine);
+        }
+        self.watchers.retain(|(_, watcher)| !watcher.is_closed());
+        for (id, watcher) in self.watchers.iter().filter(|(id, _)| changed.contains(id)) {
+            watcher.send_replace(engine.incidents().is_settled(*id));
+        }
+    }
+
+    fn number(&mut self, changed: &BTreeSet<IncidentId>, engine: &mut Engine) {
         let mut latest = *self.latest.borrow();
         for &id in changed {
             latest += 1;
@@ -30,7 +50,7 @@ impl Changes {
             self.order.insert(latest, id);
         }
         if self.order.len() > 2 * DISPATCH_CAPACITY {
-            self.order.retain(|_, id| engine.holds(*id));
+            self.order.retain(|_, id| engine.incidents().holds(*id));
             self.numbers.retain(|_, number| self.order.contains_key(number));
         }
         self.latest.send_if_modified(|old| std::mem::replace(old, latest) != latest);
@@ -46,6 +66,17 @@ pub struct Batch {
 }
 
 impl Handle {
+    /// Marked whenever the incident may have changed. It says whether the disk has taken or refused
+    /// all of the incident.
+    pub async fn watch(&self, id: IncidentId) -> watch::Receiver<bool> {
+        self.ask(move |node| {
+            let (sender, receiver) = watch::channel(node.engine.incidents().is_settled(id));
+            node.changes.watchers.push((id, sender));
+            receiver
+        })
+        .await
+    }
+
     pub async fn latest_change(&self) -> u64 {
         self.ask(|node| *node.changes.latest.borrow()).await
     }
@@ -70,7 +101,7 @@ impl Handle {
 
     pub async fn views(&self, ids: Vec<IncidentId>) -> Vec<IncidentView> {
         self.engine(|engine, now| {
-            ids.into_iter().filter_map(|id| engine.incident(now, id)).collect()
+            ids.into_iter().filter_map(|id| engine.incidents().view(now, id)).collect()
         })
         .await
     }

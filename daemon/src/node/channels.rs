@@ -27,6 +27,8 @@ pub enum ChannelError {
 pub struct Channels {
     /// Those whose key cannot be read, by their names in lower case; and why.
     keyless: BTreeMap<String, String>,
+    /// The names of the others.
+    open: Vec<String>,
     listeners: Vec<(ChannelId, mpsc::Sender<Hearing>)>,
     talkers: Vec<(SpurtId, mpsc::Sender<Turn>)>,
 }
@@ -39,24 +41,25 @@ pub struct Pressed {
 }
 
 impl Channels {
-    /// Passes the engine's news on, and tells it when a channel's last listener has gone.
-    pub fn deliver(&mut self, engine: &mut Engine, now: Moment) {
+    /// Tells the engine when a channel's last listener has gone.
+    pub fn drop_closed(&mut self, engine: &mut Engine, now: Moment) {
         self.drop_listeners(engine, now, |_, listener| listener.is_closed());
-        while let Some((channel, news)) = engine.poll_news() {
-            match news {
-                News::Hearing(hearing) => self.drop_listeners(engine, now, |id, listener| {
-                    id == channel && listener.try_send(hearing.clone()).is_err()
-                }),
-                News::Turn(spurt, turn) => self.talkers.retain(|(id, talker)| {
-                    let done = matches!(turn, Turn::Done(_));
-                    // In a large team, these must leave room for the turns that matter.
-                    let spare = !matches!(turn, Turn::Heard { .. }) || talker.capacity() > 4;
-                    if *id == spurt && spare {
-                        _ = talker.try_send(turn.clone());
-                    }
-                    *id != spurt || !done
-                }),
-            }
+    }
+
+    pub fn deliver(&mut self, channel: ChannelId, news: News, engine: &mut Engine, now: Moment) {
+        match news {
+            News::Hearing(hearing) => self.drop_listeners(engine, now, |id, listener| {
+                id == channel && listener.try_send(hearing.clone()).is_err()
+            }),
+            News::Turn(spurt, turn) => self.talkers.retain(|(id, talker)| {
+                let done = matches!(turn, Turn::Done(_));
+                // In a large team, these must leave room for the turns that matter.
+                let spare = !matches!(turn, Turn::Heard { .. }) || talker.capacity() > 4;
+                if *id == spurt && spare {
+                    _ = talker.try_send(turn.clone());
+                }
+                *id != spurt || !done
+            }),
         }
     }
 
@@ -68,67 +71,69 @@ impl Channels {
     ) {
         let left = Vec::from_iter(self.listeners.extract_if(.., |(id, it)| gone(*id, it)));
         for (channel, _) in left {
-            engine.set_listening(now, channel, self.listeners.iter().any(|(id, _)| *id == channel));
+            engine.channels().set_listening(
+                now,
+                channel,
+                self.listeners.iter().any(|(id, _)| *id == channel),
+            );
         }
     }
 }
 
-impl Node {
-    /// A channel is off until its key can be read.
-    pub(super) fn open_channels(&mut self, config: &Config) {
-        for channel in config.channels.clone() {
-            let name = channel.name().to_lowercase();
-            let set_fault = move |node: &mut Node, fault: Option<String>| {
-                let keyless = &mut node.channels.keyless;
-                match fault {
-                    Some(fault) => keyless.insert(name.clone(), fault),
-                    None => keyless.remove(&name),
-                };
-                let all = keyless.values().cloned().reduce(|all, next| format!("{all}. {next}"));
-                node.set_fault(Part::Channel, all);
+/// A channel is off until its key can be read.
+pub(super) fn open(node: &mut Node, config: &Config) {
+    for channel in config.channels.clone() {
+        let name = channel.name().to_lowercase();
+        let set_fault = move |node: &mut Node, fault: Option<String>| {
+            let keyless = &mut node.channels.keyless;
+            match fault {
+                Some(fault) => keyless.insert(name.clone(), fault),
+                None => keyless.remove(&name),
             };
-            self.keep_trying_with(
-                set_fault,
-                move || channel.load(),
-                |node, settings| {
-                    node.engine.add_channel(&settings);
-                    node.settings.channels.push(settings);
-                },
-            );
-        }
+            let all = keyless.values().cloned().reduce(|all, next| format!("{all}. {next}"));
+            node.set_fault(Part::Channel, all);
+        };
+        node.keep_trying_with(
+            set_fault,
+            move || channel.load(),
+            |node, settings| {
+                node.engine.channels().add(&settings);
+                node.channels.open.push(settings.name);
+            },
+        );
     }
+}
 
-    fn channel(&mut self, name: &str) -> Result<ChannelId, ChannelError> {
-        if let Some(why) = self.channels.keyless.get(&name.to_lowercase()) {
-            return Err(ChannelError::Keyless(why.clone()));
-        }
-        self.engine.channel(name).ok_or_else(|| {
-            let names = Vec::from_iter(self.settings.channels.iter().map(|it| it.name.as_str()));
-            let advice = match names[..] {
-                [] => "add a [[channel]] to its configuration".into(),
-                _ => format!("it has {}", names.join(", ")),
-            };
-            ChannelError::Unknown(name.to_owned(), advice)
-        })
+fn channel(node: &mut Node, name: &str) -> Result<ChannelId, ChannelError> {
+    if let Some(why) = node.channels.keyless.get(&name.to_lowercase()) {
+        return Err(ChannelError::Keyless(why.clone()));
     }
+    node.engine.channels().find(name).ok_or_else(|| {
+        let names = &node.channels.open;
+        let advice = match names[..] {
+            [] => "add a [[channel]] to its configuration".into(),
+            _ => format!("it has {}", names.join(", ")),
+        };
+        ChannelError::Unknown(name.to_owned(), advice)
+    })
+}
 
-    pub fn listen(
-        &mut self,
-        name: &str,
-    ) -> Result<(ChannelView, mpsc::Receiver<Hearing>), ChannelError> {
-        let (channel, now) = (self.channel(name)?, self.clock.now());
-        let (listener, hearings) = mpsc::channel(WAITING_NEWS);
-        self.engine.talking(channel).into_iter().for_each(|it| _ = listener.try_send(it));
-        self.engine.set_listening(now, channel, true);
-        self.channels.listeners.push((channel, listener));
-        Ok((self.engine.channel_view(now, channel), hearings))
-    }
+pub fn listen(
+    node: &mut Node,
+    name: &str,
+) -> Result<(ChannelView, mpsc::Receiver<Hearing>), ChannelError> {
+    let (channel, now) = (channel(node, name)?, node.clock.now());
+    let (listener, hearings) = mpsc::channel(WAITING_NEWS);
+    node.engine.channels().talking(channel).into_iter().for_each(|it| _ = listener.try_send(it));
+    node.engine.channels().set_listening(now, channel, true);
+    node.channels.listeners.push((channel, listener));
+    Ok((node.engine.channels().view(now, channel), hearings))
+}
 
-    pub fn press(&mut self, name: &str, press: Press) -> Result<Pressed, ChannelError> {
-        let channel = self.channel(name)?;
-        let spurt = self.engine.press(self.clock.now(), channel, press)?;
-        let (talker, turns) = mpsc::channel(WAITING_NEWS);
-        self.channels.talkers.push((spurt, talker));
-        Ok(Pressed { channel, spurt, turns })
-    }
+pub fn press(node: &mut Node, name: &str, press: Press) -> Result<Pressed, ChannelError> {
+    let channel = channel(node, name)?;
+    let spurt = node.engine.channels().press(node.clock.now(), channel, press)?;
+    let (talker, turns) = mpsc::channel(WAITING_NEWS);
+    node.channels.talkers.push((spurt, talker));
+    Ok(Pressed { channel, spurt, turns })
 }

@@ -1,6 +1,9 @@
 //! What an edge node's engine has for the SIP gateway, for applications and for the disk.
 
+use std::collections::BTreeMap;
+
 use mayday_proto::Engine;
+use mayday_proto::keys::NodeKey;
 use mayday_proto::phone::{Cause, Notice, Order, Stance};
 use mayday_proto::time::Moment;
 use tokio::sync::mpsc;
@@ -26,51 +29,47 @@ pub struct Edge {
 }
 
 impl Edge {
-    pub fn deliver(&mut self, engine: &mut Engine, now: Moment) {
-        while let Some(notice) = engine.poll_notice() {
-            if let Err(unsent) = self.notices.try_send(notice)
-                && let Notice::Ask { wait, call, .. } = unsent.into_inner()
-            {
-                engine.give_up(now, call.id, wait);
-            }
+    pub fn notify(&self, notice: Notice, engine: &mut Engine, now: Moment) {
+        if let Err(unsent) = self.notices.try_send(notice)
+            && let Notice::Ask { wait, call, .. } = unsent.into_inner()
+        {
+            engine.edge().give_up(now, call.id, wait);
         }
-        while let Some(order) = engine.poll_order() {
-            // Speech must leave room for the order that ends its call.
-            if matches!(order, Order::Speech { .. })
-                && self.orders.capacity() < self.orders.max_capacity() / 2
-            {
-                continue;
-            }
-            if let Err(unsent) = self.orders.try_send(order)
-                && let Order::Ring { leg, .. } = unsent.into_inner()
-            {
-                engine.outside_stance(now, leg, &Stance::Left(Cause::Unreachable));
-            }
+    }
+
+    pub fn order(&self, order: Order, engine: &mut Engine, now: Moment) {
+        // Speech must leave room for the order that ends its call.
+        let is_half_full = self.orders.capacity() < self.orders.max_capacity() / 2;
+        if is_half_full && matches!(order, Order::Speech { .. }) {
+            return;
         }
-        if let Some(names) = engine.poll_names() {
-            self.names.set(names.into_iter().map(|(key, name)| (key.to_string(), name)).collect());
+        if let Err(unsent) = self.orders.try_send(order)
+            && let Order::Ring { leg, .. } = unsent.into_inner()
+        {
+            engine.edge().outside_stance(now, leg, &Stance::Left(Cause::Unreachable));
         }
+    }
+
+    pub fn save_names(&self, names: BTreeMap<NodeKey, String>) {
+        self.names.set(names.into_iter().map(|(key, name)| (key.to_string(), name)).collect());
     }
 }
 
-impl Node {
-    /// Gives what the applications are to follow.
-    pub fn become_edge(&mut self) -> mpsc::Receiver<Notice> {
-        let (notices, for_applications) = mpsc::channel(WAITING);
-        let names = Mirror::open(self, SUBJECT, |node, kept: &Table<String>| {
-            let claims =
-                kept.iter().filter_map(|(key, name)| Some((key.parse().ok()?, name.clone())));
-            node.engine.restore_names(claims.collect());
-        });
-        // Until there is a gateway, its phones are unreachable.
-        let (orders, _) = mpsc::channel(1);
-        self.edge = Some(Edge { orders, notices, names });
-        for_applications
-    }
+/// Gives what the applications are to follow.
+pub fn open(node: &mut Node) -> mpsc::Receiver<Notice> {
+    let (notices, for_applications) = mpsc::channel(WAITING);
+    let names = Mirror::open(node, SUBJECT, |node, kept: &Table<String>| {
+        let claims = kept.iter().filter_map(|(key, name)| Some((key.parse().ok()?, name.clone())));
+        node.engine.edge().restore_names(claims.collect());
+    });
+    // Until there is a gateway, its phones are unreachable.
+    let (orders, _) = mpsc::channel(1);
+    node.edge = Some(Edge { orders, notices, names });
+    for_applications
+}
 
-    pub fn connect_gateway(&mut self, orders: mpsc::Sender<Order>) {
-        if let Some(edge) = &mut self.edge {
-            edge.orders = orders;
-        }
+pub fn connect_gateway(node: &mut Node, orders: mpsc::Sender<Order>) {
+    if let Some(edge) = &mut node.edge {
+        edge.orders = orders;
     }
 }

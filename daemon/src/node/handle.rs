@@ -13,7 +13,7 @@ use mayday_proto::wire::WireError;
 use tokio::sync::{broadcast, mpsc, oneshot, watch};
 use tokio::time::timeout;
 
-use super::{Node, Part};
+use super::{Node, Part, report};
 use crate::eventlog::Snapshot;
 
 /// If the disk takes longer than this, a request is answered with what is not stored yet.
@@ -25,7 +25,7 @@ pub(super) type Job = Box<dyn FnOnce(&mut Node) + Send>;
 pub struct Handle(pub(super) mpsc::Sender<Job>);
 
 /// The node drops a reply only as the process ends, and then nobody needs one.
-async fn reply<T>(receiver: oneshot::Receiver<T>) -> T {
+pub(super) async fn reply<T>(receiver: oneshot::Receiver<T>) -> T {
     match receiver.await {
         Ok(value) => value,
         Err(_) => std::future::pending().await,
@@ -75,26 +75,17 @@ impl Handle {
     }
 
     pub async fn incidents(&self) -> Vec<IncidentView> {
-        self.engine(|engine, now| engine.incidents(now)).await
-    }
-
-    /// Marked whenever the incident may have changed. It says whether the disk has taken or refused
-    /// all of the incident.
-    pub async fn watch(&self, id: IncidentId) -> watch::Receiver<bool> {
-        self.ask(move |node| {
-            let (sender, receiver) = watch::channel(node.engine.is_settled(id));
-            node.watchers.push((id, sender));
-            receiver
-        })
-        .await
+        self.engine(|engine, now| engine.incidents().all(now)).await
     }
 
     pub async fn find(&self, prefix: String) -> Result<IncidentId, FindError> {
-        self.engine(move |engine, _| engine.find(&prefix)).await
+        self.engine(move |engine, _| engine.incidents().find(&prefix)).await
     }
 
     pub async fn view(&self, id: IncidentId) -> Result<IncidentView, FindError> {
-        self.engine(move |engine, now| engine.incident(now, id)).await.ok_or(FindError::Unknown)
+        self.engine(move |engine, now| engine.incidents().view(now, id))
+            .await
+            .ok_or(FindError::Unknown)
     }
 
     /// The incident, once the disk has taken or refused all of it.
@@ -109,25 +100,13 @@ impl Handle {
         id: IncidentId,
         respond: Respond,
     ) -> Result<IncidentView, RespondError> {
-        self.engine(move |engine, now| engine.respond(now, id, &respond)).await?;
+        self.engine(move |engine, now| engine.desk().respond(now, id, &respond)).await?;
         self.once_stored(id).await.map_err(|_| RespondError::Unknown)
     }
 
     /// Marked whenever an alert starts or ends.
     pub async fn watch_alerts(&self) -> watch::Receiver<()> {
         self.ask(|node| node.vehicle.news.subscribe()).await
-    }
-
-    /// Answers an uplink's post once its incidents are on disk.
-    pub async fn post(&self, client: u64, body: Vec<u8>) -> Result<Answer, WireError> {
-        let (sender, answer) = oneshot::channel();
-        self.ask(move |node| {
-            let posted = node.engine.handle_post(node.clock.now(), client, &body)?;
-            node.posts.push((posted, sender));
-            Ok(())
-        })
-        .await?;
-        Ok(reply(answer).await)
     }
 
     /// The event log so far, unless the disk is too far behind, and the lines after it.
@@ -137,13 +116,14 @@ impl Handle {
     }
 
     pub async fn overview(&self) -> Overview {
-        let latest = |node: &mut Node| (node.latest_incidents(), node.journal.recent.lines());
+        let latest =
+            |node: &mut Node| (report::latest_incidents(node), node.journal.recent.lines());
         let (incidents, events) = self.ask(latest).await;
         Overview { status: self.status().await, incidents, events }
     }
 
     pub async fn status(&self) -> Status {
-        let (mut status, tables) = self.ask(Node::status).await;
+        let (mut status, tables) = self.ask(report::status).await;
         for (link, stations) in status.links.iter_mut().zip(tables) {
             let Some(stations) = stations else { continue };
             let signals = stations.all().await;

@@ -44,17 +44,15 @@ impl Inbox {
         Self { hook: config.wiring.notify_command.clone().map(spawn), followers: None }
     }
 
-    pub fn deliver(&mut self, engine: &mut Engine, now: Moment) {
-        while let Some(arrived) = engine.poll_message() {
-            if let Some(hook) = &self.hook {
-                let name = engine.incident(now, arrived.incident).map(|incident| incident.name);
-                hook.run(variables(&arrived, &name.unwrap_or_default()));
-            }
-            if let Some(followers) = &self.followers
-                && followers.send(arrived).is_err()
-            {
-                self.followers = None;
-            }
+    pub fn deliver(&mut self, arrived: InboxMessage, engine: &mut Engine, now: Moment) {
+        if let Some(hook) = &self.hook {
+            let name = engine.incidents().view(now, arrived.incident).map(|incident| incident.name);
+            hook.run(variables(&arrived, &name.unwrap_or_default()));
+        }
+        if let Some(followers) = &self.followers
+            && followers.send(arrived).is_err()
+        {
+            self.followers = None;
         }
     }
 
@@ -71,7 +69,7 @@ impl Handle {
         self.ask(|node| {
             let new = || broadcast::Sender::new(FOLLOWER_LAG);
             let later = node.inbox.followers.get_or_insert_with(new).subscribe();
-            (node.engine.inbox(node.clock.now()), later)
+            (node.engine.incidents().inbox(node.clock.now()), later)
         })
         .await
     }

@@ -131,13 +131,13 @@ impl Journal {
         self.recent.count(event);
         match event {
             Event::Raised { incident, revision, .. } => {
-                tracing::info!(%incident, revision, "call raised")
+                tracing::info!(call = %incident, revision, "call raised")
             }
             Event::Confirmed { incident, revision, own: true, .. } => {
-                tracing::info!(%incident, revision, "dispatch signed for this node's call");
+                tracing::info!(call = %incident, revision, "dispatch signed for this node's call");
             }
             Event::Delivered { incident, revision, .. } => {
-                tracing::info!(%incident, revision, "stored and signed for a call");
+                tracing::info!(call = %incident, revision, "stored and signed for a call");
             }
             Event::Countdown { trigger, seconds } => {
                 tracing::warn!(%trigger, "a call will be raised in {seconds} s unless cancelled");

@@ -5,7 +5,7 @@ use mayday_proto::warning::{Journey, Progress};
 use serde::{Deserialize, Serialize};
 
 use super::mirror::{Mirror, Subject, Table};
-use super::{DISK_LIMIT, Handle, Node, Part};
+use super::{DISK_LIMIT, Handle, Node, Part, vehicle};
 use crate::store::JOURNEY;
 
 const SUBJECT: Subject = Subject {
@@ -17,7 +17,7 @@ const SUBJECT: Subject = Subject {
 /// The two are stored apart, because only the progress changes on the way.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(untagged)]
-pub enum Document {
+enum Document {
     /// Latitude, then longitude.
     Route(Vec<[f64; 2]>),
     Progress(Progress),
@@ -32,36 +32,42 @@ fn documents(Journey { route, progress }: Journey) -> Table<Document> {
     table
 }
 
-impl Node {
-    pub(super) fn open_journey(&mut self) {
-        self.journey = Some(Mirror::open(self, SUBJECT, Self::restore_journey));
+#[derive(Debug)]
+pub struct StoredJourney(Mirror<Document>);
+
+impl StoredJourney {
+    pub fn open(node: &mut Node) -> Self {
+        Self(Mirror::open(node, SUBJECT, restore))
     }
 
-    fn restore_journey(&mut self, table: &Table<Document>) {
-        let Some(&Document::Progress(progress)) = table.get("progress") else { return };
-        let route = match table.get("route") {
-            Some(Document::Route(points)) => {
-                Some(points.iter().flat_map(|&[lat, lon]| Point::from_degrees(lat, lon)).collect())
-            }
-            _ => None,
-        };
-        self.engine.restore_journey(self.clock.now(), Journey { route, progress });
-        self.restore_switch(progress.switch_on);
+    pub fn save(&self, journey: Option<Journey>) {
+        self.0.set(journey.map(documents).unwrap_or_default());
     }
 
-    pub(super) fn save_journey(&mut self) {
-        if let Some(mirror) = &self.journey
-            && let Some(journey) = self.engine.poll_journey(self.clock.now())
-        {
-            mirror.set(journey.map(documents).unwrap_or_default());
+    /// Ends once the disk has taken or refused the latest journey.
+    pub fn settled(&self) -> impl Future<Output = ()> + use<> {
+        self.0.settled()
+    }
+}
+
+fn restore(node: &mut Node, table: &Table<Document>) {
+    let Some(&Document::Progress(progress)) = table.get("progress") else { return };
+    let route = match table.get("route") {
+        Some(Document::Route(points)) => {
+            Some(points.iter().flat_map(|&[lat, lon]| Point::from_degrees(lat, lon)).collect())
         }
-    }
+        _ => None,
+    };
+    node.engine.vehicle().restore_journey(node.clock.now(), Journey { route, progress });
+    vehicle::restore_switch(node, progress.switch_on);
 }
 
 impl Handle {
     /// Waits until the disk has taken or refused the vehicle's latest journey.
     pub async fn journey_settled(&self) {
-        if let Some(settled) = self.ask(|node| node.journey.as_ref().map(Mirror::settled)).await {
+        if let Some(settled) =
+            self.ask(|node| node.journey.as_ref().map(StoredJourney::settled)).await
+        {
             _ = tokio::time::timeout(DISK_LIMIT, settled).await;
         }
     }

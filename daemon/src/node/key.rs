@@ -6,33 +6,31 @@ use mayday_proto::keys::Identity;
 
 use super::{Node, Part};
 
-impl Node {
-    /// Where there is no file, the temporary key is written as soon as the disk allows, and so
-    /// becomes the node's own. A file with another key takes a restart.
-    pub fn recover_key(&mut self, temporary: [u8; 32]) {
-        let dir = self.state_dir.clone();
-        let open = move || {
-            state::identity_or(&dir, temporary)
-                .context("running on a temporary key that no other node trusts")
-        };
-        self.keep_trying(Part::Key, open, |node, identity: Identity| {
-            if identity.key() == node.engine.key() {
-                return node.store.set_identity(identity);
-            }
-            node.has_found_key = true;
-            let fault = "this node's own key can be read again; the node restarts with it as soon \
+/// Where there is no file, the temporary key is written as soon as the disk allows, and so
+/// becomes the node's own. A file with another key takes a restart.
+pub fn recover(node: &mut Node, temporary: [u8; 32]) {
+    let dir = node.state_dir.clone();
+    let open = move || {
+        state::identity_or(&dir, temporary)
+            .context("running on a temporary key that no other node trusts")
+    };
+    node.keep_trying(Part::Key, open, |node, identity: Identity| {
+        if identity.key() == node.engine.key() {
+            return node.store.set_identity(identity);
+        }
+        node.has_found_key = true;
+        let fault = "this node's own key can be read again; the node restarts with it as soon \
                          as it has no open call, and no call that is held only in memory";
-            node.set_fault(Part::Key, Some(fault.into()));
-        });
-    }
+        node.set_fault(Part::Key, Some(fault.into()));
+    });
+}
 
-    /// An open incident could not be answered under another key. A desk does not wait for its disk,
-    /// because it has signed for nothing, so whoever brought it an incident still has it.
-    pub(super) fn should_restart(&self) -> bool {
-        self.has_found_key
-            && !self.engine.has_open_incident()
-            && (self.settings.dispatch
-                || !self.journal.has_fault(Part::Store)
-                || self.engine.count_incidents().1 == 0)
-    }
+/// An open incident could not be answered under another key. A desk does not wait for its disk,
+/// because it has signed for nothing, so whoever brought it an incident still has it.
+pub(super) fn should_restart(node: &mut Node) -> bool {
+    node.has_found_key
+        && !node.engine.incidents().has_open()
+        && (node.settings.dispatch
+            || !node.journal.has_fault(Part::Store)
+            || node.engine.incidents().count().1 == 0)
 }

@@ -1,12 +1,17 @@
 //! Carries attachments between the engine and the disk.
 
+use std::collections::BTreeSet;
 use std::io;
 use std::time::Duration;
 
+use mayday_api::config::Config;
 use mayday_proto::incident::IncidentId;
-use mayday_proto::incident::media::{Held, MediaId};
+use mayday_proto::incident::media::{Held, MediaId, MediaWrite};
+use mayday_proto::time::Moment;
+use mayday_proto::{Engine, Input};
 
 use super::{Handle, Node, Part};
+use crate::store::MediaDir;
 
 /// How long a desk whose disk refused an attachment asks the other desks for none.
 const REST: Duration = Duration::from_secs(600);
@@ -21,56 +26,93 @@ pub enum MediaError {
     Unreadable(#[from] io::Error),
 }
 
-impl Node {
-    /// Deletes the files that no incident needs, if `may_delete`. Pass `false` while the store is
-    /// not open, because no file can be matched to an incident then.
-    pub(super) fn restore_media(&mut self, may_delete: bool) {
-        let (dir, engine) = (&self.media, &mut self.engine);
-        dir.scan(|key, held| {
-            let keep = engine.restore_media(key, held, |it| dir.read(key.0, it).ok());
-            self.own_media.extend((keep && !self.settings.dispatch).then_some(key));
-            keep || !may_delete
-        });
-    }
+#[derive(Debug)]
+pub struct Media {
+    dir: MediaDir,
+    /// In bytes.
+    limit: u64,
+    is_dispatch: bool,
+    /// The attachments that a caller has on disk.
+    own: BTreeSet<(IncidentId, MediaId)>,
+    writing: bool,
+    /// The store could not be opened at start-up, so its incidents have yet to get their
+    /// attachments.
+    awaits_store: bool,
+    /// When the disk last refused an attachment.
+    refused: Option<Moment>,
+}
 
-    pub(super) fn write_media(&mut self) {
-        if let Some(write) = self.engine.poll_media_write() {
-            let (dir, limit, node) = (self.media.clone(), self.media_limit, self.handle());
-            let report = node.reporter(Self::media_written);
-            self.writing_media = true;
-            // What has been sent makes room for what is new.
-            let spent = self.own_media.extract_if(.., |key| self.engine.is_media_spent(*key));
-            let spent = Vec::from_iter(spent);
-            self.own_media
-                .extend((!self.settings.dispatch).then_some((write.incident, write.attachment.id)));
-            tokio::task::spawn_blocking(move || {
-                spent.into_iter().for_each(|key| dir.remove(key));
-                report(dir.write(&write, limit));
-            });
+impl Media {
+    pub fn new(config: &Config, store_is_open: bool) -> Self {
+        Self {
+            dir: MediaDir::new(&config.state_dir),
+            limit: config.media_limit,
+            is_dispatch: config.engine.dispatch,
+            own: BTreeSet::new(),
+            writing: false,
+            awaits_store: !store_is_open,
+            refused: None,
         }
     }
 
-    fn media_written(&mut self, held: Result<Held, String>) {
-        self.writing_media = false;
-        self.media_refused = held.is_err().then(|| self.clock.now());
-        self.set_fault(Part::Media, held.as_ref().err().cloned());
-        self.engine.handle_media_written(self.clock.now(), held.ok());
+    /// Gives the engine the files on disk, and deletes those that no incident needs. Nothing is
+    /// deleted after a late start of the store, which may not have shown every incident yet.
+    pub fn restore(&mut self, engine: &mut Engine) {
+        self.dir.scan(|key, held| {
+            let keep = engine.attachments().restore(key, held, |it| self.dir.read(key.0, it).ok());
+            if keep && !self.is_dispatch {
+                self.own.insert(key);
+            }
+            keep || self.awaits_store
+        });
     }
+
+    /// The store has found incidents. If it opened late, they now get their attachments.
+    pub fn incidents_found(&mut self, engine: &mut Engine) {
+        if self.awaits_store {
+            self.restore(engine);
+            self.awaits_store = false;
+        }
+    }
+
+    pub fn write(&mut self, write: MediaWrite, engine: &mut Engine, node: &Handle) {
+        // What has been sent makes room for what is new.
+        let spent =
+            Vec::from_iter(self.own.extract_if(.., |key| engine.attachments().is_spent(*key)));
+        if !self.is_dispatch {
+            self.own.insert((write.incident, write.attachment.id));
+        }
+        self.writing = true;
+        let (dir, limit, report) = (self.dir.clone(), self.limit, node.reporter(written));
+        tokio::task::spawn_blocking(move || {
+            for key in spent {
+                dir.remove(key);
+            }
+            report(dir.write(&write, limit));
+        });
+    }
+}
+
+fn written(node: &mut Node, held: Result<Held, String>) {
+    node.media.writing = false;
+    node.media.refused = held.is_err().then(|| node.clock.now());
+    node.set_fault(Part::Media, held.as_ref().err().cloned());
+    node.input(Input::MediaWritten(held.ok()));
 }
 
 impl Handle {
     /// Up to `most` attachments to ask the other desks for.
     pub async fn wanted_media(&self, most: usize) -> Vec<(IncidentId, MediaId)> {
         self.ask(move |node| {
-            let resting = node.media_refused.is_some_and(|at| node.clock.now().since(at) < REST);
-            node.engine.missing_media(if resting { 0 } else { most })
+            let resting = node.media.refused.is_some_and(|at| node.clock.now().since(at) < REST);
+            node.engine.desk().missing_media(if resting { 0 } else { most })
         })
         .await
     }
 
     /// Waits until no attachment is on its way to disk.
     pub async fn media_settled(&self) {
-        while self.ask(|node| node.writing_media).await {
+        while self.ask(|node| node.media.writing).await {
             tokio::time::sleep(std::time::Duration::from_millis(10)).await;
         }
     }
@@ -81,8 +123,9 @@ impl Handle {
         incident: IncidentId,
         media: MediaId,
     ) -> Result<Vec<u8>, MediaError> {
-        let ask =
-            move |node: &mut Node| (node.media.clone(), node.engine.whole_media(incident, media));
+        let ask = move |node: &mut Node| {
+            (node.media.dir.clone(), node.engine.attachments().whole(incident, media))
+        };
         let (dir, attachment) = self.ask(ask).await;
         let attachment = attachment.ok_or(MediaError::Incomplete)?;
         let read = tokio::task::spawn_blocking(move || dir.read(incident, &attachment));
@@ -92,7 +135,8 @@ impl Handle {
     /// The file that was attached.
     pub async fn media(&self, incident: IncidentId, media: MediaId) -> Result<Vec<u8>, MediaError> {
         let bytes = self.stored_media(incident, media).await?;
-        let file = self.engine(move |engine, _| engine.open_media(incident, media, bytes)).await;
+        let file =
+            self.engine(move |engine, _| engine.attachments().open(incident, media, bytes)).await;
         file.ok_or(MediaError::Sealed)
     }
 }

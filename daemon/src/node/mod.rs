@@ -1,17 +1,18 @@
 //! The one task that owns the engine: it feeds in what happens, and carries out what is decided.
 
 mod changes;
-mod channels;
-mod edge;
+pub mod channels;
+pub mod edge;
 mod handle;
 mod hook;
 mod inbox;
 mod journal;
 mod journey;
-mod key;
+pub mod key;
 mod media;
 mod mirror;
-mod phone;
+pub mod phone;
+mod posts;
 mod recent;
 mod report;
 mod retry;
@@ -33,7 +34,7 @@ use mayday_proto::event::Event;
 use mayday_proto::incident::{IncidentId, MediaId};
 use mayday_proto::keys::{Identity, Trust};
 use mayday_proto::time::{Moment, WallTime};
-use mayday_proto::{Engine, Settings};
+use mayday_proto::{Engine, Input, Output, Settings};
 use tokio::sync::{mpsc, oneshot, watch};
 use tokio::time::{Interval, sleep, timeout};
 
@@ -47,13 +48,14 @@ use crate::task::brief;
 use crate::uplink::Uplink;
 use changes::Changes;
 use channels::Channels;
-pub use channels::{ChannelError, Pressed};
 use handle::Job;
 pub use handle::{DISK_LIMIT, Handle};
 use inbox::Inbox;
 pub use journal::Part;
 use journal::{Housekeeping, Journal};
-pub use phone::Handset;
+use journey::StoredJourney;
+use media::Media;
+use posts::Posts;
 pub use report::NO_DISPATCH_KEY;
 use traffic::TrafficLog;
 use triggers::Triggers;
@@ -78,10 +80,6 @@ fn store_fault(why: &str) -> String {
     format!("{why}. Calls are still sent, from memory, but a restart would lose them")
 }
 
-fn uplink_fault(why: &str) -> String {
-    format!("the uplink is not working ({why}); it is tried until it does")
-}
-
 #[derive(Debug)]
 pub struct Node {
     engine: Engine,
@@ -102,7 +100,7 @@ pub struct Node {
     sensors: Sensors,
     sensed: watch::Receiver<Sensed>,
     vehicle: VehicleWiring,
-    journey: Option<mirror::Mirror<journey::Document>>,
+    journey: Option<StoredJourney>,
     triggers: Triggers,
     phone: phone::Phone,
     edge: Option<edge::Edge>,
@@ -111,28 +109,15 @@ pub struct Node {
     inbox: Inbox,
     channels: Channels,
     pub handoff: Option<Handoff>,
-    media: MediaDir,
-    media_limit: u64,
-    /// The attachments that a caller has on disk.
-    own_media: BTreeSet<(IncidentId, MediaId)>,
-    writing_media: bool,
-    /// The store could not be opened at start-up, so its incidents have yet to get their
-    /// attachments.
-    media_awaits_store: bool,
-    /// When the disk last refused an attachment.
-    media_refused: Option<Moment>,
+    media: Media,
     pub store: StoreHandle,
     reports: mpsc::UnboundedReceiver<Report>,
     saving: bool,
-    uplink: Option<Uplink>,
-    last_post: Option<Result<(), String>>,
+    posts: Posts,
     pub listen: Option<SocketAddr>,
     pub metrics_listen: Option<SocketAddr>,
     handle: Handle,
     jobs: mpsc::Receiver<Job>,
-    /// One for each connection that waits, so the connection limits bound these two.
-    watchers: Vec<(IncidentId, watch::Sender<bool>)>,
-    posts: Vec<(Posted, oneshot::Sender<Answer>)>,
 }
 
 impl Node {
@@ -168,12 +153,7 @@ impl Node {
             synchronised: None,
             channels: Channels::default(),
             handoff: None,
-            media: MediaDir::new(&config.state_dir),
-            media_limit: config.media_limit,
-            own_media: BTreeSet::new(),
-            writing_media: false,
-            media_awaits_store: opened.is_err(),
-            media_refused: None,
+            media: Media::new(config, opened.is_ok()),
             settings,
             state_dir: config.state_dir.clone(),
             config_file: config.file.as_ref().and_then(|file| std::path::absolute(file).ok()),
@@ -192,14 +172,11 @@ impl Node {
             store,
             reports,
             saving: false,
-            uplink: config.uplink.as_ref().map(Uplink::new),
-            last_post: None,
+            posts: Posts::new(config),
             listen: None,
             metrics_listen: None,
             handle,
             jobs,
-            watchers: Vec::new(),
-            posts: Vec::new(),
         };
         let Settings { ref name, policy, dispatch, .. } = config.engine;
         let version = env!("CARGO_PKG_VERSION");
@@ -208,19 +185,17 @@ impl Node {
         node.journal.note(now, &start);
         node.read_clocks();
         node.take_news(news);
-        node.restore_media(opened.is_ok());
+        node.media.restore(&mut node.engine);
         if opened.is_err() {
             let store = node.store.clone();
             let open = move || store.open().map_err(|why| anyhow::anyhow!(store_fault(&why)));
             node.keep_trying(Part::Store, open, |_, ()| {});
         }
-        if let Some(Err(error)) = node.uplink.as_ref().map(Uplink::check) {
-            node.set_fault(Part::Uplink, Some(uplink_fault(&format!("{error:#}"))));
-        }
-        node.open_channels(config);
+        node.set_fault(Part::Uplink, node.posts.check());
+        channels::open(&mut node, config);
         node.read_sensors();
         if node.settings.vehicle.is_some() {
-            node.open_journey();
+            node.journey = Some(StoredJourney::open(&mut node));
         }
         node.follow_links();
         node
@@ -234,13 +209,17 @@ impl Node {
         self.journal.set_fault(self.clock.now(), part, fault);
     }
 
+    fn input(&mut self, input: Input) {
+        self.engine.handle(self.clock.now(), input);
+    }
+
     /// Runs until `stop` ends or it needs a restart, then writes what is still unwritten.
     pub async fn run(mut self, stop: impl Future<Output = ()>) -> Exit {
         let mut stop = std::pin::pin!(stop);
         let mut watchdog = service::watchdog_period().map(tokio::time::interval);
         let exit = loop {
             self.act();
-            if self.should_restart() {
+            if key::should_restart(&mut self) {
                 break Exit::Restart;
             }
             let due = self.engine.poll_timeout().into_iter().chain(self.traffic.due()).min();
@@ -248,7 +227,7 @@ impl Node {
             tokio::select! {
                 Some(Heard { source, bytes }) = self.heard.recv() => {
                     let (now, _) = self.read_clocks();
-                    self.engine.handle_datagram(now, source, &bytes);
+                    self.engine.handle(now, Input::Datagram(source, &bytes));
                     self.hear_the_rest();
                 }
                 Some(job) = self.jobs.recv() => {
@@ -277,7 +256,7 @@ impl Node {
     fn hear_the_rest(&mut self) {
         for _ in 0..WAITING_DATAGRAMS {
             let Ok(Heard { source, bytes }) = self.heard.try_recv() else { break };
-            self.engine.handle_datagram(self.clock.now(), source, &bytes);
+            self.input(Input::Datagram(source, &bytes));
         }
     }
 
@@ -289,12 +268,12 @@ impl Node {
             Some((asked, answer)) if at.since(asked) < ASK_KERNEL_EVERY => answer,
             _ => self.synchronised.insert((at, clock::is_synchronised())).1,
         };
-        self.engine.set_system_time(WallTime { at, unix }, synchronised);
+        self.engine.handle(at, Input::SystemTime(WallTime { at, unix }, synchronised));
         (at, wall)
     }
 
     async fn finish(mut self) {
-        self.engine.shut_down(self.clock.now());
+        self.input(Input::ShutDown);
         self.act();
         while self.saving
             && let Some(report) = self.reports.recv().await
@@ -322,59 +301,57 @@ impl Node {
         // Read before anything is sent, so that no log shows a frame heard before it left.
         let (now, wall) = self.read_clocks();
         if self.engine.poll_timeout().is_some_and(|due| due <= now) {
-            self.engine.handle_timeout(now);
+            self.engine.handle(now, Input::Timeout);
         }
-        self.edge.iter_mut().for_each(|edge| edge.deliver(&mut self.engine, now));
-        self.phone.deliver(&mut self.engine, now);
-        self.links.transmit(&mut self.engine, now);
-        self.channels.deliver(&mut self.engine, now);
-        if let Some(save) = self.engine.poll_save(now) {
-            self.store.save(save, self.clock.checkpoint());
-            self.saving = true;
-        }
-        if let Some((body, uplink)) = self.engine.poll_post(now).zip(self.uplink.clone()) {
-            let (node, time) = (self.handle(), self.engine.sure_time(now));
-            tokio::spawn(brief(async move {
-                let answer = uplink.post(body, time).await;
-                node.ask(|node| node.answered(answer)).await;
-            }));
-        }
-        while let Some(event) = self.engine.poll_event() {
-            if self.journal.record((now, wall), &event) {
-                self.traffic.stir(now);
+        self.channels.drop_closed(&mut self.engine, now);
+        // Carrying an output out may give the engine more to send, and sending may log events.
+        loop {
+            self.links.transmit(&mut self.engine, now);
+            let Some(first) = self.engine.poll(now) else { break };
+            self.carry_out(first, (now, wall));
+            while let Some(output) = self.engine.poll(now) {
+                self.carry_out(output, (now, wall));
             }
-            if let Event::Vehicle(event) = &event {
-                self.vehicle.tell(event);
-            }
-            if let Event::Switch(event) = &event {
-                self.phone.tell(event);
-            }
-            self.triggers.tell(&event);
         }
-        self.write_media();
-        self.save_journey();
-        self.inbox.deliver(&mut self.engine, now);
-        self.announce_changes();
+        self.changes.announce(&mut self.engine, self.settings.dispatch);
         if self.traffic.due().is_some_and(|due| due <= now) {
             self.log_traffic();
         }
-        for (posted, poster) in std::mem::take(&mut self.posts) {
-            match self.engine.poll_answer(&posted) {
-                Some(answer) => _ = poster.send(answer),
-                None if poster.is_closed() => {}
-                None => self.posts.push((posted, poster)),
+        self.posts.answer(&mut self.engine);
+    }
+
+    fn carry_out(&mut self, output: Output, (now, wall): (Moment, SystemTime)) {
+        let engine = &mut self.engine;
+        let edge = || self.edge.as_ref().expect("only an edge switches phone calls");
+        match output {
+            Output::Save(save) => {
+                self.store.save(save, self.clock.checkpoint());
+                self.saving = true;
+            }
+            Output::Post(body) => self.posts.send(body, engine.sure_time(now), &self.handle),
+            Output::Event(event) => self.log(&event, (now, wall)),
+            Output::MediaWrite(write) => self.media.write(write, engine, &self.handle),
+            Output::Message(message) => self.inbox.deliver(message, engine, now),
+            Output::Changed(id) => self.changes.note(id),
+            Output::Channel(id, news) => self.channels.deliver(id, news, engine, now),
+            Output::Phone(news) => self.phone.deliver(news, engine, now),
+            Output::Notice(notice) => edge().notify(notice, engine, now),
+            Output::Order(order) => edge().order(order, engine, now),
+            Output::Names(names) => edge().save_names(names),
+            Output::Journey(journey) => {
+                self.journey.as_ref().expect("only a vehicle unit has a journey").save(journey)
             }
         }
     }
 
-    fn announce_changes(&mut self) {
-        let changed = BTreeSet::from_iter(std::iter::from_fn(|| self.engine.poll_changed()));
-        if self.settings.dispatch {
-            self.changes.note(&changed, &self.engine);
+    fn log(&mut self, event: &Event, (now, wall): (Moment, SystemTime)) {
+        if self.journal.record((now, wall), event) {
+            self.traffic.stir(now);
         }
-        self.watchers.retain(|(_, watcher)| !watcher.is_closed());
-        for (id, watcher) in self.watchers.iter().filter(|(id, _)| changed.contains(id)) {
-            watcher.send_replace(self.engine.is_settled(*id));
+        match event {
+            Event::Vehicle(event) => self.vehicle.tell(event),
+            Event::Switch(event) => self.phone.tell(event),
+            _ => self.triggers.tell(event),
         }
     }
 
@@ -383,7 +360,7 @@ impl Node {
     }
 
     fn reload(&mut self, trust: &Trust, sensors: Sensors) {
-        self.engine.set_trust(self.clock.now(), trust);
+        self.input(Input::Trust(trust));
         // Sensors that have not changed keep their last fix.
         if sensors != self.sensors {
             (self.sensed, self.sensors) = (sensors::spawn(&sensors, &self.clock), sensors);
@@ -394,7 +371,7 @@ impl Node {
 
     fn read_sensors(&mut self) {
         let readings = self.sensed.borrow_and_update().readings;
-        self.engine.set_readings(self.clock.now(), readings);
+        self.input(Input::Readings(readings));
     }
 
     fn follow_links(&mut self) {
@@ -409,7 +386,7 @@ impl Node {
 
     fn take_news(&mut self, news: News) {
         if !news.damage.is_empty() {
-            self.engine.save_all_again();
+            self.input(Input::StoreLost);
             self.set_fault(Part::DamagedStore, Some(news.damage.join("; ")));
         }
         let restored = self.engine.restore(self.clock.now(), &news.found);
@@ -419,20 +396,13 @@ impl Node {
     fn take_report(&mut self, report: Report) {
         let has_found_incidents = !report.news.found.is_empty();
         self.take_news(report.news);
-        if has_found_incidents && std::mem::take(&mut self.media_awaits_store) {
-            self.restore_media(false);
+        if has_found_incidents {
+            self.media.incidents_found(&mut self.engine);
         }
         if let Some(saved) = report.saved {
-            self.engine.handle_saved(self.clock.now(), saved.is_ok());
+            self.input(Input::Saved(saved.is_ok()));
             self.set_fault(Part::Store, saved.err().as_deref().map(store_fault));
             self.saving = false;
         }
-    }
-
-    fn answered(&mut self, answer: Result<Datagram, String>) {
-        let verdict = self.engine.handle_answer(self.clock.now(), answer.as_ref().ok());
-        let outcome = answer.and(verdict.map_err(|error| error.to_string()));
-        self.set_fault(Part::Uplink, outcome.as_ref().err().map(|why| uplink_fault(why)));
-        self.last_post = Some(outcome);
     }
 }

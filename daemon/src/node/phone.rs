@@ -28,14 +28,14 @@ impl Phone {
         Self { client: None, bell }
     }
 
-    pub fn deliver(&mut self, engine: &mut Engine, now: Moment) {
-        while let Some(news) = engine.poll_phone() {
-            let last = matches!(news, PhoneNews::Signal(Signal::Ended { .. }));
-            let behind = self.client.as_ref().is_some_and(|client| client.try_send(news).is_err());
-            if behind {
-                engine.drop_call(now);
-            }
-            self.client.take_if(|_| last || behind);
+    pub fn deliver(&mut self, news: PhoneNews, engine: &mut Engine, now: Moment) {
+        let last = matches!(news, PhoneNews::Signal(Signal::Ended { .. }));
+        let behind = self.client.as_ref().is_some_and(|client| client.try_send(news).is_err());
+        if behind {
+            engine.phone().drop_call(now);
+        }
+        if last || behind {
+            self.client = None;
         }
     }
 
@@ -59,26 +59,24 @@ impl Phone {
 #[derive(Clone, Debug)]
 pub struct Handset(mpsc::WeakSender<PhoneNews>);
 
-impl Node {
-    /// Calls `to`, or else answers.
-    pub fn lift(
-        &mut self,
-        to: Option<&str>,
-    ) -> Result<(Handset, mpsc::Receiver<PhoneNews>), PhoneError> {
-        match to {
-            Some(to) => self.engine.dial(self.clock.now(), to)?,
-            None => self.engine.answer(self.clock.now())?,
-        }
-        let (client, news) = mpsc::channel(WAITING_NEWS);
-        Ok((Handset(self.phone.client.insert(client).downgrade()), news))
+/// Calls `to`, or else answers.
+pub fn lift(
+    node: &mut Node,
+    to: Option<&str>,
+) -> Result<(Handset, mpsc::Receiver<PhoneNews>), PhoneError> {
+    match to {
+        Some(to) => node.engine.phone().dial(node.clock.now(), to)?,
+        None => node.engine.phone().answer(node.clock.now())?,
     }
+    let (client, news) = mpsc::channel(WAITING_NEWS);
+    Ok((Handset(node.phone.client.insert(client).downgrade()), news))
+}
 
-    /// Runs `job` unless that client's call is over, since the next may be another's.
-    pub fn with_handset<T>(
-        &mut self,
-        handset: &Handset,
-        job: impl FnOnce(&mut Engine, Moment) -> T,
-    ) -> Option<T> {
-        handset.0.upgrade().map(|_| job(&mut self.engine, self.clock.now()))
-    }
+/// Runs `job` unless that client's call is over, since the next may be another's.
+pub fn with_handset<T>(
+    node: &mut Node,
+    handset: &Handset,
+    job: impl FnOnce(&mut Engine, Moment) -> T,
+) -> Option<T> {
+    handset.0.upgrade().map(|_| job(&mut node.engine, node.clock.now()))
 }

@@ -26,134 +26,134 @@ const WARN_OF_VERSION_1: Duration = Duration::from_secs(24 * 3600);
 /// Past this many incidents, listing them all each second would hold up the relaying.
 const MAX_LISTED: usize = 2048;
 
-impl Node {
-    /// Those with no receipt first, then the newest. A busy node looks only at its latest.
-    pub(super) fn latest_incidents(&mut self) -> Vec<IncidentView> {
-        let now = self.clock.now();
-        let mut incidents = if self.engine.count_incidents().0 <= MAX_LISTED {
-            self.engine.incidents(now)
-        } else {
-            self.journal.recent.incidents().filter_map(|id| self.engine.incident(now, id)).collect()
-        };
-        incidents.reverse();
-        incidents.sort_by_key(|incident| incident.confirmed);
-        incidents.truncate(KEPT);
-        incidents
-    }
+/// Those with no receipt first, then the newest. A busy node looks only at its latest.
+pub(super) fn latest_incidents(node: &mut Node) -> Vec<IncidentView> {
+    let now = node.clock.now();
+    let mut incidents = if node.engine.incidents().count().0 <= MAX_LISTED {
+        node.engine.incidents().all(now)
+    } else {
+        node.journal
+            .recent
+            .incidents()
+            .filter_map(|id| node.engine.incidents().view(now, id))
+            .collect()
+    };
+    incidents.reverse();
+    incidents.sort_by_key(|incident| incident.confirmed);
+    incidents.truncate(KEPT);
+    incidents
+}
 
-    fn shared_key_warnings(&mut self, now: Moment) -> Vec<String> {
-        const REMEDY: &str = "as happens when an SD card is copied; run `mayday setup --new-key` \
+fn shared_key_warnings(node: &mut Node, now: Moment) -> Vec<String> {
+    const REMEDY: &str = "as happens when an SD card is copied; run `mayday setup --new-key` \
                               on one of the two. This warning stays for an hour after that";
-        let own = self.engine.key().fingerprint();
-        let (ours, others): (Vec<_>, Vec<_>) =
-            self.engine.shared_keys(now).into_iter().partition(|key| *key == own);
-        let mut warnings = Vec::new();
-        if !ours.is_empty() {
-            warnings.push(format!("another device is using this node's key, {REMEDY}"));
-        }
-        if let Some(key) = others.first() {
-            let more = match others.len() - 1 {
-                0 => String::new(),
-                more => format!(". The same is true of {more} more keys"),
-            };
-            warnings.push(format!("two devices are using the caller's key {key}, {REMEDY}{more}"));
-        }
-        warnings
+    let own = node.engine.key().fingerprint();
+    let (ours, others): (Vec<_>, Vec<_>) =
+        node.engine.incidents().shared_keys(now).into_iter().partition(|key| *key == own);
+    let mut warnings = Vec::new();
+    if !ours.is_empty() {
+        warnings.push(format!("another device is using this node's key, {REMEDY}"));
     }
+    if let Some(key) = others.first() {
+        let more = match others.len() - 1 {
+            0 => String::new(),
+            more => format!(". The same is true of {more} more keys"),
+        };
+        warnings.push(format!("two devices are using the caller's key {key}, {REMEDY}{more}"));
+    }
+    warnings
+}
 
-    /// With each link's station table, which cannot be read without waiting.
-    pub(super) fn status(&mut self) -> (Status, Vec<Option<Stations>>) {
-        let now = self.clock.now();
-        let (links, stations): (Vec<_>, _) = self.links.status(&self.engine).into_iter().unzip();
-        let coverage = self.engine.in_coverage(now);
-        let mut warnings = Vec::from_iter(self.journal.faults().cloned());
-        if self.engine.dispatch_keys().is_empty() {
-            warnings.push(NO_DISPATCH_KEY.into());
-        }
-        if !coverage && links.iter().all(|link| !link.up) {
-            warnings.push(if links.is_empty() { NO_LINK } else { LINKS_DOWN }.into());
-        }
-        warnings.extend(self.links.refusals().map(|(link, why)| {
-            format!(
-                "the kernel refused the last datagram on {link}: {why}; let the link's UDP port \
+/// With each link's station table, which cannot be read without waiting.
+pub(super) fn status(node: &mut Node) -> (Status, Vec<Option<Stations>>) {
+    let now = node.clock.now();
+    let (links, stations): (Vec<_>, _) = node.links.status(&node.engine).into_iter().unzip();
+    let coverage = node.engine.in_coverage(now);
+    let mut warnings = Vec::from_iter(node.journal.faults().cloned());
+    if node.engine.dispatch_keys().is_empty() {
+        warnings.push(NO_DISPATCH_KEY.into());
+    }
+    if !coverage && links.iter().all(|link| !link.up) {
+        warnings.push(if links.is_empty() { NO_LINK } else { LINKS_DOWN }.into());
+    }
+    warnings.extend(node.links.refusals().map(|(link, why)| {
+        format!(
+            "the kernel refused the last datagram on {link}: {why}; let the link's UDP port \
                  out through this device's firewall"
-            )
-        }));
-        let misaddressed = self.engine.count_misaddressed(now);
-        if misaddressed > 0 {
-            warnings.push(format!(
-                "this dispatch cannot confirm {misaddressed} of the calls that it holds, because \
+        )
+    }));
+    let misaddressed = node.engine.incidents().count_misaddressed(now);
+    if misaddressed > 0 {
+        warnings.push(format!(
+            "this dispatch cannot confirm {misaddressed} of the calls that it holds, because \
                  they name other keys; if they are your team's, put this node's `maydayd id` \
                  under their [trust] dispatch"
-            ));
-        }
-        warnings.extend(self.shared_key_warnings(now));
-        if let Some(ago) = self.engine.heard_version_1(now).filter(|ago| *ago < WARN_OF_VERSION_1) {
-            warnings.push(format!(
-                "a node that runs mayday 0.1.0 was heard {} ago. It speaks version 1 of the air \
+        ));
+    }
+    warnings.extend(shared_key_warnings(node, now));
+    if let Some(ago) =
+        node.engine.incidents().heard_version_1(now).filter(|ago| *ago < WARN_OF_VERSION_1)
+    {
+        warnings.push(format!(
+            "a node that runs mayday 0.1.0 was heard {} ago. It speaks version 1 of the air \
                  format, which this node does not, so its calls are neither shown nor passed on; \
                  upgrade that node",
-                match ago.as_secs() / 60 {
-                    0 => "less than a minute".into(),
-                    minutes => format!("{minutes} min"),
-                }
-            ));
-        }
-        if self.settings.policy != Policy::Adaptive {
-            warnings.push(format!(
-                "the policy {} gives up after a few tries, so a call with no path is lost; \
-                 outside a testbed, use adaptive",
-                self.settings.policy
-            ));
-        }
-        warnings.extend(self.handoff.iter().flat_map(|handoff| handoff.problems()));
-        let vehicle = self.engine.vehicle(now);
-        warnings.extend(self.engine.vehicle_warnings(now));
-        let channels = self.engine.channel_views(now);
-        warnings.extend(channels.iter().filter_map(|channel| channel.problem.clone()));
-        let drops = self.engine.drops().into_iter().map(|(reason, n)| (reason.to_string(), n));
-        let lost = (self.journal.lost > 0).then(|| ("log_line".to_owned(), self.journal.lost));
-        let unread = self.engine.count_unread(now);
-        let (sensed, (incidents_held, incidents_unconfirmed)) =
-            (self.sensed.borrow(), self.engine.count_incidents());
-        let status = Status {
-            id: self.engine.key(),
-            name: self.settings.name.clone(),
-            version: env!("CARGO_PKG_VERSION").into(),
-            uptime_s: now.since(self.started).as_secs(),
-            state_dir: self.state_dir.to_string_lossy().into_owned(),
-            config_file: self.config_file.as_ref().map(|file| file.to_string_lossy().into_owned()),
-            policy: self.settings.policy,
-            dispatch: self.settings.dispatch,
-            listen: self.listen.map(|address| address.to_string()),
-            metrics_listen: self.metrics_listen.map(|address| address.to_string()),
-            dispatch_keys: self.engine.dispatch_keys().to_vec(),
-            coverage,
-            position: sensed.readings.fix.map(|fix| fix.position(now)),
-            position_problem: sensed.position_problem.clone(),
-            battery: sensed.readings.power.battery(),
-            mains: sensed.readings.power.mains(),
-            cell_dbm: sensed.readings.cell,
-            cell_problem: sensed.cell_problem.clone(),
-            links,
-            uplink: self.uplink.as_ref().map(|uplink| UplinkStatus {
-                url: uplink.shown.clone(),
-                working: self.last_post.as_ref().map(Result::is_ok),
-                problem: self.last_post.clone().and_then(Result::err),
-            }),
-            vehicle,
-            channels,
-            ringing: self.engine.ringing(),
-            edge: self.settings.edge.is_some(),
-            sip_listen: self.sip_listen.map(|address| address.to_string()),
-            countdown: self.engine.countdown(now),
-            incidents_held,
-            incidents_unconfirmed,
-            unread,
-            events: self.journal.recent.counts(),
-            drops: drops.chain(lost).collect(),
-            warnings,
-        };
-        (status, stations)
+            match ago.as_secs() / 60 {
+                0 => "less than a minute".into(),
+                minutes => format!("{minutes} min"),
+            }
+        ));
     }
+    if node.settings.policy != Policy::Adaptive {
+        warnings.push(format!(
+            "the policy {} gives up after a few tries, so a call with no path is lost; \
+                 outside a testbed, use adaptive",
+            node.settings.policy
+        ));
+    }
+    warnings.extend(node.handoff.iter().flat_map(|handoff| handoff.problems()));
+    let vehicle = node.engine.vehicle().view(now);
+    warnings.extend(node.engine.vehicle().problems(now));
+    let channels = node.engine.channels().views(now);
+    warnings.extend(channels.iter().filter_map(|channel| channel.problem.clone()));
+    let drops = node.engine.drops().into_iter().map(|(reason, n)| (reason.to_string(), n));
+    let lost = (node.journal.lost > 0).then(|| ("log_line".to_owned(), node.journal.lost));
+    let unread = node.engine.incidents().count_unread(now);
+    let (sensed, (incidents_held, incidents_unconfirmed)) =
+        (node.sensed.borrow(), node.engine.incidents().count());
+    let status = Status {
+        id: node.engine.key(),
+        name: node.settings.name.clone(),
+        version: env!("CARGO_PKG_VERSION").into(),
+        uptime_s: now.since(node.started).as_secs(),
+        state_dir: node.state_dir.to_string_lossy().into_owned(),
+        config_file: node.config_file.as_ref().map(|file| file.to_string_lossy().into_owned()),
+        policy: node.settings.policy,
+        dispatch: node.settings.dispatch,
+        listen: node.listen.map(|address| address.to_string()),
+        metrics_listen: node.metrics_listen.map(|address| address.to_string()),
+        dispatch_keys: node.engine.dispatch_keys().to_vec(),
+        coverage,
+        position: sensed.readings.fix.map(|fix| fix.position(now)),
+        position_problem: sensed.position_problem.clone(),
+        battery: sensed.readings.power.battery(),
+        mains: sensed.readings.power.mains(),
+        cell_dbm: sensed.readings.cell,
+        cell_problem: sensed.cell_problem.clone(),
+        links,
+        uplink: node.posts.status(),
+        vehicle,
+        channels,
+        ringing: node.engine.phone().ringing(),
+        edge: node.settings.edge.is_some(),
+        sip_listen: node.sip_listen.map(|address| address.to_string()),
+        countdown: node.engine.incidents().countdown(now),
+        incidents_held,
+        incidents_unconfirmed,
+        unread,
+        events: node.journal.recent.counts(),
+        drops: drops.chain(lost).collect(),
+        warnings,
+    };
+    (status, stations)
 }

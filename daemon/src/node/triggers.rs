@@ -5,6 +5,7 @@ use futures_util::future::OptionFuture;
 use mayday_api::config::Config;
 use mayday_api::host::input::Level;
 use mayday_proto::Engine;
+use mayday_proto::Input;
 use mayday_proto::event::Event;
 use mayday_proto::incident::Trigger;
 
@@ -24,10 +25,10 @@ pub struct Triggers {
 impl Triggers {
     pub fn new(config: &Config, node: &Handle, engine: &mut Engine, clock: &Clock) -> Self {
         let wiring = config.wiring.clone();
-        wiring.button.into_iter().for_each(|it| it.spawn(node.reporter(Node::button_moved)));
-        wiring.cancel_button.into_iter().for_each(|it| it.spawn(node.reporter(Node::cancel_moved)));
+        wiring.button.into_iter().for_each(|it| it.spawn(node.reporter(button_moved)));
+        wiring.cancel_button.into_iter().for_each(|it| it.spawn(node.reporter(cancel_moved)));
         if let Some((dir, crash_g)) = wiring.accelerometer {
-            accelerometer::spawn(dir, crash_g, clock.clone(), node.reporter(Node::felt));
+            accelerometer::spawn(dir, crash_g, clock.clone(), node.reporter(felt));
         }
         let hook = wiring.countdown_command.map(|command| {
             Hook::spawn(command, node.clone(), Part::CountdownCommand, "[triggers] command")
@@ -35,7 +36,10 @@ impl Triggers {
         let (counting, left) = Marker::open(config.state_dir.join("countdown"));
         if let Some(word) = left {
             let by_button = word == Trigger::Button.to_string();
-            engine.trigger(clock.now(), if by_button { Trigger::Button } else { Trigger::Crash });
+            engine.handle(
+                clock.now(),
+                Input::Trigger(if by_button { Trigger::Button } else { Trigger::Crash }),
+            );
         }
         Self { hook, counting }
     }
@@ -65,27 +69,25 @@ impl Triggers {
     }
 }
 
-impl Node {
-    fn note_input(&mut self, part: Part, key: &str, level: Level) -> bool {
-        let fault = level.as_ref().err().map(|why| format!("[triggers] {key} does nothing: {why}"));
-        self.set_fault(part, fault);
-        level == Ok(true)
-    }
+fn note_input(node: &mut Node, part: Part, key: &str, level: Level) -> bool {
+    let fault = level.as_ref().err().map(|why| format!("[triggers] {key} does nothing: {why}"));
+    node.set_fault(part, fault);
+    level == Ok(true)
+}
 
-    fn button_moved(&mut self, level: Level) {
-        let down = self.note_input(Part::Button, "button", level);
-        self.engine.set_button(self.clock.now(), down);
-    }
+fn button_moved(node: &mut Node, level: Level) {
+    let down = note_input(node, Part::Button, "button", level);
+    node.input(Input::Button(down));
+}
 
-    fn cancel_moved(&mut self, level: Level) {
-        if self.note_input(Part::CancelButton, "cancel-button", level) {
-            self.engine.cancel_countdown(self.clock.now());
-        }
+fn cancel_moved(node: &mut Node, level: Level) {
+    if note_input(node, Part::CancelButton, "cancel-button", level) {
+        node.engine.incidents().cancel_countdown(node.clock.now());
     }
+}
 
-    fn felt(&mut self, crash: Level) {
-        if self.note_input(Part::Accelerometer, "accelerometer", crash) {
-            self.engine.trigger(self.clock.now(), Trigger::Crash);
-        }
+fn felt(node: &mut Node, crash: Level) {
+    if note_input(node, Part::Accelerometer, "accelerometer", crash) {
+        node.input(Input::Trigger(Trigger::Crash));
     }
 }

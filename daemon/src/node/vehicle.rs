@@ -3,6 +3,7 @@
 use futures_util::future::OptionFuture;
 use mayday_api::config::Config;
 use mayday_api::host::input::Level;
+use mayday_proto::Input;
 use mayday_proto::warning::{AlertEnd, VehicleEvent};
 use mayday_text::printable;
 use tokio::sync::watch;
@@ -30,7 +31,7 @@ fn ended(reason: AlertEnd) -> Variables {
 impl VehicleWiring {
     pub fn new(config: &Config, node: &Handle) -> Self {
         if let Some(switch) = config.wiring.switch.clone() {
-            switch.spawn(node.reporter(Node::switch_moved));
+            switch.spawn(node.reporter(switch_moved));
         }
         let hook = config.wiring.alert_command.clone().map(|command| {
             Hook::spawn(command, node.clone(), Part::AlertCommand, "[vehicle] alert-command")
@@ -82,23 +83,20 @@ impl VehicleWiring {
     }
 }
 
-impl Node {
-    /// Compares the switch with how it stood before a restart. It may have been read already.
-    pub(super) fn restore_switch(&mut self, was_on: bool) {
-        if let Some(on) = self.vehicle.switch_on.replace(was_on) {
-            self.switch_moved(Ok(on));
-        }
+/// Compares the switch with how it stood before a restart. It may have been read already.
+pub(super) fn restore_switch(node: &mut Node, was_on: bool) {
+    if let Some(on) = node.vehicle.switch_on.replace(was_on) {
+        switch_moved(node, Ok(on));
     }
+}
 
-    fn switch_moved(&mut self, level: Level) {
-        let fault = level.as_ref().err();
-        let fault =
-            fault.map(|why| format!("[vehicle] switch starts and stops no warnings: {why}"));
-        self.set_fault(Part::Switch, fault);
-        if let Ok(on) = level
-            && self.vehicle.switch_on.replace(on).unwrap_or(false) != on
-        {
-            self.engine.set_switch(self.clock.now(), on);
-        }
+fn switch_moved(node: &mut Node, level: Level) {
+    let fault = level.as_ref().err();
+    let fault = fault.map(|why| format!("[vehicle] switch starts and stops no warnings: {why}"));
+    node.set_fault(Part::Switch, fault);
+    if let Ok(on) = level
+        && node.vehicle.switch_on.replace(on).unwrap_or(false) != on
+    {
+        node.input(Input::Switch(on));
     }
 }

@@ -15,7 +15,7 @@ const SIGNAL: &str = "org.freedesktop.ModemManager1.Modem.Signal";
 const TECHNOLOGIES: [&str; 6] = ["Nr5g", "Lte", "Umts", "Gsm", "Evdo", "Cdma"];
 /// As often as the modem measures, since each question wakes the node.
 const POLL: Duration = Duration::from_secs(MEASURE_EVERY as u64);
-const INCIDENT_LIMIT: Duration = Duration::from_secs(5);
+const CALL_LIMIT: Duration = Duration::from_secs(5);
 /// How often the modem is asked to measure, in seconds.
 const MEASURE_EVERY: u32 = 10;
 
@@ -38,19 +38,19 @@ fn strongest(bus: &Connection) -> Result<Dbm, String> {
     let failed = |error: dbus::Error| format!("ModemManager did not answer: {error}");
     // Asking the service directly would have the bus start it.
     let (running,): (bool,) = bus
-        .with_proxy("org.freedesktop.DBus", "/org/freedesktop/DBus", INCIDENT_LIMIT)
+        .with_proxy("org.freedesktop.DBus", "/org/freedesktop/DBus", CALL_LIMIT)
         .method_call("org.freedesktop.DBus", "NameHasOwner", (SERVICE,))
         .map_err(failed)?;
     if !running {
         return Err("ModemManager is not running".into());
     }
-    let manager = bus.with_proxy(SERVICE, "/org/freedesktop/ModemManager1", INCIDENT_LIMIT);
+    let manager = bus.with_proxy(SERVICE, "/org/freedesktop/ModemManager1", CALL_LIMIT);
     let mut problem = "no modem hears a cell".to_owned();
     let mut best = None;
     for (path, interfaces) in manager.get_managed_objects().map_err(failed)? {
         let Some(signal) = interfaces.get(SIGNAL) else { continue };
         if signal.get("Rate").and_then(|rate| rate.as_u64()) == Some(0) {
-            let modem = bus.with_proxy(SERVICE, path, INCIDENT_LIMIT);
+            let modem = bus.with_proxy(SERVICE, path, CALL_LIMIT);
             if let Err(error) = modem.method_call::<(), _, _, _>(SIGNAL, "Setup", (MEASURE_EVERY,))
             {
                 problem = format!("ModemManager will not measure the signal: {error}");

@@ -39,8 +39,8 @@ async fn tell(node: Handle, mut all: mpsc::Receiver<News>) {
         let told = node.engine(|engine, now| {
             for (leg, event) in news {
                 match event {
-                    Event::Stance(stance) => engine.outside_stance(now, leg, &stance),
-                    Event::Speech(frame) => engine.outside_speech(now, leg, frame),
+                    Event::Stance(stance) => engine.edge().outside_stance(now, leg, &stance),
+                    Event::Speech(frame) => engine.edge().outside_speech(now, leg, frame),
                     Event::Dialled { .. } => {}
                 }
             }
@@ -125,14 +125,15 @@ impl Bridge {
 
     /// No order is read until the leg is known, so none for it can be missed.
     async fn dial(&mut self, call: CallId, from: String, to: String) {
-        let cause = match self.node.engine(move |it, now| it.outside_call(now, &from, &to)).await {
-            Ok(leg) => {
-                self.calls.insert(leg, call);
-                return;
-            }
-            Err(EdgeError::Congested) => Cause::Congested,
-            Err(_) => Cause::Unreachable,
-        };
+        let cause =
+            match self.node.engine(move |it, now| it.edge().outside_call(now, &from, &to)).await {
+                Ok(leg) => {
+                    self.calls.insert(leg, call);
+                    return;
+                }
+                Err(EdgeError::Congested) => Cause::Congested,
+                Err(_) => Cause::Unreachable,
+            };
         self.agent.signal(Instant::now(), call, &Signal::Ended { cause });
         self.phones.send_replace(self.agent.phones());
     }

@@ -6,16 +6,22 @@ use super::Engine;
 use crate::delivery::{ParcelHash, Record, Storage};
 use crate::incident::{
     self, CancelError, Countdown, FindError, InboxMessage, IncidentId, IncidentView, Raise,
-    RaiseError, Raised, Trigger,
+    RaiseError, Raised,
 };
 use crate::keys::Fingerprint;
 use crate::time::Moment;
 
-impl Engine {
+/// Requests about incidents, on any node.
+#[derive(Debug)]
+pub struct Incidents<'a> {
+    pub(super) engine: &'a mut Engine,
+}
+
+impl Incidents<'_> {
     /// Opens an incident or adds to the open one. The words are safe once the incident shows as
     /// `stored`.
     pub fn raise(&mut self, now: Moment, raise: &Raise) -> Result<Raised, RaiseError> {
-        self.run(now, |node, delivery, incidents| {
+        self.engine.run(now, |node, delivery, incidents| {
             let raised = incidents.caller.raise(node, delivery, raise)?;
             incidents.review(node, delivery, raised.incident);
             if raise.private {
@@ -31,102 +37,86 @@ impl Engine {
         now: Moment,
         id: Option<IncidentId>,
     ) -> Result<IncidentId, CancelError> {
-        self.run(now, |node, delivery, incidents| {
+        self.engine.run(now, |node, delivery, incidents| {
             let id = incidents.caller.cancel(node, delivery, id)?;
             incidents.review(node, delivery, id);
             Ok(id)
         })
     }
 
-    pub fn has_open_incident(&self) -> bool {
-        self.incidents.caller.has_open_incident()
-    }
-
-    /// The help button went down, or came up.
-    pub fn set_button(&mut self, now: Moment, down: bool) {
-        self.run(now, |node, _, incidents| incidents.triggers.set_button(node, down));
-    }
-
-    /// Starts the countdown to an incident.
-    pub fn trigger(&mut self, now: Moment, trigger: Trigger) {
-        self.run(now, |node, _, incidents| incidents.triggers.trigger(node, trigger));
+    pub fn has_open(&self) -> bool {
+        self.engine.incidents.caller.has_open_incident()
     }
 
     pub fn countdown(&self, now: Moment) -> Option<Countdown> {
-        self.incidents.triggers.countdown(now)
+        self.engine.incidents.triggers.countdown(now)
     }
 
     /// Says whether there was one.
     pub fn cancel_countdown(&mut self, now: Moment) -> bool {
-        self.run(now, |node, _, incidents| incidents.triggers.cancel_countdown(node))
+        self.engine.run(now, |node, _, incidents| incidents.triggers.cancel_countdown(node))
     }
 
     /// The incident whose id starts with `prefix`.
     pub fn find(&self, prefix: &str) -> Result<IncidentId, FindError> {
-        incident::find(&self.node, &self.delivery.table, prefix)
+        incident::find(&self.engine.node, &self.engine.delivery.table, prefix)
     }
 
     /// Whether the table holds anything of an incident.
     pub fn holds(&self, id: IncidentId) -> bool {
-        self.delivery.table.thread(id).next().is_some()
+        self.engine.delivery.table.thread(id).next().is_some()
     }
 
     /// Whether the disk has taken or refused all that is to be stored of an incident.
     pub fn is_settled(&self, id: IncidentId) -> bool {
-        let waits = |it: &Record| it.storage == Storage::Pending && it.is_worth_storing(&self.node);
-        !self.delivery.table.thread(id).any(waits)
+        let waits =
+            |it: &Record| it.storage == Storage::Pending && it.is_worth_storing(&self.engine.node);
+        !self.engine.delivery.table.thread(id).any(waits)
     }
 
-    /// On a node with a store, an incident that may have changed since it was last given.
-    pub fn poll_changed(&mut self) -> Option<IncidentId> {
-        self.delivery.table.poll_changed()
-    }
-
-    /// A message that has arrived for this node, once the disk has taken or refused it.
-    pub fn poll_message(&mut self) -> Option<InboxMessage> {
-        self.incidents.poll_message()
-    }
-
-    pub fn incident(&mut self, now: Moment, id: IncidentId) -> Option<IncidentView> {
-        self.at(now);
-        self.incidents.find_view(&self.node, &self.delivery.table, id)
+    pub fn view(&mut self, now: Moment, id: IncidentId) -> Option<IncidentView> {
+        self.engine.at(now);
+        self.engine.incidents.find_view(&self.engine.node, &self.engine.delivery.table, id)
     }
 
     /// Every incident that the node holds, oldest first.
-    pub fn incidents(&mut self, now: Moment) -> Vec<IncidentView> {
-        let ids = self.delivery.table.threads(|_| true);
-        ids.into_iter().filter_map(|id| self.incident(now, id)).collect()
+    pub fn all(&mut self, now: Moment) -> Vec<IncidentView> {
+        let ids = self.engine.delivery.table.threads(|_| true);
+        ids.into_iter().filter_map(|id| self.view(now, id)).collect()
     }
 
     /// The messages that were said to this node, oldest first.
     pub fn inbox(&mut self, now: Moment) -> Vec<InboxMessage> {
-        self.at(now);
-        incident::inbox(&self.node, &self.delivery.table)
+        self.engine.at(now);
+        incident::inbox(&self.engine.node, &self.engine.delivery.table)
     }
 
     /// How many replies to this node's incidents nobody has been shown.
     pub fn count_unread(&mut self, now: Moment) -> usize {
-        let key = self.node.key;
-        let answered =
-            self.delivery.table.threads(|it| !it.parcel.is_upward() && it.parcel.names(&key));
+        let key = self.engine.node.key;
+        let answered = self
+            .engine
+            .delivery
+            .table
+            .threads(|it| !it.parcel.is_upward() && it.parcel.names(&key));
         answered
             .into_iter()
-            .filter_map(|id| self.incident(now, id))
+            .filter_map(|id| self.view(now, id))
             .map(|incident| incident.unread)
             .sum()
     }
 
     /// Notes that a person has been shown these replies.
     pub fn mark_read(&mut self, now: Moment, id: IncidentId, messages: &[ParcelHash]) {
-        self.run(now, |node, delivery, _| {
+        self.engine.run(now, |node, delivery, _| {
             incident::mark_read(node, &mut delivery.table, id, messages)
         });
     }
 
     /// How many incidents the node holds, and how many of those have an entry that waits for a
     /// receipt.
-    pub fn count_incidents(&self) -> (usize, usize) {
-        let table = &self.delivery.table;
+    pub fn count(&self) -> (usize, usize) {
+        let table = &self.engine.delivery.table;
         let waits = |it: &Record| {
             it.parcel.envelope.keep == crate::delivery::Keep::Forever && !it.is_confirmed()
         };
@@ -135,16 +125,17 @@ impl Engine {
 
     /// On a dispatch node, the incidents with no receipt that name only other dispatch keys.
     pub fn count_misaddressed(&mut self, now: Moment) -> usize {
-        let node = &self.node;
+        let node = &self.engine.node;
         let is_foreign = |it: &Record| {
             node.is_dispatch && it.is_on_offer() && it.parcel.is_incident() && !it.ends_here(node)
         };
         let foreign = self
+            .engine
             .delivery
             .table
             .threads(is_foreign)
             .into_iter()
-            .filter_map(|id| self.incident(now, id));
+            .filter_map(|id| self.view(now, id));
         foreign
             .filter(|incident| {
                 !incident.answerable && !incident.confirmed && !incident.state.is_ended()
@@ -154,12 +145,12 @@ impl Engine {
 
     /// The keys that two devices are proven to be using: this node's own, and a desk's callers'.
     pub fn shared_keys(&mut self, now: Moment) -> Vec<Fingerprint> {
-        self.at(now);
-        self.incidents.shared_keys(&self.node)
+        self.engine.at(now);
+        self.engine.incidents.shared_keys(&self.engine.node)
     }
 
     /// How long ago a datagram of the first air format was heard, if one was.
     pub fn heard_version_1(&self, now: Moment) -> Option<Duration> {
-        self.node.heard_version_1.map(|at| now.since(at))
+        self.engine.node.heard_version_1.map(|at| now.since(at))
     }
 }

@@ -1,44 +1,57 @@
 //! One node's protocol state, and the methods through which a driver runs it.
 
 mod desk;
+mod edge;
 mod incidents;
+mod input;
 mod media;
+mod output;
 mod phone;
 mod ptt;
 mod settings;
-mod store;
 mod uplink;
 mod vehicle;
 
 use std::collections::BTreeMap;
 
-use crate::datagram::{Datagram, Frame};
-use crate::delivery::Delivery;
-use crate::event::{DropReason, Event};
-use crate::incident::{self, Incidents};
-use crate::keys::{Identity, NodeKey, Trust};
-use crate::link::{Link, LinkId, MAX_LINKS, Profile, Source, Traffic};
+use crate::datagram::Frame;
+use crate::delivery::{DamagedRecord, Delivery, Row};
+use crate::event::DropReason;
+use crate::incident;
+use crate::keys::{Identity, NodeKey};
+use crate::link::{Link, LinkId, MAX_LINKS, Profile, Traffic};
 use crate::node::{Node, Via};
 use crate::phone::PhoneService;
 use crate::ptt::Channel;
-use crate::readings::{Dbm, Readings};
+use crate::readings::Readings;
 use crate::send_queue::SendQueue;
-use crate::time::{Moment, Utc, WallTime, earliest};
+use crate::time::{Moment, Utc};
 use crate::warning::Warnings;
-use crate::wire::{DatagramBuilder, MAX_DATAGRAM, WireError};
+use crate::wire::WireError;
+pub use desk::Desk;
+pub use edge::Edge;
+pub use incidents::Incidents;
+pub use input::Input;
+pub use media::Attachments;
+pub use output::Output;
+pub use phone::Phone;
+pub use ptt::Channels;
 pub use settings::Settings;
+pub use uplink::Posts;
+pub use vehicle::Vehicle;
 
-/// After any input, a driver calls [`poll_save`](Self::poll_save), [`poll_post`](Self::poll_post),
-/// [`poll_media_write`](Self::poll_media_write), [`poll_changed`](Self::poll_changed),
-/// [`poll_message`](Self::poll_message),
-/// [`poll_transmit`](Self::poll_transmit) for each link, [`poll_news`](Self::poll_news) and
-/// [`poll_event`](Self::poll_event) until each
-/// gives `None`, then sleeps until [`poll_timeout`](Self::poll_timeout).
+/// A driver tells the engine what has happened with [`handle`](Self::handle). People's requests,
+/// which have answers, go through one accessor for each system, such as
+/// [`incidents`](Self::incidents).
+///
+/// After either, the driver calls [`poll_transmit`](Self::poll_transmit) for each link and then
+/// [`poll`](Self::poll), until they give `None`. Then it sleeps until
+/// [`poll_timeout`](Self::poll_timeout).
 #[derive(Debug)]
 pub struct Engine {
     node: Node,
     delivery: Delivery,
-    incidents: Incidents,
+    incidents: incident::Incidents,
     warnings: Option<Box<Warnings>>,
     channels: Vec<Channel>,
     /// Made when it is first needed.
@@ -56,7 +69,7 @@ impl Engine {
             settings.edge.as_ref().map(|edge| Box::new(PhoneService::new(&mut node, Some(edge))));
         Self {
             delivery: Delivery::new(&mut node, settings.policy, settings.papers, settings.uplink),
-            incidents: Incidents::new(&mut node, settings.triggers),
+            incidents: incident::Incidents::new(&mut node, settings.triggers),
             node,
             warnings,
             channels,
@@ -74,7 +87,7 @@ impl Engine {
     fn run<T>(
         &mut self,
         now: Moment,
-        job: impl FnOnce(&mut Node, &mut Delivery, &mut Incidents) -> T,
+        job: impl FnOnce(&mut Node, &mut Delivery, &mut incident::Incidents) -> T,
     ) -> T {
         self.at(now);
         let Self { node, delivery, incidents, .. } = self;
@@ -122,6 +135,19 @@ impl Engine {
         Some(job(self.warnings.as_mut()?, &mut self.node))
     }
 
+    fn switching<T>(
+        &mut self,
+        now: Moment,
+        job: impl FnOnce(&mut PhoneService, &mut Node) -> T,
+    ) -> T {
+        self.at(now);
+        let Self { node, phones, send_queue, .. } = self;
+        let service = phones.get_or_insert_with(|| Box::new(PhoneService::new(node, None)));
+        let result = job(service, node);
+        service.advance(node, send_queue);
+        result
+    }
+
     /// Adds a link, which starts down. Gives `None` past [`MAX_LINKS`].
     pub fn add_link(&mut self, name: &str, profile: Profile) -> Option<LinkId> {
         let index = self.node.links.len();
@@ -132,189 +158,57 @@ impl Engine {
         })
     }
 
-    pub fn set_link_up(&mut self, now: Moment, link: LinkId, up: bool) {
-        let was_up = std::mem::replace(&mut self.at(now).links[link.index()].up, up);
-        if up && !was_up {
-            self.delivery.link_came_up(&mut self.node, link);
-            self.drive(now, |warnings, node| warnings.link_came_up(node));
+    /// Takes back stored parcels, in whole threads. At start-up, do this before any link comes up.
+    pub fn restore(&mut self, now: Moment, rows: &[Row]) -> Result<(), DamagedRecord> {
+        if rows.is_empty() {
+            return Ok(());
         }
-    }
-
-    /// Says when a link can take its next datagram, where the driver knows better than the profile.
-    pub fn set_link_busy(&mut self, link: LinkId, until: Moment) {
-        self.node.links[link.index()].free_at = until;
-    }
-
-    pub fn set_readings(&mut self, now: Moment, readings: Readings) {
         self.run(now, |node, delivery, incidents| {
-            node.readings = readings;
-            delivery.clock_read(node);
-            incidents.caller.follow_fix(node, delivery);
-            delivery.readings_changed(node);
-        });
-        self.drive(now, Warnings::readings_changed);
-        self.phones.iter_mut().for_each(|phones| phones.phone.readings_changed(&self.node));
-    }
-
-    /// Route warnings go by this clock until the readings have a GPS time. Messages are dated by it
-    /// if it is `synchronised`, or if there is no GPS time.
-    pub fn set_system_time(&mut self, time: WallTime, synchronised: bool) {
-        let node = self.at(time.at);
-        (node.system_time, node.system_is_synchronised) = (Some(time), synchronised);
-        self.delivery.clock_read(&self.node);
-    }
-
-    /// Receipts from a key that is no longer trusted stop counting, and what has no receipt
-    /// is sent to the new keys.
-    pub fn set_trust(&mut self, now: Moment, trust: &Trust) {
-        self.run(now, |node, delivery, incidents| {
-            node.set_trust(trust);
-            delivery.table.trust_changed(node);
-            let own = delivery.table.threads(|record| record.is_own());
-            incidents.take_up(node, delivery, &own);
-        });
-        self.drive(now, Warnings::trust_changed);
-    }
-
-    pub fn handle_datagram(&mut self, now: Moment, source: Source, bytes: &[u8]) {
-        match Datagram::decode(bytes, MAX_DATAGRAM) {
-            Ok(datagram) => self.handle_decoded(now, source, &datagram),
-            Err(error) => self.at(now).malformed(error, Some(source.link)),
-        }
-    }
-
-    /// As [`handle_datagram`](Self::handle_datagram), for many engines that share one decoding.
-    pub fn handle_decoded(&mut self, now: Moment, source: Source, datagram: &Datagram) {
-        self.at(now);
-        let (mut received, via) = (0, Via::Air(source));
-        for frame in &datagram.frames {
-            let Self { node, warnings, channels, phones, send_queue, .. } = self;
-            let echo = frame.iter().filter_map(Frame::sender).any(|(id, _)| id == node.id);
-            let from_other = match frame {
-                // One that gives this node as its sender may be from another device with its key.
-                Ok(Frame::Parcel(_) | Frame::Receipt(_)) => self.handle_frame(frame, via),
-                Ok(Frame::Station(_)) => false,
-                _ if echo => false,
-                Ok(Frame::Warning(frame)) => {
-                    if let Some(warnings) = warnings {
-                        warnings.handle_warning(node, frame, source);
-                    }
-                    true
-                }
-                Ok(Frame::Channel(frame)) => {
-                    for channel in channels.iter_mut().filter(|it| it.is_for(frame)) {
-                        channel.handle_frame(node, frame, source);
-                        channel.advance(node, send_queue);
-                    }
-                    true
-                }
-                Ok(Frame::Switched(frame)) => {
-                    let phones =
-                        phones.get_or_insert_with(|| Box::new(PhoneService::new(node, None)));
-                    phones.handle_frame(node, frame, source);
-                    phones.advance(node, send_queue);
-                    true
-                }
-                other => self.handle_frame(other, via),
-            };
-            received += u64::from(from_other);
-        }
-        self.end_datagram();
-        let node = &mut self.node;
-        if received > 0 {
-            let link = &mut node.links[source.link.index()];
-            link.traffic.frames_received += received;
-            // Speech and media yield to incidents, so they are no reason for those to wait longer.
-            if !matches!(
-                datagram.frames[0],
-                Ok(Frame::Piece(_) | Frame::Tally(_) | Frame::Channel(_) | Frame::Switched(_))
-            ) {
-                link.occupy(node.now, datagram.len);
+            let is_start = delivery.table.iter().all(|record| record.parcel.envelope.everyone);
+            let ids = delivery.restore(node, rows)?;
+            incidents.take_up(node, delivery, &ids);
+            // The store may be an old backup. Digests show that to both ends.
+            ids.iter().for_each(|id| incidents.caller.report_early(node, *id));
+            if let Some(desk) = &incidents.desk
+                && is_start
+                && delivery.table.count_pinned() > 0
+            {
+                desk.roll_call(node, delivery);
             }
-            // Those at the edge of earshot, or passing by, cannot be counted on to pass a parcel
-            // on.
-            let mut senders = datagram.frames.iter().flatten().filter_map(Frame::sender);
-            let passing = senders.any(|(_, moving)| moving);
-            if !(passing || source.signal.is_some_and(Dbm::is_faint)) {
-                link.crowd.note(node.now, source.address, link.timing.route_life / 4);
-            }
-        }
+            Ok(())
+        })
     }
 
-    pub fn handle_timeout(&mut self, now: Moment) {
-        self.run(now, |node, delivery, incidents| {
-            incidents.handle_timeout(node, delivery);
-            delivery.handle_timeout(node);
-        });
-        self.drive(now, Warnings::handle_timeout);
-        self.channels.iter_mut().for_each(|it| it.advance(&mut self.node, &mut self.send_queue));
-        self.phones.iter_mut().for_each(|it| it.advance(&mut self.node, &mut self.send_queue));
+    pub fn edge(&mut self) -> Edge<'_> {
+        Edge { engine: self }
     }
 
-    /// Ends every alert and phone call, gives up every relay and puts off no write, as the node
-    /// is about to stop.
-    pub fn shut_down(&mut self, now: Moment) {
-        self.delivery.table.hurry(&self.node);
-        self.drive(now, Warnings::shut_down);
-        if let Some(phones) = &mut self.phones {
-            phones.shut_down(&mut self.node);
-            phones.advance(&mut self.node, &mut self.send_queue);
-        }
-        for channel in &mut self.channels {
-            channel.shut_down(&mut self.node);
-            channel.advance(&mut self.node, &mut self.send_queue);
-        }
+    pub fn phone(&mut self) -> Phone<'_> {
+        Phone { engine: self }
     }
 
-    /// When to call [`handle_timeout`](Self::handle_timeout). `None` on an idle node.
-    pub fn poll_timeout(&mut self) -> Option<Moment> {
-        let warnings =
-            self.warnings.as_ref().and_then(|warnings| warnings.poll_timeout(&self.node));
-        let delivery = self.delivery.poll_timeout(&self.node, self.incidents.media.has_post());
-        let incidents = self.incidents.poll_timeout(&self.node, &self.delivery);
-        let others = [delivery, incidents, warnings, self.send_queue.poll_timeout(&self.node)];
-        let phones = self.phones.iter().map(|phones| phones.poll_timeout());
-        earliest(self.channels.iter().map(Channel::poll_timeout).chain(phones).chain(others))
+    pub fn incidents(&mut self) -> Incidents<'_> {
+        Incidents { engine: self }
     }
 
-    /// The next datagram for `link`. Ask only when the link can take one: what is not yet
-    /// asked for can still be overtaken, silenced or packed with other frames.
-    pub fn poll_transmit(&mut self, now: Moment, link: LinkId) -> Option<Vec<u8>> {
-        self.at(now);
-        let Self { node, delivery, incidents, warnings, send_queue, .. } = self;
-        let due = delivery.has_due(node, link)
-            || warnings.as_ref().is_some_and(|warnings| warnings.has_due(link));
-        let due = due || send_queue.has_due(link) || incidents.media.has_due(link);
-        if !node.link(link).up || node.link(link).free_at > node.now || !due {
-            return None;
-        }
-        let mut builder = DatagramBuilder::new(node.link(link).profile.max_datagram);
-        delivery.fill(node, link, &mut builder);
-        // A warning may share a datagram with incidents, but never goes ahead of one.
-        warnings.iter_mut().for_each(|warnings| warnings.fill(node, link, &mut builder));
-        let paced = builder.frames() > 0;
-        // Speech, and after it media, go only when nothing else is due, and hold nothing up.
-        if !paced {
-            send_queue.fill(node, link, &mut builder);
-        }
-        if builder.frames() == 0 {
-            incidents.media.fill(node, link, &mut builder);
-        }
-        let frames = Some(builder.frames() as u64).filter(|&frames| frames > 0)?;
-        let datagram = builder.finish();
-        let link = &mut node.links[link.index()];
-        link.traffic.frames_sent += frames;
-        link.traffic.datagrams_sent += 1;
-        link.traffic.bytes_sent += datagram.len() as u64;
-        if paced {
-            link.pace(node.now, datagram.len());
-            link.occupy(node.now, datagram.len());
-        }
-        Some(datagram)
+    pub fn desk(&mut self) -> Desk<'_> {
+        Desk { engine: self }
     }
 
-    pub fn poll_event(&mut self) -> Option<Event> {
-        self.node.log.pop()
+    pub fn attachments(&mut self) -> Attachments<'_> {
+        Attachments { engine: self }
+    }
+
+    pub fn channels(&mut self) -> Channels<'_> {
+        Channels { engine: self }
+    }
+
+    pub fn vehicle(&mut self) -> Vehicle<'_> {
+        Vehicle { engine: self }
+    }
+
+    pub fn posts(&mut self) -> Posts<'_> {
+        Posts { engine: self }
     }
 
     pub fn key(&self) -> NodeKey {

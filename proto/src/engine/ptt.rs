@@ -3,34 +3,40 @@
 use super::Engine;
 use crate::node::Node;
 use crate::ptt::{
-    Channel, ChannelFrame, ChannelId, ChannelSettings, ChannelView, Hearing, Message, News, Press,
+    Channel, ChannelFrame, ChannelId, ChannelSettings, ChannelView, Hearing, Message, Press,
     PressError, SpurtId,
 };
 use crate::time::Moment;
 use crate::voice::{Coded, TooFast};
 
-impl Engine {
+/// Requests from those who talk and listen.
+#[derive(Debug)]
+pub struct Channels<'a> {
+    pub(super) engine: &'a mut Engine,
+}
+
+impl Channels<'_> {
     fn on<T>(
         &mut self,
         now: Moment,
         id: ChannelId,
         job: impl FnOnce(&mut Channel, &mut Node) -> T,
     ) -> T {
-        self.at(now);
-        let channel = &mut self.channels[id.0];
-        let result = job(channel, &mut self.node);
-        channel.advance(&mut self.node, &mut self.send_queue);
+        self.engine.at(now);
+        let channel = &mut self.engine.channels[id.0];
+        let result = job(channel, &mut self.engine.node);
+        channel.advance(&mut self.engine.node, &mut self.engine.send_queue);
         result
     }
 
-    pub fn add_channel(&mut self, settings: &ChannelSettings) {
-        self.channels.push(Channel::new(settings));
+    pub fn add(&mut self, settings: &ChannelSettings) {
+        self.engine.channels.push(Channel::new(settings));
     }
 
     /// Letter case does not count.
-    pub fn channel(&self, name: &str) -> Option<ChannelId> {
+    pub fn find(&self, name: &str) -> Option<ChannelId> {
         let name = name.to_lowercase();
-        self.channels.iter().position(|it| it.name().to_lowercase() == name).map(ChannelId)
+        self.engine.channels.iter().position(|it| it.name().to_lowercase() == name).map(ChannelId)
     }
 
     /// Asks for the floor. What comes of it is [`News`], which ends with a report.
@@ -64,26 +70,21 @@ impl Engine {
 
     /// What a listener that joins now has missed the start of.
     pub fn talking(&self, id: ChannelId) -> Option<Hearing> {
-        self.channels[id.0].announcement()
+        self.engine.channels[id.0].announcement()
     }
 
-    pub fn poll_news(&mut self) -> Option<(ChannelId, News)> {
-        let mut channels = self.channels.iter_mut().enumerate();
-        channels.find_map(|(at, channel)| Some((ChannelId(at), channel.poll_news()?)))
+    pub fn view(&mut self, now: Moment, id: ChannelId) -> ChannelView {
+        self.engine.at(now);
+        self.engine.channels[id.0].view(&self.engine.node)
     }
 
-    pub fn channel_view(&mut self, now: Moment, id: ChannelId) -> ChannelView {
-        self.at(now);
-        self.channels[id.0].view(&self.node)
-    }
-
-    pub fn channel_views(&mut self, now: Moment) -> Vec<ChannelView> {
-        (0..self.channels.len()).map(|at| self.channel_view(now, ChannelId(at))).collect()
+    pub fn views(&mut self, now: Moment) -> Vec<ChannelView> {
+        (0..self.engine.channels.len()).map(|at| self.view(now, ChannelId(at))).collect()
     }
 
     /// The messages in a frame, for a trace; `None` unless this node has its key.
-    pub fn read_channel_frame(&self, frame: &ChannelFrame) -> Option<Vec<Message>> {
-        let channel = self.channels.iter().find(|channel| channel.is_for(frame))?;
+    pub fn read_frame(&self, frame: &ChannelFrame) -> Option<Vec<Message>> {
+        let channel = self.engine.channels.iter().find(|channel| channel.is_for(frame))?;
         Some(channel.open(frame)?.ok()?.1)
     }
 }

@@ -30,9 +30,9 @@ pub struct Settings {
     pub channels: Vec<ChannelSettings>,
     /// This node switches phone calls.
     pub edge: Option<EdgeSettings>,
-    /// Whether [`Engine::poll_event`](super::Engine::poll_event) yields anything.
+    /// Whether the engine gives any [`Output::Event`](super::Output::Event).
     pub events: bool,
-    /// Whether [`Engine::poll_save`](super::Engine::poll_save) yields anything. Without a store, a
+    /// Whether the engine gives any [`Output::Save`](super::Output::Save). Without a store, a
     /// dispatch signs nothing.
     pub store: bool,
     /// Whether receipts go on the air under a paper's policy, which was published without them.

@@ -7,20 +7,18 @@ use crate::incident::MediaId;
 use crate::incident::media::Piece;
 use crate::node::Via;
 use crate::time::Moment;
-use crate::wire::{DatagramBuilder, MAX_POST, WireError};
+use crate::wire::{MAX_POST, WireError};
 
 /// The attachments whose tallies one post may ask for.
 const MAX_TALLIES: usize = 8;
 
-impl Engine {
-    /// The next body to post to dispatch. There is no other until it has been answered.
-    pub fn poll_post(&mut self, now: Moment) -> Option<Vec<u8>> {
-        self.at(now);
-        let media = &mut self.incidents.media;
-        let more = media.has_post().then_some(|post: &mut DatagramBuilder| media.fill_post(post));
-        self.delivery.poll_post(&mut self.node, more)
-    }
+/// Posts and their answers, which travel over HTTP.
+#[derive(Debug)]
+pub struct Posts<'a> {
+    pub(super) engine: &'a mut Engine,
+}
 
+impl Posts<'_> {
     /// Takes the answer to the last post, or `None` if there was none. Says whether it proves
     /// coverage.
     pub fn handle_answer(
@@ -28,24 +26,27 @@ impl Engine {
         now: Moment,
         answer: Option<&Datagram>,
     ) -> Result<(), AnswerError> {
-        self.at(now);
+        self.engine.at(now);
         let signed = match answer {
             Some(answer) => answer.signed_challenge().ok_or(AnswerError::Unsigned),
             None => Err(AnswerError::Missing),
         };
-        let verdict =
-            self.delivery.post_answered(&mut self.node, signed).ok_or(AnswerError::Missing)?;
+        let verdict = self
+            .engine
+            .delivery
+            .post_answered(&mut self.engine.node, signed)
+            .ok_or(AnswerError::Missing)?;
         let is_good = AnswerError::reached_a_dispatch(verdict);
         if is_good && let Some(answer) = answer {
             for frame in &answer.frames {
                 match frame {
-                    Ok(Frame::Poll(poll)) => self.delivery.set_cursor(*poll),
+                    Ok(Frame::Poll(poll)) => self.engine.delivery.set_cursor(*poll),
                     Ok(Frame::SignedChallenge(_)) => {}
-                    other => _ = self.handle_frame(other, Via::Uplink),
+                    other => _ = self.engine.handle_frame(other, Via::Uplink),
                 }
             }
         }
-        self.run(now, |node, delivery, _| delivery.end_post(node, is_good));
+        self.engine.run(now, |node, delivery, _| delivery.end_post(node, is_good));
         verdict
     }
 
@@ -56,14 +57,14 @@ impl Engine {
         client: u64,
         body: &[u8],
     ) -> Result<Posted, WireError> {
-        self.at(now);
-        let post =
-            Datagram::decode(body, MAX_POST).inspect_err(|e| self.node.malformed(*e, None))?;
+        self.engine.at(now);
+        let post = Datagram::decode(body, MAX_POST)
+            .inspect_err(|e| self.engine.node.malformed(*e, None))?;
         let mut posted = Posted::default();
         for frame in &post.frames {
             match frame {
                 Ok(Frame::Poll(poll)) => {
-                    self.delivery.handle_poll(&self.node, *poll, &mut posted);
+                    self.engine.delivery.handle_poll(&self.engine.node, *poll, &mut posted);
                     continue;
                 }
                 Ok(Frame::Challenge(challenge)) => {
@@ -80,15 +81,15 @@ impl Engine {
                 }
                 _ => {}
             }
-            self.handle_frame(frame, Via::Post(client));
+            self.engine.handle_frame(frame, Via::Post(client));
         }
-        self.end_datagram();
+        self.engine.end_datagram();
         Ok(posted)
     }
 
     /// The answer to a post, or `None` until its parcels are on disk. Those never wait for media.
     pub fn poll_answer(&self, posted: &Posted) -> Option<Answer> {
-        let Self { node, delivery, incidents, .. } = self;
+        let Engine { node, delivery, incidents, .. } = &*self.engine;
         let tallies = posted
             .tallies
             .iter()

@@ -1,5 +1,6 @@
 //! What a driver is told.
 
+use mayday_proto::Input;
 use mayday_proto::geo::Metres;
 use mayday_proto::warning::AlertEnd::{Ended, OffRoute, OutOfRange, Passed, Silent, Untrusted};
 
@@ -80,7 +81,7 @@ fn an_alert_ends_with_silence_a_stop_a_new_route_or_a_withdrawn_key() {
     assert_eq!(ends(|road| road.kill(0), 14), [Some(Silent)]);
     let stop: fn(&mut Road) = |road| {
         let now = road.now;
-        road.engine(0).stop_route(now);
+        road.engine(0).vehicle().stop_route(now);
     };
     assert_eq!(ends(stop, 1), [Some(Ended)]);
     assert_eq!(
@@ -89,7 +90,7 @@ fn an_alert_ends_with_silence_a_stop_a_new_route_or_a_withdrawn_key() {
     );
     let withdraw: fn(&mut Road) = |road| {
         let now = road.now;
-        road.engine(1).set_trust(now, &Default::default());
+        road.engine(1).handle(now, Input::Trust(&Default::default()));
     };
     assert_eq!(ends(withdraw, 9), [Some(Untrusted)]);
 }
@@ -152,7 +153,7 @@ fn a_unit_is_warned_only_of_what_keeps_it_from_its_own_job() {
     let warnings = [0, 1].map(|node| {
         road.sense(node, |readings| readings.fix = None);
         let (engine, now) = road.at(node);
-        engine.vehicle_warnings(now)
+        engine.vehicle().problems(now)
     });
     assert_eq!(warnings[0], [""; 0]);
     assert!(matches!(&warnings[1][..], [only] if only.contains("trusts no emergency vehicle")));

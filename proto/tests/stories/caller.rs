@@ -46,8 +46,8 @@ fn a_drill_and_a_real_call_never_merge() {
     net.run(secs(1));
     assert_eq!((net.view(1, drill).drill, net.view(1, real).drill), (true, false));
     let now = net.now;
-    assert_eq!(net.engine(0).cancel(now, None), Err(CancelError::Several(2)));
-    assert_eq!(net.engine(1).cancel(now, Some(real)), Err(CancelError::NotOwn));
+    assert_eq!(net.engine(0).incidents().cancel(now, None), Err(CancelError::Several(2)));
+    assert_eq!(net.engine(1).incidents().cancel(now, Some(real)), Err(CancelError::NotOwn));
 }
 
 #[test]
@@ -72,10 +72,10 @@ fn a_cancel_is_unconfirmed_until_dispatch_signs_and_a_replay_does_not_reopen_it(
     let original = net.air[0].bytes.clone();
     net.part(1, 2);
     let now = net.now;
-    assert_eq!(net.engine(0).cancel(now, None), Ok(id));
+    assert_eq!(net.engine(0).incidents().cancel(now, None), Ok(id));
     net.run(secs(200));
     let now = net.now;
-    assert_eq!(net.engine(0).cancel(now, None), Ok(id), "asking again is harmless");
+    assert_eq!(net.engine(0).incidents().cancel(now, None), Ok(id), "asking again is harmless");
     assert_eq!((net.view(0, id).state, net.view(0, id).confirmed), (State::Cancelled, false));
     assert_eq!(net.state(2, id), Some(State::Delivered));
     net.join(&[1, 2]);
@@ -142,7 +142,7 @@ fn a_position_shows_its_whole_age_at_dispatch() {
 fn text_past_the_limit_is_refused_and_changes_nothing() {
     let mut net = Net::chain(1, 0).started();
     let now = net.now;
-    let refused = net.engine(0).raise(now, &say(&"é".repeat(MAX_TEXT / 2 + 1)));
+    let refused = net.engine(0).incidents().raise(now, &say(&"é".repeat(MAX_TEXT / 2 + 1)));
     assert_eq!((refused, net.held(0)), (Err(RaiseError::TextTooLong(MAX_TEXT + 2)), 0));
     let longest = "é".repeat(MAX_TEXT / 2);
     let id = net.raise(0, &say(&longest));
@@ -158,9 +158,9 @@ fn drills_that_fill_the_table_neither_refuse_a_real_call_nor_hold_it_up() {
     let drill = Raise { drill: true, new: true, ..say("exercise") };
     let (engine, now) = net.at(0);
     for _ in 0..mayday_proto::incident::MAX_UNCONFIRMED {
-        engine.raise(now, &drill).unwrap();
+        engine.incidents().raise(now, &drill).unwrap();
     }
-    assert_eq!(engine.raise(now, &drill), Err(RaiseError::TooManyDrills));
+    assert_eq!(engine.incidents().raise(now, &drill), Err(RaiseError::TooManyDrills));
     net.join(&[0, 1]);
     net.run(secs(3));
     let id = net.say(0, "this is real");
@@ -178,7 +178,7 @@ fn a_full_call_gives_way_to_a_new_one() {
         assert_eq!(net.raise(0, &Raise { public: true, ..say(&"a".repeat(MAX_TEXT)) }), id);
     }
     let (engine, now) = net.at(0);
-    let raised = engine.raise(now, &say("not breathing")).unwrap();
+    let raised = engine.incidents().raise(now, &say("not breathing")).unwrap();
     assert_eq!((raised.incident == id, raised.new_because), (false, Some(NewBecause::Full)));
     net.agree(&[0, 1], raised.incident, &["not breathing"], millis(100));
 }
@@ -230,7 +230,7 @@ fn of_several_new_calls_only_the_latest_follows_the_caller() {
     let north = |net: &Net, id| (net.view(1, id).position.unwrap().lat * 110_574.0).round();
     assert_eq!(ids.map(|id| north(&net, id)), [500.0, 3000.0]);
     let (engine, now) = net.at(0);
-    engine.cancel(now, Some(ids[1])).unwrap();
+    engine.incidents().cancel(now, Some(ids[1])).unwrap();
     net.run(secs(1));
     net.start(0);
     net.set_fix(0, 4000.0);
@@ -260,9 +260,12 @@ fn a_typed_position_is_not_passed_off_as_the_receivers_while_there_is_no_fix() {
 fn a_unique_prefix_finds_a_call() {
     let mut net = Net::chain(1, 0).started();
     let ids: Vec<_> = (0..17).map(|_| net.call().to_string()).collect();
-    let found = net.engine(0).find(&ids[0][..8].to_uppercase()).unwrap();
+    let found = net.engine(0).incidents().find(&ids[0][..8].to_uppercase()).unwrap();
     assert_eq!(found.to_string(), ids[0]);
     let engine = net.engine(0);
-    assert!(ids.iter().any(|id| matches!(engine.find(&id[..1]), Err(FindError::Ambiguous(_)))));
-    assert_eq!(engine.find(""), Err(FindError::Unknown));
+    assert!(
+        ids.iter()
+            .any(|id| matches!(engine.incidents().find(&id[..1]), Err(FindError::Ambiguous(_))))
+    );
+    assert_eq!(engine.incidents().find(""), Err(FindError::Unknown));
 }

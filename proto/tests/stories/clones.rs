@@ -7,7 +7,7 @@ use crate::net::*;
 
 fn is_warned(net: &mut Net, node: usize) -> bool {
     let (engine, now) = net.at(node);
-    engine.shared_keys(now) == [key(0).fingerprint()]
+    engine.incidents().shared_keys(now) == [key(0).fingerprint()]
 }
 
 #[test]

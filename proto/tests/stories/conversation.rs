@@ -52,16 +52,16 @@ fn replies_are_unread_until_they_are_shown_also_across_a_restart() {
     ["one", "two"].iter().for_each(|text| net.respond(1, id, text, false));
     net.arrive(1, id, 1);
     let (engine, now) = net.at(0);
-    let inbox = engine.inbox(now);
+    let inbox = engine.incidents().inbox(now);
     assert_eq!(
         Vec::from_iter(inbox.iter().map(|it| (it.incident, &*it.message.text))),
         [(id, "one"), (id, "two")]
     );
-    engine.mark_read(now, id, &[inbox[0].message.id]);
+    engine.incidents().mark_read(now, id, &[inbox[0].message.id]);
     net.run(secs(1));
     net.start(0);
     let (engine, now) = net.at(0);
-    assert_eq!((engine.count_unread(now), engine.inbox(now).len()), (1, 2));
+    assert_eq!((engine.incidents().count_unread(now), engine.incidents().inbox(now).len()), (1, 2));
 }
 
 #[test]
@@ -70,14 +70,14 @@ fn a_close_can_be_undone_and_the_call_then_goes_on() {
     let id = net.confirmed_incident();
     let (engine, now) = net.at(2);
     assert_eq!(
-        engine.respond(now, id, &Respond::new(Kind::Reopen, "")),
+        engine.desk().respond(now, id, &Respond::new(Kind::Reopen, "")),
         Err(RespondError::NotClosed)
     );
     net.answer_with(2, id, Kind::Close, "");
     net.run(secs(5));
     let (engine, now) = net.at(2);
     assert_eq!(
-        engine.respond(now, id, &Respond::new(Kind::Ack, "wait")),
+        engine.desk().respond(now, id, &Respond::new(Kind::Ack, "wait")),
         Err(RespondError::Closed)
     );
     net.answer_with(2, id, Kind::Reopen, "Sorry, wrong call");
@@ -151,6 +151,7 @@ fn an_answer_covers_only_the_entries_that_the_person_had_seen() {
     net.confirm(id, secs(1));
     let (engine, now) = net.at(1);
     engine
+        .desk()
         .respond(now, id, &Respond { revision: Some(1), ..Respond::new(Kind::Ack, "Coming") })
         .unwrap();
     net.arrive(1, id, 1);

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use mayday_proto::Input;
 use mayday_proto::delivery::{Hints, ParcelFrame};
 use mayday_proto::event::{Event, Silence, Speech};
 use mayday_proto::incident::IncidentId;
@@ -31,7 +32,8 @@ fn hear(
     change(&mut hints);
     let (now, id, link) = (net.now, incident.claimed().id.thread, net.hosts[0].links[0]);
     let source = Source { link, address: sender as u64, signal: dbm.map(Dbm) };
-    net.engine(0).handle_datagram(now, source, &datagram(&ParcelFrame { parcel: incident, hints }));
+    net.engine(0)
+        .handle(now, Input::Datagram(source, &datagram(&ParcelFrame { parcel: incident, hints })));
     id
 }
 

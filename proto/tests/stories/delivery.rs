@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use mayday_proto::Input;
 use mayday_proto::delivery::MAX_TRAIL;
 use mayday_proto::event::Speech;
 use mayday_proto::incident::State;
@@ -129,12 +130,12 @@ fn a_slow_link_is_bridged_and_never_holds_up_the_fast_one() {
 fn a_call_raised_with_the_link_down_goes_out_when_it_comes_up() {
     let mut net = Net::chain(1, 0).started();
     let (now, link) = (net.now, net.hosts[0].links[0]);
-    net.engine(0).set_link_up(now, link, false);
+    net.engine(0).handle(now, Input::LinkUp(link, false));
     let id = net.call();
     net.run(secs(600));
     assert!(net.air.is_empty());
     let now = net.now;
-    net.engine(0).set_link_up(now, link, true);
+    net.engine(0).handle(now, Input::LinkUp(link, true));
     net.confirm(id, millis(10));
 }
 

@@ -1,5 +1,6 @@
 //! Two desks that share their calls. Node 0 trusts both, and hears only desk 1.
 
+use mayday_proto::Input;
 use mayday_proto::incident::{Kind, Raise, Respond, State};
 
 use crate::net::{Net, key, secs};
@@ -15,15 +16,15 @@ fn two_desks() -> Net {
 /// Each sends what the other's summary shows that it may lack.
 fn meet(net: &mut Net) {
     for (from, to) in [(1, 2), (2, 1)] {
-        let (summary, now) = (net.engine(to).summary(), net.now);
-        let mut ids = net.engine(from).differences(&summary).into_iter();
+        let (summary, now) = (net.engine(to).desk().summary(), net.now);
+        let mut ids = net.engine(from).desk().differences(&summary).into_iter();
         while ids.len() > 0 {
-            for datagram in net.engine(from).share(now, &mut ids) {
-                net.engine(to).handle_shared(now, &datagram);
+            for datagram in net.engine(from).desk().share(now, &mut ids) {
+                net.engine(to).handle(now, Input::Shared(&datagram));
             }
         }
     }
-    assert_eq!(net.engine(1).summary(), net.engine(2).summary());
+    assert_eq!(net.engine(1).desk().summary(), net.engine(2).desk().summary());
 }
 
 #[test]
@@ -115,8 +116,8 @@ fn another_teams_desk_learns_of_a_close_that_it_did_not_hear_and_can_clear_a_cal
     assert_eq!([closed, left].map(|id| net.view(1, id).state), [State::Closed, State::Delivered]);
 
     let (engine, now) = net.at(1);
-    engine.respond(now, left, &Respond::new(Kind::Close, "")).unwrap();
-    assert!(!engine.is_settled(left), "it is not done until the mark is on disk");
+    engine.desk().respond(now, left, &Respond::new(Kind::Close, "")).unwrap();
+    assert!(!engine.incidents().is_settled(left), "it is not done until the mark is on disk");
     net.run(secs(700));
     net.start(1);
     let shown = net.view(1, left);
@@ -151,7 +152,7 @@ fn a_closed_call_stays_over_when_its_caller_trusts_another_desk() {
         if restart {
             net.start(0)
         } else {
-            net.engine(0).set_trust(now, &trust)
+            net.engine(0).handle(now, Input::Trust(&trust))
         }
         net.join(&[0, 2]);
         net.assert_falls_silent(secs(30));

@@ -1,5 +1,6 @@
 //! Calls across the mesh, with no application.
 
+use mayday_proto::Input;
 use mayday_proto::datagram::Frame;
 use mayday_proto::event::Event;
 use mayday_proto::phone::*;
@@ -61,17 +62,17 @@ fn ringing_no_answer_declined_busy_unreachable_and_giving_up_are_told_apart() {
     office.dial(0, "NODE-1");
     office.pass(29_000);
     assert_eq!(
-        (office.engine(1).ringing().unwrap().key, &*office.peer(0).name),
+        (office.engine(1).phone().ringing().unwrap().key, &*office.peer(0).name),
         (Some(key(0)), "node-1")
     );
     office.dial(2, "node-1");
     office.pass(2000);
     assert_eq!([0, 2].map(|node| office.cause(node)), [Some(Cause::NoAnswer), Some(Cause::Busy)]);
-    assert_eq!(office.engine(1).ringing(), None);
+    assert_eq!(office.engine(1).phone().ringing(), None);
 
     office.dial(0, "node-1");
     office.pass(1000);
-    assert!(office.on(1, |engine, now| engine.decline(now)).is_some());
+    assert!(office.on(1, |engine, now| engine.phone().decline(now)).is_some());
     office.pass(100);
     assert_eq!(office.cause(0), Some(Cause::Declined));
 
@@ -144,7 +145,7 @@ fn both_ends_are_told_when_the_edge_dies_restarts_or_stops() {
         match how {
             0 => office.kill(4),
             1 => office.start(4),
-            _ => office.on(4, |engine, now| engine.shut_down(now)),
+            _ => office.on(4, |engine, now| engine.handle(now, Input::ShutDown)),
         }
         office.pass(if how == 2 { 40 } else { LINE_LOST.as_millis() as u64 + 40 });
         assert_eq!([0, 3].map(|node| office.cause(node)), [Some(Cause::EdgeLost); 2]);
@@ -177,7 +178,10 @@ fn a_recording_of_a_call_rings_nobody_and_changed_frames_do_a_live_one_no_harm()
         (0..4).for_each(|node| office.inject(node, &sent.bytes));
         office.pass(20);
     }
-    assert_eq!((office.engine(3).edge_calls(), office.engine(1).ringing()), (vec![], None));
+    assert_eq!(
+        (office.engine(3).edge().calls(), office.engine(1).phone().ringing()),
+        (vec![], None)
+    );
 
     office.connect(0, 1);
     for at in 0..200 {
@@ -208,7 +212,7 @@ fn only_a_trusted_edge_is_used_and_only_that_learns_the_position() {
     );
     office.connect(1, 2);
     assert_eq!(office.people[1].news[0].1, PhoneNews::Edge { key: key(3), trusted: false });
-    let users = office.on(3, |engine, now| engine.users(now));
+    let users = office.on(3, |engine, now| engine.edge().users(now));
     let placed = users.iter().filter(|it| it.position.is_some()).map(|it| &*it.party.name);
     assert_eq!((users.len(), Vec::from_iter(placed)), (2, vec!["node-2"]));
 }
@@ -216,7 +220,8 @@ fn only_a_trusted_edge_is_used_and_only_that_learns_the_position() {
 #[test]
 fn a_waiting_node_is_known_for_as_long_as_it_waits() {
     let mut office = Office::small(1);
-    let waiting = |office: &mut Office| office.on(3, |engine, now| engine.users(now)[0].waiting);
+    let waiting =
+        |office: &mut Office| office.on(3, |engine, now| engine.edge().users(now)[0].waiting);
     office.kill(3);
     office.answer(0);
     office.pass(6000);
@@ -245,15 +250,19 @@ fn a_gateways_phone_calls_and_is_called() {
     let mut office = Office::with(&[&[0, 1]], 1, |net| {
         net.hosts[1].settings.edge.as_mut().unwrap().outside = vec!["Desk".into()];
     });
-    let orders =
-        |office: &mut Office| Vec::from_iter(std::iter::from_fn(|| office.engine(1).poll_order()));
+    let orders = |office: &mut Office| {
+        office.run(millis(0));
+        std::mem::take(&mut office.hosts[1].unread.orders)
+    };
     office.dial(0, "desk");
     office.pass(200);
     let [Order::Ring { leg, name, caller }] = &orders(&mut office)[..] else { panic!() };
     assert_eq!((&**name, &*caller.name), ("Desk", "node-0"));
-    office.on(1, |engine, now| engine.outside_stance(now, *leg, &Stance::Answered));
+    office.on(1, |engine, now| engine.edge().outside_stance(now, *leg, &Stance::Answered));
     for index in 0..50 {
-        office.on(1, |engine, now| engine.outside_speech(now, *leg, crate::team::word(7, index)));
+        office.on(1, |engine, now| {
+            engine.edge().outside_speech(now, *leg, crate::team::word(7, index))
+        });
         office.pass(20);
     }
     let frames = orders(&mut office).into_iter().map(|order| match order {
@@ -269,7 +278,7 @@ fn a_gateways_phone_calls_and_is_called() {
     );
 
     office.answer(0);
-    office.on(1, |engine, now| engine.outside_call(now, "Desk", "node-0")).unwrap();
+    office.on(1, |engine, now| engine.edge().outside_call(now, "Desk", "node-0")).unwrap();
     office.pass(1000);
     assert_eq!(*office.peer(0), Party { name: "Desk".into(), key: None, enrolled: true });
 }
@@ -277,10 +286,10 @@ fn a_gateways_phone_calls_and_is_called() {
 #[test]
 fn the_desk_rings_its_console_and_only_then_the_caller() {
     let mut office = Office::small(1);
-    office.on(3, |engine, now| engine.connect(now, "node-3", &key(0).to_string())).unwrap();
+    office.on(3, |engine, now| engine.edge().connect(now, "node-3", &key(0).to_string())).unwrap();
     office.pass(3000);
     assert_eq!(
-        (office.engine(0).ringing(), office.engine(3).ringing().unwrap().key),
+        (office.engine(0).phone().ringing(), office.engine(3).phone().ringing().unwrap().key),
         (None, Some(key(0)))
     );
     office.answer(3);
@@ -290,10 +299,10 @@ fn the_desk_rings_its_console_and_only_then_the_caller() {
     assert!(office.share(0, 3) > 90 && office.share(3, 0) > 90 && office.peer(0).enrolled);
     office.hang_up(0);
     office.pass(100);
-    office.on(3, |engine, now| engine.connect(now, "nobody", "node-0")).unwrap();
+    office.on(3, |engine, now| engine.edge().connect(now, "nobody", "node-0")).unwrap();
     office.pass(4200);
     assert_eq!((office.call().cause, office.path()), (Some(Cause::Unreachable), vec![]));
-    office.on(3, |engine, now| engine.connect(now, "node-3", "node-0")).unwrap();
+    office.on(3, |engine, now| engine.edge().connect(now, "node-3", "node-0")).unwrap();
     office.pass(30_100);
     assert_eq!(office.call().cause, Some(Cause::NoAnswer));
 }
@@ -303,8 +312,9 @@ fn an_end_that_stops_or_fails_is_not_said_to_have_hung_up() {
     for stops in [true, false] {
         let mut office = Office::small(1);
         office.connect(0, 1);
-        office
-            .on(0, |engine, now| if stops { engine.shut_down(now) } else { engine.drop_call(now) });
+        office.on(0, |engine, now| {
+            if stops { engine.handle(now, Input::ShutDown) } else { engine.phone().drop_call(now) }
+        });
         office.pass(40);
         assert_eq!([0, 1].map(|node| office.cause(node)), [None, Some(Cause::PeerLost)]);
     }
@@ -314,7 +324,8 @@ fn an_end_that_stops_or_fails_is_not_said_to_have_hung_up() {
 fn a_burst_of_speech_after_a_stall_does_not_end_the_call_nor_an_outage_hide_a_hang_up() {
     let mut office = Office::small(1);
     office.connect(0, 1);
-    (0..200).for_each(|n| office.on(0, |engine, now| engine.say(now, crate::team::word(0, n))));
+    (0..200)
+        .for_each(|n| office.on(0, |engine, now| engine.phone().say(now, crate::team::word(0, n))));
     office.pass(1000);
     assert!(office.is_connected(0) && office.longest_gap(1, 0) < millis(100));
     office.jam = Box::new(|_, to| to == 1);
@@ -341,6 +352,6 @@ fn a_stranger_who_keeps_dialling_or_lets_it_ring_does_not_keep_a_responder_out()
             }
             (round == 180).then(|| office.dial(0, &responder));
         }
-        assert_eq!(office.engine(1).ringing().unwrap().key, Some(key(0)));
+        assert_eq!(office.engine(1).phone().ringing().unwrap().key, Some(key(0)));
     }
 }

@@ -236,7 +236,7 @@ fn a_call_whose_long_text_has_lost_many_parts_for_good_can_be_cancelled() {
     }
     assert!(net.view(0, id).missing);
     let (engine, now) = net.at(0);
-    engine.cancel(now, Some(id)).unwrap();
+    engine.incidents().cancel(now, Some(id)).unwrap();
     net.run(secs(10));
     assert_eq!([0, 1].map(|node| net.state(node, id)), [Some(State::Cancelled); 2]);
 }
@@ -290,7 +290,7 @@ fn a_wiped_caller_does_not_stay_open_when_its_own_old_digest_follows_the_close()
 fn a_wiped_caller_can_cancel_a_call_that_it_shows_as_open() {
     let (mut net, id) = wiped_caller_with_a_close_and_a_later_digest();
     let (engine, now) = net.at(0);
-    engine.cancel(now, Some(id)).unwrap();
+    engine.incidents().cancel(now, Some(id)).unwrap();
     assert!(net.state(0, id).is_some_and(State::is_ended));
 }
 
@@ -422,7 +422,7 @@ fn a_caller_that_has_cancelled_learns_of_lost_words_that_reach_the_desk_late() {
     net.start_from(0, backup);
     net.join(&[0, 1]);
     let (engine, now) = net.at(0);
-    engine.cancel(now, Some(id)).unwrap();
+    engine.incidents().cancel(now, Some(id)).unwrap();
     net.run(secs(60));
     net.inject(1, &words);
     net.agree(&[0, 1], id, &["help", "not breathing"], secs(30));

@@ -1,5 +1,6 @@
 //! Who gets to talk.
 
+use mayday_proto::Input;
 use mayday_proto::ptt::*;
 
 use crate::net::{millis, secs};
@@ -39,7 +40,7 @@ fn three_originates_forty_ms_apart_take_the_floor() {
 #[test]
 fn the_talker_learns_who_received_and_who_played_and_claims_no_more() {
     let mut team = Team::chain(2, 1);
-    team.on(2, |engine, now, channel| engine.set_listening(now, channel, true));
+    team.on(2, |engine, now, channel| engine.channels().set_listening(now, channel, true));
     let report = team.talk(0, 2125);
     let mut heard =
         Vec::from_iter(report.heard_by.iter().map(|it| (it.id, it.hops, it.frames, it.played)));
@@ -177,13 +178,16 @@ fn a_second_press_no_link_and_speech_ahead_of_time_are_refused() {
     let mut team = Team::chain(1, 1);
     let spurt = team.press_as(0, Press::default());
     team.run(millis(125));
-    let press = |team: &mut Team, node| team.on(node, |it, now, id| it.press(now, id, EMERGENCY));
+    let press = |team: &mut Team, node| {
+        team.on(node, |it, now, id| it.channels().press(now, id, EMERGENCY))
+    };
     assert_eq!(press(&mut team, 0), Err(PressError::Talking));
-    let taken = (0..99)
-        .take_while(|n| team.on(0, |it, now, id| it.speak(now, id, spurt, word(0, *n))).is_ok());
+    let taken = (0..99).take_while(|n| {
+        team.on(0, |it, now, id| it.channels().speak(now, id, spurt, word(0, *n))).is_ok()
+    });
     assert_eq!(taken.count(), 51);
     let (now, link) = (team.now, team.hosts[1].links[0]);
-    team.engine(1).set_link_up(now, link, false);
+    team.engine(1).handle(now, Input::LinkUp(link, false));
     assert_eq!(press(&mut team, 1), Err(PressError::NoLink));
 }
 

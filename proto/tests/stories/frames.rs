@@ -79,7 +79,7 @@ fn a_datagram_of_the_first_version_is_noted() {
     net.inject(0, b"MY\x01\x01\x00\x00");
     net.run(secs(5));
     let (engine, now) = net.at(0);
-    assert_eq!(engine.heard_version_1(now), Some(secs(5)));
+    assert_eq!(engine.incidents().heard_version_1(now), Some(secs(5)));
     assert_eq!(net.drops(0, DropReason::OldVersion), 1);
 }
 

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use mayday_proto::Input;
 use mayday_proto::call_model::Action::*;
 use mayday_proto::call_model::{Action, AppAction, AppState, State};
 use mayday_proto::keys::Trust;
@@ -121,7 +122,7 @@ fn a_transit_a_dead_application_and_a_silent_one_all_leave_the_call_as_it_would_
         let Notice::Ask { wait, call, .. } = office.notices.remove(0) else { unreachable!() };
         match how {
             0 => drop(office.instruct(Instruction::Transit).unwrap()),
-            1 => office.on(3, |engine, now| engine.give_up(now, call.id, wait)),
+            1 => office.on(3, |engine, now| engine.edge().give_up(now, call.id, wait)),
             _ => office.pass(5000),
         }
         office.pass(1000);
@@ -157,9 +158,9 @@ fn a_call_that_is_routing_ringing_or_active_can_be_moved_ended_or_given_up() {
             let taken =
                 if (state, action) == (State::Active, Abandon) { Disconnect } else { action };
             assert_eq!(office.path()[before], taken);
-            assert!(office.engine(1).ringing().is_none() && !office.is_connected(1));
+            assert!(office.engine(1).phone().ringing().is_none() && !office.is_connected(1));
             assert_eq!(
-                (office.engine(2).ringing().is_some(), office.cause(0).is_none()),
+                (office.engine(2).phone().ringing().is_some(), office.cause(0).is_none()),
                 (action == Redirect, action == Redirect)
             );
         }
@@ -190,7 +191,7 @@ fn an_application_cannot_route_a_call_for_ever() {
     let (mut office, _) = waiting(EventType::CalledNumber);
     let trust = Trust { responders: vec![key(0)], ..Trust::default() };
     office.hang_up(0);
-    office.on(3, |engine, now| engine.set_trust(now, &trust));
+    office.on(3, |engine, now| engine.handle(now, Input::Trust(&trust)));
     office.dial(0, "nobody");
     office.pass(100);
     assert_eq!((0..99).take_while(|_| office.instruct(route("nobody")).is_ok()).count(), 31);
@@ -239,22 +240,22 @@ proptest! {
         for (north, step) in steps.into_iter().chain(ending).enumerate() {
             let mut seen = Vec::new();
             match step {
-                Step::Dial(from, to) => _ = office.on(from, |it, now| it.dial(now, &name(to))),
-                Step::Answer(node) => _ = office.on(node, |it, now| it.answer(now)),
+                Step::Dial(from, to) => _ = office.on(from, |it, now| it.phone().dial(now, &name(to))),
+                Step::Answer(node) => _ = office.on(node, |it, now| it.phone().answer(now)),
                 Step::HangUp(node) => office.hang_up(node),
-                Step::Decline(node) => _ = office.on(node, |it, now| it.decline(now)),
+                Step::Decline(node) => _ = office.on(node, |it, now| it.phone().decline(now)),
                 Step::Move(node) => office.set_fix(node, 100.0 * north as f64),
                 Step::Restart(node) => office.start(node),
                 Step::Pass(ms) => office.pass(ms),
                 Step::Instruct(which, what) => {
-                    let calls = office.engine(3).edge_calls();
+                    let calls = office.engine(3).edge().calls();
                     let Some(call) = calls.iter().rev().cycle().nth(which / 3) else { continue };
                     let instruction = match what {
                         0..4 => route(&name(what.into())),
                         4 => Instruction::End { announcement: recording(20) },
                         _ => Instruction::Transit,
                     };
-                    let done = office.on(3, |it, now| it.instruct(now, call.id, instruction));
+                    let done = office.on(3, |it, now| it.edge().instruct(now, call.id, instruction));
                     seen.extend(done.ok().map(|call| (call.id, AppAction::Instructed)));
                 }
             }
@@ -268,12 +269,12 @@ proptest! {
                 let state = app.entry(id).or_default();
                 *state = state.after(action).expect("the application's model has the transition");
             }
-            for call in office.engine(3).edge_calls() {
+            for call in office.engine(3).edge().calls() {
                 let handling = app.get(&call.id) == Some(&AppState::CallHandling);
                 prop_assert_eq!(call.state == State::WaitForApp, handling, "{:?}", call);
             }
         }
-        prop_assert!(office.engine(3).edge_calls().iter().all(|call| call.cause.is_some()));
+        prop_assert!(office.engine(3).edge().calls().iter().all(|call| call.cause.is_some()));
         prop_assert_eq!(office.engine(3).poll_timeout(), None);
     }
 }

@@ -1,5 +1,6 @@
 //! Queues, allowances and full tables.
 
+use mayday_proto::Input;
 use mayday_proto::datagram::{Datagram, Frame};
 use mayday_proto::delivery::{Envelope, Level, RELAY_CAPACITY};
 use mayday_proto::event::DropReason;
@@ -15,7 +16,7 @@ fn hear(net: &mut Net, caller: usize, envelope: &Envelope) -> IncidentId {
     let id = sent.parcel.claimed().id.thread;
     let source = Source { link: net.hosts[1].links[0], address: caller as u64, signal: None };
     let (now, frames) = (net.now, vec![Ok(Frame::Parcel(sent.into()))]);
-    net.engine(1).handle_decoded(now, source, &Datagram { len: 160, frames });
+    net.engine(1).handle(now, Input::Decoded(source, &Datagram { len: 160, frames }));
     id
 }
 

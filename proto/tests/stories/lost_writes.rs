@@ -46,11 +46,11 @@ fn lost_messages_come_back_and_stand_beside_those_saved_since() {
 fn a_cancel_does_not_cover_words_that_the_caller_had_lost() {
     let (mut net, id) = after_two_lost_messages();
     let (engine, now) = net.at(0);
-    engine.cancel(now, Some(id)).unwrap();
+    engine.incidents().cancel(now, Some(id)).unwrap();
     reunite(&mut net);
     assert_eq!([0, 2].map(|node| net.view(node, id).state), [State::Delivered; 2]);
     let (engine, now) = net.at(0);
-    engine.cancel(now, Some(id)).unwrap();
+    engine.incidents().cancel(now, Some(id)).unwrap();
     net.run(secs(1));
     assert_eq!([0, 2].map(|node| net.view(node, id).state), [State::Cancelled; 2]);
 }
@@ -63,7 +63,7 @@ fn a_lost_message_that_is_said_again_under_its_id_is_shown_once() {
     net.hosts[0].disk.full = true;
     let raise = Raise { text: "cold ".repeat(99) + "cold", incident: Some(id), ..Raise::default() };
     let (engine, now) = net.at(0);
-    let again = engine.raise(now, &raise).unwrap().message;
+    let again = engine.incidents().raise(now, &raise).unwrap().message;
     net.run(secs(1));
     net.hosts[0].disk.full = false;
     net.start(0);

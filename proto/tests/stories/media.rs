@@ -17,7 +17,7 @@ pub fn photo(len: usize) -> Vec<u8> {
 impl Net {
     pub fn attach(&mut self, id: IncidentId, file: &[u8]) {
         let (engine, now) = self.at(0);
-        engine.attach(now, id, file.into()).unwrap();
+        engine.attachments().attach(now, id, file.into()).unwrap();
     }
 
     /// Runs until the caller has dispatch's word for every attachment.
@@ -31,7 +31,7 @@ impl Net {
     pub fn file(&mut self, desk: usize, id: IncidentId) -> Option<Vec<u8>> {
         let media = self.view(desk, id).media[0].id;
         let bytes = self.hosts[desk].disk.media[&(id, media)].1.clone();
-        self.engine(desk).open_media(id, media, bytes)
+        self.engine(desk).attachments().open(id, media, bytes)
     }
 
     fn pieces_from(&self, node: usize) -> usize {
@@ -152,7 +152,7 @@ fn with_no_room_at_dispatch_or_only_ble_it_is_never_shown_as_complete() {
 fn attachments_past_the_limits_are_refused_and_a_cancel_ends_them() {
     let mut net = Net::chain(1, 1).started();
     let (id, now) = (net.raise(0, &Raise::default()), net.now);
-    let mut attach = |len| net.engine(0).attach(now, id, photo(len));
+    let mut attach = |len| net.engine(0).attachments().attach(now, id, photo(len));
     assert_eq!(
         [0, MAX_MEDIA + 1].map(&mut attach),
         [Err(AttachError::Empty), Err(AttachError::TooLarge)]
@@ -161,7 +161,7 @@ fn attachments_past_the_limits_are_refused_and_a_cancel_ends_them() {
     assert_eq!(attach(3), Err(AttachError::TooMany));
     net.run(secs(2));
     let now = net.now;
-    net.engine(0).cancel(now, None).unwrap();
+    net.engine(0).incidents().cancel(now, None).unwrap();
     net.assert_falls_silent(secs(2));
 }
 
@@ -173,14 +173,14 @@ fn a_callers_file_may_go_only_once_its_store_has_no_more_use_for_it() {
     net.attach(id, &photo(3000));
     net.run(secs(1));
     let (key, now) = ((id, net.view(0, id).media[0].id), net.now);
-    assert!(!net.engine(0).is_media_spent(key));
+    assert!(!net.engine(0).attachments().is_spent(key));
     net.hosts[0].disk.full = true;
-    net.engine(0).cancel(now, Some(id)).unwrap();
+    net.engine(0).incidents().cancel(now, Some(id)).unwrap();
     net.run(secs(1));
-    assert!(!net.engine(0).is_media_spent(key));
+    assert!(!net.engine(0).attachments().is_spent(key));
     net.hosts[0].disk.full = false;
     net.run(secs(10));
-    assert!(net.engine(0).is_media_spent(key));
+    assert!(net.engine(0).attachments().is_spent(key));
 }
 
 #[test]

@@ -79,12 +79,12 @@ fn play(steps: &[Step]) -> (IncidentId, Vec<Vec<u8>>) {
             }
             Step::Cancel { device } => {
                 let (engine, now) = net.at(device);
-                engine.cancel(now, Some(id)).unwrap();
+                engine.incidents().cancel(now, Some(id)).unwrap();
             }
             Step::Answer { desk, kind } => {
                 // A desk refuses what makes no sense, such as reopening an open call.
                 let (engine, now) = net.at(desk);
-                _ = engine.respond(now, id, &Respond::new(kind, &number.to_string()));
+                _ = engine.desk().respond(now, id, &Respond::new(kind, &number.to_string()));
             }
             Step::Hear { party, entry } => net.inject(party, &entry.get(&entries(&net)).clone()),
         }

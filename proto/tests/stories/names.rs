@@ -45,10 +45,10 @@ fn a_stranger_cannot_take_a_responders_name_even_when_it_is_off_and_the_edge_has
         reached(&mut office, "ridge"),
         Ok(Party { name: "ridge".into(), key: Some(key(1)), enrolled: true })
     );
-    let names = office.engine(3).poll_names().unwrap();
+    let names = office.hosts[3].disk.names.clone().unwrap();
     office.kill(1);
     office.start(3);
-    office.engine(3).restore_names(names);
+    office.engine(3).edge().restore_names(names);
     office.answer(2);
     assert_eq!(reached(&mut office, "ridge"), Err(Cause::Unreachable));
     office.hang_up(2);
@@ -76,8 +76,14 @@ fn two_responders_of_one_name_are_ambiguous_until_the_operator_says() {
 fn an_address_that_is_empty_long_or_on_two_lines_is_refused() {
     let mut office = Office::small(1);
     for to in [" ", &"x".repeat(65), "a\nb"] {
-        assert_eq!(office.on(0, |engine, now| engine.dial(now, to)), Err(BadAddress.into()));
+        assert_eq!(
+            office.on(0, |engine, now| engine.phone().dial(now, to)),
+            Err(BadAddress.into())
+        );
     }
     office.answer(0);
-    assert_eq!(office.on(0, |engine, now| engine.dial(now, "node-1")), Err(PhoneError::InUse));
+    assert_eq!(
+        office.on(0, |engine, now| engine.phone().dial(now, "node-1")),
+        Err(PhoneError::InUse)
+    );
 }

@@ -21,7 +21,7 @@ use mayday_proto::link::Profile;
 use mayday_proto::readings::{Battery, Dbm, Power, Readings};
 use mayday_proto::time::Moment;
 use mayday_proto::wire::{DatagramBuilder, MAX_DATAGRAM};
-use mayday_proto::{Engine, Settings};
+use mayday_proto::{Engine, Input, Settings};
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
 
@@ -276,7 +276,7 @@ impl Net {
         change(&mut self.hosts[node].readings);
         let readings = self.hosts[node].readings;
         if let Some((engine, now)) = self.hosts[node].read_clocks(self.now) {
-            engine.set_readings(now, readings);
+            engine.handle(now, Input::Readings(readings));
         }
     }
 
@@ -294,7 +294,7 @@ impl Net {
 
     pub fn raise(&mut self, node: usize, raise: &Raise) -> IncidentId {
         let (engine, now) = self.at(node);
-        engine.raise(now, raise).unwrap().incident
+        engine.incidents().raise(now, raise).unwrap().incident
     }
 
     /// Opens a new call at node 0.
@@ -317,7 +317,7 @@ impl Net {
     }
 
     pub fn held(&mut self, node: usize) -> usize {
-        self.engine(node).count_incidents().0
+        self.engine(node).incidents().count().0
     }
 
     pub fn drops(&mut self, node: usize, reason: DropReason) -> u64 {
@@ -420,12 +420,12 @@ impl Net {
     #[track_caller]
     pub fn answer_with(&mut self, desk: usize, id: IncidentId, kind: Kind, text: &str) {
         let (engine, now) = self.at(desk);
-        engine.respond(now, id, &Respond::new(kind, text)).unwrap();
+        engine.desk().respond(now, id, &Respond::new(kind, text)).unwrap();
     }
 
     pub fn roll_call(&mut self, desk: usize) {
         let (engine, now) = self.at(desk);
-        engine.roll_call(now).unwrap();
+        engine.desk().roll_call(now).unwrap();
     }
 
     /// The words of a call's messages, as a node shows them.

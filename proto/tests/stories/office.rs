@@ -72,16 +72,16 @@ impl Office {
 
     pub fn dial(&mut self, node: usize, to: &str) {
         self.people[node] = Person::default();
-        self.on(node, |engine, now| engine.dial(now, to)).unwrap();
+        self.on(node, |engine, now| engine.phone().dial(now, to)).unwrap();
     }
 
     pub fn answer(&mut self, node: usize) {
         self.people[node] = Person::default();
-        self.on(node, |engine, now| engine.answer(now)).unwrap();
+        self.on(node, |engine, now| engine.phone().answer(now)).unwrap();
     }
 
     pub fn hang_up(&mut self, node: usize) {
-        self.on(node, |engine, now| engine.hang_up(now));
+        self.on(node, |engine, now| engine.phone().hang_up(now));
     }
 
     /// Leaves the two connected.
@@ -94,12 +94,12 @@ impl Office {
 
     pub fn subscribe(&mut self, events: &[EventType]) {
         let interests = events.iter().map(|&event| Interest { event, called: None }).collect();
-        self.on(self.edge, |engine, _| engine.set_interests(interests));
+        self.on(self.edge, |engine, _| engine.edge().set_interests(interests));
     }
 
     /// The call that the edge has last heard of.
     pub fn call(&mut self) -> EdgeCall {
-        self.on(self.edge, |engine, _| engine.edge_calls().pop().unwrap())
+        self.on(self.edge, |engine, _| engine.edge().calls().pop().unwrap())
     }
 
     pub fn path(&mut self) -> Vec<Action> {
@@ -108,7 +108,7 @@ impl Office {
 
     pub fn instruct(&mut self, instruction: Instruction) -> Result<EdgeCall, EdgeError> {
         let id = self.call().id;
-        self.on(self.edge, |engine, now| engine.instruct(now, id, instruction))
+        self.on(self.edge, |engine, now| engine.edge().instruct(now, id, instruction))
     }
 
     /// Whoever is connected speaks all the while.
@@ -119,18 +119,20 @@ impl Office {
             for (node, (host, person)) in
                 self.net.hosts.iter_mut().zip(&mut self.people).enumerate()
             {
+                let unread = &mut host.unread;
+                self.notices.append(&mut unread.notices);
+                let all = std::mem::take(&mut unread.phone);
                 let Some(engine) = host.engine.as_mut().map(|it| it.get_mut()) else { continue };
-                while let Some(news) = engine.poll_phone() {
+                for news in all {
                     if let PhoneNews::Signal(signal) = &news {
                         person.connected = matches!(signal, Signal::Connected { .. });
                     }
                     person.news.push((now, news));
                 }
                 if person.connected {
-                    engine.say(now, word(node, person.spoken));
+                    engine.phone().say(now, word(node, person.spoken));
                     person.spoken += 1;
                 }
-                self.notices.extend(std::iter::from_fn(|| engine.poll_notice()));
             }
         }
     }

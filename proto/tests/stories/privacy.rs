@@ -1,5 +1,6 @@
 //! Who can read a call.
 
+use mayday_proto::Input;
 use mayday_proto::datagram::Frame;
 use mayday_proto::incident::media::MAX_ATTACHMENTS;
 use mayday_proto::incident::{PART, Payload, Raise};
@@ -123,7 +124,7 @@ fn a_call_made_before_any_key_was_trusted_is_sealed_to_the_key_that_comes() {
     net.run(secs(1));
     assert!(net.view(1, id).sealed);
     let now = net.now;
-    net.engine(0).set_trust(now, &trust);
+    net.engine(0).handle(now, Input::Trust(&trust));
     net.confirm(id, secs(5));
     assert_eq!(net.view(1, id).text, "secret");
 }

@@ -1,5 +1,6 @@
 //! Each exchange of the MCPTT relay paper, by its section.
 
+use mayday_proto::Input;
 use mayday_proto::datagram::Frame;
 use mayday_proto::ptt::*;
 
@@ -209,7 +210,7 @@ fn a_deactivate_with_no_complete_is_repeated_only_once() {
 fn a_member_that_is_switched_off_gives_its_relay_up() {
     let mut team = Team::chain(2, 1);
     team.talk(0, 1000);
-    team.on(2, |engine, now, _| engine.shut_down(now));
+    team.on(2, |engine, now, _| engine.handle(now, Input::ShutDown));
     team.pass(10);
     assert_eq!((team.bridges(1), team.lapses(1)), (vec![], vec![Lapse::Deactivated; 2]));
 }
@@ -262,7 +263,7 @@ fn a_keep_alive_readies_the_route_takes_no_floor_and_ends_with_the_listening() {
     let mut team =
         Team::with(&[&[0, 1], &[1, 2], &[2, 3]], 1, |_, it| it.keep_alive = Some(secs(10)));
     team.assert_falls_silent(secs(0));
-    team.on(0, |engine, now, channel| engine.set_listening(now, channel, true));
+    team.on(0, |engine, now, channel| engine.channels().set_listening(now, channel, true));
     while team.senders(is!(Accept { .. })).len() < 2 {
         team.pass(50);
     }
@@ -270,7 +271,7 @@ fn a_keep_alive_readies_the_route_takes_no_floor_and_ends_with_the_listening() {
     assert_eq!(team.talk(3, 1000).heard_by.len(), 3);
     team.run(BRIDGE_LIFE * 2);
     assert!(team.bridges(2).contains(&(0, 3)));
-    team.on(0, |engine, now, channel| engine.set_listening(now, channel, false));
+    team.on(0, |engine, now, channel| engine.channels().set_listening(now, channel, false));
     team.assert_falls_silent(secs(3));
 }
 

@@ -138,7 +138,7 @@ fn a_move_keeps_the_answer_and_new_words_need_a_person_again() {
     net.confirm(id, secs(1));
     assert_eq!([0, 2].map(|node| net.view(node, id).state), [State::Delivered; 2]);
     let (now, stale) = (net.now, Respond { revision: Some(1), ..Respond::new(Kind::Close, "") });
-    assert_eq!(net.engine(2).respond(now, id, &stale), Err(RespondError::Unseen));
+    assert_eq!(net.engine(2).desk().respond(now, id, &stale), Err(RespondError::Unseen));
 }
 
 #[test]
@@ -174,7 +174,7 @@ fn only_a_dispatch_that_the_call_names_can_answer_and_replays_reopen_nothing() {
     );
     let now = net.now;
     assert_eq!(
-        net.engine(1).respond(now, id, &Respond::new(Kind::Ack, "")),
+        net.engine(1).desk().respond(now, id, &Respond::new(Kind::Ack, "")),
         Err(RespondError::NotDispatch)
     );
 

@@ -92,7 +92,7 @@ impl Road {
     pub fn try_route(&mut self, places: &[Xy]) -> Result<(), StartError> {
         let route = Route::new(&Vec::from_iter(places.iter().map(|at| self.point(*at)))).unwrap();
         let now = self.now;
-        self.engine(0).start_route(now, Some(route))
+        self.engine(0).vehicle().start_route(now, Some(route))
     }
 
     pub fn on_route(mut self, places: &[Xy]) -> Self {
@@ -103,7 +103,7 @@ impl Road {
 
     pub fn vehicle(&mut self, node: usize) -> VehicleView {
         let now = self.now;
-        self.engine(node).vehicle(now).unwrap()
+        self.engine(node).vehicle().view(now).unwrap()
     }
 
     pub fn route_state(&mut self) -> RouteState {

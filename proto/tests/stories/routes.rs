@@ -1,5 +1,6 @@
 //! What an emergency vehicle announces.
 
+use mayday_proto::Input;
 use mayday_proto::datagram::Frame;
 use mayday_proto::geo::Metres;
 use mayday_proto::warning::{AlertEnd, Announcement, Route, RouteState, StartError, WarningPolicy};
@@ -82,7 +83,7 @@ fn a_route_that_cannot_be_this_vehicles_is_refused_and_the_old_one_goes_on() {
         [11.0, 11.01].map(|lat| mayday_proto::geo::Point::from_degrees(lat, 48.0).unwrap());
     let now = road.now;
     assert_eq!(
-        road.engine(0).start_route(now, Route::new(&swapped).ok()),
+        road.engine(0).vehicle().start_route(now, Route::new(&swapped).ok()),
         Err(StartError::Swapped)
     );
     road.run(secs(30));
@@ -94,7 +95,7 @@ fn with_no_route_it_waits_for_a_heading_which_two_fixes_give() {
     let mut road = pair();
     road.put(0, [0.0, 0.0], None);
     let now = road.now;
-    road.engine(0).start_route(now, None).unwrap();
+    road.engine(0).vehicle().start_route(now, None).unwrap();
     road.run(secs(2));
     assert_eq!((road.route_state(), road.sent(0)), (RouteState::NoHeading, 0));
     road.put(0, [20.0, 0.0], None);
@@ -125,7 +126,7 @@ fn the_switch_pauses_a_route_and_with_none_warns_ahead() {
     let flip = |road: &mut Road, on| {
         road.put(0, [0.0, 0.0], Some((10.0, 90.0)));
         let now = road.now;
-        road.engine(0).set_switch(now, on);
+        road.engine(0).handle(now, Input::Switch(on));
         road.run(secs(1));
         (road.route_state(), road.alert(1).is_some())
     };
@@ -133,7 +134,7 @@ fn the_switch_pauses_a_route_and_with_none_warns_ahead() {
     assert_eq!(flip(&mut road, false), (RouteState::Paused, false));
     assert_eq!(flip(&mut road, true), (RouteState::OnRoute, true));
     let now = road.now;
-    road.engine(0).stop_route(now);
+    road.engine(0).vehicle().stop_route(now);
     assert_eq!(flip(&mut road, false), (RouteState::Stopped, false));
     assert_eq!(flip(&mut road, true), (RouteState::Ahead, true));
 }
@@ -190,14 +191,14 @@ fn a_round_trip_starts_at_its_start() {
 
 /// Restarts the emergency vehicle after `off`, with what it had last asked to have saved.
 fn restart(road: &mut Road, off: std::time::Duration) {
-    let (engine, now) = road.at(0);
-    let saved = engine.poll_journey(now).unwrap();
+    road.run(std::time::Duration::ZERO);
+    let saved = road.hosts[0].disk.journey.clone();
     road.kill(0);
     road.run(off);
     road.start(0);
     if let Some(journey) = saved {
         let (engine, now) = road.at(0);
-        engine.restore_journey(now, journey);
+        engine.vehicle().restore_journey(now, journey);
     }
     road.run(secs(1));
 }
@@ -209,7 +210,7 @@ fn a_restart_does_not_end_the_warnings() {
     road.run(secs(60));
     assert_eq!((road.route_state(), road.story(1)), (RouteState::OnRoute, vec![None]));
     let (engine, now) = road.at(0);
-    engine.stop_route(now);
+    engine.vehicle().stop_route(now);
     restart(&mut road, secs(3));
     assert_eq!(road.vehicle(0).route, None);
 }
@@ -230,7 +231,7 @@ fn a_vehicle_that_was_parked_for_the_night_warns_nobody_unless_its_lights_are_on
         let mut road = Road::new(&[[0.0, 0.0]]).on_route(&EAST);
         if lights {
             let (engine, now) = road.at(0);
-            engine.set_switch(now, true);
+            engine.handle(now, Input::Switch(true));
         }
         road.air.clear();
         restart(&mut road, secs(8 * 3600));

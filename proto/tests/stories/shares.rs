@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use mayday_proto::Input;
 use mayday_proto::datagram::{Datagram, Frame};
 use mayday_proto::delivery::{Hints, Level, ParcelFrame, RELAY_CAPACITY};
 use mayday_proto::incident::{IncidentId, Raise};
@@ -21,7 +22,7 @@ fn enrolled_chain(seed: u64) -> Net {
 fn hear(net: &mut Net, node: usize, address: u64, frame: &Arc<ParcelFrame>) {
     let source = Source { link: net.hosts[node].links[0], address, signal: None };
     let (now, frames) = (net.now, vec![Ok(Frame::Parcel(Arc::clone(frame)))]);
-    net.engine(node).handle_decoded(now, source, &Datagram { len: 160, frames });
+    net.engine(node).handle(now, Input::Decoded(source, &Datagram { len: 160, frames }));
 }
 
 /// Runs `harm` every 10 ms. After a second node 0 makes a routine call: gives its time to a receipt.

@@ -1,5 +1,6 @@
 //! What reaches a listener, and what must not.
 
+use mayday_proto::Input;
 use mayday_proto::datagram::Frame;
 use mayday_proto::event::DropReason;
 use mayday_proto::ptt::*;
@@ -143,7 +144,8 @@ fn a_call_overtakes_waiting_speech_and_stale_speech_is_dropped() {
     team.press(0);
     team.pass(500);
     let (link, until) = (team.hosts[0].links[0], team.now + millis(400));
-    team.engine(0).set_link_busy(link, until);
+    let (engine, now) = team.at(0);
+    engine.handle(now, Input::LinkBusy(link, until));
     team.air.clear();
     team.pass(390);
     team.call();

@@ -3,6 +3,7 @@
 use mayday_proto::Engine;
 use mayday_proto::delivery::DamagedRecord;
 use mayday_proto::incident::{IncidentView, State};
+use mayday_proto::{Input, Output};
 
 use crate::net::*;
 
@@ -114,9 +115,10 @@ fn a_run_with_another_key_does_not_disown_a_call() {
     let (now, host) = (net.now, &mut net.hosts[0]);
     let mut keyless = Engine::new(now, identity(9), &host.settings, [0; 32]);
     keyless.restore(now, &Vec::from_iter(host.disk.rows_of(id).cloned())).unwrap();
-    assert!(!keyless.incident(now, id).unwrap().own);
-    keyless.save_all_again();
-    let Ok(_) = keyless.poll_save(now).unwrap().apply(&mut host.disk);
+    assert!(!keyless.incidents().view(now, id).unwrap().own);
+    keyless.handle(now, Input::StoreLost);
+    let Some(Output::Save(save)) = keyless.poll(now) else { panic!("nothing to save") };
+    let Ok(_) = save.apply(&mut host.disk);
     net.start(0);
     assert!(net.view(0, id).own);
 }
@@ -127,7 +129,8 @@ fn a_call_whose_store_was_lost_is_not_shown_as_stored_until_it_is_again() {
     let id = net.call();
     net.run(secs(1));
     net.hosts[0].disk.full = true;
-    net.engine(0).save_all_again();
+    let (engine, now) = net.at(0);
+    engine.handle(now, Input::StoreLost);
     net.run(secs(1));
     assert!(!net.view(0, id).stored);
     net.hosts[0].disk.full = false;

@@ -1,5 +1,6 @@
 //! A net whose nodes share a channel, with a mouth and an ear for each.
 
+use std::cell::RefCell;
 use std::ops::{Deref, DerefMut};
 use std::time::Duration;
 
@@ -28,17 +29,17 @@ pub fn word(node: usize, index: u32) -> Coded {
 }
 
 /// A member that only reads the air.
-pub struct Monitor(Engine);
+pub struct Monitor(RefCell<Engine>);
 
 impl Monitor {
     pub fn new() -> Self {
         let settings = Settings { channels: vec![settings()], ..Settings::default() };
-        Self(Engine::new(Moment::ZERO, identity(999), &settings, [0; 32]))
+        Self(Engine::new(Moment::ZERO, identity(999), &settings, [0; 32]).into())
     }
 
     pub fn read(&self, sent: &Sent) -> Vec<Message> {
         let messages = sent.frames().into_iter().filter_map(|frame| match frame {
-            Frame::Channel(frame) => self.0.read_channel_frame(&frame),
+            Frame::Channel(frame) => self.0.borrow_mut().channels().read_frame(&frame),
             _ => None,
         });
         messages.flatten().collect()
@@ -115,13 +116,14 @@ impl Team {
         job: impl FnOnce(&mut Engine, Moment, ChannelId) -> T,
     ) -> T {
         let (now, engine) = (self.now, self.net.engine(node));
-        let channel = engine.channel("Rescue").unwrap();
+        let channel = engine.channels().find("Rescue").unwrap();
         job(engine, now, channel)
     }
 
     /// The node speaks from the grant until it is stopped.
     pub fn press_as(&mut self, node: usize, press: Press) -> SpurtId {
-        let spurt = self.on(node, |engine, now, id| engine.press(now, id, press)).unwrap();
+        let spurt =
+            self.on(node, |engine, now, id| engine.channels().press(now, id, press)).unwrap();
         (self.people[node].spurt, self.people[node].mouth) = (Some(spurt), None);
         spurt
     }
@@ -136,7 +138,7 @@ impl Team {
 
     pub fn release(&mut self, node: usize) {
         let spurt = self.people[node].spurt.unwrap();
-        self.on(node, |engine, now, id| engine.release(now, id, spurt));
+        self.on(node, |engine, now, id| engine.channels().release(now, id, spurt));
         self.hush(node);
     }
 
@@ -158,10 +160,11 @@ impl Team {
 
     fn attend(&mut self, node: usize) {
         let (now, person) = (self.net.now, &mut self.people[node]);
+        let all = std::mem::take(&mut self.net.hosts[node].unread.channel);
         let Some(engine) = self.net.hosts[node].engine.as_mut().map(|it| it.get_mut()) else {
             return;
         };
-        while let Some((_, news)) = engine.poll_news() {
+        for news in all {
             match news {
                 News::Hearing(hearing) => person.heard.push((now, hearing)),
                 News::Turn(_, turn) => {
@@ -175,8 +178,11 @@ impl Team {
             }
         }
         if let Some((due, index)) = person.mouth.filter(|(due, _)| *due <= now) {
-            let channel = engine.channel("rescue").unwrap();
-            engine.speak(now, channel, person.spurt.unwrap(), word(node, index)).unwrap();
+            let channel = engine.channels().find("rescue").unwrap();
+            engine
+                .channels()
+                .speak(now, channel, person.spurt.unwrap(), word(node, index))
+                .unwrap();
             person.mouth = Some((due + FRAME_TIME, index + 1));
         }
     }
@@ -215,7 +221,7 @@ impl Team {
     }
 
     pub fn channel(&mut self, node: usize) -> ChannelView {
-        self.on(node, Engine::channel_view)
+        self.on(node, |engine, now, id| engine.channels().view(now, id))
     }
 
     pub fn via(&mut self, node: usize) -> Option<usize> {

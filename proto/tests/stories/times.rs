@@ -12,7 +12,7 @@ const GPS_ERA: u64 = 1024 * 7 * 86_400;
 
 fn raise(net: &mut Net, text: &str) -> Raised {
     let (engine, now) = net.at(0);
-    engine.raise(now, &Raise { text: text.into(), ..Raise::default() }).unwrap()
+    engine.incidents().raise(now, &Raise { text: text.into(), ..Raise::default() }).unwrap()
 }
 
 fn set_gps_time(net: &mut Net, unix: u64) {

@@ -1,5 +1,6 @@
 //! Calls with no hands.
 
+use mayday_proto::Input;
 use mayday_proto::delivery::Level;
 use mayday_proto::geo::Point;
 use mayday_proto::incident::{At, CrashDetector, Raise, Trigger};
@@ -9,15 +10,15 @@ use crate::net::{Net, millis, secs};
 
 fn press(net: &mut Net, for_ms: u64) {
     let now = net.now;
-    net.engine(0).set_button(now, true);
+    net.engine(0).handle(now, Input::Button(true));
     net.run(millis(for_ms));
     let now = net.now;
-    net.engine(0).set_button(now, false);
+    net.engine(0).handle(now, Input::Button(false));
 }
 
 fn crash(net: &mut Net) {
     let now = net.now;
-    net.engine(0).trigger(now, Trigger::Crash);
+    net.engine(0).handle(now, Input::Trigger(Trigger::Crash));
 }
 
 #[test]
@@ -31,7 +32,7 @@ fn a_held_button_calls_after_the_countdown_and_a_brushed_one_does_not() {
     assert_eq!(net.held(0), 0);
     net.run(secs(1));
     let now = net.now;
-    let incident = net.engine(1).incidents(now).remove(0);
+    let incident = net.engine(1).incidents().all(now).remove(0);
     assert!(incident.level == Level::Critical && incident.text.contains("button"), "{incident:?}");
 }
 
@@ -41,8 +42,11 @@ fn a_crash_calls_unless_cancelled_and_the_button_hurries_it() {
     crash(&mut net);
     net.run(secs(29));
     let now = net.now;
-    assert_eq!(net.engine(0).countdown(now).unwrap().left_s, 1);
-    assert!(net.engine(0).cancel_countdown(now) && !net.engine(0).cancel_countdown(now));
+    assert_eq!(net.engine(0).incidents().countdown(now).unwrap().left_s, 1);
+    assert!(
+        net.engine(0).incidents().cancel_countdown(now)
+            && !net.engine(0).incidents().cancel_countdown(now)
+    );
     net.assert_falls_silent(secs(0));
     crash(&mut net);
     net.run(secs(20));
@@ -80,7 +84,12 @@ fn a_call_with_no_hands_gives_the_devices_fix_and_not_one_typed_earlier() {
     crash(&mut net);
     net.run(secs(31));
     let now = net.now;
-    let incident =
-        net.engine(1).incidents(now).into_iter().find(|it| it.text.contains("crash")).unwrap();
+    let incident = net
+        .engine(1)
+        .incidents()
+        .all(now)
+        .into_iter()
+        .find(|it| it.text.contains("crash"))
+        .unwrap();
     assert_eq!((incident.id == earlier, incident.position.unwrap().lat), (true, 0.0));
 }

@@ -1,5 +1,6 @@
 //! Only the right signature confirms, clears or stops a call.
 
+use mayday_proto::Input;
 use mayday_proto::datagram::Frame;
 use mayday_proto::delivery::{
     Envelope, Hints, Keep, ParcelFrame, ParcelId, Receipt, ReceiptFrame, ReceiptHints, Thread,
@@ -144,8 +145,10 @@ fn a_change_of_trust_takes_effect_without_a_restart() {
     let id = net.call();
     let trust = |net: &mut Net, node, dispatch: usize| {
         let (now, dispatch, responders) = (net.now, vec![key(dispatch)], vec![key(0)]);
-        net.engine(node)
-            .set_trust(now, &mayday_proto::keys::Trust { dispatch, responders, vehicles: vec![] });
+        net.engine(node).handle(
+            now,
+            Input::Trust(&mayday_proto::keys::Trust { dispatch, responders, vehicles: vec![] }),
+        );
     };
     for (dispatch, confirmed) in [(7, false), (2, true), (2, true), (7, false), (2, true)] {
         trust(&mut net, 0, dispatch);

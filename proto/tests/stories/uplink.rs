@@ -1,5 +1,6 @@
 //! Calls that reach dispatch over HTTP.
 
+use mayday_proto::Output;
 use mayday_proto::datagram::Datagram;
 use mayday_proto::delivery::{Answer, AnswerError, UplinkSettings};
 use mayday_proto::event::Event;
@@ -124,16 +125,16 @@ fn only_a_fresh_answer_that_a_trusted_dispatch_has_signed_proves_coverage() {
     // `server` turns the post into its answer.
     let mut check = |server: &mut dyn FnMut(&mut Net, Vec<u8>) -> Vec<u8>| {
         now += secs(61);
-        let post = net.engine(0).poll_post(now).unwrap();
+        let Some(Output::Post(post)) = net.engine(0).poll(now) else { panic!("no post is due") };
         let answer = Datagram::decode(&server(&mut net, post), MAX_POST).unwrap();
-        let verdict = net.engine(0).handle_answer(now, Some(&answer));
+        let verdict = net.engine(0).posts().handle_answer(now, Some(&answer));
         assert_eq!(net.engine(0).in_coverage(now), verdict.is_ok());
         verdict
     };
     let serve = |net: &mut Net, desk: usize, post: Vec<u8>| {
         let (engine, now) = net.at(desk);
-        let posted = engine.handle_post(now, 0, &post).unwrap();
-        let Some(Answer::Receipts(answer)) = engine.poll_answer(&posted) else { panic!() };
+        let posted = engine.posts().handle_post(now, 0, &post).unwrap();
+        let Some(Answer::Receipts(answer)) = engine.posts().poll_answer(&posted) else { panic!() };
         answer
     };
     let mut recorded = Vec::new();

@@ -1,5 +1,6 @@
 //! Who passes a route warning on.
 
+use mayday_proto::Input;
 use mayday_proto::datagram::Frame;
 use mayday_proto::event::DropReason;
 use mayday_proto::link::Profile;
@@ -117,7 +118,7 @@ fn an_unenrolled_vehicle_and_a_forgery_raise_nothing_and_go_nowhere() {
 fn a_recording_raises_nothing_also_after_a_restart_or_the_end() {
     let mut road = Road::new(&CONVOY[..2]).on_route(&EAST);
     let (recording, now) = (road.air[0].bytes.clone(), road.now);
-    road.engine(0).stop_route(now);
+    road.engine(0).vehicle().stop_route(now);
     for _ in 0..40 {
         road.run(secs(1));
         road.inject(1, &recording);
@@ -142,7 +143,7 @@ fn clocks_agree_modulo_1024_weeks_and_the_gps_goes_before_the_system() {
         let mut road = Road::new(&CONVOY[..2]);
         let at = road.now;
         road.sense(1, |readings| readings.gps_time = gps.map(|unix| WallTime { at, unix }));
-        road.engine(1).set_system_time(WallTime { at, unix: system }, false);
+        road.engine(1).handle(at, Input::SystemTime(WallTime { at, unix: system }, false));
         assert_eq!(road.on_route(&EAST).alert(1).is_some(), alerts, "{gps:?} {system:?}");
     }
 }

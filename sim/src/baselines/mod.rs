@@ -10,7 +10,7 @@ use std::collections::{BinaryHeap, VecDeque};
 use std::sync::Arc;
 use std::time::Duration;
 
-use mayday_proto::Engine;
+use mayday_proto::Output;
 use mayday_proto::datagram::{Datagram, Frame};
 use mayday_proto::delivery::{Hints, Level, POST_SIZE, Parcel, ParcelFrame, ParcelHash, ParcelId};
 use mayday_proto::event::{Cause, Event, Inputs, Sending, Speech};
@@ -19,6 +19,7 @@ use mayday_proto::keys::NodeId;
 use mayday_proto::readings::{Dbm, Readings};
 use mayday_proto::time::Moment;
 use mayday_proto::wire::{DatagramBuilder, Signed};
+use mayday_proto::{Engine, Input};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -138,9 +139,9 @@ impl Baseline {
         let Kit { identity, settings, profile, .. } = &self.kit;
         let mut engine = Engine::new(now, identity.clone(), settings, self.rng.random());
         let link = engine.add_link(LINK, *profile)?;
-        engine.set_readings(now, self.readings);
-        engine.set_link_up(now, link, true);
-        engine.raise(now, &Raise { text: text.into(), ..Raise::default() }).ok()?;
+        engine.handle(now, Input::Readings(self.readings));
+        engine.handle(now, Input::LinkUp(link, true));
+        engine.incidents().raise(now, &Raise { text: text.into(), ..Raise::default() }).ok()?;
         let datagram =
             Datagram::decode(&engine.poll_transmit(now, link)?, profile.max_datagram).ok()?;
         match datagram.frames.first()? {
@@ -152,6 +153,21 @@ impl Baseline {
     fn frame(&self, held: &Held) -> ParcelFrame {
         let hints = Hints { hops: held.hops, next: self.next, ..Hints::first(self.id) };
         ParcelFrame { parcel: Arc::clone(&held.incident), hints }
+    }
+
+    fn next_post(&mut self) -> Option<Vec<u8>> {
+        if self.to_post.is_empty() || self.posted.is_some() || self.post_at.is_some() {
+            return None;
+        }
+        let (mut post, mut posted) = (DatagramBuilder::new(POST_SIZE), Vec::new());
+        while let Some(&incident) = self.to_post.front()
+            && post.push(&self.frame(&self.held[&incident]))
+        {
+            posted.extend(self.to_post.pop_front());
+            self.log(Event::Uplink { incident, parcel: self.hash(incident), revision: 1 });
+        }
+        self.posted = Some(posted);
+        Some(post.finish())
     }
 }
 
@@ -264,23 +280,8 @@ impl Station for Baseline {
         (datagram.frames() > 0).then(|| datagram.finish())
     }
 
-    fn poll_post(&mut self, _now: Moment) -> Option<Vec<u8>> {
-        if self.to_post.is_empty() || self.posted.is_some() || self.post_at.is_some() {
-            return None;
-        }
-        let (mut post, mut posted) = (DatagramBuilder::new(POST_SIZE), Vec::new());
-        while let Some(&incident) = self.to_post.front()
-            && post.push(&self.frame(&self.held[&incident]))
-        {
-            posted.extend(self.to_post.pop_front());
-            self.log(Event::Uplink { incident, parcel: self.hash(incident), revision: 1 });
-        }
-        self.posted = Some(posted);
-        Some(post.finish())
-    }
-
-    fn poll_event(&mut self) -> Option<Event> {
-        self.events.pop_front()
+    fn poll(&mut self, _now: Moment) -> Option<Output> {
+        self.next_post().map(Output::Post).or_else(|| self.events.pop_front().map(Output::Event))
     }
 
     fn is_confirmed(&mut self, _now: Moment, incident: IncidentId) -> bool {

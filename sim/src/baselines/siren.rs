@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
+use mayday_proto::Output;
 use mayday_proto::datagram::{Datagram, Frame};
 use mayday_proto::event::Event;
 use mayday_proto::incident::IncidentId;
@@ -107,12 +108,14 @@ impl Station for Siren {
         datagram.push(&frame).then(|| datagram.finish())
     }
 
-    fn poll_event(&mut self) -> Option<Event> {
-        let own_rule =
-            |event: &Event| !matches!(event, Event::Vehicle(VehicleEvent::WarningHeld { .. }));
-        std::iter::from_fn(|| self.engine.poll_event())
-            .find(own_rule)
-            .or_else(|| self.events.pop_front())
+    fn poll(&mut self, now: Moment) -> Option<Output> {
+        // The engine's reasons for not relaying do not apply, since this station does the relaying.
+        let applies = |it: &Output| {
+            !matches!(it, Output::Event(Event::Vehicle(VehicleEvent::WarningHeld { .. })))
+        };
+        std::iter::from_fn(|| self.engine.poll(now))
+            .find(applies)
+            .or_else(|| self.events.pop_front().map(Output::Event))
     }
 
     fn raise(&mut self, _now: Moment, _text: &str) -> Option<IncidentId> {
@@ -120,10 +123,6 @@ impl Station for Siren {
     }
 
     fn handle_answer(&mut self, _now: Moment, _answer: Option<&Datagram>) {}
-
-    fn poll_post(&mut self, _now: Moment) -> Option<Vec<u8>> {
-        None
-    }
 
     fn is_confirmed(&mut self, _now: Moment, _incident: IncidentId) -> bool {
         false

@@ -91,6 +91,7 @@ section!(Radio, "[radio]", {
     loss_percent: Percent = Number(0.0),
     /// Pairs of nodes. When given, distance decides nothing.
     hears: Option<Vec<[u32; 2]>> = None,
+    #[serde(rename = "call-s")]
     incident_s: Positive<3600> = Positive(10.0),
     rate_kbit: Positive<10_000_000> = Positive(1000.0),
     fragment_ms: Positive<10_000> = Positive(150.0),
@@ -122,6 +123,7 @@ section!(Gateways, "[gateways]", {
     at: Vec<Xy> = Vec::new(),
     placement: Placement = Placement::Random,
     range_m: Metres = Positive(1500.0),
+    #[serde(rename = "call-s")]
     incident_s: Positive<60> = Positive(0.02),
 });
 

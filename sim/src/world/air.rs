@@ -89,7 +89,7 @@ impl<S: Station> World<'_, '_, S> {
         let end = now + radio.duration(bytes.len(), incidents);
         if !radio.has_queue() {
             host.busy_until = end;
-            host.station.set_busy(end);
+            host.station.set_busy(now, end);
         }
         host.traffic.frames_sent += frames;
         host.traffic.bytes_sent += bytes.len() as u64;

@@ -17,9 +17,10 @@ use mayday_proto::delivery::{Policy, UplinkSettings};
 use mayday_proto::geo::Metres;
 use mayday_proto::keys::{Identity, NodeId, Trust};
 use mayday_proto::link::Traffic;
+use mayday_proto::ptt::News;
 use mayday_proto::time::Moment;
 use mayday_proto::warning::{Route, VehicleSettings, WarningPolicy};
-use mayday_proto::{Engine, Settings};
+use mayday_proto::{Engine, Output, Settings};
 use rand::RngExt;
 
 use crate::agenda::{Agenda, Due};
@@ -239,7 +240,8 @@ impl<'a, 'log, S: Station> World<'a, 'log, S> {
         }
         self.trace.finish()?;
         if !self.scenario.incidents.fix {
-            self.ledger.place(&self.plan, |id| self.dispatch.incident(self.now, id)?.estimate);
+            self.ledger
+                .place(&self.plan, |id| self.dispatch.incidents().view(self.now, id)?.estimate);
         }
         let hop_s = self.scenario.radio.duration(self.scenario.incident_bytes(), 1.0).as_secs_f64();
         let shortest_s = |hops| f64::from(hops) * hop_s + self.scenario.gateways.incident_s.0;
@@ -277,21 +279,42 @@ impl<'a, 'log, S: Station> World<'a, 'log, S> {
         if timed_out {
             host.station.handle_timeout(now);
         }
-        let acted = self.post(node) | self.transmit(node);
-        self.take_news(node);
+        // A post goes first, because in the papers it takes the device's only transmitter.
+        let mut news = Vec::new();
+        let (has_posted, has_sent) = (self.take_outputs(node, &mut news), self.transmit(node));
+        if has_sent {
+            self.take_outputs(node, &mut news);
+        }
+        self.take_news(node, news);
         let host = &mut self.hosts[node];
-        if timed_out || acted {
+        if timed_out || has_posted || has_sent {
             due = host.station.poll_timeout().map(|due| due.max(now + Duration::from_micros(1)));
         }
         if let Some(due) = due.filter(|due| host.timer.is_none_or(|timer| *due < timer)) {
             host.timer = Some(due);
             self.agenda.add(due, Due::Timer, node);
         }
-        while (self.trace.is_on() || self.ledger.watch.is_some())
-            && let Some(event) = host.station.poll_event()
-        {
-            self.ledger.watch.iter_mut().for_each(|watch| watch.note(now, node, &event));
-            self.trace.write(now, host.id, event);
+    }
+
+    /// Takes a station's outputs, and says whether a post was among them.
+    fn take_outputs(&mut self, node: usize, news: &mut Vec<News>) -> bool {
+        let mut has_posted = false;
+        while let Some(output) = self.hosts[node].station.poll(self.now) {
+            match output {
+                Output::Post(body) => {
+                    self.post(node, body);
+                    has_posted = true;
+                }
+                Output::Event(event) => {
+                    if let Some(watch) = &mut self.ledger.watch {
+                        watch.note(self.now, node, &event);
+                    }
+                    self.trace.write(self.now, self.hosts[node].id, event);
+                }
+                Output::Channel(_, next) => news.push(next),
+                _ => {}
+            }
         }
+        has_posted
     }
 }

@@ -2,7 +2,7 @@
 
 use mayday_proto::Engine;
 use mayday_proto::datagram::{Datagram, Frame};
-use mayday_proto::ptt::{ChannelId, Press};
+use mayday_proto::ptt::{ChannelId, News, Press};
 use mayday_proto::voice::FRAME_TIME;
 
 use super::{Host, World};
@@ -13,7 +13,7 @@ use crate::talk::CHANNEL;
 impl<S: Station> Host<S> {
     fn channel(&mut self) -> Option<(&mut Engine, ChannelId)> {
         let engine = self.station.engine().filter(|_| self.on)?;
-        let channel = engine.channel(CHANNEL)?;
+        let channel = engine.channels().find(CHANNEL)?;
         Some((engine, channel))
     }
 }
@@ -24,7 +24,7 @@ impl<S: Station> World<'_, '_, S> {
         let member = self.plan.presses[press].member;
         if let Some(floor) = &mut self.ledger.floor
             && let Some((engine, channel)) = self.hosts[member].channel()
-            && let Ok(spurt) = engine.press(self.now, channel, Press::default())
+            && let Ok(spurt) = engine.channels().press(self.now, channel, Press::default())
         {
             floor.pressed(press, spurt);
         }
@@ -40,17 +40,20 @@ impl<S: Station> World<'_, '_, S> {
         };
         match floor.speak(press) {
             Some(frame) => {
-                engine.speak(now, channel, spurt, frame).expect("it is spoken in real time");
+                engine
+                    .channels()
+                    .speak(now, channel, spurt, frame)
+                    .expect("it is spoken in real time");
                 self.agenda.add(now + FRAME_TIME, Due::Speak, press);
             }
-            None => engine.release(now, channel, spurt),
+            None => engine.channels().release(now, channel, spurt),
         }
         self.drive(member);
     }
 
-    pub(super) fn take_news(&mut self, node: usize) {
+    pub(super) fn take_news(&mut self, node: usize, all: Vec<News>) {
         let Some(floor) = &mut self.ledger.floor else { return };
-        while let Some((_, news)) = self.hosts[node].station.engine().and_then(Engine::poll_news) {
+        for news in all {
             if let Some(granted) = floor.note(self.now, node, news) {
                 self.agenda.add(self.now + FRAME_TIME, Due::Speak, granted);
             }
@@ -61,7 +64,7 @@ impl<S: Station> World<'_, '_, S> {
         let Some(floor) = &mut self.ledger.floor else { return };
         let Some(engine) = self.hosts[node].station.engine() else { return };
         let messages = datagram.frames.iter().flatten().filter_map(|frame| match frame {
-            Frame::Channel(frame) => engine.read_channel_frame(frame),
+            Frame::Channel(frame) => engine.channels().read_frame(frame),
             _ => None,
         });
         floor.aired(node, &Vec::from_iter(messages.flatten()));

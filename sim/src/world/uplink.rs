@@ -5,6 +5,7 @@ use std::time::Duration;
 use mayday_proto::datagram::Frame;
 use mayday_proto::delivery::Answer;
 use mayday_proto::event::Event;
+use mayday_proto::{Input, Output};
 
 use super::World;
 use crate::agenda::Due;
@@ -22,14 +23,12 @@ impl<S: Station> World<'_, '_, S> {
         (takes, datagram.frames.iter().flatten().filter(is_cargo).count() as u64, digest_share)
     }
 
-    /// Takes a post, and says whether there was one.
-    pub(super) fn post(&mut self, node: usize) -> bool {
-        let Some(body) = self.hosts[node].station.poll_post(self.now) else { return false };
+    pub(super) fn post(&mut self, node: usize, body: Vec<u8>) {
         let (takes, frames, digest_share) = self.measure(&body);
         let host = &mut self.hosts[node];
         if !host.coverage.uplink {
             self.agenda.add(self.now, Due::Answered, node);
-            return true;
+            return;
         }
         let mut arrives = self.now + takes;
         if self.scenario.gateways.kind == GatewayKind::Mast {
@@ -39,13 +38,12 @@ impl<S: Station> World<'_, '_, S> {
             if self.scenario.radio.model == Model::Paper && frames > 0 {
                 arrives = self.now.max(host.busy_until) + takes;
                 host.busy_until = arrives;
-                host.station.set_busy(arrives);
+                host.station.set_busy(self.now, arrives);
             }
         }
         self.ledger.tally.uplinked += frames;
         host.post = Some(body);
         self.agenda.add(arrives, Due::Posted, node);
-        true
     }
 
     pub(super) fn posted(&mut self, node: usize) {
@@ -60,17 +58,20 @@ impl<S: Station> World<'_, '_, S> {
 
     /// Dispatch's disk takes no time.
     fn serve(&mut self, client: usize, body: &[u8]) -> Option<Vec<u8>> {
-        let posted = self.dispatch.handle_post(self.now, client as u64, body).ok()?;
-        while self.dispatch.poll_save(self.now).is_some() {
-            self.dispatch.handle_saved(self.now, true);
-        }
-        while let Some(event) = self.dispatch.poll_event() {
-            if let Event::Delivered { incident, .. } = event {
-                self.ledger.delivered(self.now, incident);
+        let posted = self.dispatch.posts().handle_post(self.now, client as u64, body).ok()?;
+        while let Some(output) = self.dispatch.poll(self.now) {
+            match output {
+                Output::Save(_) => self.dispatch.handle(self.now, Input::Saved(true)),
+                Output::Event(event) => {
+                    if let Event::Delivered { incident, .. } = event {
+                        self.ledger.delivered(self.now, incident);
+                    }
+                    self.trace.write(self.now, self.dispatch.key().id(), event);
+                }
+                _ => {}
             }
-            self.trace.write(self.now, self.dispatch.key().id(), event);
         }
-        match self.dispatch.poll_answer(&posted)? {
+        match self.dispatch.posts().poll_answer(&posted)? {
             Answer::Receipts(answer) => Some(answer),
             Answer::NotStored => None,
         }

@@ -56,7 +56,7 @@ impl Host {
 
     pub fn incidents(&self, now: Moment) -> Vec<IncidentView> {
         let Some(engine) = &self.machine.engine else { return Vec::new() };
-        engine.borrow_mut().incidents(self.machine.clock.read(now))
+        engine.borrow_mut().incidents().all(self.machine.clock.read(now))
     }
 
     /// Drops the engine, and gives the bytes of heap that this freed. That is all it held,
@@ -79,6 +79,6 @@ impl Host {
         let mut engine =
             Engine::new(Moment::ZERO, self.machine.identity.clone(), &settings, [0; 32]);
         engine.restore(Moment::ZERO, &rows).expect("the disk damages nothing");
-        engine.incident(Moment::ZERO, id)
+        engine.incidents().view(Moment::ZERO, id)
     }
 }

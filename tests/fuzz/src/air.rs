@@ -13,7 +13,7 @@ use mayday_proto::ptt::{ChannelKey, ChannelSettings};
 use mayday_proto::time::Moment;
 use mayday_proto::warning::VehicleSettings;
 use mayday_proto::wire::{MAGIC, MAX_DATAGRAM, VERSION};
-use mayday_proto::{Engine, Settings};
+use mayday_proto::{Engine, Input, Settings};
 use sha2::{Digest, Sha256};
 
 const KEY: [u8; 32] = [7; 32];
@@ -39,11 +39,11 @@ fn hear(bytes: &[u8]) -> Vec<Vec<u8>> {
     let mut now = Moment::ZERO;
     let mut engine = Engine::new(now, Identity::from_secret(KEY), &settings, KEY);
     let link = engine.add_link("air", Profile::WIFI).expect("it is the first");
-    engine.set_link_up(now, link, true);
+    engine.handle(now, Input::LinkUp(link, true));
     for datagram in [bytes, &on_the_channel(bytes)] {
-        engine.handle_datagram(now, Source { link, address: 0, signal: None }, datagram);
+        engine.handle(now, Input::Datagram(Source { link, address: 0, signal: None }, datagram));
     }
-    _ = engine.handle_post(now, 0, bytes);
+    _ = engine.posts().handle_post(now, 0, bytes);
     let mut sent = Vec::new();
     for _ in 0..10_000 {
         sent.extend(std::iter::from_fn(|| engine.poll_transmit(now, link)));
@@ -51,7 +51,7 @@ fn hear(bytes: &[u8]) -> Vec<Vec<u8>> {
             Some(due) => now = now.max(due),
             None => return sent,
         }
-        engine.handle_timeout(now);
+        engine.handle(now, Input::Timeout);
     }
     panic!("a timer spins");
 }

@@ -70,19 +70,19 @@ impl Pair {
         self.run();
         for end in &mut self.ends {
             let (engine, now) = end.read_clocks(self.now).expect("it is running");
-            for incident in engine.incidents(now) {
+            for incident in engine.incidents().all(now) {
                 let more =
                     Raise { text: "more".into(), incident: Some(incident.id), ..Raise::default() };
-                _ = engine.respond(now, incident.id, &Respond::new(Kind::Ack, "seen"));
-                _ = engine.raise(now, &more);
+                _ = engine.desk().respond(now, incident.id, &Respond::new(Kind::Ack, "seen"));
+                _ = engine.incidents().raise(now, &more);
             }
-            engine.inbox(now);
+            engine.incidents().inbox(now);
         }
         self.run();
         self.start();
         self.run();
         let (desk, now) = self.ends[DESK].read_clocks(self.now).expect("it is running");
-        desk.incidents(now)
+        desk.incidents().all(now)
     }
 }
 

@@ -6,13 +6,18 @@ use std::convert::Infallible;
 use mayday_proto::delivery::{ParcelHash, ParcelId, Row, Rows, Save, ThreadId};
 use mayday_proto::incident::media::{Held, MediaWrite, PIECE};
 use mayday_proto::incident::{IncidentId, MediaId};
+use mayday_proto::keys::NodeKey;
 use mayday_proto::time::Checkpoint;
+use mayday_proto::warning::Journey;
 
 #[derive(Clone, Debug, Default)]
 pub struct Disk {
     pub rows: BTreeMap<ParcelId, Row>,
     pub media: BTreeMap<(IncidentId, MediaId), (Held, Vec<u8>)>,
     pub clock: Checkpoint,
+    /// These two are written at once. A test that wants them restored gives them back itself.
+    pub names: Option<BTreeMap<NodeKey, String>>,
+    pub journey: Option<Journey>,
     /// It refuses every write.
     pub full: bool,
     /// The batches of rows that it has taken.

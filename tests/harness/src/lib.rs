@@ -10,11 +10,11 @@ mod clock;
 mod disk;
 mod machine;
 
+use mayday_proto::keys::Identity;
+
 pub use clock::{Clock, SystemClock};
 pub use disk::{Disk, Write, Written};
-pub use machine::{Machine, Output, Poster};
-
-use mayday_proto::keys::Identity;
+pub use machine::{Machine, Poster, Step, Unread};
 
 /// A different key for each number.
 pub fn identity(number: usize) -> Identity {

@@ -9,10 +9,12 @@ use mayday_proto::event::Event;
 use mayday_proto::incident::{InboxMessage, IncidentId, IncidentView};
 use mayday_proto::keys::Identity;
 use mayday_proto::link::{LinkId, Profile, Source};
+use mayday_proto::phone::{Notice, Order, PhoneNews};
+use mayday_proto::ptt::News;
 use mayday_proto::readings::{Dbm, Readings};
 use mayday_proto::time::{Moment, WallTime};
 use mayday_proto::wire::MAX_POST;
-use mayday_proto::{Engine, Settings};
+use mayday_proto::{Engine, Input, Output, Settings};
 
 use crate::{Clock, Disk, SystemClock, Write, Written};
 
@@ -25,7 +27,7 @@ pub struct Poster {
 
 /// All that an engine has decided.
 #[derive(Debug, Default)]
-pub struct Output {
+pub struct Step {
     /// Each with the index of its link.
     pub datagrams: Vec<(usize, Vec<u8>)>,
     /// Each goes to [`Disk::commit`], and what that gives goes to [`Machine::written`].
@@ -36,6 +38,15 @@ pub struct Output {
     pub events: Vec<Event>,
     pub messages: Vec<InboxMessage>,
     pub changed: Vec<IncidentId>,
+}
+
+/// What a running engine has said to the clients of its machine. A test takes what it wants.
+#[derive(Debug, Default)]
+pub struct Unread {
+    pub channel: Vec<News>,
+    pub phone: Vec<PhoneNews>,
+    pub notices: Vec<Notice>,
+    pub orders: Vec<Order>,
 }
 
 /// The identity, the settings and the readings take effect at the next start.
@@ -53,6 +64,7 @@ pub struct Machine {
     pub links: Vec<LinkId>,
     /// Counts starts, so that nothing meant for one process reaches the next.
     pub run: u32,
+    pub unread: Unread,
     posts: Vec<(Posted, Poster)>,
 }
 
@@ -70,6 +82,7 @@ impl Machine {
             engine: None,
             links: Vec::new(),
             run: 0,
+            unread: Unread::default(),
             posts: Vec::new(),
         }
     }
@@ -88,18 +101,18 @@ impl Machine {
         let rows = Vec::from_iter(self.disk.rows.values().cloned());
         engine.restore(now, &rows).expect("the disk damages nothing");
         self.disk.media.retain(|key, (held, bytes)| {
-            engine.restore_media(*key, held.clone(), |_| Some(bytes.clone()))
+            engine.attachments().restore(*key, held.clone(), |_| Some(bytes.clone()))
         });
-        engine.set_readings(now, self.readings);
+        engine.handle(now, Input::Readings(self.readings));
         self.links = profiles.iter().filter_map(|it| engine.add_link("radio", *it)).collect();
         for &link in &self.links {
-            engine.set_link_up(now, link, true);
+            engine.handle(now, Input::LinkUp(link, true));
         }
     }
 
     /// Ends the process without warning. Returns those whose posts will now get no answer.
     pub fn kill(&mut self) -> Vec<Poster> {
-        self.engine = None;
+        (self.engine, self.unread) = (None, Unread::default());
         self.posts.drain(..).map(|(_, poster)| poster).collect()
     }
 
@@ -114,13 +127,13 @@ impl Machine {
         let (engine, at) = (self.engine.as_mut()?.get_mut(), self.clock.read(now));
         if let Some(SystemClock { epoch, synchronised }) = self.system_clock {
             let unix = epoch + now.since(Moment::ZERO);
-            engine.set_system_time(WallTime { at, unix }, synchronised);
+            engine.handle(at, Input::SystemTime(WallTime { at, unix }, synchronised));
         }
         Some((engine, at))
     }
 
     pub fn view(&self, now: Moment, id: IncidentId) -> Option<IncidentView> {
-        self.engine.as_ref()?.borrow_mut().incident(self.clock.read(now), id)
+        self.engine.as_ref()?.borrow_mut().incidents().view(self.clock.read(now), id)
     }
 
     pub fn hear(
@@ -131,7 +144,7 @@ impl Machine {
     ) {
         let Some(&link) = self.links.get(link) else { return };
         if let Some((engine, now)) = self.read_clocks(now) {
-            engine.handle_datagram(now, Source { link, address, signal }, datagram);
+            engine.handle(now, Input::Datagram(Source { link, address, signal }, datagram));
         }
     }
 
@@ -139,14 +152,14 @@ impl Machine {
     pub fn hear_decoded(&mut self, now: Moment, link: usize, address: u64, datagram: &Datagram) {
         let Some(&link) = self.links.get(link) else { return };
         if let Some((engine, now)) = self.read_clocks(now) {
-            engine.handle_decoded(now, Source { link, address, signal: None }, datagram);
+            engine.handle(now, Input::Decoded(Source { link, address, signal: None }, datagram));
         }
     }
 
-    /// Returns `false` if nothing is running. Otherwise the answer comes in a later [`Output`].
+    /// Returns `false` if nothing is running. Otherwise the answer comes in a later [`Step`].
     pub fn take_post(&mut self, now: Moment, poster: Poster, body: &[u8]) -> bool {
         let Some((engine, now)) = self.read_clocks(now) else { return false };
-        let posted = engine.handle_post(now, poster.node as u64, body);
+        let posted = engine.posts().handle_post(now, poster.node as u64, body);
         self.posts.push((posted.expect("an uplink posts datagrams"), poster));
         true
     }
@@ -154,7 +167,9 @@ impl Machine {
     pub fn take_answer(&mut self, now: Moment, body: Option<&[u8]>) {
         let Some((engine, now)) = self.read_clocks(now) else { return };
         let answer = body.map(|body| Datagram::decode(body, MAX_POST)).transpose();
-        _ = engine.handle_answer(now, answer.expect("dispatch answers with datagrams").as_ref());
+        _ = engine
+            .posts()
+            .handle_answer(now, answer.expect("dispatch answers with datagrams").as_ref());
     }
 
     pub fn written(&mut self, now: Moment, written: Written) {
@@ -163,39 +178,52 @@ impl Machine {
             Written::Rows(found) => {
                 let rows = found.as_deref().unwrap_or_default();
                 engine.restore(now, rows).expect("the disk damages nothing");
-                engine.handle_saved(now, found.is_some());
+                engine.handle(now, Input::Saved(found.is_some()));
             }
-            Written::Media(held) => engine.handle_media_written(now, held),
+            Written::Media(held) => engine.handle(now, Input::MediaWritten(held)),
         }
     }
 
     /// Runs the timers that are due and collects what the engine has decided. It follows every
     /// input.
-    pub fn drive(&mut self, world: Moment) -> Output {
-        let mut output = Output::default();
+    pub fn drive(&mut self, world: Moment) -> Step {
+        let mut output = Step::default();
         self.read_clocks(world);
         let (Some(engine), now) = (&mut self.engine, self.clock.read(world)) else { return output };
         let engine = engine.get_mut();
         if engine.poll_timeout().is_some_and(|due| due <= now) {
-            engine.handle_timeout(now);
+            engine.handle(now, Input::Timeout);
         }
         for (index, &link) in self.links.iter().enumerate() {
             output.datagrams.extend(from_fn(|| Some((index, engine.poll_transmit(now, link)?))));
         }
-        if let Some(save) = engine.poll_save(now) {
-            output.writes.push(Write::Rows(save, self.clock.checkpoint(world)));
+        while let Some(next) = engine.poll(now) {
+            match next {
+                Output::Save(save) => {
+                    output.writes.push(Write::Rows(save, self.clock.checkpoint(world)));
+                }
+                Output::MediaWrite(write) => {
+                    // What a caller has sent makes room for what is new.
+                    let is_dispatch = self.settings.dispatch;
+                    self.disk
+                        .media
+                        .retain(|key, _| is_dispatch || !engine.attachments().is_spent(*key));
+                    output.writes.push(Write::Media(write));
+                }
+                Output::Post(body) => output.post = Some(body),
+                Output::Event(event) => output.events.push(event),
+                Output::Message(message) => output.messages.push(message),
+                Output::Changed(id) => output.changed.push(id),
+                Output::Channel(_, news) => self.unread.channel.push(news),
+                Output::Phone(news) => self.unread.phone.push(news),
+                Output::Notice(notice) => self.unread.notices.push(notice),
+                Output::Order(order) => self.unread.orders.push(order),
+                Output::Names(names) => self.disk.names = Some(names),
+                Output::Journey(journey) => self.disk.journey = journey,
+            }
         }
-        output.post = engine.poll_post(now);
-        output.events.extend(from_fn(|| engine.poll_event()));
-        if let Some(write) = engine.poll_media_write() {
-            // What a caller has sent makes room for what is new.
-            self.disk.media.retain(|key, _| self.settings.dispatch || !engine.is_media_spent(*key));
-            output.writes.push(Write::Media(write));
-        }
-        output.messages.extend(from_fn(|| engine.poll_message()));
-        output.changed.extend(from_fn(|| engine.poll_changed()));
         self.posts.retain(|(posted, poster)| {
-            match engine.poll_answer(posted) {
+            match engine.posts().poll_answer(posted) {
                 Some(Answer::Receipts(body)) => output.answers.push((*poster, Some(body))),
                 Some(Answer::NotStored) => output.answers.push((*poster, None)),
                 None => return true,

@@ -12,7 +12,7 @@ use mayday_proto::ptt::{Body, ChannelKey, ChannelSettings, Message};
 use mayday_proto::time::Moment;
 use mayday_proto::voice::Codec;
 use mayday_proto::warning::Stamp;
-use mayday_proto::{Engine, Settings};
+use mayday_proto::{Engine, Input, Settings};
 
 use crate::{CALLER, RELAY, datagram, fixture, frames, identity, key, relabelled, secret};
 
@@ -35,13 +35,13 @@ fn every_recorded_datagram_is_refused_as_old_and_nothing_is_held_or_sent() {
     let (now, settings) = (Moment::ZERO, Settings { dispatch: true, ..Settings::default() });
     let mut node = Engine::new(now, identity("dispatch"), &settings, [0; 32]);
     let link = node.add_link("air", Profile::WIFI).unwrap();
-    node.set_link_up(now, link, true);
+    node.handle(now, Input::LinkUp(link, true));
     for file in fs::read_dir(fixture("datagrams")).unwrap() {
         let heard = fs::read(file.unwrap().path()).unwrap();
-        node.handle_datagram(now, Source { link, address: 1, signal: None }, &heard);
+        node.handle(now, Input::Datagram(Source { link, address: 1, signal: None }, &heard));
     }
     assert_eq!(node.drops(), [(DropReason::OldVersion, 12)].into());
-    assert_eq!((node.incidents(now), node.poll_transmit(now, link)), (vec![], None));
+    assert_eq!((node.incidents().all(now), node.poll_transmit(now, link)), (vec![], None));
 }
 
 #[test]
@@ -62,7 +62,7 @@ fn speech_on_a_channel() {
     let settings = Settings { channels, ..Settings::default() };
     let member = Engine::new(Moment::ZERO, identity("dispatch"), &settings, [0; 32]);
     let frame = first!(Channel, "channel");
-    let messages = member.read_channel_frame(&frame).unwrap();
+    let messages = member.channels().read_frame(&frame).unwrap();
     let [Message::Packet(packet)] = &messages[..] else { panic!("{messages:?}") };
     assert_eq!((packet.claim.talker, packet.codec), (key(CALLER).id(), Codec::Opus));
     let Body::Speech(speech) = &packet.body else { panic!("{packet:?}") };

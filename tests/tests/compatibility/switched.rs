@@ -6,7 +6,7 @@ use mayday_proto::keys::Trust;
 use mayday_proto::link::{Profile, Source};
 use mayday_proto::phone::EdgeSettings;
 use mayday_proto::time::Moment;
-use mayday_proto::{Engine, Settings};
+use mayday_proto::{Engine, Input, Settings};
 use rustls::SignatureScheme;
 
 use crate::{CALLER, DISPATCH, RELAY, frames, identity, key, relabelled};
@@ -33,10 +33,10 @@ fn payload(datagram: &[u8]) -> Payload {
 fn answer(node: &str, settings: &Settings, heard: &[u8], kind: u8) -> Payload {
     let mut engine = Engine::new(Moment::ZERO, identity(node), settings, [0; 32]);
     let link = engine.add_link("air", Profile::WIFI).unwrap();
-    engine.set_link_up(Moment::ZERO, link, true);
-    engine.handle_datagram(Moment::ZERO, Source { link, address: 1, signal: None }, heard);
+    engine.handle(Moment::ZERO, Input::LinkUp(link, true));
+    engine.handle(Moment::ZERO, Input::Datagram(Source { link, address: 1, signal: None }, heard));
     let sent = (0..1000).map(|ms| Moment::from_micros(ms * 1000)).filter_map(|now| {
-        engine.handle_timeout(now);
+        engine.handle(now, Input::Timeout);
         engine.poll_transmit(now, link)
     });
     sent.map(|datagram| payload(&datagram)).find(|it| it.kind == kind).expect("an answer")

@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::{BufRead, BufReader};
 use std::process::{Command, Stdio};
 
+use mayday_proto::Input;
 use mayday_tests::conversation::id_of;
 use mayday_tests::node::{Channel, Node};
 use mayday_tests::process::{Finished, Process};
@@ -190,8 +191,8 @@ fn garbage_on_the_air_is_counted_and_dropped() {
     let mut stranger =
         Engine::new(Moment::ZERO, Identity::from_secret([1; 32]), &Settings::default(), [0; 32]);
     let link = stranger.add_link("radio", Profile::WIFI).unwrap();
-    stranger.set_link_up(Moment::ZERO, link, true);
-    stranger.raise(Moment::ZERO, &Default::default()).unwrap();
+    stranger.handle(Moment::ZERO, Input::LinkUp(link, true));
+    stranger.incidents().raise(Moment::ZERO, &Default::default()).unwrap();
     let mut forged = stranger.poll_transmit(Moment::ZERO, link).unwrap();
     forged[44] ^= 1;
 

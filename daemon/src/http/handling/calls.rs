@@ -28,7 +28,7 @@ pub fn routes() -> OpenApiRouter<Dispatch> {
     Problems,
 ))]
 async fn list_calls(_: Applications, State(node): State<Handle>) -> Response {
-    let calls = node.engine(|engine, _| engine.edge_calls()).await;
+    let calls = node.engine(|engine, _| engine.edge().calls()).await;
     aside(move || json(&calls)).await
 }
 
@@ -43,7 +43,7 @@ async fn show_call(
     Name(id): Name,
 ) -> Result<Response, Problem> {
     let id = hex::FromHex::from_hex(id).ok().map(EdgeCallId);
-    let call = node.engine(move |engine, _| engine.edge_call(id?)).await;
+    let call = node.engine(move |engine, _| engine.edge().call(id?)).await;
     Ok(json(&call.ok_or(Refusal::from(EdgeError::Unknown))?))
 }
 
@@ -71,7 +71,7 @@ struct Phone {
 ))]
 async fn list_users(applications: Applications, State(node): State<Handle>) -> Response {
     let phone = |kind, user: User| Phone { kind, free: user.waiting && !user.busy, user };
-    let mesh = node.engine(|engine, now| engine.users(now)).await;
+    let mesh = node.engine(|engine, now| engine.edge().users(now)).await;
     let mut phones = Vec::from_iter(mesh.into_iter().map(|user| phone(PhoneKind::Mesh, user)));
     for (name, waiting, busy) in
         applications.gateway.get().map(|it| it.phones()).unwrap_or_default()

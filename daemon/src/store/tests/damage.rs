@@ -147,7 +147,7 @@ fn a_store_that_is_deleted_or_replaced_in_use_is_reported_and_written_again() {
         if readable {
             assert_eq!(restart(snapshot(&dir).path()), (4, false), "case {case}");
         }
-        engine.save_all_again();
+        engine.handle(Moment::ZERO, Input::StoreLost);
         assert_eq!(write(&mut store, &batch(engine, 0, true)).damage, [""; 0], "case {case}");
         assert_eq!(restart(snapshot(&dir).path()), (4, false), "case {case}");
     }

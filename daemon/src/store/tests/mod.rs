@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 use std::fs;
 
 use mayday_proto::incident::Raise;
-use mayday_proto::{Engine, Settings};
+use mayday_proto::{Engine, Input, Output, Settings};
 
 use super::*;
 
@@ -28,10 +28,10 @@ fn engine() -> Engine {
 fn batch(engine: &mut Engine, incidents: usize, new: bool) -> Save {
     for n in 0..incidents {
         let raise = Raise { text: format!("call number {n}."), new, ..Raise::default() };
-        engine.raise(Moment::ZERO, &raise).unwrap();
+        engine.incidents().raise(Moment::ZERO, &raise).unwrap();
     }
-    let save = engine.poll_save(Moment::ZERO).unwrap();
-    engine.handle_saved(Moment::ZERO, true);
+    let Some(Output::Save(save)) = engine.poll(Moment::ZERO) else { panic!("nothing to save") };
+    engine.handle(Moment::ZERO, Input::Saved(true));
     save
 }
 

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use mayday_harness::Output;
+use mayday_harness::Step;
 use mayday_proto::delivery::ParcelHash;
 use mayday_proto::incident::{InboxMessage, IncidentId, IncidentView, Kind, Side, State};
 use mayday_proto::time::Moment;
@@ -41,7 +41,7 @@ impl Ledger {
     }
 
     /// Follows every step of every node.
-    pub fn watch(&mut self, hosts: &[Host], node: usize, now: Moment, output: &Output) -> Checked {
+    pub fn watch(&mut self, hosts: &[Host], node: usize, now: Moment, output: &Step) -> Checked {
         for InboxMessage { incident, message } in &output.messages {
             let is_news = self.screens[node].known.insert((*incident, message.id));
             require!(is_news, Doubled, "node {node} announces {} of {incident} again", message.id);
@@ -59,7 +59,7 @@ impl Ledger {
 
     pub(super) fn check_warnings(&mut self, host: &Host, now: Moment) -> Checked {
         let (node, Some(engine)) = (host.node, &host.machine.engine) else { return Ok(()) };
-        for key in engine.borrow_mut().shared_keys(host.machine.clock.read(now)) {
+        for key in engine.borrow_mut().incidents().shared_keys(host.machine.clock.read(now)) {
             require!(
                 Some(key) == self.cloned,
                 FalseWarning,

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use mayday_harness::{Output, Write, Written};
+use mayday_harness::{Step, Write, Written};
 use mayday_proto::incident::Raise;
 use mayday_proto::phone::PhoneNews;
 use mayday_proto::ptt::{Hearing, News};
@@ -42,13 +42,16 @@ impl World<'_> {
         let (engine, now) = machine.read_clocks(self.now).expect("it has just started");
         match plant {
             Some(Plant::DeadRadio) => {
-                links.into_iter().for_each(|it| engine.set_link_up(now, it, false))
+                for link in links {
+                    engine.handle(now, mayday_proto::Input::LinkUp(link, false));
+                }
             }
             Some(Plant::RaisesAgain) => {
                 for incident in
-                    engine.incidents(now).into_iter().filter(|it| it.own && !it.confirmed)
+                    engine.incidents().all(now).into_iter().filter(|it| it.own && !it.confirmed)
                 {
                     _ = engine
+                        .incidents()
                         .raise(now, &Raise { text: incident.text, new: true, ..Raise::default() });
                 }
             }
@@ -138,15 +141,16 @@ impl World<'_> {
     pub(super) fn drive(&mut self, node: usize) -> Checked {
         let host = &mut self.hosts[node];
         let mut output = host.machine.drive(self.now);
-        let Some(engine) = &mut host.machine.engine else { return Ok(()) };
-        let engine = engine.get_mut();
-        while engine.poll_notice().is_some() {}
-        while let Some((_, news)) = engine.poll_news() {
+        if host.machine.engine.is_none() {
+            return Ok(());
+        }
+        let unread = std::mem::take(&mut host.machine.unread);
+        for news in unread.channel {
             if matches!(news, News::Hearing(Hearing::Speech(_))) {
                 self.tally.count("speech heard on the channel", 1);
             }
         }
-        while let Some(news) = engine.poll_phone() {
+        for news in unread.phone {
             if matches!(news, PhoneNews::Speech { .. }) {
                 self.tally.count("speech heard in a switched call", 1);
             }
@@ -166,7 +170,7 @@ impl World<'_> {
         }
         self.ledger.watch(&self.hosts, node, self.now, &output)?;
 
-        let Output { datagrams, writes, post, answers, .. } = output;
+        let Step { datagrams, writes, post, answers, .. } = output;
         for (link, bytes) in datagrams {
             self.broadcast(node, link, bytes);
         }

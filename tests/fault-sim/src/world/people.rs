@@ -1,6 +1,7 @@
 //! Callers and dispatchers. A node may refuse what they ask, as it would a
 //! person: only what it accepts is a promise.
 
+use mayday_proto::Input;
 use mayday_proto::geo::{Fix, Metres, Point};
 use mayday_proto::incident::{IncidentId, IncidentView, Kind, PART, Raise, Respond, State};
 use rand::RngExt;
@@ -117,7 +118,7 @@ impl World<'_> {
         let Some((engine, now)) = self.hosts[node].machine.read_clocks(self.now) else {
             return Ok(());
         };
-        let raised = engine.raise(now, &Raise { text: text.clone(), ..raise });
+        let raised = engine.incidents().raise(now, &Raise { text: text.clone(), ..raise });
         require!(raised.is_ok(), Lost, "node {node} refused a call for help: {raised:?}");
         self.note_deed(node, &before, raised.expect("checked above").incident, (Kind::Sos, &text))
     }
@@ -127,7 +128,7 @@ impl World<'_> {
         let Some((engine, now)) = self.hosts[node].machine.read_clocks(self.now) else {
             return Ok(());
         };
-        match engine.cancel(now, Some(id)) {
+        match engine.incidents().cancel(now, Some(id)) {
             Ok(_) => self.note_deed(node, &before, id, (Kind::Cancel, "")),
             Err(_) => Ok(()),
         }
@@ -144,7 +145,7 @@ impl World<'_> {
         let Some((engine, now)) = self.hosts[node].machine.read_clocks(self.now) else {
             return Ok(());
         };
-        match engine.respond(now, id, &Respond::new(kind, &text)) {
+        match engine.desk().respond(now, id, &Respond::new(kind, &text)) {
             Ok(()) => self.note_deed(node, &before, id, (kind, &text)),
             Err(_) => Ok(()),
         }
@@ -152,7 +153,7 @@ impl World<'_> {
 
     pub(super) fn call_the_roll(&mut self, node: usize) {
         if let Some((engine, now)) = self.hosts[node].machine.read_clocks(self.now) {
-            engine.roll_call(now).expect("only desks call the roll");
+            engine.desk().roll_call(now).expect("only desks call the roll");
             self.tally.count("roll calls", 1);
         }
     }
@@ -163,7 +164,7 @@ impl World<'_> {
         if let Some((engine, now)) = self.hosts[node].machine.read_clocks(self.now) {
             let mut readings = engine.readings();
             readings.fix = Some(Fix { point, accuracy, taken: Some(now) });
-            engine.set_readings(now, readings);
+            engine.handle(now, Input::Readings(readings));
         }
     }
 }

@@ -18,8 +18,8 @@ impl World<'_> {
     pub(super) fn talk(&mut self, node: usize, frames: u32) {
         let host = &mut self.hosts[node];
         let Some((engine, now)) = host.machine.read_clocks(self.now) else { return };
-        let channel = engine.channel(CHANNEL).expect("only members talk");
-        if let Ok(spurt) = engine.press(now, channel, Press::default()) {
+        let channel = engine.channels().find(CHANNEL).expect("only members talk");
+        if let Ok(spurt) = engine.channels().press(now, channel, Press::default()) {
             host.spurt = Some(spurt);
             self.open_mouth(node, Voice::Channel, frames);
         }
@@ -27,12 +27,12 @@ impl World<'_> {
 
     pub(super) fn dial(&mut self, node: usize, to: usize, frames: u32) {
         let Some((engine, now)) = self.hosts[node].machine.read_clocks(self.now) else { return };
-        if engine.dial(now, &name(to)).is_err() {
+        if engine.phone().dial(now, &name(to)).is_err() {
             return;
         }
         self.open_mouth(node, Voice::Phone, frames);
         let Some((engine, now)) = self.hosts[to].machine.read_clocks(self.now) else { return };
-        if engine.answer(now).is_ok() {
+        if engine.phone().answer(now).is_ok() {
             self.open_mouth(to, Voice::Phone, frames);
         }
     }
@@ -46,11 +46,15 @@ impl World<'_> {
         let host = &mut self.hosts[node];
         let Some((engine, now)) = host.machine.read_clocks(self.now) else { return };
         let frame = Coded::new(&[left as u8; 40]).expect("it is a frame's size");
-        match (voice, engine.channel(CHANNEL).zip(host.spurt)) {
-            (Voice::Phone, _) if left == 0 => engine.hang_up(now),
-            (Voice::Phone, _) => engine.say(now, frame),
-            (Voice::Channel, Some((id, spurt))) if left == 0 => engine.release(now, id, spurt),
-            (Voice::Channel, Some((id, spurt))) => _ = engine.speak(now, id, spurt, frame),
+        match (voice, engine.channels().find(CHANNEL).zip(host.spurt)) {
+            (Voice::Phone, _) if left == 0 => engine.phone().hang_up(now),
+            (Voice::Phone, _) => engine.phone().say(now, frame),
+            (Voice::Channel, Some((id, spurt))) if left == 0 => {
+                engine.channels().release(now, id, spurt)
+            }
+            (Voice::Channel, Some((id, spurt))) => {
+                _ = engine.channels().speak(now, id, spurt, frame)
+            }
             (Voice::Channel, None) => {}
         }
         if left > 0 {

@@ -1,0 +1,135 @@
+//! What the engine has decided, for its driver to carry out.
+
+use std::collections::BTreeMap;
+
+use super::Engine;
+use crate::delivery::Save;
+use crate::event::Event;
+use crate::incident::media::MediaWrite;
+use crate::incident::{InboxMessage, IncidentId};
+use crate::keys::NodeKey;
+use crate::link::LinkId;
+use crate::phone::{Notice, Order, PhoneNews};
+use crate::ptt::{Channel, ChannelId, News};
+use crate::time::{Moment, earliest};
+use crate::warning::{Journey, Warnings};
+use crate::wire::DatagramBuilder;
+
+#[derive(Debug)]
+pub enum Output {
+    /// Rows to write. There is no other until [`Input::Saved`](super::Input::Saved).
+    Save(Save),
+    /// A body to post to dispatch. There is no other until its answer has been handled.
+    Post(Vec<u8>),
+    /// A line for the event log.
+    Event(Event),
+    /// Pieces of an attachment to write. There is no other until
+    /// [`Input::MediaWritten`](super::Input::MediaWritten).
+    MediaWrite(MediaWrite),
+    /// A message has arrived for this node, and the disk has taken or refused it.
+    Message(InboxMessage),
+    /// This incident may have changed. Only a node with a store says so.
+    Changed(IncidentId),
+    /// For those who talk or listen on a channel.
+    Channel(ChannelId, News),
+    /// For the person at this node's phone.
+    Phone(PhoneNews),
+    /// For the applications that handle an edge's phone calls.
+    Notice(Notice),
+    /// For an edge's SIP gateway.
+    Order(Order),
+    /// The names that enrolled keys have claimed. Keep them on disk, or a stranger could take one
+    /// after a restart.
+    Names(BTreeMap<NodeKey, String>),
+    /// What a vehicle must keep on disk to go on warning after a restart, if anything.
+    Journey(Option<Journey>),
+}
+
+impl Engine {
+    /// The next thing to carry out, apart from datagrams.
+    pub fn poll(&mut self, now: Moment) -> Option<Output> {
+        self.at(now);
+        let Self { node, delivery, incidents, .. } = self;
+        if let Some(save) = delivery.table.poll_save(node) {
+            return Some(Output::Save(save));
+        }
+        let media = &mut incidents.media;
+        let pieces = media.has_post().then_some(|post: &mut DatagramBuilder| media.fill_post(post));
+        (delivery.poll_post(node, pieces).map(Output::Post))
+            .or_else(|| self.node.log.pop().map(Output::Event))
+            .or_else(|| self.incidents.media.poll_write().map(Output::MediaWrite))
+            .or_else(|| self.incidents.poll_message().map(Output::Message))
+            .or_else(|| self.delivery.table.poll_changed().map(Output::Changed))
+            .or_else(|| self.poll_channels())
+            .or_else(|| self.poll_phones())
+            .or_else(|| self.drive(now, Warnings::poll_journey)?.map(Output::Journey))
+    }
+
+    fn poll_channels(&mut self) -> Option<Output> {
+        let mut channels = self.channels.iter_mut().enumerate();
+        channels
+            .find_map(|(at, channel)| Some(Output::Channel(ChannelId(at), channel.poll_news()?)))
+    }
+
+    fn poll_phones(&mut self) -> Option<Output> {
+        let phones = self.phones.as_mut()?;
+        if let Some(news) = phones.phone.news.pop_front() {
+            return Some(Output::Phone(news));
+        }
+        let edge = phones.edge.as_mut()?;
+        if std::mem::take(&mut edge.directory.claims_changed) {
+            return Some(Output::Names(edge.directory.claims.clone()));
+        }
+        edge.notices
+            .pop_front()
+            .map(Output::Notice)
+            .or_else(|| edge.orders.pop_front().map(Output::Order))
+    }
+
+    /// When to give it [`Input::Timeout`](super::Input::Timeout). `None` on an idle node.
+    pub fn poll_timeout(&mut self) -> Option<Moment> {
+        let warnings =
+            self.warnings.as_ref().and_then(|warnings| warnings.poll_timeout(&self.node));
+        let delivery = self.delivery.poll_timeout(&self.node, self.incidents.media.has_post());
+        let incidents = self.incidents.poll_timeout(&self.node, &self.delivery);
+        let others = [delivery, incidents, warnings, self.send_queue.poll_timeout(&self.node)];
+        let phones = self.phones.iter().map(|phones| phones.poll_timeout());
+        earliest(self.channels.iter().map(Channel::poll_timeout).chain(phones).chain(others))
+    }
+
+    /// The next datagram for `link`. Ask only when the link can take one: what is not yet
+    /// asked for can still be overtaken, silenced or packed with other frames.
+    pub fn poll_transmit(&mut self, now: Moment, link: LinkId) -> Option<Vec<u8>> {
+        self.at(now);
+        let Self { node, delivery, incidents, warnings, send_queue, .. } = self;
+        let due = delivery.has_due(node, link)
+            || warnings.as_ref().is_some_and(|warnings| warnings.has_due(link));
+        let due = due || send_queue.has_due(link) || incidents.media.has_due(link);
+        if !node.link(link).up || node.link(link).free_at > node.now || !due {
+            return None;
+        }
+        let mut builder = DatagramBuilder::new(node.link(link).profile.max_datagram);
+        delivery.fill(node, link, &mut builder);
+        // A warning may share a datagram with incidents, but never goes ahead of one.
+        warnings.iter_mut().for_each(|warnings| warnings.fill(node, link, &mut builder));
+        let paced = builder.frames() > 0;
+        // Speech, and after it media, go only when nothing else is due, and hold nothing up.
+        if !paced {
+            send_queue.fill(node, link, &mut builder);
+        }
+        if builder.frames() == 0 {
+            incidents.media.fill(node, link, &mut builder);
+        }
+        let frames = Some(builder.frames() as u64).filter(|&frames| frames > 0)?;
+        let datagram = builder.finish();
+        let link = &mut node.links[link.index()];
+        link.traffic.frames_sent += frames;
+        link.traffic.datagrams_sent += 1;
+        link.traffic.bytes_sent += datagram.len() as u64;
+        if paced {
+            link.pace(node.now, datagram.len());
+            link.occupy(node.now, datagram.len());
+        }
+        Some(datagram)
+    }
+}
