@@ -50,7 +50,9 @@ pub fn run(node: &Node, output: Output, follow: bool) -> anyhow::Result<()> {
     let mut show = |vehicle: VehicleView| {
         let told = last.as_ref().map_or(&[][..], |last| &last.problems);
         let new = vehicle.problems.iter().filter(|problem| !told.contains(problem));
-        new.for_each(|problem| tell(&format!("warning: {problem}")));
+        for problem in new {
+            tell(&format!("warning: {problem}"));
+        }
         let same = |last: &VehicleView| match output.json {
             true => last.alerts == vehicle.alerts,
             false => all(last) == all(&vehicle),

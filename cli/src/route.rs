@@ -42,7 +42,9 @@ fn read(path: &Path, options: &RouteFile) -> anyhow::Result<(Reading, Route)> {
         mayday_route::read(file, options.part)
     };
     let reading = reading.map_err(|error| anyhow!("{name}: {error}"))?;
-    reading.notes.iter().for_each(|note| tell(&format!("note: {note}")));
+    for note in &reading.notes {
+        tell(&format!("note: {note}"));
+    }
     let route = Route::new(&reading.points).context(name)?;
     Ok((reading, route))
 }

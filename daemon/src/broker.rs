@@ -126,15 +126,17 @@ impl Desk {
                             self.node
                                 .engine(move |engine, _| {
                                     let parts = it.payload.split_first_chunk();
-                                    parts.into_iter().for_each(|(id, it)| {
-                                        engine.attachments().import(IncidentId(*id), it)
-                                    });
+                                    if let Some((id, it)) = parts {
+                                        engine.attachments().import(IncidentId(*id), it);
+                                    }
                                 })
                                 .await;
                         }
                         Some("summary") => {
                             let notice = Notice::read(&it.payload).map(Box::new);
-                            notice.into_iter().for_each(|it| _ = news.try_send(News::Notice(it)));
+                            if let Some(it) = notice {
+                                _ = news.try_send(News::Notice(it));
+                            }
                         }
                         _ => {}
                     }

@@ -69,7 +69,9 @@ impl EventLog {
         file.read_at(&mut last, len.saturating_sub(1))?;
         // A power cut may have left half a line, which must not spoil the next.
         let mut batch = String::from(if last == [b'\n'] { "" } else { "\n" });
-        self.unwritten.iter().for_each(|line| batch.extend([line, "\n"]));
+        for line in &self.unwritten {
+            batch.extend([line, "\n"]);
+        }
         file.write_all(batch.as_bytes()).inspect_err(|_| _ = file.set_len(len))?;
         self.unwritten.clear();
         Ok(())
@@ -134,7 +136,9 @@ mod tests {
     fn full_files_move_up_and_the_oldest_goes() {
         let dir = tempfile::tempdir().unwrap();
         let mut log = EventLog::new(dir.path(), Rotation { file_bytes: 4, files: 3 });
-        (1..=7).for_each(|n| write(&mut log, &n.to_string()));
+        for n in 1..=7 {
+            write(&mut log, &n.to_string());
+        }
         assert_eq!(contents(&log), ["3\n4\n", "5\n6\n", "7\n"]);
     }
 

@@ -28,7 +28,14 @@ impl Marker {
                 Some(word) => _ = create_secret(&path, &word),
                 None => _ = fs::remove_file(&path),
             };
-            (words, std::thread::spawn(move || to_write.into_iter().for_each(write)))
+            (
+                words,
+                std::thread::spawn(move || {
+                    for word in to_write {
+                        write(word);
+                    }
+                }),
+            )
         });
         _ = words.send(word);
     }

@@ -29,13 +29,17 @@ impl Metrics {
 
     fn gauges(&mut self, name: &str, help: &str, samples: impl IntoIterator<Item = (Labels, f64)>) {
         let family = Family::<Labels, Gauge<f64, AtomicU64>>::default();
-        samples.into_iter().for_each(|(labels, n)| _ = family.get_or_create(&labels).set(n));
+        for (labels, n) in samples {
+            _ = family.get_or_create(&labels).set(n);
+        }
         self.0.register(name, help, family);
     }
 
     fn counters(&mut self, name: &str, help: &str, samples: impl Iterator<Item = (Labels, u64)>) {
         let family = Family::<Labels, Counter>::default();
-        samples.for_each(|(labels, n)| _ = family.get_or_create(&labels).inc_by(n));
+        for (labels, n) in samples {
+            _ = family.get_or_create(&labels).inc_by(n);
+        }
         self.0.register(name, help, family);
     }
 
@@ -120,7 +124,9 @@ pub fn text(status: &Status) -> String {
     metrics.node(status);
     metrics.readings(status);
     metrics.incidents(status);
-    status.vehicle.iter().for_each(|vehicle| metrics.vehicle(vehicle));
+    if let Some(vehicle) = &status.vehicle {
+        metrics.vehicle(vehicle);
+    }
     metrics.links(&status.links);
     let mut text = String::new();
     prometheus_text::encode(&mut text, &metrics.0).expect("a string takes every write");

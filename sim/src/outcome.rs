@@ -52,7 +52,9 @@ impl Tally {
         self.shortest_s.extend(&more.shortest_s);
         self.placed.extend(&more.placed);
         self.cars = more.cars.map(|cars| cars + self.cars.unwrap_or_default());
-        more.talk.iter().for_each(|score| self.talk.get_or_insert_default().add(score));
+        if let Some(score) = &more.talk {
+            self.talk.get_or_insert_default().add(score);
+        }
         self
     }
 }

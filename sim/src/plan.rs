@@ -150,9 +150,9 @@ impl Plan {
         let callers = callers.into_iter().cycle().take(scenario.count_incidents());
         self.incidents = callers.map(|node| (at_second(between(rng, interval)), node)).collect();
         self.incidents.sort_unstable();
-        self.incidents
-            .iter()
-            .for_each(|(_, node)| self.devices[*node].has_fix = scenario.incidents.fix);
+        for (_, node) in &self.incidents {
+            self.devices[*node].has_fix = scenario.incidents.fix;
+        }
     }
 
     /// A failure comes at a whole second while incidents are being raised, and never before the
@@ -160,7 +160,9 @@ impl Plan {
     fn draw_failures(&mut self, scenario: &Scenario, rng: &mut ChaCha8Rng) {
         let (failures, people) = (&scenario.failures, scenario.people());
         let mut last_incident = vec![LEAD_S; self.devices.len()];
-        self.incidents.iter().for_each(|&(at, node)| last_incident[node] = at.as_secs_f64());
+        for &(at, node) in &self.incidents {
+            last_incident[node] = at.as_secs_f64();
+        }
         let mut nodes = Vec::from_iter(0..people);
         nodes.shuffle(rng);
         nodes.truncate((people as f64 * failures.nodes_percent.0 / 100.0).round() as usize);
@@ -171,7 +173,9 @@ impl Plan {
             Outage(Some([from, until].map(at_second)))
         };
         let gateways = failures.gateways.0 as usize;
-        self.masts.iter_mut().take(gateways).for_each(|mast| mast.1 = outage(LEAD_S));
+        for mast in self.masts.iter_mut().take(gateways) {
+            mast.1 = outage(LEAD_S);
+        }
         for node in (people..self.devices.len()).take(gateways).chain(nodes) {
             self.devices[node].outage = outage(last_incident[node]);
         }

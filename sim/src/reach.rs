@@ -37,8 +37,10 @@ pub(crate) fn survey(scenario: &Scenario, plan: &Plan) -> Vec<Reach> {
             // A battery that a policy's own traffic empties is that policy's miss.
             let idle_mj = scenario.energy.idle_mw.0 * at.as_secs_f64();
             let device = &plan.devices[caller];
-            let hops = hops[caller].filter(|_| device.gateway || device.charge_mj > idle_mj);
-            *reach = Reach { reachable: hops.is_some(), hops: hops.filter(|_| changes.len() == 1) };
+            let hops =
+                if device.gateway || device.charge_mj > idle_mj { hops[caller] } else { None };
+            let is_static = changes.len() == 1;
+            *reach = Reach { reachable: hops.is_some(), hops: if is_static { hops } else { None } };
         }
     }
     reaches
@@ -62,7 +64,9 @@ fn spread(
             found.push_back((node, 0));
         }
     }
-    found.iter().for_each(|&(node, _)| hops[node] = Some(0));
+    for &(node, _) in &found {
+        hops[node] = Some(0);
+    }
     while let Some((node, count)) = found.pop_front() {
         for other in layout.near(node).iter().map(|near| near.node as usize) {
             if hops[other].is_none() && works(other) {

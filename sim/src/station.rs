@@ -1,7 +1,6 @@
 //! A node as the world drives it, and the product's engine in that role.
 
 use mayday_proto::datagram::Datagram;
-use mayday_proto::event::Event;
 use mayday_proto::incident::{IncidentId, Raise};
 use mayday_proto::keys::{Identity, NodeId};
 use mayday_proto::link::{LinkId, Profile, Source};

@@ -77,7 +77,9 @@ fn round(air: &Air) {
     let mut answer = air[3].phone(&["answer"], Some(&speech));
     air[1].phone(&["call", &air[3].name], Some(&speech)).finish().ok();
     answer.finish().ok();
-    air.nodes.iter().for_each(|node| drop(node.status()));
+    for node in &air.nodes {
+        drop(node.status());
+    }
 }
 
 /// Gives each node's samples, taken every five seconds.
@@ -100,10 +102,9 @@ fn soak(air: &Air, length: Duration) -> Vec<Vec<Sample>> {
         while going() {
             assert!(!rounds.is_finished() || !going(), "the mixed traffic has stopped");
             let calls = calls.load(Ordering::Relaxed);
-            samples
-                .iter_mut()
-                .zip(&air.nodes)
-                .for_each(|(it, node)| it.push(Sample::of(node, calls)));
+            for (it, node) in samples.iter_mut().zip(&air.nodes) {
+                it.push(Sample::of(node, calls));
+            }
             pause(5);
         }
         rounds.join().unwrap()

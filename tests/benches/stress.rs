@@ -111,7 +111,9 @@ fn footprint() -> Vec<bool> {
         node.sensors.clear();
         node
     });
-    (0..200).for_each(|_| _ = air[0].time_call());
+    for _ in 0..200 {
+        _ = air[0].time_call();
+    }
     pause(40);
     let before = air[1].wake_ups();
     pause(30);
@@ -140,7 +142,9 @@ fn grid() -> Vec<bool> {
     for at in 0..100 {
         air.plug(at, "wlan0");
         let before = [(at % 10 > 0).then(|| at - 1), at.checked_sub(10)];
-        before.into_iter().flatten().for_each(|other| air.join(&[at, other]));
+        for other in before.into_iter().flatten() {
+            air.join(&[at, other]);
+        }
     }
     let air = air.started();
     let times = scope(|scope| {
@@ -157,7 +161,9 @@ fn veteran() -> Vec<bool> {
     let air = line(3, |_, node, _| node);
     air.part(1, 2);
     air.join(&[0, 2]);
-    (0..RELAY_CAPACITY).for_each(|_| _ = air[0].time_call());
+    for _ in 0..RELAY_CAPACITY {
+        _ = air[0].time_call();
+    }
     let times = (0..10).map(|_| ms(&air[1])).collect();
     vec![row("A call through a node with a full table of its own", "ms", 2000.0, times)]
 }

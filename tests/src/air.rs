@@ -51,7 +51,9 @@ impl Air {
         nodes.extend((1..count - 1).map(|at| Node::new(&format!("relay-{at}"))));
         nodes.push(dispatch);
         let air = Self::of(nodes.into_iter().map(|node| node.with("[[udp]]\ninterface = 'wlan0'")));
-        (0..count).for_each(|at| air.plug(at, "wlan0"));
+        for at in 0..count {
+            air.plug(at, "wlan0");
+        }
         air
     }
 
@@ -61,14 +63,18 @@ impl Air {
         hub.sh(&format!("ip link add name air up type bridge mcast_snooping 0; nft '{RULES}'"));
         let mut nodes = Vec::from_iter(nodes);
         let namespaces = Vec::from_iter(nodes.iter().map(|_| Namespace::create()));
-        nodes.iter_mut().zip(&namespaces).for_each(|(node, home)| node.prefix = home.prefix());
+        for (node, home) in nodes.iter_mut().zip(&namespaces) {
+            node.prefix = home.prefix();
+        }
         Self { nodes, namespaces, hub }
     }
 
     /// Nodes `0..=hops` in a line.
     pub fn chain(hops: usize) -> Self {
         let air = Self::new(hops + 1);
-        (0..hops).for_each(|at| air.join(&[at, at + 1]));
+        for at in 0..hops {
+            air.join(&[at, at + 1]);
+        }
         air
     }
 
@@ -99,13 +105,19 @@ impl Air {
         let at = self.namespaces.len();
         self.namespaces.push(Namespace::create());
         self.plug(at, "wlan0");
-        hearers.iter().for_each(|hearer| self.join(&[at, *hearer]));
+        for hearer in hearers {
+            self.join(&[at, *hearer]);
+        }
         at
     }
 
     pub fn started(mut self) -> Self {
-        self.nodes.iter_mut().for_each(Node::start);
-        self.nodes.iter().for_each(|node| node.wait_for_links(true));
+        for item in &mut self.nodes {
+            Node::start(item);
+        }
+        for node in &self.nodes {
+            node.wait_for_links(true);
+        }
         self
     }
 

@@ -12,7 +12,9 @@ pub fn lossy_chain() -> (Air, Duration) {
     air.lose(30);
     let (start, caller) = (Instant::now(), &air[0]);
     std::thread::scope(|scope| {
-        (0..20).for_each(|n| drop(scope.spawn(move || caller.confirmed_sos(&format!("call {n}")))));
+        for n in 0..20 {
+            drop(scope.spawn(move || caller.confirmed_sos(&format!("call {n}"))));
+        }
     });
     (air, start.elapsed())
 }
@@ -22,7 +24,9 @@ pub fn flat_bridge() -> (Air, Duration) {
     let air = Air::new(8);
     air.join(&[0, 1, 2, 3, 4, 5, 6]);
     air.join(&[6, 7]);
-    (1..6).for_each(|at| air[at].set_battery(95));
+    for at in 1..6 {
+        air[at].set_battery(95);
+    }
     air[6].set_battery(4);
     let air = air.started();
     let start = Instant::now();
@@ -66,7 +70,11 @@ pub fn line(count: usize, fit: impl Fn(usize, Node, Option<&Node>) -> Node) -> A
         nodes.push(fit(at, node.with("[[udp]]\ninterface = 'wlan0'").with(&trust), nodes.first()));
     }
     let air = Air::of(nodes);
-    (0..count).for_each(|at| air.plug(at, "wlan0"));
-    (1..count).for_each(|at| air.join(&[at - 1, at]));
+    for at in 0..count {
+        air.plug(at, "wlan0");
+    }
+    for at in 1..count {
+        air.join(&[at - 1, at]);
+    }
     air.started()
 }

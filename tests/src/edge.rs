@@ -27,8 +27,12 @@ pub fn district(names: &[&str], groups: &[&[usize]]) -> Air {
     }));
     nodes.insert(names.iter().position(|name| *name == "edge").unwrap(), edge);
     let air = Air::of(nodes.into_iter().map(|node| node.with("[[udp]]\ninterface = 'wlan0'")));
-    (0..names.len()).for_each(|at| air.plug(at, "wlan0"));
-    groups.iter().for_each(|group| air.join(group));
+    for at in 0..names.len() {
+        air.plug(at, "wlan0");
+    }
+    for group in groups {
+        air.join(group);
+    }
     air.started()
 }
 

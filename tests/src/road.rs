@@ -53,7 +53,9 @@ pub fn cars(places: &[Xy], keys: &str) -> Air {
     for (at, here) in places.iter().enumerate() {
         air.plug(at, "wlan0");
         let near = |other: &usize| point(places[*other]).distance(point(*here)).0 <= 300.0;
-        (0..at).filter(near).for_each(|other| air.join(&[at, other]));
+        for other in (0..at).filter(near) {
+            air.join(&[at, other]);
+        }
     }
     air.started()
 }

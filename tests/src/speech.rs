@@ -123,8 +123,12 @@ pub fn team(groups: &[&[usize]]) -> Air {
         nodes.push(node.in_channel(nodes.first()));
     }
     let air = Air::of(nodes);
-    (0..air.nodes.len()).for_each(|at| air.plug(at, "wlan0"));
-    groups.iter().for_each(|group| air.join(group));
+    for at in 0..air.nodes.len() {
+        air.plug(at, "wlan0");
+    }
+    for group in groups {
+        air.join(group);
+    }
     air.started()
 }
 

@@ -53,9 +53,15 @@ fn real() -> Value {
     let mut dispatch = Node::new("dispatch").with("[dispatch]\nlisten = '127.0.0.1:8911'");
     let node = |at| Node::new(&format!("mesh-{at}")).trusting(&dispatch);
     let mut air = Air::of((0..=GATEWAY).map(|at| node(at).with("[[udp]]\ninterface = 'wlan0'")));
-    (0..=GATEWAY).for_each(|at| air.plug(at, "wlan0"));
-    (0..GATEWAY).for_each(|at| air[at].set_battery(80));
-    pairs().iter().for_each(|pair| air.join(pair));
+    for at in 0..=GATEWAY {
+        air.plug(at, "wlan0");
+    }
+    for at in 0..GATEWAY {
+        air[at].set_battery(80);
+    }
+    for pair in &pairs() {
+        air.join(pair);
+    }
     air.lose(LOSS_PERCENT);
     // Dispatch has no link, and shares the gateway's loopback.
     dispatch.prefix = air.namespaces[GATEWAY].prefix();

@@ -312,9 +312,11 @@ impl Config {
         );
         let links = self.udp.len() + self.ble.len();
         ensure!(links <= MAX_LINKS, "[[udp]] and [[ble]]: a node has at most {MAX_LINKS} links");
-        for (at, ble) in self.ble.iter().enumerate().filter(|_| self.ble.len() > 1) {
+        for (at, ble) in self.ble.iter().enumerate() {
+            let is_distinct =
+                ble.adapter.is_some() && self.ble[..at].iter().all(|it| it.adapter != ble.adapter);
             ensure!(
-                ble.adapter.is_some() && self.ble[..at].iter().all(|it| it.adapter != ble.adapter),
+                is_distinct || self.ble.len() == 1,
                 "[[ble]] number {}: where there are several, each needs an `adapter` of its own",
                 at + 1
             );

@@ -22,7 +22,7 @@ pub(super) fn config_files() -> impl Iterator<Item = PathBuf> {
 }
 
 pub(super) fn state_dir() -> PathBuf {
-    let own = user_dir("XDG_STATE_HOME", ".local/state").filter(|_| !geteuid().is_root());
+    let own = if geteuid().is_root() { None } else { user_dir("XDG_STATE_HOME", ".local/state") };
     // systemd sets this for a unit with `StateDirectory=`.
     variable("STATE_DIRECTORY").or(own).unwrap_or_else(|| "/var/lib/mayday".into())
 }
@@ -36,7 +36,7 @@ fn user_socket() -> Option<PathBuf> {
 
 pub(super) fn daemon_socket() -> PathBuf {
     let of_unit = variable("RUNTIME_DIRECTORY").map(|dir| dir.join("control.sock"));
-    let own = user_socket().filter(|_| !geteuid().is_root());
+    let own = if geteuid().is_root() { None } else { user_socket() };
     of_unit.or(own).unwrap_or_else(|| SYSTEM_SOCKET.into())
 }
 

@@ -111,9 +111,10 @@ checked!(SipName(String), "a name of 1 to 64 letters, digits and . _ + -", |text
 });
 
 checked!(Host((String, Option<u16>)), "HOST or HOST:PORT, with an IPv6 address in [ ]", |text| {
-    let url = Url::parse(&format!("http://{text}"))
-        .ok()
-        .filter(|_| !text.contains(['/', '@', '?', '#', '*']))?;
+    if text.contains(['/', '@', '?', '#', '*']) {
+        return None;
+    }
+    let url = Url::parse(&format!("http://{text}")).ok()?;
     let port = text.rsplit_once(':').and_then(|(_, port)| port.parse().ok());
     Some((url.host_str()?.to_owned(), port))
 });

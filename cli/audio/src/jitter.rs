@@ -84,7 +84,8 @@ impl Jitter {
     /// When [`pop`](Self::pop) is next to be called. `None` before the first frame and after the
     /// last.
     pub fn due(&self) -> Option<Instant> {
-        self.due.filter(|_| !self.over || self.held.range(self.next..).next().is_some())
+        let is_spent = self.over && self.held.range(self.next..).next().is_none();
+        if is_spent { None } else { self.due }
     }
 
     /// The frame that is due, or `None` if it is to be concealed.

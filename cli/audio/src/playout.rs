@@ -110,7 +110,9 @@ mod tests {
         for ms in 0..1000 {
             let now = start + Duration::from_millis(ms);
             while let Some(sound) = playout.poll(now) {
-                busy.extend((pcm.len()..pcm.len() + sound.pcm.len()).filter(|_| !sound.idle));
+                if !sound.idle {
+                    busy.extend(pcm.len()..pcm.len() + sound.pcm.len());
+                }
                 pcm.extend(sound.pcm);
             }
             if arrivals.contains(&ms) {

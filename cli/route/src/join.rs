@@ -95,7 +95,8 @@ fn only_order<'a>(parts: &[&'a Part]) -> Option<Vec<&'a Part>> {
 
 fn take_only<'a>(parts: &mut Vec<&'a Part>, fits: impl Fn(&Part) -> bool) -> Option<&'a Part> {
     let mut fitting = parts.extract_if(.., |part| fits(part));
-    fitting.next().filter(|_| fitting.next().is_none())
+    let first = fitting.next()?;
+    fitting.next().is_none().then_some(first)
 }
 
 fn concatenate(parts: &[&Part], notes: &mut Vec<String>) -> Vec<Point> {
@@ -125,7 +126,9 @@ fn list(parts: &[Part]) -> String {
     let mut list = String::new();
     for (index, part) in parts.iter().enumerate().take(LISTED) {
         list += &format!("\n  {}: {}", index + 1, describe(part));
-        if let Some(before) = parts[..index].last().filter(|_| part.kind != Kind::Alternative) {
+        if let Some(before) = parts[..index].last()
+            && part.kind != Kind::Alternative
+        {
             list += &if joins(before, part) {
                 format!("; joins part {index}")
             } else {

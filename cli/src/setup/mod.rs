@@ -181,7 +181,9 @@ fn network(setup: &Setup, team: Option<&Team>, old: &Record, needed: bool) -> Op
 }
 
 fn edit(draft: &mut Draft, setup: &Setup) {
-    setup.name.iter().for_each(|name| draft.set_name(name));
+    if let Some(name) = &setup.name {
+        draft.set_name(name);
+    }
     let had_every_wifi = draft.links("udp", "").is_empty() && draft.links("ble", "").is_empty();
     if setup.wifi.is_some() || (setup.ble.is_some() && had_every_wifi) {
         draft.add_link(
@@ -193,7 +195,9 @@ fn edit(draft: &mut Draft, setup: &Setup) {
     if let (Some(Some(adapter)), &[only]) = (&setup.ble, &draft.links("ble", "adapter")[..]) {
         draft.move_link("ble", "adapter", only.map(String::from).as_deref(), Some(adapter));
     }
-    setup.ble.iter().for_each(|adapter| draft.add_link("ble", "adapter", adapter.as_deref()));
+    if let Some(adapter) = &setup.ble {
+        draft.add_link("ble", "adapter", adapter.as_deref());
+    }
     if setup.dispatch {
         draft.section("dispatch");
     }

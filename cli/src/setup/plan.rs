@@ -65,8 +65,8 @@ impl Step {
         let shown = |path: &str| printable(&host.root.join(path).to_string_lossy());
         match self {
             Self::Write { path, text } | Self::Backup { path, text } => {
-                let lines =
-                    text.lines().filter(|_| whole).map(|it| format!("\n    {}", printable(it)));
+                let lines = if whole { text.lines() } else { "".lines() }
+                    .map(|it| format!("\n    {}", printable(it)));
                 format!("write {}{}", shown(path), String::from_iter(lines))
             }
             Self::Remove(path) => format!("remove {}", shown(path)),

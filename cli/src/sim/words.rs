@@ -161,7 +161,9 @@ pub fn outcome(outcome: &Outcome) -> String {
         ("Latency", known(latency(&all.latency_s))),
         ("Shortest paths", known(all.shortest_latency_s.map(|it| format!("mean {}", span(it))))),
     ];
-    rows.extend(of_incidents.into_iter().filter(|_| all.cars.is_none() && all.talk.is_none()));
+    if all.cars.is_none() && all.talk.is_none() {
+        rows.extend(of_incidents);
+    }
     rows.extend(all.placed.iter().flat_map(|placed| {
         let metres = |value: Option<f64>| known(value.map(|it| format!("{} m", number(it))));
         let (error, radius) = (&placed.error_m, metres(placed.radius_m.median));

@@ -52,7 +52,9 @@ impl Screen<'_, '_> {
                 _ => rows.push(word.into()),
             }
         }
-        rows.iter().take(most).for_each(|row| self.line(row, style));
+        for row in rows.iter().take(most) {
+            self.line(row, style);
+        }
     }
 
     fn table<const N: usize>(&mut self, header: [&str; N], rows: Vec<([String; N], Style)>) {
@@ -149,15 +151,21 @@ pub fn draw(frame: &mut Frame<'_>, view: &View, now: Instant) {
     let (id, policy, up) = (status.id.id(), status.policy, words::span(status.uptime_s));
     let title = format!("{} ({id}, {role}{policy}, running for {up})   q quits", status.name);
     screen.line(&title, Style::new().bold());
-    readings(status).iter().for_each(|line| screen.line(line, Style::new()));
+    for line in &readings(status) {
+        screen.line(line, Style::new());
+    }
     if status.unread > 0 {
         screen.line(&words::unread(status.unread), Style::new().reversed().bold());
     }
     if let Some(vehicle) = &status.vehicle {
         let alerts = vehicle.alerts.iter().map(crate::alerts::describe);
-        alerts.for_each(|alert| screen.wrapped(&alert, Style::new().red().bold(), 2));
+        for alert in alerts {
+            screen.wrapped(&alert, Style::new().red().bold(), 2);
+        }
         let route = vehicle.route.iter().map(|route| crate::route::describe(Some(route)));
-        route.for_each(|route| screen.line(&route, Style::new()));
+        for route in route {
+            screen.line(&route, Style::new());
+        }
     }
     for warning in &status.warnings {
         let most = (tall / 4 / status.warnings.len()).max(1);

@@ -85,7 +85,9 @@ impl Call<'_> {
 
     /// Says whether the call is over.
     fn news(&mut self, at: Instant, news: PhoneNews) -> anyhow::Result<bool> {
-        words::news(&news).into_iter().for_each(|text| self.progress(text));
+        if let Some(text) = words::news(&news) {
+            self.progress(text);
+        }
         match news {
             PhoneNews::Edge { key, trusted } => {
                 if !trusted && self.report.edge != Some(key) {
@@ -118,7 +120,7 @@ impl Call<'_> {
             }
             PhoneNews::Signal(Signal::Ended { cause }) => {
                 let idle = self.report.hung_up_here && !self.report.connected;
-                self.report.cause = Some(cause).filter(|_| !idle);
+                self.report.cause = (!idle).then_some(cause);
                 self.report.seconds = self.connected.map(|since| (at - since).as_secs_f64());
                 return Ok(true);
             }

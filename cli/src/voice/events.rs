@@ -49,7 +49,11 @@ impl Events {
         let hangup = (!hangup_is_ignored()).then_some(SIGHUP);
         let mut signals = Signals::new([SIGINT, SIGTERM].into_iter().chain(hangup))?;
         let quits = sender.clone();
-        thread::spawn(move || signals.forever().for_each(|_| _ = quits.send(Event::Quit)));
+        thread::spawn(move || {
+            for _ in signals.forever() {
+                _ = quits.send(Event::Quit);
+            }
+        });
         Ok(Self { sender, receiver })
     }
 

@@ -82,7 +82,9 @@ pub fn run(node: &Node, output: Output, events: &Events, talk: &Talk) -> anyhow:
                 (Event::Held(level), pressed) => {
                     let warn = |problem: &String| tell(&format!("warning: {}", printable(problem)));
                     wanted = level.inspect_err(warn).unwrap_or(false);
-                    if let Some(pressed) = pressed.as_mut().filter(|_| !wanted) {
+                    if let Some(pressed) = pressed.as_mut()
+                        && !wanted
+                    {
                         pressed.release();
                     }
                 }

@@ -20,7 +20,9 @@ fn install(folder: &Path, node: &str, text: &str) {
 fn a_teams_keys_and_network_go_from_node_to_node_in_one_file() {
     let folder = tempfile::tempdir().unwrap();
     let here = folder.path();
-    ["a", "b", "c"].iter().for_each(|node| fs::create_dir(here.join(node)).unwrap());
+    for node in &["a", "b", "c"] {
+        fs::create_dir(here.join(node)).unwrap();
+    }
     let desk = json(here, "setup --root a --dispatch --mode mesh --channel 6 --export team.toml");
     // As Notepad would save it.
     let team = fs::read_to_string(here.join("team.toml")).unwrap();
@@ -200,7 +202,9 @@ fn nothing_outside_an_image_is_written() {
 fn an_emergency_vehicle_enrols_itself_and_a_car_takes_its_key() {
     let folder = tempfile::tempdir().unwrap();
     let here = folder.path();
-    ["medic", "car"].iter().for_each(|node| fs::create_dir(here.join(node)).unwrap());
+    for node in &["medic", "car"] {
+        fs::create_dir(here.join(node)).unwrap();
+    }
     let key = json(here, "setup --root medic --emergency-vehicle --export team.toml")["id"].take();
     json(here, "setup --root car --vehicle --team team.toml");
     let expected =

@@ -58,7 +58,9 @@ impl Book {
                 history.withhold_confidential();
             }
             history.offer_again();
-            self.queues.values_mut().for_each(|queue| queue.place(&history));
+            for queue in self.queues.values_mut() {
+                queue.place(&history);
+            }
             self.histories.insert(id, history);
             self.news = true;
         }
@@ -163,7 +165,9 @@ impl Book {
     fn changed(&mut self, id: IncidentId) {
         let Some(history) = self.histories.get_mut(&id) else { return };
         history.trim();
-        self.queues.values_mut().for_each(|queue| queue.place(history));
+        for queue in self.queues.values_mut() {
+            queue.place(history);
+        }
         self.unsaved.insert(id);
     }
 

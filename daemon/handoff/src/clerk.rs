@@ -52,7 +52,9 @@ fn serve(ledger: Box<dyn Ledger>, shared: &Arc<Shared>, requests: &Receiver<Requ
         let mut book = lock(&book);
         match request {
             Ok(Request::Observe(incidents, done)) => {
-                incidents.iter().for_each(|incident| book.observe(incident));
+                for incident in &incidents {
+                    book.observe(incident);
+                }
                 book.save();
                 _ = done.send(());
             }

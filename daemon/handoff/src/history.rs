@@ -56,7 +56,7 @@ impl History {
 
     fn standing_alert(&self) -> Option<u32> {
         let alert = self.notices().rfind(|notice| notice.kind == Kind::Alert);
-        alert.filter(|_| self.is_open()).map(|alert| alert.sequence)
+        self.is_open().then_some(alert?.sequence)
     }
 
     pub fn waiting(&self, target: Target) -> impl Iterator<Item = &Arc<Notice>> {

@@ -174,7 +174,7 @@ impl Guard {
         let qop = field(&given, "qop").map(|_| (count, cnonce));
         let wanted = response([user, REALM, password], [&method, uri], nonce, qop);
         let right = wanted.as_bytes().ct_eq(answer.to_ascii_lowercase().as_bytes());
-        let Some(phone) = phone.filter(|_| right.into()) else {
+        let (Some(phone), true) = (phone, bool::from(right)) else {
             self.guesses.spend(sender, moment);
             return Err(Refusal::Wrong);
         };

@@ -141,8 +141,7 @@ impl Media {
         let mut buffer = [0; MAX_PACKET + 1];
         for _ in 0..MAX_READS {
             let Ok((len, from)) = self.socket.recv_from(&mut buffer) else { return };
-            let Some(packet) = RtpReader::new(&buffer[..len]).ok().filter(|_| len <= MAX_PACKET)
-            else {
+            let (Ok(packet), ..=MAX_PACKET) = (RtpReader::new(&buffer[..len]), len) else {
                 drops.count(now, "packets that were not RTP");
                 continue;
             };
@@ -180,7 +179,9 @@ impl Media {
         let mut pcm = Vec::from_iter(self.sound.drain(..FRAME.min(self.sound.len())));
         pcm.resize(FRAME, 0);
         let quiet = self.source.is_none_or(|(_, at)| beat > at + SPOKEN);
-        if let Some(since) = self.ringing.as_mut().filter(|_| quiet) {
+        if let Some(since) = self.ringing.as_mut()
+            && quiet
+        {
             pcm = (*since..).take(FRAME).map(ringing_tone).collect();
             *since = (*since + FRAME as u32) % (5 * RATE);
         }

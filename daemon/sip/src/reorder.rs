@@ -46,7 +46,9 @@ impl Reorder {
             return;
         };
         self.samples.resize(self.samples.len().max(at + pcm.len()), None);
-        self.samples.range_mut(at..).zip(pcm).for_each(|(slot, sample)| *slot = Some(*sample));
+        for (slot, sample) in self.samples.range_mut(at..).zip(pcm) {
+            *slot = Some(*sample);
+        }
         let (count, least) = self.window;
         self.window = (count + 1, if count == 0 { at } else { least.min(at) });
         if self.window.0 == WINDOW {

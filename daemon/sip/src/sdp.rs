@@ -109,7 +109,7 @@ impl Author {
 
     /// The answer to `theirs`, or else an offer that keeps its streams in their places.
     pub fn write(&mut self, at: SocketAddr, theirs: Option<&Description>, answers: bool) -> String {
-        let offer = theirs.filter(|_| answers);
+        let offer = if answers { theirs } else { None };
         let (mu, a) = ("a=rtpmap:0 PCMU/8000\r\n", "a=rtpmap:8 PCMA/8000\r\n");
         let formats = match offer.map(|it| it.law) {
             Some(Law::Mu) => format!("0\r\n{mu}"),

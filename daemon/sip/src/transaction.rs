@@ -49,7 +49,7 @@ impl Resend {
 pub struct Answers(VecDeque<([u8; 32], Instant, Vec<u8>)>);
 
 fn key(message: &Message) -> [u8; 32] {
-    let from: Option<SocketAddr> = Some(message.source).filter(|_| message.status.is_none());
+    let from: Option<SocketAddr> = message.status.is_none().then_some(message.source);
     let ids = (message.branch(), message.text("Call-ID"), message.sequence, message.method);
     Sha256::digest(format!("{from:?} {ids:?}")).into()
 }

@@ -43,8 +43,9 @@ impl Callbacks {
 
     /// The URL that is checked is the one that is used, so no two parsers can disagree.
     pub fn admit(&self, address: &str) -> Result<Url, Refusal> {
-        let url = Url::parse(address).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
-        let url = url.filter(|_| address.len() <= MAX_ADDRESS).ok_or_else(|| {
+        let fits =
+            |url: &Url| matches!(url.scheme(), "http" | "https") && address.len() <= MAX_ADDRESS;
+        let url = Url::parse(address).ok().filter(fits).ok_or_else(|| {
             Refusal::Malformed(format!(
                 "callbackAddress is an http or https URL of at most {MAX_ADDRESS} bytes"
             ))

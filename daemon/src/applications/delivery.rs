@@ -90,7 +90,11 @@ impl Delivery {
     }
 
     fn finish(self, outcome: Result<(), String>) {
-        self.wait.iter().filter(|_| outcome.is_err()).for_each(|wait| wait.lose_one());
+        if outcome.is_err()
+            && let Some(wait) = &self.wait
+        {
+            wait.lose_one();
+        }
         self.subscriptions.note(&self.to, outcome.err());
     }
 
@@ -111,9 +115,9 @@ impl Delivery {
                 return Ok(());
             };
             let wanted = failure.passing && self.wait.as_ref().is_none_or(|wait| wait.is_open());
-            match pauses.next().filter(|_| wanted) {
-                Some(pause) => tokio::time::sleep(pause).await,
-                None => return Err(failure.why),
+            match pauses.next() {
+                Some(pause) if wanted => tokio::time::sleep(pause).await,
+                _ => return Err(failure.why),
             }
         }
     }

@@ -51,7 +51,9 @@ impl Session {
             match request {
                 Request::Speech { frames } => {
                     let say = |engine: &mut Engine, now| {
-                        frames.into_iter().for_each(|it| engine.phone().say(now, it))
+                        for it in frames {
+                            engine.phone().say(now, it);
+                        }
                     };
                     self.on_handset(handset, say).await;
                 }

@@ -82,7 +82,9 @@ impl ControlSocket {
             if open.len() >= MAX_CONNECTIONS {
                 let oldest =
                     open.iter().position(|(streaming, _)| !streaming.load(Ordering::Relaxed));
-                oldest.into_iter().for_each(|at| open.remove(at).1.abort());
+                if let Some(at) = oldest {
+                    open.remove(at).1.abort();
+                }
             }
             let session = Session::new(stream, node.clone(), Arc::clone(&streams));
             open.push((

@@ -8,7 +8,6 @@ use std::time::Duration;
 
 use base64::prelude::{BASE64_STANDARD, Engine as _};
 use mayday_api::control::{Refusal, Request, RollCall, VERSION, Versioned};
-use mayday_proto::Engine;
 use mayday_proto::incident::{FindError, Kind};
 use mayday_proto::ptt::Press;
 use serde::Serialize;

@@ -9,7 +9,6 @@ use axum::http::StatusCode;
 use axum::http::request::Parts;
 use axum::response::Response;
 use mayday_api::control::RollCall;
-use mayday_proto::Engine;
 use mayday_proto::incident::{FindError, IncidentId, IncidentView, Kind, Respond, RespondError};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};

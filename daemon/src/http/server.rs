@@ -62,7 +62,9 @@ pub async fn serve(listener: TcpListener, router: Router) {
 /// Closes the oldest connection of the client that has the most, so a newcomer always gets in.
 fn close_greediest(open: &mut Vec<(Client, AbortHandle)>) {
     let mut counts = HashMap::<Client, usize>::new();
-    open.iter().for_each(|(client, _)| *counts.entry(*client).or_default() += 1);
+    for (client, _) in open.iter() {
+        *counts.entry(*client).or_default() += 1;
+    }
     let most = counts.values().max().copied();
     if let Some(at) = open.iter().position(|(client, _)| Some(counts[client]) == most) {
         open.remove(at).1.abort();

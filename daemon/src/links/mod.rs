@@ -168,7 +168,9 @@ impl Links {
         }
         for link in self.ble.iter().filter(|link| link.radio.is_free()) {
             engine.handle(now, Input::LinkBusy(link.id, now));
-            engine.poll_transmit(now, link.id).into_iter().for_each(|it| link.radio.send(it));
+            if let Some(it) = engine.poll_transmit(now, link.id) {
+                link.radio.send(it);
+            }
         }
     }
 

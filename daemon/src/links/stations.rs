@@ -85,7 +85,9 @@ async fn dump(handle: Nl80211Handle, index: u32) -> Signals {
     let mut signals = Signals::new();
     while let Ok(Some(reply)) = replies.try_next().await {
         let station = station(&reply.payload.attributes);
-        signals.extend(station.filter(|_| signals.len() < MAX_STATIONS));
+        if signals.len() < MAX_STATIONS {
+            signals.extend(station);
+        }
     }
     signals
 }

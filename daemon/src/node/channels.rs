@@ -124,7 +124,9 @@ pub fn listen(
 ) -> Result<(ChannelView, mpsc::Receiver<Hearing>), ChannelError> {
     let (channel, now) = (channel(node, name)?, node.clock.now());
     let (listener, hearings) = mpsc::channel(WAITING_NEWS);
-    node.engine.channels().talking(channel).into_iter().for_each(|it| _ = listener.try_send(it));
+    if let Some(it) = node.engine.channels().talking(channel) {
+        _ = listener.try_send(it);
+    }
     node.engine.channels().set_listening(now, channel, true);
     node.channels.listeners.push((channel, listener));
     Ok((node.engine.channels().view(now, channel), hearings))

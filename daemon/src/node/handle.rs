@@ -6,10 +6,8 @@ use std::time::Duration;
 use mayday_api::config::Config;
 use mayday_api::status::{Neighbour, Overview, Status};
 use mayday_proto::Engine;
-use mayday_proto::delivery::Answer;
 use mayday_proto::incident::{FindError, IncidentId, IncidentView, Respond, RespondError};
 use mayday_proto::time::Moment;
-use mayday_proto::wire::WireError;
 use tokio::sync::{broadcast, mpsc, oneshot, watch};
 use tokio::time::timeout;
 

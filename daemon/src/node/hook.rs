@@ -62,7 +62,9 @@ async fn run(line: &str, variables: Variables) -> Result<(), String> {
         Ok(Err(error)) => Err(format!("was lost: {error}")),
         Err(_) => {
             let group = child.id().map(|id| Pid::from_raw(id.cast_signed()));
-            group.into_iter().for_each(|group| _ = killpg(group, Signal::SIGKILL));
+            if let Some(group) = group {
+                _ = killpg(group, Signal::SIGKILL);
+            }
             _ = child.wait().await;
             Err(format!("was stopped after {} s; end a longer job with &", TIME_LIMIT.as_secs()))
         }

@@ -47,7 +47,9 @@ impl Phone {
             SwitchEvent::Switched { .. } => return,
         };
         let variables = vec![("MAYDAY_EVENT", what.into()), ("MAYDAY_NAME", printable(&peer.name))];
-        self.bell.iter().for_each(|bell| bell.run(variables.clone()));
+        if let Some(bell) = &self.bell {
+            bell.run(variables.clone());
+        }
     }
 
     pub async fn finish(self) {

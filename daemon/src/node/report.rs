@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use mayday_api::status::{Status, UplinkStatus};
+use mayday_api::status::Status;
 use mayday_proto::delivery::Policy;
 use mayday_proto::incident::IncidentView;
 use mayday_proto::time::Moment;

@@ -25,8 +25,12 @@ pub struct Triggers {
 impl Triggers {
     pub fn new(config: &Config, node: &Handle, engine: &mut Engine, clock: &Clock) -> Self {
         let wiring = config.wiring.clone();
-        wiring.button.into_iter().for_each(|it| it.spawn(node.reporter(button_moved)));
-        wiring.cancel_button.into_iter().for_each(|it| it.spawn(node.reporter(cancel_moved)));
+        if let Some(it) = wiring.button {
+            it.spawn(node.reporter(button_moved));
+        }
+        if let Some(it) = wiring.cancel_button {
+            it.spawn(node.reporter(cancel_moved));
+        }
         if let Some((dir, crash_g)) = wiring.accelerometer {
             accelerometer::spawn(dir, crash_g, clock.clone(), node.reporter(felt));
         }
@@ -58,9 +62,9 @@ impl Triggers {
             _ => return,
         };
         let told = [("MAYDAY_EVENT", what.into()), ("MAYDAY_TRIGGER", trigger.to_string())];
-        self.hook
-            .iter()
-            .for_each(|hook| hook.run(told.iter().cloned().chain(detail.clone()).collect()));
+        if let Some(hook) = &self.hook {
+            hook.run(told.iter().cloned().chain(detail.clone()).collect());
+        }
     }
 
     pub async fn finish(self) {

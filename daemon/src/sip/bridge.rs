@@ -107,10 +107,9 @@ impl Bridge {
                 }
             },
             Order::Signal { leg, signal } => {
-                self.calls
-                    .get(&leg)
-                    .into_iter()
-                    .for_each(|it| self.agent.signal(now, *it, &signal));
+                if let Some(it) = self.calls.get(&leg) {
+                    self.agent.signal(now, *it, &signal);
+                }
                 if matches!(signal, Signal::Ended { .. }) {
                     self.calls.remove(&leg);
                 }

@@ -8,9 +8,8 @@ mod reassembly;
 use reed_solomon_simd::engine::Naive;
 use reed_solomon_simd::rate::{DefaultRateDecoder, DefaultRateEncoder, RateDecoder, RateEncoder};
 
-pub use reassembly::Reassembly;
-
 use crate::wire::MAX_DATAGRAM;
+pub use reassembly::Reassembly;
 
 /// The manufacturer data that a legacy advertisement holds.
 pub const FRAGMENT: usize = 27;
@@ -70,7 +69,7 @@ fn read(data: &[u8]) -> Option<(Name, u8, Piece)> {
     let possible = (1..=needed(MAX_DATAGRAM)).contains(&count.into())
         && usize::from(number) < sent(count.into());
     let name = Name { tag: u16::from_be_bytes([high, low]), needed: count };
-    Some((name, number, piece.try_into().ok()?)).filter(|_| magic == MAGIC && possible)
+    (magic == MAGIC && possible).then_some((name, number, piece.try_into().ok()?))
 }
 
 /// Takes exactly as many different pieces as are needed, with their numbers.

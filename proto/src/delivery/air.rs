@@ -148,7 +148,9 @@ impl Air {
 
     pub fn withdraw_all(&mut self, id: ParcelId, cargo: Cargo) {
         self.checked = false;
-        self.outboxes.iter_mut().for_each(|outbox| outbox.remove(id, cargo));
+        for outbox in &mut self.outboxes {
+            outbox.remove(id, cargo);
+        }
     }
 
     pub fn next_timer(

@@ -185,7 +185,9 @@ impl FrameBody for ParcelFrame {
         out.signal(hints.cell);
         out.age(hints.age);
         out.push(hints.trail.len() as u8);
-        hints.trail.iter().for_each(|hop| hop.write(out));
+        for hop in &hints.trail {
+            hop.write(out);
+        }
     }
 }
 

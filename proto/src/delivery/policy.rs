@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::gradient::RouteEntry;
 use super::{Arrival, Delivery, ParcelId, Record, Table, ThreadId};
 use crate::event::Speech;
+use crate::link::LinkId;
 use crate::node::Node;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -75,8 +76,7 @@ impl Delivery {
         }
         let way = latest_upward(&self.table, id.thread).filter(|it| !it.posted).and_then(|it| {
             // After a restart the link is not known, unless there is only one.
-            let link =
-                it.link.or_else(|| node.link_ids().next().filter(|_| node.links.len() == 1))?;
+            let link = it.link.or_else(|| (node.links.len() == 1).then_some(LinkId(0)))?;
             let hints = &it.frame.hints;
             Some(RouteEntry { distance: hints.hops, toward: 0, next: Some((hints.sender, link)) })
         });

@@ -28,7 +28,7 @@ impl Repeats {
     /// Starts a wait for the named neighbour, and gives its length if it is a quick one.
     pub fn hurry(&mut self, node: &Node, link: LinkId, named: bool) -> Option<Duration> {
         let wait = node.link(link).quick_repeat(node.now, self.quick);
-        let wait = wait.filter(|_| named && self.usual == 0);
+        let wait = if named && self.usual == 0 { wait } else { None };
         self.hurrying = wait.is_some();
         wait
     }

@@ -176,8 +176,10 @@ pub(super) fn answer(
 
 /// Passes the receipt one hop towards the author. `heard_on` is `None` where the receipt starts.
 pub(super) fn walk(node: &Node, air: &mut Air, record: &mut Record, heard_on: Option<LinkId>) {
-    let proof = record.proof.as_mut().filter(|_| node.sends_receipts);
-    let Some(Proof { back, .. }) = proof else { return };
+    if !node.sends_receipts {
+        return;
+    }
+    let Some(Proof { back, .. }) = &mut record.proof else { return };
     back.walked = true;
     let upstream_has_it = back.upstream_has_it;
     let upstream = record.arrival.as_ref().filter(|arrival| !arrival.posted);
@@ -192,7 +194,7 @@ pub(super) fn walk(node: &Node, air: &mut Air, record: &mut Record, heard_on: Op
             });
         let sent_here = record.sent_on & (1 << link.index()) != 0;
         if leads_back.is_some() || teaches || sent_here || heard_on == Some(link) {
-            let next = leads_back.filter(|_| !upstream_has_it).map(|(sender, _)| sender);
+            let next = if upstream_has_it { None } else { leads_back.map(|(sender, _)| sender) };
             let reason = if next.is_some() { Speech::Return } else { Speech::Echo };
             set_leg(air, record, new_leg(link, Phase::Queued, next, reason));
         }

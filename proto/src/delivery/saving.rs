@@ -215,7 +215,9 @@ impl Delivery {
             let recall =
                 Vec::from_iter(recall.filter(|it| self.table.thread(*it).next().is_some()));
             let unsaved = &mut self.table.unsaved;
-            batch.deletes.into_iter().for_each(|id| unsaved.delete(id));
+            for id in batch.deletes {
+                unsaved.delete(id);
+            }
             unsaved.recall.extend(recall);
             unsaved.not_before = node.now + RETRY_AFTER;
         }

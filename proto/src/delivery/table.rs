@@ -220,7 +220,9 @@ impl Table {
             gone.extend(self.thread(thread).map(Record::id));
         }
         if node.is_dispatch {
-            gone.iter().for_each(|id| _ = self.records.remove(*id));
+            for id in &gone {
+                _ = self.records.remove(*id);
+            }
         } else {
             self.delete(node, &gone);
         }

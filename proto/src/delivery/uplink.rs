@@ -228,7 +228,9 @@ impl Delivery {
         let mut post = DatagramBuilder::new(2 * POST_SIZE);
         let mut sent =
             InFlight { parcels: Vec::new(), receipts: std::mem::take(&mut uplink.receipts) };
-        sent.receipts.iter().for_each(|frame| _ = post.push(frame));
+        for frame in &sent.receipts {
+            _ = post.push(frame);
+        }
         while let Some((id, _)) = uplink.waiting.peek()
             && post.size() < POST_SIZE
         {
@@ -295,7 +297,9 @@ impl Delivery {
         let sent = uplink.in_flight.take().unwrap_or_default();
         if !good {
             let later = std::mem::replace(&mut uplink.receipts, sent.receipts);
-            later.into_iter().for_each(|it| push_capped(&mut uplink.receipts, MAX_RECEIPTS, it));
+            for it in later {
+                push_capped(&mut uplink.receipts, MAX_RECEIPTS, it);
+            }
         }
         for id in sent.parcels {
             let Some(record) = self.table.get_mut(id).filter(|held| !held.is_confirmed()) else {

@@ -115,7 +115,9 @@ impl Engine {
             delivery.readings_changed(node);
         });
         self.drive(now, Warnings::readings_changed);
-        self.phones.iter_mut().for_each(|phones| phones.phone.readings_changed(&self.node));
+        if let Some(phones) = &mut self.phones {
+            phones.phone.readings_changed(&self.node);
+        }
     }
 
     fn set_trust(&mut self, now: Moment, trust: &Trust) {
@@ -190,8 +192,12 @@ impl Engine {
             delivery.handle_timeout(node);
         });
         self.drive(now, Warnings::handle_timeout);
-        self.channels.iter_mut().for_each(|it| it.advance(&mut self.node, &mut self.send_queue));
-        self.phones.iter_mut().for_each(|it| it.advance(&mut self.node, &mut self.send_queue));
+        for it in &mut self.channels {
+            it.advance(&mut self.node, &mut self.send_queue);
+        }
+        if let Some(it) = &mut self.phones {
+            it.advance(&mut self.node, &mut self.send_queue);
+        }
     }
 
     fn shut_down(&mut self, now: Moment) {

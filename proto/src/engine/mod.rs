@@ -168,7 +168,9 @@ impl Engine {
             let ids = delivery.restore(node, rows)?;
             incidents.take_up(node, delivery, &ids);
             // The store may be an old backup. Digests show that to both ends.
-            ids.iter().for_each(|id| incidents.caller.report_early(node, *id));
+            for id in &ids {
+                incidents.caller.report_early(node, *id);
+            }
             if let Some(desk) = &incidents.desk
                 && is_start
                 && delivery.table.count_pinned() > 0

@@ -111,7 +111,9 @@ impl Engine {
         let mut builder = DatagramBuilder::new(node.link(link).profile.max_datagram);
         delivery.fill(node, link, &mut builder);
         // A warning may share a datagram with incidents, but never goes ahead of one.
-        warnings.iter_mut().for_each(|warnings| warnings.fill(node, link, &mut builder));
+        for warnings in warnings.iter_mut() {
+            warnings.fill(node, link, &mut builder);
+        }
         let paced = builder.frames() > 0;
         // Speech, and after it media, go only when nothing else is due, and hold nothing up.
         if !paced {

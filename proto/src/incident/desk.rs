@@ -78,7 +78,7 @@ impl Desk {
         arrived.sort_by_key(|held| (held.since(), held.order()));
         let unread =
             arrived.split_off(arrived.len().min(respond.revision.unwrap_or(u32::MAX) as usize));
-        let key = it.keys.first().copied().filter(|_| it.is_private());
+        let key = if it.is_private() { it.keys.first().copied() } else { None };
         match kind {
             _ if text.len() > MAX_TEXT => return Err(RespondError::TextTooLong(text.len())),
             Kind::Ack | Kind::Close if is_closed && !text.is_empty() => {
@@ -130,7 +130,9 @@ impl Desk {
         // many gaps that a close cannot name all that it has seen.
         let Some(it) = Conversation::new(node, &delivery.table, id) else { return Ok(()) };
         let is_dismissed = kind == Kind::Close && it.standing() != Some(State::Closed);
-        if let Some(last_word) = last_word.filter(|_| is_dismissed != it.is_dismissed()) {
+        if let Some(last_word) = last_word
+            && is_dismissed != it.is_dismissed()
+        {
             let table = &mut delivery.table;
             table.annotate(node, last_word, |note| note.set(marks::DISMISSED, is_dismissed));
             // The person is told that it is done only once the mark is on disk.

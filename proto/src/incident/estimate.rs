@@ -77,7 +77,7 @@ impl Witness {
 
     /// A signal falls with about the cube of the distance, so this falls with the distance.
     fn weight(&self) -> f64 {
-        let signal = self.signal.filter(|_| self.hops == 1).unwrap_or(MIDDLING);
+        let signal = if self.hops == 1 { self.signal.unwrap_or(MIDDLING) } else { MIDDLING };
         10f64.powf(f64::from(signal.0) / 30.0)
     }
 

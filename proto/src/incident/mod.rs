@@ -164,7 +164,9 @@ impl Incidents {
         if let Some(key) = admission::key_from(node, parcel, &payload) {
             delivery.table.annotate(node, parcel.id, |note| note.secret = Some(key.0));
         }
-        if let Some(run) = payload.run().filter(|_| parcel.is_upward()) {
+        if let Some(run) = payload.run()
+            && parcel.is_upward()
+        {
             if parcel.author == node.key && self.caller.runs.hear(node.now, run) {
                 for id in self.caller.open_incidents() {
                     self.caller.report_early(node, id);
@@ -224,7 +226,9 @@ impl Incidents {
             _ => self.media.pause(id, is_ended),
         }
         delivery.table.pin(id, !is_ended && (answerable || self.caller.is_open(id)));
-        if let Some(dropped) = dropped.filter(|_| !node.is_dispatch) {
+        if let Some(dropped) = dropped
+            && !node.is_dispatch
+        {
             delivery.table.pin(dropped, false);
         }
         outgoing.send(node, delivery);

@@ -217,7 +217,10 @@ impl Incidents {
             position: place.map(|at| at.position()),
             position_at: placed.and_then(|(header, carrier)| {
                 let age = header.situation?.place?.age;
-                carrier.time(header).filter(|_| !age.at_least).map(|time| time.earlier(age.span))
+                if age.at_least {
+                    return None;
+                }
+                Some(carrier.time(header)?.earlier(age.span))
             }),
             position_age_at_least: place.is_some_and(|place| place.age.at_least),
             estimate: if place.is_some() || it.is_own { None } else { estimate(node, it) },

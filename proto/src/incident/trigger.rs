@@ -50,7 +50,7 @@ impl CrashDetector {
     /// Whether this sample, in m/s² and with gravity in it, shows a crash.
     pub fn sample(&mut self, now: Moment, [x, y, z]: [f64; 3]) -> bool {
         let hard = x.hypot(y).hypot(z) >= self.threshold_m_s2;
-        self.since = self.since.or(Some(now)).filter(|_| hard);
+        self.since = hard.then(|| self.since.unwrap_or(now));
         self.since.is_some_and(|since| now.since(since) >= Self::LASTING)
     }
 }

@@ -64,7 +64,9 @@ mod tests {
         let period = Duration::from_secs(10);
         let mut crowd = Crowd::default();
         for (heard, expected) in [(3, 3..=3), (300, 260..=340), (100_000, 1420..=1420)] {
-            (0..heard).for_each(|address| crowd.note(Moment::ZERO, address, period));
+            for address in 0..heard {
+                crowd.note(Moment::ZERO, address, period);
+            }
             assert!(expected.contains(&crowd.size()), "{heard}: {}", crowd.size());
         }
         crowd.note(Moment::ZERO + period * 2, 1, period);

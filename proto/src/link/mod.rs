@@ -194,7 +194,10 @@ impl Link {
 
     /// The wait before a quick repeat, if one is worth making after so many `made`.
     pub fn quick_repeat(&self, now: Moment, made: u8) -> Option<Duration> {
-        let wait = self.rtt.wait(now).filter(|_| made < QUICK_REPEATS && !self.is_crowded())?;
+        if made >= QUICK_REPEATS || self.is_crowded() {
+            return None;
+        }
+        let wait = self.rtt.wait(now)?;
         let wait = self.stretch(now, wait.max(self.timing.step));
         (wait <= self.timing.repeat / 2).then_some(wait)
     }

@@ -31,12 +31,14 @@ impl RttEstimator {
     pub fn missed(&mut self, now: Moment) {
         self.lossy_until = now + MEMORY;
         self.misses = self.misses.saturating_add(1);
-        self.delay = self.delay.filter(|_| self.misses < STREAK);
+        if self.misses >= STREAK {
+            self.delay = None;
+        }
     }
 
     /// `None` while nothing is being lost, when a quick repeat could only be a needless one.
     pub fn wait(&self, now: Moment) -> Option<Duration> {
-        self.delay.filter(|_| now < self.lossy_until).map(|delay| delay * 3)
+        (now < self.lossy_until).then_some(self.delay? * 3)
     }
 }
 
@@ -51,7 +53,9 @@ mod tests {
         assert_eq!(rtt.wait(now), None);
         rtt.missed(now);
         assert_eq!([now, now + MEMORY].map(|at| rtt.wait(at)), [Some(ms(6)), None]);
-        (1..STREAK).for_each(|_| rtt.missed(now));
+        for _ in 1..STREAK {
+            rtt.missed(now);
+        }
         assert_eq!(rtt.wait(now), None);
         rtt.answered(ms(10));
         assert_eq!(rtt.wait(now), Some(ms(30)));

@@ -142,7 +142,9 @@ impl Call {
     }
 
     fn end(&mut self, board: &mut Board, action: Option<Action>, cause: Cause) {
-        action.into_iter().for_each(|action| self.step(board, action));
+        if let Some(action) = action {
+            self.step(board, action);
+        }
         (self.view.cause, self.deadline) = (Some(cause), None);
         self.drop_callee(board, cause);
         board.notify(Notice::Ended { call: self.view.clone() });
@@ -263,8 +265,11 @@ impl Call {
     pub fn speech(&self, board: &mut Board, leg: LegId, speech: Speech) {
         let (to, source) =
             if Some(leg) == self.caller { (self.callee, 0) } else { (self.caller, self.source) };
-        let to = to.filter(|_| self.answered);
-        board.out.extend(to.map(|leg| Output::Speech { leg, source, speech }));
+        if self.answered
+            && let Some(leg) = to
+        {
+            board.out.extend([Output::Speech { leg, source, speech }]);
+        }
     }
 
     pub fn instruct(
@@ -278,8 +283,8 @@ impl Call {
             _ if self.view.cause.is_some() => return Err(EdgeError::Over),
             Instruction::End { announcement } => {
                 let action = if waiting { Action::EndCallReq } else { Action::Terminate };
-                self.announce(board.now, announcement.filter(|_| !idle));
-                self.end(board, Some(action).filter(|_| !idle), Cause::Ended);
+                self.announce(board.now, if idle { None } else { announcement });
+                self.end(board, (!idle).then_some(action), Cause::Ended);
             }
             Instruction::Transit if waiting => self.carry_on(board),
             Instruction::Route { .. } if self.routes >= MAX_ROUTES => {
@@ -349,10 +354,9 @@ impl Call {
             }
             if playing.at >= playing.frames.len() + TAIL_FRAMES {
                 self.playing = None;
-                self.view
-                    .cause
-                    .into_iter()
-                    .for_each(|cause| board.release(self.caller.take(), cause));
+                if let Some(cause) = self.view.cause {
+                    board.release(self.caller.take(), cause);
+                }
             }
         }
     }

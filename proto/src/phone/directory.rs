@@ -76,7 +76,9 @@ impl Directory {
 
     /// It was paged and did not answer.
     pub fn missed(&mut self, key: &NodeKey) {
-        self.users.get_mut(key).into_iter().for_each(|(_, presence)| presence.waiting = false);
+        if let Some((_, presence)) = self.users.get_mut(key) {
+            presence.waiting = false;
+        }
     }
 
     pub(super) fn resolve(&self, node: &Node, address: &str) -> Target {

@@ -115,7 +115,9 @@ impl Edge {
             match (before, port.leg) {
                 (None, _) => self.introduced(node, sealed.line, key, &presence, position),
                 (Some(before), Some(leg)) => self.switch.on_leg(now, leg, |call, board| {
-                    if let Some(position) = position.filter(|_| before.place != presence.place) {
+                    if let Some(position) = position
+                        && before.place != presence.place
+                    {
                         call.moved(board, leg, position);
                     }
                     call.stance(board, leg, &presence.stance);
@@ -279,7 +281,10 @@ impl Edge {
                     .map(|(_, key)| *key)
                     .chain(self.directory.waiting_as(node.now, &name));
                 let keys = BTreeSet::from_iter(all);
-                keys.first().copied().filter(|_| keys.len() == 1).ok_or(Cause::Ambiguous)
+                match keys.first() {
+                    Some(key) if keys.len() == 1 => Ok(*key),
+                    _ => Err(Cause::Ambiguous),
+                }
             }
             Target::Ambiguous => Err(Cause::Ambiguous),
             _ => Err(Cause::Unreachable),
@@ -287,10 +292,14 @@ impl Edge {
         let chosen = answers.iter().find(|(_, key)| Ok(*key) == owner).copied();
         self.dismiss(node.now, answers.iter().filter(|it| Some(**it) != chosen).map(|(id, _)| *id));
         let Some((id, key)) = chosen else {
-            owner.iter().for_each(|key| self.directory.missed(key));
+            if let Ok(key) = &owner {
+                self.directory.missed(key);
+            }
             return self.refuse(node.now, leg, owner.err().unwrap_or(Cause::Unreachable));
         };
-        self.ports.get_mut(&id).into_iter().for_each(|port| port.leg = Some(leg));
+        if let Some(port) = self.ports.get_mut(&id) {
+            port.leg = Some(leg);
+        }
         self.carriers.insert(leg, Carrier::Line(id));
         let party = self.directory.party(node, key);
         self.switch.on_leg(node.now, leg, |call, board| call.found(board, leg, party));
@@ -298,7 +307,9 @@ impl Edge {
 
     fn dismiss(&mut self, now: Moment, lines: impl IntoIterator<Item = LineId>) {
         for id in lines {
-            self.ports.get_mut(&id).into_iter().for_each(|port| port.line.set(now, Signal::Known));
+            if let Some(port) = self.ports.get_mut(&id) {
+                port.line.set(now, Signal::Known);
+            }
         }
     }
 
@@ -343,10 +354,9 @@ impl Edge {
                 Output::Signal { leg, signal } => self.signal(node.now, leg, signal),
                 Output::Speech { leg, source, speech } => match self.carriers.get_mut(&leg) {
                     Some(Carrier::Line(id)) => {
-                        self.ports
-                            .get_mut(id)
-                            .into_iter()
-                            .for_each(|it| it.line.speak(node, mesh, &(source, speech.clone())));
+                        if let Some(it) = self.ports.get_mut(id) {
+                            it.line.speak(node, mesh, &(source, speech.clone()));
+                        }
                     }
                     Some(Carrier::Outside { unpacker, .. }) => {
                         if let Some(speech) = unpacker.news(source, &speech) {
@@ -391,10 +401,14 @@ impl Edge {
                     mesh.send(node, Some(port.key.id()), Spread::Way, &welcome);
                 }
                 let there = port.line.advance(node, mesh);
-                lost.extend(port.leg.filter(|_| !there));
+                if !there {
+                    lost.extend(port.leg);
+                }
                 there
             });
-            lost.into_iter().for_each(|leg| self.refuse(now, leg, Cause::PeerLost));
+            for leg in lost {
+                self.refuse(now, leg, Cause::PeerLost);
+            }
             if self.switch.board.out.is_empty() {
                 return;
             }

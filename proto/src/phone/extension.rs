@@ -67,13 +67,16 @@ impl Extension {
     /// Only a trusted edge learns where the node is.
     fn told(&self, node: &Node) -> Presence {
         let trusted = self.edge.is_some_and(|edge| node.trust.dispatch.contains(&edge));
-        Presence { place: self.presence.place.filter(|_| trusted), ..self.presence.clone() }
+        let place = if trusted { self.presence.place } else { None };
+        Presence { place, ..self.presence.clone() }
     }
 
     pub fn change(&mut self, node: &Node, change: impl FnOnce(&mut Presence)) {
         change(&mut self.presence);
         let told = self.told(node);
-        self.line().into_iter().for_each(|line| line.set(node.now, told.clone()));
+        if let Some(line) = self.line() {
+            line.set(node.now, told.clone());
+        }
     }
 
     pub fn poll_timeout(&self) -> Option<Moment> {

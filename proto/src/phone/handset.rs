@@ -108,9 +108,9 @@ impl Phone {
 
     fn set_stance(&mut self, node: &Node, id: LineId, stance: Stance) {
         let waiting = self.is_waiting();
-        self.line(id).into_iter().for_each(|line| {
-            line.change(node, |it| (it.stance, it.waiting) = (stance.clone(), waiting))
-        });
+        if let Some(line) = self.line(id) {
+            line.change(node, |it| (it.stance, it.waiting) = (stance.clone(), waiting));
+        }
     }
 
     fn lift(&mut self, line: LineId) {
@@ -179,10 +179,9 @@ impl Phone {
         match std::mem::take(&mut self.handset) {
             Handset::Down => return false,
             Handset::Waiting { .. } => {
-                self.registering
-                    .take()
-                    .into_iter()
-                    .for_each(|id| self.lines.retain(|it| it.id != id));
+                if let Some(id) = self.registering.take() {
+                    self.lines.retain(|it| it.id != id);
+                }
                 self.open(node, Stance::Here, None);
             }
             Handset::On { line, .. } => {
@@ -244,7 +243,9 @@ impl Phone {
     }
 
     pub fn welcomed(&mut self, node: &mut Node, welcome: &Verified<Welcome>) {
-        self.line(welcome.line).into_iter().for_each(|line| line.welcomed(node, welcome));
+        if let Some(line) = self.line(welcome.line) {
+            line.welcomed(node, welcome);
+        }
         if [self.held(), self.registering].contains(&Some(welcome.line)) {
             self.tell_edge(node, welcome.line);
         }
@@ -257,7 +258,9 @@ impl Phone {
         else {
             return;
         };
-        status.into_iter().for_each(|signal| self.signalled(node, id, signal));
+        if let Some(signal) = status {
+            self.signalled(node, id, signal);
+        }
         if let (Handset::On { line, unpacker, .. }, Some((source, speech))) =
             (&mut self.handset, voice)
             && *line == id

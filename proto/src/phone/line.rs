@@ -181,11 +181,12 @@ impl<Mine: Status> Line<Mine> {
         }
         self.searches = if self.peer_starved { self.searches } else { 0 };
         let open = self.closing.is_none();
-        let status = status.filter(|_| std::mem::replace(&mut self.seen, version) < version);
+        let is_news = status.is_some() && std::mem::replace(&mut self.seen, version) < version;
+        let status = if is_news { status } else { None };
         if status.as_ref().is_some_and(Status::is_last) {
             (self.acked, self.closing) = (self.version, self.closing.or(Some(now + LINGER)));
         }
-        Some(Received { status: status.filter(|_| open), voice: voice.filter(|_| open) })
+        Some(if open { Received { status, voice } } else { Received { status: None, voice: None } })
     }
 
     /// The node finds a new way, and the edge answers by whichever way it last heard it.

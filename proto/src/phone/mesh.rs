@@ -89,9 +89,9 @@ impl Mesh {
         if frame.destination.is_none() {
             // Its source is starting afresh, so the ways that its earlier frames left may be dead.
             let all = (frame.source, None)..=(frame.source, Some(NodeId([0xff; 4])));
-            self.ways
-                .range_mut(all)
-                .for_each(|(_, way)| *way = Way { next: frame.sender, link, learnt: now });
+            for (_, way) in self.ways.range_mut(all) {
+                *way = Way { next: frame.sender, link, learnt: now };
+            }
         }
         if self.ways.len() < MAX_WAYS || self.ways.contains_key(&key) {
             self.ways.insert(key, Way { next: frame.sender, link, learnt: now });
@@ -153,7 +153,9 @@ impl Mesh {
             // An overheard frame is worth reading, but its sender may not hear this node.
             if next == node.id {
                 self.learn(node.now, frame, source.link);
-                onward.into_iter().for_each(|onward| self.forward(node, onward));
+                if let Some(onward) = onward {
+                    self.forward(node, onward);
+                }
             }
             return arrived;
         }
@@ -169,7 +171,9 @@ impl Mesh {
                 flood.faint = faint;
                 self.learn(node.now, frame, source.link);
             }
-            if let Some(at) = waiting.filter(|_| enough) {
+            if let Some(at) = waiting
+                && enough
+            {
                 self.waiting.swap_remove(at);
             }
             return false;
@@ -180,7 +184,9 @@ impl Mesh {
         }
         push_capped(&mut self.floods, MAX_FLOODS, Flood { id, faint, copies: 0 });
         self.learn(node.now, frame, source.link);
-        if let Some(onward) = onward.filter(|_| self.waiting.len() < MAX_FLOODS) {
+        if let Some(onward) = onward
+            && self.waiting.len() < MAX_FLOODS
+        {
             let earliest = if faint { FLOOD_JITTER } else { Duration::ZERO };
             self.waiting
                 .push((node.now + node.rng.between(earliest, earliest + FLOOD_JITTER), onward));

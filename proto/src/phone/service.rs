@@ -44,12 +44,14 @@ impl PhoneService {
                 }
             }
             (Ok(Some(Payload::Welcome(welcome))), _) if phone.awaits(node, welcome.claimed()) => {
-                node.verify(&welcome, None, via)
-                    .into_iter()
-                    .for_each(|it| phone.welcomed(node, &it));
+                if let Some(it) = node.verify(&welcome, None, via) {
+                    phone.welcomed(node, &it);
+                }
             }
             (Ok(Some(Payload::Page(page))), _) if phone.is_wanted_by(node, page.claimed()) => {
-                node.verify(&page, None, via).into_iter().for_each(|it| phone.paged(node, &it));
+                if let Some(it) = node.verify(&page, None, via) {
+                    phone.paged(node, &it);
+                }
             }
             (Ok(Some(Payload::Sealed(sealed))), _) if sealed.from_edge => {
                 phone.sealed(node, &sealed)
@@ -81,7 +83,9 @@ impl PhoneService {
     pub fn advance(&mut self, node: &mut Node, air: &mut SendQueue) {
         loop {
             self.phone.advance(node, &mut self.mesh);
-            self.edge.iter_mut().for_each(|edge| edge.advance(node, &mut self.mesh));
+            if let Some(edge) = &mut self.edge {
+                edge.advance(node, &mut self.mesh);
+            }
             let Some(payload) = self.mesh.local.pop_front() else { break };
             self.read(node, &payload, Via::Own);
         }

@@ -176,7 +176,9 @@ impl Status for Presence {
         );
         out.name(&self.name);
         out.extend(self.page.iter().flat_map(|page| page.to_be_bytes()));
-        self.place.iter().for_each(|(point, accuracy)| out.located(*point, *accuracy));
+        if let Some((point, accuracy)) = &self.place {
+            out.located(*point, *accuracy);
+        }
         match &self.stance {
             Stance::Here => out.push(0),
             Stance::Dial(to) => {

@@ -114,7 +114,9 @@ impl Bridges {
         self.remove(node, originator, upstream, Lapse::Elsewhere);
         let Some(column) = self.columns.get_mut(&originator) else { return false };
         column.latest = Some((spurt, upstream));
-        column.recipients.values_mut().for_each(|relayed| *relayed += 1);
+        for relayed in column.recipients.values_mut() {
+            *relayed += 1;
+        }
         let lapsed = column.recipients.iter().filter(|(_, relayed)| **relayed > UNCONFIRMED);
         for recipient in Vec::from_iter(lapsed.map(|(id, _)| *id)) {
             self.remove(node, originator, recipient, Lapse::Unconfirmed);

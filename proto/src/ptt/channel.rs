@@ -83,7 +83,9 @@ impl Channel {
         if !node.links.iter().any(Link::is_quick) {
             return Err(PressError::NoLink);
         }
-        self.talk.take().into_iter().for_each(|last| last.conclude(node, &mut self.member));
+        if let Some(last) = self.talk.take() {
+            last.conclude(node, &mut self.member);
+        }
         let priority = press.priority.unwrap_or(self.member.settings.priority);
         let class = if press.emergency { Class::Emergency } else { Class::Routine }(priority);
         // An emergency does not wait for a talker who has gone quiet. One that is there will
@@ -130,7 +132,7 @@ impl Channel {
     }
 
     fn plan_keep_alive(&mut self, node: &mut Node) {
-        let every = self.member.settings.keep_alive.filter(|_| self.member.listening);
+        let every = if self.member.listening { self.member.settings.keep_alive } else { None };
         self.keep_alive_at = every.map(|every| node.now + node.rng.between(every / 2, every));
     }
 
@@ -168,7 +170,9 @@ impl Channel {
             Some(Err(error)) => node.malformed(error, Some(source.link)),
             Some(Ok((counter, messages))) => {
                 self.member.neighbours.note(node.now, frame.sender, counter, source.signal);
-                messages.into_iter().for_each(|message| self.handle(node, frame, message));
+                for message in messages {
+                    self.handle(node, frame, message);
+                }
             }
         }
     }

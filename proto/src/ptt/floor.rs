@@ -108,7 +108,9 @@ impl Channel {
         let own = own.map(|talk| (talk.age_ms(node.now), node.name.clone()));
         let heard = self.following(spurt).filter(|it| it.is_receiving(node.now));
         let known = own.or(heard.map(|it| (it.age_ms(node.now), it.name.clone())));
-        if let Some((age_ms, name)) = known.filter(|_| to.is_none_or(|to| to == node.id)) {
+        if let Some((age_ms, name)) = known
+            && to.is_none_or(|to| to == node.id)
+        {
             let jitter = if to.is_some() { VOUCH_JITTER } else { RESPONSE_JITTER };
             self.member.outbox.send(node, jitter, Message::Vouch { spurt, nonce, age_ms, name });
         }
@@ -121,7 +123,9 @@ impl Channel {
         nonce: u64,
         proof: (NodeId, String, u32),
     ) {
-        self.following(spurt).into_iter().for_each(|it| it.way_back.vouched(it.via, nonce));
+        if let Some(it) = self.following(spurt) {
+            it.way_back.vouched(it.via, nonce);
+        }
         self.member
             .outbox
             .withdraw(|it| matches!(it, Message::Vouch { nonce: own, .. } if *own == nonce));

@@ -44,7 +44,9 @@ impl Channel {
                 if let Some(unproven) = self.unproven(node, claim, false) {
                     unproven.witnessed(node.now, from, Some(route));
                 }
-                if let Some(seek) = self.seek(claim.spurt).filter(|_| to == node.id) {
+                if let Some(seek) = self.seek(claim.spurt)
+                    && to == node.id
+                {
                     seek.responded(node.now, from, route);
                 }
             }
@@ -54,7 +56,9 @@ impl Channel {
             Message::Accept { claim, .. } => drop(self.unproven(node, claim, false)),
             Message::Reject { spurt, reason: Refusal::Over, .. } => self.is_over(node, spurt),
             Message::Reject { spurt, to, .. } if to == node.id => {
-                self.seek(spurt).into_iter().for_each(|seek| seek.forget(from));
+                if let Some(seek) = self.seek(spurt) {
+                    seek.forget(from);
+                }
             }
             Message::Deactivate { talker, spurt, relay } if relay == node.id => {
                 self.member.bridges.deactivate(node, talker, spurt, from);
@@ -103,7 +107,10 @@ impl Channel {
         let route = route.map(|route| route.extended(self.member.neighbours.margin(from)));
         let Some(spurt) = self.spurt.as_mut().filter(|it| it.claim().spurt == claim.spurt) else {
             let unproven = self.unproven(node, claim, true);
-            return unproven.into_iter().for_each(|it| it.witnessed(node.now, from, route));
+            if let Some(it) = unproven {
+                it.witnessed(node.now, from, route);
+            }
+            return;
         };
         let (upstream, bridges) = (spurt.via, &mut self.member.bridges);
         match route {
@@ -158,6 +165,8 @@ impl Channel {
         self.unproven_spurts.retain(|unproven| unproven.claim.spurt != id);
         let missed =
             self.spurt.as_mut().filter(|it| it.claim().spurt == id && !it.is_receiving(node.now));
-        missed.into_iter().for_each(|spurt| spurt.released(node, &mut self.member, Finish::Lost));
+        if let Some(spurt) = missed {
+            spurt.released(node, &mut self.member, Finish::Lost);
+        }
     }
 }

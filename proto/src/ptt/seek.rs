@@ -96,7 +96,8 @@ impl Seek {
             None => best.1.is_good() || !expected,
         });
         // With none twice running, it goes by the Acks.
-        let guess = self.candidates.first().filter(|_| responses.is_empty() && self.rounds > 0);
+        let guess =
+            if responses.is_empty() && self.rounds > 0 { self.candidates.first() } else { None };
         if let Some(relay) = best.map(|it| it.0).or(guess.map(|it| it.0)) {
             member.outbox.send(node, Duration::ZERO, Message::Accept { claim, relay });
             self.accepted = Some(relay);

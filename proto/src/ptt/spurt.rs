@@ -169,7 +169,9 @@ impl Spurt {
         let (Body::Speech(speech) | Body::Release { speech, .. }) = &self.latest.body else {
             return;
         };
-        if let Some(speech) = speech.news(&mut self.next_frame).filter(|_| self.over.is_none()) {
+        if let Some(speech) = speech.news(&mut self.next_frame)
+            && self.over.is_none()
+        {
             let count = speech.frames.len() as u32;
             self.frames += count;
             self.played += if member.listening { count } else { 0 };

@@ -108,7 +108,7 @@ impl UnprovenSpurt {
         };
         let unexpired = self.nonce.filter(|(_, drawn)| now.since(*drawn) < SLOW);
         let (nonce, _) = *self.nonce.insert(unexpired.unwrap_or_else(|| (node.rng.bits(), now)));
-        let to = Some(arrival.from).filter(|_| self.challenges < ADDRESSED);
+        let to = (self.challenges < ADDRESSED).then_some(arrival.from);
         let challenge = Message::Challenge { spurt: self.claim.spurt, to, nonce };
         member.outbox.send(node, Duration::ZERO, challenge);
         self.challenges = self.challenges.saturating_add(1);

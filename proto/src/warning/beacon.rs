@@ -189,9 +189,9 @@ impl Beacon {
             self.follow(node, pose);
             self.announce(node, pose, settings);
         }
-        self.forwarding
-            .iter_mut()
-            .for_each(|forwarding| forwarding.handle_timeout(node, settings, pose));
+        if let Some(forwarding) = &mut self.forwarding {
+            forwarding.handle_timeout(node, settings, pose);
+        }
     }
 
     fn announce(&mut self, node: &mut Node, pose: &Pose, settings: &VehicleSettings) {

@@ -154,7 +154,10 @@ impl Course {
         if let Some(pass) = Pass::first_of(passes.iter().copied().filter(is_on)) {
             return Some((pass, true));
         }
-        let pass = Pass::first_of(passes.iter().copied()).filter(|_| self.last_on.is_none())?;
+        if self.last_on.is_some() {
+            return None;
+        }
+        let pass = Pass::first_of(passes.iter().copied())?;
         let way = match pass.off_m > error_m + JOIN_M {
             true => fix.point.bearing(line.at(pass.along_m).point()),
             false => line.heading(pass.along_m),

@@ -170,7 +170,9 @@ impl Warnings {
     }
 
     pub fn shut_down(&mut self, node: &mut Node) {
-        self.held.values_mut().for_each(|held| held.end(node, AlertEnd::Shutdown));
+        for held in self.held.values_mut() {
+            held.end(node, AlertEnd::Shutdown);
+        }
     }
 
     pub fn link_came_up(&mut self, node: &Node) {
@@ -180,7 +182,9 @@ impl Warnings {
     pub fn readings_changed(&mut self, node: &mut Node) {
         self.pose.read(node);
         self.beacon.follow(node, &self.pose);
-        self.held.values_mut().for_each(|held| held.judge(node, &self.settings, &self.pose));
+        for held in self.held.values_mut() {
+            held.judge(node, &self.settings, &self.pose);
+        }
     }
 
     pub fn trust_changed(&mut self, node: &mut Node) {
@@ -312,7 +316,9 @@ impl Warnings {
         let distance_m = |alert: &Alert| alert.distance_m.map_or(0.0, |it| it.0);
         alerts.sort_by(|a, b| distance_m(a).total_cmp(&distance_m(b)));
         let mut route = self.beacon.view(node.now, &self.pose);
-        route.iter_mut().for_each(|route| route.warning &= node.links.iter().any(Link::is_quick));
+        if let Some(route) = &mut route {
+            route.warning &= node.links.iter().any(Link::is_quick);
+        }
         VehicleView {
             policy: self.settings.policy,
             corridor_m: self.settings.corridor,

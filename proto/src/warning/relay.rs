@@ -154,10 +154,10 @@ impl Forwarding {
         (settings, pose): (&VehicleSettings, &Pose),
         hints: &WarningHints,
     ) {
-        let Some((mine, (_, here))) = self.mine.zip(pose.fix).filter(|_| self.phase != Phase::Done)
-        else {
+        if self.phase == Phase::Done {
             return;
-        };
+        }
+        let Some((mine, (_, here))) = self.mine.zip(pose.fix) else { return };
         if settings.policy == WarningPolicy::Hero {
             return self.hold(node, Holding::Duplicate, Phase::Done);
         }
@@ -273,7 +273,7 @@ impl Forwarding {
             && (self.hops == 0 || !reaches_the_end)
             && self.warning.content.far
             && at_the_front;
-        let wait = REPEATS.get(self.repeats).filter(|_| listens);
+        let wait = if listens { REPEATS.get(self.repeats) } else { None };
         self.repeats += 1;
         wait.map_or(Phase::Done, |wait| {
             Phase::Listening(node.now + node.rng.between(*wait, wait.mul_f64(1.25)))

@@ -67,8 +67,10 @@ impl<'a> Reader<'a> {
         max: usize,
         what: &'static str,
     ) -> Result<String, WireError> {
-        let text = str::from_utf8(self.take(len)?).ok().filter(|_| len <= max);
-        text.map(str::to_owned).ok_or(WireError::Field(what))
+        match str::from_utf8(self.take(len)?) {
+            Ok(text) if len <= max => Ok(text.to_owned()),
+            _ => Err(WireError::Field(what)),
+        }
     }
 
     pub fn name(&mut self) -> Result<String, WireError> {

@@ -78,8 +78,12 @@ fn other_makers_data_and_damaged_fragments_cause_no_panic() {
     let (rng, mut reassembly) = (&mut ChaCha8Rng::seed_from_u64(0), Reassembly::default());
     for len in (0..40).cycle().take(4000) {
         let mut data = noise(rng, len);
-        data.iter_mut().zip([0xd4, 0, 0]).for_each(|(byte, fixed)| *byte = fixed);
-        data.iter_mut().skip(3).take(2).for_each(|byte| *byte %= 60);
+        for (byte, fixed) in data.iter_mut().zip([0xd4, 0, 0]) {
+            *byte = fixed;
+        }
+        for byte in data.iter_mut().skip(3).take(2) {
+            *byte %= 60;
+        }
         let whole = reassembly.take(Moment::ZERO, &data, None);
         assert!(whole.is_none() || len == 27);
     }

@@ -51,7 +51,9 @@ fn a_route_that_crosses_itself_comes_by_twice() {
     assert_eq!(road.distance(1), Some(600));
     road.drive(corners[0], corners[1], |_| {});
     assert_eq!(road.distance(1), Some(1200));
-    corners[1..].windows(2).for_each(|leg| road.drive(leg[0], leg[1], |_| {}));
+    for leg in corners[1..].windows(2) {
+        road.drive(leg[0], leg[1], |_| {});
+    }
     assert_eq!(road.story(1), [None, Some(Passed)]);
 }
 
@@ -65,7 +67,9 @@ fn a_car_on_the_way_back_is_told_the_distance_to_its_own_street() {
 fn a_sharp_bend_beyond_the_car_raises_no_second_alert() {
     let corners = [[0.0, 0.0], [600.0, 0.0], [400.0, 600.0]];
     let mut road = pair([450.0, 0.0]).on_route(&corners);
-    corners.windows(2).for_each(|leg| road.drive(leg[0], leg[1], |_| {}));
+    for leg in corners.windows(2) {
+        road.drive(leg[0], leg[1], |_| {});
+    }
     assert_eq!(road.story(1), [None, Some(Passed)]);
 }
 

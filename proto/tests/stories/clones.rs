@@ -17,8 +17,12 @@ fn a_copied_card_causes_no_storm_loses_no_words_and_is_reported_by_all_three() {
     let apart: &[&[usize]] = &[&[0, 2], &[2, 4], &[1, 3], &[3, 4]];
     for (groups, limit_s) in [(near, 15), (apart, 620)] {
         let mut net = Net::new(5, 1);
-        groups.iter().for_each(|group| net.join(group));
-        (0..5).for_each(|node| net.set_system_clock(node, 1_800_000_000, true));
+        for group in groups {
+            net.join(group);
+        }
+        for node in 0..5 {
+            net.set_system_clock(node, 1_800_000_000, true);
+        }
         let mut net = net.started();
         let id = net.confirmed_incident();
         net.copy_card(0, 1);
@@ -77,7 +81,9 @@ fn restarts_backups_and_replays_of_one_device_are_never_taken_for_a_second() {
         net.start_from(0, disk);
         net.run(secs(20));
         for bytes in Vec::from_iter(net.air.drain(..).map(|sent| sent.bytes)) {
-            (0..3).for_each(|node| net.inject(node, &bytes));
+            for node in 0..3 {
+                net.inject(node, &bytes);
+            }
         }
         net.run(secs(20));
         assert_eq!([0, 2].map(|node| is_warned(&mut net, node)), [false; 2]);

@@ -49,7 +49,9 @@ fn the_same_answer_to_two_questions_is_two_messages_each_with_its_author() {
 fn replies_are_unread_until_they_are_shown_also_across_a_restart() {
     let mut net = Net::chain(1, 1).started();
     let id = net.confirmed_incident();
-    ["one", "two"].iter().for_each(|text| net.respond(1, id, text, false));
+    for text in &["one", "two"] {
+        net.respond(1, id, text, false);
+    }
     net.arrive(1, id, 1);
     let (engine, now) = net.at(0);
     let inbox = engine.incidents().inbox(now);
@@ -133,7 +135,9 @@ fn a_long_text_shows_its_gap_and_is_announced_once_when_it_is_whole() {
             _ => None,
         }));
     parts.remove(1);
-    parts.iter().for_each(|part| net.inject(1, part));
+    for part in &parts {
+        net.inject(1, part);
+    }
     net.run(secs(1));
     let message = net.view(1, id).messages.remove(0);
     assert_eq!(message.text, format!("{}[…]{}", &text[..PART], &text[2 * PART..]));

@@ -46,7 +46,9 @@ fn introduce(net: &mut Net, sender: usize, distance: u8, busy: bool, dbm: Option
 
 /// Twenty neighbours that are far from coverage.
 fn gather(net: &mut Net) {
-    (100..120).for_each(|sender| introduce(net, sender, 30, false, None));
+    for sender in 100..120 {
+        introduce(net, sender, 30, false, None);
+    }
 }
 
 /// Raises a call, and gives whom it names and the distance that it claims.
@@ -61,7 +63,9 @@ fn first_hop(net: &mut Net) -> (usize, u8) {
 #[test]
 fn equally_close_neighbours_share_the_work() {
     let mut net = slow_node();
-    (10..14).for_each(|sender| introduce(&mut net, sender, 1, false, None));
+    for sender in 10..14 {
+        introduce(&mut net, sender, 1, false, None);
+    }
     let named = BTreeSet::from_iter((0..4).map(|_| first_hop(&mut net).0));
     assert!(named.len() > 1 && named.iter().all(|node| (10..14).contains(node)), "{named:?}");
 }
@@ -83,7 +87,9 @@ fn a_busy_neighbour_is_passed_over_and_in_a_crowd_even_for_a_further_one() {
 fn a_node_says_that_it_is_busy_while_frames_queue_behind_the_one_it_sends() {
     let mut net = slow_node();
     introduce(&mut net, 10, 1, false, None);
-    (0..4).for_each(|_| _ = net.call());
+    for _ in 0..4 {
+        _ = net.call();
+    }
     net.run(secs(35));
     let busy = net.air.iter().flat_map(Sent::frames).map(|frame| match frame {
         mayday_proto::datagram::Frame::Parcel(frame) => frame.hints.busy,
@@ -105,7 +111,9 @@ fn in_a_crowd_a_narrow_way_counts_as_a_hop_longer() {
     for (ways, expected) in [(3, 3), (4, 2)] {
         let mut net = slow_node();
         gather(&mut net);
-        (10..10 + ways).for_each(|sender| introduce(&mut net, sender, 1, false, None));
+        for sender in 10..10 + ways {
+            introduce(&mut net, sender, 1, false, None);
+        }
         assert_eq!(first_hop(&mut net).1, expected);
     }
 }
@@ -215,7 +223,9 @@ fn a_moving_neighbour_is_a_last_resort_and_soon_forgotten() {
 fn a_node_says_that_it_is_moving_for_three_minutes_after_its_fix_does() {
     for (later_s, moving) in [(0, true), (200, false)] {
         let mut net = slow_node();
-        [0.0, 100.0].into_iter().for_each(|north_m| net.set_fix(0, north_m));
+        for north_m in [0.0, 100.0] {
+            net.set_fix(0, north_m);
+        }
         net.run(secs(later_s));
         introduce(&mut net, 10, 1, false, None);
         first_hop(&mut net);

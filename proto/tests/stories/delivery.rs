@@ -76,7 +76,9 @@ fn twenty_calls_cross_five_hops_that_each_lose_thirty_percent() {
         let all = |net: &Net| ids.iter().all(|&id| net.state(0, id) == Some(State::Delivered));
         assert!(net.run_until(secs(45), all).is_some(), "seed {seed}");
         assert_eq!(net.held(5), 20);
-        ids.iter().for_each(|id| net.respond(5, *id, "", true));
+        for id in &ids {
+            net.respond(5, *id, "", true);
+        }
         net.assert_falls_silent(secs(300));
     }
 }
@@ -196,7 +198,9 @@ fn prompt_but_lossy_hops_are_repeated_sooner_and_clean_ones_never() {
 fn a_seed_repeats_its_trace() {
     let trace = |seed| {
         let mut net = random_mesh(seed);
-        (0..10).for_each(|_| _ = net.call());
+        for _ in 0..10 {
+            _ = net.call();
+        }
         net.run(Duration::from_secs(120));
         Vec::from_iter(net.air.into_iter().map(|sent| (sent.at, sent.from, sent.link, sent.bytes)))
     };

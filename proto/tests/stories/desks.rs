@@ -108,7 +108,9 @@ fn another_teams_desk_learns_of_a_close_that_it_did_not_hear_and_can_clear_a_cal
     // Desk 1 is another team's, and hears only the caller.
     let mut net = Net::new(3, 1);
     net.hosts[1].settings.dispatch = true;
-    [[0, 1], [0, 2]].iter().for_each(|pair| net.join(pair));
+    for pair in &[[0, 1], [0, 2]] {
+        net.join(pair);
+    }
     let mut net = net.started();
     let [closed, left] = [(); 2].map(|()| net.confirmed_incident());
     net.respond(2, closed, "Over", true);

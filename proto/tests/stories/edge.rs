@@ -173,9 +173,13 @@ fn a_recording_of_a_call_rings_nobody_and_changed_frames_do_a_live_one_no_harm()
     office.hang_up(0);
     office.pass(12_000);
     let recording = std::mem::take(&mut office.air);
-    (0..4).for_each(|node| office.start(node));
+    for node in 0..4 {
+        office.start(node);
+    }
     for sent in &recording {
-        (0..4).for_each(|node| office.inject(node, &sent.bytes));
+        for node in 0..4 {
+            office.inject(node, &sent.bytes);
+        }
         office.pass(20);
     }
     assert_eq!(
@@ -188,8 +192,12 @@ fn a_recording_of_a_call_rings_nobody_and_changed_frames_do_a_live_one_no_harm()
         let mut bytes = office.air.last().unwrap().bytes.clone();
         let at = at % bytes.len();
         bytes[at] ^= 0x55;
-        (0..4).for_each(|node| office.inject(node, &bytes));
-        (0..4).for_each(|node| office.inject(node, &bytes[..at]));
+        for node in 0..4 {
+            office.inject(node, &bytes);
+        }
+        for node in 0..4 {
+            office.inject(node, &bytes[..at]);
+        }
         office.pass(20);
     }
     office.pass(1000);
@@ -202,7 +210,9 @@ fn only_a_trusted_edge_is_used_and_only_that_learns_the_position() {
         net.hosts[0].settings.trust.dispatch = vec![key(9)];
         net.hosts[1].settings.trust.dispatch.clear();
     });
-    (0..3).for_each(|node| office.set_fix(node, 100.0));
+    for node in 0..3 {
+        office.set_fix(node, 100.0);
+    }
     office.dial(0, "node-2");
     office.dial(2, "node-0");
     office.pass(5200);
@@ -324,8 +334,9 @@ fn an_end_that_stops_or_fails_is_not_said_to_have_hung_up() {
 fn a_burst_of_speech_after_a_stall_does_not_end_the_call_nor_an_outage_hide_a_hang_up() {
     let mut office = Office::small(1);
     office.connect(0, 1);
-    (0..200)
-        .for_each(|n| office.on(0, |engine, now| engine.phone().say(now, crate::team::word(0, n))));
+    for n in 0..200 {
+        office.on(0, |engine, now| engine.phone().say(now, crate::team::word(0, n)));
+    }
     office.pass(1000);
     assert!(office.is_connected(0) && office.longest_gap(1, 0) < millis(100));
     office.jam = Box::new(|_, to| to == 1);

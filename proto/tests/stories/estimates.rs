@@ -15,7 +15,9 @@ fn north_m(estimate: Estimate) -> f64 {
 fn the_first_relay_with_a_fix_places_it_within_its_hops_until_it_has_its_own() {
     for (placed, radius_m) in [(1, 310.0), (2, 610.0), (3, 910.0)] {
         let mut net = Net::chain(3, 1).started();
-        (placed..4).for_each(|node| net.set_fix(node, 100.0 * node as f64));
+        for node in placed..4 {
+            net.set_fix(node, 100.0 * node as f64);
+        }
         let id = net.confirmed_incident();
         let incident = net.view(3, id);
         let estimate = incident.estimate.unwrap();
@@ -56,12 +58,16 @@ fn a_relay_that_carried_the_call_places_it_where_it_heard_it_or_not_at_all() {
     ] {
         let mut net = Net::chain(2, 1).started();
         net.part(1, 2);
-        heard_at.into_iter().for_each(|north_m| net.set_fix(1, north_m));
+        if let Some(north_m) = heard_at {
+            net.set_fix(1, north_m);
+        }
         let id = net.call();
         net.run(secs(1));
         net.kill(0);
         net.run(secs(after_s));
-        sent_at.into_iter().for_each(|north_m| net.set_fix(1, north_m));
+        if let Some(north_m) = sent_at {
+            net.set_fix(1, north_m);
+        }
         net.start(1);
         net.set_fix(2, 2e4);
         net.join(&[1, 2]);

@@ -12,7 +12,9 @@ use crate::net::*;
 /// caller's card. The caller is out of range while the desk answers.
 fn answered_through_a_twin(text: &str, close: bool) -> (Net, IncidentId) {
     let mut net = Net::new(5, 1);
-    [[0, 1], [1, 2], [2, 4], [3, 4]].iter().for_each(|pair| net.join(pair));
+    for pair in &[[0, 1], [1, 2], [2, 4], [3, 4]] {
+        net.join(pair);
+    }
     let mut net = net.started();
     let id = net.confirmed_incident();
     net.part(0, 1);
@@ -87,7 +89,9 @@ fn a_flooded_receipt_goes_on_through_the_parcels_author() {
     let mut net = Net::new(5, 1);
     net.join(&[0, 4]);
     net.join(&[3, 4]);
-    [(0, 1), (1, 2), (2, 3)].into_iter().for_each(|(from, to)| net.hear(from, to));
+    for (from, to) in [(0, 1), (1, 2), (2, 3)] {
+        net.hear(from, to);
+    }
     net.jam =
         Box::new(|sent, hearer| hearer == 1 && sent.has_receipt() && sent.at.as_secs_f64() < 1.0);
     let mut net = net.started();
@@ -122,12 +126,16 @@ fn three_roll_calls_in_flight_do_not_push_each_other_out() {
         let parcel = Payload::RollCall(order).sign(&identity(9), &envelope).signed().clone();
         datagram(&ParcelFrame { parcel, hints: Hints::first(key(9).id()) })
     };
-    [3, 1, 2].into_iter().for_each(|order| net.inject(0, &roll_call(order)));
+    for order in [3, 1, 2] {
+        net.inject(0, &roll_call(order));
+    }
     net.run(secs(25));
     assert!(!net.air.is_empty());
     net.air.clear();
     // A relay that took these for new ones would send them on, and so would its neighbours.
-    [1, 2].into_iter().for_each(|order| net.inject(0, &roll_call(order)));
+    for order in [1, 2] {
+        net.inject(0, &roll_call(order));
+    }
     net.run(secs(60));
     assert_eq!(net.air.len(), 0);
 }
@@ -210,7 +218,9 @@ fn a_caller_that_holds_its_words_only_in_a_copy_for_a_dead_desk_sends_them_again
         _ => None,
     });
     net.hosts[1].identity = identity(9);
-    [0, 1].into_iter().for_each(|node| net.start_from(node, Disk::default()));
+    for node in [0, 1] {
+        net.start_from(node, Disk::default());
+    }
     for node in [0, 1] {
         net.inject(node, copy.as_ref().unwrap());
         net.inject(node, &reply);
@@ -299,7 +309,9 @@ fn a_caller_that_keeps_speaking_does_not_keep_a_replys_receipt_from_finding_anot
     // The desk, node 4, is heard by node 1 and hears only node 3, which hears the rest through node 2.
     let mut net = Net::new(5, 1);
     net.join(&[0, 1]);
-    [(4, 1), (1, 2), (2, 3), (3, 4)].into_iter().for_each(|(from, to)| net.hear(from, to));
+    for (from, to) in [(4, 1), (1, 2), (2, 3), (3, 4)] {
+        net.hear(from, to);
+    }
     let mut net = net.started();
     let id = net.call();
     net.confirm(id, secs(120));

@@ -84,7 +84,9 @@ fn of_two_who_press_at_once_one_talks_and_the_other_is_told() {
 fn ten_who_press_at_once_leave_one_talker() {
     for seed in 0..10 {
         let mut team = Team::new(&[&[0, 1, 2, 3], &[3, 4, 5, 6], &[6, 7, 8, 9]], seed);
-        (0..10).for_each(|node| team.press(node));
+        for node in 0..10 {
+            team.press(node);
+        }
         team.pass(1500);
         let talkers = Vec::from_iter((0..10).filter(|node| team.is_talking(*node)));
         assert_eq!(talkers.len(), 1, "seed {seed}");

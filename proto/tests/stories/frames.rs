@@ -132,7 +132,7 @@ proptest! {
                 *at.get_mut(&mut bytes) = *byte;
             }
             bytes.truncate(cut.map_or(usize::MAX, |cut| cut.index(bytes.len())));
-            (0..3).for_each(|node| net.inject(node, &bytes));
+            for node in 0..3 { net.inject(node, &bytes); }
         }
         net.run(secs(60));
         for node in 0..3 {

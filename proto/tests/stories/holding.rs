@@ -31,7 +31,9 @@ fn a_restarted_relay_delivers_for_a_dead_caller() {
 #[test]
 fn a_holder_of_many_calls_sends_one_datagram_a_beat_and_all_of_them_on_contact() {
     let mut net = cut_off(0);
-    (0..100).for_each(|_| _ = net.call());
+    for _ in 0..100 {
+        _ = net.call();
+    }
     net.run(secs(5));
     net.kill(0);
     net.run(secs(120));

@@ -44,7 +44,9 @@ fn receipts_go_ahead_of_waiting_calls() {
     let mut net = Net::chain(2, 0).started();
     let id = net.call();
     net.run_until(secs(1), |net| net.state(2, id).is_some()).unwrap();
-    (0..100).for_each(|nonce| _ = hear(&mut net, 10, &envelope(nonce, 77)));
+    for nonce in 0..100 {
+        _ = hear(&mut net, 10, &envelope(nonce, 77));
+    }
     net.confirm(id, millis(30));
 }
 
@@ -54,7 +56,9 @@ fn a_stranger_has_an_allowance_and_an_enrolled_responder_does_not() {
     net.hosts[1].settings.trust.responders = vec![key(11)];
     let mut net = net.started();
     for caller in [10, 11] {
-        (0..200).for_each(|nonce| _ = hear(&mut net, caller, &envelope(nonce, 2)));
+        for nonce in 0..200 {
+            _ = hear(&mut net, caller, &envelope(nonce, 2));
+        }
     }
     assert_eq!((net.held(1), net.drops(1, DropReason::RateLimit)), (128 + 200, 72));
     net.run(secs(1));
@@ -67,7 +71,9 @@ fn one_radio_cannot_spend_the_signature_checks_of_another() {
     let mut net = Net::chain(1, 0).started();
     let mut forged = datagram(&frame(9, &envelope(0, 1)));
     forged[100] ^= 1;
-    (0..2100).for_each(|_| net.inject(1, &forged));
+    for _ in 0..2100 {
+        net.inject(1, &forged);
+    }
     assert_eq!(net.drops(1, DropReason::BadSignature), 2048);
     assert_eq!(net.drops(1, DropReason::CheckBudget), 52);
     let id = net.call();
@@ -82,7 +88,9 @@ fn a_full_table_gives_up_strangers_and_keeps_own_and_enrolled_calls() {
     let own = net.raise(1, &Default::default());
     let enrolled = hear(&mut net, 9, &Envelope { level: Level::Routine, ..envelope(0, 2) });
     let strangers = (0..RELAY_CAPACITY as u64 - 2).map(|n| (100 + n as usize / 32, envelope(n, 2)));
-    strangers.for_each(|(caller, envelope)| _ = hear(&mut net, caller, &envelope));
+    for (caller, envelope) in strangers {
+        _ = hear(&mut net, caller, &envelope);
+    }
     let routine = hear(&mut net, 10, &Envelope { level: Level::Routine, ..envelope(0, 2) });
     assert_eq!((net.state(1, routine), net.drops(1, DropReason::TableFull)), (None, 1));
     let newest = hear(&mut net, 10, &envelope(1, 2));
@@ -97,7 +105,9 @@ fn a_nodes_own_confirmed_calls_leave_a_full_table_so_that_it_still_relays() {
     let mut net = Net::chain(2, 0);
     net.hosts[1].settings.trust.dispatch = vec![key(2)];
     net.hosts[2].settings.trust.responders = vec![key(1)];
-    net.hosts.iter_mut().for_each(|host| host.settings.events = false);
+    for host in &mut net.hosts {
+        host.settings.events = false;
+    }
     let mut net = net.started();
     net.part(0, 1);
     let mut latest = None;

@@ -44,7 +44,9 @@ impl Net {
 fn a_photo_crosses_three_lossy_hops_and_only_the_trail_carries_it() {
     for seed in 0..3 {
         let mut net = Net::new(5, seed);
-        [[0, 1], [1, 2], [2, 4], [1, 3]].iter().for_each(|pair| net.join(pair));
+        for pair in &[[0, 1], [1, 2], [2, 4], [1, 3]] {
+            net.join(pair);
+        }
         let (mut net, file) = (net.started(), photo(200 * 1024));
         net.loss_percent = 10;
         let id = net.call();
@@ -79,7 +81,9 @@ fn a_call_is_as_quick_during_a_photo_as_without() {
 #[test]
 fn it_resumes_after_each_kind_of_break_with_little_sent_twice() {
     let mut net = Net::new(4, 1);
-    [[0, 1], [1, 3]].iter().for_each(|pair| net.join(pair));
+    for pair in &[[0, 1], [1, 3]] {
+        net.join(pair);
+    }
     let (mut net, file) = (net.started(), photo(400_000));
     let id = net.call();
     net.attach(id, &file);
@@ -92,7 +96,9 @@ fn it_resumes_after_each_kind_of_break_with_little_sent_twice() {
         net.run_until(secs(40), |net| net.view(3, id).media[0].received_bytes > before).unwrap();
     }
     net.kill(1);
-    [[0, 2], [2, 3]].iter().for_each(|pair| net.join(pair));
+    for pair in &[[0, 2], [2, 3]] {
+        net.join(pair);
+    }
     net.land(id, 40);
     assert!(net.file(3, id) == Some(file) && net.pieces_from(0) < 650, "{}", net.pieces_from(0));
     assert_eq!(net.view(3, id).spoken_revision, 2);

@@ -181,12 +181,16 @@ impl Net {
     /// Nodes `0..=hops` in a line, not yet started.
     pub fn chain(hops: usize, seed: u64) -> Self {
         let mut net = Self::new(hops + 1, seed);
-        (0..hops).for_each(|node| net.join(&[node, node + 1]));
+        for node in 0..hops {
+            net.join(&[node, node + 1]);
+        }
         net
     }
 
     pub fn started(mut self) -> Self {
-        (0..self.hosts.len()).for_each(|node| self.start(node));
+        for node in 0..self.hosts.len() {
+            self.start(node);
+        }
         self
     }
 
@@ -350,7 +354,9 @@ impl Net {
     pub fn run_until(&mut self, limit: Duration, done: impl Fn(&Self) -> bool) -> Option<Duration> {
         let (start, end) = (self.now, self.now + limit);
         loop {
-            (0..self.hosts.len()).for_each(|node| self.drive(node));
+            for node in 0..self.hosts.len() {
+                self.drive(node);
+            }
             if done(self) {
                 return Some(self.now.since(start));
             }

@@ -44,8 +44,12 @@ impl Office {
     pub fn with(groups: &[&[usize]], seed: u64, change: impl FnOnce(&mut Net)) -> Self {
         let edge = groups.concat().into_iter().max().unwrap();
         let mut net = Net::new(edge + 1, seed);
-        groups.iter().for_each(|group| net.join(group));
-        net.hosts.iter_mut().for_each(|host| host.settings.trust.dispatch = vec![key(edge)]);
+        for group in groups {
+            net.join(group);
+        }
+        for host in &mut net.hosts {
+            host.settings.trust.dispatch = vec![key(edge)];
+        }
         net.hosts[edge].settings.edge = Some(EdgeSettings::default());
         change(&mut net);
         let people = Vec::from_iter((0..=edge).map(|_| Person::default()));

@@ -32,7 +32,9 @@ fn with_a_one_way_first_hop_everything_comes_back_by_another_way() {
     for seed in 0..10 {
         // Round a ring: 0, 1, dispatch, 2, 3, and back to 0.
         let mut net = Net::new(5, seed).started();
-        [[1, 4], [4, 2], [2, 3]].iter().for_each(|pair| net.join(pair));
+        for pair in &[[1, 4], [4, 2], [2, 3]] {
+            net.join(pair);
+        }
         net.hear(0, 1);
         net.hear(3, 0);
         converse(net, 4, [15, 60, 30]);

@@ -9,7 +9,9 @@ use mayday_proto::readings::Dbm;
 use crate::net::*;
 
 fn under(policy: Policy, mut net: Net) -> Net {
-    net.hosts.iter_mut().for_each(|host| host.settings.policy = policy);
+    for host in &mut net.hosts {
+        host.settings.policy = policy;
+    }
     net.started()
 }
 
@@ -89,7 +91,9 @@ fn a_caller_that_nobody_hears_uses_its_papers_retries_and_gives_up() {
 #[test]
 fn five_g_sos_callers_stop_on_hearing_enough_relays() {
     let mut net = Net::new(7, 0);
-    (1..=5).for_each(|relay| net.join(&[0, relay]));
+    for relay in 1..=5 {
+        net.join(&[0, relay]);
+    }
     let mut net = under(Policy::FiveGSos, net);
     let id = net.call();
     net.run(secs(3600));

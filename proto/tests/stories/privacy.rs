@@ -73,13 +73,19 @@ fn the_largest_entries_fit_also_as_copies_and_each_dispatch_reads_them() {
         let mut net = Net::chain(1, 1);
         net.hosts[0].settings.trust.dispatch = (1..=keys).rev().map(key).collect();
         net.hosts[0].settings.name = "n".repeat(64);
-        net.hosts.iter_mut().for_each(|host| host.settings.trust.responders = vec![key(0)]);
+        for host in &mut net.hosts {
+            host.settings.trust.responders = vec![key(0)];
+        }
         let mut net = net.started();
-        (0..2).for_each(|node| net.set_system_clock(node, 1_800_000_000, true));
+        for node in 0..2 {
+            net.set_system_clock(node, 1_800_000_000, true);
+        }
         net.set_fix(0, 1.0);
         let [text, reply] = ["x", "y"].map(|letter| letter.repeat(3 * PART));
         let id = net.raise(0, &Raise { about: Some("w".repeat(64)), ..private(&text) });
-        (1..=MAX_ATTACHMENTS).for_each(|len| net.attach(id, &vec![0; len]));
+        for len in 1..=MAX_ATTACHMENTS {
+            net.attach(id, &vec![0; len]);
+        }
         net.land(id, 10);
         net.respond(1, id, &reply, false);
         net.agree(&[0, 1], id, &[&text, &reply], secs(10));

@@ -68,7 +68,9 @@ fn a_photo_that_is_attached_again_is_sent_again() {
 #[test]
 fn a_desk_that_is_restored_from_a_backup_asks_for_what_it_lacks_and_its_next_reply_arrives() {
     let mut net = Net::chain(2, 1).started();
-    (0..3).for_each(|node| net.set_system_clock(node, 1_800_000_000, true));
+    for node in 0..3 {
+        net.set_system_clock(node, 1_800_000_000, true);
+    }
     let level = Some(Level::Routine);
     let id = net.raise(0, &Raise { text: "twisted ankle".into(), level, ..Raise::default() });
     net.run(secs(5));
@@ -108,7 +110,9 @@ fn a_desk_whose_backup_has_a_call_open_learns_that_it_was_closed() {
 fn a_caller_that_is_restored_from_a_backup_erases_nothing_and_gets_its_words_back() {
     for clock in [true, false] {
         let mut net = Net::chain(2, 1).started();
-        (0..3).filter(|_| clock).for_each(|node| net.set_system_clock(node, 1_800_000_000, true));
+        for node in (0..3).filter(|_| clock) {
+            net.set_system_clock(node, 1_800_000_000, true);
+        }
         let id = net.raise(
             0,
             &Raise { text: "help".into(), level: Some(Level::Routine), ..Raise::default() },

@@ -280,9 +280,9 @@ fn a_relay_that_is_only_overheard_is_not_passed_off_as_a_better_way() {
     for seed in 0..4 {
         let mut team = Team::new(&[&[0, 1], &[1, 2, 3]], seed);
         team.jam = Box::new(|sent, to| (sent.from, to) == (3, 1));
-        [(1, 2, -85), (1, 3, -60), (2, 3, -60)]
-            .into_iter()
-            .for_each(|(a, b, dbm)| team.set_signal(a, b, dbm));
+        for (a, b, dbm) in [(1, 2, -85), (1, 3, -60), (2, 3, -60)] {
+            team.set_signal(a, b, dbm);
+        }
         let report = team.talk(0, 12_000);
         assert_eq!(report.heard_by.len(), 3);
         assert!(

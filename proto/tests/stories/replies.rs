@@ -80,7 +80,9 @@ fn it_outlasts_a_caller_that_is_off_and_everyones_restart() {
     net.respond(3, id, "Coming", false);
     net.run(secs(600));
     assert!(!net.view(3, id).response.unwrap().arrived);
-    (1..4).for_each(|node| net.start(node));
+    for node in 1..4 {
+        net.start(node);
+    }
     net.run(secs(300));
     net.start(0);
     net.arrive(3, id, 31);
@@ -89,11 +91,15 @@ fn it_outlasts_a_caller_that_is_off_and_everyones_restart() {
 #[test]
 fn it_finds_a_way_round_a_dead_relay_through_nodes_that_never_held_the_call() {
     let mut net = Net::new(5, 1);
-    [[0, 1], [1, 4]].iter().for_each(|pair| net.join(pair));
+    for pair in &[[0, 1], [1, 4]] {
+        net.join(pair);
+    }
     let mut net = net.started();
     let id = net.confirmed_incident();
     net.kill(1);
-    [[0, 2], [2, 3], [3, 4]].iter().for_each(|pair| net.join(pair));
+    for pair in &[[0, 2], [2, 3], [3, 4]] {
+        net.join(pair);
+    }
     net.respond(4, id, "Coming", false);
     net.arrive(4, id, 10);
     net.assert_falls_silent(secs(120));
@@ -166,7 +172,9 @@ fn only_a_dispatch_that_the_call_names_can_answer_and_replays_reopen_nothing() {
     let mut close = Entry { nonce, ..Entry::new(Kind::Close, Header::default()) };
     close.header.seen.heads = vec![incident.parcel.claimed().id.hash];
     let to_caller = Envelope { thread: Thread::Other(id), keep: Keep::Day, ..envelope(0, 0) };
-    (0..3).for_each(|node| net.inject(node, &datagram(&entry_frame(7, &to_caller, close.clone()))));
+    for node in 0..3 {
+        net.inject(node, &datagram(&entry_frame(7, &to_caller, close.clone())));
+    }
     assert_eq!([1, 2].map(|node| net.view(node, id).state), [State::Delivered; 2]);
     assert_eq!(
         (net.view(0, id).state, net.drops(0, DropReason::UntrustedReply)),
@@ -192,7 +200,9 @@ fn only_a_dispatch_that_the_call_names_can_answer_and_replays_reopen_nothing() {
             .filter(|it| !it.frames().iter().any(is_forged))
             .map(|sent| sent.bytes.clone()),
     ) {
-        (0..3).for_each(|node| net.inject(node, &bytes));
+        for node in 0..3 {
+            net.inject(node, &bytes);
+        }
         net.run(millis(10));
     }
     net.assert_falls_silent(secs(25 * 3600));

@@ -14,7 +14,9 @@ use crate::net::*;
 /// Node 0 is a responder three hops from dispatch, and everyone knows it.
 fn enrolled_chain(seed: u64) -> Net {
     let mut net = Net::chain(3, seed);
-    net.hosts.iter_mut().for_each(|host| host.settings.trust.responders = vec![key(0)]);
+    for host in &mut net.hosts {
+        host.settings.trust.responders = vec![key(0)];
+    }
     net.started()
 }
 
@@ -53,7 +55,9 @@ fn five_thousand_calls_a_second_from_one_key_or_from_fresh_ones_do_not_hold_it_u
                 sent += 1;
                 let flood = Arc::new(frame(100 + sent % keys, &envelope(sent as u64, 3)));
                 let address = sent.checked_rem(addresses).map_or(0, |it| 100 + it as u64);
-                (0..3).for_each(|node| hear(net, node, address, &flood));
+                for node in 0..3 {
+                    hear(net, node, address, &flood);
+                }
             }
         });
         assert!(took < secs(1), "{keys} keys, {addresses} addresses: {took:?}");
@@ -127,7 +131,9 @@ fn forged_hops_and_a_relay_that_swallows_calls_only_cost_time() {
             let incident =
                 incident.and_then(|id| copy(net, id)).map_or(bait.clone(), |it| it.parcel.clone());
             let lie = Arc::new(ParcelFrame { parcel: incident, hints: hints.clone() });
-            (0..3).for_each(|node| hear(net, node, 66, &lie));
+            for node in 0..3 {
+                hear(net, node, 66, &lie);
+            }
         });
         assert!(took < secs(4), "{hints:?}: {took:?}");
     }

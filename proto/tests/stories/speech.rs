@@ -42,18 +42,22 @@ fn a_recording_is_not_played_and_takes_nobodys_floor() {
     let recording = std::mem::take(&mut team.air);
     for restarted in [false, true] {
         if restarted {
-            (0..3).for_each(|node| team.start(node));
+            for node in 0..3 {
+                team.start(node);
+            }
         }
-        team.people.iter_mut().for_each(|person| person.heard.clear());
+        for person in &mut team.people {
+            person.heard.clear();
+        }
         team.press(2);
         let mut last = recording[0].at;
         for sent in &recording {
             let gap = sent.at.since(last).as_millis() as u64 / 5 * 5;
             team.pass(gap);
             last += millis(gap);
-            (0..3)
-                .filter(|node| *node != sent.from)
-                .for_each(|node| team.inject(node, &sent.bytes));
+            for node in (0..3).filter(|node| *node != sent.from) {
+                team.inject(node, &sent.bytes);
+            }
         }
         assert!(team.is_talking(2) && team.longest_gap(0, 2) < millis(200));
         assert!((1..3).all(|node| team.words(node, 0).is_empty()));

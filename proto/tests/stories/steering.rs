@@ -37,7 +37,9 @@ fn the_only_bridge_speaks_in_the_end_whatever_its_battery() {
         let mut net = Net::new(8, seed);
         net.join(&[0, 1, 2, 3, 4, 5, 6]);
         net.join(&[6, 7]);
-        (1..6).for_each(|node| net.set_battery(node, 95.0));
+        for node in 1..6 {
+            net.set_battery(node, 95.0);
+        }
         net.set_battery(6, 4.0);
         let mut net = net.started();
         let id = net.call();
@@ -126,7 +128,9 @@ fn a_crowd_that_all_hear_each_other_does_not_all_forward() {
     let mut net = Net::new(32, 0);
     net.join(&Vec::from_iter(0..31));
     net.join(&Vec::from_iter(1..32));
-    (1..31).for_each(|node| net.set_battery(node, 20.0 + node as f64 * 2.5));
+    for node in 1..31 {
+        net.set_battery(node, 20.0 + node as f64 * 2.5);
+    }
     let mut net = net.started();
     let id = net.call();
     net.confirm(id, millis(100));

@@ -87,7 +87,9 @@ impl Team {
     ) -> Self {
         let count = groups.concat().into_iter().max().unwrap() + 1;
         let mut net = Net::new(count, seed);
-        groups.iter().for_each(|group| net.join(group));
+        for group in groups {
+            net.join(group);
+        }
         for (node, host) in net.hosts.iter_mut().enumerate() {
             host.settings.channels = vec![settings()];
             change(node, &mut host.settings.channels[0]);
@@ -154,7 +156,9 @@ impl Team {
     pub fn pass(&mut self, ms: u64) {
         for _ in 0..ms / 5 {
             self.run(millis(5));
-            (0..self.people.len()).for_each(|node| self.attend(node));
+            for node in 0..self.people.len() {
+                self.attend(node);
+            }
         }
     }
 

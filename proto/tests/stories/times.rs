@@ -50,7 +50,9 @@ fn time_spent_switched_off_is_counted_if_a_clock_can_tell_and_is_owned_up_to_if_
         (None, hours, 0, true, Some(NewBecause::Reboot)),
     ] {
         let mut net = Net::chain(1, 1).started();
-        clock.into_iter().for_each(|synchronised| net.set_system_clock(0, NOON, synchronised));
+        if let Some(synchronised) = clock {
+            net.set_system_clock(0, NOON, synchronised);
+        }
         net.part(0, 1);
         net.set_fix(0, 0.0);
         let id = net.call();

@@ -24,7 +24,9 @@ fn crash(net: &mut Net) {
 #[test]
 fn a_held_button_calls_after_the_countdown_and_a_brushed_one_does_not() {
     let mut net = Net::chain(1, 1).started();
-    (0..5).for_each(|_| press(&mut net, 1900));
+    for _ in 0..5 {
+        press(&mut net, 1900);
+    }
     net.assert_falls_silent(secs(0));
     press(&mut net, 2100);
     press(&mut net, 100);

@@ -104,7 +104,9 @@ fn a_copy_with_the_worst_hints_only_costs_time() {
     (hints.hops, hints.attempt, hints.age) = (255, 255, secs(u64::MAX).into());
     (hints.sender, hints.distance, hints.next) = (key(66).id(), Some(0), Some(key(67).id()));
     let forged = datagram(&ParcelFrame { parcel: sent.parcel.clone(), hints });
-    (0..3).for_each(|node| net.inject(node, &forged));
+    for node in 0..3 {
+        net.inject(node, &forged);
+    }
     net.join(&[0, 1]);
     net.confirm(id, secs(15));
 }
@@ -185,7 +187,9 @@ fn a_stranger_cannot_speak_in_a_call_by_passing_its_entries_off_as_imported_or_a
         forgeries.push(datagram(&ParcelFrame { parcel: parcel.signed().clone(), hints }));
     }
     for node in [0, 1] {
-        forgeries.iter().for_each(|bytes| net.inject(node, bytes));
+        for bytes in &forgeries {
+            net.inject(node, bytes);
+        }
         let incident = net.view(node, id);
         assert_eq!((incident.state, incident.actions), (State::Delivered, vec![]));
     }
@@ -199,7 +203,9 @@ fn strangers_cannot_crowd_a_calls_own_words_out() {
     let mut net = Net::chain(1, 0).started();
     let id = net.confirmed_incident();
     let junk = Envelope { thread: Thread::Other(id), keep: Keep::Day, ..envelope(0, 77) };
-    (100..400).for_each(|stranger| net.inject(1, &datagram(&frame(stranger, &junk))));
+    for stranger in 100..400 {
+        net.inject(1, &datagram(&frame(stranger, &junk)));
+    }
     assert_eq!(net.drops(1, DropReason::UntrustedReply), 300 - 256);
     net.say(0, "more");
     net.agree(&[0, 1], id, &["help", "more"], secs(5));

@@ -49,7 +49,9 @@ fn reaches(places: &[Xy], route: &[Xy], blocked: &[[usize; 2]]) -> [bool; 2] {
     [Adaptive, Hero].map(|policy| {
         (0..10).all(|seed| {
             let mut road = Road::under(policy, MUNICH, places, seed);
-            blocked.iter().for_each(|[a, b]| road.part(*a, *b));
+            for [a, b] in blocked {
+                road.part(*a, *b);
+            }
             road.on_route(route).alert(places.len() - 1).is_some()
         })
     })
@@ -153,7 +155,9 @@ fn a_call_goes_ahead_of_a_warning_and_ble_carries_none() {
     let mut road = Road::new(&CONVOY[..2]);
     road.profiles.push(Profile::BLE);
     road.join_on(1, &[0, 1]);
-    (0..2).for_each(|node| road.start(node));
+    for node in 0..2 {
+        road.start(node);
+    }
     road.try_route(&EAST).unwrap();
     let id = road.call();
     road.confirm(id, secs(1));

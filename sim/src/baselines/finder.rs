@@ -37,9 +37,9 @@ pub(crate) fn routes(
     for &head in &working {
         if cost_of[head].is_none() {
             cost_of[head] = Some(1);
-            within(head, cluster_m)
-                .iter()
-                .for_each(|&it| _ = cost_of[it].get_or_insert(MEMBER_COST));
+            for &it in &within(head, cluster_m) {
+                _ = cost_of[it].get_or_insert(MEMBER_COST);
+            }
         }
     }
 

@@ -260,7 +260,9 @@ mod tests {
     fn ble_loses_more_in_a_crowd() {
         assert!(share_heard(&mut medium(Model::Ble, 0.0), 10.0) > 0.98);
         let mut air = medium(Model::Ble, 0.0);
-        (2..152).for_each(|other| drop(air.begin(at(0), other, &only(0, 10.0))));
+        for other in 2..152 {
+            drop(air.begin(at(0), other, &only(0, 10.0)));
+        }
         // Each fragment is caught with 0.9 × 0.99499^150 = 0.423, and 10 or more of 22 with 0.47.
         let share = share_heard(&mut air, 10.0);
         assert!((0.44..0.50).contains(&share), "{share}");

@@ -137,7 +137,9 @@ impl Draft {
                 return Err(format!("it spans more than the limit of {} km", MAX_SPAN_M / 1e3));
             }
             let points = self.vehicles.iter_mut().flat_map(|it| &mut it.points);
-            points.for_each(|(_, at)| at[axis] -= least);
+            for (_, at) in points {
+                at[axis] -= least;
+            }
         }
         if self.time.unwrap_or_default() - self.vehicles[0].times()[0] > MAX_SPAN_S {
             return Err("it lasts longer than the limit of a day".into());

@@ -17,7 +17,9 @@ impl Delays {
     }
 
     pub fn add(&mut self, more: &Self) {
-        more.0.iter().for_each(|(steps, count)| *self.0.entry(*steps).or_default() += count);
+        for (steps, count) in &more.0 {
+            *self.0.entry(*steps).or_default() += count;
+        }
     }
 
     /// Each quantile is the least delay that covers its share.
@@ -46,7 +48,9 @@ mod tests {
         let mut delays = Delays::default();
         assert_eq!(delays.latency(), Latency::of(Vec::new()));
         for (millis, count) in [(10, 12), (20, 7), (140, 1)] {
-            (0..count).for_each(|_| delays.note(Duration::from_millis(millis)));
+            for _ in 0..count {
+                delays.note(Duration::from_millis(millis));
+            }
         }
         let Latency { mean, median, p95, max } = delays.latency();
         assert_eq!([mean, median, p95, max], [0.02, 0.01, 0.02, 0.14].map(Some));

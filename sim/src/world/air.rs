@@ -116,7 +116,9 @@ impl<S: Station> World<'_, '_, S> {
             self.spread(from, datagram, landing.heard);
         }
         self.spend(from, frames as f64 * self.scenario.energy.send_mj.0);
-        landing.cleared.into_iter().chain([from]).for_each(|node| self.contend(node));
+        for node in landing.cleared.into_iter().chain([from]) {
+            self.contend(node);
+        }
         self.drive(from);
     }
 

@@ -46,7 +46,10 @@ impl<S: Station> World<'_, '_, S> {
     /// Hands a datagram that has just ended to those who heard it.
     pub(super) fn spread(&mut self, from: usize, it: Datagram, heard: Vec<(usize, Option<Dbm>)>) {
         let Some(most) = self.lag.most else {
-            return heard.into_iter().for_each(|(node, signal)| self.hear(node, from, signal, &it));
+            for (node, signal) in heard {
+                self.hear(node, from, signal, &it);
+            }
+            return;
         };
         let number = self.lag.datagrams.len() as u32;
         if number == 0 {
@@ -112,7 +115,9 @@ mod tests {
                 let mut log = Vec::new();
                 let trace = Trace::new(Some(&mut log), job);
                 let mut world = World::new(job, trace, Product::new).unwrap();
-                world.lag.most = world.lag.most.filter(|_| lags);
+                if !lags {
+                    world.lag.most = None;
+                }
                 world.run(&|| {}).unwrap();
                 Vec::from_iter(String::from_utf8(log).unwrap().lines().map(String::from))
             });

@@ -190,14 +190,18 @@ impl<'a, 'log, S: Station> World<'a, 'log, S> {
 
     pub fn run(mut self, progress: &dyn Fn()) -> Result<Run, RunError> {
         let reaches = reach::survey(self.scenario, &self.plan);
-        self.changes().into_iter().for_each(|at| self.agenda.add(at, Due::Change, 0));
+        for at in self.changes() {
+            self.agenda.add(at, Due::Change, 0);
+        }
         for (incident, &(at, _)) in self.plan.incidents.iter().enumerate() {
             self.agenda.add(at, Due::Incident, incident);
         }
         for (index, press) in self.plan.presses.iter().enumerate() {
             self.agenda.add(press.at, Due::Press, index);
         }
-        self.plan.drive.iter().for_each(|drive| self.agenda.add(drive.starts, Due::Drive, 0));
+        if let Some(drive) = &self.plan.drive {
+            self.agenda.add(drive.starts, Due::Drive, 0);
+        }
         let text = "x".repeat(self.scenario.incidents.text_bytes.0 as usize);
         let (end, mut steps) = (self.plan.end, 0);
         while let Some((now, due, subject)) = self.agenda.next().filter(|(at, ..)| *at <= end) {
@@ -224,7 +228,9 @@ impl<'a, 'log, S: Station> World<'a, 'log, S> {
         }
         self.now = end;
         self.catch_up_all();
-        (steps..Job::STEPS).for_each(|_| progress());
+        for _ in steps..Job::STEPS {
+            progress();
+        }
         self.finish(&reaches)
     }
 

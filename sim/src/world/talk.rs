@@ -12,7 +12,10 @@ use crate::talk::CHANNEL;
 
 impl<S: Station> Host<S> {
     fn channel(&mut self) -> Option<(&mut Engine, ChannelId)> {
-        let engine = self.station.engine().filter(|_| self.on)?;
+        if !self.on {
+            return None;
+        }
+        let engine = self.station.engine()?;
         let channel = engine.channels().find(CHANNEL)?;
         Some((engine, channel))
     }

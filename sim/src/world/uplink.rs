@@ -48,8 +48,10 @@ impl<S: Station> World<'_, '_, S> {
 
     pub(super) fn posted(&mut self, node: usize) {
         let host = &mut self.hosts[node];
-        let body = host.post.take().filter(|_| host.on && host.coverage.uplink);
-        let answer = body.and_then(|body| self.serve(node, &body));
+        let answer = match host.post.take() {
+            Some(body) if host.on && host.coverage.uplink => self.serve(node, &body),
+            _ => None,
+        };
         let takes = answer.as_ref().map_or(Duration::ZERO, |answer| self.measure(answer).0);
         self.hosts[node].post = answer;
         self.agenda.add(self.now + takes, Due::Answered, node);
@@ -79,8 +81,10 @@ impl<S: Station> World<'_, '_, S> {
 
     pub(super) fn answered(&mut self, node: usize) {
         let host = &mut self.hosts[node];
-        let answer = host.post.take().filter(|_| host.on);
-        let answer = answer.map(|answer| self.signatures.decode(&answer));
+        let answer = match host.post.take() {
+            Some(answer) if host.on => Some(self.signatures.decode(&answer)),
+            _ => None,
+        };
         host.station.handle_answer(self.now, answer.as_ref());
         self.drive(node);
     }

@@ -58,7 +58,9 @@ impl<S: Station> World<'_, '_, S> {
                 self.hosts[node].on
             });
         }
-        (0..self.hosts.len()).for_each(|node| self.drive(node));
+        for node in 0..self.hosts.len() {
+            self.drive(node);
+        }
         if let Some((watch, drive)) = self.ledger.watch.as_mut().zip(self.plan.drive.as_ref()) {
             let cars = (0..self.hosts.len()).filter(|node| *node != EMERGENCY);
             for car in cars.filter(|car| self.hosts[*car].on && now >= drive.starts) {

@@ -76,7 +76,11 @@ fn setup(
         let (caller, answers) = Application::connect(air, 0, life);
         let watch = Watch::new(receipts);
         let stopper = watch.clone();
-        spawn(move || numbers(answers).for_each(|number| stopper.stop(number)));
+        spawn(move || {
+            for number in numbers(answers) {
+                stopper.stop(number);
+            }
+        });
         Box::new(move |_, number| {
             let (_running, start) = (&daemons, Instant::now());
             watch.start(number);

@@ -8,8 +8,12 @@ use crate::setup::Setup;
 
 pub fn setup() -> Setup {
     let setup = Setup::new("mayday", "defaults", |air, receipts| {
-        air.nodes.iter_mut().for_each(Node::start);
-        air.nodes.iter().for_each(|node| node.wait_for_links(true));
+        for item in &mut air.nodes {
+            Node::start(item);
+        }
+        for node in &air.nodes {
+            node.wait_for_links(true);
+        }
         Box::new(move |air, number| {
             // `time_call` panics when it gives up, which here is only a call not confirmed.
             if let Ok(time) = scope(|scope| scope.spawn(|| air[0].time_call()).join()) {

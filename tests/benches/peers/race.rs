@@ -122,7 +122,9 @@ impl Case {
         // Reticulum's relays repeat an announce some six seconds later.
         pause(10);
         if self.loss > 0 {
-            runners.iter().for_each(|runner| runner.air.lose_with_tcp(self.loss));
+            for runner in &runners {
+                runner.air.lose_with_tcp(self.loss);
+            }
         }
         let before = Vec::from_iter(runners.iter().map(Runner::counts));
         let count = runners.len();
@@ -136,7 +138,9 @@ impl Case {
             sleep(least.saturating_sub(start.elapsed()));
         }
         for runner in &mut runners {
-            (0..runner.made.len()).for_each(|number| _ = runner.wait(number, DEADLINE));
+            for number in 0..runner.made.len() {
+                _ = runner.wait(number, DEADLINE);
+            }
         }
         // What the last calls still cause is counted too.
         pause(2);

@@ -97,7 +97,9 @@ fn setup(
 
 fn start(air: &Air, interface: Interface, words: &[String], receipts: Receipts) -> Caller {
     air.add_addresses();
-    DISCOVERY_PORTS.into_iter().for_each(|port| air.add_beacon_port(port));
+    for port in DISCOVERY_PORTS {
+        air.add_beacon_port(port);
+    }
     let (mut stations, mut outputs): (Vec<_>, Vec<_>) =
         (0..=HOPS).map(|at| station(air, at, interface, words)).unzip();
     let confirmed = outputs.swap_remove(0);

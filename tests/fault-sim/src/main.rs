@@ -70,9 +70,15 @@ fn main() -> ExitCode {
     });
     let took = started.elapsed().as_secs();
     let code = batch.failures.first().map_or(ExitCode::SUCCESS, |(seed, _)| story(*seed));
-    batch.tally.counts.iter().for_each(|(what, count)| say!("{count:>12}  {what}"));
-    batch.tally.peaks.iter().for_each(|(what, peak)| say!("{peak:>12}  at most: {what}"));
-    batch.failures.iter().for_each(|(seed, breach)| say!("Seed {seed}: {breach}"));
+    for (what, count) in &batch.tally.counts {
+        say!("{count:>12}  {what}");
+    }
+    for (what, peak) in &batch.tally.peaks {
+        say!("{peak:>12}  at most: {what}");
+    }
+    for (seed, breach) in &batch.failures {
+        say!("Seed {seed}: {breach}");
+    }
     say!("{} of {count} seeds failed, in {took} s.", batch.failures.len());
     code
 }

@@ -81,8 +81,12 @@ impl Tally {
     }
 
     pub(crate) fn add(&mut self, other: &Self) {
-        other.counts.iter().for_each(|(what, more)| self.count(what, *more));
-        other.peaks.iter().for_each(|(what, value)| self.peak(what, *value));
+        for (what, more) in &other.counts {
+            self.count(what, *more);
+        }
+        for (what, value) in &other.peaks {
+            self.peak(what, *value);
+        }
     }
 }
 

@@ -69,7 +69,9 @@ pub fn frames(bytes: &[u8]) {
 /// The bytes as advertisements, and then as a datagram that loses half of its fragments.
 pub fn ble(bytes: &[u8]) {
     let mut reassembly = Reassembly::default();
-    bytes.chunks(FRAGMENT).for_each(|it| _ = reassembly.take(Moment::ZERO, it, None));
+    for it in bytes.chunks(FRAGMENT) {
+        _ = reassembly.take(Moment::ZERO, it, None);
+    }
     if (1..=MAX_DATAGRAM).contains(&bytes.len()) {
         let (mut reassembly, fragments) = (Reassembly::default(), ble::fragments(bytes, 1));
         let heard = fragments.iter().skip(usize::from(bytes[0] & 1)).step_by(2);

@@ -60,7 +60,7 @@ fn a_route_warning() {
 fn speech_on_a_channel() {
     let channels = vec![ChannelSettings::new("rescue", ChannelKey(secret("rescue.key")))];
     let settings = Settings { channels, ..Settings::default() };
-    let member = Engine::new(Moment::ZERO, identity("dispatch"), &settings, [0; 32]);
+    let mut member = Engine::new(Moment::ZERO, identity("dispatch"), &settings, [0; 32]);
     let frame = first!(Channel, "channel");
     let messages = member.channels().read_frame(&frame).unwrap();
     let [Message::Packet(packet)] = &messages[..] else { panic!("{messages:?}") };

@@ -13,14 +13,18 @@ pub fn patience() -> String {
 #[test]
 fn an_answer_waits_for_a_caller_that_is_off_and_a_close_ends_the_call() {
     let (mut caller, mut dispatch, _) = pair();
-    [&mut caller, &mut dispatch].into_iter().for_each(Node::start);
+    for item in [&mut caller, &mut dispatch] {
+        Node::start(item);
+    }
     let id = caller.confirmed_sos("help")["id"].as_str().unwrap().to_owned();
     assert_says(&caller.run(&["ack", &id]).stderr, "only a dispatch node");
     caller.kill();
     let late = dispatch.run(&["ack", &id[..6], "Ten", "minutes\x1b[2J", "--wait", "1"]);
     assert_eq!(late.code, Some(3));
     assert_says(&late.stdout, "NOT known to have reached the caller");
-    [&mut dispatch, &mut caller].into_iter().for_each(Node::start);
+    for item in [&mut dispatch, &mut caller] {
+        Node::start(item);
+    }
     assert_eq!(caller.wait_for_state(&id, "acknowledged")["reply"], "Ten minutes\x1b[2J");
     assert_says(&caller.run(&["show", &id]).ok(), r"They said: Ten minutes\u{1b}[2J");
     let closed = dispatch.json(&["close", &id, "--wait", &patience()]);

@@ -47,10 +47,12 @@ impl Dice {
                 let head = [1 + self.below(10) as u8, (body.len() >> 8) as u8, body.len() as u8];
                 datagram = [&datagram[..3], &head, &body].concat();
             }
-            _ => (0..=self.below(3)).for_each(|_| {
-                let at = self.below(datagram.len());
-                datagram[at] ^= 1 + self.below(255) as u8;
-            }),
+            _ => {
+                for _ in 0..=self.below(3) {
+                    let at = self.below(datagram.len());
+                    datagram[at] ^= 1 + self.below(255) as u8;
+                }
+            }
         }
         datagram
     }
@@ -109,7 +111,9 @@ fn twenty_thousand_bad_and_replayed_frames_change_no_incident() {
             let mut batch = Vec::from_iter((0..BATCH).map(|_| dice.spoil(&recorded)));
             // Once a node has counted this one, it has read all that came before.
             batch.push(b"end".into());
-            batch.iter().for_each(|datagram| channel.send(datagram));
+            for datagram in &batch {
+                channel.send(datagram);
+            }
             let malformed: usize = batch.iter().map(|it| malformed_frames(it)).sum();
             for (node, counted) in nodes.iter().zip(&mut counted) {
                 let due = *counted + malformed;

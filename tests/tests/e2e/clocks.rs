@@ -80,7 +80,9 @@ fn a_caller_that_reboots_into_the_same_moment_repeats_no_id_and_loses_no_call() 
         ids.insert(air[0].sos("help"));
     }
     air.join(&[0, 1]);
-    ids.iter().for_each(|id| drop(air[0].wait_for_state(id, "delivered")));
+    for id in &ids {
+        drop(air[0].wait_for_state(id, "delivered"));
+    }
     assert_eq!((ids.len(), air[1].list().len()), (4, 4));
 }
 

@@ -59,7 +59,9 @@ fn followers_hear_of_changes_never_crowd_out_a_call_and_are_forgotten_when_they_
     let follow = format!(r#"{{"v":1,"op":"follow","id":"{}"}}"#, caller.sos("help"));
     let first_reply = || replies(&caller, &follow).next().unwrap();
     let mut followers = Vec::from_iter((0..256).map(|_| replies(&caller, &follow)));
-    followers.iter_mut().for_each(|each| assert_eq!(each.next().unwrap()["ok"]["state"], "queued"));
+    for each in &mut followers {
+        assert_eq!(each.next().unwrap()["ok"]["state"], "queued");
+    }
     assert_eq!(first_reply()["error"]["code"], "busy");
     caller.sos("another");
     followers.truncate(1);

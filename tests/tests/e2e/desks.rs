@@ -34,12 +34,16 @@ fn desks_hold_every_call_once_after_the_broker_and_one_of_them_are_killed() {
         format!("[broker]\nurl = 'mqtt://127.0.0.1:{port}'\nuser = 'desk'\npassword-file = 'pw'");
     let channels = [Channel::free(), Channel::free()];
     let [mut a, mut b] = channels.map(|channel| Node::dispatch("desk").on(channel).with(&section));
-    [&a, &b].iter().for_each(|desk| fs::write(desk.path("pw"), "a b\r\n").unwrap());
+    for desk in &[&a, &b] {
+        fs::write(desk.path("pw"), "a b\r\n").unwrap();
+    }
     let trust = format!("[trust]\ndispatch = ['{}', '{}']", a.key, b.key);
     let [near_a, near_b] =
         channels.map(|channel| Node::new("caller").on(channel).with(&trust).started());
     let running = broker();
-    [&mut a, &mut b].into_iter().for_each(Node::start);
+    for item in [&mut a, &mut b] {
+        Node::start(item);
+    }
 
     let first = near_a.sos_with(b"a photo", &["--private", "sealed words"]);
     assert_eq!(b.wait_for_media(&first), b"a photo");

@@ -28,11 +28,15 @@ fn a_photo_crosses_three_lossy_hops_and_a_second_call_overtakes_it() {
 #[test]
 fn it_resumes_after_both_ends_are_killed() {
     let ((mut caller, mut dispatch, _), file) = (pair(), photo(400 * 1024));
-    [&mut caller, &mut dispatch].into_iter().for_each(Node::start);
+    for item in [&mut caller, &mut dispatch] {
+        Node::start(item);
+    }
     let id = caller.sos_with(&file, &[]);
     let received = |node: &Node| node.show(&id)["media"][0]["received_bytes"].as_u64().unwrap();
     wait_until("a quarter", || received(&caller) > 100_000);
-    [&mut caller, &mut dispatch].into_iter().for_each(Node::kill);
+    for item in [&mut caller, &mut dispatch] {
+        Node::kill(item);
+    }
     fs::remove_file(caller.path("attached")).unwrap();
     dispatch.start();
     assert!(received(&dispatch) > 100_000);

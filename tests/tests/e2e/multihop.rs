@@ -15,7 +15,9 @@ fn trail(call: &Value, field: &str) -> Vec<Value> {
 #[ignore = "needs root"]
 fn five_hops_are_silent_then_carry_calls_cheaply_then_are_silent_again() {
     let mut air = Air::chain(5);
-    (0..5).for_each(|at| air[at].sensors += &format!("position = {{ lat = {at}, lon = -85 }}"));
+    for at in 0..5 {
+        air[at].sensors += &format!("position = {{ lat = {at}, lon = -85 }}");
+    }
     let air = air.started();
     pause(5);
     assert_eq!(air.datagrams(), 0);
@@ -68,7 +70,9 @@ fn the_only_bridge_forwards_though_it_is_nearly_flat() {
 #[ignore = "needs root"]
 fn the_healthy_relay_forwards_and_swapping_the_readings_swaps_the_roles() {
     let air = Air::new(4).started();
-    [[0, 1], [0, 2], [1, 3], [2, 3]].iter().for_each(|pair| air.join(pair));
+    for pair in &[[0, 1], [0, 2], [1, 3], [2, 3]] {
+        air.join(pair);
+    }
     for (healthy, flat) in [(1, 2), (2, 1), (1, 2)] {
         air[healthy].set_battery(90);
         air[flat].set_battery(5);
@@ -98,8 +102,12 @@ fn a_restarted_relay_delivers_the_call_of_a_dead_caller() {
 fn only_the_trusted_dispatch_confirms_even_after_the_caller_restarts() {
     let mut air = Air::chain(3);
     air[2].configure("[dispatch]\nlisten = '127.0.0.1:0'");
-    (0..3).for_each(|at| air[at].start());
-    (0..3).for_each(|at| air[at].wait_for_links(true));
+    for at in 0..3 {
+        air[at].start();
+    }
+    for at in 0..3 {
+        air[at].wait_for_links(true);
+    }
     let waited = air[0].run(&["sos", "help", "--wait", "5", "--json"]);
     assert_eq!((waited.code, &waited.json()["state"]), (Some(3), &json!("relayed")));
     let id = waited.json()["id"].as_str().unwrap().to_owned();
@@ -150,7 +158,9 @@ fn the_papers_policies_carry_a_call_and_its_receipt() {
     for policy in ["m-help", "5g-sos"] {
         let mut air = Air::chain(3);
         let relay = format!("[relay]\npolicy = '{policy}'\ntime-scale = 0.005");
-        air.nodes.iter_mut().for_each(|node| node.configure(&relay));
+        for node in &mut air.nodes {
+            node.configure(&relay);
+        }
         let air = air.started();
         let call = air[0].confirmed_sos("help");
         let forward = &air[1].events_of("forward", call["id"].as_str().unwrap())[0];

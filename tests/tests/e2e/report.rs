@@ -20,16 +20,17 @@ fn chain() -> [Node; 3] {
     let dispatch = Node::dispatch("dispatch").on(far);
     let caller = Node::new("=caller").on(near).trusting(&dispatch);
     let mut nodes = [caller, Node::new("relay").on(near).on(far), dispatch];
-    nodes
-        .iter_mut()
-        .zip([-85.620, -85.621, -85.622])
-        .for_each(|(node, lon)| node.sensors = at(lon));
+    for (node, lon) in nodes.iter_mut().zip([-85.620, -85.621, -85.622]) {
+        node.sensors = at(lon);
+    }
     nodes
 }
 
 /// Stops the nodes, and reports on their state directories.
 fn report(nodes: &mut [Node], options: &[&str]) -> Value {
-    nodes.iter_mut().for_each(|node| assert_eq!(node.terminate(), Some(0)));
+    for node in nodes.iter_mut() {
+        assert_eq!(node.terminate(), Some(0));
+    }
     let mut command = nodes[0].mayday(&["report", "--json"]);
     command.current_dir(nodes[0].path("")).args(options);
     let finished = Finished::of(command.args(nodes.iter().map(|node| node.path("state"))));

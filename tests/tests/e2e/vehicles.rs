@@ -57,7 +57,9 @@ fn through_gpsd_the_time_falls_and_the_alert_clears_whatever_the_systems_clocks_
         node.with("[[udp]]\ninterface = 'wlan0'").in_a_car(&key, "")
     }));
     crate::clocks::fake_clock(&mut air[1], "@1970-01-02 00:00:00");
-    (0..2).for_each(|at| air.plug(at, "wlan0"));
+    for at in 0..2 {
+        air.plug(at, "wlan0");
+    }
     air.join(&[0, 1]);
     let air = air.started();
     assert_eq!(air[0].head_east()["state"], "no_fix");
@@ -105,7 +107,9 @@ fn an_unenrolled_vehicle_causes_no_alert_until_it_is_enrolled() {
 fn an_alert_runs_out_in_silence_and_a_recording_does_not_bring_it_back() {
     let (mut vehicle, mut car, channel) = pair("", "");
     let air = channel.listen();
-    [&mut vehicle, &mut car].into_iter().for_each(Node::start);
+    for item in [&mut vehicle, &mut car] {
+        Node::start(item);
+    }
     vehicle.head_east();
     let mut recording = [0; 1200];
     let len = air.recv(&mut recording).unwrap();
@@ -150,7 +154,9 @@ fn the_switch_works_the_lamp_and_a_follower_sees_it() {
     let words = "$MAYDAY_EVENT $MAYDAY_ALERTS $MAYDAY_DISTANCE_M$MAYDAY_REASON $MAYDAY_NAME";
     let command = format!("alert-command = 'echo \"{words}\" >>{}'", lamp.display());
     let (mut vehicle, mut car, _) = pair("switch = { path = 'gpio', active-low = true }", &command);
-    [&mut vehicle, &mut car].into_iter().for_each(Node::start);
+    for item in [&mut vehicle, &mut car] {
+        Node::start(item);
+    }
     wait_until("the fault", || vehicle.warnings().contains("switch starts and stops no warnings"));
     let mut follow = car.mayday(&["alerts", "--follow", "--json"]);
     let mut follow = Process::spawn(follow.stdout(Stdio::piped()));
@@ -182,7 +188,9 @@ fn an_input_devices_key_is_a_switch_and_a_failing_command_is_reported() {
     let keys = "switch = { path = 'event0', key = 'KEY_F1' }";
     let (mut vehicle, mut car, _) = pair(keys, "alert-command = 'exit 3'");
     nix::unistd::mkfifo(&vehicle.path("event0"), nix::sys::stat::Mode::S_IRWXU).unwrap();
-    [&mut vehicle, &mut car].into_iter().for_each(Node::start);
+    for item in [&mut vehicle, &mut car] {
+        Node::start(item);
+    }
     let mut device = File::options().write(true).open(vehicle.path("event0")).unwrap();
     let mut key = |code: u16, value: i32| {
         let mut record = vec![0; size_of::<nix::libc::input_event>() - 8];

@@ -146,7 +146,9 @@ fn a_long_file_is_refused_from_its_header_and_an_endless_pipe_at_the_limit() {
 fn a_recording_that_is_never_closed_is_valid() {
     let mut file = Cursor::new(Vec::new());
     let mut recording = Recording::new(&mut file, RATE).unwrap();
-    (0..55).for_each(|_| recording.write(&[7; 320]).unwrap());
+    for _ in 0..55 {
+        recording.write(&[7; 320]).unwrap();
+    }
     std::mem::forget(recording);
     let strict = hound::WavReader::new(&file.get_ref()[..]).unwrap();
     assert_eq!((strict.spec().sample_rate, strict.len()), (RATE, 16_000));
@@ -157,7 +159,7 @@ proptest! {
     #[test]
     fn no_damage_is_a_panic(damage in vec((0..44usize, any::<u8>()), 1..4), len in 0..244usize) {
         let mut file = wav(&format(1, 2, RATE, 16), &[1; 200]);
-        damage.into_iter().for_each(|(at, byte)| file[at] = byte);
+        for (at, byte) in damage { file[at] = byte; }
         _ = read(&file[..len], None, RATE);
     }
 }

@@ -72,7 +72,9 @@ impl NotBefore {
     /// are true but could be tighter.
     pub fn search(mut self, orders: &Orders, mut budget: usize) -> Result<Self, Contradiction> {
         let mut queue = VecDeque::from(self.reached.clone());
-        self.labels.values_mut().for_each(|label| (label.queued, label.steps) = (true, 0));
+        for label in self.labels.values_mut() {
+            (label.queued, label.steps) = (true, 0);
+        }
         while let Some(run) = queue.pop_front() {
             let label = self.labels.get_mut(&run).expect("a queued run has a label");
             label.queued = false;

@@ -107,7 +107,10 @@ fn micros(time: &str) -> Option<Micros> {
     let (time, ahead) = match time.rfind(['+', '-']).filter(|at| *at >= "2026-03-01T09".len()) {
         Some(at) => {
             let zone = time[at..].replace(':', "");
-            let zone: i16 = zone.parse().ok().filter(|_| zone.len() == "+0100".len())?;
+            if zone.len() != "+0100".len() {
+                return None;
+            }
+            let zone: i16 = zone.parse().ok()?;
             (&time[..at], Micros::from(zone / 100) * 3600 + Micros::from(zone % 100) * 60)
         }
         None => (time, 0),

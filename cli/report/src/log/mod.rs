@@ -121,12 +121,18 @@ impl Log {
             );
         }
         let mut renamed = vec![RunId(0); ids.len()];
-        (0..).zip(&ids).for_each(|(new, (_, old))| renamed[old.index()] = RunId(new));
+        for (new, (_, old)) in (0..).zip(&ids) {
+            renamed[old.index()] = RunId(new);
+        }
         self.runs = ids.iter().map(|(_, old)| self.runs[old.index()].clone()).collect();
-        self.records.iter_mut().for_each(|record| record.run = renamed[record.run.index()]);
+        for record in &mut self.records {
+            record.run = renamed[record.run.index()];
+        }
         self.records.sort_unstable();
         self.records.dedup();
-        self.other_frames.iter_mut().for_each(|frame| frame.run = renamed[frame.run.index()]);
+        for frame in &mut self.other_frames {
+            frame.run = renamed[frame.run.index()];
+        }
         self.other_frames.sort_unstable();
         self.other_frames.dedup();
         self.warnings.sort();

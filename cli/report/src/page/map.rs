@@ -108,7 +108,7 @@ pub fn of_incident(report: &Report, incident: &Incident) -> Markup {
     }
     let places = Vec::from_iter(incident.path.iter().filter_map(|stop| stop.at));
     let projection =
-        Projection::around(&places).filter(|_| places.len() >= incident.path.len().min(2));
+        if places.len() >= incident.path.len().min(2) { Projection::around(&places) } else { None };
     let stops =
         projection.as_ref().map_or_else(|| in_rows(incident.path.len()), |p| placed(incident, p));
     let lowest = stops.last().map_or(0, |(_, (_, y))| *y);

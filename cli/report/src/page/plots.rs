@@ -99,10 +99,9 @@ fn frames(report: &Report) -> Markup {
 
 fn hops(incidents: &[Incident]) -> Markup {
     let mut counts = BTreeMap::<u8, f64>::new();
-    incidents
-        .iter()
-        .filter_map(|incident| incident.hops)
-        .for_each(|n| *counts.entry(n).or_default() += 1.0);
+    for n in incidents.iter().filter_map(|incident| incident.hops) {
+        *counts.entry(n).or_default() += 1.0;
+    }
     let range = counts.keys().next().zip(counts.keys().next_back());
     let all = range.into_iter().flat_map(|(least, most)| *least..=*most);
     let points = all.map(|hops| (hops.into(), counts.get(&hops).copied().unwrap_or_default()));

@@ -7,7 +7,9 @@ use crate::story::{Story, incident_id, report_on, rows};
 /// Four nodes, and three calls: one confirmed, one only delivered, and one lost.
 pub fn three_incidents() -> Story {
     let mut story = Story::default();
-    (1..=4).for_each(|node| story.start(node, &format!("café {node}")));
+    for node in 1..=4 {
+        story.start(node, &format!("café {node}"));
+    }
     story.round_trip(1, &[1, 2, 3], 0.0, 1.0);
     story.deliver(2, &[2, 3], 10.0, 1.0);
     story.carry(3, &[1, 2], 20.0, 1.0);

@@ -40,7 +40,9 @@ fn the_trail_stands_in_for_missing_logs_and_a_gap_is_shown_as_one() {
     story.deliver(1, &[1, 2, 3, 4], 0.0, 1.0);
     let section =
         |story: &Story| story.report().html().split("<section").nth(1).unwrap().to_owned();
-    (1..=3).for_each(|node| story.lose_node(node));
+    for node in 1..=3 {
+        story.lose_node(node);
+    }
     assert_eq!(rows(&story.report())[0]["path"], [1, 2, 3, 4].map(id).join(" "));
     let whole = section(&story);
     assert!(whole.contains("M56 230L219 230M219 230L381 230M381 230L544 230"), "{whole}");
@@ -49,7 +51,9 @@ fn the_trail_stands_in_for_missing_logs_and_a_gap_is_shown_as_one() {
     // A long trail loses its start.
     let first =
         format!(r#"{{"id":"{}","position":{{"lat":44.76,"lon":-85.61800000000001}}}},"#, id(2));
-    story.lines.iter_mut().for_each(|line| *line = line.replace(&first, ""));
+    for line in &mut story.lines {
+        *line = line.replace(&first, "");
+    }
     assert_eq!(rows(&story.report())[0]["path"], "00000001 ? 00000003 00000004");
     assert!(section(&story).contains(r#"gap" d="M56 230L381 230""#));
 }

@@ -168,7 +168,7 @@ fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
 fn stated_delimiter(line: &str) -> Option<&[u8]> {
     let (key, rest) = line.trim_start_matches('"').as_bytes().split_at_checked(4)?;
     let is_mark = |mark: &&[u8]| mark[0].is_ascii_punctuation() || mark[0] == b'\t';
-    rest.get(..1).filter(is_mark).filter(|_| key.eq_ignore_ascii_case(b"sep="))
+    if key.eq_ignore_ascii_case(b"sep=") { rest.get(..1).filter(is_mark) } else { None }
 }
 
 fn search(

@@ -45,7 +45,8 @@ impl Poster {
         let builder = builder.user_agent(concat!("mayday/", env!("CARGO_PKG_VERSION")));
         let builder = builder.timeout(TIME_LIMIT).pool_idle_timeout(KEEP_CONNECTION);
         let client = builder.tls_backend_preconfigured(tls).build()?;
-        let secret = settings.webhook_secret_file.as_deref().filter(|_| target == Target::Webhook);
+        let secret =
+            if target == Target::Webhook { settings.webhook_secret_file.as_deref() } else { None };
         let signer = secret.map(signer).transpose()?;
         Ok(Self { target, client, url: address.0.clone(), signer })
     }

@@ -115,7 +115,9 @@ impl Line {
             }
         }
         let mut book = lock(&self.book);
-        round.iter().for_each(|(notice, outcome)| book.settle(target, notice, outcome));
+        for (notice, outcome) in round {
+            book.settle(target, notice, outcome);
+        }
         book.save();
     }
 

@@ -162,7 +162,9 @@ async fn deliver(
 /// The events that are due to be said again. An incident with a newer one waiting needs none.
 fn due_again(line: &Line, schedule: &mut Schedule, limit: usize) -> Vec<Arc<Notice>> {
     let (mut book, now) = (lock(&line.book), Instant::now());
-    book.resumed.drain(..).for_each(|id| schedule.set(id, now, 0));
+    for id in book.resumed.drain(..) {
+        schedule.set(id, now, 0);
+    }
     let mut again = Vec::new();
     for id in schedule.due(now, limit) {
         match book.last_sent(line.target, id) {
@@ -218,7 +220,9 @@ pub(super) async fn run(mut line: Line) {
                 schedule.set(notice.facts.id, next, repeats);
             }
         }
-        new.iter().for_each(|notice| schedule.set(notice.facts.id, next, 0));
+        for notice in &new {
+            schedule.set(notice.facts.id, next, 0);
+        }
         line.settle(&Vec::from_iter(new.into_iter().map(|notice| (notice, Outcome::Accepted))));
         line.shared.status.set_failure(line.target, None);
     }

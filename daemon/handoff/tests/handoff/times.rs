@@ -58,9 +58,15 @@ async fn misdate(dir: &TempDir, error_s: i64) {
         let shifted = |time: u64| time.saturating_add_signed(error_s);
         match value {
             Value::Object(fields) => {
-                fields.iter_mut().for_each(|(name, it)| shift(it, name, error_s))
+                for (name, it) in fields.iter_mut() {
+                    shift(it, name, error_s);
+                }
             }
-            Value::Array(items) => items.iter_mut().for_each(|it| shift(it, name, error_s)),
+            Value::Array(items) => {
+                for it in items.iter_mut() {
+                    shift(it, name, error_s);
+                }
+            }
             Value::Number(time) if name == "sent_s" => {
                 *value = json!(shifted(time.as_u64().unwrap()))
             }

@@ -96,8 +96,11 @@ impl Agent {
         match shared.answers.find(shared.now, response) {
             Some(ack) if status >= 200 => shared.network.send(response.source, ack),
             Some(_) => {}
-            None => (self.calls.values_mut().filter(is_for))
-                .for_each(|call| call.response(shared, response, status)),
+            None => {
+                for call in self.calls.values_mut().filter(is_for) {
+                    call.response(shared, response, status);
+                }
+            }
         }
     }
 
@@ -173,11 +176,17 @@ impl Agent {
         // One beat at a time, so that a thread that is behind still takes SIP and orders.
         if let Some(beat) = self.beat.filter(|beat| *beat <= now) {
             // Coding takes longest, and would make the packets of the later calls uneven.
-            self.calls.values_mut().for_each(|call| call.send_sound(&mut self.shared, beat));
-            self.calls.values_mut().for_each(|call| call.take_sound(&mut self.shared));
+            for call in self.calls.values_mut() {
+                call.send_sound(&mut self.shared, beat);
+            }
+            for call in self.calls.values_mut() {
+                call.take_sound(&mut self.shared);
+            }
             self.beat = Some(beat + FRAME_TIME);
         }
-        self.calls.values_mut().for_each(|call| call.handle_timeout(&mut self.shared));
+        for call in self.calls.values_mut() {
+            call.handle_timeout(&mut self.shared);
+        }
         self.tidy();
     }
 
@@ -191,7 +200,9 @@ impl Agent {
         let until = |phone| self.registrar.find(self.shared.now, phone).map(|it| it.until);
         let mut phones =
             Vec::from_iter((0..self.guard.accounts.len()).map(|it| (until(it), false)));
-        self.calls.values().filter(|it| it.is_live()).for_each(|it| phones[it.phone].1 = true);
+        for it in self.calls.values().filter(|it| it.is_live()) {
+            phones[it.phone].1 = true;
+        }
         phones
     }
 }

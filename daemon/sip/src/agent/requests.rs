@@ -33,7 +33,10 @@ impl Agent {
             // It cannot be challenged, and may bring SDP, so it must come from the phone's host.
             let call = self.calls.values_mut().find(is_for);
             let call = call.filter(|call| call.dialog.peer.ip() == request.source.ip());
-            return call.into_iter().for_each(|call| call.ack(shared, request));
+            if let Some(call) = call {
+                call.ack(shared, request);
+            }
+            return;
         }
         if let Some(response) = shared.answers.find(shared.now, request) {
             return shared.network.send(request.source, response);

@@ -222,10 +222,9 @@ impl Call {
         let now = shared.now;
         let request = self.request.as_mut().and_then(|it| it.resend.poll(now));
         let response = self.unconfirmed.as_mut().and_then(|it| it.resend.poll(now));
-        request
-            .into_iter()
-            .chain(response)
-            .for_each(|it| shared.network.send(self.dialog.peer, it));
+        for it in request.into_iter().chain(response) {
+            shared.network.send(self.dialog.peer, it);
+        }
         let unanswered = self.request.take_if(|it| it.resend.until <= now).is_some();
         let unconfirmed = self.unconfirmed.take_if(|it| it.resend.until <= now).is_some();
         match self.phase {

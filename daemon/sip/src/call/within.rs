@@ -60,8 +60,10 @@ impl Call {
         let (answers, offering) =
             (offer.is_some(), self.unconfirmed.as_ref().is_some_and(|it| it.offered));
         let settled = matches!(self.phase, Phase::Up) && !offering;
-        let media =
-            self.media.as_mut().filter(|_| settled || !(invites || answers)).ok_or(491_u16)?;
+        if !settled && (invites || answers) {
+            return Err(491);
+        }
+        let media = self.media.as_mut().ok_or(491_u16)?;
         if let Some(offer) = offer {
             media.accept(shared.now, self.dialog.peer.ip(), offer);
         }

@@ -55,7 +55,9 @@ pub async fn reword(request: Request, next: Next) -> Response {
     let rest = request.uri().path().strip_prefix(ROOT);
     let ours = rest.is_some_and(|rest| rest.is_empty() || rest.starts_with('/'));
     let mut response = next.run(request).await;
-    if let Some(problem) = response.extensions_mut().remove::<Problem>().filter(|_| ours) {
+    if let Some(problem) = response.extensions_mut().remove::<Problem>()
+        && ours
+    {
         let status = response.status();
         let (title, detail) = (status.canonical_reason().unwrap_or_default(), problem.error);
         let details = ProblemDetails { kind: "about:blank", title, status: status.into(), detail };

@@ -109,8 +109,8 @@ impl Adaptive {
             }
             Phase::Listening(_) => {
                 let patience_ended = lane.repeats.unanswered(node, link, lane.named.is_some());
-                let (named, last) =
-                    (lane.named.filter(|_| patience_ended), lane.repeats.are_spent());
+                let named = if patience_ended { lane.named } else { None };
+                let last = lane.repeats.are_spent();
                 if let Some(silent) = named.filter(|it| last || air.gradient.has_other(*it)) {
                     air.gradient.forget(node, record, silent);
                 }

@@ -183,7 +183,9 @@ impl Papers {
         self.receptions.note(node.now, key);
         if frame.parcel.claimed().author == node.key {
             let calling = self.calling.iter_mut().filter(|calling| calling.id == key.0);
-            calling.for_each(|calling| calling.relays = calling.relays.saturating_add(1));
+            for calling in calling {
+                calling.relays = calling.relays.saturating_add(1);
+            }
             return false;
         }
         if self.count_copy(node, key) || self.seen.contains(node.now, key) {
@@ -266,14 +268,18 @@ impl Papers {
         let now = node.now;
         // One incident is sent at a time. The rest stay in η, where copies can still silence them.
         let first = self.pending.iter().position(|pending| pending.due <= now);
-        if let Some(at) = first.filter(|_| sending_until(node) <= now) {
+        if let Some(at) = first
+            && sending_until(node) <= now
+        {
             let Pending { key: (id, attempt), inputs, .. } = self.pending.remove(at);
             if let Some(record) = table.get_mut(id) {
                 self.send(node, air, record, uplink, (attempt, Speech::Waited, Some(inputs)));
             }
         }
         let later = self.on_tick(sending_until(node).max(now + Duration::from_micros(1)));
-        self.pending.iter_mut().filter(|pending| pending.due <= now).for_each(|p| p.due = later);
+        for p in self.pending.iter_mut().filter(|pending| pending.due <= now) {
+            p.due = later;
+        }
         let due: Vec<_> = self.calling.extract_if(.., |calling| calling.due <= now).collect();
         for calling in due {
             let Some(record) = table.get_mut(calling.id) else { continue };
@@ -350,7 +356,7 @@ fn broadcast(
     for link in node.link_ids() {
         let lane = record.lane(link);
         (lane.attempt, lane.copies) = (attempt, inputs.map_or(0, |inputs| inputs.copies));
-        lane.inputs = inputs.filter(|_| node.log.enabled()).map(Box::new);
+        lane.inputs = if node.log.enabled() { inputs.map(Box::new) } else { None };
         air.enqueue(record, link, reason);
     }
 }

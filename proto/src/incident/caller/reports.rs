@@ -69,7 +69,10 @@ impl Caller {
         id: IncidentId,
         since: Moment,
     ) {
-        let Some(incident) = self.open.get_mut(&id).filter(|_| !node.follows_a_paper) else {
+        if node.follows_a_paper {
+            return;
+        }
+        let Some(incident) = self.open.get_mut(&id) else {
             return;
         };
         incident.waiting_since = Some(since);

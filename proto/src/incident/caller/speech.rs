@@ -216,7 +216,7 @@ impl Caller {
                 return Err(RaiseError::TooManyDrills);
             }
             _ => {
-                let chosen = it.as_ref().filter(|_| raise.incident.is_some());
+                let chosen = if raise.incident.is_some() { it.as_ref() } else { None };
                 let about = chosen.and_then(|it| it.names().1).or(about.map(String::from));
                 let (incident, mut draft) =
                     self.first_draft(node, chosen.map_or(raise.drill, |it| it.drill), about);

@@ -123,7 +123,9 @@ impl Media {
     /// A post of pieces is kept small, since an incident that comes meanwhile must wait for it.
     pub fn fill_post(&mut self, post: &mut DatagramBuilder) {
         let count = self.to_post.len().min(8);
-        self.to_post.drain(..count).for_each(|frame| _ = post.push(&frame));
+        for frame in self.to_post.drain(..count) {
+            _ = post.push(&frame);
+        }
     }
 
     pub fn has_whole(&self, incident: IncidentId, attachment: &Attachment) -> bool {
@@ -232,7 +234,7 @@ impl Media {
         if is_mine {
             self.take_tally(node, &mut delivery.table, &tally, is_named);
         } else {
-            let back = delivery.way_back(*incident).filter(|_| is_named && hints.left > 0);
+            let back = if is_named && hints.left > 0 { delivery.way_back(*incident) } else { None };
             let back = back.map(|arrival| (arrival.link, arrival.frame.hints.sender));
             self.send_tally(
                 node,

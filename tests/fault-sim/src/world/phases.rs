@@ -24,7 +24,9 @@ impl World<'_> {
     pub fn play(mut self) -> Outcome {
         let breach = self.phases().err();
         if breach.is_some() {
-            (0..self.hosts.len()).for_each(|node| self.tell_incidents(node));
+            for node in 0..self.hosts.len() {
+                self.tell_incidents(node);
+            }
         }
         self.tally.count("calls raised", self.ledger.count_incidents());
         self.tally.count("runs with a one-way link", self.network.has_one_way_link().into());
@@ -58,8 +60,12 @@ impl World<'_> {
 
     fn storm(&mut self) -> Checked {
         let Plan { length, acts } = Plan::draw(&mut self.rng, &self.network);
-        (0..self.hosts.len()).for_each(|node| self.schedule(Duration::ZERO, node, Due::Start));
-        acts.into_iter().for_each(|(at, node, act)| self.schedule(at, node, Due::Act(act)));
+        for node in 0..self.hosts.len() {
+            self.schedule(Duration::ZERO, node, Due::Start);
+        }
+        for (at, node, act) in acts {
+            self.schedule(at, node, Due::Act(act));
+        }
         self.run_for(length)
     }
 
@@ -145,7 +151,9 @@ impl World<'_> {
         self.restart_dispatch(load)?;
         let span = Duration::from_millis(200);
         self.replay(DISPATCH, 60, span);
-        (1..self.hosts.len()).for_each(|node| self.replay(node, 5, span));
+        for node in 1..self.hosts.len() {
+            self.replay(node, 5, span);
+        }
         self.is_calm = false;
         self.run_for(MINUTE / 4)?;
         self.is_calm = true;

@@ -28,10 +28,12 @@ impl Seeded {
             0 => bytes.truncate(at),
             1 => drop(bytes.splice(at..at, vec![b'9'; self.below(30_000)])),
             2 => bytes.fill_with(|| self.below(256) as u8),
-            _ => (0..=self.below(6)).for_each(|_| {
-                let at = self.below(bytes.len());
-                bytes[at] = MARKS[self.below(MARKS.len())];
-            }),
+            _ => {
+                for _ in 0..=self.below(6) {
+                    let at = self.below(bytes.len());
+                    bytes[at] = MARKS[self.below(MARKS.len())];
+                }
+            }
         }
         bytes
     }
@@ -42,7 +44,9 @@ pub fn fire(sip: SocketAddr, rtp: SocketAddr, handset: &UdpSocket) -> Vec<u16> {
     let (mut seeded, mut statuses, mut buffer) = (Seeded(8), Vec::new(), [0; 20_000]);
     // Several, since one sender would be cut off by its rate before the parser had seen much.
     let strangers = [2, 3, 4, 5].map(|host| UdpSocket::bind(format!("127.0.0.{host}:0")).unwrap());
-    strangers.iter().for_each(|it| it.set_nonblocking(true).unwrap());
+    for it in &strangers {
+        it.set_nonblocking(true).unwrap();
+    }
     for _ in 0..1000 {
         for stranger in &strangers {
             let method = ["INVITE", "REGISTER", "BYE", "CANCEL", "ACK"][seeded.below(5)];
