@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use clap::{Parser, Subcommand};
+use clap::{Parser, Subcommand, ValueEnum};
 
 /// Runs a mayday node, which passes calls for help on until one reaches dispatch.
 #[derive(Debug, Parser)]
@@ -22,4 +22,14 @@ pub enum Command {
     Check,
     /// Print the node's public key, creating the key if there is none
     Id,
+    /// Do work whose failure must not stop the node. The node runs this itself
+    #[command(hide = true)]
+    Helper { job: Job },
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+pub enum Job {
+    Sip,
+    Encode,
+    Decode,
 }

@@ -8,6 +8,7 @@ mod broker;
 mod clock;
 mod control;
 mod eventlog;
+mod helper;
 mod http;
 mod links;
 mod marker;
@@ -25,18 +26,22 @@ use std::io::Write;
 use std::process::ExitCode;
 
 use clap::Parser;
-use mayday_api::arguments::{Arguments, Command};
+use mayday_api::arguments::{Arguments, Command, Job};
 use mayday_api::config::Config;
 use mayday_api::state;
 
 fn execute(arguments: Arguments) -> anyhow::Result<()> {
-    let config = Config::find(arguments.config.as_deref())?;
+    let config = || Config::find(arguments.config.as_deref());
     match arguments.command {
-        None => start::run(config)?,
+        None => start::run(config()?)?,
         Some(Command::Id) => {
-            writeln!(std::io::stdout(), "{}", state::identity(&config.state_dir)?.key())?;
+            writeln!(std::io::stdout(), "{}", state::identity(&config()?.state_dir)?.key())?;
         }
+        Some(Command::Helper { job: Job::Sip }) => sip::gateway::run()?,
+        Some(Command::Helper { job: Job::Encode }) => applications::sound::serve_encode()?,
+        Some(Command::Helper { job: Job::Decode }) => applications::sound::serve_decode()?,
         Some(Command::Check) => {
+            let config = config()?;
             for warning in start::check(&config)? {
                 eprintln!("warning: {warning}");
             }

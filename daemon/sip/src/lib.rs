@@ -23,6 +23,7 @@ mod transaction;
 
 use mayday_proto::phone::Stance;
 use mayday_proto::voice::Coded;
+use serde::{Deserialize, Serialize};
 
 pub use agent::Agent;
 pub use digest::Account;
@@ -33,7 +34,7 @@ pub use network::Network;
 pub struct CallId(u64);
 
 /// What the switch is to be told.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Event {
     /// `from` is the name that the phone has proved.
     Dialled {

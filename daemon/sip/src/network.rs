@@ -29,21 +29,15 @@ pub fn canonical(mut address: SocketAddr) -> SocketAddr {
 impl Network {
     /// Phones are told `address` in place of the one that faces them. With no `rtp_ports`, the
     /// kernel chooses.
-    pub fn bind(
-        listen: SocketAddr,
+    pub fn new(
+        socket: UdpSocket,
         address: Option<IpAddr>,
         rtp_ports: Option<RangeInclusive<u16>>,
     ) -> io::Result<Self> {
-        let socket = UdpSocket::bind(listen)?;
         socket.set_nonblocking(true)?;
         // A phone sends RTCP to the odd port above RTP's.
         let rtp_ports = rtp_ports.map(|all| all.rev().filter(|it| it.is_multiple_of(2)).collect());
         Ok(Self { listen: socket.local_addr()?, socket, address, rtp_ports })
-    }
-
-    /// The caller reads it, and gives the agent what comes.
-    pub fn socket(&self) -> &UdpSocket {
-        &self.socket
     }
 
     pub(crate) fn send(&self, to: SocketAddr, bytes: &[u8]) {

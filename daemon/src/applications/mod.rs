@@ -10,7 +10,7 @@ mod notification;
 mod notifier;
 mod refusal;
 mod requests;
-mod sound;
+pub mod sound;
 mod subscription;
 mod subscriptions;
 mod table;

@@ -1,11 +1,12 @@
 //! Why an application did not get what it asked for.
 
 use mayday_proto::phone::EdgeError;
+use serde::{Deserialize, Serialize};
 
 /// The longest `appID`, `requestID` or user.
 const MAX_LABEL: usize = 128;
 
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
 pub enum Refusal {
     /// It is not a request of that kind.
     #[error("{0}")]

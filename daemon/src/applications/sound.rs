@@ -1,5 +1,7 @@
-//! An announcement's WAV file to frames of Opus, and back.
+//! Turns an announcement's WAV file into frames of Opus, and back, in a helper process.
 
+use std::io::{self, Read, Write};
+use std::process::Stdio;
 use std::time::Duration;
 
 use mayday_audio::codec::{CodecError, Decoder, Encoder};
@@ -8,10 +10,44 @@ use mayday_proto::phone::Announcement;
 use mayday_proto::voice::Codec;
 
 use super::Refusal;
+use crate::helper;
 
 const MAX_LENGTH: Duration = Duration::from_secs(30);
 
+/// Waits for the helper.
 pub fn encode(file: &[u8]) -> Result<Announcement, Refusal> {
+    let answer = ask("encode", file).and_then(|json| Ok(serde_json::from_slice(&json)?));
+    answer.unwrap_or_else(|error| Err(Refusal::Unfit(format!("it cannot be coded: {error}"))))
+}
+
+/// Waits for the helper, and gives a WAV file of one channel in 16 bits.
+pub fn decode(frames: &Announcement) -> io::Result<Vec<u8>> {
+    ask("decode", &serde_json::to_vec(frames)?)
+}
+
+/// A helper reads all of its input before it writes, so neither side can block the other.
+fn ask(job: &str, input: &[u8]) -> io::Result<Vec<u8>> {
+    let mut child = helper::command(job).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn()?;
+    let written = child.stdin.take().expect("it is piped").write_all(input);
+    let output = child.wait_with_output()?;
+    if !output.status.success() {
+        return Err(io::Error::other(format!("the codec failed ({})", output.status)));
+    }
+    written.map(|()| output.stdout)
+}
+
+pub fn serve_encode() -> anyhow::Result<()> {
+    let mut file = Vec::new();
+    io::stdin().read_to_end(&mut file)?;
+    Ok(io::stdout().write_all(&serde_json::to_vec(&to_opus(&file))?)?)
+}
+
+pub fn serve_decode() -> anyhow::Result<()> {
+    let frames = serde_json::from_reader(io::stdin().lock())?;
+    Ok(io::stdout().write_all(&to_wav(&frames)?)?)
+}
+
+fn to_opus(file: &[u8]) -> Result<Announcement, Refusal> {
     let pcm = wav::read(file, Some(file.len() as u64), RATE)
         .map_err(|error| Refusal::Malformed(format!("the body cannot be played: {error}")))?;
     if pcm.len() as u64 > samples_in(MAX_LENGTH, RATE) {
@@ -23,8 +59,7 @@ pub fn encode(file: &[u8]) -> Result<Announcement, Refusal> {
     frames.map_err(|error| Refusal::Unfit(error.to_string()))
 }
 
-/// A WAV file of one channel in 16 bits.
-pub fn decode(frames: &Announcement) -> Result<Vec<u8>, CodecError> {
+fn to_wav(frames: &Announcement) -> Result<Vec<u8>, CodecError> {
     let mut opus = Decoder::new(Codec::Opus, RATE)?;
     let samples = frames.iter().flat_map(|frame| opus.decode(Some(frame)));
     let sound = Vec::from_iter(samples.flat_map(i16::to_le_bytes));

@@ -1,44 +1,43 @@
-//! Joins SIP phones to the edge's switch, on a thread of their own: transcoding must never hold up
-//! a call for help.
+//! Joins SIP phones to the edge's switch. The `gateway` parses SIP and transcodes speech in a
+//! process of its own, so that neither its faults nor its work can hold up an incident.
 
-mod bridge;
+pub mod gateway;
+mod messages;
+mod supervisor;
 
-use std::net::SocketAddr;
+use std::net::{SocketAddr, UdpSocket};
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use anyhow::{Context, ensure};
 use mayday_api::config::phone::Sip;
 use mayday_proto::phone::Order;
-use mayday_sip::{Account, Agent, Network};
-use tokio::net::UdpSocket;
-use tokio::sync::{Notify, mpsc, watch};
+use tokio::sync::{mpsc, watch};
 
-use self::bridge::Bridge;
 use crate::node::Handle;
+use messages::Setup;
+use supervisor::Supervisor;
 
 const MAX_PASSWORD_FILE: usize = 1024;
 const WAITING_ORDERS: usize = 8192;
-/// Long enough to send a lost BYE once more.
-const FAREWELL: Duration = Duration::from_millis(800);
 
 #[derive(Clone, Debug)]
 pub struct Gateway {
     pub listen: SocketAddr,
     names: Arc<[String]>,
-    /// As [`Agent::phones`]. It closes when the thread is done.
+    /// For each phone, when its registration ends, and whether it is in a call.
     phones: watch::Receiver<Vec<(Option<Instant>, bool)>>,
-    stop: Arc<Notify>,
 }
 
-fn account((name, file): &(String, PathBuf)) -> anyhow::Result<Account> {
+/// A phone's name and its password.
+fn account((name, file): &(String, PathBuf)) -> anyhow::Result<(String, String)> {
     let (key, path) = (format!("[[calls.sip]] {name}: password-file"), file.display());
     let text = mayday_text::read(file, MAX_PASSWORD_FILE);
     let password = text.with_context(|| format!("{key}: cannot read {path}"))?.trim().to_owned();
     ensure!(!password.is_empty(), "{key}: {path} is empty; write the phone's password in it");
     ensure!(!password.contains(char::is_control), "{key}: {path} must hold one line, the password");
-    Ok(Account { name: name.clone(), password })
+    Ok((name.clone(), password))
 }
 
 pub fn check(sip: &Sip) -> anyhow::Result<()> {
@@ -49,35 +48,17 @@ impl Gateway {
     /// Gives the gateway, and the way for the switch's orders to reach it. The node may not be
     /// running yet, so this must not wait for it.
     pub fn start(sip: &Sip, node: Handle) -> anyhow::Result<(Self, mpsc::Sender<Order>)> {
-        let (to_gateway, orders) = mpsc::channel(WAITING_ORDERS);
         let accounts = sip.phones.iter().map(account).collect::<anyhow::Result<Vec<_>>>()?;
-        let names = accounts.iter().map(|it| it.name.clone()).collect();
-        let network = Network::bind(sip.listen, sip.address, sip.rtp_ports.clone());
-        let network = network
+        let names = accounts.iter().map(|(name, _)| name.clone()).collect();
+        let socket = UdpSocket::bind(sip.listen)
             .with_context(|| format!("[calls] sip-listen: cannot listen on {}", sip.listen))?;
-        let socket = network.socket().try_clone()?;
+        socket.set_nonblocking(true)?;
         let listen = socket.local_addr()?;
-        let agent = Agent::new(Instant::now(), network, accounts);
-        let ((shown, phones), stop) = (watch::channel(agent.phones()), Arc::new(Notify::new()));
-        let (stopped, (ready, started)) = (stop.clone(), std::sync::mpsc::channel());
-        std::thread::Builder::new().name("sip".into()).spawn(move || {
-            let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
-            let made = runtime.and_then(|runtime| {
-                let socket = runtime.block_on(async { UdpSocket::from_std(socket) })?;
-                Ok((runtime, socket))
-            });
-            match made {
-                Ok((runtime, socket)) => {
-                    _ = ready.send(Ok(()));
-                    runtime.block_on(async {
-                        Bridge::new(agent, socket, node, orders, shown).run(&stopped).await
-                    });
-                }
-                Err(error) => _ = ready.send(Err(error)),
-            }
-        })?;
-        started.recv()?.context("cannot start the SIP gateway's thread")?;
-        Ok((Self { listen, names, phones, stop }, to_gateway))
+        let (to_gateway, orders) = mpsc::channel(WAITING_ORDERS);
+        let (shown, phones) = watch::channel(vec![(None, false); accounts.len()]);
+        let setup = Setup { accounts, address: sip.address, rtp_ports: sip.rtp_ports.clone() };
+        tokio::spawn(Supervisor { setup, socket, node, orders, phones: shown }.run());
+        Ok((Self { listen, names, phones }, to_gateway))
     }
 
     /// Each phone's name, whether it is registered, and whether it is in a call.
@@ -86,12 +67,6 @@ impl Gateway {
         (self.names.iter().zip(self.phones.borrow().iter()))
             .map(|(name, (until, busy))| (name.clone(), until.is_some_and(|it| it > now), *busy))
             .collect()
-    }
-
-    /// Lets the last BYEs go, once the node has stopped giving orders.
-    pub async fn finish(mut self) {
-        self.stop.notify_one();
-        _ = tokio::time::timeout(FAREWELL, self.phones.wait_for(|_| false)).await;
     }
 }
 
@@ -104,7 +79,7 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let phone = ("desk".to_owned(), folder.path().join("password"));
         let read = |text: &str| std::fs::write(&phone.1, text).map(|()| account(&phone)).unwrap();
-        assert_eq!(read("\u{feff}open sesame\r\n").unwrap().password, "open sesame");
+        assert_eq!(read("\u{feff}open sesame\r\n").unwrap().1, "open sesame");
         assert!(read("\u{feff}\r\n").unwrap_err().to_string().contains("is empty"));
         assert!(read("one\ntwo").is_err());
     }

@@ -60,7 +60,7 @@ impl Cause {
 }
 
 /// From an end to the edge.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Stance {
     /// In answer to a page, or to be known.
     Here,

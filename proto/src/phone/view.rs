@@ -34,7 +34,7 @@ impl Default for EdgeSettings {
 }
 
 /// One end of a call.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct LegId(pub(super) u64);
 
 /// What an application can subscribe to. All but the last are the paper's detection points.
@@ -156,7 +156,7 @@ pub(super) fn address(text: &str) -> Result<String, BadAddress> {
 }
 
 /// For a gateway, about the legs that it carries.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Order {
     /// Ring the phone with this name, as it is in the settings.
     Ring { leg: LegId, name: String, caller: Party },

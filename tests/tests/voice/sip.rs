@@ -8,6 +8,8 @@ use std::net::SocketAddr;
 
 use mayday_tests::speech::{ANSWER, REPORT, score};
 use mayday_tests::wait_until;
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
 use serde_json::json;
 
 use self::handset::Handset;
@@ -143,9 +145,41 @@ fn a_phone_hangs_up_and_is_hung_up_on_when_the_edge_stops() {
     office.sipp(&steps, &["-s", "ana"]).passes();
     let report = answer.finish().json();
     assert_eq!((&report["cause"], &report["hung_up_here"]), (&json!("hung_up"), &json!(false)));
-    let _answer = office.node.phone(&["answer"], None);
-    let sipp = office.sipp(&["invite", "answered", "hung-up"], &["-s", "ana"]);
-    wait_until("the answer", || sipp.log().contains("CSeq: 2 ACK"));
+    let (_answer, sipp) = in_a_call(&office);
     assert_eq!(office.edge.terminate(), Some(0));
     assert_says(&sipp.passes(), "The edge node has stopped");
+}
+
+/// Starts a phone call from the SIP phone to the node, and waits until it is answered.
+fn in_a_call(office: &Office) -> (mayday_tests::speech::Running, sipp::Sipp) {
+    let answer = office.node.phone(&["answer"], None);
+    let sipp = office.sipp(&["invite", "answered", "hung-up"], &["-s", "ana"]);
+    wait_until("the answer", || sipp.log().contains("CSeq: 2 ACK"));
+    (answer, sipp)
+}
+
+#[test]
+#[ignore = "needs sipp"]
+fn a_phone_is_hung_up_on_when_the_edge_crashes() {
+    let mut office = Office::new("", "ana");
+    let (_answer, sipp) = in_a_call(&office);
+    office.edge.kill();
+    assert_says(&sipp.passes(), "The edge node has stopped");
+}
+
+#[test]
+#[ignore = "needs sipp"]
+fn a_crash_of_the_gateway_ends_its_phone_calls_and_nothing_else() {
+    let mut office = Office::new("", "ana");
+    let (mut answer, sipp) = in_a_call(&office);
+    let children = format!("/proc/{0}/task/{0}/children", office.edge.pid());
+    let gateway = std::fs::read_to_string(children).unwrap().trim().parse().unwrap();
+    kill(Pid::from_raw(gateway), Signal::SIGKILL).unwrap();
+    assert_says(&sipp.passes(), "BYE sip:");
+    assert_eq!(answer.finish().json()["cause"], "peer_lost");
+    assert!(office.edge.is_running());
+    assert_says(&office.edge.warnings(), "the SIP gateway failed");
+    office.register();
+    wait_until("the warning to go", || !office.edge.warnings().contains("SIP"));
+    in_a_call(&office);
 }

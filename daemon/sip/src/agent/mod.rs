@@ -160,6 +160,11 @@ impl Agent {
         }
     }
 
+    /// What someone else must send to each phone in a call, if this agent's process dies.
+    pub fn last_messages(&self) -> Vec<(SocketAddr, Vec<u8>)> {
+        self.calls.values().filter_map(|it| Some((it.dialog.peer, it.last_message()?))).collect()
+    }
+
     fn tidy(&mut self) {
         self.calls.retain(|_, call| !call.is_gone());
         let live = self.calls.values().any(Call::is_live);

@@ -38,7 +38,7 @@ struct Story {
 
 impl Story {
     fn new() -> Self {
-        let network = Network::bind(([127, 0, 0, 1], 0).into(), None, None).unwrap();
+        let network = Network::new(UdpSocket::bind("127.0.0.1:0").unwrap(), None, None).unwrap();
         let accounts = vec![Account { name: "desk".into(), password: PASSWORD.into() }];
         let (now, sip, rtp) = (Instant::now(), socket(1), socket(1));
         let agent = Agent::new(now, network, accounts);

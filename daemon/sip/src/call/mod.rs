@@ -207,6 +207,23 @@ impl Call {
         shared.events.extend(frame.map(|frame| (self.id, Event::Speech(frame))));
     }
 
+    /// The one message that would end the call for the phone, if the gateway could do no more.
+    pub fn last_message(&self) -> Option<Vec<u8>> {
+        let (dialog, cause) = (&self.dialog, Cause::EdgeLost);
+        let draft = match &self.phase {
+            Phase::Dialling { invite, .. } => invite.reply(cause::status(cause), &dialog.tag),
+            Phase::Inviting { branch, .. } => {
+                dialog.request(Method::Cancel, outgoing::FIRST, branch)
+            }
+            // The CSeq leaves room for requests that are sent before this one is needed.
+            Phase::Up | Phase::Parting(_) => {
+                dialog.request(Method::Bye, dialog.sent + 100, &format!("z9hG4bK{}", dialog.tag))
+            }
+            Phase::Cancelling { .. } | Phase::Over => return None,
+        };
+        Some(draft.with("Reason", &cause::reason(cause)).finish(None))
+    }
+
     /// A live call is also woken by each beat.
     pub fn poll_timeout(&self) -> Option<Instant> {
         let cancelled = match self.phase {

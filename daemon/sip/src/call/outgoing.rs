@@ -11,7 +11,7 @@ use crate::transaction::PATIENCE;
 use crate::{CallId, cause};
 
 /// The CSeq of the gateway's INVITE, and so of its ACK and CANCEL.
-const FIRST: u32 = 1;
+pub(super) const FIRST: u32 = 1;
 
 impl Call {
     pub fn outgoing(

@@ -1,0 +1,205 @@
+//! The SIP gateway's own process. Its standard input is the SIP socket, and its standard output is
+//! a connection to the node.
+
+use std::collections::BTreeMap;
+use std::io;
+use std::net::SocketAddr;
+use std::os::fd::AsFd;
+use std::time::{Duration, Instant};
+
+use futures_util::FutureExt;
+use mayday_proto::phone::{LegId, Order, Signal, Stance};
+use mayday_sip::{Account, Agent, CallId, Event, MAX_MESSAGE, Network};
+use tokio::net::UdpSocket;
+use tokio::signal::unix::{SignalKind, signal};
+use tokio::sync::mpsc;
+
+use super::messages::{self, Reader, Setup, ToGateway, ToNode};
+
+/// Five seconds of speech. When the node is further behind than that, the gateway waits for it.
+const WAITING_MESSAGES: usize = 256;
+/// Long enough to send a lost BYE once more.
+const FAREWELL: Duration = Duration::from_millis(800);
+
+/// Runs until the node has stopped or crashed, and then hangs up on every phone.
+pub fn run() -> anyhow::Result<()> {
+    crate::service::start_logging();
+    tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(serve())
+}
+
+async fn serve() -> anyhow::Result<()> {
+    // systemd and a terminal signal every process of the node, and this one has to be the last.
+    for kind in [SignalKind::terminate(), SignalKind::interrupt(), SignalKind::hangup()] {
+        _ = signal(kind)?;
+    }
+    let socket = std::net::UdpSocket::from(io::stdin().as_fd().try_clone_to_owned()?);
+    let (mut from_node, mut writer) =
+        messages::split(io::stdout().as_fd().try_clone_to_owned()?.into())?;
+    let Setup { accounts, address, rtp_ports } = from_node.next().await?;
+    let accounts = accounts.into_iter().map(|(name, password)| Account { name, password });
+    let network = Network::new(socket.try_clone()?, address, rtp_ports)?;
+    // A task of its own writes, so that RTP keeps its pace while the node is busy.
+    let (to_node, mut unsent) = mpsc::channel::<ToNode>(WAITING_MESSAGES);
+    tokio::spawn(async move {
+        while let Some(message) = unsent.recv().await {
+            _ = writer.send(&message).await;
+        }
+    });
+    let mut gateway = Gateway {
+        agent: Agent::new(Instant::now(), network, accounts.collect()),
+        socket: UdpSocket::from_std(socket)?,
+        to_node,
+        calls: BTreeMap::new(),
+        told_phones: Vec::new(),
+        told_last_messages: Vec::new(),
+    };
+    while gateway.step(&mut from_node).await.is_ok() {}
+    gateway.agent.close(Instant::now());
+    _ = tokio::time::timeout(FAREWELL, async {
+        while gateway.agent.poll_timeout().is_some() {
+            attend(&mut gateway.agent, &gateway.socket).await;
+        }
+    })
+    .await;
+    Ok(())
+}
+
+/// Gives the agent its next timeout or datagram. Says whether it was a datagram.
+async fn attend(agent: &mut Agent, socket: &UdpSocket) -> bool {
+    // A byte more than the limit shows that a datagram is over it.
+    let mut buffer = [0; MAX_MESSAGE + 1];
+    let due = agent.poll_timeout();
+    tokio::select! {
+        () = tokio::time::sleep_until(due.unwrap_or_else(Instant::now).into()), if due.is_some() => {
+            agent.handle_timeout(Instant::now());
+            false
+        }
+        received = socket.recv_from(&mut buffer) => {
+            if let Ok((len, source)) = received {
+                agent.handle_datagram(Instant::now(), source, &buffer[..len]);
+            }
+            true
+        }
+    }
+}
+
+struct Gateway {
+    agent: Agent,
+    socket: UdpSocket,
+    to_node: mpsc::Sender<ToNode>,
+    /// The agent's live calls, which it caps.
+    calls: BTreeMap<LegId, CallId>,
+    told_phones: Vec<(Option<Instant>, bool)>,
+    told_last_messages: Vec<(SocketAddr, Vec<u8>)>,
+}
+
+impl Gateway {
+    /// It fails once the node has gone.
+    async fn step(&mut self, from_node: &mut Reader) -> io::Result<()> {
+        let mut was_signalled = false;
+        tokio::select! {
+            was_datagram = attend(&mut self.agent, &self.socket) => was_signalled = was_datagram,
+            message = from_node.next() => {
+                // Sound must not be played while the speech for it waits to be read.
+                let mut next = Some(message);
+                while let Some(message) = next {
+                    if let ToGateway::Order(order) = message? {
+                        was_signalled |= !matches!(order, Order::Speech { .. });
+                        self.obey(order).await;
+                    }
+                    next = from_node.next().now_or_never();
+                }
+            }
+        }
+        self.report_events(from_node).await?;
+        self.report_state(was_signalled).await;
+        Ok(())
+    }
+
+    async fn tell(&self, message: ToNode) {
+        _ = self.to_node.send(message).await;
+    }
+
+    async fn obey(&mut self, order: Order) {
+        let now = Instant::now();
+        match order {
+            Order::Ring { leg, name, caller } => match self.agent.ring(now, &name, &caller) {
+                Ok(call) => _ = self.calls.insert(leg, call),
+                Err(cause) => {
+                    self.tell(ToNode::Events(vec![(leg, Event::Stance(Stance::Left(cause)))])).await
+                }
+            },
+            Order::Signal { leg, signal } => {
+                if let Some(call) = self.calls.get(&leg) {
+                    self.agent.signal(now, *call, &signal);
+                }
+                if matches!(signal, Signal::Ended { .. }) {
+                    self.calls.remove(&leg);
+                }
+            }
+            Order::Speech { leg, source, speech } => {
+                if let Some(call) = self.calls.get(&leg) {
+                    self.agent.speech(now, *call, source, speech);
+                }
+            }
+        }
+    }
+
+    /// The agent's later events wait until the call has its leg, so none of them can be missed.
+    async fn dial(
+        &mut self,
+        call: CallId,
+        request: ToNode,
+        from_node: &mut Reader,
+    ) -> io::Result<()> {
+        self.tell(request).await;
+        let answer = loop {
+            match from_node.next().await? {
+                ToGateway::Order(order) => self.obey(order).await,
+                ToGateway::Dialled(answer) => break answer,
+            }
+        };
+        match answer {
+            Ok(leg) => _ = self.calls.insert(leg, call),
+            Err(cause) => self.agent.signal(Instant::now(), call, &Signal::Ended { cause }),
+        }
+        Ok(())
+    }
+
+    async fn report_events(&mut self, from_node: &mut Reader) -> io::Result<()> {
+        let mut events = Vec::new();
+        while let Some((call, event)) = self.agent.poll_event() {
+            if let Event::Dialled { from, to } = event {
+                self.dial(call, ToNode::Dial { from, to }, from_node).await?;
+            } else if let Some((&leg, _)) = self.calls.iter().find(|(_, it)| **it == call) {
+                if matches!(event, Event::Stance(Stance::Left(_))) {
+                    self.calls.remove(&leg);
+                }
+                events.push((leg, event));
+            }
+        }
+        if !events.is_empty() {
+            self.tell(ToNode::Events(events)).await;
+        }
+        Ok(())
+    }
+
+    /// The last messages take a while to write, so they are looked at only after signalling.
+    async fn report_state(&mut self, was_signalled: bool) {
+        let (now, phones) = (Instant::now(), self.agent.phones());
+        let have_changed = phones != self.told_phones;
+        if have_changed {
+            let left = |until: Instant| until.saturating_duration_since(now);
+            let shown = phones.iter().map(|(until, busy)| (until.map(left), *busy));
+            self.tell(ToNode::Phones(shown.collect())).await;
+            self.told_phones = phones;
+        }
+        if was_signalled || have_changed {
+            let messages = self.agent.last_messages();
+            if messages != self.told_last_messages {
+                self.told_last_messages.clone_from(&messages);
+                self.tell(ToNode::LastMessages(messages)).await;
+            }
+        }
+    }
+}
