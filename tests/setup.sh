@@ -62,6 +62,17 @@ need_promtool() {
     fi
 }
 
+# Debian has no cargo-deny. conda-forge's saves building it, which takes some minutes.
+need_deny() {
+    PATH="$PATH:$PWD/target/deny/bin"
+    ! command -v cargo-deny >/dev/null || return 0
+    if command -v micromamba >/dev/null; then
+        micromamba create --quiet --yes --prefix "$PWD/target/deny" --channel conda-forge cargo-deny
+    else
+        cargo install --locked --root target/deny cargo-deny
+    fi
+}
+
 # Builds as the user, and runs the result as root.
 cargo_as_root() {
     if [ "$(id -u)" -eq 0 ]; then

@@ -1,5 +1,6 @@
 //! `top`: the node, live.
 
+mod canvas;
 mod screen;
 mod view;
 
@@ -9,11 +10,13 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::Context;
+use crossterm::cursor::{Hide, Show};
+use crossterm::event::{self, Event, KeyCode, KeyModifiers};
+use crossterm::execute;
+use crossterm::terminal::{self, EnterAlternateScreen, LeaveAlternateScreen};
 use mayday_api::control::Request;
 use mayday_api::status::Overview;
 use nix::sys::signal::{SigSet, Signal};
-use ratatui::DefaultTerminal;
-use ratatui::crossterm::event::{self, Event, KeyCode, KeyModifiers};
 use serde_json::value::RawValue;
 
 use crate::client::{ClientError, Node};
@@ -40,7 +43,8 @@ pub fn run(node: Node, output: Output, interval: Duration) -> anyhow::Result<()>
     // Blocked before any thread starts, so that no signal ends the process on the other screen.
     let signals = SigSet::from_iter([Signal::SIGINT, Signal::SIGTERM, Signal::SIGHUP]);
     signals.thread_block()?;
-    let shown = ratatui::try_init().and_then(|mut terminal| {
+    let shown = terminal::enable_raw_mode().and_then(|()| {
+        execute!(io::stdout(), EnterAlternateScreen, Hide)?;
         let (inputs, received) = mpsc::sync_channel(1);
         feed(&inputs, move || signals.wait().ok().map(|_| Input::Quit));
         feed(&inputs, key);
@@ -48,9 +52,10 @@ pub fn run(node: Node, output: Output, interval: Duration) -> anyhow::Result<()>
             thread::sleep(interval);
             Some(Input::Answer(Box::new(node.ask(&Request::Overview {}).map(|reply| reply.value))))
         });
-        show(&mut terminal, view, &received)
+        show(view, &received)
     });
-    _ = ratatui::try_restore();
+    _ = execute!(io::stdout(), Show, LeaveAlternateScreen);
+    _ = terminal::disable_raw_mode();
     shown.context("cannot use the terminal")
 }
 
@@ -75,13 +80,9 @@ fn key() -> Option<Input> {
     }
 }
 
-fn show(
-    terminal: &mut DefaultTerminal,
-    mut view: View,
-    inputs: &Receiver<Input>,
-) -> io::Result<()> {
+fn show(mut view: View, inputs: &Receiver<Input>) -> io::Result<()> {
     loop {
-        terminal.draw(|frame| screen::draw(frame, &view, Instant::now()))?;
+        screen::draw(terminal::size()?, &view, Instant::now()).paint()?;
         match inputs.recv_timeout(REDRAW) {
             Ok(Input::Answer(answer)) => view.update(*answer, Instant::now()),
             Ok(Input::Quit) => return Ok(()),

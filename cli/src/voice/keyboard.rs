@@ -8,13 +8,13 @@ use std::io;
 use std::sync::mpsc::SyncSender;
 use std::time::{Duration, Instant};
 
-use nix::sys::termios::{self, OutputFlags, SetArg};
-use ratatui::crossterm::event::{
+use crossterm::event::{
     self, DisableFocusChange, EnableFocusChange, Event as Input, KeyCode, KeyEventKind,
     KeyModifiers, KeyboardEnhancementFlags as Flags, PopKeyboardEnhancementFlags,
     PushKeyboardEnhancementFlags,
 };
-use ratatui::crossterm::{execute, terminal};
+use crossterm::{execute, terminal};
+use nix::sys::termios::{self, OutputFlags, SetArg};
 
 use super::events::{Event, Events};
 

@@ -1,8 +1,6 @@
 use std::time::Duration;
 
 use mayday_api::status::Overview;
-use ratatui::Terminal;
-use ratatui::backend::TestBackend;
 use serde_json::json;
 
 use super::*;
@@ -35,10 +33,8 @@ fn overview(uptime_s: u64, frames_sent: u64, text: &str) -> Overview {
     serde_json::from_str(&overview.to_string()).unwrap()
 }
 
-fn drawn(view: &View, now: Instant, (width, height): (u16, u16)) -> String {
-    let mut terminal = Terminal::new(TestBackend::new(width, height)).unwrap();
-    let frame = terminal.draw(|frame| draw(frame, view, now)).unwrap();
-    let text = String::from_iter(frame.buffer.content().iter().map(|cell| cell.symbol()));
+fn drawn(view: &View, now: Instant, size: (u16, u16)) -> String {
+    let text = String::from_iter(draw(size, view, now).lines.into_iter().map(|(line, _)| line));
     Vec::from_iter(text.split(' ').filter(|word| !word.is_empty())).join(" ")
 }
 
