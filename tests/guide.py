@@ -71,6 +71,10 @@ def read_blocks(page: Path) -> Iterator[Block]:
         language, *markings = fence[2].split() or [""]
         line = text.count("\n", 0, fence.start()) + 1
         yield Block(line, language, markings, textwrap.dedent(fence[3]))
+    # Code that is only indented, or whose fence is not closed, has no language.
+    prose = FENCE.sub(lambda fence: "\n" * fence[0].count("\n"), text)
+    for code in re.finditer(r"(?<=\n\n)( {4}|\t)|^ *(```|~~~)", prose, re.MULTILINE):
+        yield Block(prose.count("\n", 0, code.start()) + 1, "", [], "")
 
 
 def to_toml(value: Any) -> str:
@@ -351,6 +355,8 @@ def main() -> None:
             sys.exit(f"there is no {program} in {BIN_DIR}; set MAYDAY_BIN_DIR")
     if not pages:
         sys.exit("docs/guide has no pages")
+    # As after Ctrl-C, the pages then finish and stop their own processes.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     with ThreadPoolExecutor(len(pages)) as pool:
         failures = [failure for failure in pool.map(check_page, pages) if failure]
     if failures:
