@@ -1,4 +1,4 @@
-//! The control socket: versioned, newline-delimited JSON. See `docs/api.md`.
+//! The control socket: versioned, newline-delimited JSON. See `docs/reference/control-socket.md`.
 
 use mayday_proto::delivery::{Level, ParcelHash};
 use mayday_proto::incident::{IncidentView, MediaId, NewBecause};

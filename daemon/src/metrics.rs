@@ -1,4 +1,4 @@
-//! The status in Prometheus's text format, less all positions. See `docs/testbed.md`.
+//! The status in Prometheus's text format, less all positions. See `docs/reference/report.md`.
 
 use std::collections::BTreeMap;
 use std::sync::atomic::AtomicU64;

@@ -43,18 +43,16 @@ fn check_names_the_file_the_line_and_the_cause_and_writes_nothing() {
 }
 
 #[test]
-fn every_configuration_in_the_manual_is_valid() {
+fn every_configuration_in_the_reference_is_valid() {
     let dir = tempfile::tempdir().unwrap();
     let key = maydayd(dir.path(), "id", b"state-dir = 'state'").1;
-    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("..");
-    for page in ["README.md", "docs/configuration.md"] {
-        let text = fs::read_to_string(root.join(page)).unwrap().replace("DISPATCH-KEY", key.trim());
-        let examples = Vec::from_iter(text.split("```toml\n").skip(1));
-        assert!(!examples.is_empty(), "{page} has no example");
-        for example in examples {
-            let example = example.split("```").next().unwrap();
-            let (code, said) = maydayd(dir.path(), "check", example.as_bytes());
-            assert_eq!(code, Some(0), "{page}: {said}");
-        }
+    let text =
+        include_str!("../../docs/reference/configuration.md").replace("DISPATCH-KEY", key.trim());
+    let examples = Vec::from_iter(text.split("```toml\n").skip(1));
+    assert!(!examples.is_empty());
+    for example in examples {
+        let example = example.split("```").next().unwrap();
+        let (code, said) = maydayd(dir.path(), "check", example.as_bytes());
+        assert_eq!(code, Some(0), "{said}");
     }
 }

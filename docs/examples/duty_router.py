@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Handles calls at a mayday edge node. See docs/call-handling.md.
+"""Handles calls at a mayday edge node. See docs/reference/call-handling.md.
 
 A call to the service number goes to the nearest free responder, and if that one does
 not take it, to the next. Callers can be blocked, and addresses forwarded.

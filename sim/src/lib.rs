@@ -4,7 +4,7 @@
 //! plays the plan out over a `radio` model, with one `station` for each node: the engine, or one
 //! of the `baselines`. The `ledger` counts what happens. `streets` adds the cars and
 //! the counts of route warnings, and `talk` the turns and counts of push-to-talk.
-//! See `docs/simulator.md`.
+//! See `docs/reference/simulator.md`.
 
 mod agenda;
 mod baselines;

@@ -79,7 +79,7 @@ impl Placed {
     }
 }
 
-/// `docs/simulator.md` defines each field.
+/// `docs/reference/simulator.md` defines each field.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Totals {

@@ -1,4 +1,4 @@
-//! The configuration, with defaults filled in. `docs/configuration.md` lists the keys.
+//! The configuration, with defaults filled in. `docs/reference/configuration.md` lists the keys.
 
 mod file;
 pub mod handoff;

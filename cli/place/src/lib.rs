@@ -1,4 +1,4 @@
-//! Reads a position in the notations that people type and paste. See `docs/places.md`.
+//! Reads a position in the notations that people type and paste. See `docs/reference/places.md`.
 //!
 //! Nothing is guessed. Text that could mean two places is an error, and a reading that a slip of
 //! the finger could have produced comes with a [`Doubt`].

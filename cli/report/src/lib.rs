@@ -1,4 +1,5 @@
-//! Metrics, CSV and charts, for real nodes and simulated ones alike. See `docs/testbed.md`.
+//! Metrics, CSV and charts, for real nodes and simulated ones alike. See
+//! `docs/reference/report.md`.
 //!
 //! Data moves one way: files → [`Log`] → [`Report`] → summary, CSV or page.
 

@@ -1,4 +1,4 @@
-//! Hands incidents to the systems that agencies run. See docs/handoff.md.
+//! Hands incidents to the systems that agencies run. See docs/reference/handoff.md.
 //!
 //! Each material change to an incident becomes a `notice` in that incident's `history`. The `book`
 //! holds every history and a `queue` for each target, and the `ledger` is its copy on disk. The

@@ -1,5 +1,5 @@
 //! The applications that handle calls: what they subscribe to, are told, and ask for. See
-//! `docs/call-handling.md`.
+//! `docs/reference/call-handling.md`.
 
 mod action;
 mod announcements;

@@ -1,4 +1,4 @@
-//! Incidents in other systems' formats. `docs/handoff.md` describes each.
+//! Incidents in other systems' formats. `docs/reference/handoff.md` describes each.
 
 use axum::extract::State;
 use axum::http::HeaderMap;

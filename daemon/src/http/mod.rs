@@ -1,4 +1,4 @@
-//! What a node serves on `[dispatch] listen` and `[metrics] listen`. See `docs/api.md`.
+//! What a node serves on `[dispatch] listen` and `[metrics] listen`. See `docs/reference/http.md`.
 
 mod assets;
 mod desk;

@@ -12,15 +12,18 @@ use bluer::adv::{Advertisement, Type};
 use bluer::{Adapter, AdapterEvent, DiscoveryFilter, DiscoveryTransport, Session};
 use futures_util::{Stream, StreamExt};
 use mayday_api::config;
+use mayday_api::config::Config;
 use mayday_proto::ble::{Reassembly, fragments};
 use mayday_proto::datagram;
-use mayday_proto::link::{LinkId, Source};
+use mayday_proto::link::{LinkId, Profile, Source};
 use mayday_proto::readings::Dbm;
+use mayday_proto::time::Moment;
+use mayday_proto::{Engine, Input};
 use tokio::sync::{Notify, mpsc, watch};
 use tokio::task::{JoinSet, spawn_blocking};
 use tokio::time::{sleep, timeout};
 
-use super::Heard;
+use super::{Change, Heard, Kind, State, ToNode};
 use crate::clock::Clock;
 
 /// The shortest that Bluetooth 4 allows a broadcast. BlueZ before 5.77 may ignore it.
@@ -31,9 +34,68 @@ const DWELL: Duration = Duration::from_millis(110);
 const CHECK: Duration = Duration::from_secs(2);
 const CALL_LIMIT: Duration = Duration::from_secs(10);
 
-/// The node's side of the link. Dropping it ends the radio's task.
 #[derive(Debug)]
-pub struct Ble {
+pub struct BleLinks {
+    /// Until the engine has given each an id.
+    wanted: Vec<config::Ble>,
+    links: Vec<Ble>,
+    to_node: ToNode,
+}
+
+impl BleLinks {
+    pub(super) fn new(config: &Config, to_node: ToNode) -> Self {
+        Self { wanted: config.ble.clone(), links: Vec::new(), to_node }
+    }
+}
+
+impl Kind for BleLinks {
+    fn follow(&mut self, engine: &mut Engine, now: Moment) -> Vec<Change> {
+        for wanted in self.wanted.drain(..) {
+            let name = wanted.adapter.as_ref().map_or("ble".into(), |it| format!("ble:{it}"));
+            if let Some(id) = engine.add_link(&name, Profile::BLE) {
+                self.links.push(Ble::open(wanted, id, name, self.to_node.clone()));
+            }
+        }
+        let mut changes = Vec::new();
+        for link in self.links.iter_mut().filter(|it| it.problem.has_changed().unwrap_or(false)) {
+            let problem = link.problem.borrow_and_update().clone();
+            engine.handle(now, Input::LinkUp(link.id, problem.is_none()));
+            changes.push(Change { name: link.name.clone(), problem });
+        }
+        changes
+    }
+
+    /// A radio takes one datagram at a time, so the rest wait in the engine, in order of need.
+    fn transmit(&mut self, engine: &mut Engine, now: Moment) {
+        for link in &self.links {
+            if link.problem.borrow().is_some() || link.sending.load(Ordering::Relaxed) {
+                continue;
+            }
+            engine.handle(now, Input::LinkBusy(link.id, now));
+            if let Some(datagram) = engine.poll_transmit(now, link.id) {
+                link.sending.store(link.outgoing.try_send(datagram).is_ok(), Ordering::Relaxed);
+            }
+        }
+    }
+
+    fn states(&self) -> Vec<State<'_>> {
+        let states = self.links.iter().map(|link| State {
+            id: link.id,
+            name: &link.name,
+            problem: link.problem.borrow().clone(),
+            send_errors: 0,
+            refusal: None,
+            stations: None,
+        });
+        states.collect()
+    }
+}
+
+/// The node's side of a link. Dropping it ends the radio's task.
+#[derive(Debug)]
+struct Ble {
+    id: LinkId,
+    name: String,
     /// Why the link is down.
     problem: watch::Receiver<Option<String>>,
     outgoing: mpsc::Sender<Vec<u8>>,
@@ -54,12 +116,8 @@ struct Radio {
 }
 
 impl Ble {
-    pub fn open(
-        config: config::Ble,
-        link: LinkId,
-        clock: Clock,
-        (heard, changed): (mpsc::Sender<Heard>, Arc<Notify>),
-    ) -> Self {
+    fn open(config: config::Ble, link: LinkId, name: String, to_node: ToNode) -> Self {
+        let ToNode { heard, changed, clock } = to_node;
         let (report, problem) = watch::channel(Some("waiting for bluetoothd".into()));
         let ((outgoing, to_send), sending) = (mpsc::channel(1), Arc::<AtomicBool>::default());
         let radio = Radio {
@@ -73,25 +131,7 @@ impl Ble {
         };
         let mut task = JoinSet::new();
         task.spawn(radio.run(to_send));
-        Self { problem, outgoing, sending, _task: task }
-    }
-
-    /// The link's problem, if it has changed since this last gave it.
-    pub fn news(&mut self) -> Option<Option<String>> {
-        self.problem.has_changed().ok()?.then(|| self.problem.borrow_and_update().clone())
-    }
-
-    pub fn problem(&self) -> Option<String> {
-        self.problem.borrow().clone()
-    }
-
-    /// It takes one datagram at a time, so the rest wait in the engine, in order of need.
-    pub fn is_free(&self) -> bool {
-        self.problem.borrow().is_none() && !self.sending.load(Ordering::Relaxed)
-    }
-
-    pub fn send(&self, datagram: Vec<u8>) {
-        self.sending.store(self.outgoing.try_send(datagram).is_ok(), Ordering::Relaxed);
+        Self { id: link, name, problem, outgoing, sending, _task: task }
     }
 }
 

@@ -1,31 +1,25 @@
 //! Hears from the kernel when a network interface changes.
 
 use std::io;
+use std::sync::Arc;
 
 use netlink_sys::protocols::NETLINK_ROUTE;
 use netlink_sys::{AsyncSocket, AsyncSocketExt, SocketAddr, TokioSocket};
 use nix::libc::{RTMGRP_IPV4_IFADDR, RTMGRP_IPV6_IFADDR, RTMGRP_LINK};
+use tokio::sync::Notify;
 
-/// An rtnetlink socket whose messages serve only as a wake-up.
-pub struct Changes(TokioSocket);
-
-impl std::fmt::Debug for Changes {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        self.0.socket_ref().fmt(f)
-    }
-}
-
-impl Changes {
-    pub fn subscribe() -> io::Result<Self> {
-        let mut socket = TokioSocket::new(NETLINK_ROUTE)?;
-        let groups = RTMGRP_LINK | RTMGRP_IPV4_IFADDR | RTMGRP_IPV6_IFADDR;
-        socket.socket_mut().bind(&SocketAddr::new(0, groups.cast_unsigned()))?;
-        Ok(Self(socket))
-    }
-
-    /// An error here says that messages were lost, which the scan that follows makes good.
-    pub async fn next(&self) {
-        _ = self.0.recv_from_full().await;
-        while self.0.socket_ref().recv_from_full().is_ok() {}
-    }
+/// Notifies `changed` after each change. The kernel's messages serve only as a wake-up.
+pub fn watch(changed: Arc<Notify>) -> io::Result<()> {
+    let mut socket = TokioSocket::new(NETLINK_ROUTE)?;
+    let groups = RTMGRP_LINK | RTMGRP_IPV4_IFADDR | RTMGRP_IPV6_IFADDR;
+    socket.socket_mut().bind(&SocketAddr::new(0, groups.cast_unsigned()))?;
+    tokio::spawn(async move {
+        loop {
+            // An error says that messages were lost, which the scan that follows makes good.
+            _ = socket.recv_from_full().await;
+            while socket.socket_ref().recv_from_full().is_ok() {}
+            changed.notify_one();
+        }
+    });
+    Ok(())
 }

@@ -1,4 +1,4 @@
-// A call as the node gives it (docs/commands.md), and what the desk may say of it.
+// A call as the node gives it (docs/reference/json.md), and what the desk may say of it.
 
 import { element } from './dom.js';
 

@@ -1,4 +1,4 @@
-//! Datagrams as BLE advertisements. See `docs/wire-format.md`.
+//! Datagrams as BLE advertisements. See `docs/reference/wire-format.md`.
 //!
 //! A datagram is cut into pieces, to which a Reed-Solomon code adds more. Any as many as it was
 //! cut into rebuild it.

@@ -22,7 +22,7 @@ use warning::VehicleEvent;
 /// The `v` of every [`Line`].
 pub const LOG_VERSION: u32 = 1;
 
-/// One line of an event log. See `docs/events.md`.
+/// One line of an event log. See `docs/reference/events.md`.
 #[derive(Debug, Serialize)]
 pub struct Line<'a, E> {
     pub v: u32,

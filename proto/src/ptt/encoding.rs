@@ -1,4 +1,4 @@
-//! The bytes of a channel's messages. See `docs/wire-format.md`.
+//! The bytes of a channel's messages. See `docs/reference/wire-format.md`.
 
 use super::message::{Ack, Body, Claim, Class, Collide, Message, Packet, Refusal, SpurtId};
 use super::route::{Margin, RelayPath};

@@ -1,4 +1,4 @@
-//! Whether this vehicle puts one warning on the air, and when. See `docs/vehicles.md`.
+//! Whether this vehicle puts one warning on the air, and when. See `docs/design/warnings.md`.
 
 use std::sync::Arc;
 use std::time::Duration;

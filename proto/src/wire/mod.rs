@@ -1,4 +1,5 @@
-//! Datagrams: a magic, a version and typed, length-prefixed frames. See `docs/wire-format.md`.
+//! Datagrams: a magic, a version and typed, length-prefixed frames. See
+//! `docs/reference/wire-format.md`.
 
 mod fields;
 mod ids;

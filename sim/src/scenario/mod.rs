@@ -1,4 +1,4 @@
-//! A scenario as it is written. `docs/simulator.md` describes every key.
+//! A scenario as it is written. `docs/reference/simulator.md` describes every key.
 
 mod check;
 mod load;

@@ -11,7 +11,7 @@ use serde::Serialize;
 const MEETING_M: f64 = 100.0;
 const NOTICE: Duration = Duration::from_secs(30);
 
-/// Counts of cars, which add up across runs. `docs/simulator.md` defines each.
+/// Counts of cars, which add up across runs. `docs/reference/simulator.md` defines each.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct Warned {

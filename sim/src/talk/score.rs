@@ -1,4 +1,4 @@
-//! The metrics of push-to-talk. `docs/simulator.md` defines each field.
+//! The metrics of push-to-talk. `docs/reference/simulator.md` defines each field.
 
 use mayday_report::Latency;
 use serde::Serialize;

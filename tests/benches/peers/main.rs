@@ -1,6 +1,6 @@
 //! Compares mayday with Reticulum, LXMF, dtn7 and bare UDP over five hops. Run it with
 //! `tests/bench peers`. Further words pick a case, the peers, or only their `tuned` set-ups. See
-//! docs/comparison.md.
+//! docs/research/comparison.md.
 
 mod bare;
 mod dtn7;

@@ -1,4 +1,4 @@
-//! A seeded fault simulation of whole engines. See `docs/faults.md`.
+//! A seeded fault simulation of whole engines. See `docs/design/testing.md`.
 //!
 //! A seed draws a `plan`: a small network, what its people do, and what goes wrong. The `world`
 //! plays it on a `host` for each node, and the `ledger` compares what the nodes show with what

@@ -1,4 +1,4 @@
-//! What each fuzz target does with its bytes. A panic is a finding. See `docs/faults.md`.
+//! What each fuzz target does with its bytes. A panic is a finding. See `docs/design/testing.md`.
 
 mod air;
 mod parcels;

@@ -1,5 +1,5 @@
-//! This version reads what release 0.1.0 stored, and refuses what it sent.
-//! If one of these tests fails, mend the code and never the fixture: see `docs/compatibility.md`.
+//! This version reads what release 0.1.0 stored, and refuses what it sent. If one of these tests
+//! fails, mend the code and never the fixture: see `docs/reference/compatibility.md`.
 
 mod files;
 mod frames;

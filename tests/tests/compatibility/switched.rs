@@ -20,7 +20,7 @@ struct Payload {
     signature: Vec<u8>,
 }
 
-/// The signed payload of a datagram's first frame, by `docs/wire-format.md`.
+/// The signed payload of a datagram's first frame, by `docs/reference/wire-format.md`.
 fn payload(datagram: &[u8]) -> Payload {
     let Frame::Switched(frame) = &frames(datagram)[0] else { panic!("not a switched call") };
     let named = [frame.destination, frame.next].iter().flatten().count();

@@ -1,4 +1,5 @@
-//! Latency between clocks that cannot be trusted. `docs/testbed.md` gives the method.
+//! Latency between clocks that cannot be trusted. `docs/design/clock-alignment.md` gives the
+//! method.
 
 mod bounds;
 mod causes;

@@ -1,4 +1,4 @@
-//! Call handling under `/ch/v1`. See `docs/call-handling.md`.
+//! Call handling under `/ch/v1`. See `docs/reference/call-handling.md`.
 
 mod announcements;
 mod calls;

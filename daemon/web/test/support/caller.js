@@ -1,4 +1,4 @@
-// Signs calls as docs/wire-format.md has them, and posts them as an uplink would.
+// Signs calls as docs/reference/wire-format.md has them, and posts them as an uplink would.
 
 import assert from 'node:assert/strict';
 import { createHash, generateKeyPairSync, randomBytes, sign } from 'node:crypto';

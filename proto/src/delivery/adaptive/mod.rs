@@ -1,4 +1,4 @@
-//! The default relay policy. `docs/relay-policies.md` describes it as a whole.
+//! The default relay policy. `docs/design/delivery.md` describes it as a whole.
 //!
 //! `contention` acts on a parcel that was heard, with `turn` and `rank` saying who goes when.
 //! `retry` repeats a young parcel until it is confirmed, and `backlog` offers old ones at a slow

@@ -1,4 +1,4 @@
-//! M-HELP and 5G-SOS as published. `docs/relay-policies.md` lists the readings chosen where a
+//! M-HELP and 5G-SOS as published. `docs/design/delivery.md` lists the readings chosen where a
 //! paper is silent. Unlike `adaptive`, they give up: an incident with no path is lost.
 
 pub mod formulas;
