@@ -59,7 +59,9 @@ def problems() -> list[str]:
             continue
         for name in names:
             if layer.get(name, 0) > layer[module]:
-                found.append(f"proto: `{module}` imports `{name}`, which is built on it")
+                found.append(
+                    f"proto: `{module}` imports `{name}`, which is built on it"
+                )
     for crate, forbidden in APART.items():
         manifest = (ROOT / crate / "Cargo.toml").read_text()
         for name in forbidden & set(re.findall(r"[\w-]+", manifest)):
