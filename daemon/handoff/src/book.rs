@@ -13,7 +13,7 @@ use crate::ledger::{Ledger, MAX_ROWS, Storage};
 use crate::notice::{Notice, step_of};
 use crate::queue::Queue;
 use crate::shared::Shared;
-use crate::target::{Outcome, Target, fingerprint, targets};
+use crate::target::{CAP, Outcome, Target, fingerprint};
 
 /// More than dispatch holds, so that an incident it still shows is seldom forgotten here.
 const MAX_INCIDENTS: usize = DISPATCH_CAPACITY * 3 / 2;
@@ -34,8 +34,8 @@ pub struct Book {
 
 impl Book {
     pub fn open(ledger: Box<dyn Ledger>, shared: Arc<Shared>) -> Self {
-        let targets = targets(&shared.settings);
-        let queues = targets.map(|(target, to)| (target, Queue::new(target, fingerprint(to))));
+        let targets = shared.targets.iter();
+        let queues = targets.map(|(target, to)| (*target, Queue::new(*target, fingerprint(to))));
         let (histories, unsaved, resumed) = Default::default();
         let (queues, storage) = (queues.collect(), Storage::new(ledger));
         let mut book = Self { shared, histories, queues, storage, unsaved, resumed, news: false };
@@ -50,7 +50,7 @@ impl Book {
                 continue;
             }
             let targets = history.cursors.len();
-            history.cursors.retain(|target, _| self.queues.contains_key(target));
+            history.cursors.retain(|name, _| self.queues.keys().any(|it| it.name == name));
             if history.cursors.len() < targets {
                 self.unsaved.insert(id);
             }
@@ -115,7 +115,10 @@ impl Book {
         if changed {
             self.news = true;
             self.changed(incident.id);
-        } else if first_sight && history.is_open() && self.queues.contains_key(&Target::Tak) {
+        } else if first_sight
+            && history.is_open()
+            && self.queues.keys().any(|it| it.needs_refreshing)
+        {
             self.news = true;
             self.resumed.push(incident.id);
         }
@@ -127,7 +130,7 @@ impl Book {
         if let Some(history) = self.histories.get_mut(&id) {
             for spared in history.push(notice) {
                 for (target, queue) in &mut self.queues {
-                    let cursor = history.cursors.get(target);
+                    let cursor = history.cursors.get(target.name);
                     queue.dropped += usize::from(cursor.is_some_and(|c| c.done < spared.sequence));
                 }
             }
@@ -139,7 +142,7 @@ impl Book {
         let mut history = History::new(notice);
         if history.latest.is_lone_cancel() && !history.latest.is_old_news() {
             // A CAP Cancel means nothing without a message to refer to.
-            for (&target, queue) in self.queues.iter().filter(|(it, _)| **it != Target::Cap) {
+            for (&target, queue) in self.queues.iter().filter(|(it, _)| it.name != CAP) {
                 history.start(target, &queue.receiver, 0);
             }
         }
@@ -186,7 +189,7 @@ impl Book {
 
     pub fn settle(&mut self, target: Target, notice: &Notice, outcome: &Outcome) {
         let id = notice.facts.id;
-        let cursor = self.histories.get_mut(&id).and_then(|it| it.cursors.get_mut(&target));
+        let cursor = self.histories.get_mut(&id).and_then(|it| it.cursors.get_mut(target.name));
         let (Some(cursor), Some(queue)) = (cursor, self.queues.get_mut(&target)) else { return };
         match outcome {
             Outcome::Accepted | Outcome::Refused(_) => {

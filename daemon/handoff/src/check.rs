@@ -4,7 +4,6 @@ use anyhow::ensure;
 use mayday_api::config::handoff::{Address, Settings};
 
 use crate::send;
-use crate::target::targets;
 
 /// Checks that the keys agree, and reads the files that they name. It contacts nobody.
 pub fn check(settings: &Settings) -> anyhow::Result<()> {
@@ -25,5 +24,5 @@ pub fn check(settings: &Settings) -> anyhow::Result<()> {
     ] {
         ensure!(!given || met, "[handoff] {key} has no effect without {need}");
     }
-    targets(settings).try_for_each(|(target, address)| send::check(target, address, settings))
+    send::configured(settings).try_for_each(|(kind, address)| (kind.check)(address, settings))
 }

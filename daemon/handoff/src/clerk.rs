@@ -15,7 +15,6 @@ use crate::notice::Notice;
 use crate::send;
 use crate::shared::Shared;
 use crate::status::lock;
-use crate::target::targets;
 
 /// Each sender awaits its answer, which bounds the channel.
 #[derive(Debug)]
@@ -40,8 +39,8 @@ fn serve(ledger: Box<dyn Ledger>, shared: &Arc<Shared>, requests: &Receiver<Requ
     let book = Arc::new(Mutex::new(Book::open(ledger, Arc::clone(shared))));
     // Dropping the bell ends the senders.
     let bell = watch::Sender::new(());
-    for (target, address) in targets(&shared.settings) {
-        send::start(target, address, shared, &book, bell.subscribe());
+    for (kind, address) in send::configured(&shared.settings) {
+        send::start(kind, address, shared, &book, bell.subscribe());
     }
     loop {
         let request = if lock(&book).is_saved() {

@@ -1,5 +1,6 @@
 //! The notices about one incident, and how far each target has got through them.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -9,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use crate::dates;
 use crate::facts::Facts;
 use crate::notice::{Kind, Notice, Step};
-use crate::target::Target;
+use crate::target::{CAP, Target};
 
 /// The notices kept for one incident. Each holds the whole incident, so those between can be
 /// spared.
@@ -29,7 +30,7 @@ pub struct History {
     /// Those that a target still needs, and the standing alert.
     earlier: Vec<Arc<Notice>>,
     pub latest: Arc<Notice>,
-    pub cursors: BTreeMap<Target, Cursor>,
+    pub cursors: BTreeMap<Cow<'static, str>, Cursor>,
     /// How far the incident had got when it was last recorded. Release 0.1.0 did not record it.
     pub step: Option<Step>,
     /// Whether the daemon has shown the incident since it started.
@@ -60,7 +61,7 @@ impl History {
     }
 
     pub fn waiting(&self, target: Target) -> impl Iterator<Item = &Arc<Notice>> {
-        let done = self.cursors.get(&target).map_or(u32::MAX, |cursor| cursor.done);
+        let done = self.cursors.get(target.name).map_or(u32::MAX, |cursor| cursor.done);
         self.notices().filter(move |notice| notice.sequence > done)
     }
 
@@ -89,7 +90,7 @@ impl History {
 
     /// Starts a receiver that is new to an open incident at its alert. Says whether it was new.
     pub fn introduce(&mut self, target: Target, receiver: &str) -> bool {
-        let known = self.cursors.get(&target);
+        let known = self.cursors.get(target.name);
         if known.is_some_and(|cursor| cursor.receiver == receiver) {
             return false;
         }
@@ -100,7 +101,8 @@ impl History {
     }
 
     pub fn start(&mut self, target: Target, receiver: &str, done: u32) {
-        self.cursors.insert(target, Cursor { receiver: receiver.into(), done, refused: false });
+        self.cursors
+            .insert(target.name.into(), Cursor { receiver: receiver.into(), done, refused: false });
     }
 
     /// Queues an open incident's latest notice again for each target that refused it.
@@ -134,7 +136,7 @@ impl History {
 
     /// Corrects the notices' times. Gives the sequence number of the last one that was wrong.
     pub fn correct_dates(&mut self, incident: &IncidentView) -> Option<u32> {
-        let told_by_cap = self.cursors.get(&Target::Cap).map_or(0, |cursor| cursor.done);
+        let told_by_cap = self.cursors.get(CAP).map_or(0, |cursor| cursor.done);
         let (mut last, mut redated) = (None, BTreeMap::new());
         for notice in self.earlier.iter_mut().chain([&mut self.latest]) {
             if let Some(mut right) = dates::corrected(notice, incident) {

@@ -44,7 +44,10 @@ pub struct Handoff {
 impl Handoff {
     /// Returns at once. Whatever goes wrong shows in [`Self::problems`].
     pub fn start(ledger: impl Ledger + 'static, settings: &Settings, desk: Desk) -> Self {
-        let shared = Shared { settings: settings.clone(), desk, status: Status::default() };
+        let targets =
+            send::configured(settings).map(|(kind, to)| (kind.target, to.clone())).collect();
+        let shared =
+            Shared { settings: settings.clone(), targets, desk, status: Status::default() };
         let shared = Arc::new(shared);
         Self { clerk: clerk::start(Box::new(ledger), Arc::clone(&shared)), shared }
     }
@@ -77,7 +80,7 @@ impl Handoff {
 
     /// What an operator should know. It names no credentials, and never waits for the disk.
     pub fn problems(&self) -> Vec<String> {
-        self.shared.status.sentences(&self.shared.settings)
+        self.shared.status.sentences(&self.shared.targets)
     }
 
     /// Whether a message is waiting for any target.

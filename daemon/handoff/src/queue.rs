@@ -49,7 +49,7 @@ impl Queue {
     pub fn place(&mut self, history: &History) {
         let facts = &history.latest.facts;
         self.remove(facts.id);
-        if history.cursors.get(&self.target).is_some_and(|cursor| cursor.refused) {
+        if history.cursors.get(self.target.name).is_some_and(|cursor| cursor.refused) {
             self.refused.insert(facts.id);
         }
         if let Some(next) = history.waiting(self.target).next() {

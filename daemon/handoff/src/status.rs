@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use mayday_api::config::handoff::Settings;
+use mayday_api::config::handoff::Address;
 use mayday_proto::incident::IncidentId;
 
-use crate::target::{Target, targets};
+use crate::target::Target;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Counts {
@@ -61,14 +61,14 @@ impl Status {
         lock(&self.0).counts.values().any(|counts| counts.waiting > 0)
     }
 
-    pub fn sentences(&self, settings: &Settings) -> Vec<String> {
+    pub fn sentences(&self, targets: &[(Target, Address)]) -> Vec<String> {
         let board = lock(&self.0);
         let mut sentences = board.storage.clone();
-        for (target, address) in targets(settings) {
+        for (target, address) in targets {
             let Counts { waiting, dropped, refused } =
-                board.counts.get(&target).copied().unwrap_or_default();
+                board.counts.get(target).copied().unwrap_or_default();
             let (to, queue) = (format!("{target} at {address}"), count(waiting, "message"));
-            if let Some(why) = board.failures.get(&target) {
+            if let Some(why) = board.failures.get(target) {
                 sentences.push(format!("hand-off to {to} is failing ({why}); {queue} waiting"));
             } else if waiting > BACKLOG {
                 sentences.push(format!("hand-off to {to} is behind; {queue} waiting"));
@@ -78,7 +78,7 @@ impl Status {
                     "{to} refused the last message of {}, such as {example} ({}); tell the \
                      agency another way, or mend the receiver and restart to offer open calls again",
                     count(incidents, "call"),
-                    board.refusals.get(&target).map_or("no reason is known", String::as_str),
+                    board.refusals.get(target).map_or("no reason is known", String::as_str),
                 ));
             }
             if dropped > 0 {

@@ -1,38 +1,28 @@
-//! The systems that an incident can be handed to.
+//! What the queues need to know of a system that incidents are handed to.
 
 use std::fmt;
 
-use mayday_api::config::handoff::{Address, Settings};
-use serde::{Deserialize, Serialize};
+use mayday_api::config::handoff::Address;
 
 use crate::facts::short_hash;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Target {
-    Cap,
-    Tak,
-    Webhook,
+/// The ledger's name for the CAP receiver, whose messages cite the earlier ones by their dates.
+pub const CAP: &str = "cap";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Target {
+    /// The ledger stores this, so it must never change.
+    pub name: &'static str,
+    /// What warnings call it.
+    pub title: &'static str,
+    /// It forgets an open incident unless it is told again and again, also after a restart.
+    pub needs_refreshing: bool,
 }
 
 impl fmt::Display for Target {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Cap => "the CAP receiver",
-            Self::Tak => "the TAK endpoint",
-            Self::Webhook => "the webhook",
-        })
+        f.write_str(self.title)
     }
-}
-
-/// The targets for which the configuration has an address.
-pub fn targets(settings: &Settings) -> impl Iterator<Item = (Target, &Address)> {
-    let all = [
-        (Target::Cap, &settings.cap_url),
-        (Target::Tak, &settings.tak_url),
-        (Target::Webhook, &settings.webhook_url),
-    ];
-    all.into_iter().filter_map(|(target, address)| Some((target, address.as_ref()?)))
 }
 
 /// Tells one receiver from another, and outlasts a change of password or query.

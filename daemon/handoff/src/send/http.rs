@@ -1,4 +1,4 @@
-//! Posts CAP messages and webhook messages.
+//! Posts messages to a target over HTTP.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -12,9 +12,7 @@ use reqwest::{Client, RequestBuilder, Url, redirect};
 use sha2::Sha256;
 
 use super::{FIRST_PAUSE, Line, Outcome, TIME_LIMIT};
-use crate::format::{cap, webhook};
 use crate::notice::{Desk, Notice};
-use crate::target::Target;
 
 /// Requests in flight, each for another incident.
 const AT_ONCE: usize = 8;
@@ -23,16 +21,24 @@ const MAX_SECRET: usize = 4096;
 /// The bytes of an answer that are read so that its connection can be used again.
 const MAX_ANSWER: usize = 64 * 1024;
 
+#[derive(Clone, Copy, Debug)]
+pub struct Format {
+    pub content_type: &'static str,
+    pub body: fn(&Notice, &Desk) -> String,
+    /// The file with the secret that signs each body, if there is one.
+    pub secret_file: fn(&Settings) -> Option<&Path>,
+}
+
 #[derive(Debug)]
 pub struct Poster {
-    target: Target,
+    format: Format,
     client: Client,
     url: Url,
     signer: Option<Hmac<Sha256>>,
 }
 
 impl Poster {
-    pub fn new(target: Target, address: &Address, settings: &Settings) -> anyhow::Result<Self> {
+    pub fn new(format: Format, address: &Address, settings: &Settings) -> anyhow::Result<Self> {
         let tls = match address.0.scheme() {
             "https" => mayday_tls::trusting(mayday_tls::roots(
                 "[handoff] ca-file",
@@ -45,17 +51,12 @@ impl Poster {
         let builder = builder.user_agent(concat!("mayday/", env!("CARGO_PKG_VERSION")));
         let builder = builder.timeout(TIME_LIMIT).pool_idle_timeout(KEEP_CONNECTION);
         let client = builder.tls_backend_preconfigured(tls).build()?;
-        let secret =
-            if target == Target::Webhook { settings.webhook_secret_file.as_deref() } else { None };
-        let signer = secret.map(signer).transpose()?;
-        Ok(Self { target, client, url: address.0.clone(), signer })
+        let signer = (format.secret_file)(settings).map(signer).transpose()?;
+        Ok(Self { format, client, url: address.0.clone(), signer })
     }
 
     fn request(&self, notice: &Notice, desk: &Desk) -> RequestBuilder {
-        let (kind, body) = match self.target {
-            Target::Cap => ("application/cap+xml", cap::message(notice, desk)),
-            _ => ("application/json", webhook::message(notice, desk)),
-        };
+        let (kind, body) = (self.format.content_type, (self.format.body)(notice, desk));
         let mut request = self.client.post(self.url.clone()).header(CONTENT_TYPE, kind);
         if let Some(signer) = self.signer.clone() {
             let tag = hex::encode(signer.chain_update(&body).finalize().into_bytes());
@@ -107,7 +108,7 @@ async fn post(request: RequestBuilder) -> Outcome {
     }
 }
 
-pub(super) async fn run(mut line: Line) {
+pub(super) async fn run(format: Format, mut line: Line) {
     let (shared, mut kept) = (Arc::clone(&line.shared), None);
     while line.is_open() {
         let notices = line.next(AT_ONCE).await;
@@ -120,7 +121,7 @@ pub(super) async fn run(mut line: Line) {
             }
             continue;
         }
-        let new = || Poster::new(line.target, &line.address, &shared.settings);
+        let new = || Poster::new(format, &line.address, &shared.settings);
         let poster = kept.take().map_or_else(new, Ok);
         let outcomes = match &poster {
             Ok(poster) => poster.post_all(&notices, &shared.desk).await,

@@ -1,9 +1,12 @@
 //! A thread for each target, so that one that is dead or slow holds up no other.
 
+mod cap;
 mod http;
 mod refresh;
 mod tak;
+mod webhook;
 
+use std::pin::Pin;
 use std::sync::{Arc, Mutex};
 use std::thread;
 use std::time::Duration;
@@ -25,21 +28,32 @@ const TIME_LIMIT: Duration = Duration::from_secs(10);
 const FIRST_PAUSE: Duration = Duration::from_secs(1);
 const LONGEST_PAUSE: Duration = Duration::from_secs(30);
 
-pub fn check(target: Target, address: &Address, settings: &Settings) -> anyhow::Result<()> {
-    match target {
-        Target::Tak => tak::secured(address, settings).map(drop),
-        Target::Cap | Target::Webhook => http::Poster::new(target, address, settings).map(drop),
-    }
+/// Every kind of target. A new one has a file in this folder, and an entry here.
+const KINDS: &[Kind] = &[cap::KIND, tak::KIND, webhook::KIND];
+
+#[derive(Debug)]
+pub struct Kind {
+    pub target: Target,
+    /// Its address, if the configuration has one.
+    address: fn(&Settings) -> Option<&Address>,
+    /// Reads the files that sending needs. It contacts nobody.
+    pub check: fn(&Address, &Settings) -> anyhow::Result<()>,
+    /// Works through the target's queue until the hand-off ends.
+    run: fn(Line) -> Pin<Box<dyn Future<Output = ()>>>,
+}
+
+pub fn configured(settings: &Settings) -> impl Iterator<Item = (&'static Kind, &Address)> {
+    KINDS.iter().filter_map(|kind| Some((kind, (kind.address)(settings)?)))
 }
 
 pub fn start(
-    target: Target,
+    kind: &'static Kind,
     address: &Address,
     shared: &Arc<Shared>,
     book: &Arc<Mutex<Book>>,
     bell: watch::Receiver<()>,
 ) {
-    let (address, book) = (address.clone(), Arc::clone(book));
+    let (target, address, book) = (kind.target, address.clone(), Arc::clone(book));
     // The clock may have been set while the node was stopped.
     let clock = lock(&book).next(target, 1).is_empty().then(ClockWatch::new);
     let (theirs, pause) = (Arc::clone(shared), FIRST_PAUSE);
@@ -48,7 +62,7 @@ pub fn start(
     let started = runtime.and_then(|runtime| {
         thread::Builder::new().name("handoff-send".into()).spawn(move || {
             // A certificate or a secret may be on a disk that is not there yet.
-            while let Err(error) = check(target, &line.address, &line.shared.settings) {
+            while let Err(error) = (kind.check)(&line.address, &line.shared.settings) {
                 line.shared.status.set_failure(target, Some(&format!("{error:#}")));
                 thread::sleep(FIRST_PAUSE);
                 if !line.is_open() {
@@ -56,10 +70,7 @@ pub fn start(
                 }
             }
             line.shared.status.set_failure(target, None);
-            match target {
-                Target::Tak => runtime.block_on(tak::run(line)),
-                Target::Cap | Target::Webhook => runtime.block_on(http::run(line)),
-            }
+            runtime.block_on((kind.run)(line));
         })
     });
     if let Err(error) = started {

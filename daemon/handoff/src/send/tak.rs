@@ -20,6 +20,14 @@ use super::{FIRST_PAUSE, Line, Outcome, TIME_LIMIT};
 use crate::format::cot;
 use crate::notice::{Kind, Notice};
 use crate::status::lock;
+use crate::target::Target;
+
+pub const KIND: super::Kind = super::Kind {
+    target: Target { name: "tak", title: "the TAK endpoint", needs_refreshing: true },
+    address: |settings| settings.tak_url.as_ref(),
+    check: |address, settings| secured(address, settings).map(drop),
+    run: |line| Box::pin(run(line)),
+};
 
 /// How long a write must draw no complaint to count. A closed UDP port and a client certificate
 /// refused under TLS 1.3 both show only after the write has succeeded.
@@ -42,7 +50,7 @@ enum Connection {
 }
 
 /// What a `tls://` address needs.
-pub fn secured(
+fn secured(
     address: &Address,
     settings: &Settings,
 ) -> anyhow::Result<Option<(TlsConnector, ServerName<'static>)>> {
@@ -195,7 +203,7 @@ async fn rest(line: &mut Line, connection: &mut Option<Connection>, until: Optio
     }
 }
 
-pub(super) async fn run(mut line: Line) {
+async fn run(mut line: Line) {
     let limit = if line.address.0.scheme() == "udp" { DATAGRAM_ROUND } else { STREAM_ROUND };
     let period = line.shared.settings.tak_stale() / REFRESHES_PER_STALE;
     let (mut connection, mut schedule) = (None, Schedule::default());
