@@ -50,8 +50,8 @@ def problems() -> list[str]:
     for crate in CRATES:
         try:
             TopologicalSorter(imports(crate)).prepare()
-        except CycleError as ring:
-            found.append(f"{crate}: imports form a ring: {' <- '.join(ring.args[1])}")
+        except CycleError as cycle:
+            found.append(f"{crate}: imports form a cycle: {' <- '.join(cycle.args[1])}")
     layer = {name: at for at, line in enumerate(PROTO_LAYERS) for name in line.split()}
     for module, names in imports("proto").items():
         if module not in layer:

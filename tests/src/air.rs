@@ -112,8 +112,8 @@ impl Air {
     }
 
     pub fn started(mut self) -> Self {
-        for item in &mut self.nodes {
-            Node::start(item);
+        for node in &mut self.nodes {
+            node.start();
         }
         for node in &self.nodes {
             node.wait_for_links(true);

@@ -229,20 +229,17 @@ impl Config {
         let links = file.udp.into_iter().map(|udp| {
             Udp::new(udp.interface.map(|name| name.0.0), udp.group.map(|group| group.0.0), udp.port)
         });
-        let mut udp: Vec<_> = links.collect();
+        let udp = links.collect();
         let ble = Vec::from_iter(file.ble.into_iter().map(|ble| Ble {
             adapter: ble.adapter.map(|name| name.0.0),
             company_id: ble.company_id,
         }));
-        if udp.is_empty() && ble.is_empty() {
-            udp.push(Udp::new(None, None, None));
-        }
         let channels = file.channel.iter().map(|channel| {
             let keyless = channel.settings();
             let beside = || format!("{}.key", keyless.name).into();
             Channel { key_file: resolve(channel.key_file.clone().unwrap_or_else(beside)), keyless }
         });
-        let config = Self {
+        let mut config = Self {
             file: None,
             state_dir: file.state_dir.map_or_else(places::state_dir, resolve),
             socket: file.socket.map_or_else(places::daemon_socket, resolve),
@@ -291,6 +288,9 @@ impl Config {
             },
             log: Rotation { file_bytes: file.log.file_kib * 1024, files: file.log.files },
         };
+        if config.count_links() == 0 {
+            config.udp.push(Udp::new(None, None, None));
+        }
         config.validate()?;
         Ok(config)
     }
@@ -302,6 +302,10 @@ impl Config {
         *self != reloaded
     }
 
+    fn count_links(&self) -> usize {
+        self.udp.len() + self.ble.len()
+    }
+
     /// The rules that span more than one key.
     fn validate(&self) -> anyhow::Result<()> {
         let keys = self.engine.trust.dispatch.len() + usize::from(self.engine.dispatch);
@@ -310,8 +314,10 @@ impl Config {
             "[trust] dispatch: a call can name {MAX_DISPATCH_KEYS} dispatch keys, a dispatch \
              node's own among them, and this makes {keys}"
         );
-        let links = self.udp.len() + self.ble.len();
-        ensure!(links <= MAX_LINKS, "[[udp]] and [[ble]]: a node has at most {MAX_LINKS} links");
+        ensure!(
+            self.count_links() <= MAX_LINKS,
+            "[[udp]] and [[ble]]: a node has at most {MAX_LINKS} links"
+        );
         for (at, ble) in self.ble.iter().enumerate() {
             let is_distinct =
                 ble.adapter.is_some() && self.ble[..at].iter().all(|it| it.adapter != ble.adapter);

@@ -53,7 +53,7 @@ impl Channels {
             }),
             News::Turn(spurt, turn) => self.talkers.retain(|(id, talker)| {
                 let done = matches!(turn, Turn::Done(_));
-                // In a large team, these must leave room for the turns that matter.
+                // Drop `Heard` updates when the queue is nearly full, so that `Done` still fits.
                 let spare = !matches!(turn, Turn::Heard { .. }) || talker.capacity() > 4;
                 if *id == spurt && spare {
                     _ = talker.try_send(turn.clone());

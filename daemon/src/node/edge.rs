@@ -38,7 +38,7 @@ impl Edge {
     }
 
     pub fn order(&self, order: Order, engine: &mut Engine, now: Moment) {
-        // Speech must leave room for the order that ends its call.
+        // Drop speech once the queue is half full, so that an order to hang up still fits.
         let is_half_full = self.orders.capacity() < self.orders.max_capacity() / 2;
         if is_half_full && matches!(order, Order::Speech { .. }) {
             return;
@@ -55,7 +55,7 @@ impl Edge {
     }
 }
 
-/// Gives what the applications are to follow.
+/// Makes the node an edge, and returns the notices for its call-handling applications.
 pub fn open(node: &mut Node) -> mpsc::Receiver<Notice> {
     let (notices, for_applications) = mpsc::channel(WAITING);
     let names = Mirror::open(node, SUBJECT, |node, kept: &Table<String>| {

@@ -21,8 +21,9 @@ pub struct Inbox {
     followers: Option<broadcast::Sender<InboxMessage>>,
 }
 
-/// A command may print these words on a terminal, and an environment cannot hold a zero byte.
-/// Spelling such characters out could make a long text pass Linux's 128 KiB for one variable.
+/// Replaces control characters, except newline and tab, with U+FFFD. They are unsafe in a terminal
+/// and in an environment variable. Escaping them could exceed Linux's limit of 128 KiB for one
+/// variable.
 fn inert(text: &str) -> String {
     text.replace(|c| is_command(c) && c != '\n' && c != '\t', "\u{fffd}")
 }

@@ -25,8 +25,10 @@ pub fn recover(node: &mut Node, temporary: [u8; 32]) {
     });
 }
 
-/// An open incident could not be answered under another key. A desk does not wait for its disk,
-/// because it has signed for nothing, so whoever brought it an incident still has it.
+/// Whether to restart with the recovered key. The node waits until it has no open incident, since
+/// that could not be answered under another key. If its store has failed, it also waits for all
+/// receipts. A desk skips that second wait: it has signed for nothing, so the senders still have
+/// their copies.
 pub(super) fn should_restart(node: &mut Node) -> bool {
     node.has_found_key
         && !node.engine.incidents().has_open()

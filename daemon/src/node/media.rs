@@ -76,7 +76,7 @@ impl Media {
     }
 
     pub fn write(&mut self, write: MediaWrite, engine: &mut Engine, node: &Handle) {
-        // What has been sent makes room for what is new.
+        // First delete this node's own attachments that are no longer needed, to make room.
         let spent =
             Vec::from_iter(self.own.extract_if(.., |key| engine.attachments().is_spent(*key)));
         if !self.is_dispatch {

@@ -20,7 +20,7 @@ pub type Table<T> = BTreeMap<String, T>;
 pub struct Subject {
     pub collection: &'static str,
     pub part: Part,
-    /// What follows if it cannot be stored.
+    /// What a warning says will happen if the table cannot be stored.
     pub risk: &'static str,
 }
 

@@ -60,7 +60,8 @@ use vehicle::VehicleWiring;
 const WAITING_DATAGRAMS: usize = 256;
 const WAITING_JOBS: usize = 64;
 const WAITING_LINES: usize = 65_536;
-/// The clocks are read for every datagram, and this question takes a real system call.
+/// How often to ask the kernel whether the clock is synchronised. Asking for every datagram would
+/// cost a system call each time.
 const ASK_KERNEL_EVERY: Duration = Duration::from_secs(1);
 /// How long a node that is stopping waits for its disk.
 const LAST_WRITES: Duration = Duration::from_secs(3);

@@ -61,7 +61,7 @@ impl Phone {
 #[derive(Clone, Debug)]
 pub struct Handset(mpsc::WeakSender<PhoneNews>);
 
-/// Calls `to`, or else answers.
+/// Dials `to`. If `to` is `None`, it answers the incoming call.
 pub fn lift(
     node: &mut Node,
     to: Option<&str>,
@@ -74,7 +74,7 @@ pub fn lift(
     Ok((Handset(node.phone.client.insert(client).downgrade()), news))
 }
 
-/// Runs `job` unless that client's call is over, since the next may be another's.
+/// Runs `job` only while this client holds the handset, so that it cannot affect another's call.
 pub fn with_handset<T>(
     node: &mut Node,
     handset: &Handset,

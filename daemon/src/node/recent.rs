@@ -9,7 +9,7 @@ use mayday_proto::incident::IncidentId;
 use mayday_proto::warning::VehicleEvent;
 use serde_json::value::RawValue;
 
-/// Of lines and of incidents. The oldest go.
+/// How many log lines, and how many incidents, are kept. The oldest are dropped first.
 pub const KEPT: usize = 100;
 
 const COUNTED: [&str; 12] = [
@@ -71,7 +71,8 @@ impl Recent {
         self.incidents.iter().copied()
     }
 
-    /// With the zeros, without which Prometheus would miss a first event.
+    /// The count of each event, including counts of zero. Prometheus needs the zero to notice the
+    /// first increase.
     pub fn counts(&self) -> BTreeMap<String, u64> {
         COUNTED.map(|name| (name.into(), self.counts.get(name).copied().unwrap_or(0))).into()
     }

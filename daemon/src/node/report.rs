@@ -20,7 +20,7 @@ const NO_LINK: &str = "this node has no link, so nobody nearby can hear it; plug
 const LINKS_DOWN: &str = "every link is down, so nobody nearby can hear this node; calls go out \
     as soon as one is up, and `mayday status` says what each is waiting for";
 
-/// An old node that is idle is silent, so the warning outlasts the datagram by a day.
+/// How long to warn after hearing a version 1 node. It is long because an idle node sends nothing.
 const WARN_OF_VERSION_1: Duration = Duration::from_secs(24 * 3600);
 
 /// Past this many incidents, listing them all each second would hold up the relaying.

@@ -6,7 +6,7 @@ use tokio::task::spawn_blocking;
 
 use super::{Node, Part};
 
-/// The pause grows by the first of these after each failure, up to the second.
+/// After each failure, the pause grows by `PAUSE_STEP`, up to `LONGEST_PAUSE`.
 const PAUSE_STEP: Duration = Duration::from_millis(500);
 const LONGEST_PAUSE: Duration = Duration::from_secs(5);
 

@@ -130,7 +130,8 @@ impl Delivery {
             let on_the_air = node.links.iter().map(|link| link.timing.beat_max).max();
             rivals.retain(|it| node.now.since(it.since) >= on_the_air.unwrap_or_default());
         } else {
-            // Two devices with one key each need theirs. Sparing more would choke a slow link.
+            // Keep the newest earlier parcel if it is brief and still being sent. It may be from
+            // another device with the same key. Keeping more would overload a slow link.
             rivals.pop_if(|it| it.parcel.is_brief() && it.is_being_sent());
         }
         let replaced = Vec::from_iter(rivals.into_iter().map(Record::id));
@@ -169,7 +170,7 @@ impl Delivery {
         }
         let mut record = Record::new(node, parcel, Some(Arrival::new(node, frame, via)));
         record.declined = admission == Admission::Decline;
-        // More of a thread that is needed here always gets in.
+        // Accept a parcel for this node even when the table is full, if its thread is pinned.
         let needed = || self.table.thread(thread).any(|held| held.pinned);
         record.pinned = record.ends_here(node) && needed();
         let gone = match self.table.make_room(node, &record) {

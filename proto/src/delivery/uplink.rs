@@ -30,8 +30,8 @@ const RETRY_MAX: Duration = Duration::from_secs(10);
 const UNANSWERED_MAX: Duration = Duration::from_secs(60);
 /// How long after a good post, and after the next check was due, the uplink counts as working.
 const LATELY: Duration = Duration::from_secs(120);
-/// Dispatch cannot reach an uplink, which therefore asks for replies: this often, while the latest
-/// incident that may get one is no older than that.
+/// Dispatch cannot connect to an uplink, so the uplink polls for replies. Each pair is an interval,
+/// and the greatest age of the newest incident for which that interval applies.
 const ASK_EVERY: [(Duration, Duration); 3] = [
     (Duration::from_secs(2), Duration::from_secs(600)),
     (Duration::from_secs(10), Duration::from_secs(3600)),
@@ -103,7 +103,7 @@ impl Uplink {
         }
     }
 
-    /// Something new does not sit out a long back-off: the outage may be over.
+    /// Shortens the back-off when there is something new to post, because the outage may be over.
     fn try_soon(&mut self, node: &Node) {
         self.not_before = self.not_before.min(self.last_post.map_or(node.now, |t| t + RETRY_MIN));
     }

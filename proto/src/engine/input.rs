@@ -192,11 +192,11 @@ impl Engine {
             delivery.handle_timeout(node);
         });
         self.drive(now, Warnings::handle_timeout);
-        for it in &mut self.channels {
-            it.advance(&mut self.node, &mut self.send_queue);
+        for channel in &mut self.channels {
+            channel.advance(&mut self.node, &mut self.send_queue);
         }
-        if let Some(it) = &mut self.phones {
-            it.advance(&mut self.node, &mut self.send_queue);
+        if let Some(phones) = &mut self.phones {
+            phones.advance(&mut self.node, &mut self.send_queue);
         }
     }
 

@@ -111,7 +111,7 @@ impl Engine {
         let mut builder = DatagramBuilder::new(node.link(link).profile.max_datagram);
         delivery.fill(node, link, &mut builder);
         // A warning may share a datagram with incidents, but never goes ahead of one.
-        for warnings in warnings.iter_mut() {
+        if let Some(warnings) = warnings {
             warnings.fill(node, link, &mut builder);
         }
         let paced = builder.frames() > 0;

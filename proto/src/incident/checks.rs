@@ -102,7 +102,8 @@ impl Checks {
         let in_step = digest == Some(it.digest());
         let has_heads = theirs.heads.iter().all(|head| it.holds(head));
         let age = node.now.since(check.heard.0) + check.heard.1 + Duration::from_secs(1);
-        // What the caller's own run signed, and what has crossed its parcel, is not lacking.
+        // An entry is not missing if this run of the caller signed it, or if it is on its way to
+        // the caller or has just arrived.
         let is_lacking = |held: &&HeldEntry<'_>| {
             let crossed = |it: &Record| {
                 let just_arrived = it.confirmed_at().is_some_and(|at| node.now.since(at) <= age);

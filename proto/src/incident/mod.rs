@@ -206,7 +206,7 @@ impl Incidents {
             return;
         }
         let (outcome, is_ended) = (it.outcome, it.is_ended());
-        // An open incident sees to this at each digest, and one that has ended sends none.
+        // An ended incident sends no digests, so its unconfirmed entries are readdressed here.
         let may_be_unsent = own && is_ended && !it.is_confirmed(node);
         let (mut outgoing, mut dropped) = (Outgoing::default(), None);
         if own {

@@ -21,8 +21,11 @@ pub struct TriggerSettings {
 
 impl Default for TriggerSettings {
     fn default() -> Self {
-        let [hold, button_countdown, crash_countdown] = [2, 5, 30].map(Duration::from_secs);
-        Self { hold, button_countdown, crash_countdown }
+        Self {
+            hold: Duration::from_secs(2),
+            button_countdown: Duration::from_secs(5),
+            crash_countdown: Duration::from_secs(30),
+        }
     }
 }
 
@@ -76,7 +79,8 @@ impl Triggers {
         self.held_at = down.then_some(node.now + self.settings.hold);
     }
 
-    /// A second knock does not put the incident off, and the button hurries it.
+    /// Starts a countdown. During one, another crash changes nothing, and a held button raises the
+    /// incident at once.
     pub fn trigger(&mut self, node: &mut Node, trigger: Trigger) {
         let TriggerSettings { button_countdown, crash_countdown, .. } = self.settings;
         let wait = if trigger == Trigger::Button { button_countdown } else { crash_countdown };

@@ -8,8 +8,8 @@ use crate::setup::Setup;
 
 pub fn setup() -> Setup {
     let setup = Setup::new("mayday", "defaults", |air, receipts| {
-        for item in &mut air.nodes {
-            Node::start(item);
+        for node in &mut air.nodes {
+            node.start();
         }
         for node in &air.nodes {
             node.wait_for_links(true);

@@ -13,8 +13,8 @@ pub fn patience() -> String {
 #[test]
 fn an_answer_waits_for_a_caller_that_is_off_and_a_close_ends_the_call() {
     let (mut caller, mut dispatch, _) = pair();
-    for item in [&mut caller, &mut dispatch] {
-        Node::start(item);
+    for node in [&mut caller, &mut dispatch] {
+        node.start();
     }
     let id = caller.confirmed_sos("help")["id"].as_str().unwrap().to_owned();
     assert_says(&caller.run(&["ack", &id]).stderr, "only a dispatch node");
@@ -22,8 +22,8 @@ fn an_answer_waits_for_a_caller_that_is_off_and_a_close_ends_the_call() {
     let late = dispatch.run(&["ack", &id[..6], "Ten", "minutes\x1b[2J", "--wait", "1"]);
     assert_eq!(late.code, Some(3));
     assert_says(&late.stdout, "NOT known to have reached the caller");
-    for item in [&mut dispatch, &mut caller] {
-        Node::start(item);
+    for node in [&mut dispatch, &mut caller] {
+        node.start();
     }
     assert_eq!(caller.wait_for_state(&id, "acknowledged")["reply"], "Ten minutes\x1b[2J");
     assert_says(&caller.run(&["show", &id]).ok(), r"They said: Ten minutes\u{1b}[2J");

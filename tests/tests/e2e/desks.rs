@@ -41,8 +41,8 @@ fn desks_hold_every_call_once_after_the_broker_and_one_of_them_are_killed() {
     let [near_a, near_b] =
         channels.map(|channel| Node::new("caller").on(channel).with(&trust).started());
     let running = broker();
-    for item in [&mut a, &mut b] {
-        Node::start(item);
+    for node in [&mut a, &mut b] {
+        node.start();
     }
 
     let first = near_a.sos_with(b"a photo", &["--private", "sealed words"]);

@@ -16,8 +16,8 @@ fn a_relay_bridges_ipv6_to_ipv4_as_interfaces_come_go_and_change_address() {
     let dispatch = Node::dispatch("dispatch").with(IPV4);
     let caller = Node::new("caller").trusting(&dispatch).with(IPV6);
     let mut air = Air::of([caller, Node::new("bridge").with(IPV6).with(IPV4), dispatch]);
-    for item in &mut air.nodes {
-        Node::start(item);
+    for node in &mut air.nodes {
+        node.start();
     }
     assert_eq!(air[0].status()["links"][0]["problem"], "the interface does not exist");
     assert_says(&air[0].warnings(), "every link is down");

@@ -28,14 +28,14 @@ fn a_photo_crosses_three_lossy_hops_and_a_second_call_overtakes_it() {
 #[test]
 fn it_resumes_after_both_ends_are_killed() {
     let ((mut caller, mut dispatch, _), file) = (pair(), photo(400 * 1024));
-    for item in [&mut caller, &mut dispatch] {
-        Node::start(item);
+    for node in [&mut caller, &mut dispatch] {
+        node.start();
     }
     let id = caller.sos_with(&file, &[]);
     let received = |node: &Node| node.show(&id)["media"][0]["received_bytes"].as_u64().unwrap();
     wait_until("a quarter", || received(&caller) > 100_000);
-    for item in [&mut caller, &mut dispatch] {
-        Node::kill(item);
+    for node in [&mut caller, &mut dispatch] {
+        node.kill();
     }
     fs::remove_file(caller.path("attached")).unwrap();
     dispatch.start();

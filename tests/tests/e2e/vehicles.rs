@@ -107,8 +107,8 @@ fn an_unenrolled_vehicle_causes_no_alert_until_it_is_enrolled() {
 fn an_alert_runs_out_in_silence_and_a_recording_does_not_bring_it_back() {
     let (mut vehicle, mut car, channel) = pair("", "");
     let air = channel.listen();
-    for item in [&mut vehicle, &mut car] {
-        Node::start(item);
+    for node in [&mut vehicle, &mut car] {
+        node.start();
     }
     vehicle.head_east();
     let mut recording = [0; 1200];
@@ -154,8 +154,8 @@ fn the_switch_works_the_lamp_and_a_follower_sees_it() {
     let words = "$MAYDAY_EVENT $MAYDAY_ALERTS $MAYDAY_DISTANCE_M$MAYDAY_REASON $MAYDAY_NAME";
     let command = format!("alert-command = 'echo \"{words}\" >>{}'", lamp.display());
     let (mut vehicle, mut car, _) = pair("switch = { path = 'gpio', active-low = true }", &command);
-    for item in [&mut vehicle, &mut car] {
-        Node::start(item);
+    for node in [&mut vehicle, &mut car] {
+        node.start();
     }
     wait_until("the fault", || vehicle.warnings().contains("switch starts and stops no warnings"));
     let mut follow = car.mayday(&["alerts", "--follow", "--json"]);
@@ -188,8 +188,8 @@ fn an_input_devices_key_is_a_switch_and_a_failing_command_is_reported() {
     let keys = "switch = { path = 'event0', key = 'KEY_F1' }";
     let (mut vehicle, mut car, _) = pair(keys, "alert-command = 'exit 3'");
     nix::unistd::mkfifo(&vehicle.path("event0"), nix::sys::stat::Mode::S_IRWXU).unwrap();
-    for item in [&mut vehicle, &mut car] {
-        Node::start(item);
+    for node in [&mut vehicle, &mut car] {
+        node.start();
     }
     let mut device = File::options().write(true).open(vehicle.path("event0")).unwrap();
     let mut key = |code: u16, value: i32| {

@@ -151,9 +151,7 @@ impl Adaptive {
 
 /// Queues as many idle parcels as fit one datagram.
 ///
-/// Every other place goes to the parcels that have waited longest, so that none starves. The rest
-/// are shared among kinds of parcel, the most pressing first: a heap of drills, or of another
-/// team's parcels, never keeps a real parcel from meeting its dispatch.
+/// Half of the places go to the parcels that have waited longest, so that none starves.
 fn offer(node: &mut Node, air: &mut Air, table: &mut Table, link: LinkId) {
     let (profile, timing) = (node.link(link).profile, node.link(link).timing);
     let unused = Lane::default();

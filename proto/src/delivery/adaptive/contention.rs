@@ -133,8 +133,8 @@ impl Adaptive {
     }
 }
 
-/// A responder's parcel that is still unconfirmed may be held up by a neighbour's lies, so from
-/// then on no hint steers or silences it. A crowd cannot afford that.
+/// Whether to ignore hints, which a neighbour may have forged. This applies to a responder's parcel
+/// from attempt `EVERYONE_JOINS` on, but not on a crowded link, which cannot afford it.
 fn is_overdue(node: &Node, record: &Record, copy: &Hints, link: LinkId) -> bool {
     record.enrolled
         && record.parcel.is_incident()

@@ -28,7 +28,8 @@ pub(super) fn steer(
     if copy.next == Some(node.id) {
         return Ok(Speech::Named);
     }
-    // Some of a crowd would miss the better placed node's copy every time, and send their own.
+    // In a crowd, hold back until the sender repeats. Otherwise, every node that missed the best
+    // relay's copy would send its own.
     let hold_back = crowded && !copy.repeated;
     match (copy.distance, route) {
         (None, Some(_)) => Ok(Speech::Closer),

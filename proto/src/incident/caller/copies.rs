@@ -64,8 +64,8 @@ impl Caller {
             self.runs.hear(node.now, Run { number, heard_of: summary.shared_key.then_some(named) })
         });
         let desk = record.parcel.author;
-        // One for an earlier run of this device shows that the desk has just had something of that
-        // run's.
+        // A summary for another run means that the desk has just heard from that run. Report again,
+        // unless two devices are proven to share this key.
         let is_asked = if is_mine { summary.again } else { !self.runs.is_proven(node.now) };
         if is_asked || is_news {
             self.report_again(node, it.id, &desk);

@@ -230,8 +230,8 @@ impl Caller {
         )
     }
 
-    /// How things stand with an incident now. With no text, there is room to name as much as a desk
-    /// does.
+    /// Builds the incident's current header. Without text, its frontier has room for
+    /// `DISPATCH_WIDTH` hashes.
     fn header(&self, node: &Node, it: &Conversation<'_>, has_text: bool) -> Header {
         let follows = self.follows(node, it.id);
         let tracking = match tracking(it) {
@@ -261,7 +261,7 @@ impl Caller {
     }
 }
 
-/// The incident's latest place, if that is `typed` or is not, as asked.
+/// The incident's latest place, but only if `typed` says rightly whether a person typed it.
 fn last_place(node: &Node, it: &Conversation<'_>, typed: bool) -> Option<Place> {
     let (header, carrier) = it.latest(|header, _| has_place(header))?;
     if is_typed(header) != typed {

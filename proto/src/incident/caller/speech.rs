@@ -129,7 +129,7 @@ fn why_not_join(node: &Node, it: &Conversation<'_>, is_chosen: bool) -> Option<N
     if it.entries.len() >= MAX_ENTRIES {
         return Some(NewBecause::Full);
     }
-    // Any age that is exact bounds the silence, however old the others may be.
+    // Use the smallest exact age. Use an inexact age only if none is exact.
     let ages = it.entries.iter().map(|held| held.age(node));
     let silence = ages.min_by_key(|age| (age.at_least, age.span)).unwrap_or_default();
     if is_chosen {

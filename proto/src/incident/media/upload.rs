@@ -20,7 +20,7 @@ use crate::wire::MAX_DATAGRAM;
 /// Attachments of real incidents that wait in memory, and as many of drills. Up to twice this
 /// number are kept there, counting those that have arrived.
 const MAX_UPLOADS: usize = 12;
-/// One piece in this many asks for a tally, and each of the last so many.
+/// One piece in this many asks for a tally. Among the last this many, every second piece asks.
 const ASK_EVERY: usize = 8;
 /// After this many questions with no answer, pieces go only as probes.
 const UNANSWERED: u32 = 5;
