@@ -37,9 +37,15 @@ fn execute(arguments: Arguments) -> anyhow::Result<()> {
         Some(Command::Id) => {
             writeln!(std::io::stdout(), "{}", state::identity(&config()?.state_dir)?.key())?;
         }
-        Some(Command::Helper { job: Job::Sip }) => sip::gateway::run()?,
-        Some(Command::Helper { job: Job::Encode }) => applications::sound::serve_encode()?,
-        Some(Command::Helper { job: Job::Decode }) => applications::sound::serve_decode()?,
+        Some(Command::Helper { job }) => {
+            // It was started as /proc/self/exe, and `top` would call it "exe".
+            _ = nix::sys::prctl::set_name(c"maydayd-helper");
+            match job {
+                Job::Sip => sip::gateway::run()?,
+                Job::Encode => applications::sound::serve_encode()?,
+                Job::Decode => applications::sound::serve_decode()?,
+            }
+        }
         Some(Command::Check) => {
             let config = config()?;
             for warning in start::check(&config)? {

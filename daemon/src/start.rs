@@ -130,6 +130,9 @@ async fn serve(config: &Config) -> anyhow::Result<Exit> {
             service::stopping();
         })
         .await;
+    if let Some(gateway) = applications.as_ref().and_then(|it| it.gateway.get()) {
+        gateway.clone().finish().await;
+    }
     Ok(exit)
 }
 

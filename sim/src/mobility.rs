@@ -54,7 +54,10 @@ impl Track {
         let now = now.as_secs_f64();
         let next = self.0.partition_point(|(time, _)| *time <= now);
         let (left, from) = self.0[next.saturating_sub(1)];
-        let (Some(&(arrives, to)), 1..) = (self.0.get(next), next) else { return from };
+        if next == 0 || next == self.0.len() {
+            return from;
+        }
+        let (arrives, to) = self.0[next];
         let done = (now - left) / (arrives - left);
         [0, 1].map(|axis| from[axis] + (to[axis] - from[axis]) * done)
     }

@@ -47,10 +47,10 @@ impl Node {
             let counted = !run.traffic.is_empty();
             node.start = run.start.clone().or(node.start.take());
             node.unlogged = node.unlogged.saturating_add(sent.saturating_sub(frames));
-            node.received = node
-                .received
-                .filter(|_| counted || !run.on_air)
-                .map(|n| n.saturating_add(received));
+            node.received = match node.received {
+                Some(so_far) if counted || !run.on_air => Some(so_far.saturating_add(received)),
+                _ => None,
+            };
             node.counted_early |= counted && sent < frames;
         }
         for (id, at) in path::places(&log.records) {

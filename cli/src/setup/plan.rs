@@ -64,9 +64,11 @@ impl Step {
     pub fn describe(&self, host: &Host, whole: bool) -> String {
         let shown = |path: &str| printable(&host.root.join(path).to_string_lossy());
         match self {
+            Self::Write { path, .. } | Self::Backup { path, .. } if !whole => {
+                format!("write {}", shown(path))
+            }
             Self::Write { path, text } | Self::Backup { path, text } => {
-                let lines = if whole { text.lines() } else { "".lines() }
-                    .map(|it| format!("\n    {}", printable(it)));
+                let lines = text.lines().map(|it| format!("\n    {}", printable(it)));
                 format!("write {}{}", shown(path), String::from_iter(lines))
             }
             Self::Remove(path) => format!("remove {}", shown(path)),

@@ -90,9 +90,8 @@ pub fn draw(size: (u16, u16), view: &View, now: Instant) -> Canvas {
         for alert in alerts {
             screen.wrapped(&alert, Style::new().dark_red().bold(), 2);
         }
-        let route = vehicle.route.iter().map(|route| crate::route::describe(Some(route)));
-        for route in route {
-            screen.line(&route, Style::new());
+        if let Some(route) = &vehicle.route {
+            screen.line(&crate::route::describe(Some(route)), Style::new());
         }
     }
     for warning in &status.warnings {

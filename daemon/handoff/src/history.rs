@@ -57,7 +57,7 @@ impl History {
 
     fn standing_alert(&self) -> Option<u32> {
         let alert = self.notices().rfind(|notice| notice.kind == Kind::Alert);
-        self.is_open().then_some(alert?.sequence)
+        if self.is_open() { alert.map(|alert| alert.sequence) } else { None }
     }
 
     pub fn waiting(&self, target: Target) -> impl Iterator<Item = &Arc<Notice>> {

@@ -174,7 +174,8 @@ impl Guard {
         let qop = field(&given, "qop").map(|_| (count, cnonce));
         let wanted = response([user, REALM, password], [&method, uri], nonce, qop);
         let right = wanted.as_bytes().ct_eq(answer.to_ascii_lowercase().as_bytes());
-        let (Some(phone), true) = (phone, bool::from(right)) else {
+        let proven = if right.into() { phone } else { None };
+        let Some(phone) = proven else {
             self.guesses.spend(sender, moment);
             return Err(Refusal::Wrong);
         };

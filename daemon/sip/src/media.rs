@@ -1,5 +1,5 @@
 //! One call's RTP, and its transcoding. The socket is read at each beat: a packet would have to
-//! wait for the beat in any case, and a flood cannot wake the thread.
+//! wait for the beat in any case, and a flood cannot wake the gateway.
 
 use std::collections::VecDeque;
 use std::f32::consts::TAU;
@@ -141,7 +141,8 @@ impl Media {
         let mut buffer = [0; MAX_PACKET + 1];
         for _ in 0..MAX_READS {
             let Ok((len, from)) = self.socket.recv_from(&mut buffer) else { return };
-            let (Ok(packet), ..=MAX_PACKET) = (RtpReader::new(&buffer[..len]), len) else {
+            let packet = if len <= MAX_PACKET { RtpReader::new(&buffer[..len]).ok() } else { None };
+            let Some(packet) = packet else {
                 drops.count(now, "packets that were not RTP");
                 continue;
             };

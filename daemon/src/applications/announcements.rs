@@ -75,9 +75,7 @@ impl Announcements {
         let frames = self.table.get(name).ok_or_else(missing)?;
         let _turn = self.turn().await;
         let file = tokio::task::spawn_blocking(move || decode(&frames)).await;
-        let unplayable =
-            || Refusal::Disk("the announcement cannot be decoded; PUT it again".into());
-        file.ok().and_then(Result::ok).ok_or_else(unplayable)
+        file.map_err(|error| Refusal::Disk(error.to_string()))?
     }
 
     /// Also says whether the name is new.

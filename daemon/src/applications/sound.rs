@@ -4,45 +4,58 @@ use std::io::{self, Read, Write};
 use std::process::Stdio;
 use std::time::Duration;
 
+use mayday_api::arguments::Job;
 use mayday_audio::codec::{CodecError, Decoder, Encoder};
 use mayday_audio::{RATE, frame_len, samples_in, wav};
 use mayday_proto::phone::Announcement;
 use mayday_proto::voice::Codec;
+use nix::unistd::alarm;
 
 use super::Refusal;
 use crate::helper;
 
 const MAX_LENGTH: Duration = Duration::from_secs(30);
+/// After this long, the kernel ends a helper that has hung.
+const TIME_LIMIT_S: u32 = 120;
 
 /// Waits for the helper.
 pub fn encode(file: &[u8]) -> Result<Announcement, Refusal> {
-    let answer = ask("encode", file).and_then(|json| Ok(serde_json::from_slice(&json)?));
-    answer.unwrap_or_else(|error| Err(Refusal::Unfit(format!("it cannot be coded: {error}"))))
+    serde_json::from_slice(&ask(Job::Encode, file)?).map_err(failed)?
 }
 
 /// Waits for the helper, and gives a WAV file of one channel in 16 bits.
-pub fn decode(frames: &Announcement) -> io::Result<Vec<u8>> {
-    ask("decode", &serde_json::to_vec(frames)?)
+pub fn decode(frames: &Announcement) -> Result<Vec<u8>, Refusal> {
+    ask(Job::Decode, &serde_json::to_vec(frames).map_err(failed)?)
+}
+
+fn failed(why: impl std::fmt::Display) -> Refusal {
+    Refusal::Disk(format!("the codec on this node failed: {why}"))
 }
 
 /// A helper reads all of its input before it writes, so neither side can block the other.
-fn ask(job: &str, input: &[u8]) -> io::Result<Vec<u8>> {
-    let mut child = helper::command(job).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn()?;
+fn ask(job: Job, input: &[u8]) -> Result<Vec<u8>, Refusal> {
+    let mut child = helper::command(job)
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .spawn()
+        .map_err(failed)?;
     let written = child.stdin.take().expect("it is piped").write_all(input);
-    let output = child.wait_with_output()?;
+    let output = child.wait_with_output().map_err(failed)?;
     if !output.status.success() {
-        return Err(io::Error::other(format!("the codec failed ({})", output.status)));
+        return Err(failed(output.status));
     }
-    written.map(|()| output.stdout)
+    written.map(|()| output.stdout).map_err(failed)
 }
 
 pub fn serve_encode() -> anyhow::Result<()> {
+    alarm::set(TIME_LIMIT_S);
     let mut file = Vec::new();
     io::stdin().read_to_end(&mut file)?;
     Ok(io::stdout().write_all(&serde_json::to_vec(&to_opus(&file))?)?)
 }
 
 pub fn serve_decode() -> anyhow::Result<()> {
+    alarm::set(TIME_LIMIT_S);
     let frames = serde_json::from_reader(io::stdin().lock())?;
     Ok(io::stdout().write_all(&to_wav(&frames)?)?)
 }

@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 
 use futures_util::FutureExt;
 use mayday_proto::phone::{LegId, Order, Signal, Stance};
+use mayday_proto::voice::FRAME_TIME;
 use mayday_sip::{Account, Agent, CallId, Event, MAX_MESSAGE, Network};
 use tokio::net::UdpSocket;
 use tokio::signal::unix::{SignalKind, signal};
@@ -16,8 +17,8 @@ use tokio::sync::mpsc;
 
 use super::messages::{self, Reader, Setup, ToGateway, ToNode};
 
-/// Five seconds of speech. When the node is further behind than that, the gateway waits for it.
-const WAITING_MESSAGES: usize = 256;
+/// Speech may fill half of this, which is five seconds. The rest is room for signalling.
+const WAITING_MESSAGES: usize = 512;
 /// Long enough to send a lost BYE once more.
 const FAREWELL: Duration = Duration::from_millis(800);
 
@@ -52,8 +53,13 @@ async fn serve() -> anyhow::Result<()> {
         calls: BTreeMap::new(),
         told_phones: Vec::new(),
         told_last_messages: Vec::new(),
+        look_at: None,
     };
-    while gateway.step(&mut from_node).await.is_ok() {}
+    let error = loop {
+        if let Err(error) = gateway.step(&mut from_node).await {
+            break error;
+        }
+    };
     gateway.agent.close(Instant::now());
     _ = tokio::time::timeout(FAREWELL, async {
         while gateway.agent.poll_timeout().is_some() {
@@ -61,7 +67,8 @@ async fn serve() -> anyhow::Result<()> {
         }
     })
     .await;
-    Ok(())
+    // Any other error means that the node has gone, which is how a gateway ends.
+    if error.kind() == io::ErrorKind::InvalidData { Err(error.into()) } else { Ok(()) }
 }
 
 /// Gives the agent its next timeout or datagram. Says whether it was a datagram.
@@ -91,20 +98,25 @@ struct Gateway {
     calls: BTreeMap<LegId, CallId>,
     told_phones: Vec<(Option<Instant>, bool)>,
     told_last_messages: Vec<(SocketAddr, Vec<u8>)>,
+    /// When to see whether the last messages have changed. They take a while to write, so a flood
+    /// of datagrams must not have that done for each one.
+    look_at: Option<Instant>,
 }
 
 impl Gateway {
     /// It fails once the node has gone.
     async fn step(&mut self, from_node: &mut Reader) -> io::Result<()> {
-        let mut was_signalled = false;
         tokio::select! {
-            was_datagram = attend(&mut self.agent, &self.socket) => was_signalled = was_datagram,
+            was_datagram = attend(&mut self.agent, &self.socket) => {
+                if was_datagram {
+                    self.look_at.get_or_insert(Instant::now() + FRAME_TIME);
+                }
+            }
             message = from_node.next() => {
                 // Sound must not be played while the speech for it waits to be read.
                 let mut next = Some(message);
                 while let Some(message) = next {
                     if let ToGateway::Order(order) = message? {
-                        was_signalled |= !matches!(order, Order::Speech { .. });
                         self.obey(order).await;
                     }
                     next = from_node.next().now_or_never();
@@ -112,7 +124,7 @@ impl Gateway {
             }
         }
         self.report_events(from_node).await?;
-        self.report_state(was_signalled).await;
+        self.report_state().await;
         Ok(())
     }
 
@@ -122,6 +134,9 @@ impl Gateway {
 
     async fn obey(&mut self, order: Order) {
         let now = Instant::now();
+        if !matches!(order, Order::Speech { .. }) {
+            self.look_at = Some(now);
+        }
         match order {
             Order::Ring { leg, name, caller } => match self.agent.ring(now, &name, &caller) {
                 Ok(call) => _ = self.calls.insert(leg, call),
@@ -178,14 +193,16 @@ impl Gateway {
                 events.push((leg, event));
             }
         }
+        if self.to_node.capacity() < WAITING_MESSAGES / 2 {
+            events.retain(|(_, event)| !matches!(event, Event::Speech(_)));
+        }
         if !events.is_empty() {
             self.tell(ToNode::Events(events)).await;
         }
         Ok(())
     }
 
-    /// The last messages take a while to write, so they are looked at only after signalling.
-    async fn report_state(&mut self, was_signalled: bool) {
+    async fn report_state(&mut self) {
         let (now, phones) = (Instant::now(), self.agent.phones());
         let have_changed = phones != self.told_phones;
         if have_changed {
@@ -194,7 +211,7 @@ impl Gateway {
             self.tell(ToNode::Phones(shown.collect())).await;
             self.told_phones = phones;
         }
-        if was_signalled || have_changed {
+        if self.look_at.take_if(|at| *at <= now).is_some() || have_changed {
             let messages = self.agent.last_messages();
             if messages != self.told_last_messages {
                 self.told_last_messages.clone_from(&messages);

@@ -8,12 +8,12 @@ mod supervisor;
 use std::net::{SocketAddr, UdpSocket};
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, ensure};
 use mayday_api::config::phone::Sip;
 use mayday_proto::phone::Order;
-use tokio::sync::{mpsc, watch};
+use tokio::sync::{Notify, mpsc, watch};
 
 use crate::node::Handle;
 use messages::Setup;
@@ -21,13 +21,17 @@ use supervisor::Supervisor;
 
 const MAX_PASSWORD_FILE: usize = 1024;
 const WAITING_ORDERS: usize = 8192;
+/// How long a node that is stopping waits for its gateway to hang up.
+const FAREWELL: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Debug)]
 pub struct Gateway {
     pub listen: SocketAddr,
     names: Arc<[String]>,
-    /// For each phone, when its registration ends, and whether it is in a call.
+    /// For each phone, when its registration ends, and whether it is in a call. It closes when the
+    /// gateway has stopped.
     phones: watch::Receiver<Vec<(Option<Instant>, bool)>>,
+    stop: Arc<Notify>,
 }
 
 /// A phone's name and its password.
@@ -57,8 +61,15 @@ impl Gateway {
         let (to_gateway, orders) = mpsc::channel(WAITING_ORDERS);
         let (shown, phones) = watch::channel(vec![(None, false); accounts.len()]);
         let setup = Setup { accounts, address: sip.address, rtp_ports: sip.rtp_ports.clone() };
-        tokio::spawn(Supervisor { setup, socket, node, orders, phones: shown }.run());
-        Ok((Self { listen, names, phones }, to_gateway))
+        let (socket, stop) = (Arc::new(socket), Arc::new(Notify::new()));
+        tokio::spawn(Supervisor { setup, socket, node, orders, phones: shown }.run(stop.clone()));
+        Ok((Self { listen, names, phones, stop }, to_gateway))
+    }
+
+    /// Has the gateway hang up on the phones, once the node has stopped giving orders.
+    pub async fn finish(mut self) {
+        self.stop.notify_one();
+        _ = tokio::time::timeout(FAREWELL, self.phones.wait_for(|_| false)).await;
     }
 
     /// Each phone's name, whether it is registered, and whether it is in a call.

@@ -7,12 +7,14 @@ use std::io;
 use std::net::{SocketAddr, UdpSocket};
 use std::os::fd::OwnedFd;
 use std::os::unix::net::UnixStream;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use mayday_api::arguments::Job;
 use mayday_proto::phone::{Cause, EdgeError, LegId, Order, Signal, Stance};
 use mayday_sip::Event;
-use tokio::process::Command;
-use tokio::sync::{mpsc, watch};
+use tokio::process::{Child, Command};
+use tokio::sync::{Notify, mpsc, watch};
 use tokio::time::{sleep, timeout};
 
 use super::messages::{self, Setup, ToGateway, ToNode, Writer};
@@ -21,13 +23,15 @@ use crate::node::{Handle, Part};
 
 /// A gateway that reads nothing for this long has hung.
 const WRITE_LIMIT: Duration = Duration::from_secs(5);
-/// After a crash, the phones' last messages are sent twice, and then the gateway starts again.
-const PAUSE: Duration = Duration::from_millis(500);
+/// After a crash, the phones' last messages are sent twice, this far apart.
+const RESEND: Duration = Duration::from_millis(500);
+/// A gateway that keeps failing is started no more often than this.
+const RESTART_EVERY: Duration = Duration::from_millis(250);
 
 pub struct Supervisor {
     pub setup: Setup,
     /// The node holds it, so that the address outlives a gateway.
-    pub socket: UdpSocket,
+    pub socket: Arc<UdpSocket>,
     pub node: Handle,
     pub orders: mpsc::Receiver<Order>,
     pub phones: watch::Sender<Vec<(Option<Instant>, bool)>>,
@@ -41,46 +45,66 @@ struct Calls {
 }
 
 impl Supervisor {
-    pub async fn run(mut self) {
-        loop {
-            let mut calls = Calls::default();
-            let why = self.run_gateway(&mut calls).await.unwrap_or_else(|error| error.to_string());
-            let fault = format!(
-                "the SIP gateway failed ({why}) and is restarted; its phone calls have ended, and \
-                 its phones cannot be called until they register again"
-            );
-            self.node.set_fault(Part::Sip, Some(fault)).await;
-            self.phones.send_modify(|phones| phones.fill((None, false)));
-            let left = |leg| (leg, Event::Stance(Stance::Left(Cause::PeerLost)));
-            self.pass_on(calls.legs.into_iter().map(left).collect()).await;
-            for _ in 0..2 {
-                for (phone, message) in &calls.last_messages {
-                    _ = self.socket.send_to(message, phone);
-                }
-                sleep(PAUSE).await;
-            }
+    /// After `stop`, it ends once the gateway has hung up on the phones.
+    pub async fn run(mut self, stop: Arc<Notify>) {
+        let mut child = None;
+        // A node that has stopped answers nothing, so a wait for it must be cut short too.
+        tokio::select! {
+            () = stop.notified() => {}
+            () = async { loop { self.run_gateway(&mut child).await } } => {}
+        }
+        // The connection has been dropped, which tells the gateway to end.
+        if let Some(mut child) = child {
+            _ = child.wait().await;
         }
     }
 
-    /// Says how the process ended.
-    async fn run_gateway(&mut self, calls: &mut Calls) -> io::Result<String> {
-        let (ours, theirs) = UnixStream::pair()?;
-        let socket = OwnedFd::from(self.socket.try_clone()?);
-        let mut child = Command::from(helper::command("sip"))
-            .stdin(socket)
-            .stdout(OwnedFd::from(theirs))
-            .spawn()?;
-        let Err(error) = self.converse(ours, calls).await;
-        _ = child.start_kill();
-        let status = child.wait().await?;
-        Ok(if error.kind() == io::ErrorKind::TimedOut {
-            "it hung".into()
-        } else {
-            status.to_string()
-        })
+    /// Runs one gateway until it fails, and cleans up after it.
+    async fn run_gateway(&mut self, child: &mut Option<Child>) {
+        let (started, mut calls) = (Instant::now(), Calls::default());
+        let Err(error) = self.converse(child, &mut calls).await;
+        let mut why = error.to_string();
+        if let Some(mut child) = child.take() {
+            _ = child.start_kill();
+            if let Ok(status) = child.wait().await
+                && !matches!(error.kind(), io::ErrorKind::TimedOut | io::ErrorKind::InvalidData)
+            {
+                why = status.to_string();
+            }
+        }
+        let fault = format!(
+            "the SIP gateway failed ({why}) and is restarted; its phone calls have ended, and its \
+             phones cannot be called until they register again"
+        );
+        self.node.set_fault(Part::Sip, Some(fault)).await;
+        self.phones.send_modify(|phones| phones.fill((None, false)));
+        let left = |leg| (leg, Event::Stance(Stance::Left(Cause::PeerLost)));
+        self.pass_on(calls.legs.into_iter().map(left).collect()).await;
+        let socket = Arc::clone(&self.socket);
+        tokio::spawn(async move {
+            for _ in 0..2 {
+                for (phone, message) in &calls.last_messages {
+                    _ = socket.send_to(message, phone);
+                }
+                sleep(RESEND).await;
+            }
+        });
+        sleep(RESTART_EVERY.saturating_sub(started.elapsed())).await;
     }
 
-    async fn converse(&mut self, stream: UnixStream, calls: &mut Calls) -> io::Result<Infallible> {
+    async fn converse(
+        &mut self,
+        child: &mut Option<Child>,
+        calls: &mut Calls,
+    ) -> io::Result<Infallible> {
+        let (stream, theirs) = UnixStream::pair()?;
+        let socket = OwnedFd::from(self.socket.try_clone()?);
+        *child = Some(
+            Command::from(helper::command(Job::Sip))
+                .stdin(socket)
+                .stdout(OwnedFd::from(theirs))
+                .spawn()?,
+        );
         let (mut reader, mut writer) = messages::split(stream)?;
         writer.send(&self.setup).await?;
         loop {

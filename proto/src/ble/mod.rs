@@ -69,7 +69,10 @@ fn read(data: &[u8]) -> Option<(Name, u8, Piece)> {
     let possible = (1..=needed(MAX_DATAGRAM)).contains(&count.into())
         && usize::from(number) < sent(count.into());
     let name = Name { tag: u16::from_be_bytes([high, low]), needed: count };
-    (magic == MAGIC && possible).then_some((name, number, piece.try_into().ok()?))
+    if magic != MAGIC || !possible {
+        return None;
+    }
+    Some((name, number, piece.try_into().ok()?))
 }
 
 /// Takes exactly as many different pieces as are needed, with their numbers.

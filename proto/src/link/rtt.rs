@@ -38,7 +38,7 @@ impl RttEstimator {
 
     /// `None` while nothing is being lost, when a quick repeat could only be a needless one.
     pub fn wait(&self, now: Moment) -> Option<Duration> {
-        (now < self.lossy_until).then_some(self.delay? * 3)
+        if now < self.lossy_until { self.delay.map(|delay| delay * 3) } else { None }
     }
 }
 

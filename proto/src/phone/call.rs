@@ -268,7 +268,7 @@ impl Call {
         if self.answered
             && let Some(leg) = to
         {
-            board.out.extend([Output::Speech { leg, source, speech }]);
+            board.out.push_back(Output::Speech { leg, source, speech });
         }
     }
 

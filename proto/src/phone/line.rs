@@ -181,7 +181,10 @@ impl<Mine: Status> Line<Mine> {
         }
         self.searches = if self.peer_starved { self.searches } else { 0 };
         let open = self.closing.is_none();
-        let is_news = status.is_some() && std::mem::replace(&mut self.seen, version) < version;
+        let is_news = self.seen < version;
+        if status.is_some() {
+            self.seen = version;
+        }
         let status = if is_news { status } else { None };
         if status.as_ref().is_some_and(Status::is_last) {
             (self.acked, self.closing) = (self.version, self.closing.or(Some(now + LINGER)));

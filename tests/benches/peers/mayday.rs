@@ -2,8 +2,6 @@
 
 use std::thread::scope;
 
-use mayday_tests::node::Node;
-
 use crate::setup::Setup;
 
 pub fn setup() -> Setup {

@@ -1,7 +1,6 @@
 //! `ack` and `close`, between real daemons.
 
 use mayday_tests::PATIENCE;
-use mayday_tests::node::Node;
 use serde_json::json;
 
 use crate::{assert_says, pair};

@@ -178,7 +178,7 @@ impl Agent {
     pub fn handle_timeout(&mut self, now: Instant) {
         self.shared.now = now;
         self.beat = self.beat.map(|beat| if now > beat + MAX_BEHIND { now } else { beat });
-        // One beat at a time, so that a thread that is behind still takes SIP and orders.
+        // One beat at a time, so that a gateway that is behind still takes SIP and orders.
         if let Some(beat) = self.beat.filter(|beat| *beat <= now) {
             // Coding takes longest, and would make the packets of the later calls uneven.
             for call in self.calls.values_mut() {

@@ -182,8 +182,7 @@ impl Papers {
         let key = self.key(frame);
         self.receptions.note(node.now, key);
         if frame.parcel.claimed().author == node.key {
-            let calling = self.calling.iter_mut().filter(|calling| calling.id == key.0);
-            for calling in calling {
+            for calling in self.calling.iter_mut().filter(|calling| calling.id == key.0) {
                 calling.relays = calling.relays.saturating_add(1);
             }
             return false;

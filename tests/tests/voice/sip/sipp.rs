@@ -50,8 +50,8 @@ impl Office {
             office(&format!("sip-listen = '127.0.0.1:0'\n{keys}\n{phone}"), [name]);
         fs::write(edge.path("password"), format!("\u{feff}{PASSWORD}\r\n")).unwrap();
         let (edge, node) = (edge.started(), node.started());
-        for it in &[&edge, &node] {
-            it.wait_for_links(true);
+        for node in [&edge, &node] {
+            node.wait_for_links(true);
         }
         let gateway = edge.status()["sip_listen"].as_str().unwrap().parse().unwrap();
         Self { edge, node, gateway, port: loopback().local_addr().unwrap().port() }
