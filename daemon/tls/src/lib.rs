@@ -1,6 +1,6 @@
 //! Sets up every TLS connection that the daemon makes: the uplink, hand-off and callbacks.
 //!
-//! A `setting` is the name by which an error incidents a file, such as `[uplink] ca-file`.
+//! A `setting` names a file in error messages, such as `[uplink] ca-file`.
 
 use std::path::Path;
 use std::sync::Arc;
