@@ -11,7 +11,7 @@ CRATES = ["proto", "api", "daemon", "daemon/handoff"]
 
 # A module of `proto` may import only from its own line and the lines above it.
 PROTO_LAYERS = [
-    "capped rng time geo readings keys rate_limit wire voice call_model",
+    "capped rng time geo readings keys rate_limit wire voice call_model guest",
     "link event node send_queue",
     "delivery",
     "incident",

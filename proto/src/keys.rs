@@ -4,6 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use ed25519_dalek::{Signature, Signer, SigningKey, VerifyingKey};
+use hkdf::Hkdf;
 use sha2::{Digest, Sha256};
 
 /// In bytes of UTF-8.
@@ -147,6 +148,14 @@ impl Identity {
     /// A secret that only this key gives. `about` must have a fixed length for each context.
     pub(crate) fn derive(&self, context: &[u8], about: &[u8]) -> [u8; 16] {
         hash(&[context, self.0.as_bytes(), about])
+    }
+
+    /// Another secret key, which only this one gives.
+    pub(crate) fn child(&self, context: &[u8], number: u64) -> Self {
+        let mut secret = [0; 32];
+        let hkdf = Hkdf::<Sha256>::new(Some(context), self.0.as_bytes());
+        hkdf.expand(&number.to_be_bytes(), &mut secret).expect("far below HKDF's limit");
+        Self::from_secret(secret)
     }
 
     pub(crate) fn sign(&self, message: &[u8]) -> [u8; 64] {

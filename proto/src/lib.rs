@@ -13,6 +13,7 @@ pub mod delivery;
 pub mod engine;
 pub mod event;
 pub mod geo;
+pub mod guest;
 pub mod incident;
 pub mod keys;
 pub mod link;

@@ -6,7 +6,8 @@ use std::time::Duration;
 
 use crate::event::{DropReason, Event, Inputs, Log};
 use crate::geo::{Fix, Metres, Point};
-use crate::keys::{Identity, MAX_DISPATCH_KEYS, MAX_NAME, NodeId, NodeKey, Trust};
+use crate::guest::GuestKeys;
+use crate::keys::{Fingerprint, Identity, MAX_DISPATCH_KEYS, MAX_NAME, NodeId, NodeKey, Trust};
 use crate::link::{Link, LinkId, Source};
 use crate::rate_limit::{Rate, RateLimiter};
 use crate::readings::Readings;
@@ -77,6 +78,7 @@ pub(crate) struct Node {
     pub identity: Identity,
     pub key: NodeKey,
     pub id: NodeId,
+    pub guests: GuestKeys,
     pub name: String,
     /// On a dispatch node, `dispatch` starts with its own key.
     pub trust: Trust,
@@ -133,6 +135,7 @@ impl Node {
             identity,
             key,
             id: key.id(),
+            guests: GuestKeys::default(),
             name: settings.name[..settings.name.floor_char_boundary(MAX_NAME)].to_owned(),
             trust: trust_of(settings.dispatch.then_some(key), settings.trust),
             is_member: false,
@@ -162,6 +165,28 @@ impl Node {
 
     pub fn set_trust(&mut self, trust: &Trust) {
         self.trust = trust_of(self.is_dispatch.then_some(self.key), trust);
+    }
+
+    /// The first of these keys that this node holds: its own, or a guest's.
+    pub fn identity_among(&self, keys: &[Fingerprint]) -> Option<&Identity> {
+        keys.iter().find_map(|key| {
+            if *key == self.key.fingerprint() { Some(&self.identity) } else { self.guests.get(key) }
+        })
+    }
+
+    pub fn identity_of(&self, key: &NodeKey) -> Option<&Identity> {
+        self.identity_among(&[key.fingerprint()]).filter(|identity| identity.key() == *key)
+    }
+
+    /// Whether a key is this node's own, or a guest's.
+    pub fn holds(&self, key: &NodeKey) -> bool {
+        self.identity_of(key).is_some()
+    }
+
+    /// # Panics
+    /// If this node does not hold the key. It holds the caller's key of every own incident.
+    pub fn signer(&self, key: &NodeKey) -> &Identity {
+        self.identity_of(key).expect("a node speaks only for keys that it holds")
     }
 
     pub fn link(&self, link: LinkId) -> &Link {

@@ -13,7 +13,7 @@ use mayday_text::strict::{Parsed, within};
 use serde::{Deserialize, Deserializer};
 
 use super::links::{Ble, Udp};
-use super::values::{Gpsd, HttpUrl, KeyName, Listen, MqttUrl, Name, Number, Topic};
+use super::values::{Gpsd, HttpUrl, KeyName, Listen, MqttUrl, Name, Number, Organisation, Topic};
 
 pub type Key = Parsed<NodeKey>;
 
@@ -35,6 +35,7 @@ pub struct File {
     pub uplink: Option<Uplink>,
     pub dispatch: Option<Dispatch>,
     pub metrics: Option<Metrics>,
+    pub guest: Option<Guest>,
     pub vehicle: Option<Vehicle>,
     pub triggers: Triggers,
     pub notify: Notify,
@@ -144,6 +145,15 @@ impl Default for Metrics {
     fn default() -> Self {
         Self { listen: Parsed(Listen(([127, 0, 0, 1], 8912).into())), token_file: None }
     }
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case", expecting = "[guest]")]
+pub struct Guest {
+    pub listen: Parsed<Listen>,
+    pub run_by: Option<Parsed<Organisation>>,
+    pub reach_m: Option<Number<1, 10_000>>,
+    pub translations: Option<PathBuf>,
 }
 
 #[derive(Debug, Default, Deserialize)]

@@ -57,6 +57,7 @@ pub struct Config {
     pub dispatch: Option<Server>,
     pub https: Https,
     pub metrics: Option<Server>,
+    pub guest: Option<Guest>,
     pub map: Option<PathBuf>,
     pub broker: Option<Broker>,
     pub handoff: handoff::Settings,
@@ -130,6 +131,16 @@ pub struct Server {
     pub token_file: Option<PathBuf>,
 }
 
+/// The page on which a hotspot's guests call for help.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Guest {
+    pub listen: SocketAddr,
+    /// Who the page says that it is run by.
+    pub run_by: String,
+    /// A folder of translations, which add to those that are built in.
+    pub translations: Option<PathBuf>,
+}
+
 /// How dispatch keeps tokens from crossing a network in the clear.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Https {
@@ -196,6 +207,7 @@ impl Config {
             rs_max: file.relay.rs_max,
         };
         let reach = file.dispatch.as_ref().and_then(|dispatch| dispatch.reach_m);
+        let guest_reach = file.guest.as_ref().and_then(|guest| guest.reach_m);
         let (edge, phone_calls) = file.calls.map(|it| it.resolve(&resolve)).transpose()?.unzip();
         let engine = Settings {
             edge,
@@ -215,6 +227,8 @@ impl Config {
             vehicle: file.vehicle.as_ref().map(file::Vehicle::settings),
             triggers: file.triggers.settings(),
             reach: reach.map_or(Settings::default().reach, values::Number::metres),
+            guest_reach: guest_reach
+                .map_or(Settings::default().guest_reach, values::Number::metres),
             ..Settings::default()
         };
         ensure!(
@@ -248,6 +262,11 @@ impl Config {
             state_dir: file.state_dir.map_or_else(places::state_dir, resolve),
             socket: file.socket.map_or_else(places::daemon_socket, resolve),
             socket_group: file.socket_group,
+            guest: file.guest.map(|guest| Guest {
+                listen: guest.listen.0.0,
+                run_by: guest.run_by.map_or_else(|| engine.name.clone(), |name| name.0.0),
+                translations: guest.translations.map(resolve),
+            }),
             engine,
             links: links.checked()?,
             phone_calls,
@@ -330,6 +349,13 @@ impl Config {
                 dispatch.listen != metrics.listen || metrics.listen.port() == 0,
                 "[metrics] listen: [dispatch] has that address, and serves /metrics on it; leave \
                  [metrics] out, or give it another port"
+            );
+        }
+        if let Some(Guest { listen, .. }) = &self.guest {
+            let mut others = [&self.dispatch, &self.metrics].into_iter().flatten();
+            ensure!(
+                listen.port() == 0 || others.all(|other| other.listen != *listen),
+                "[guest] listen: [dispatch] or [metrics] has that address; give guests their own"
             );
         }
         ensure!(

@@ -53,6 +53,11 @@ checked!(Name(String), format!("a name of 1 to {MAX_NAME} bytes, on one line"), 
     fits.then(|| text.to_owned())
 });
 
+checked!(Organisation(String), "a name of 1 to 100 characters, on one line", |text| {
+    let fits = (1..=100).contains(&text.trim().chars().count()) && !text.contains(char::is_control);
+    fits.then(|| text.trim().to_owned())
+});
+
 checked!(Interface(String), "one interface's name as `ip link` shows it, such as wlan0", |text| {
     let odd = |c: char| c.is_whitespace() || c.is_control() || "/:,*".contains(c);
     ((1..=15).contains(&text.len()) && !text.contains(odd)).then(|| text.to_owned())

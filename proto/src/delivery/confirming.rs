@@ -15,7 +15,9 @@ impl Delivery {
     /// Signs for a parcel that is on disk. It `is_new` unless it was restored.
     pub(super) fn sign_receipt(&mut self, node: &mut Node, id: ParcelId, is_new: bool) {
         let Some(record) = self.table.get(id) else { return };
-        let receipt = Receipt::sign(&node.identity, id);
+        let named = node.identity_among(&record.parcel.envelope.to);
+        let signer = named.filter(|_| !record.parcel.is_upward()).unwrap_or(&node.identity);
+        let receipt = Receipt::sign(signer, id);
         let trail = record.hints().into_iter().flat_map(|hints| &hints.trail);
         let hints = ReceiptHints {
             hops: record.hints().map_or(0, |hints| hints.hops),

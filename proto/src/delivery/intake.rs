@@ -65,7 +65,7 @@ impl Delivery {
             }
             self.judge_again(node, claimed.id, judge);
             self.handle_copy(node, frame, via, false);
-        } else if frame.hints.asking && !has_way_up && !claimed.names(&node.key) {
+        } else if frame.hints.asking && !has_way_up && !claimed.names_any_at(node) {
             // Taking it would spread a parcel that has most likely been confirmed already.
             node.dropped(DropReason::UnknownIncident, Some(thread), via.link());
         } else if self.is_overtaken(node, claimed) {
@@ -88,7 +88,7 @@ impl Delivery {
             return;
         };
         if !record.parcel.is_upward()
-            && record.parcel.names(&node.key)
+            && record.parcel.names_any_at(node)
             && node.now.since(record.since) >= LEFT_TO_OTHERS
             && judge(node, &self.table, &record.parcel, true) == Admission::Accept
         {

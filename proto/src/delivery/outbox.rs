@@ -2,7 +2,7 @@
 //! entries, and then authors in turn. The team's traffic follows, and brief parcels go last.
 //!
 //! Keys cost nothing, so turns do not hold a flood back. Enrolled responders' frames therefore skip
-//! the line.
+//! the line, and all of a hotspot's guests together take the turns of one author.
 
 use std::collections::BTreeMap;
 
@@ -39,7 +39,7 @@ struct Place {
 pub(crate) struct Outbox {
     queue: BTreeMap<Place, ParcelId>,
     places: Map<(ParcelId, Cargo), Place>,
-    next_turn: Map<Fingerprint, u64>,
+    next_turn: Map<Option<Fingerprint>, u64>,
     turn: u64,
     arrivals: u64,
 }
@@ -64,13 +64,14 @@ impl Outbox {
         if self.next_turn.len() > 2 * self.queue.len() + 64 {
             self.next_turn.clear();
         }
-        let next_turn = self.next_turn.entry(parcel.author.fingerprint()).or_default();
+        let author = (!record.for_guest).then(|| parcel.author.fingerprint());
+        let next_turn = self.next_turn.entry(author).or_default();
         let turn = self.turn.max(*next_turn);
         *next_turn = turn + 1;
         self.arrivals += 1;
         let (brief, drill, level) =
             (parcel.is_brief(), parcel.envelope.drill, parcel.envelope.level);
-        let skips = record.enrolled || record.is_own() && self.queue.len() >= BACKLOG;
+        let skips = record.enrolled || record.is_nodes_own() && self.queue.len() >= BACKLOG;
         let team = parcel.envelope.team;
         let in_line = brief || team || drill || !skips;
         let follows = parcel.envelope.revision > 1 || !parcel.is_upward();

@@ -1,6 +1,7 @@
 //! A parcel: a signed payload, and what the delivery layer needs to know in order to carry it.
 
 use crate::keys::{Fingerprint, Identity, MAX_DISPATCH_KEYS, NodeKey, hash};
+use crate::node::Node;
 use crate::wire::{Body, Level, ParcelHash, Reader, ThreadId, Verified, WireError, Writer, flag};
 
 // The two lowest bits of the flags are the level, or both are set for team traffic.
@@ -114,6 +115,11 @@ impl Parcel {
 
     pub fn names(&self, key: &NodeKey) -> bool {
         self.envelope.to.contains(&key.fingerprint())
+    }
+
+    /// Whether it names this node, or one of its guests.
+    pub(crate) fn names_any_at(&self, node: &Node) -> bool {
+        node.identity_among(&self.envelope.to).is_some()
     }
 }
 

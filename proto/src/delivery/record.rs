@@ -104,6 +104,8 @@ pub(crate) struct Record {
     pub date: Option<Date>,
     /// Still true while the node runs with another key, and so carries the parcel as a stranger's.
     pub(super) signed_here: bool,
+    /// It was signed here for a guest, and so gets none of the favours of the node's own.
+    pub(super) for_guest: bool,
     /// Somebody other than its author was heard sending it.
     pub relayed: bool,
     /// This node has taken it on, as a relay or as its author.
@@ -133,6 +135,7 @@ impl Record {
             enrolled: is_enrolled(node, &parcel),
             relayed: arrival.as_ref().is_some_and(|arrival| arrival.frame.hints.hops > 1),
             signed_here: arrival.is_none(),
+            for_guest: arrival.is_none() && parcel.author != node.key,
             is_news: arrival.is_some(),
             parcel,
             arrival,
@@ -173,6 +176,11 @@ impl Record {
 
     pub fn is_own(&self) -> bool {
         self.arrival.is_none()
+    }
+
+    /// Whether it was signed here with the node's own key.
+    pub(super) fn is_nodes_own(&self) -> bool {
+        self.is_own() && !self.for_guest
     }
 
     pub fn hints(&self) -> Option<&Hints> {
@@ -262,8 +270,8 @@ impl Record {
     /// Whether this node is more than a relay to it.
     pub fn concerns(&self, node: &Node) -> bool {
         let parcel = &self.parcel;
-        let named = parcel.envelope.everyone || parcel.names(&node.key);
-        let is_mine = parcel.author == node.key && (self.is_own() || parcel.is_upward());
+        let named = parcel.envelope.everyone || parcel.names_any_at(node);
+        let is_mine = node.holds(&parcel.author) && (self.is_own() || parcel.is_upward());
         node.is_dispatch || named || is_mine
     }
 
@@ -298,7 +306,7 @@ pub(super) fn is_addressed_to(node: &Node, parcel: &Parcel) -> bool {
     if parcel.is_upward() {
         node.is_dispatch && (parcel.envelope.to.is_empty() || parcel.names(&node.key))
     } else {
-        parcel.names(&node.key)
+        parcel.names_any_at(node)
     }
 }
 

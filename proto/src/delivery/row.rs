@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use super::record::{Arrival, Note, Proof, Record, Storage};
 use super::table::HOLD;
-use super::{Hints, ParcelFrame, ParcelId, ReceiptFrame};
+use super::{Hints, ParcelFrame, ParcelId, ReceiptFrame, Thread};
 use crate::geo::{Metres, Point};
+use crate::guest::Guest;
 use crate::keys::hash;
 use crate::node::Node;
 use crate::readings::Dbm;
@@ -153,11 +154,27 @@ impl Row {
         stored.into_row()
     }
 
+    /// Gives the node the key of the guest who signed this row's parcel, if a guest did.
+    pub(super) fn recover_guest(&self, node: &mut Node) -> Result<(), DamagedRecord> {
+        let stored = Stored::read(&self.bytes)?;
+        let parcel = stored.frame.parcel.claimed();
+        if let Thread::Own(nonce) = parcel.envelope.thread
+            && !node.holds(&parcel.author)
+        {
+            let guest = Guest::of(nonce);
+            let identity = guest.identity(&node.identity);
+            if identity.key() == parcel.author {
+                node.guests.add(guest, identity);
+            }
+        }
+        Ok(())
+    }
+
     pub(super) fn to_record(&self, node: &Node) -> Result<Record, DamagedRecord> {
         let stored = Stored::read(&self.bytes)?;
         let parcel = Verified::from_store(Arc::clone(&stored.frame.parcel));
         // A parcel signed with a key that this node no longer has is carried like any other.
-        let own = stored.own && parcel.author == node.key;
+        let own = stored.own && node.holds(&parcel.author);
         let Stored { arrived: at, signal, place, posted, since, .. } = stored;
         let arrival = (!own).then(|| Arrival {
             frame: Arc::new(stored.frame),

@@ -253,6 +253,9 @@ impl Delivery {
         node: &mut Node,
         rows: &[Row],
     ) -> Result<Vec<ThreadId>, DamagedRecord> {
+        for row in rows.iter().filter(|row| row.own) {
+            row.recover_guest(node)?;
+        }
         let records = rows.iter().map(|row| row.to_record(node));
         let mut records = records.collect::<Result<Vec<Record>, _>>()?;
         records.sort_by_key(|record| (record.since, record.parcel.envelope.order, record.id()));

@@ -42,10 +42,10 @@ fn worth(record: &Record) -> Worth {
     match () {
         () if record.is_own() && waiting => Worth::Own,
         () if envelope.team && waiting && !record.pinned => Worth::Drill,
-        () if record.is_own() && record.pinned => Worth::OwnPinned,
+        () if record.is_nodes_own() && record.pinned => Worth::OwnPinned,
         () if !(waiting || returning || record.pinned) => Worth::Finished,
         () if envelope.drill && !returning => Worth::Drill,
-        () if record.enrolled => Worth::Enrolled,
+        () if record.enrolled || record.for_guest => Worth::Enrolled,
         () => Worth::Stranger(Reverse(envelope.level)),
     }
 }

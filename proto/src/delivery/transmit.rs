@@ -69,7 +69,7 @@ pub(super) fn receipt_frame(
     next: Option<NodeId>,
 ) -> ReceiptFrame {
     let signer = &proof.receipt.signer;
-    let distance = if *signer == node.key {
+    let distance = if node.holds(signer) {
         Some(0)
     } else {
         gradient.route_to(node, signer.fingerprint()).map(|route| route.distance)

@@ -3,6 +3,7 @@
 use super::Engine;
 use crate::delivery::Summary;
 use crate::incident::{IncidentId, MediaId, Respond, RespondError};
+use crate::team::{SafeNote, safe};
 use crate::time::Moment;
 
 /// Requests that only a dispatch node can meet.
@@ -33,6 +34,12 @@ impl Desk<'_> {
             incidents.desk.as_ref().ok_or(RespondError::NotDispatch)?.roll_call(node, delivery);
             Ok(delivery.table.count_pinned())
         })
+    }
+
+    /// What guests have sent to say that they are safe, newest first.
+    pub fn safe_list(&mut self, now: Moment) -> Vec<SafeNote> {
+        self.engine.at(now);
+        safe::list(&self.engine.node, &self.engine.delivery.table)
     }
 
     pub fn summary(&self) -> Summary {

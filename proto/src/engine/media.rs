@@ -20,7 +20,7 @@ impl Attachments<'_> {
         file: Vec<u8>,
     ) -> Result<(), AttachError> {
         self.engine.run(now, |node, delivery, incidents| {
-            incidents.media.attach((node, delivery, &incidents.caller), id, file, None)?;
+            incidents.media.attach((node, delivery, &incidents.caller), (id, None), file, None)?;
             incidents.review(node, delivery, id);
             Ok(())
         })

@@ -2,6 +2,7 @@
 
 mod desk;
 mod edge;
+mod guests;
 mod incidents;
 mod input;
 mod media;
@@ -31,6 +32,7 @@ use crate::warning::Warnings;
 use crate::wire::WireError;
 pub use desk::Desk;
 pub use edge::Edge;
+pub use guests::Guests;
 pub use incidents::Incidents;
 pub use input::Input;
 pub use media::Attachments;
@@ -72,7 +74,7 @@ impl Engine {
             settings.edge.as_ref().map(|edge| Box::new(PhoneService::new(&mut node, Some(edge))));
         Self {
             delivery: Delivery::new(&mut node, settings.policy, settings.papers, settings.uplink),
-            incidents: incident::Incidents::new(&mut node, settings.triggers),
+            incidents: incident::Incidents::new(&mut node, settings.triggers, settings.guest_reach),
             team: Box::new(crate::team::Team::new(settings.trust.clone())),
             node,
             warnings,
@@ -234,6 +236,10 @@ impl Engine {
 
     pub fn incidents(&mut self) -> Incidents<'_> {
         Incidents { engine: self }
+    }
+
+    pub fn guests(&mut self) -> Guests<'_> {
+        Guests { engine: self }
     }
 
     pub fn desk(&mut self) -> Desk<'_> {

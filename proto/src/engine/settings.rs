@@ -23,6 +23,8 @@ pub struct Settings {
     pub uplink: Option<UplinkSettings>,
     /// How far one hop may be, for placing a caller with no fix.
     pub reach: Metres,
+    /// How far from this node a guest of its hotspot may be.
+    pub guest_reach: Metres,
     pub triggers: TriggerSettings,
     /// This node takes part in route warnings.
     pub vehicle: Option<VehicleSettings>,
@@ -70,6 +72,7 @@ impl Default for Settings {
             dispatch: false,
             uplink: None,
             reach: Metres(300.0),
+            guest_reach: Metres(100.0),
             triggers: TriggerSettings::default(),
             vehicle: None,
             channels: Vec::new(),

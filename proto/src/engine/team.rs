@@ -41,17 +41,28 @@ fn order(incident: &IncidentView) -> Order {
         (None, None) => (None, " The position is NOT KNOWN."),
     };
     let drill = if incident.drill { "DRILL, " } else { "" };
-    let about = match &incident.about {
-        Some(who) => format!(" about {who}"),
-        None if incident.gateway => " (UNVERIFIED, through a gateway)".into(),
-        None => String::new(),
+    let about = match (&incident.about, &incident.guest) {
+        (Some(who), _) => format!(" about {who}"),
+        (_, Some(guest)) if guest.language.is_empty() => {
+            format!(" (UNVERIFIED, at the hotspot {})", guest.hotspot)
+        }
+        (_, Some(guest)) => {
+            format!(" (UNVERIFIED, at the hotspot {}, language {})", guest.hotspot, guest.language)
+        }
+        _ if incident.gateway => " (UNVERIFIED, through a gateway)".into(),
+        _ => String::new(),
     };
-    let heading = format!("{drill}{} call from {}{about}.{doubt}", incident.level, incident.name);
+    let name = if incident.name.is_empty() && incident.guest.is_some() {
+        "a guest"
+    } else {
+        &incident.name
+    };
+    let heading = format!("{drill}{} call from {name}{about}.{doubt}", incident.level);
     let room = MAX_TEXT - heading.len() - "\n[…]".len();
     let cut = incident.text.ceil_char_boundary(incident.text.len().saturating_sub(room));
     let text = format!("{heading}\n{}{}", if cut > 0 { "[…]" } else { "" }, &incident.text[cut..]);
     let latest_message = incident.messages.last().map(|message| message.id);
-    let casualty = (incident.about.is_none() && !incident.gateway).then_some(incident.caller);
+    let casualty = (incident.about.is_none() && !incident.unverified).then_some(incident.caller);
     Order {
         incident: incident.id,
         casualty,

@@ -2,10 +2,10 @@
 
 use std::collections::BTreeSet;
 
-use super::Caller;
 use super::caller::MAX_ENTRIES;
 use super::payload::Payload;
 use super::seal::{Grants, IncidentKey};
+use super::{Caller, marks};
 use crate::delivery::{Admission, Parcel, ParcelId, Table, Thread};
 use crate::event::DropReason;
 use crate::keys::NodeKey;
@@ -73,31 +73,46 @@ fn is_crowding(node: &Node, table: &Table, parcel: &Parcel) -> bool {
         && thread().filter(|it| is_unnamed(it)).count() >= MAX_UNNAMED
 }
 
-/// Stores beside a parcel the key that it brings, unless that is there already.
-pub(super) fn keep_key(node: &Node, table: &mut Table, id: ParcelId) {
+/// Stores beside a parcel what is too slow to work out each time that it is read: the key that it
+/// brings, and whether its voucher is good.
+pub(super) fn annotate(node: &Node, table: &mut Table, id: ParcelId) {
     let Some(record) = table.get(id) else { return };
-    if record.note().secret.is_none()
-        && !record.parcel.envelope.team
-        && let Ok(payload) = Payload::of(&record.parcel)
-        && let Some(key) = key_from(node, &record.parcel, &payload)
-    {
-        table.annotate(node, id, |note| note.secret = Some(key.0));
+    let Ok(payload) = Payload::of(&record.parcel) else { return };
+    let mut note = record.note();
+    note.secret = note.secret.or_else(|| Some(key_from(node, &record.parcel, &payload)?.0));
+    if note.marks & marks::VOUCHED == 0 && is_vouched(&record.parcel, &payload) {
+        note.set(marks::VOUCHED, true);
+    }
+    if note != record.note() {
+        table.annotate(node, id, |stored| *stored = note);
+    }
+}
+
+fn is_vouched(parcel: &Parcel, payload: &Payload) -> bool {
+    match payload {
+        Payload::Entry(entry) => entry.voucher.as_ref().is_some_and(|it| it.is_for(&parcel.author)),
+        Payload::Copy(copy) if !Payload::is_copy(copy.entry.claimed()) => {
+            let entry = copy.entry.claimed();
+            Payload::of(entry).is_ok_and(|payload| is_vouched(entry, &payload))
+        }
+        _ => false,
     }
 }
 
 /// The incident's key, if a parcel grants it to this node or this node is the caller.
 fn key_from(node: &Node, parcel: &Parcel, payload: &Payload) -> Option<IncidentKey> {
     let open = |grants: &Grants| {
-        let (other, named) = match parcel.author == node.key {
+        let (identity, other, named) = match node.identity_of(&parcel.author) {
             _ if !parcel.is_upward() => return None,
-            true => {
-                node.trust.dispatch.iter().find(|key| parcel.names(key)).map(|key| (key, key))?
+            Some(caller) => {
+                let desk = node.trust.dispatch.iter().find(|key| parcel.names(key))?;
+                (caller, desk, desk)
             }
-            false if node.is_dispatch => (&parcel.author, &node.key),
-            false => return None,
+            None if node.is_dispatch => (&node.identity, &parcel.author, &node.key),
+            None => return None,
         };
         let index = parcel.envelope.to.iter().position(|it| *it == named.fingerprint())?;
-        IncidentKey::granted(&node.identity, other, parcel.id.thread, (grants, index))
+        IncidentKey::granted(identity, other, parcel.id.thread, (grants, index))
     };
     match payload {
         Payload::Copy(copy) => open(&copy.grants).or_else(|| {
@@ -105,8 +120,9 @@ fn key_from(node: &Node, parcel: &Parcel, payload: &Payload) -> Option<IncidentK
             key_from(node, entry, &Payload::of(entry).ok().filter(|it| it.header().is_some())?)
         }),
         // A caller that has lost its store tries the key that it would have chosen.
-        Payload::Entry(entry) if entry.sealed && !parcel.is_upward() && parcel.names(&node.key) => {
-            Some(IncidentKey::first(&node.identity, &node.trust.dispatch, parcel.id.thread))
+        Payload::Entry(entry) if entry.sealed && !parcel.is_upward() => {
+            let caller = node.identity_among(&parcel.envelope.to)?;
+            Some(IncidentKey::first(caller, &node.trust.dispatch, parcel.id.thread))
         }
         _ => open(&payload.header()?.grants),
     }

@@ -7,10 +7,10 @@ use super::caller::MAX_ENTRIES;
 use super::checks::Checks;
 use super::conversation::Conversation;
 use super::draft::{Draft, next_order};
-use super::entry::{Header, Words};
+use super::entry::Header;
 use super::frontier::DISPATCH_WIDTH;
 use super::payload::{Payload, RollCall};
-use super::{Entry, IncidentId, Kind, MAX_TEXT, Side, State, marks};
+use super::{Entry, IncidentId, Kind, MAX_TEXT, Side, State, Words, marks};
 use crate::delivery::{Delivery, Envelope, Keep, Level, Note, Record, Thread};
 use crate::event::Event;
 use crate::node::Node;
@@ -110,11 +110,10 @@ impl Desk {
             // A desk that cannot seal must not put the operator's name on the air either.
             let is_exposed = it.is_private() && key.is_none();
             let name = if is_exposed { String::new() } else { respond.operator.clone() };
-            let words = Words { text: text.into(), name, about: None };
-            let (identity, revision, dispatch) =
-                (node.identity.clone(), envelope.revision, node.key);
+            let words = Words { text: text.into(), name, ..Words::default() };
+            let (revision, dispatch) = (envelope.revision, node.key);
             let (outgoing, parcel) =
-                Draft { envelope, entry, words, key, again: None }.sign(node, &identity);
+                Draft { author: dispatch, envelope, entry, words, key, again: None }.sign(node);
             let (closed, own) = (kind == Kind::Close, it.is_own);
             node.log.push(|| Event::Replied {
                 incident: id,

@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use super::conversation::{Conversation, HeldEntry};
-use super::entry::{Part, Words, split};
+use super::entry::{Header, Part};
 use super::payload::{EntryCopy, Payload};
 use super::seal::{Grants, IncidentKey, Purpose};
-use super::{Entry, Kind, Side};
-use crate::delivery::{Delivery, Envelope, Keep, Note, Parcel, ParcelHash, Thread};
-use crate::keys::{Fingerprint, Identity};
+use super::{Entry, Kind, Side, Words, split};
+use crate::delivery::{Delivery, Envelope, Keep, Level, Note, Parcel, ParcelHash, Thread};
+use crate::keys::{Fingerprint, Identity, NodeKey};
 use crate::node::Node;
 use crate::wire::Verified;
 
@@ -85,6 +85,7 @@ impl Conversation<'_> {
 /// A message or an action that is about to become entries.
 #[derive(Debug)]
 pub(super) struct Draft {
+    pub author: NodeKey,
     pub envelope: Envelope,
     pub entry: Entry,
     pub words: Words,
@@ -95,9 +96,27 @@ pub(super) struct Draft {
 }
 
 impl Draft {
+    /// The start of a critical incident, with no words yet.
+    pub fn first(node: &Node, author: NodeKey, nonce: u64, header: Header) -> Self {
+        let envelope = Envelope {
+            thread: Thread::Own(nonce),
+            to: node.trust.dispatch.iter().map(NodeKey::fingerprint).collect(),
+            everyone: false,
+            team: false,
+            level: Level::Critical,
+            drill: false,
+            keep: Keep::Forever,
+            last: false,
+            revision: 0,
+            order: next_order(node, []),
+        };
+        let entry = Entry::new(Kind::Sos, header);
+        Self { author, envelope, entry, words: Words::default(), key: None, again: None }
+    }
+
     /// Signs an entry for each part of the text, and returns them with the first one's hash.
-    pub fn sign(self, node: &mut Node, identity: &Identity) -> (Outgoing, ParcelHash) {
-        let Self { mut envelope, mut entry, words, key, again: mut message } = self;
+    pub fn sign(self, node: &mut Node) -> (Outgoing, ParcelHash) {
+        let Self { author, mut envelope, mut entry, words, key, again: mut message } = self;
         let (mut parts, kind, mut outgoing) = (split(&words.text), entry.kind, Outgoing::default());
         let is_first = envelope.revision == 0 && !node.follows_a_paper;
         if is_first
@@ -109,13 +128,10 @@ impl Draft {
             let (start, rest) = parts[0].split_at(parts[0].floor_char_boundary(FIRST_WORDS));
             parts.splice(..1, [start, rest]);
         }
+        let names = Words { text: String::new(), ..words.clone() };
         (entry.spoken, entry.sealed) = (!words.text.is_empty(), key.is_some());
         for (index, text) in parts.iter().enumerate() {
-            let plain = Words {
-                text: (*text).into(),
-                name: words.name.clone(),
-                about: words.about.clone(),
-            };
+            let plain = Words { text: (*text).into(), ..names.clone() };
             entry.words = match key {
                 Some(key) => key.encrypt(Purpose::Words, &plain.to_bytes(), node.rng.bytes()),
                 None => plain.to_bytes(),
@@ -125,10 +141,10 @@ impl Draft {
             let is_last = index + 1 == parts.len();
             entry.kind = if is_last || kind.side() == Side::Caller { kind } else { Kind::Ack };
             envelope.revision += u32::from(kind.side() == Side::Caller);
-            outgoing.add(identity, &mut envelope, &Payload::Entry(entry.clone()), key);
+            outgoing.add(node.signer(&author), &mut envelope, &Payload::Entry(entry.clone()), key);
             let hash = outgoing.0[index].0.id.hash;
             message.get_or_insert(hash);
-            entry.header.seen.heads = vec![hash];
+            (entry.header.seen.heads, entry.voucher) = (vec![hash], None);
         }
         let first = outgoing.0[0].0.id.hash;
         (outgoing, first)

@@ -2,16 +2,12 @@
 
 use super::media::{Attachment, MediaId};
 use super::seal::Grants;
-use super::{Frontier, Kind, Side};
+use super::{Frontier, Kind, Side, Words};
 use crate::delivery::ParcelHash;
 use crate::geo::{Metres, Point, Position};
-use crate::keys::MAX_NAME;
+use crate::guest::Voucher;
 use crate::time::{Age, Utc};
 use crate::wire::{Reader, WireError, Writer, flag};
-
-/// The most text in one entry, in bytes of UTF-8. With the other limits, an entry inside a copy
-/// fits one datagram.
-pub const PART: usize = 240;
 
 const TRACKING: u8 = 0b11;
 const TIMED: u8 = 1 << 2;
@@ -23,9 +19,9 @@ const IMPORTED: u8 = 1 << 7;
 
 const PLACED: u8 = 1 << 7;
 const NO_BATTERY: u8 = 127;
-/// In place of the battery, which a gateway does not know.
+// These stand in place of the battery, which a proxy does not know.
 const GATEWAY: u8 = 126;
-const ABOUT: u8 = 1 << 7;
+const HOTSPOT: u8 = 125;
 
 /// Where an incident's position comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -35,8 +31,15 @@ pub enum Tracking {
     ByHand = 2,
     /// The receiver, where the incident was raised.
     Pinned = 3,
-    /// A gateway has made the call for a user, who has signed nothing. The place is that user's.
+}
+
+/// A node that makes a call for a person who has no key, and so has signed nothing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Proxy {
+    /// It signs with its own key for a Meshtastic user. The place is that user's.
     Gateway,
+    /// It signs with a key that it holds for one guest.
+    Hotspot,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -58,6 +61,7 @@ pub struct Situation {
     pub tracking: Tracking,
     pub place: Option<Place>,
     pub battery_percent: Option<u8>,
+    pub proxy: Option<Proxy>,
 }
 
 /// What every entry and every report starts with: how things stood for its author.
@@ -75,6 +79,10 @@ pub struct Header {
 }
 
 impl Header {
+    pub(super) fn proxy(&self) -> Option<Proxy> {
+        self.situation?.proxy
+    }
+
     /// Returns the header and the flags that are left to its owner. `order` is the parcel's.
     pub(super) fn read(reader: &mut Reader<'_>, order: u64) -> Result<(Self, u8), WireError> {
         let (flags, run) = (reader.u8()?, reader.u32()?);
@@ -88,29 +96,32 @@ impl Header {
                 Ok(Place { point, accuracy, age: reader.age()? })
             })?;
             let trackings = [Tracking::Gps, Tracking::ByHand, Tracking::Pinned];
-            let tracking = match battery & !PLACED {
-                GATEWAY => Tracking::Gateway,
-                _ => trackings[usize::from(flags & TRACKING) - 1],
+            let tracking = trackings[usize::from(flags & TRACKING) - 1];
+            let proxy = match battery & !PLACED {
+                GATEWAY => Some(Proxy::Gateway),
+                HOTSPOT => Some(Proxy::Hotspot),
+                _ => None,
             };
             let battery_percent = Some(battery & !PLACED).filter(|percent| *percent <= 100);
-            Ok(Situation { tracking, place, battery_percent })
+            Ok(Situation { tracking, place, battery_percent, proxy })
         })?;
         Ok((Self { run, time, seen, situation, grants: Grants::read(reader)? }, flags))
     }
 
     pub(super) fn write(&self, out: &mut Vec<u8>, order: u64, flags: u8) {
-        let (tracking, battery) = match self.situation {
-            None => (0, NO_BATTERY),
-            Some(it) if it.tracking == Tracking::Gateway => (Tracking::Pinned as u8, GATEWAY),
-            Some(it) => (it.tracking as u8, it.battery_percent.unwrap_or(NO_BATTERY)),
-        };
+        let tracking = self.situation.map_or(0, |it| it.tracking as u8);
         out.push(flags | tracking | flag(self.time.is_some(), TIMED));
         out.extend(self.run.to_be_bytes());
         if let Some(time) = self.time {
             out.count(order.saturating_sub(time.0));
         }
         self.seen.write(out);
-        if let Some(Situation { place, .. }) = self.situation {
+        if let Some(Situation { place, battery_percent, proxy, .. }) = self.situation {
+            let battery = match proxy {
+                Some(Proxy::Gateway) => GATEWAY,
+                Some(Proxy::Hotspot) => HOTSPOT,
+                None => battery_percent.unwrap_or(NO_BATTERY),
+            };
             out.push(battery | flag(place.is_some(), PLACED));
             if let Some(place) = place {
                 out.located(place.point, place.accuracy);
@@ -143,6 +154,8 @@ pub struct Entry {
     /// In an `Attach`: the file, and an unsealed one that it stands in for.
     pub attachment: Option<(Attachment, Option<MediaId>)>,
     pub part: Part,
+    /// In a guest's first entry, which has seen no others and so has room for it.
+    pub voucher: Option<Box<Voucher>>,
     pub confidential: bool,
     /// It was made from an incident that version 0.1.0 stored, and may have no signature.
     pub imported: bool,
@@ -162,6 +175,7 @@ impl Entry {
             nonce: 0,
             attachment: None,
             part: Part::WHOLE,
+            voucher: None,
             confidential: false,
             imported: false,
             spoken: false,
@@ -181,12 +195,15 @@ impl Entry {
             let part = Part { index, count, message: reader.optional()?.map(ParcelHash) };
             if index < count { Ok(part) } else { Err(WireError::Field("part")) }
         })?;
+        let is_vouched = header.proxy() == Some(Proxy::Hotspot) && reader.u8()? != 0;
+        let voucher = reader.when(is_vouched, Voucher::read)?.map(Box::new);
         let entry = Self {
             kind,
             header,
             nonce,
             attachment,
             part: part.unwrap_or(Part::WHOLE),
+            voucher,
             confidential: flags & CONFIDENTIAL != 0,
             imported: flags & IMPORTED != 0,
             spoken: flags & SPOKEN != 0,
@@ -217,50 +234,12 @@ impl Entry {
             out.extend([self.part.index, self.part.count]);
             out.optional(self.part.message.map(|id| id.0));
         }
+        if self.header.proxy() == Some(Proxy::Hotspot) {
+            out.push(self.voucher.is_some().into());
+            if let Some(voucher) = &self.voucher {
+                voucher.write(out);
+            }
+        }
         out.extend(&self.words);
-    }
-}
-
-/// The part of an entry that sealing hides.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Words {
-    /// The caller's, or the operator's.
-    pub name: String,
-    pub about: Option<String>,
-    pub text: String,
-}
-
-impl Words {
-    pub(super) fn from_bytes(bytes: &[u8]) -> Result<Self, WireError> {
-        let reader = &mut Reader::new(bytes);
-        let first = reader.u8()?;
-        let name = reader.text((first & !ABOUT).into(), MAX_NAME, "name")?;
-        let about = reader.when(first & ABOUT != 0, Reader::name)?;
-        let text = str::from_utf8(reader.rest()).map_err(|_| WireError::Field("text"))?;
-        Ok(Self { name, about, text: text.into() })
-    }
-
-    pub fn to_bytes(&self) -> Vec<u8> {
-        let mut out = Vec::new();
-        out.name(&self.name);
-        if let Some(about) = &self.about {
-            out[0] |= ABOUT;
-            out.name(about);
-        }
-        out.extend(self.text.as_bytes());
-        out
-    }
-}
-
-/// Cuts a text into parts that each fit an entry. An empty text is one empty part.
-pub(crate) fn split(text: &str) -> Vec<&str> {
-    let (mut parts, mut rest) = (Vec::new(), text);
-    loop {
-        let (part, after) = rest.split_at(rest.floor_char_boundary(PART));
-        parts.push(part);
-        if after.is_empty() {
-            return parts;
-        }
-        rest = after;
     }
 }

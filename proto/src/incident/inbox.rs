@@ -4,7 +4,7 @@
 use std::collections::VecDeque;
 
 use super::conversation::{Conversation, HeldEntry};
-use super::{InboxMessage, IncidentId, Kind, Message, Side, marks};
+use super::{InboxMessage, IncidentId, Kind, Message, Proxy, Side, marks};
 use crate::capped::push_capped;
 use crate::delivery::{ParcelHash, ParcelId, Record, Storage, Table};
 use crate::event::Event;
@@ -90,8 +90,11 @@ pub(crate) fn conversations(node: &Node, table: &Table) -> Vec<History> {
     let history = |id| {
         let it = Conversation::new(node, table, id).filter(|it| it.is_own || it.is_answerable)?;
         let claimed = || format!("{} ({})", it.names().0, it.caller.id()).trim_start().to_owned();
-        let caller = match it.names() {
-            (name, Some(user)) if it.is_through_gateway() => format!("{name} ({user}, unverified)"),
+        let caller = match (it.proxy(), it.names()) {
+            (Some(Proxy::Gateway), (name, Some(user))) => format!("{name} ({user}, unverified)"),
+            (Some(Proxy::Hotspot), (name, _)) => {
+                format!("{name} (guest {}, unverified)", it.caller.id()).trim_start().to_owned()
+            }
             _ => node.member_names.get(&it.caller).cloned().unwrap_or_else(claimed),
         };
         let messages = it.messages(node, |_| true).into_iter();

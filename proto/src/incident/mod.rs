@@ -16,6 +16,7 @@ mod entry;
 mod estimate;
 mod frontier;
 pub mod gateway;
+pub mod hotspot;
 mod inbox;
 pub mod media;
 mod payload;
@@ -26,12 +27,14 @@ mod timing;
 mod trigger;
 mod upgrade;
 mod view;
+mod words;
 
 use std::collections::{BTreeSet, VecDeque};
 
 pub use crate::delivery::ThreadId as IncidentId;
 use crate::delivery::{Delivery, Notice, ParcelFrame, ParcelId, Record, Table};
 use crate::event::{Cause, Event};
+use crate::geo::Metres;
 use crate::keys::{Fingerprint, NodeKey};
 use crate::link::LinkId;
 use crate::node::{Node, Via};
@@ -46,11 +49,11 @@ use desk::Desk;
 pub use desk::{Respond, RespondError};
 use draft::Outgoing;
 pub(crate) use draft::next_order;
-pub(crate) use entry::split;
-pub use entry::{Entry, Header, PART, Place, Situation, Tracking, Words};
+pub use entry::{Entry, Header, Place, Proxy, Situation, Tracking};
 pub use estimate::Estimate;
 pub use frontier::Frontier;
 use gateway::Gateway;
+use hotspot::Hotspot;
 use inbox::Arrivals;
 pub(crate) use inbox::{conversations, inbox, mark_read};
 use media::Media;
@@ -61,8 +64,11 @@ use trigger::Triggers;
 pub use trigger::{Countdown, CrashDetector, Trigger, TriggerSettings};
 pub use upgrade::upgrade;
 pub use view::{
-    HopView, InboxMessage, IncidentView, Kind, MediaView, Message, Response, Side, SlowLink, State,
+    GuestOrigin, HopView, InboxMessage, IncidentView, Kind, MediaView, Message, Response, Side,
+    SlowLink, State,
 };
+pub(crate) use words::split;
+pub use words::{Origin, PART, Words};
 
 /// The longest message, in bytes of UTF-8.
 pub const MAX_TEXT: usize = 32 * 1024;
@@ -75,9 +81,12 @@ mod marks {
     pub const DISMISSED: u8 = 1 << 1;
     /// Dispatch has signed for all of the file that this entry names.
     pub const SENT: u8 = 1 << 2;
+    /// The voucher in this entry has been checked.
+    pub const VOUCHED: u8 = 1 << 3;
     /// A gateway's user has acknowledged the text that dispatch has not signed for this message.
     pub const WARNED: u8 = 1 << 6;
     /// A gateway's user has acknowledged this reply, or the text that dispatch has this message.
+    /// At a hotspot: the guest's page has shown this reply.
     pub const TOLD: u8 = 1 << 7;
 }
 
@@ -95,8 +104,9 @@ pub(crate) struct Incidents {
     pub desk: Option<Box<Desk>>,
     pub media: Media,
     pub triggers: Triggers,
-    /// Made when it is first needed.
+    /// These two are made when they are first needed.
     pub gateway: Option<Box<Gateway>>,
+    pub hotspot: Option<Box<Hotspot>>,
     /// The desks whose roll calls have been heard, for the team to answer too.
     pub roll_calls: Vec<NodeKey>,
     /// The incidents that are seen to have ended at this desk, for the team to act on.
@@ -105,15 +115,16 @@ pub(crate) struct Incidents {
 }
 
 impl Incidents {
-    pub fn new(node: &mut Node, triggers: TriggerSettings) -> Self {
+    pub fn new(node: &mut Node, triggers: TriggerSettings, guest_reach: Metres) -> Self {
         // Zero is left to imported entries.
         let run = (node.rng.bits() as u32).max(1);
         Self {
-            caller: Caller::new(node.identity.clone(), node.name.clone(), run),
+            caller: Caller::new(run, guest_reach),
             desk: node.is_dispatch.then(|| Box::new(Desk::new(run))),
             media: Media::default(),
             triggers: Triggers::new(triggers),
             gateway: None,
+            hotspot: None,
             roll_calls: Vec::new(),
             ended: Vec::new(),
             arrivals: Arrivals(node.has_store.then(VecDeque::new)),
@@ -143,10 +154,10 @@ impl Incidents {
         if let Some(incident) = self.triggers.handle_timeout(node, delivery, &mut self.caller) {
             self.review(node, delivery, incident);
         }
-        if let Some(stalled) = self.media.upload(node, delivery, &self.caller) {
+        if let Some(stalled) = self.media.upload(node, delivery) {
             self.caller.report_now(node, delivery, stalled, Cause::Media);
         }
-        if let Some(incident) = self.media.upload_slowly(node, delivery, &self.caller) {
+        if let Some(incident) = self.media.upload_slowly(node, delivery) {
             self.caller.report_now(node, delivery, incident, Cause::Media);
         }
     }
@@ -201,11 +212,11 @@ impl Incidents {
             return;
         };
         let ends_here = record.ends_here(node);
-        admission::keep_key(node, &mut delivery.table, parcel.id);
+        admission::annotate(node, &mut delivery.table, parcel.id);
         if let Some(run) = payload.run()
             && parcel.is_upward()
         {
-            if parcel.author == node.key && self.caller.runs.hear(node.now, run) {
+            if node.holds(&parcel.author) && self.caller.runs.hear(node.now, run) {
                 for id in self.caller.open_incidents() {
                     self.caller.report_early(node, id);
                     delivery.table.mark_changed(id);
@@ -236,7 +247,7 @@ impl Incidents {
         let (mut outgoing, mut dropped) = (Outgoing::default(), None);
         if own {
             (outgoing, dropped) = self.caller.review(node, delivery, &it);
-            if it.is_through_gateway() {
+            if it.proxy() == Some(Proxy::Gateway) {
                 self.gateway.get_or_insert_default().review(node, &self.caller, &it);
             }
         }
@@ -275,7 +286,7 @@ impl Incidents {
         for &id in incidents {
             // A parcel may have been stored by a run that could not open it.
             for parcel in Vec::from_iter(delivery.table.thread(id).map(Record::id)) {
-                admission::keep_key(node, &mut delivery.table, parcel);
+                admission::annotate(node, &mut delivery.table, parcel);
             }
             self.review(node, delivery, id);
             self.caller.readdress(node, delivery, id);
@@ -287,7 +298,7 @@ impl Incidents {
     }
 
     fn is_key_shared(&self, node: &Node, it: &Conversation<'_>) -> bool {
-        if it.caller == node.key {
+        if node.holds(&it.caller) {
             return self.caller.runs.is_proven(node.now);
         }
         let says_so = it

@@ -5,7 +5,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::conversation::{Conversation, HeldEntry};
 use super::estimate::estimate;
 use super::timing::{has_place, is_typed};
-use super::{HopView, IncidentView, Incidents, Kind, Message, Response, Side, State, marks};
+use super::{
+    GuestOrigin, HopView, IncidentView, Incidents, Kind, Message, Proxy, Response, Side, State,
+    marks,
+};
 use crate::delivery::{ParcelHash, Proof, Record, Storage};
 use crate::keys::NodeKey;
 use crate::node::Node;
@@ -112,8 +115,8 @@ impl<'a> Conversation<'a> {
 
     /// The time since the other end last signed something that is held here.
     fn last_heard(&self, node: &Node) -> Option<Age> {
-        // A gateway's reports and receipts do not show that its user is still there.
-        if self.is_through_gateway() {
+        // A proxy's reports and receipts do not show that the person is still there.
+        if self.proxy().is_some() {
             return self.of(Side::Caller).map(|held| held.age(node)).min();
         }
         let own = self.is_own;
@@ -155,6 +158,19 @@ impl<'a> Conversation<'a> {
         let bare =
             |&id| HopView { id, position: None, carried: false, rssi_dbm: None, cell_dbm: None };
         (Some(proof.frame.hints.hops), proof.frame.hints.path.iter().map(bare).collect())
+    }
+
+    fn guest_origin(&self, node: &Node) -> GuestOrigin {
+        let (origin, key) = (self.origin().unwrap_or_default(), self.hotspot());
+        let given_name = key.and_then(|key| node.member_names.get(&key).cloned());
+        GuestOrigin {
+            hotspot: given_name.unwrap_or(origin.hotspot),
+            hotspot_key: key,
+            enrolled: key.is_some_and(|key| node.trust.lists(&key)),
+            language: origin.language,
+            device: format!("{:04x}", origin.device),
+            repeat: origin.repeat,
+        }
     }
 
     fn response(&self, node: &Node) -> Option<Response> {
@@ -218,7 +234,7 @@ impl Incidents {
             .find(|parcel| parcel.is_incident())
             .map(|parcel| parcel.envelope.to.clone());
         let ((name, about), (hops, trail)) = (it.names(), it.trail());
-        let gateway = it.is_through_gateway();
+        let (proxy, gateway) = (it.proxy(), it.proxy() == Some(Proxy::Gateway));
         let (name, about, gateway_user) = match node.member_names.get(&it.caller) {
             _ if gateway => (name, None, about),
             member => (member.cloned().unwrap_or(name), about, None),
@@ -231,8 +247,9 @@ impl Incidents {
             about,
             gateway,
             gateway_user,
-            unverified: gateway,
-            enrolled: !gateway && node.trust.responders.contains(&it.caller),
+            guest: (proxy == Some(Proxy::Hotspot)).then(|| it.guest_origin(node)),
+            unverified: proxy.is_some(),
+            enrolled: proxy.is_none() && node.trust.responders.contains(&it.caller),
             level: it.level(),
             drill: it.drill,
             text,
@@ -258,8 +275,8 @@ impl Incidents {
                 Some(carrier.time(header)?.earlier(age.span))
             }),
             position_age_at_least: place.is_some_and(|place| place.age.at_least),
-            // The relays of a gateway's call were near the gateway, and not near its user.
-            estimate: if place.is_some() || it.is_own || gateway {
+            // The relays of a proxy's call were near the proxy, and not near the person.
+            estimate: if place.is_some() || it.is_own || proxy.is_some() {
                 None
             } else {
                 estimate(node, it)

@@ -97,10 +97,10 @@ pub struct Message {
     pub age_s: u64,
     /// The age may leave out time that a device spent switched off.
     pub age_at_least: bool,
-    /// The other end has stored it and signed for it. For a reply through a gateway, the gateway has
-    /// also reported that the user's radio acknowledged it.
+    /// The other end has stored it and signed for it. For a reply through a gateway, the user's radio
+    /// has also acknowledged it. For a reply to a guest, the guest's page has also shown it.
     pub delivered: bool,
-    /// A gateway has signed for this reply, but its user is not known to have it.
+    /// A gateway or a hotspot has signed for this reply, but the person is not known to have it.
     #[serde(default)]
     pub at_gateway: bool,
     /// It is on this node's disk.
@@ -155,6 +155,23 @@ pub struct SlowLink {
     pub caller_knows: bool,
 }
 
+/// Where a guest's call comes from.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+pub struct GuestOrigin {
+    /// The hotspot's name. Empty if this node cannot read the call.
+    pub hotspot: String,
+    /// `null` until this node has checked the hotspot's signature for this guest.
+    pub hotspot_key: Option<NodeKey>,
+    /// This node trusts that key as a responder's, a vehicle's or a desk's.
+    pub enrolled: bool,
+    /// A tag such as `pt-BR`. Empty if it is not known.
+    pub language: String,
+    /// Four hex digits, which are the same for all calls from one address at that hotspot.
+    pub device: String,
+    /// Several other calls had just come from that address.
+    pub repeat: bool,
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 #[schema(as = CallView)]
 pub struct IncidentView {
@@ -170,6 +187,8 @@ pub struct IncidentView {
     pub gateway: bool,
     /// That user's node id, such as `!0a1b2c3d`, if this node can read the call.
     pub gateway_user: Option<String>,
+    /// A hotspot made it for a guest. `caller` is a key that the hotspot holds for that guest alone.
+    pub guest: Option<GuestOrigin>,
     /// The person who calls has signed nothing, so anyone may have sent the name, words and position.
     #[serde(default)]
     pub unverified: bool,

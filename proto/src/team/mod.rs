@@ -3,6 +3,8 @@
 //! Each member has one `thread` of parcels with dispatch, and all that is known of the member is
 //! read from it. Every `payload` there is under a `seal`. The `list` of members is the only open
 //! parcel, and `recovery` refills a desk that lacks something. `docs/design/team.md` says why.
+//!
+//! Guests' `safe` notes are here too, because they are routine traffic under the same seal.
 
 mod callers;
 mod desk;
@@ -12,6 +14,7 @@ mod log;
 mod member;
 mod payload;
 mod recovery;
+pub(crate) mod safe;
 mod seal;
 mod show;
 mod thread;
@@ -38,7 +41,7 @@ use recovery::Recovery;
 use thread::{MemberThread, marks};
 pub use view::{
     JoinRequest, Kind, LogEntry, LogKind, Member, Members, Pong, Recipient, Role, RosterEntry,
-    TeamError, TeamMessage, Track, TrackPoint,
+    SafeNote, TeamError, TeamMessage, Track, TrackPoint,
 };
 
 /// The longest message, in bytes of UTF-8. A bulletin costs this much for each member.
@@ -53,13 +56,14 @@ const DISPATCH: &str = "dispatch";
 const NODE: &str = "mayday";
 const ALL: &str = "all";
 
-/// Opens another node's parcel, and stores its key beside it.
+/// Opens another node's parcel, and stores its key beside it. Returns what a member's parcel holds.
 fn unseal(node: &Node, table: &mut Table, id: ParcelId) -> Option<Payload> {
     let parcel = &table.get(id)?.parcel;
     let key = seal::key_of(node, parcel)?;
-    let payload = Payload::open(parcel, key)?;
+    seal::open(parcel, key)?;
+    let payload = Payload::open(parcel, key).filter(|_| !safe::is_note(parcel));
     table.annotate(node, id, |note| note.secret = Some(key));
-    Some(payload)
+    payload
 }
 
 #[derive(Debug)]
@@ -103,6 +107,9 @@ impl Team {
         }
         if table.thread(parcel.id.thread).count() >= MAX_PARCELS && !parcel.is_brief() {
             return Admission::Refuse(DropReason::TableFull);
+        }
+        if safe::is_note(parcel) {
+            return safe::judge(node, parcel);
         }
         let payload = seal::key_of(node, parcel).and_then(|key| Payload::open(parcel, key));
         let is_taken = match payload.map(|payload| payload.body) {
@@ -189,7 +196,9 @@ impl Team {
             self.forward(node, delivery, id);
             self.withhold(delivery, id);
         }
-        let Some(it) = MemberThread::new(node, &delivery.table, id) else { return };
+        let Some(it) = MemberThread::new(node, &delivery.table, id) else {
+            return safe::review(node, delivery, id);
+        };
         let is_on_duty = it.check_in().is_some() && !self.list.is_removed(&it.member);
         let (mut to_mark, mut announced) = (Vec::new(), Vec::new());
         if let Some(check_in) = it.check_in().filter(|_| is_on_duty)
@@ -279,7 +288,11 @@ impl Team {
     /// Every key that this desk knows as a member's, and any other that has a thread here.
     fn keys(&self, node: &Node, table: &Table) -> BTreeSet<NodeKey> {
         let with_threads = table.iter().filter(|record| {
-            record.parcel.envelope.team && record.parcel.is_upward() && record.ends_here(node)
+            let parcel = &record.parcel;
+            parcel.envelope.team
+                && parcel.is_upward()
+                && record.ends_here(node)
+                && !safe::is_note(parcel)
         });
         let with_threads = with_threads.map(|record| record.parcel.author);
         self.list.known().chain(with_threads).collect()

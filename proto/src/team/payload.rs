@@ -293,7 +293,7 @@ impl Payload {
         envelope: &Envelope,
         readers: &[NodeKey],
     ) -> ParcelId {
-        let (payload, key) = seal::seal(node, readers, &self.to_bytes());
+        let (payload, key) = seal::seal(node, node.key, readers, &self.to_bytes());
         let parcel = envelope.sign(&node.identity, &payload);
         let id = parcel.id;
         delivery.send(node, parcel, Note { secret: Some(key), marks: 0 });

@@ -11,7 +11,7 @@ use hkdf::Hkdf;
 use sha2::Sha256;
 
 use crate::delivery::Parcel;
-use crate::keys::{MAX_DISPATCH_KEYS, NodeId, NodeKey, hash};
+use crate::keys::{Identity, MAX_DISPATCH_KEYS, NodeId, NodeKey, hash};
 use crate::node::Node;
 use crate::wire::{Reader, WireError};
 
@@ -41,9 +41,9 @@ impl<'a> Sealed<'a> {
 }
 
 /// It is bound to the author, so that nothing can be passed off as the other end's words.
-fn pad(node: &Node, other: &NodeKey, author: &NodeKey, nonce: [u8; 8]) -> Option<Key> {
+fn pad(own: &Identity, other: &NodeKey, author: &NodeKey, nonce: [u8; 8]) -> Option<Key> {
     let mut pad = [0; 16];
-    let hkdf = Hkdf::<Sha256>::new(Some(b"mayday team v1"), &node.identity.agree(other)?);
+    let hkdf = Hkdf::<Sha256>::new(Some(b"mayday team v1"), &own.agree(other)?);
     hkdf.expand_multi_info(&[&author.0, &nonce], &mut pad).expect("far below HKDF's limit");
     Some(pad)
 }
@@ -58,10 +58,15 @@ fn cipher(key: Key) -> ChaCha20Poly1305 {
 }
 
 /// Gives the payload and its key.
-pub(super) fn seal(node: &mut Node, readers: &[NodeKey], plain: &[u8]) -> (Vec<u8>, Key) {
+pub(super) fn seal(
+    node: &mut Node,
+    author: NodeKey,
+    readers: &[NodeKey],
+    plain: &[u8],
+) -> (Vec<u8>, Key) {
     let (nonce, unreadable) = (node.rng.bytes(), node.rng.bytes());
     // A key that is no point on the curve belongs to nobody.
-    let pad = |reader| pad(node, reader, &node.key, nonce);
+    let pad = |reader| pad(node.signer(&author), reader, &author, nonce);
     let key = readers.first().and_then(pad).unwrap_or(unreadable);
     let grant = |reader| Some((NodeKey::id(reader), masked(key, pad(reader)?)));
     let grants = Vec::from_iter(readers.iter().skip(1).filter_map(grant));
@@ -76,7 +81,7 @@ pub(super) fn seal(node: &mut Node, readers: &[NodeKey], plain: &[u8]) -> (Vec<u
 /// The key that opens another node's parcel, if this node is one of its readers.
 pub(super) fn key_of(node: &Node, parcel: &Parcel) -> Option<Key> {
     let sealed = Sealed::read(&parcel.payload).ok()?;
-    let pad = pad(node, &parcel.author, &parcel.author, sealed.nonce)?;
+    let pad = pad(&node.identity, &parcel.author, &parcel.author, sealed.nonce)?;
     let grant = sealed.grants.iter().find(|(reader, _)| *reader == node.id);
     Some(grant.map_or(pad, |(_, grant)| masked(*grant, pad)))
 }

@@ -232,3 +232,22 @@ pub enum TeamError {
     #[error("that call has ended, or is not one that this desk can answer")]
     NotOpen,
 }
+
+/// A guest's word that somebody is safe. Anyone at that hotspot may have typed it.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+pub struct SafeNote {
+    pub id: ParcelHash,
+    pub name: String,
+    pub text: String,
+    /// A tag such as `pt-BR`. Empty if it is not known.
+    pub language: String,
+    /// The hotspot's name, and the key that has signed for this guest.
+    pub hotspot: String,
+    pub hotspot_key: NodeKey,
+    /// When it was typed.
+    pub at: Option<Utc>,
+    /// When it reached this node.
+    pub received_at: Option<Utc>,
+    /// Seconds since it was typed. Time that a device spent switched off may be left out.
+    pub age_s: u64,
+}

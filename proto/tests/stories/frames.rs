@@ -40,7 +40,8 @@ fn a_sealed_first_call_with_a_position_a_name_and_thirty_bytes_fits_one_meshtast
 
 #[test]
 fn a_long_call_fits_with_its_whole_trail_and_the_station_frame() {
-    let words = Words { name: "n".repeat(64), about: None, text: "t".repeat(240) }.to_bytes();
+    let words =
+        Words { name: "n".repeat(64), about: None, origin: None, text: "t".repeat(240) }.to_bytes();
     let envelope = Envelope { to: vec![key(1).fingerprint(); 8], ..envelope(1, 1) };
     let mut sent = entry_frame(0, &envelope, Entry { words, ..entry() });
     sent.hints.trail = vec![hop(); MAX_TRAIL];
@@ -96,9 +97,9 @@ proptest! {
         (hops, attempt, asking, named) in any::<(u8, u8, bool, bool)>(),
         (distance, toward, trail) in (prop::option::of(0..255u8), 0..8u8, 0..=MAX_TRAIL),
     ) {
-        let situation = Situation { tracking: Tracking::Gps, place: placed.then(place), battery_percent };
+        let situation = Situation { tracking: Tracking::Gps, place: placed.then(place), battery_percent, proxy: None };
         let header = Header { situation: Some(situation), ..Header::default() };
-        let words = Words { name, about: None, text }.to_bytes();
+        let words = Words { name, about: None, origin: None, text }.to_bytes();
         let entry = Entry { header, words, ..entry() };
         let envelope = Envelope { revision, order: order.into(), level, drill, ..envelope(nonce, 1) };
         let mut sent = entry_frame(0, &envelope, entry.clone());

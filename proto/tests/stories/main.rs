@@ -16,6 +16,7 @@ mod findings;
 mod floor;
 mod frames;
 mod gateway;
+mod guests;
 mod handling;
 mod holding;
 mod limits;

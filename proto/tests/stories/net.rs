@@ -75,7 +75,8 @@ pub fn envelope(nonce: u64, dispatch: usize) -> Envelope {
 
 /// A call for help with no words and no position.
 pub fn entry() -> Entry {
-    let situation = Situation { tracking: Tracking::Gps, place: None, battery_percent: None };
+    let situation =
+        Situation { tracking: Tracking::Gps, place: None, battery_percent: None, proxy: None };
     Entry::new(Kind::Sos, Header { situation: Some(situation), ..Header::default() })
 }
 

@@ -170,7 +170,7 @@ fn offer(node: &mut Node, air: &mut Air, table: &mut Table, link: LinkId) {
             let due =
                 lane.phase == Phase::Idle && (lane.carrying || quiet && !lane.custody.is_done);
             let envelope = &record.parcel.envelope;
-            let need = (envelope.drill, !record.is_own(), envelope.level);
+            let need = (envelope.drill, !record.is_nodes_own(), envelope.level);
             let addressee =
                 if record.parcel.is_upward() { envelope.to.first().copied() } else { None };
             due.then_some((lane.last, need, addressee, record.id()))

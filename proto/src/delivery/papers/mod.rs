@@ -181,7 +181,7 @@ impl Papers {
     pub fn heard(&mut self, node: &mut Node, frame: &ParcelFrame, source: Source) -> bool {
         let key = self.key(frame);
         self.receptions.note(node.now, key);
-        if frame.parcel.claimed().author == node.key {
+        if node.holds(&frame.parcel.claimed().author) {
             for calling in self.calling.iter_mut().filter(|calling| calling.id == key.0) {
                 calling.relays = calling.relays.saturating_add(1);
             }

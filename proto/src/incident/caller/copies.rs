@@ -37,9 +37,9 @@ impl Caller {
             let key = it.open(held).and_then(|(_, key)| key);
             let mut copy = held.copy(node, self.runs.this);
             if let Some(key) = key {
-                copy.grants = key.grant(&self.identity, to, it.id);
+                copy.grants = key.grant(node.signer(&it.caller), to, it.id);
             }
-            outgoing.add(&self.identity, &mut envelope, &Payload::Copy(copy), key);
+            outgoing.add(node.signer(&it.caller), &mut envelope, &Payload::Copy(copy), key);
         }
         log_raised(node, &outgoing, cause, None);
         outgoing

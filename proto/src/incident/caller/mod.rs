@@ -1,6 +1,6 @@
 //! The caller's end of its incidents. `speech` adds entries for the person, `reports` tells
 //! dispatch where the caller is and what it holds, and `copies` sends what a desk lacks.
-//! `proxy` calls for a gateway's users.
+//! `proxy` calls for a gateway's users and a hotspot's guests.
 
 mod copies;
 mod proxy;
@@ -13,7 +13,7 @@ use std::time::Duration;
 
 use super::conversation::{Conversation, HeldEntry};
 use super::draft::Outgoing;
-use super::entry::{Header, Place, Situation, Tracking};
+use super::entry::{Header, Place, Proxy, Situation, Tracking};
 use super::frontier::{CALLER_WIDTH, DISPATCH_WIDTH};
 use super::seal::{Grants, IncidentKey};
 use super::shared_key::Runs;
@@ -22,14 +22,14 @@ use super::{IncidentId, Side};
 use crate::capped::push_capped;
 use crate::delivery::{Delivery, Keep};
 use crate::event::{Cause, Event};
-use crate::geo::Point;
-use crate::keys::{Fingerprint, Identity, NodeKey};
+use crate::geo::{Metres, Point};
+use crate::keys::{Fingerprint, NodeKey};
 use crate::node::Node;
 use crate::time::Moment;
 pub use speech::{At, CancelError, MAX_ENTRIES, NewBecause, Raise, RaiseError, Raised};
 use typed::Typed;
 
-/// Open incidents that a caller looks after, and as many drills. Past this, the oldest confirmed
+/// Open incidents that a caller looks after, and as many drills, and as many of guests. Past this, the oldest confirmed
 /// one of its kind sends no more digests and may leave a full table. If none is confirmed, a new
 /// drill is refused. A real incident never is.
 pub const MAX_UNCONFIRMED: usize = 1024;
@@ -48,6 +48,7 @@ struct OpenIncident {
     said_here: bool,
     confirmed: bool,
     tracking: Tracking,
+    proxy: Option<Proxy>,
     /// While it has a typed place that a move would outdate.
     typed: Option<Typed>,
     /// The last position that is being delivered for certain.
@@ -61,9 +62,8 @@ struct OpenIncident {
 
 #[derive(Debug)]
 pub(crate) struct Caller {
-    identity: Identity,
-    key: NodeKey,
-    name: String,
+    /// How far from this node its guests may be.
+    guest_reach: Metres,
     pub(super) runs: Runs,
     open: BTreeMap<IncidentId, OpenIncident>,
     /// Each with the reports that a desk has asked of it since the last roll call.
@@ -90,11 +90,9 @@ fn present_place(node: &Node) -> Option<Place> {
 }
 
 impl Caller {
-    pub fn new(identity: Identity, name: String, run: u32) -> Self {
+    pub fn new(run: u32, guest_reach: Metres) -> Self {
         Self {
-            key: identity.key(),
-            identity,
-            name,
+            guest_reach,
             runs: Runs::new(run),
             open: BTreeMap::new(),
             ended: VecDeque::new(),
@@ -105,10 +103,6 @@ impl Caller {
             move_due: None,
             last_move: None,
         }
-    }
-
-    pub(super) fn identity(&self) -> &Identity {
-        &self.identity
     }
 
     pub(super) fn open_incidents(&self) -> Vec<IncidentId> {
@@ -141,7 +135,8 @@ impl Caller {
         let confirmed = it.is_confirmed(node);
         let (about, said_here) =
             (it.names().1, it.of(Side::Caller).flat_map(HeldEntry::records).any(|it| it.is_own()));
-        if about.is_none() && said_here {
+        let is_about_self = about.is_none() && it.proxy().is_none();
+        if is_about_self && said_here {
             let is_tracked = |held: &&HeldEntry<'_>| {
                 held.entry.header.situation.is_some_and(|it| it.tracking == Tracking::Gps)
             };
@@ -168,7 +163,7 @@ impl Caller {
         self.ended.retain(|(ended, _)| *ended != id);
         let known = self.open.remove(&id);
         // An incident for somebody else stays where it was raised.
-        let may_move = about.is_none() && tracking(it) == Tracking::ByHand;
+        let may_move = is_about_self && tracking(it) == Tracking::ByHand;
         let incident = OpenIncident {
             raised: known.as_ref().map_or(raised, |known| known.raised),
             drill: it.drill,
@@ -176,6 +171,7 @@ impl Caller {
             said_here,
             confirmed,
             tracking: tracking(it),
+            proxy: it.proxy(),
             typed: if may_move { Typed::of(it) } else { None },
             reported: reported.and_then(|(header, _)| Some(header.situation?.place?.point)),
             digest_at: known.as_ref().map_or(Moment::ZERO, |known| known.digest_at),
@@ -186,7 +182,9 @@ impl Caller {
         if known.is_none() {
             self.wait_for_digest(node, delivery, id, node.now);
         }
-        let alike = self.open.iter().filter(|(_, incident)| incident.drill == it.drill);
+        let kind = (it.drill, it.proxy());
+        let alike =
+            self.open.iter().filter(|(_, incident)| (incident.drill, incident.proxy) == kind);
         if self.open.len() <= MAX_UNCONFIRMED || alike.clone().count() <= MAX_UNCONFIRMED {
             return (Outgoing::default(), None);
         }
@@ -204,8 +202,8 @@ impl Caller {
         let is_followed =
             self.following[usize::from(incident.drill)].is_some_and(|(_, it)| it == id);
         match incident.tracking {
+            _ if incident.proxy == Some(Proxy::Gateway) => false,
             Tracking::Gps => is_followed,
-            Tracking::Gateway => false,
             Tracking::Pinned => {
                 let is_young =
                     incident.raised >= node.booted && node.now.since(incident.raised) < PIN_WITHIN;
@@ -228,7 +226,7 @@ impl Caller {
         let noted =
             it.records.iter().filter(|record| record.is_own()).find_map(|it| it.note().secret);
         noted.map_or_else(
-            || IncidentKey::first(&self.identity, &node.trust.dispatch, it.id),
+            || IncidentKey::first(node.signer(&it.caller), &node.trust.dispatch, it.id),
             IncidentKey,
         )
     }
@@ -244,21 +242,29 @@ impl Caller {
         };
         // A typed place is never sent as the receiver's.
         let last = last_place(node, it, tracking == Tracking::ByHand);
-        let place = if follows { present_place(node).or(last) } else { last };
+        let present =
+            if it.proxy().is_some() { self.guests_place(node) } else { present_place(node) };
+        let place = if follows { present.or(last) } else { last };
         Header {
             seen: it.frontier(if has_text { CALLER_WIDTH } else { DISPATCH_WIDTH }, |_| true),
-            ..self.first_header(node, tracking, place)
+            ..self.first_header(node, tracking, place, it.proxy())
         }
     }
 
-    fn first_header(&self, node: &Node, tracking: Tracking, place: Option<Place>) -> Header {
+    fn first_header(
+        &self,
+        node: &Node,
+        tracking: Tracking,
+        place: Option<Place>,
+        proxy: Option<Proxy>,
+    ) -> Header {
         let battery_percent =
             node.readings.power.battery().map(|battery| battery.percent.round() as u8);
         Header {
             run: self.runs.this,
             time: node.sure_time(),
             seen: Default::default(),
-            situation: Some(Situation { tracking, place, battery_percent }),
+            situation: Some(Situation { tracking, place, battery_percent, proxy }),
             grants: Grants::default(),
         }
     }

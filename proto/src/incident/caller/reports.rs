@@ -248,9 +248,11 @@ impl Caller {
         keep: Keep,
         cause: Cause,
     ) -> Outgoing {
+        // A guest's key is forgotten once their incident has left the table, though relays may bring it back.
+        let Some(caller) = node.identity_of(&it.caller) else { return Outgoing::default() };
         let key = it.is_private().then(|| self.sealing_key(node, it));
         if let Some(key) = key {
-            header.grants = key.grant(&self.identity, to, it.id);
+            header.grants = key.grant(caller, to, it.id);
         }
         let place = header.situation.and_then(|situation| situation.place);
         let report = Report {
@@ -264,7 +266,7 @@ impl Caller {
         let mut envelope = it.envelope(node, Side::Caller, fingerprints(to), keep);
         envelope.last = report.ended.is_some();
         let mut outgoing = Outgoing::default();
-        outgoing.add(&self.identity, &mut envelope, &Payload::Report(report), key);
+        outgoing.add(caller, &mut envelope, &Payload::Report(report), key);
         log_raised(node, &outgoing, cause, place);
         outgoing
     }

@@ -6,14 +6,14 @@ use serde::{Deserialize, Serialize};
 
 use super::typed::Typed;
 use super::{Caller, MAX_UNCONFIRMED, fingerprints, log_raised, present_place};
-use crate::delivery::{Delivery, Envelope, Keep, Level, ParcelHash, ParcelId, Record, Thread};
+use crate::delivery::{Delivery, Keep, Level, ParcelHash, ParcelId, Record};
 use crate::event::Cause;
 use crate::geo::Point;
 use crate::incident::conversation::{Conversation, HeldEntry};
-use crate::incident::draft::{Draft, next_order};
-use crate::incident::entry::{Place, Tracking, Words};
+use crate::incident::draft::Draft;
+use crate::incident::entry::{Place, Tracking};
 use crate::incident::seal::IncidentKey;
-use crate::incident::{Entry, IncidentId, Kind, MAX_TEXT, Side};
+use crate::incident::{Entry, IncidentId, Kind, MAX_TEXT, Side, Words};
 use crate::keys::MAX_NAME;
 use crate::node::Node;
 use crate::time::Age;
@@ -158,7 +158,7 @@ impl Caller {
         let about = about.map(str::to_lowercase);
         let alike = self.open.iter().filter(|(_, incident)| {
             incident.said_here
-                && !incident.is_a_users()
+                && incident.proxy.is_none()
                 && incident.drill == drill
                 && incident.about.as_deref().map(str::to_lowercase) == about
         });
@@ -235,7 +235,7 @@ impl Caller {
         draft.key = if draft.entry.confidential || raise.is_sealed(node) {
             Some(match &it {
                 Some(it) if it.id == incident => self.sealing_key(node, it),
-                _ => IncidentKey::first(&self.identity, &node.trust.dispatch, incident),
+                _ => IncidentKey::first(&node.identity, &node.trust.dispatch, incident),
             })
         } else {
             None
@@ -253,23 +253,12 @@ impl Caller {
         drill: bool,
         about: Option<String>,
     ) -> (IncidentId, Draft) {
-        let nonce = node.rng.bits();
-        let envelope = Envelope {
-            thread: Thread::Own(nonce),
-            to: fingerprints(&node.trust.dispatch),
-            everyone: false,
-            team: false,
-            level: Level::Critical,
-            drill,
-            keep: Keep::Forever,
-            last: false,
-            revision: 0,
-            order: next_order(node, []),
-        };
         let tracking = if about.is_some() { Tracking::Pinned } else { Tracking::Gps };
-        let entry = Entry::new(Kind::Sos, self.first_header(node, tracking, present_place(node)));
-        let words = Words { name: self.name.clone(), about, text: String::new() };
-        (IncidentId::of(&self.key, nonce), Draft { envelope, entry, words, key: None, again: None })
+        let header = self.first_header(node, tracking, present_place(node), None);
+        let (nonce, name) = (node.rng.bits(), node.name.clone());
+        let mut draft = Draft::first(node, node.key, nonce, header);
+        (draft.envelope.drill, draft.words) = (drill, Words { name, about, ..Words::default() });
+        (IncidentId::of(&node.key, nonce), draft)
     }
 
     /// The next entry of an incident. It is sealed if the caller's last one was.
@@ -285,8 +274,10 @@ impl Caller {
         entry.confidential = it.is_confidential();
         let was_public = it.of(Side::Caller).next_back().is_some_and(|held| !held.entry.sealed);
         let key = (entry.confidential || !was_public).then(|| self.sealing_key(node, it));
-        let words = Words { name: self.name.clone(), about: it.names().1, text: String::new() };
-        Draft { envelope, entry, words, key, again: None }
+        let (last_name, about) = it.names();
+        let name = if it.proxy().is_some() { last_name } else { node.name.clone() };
+        let words = Words { name, about, origin: it.origin(), text: String::new() };
+        Draft { author: it.caller, envelope, entry, words, key, again: None }
     }
 
     /// Signs, logs and sends a draft, and returns the hash of its first entry.
@@ -299,10 +290,11 @@ impl Caller {
         cause: Cause,
     ) -> ParcelHash {
         if let Some(key) = draft.key {
-            draft.entry.header.grants = key.grant(&self.identity, &node.trust.dispatch, incident);
+            let author = node.signer(&draft.author);
+            draft.entry.header.grants = key.grant(author, &node.trust.dispatch, incident);
         }
         let place = draft.entry.header.situation.and_then(|situation| situation.place);
-        let (outgoing, first) = draft.sign(node, &self.identity);
+        let (outgoing, first) = draft.sign(node);
         log_raised(node, &outgoing, cause, place);
         outgoing.send(node, delivery);
         first
@@ -315,7 +307,7 @@ impl Caller {
         delivery: &mut Delivery,
         id: Option<IncidentId>,
     ) -> Result<IncidentId, CancelError> {
-        let open = Vec::from_iter(self.open.iter().filter(|(_, it)| !it.is_a_users()));
+        let open = Vec::from_iter(self.open.iter().filter(|(_, it)| it.proxy.is_none()));
         let id = match (id, open.len()) {
             (Some(id), _) => id,
             (None, 1) => *open[0].0,

@@ -69,13 +69,14 @@ impl<'a> Conversation<'a> {
             }
         };
         let mut desks = BTreeSet::from_iter(upward.iter().flat_map(|it| &it.envelope.to).copied());
-        if caller == node.key || upward.iter().any(|parcel| parcel.envelope.to.is_empty()) {
+        let is_here = node.holds(&caller);
+        if is_here || upward.iter().any(|parcel| parcel.envelope.to.is_empty()) {
             desks.extend(node.trust.dispatch.iter().map(NodeKey::fingerprint));
         }
         // A caller has checked only the parcels that name it.
         let takes_part = |record: &Record| {
             let parcel = &record.parcel;
-            let is_checked = caller != node.key || parcel.names(&caller);
+            let is_checked = !is_here || parcel.names(&caller);
             let is_desks = desks.contains(&parcel.author.fingerprint()) && is_checked;
             is_desks || parcel.author == caller || parcel.author == node.key
         };
@@ -97,7 +98,7 @@ impl<'a> Conversation<'a> {
             caller,
             nonce,
             drill,
-            is_own: caller == node.key && records.iter().any(is_taken),
+            is_own: is_here && records.iter().any(is_taken),
             is_answerable: node.is_dispatch && desks.contains(&node.key.fingerprint()),
             outcome: None,
             entries: Vec::new(),

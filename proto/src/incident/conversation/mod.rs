@@ -1,19 +1,19 @@
 //! An incident as the set of its entries. Whether it is answered, closed or cancelled is a function
 //! of that set alone, so nodes that hold the same entries agree, in whatever order those came.
 
-mod gateway;
 mod gather;
 mod outcome;
+mod proxy;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use super::entry::{Header, Situation, Words};
+use super::entry::{Header, Situation};
 use super::frontier::Parents;
 use super::media::Attachment;
 use super::payload::Report;
 use super::seal::{IncidentKey, Purpose};
-use super::{Entry, Frontier, IncidentId, Side, State};
+use super::{Entry, Frontier, IncidentId, Side, State, Words};
 use crate::delivery::{Level, Parcel, ParcelHash, Record, Storage, Table};
 use crate::keys::{Fingerprint, NodeKey};
 use crate::node::Node;
@@ -278,7 +278,7 @@ impl<'a> Conversation<'a> {
     pub fn stored_by(&self, node: &Node, held: &HeldEntry<'_>) -> Option<NodeKey> {
         let is_other_end = |key: &NodeKey| match held.side() {
             Side::Dispatch => *key == self.caller,
-            Side::Caller if self.caller == node.key && !self.is_ended() => {
+            Side::Caller if node.holds(&self.caller) && !self.is_ended() => {
                 node.trust.dispatch.contains(key)
             }
             Side::Caller => self.is_desk(key),

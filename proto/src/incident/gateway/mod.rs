@@ -1,6 +1,6 @@
 //! A gateway calls for help on behalf of stock Meshtastic users, and texts them what dispatch says.
 //!
-//! A user's call is an incident of this node's, whose headers say [`Tracking::Gateway`](super::Tracking).
+//! A user's call is an incident of this node's, whose headers say [`Proxy::Gateway`](super::Proxy).
 //! What the user is still owed follows from that incident and the marks that are stored with it (see
 //! `texts`), so nothing else has to outlive a restart. `outbox` decides when each text goes.
 

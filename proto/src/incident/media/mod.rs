@@ -279,7 +279,7 @@ impl Media {
         if ends_here {
             let asker = if hints.asks { via.source().zip(Some(hints)) } else { None };
             self.land(node, delivery, &piece, asker);
-        } else if via.source().is_some() && hints.left > 0 && *caller != node.key {
+        } else if via.source().is_some() && hints.left > 0 && !node.holds(caller) {
             self.send_piece(node, delivery, &piece, Steering { left: hints.left - 1, ..hints });
         }
     }

@@ -7,8 +7,8 @@ use std::time::Duration;
 use super::upload::{UNANSWERED, Upload};
 use super::{MAX_HOPS, MAX_QUEUED, Media, PIECE, Piece, Steered, Steering, slow_hops, way};
 use crate::delivery::{Delivery, Table};
+use crate::incident::IncidentId;
 use crate::incident::payload::MediaRequest;
-use crate::incident::{Caller, IncidentId};
 use crate::link::TrafficClass;
 use crate::node::{Node, Via};
 use crate::time::{Moment, earliest};
@@ -88,35 +88,28 @@ impl Media {
         &mut self,
         node: &mut Node,
         delivery: &mut Delivery,
-        caller: &Caller,
     ) -> Option<IncidentId> {
         let is_due = |at: Option<Moment>| at.is_some_and(|at| at <= node.now);
         let due =
             self.slow_uploads(node, &delivery.table).filter(|it| is_due(it.1) || is_due(it.2));
-        let (at, probe_at, _) = due.min_by_key(|(at, ..)| self.uploads[*at].drill)?;
+        let (at, probe_at, _) = due.min_by_key(|(at, ..)| self.uploads[*at].rank)?;
         self.uploads[at].start_afresh();
         if is_due(probe_at) {
-            self.probe(node, delivery, caller, at)
+            self.probe(node, delivery, at)
         } else {
-            self.send_slow_piece(node, delivery, caller, at)
+            self.send_slow_piece(node, delivery, at)
         }
     }
 
-    fn probe(
-        &mut self,
-        node: &mut Node,
-        delivery: &mut Delivery,
-        caller: &Caller,
-        at: usize,
-    ) -> Option<IncidentId> {
-        let Upload { incident, attachment, slow, .. } = &mut self.uploads[at];
+    fn probe(&mut self, node: &mut Node, delivery: &mut Delivery, at: usize) -> Option<IncidentId> {
+        let Upload { incident, caller, attachment, slow, .. } = &mut self.uploads[at];
         if slow.probe == Probe::Answered {
             (slow.probe, slow.probe_at) = (Probe::Idle, node.now + AFTER_AN_ANSWER);
             return Some(*incident);
         }
         slow.probe = Probe::Sent;
         slow.probe_at = node.now + node.rng.between(PROBE_EVERY * 2 / 3, PROBE_EVERY);
-        let probe = Piece::sign(caller.identity(), (*incident, attachment.id), 0, &[]);
+        let probe = Piece::sign(node.signer(caller), (*incident, attachment.id), 0, &[]);
         self.spread_probe(node, delivery, &probe, PROBE_RADIUS);
         None
     }
@@ -125,7 +118,6 @@ impl Media {
         &mut self,
         node: &mut Node,
         delivery: &Delivery,
-        caller: &Caller,
         at: usize,
     ) -> Option<IncidentId> {
         let upload = &mut self.uploads[at];
@@ -141,7 +133,7 @@ impl Media {
         upload.slow.fruitless += 1;
         upload.cursor = index + 1;
         let bytes = upload.bytes.chunks(PIECE).nth(index).unwrap_or_default();
-        let piece = Piece::sign(caller.identity(), key, index, bytes);
+        let piece = Piece::sign(node.signer(&upload.caller), key, index, bytes);
         let hints = Steering { asks: true, slow: true, ..Steering::first(node.id) };
         self.send_piece(node, delivery, &piece, hints);
         None
@@ -173,7 +165,7 @@ impl Media {
         via: Via,
     ) {
         let &Piece { caller, incident, media, .. } = frame.signed.claimed();
-        if via.source().is_none() || caller == node.key {
+        if via.source().is_none() || node.holds(&caller) {
             return;
         }
         let Some(probe) = node.verify(&frame.signed, Some(incident), via) else { return };

@@ -12,13 +12,14 @@ use crate::delivery::{Delivery, HOLD, MAX_RADIUS, Record, Storage, Table};
 use crate::event::{Cause, Event};
 use crate::incident::conversation::{Conversation, HeldEntry};
 use crate::incident::seal::Purpose;
-use crate::incident::{Caller, IncidentId, Kind, State, marks};
+use crate::incident::{Caller, IncidentId, Kind, Proxy, State, marks};
+use crate::keys::NodeKey;
 use crate::link::Profile;
 use crate::node::Node;
 use crate::time::Moment;
 use crate::wire::MAX_DATAGRAM;
 
-/// Attachments of real incidents that wait in memory, and as many of drills. Up to twice this
+/// Attachments of real incidents that wait in memory, and as many of each other [`Rank`]. Up to twice this
 /// number are kept there, counting those that have arrived.
 const MAX_UPLOADS: usize = 12;
 /// One piece in this many asks for a tally. Among the last this many, every second piece asks.
@@ -45,12 +46,21 @@ pub enum AttachError {
     Backlog,
 }
 
+/// Whose attachments go first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Rank {
+    Own,
+    Guest,
+    Drill,
+}
+
 #[derive(Debug)]
 pub(super) struct Upload {
     pub incident: IncidentId,
+    pub caller: NodeKey,
     pub attachment: Attachment,
     pub bytes: Vec<u8>,
-    pub drill: bool,
+    pub rank: Rank,
     /// Dispatch has signed for all of it.
     arrived: bool,
     /// Its incident is closed. It goes on if the incident is reopened.
@@ -69,18 +79,18 @@ pub(super) struct Upload {
 }
 
 impl Upload {
-    fn new(
-        incident: IncidentId,
-        drill: bool,
-        attachment: Attachment,
-        bytes: Vec<u8>,
-        needs: u64,
-    ) -> Self {
+    fn new(it: &Conversation<'_>, attachment: Attachment, bytes: Vec<u8>, needs: u64) -> Self {
+        let rank = match it.proxy() {
+            _ if it.drill => Rank::Drill,
+            Some(_) => Rank::Guest,
+            None => Rank::Own,
+        };
         Self {
-            incident,
+            incident: it.id,
+            caller: it.caller,
             attachment,
             bytes,
-            drill,
+            rank,
             arrived: false,
             paused: false,
             needs,
@@ -151,6 +161,10 @@ impl Media {
         }
     }
 
+    pub(in crate::incident) fn is_uploading(&self, incident: IncidentId) -> bool {
+        self.uploads.iter().any(|it| it.incident == incident && it.is_waiting())
+    }
+
     /// One upload goes at a time: the first that may, unless it is resting.
     pub(super) fn next_upload(&self, node: &Node, table: &Table) -> Option<(Moment, usize)> {
         if self.uploads.is_empty() || !has_quick_link(node) {
@@ -160,9 +174,7 @@ impl Media {
         let ready = self.uploads.iter().enumerate().filter(|(_, upload)| is_ready(upload));
         let going = ready.clone().find(|(_, upload)| upload.trying_since.is_some());
         going
-            .or_else(|| {
-                ready.min_by_key(|(_, it)| (it.next_at.max(node.now), it.drill, it.next_at))
-            })
+            .or_else(|| ready.min_by_key(|(_, it)| (it.next_at.max(node.now), it.rank, it.next_at)))
             .map(|(at, it)| (it.next_at, at))
     }
 
@@ -176,15 +188,17 @@ impl Media {
         self.uploads.push(upload);
     }
 
-    /// Adds a file to an incident. `replaces` is an unsealed attachment that it stands in for.
+    /// Adds a file to an incident that this node made as `proxy`, or else for its own person.
+    /// `replaces` is an unsealed attachment that it stands in for.
     pub fn attach(
         &mut self,
         (node, delivery, caller): (&mut Node, &mut Delivery, &Caller),
-        id: IncidentId,
+        (id, proxy): (IncidentId, Option<Proxy>),
         file: Vec<u8>,
         replaces: Option<MediaId>,
     ) -> Result<(), AttachError> {
-        let it = Conversation::own(node, &delivery.table, id).filter(|it| !it.is_ended());
+        let it = Conversation::new(node, &delivery.table, id);
+        let it = it.filter(|it| it.is_own && it.proxy() == proxy && !it.is_ended());
         let it = it.ok_or(AttachError::NotOpen)?;
         if file.is_empty() {
             return Err(AttachError::Empty);
@@ -200,11 +214,13 @@ impl Media {
         };
         let attachment =
             Attachment { id: MediaId::of(&bytes), len: bytes.len(), sealed: draft.key.is_some() };
-        let (listed, needs, lands_here, drill) =
-            (it.attachments(), draft.envelope.order, it.is_answerable, it.drill);
+        let upload = Upload::new(&it, attachment, bytes, draft.envelope.order);
+        let (listed, lands_here) = (it.attachments(), it.is_answerable);
         let is_listed = listed.iter().any(|(known, _)| *known == attachment);
         let others = self.uploads.iter().filter(|it| {
-            it.is_waiting() && it.drill == drill && (it.incident, it.attachment) != (id, attachment)
+            it.is_waiting()
+                && it.rank == upload.rank
+                && (it.incident, it.attachment) != (id, attachment)
         });
         if others.count() >= MAX_UPLOADS {
             return Err(AttachError::Backlog);
@@ -221,11 +237,11 @@ impl Media {
         mark_sent(node, &mut delivery.table, (id, attachment.id), false);
         draft.entry.attachment = Some((attachment, replaces));
         caller.say(node, delivery, id, draft, Cause::Attach);
-        self.write_whole(id, attachment, &bytes);
+        self.write_whole(id, attachment, &upload.bytes);
         if !lands_here {
             self.uploads.retain(|it| (it.incident, it.attachment) != (id, attachment));
             self.held.remove(&(id, attachment.id));
-            self.keep(Upload::new(id, drill, attachment, bytes, needs));
+            self.keep(upload);
         }
         Ok(())
     }
@@ -242,7 +258,7 @@ impl Media {
             Vec::from_iter(self.uploads.extract_if(.., is_clear))
         {
             // It has just given up its place, so there is room for it.
-            _ = self.attach((node, delivery, caller), id, bytes, Some(attachment.id));
+            _ = self.attach((node, delivery, caller), (id, None), bytes, Some(attachment.id));
         }
     }
 
@@ -262,7 +278,7 @@ impl Media {
             .iter()
             .any(|known| (known.incident, known.attachment) == (it.id, attachment));
         if !is_held && let Some(bytes) = read(&attachment) {
-            let upload = Upload::new(it.id, it.drill, attachment, bytes, held.order());
+            let upload = Upload::new(it, attachment, bytes, held.order());
             self.keep(Upload {
                 arrived: held.has_mark(marks::SENT),
                 paused: it.is_ended(),
@@ -300,14 +316,11 @@ impl Media {
             let is_it = |it: &&mut Upload| {
                 (it.incident, it.attachment.id) == (incident, media) && it.arrived
             };
-            if let Some(upload) = self.uploads.iter_mut().find(is_it) {
-                *upload = Upload::new(
-                    incident,
-                    upload.drill,
-                    upload.attachment,
-                    std::mem::take(&mut upload.bytes),
-                    needs,
-                );
+            if let Some(upload) = self.uploads.iter_mut().find(is_it)
+                && let Some(it) = Conversation::new(node, table, incident)
+            {
+                *upload =
+                    Upload::new(&it, upload.attachment, std::mem::take(&mut upload.bytes), needs);
                 self.held.remove(&(incident, media));
             }
         }
@@ -319,7 +332,6 @@ impl Media {
         &mut self,
         node: &mut Node,
         delivery: &Delivery,
-        caller: &Caller,
     ) -> Option<IncidentId> {
         let (_, at) =
             self.next_upload(node, &delivery.table).filter(|(due, _)| *due <= node.now)?;
@@ -350,7 +362,7 @@ impl Media {
         upload.next_at = node.now + if is_unsure || left == 0 { PAUSE } else { pace };
         upload.cursor = index + 1;
         let bytes = upload.bytes.chunks(PIECE).nth(index).unwrap_or_default();
-        let piece = Piece::sign(caller.identity(), (id, attachment.id), index, bytes);
+        let piece = Piece::sign(node.signer(&upload.caller), (id, attachment.id), index, bytes);
         let hints = Steering { asks, radius: upload.radius, ..Steering::first(node.id) };
         self.send_piece(node, delivery, &piece, hints);
         None

@@ -44,7 +44,7 @@ impl Body for MediaRequest {
     fn is_for(&self, _: &Caller, node: &Node, table: &Table, parcel: &Parcel) -> bool {
         table
             .thread(parcel.id.thread)
-            .any(|it| it.parcel.is_upward() && it.parcel.author == node.key)
+            .any(|it| it.parcel.is_upward() && node.holds(&it.parcel.author))
     }
 
     fn arrived(

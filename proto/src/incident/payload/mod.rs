@@ -101,8 +101,9 @@ macro_rules! payloads {
             ) -> bool {
                 match self {
                     Self::Entry(entry) => {
-                        entry.kind.side() == Side::Dispatch
-                            && IncidentId::of(&node.key, entry.nonce) == parcel.id.thread
+                        let named = node.identity_among(&parcel.envelope.to);
+                        let thread = named.map(|it| IncidentId::of(&it.key(), entry.nonce));
+                        entry.kind.side() == Side::Dispatch && thread == Some(parcel.id.thread)
                     }
                     $(Self::$name(body) => body.is_for(caller, node, table, parcel),)*
                 }

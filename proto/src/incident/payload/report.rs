@@ -22,7 +22,7 @@ pub struct Report {
     pub other_run: Option<u32>,
     /// The caller has proof that another device is using its key.
     pub shared_key: bool,
-    /// From a gateway: entries, among which every reply has been acknowledged by the user's radio.
+    /// From a proxy: entries, among which every reply has been passed on to the person.
     pub passed_on: Option<Frontier>,
 }
 

@@ -71,11 +71,11 @@ impl Body for Summary {
         delivery: &mut Delivery,
         parcel: &Parcel,
     ) {
-        if parcel.is_upward() || !parcel.names(&node.key) {
-            return;
-        }
         let id = parcel.id.thread;
         let Some(it) = Conversation::new(node, &delivery.table, id) else { return };
+        if parcel.is_upward() || !parcel.names(&it.caller) || !node.holds(&it.caller) {
+            return;
+        }
         let record = delivery.table.get(parcel.id).expect("it has just arrived");
         let (outgoing, media) = incidents.caller.handle_summary(node, &it, record, self);
         outgoing.send(node, delivery);

@@ -9,9 +9,10 @@ mod old;
 
 use std::sync::Arc;
 
-use super::entry::{Header, Part, Words, split};
+use super::entry::{Header, Part};
 use super::payload::{EntryCopy, Payload, Report};
 use super::seal::{Grants, IncidentKey, Purpose};
+use super::words::{Words, split};
 use super::{Entry, Frontier, Kind, Side, State, marks};
 use crate::delivery::{
     DamagedRecord, Envelope, Hints, Keep, Level, Note, Parcel, ParcelFrame, ParcelHash, Receipt,
@@ -194,8 +195,8 @@ impl<'a> Upgrade<'a> {
         (entry.spoken, entry.sealed) =
             (said.text != Some(""), self.key.is_some() || said.text.is_none());
         for (index, text) in parts.iter().enumerate() {
-            let plain =
-                Words { name: said.name.into(), about: None, text: (*text).into() }.to_bytes();
+            let plain = Words { name: said.name.into(), text: (*text).into(), ..Words::default() }
+                .to_bytes();
             said.entry.words = match self.key {
                 // The nonce follows from the words, so that each node seals them alike.
                 Some(key) => key.encrypt(Purpose::Words, &plain, hash(&[&key.0, &plain])),

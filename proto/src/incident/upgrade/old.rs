@@ -79,6 +79,7 @@ impl Incident {
                 tracking,
                 place,
                 battery_percent: (battery <= 100).then_some(battery),
+                proxy: None,
             },
             dispatch: reader
                 .list(MAX_DISPATCH_KEYS, "dispatch list", |it| it.array().map(Fingerprint))?,

@@ -1,27 +1,40 @@
-//! A call that a gateway has made for a user. The gateway signs for a reply when it has stored it,
-//! which is before the user has it. Its reports say which replies the user's radio has acknowledged.
+//! A call that a gateway has made for a user, or a hotspot for a guest. Such a proxy signs for a
+//! reply when it has stored it, which is before the person has it. Its reports say which replies it
+//! has passed on.
 
 use std::collections::BTreeSet;
 
 use super::{Conversation, HeldEntry};
 use crate::delivery::ParcelHash;
 use crate::incident::frontier::CALLER_WIDTH;
-use crate::incident::{Frontier, Kind, Side, Tracking, marks};
+use crate::incident::{Frontier, Kind, Origin, Proxy, Side, marks};
+use crate::keys::NodeKey;
 
 impl Conversation<'_> {
-    pub fn is_through_gateway(&self) -> bool {
-        let first = self.headers().next().and_then(|(_, header, _)| header.situation);
-        first.is_some_and(|it| it.tracking == Tracking::Gateway)
+    pub fn proxy(&self) -> Option<Proxy> {
+        self.headers().next()?.1.proxy()
+    }
+
+    /// What a hotspot last said about its guest, if this node can read that.
+    pub fn origin(&self) -> Option<Origin> {
+        self.of(Side::Caller).rev().find_map(|held| self.open(held)?.0.origin)
+    }
+
+    /// The hotspot that is proven to have vouched for the caller.
+    pub fn hotspot(&self) -> Option<NodeKey> {
+        let is_checked = |it: &&HeldEntry<'_>| self.is_own || it.has_mark(marks::VOUCHED);
+        let mut checked = self.of(Side::Caller).filter(is_checked);
+        checked.find_map(|held| Some(held.entry.voucher.as_ref()?.hotspot))
     }
 
     /// Whether this node's own person made the call.
     pub fn is_personal(&self) -> bool {
-        self.is_own && !self.is_through_gateway()
+        self.is_own && self.proxy().is_none()
     }
 
-    /// The replies that the user is not known to have. There are none if the call has no gateway.
+    /// The replies that the person is not known to have. There are none if the call has no proxy.
     pub fn not_passed_on(&self) -> BTreeSet<ParcelHash> {
-        if !self.is_through_gateway() {
+        if self.proxy().is_none() {
             return BTreeSet::new();
         }
         let unmarked = self.of(Side::Dispatch).filter(|held| !held.has_mark(marks::TOLD));
@@ -44,16 +57,16 @@ impl Conversation<'_> {
         later.any(|it| turns(it) || !turns(reply))
     }
 
-    /// Whether the user has all that the gateway has to pass on. It drops a superseded reply with no words.
+    /// Whether the person has all that the proxy has to pass on. It may drop a superseded reply with no words.
     pub fn is_passed_on(&self) -> bool {
         let waiting = self.not_passed_on();
         let mut waiting = self.of(Side::Dispatch).filter(|held| waiting.contains(&held.hash()));
         waiting.all(|held| !held.entry.spoken && self.is_superseded(held))
     }
 
-    /// For a gateway's report: all the entries but those replies.
+    /// For a proxy's report: all the entries but those replies.
     pub fn passed_on(&self) -> Option<Frontier> {
-        let waiting = self.is_through_gateway().then(|| self.not_passed_on())?;
+        let waiting = self.proxy().map(|_| self.not_passed_on())?;
         Some(self.frontier(CALLER_WIDTH, |held| !waiting.contains(&held.hash())))
     }
 }
