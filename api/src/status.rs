@@ -47,6 +47,8 @@ pub struct Status {
     pub certificate: Option<Certificate>,
     /// Where `[metrics]` serves HTTP.
     pub metrics_listen: Option<String>,
+    /// Where `[guest]` serves its page.
+    pub guest_listen: Option<String>,
     /// The keys whose receipts confirm this node's incidents.
     pub dispatch_keys: Vec<NodeKey>,
     pub coverage: bool,
@@ -108,6 +110,9 @@ pub struct LinkStatus {
     pub bytes_sent: u64,
     /// Datagrams among those sent that the kernel refused.
     pub send_errors: u64,
+    /// How long a typical datagram keeps the link busy.
+    #[serde(default)]
+    pub datagram_ms: u64,
     /// `None` on a link with no duty cycle.
     pub airtime: Option<AirtimeStatus>,
     /// The stations that the Wi-Fi driver knows; `None` on any other link.

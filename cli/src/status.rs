@@ -122,6 +122,7 @@ pub fn describe(status: &Status) -> String {
         rows.push(("Serves", format!("{scheme}://{address}")));
     }
     rows.extend(status.certificate.iter().map(|it| ("Certificate", certificate(it))));
+    rows.extend(status.guest_listen.iter().map(|at| ("Guest page", format!("http://{at}/"))));
     rows.extend(status.metrics_listen.iter().map(|at| ("Metrics", format!("http://{at}/metrics"))));
     rows.extend(status.dispatch_keys.iter().map(|key| ("Trusts", key.to_string())));
     let (held, unconfirmed) = (status.incidents_held, status.incidents_unconfirmed);

@@ -8,6 +8,7 @@ mod broker;
 mod clock;
 mod control;
 mod eventlog;
+mod guest;
 mod helper;
 mod http;
 mod links;

@@ -12,7 +12,7 @@ use std::time::Duration;
 
 use anyhow::{Context, ensure};
 use mayday_api::config::phone::PhoneCalls;
-use mayday_api::config::{Broker, Config, Server};
+use mayday_api::config::{Broker, Config, Guest, Server};
 use mayday_api::state;
 use mayday_api::status::Certificate;
 use mayday_handoff::{Desk, Handoff};
@@ -20,9 +20,11 @@ use mayday_proto::keys::{Identity, NodeKey};
 use nix::sys::stat::{Mode, umask};
 use tokio::net::{TcpListener, TcpSocket};
 use tokio::signal::unix::{Signal, SignalKind, signal};
+use tokio::sync::watch;
 
 use crate::applications::Applications;
 use crate::control::server::ControlSocket;
+use crate::guest::{self, Hotspot, Languages};
 use crate::http::https::{self, Tls};
 use crate::http::{self, Access, Presence, Token};
 use crate::node::operators::Operators;
@@ -53,6 +55,9 @@ pub fn check(config: &Config) -> anyhow::Result<Vec<&'static str>> {
         let read = File::open(map).and_then(|mut file| file.read_exact(&mut magic));
         read.with_context(|| format!("[dispatch] map: cannot read {}", map.display()))?;
         ensure!(&magic == b"PMTiles", "[dispatch] map: {} is not a PMTiles file", map.display());
+    }
+    if let Some(Guest { translations: Some(folder), .. }) = &config.guest {
+        Languages::built_in().add_folder(folder)?;
     }
     config.socket_group.as_deref().map(crate::control::server::group).transpose()?;
     Ok(warnings(config))
@@ -118,6 +123,9 @@ async fn serve(config: &Config) -> anyhow::Result<Exit> {
     }
     if let Some(metrics) = &config.metrics {
         serve_metrics(metrics.clone(), &mut node);
+    }
+    if let Some(guest) = &config.guest {
+        serve_guests(guest.clone(), &mut node);
     }
     for warning in warnings(config) {
         tracing::warn!("{warning}");
@@ -295,6 +303,25 @@ fn serve_metrics(Server { listen: address, token_file }: Server, node: &mut Node
     node.keep_trying(Part::Metrics, open, |node, (token, listener)| {
         node.metrics_listen = listener.local_addr().ok();
         let routes = http::metrics_routes(node.handle(), token);
+        tokio::spawn(http::serve(listener, routes, Tls::default()));
+    });
+}
+
+fn serve_guests(Guest { listen: address, run_by, translations }: Guest, node: &mut Node) {
+    let (loaded, languages) = watch::channel(Arc::new(Languages::built_in()));
+    if let Some(folder) = translations {
+        let read = move || {
+            let mut languages = Languages::built_in();
+            let outcome = languages.add_folder(&folder);
+            loaded.send_replace(Arc::new(languages));
+            outcome.context("the guest page lacks some translations")
+        };
+        node.keep_trying(Part::Translations, read, |_, ()| {});
+    }
+    let routes = guest::routes(Hotspot { node: node.handle(), run_by: run_by.into(), languages });
+    let open = move || listen("guest", address).context("guests cannot call for help");
+    node.keep_trying(Part::Guest, open, |node, listener| {
+        node.guest_listen = listener.local_addr().ok();
         tokio::spawn(http::serve(listener, routes, Tls::default()));
     });
 }

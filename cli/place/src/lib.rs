@@ -7,12 +7,14 @@ mod angle;
 mod degrees;
 mod grid;
 mod link;
+mod shared;
 mod spelling;
 mod token;
 
 use mayday_proto::geo::{Metres, Point, PointError};
 
 pub use angle::{Angle, Axis};
+pub use shared::{inside, letters};
 
 /// In bytes. A map link with a long place name is a few hundred.
 pub const MAX_PLACE: usize = 4096;

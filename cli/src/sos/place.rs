@@ -1,7 +1,7 @@
 //! The place of an incident: where the words after `--at` end, and how the place is echoed.
 
 use mayday_api::control::At;
-use mayday_place::{Doubt, Place, PlaceError, describe};
+use mayday_place::{Doubt, Place, PlaceError, describe, letters};
 use mayday_proto::geo::{Metres, Point, Position};
 use mayday_proto::incident::IncidentView;
 
@@ -56,27 +56,6 @@ pub fn read(words: &[String]) -> (usize, Result<(At, Option<Doubt>), PlaceError>
         return (loose, Err(PlaceError::Ambiguous));
     }
     (used, Ok((At::Point { lat: point.lat(), lon: point.lon() }, doubt)))
-}
-
-/// The one clear place in a text that a phone has shared, such as `Dropped pin https://…`. No other
-/// word may be a number or a direction, since `2 km north of` a place is somewhere else.
-pub fn inside(text: &str) -> Option<At> {
-    let words = Vec::from_iter(text.split_whitespace().filter(|word| !word.starts_with('±')));
-    let matters = |word: &&str| {
-        word.contains(|sign: char| sign.is_numeric() || sign == '+')
-            || ["north", "south", "east", "west"].iter().any(|it| letters(word).starts_with(it))
-            || letters(word).chars().count() == 1
-    };
-    let (first, last) = (words.iter().position(matters)?, words.iter().rposition(matters)?);
-    match read(&[words[first..=last].join(" ")]) {
-        (_, Ok((at, None))) => Some(at),
-        _ => None,
-    }
-}
-
-/// The letters with which a word starts, in lower case.
-fn letters(word: &str) -> String {
-    word.to_lowercase().chars().take_while(|sign| sign.is_alphabetic()).collect()
 }
 
 fn point(position: &Position) -> Option<Point> {

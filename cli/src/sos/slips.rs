@@ -193,7 +193,7 @@ impl Reader {
         self.rest.drain(..used - 1);
         let typed = words[..used].join(" ");
         let inside = match reading {
-            Err(PlaceError::Unknown | PlaceError::Link) => place::inside(&typed),
+            Err(PlaceError::Unknown | PlaceError::Link) => mayday_place::inside(&typed),
             _ => None,
         };
         match reading {
@@ -206,7 +206,8 @@ impl Reader {
             Err(_) if inside.is_some() => {
                 self.note(format!("CHECK THE PLACE: it was taken out of \"{typed}\"."));
                 self.sos.text.push(format!("(place: {typed})"));
-                self.places.push((String::new(), inside));
+                let at = inside.map(|point| At::Point { lat: point.lat(), lon: point.lon() });
+                self.places.push((String::new(), at));
             }
             Err(why) => {
                 let note = format!(

@@ -10,6 +10,7 @@ mod incidents;
 mod presence;
 mod reply;
 mod ring;
+mod safe;
 mod server;
 mod team;
 mod token;
@@ -32,11 +33,12 @@ use utoipa_axum::routes;
 
 use crate::applications::Applications;
 use crate::node::Handle;
-pub use guard::{Access, Operator};
+pub use guard::{Access, Client, Operator, Rates, rate};
 use https::Tls;
 pub use presence::Presence;
-use reply::{Problem, Refusals, typed};
-pub use server::serve;
+pub use reply::{BODY_LIMIT, Problem, read_body};
+use reply::{Refusals, typed};
+pub use server::{LocalAddress, serve};
 pub use token::Token;
 
 /// What dispatch's routes work with.
@@ -64,6 +66,7 @@ pub fn dispatch_routes(dispatch: Dispatch, access: Access, required: Option<Tls>
         .merge(incidents::routes())
         .merge(exports::routes())
         .merge(team::routes())
+        .merge(safe::routes())
         .merge(desk::routes())
         .merge(presence::routes())
         .merge(ring::routes())

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::io;
+use std::net::SocketAddr;
 use std::time::Duration;
 
 use axum::{Extension, Router};
@@ -30,6 +31,10 @@ const HANDSHAKES: Rate = Rate { burst: 256, refill: Duration::from_millis(20) };
 /// A TLS connection starts with this byte (RFC 8446, section 5.1), and no HTTP request does.
 const TLS_HANDSHAKE: u8 = 22;
 
+/// The address at which a client reached this node.
+#[derive(Clone, Copy, Debug)]
+pub struct LocalAddress(pub SocketAddr);
+
 trait Stream: AsyncRead + AsyncWrite + Send + Unpin {}
 
 impl<T: AsyncRead + AsyncWrite + Send + Unpin> Stream for T {}
@@ -54,9 +59,10 @@ pub async fn serve(listener: TcpListener, router: Router, tls: Tls) {
         let client = Client::from(peer.ip());
         let (router, tls, handshakes) = (router.clone(), tls.clone(), handshakes.clone());
         let connection = async move {
+            let Ok(local) = stream.local_addr().map(LocalAddress) else { return };
             let accepted = timeout(HANDSHAKE_LIMIT, accept(stream, &tls, &handshakes)).await;
             let Ok(Ok((stream, transport))) = accepted else { return };
-            let router = router.layer((Extension(client), Extension(transport)));
+            let router = router.layer((Extension(client), Extension(transport), Extension(local)));
             _ = http1::Builder::new()
                 .timer(TokioTimer::new())
                 .header_read_timeout(HEADER_LIMIT)

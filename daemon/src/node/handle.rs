@@ -7,6 +7,7 @@ use mayday_api::config::Config;
 use mayday_api::status::{Neighbour, Overview, Status};
 use mayday_proto::Engine;
 use mayday_proto::incident::{FindError, IncidentId, IncidentView, Respond, RespondError};
+use mayday_proto::team::SafeNote;
 use mayday_proto::time::Moment;
 use tokio::sync::{broadcast, mpsc, oneshot, watch};
 use tokio::time::timeout;
@@ -76,6 +77,10 @@ impl Handle {
         self.engine(|engine, now| engine.incidents().all(now)).await
     }
 
+    pub async fn safe_list(&self) -> Vec<SafeNote> {
+        self.engine(|engine, now| engine.desk().safe_list(now)).await
+    }
+
     pub async fn find(&self, prefix: String) -> Result<IncidentId, FindError> {
         self.engine(move |engine, _| engine.incidents().find(&prefix)).await
     }
@@ -86,10 +91,15 @@ impl Handle {
             .ok_or(FindError::Unknown)
     }
 
-    /// The incident, once the disk has taken or refused all of it.
-    pub async fn once_stored(&self, id: IncidentId) -> Result<IncidentView, FindError> {
+    /// Returns once the disk has taken or refused all of an incident, or of a guest's safe notes.
+    pub async fn wait_for_disk(&self, id: IncidentId) {
         let mut settled = self.watch(id).await;
         _ = timeout(DISK_LIMIT, settled.wait_for(|settled| *settled)).await;
+    }
+
+    /// The incident, once the disk has taken or refused all of it.
+    pub async fn once_stored(&self, id: IncidentId) -> Result<IncidentView, FindError> {
+        self.wait_for_disk(id).await;
         self.view(id).await
     }
 

@@ -71,6 +71,8 @@ pub enum Part {
     Token,
     Operators,
     Metrics,
+    Guest,
+    Translations,
     Config,
     Switch,
     Lamp,

@@ -117,6 +117,7 @@ pub struct Node {
     pub certificate: Option<Certificate>,
     pub operators: Operators,
     pub metrics_listen: Option<SocketAddr>,
+    pub guest_listen: Option<SocketAddr>,
     handle: Handle,
     jobs: mpsc::Receiver<Job>,
 }
@@ -176,6 +177,7 @@ impl Node {
             certificate: None,
             operators: Operators::default(),
             metrics_listen: None,
+            guest_listen: None,
             handle,
             jobs,
         };

@@ -36,8 +36,9 @@ pub(super) fn latest_incidents(node: &mut Node) -> Vec<IncidentView> {
         recent.filter_map(|id| node.engine.incidents().view(now, id)).collect()
     };
     incidents.reverse();
+    // A flood from a hotspot must not fill the few rows of a screen.
     incidents.sort_by_key(|it| match awaits_answer(it) {
-        true => (0, Some((it.drill, it.level))),
+        true => (0, Some((it.drill, it.level, it.guest.is_some()))),
         false => (1 + u8::from(it.confirmed), None),
     });
     incidents.truncate(KEPT);
@@ -146,6 +147,7 @@ pub(super) fn status(node: &mut Node) -> (Status, Vec<Option<Stations>>) {
         dispatch: node.settings.dispatch,
         listen: node.listen.map(|address| address.to_string()),
         certificate: node.certificate.clone(),
+        guest_listen: node.guest_listen.map(|address| address.to_string()),
         metrics_listen: node.metrics_listen.map(|address| address.to_string()),
         dispatch_keys: node.engine.dispatch_keys().to_vec(),
         coverage,

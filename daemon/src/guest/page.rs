@@ -1,0 +1,243 @@
+//! The guest page's HTML. It is one response, and everything but photos works with no script.
+
+use maud::{DOCTYPE, Markup, PreEscaped, html};
+use mayday_proto::incident::hotspot::GuestView;
+
+use super::conversation;
+use super::refusal::Refusal;
+use super::text::Text;
+use super::visit::{Visit, has_spoken};
+
+pub const STYLE: &str = include_str!("../../web/guest/page.css");
+pub const SCRIPT: &str = include_str!("../../web/guest/page.js");
+
+/// The forms that can be refused.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Form {
+    Call,
+    Cancel,
+    Safe,
+    Code,
+}
+
+struct Page<'a> {
+    visit: &'a Visit,
+    refused: Option<Form>,
+}
+
+pub fn render(visit: &Visit, view: &GuestView, refused: Option<(Form, Refusal)>) -> Markup {
+    let page = Page { visit, refused: refused.map(|(form, _)| form) };
+    let language = &*visit.language;
+    let title = if view.call.is_some() { Text::YourCall } else { Text::Title };
+    html! {
+        (DOCTYPE)
+        html lang=(language.tag) dir=(language.direction()) {
+            head {
+                meta charset="utf-8";
+                meta name="viewport" content="width=device-width, initial-scale=1";
+                // An iPhone would offer to ring the code.
+                meta name="format-detection" content="telephone=no";
+                title { (language.plain(title)) }
+                link rel="icon" href="data:,";
+                style { (PreEscaped(STYLE)) }
+            }
+            body {
+                (page.language_switch())
+                main {
+                    h1 { (page.say(title)) }
+                    @if let Some((_, refusal)) = refused {
+                        p.card.alert role="alert" data-refusal=(refusal.name) {
+                            (page.say(refusal.cause))
+                        }
+                    }
+                    @if has_spoken(view) { (page.news(view)) }
+                    @if view.call.is_some() { (page.say_more()) (page.photo()) }
+                    @else { (page.first_call()) }
+                    @if let Some(code) = &view.code { (page.code(&code.to_string())) }
+                    @if view.call.is_some() { (page.cancel()) }
+                    (page.safe())
+                    (page.have_code())
+                    @if has_spoken(view) { (page.next_person(view)) }
+                }
+                script { (PreEscaped(SCRIPT)) }
+            }
+        }
+    }
+}
+
+impl Page<'_> {
+    fn say(&self, text: Text) -> Markup {
+        self.visit.language.say(text)
+    }
+
+    /// What was typed into a form that has just been refused.
+    fn kept(&self, form: Form, field: &str) -> &str {
+        if self.refused == Some(form) { self.visit.form.get(field) } else { "" }
+    }
+
+    /// The ticket comes first, so that it survives if an overlong form is cut.
+    fn form(&self, path: &str, fields: Markup) -> Markup {
+        html! {
+            form method="post" action=(self.visit.link(path, &[])) {
+                input type="hidden" name="ticket" value=(self.visit.ticket);
+                (fields)
+            }
+        }
+    }
+
+    fn input(&self, form: Form, id: &str, name: &str, label: Markup) -> Markup {
+        html! {
+            label for=(id) { (label) }
+            input #(id) name=(name) dir="auto" autocomplete="off" value=(self.kept(form, name));
+        }
+    }
+
+    fn textarea(&self, form: Form, id: &str, label: Text) -> Markup {
+        html! {
+            label for=(id) { (self.say(label)) }
+            textarea #(id) name="text" rows="2" dir="auto" { (self.kept(form, "text")) }
+        }
+    }
+
+    fn language_switch(&self) -> Markup {
+        let Visit { languages, language: current, .. } = self.visit;
+        html! {
+            nav aria-label=(current.plain(Text::Language)) {
+                @for language in languages.all() {
+                    a href=(self.visit.link("/", &[("lang", &language.tag)])) lang=(language.tag)
+                        aria-current=[(language.tag == current.tag).then_some("true")] {
+                        (language.name())
+                    }
+                }
+            }
+        }
+    }
+
+    fn who_runs_it(&self) -> Markup {
+        let run_by = self.visit.language.fill(Text::RunBy, &self.visit.hotspot.run_by);
+        html! { p #run-by { (run_by) " " b { (self.say(Text::NotPublic)) } } }
+    }
+
+    fn details(&self) -> Markup {
+        let place =
+            html! { (self.say(Text::WhereAreYou)) " " small { (self.say(Text::WhereHint)) } };
+        html! {
+            (self.input(Form::Call, "where", "where", place))
+            (self.input(Form::Call, "people", "people", self.say(Text::HowMany)))
+            (self.input(Form::Call, "name", "name", self.say(Text::YourName)))
+        }
+    }
+
+    fn first_call(&self) -> Markup {
+        let fields = html! {
+            button #call.urgent { (self.say(Text::Call)) }
+            (self.who_runs_it())
+            h2.rule { (self.say(Text::Optional)) }
+            p.hint { (self.say(Text::OpenNetwork)) }
+            (self.textarea(Form::Call, "text", Text::WhatHappened))
+            (self.details())
+            button #call-with-details.urgent { (self.say(Text::CallWithDetails)) }
+        };
+        self.form("/call", fields)
+    }
+
+    fn news(&self, view: &GuestView) -> Markup {
+        let ticket = self.visit.ticket.to_string();
+        let link = |path| self.visit.link(path, &[("ticket", &ticket)]);
+        html! {
+            #links hidden data-live=(link("/live")) data-shown=(link("/shown"))
+                data-photo=(link("/photo")) {}
+            p #unreachable.card.alert role="alert" hidden { (self.say(Text::Unreachable)) }
+            (conversation::live(self.visit, view))
+            a #check.button href=(self.visit.link("/", &[])) { (self.say(Text::Check)) }
+        }
+    }
+
+    fn say_more(&self) -> Markup {
+        let fields = html! {
+            (self.textarea(Form::Call, "text", Text::SayMore))
+            details.within open[self.refused == Some(Form::Call)] {
+                summary { (self.say(Text::MoreDetails)) }
+                (self.details())
+            }
+            button #send.main {
+                span.while-open { (self.say(Text::Send)) }
+                span.once-ended { (self.say(Text::CallAgain)) }
+            }
+            p.hint { (self.say(Text::OpenNetwork)) }
+            (self.who_runs_it())
+        };
+        self.form("/call", fields)
+    }
+
+    /// The script shows it, if the browser can shrink a picture.
+    fn photo(&self) -> Markup {
+        let Visit { language, address, .. } = self.visit;
+        html! {
+            #photos.while-open hidden {
+                input #photo type="file" accept="image/*";
+                label.button for="photo" { (self.say(Text::AddPhoto)) }
+                p #photo-news role="status" data-busy=(language.plain(Text::PhotoBusy))
+                    data-failed=(language.plain(Text::PhotoFailed)) {}
+                p.hint { (language.fill(Text::PhotoHint, address)) }
+            }
+        }
+    }
+
+    fn code(&self, code: &str) -> Markup {
+        html! {
+            h2.rule { (self.say(Text::YourCode)) }
+            p #your-code data-code=(code) { bdi dir="ltr" { (code) } }
+            p.hint { (self.visit.language.fill(Text::CodeHint, &self.visit.address)) }
+        }
+    }
+
+    fn cancel(&self) -> Markup {
+        html! {
+            details.while-open {
+                summary { (self.say(Text::NoLonger)) }
+                (self.form("/cancel", html! { button { (self.say(Text::Cancel)) } }))
+            }
+        }
+    }
+
+    fn safe(&self) -> Markup {
+        let fields = html! {
+            p.hint { (self.say(Text::SafeHint)) }
+            (self.input(Form::Safe, "safe-name", "name", self.say(Text::YourName)))
+            (self.textarea(Form::Safe, "safe-text", Text::SafeWords))
+            button #send-safe { (self.say(Text::Send)) }
+        };
+        html! {
+            details open[self.refused == Some(Form::Safe)] {
+                summary { (self.say(Text::Safe)) }
+                (self.form("/safe", fields))
+            }
+        }
+    }
+
+    fn have_code(&self) -> Markup {
+        let fields = html! {
+            label for="code" { (self.say(Text::YourCode)) }
+            input #code name="code" dir="ltr" inputmode="numeric" autocomplete="off"
+                value=(self.kept(Form::Code, "code"));
+            button { (self.say(Text::Open)) }
+        };
+        html! {
+            details open[self.refused == Some(Form::Code)] {
+                summary { (self.say(Text::HaveCode)) }
+                (self.form("/code", fields))
+            }
+        }
+    }
+
+    fn next_person(&self, view: &GuestView) -> Markup {
+        html! {
+            details {
+                summary { (self.say(Text::NextPerson)) }
+                @if view.code.is_some() { p.hint { (self.say(Text::NextPersonHint)) } }
+                (self.form("/new", html! { button { (self.say(Text::StartAfresh)) } }))
+            }
+        }
+    }
+}
