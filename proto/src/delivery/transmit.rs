@@ -7,7 +7,7 @@ use super::air::{Cargo, Phase, take_inputs};
 use super::gradient::Gradient;
 use super::record::{Arrival, Proof, Record};
 use super::{
-    Delivery, Envelope, Hints, Hop, Keep, ParcelFrame, ParcelId, ReceiptFrame, ReceiptHints,
+    Delivery, Envelope, Hints, Hop, Keep, Level, ParcelFrame, ParcelId, ReceiptFrame, ReceiptHints,
     return_path,
 };
 use crate::event::{Event, Sending, Speech};
@@ -39,14 +39,12 @@ pub(super) fn parcel_frame(node: &Node, record: &Record, profile: &Profile) -> P
     };
     // A first call must fit one packet.
     let Envelope { team, keep, revision, .. } = record.parcel.envelope;
-    if record.parcel.is_upward() && !team && (keep != Keep::Forever || revision > 1) {
+    let is_from_caller = record.parcel.is_upward() && !team;
+    if is_from_caller && (keep != Keep::Forever || revision > 1) {
         hints.slow = SlowHops::add(record.hints().and_then(|heard| heard.slow), profile);
     }
     if let Some(arrival) = &record.arrival {
         // The trail is open to all. A member gives its place away only to help find a caller.
-        let is_from_caller = record.parcel.is_upward()
-            && !record.parcel.envelope.team
-            && !record.parcel.envelope.everyone;
         let tells_place = is_from_caller && !(node.is_member && hints.located);
         hints.trail.clone_from(&arrival.frame.hints.trail);
         hints.trail.push(Hop {
@@ -102,7 +100,12 @@ fn sent_event(record: &Record, sending: Sending) -> Event {
 
 /// A frame that does not fit even alone must wait for airtime. It leaves the queue meanwhile, so that it
 /// blocks no other.
-fn later(node: &mut Node, link: LinkId, class: TrafficClass, frame: &impl FrameBody) -> Phase {
+fn wait_for_airtime(
+    node: &mut Node,
+    link: LinkId,
+    class: TrafficClass,
+    frame: &impl FrameBody,
+) -> Phase {
     let (now, link) = (node.now, &mut node.links[link.index()]);
     let soon = link.make_room(now, class, frame.len_alone());
     Phase::Waiting(soon.unwrap_or(now + link.timing.trickle_min / 2))
@@ -115,7 +118,7 @@ pub(super) fn budget_class(
     cargo: Cargo,
     link: LinkId,
 ) -> TrafficClass {
-    let Envelope { keep, team, drill, revision, .. } = record.parcel.envelope;
+    let Envelope { keep, team, drill, revision, level, .. } = record.parcel.envelope;
     let lane = record.lanes.get(link.index()).filter(|_| cargo == Cargo::Parcel);
     // Old calls that find no way must not use up what is kept for new ones.
     let last =
@@ -124,6 +127,8 @@ pub(super) fn budget_class(
     match keep {
         _ if team && keep != Keep::Latest => TrafficClass::Team,
         Keep::Briefly | Keep::Latest => TrafficClass::Digest,
+        // Only a guest's repeats are below critical, and a prankster makes hundreds of them.
+        _ if record.for_guest && level != Level::Critical => TrafficClass::Team,
         Keep::Forever if revision <= 1 && is_new && !drill => TrafficClass::First,
         _ => TrafficClass::Message,
     }
@@ -183,7 +188,12 @@ impl Delivery {
                     if datagram.frames() > 0 {
                         return;
                     }
-                    return_path::set_phase(air, record, link, later(node, link, class, &frame));
+                    return_path::set_phase(
+                        air,
+                        record,
+                        link,
+                        wait_for_airtime(node, link, class, &frame),
+                    );
                     continue;
                 }
                 if node.log.enabled() && !record.parcel.envelope.team {
@@ -233,7 +243,7 @@ impl Delivery {
                 if datagram.frames() > 0 {
                     return;
                 }
-                air.set(record, link, later(node, link, class, &frame));
+                air.set(record, link, wait_for_airtime(node, link, class, &frame));
                 continue;
             }
             if record.parcel.is_upward() {

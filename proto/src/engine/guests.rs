@@ -96,9 +96,8 @@ impl Guests<'_> {
         self.engine.at(now);
         let Engine { node, delivery, incidents, .. } = &self.engine;
         let Ok(known) = KnownGuest::of(node, ticket) else { return GuestView::default() };
-        let call = incidents.guests_call(node, &delivery.table, known);
-        let code = call.is_some().then(|| known.guest.code(&node.identity));
-        GuestView { code, call, safe: safe::of_guest(&delivery.table, known) }
+        let safe = safe::of_guest(&delivery.table, known);
+        GuestView { safe, ..incidents.guests_view(node, &delivery.table, known) }
     }
 
     /// Notes that the guest's page has shown these replies and actions of dispatch's.

@@ -227,14 +227,14 @@ impl Team {
             to_mark.push((answer, marks::PASSED_ON));
             self.for_callers.push(word);
         }
-        let is_member = self.list.role(&it.member).is_some() && node.is_dispatch;
+        let is_on_roster = self.list.role(&it.member).is_some() && node.is_dispatch;
         let ours =
-            it.assignment().filter(|part| is_member && (part.record.is_own() || part.is_copy()));
+            it.assignment().filter(|part| is_on_roster && (part.record.is_own() || part.is_copy()));
         match ours.and_then(|assignment| assignment.said.call) {
             Some(call) => self.assigned.insert(it.member, call),
             None => self.assigned.remove(&it.member),
         };
-        match it.given_name().filter(|_| is_member) {
+        match it.given_name().filter(|_| is_on_roster) {
             Some(name) => node.member_names.insert(it.member, name.into()),
             None => node.member_names.remove(&it.member),
         };

@@ -183,6 +183,7 @@ fn pressing_twice_adds_nothing_but_the_same_answer_to_a_new_question_does() {
     net.run(secs(1));
     net.add(ticket, &words("", "yes"));
     assert_eq!(net.texts(DESK, id), ["yes", "Are you hurt?", "yes"]);
+    assert_eq!(net.page(ticket).read, [net.view(DESK, id).messages[0].id]);
 
     let (engine, now) = net.at(0);
     engine.guests().cancel(now, ticket).unwrap();
@@ -274,6 +275,18 @@ fn a_thousand_pranks_are_limited_and_wait_behind_every_other_call() {
     assert_eq!(pranks.iter().filter(|id| !origin(**id).repeat).count(), 3);
     assert!(pranks.iter().all(|id| origin(*id).device != origin(guests).device));
     assert_eq!(net.view(0, pranks[3]).level, Level::Urgent);
+}
+
+#[test]
+fn pranks_leave_a_radios_reserve_of_airtime_to_real_calls() {
+    let radio = Profile::packet_radio(255, millis(50), millis(1)).with_duty_percent(1.0);
+    let mut net = Net::chain(2, 1).over(radio).started();
+    let pranks = net.prank();
+    net.run(secs(900));
+    assert!(!net.view(0, pranks[pranks.len() - 1]).confirmed);
+    let (_, id) = net.guest_calls("trapped");
+    net.confirm(id, secs(15));
+    net.confirmed_sos(secs(15));
 }
 
 #[test]

@@ -5,6 +5,8 @@
 
 mod limits;
 
+use std::collections::BTreeSet;
+
 use super::conversation::{Conversation, HeldEntry};
 use super::media::AttachError;
 use super::{IncidentId, IncidentView, Incidents, Kind, Origin, Proxy, Side, Words, marks, split};
@@ -77,6 +79,8 @@ pub struct GuestView {
     /// Once there is a call to get back to.
     pub code: Option<Code>,
     pub call: Option<IncidentView>,
+    /// The guest's messages that a person at dispatch had seen when they answered.
+    pub read: Vec<ParcelHash>,
     /// Oldest first.
     pub safe: Vec<OwnSafeNote>,
 }
@@ -135,6 +139,14 @@ fn is_said_already(node: &Node, it: &Conversation<'_>, words: &Words, at: Option
         && (words.text.is_empty() || is_last)
         && words.name == it.names().0
         && at.is_none_or(|at| place.is_some_and(|place| place.point == at))
+}
+
+fn read_messages(it: &Conversation<'_>) -> Vec<ParcelHash> {
+    let answer = it.of(Side::Dispatch).max_by_key(|held| held.parcel().envelope.revision);
+    let Some(answer) = answer else { return Vec::new() };
+    let unseen = BTreeSet::from_iter(it.unseen(&answer.entry.header.seen).map(HeldEntry::message));
+    let said = BTreeSet::from_iter(it.of(Side::Caller).map(HeldEntry::message));
+    said.difference(&unseen).copied().collect()
 }
 
 /// Whose allowance pays for more of a call.
@@ -221,13 +233,11 @@ impl Incidents {
         Ok(())
     }
 
-    pub(crate) fn guests_call(
-        &self,
-        node: &Node,
-        table: &Table,
-        known: KnownGuest,
-    ) -> Option<IncidentView> {
-        Some(self.view(node, &known.conversation(node, table)?))
+    /// The guest's view, without their safe notes.
+    pub(crate) fn guests_view(&self, node: &Node, table: &Table, known: KnownGuest) -> GuestView {
+        let Some(it) = known.conversation(node, table) else { return GuestView::default() };
+        let (code, call) = (known.guest.code(&node.identity), self.view(node, &it));
+        GuestView { code: Some(code), call: Some(call), read: read_messages(&it), safe: Vec::new() }
     }
 
     /// Notes that the guest's page has shown these replies, and tells dispatch.
