@@ -166,7 +166,11 @@ pub enum Command {
     #[command(hide = true)]
     Manuals { dir: PathBuf },
     /// Watch a call and its answer cross real nodes on this machine, with no root and no hardware
-    Demo,
+    Demo {
+        /// Leave the nodes running, so that you can call and answer in a browser
+        #[arg(long)]
+        stay: bool,
+    },
     /// Starts one of the demo's nodes
     #[command(hide = true)]
     DemoNode { config: PathBuf },

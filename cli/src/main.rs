@@ -98,7 +98,7 @@ fn execute(arguments: Arguments) -> anyhow::Result<ExitCode> {
         Command::Setup(setup) => setup::run(&node, output, &setup)?,
         Command::Doctor { config } => return doctor::run(&node, output, config.as_deref()),
         Command::Manuals { dir } => manuals::write(&dir)?,
-        Command::Demo => demo::run(output)?,
+        Command::Demo { stay } => demo::run(output, stay)?,
         Command::DemoNode { config } => demo::run_node(&config)?,
     }
     Ok(ExitCode::SUCCESS)

@@ -1,8 +1,11 @@
 //! What `mayday` does with no node of its own.
 
-use std::io::{BufRead, BufReader};
+use std::fs::File;
+use std::io::{BufRead, BufReader, Read, Write};
+use std::net::TcpStream;
 use std::path::Path;
-use std::process::{Command, Stdio};
+use std::process::{Child, Command, Stdio};
+use std::time::{Duration, Instant};
 
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
@@ -72,5 +75,93 @@ fn the_demo_cleans_up_on_ctrl_c() {
     }
     assert_eq!(demo.wait().unwrap().code(), Some(130));
     assert!(folders == 1 && nodes >= 5, "{folders} folders, {nodes} nodes");
+    assert_eq!(leftovers(temp.path()), (0, 0));
+}
+
+/// A demo that stays would outlive a test that fails.
+struct Staying(Child);
+
+impl Drop for Staying {
+    fn drop(&mut self) {
+        _ = (self.0.kill(), self.0.wait());
+    }
+}
+
+/// Sends a request to the host of a URL on loopback, and gives the whole answer.
+fn http(url: &str, start: &str, header: &str, body: &str) -> String {
+    let host = url.split('/').nth(2).unwrap();
+    assert!(host.starts_with("127.0.0.1:"), "{url}");
+    let (mut stream, mut answer) = (TcpStream::connect(host).unwrap(), String::new());
+    let head = format!("{start} HTTP/1.0\r\nHost: {host}\r\nContent-Length: {}", body.len());
+    write!(stream, "{head}\r\n{header}\r\n\r\n{body}").unwrap();
+    stream.read_to_string(&mut answer).unwrap();
+    answer
+}
+
+#[track_caller]
+fn wait_for<T>(mut outcome: impl FnMut() -> Option<T>) -> T {
+    let start = Instant::now();
+    loop {
+        if let Some(value) = outcome() {
+            return value;
+        }
+        assert!(start.elapsed() < Duration::from_secs(120), "gave up waiting");
+        std::thread::sleep(Duration::from_millis(50));
+    }
+}
+
+#[test]
+fn a_demo_that_stays_carries_a_guests_call_and_the_desks_reply_until_sigterm() {
+    let temp = tempfile::tempdir().unwrap();
+    let mut command = mayday(temp.path(), &["demo", "--stay", "--json"]);
+    let mut demo = Staying(command.stdout(Stdio::piped()).spawn().unwrap());
+    let line = BufReader::new(demo.0.stdout.take().unwrap()).lines().next().unwrap().unwrap();
+    let report: Value = line.parse().unwrap();
+    let [page, desk] = ["guest_page", "desk"].map(|name| report[name].as_str().unwrap());
+    let token = format!("Authorization: Bearer {}", desk.split_once("/#token=").unwrap().1);
+
+    let form = "Content-Type: application/x-www-form-urlencoded";
+    let called = http(page, "POST /call", form, "text=From+a+browser");
+    let ticket = called.split_once("guest=").unwrap().1.split_once(';').unwrap().0;
+    let call = wait_for(|| {
+        let answer = http(desk, "GET /api/v1/incidents", &token, "");
+        let calls: Vec<Value> = serde_json::from_str(answer.split_once("\r\n\r\n")?.1).unwrap();
+        calls.into_iter().find(|call| call["text"] == "From a browser")
+    });
+    assert!(call["hops"].as_u64() >= Some(2) && call["position"]["lat"].is_number(), "{call}");
+    let ack = format!("POST /api/v1/incidents/{}/ack", call["id"].as_str().unwrap());
+    http(desk, &ack, &token, r#"{"text": "From the desk"}"#);
+    let cookie = format!("Cookie: guest={ticket}");
+    wait_for(|| http(page, "GET /", &cookie, "").find("From the desk"));
+
+    kill(Pid::from_raw(demo.0.id().cast_signed()), Signal::SIGTERM).unwrap();
+    assert_eq!(demo.0.wait().unwrap().code(), Some(143));
+    assert_eq!(leftovers(temp.path()), (0, 0));
+}
+
+#[test]
+fn a_demo_that_stays_prints_both_addresses_and_ends_when_its_terminal_closes() {
+    let temp = tempfile::tempdir().unwrap();
+    let size = nix::pty::Winsize { ws_row: 24, ws_col: 40, ws_xpixel: 0, ws_ypixel: 0 };
+    let pty = nix::pty::openpty(&size, None).unwrap();
+    // A copy is closed on exec, so that the demo does not keep its own terminal open.
+    let [screen, line] = [pty.master, pty.slave].map(|end| File::from(end.try_clone().unwrap()));
+    let mut command = Command::new("setsid");
+    command.args(["--ctty", env!("CARGO_BIN_EXE_mayday"), "demo", "--stay"]);
+    command.env("TMPDIR", temp.path()).stdin(line.try_clone().unwrap()).stdout(line);
+    let mut demo = Staying(command.spawn().unwrap());
+    drop(command);
+
+    let lines = BufReader::new(&screen).lines().map(|line| line.unwrap().trim().to_owned());
+    let story = Vec::from_iter(lines.take_while(|line| !line.contains("Ctrl-C")));
+    let urls = Vec::from_iter(story.iter().filter(|line| line.starts_with("http://")));
+    let [page, desk] = urls[..] else { panic!("{story:?}") };
+    assert!(http(page, "GET /", "Accept: */*", "").contains("the mayday demo"));
+    let token = format!("Authorization: Bearer {}", desk.split_once("#token=").unwrap().1);
+    assert!(http(desk, "GET /api/v1/incidents", &token, "").contains("Broken ankle"));
+    assert_eq!(leftovers(temp.path()), (1, 5));
+
+    drop(screen);
+    assert_eq!(wait_for(|| demo.0.try_wait().unwrap()).code(), Some(129));
     assert_eq!(leftovers(temp.path()), (0, 0));
 }

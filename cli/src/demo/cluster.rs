@@ -61,8 +61,13 @@ fn lock(running: &Mutex<Running>) -> MutexGuard<'_, Running> {
 
 impl Cluster {
     /// Starts a node for each name, the last as dispatch. Each pair in `hears` gets a multicast
-    /// port of its own on `lo`, which is how the two hear each other and nobody else.
-    pub fn start(names: &[&'static str], hears: &[[&str; 2]]) -> anyhow::Result<Self> {
+    /// port of its own on `lo`, which is how the two hear each other and nobody else. The `hotspot`
+    /// serves the guest page.
+    pub fn start(
+        names: &[&'static str],
+        hears: &[[&str; 2]],
+        hotspot: Option<&str>,
+    ) -> anyhow::Result<Self> {
         let mut cluster = Self { members: Vec::new(), running: Arc::default() };
         cluster.clean_up_on_signal()?;
         // Held throughout, so that a signal never finds half a cluster.
@@ -91,6 +96,9 @@ impl Cluster {
             }
             if name == dispatch {
                 config += "[dispatch]\nlisten = '127.0.0.1:0'\n";
+            }
+            if hotspot == Some(name) {
+                config += "[guest]\nlisten = '127.0.0.1:0'\nrun-by = 'the mayday demo'\n";
             }
             fs::write(dir.join("mayday.toml"), config)?;
             running.daemons.push((name, spawn(dir.clone())?));

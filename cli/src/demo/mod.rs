@@ -2,6 +2,7 @@
 //! round it, and the caller reads dispatch's answer.
 
 mod cluster;
+mod stay;
 mod timeline;
 
 use std::os::unix::process::CommandExt;
@@ -16,10 +17,11 @@ use nix::sys::signal::Signal;
 use serde_json::json;
 
 use crate::client::{Node, Reply};
-use crate::output::{self, Output, say};
+use crate::output::{Output, say};
 use crate::sent::Sent;
 use crate::{inbox, words};
 use cluster::Cluster;
+use stay::Pages;
 
 const NAMES: [&str; 6] = ["hiker", "ridge", "mast", "valley", "truck", "dispatch"];
 const HEARS: [[&str; 2]; 6] = [
@@ -36,10 +38,12 @@ Six real nodes are running on this machine's loopback. Each hears only its neigh
   hiker --- ridge --------- mast --------- dispatch
               \\                             /
                `----- valley --- truck ----'";
+/// The ridge, which is two or three hops from dispatch whichever relay is killed.
+const HOTSPOT: usize = 1;
 const INCIDENT_LIMIT: Duration = Duration::from_secs(9);
 
-pub fn run(output: Output) -> anyhow::Result<()> {
-    let cluster = Cluster::start(&NAMES, &HEARS)?;
+pub fn run(output: Output, stay: bool) -> anyhow::Result<()> {
+    let cluster = Cluster::start(&NAMES, &HEARS, stay.then_some(NAMES[HOTSPOT]))?;
     narrate(output, MAP)?;
     let first = raise(&cluster, None, "Broken ankle, below the ridge", output)?;
     // Every way leads over the ridge, so the relay after it is one that can be spared.
@@ -49,13 +53,21 @@ pub fn run(output: Output) -> anyhow::Result<()> {
     narrate(output, &format!("\nNow {broken} is killed, with no warning to the others."))?;
     let second = raise(&cluster, Some("Sam"), "A second walker is very cold", output)?;
     let inbox = answer(&cluster, &second, "Keep Sam warm. A team is on its way", output)?;
-    drop(cluster);
-    if output.json {
-        let story = json!({ "calls": [first, second], "broken": broken, "inbox": inbox });
-        return output::print(&output::json(&story)?);
+    narrate(output, "\nBoth calls were delivered, and the answer was read.")?;
+    let mut story = json!({ "calls": [first, second], "broken": broken, "inbox": inbox });
+    if !stay {
+        drop(cluster);
+        return output
+            .report(&story, |_| "The nodes are stopped, and their files are removed.".into());
     }
-    say("\nBoth calls were delivered, and the answer was read. The nodes are stopped, and their \
-         files are removed.")
+    let (hotspot, dispatch) = (&cluster.members[HOTSPOT], &cluster.members[NAMES.len() - 1]);
+    let pages = Pages::open(&hotspot.node, &dispatch.node)?;
+    (story["guest_page"], story["desk"]) = (json!(pages.guest), json!(pages.desk));
+    output.report(&story, |_| pages.steps(hotspot.name))?;
+    // The cluster ends this process when a signal comes.
+    loop {
+        std::thread::park();
+    }
 }
 
 fn narrate(output: Output, text: &str) -> anyhow::Result<()> {

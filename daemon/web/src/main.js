@@ -23,7 +23,7 @@ import { Queue } from './queue.js';
 import { Ringer } from './ring.js';
 import { Search } from './search.js';
 import { Seen } from './seen.js';
-import { askForToken } from './sign-in.js';
+import { askForToken, takeTokenFromAddress } from './sign-in.js';
 import { offerSignOut } from './sign-out.js';
 import { recall, remember } from './storage.js';
 import { TeamDesk } from './team-desk.js';
@@ -292,7 +292,7 @@ setInterval(() => {
 }, 1000);
 
 byId('starting').hidden = true;
-node.token = recall('token') || (await askForToken(''));
+node.token = takeTokenFromAddress() || recall('token') || (await askForToken(''));
 for (;;) {
   await follow(node, { changes: onChanges, desk: onDesk, contact: onContact });
   session.abort();

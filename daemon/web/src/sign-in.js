@@ -1,6 +1,16 @@
 import { byId, closeDialogs, setText } from './dom.js';
 
 /**
+ * The token in an address that ends in `#token=…`, as `mayday demo --stay` prints it, or else ''.
+ * A browser sends that part to no server, and this takes it out of the address bar.
+ */
+export function takeTokenFromAddress() {
+  const token = /^#token=(\w+)$/.exec(location.hash)?.[1] ?? '';
+  if (token) history.replaceState(null, '', location.pathname);
+  return token;
+}
+
+/**
  * Shows the form in the desk's place until a token is typed.
  * @param {string} problem
  * @returns {Promise<string>}

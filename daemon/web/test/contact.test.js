@@ -22,6 +22,18 @@ story('a wrong token shows no calls, and the right one then does', async (scene)
   assert.equal(await page.evaluate(() => sessionStorage.length + localStorage.length), 0);
 });
 
+story('a token in the address signs in, and leaves the address bar', async (scene) => {
+  const desk = await scene.desk();
+  const [id] = await raise(desk, { name: 'ridge-3' });
+  const page = await scene.visit(desk);
+  await page.goto('about:blank');
+  await page.goto(`${desk.url}/#token=${desk.token}`);
+  await row(page, id).waitFor();
+  assert.equal(page.url(), `${desk.url}/`);
+  await page.click('#sign-out');
+  await page.getByLabel('Token').waitFor();
+});
+
 story('a killed node raises the banner, and the page recovers by itself', async (scene) => {
   scene.expected = /net::ERR_/;
   const desk = await scene.desk();
@@ -48,7 +60,8 @@ story('a node that hangs raises the banner too', async (scene) => {
   const desk = await scene.desk();
   const page = await scene.open(desk);
   desk.signal('SIGSTOP');
-  await shows(page, '#lost', 'the node does not answer');
+  // A missing banner is the page's fault only if nothing has woken the node.
+  await shows(page, '#lost', 'the node does not answer').finally(() => assert.ok(desk.isFrozen, 'the node is not frozen'));
   desk.signal('SIGCONT');
   await shows(page, '#link', 'Live');
   assert.equal(await page.isVisible('#lost'), false);
