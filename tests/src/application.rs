@@ -31,8 +31,12 @@ impl Message {
 
     /// Empty if there is none.
     pub fn header(&self, name: &str) -> &str {
-        let mut fields = self.head.iter().filter_map(|line| line.split_once(": "));
-        fields.find(|field| field.0.eq_ignore_ascii_case(name)).map_or("", |field| field.1)
+        self.headers(name).next().unwrap_or("")
+    }
+
+    pub fn headers(&self, name: &str) -> impl Iterator<Item = &str> {
+        let fields = self.head.iter().filter_map(|line| line.split_once(": "));
+        fields.filter(|field| field.0.eq_ignore_ascii_case(name)).map(|field| field.1)
     }
 
     /// The body of an answer that must have this status. An error must be as RFC 9457 has it.

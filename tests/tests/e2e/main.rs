@@ -19,6 +19,7 @@ mod disk;
 mod driver_screen;
 mod duty_router;
 mod exchange;
+mod guests;
 mod handoff;
 mod healing;
 mod https;
