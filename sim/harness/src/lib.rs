@@ -20,7 +20,12 @@ pub use medium::{Delivered, Medium, WifiSettings};
 
 /// A different key for each number.
 pub fn identity(number: usize) -> Identity {
+    Identity::from_secret(secret(number))
+}
+
+/// The secret behind [`identity`].
+pub fn secret(number: usize) -> [u8; 32] {
     let mut secret = [1; 32];
     secret[..8].copy_from_slice(&(number as u64).to_be_bytes());
-    Identity::from_secret(secret)
+    secret
 }

@@ -1,18 +1,25 @@
 //! What each fuzz target does with its bytes. A panic is a finding. See `docs/design/testing.md`.
 
 mod air;
+mod guests;
 mod kiss;
 mod meshtastic;
+mod pair;
 mod parcels;
+mod team;
+mod translations;
 
 use mayday_api::control::{Request, Versioned};
 use mayday_proto::warning::Route;
 use mayday_report::{Log, Report};
 
 pub use air::{ble, frames};
+pub use guests::{guests, hotspot};
 pub use kiss::kiss;
 pub use meshtastic::meshtastic;
 pub use parcels::{payloads, rows};
+pub use team::team;
+pub use translations::translations;
 
 pub fn socket(bytes: &[u8]) {
     if let Ok(request) = Request::parse(bytes) {
@@ -30,6 +37,19 @@ pub fn routes(bytes: &[u8]) {
             _ = Route::new(&reading.points);
         }
         Err(error) => assert!(!error.to_string().is_empty()),
+    }
+}
+
+/// A place that was read must read the same when it is shown back.
+pub fn places(bytes: &[u8]) {
+    let text = String::from_utf8_lossy(bytes);
+    mayday_place::inside(&text);
+    let Ok(place) = mayday_place::read(&text) else { return };
+    let shown = mayday_place::describe(place.point);
+    match mayday_place::read(&shown) {
+        Ok(again) => assert_eq!(mayday_place::describe(again.point), shown),
+        // A point within a metre of 0, 0 is shown as that.
+        Err(error) => assert_eq!(error, mayday_place::PlaceError::NoFix, "{shown}"),
     }
 }
 
@@ -60,6 +80,15 @@ pub fn sip(bytes: &[u8]) {
 
 #[cfg(test)]
 mod tests {
+    #[test]
+    fn each_seed_of_a_place_is_one() {
+        for seed in std::fs::read_dir("seeds/places").unwrap() {
+            let text = std::fs::read_to_string(seed.unwrap().path()).unwrap();
+            assert!(mayday_place::read(&text).is_ok(), "{text}");
+            super::places(text.as_bytes());
+        }
+    }
+
     #[test]
     fn the_sip_seed_reaches_the_offer() {
         let invite = include_bytes!("../seeds/sip/invite");
