@@ -23,6 +23,7 @@ fn id_prints_the_same_key_on_one_line_however_the_file_was_saved() {
 #[test]
 fn check_names_the_file_the_line_and_the_cause_and_writes_nothing() {
     let dir = tempfile::tempdir().unwrap();
+    fs::write(dir.path().join("de.po"), "msgid \"").unwrap();
     for (config, expected) in [
         (
             "\nsate-dir = 'a'",
@@ -30,6 +31,7 @@ fn check_names_the_file_the_line_and_the_cause_and_writes_nothing() {
         ),
         ("[dispatch]\ntoken-file = 'absent'", "[dispatch] token-file: cannot read"),
         ("[uplink]\nurl = 'https://a'\nca-file = 'mayday.toml'", "has no PEM certificate"),
+        ("[guest]\nlisten = '127.0.0.1:0'\ntranslations = '.'", "de.po: line 1 is not msgid"),
         ("socket-group = 'no such group'", "this host has no group"),
         (&"#".repeat(2_000_000), "larger than the limit of 1024 KiB"),
     ] {

@@ -81,7 +81,7 @@ pub fn live(visit: &Visit, view: &GuestView) -> Markup {
             @if let Some(call) = &view.call {
                 (status(language, call))
                 (place(language, call))
-                (messages(visit, call))
+                (messages(visit, view, call))
             }
             @for (number, note) in view.safe.iter().enumerate() {
                 (safe_note(language, number, note))
@@ -121,33 +121,35 @@ fn place(language: &Language, call: &IncidentView) -> Markup {
     html! { p #place.hint data-place=(source) { (words) } }
 }
 
-fn messages(visit: &Visit, call: &IncidentView) -> Markup {
+fn messages(visit: &Visit, view: &GuestView, call: &IncidentView) -> Markup {
     let language = &*visit.language;
     // A photo has a proof of its own, which is not that of the entry that announces it.
     let actions = call.actions.iter().filter(|it| it.kind != Kind::Attach);
     let mut entries = Vec::from_iter(call.messages.iter().chain(actions));
     entries.sort_by_key(|it| it.seq);
-    // Only these states prove that a person has seen every message.
-    let is_read = matches!(call.state, State::Acknowledged | State::Closed);
-    let latest_reply = entries.iter().rposition(|it| it.from == Side::Dispatch);
-    let first_needed = entries.iter().position(|it| is_unshown(it)).or(latest_reply);
-    let (mut items, mut bytes) = (Vec::new(), 0);
-    for (index, entry) in entries.iter().enumerate().rev() {
-        let item = message(language, entry, is_read);
+    let first_unshown = entries.iter().find(|it| is_unshown(it)).map(|it| it.seq);
+    let needed = first_unshown.into_iter().chain(visit.from).min();
+    let (mut items, mut bytes, mut first) = (Vec::new(), 0, 1);
+    for entry in entries.iter().rev() {
+        let item = message(language, entry, view.read.contains(&entry.id));
         bytes += item.0.len();
-        let is_needed = items.is_empty() || first_needed.is_some_and(|first| index >= first);
-        if bytes > RECENT_BYTES && !is_needed && !visit.wants_all {
+        if bytes > RECENT_BYTES && !items.is_empty() && needed.is_none_or(|it| entry.seq < it) {
+            first = entry.seq + 1;
             break;
         }
         items.push(item);
     }
     html! {
-        @if items.len() < entries.len() {
-            p #earlier { a href=(visit.link("/", &[("all", "1")])) { (language.say(Text::Earlier)) } }
+        @if first > 1 {
+            p #earlier {
+                a href=(visit.link("/", &[("from", "1")])) { (language.say(Text::Earlier)) }
+            }
         }
-        ol #conversation {
+        ol #conversation data-first=(first) {
             @for item in items.iter().rev() { (item) }
-            @for (number, media) in call.media.iter().enumerate() { (photo(language, number, media)) }
+            @for (number, media) in call.media.iter().enumerate() {
+                (photo(language, number, media))
+            }
         }
     }
 }

@@ -49,7 +49,7 @@ impl Language {
         }
     }
 
-    /// The value of HTML's `dir`. A script in the tag, as in `pa-Arab`, decides before the language.
+    /// The value of HTML's `dir`. If the tag names a script, as `pa-Arab` does, that decides.
     pub fn direction(&self) -> &'static str {
         let tag = self.tag.to_ascii_lowercase();
         let is_right_to_left = match tag.split('-').find(|part| part.len() == 4) {
@@ -174,7 +174,7 @@ fn shortenings(tag: &str) -> impl Iterator<Item = &str> {
 }
 
 fn is_tag(tag: &str) -> bool {
-    let is_subtag = |it: &str| !it.is_empty() && it.bytes().all(|it| it.is_ascii_alphanumeric());
+    let is_subtag = |it: &str| it.len() >= 2 && it.bytes().all(|it| it.is_ascii_alphanumeric());
     tag.len() <= MAX_TAG && (2..=3).contains(&primary(tag).len()) && tag.split('-').all(is_subtag)
 }
 

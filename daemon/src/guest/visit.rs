@@ -32,8 +32,8 @@ pub struct Visit {
     pub spoken: String,
     pub address: String,
     pub form: Fields,
-    /// The guest asked for the whole of a long conversation.
-    pub wants_all: bool,
+    /// Messages from this `seq` on are wanted, however long the conversation is.
+    pub from: Option<usize>,
     /// The answer will be put before a person, unlike one to `HEAD` or to a prefetch.
     pub is_seen: bool,
     /// The request's cookie had a genuine ticket.
@@ -105,7 +105,7 @@ impl Visit {
             spoken,
             address: guard::address(local),
             form,
-            wants_all: query.get("all") == "1",
+            from: query.get("from").parse().ok(),
             is_seen: request.method != Method::HEAD && !is_prefetch,
             has_cookie: in_cookie.is_some(),
             sets_cookie: in_cookie.is_none(),
@@ -127,7 +127,6 @@ impl Visit {
         let kept = [
             self.ticket_in_links.then_some(("ticket", ticket.as_str())),
             self.language_in_links.then_some(("lang", self.language.tag.as_str())),
-            self.wants_all.then_some(("all", "1")),
         ];
         let kept = kept.into_iter().flatten().filter(|it| with.iter().all(|new| new.0 != it.0));
         let mut query = form_urlencoded::Serializer::new(String::new());

@@ -22,7 +22,10 @@
    */
   function ask(route, body, done) {
     var request = new XMLHttpRequest();
-    request.open(body ? 'POST' : 'GET', byId('links').getAttribute('data-' + route) || '');
+    var url = byId('links').getAttribute('data-' + route) || '';
+    // A message that is on the page must stay there, however many follow it.
+    if (byId('conversation')) url += '&from=' + byId('conversation').getAttribute('data-first');
+    request.open(body ? 'POST' : 'GET', url);
     request.timeout = PATIENCE_MS;
     if (!body) request.responseType = 'document';
     request.onreadystatechange = function () {
@@ -84,6 +87,16 @@
     });
   }
 
+  // Scrolls to the latest reply, unless that would disturb someone who is typing.
+  function revealReply() {
+    var replies = document.querySelectorAll('[data-from=dispatch]');
+    var reply = replies[replies.length - 1];
+    var focus = document.activeElement;
+    if (!reply || (focus && /^(INPUT|TEXTAREA)$/.test(focus.tagName))) return;
+    var top = reply.getBoundingClientRect().top;
+    if (top < 0 || top > innerHeight - 60) reply.scrollIntoView();
+  }
+
   /** @param {() => void} [then] */
   function refresh(then) {
     ask('live', null, function (request) {
@@ -92,7 +105,10 @@
       if (fresh) {
         patch(byId('live'), fresh);
         var unshown = fresh.getAttribute('data-unshown');
-        if (unshown && !document.hidden) ask('shown', 'ids=' + unshown);
+        if (unshown && !document.hidden) {
+          revealReply();
+          ask('shown', 'ids=' + unshown);
+        }
       } else if (request.status === 410) {
         // The hotspot no longer has this guest's call, so the form must come back.
         keepTyping();
