@@ -22,6 +22,7 @@ mod sim;
 mod sos;
 mod status;
 mod team;
+mod tools;
 mod top;
 mod voice;
 mod words;

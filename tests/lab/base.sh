@@ -4,7 +4,7 @@
 SUITE=bookworm
 PACKAGES="systemd systemd-sysv dbus udev kmod iproute2 iw rfkill bluez bluez-test-tools
     network-manager wpasupplicant polkitd libpam-systemd procps jq alsa-utils initramfs-tools
-    libc6 libgcc-s1 init-system-helpers"
+    libc6 libgcc-s1 init-system-helpers hostapd dnsmasq-base nftables curl"
 
 # The kernel comes from the security updates.
 add_kernel() {

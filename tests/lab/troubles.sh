@@ -19,6 +19,8 @@ part_troubles() {
     systemctl kill --signal STOP maydayd
     wait_until "the watchdog" was_restarted
     call_is_open "an open call outlives a frozen daemon, which the watchdog restarts"
+    plug_in_hotspot
+    mayday setup --hotspot wlan3 >/dev/null
     apt-get install -qq /lab/newer.deb
     call_is_open "and an upgrade"
     sync
@@ -33,11 +35,16 @@ after_the_reset() {
     # The relay must learn of the calls from the caller.
     rm -r /var/lib/relay
     start_wifi
+    plug_in_hotspot
     start_node dispatch dispatch
     start_node relay relay
     wait_until "every receipt" holds mayday "length == $calls + 1 and all(.confirmed)" list
     wait_until "the network managers to leave wlan0 alone" is_unmanaged
     passed "wlan0 rejoins by itself, and the open calls are confirmed"
+
+    wait_until "the hotspot" is_on_the_air
+    wait_until "doctor to pass" on mayday doctor
+    passed "the hotspot returns by itself"
 
     mayday setup --mode mesh
     set_up relay --mode mesh
@@ -53,8 +60,10 @@ after_the_reset() {
     cmp /etc/mayday/mayday.toml /usr/share/mayday/mayday.toml
     passed "undo gives the interface and the configuration back"
 
-    mayday setup --wifi wlan0
+    mayday setup --wifi wlan0 --hotspot wlan3
+    wait_until "the hotspot" is_on_the_air
     apt-get purge -qq mayday
+    if is_on_the_air || [ -e /etc/mayday ]; then fail "removal left the hotspot"; fi
     wlan0_is managed || fail "removal left wlan0 in the mesh"
     apt-get install -qq /lab/mayday.deb
     holds mayday "length == $calls + 2" list || fail "removal lost calls"

@@ -13,8 +13,14 @@ set_groups() {
 }
 
 start_wifi() {
-    modprobe mac80211_hwsim radios=3
+    modprobe mac80211_hwsim radios=6
     set_groups 1 3 2
+    # The hotspot's radios hear only each other, and are put away until they are needed.
+    add_namespace drawer
+    for number in 3 4 5; do
+        echo 8 >"/sys/kernel/debug/ieee80211/phy$number/hwsim/group"
+        iw phy "phy$number" set netns name drawer
+    done
     for phy_and_node in 1:relay 2:dispatch; do
         node=${phy_and_node#*:} number=${phy_and_node%:*}
         add_namespace "$node"

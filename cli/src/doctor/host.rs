@@ -60,7 +60,7 @@ pub fn rfkill(config: &Config, switches: &Path) -> Vec<Finding> {
         let read = |file| fs::read_to_string(switch.path().join(file)).unwrap_or_default();
         let (kind, name) = (read("type").trim().to_owned(), read("name").trim().to_owned());
         let used = match &*kind {
-            "wlan" => !config.links.udp.is_empty(),
+            "wlan" => !config.links.udp.is_empty() || config.guest.is_some(),
             "bluetooth" => {
                 config.links.ble.iter().any(|it| it.adapter.as_ref().is_none_or(|it| *it == name))
             }

@@ -1,10 +1,11 @@
 //! `doctor` says what is wrong with this host, and how to mend it. It changes nothing, and all
-//! that it may send out is a ping and one empty BLE advertisement.
+//! that it may send out is a ping, one empty BLE advertisement, and a request to the guests' page.
 
 mod advertisement;
 mod bluetooth;
 mod finding;
 mod host;
+mod hotspot;
 mod kiss;
 mod meshtastic;
 mod wifi;
@@ -15,16 +16,17 @@ use std::time::Duration;
 
 use mayday_api::config::Config;
 use mayday_api::control::Request;
-use mayday_api::status::Status;
+use mayday_api::status::{LinkStatus, Status};
 
 use crate::client::{ClientError, Node};
 use crate::output::{Output, labelled};
 use finding::{Check, Finding, Verdict};
 
-/// Enough for Wi-Fi or an uplink. `mayday ping` waits for a slow link.
 /// For the answer to a ping: on Wi-Fi, and on a node that has a slower link.
 const PING_WAIT: Duration = Duration::from_secs(3);
 const SLOW_PING_WAIT: Duration = Duration::from_secs(20);
+/// A link is slow if a typical datagram takes this long on it. On Wi-Fi it takes 2 ms.
+const SLOW_DATAGRAM_MS: u64 = 100;
 
 pub fn run(node: &Node, output: Output, config: Option<&Path>) -> anyhow::Result<ExitCode> {
     let status = node.ask::<Status>(&Request::Status {}).map(|reply| reply.value);
@@ -56,6 +58,7 @@ fn examine(config: &Config, status: Option<&Status>) -> Vec<Finding> {
     let mut findings = vec![host::trust(config, status)];
     findings.extend(host::desk(config, status));
     findings.extend(wifi::radios(config));
+    findings.extend(hotspot::findings(config, status));
     findings.extend(bluetooth::adapters(config, status));
     findings.extend(kiss::modems(config, status));
     findings.extend(meshtastic::radios(config, status));
@@ -71,14 +74,14 @@ fn dispatch(node: &Node, status: &Status) -> Option<Finding> {
     if status.dispatch || status.dispatch_keys.is_empty() {
         return None;
     }
-    let has_slow_link = status.links.iter().any(|link| link.up && !link.name.starts_with("udp:"));
-    let wait = if has_slow_link { SLOW_PING_WAIT } else { PING_WAIT };
+    let is_slow = |link: &LinkStatus| link.up && link.datagram_ms >= SLOW_DATAGRAM_MS;
+    let wait = if status.links.iter().any(is_slow) { SLOW_PING_WAIT } else { PING_WAIT };
     Some(match crate::team::ping::ping(node, wait) {
         Ok(Some(pong)) => Check("dispatch").ok(crate::team::words::pong(&pong)),
         _ => Check("dispatch").warning(
             format!(
                 "it did not answer a ping within {} s, and was {}",
- wait.as_secs(),
+                wait.as_secs(),
                 crate::status::reached(status)
             ),
             "see that dispatch is running and in range; `mayday ping` waits longer, as BLE and LoRa need",

@@ -1,12 +1,11 @@
 //! Each UDP link's interface, and whether multicast gets through it.
 
-use std::process::Command;
-
 use mayday_api::config::{Config, Udp};
 use mayday_api::host::interfaces::{self, Interface};
 use mayday_api::host::multicast::Binding;
 
 use super::finding::{Check, Finding};
+use crate::tools::iw;
 
 const RADIO: Check = Check("wi-fi");
 
@@ -14,10 +13,20 @@ pub fn radios(config: &Config) -> Vec<Finding> {
     let found = interfaces::scan().unwrap_or_default();
     let mut findings = Vec::new();
     for udp in &config.links.udp {
-        let names = udp.interfaces(&found);
-        if names.is_empty() {
-            let remedy = "plug in a Wi-Fi adapter, or name another interface under [[udp]]";
-            findings.push(RADIO.problem("this host has no Wi-Fi interface", remedy));
+        let (guests, names): (Vec<_>, Vec<_>) =
+            udp.interfaces(&found).into_iter().partition(|name| {
+                udp.interface.is_none() && serves_guests(config, name, &found[*name])
+            });
+        let remedy = "plug in a Wi-Fi adapter, or name another interface under [[udp]]";
+        match (names.is_empty(), guests.is_empty()) {
+            (true, true) => {
+                findings.push(RADIO.problem("this host has no Wi-Fi interface", remedy))
+            }
+            (true, false) => findings.push(RADIO.warning(
+                "the guests' radio is this host's only one, so no mesh is on Wi-Fi",
+                remedy,
+            )),
+            (false, _) => {}
         }
         findings.extend(names.iter().flat_map(|name| link(udp, name, found.get(*name))));
     }
@@ -48,18 +57,24 @@ fn link(udp: &Udp, name: &str, interface: Option<&Interface>) -> Vec<Finding> {
     is_wifi.then(|| mode(name)).into_iter().chain([multicast]).collect()
 }
 
-/// A user's `PATH` may leave out the folders that hold `iw`.
-fn iw(name: &str, words: &[&str]) -> Option<String> {
-    let run = |program| Command::new(program).args(["dev", name]).args(words).output().ok();
-    String::from_utf8(["iw", "/usr/sbin/iw", "/sbin/iw"].into_iter().find_map(run)?.stdout).ok()
+fn kind(info: &str) -> &str {
+    info.lines().find_map(|line| line.trim().strip_prefix("type ")).unwrap_or("unknown")
+}
+
+/// The node leaves such an interface out of a link that names none.
+fn serves_guests(config: &Config, name: &str, interface: &Interface) -> bool {
+    config.guest.as_ref().is_some_and(|guest| {
+        interface.addresses.contains(&guest.listen.ip())
+            || iw(&["dev", name, "info"]).is_some_and(|info| kind(&info) == "AP")
+    })
 }
 
 fn mode(name: &str) -> Finding {
-    let Some(info) = iw(name, &["info"]) else {
+    let Some(info) = iw(&["dev", name, "info"]) else {
         return RADIO.warning(format!("{name}'s mode cannot be read"), "install iw");
     };
-    let kind = info.lines().find_map(|line| line.trim().strip_prefix("type ")).unwrap_or("unknown");
-    if iw(name, &["get", "power_save"]).is_some_and(|said| said.trim().ends_with(": on")) {
+    let kind = kind(&info);
+    if iw(&["dev", name, "get", "power_save"]).is_some_and(|said| said.trim().ends_with(": on")) {
         let message = format!("{name} saves power, so it misses or delays multicast");
         return RADIO.warning(message, format!("sudo iw dev {name} set power_save off"));
     }

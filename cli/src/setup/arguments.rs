@@ -7,14 +7,21 @@ use mayday_api::config::{ModemKind, Region};
 use mayday_proto::keys::NodeKey;
 
 use super::devices::indicator;
+use super::hotspot::{Country, Name};
 use super::wifi::{Channel, Interface, Mode, Word};
 
 /// The options that change the configuration or the team's file.
-const CHANGES: [&str; 22] = [
+const CHANGES: [&str; 28] = [
     "wifi",
     "mode",
     "network",
     "channel",
+    "hotspot",
+    "hotspot_name",
+    "hotspot_channel",
+    "country",
+    "run_by",
+    "no_hotspot",
     "ble",
     "lora",
     "region",
@@ -50,6 +57,25 @@ pub struct Setup {
     /// The 2.4 GHz channel [default: 1]
     #[arg(long, value_name = "N")]
     pub channel: Option<Channel>,
+    /// Offer an open network on this Wi-Fi interface, from which any phone can call for help; a
+    /// Raspberry Pi needs a second radio for this beside IBSS
+    #[arg(long, value_name = "INTERFACE")]
+    pub hotspot: Option<Interface>,
+    /// The name of the hotspot's network [default: SOS - call for help]
+    #[arg(long, value_name = "NAME")]
+    pub hotspot_name: Option<Name>,
+    /// The hotspot's 2.4 GHz channel [default: 1 or 11, whichever is farther from the mesh's]
+    #[arg(long, value_name = "N")]
+    pub hotspot_channel: Option<Channel>,
+    /// The country whose radio rules the hotspot follows, such as US [default: the system's]
+    #[arg(long, value_name = "CODE")]
+    pub country: Option<Country>,
+    /// Who runs the hotspot, for its page and its poster [default: the node's name]
+    #[arg(long, value_name = "WHO")]
+    pub run_by: Option<String>,
+    /// Take only the hotspot away
+    #[arg(long, conflicts_with_all = ["hotspot", "hotspot_name", "hotspot_channel", "country", "run_by"])]
+    pub no_hotspot: bool,
     /// Use BLE too, on this adapter or else the first, and unblock Bluetooth
     #[arg(long, value_name = "ADAPTER")]
     pub ble: Option<Option<String>>,
@@ -116,7 +142,7 @@ pub struct Setup {
     /// Show what would be written and run, and change nothing
     #[arg(long)]
     pub dry_run: bool,
-    /// Give the interface and the devices back, and restore the files as they were before the first set-up
+    /// Give the interfaces and the devices back, and restore the files as they were before the first set-up
     #[arg(long, conflicts_with_all = CHANGES)]
     pub undo: bool,
     /// Only replace this node's key, as after copying its SD card; the old key is kept aside

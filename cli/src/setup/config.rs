@@ -39,6 +39,15 @@ impl Draft {
         section.as_table_like_mut().expect("a section of a valid configuration")
     }
 
+    pub fn remove(&mut self, section: &str) {
+        self.0.remove(section);
+    }
+
+    /// Whether it has a name for guests to read: `[guest] run-by`, or the node's own.
+    pub fn says_who_runs_it(&self) -> bool {
+        self.0.contains_key("name") || self.0.get("guest").and_then(|it| it.get("run-by")).is_some()
+    }
+
     /// Keeps the switch's other settings, such as `active-low`, unless it is another device.
     pub fn set_switch(&mut self, path: &str, key: Option<&str>) {
         let switch = self.section("vehicle").entry("switch").or_insert(value(InlineTable::new()));

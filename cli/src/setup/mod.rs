@@ -5,6 +5,7 @@ mod cell;
 mod config;
 mod devices;
 mod enrolment;
+pub mod hotspot;
 mod lora;
 mod new_key;
 mod plan;
@@ -24,11 +25,12 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use crate::client::Node;
-use crate::output::{Output, cannot_write, tell};
+use crate::output::{Output, cannot_write, print, printable_path, say, tell};
 use arguments::Setup;
 use config::{Draft, Public};
 use devices::Device;
 use enrolment::Enrolment;
+use hotspot::{Hotspot, Poster};
 use plan::{Host, Step};
 use team::{Team, Trust};
 use wifi::{Interface, Network};
@@ -43,13 +45,14 @@ const STATE: &str = "var/lib/mayday";
 const DAEMON: &str = "maydayd.service";
 
 /// What earlier set-ups have done.
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 struct Record {
     version: u32,
     /// The last one was cut short, so the next does all of it again.
     unfinished: bool,
     interface: Option<Interface>,
     wifi: Option<Network>,
+    hotspot: Option<Hotspot>,
     /// The trusted keys that have been in the team's file. Version 0.1.0 did not record them.
     from_team: Option<Trust>,
     /// This node's own key, once it has been exported.
@@ -90,6 +93,7 @@ pub fn run(node: &Node, output: Output, setup: &Setup) -> anyhow::Result<()> {
     steps.iter().filter_map(Step::path).chain([STATE]).try_for_each(|path| host.contains(path))?;
     let notes = node.iter().flat_map(|node| node.enrolment.notes());
     let (notes, mut key) = (Vec::from_iter(notes), None);
+    let poster = node.as_ref().and_then(|node| node.poster.clone());
     if !setup.dry_run {
         // An SSH session over this interface will hang up half-way, and set-up must carry on.
         SigSet::from(Signal::SIGHUP).thread_block()?;
@@ -112,7 +116,21 @@ pub fn run(node: &Node, output: Output, setup: &Setup) -> anyhow::Result<()> {
             (false, false) => "Done. Nothing was started, as no systemd runs there.".into(),
         });
         lines.join("\n")
-    })
+    })?;
+    match poster {
+        Some(poster) if !setup.dry_run && !output.json => show(&poster, &host),
+        _ => Ok(()),
+    }
+}
+
+fn show(poster: &Poster, host: &Host) -> anyhow::Result<()> {
+    // A wrapped QR code could not be read.
+    print(&format!("\n{}\n", poster.text(std::io::stdout().is_terminal())))?;
+    say(&format!(
+        "To print the poster, open {} in a browser.\nA Raspberry Pi's own radio is reported to \
+         take only 7 to 10 phones at once. For more, put the hotspot on a USB adapter.",
+        printable_path(&host.root.join(hotspot::POSTER))
+    ))
 }
 
 /// The node as it will be.
@@ -124,6 +142,8 @@ struct Planned {
     /// What the file for `--export` holds already.
     exported: Option<Team>,
     enrolment: Enrolment,
+    /// The hotspot's, if it is new or was asked for.
+    poster: Option<Poster>,
 }
 
 fn apply(host: &Host, setup: &Setup, old: Option<Record>) -> anyhow::Result<(Vec<Step>, Planned)> {
@@ -149,7 +169,9 @@ fn apply(host: &Host, setup: &Setup, old: Option<Record>) -> anyhow::Result<(Vec
     let wifi = network(setup, team.as_ref(), &old, interface.is_some());
     // If this set-up is cut short, the configuration may have the old keys or the new ones.
     let from_team = Some(from_team.with(&enrolment.from_team));
-    let mut record = Record { version: 1, unfinished: true, interface, wifi, from_team, ..old };
+    let hotspot = hotspot::wanted(setup, old.hotspot.as_ref(), host)?;
+    let mut record =
+        Record { version: 1, unfinished: true, interface, wifi, hotspot, from_team, ..old.clone() };
 
     if let (Some(from), Some(to)) = (&old.interface, &setup.wifi)
         && from != to
@@ -159,8 +181,10 @@ fn apply(host: &Host, setup: &Setup, old: Option<Record>) -> anyhow::Result<(Vec
     edit(&mut draft, setup);
     lora::edit(&mut draft, setup, host)?;
     wire(&mut draft, setup, host)?;
+    hotspot::edit(&mut draft, setup, &old, &record)?;
     draft.revoke(&enrolment.revoked);
     draft.trust(&enrolment.added);
+    let is_named = draft.says_who_runs_it();
     let (text, config, public) = draft.finish()?;
     let Wiring { lamp, buzzer, .. } = &config.wiring;
     ensure!(lamp.is_none() || lamp != buzzer, "the lamp and the buzzer must be different devices");
@@ -170,6 +194,12 @@ fn apply(host: &Host, setup: &Setup, old: Option<Record>) -> anyhow::Result<(Vec
     }
     let had_devices = record.devices.clone();
     record.devices.extend(devices.clone());
+    // Once the record no longer names a hotspot's interface, no later set-up could give it back.
+    let [had, has] = [&old, &record].map(|it| it.hotspot.as_ref().map(Hotspot::interface));
+    let hotspot_moves = had != has;
+    if hotspot_moves {
+        steps.extend(old.hotspot.iter().flat_map(Hotspot::give_back));
+    }
     steps.push(record.written()?);
     let changed = before.as_ref() != Some(&text);
     steps.extend(changed.then(|| Step::Write { path: CONFIG.into(), text }));
@@ -183,6 +213,16 @@ fn apply(host: &Host, setup: &Setup, old: Option<Record>) -> anyhow::Result<(Vec
             .extend(old.interface.iter().filter(|old| *old != interface).flat_map(wifi::give_back));
         steps.extend(wifi::take(interface, network));
     }
+    let mut poster = None;
+    if let Some(hotspot) = &record.hotspot {
+        steps.extend(hotspot.take(host, setup, &config, &old, &record)?);
+        let made = hotspot.poster(host, &config, is_named)?;
+        let text = made.html();
+        if setup.hotspot.is_some() || host.read(hotspot::POSTER)?.as_ref() != Some(&text) {
+            steps.push(Step::Write { path: hotspot::POSTER.into(), text });
+            poster = Some(made);
+        }
+    }
     if setup.ble.is_some() {
         // Raspberry Pi OS can start with Bluetooth blocked. systemd keeps this across a reboot.
         steps.push(Step::try_run("rfkill unblock bluetooth"));
@@ -192,11 +232,12 @@ fn apply(host: &Host, setup: &Setup, old: Option<Record>) -> anyhow::Result<(Vec
         steps.extend(devices::grant(&had_devices, &devices));
     }
     record.devices = devices;
-    let verb = if changed || rewired || old.unfinished { "restart" } else { "start" };
+    let verb =
+        if changed || rewired || hotspot_moves || old.unfinished { "restart" } else { "start" };
     steps.extend(["enable", verb].map(|verb| Step::run(&format!("systemctl {verb} {DAEMON}"))));
     (record.unfinished, record.from_team) = (false, Some(enrolment.from_team.clone()));
     steps.push(record.written()?);
-    Ok((steps, Planned { config, public, record, exported, enrolment }))
+    Ok((steps, Planned { config, public, record, exported, enrolment, poster }))
 }
 
 /// The options override the team's file, which overrides an earlier set-up.
@@ -282,6 +323,7 @@ fn may_take(interface: &Interface, setup: &Setup) -> anyhow::Result<()> {
 
 fn undo(host: &Host, record: &Record) -> anyhow::Result<Vec<Step>> {
     let mut steps = Vec::from_iter(record.interface.iter().flat_map(wifi::give_back));
+    steps.extend(record.hotspot.iter().flat_map(Hotspot::give_back));
     if !record.devices.is_empty() {
         steps.extend(devices::grant(&record.devices, &BTreeSet::new()));
     }

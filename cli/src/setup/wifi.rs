@@ -56,6 +56,21 @@ impl Channel {
     pub fn mhz(self) -> u16 {
         2407 + 5 * self.0
     }
+
+    /// Phones in North America cannot use 12 or 13.
+    pub fn farthest(self) -> Self {
+        Self(if self.0 <= 6 { 11 } else { 1 })
+    }
+
+    pub fn overlaps(self, other: Self) -> bool {
+        self.0.abs_diff(other.0) < 5
+    }
+}
+
+impl fmt::Display for Channel {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
 }
 
 impl FromStr for Channel {
@@ -105,6 +120,11 @@ CapabilityBoundingSet=CAP_NET_ADMIN
 RestrictAddressFamilies=AF_NETLINK AF_UNIX
 SystemCallFilter=@system-service";
 
+/// systemd's name for the interface, which is active while that is plugged in.
+pub fn device_unit(interface: &Interface) -> String {
+    format!("sys-subsystem-net-devices-{}.device", interface.0.replace('-', r"\x2d"))
+}
+
 fn unit(interface: &Interface, Network { mode, network, channel }: &Network) -> String {
     let mhz = channel.mhz();
     let (kind, join, afterwards) = match mode {
@@ -124,7 +144,7 @@ fn unit(interface: &Interface, Network { mode, network, channel }: &Network) -> 
             "Type=oneshot\nRemainAfterExit=yes".into(),
         ),
     };
-    let device = format!("sys-subsystem-net-devices-{}.device", interface.0.replace('-', r"\x2d"));
+    let device = device_unit(interface);
     let supplicant = format!("wpa_supplicant@{interface}.service");
     format!(
         "{WRITTEN_BY}
@@ -159,7 +179,7 @@ WantedBy={device}
 }
 
 /// Either may be absent, or not running.
-fn tell_managers() -> [Step; 3] {
+pub fn tell_managers() -> [Step; 3] {
     [
         Step::run("systemctl daemon-reload"),
         Step::try_run("systemctl try-reload-or-restart NetworkManager.service"),
@@ -171,12 +191,17 @@ fn paths() -> [String; 3] {
     [NETWORK_MANAGER.into(), NETWORKD.into(), format!("etc/systemd/system/{UNIT}")]
 }
 
-pub fn take(interface: &Interface, network: &Network) -> Vec<Step> {
-    let texts = [
+/// The files that tell NetworkManager and systemd-networkd to leave the interface alone.
+pub fn unmanaged(interface: &Interface) -> [String; 2] {
+    [
         format!("{WRITTEN_BY}\n[keyfile]\nunmanaged-devices+=interface-name:{interface}\n"),
         format!("{WRITTEN_BY}\n[Match]\nName={interface}\n\n[Link]\nUnmanaged=yes\n"),
-        unit(interface, network),
-    ];
+    ]
+}
+
+pub fn take(interface: &Interface, network: &Network) -> Vec<Step> {
+    let [network_manager, networkd] = unmanaged(interface);
+    let texts = [network_manager, networkd, unit(interface, network)];
     let files = paths().into_iter().zip(texts).map(|(path, text)| Step::Write { path, text });
     let start = [Step::Enable(UNIT), Step::run(&format!("systemctl restart {UNIT}"))];
     files.chain(tell_managers()).chain(start).collect()

@@ -1,5 +1,6 @@
 //! The commands that need no node, as they are typed.
 
+mod hotspot;
 mod routes;
 mod setup;
 mod sim;

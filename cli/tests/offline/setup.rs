@@ -7,11 +7,11 @@ use crate::Folder;
 
 const PACKAGED: &str = include_str!("../../../packaging/mayday.toml");
 
-fn config(here: &Folder, node: &str) -> toml::Table {
+pub fn config(here: &Folder, node: &str) -> toml::Table {
     here.read(&format!("{node}/etc/mayday/mayday.toml")).parse().unwrap()
 }
 
-fn install(here: &Folder, node: &str, text: &str) {
+pub fn install(here: &Folder, node: &str, text: &str) {
     fs::create_dir_all(here.join(node).join("etc/mayday")).unwrap();
     here.write(&format!("{node}/etc/mayday/mayday.toml"), text);
 }

@@ -2,6 +2,7 @@
 //! [`Links::new`]. A kind only moves packets: queues, fragments and duty cycles are the same for all.
 
 mod ble;
+mod guests;
 mod kiss;
 mod meshtastic;
 mod netlink;
@@ -57,6 +58,12 @@ trait Kind: std::fmt::Debug {
 
     /// Sends a text to a gateway's user. It must not wait.
     fn send_text(&mut self, _link: &str, _text: Text) {}
+
+    /// Whether the device has turned out to have another job. Its link stays down, and that is no
+    /// fault to report.
+    fn is_set_aside(&self, _link: &str) -> bool {
+        false
+    }
 
     /// The link's neighbours, if it can list them.
     fn stations(&self, _link: &str) -> Option<Stations> {
@@ -269,11 +276,13 @@ impl Links {
                 datagrams_sent,
                 bytes_sent,
                 send_errors: link.send_errors,
+                datagram_ms: link.profile.frame_time().as_millis() as u64,
                 airtime: engine.airtime(now, link.id).map(Into::into),
                 neighbours: None,
             };
             (status, self.kinds[link.kind].stations(&link.name))
         };
-        self.links.iter().map(status).collect()
+        let in_use = |link: &&Link| !self.kinds[link.kind].is_set_aside(&link.name);
+        self.links.iter().filter(in_use).map(status).collect()
     }
 }

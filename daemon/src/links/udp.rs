@@ -19,6 +19,7 @@ use tokio::net::UdpSocket;
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
+use super::guests::GuestInterfaces;
 use super::stations::Stations;
 use super::{Change, Heard, Kind, ToNode, netlink};
 
@@ -30,6 +31,8 @@ const LINK_LOCAL: u128 = 0xfe80 << 112;
 pub struct UdpLinks {
     wanted: Vec<config::Udp>,
     links: Vec<Link>,
+    /// `None` if the node has no page for guests.
+    guests: Option<GuestInterfaces>,
     heard: mpsc::Sender<Heard>,
 }
 
@@ -38,6 +41,9 @@ struct Link {
     name: Arc<str>,
     interface: String,
     group: SocketAddr,
+    /// The configuration names its interface, and does not leave the choice to the node.
+    is_named: bool,
+    serves_guests: bool,
     /// The socket, or why there is none.
     socket: Result<Udp, String>,
 }
@@ -46,7 +52,16 @@ impl UdpLinks {
     pub(super) fn new(config: &Config, to_node: &ToNode) -> Self {
         // If this fails, the periodic scan still finds changes.
         _ = netlink::watch(Arc::clone(&to_node.changed));
-        Self { wanted: config.links.udp.clone(), links: Vec::new(), heard: to_node.heard.clone() }
+        let guests = config
+            .guest
+            .as_ref()
+            .map(|guest| GuestInterfaces::watch(guest.listen.ip(), Arc::clone(&to_node.changed)));
+        Self {
+            wanted: config.links.udp.clone(),
+            links: Vec::new(),
+            guests,
+            heard: to_node.heard.clone(),
+        }
     }
 
     fn socket(&self, link: &str) -> Option<&Udp> {
@@ -60,13 +75,23 @@ impl Kind for UdpLinks {
         for wanted in &self.wanted {
             for interface in wanted.interfaces(&interfaces) {
                 let name = wanted.name_on(interface).into();
-                if self.links.iter().all(|link| link.name != name) {
-                    let (interface, socket) = (interface.clone(), Err(String::new()));
-                    self.links.push(Link { name, interface, group: wanted.group, socket });
+                let is_named = wanted.interface.is_some();
+                match self.links.iter_mut().find(|link| link.name == name) {
+                    Some(link) => link.is_named |= is_named,
+                    None => self.links.push(Link {
+                        name,
+                        interface: interface.clone(),
+                        group: wanted.group,
+                        is_named,
+                        serves_guests: false,
+                        socket: Err(String::new()),
+                    }),
                 }
             }
         }
-        let follow = |link: &mut Link| link.follow(interfaces.get(&link.interface), &self.heard);
+        let follow = |link: &mut Link| {
+            link.follow(interfaces.get(&link.interface), self.guests.as_ref(), &self.heard)
+        };
         self.links.iter_mut().filter_map(follow).collect()
     }
 
@@ -89,6 +114,10 @@ impl Kind for UdpLinks {
         Ok(())
     }
 
+    fn is_set_aside(&self, link: &str) -> bool {
+        self.links.iter().any(|it| *it.name == *link && it.serves_guests)
+    }
+
     fn stations(&self, link: &str) -> Option<Stations> {
         self.socket(link)?.stations.clone()
     }
@@ -98,9 +127,20 @@ impl Link {
     fn follow(
         &mut self,
         interface: Option<&Interface>,
+        guests: Option<&GuestInterfaces>,
         heard: &mpsc::Sender<Heard>,
     ) -> Option<Change> {
-        let socket = match (Binding::new(self.group, interface), &self.socket) {
+        if let Some((interface, guests)) = interface.zip(guests).filter(|_| !self.is_named) {
+            // A hotspot that has stopped is still no link, until its interface joins a network.
+            self.serves_guests =
+                guests.includes(interface) || (self.serves_guests && !interface.running);
+        }
+        let binding = if self.serves_guests {
+            Err("the interface serves guests")
+        } else {
+            Binding::new(self.group, interface)
+        };
+        let socket = match (binding, &self.socket) {
             (Ok(binding), Ok(socket)) if socket.binding == binding => return None,
             (Ok(binding), _) => Udp::open(binding, &self.name, heard)
                 .map_err(|error| format!("cannot join {}: {error}", self.group)),
