@@ -63,6 +63,8 @@ pub enum Request {
         #[serde(default)]
         operator: OperatorName,
     },
+    /// The guests who have said that they are safe, newest first.
+    Safe {},
     Team(TeamRequest),
     Operator(OperatorRequest),
     /// The incident now, and again at every change.

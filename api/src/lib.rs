@@ -10,5 +10,6 @@ pub mod host;
 pub mod location;
 pub mod media;
 pub mod operator;
+pub mod origin;
 pub mod state;
 pub mod status;

@@ -10,6 +10,8 @@ use serde::{Deserialize, Serialize};
 pub enum Source {
     Device,
     ByHand,
+    /// The hotspot's, for a guest who typed none. The radius is the reach of its radio.
+    Hotspot,
     /// From relays' unsigned hints.
     Estimate,
 }
@@ -42,13 +44,18 @@ impl Location {
         let point = |it: &Self| Point::from_degrees(it.lat, it.lon).ok();
         let Some((here, there)) = point(self).zip(point(earlier)) else { return false };
         let [error, was] = [self, earlier].map(|it| it.radius_m.map_or(0.0, |radius| radius.0));
-        [self.source, earlier.source] == [Source::Device; 2]
+        self.source == earlier.source
+            && matches!(self.source, Source::Device | Source::Hotspot)
             && here.distance(there).0 + (error - was).abs() <= error + WANDER_M
     }
 
     pub fn of(incident: &IncidentView) -> Option<Self> {
         if let Some(Position { lat, lon, accuracy_m, age_s }) = incident.position {
-            let source = if incident.position_by_hand { Source::ByHand } else { Source::Device };
+            let source = match incident.guest {
+                _ if incident.position_by_hand => Source::ByHand,
+                Some(_) => Source::Hotspot,
+                None => Source::Device,
+            };
             let (at, age_at_least) = (incident.position_at, incident.position_age_at_least);
             return Some(Self { source, lat, lon, radius_m: accuracy_m, age_s, age_at_least, at });
         }

@@ -70,6 +70,11 @@ pub enum Command {
     Reopen(Answer),
     /// At dispatch: ask every member, and every caller with an open call, to report now
     Rollcall(By),
+    /// At dispatch: list the guests of hotspots who have said that they are safe
+    Safe {
+        /// Show only the notes with all of these words; accents and capitals make no difference
+        words: Vec<String>,
+    },
     #[command(flatten)]
     Team(TeamCommand),
     /// At dispatch: give each person their own sign-in for the desk
@@ -89,7 +94,7 @@ pub enum Command {
         #[arg(long, value_name = "NUMBER", conflicts_with = "to")]
         withdraw: Option<usize>,
     },
-    /// Print every call, the log or the members' tracks
+    /// Print every call, the log, the members' tracks or the safe list
     Export {
         #[arg(ignore_case = true)]
         format: Format,
@@ -258,6 +263,8 @@ pub enum Format {
     Gpx,
     /// The same, as GeoJSON
     Tracks,
+    /// The guests who have said that they are safe, as CSV
+    Safe,
 }
 
 #[derive(Debug, Subcommand)]

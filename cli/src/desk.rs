@@ -19,7 +19,8 @@ use crate::arguments::{Answer, By, Format};
 use crate::client::Node;
 use crate::output::{Output, cannot_write, ignore_closed, print, tell};
 use crate::sent::{NOT_CONFIRMED, Sent};
-use crate::{team, words};
+use crate::via::Via;
+use crate::{safe, team, words};
 
 pub fn respond(
     node: &Node,
@@ -44,7 +45,9 @@ pub fn respond(
         };
         let said =
             incident.text.lines().map(|line| format!("\nThe caller said: {}", printable(line)));
-        format!("{} {}: {fate}{}", incident.id, words::state(incident), String::from_iter(said))
+        let mark = Via::of(incident).map(|via| format!("\n[{}]", via.mark)).unwrap_or_default();
+        let (state, said) = (words::state(incident), String::from_iter(said));
+        format!("{} {state}: {fate}{mark}{said}", incident.id)
     }))?;
     let late = wait.is_some() && !arrived;
     Ok(if late { ExitCode::from(NOT_CONFIRMED) } else { ExitCode::SUCCESS })
@@ -116,6 +119,7 @@ pub fn export(node: &Node, format: Format) -> anyhow::Result<()> {
         Format::Ics309 => {
             export::team::ics_309(&log()?, &node.ask::<Status>(&Request::Status {})?.value.name)
         }
+        Format::Safe => export::safe_list(&safe::notes(node)?),
         Format::Gpx => export::team::gpx(&tracks()?),
         Format::Tracks => export::team::geojson(&tracks()?),
     };

@@ -8,6 +8,7 @@ use mayday_text::printable;
 use crate::client::Node;
 use crate::output::{columns, labelled};
 use crate::sent;
+use crate::via::Via;
 use crate::words::{self, cut};
 
 /// Which node raised the incident. Anyone can choose any name, so lists show this beside the name.
@@ -31,7 +32,7 @@ pub fn level(incident: &IncidentView) -> String {
 pub fn summary(incident: &IncidentView, most: usize) -> String {
     let marks = [
         (incident.unread > 0).then(|| format!("{} UNREAD", incident.unread)),
-        incident.gateway.then(|| "UNVERIFIED, through a gateway".into()),
+        Via::of(incident).map(|via| via.mark),
         incident.missing.then(|| "message MISSING".into()),
         incident.shared_key.then(|| "SHARED KEY".into()),
         incident.about.as_ref().map(|who| format!("about {}", cut(who, 20))),
@@ -87,10 +88,13 @@ fn entry(incident: &IncidentView, entry: &Message) -> String {
         _ if entry.unread => "UNREAD",
         (Side::Caller, true) => "dispatch has signed for it",
         (Side::Caller, false) => "NOT confirmed by dispatch",
-        _ if entry.at_gateway => "the gateway has it; NOT confirmed by the user's radio",
-        (Side::Dispatch, true) if incident.gateway => "the gateway says the user's radio has it",
-        (Side::Dispatch, true) => "the caller's device has signed for it",
-        (Side::Dispatch, false) => "NOT confirmed by the caller's device",
+        (Side::Dispatch, delivered) => {
+            match Via::of(incident).and_then(|via| via.proof(delivered, entry.at_gateway)) {
+                Some(proof) => proof.brief,
+                None if delivered => "the caller's device has signed for it",
+                None => "NOT confirmed by the caller's device",
+            }
+        }
     };
     let unsaved = if entry.stored { "" } else { "; NOT saved here" };
     let is_sealed = entry.text.is_empty() && incident.messages.iter().any(|it| it.id == entry.id);
@@ -108,28 +112,25 @@ fn privacy(incident: &IncidentView) -> &'static str {
 }
 
 fn position(incident: &IncidentView) -> String {
-    let by_hand = if incident.position_by_hand { ", given by hand" } else { "" };
+    let source = match incident.guest {
+        _ if incident.position_by_hand => ", given by hand",
+        Some(_) => "; it is the HOTSPOT's, with the guest somewhere in its reach",
+        None => "",
+    };
     match (&incident.position, &incident.estimate) {
-        (Some(at), _) => words::aged_position(at, incident.position_age_at_least) + by_hand,
+        (Some(at), _) => words::aged_position(at, incident.position_age_at_least) + source,
         (None, Some(estimate)) => words::estimate(estimate),
         (None, None) => "not known".into(),
     }
 }
 
-fn through_gateway(incident: &IncidentView) -> String {
-    let user = incident.gateway_user.as_ref().map(|id| format!(" {}", printable(id)));
-    format!(
-        "it came through a gateway from a Meshtastic user{}, who has signed nothing",
-        user.unwrap_or_default()
-    )
-}
-
 pub fn detail(incident: &IncidentView) -> String {
-    let whose = match (incident.own, incident.enrolled) {
-        _ if incident.gateway => "a gateway",
-        (true, _) => "this node",
-        (false, true) => "enrolled",
-        (false, false) => "not enrolled",
+    let via = Via::of(incident);
+    let whose = match &via {
+        Some(via) => via.holder,
+        None if incident.own => "this node",
+        None if incident.enrolled => "enrolled",
+        None => "not enrolled",
     };
     let state = if incident.own { words::progress(incident) } else { words::state(incident) };
     let typed = incident.typed_position.as_ref();
@@ -154,7 +155,7 @@ pub fn detail(incident: &IncidentView) -> String {
         ("Level", Some(level(incident))),
         ("Caller", Some(format!("{} ({whose})", incident.caller))),
         ("Name", unless_empty(printable(&incident.name))),
-        ("UNVERIFIED", incident.gateway.then(|| through_gateway(incident))),
+        ("UNVERIFIED", via.map(|via| via.caution)),
         ("WARNING", incident.shared_key.then(|| shared.into())),
         ("About", incident.about.as_deref().map(printable)),
         ("Private", Some(privacy(incident).into())),

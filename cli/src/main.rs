@@ -16,6 +16,7 @@ mod operator;
 mod output;
 mod report;
 mod route;
+mod safe;
 mod sent;
 mod setup;
 mod sim;
@@ -24,6 +25,7 @@ mod status;
 mod team;
 mod tools;
 mod top;
+mod via;
 mod voice;
 mod words;
 mod wrap;
@@ -53,6 +55,7 @@ fn execute(arguments: Arguments) -> anyhow::Result<ExitCode> {
         Command::Reopen(answer) => return desk::respond(&node, output, answer, Request::Reopen),
         Command::Team(command) => return team::run(&node, output, command),
         Command::Rollcall(by) => desk::roll_call(&node, output, by)?,
+        Command::Safe { words } => safe::run(&node, output, &words)?,
         Command::Inbox { follow } => inbox::run(&node, output, follow)?,
         Command::Operator(command) => operator::run(&node, output, command)?,
         Command::Media { id, to, ask, withdraw } => match ask.or(withdraw) {

@@ -7,6 +7,8 @@ use mayday_proto::incident::{
 use mayday_proto::time::Utc;
 use mayday_text::printable;
 
+use crate::via::Via;
+
 /// A sentence about an incident quotes this many characters of a reply.
 const MAX_QUOTED: usize = 600;
 
@@ -166,10 +168,9 @@ pub fn standing(incident: &IncidentView) -> String {
 pub fn answer_fate(incident: &IncidentView, signed: bool) -> &'static str {
     let entries = incident.messages.iter().chain(&incident.actions);
     let latest = entries.filter(|it| it.from == Side::Dispatch).max_by_key(|it| it.seq);
-    if signed && incident.gateway {
-        "The gateway says that the user's radio has it. A person may not have read it."
-    } else if !signed && latest.is_some_and(|it| it.at_gateway) {
-        "The gateway has it, and keeps sending it. The user is NOT known to have it."
+    let at_gateway = latest.is_some_and(|it| it.at_gateway);
+    if let Some(proof) = Via::of(incident).and_then(|via| via.proof(signed, at_gateway)) {
+        proof.sentence
     } else if signed {
         "The caller's device has confirmed it. A person may not have read it."
     } else if incident.response.is_some_and(|response| response.gave_up) {

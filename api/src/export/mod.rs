@@ -3,13 +3,15 @@
 pub mod team;
 
 use mayday_proto::incident::IncidentView;
+use mayday_proto::team::SafeNote;
+use mayday_proto::time::Utc;
 use serde_json::{Value, json};
 
 use crate::location::{Location, Source};
 
 type Column = (&'static str, fn(&IncidentView, Option<Location>) -> Value);
 
-const COLUMNS: [Column; 32] = [
+const COLUMNS: [Column; 38] = [
     ("id", |incident, _| json!(incident.id)),
     ("state", |incident, _| json!(incident.state)),
     ("level", |incident, _| json!(incident.level)),
@@ -44,6 +46,12 @@ const COLUMNS: [Column; 32] = [
     ("unverified", |incident, _| json!(incident.unverified)),
     ("gateway", |incident, _| json!(incident.gateway)),
     ("gateway_user", |incident, _| json!(incident.gateway_user)),
+    ("hotspot", |incident, _| json!(incident.guest.as_ref().map(|it| &it.hotspot))),
+    ("hotspot_key", |incident, _| json!(incident.guest.as_ref().map(|it| it.hotspot_key))),
+    ("hotspot_enrolled", |incident, _| json!(incident.guest.as_ref().map(|it| it.enrolled))),
+    ("language", |incident, _| json!(incident.guest.as_ref().map(|it| &it.language))),
+    ("guest_device", |incident, _| json!(incident.guest.as_ref().map(|it| &it.device))),
+    ("repeat", |incident, _| json!(incident.guest.as_ref().map(|it| it.repeat))),
 ];
 
 fn fields(incident: &IncidentView) -> impl Iterator<Item = (&'static str, Value)> {
@@ -51,19 +59,47 @@ fn fields(incident: &IncidentView) -> impl Iterator<Item = (&'static str, Value)
     COLUMNS.iter().map(move |(name, value)| (*name, value(incident, at)))
 }
 
-/// A header, and a row for each incident. An empty cell is a value that is not known. Excel reads
-/// a file as UTF-8 only if it starts with a byte-order mark.
+/// Excel reads a file as UTF-8 only if it starts with a byte-order mark.
+fn spreadsheet<Row: IntoIterator<Item = String>>(
+    header: &[&str],
+    rows: impl IntoIterator<Item = Row>,
+) -> String {
+    let mut written = Vec::from("\u{feff}");
+    mayday_text::csv::write(&mut written, header, rows)
+        .expect("rows of one length are written to memory");
+    String::from_utf8(written).expect("every cell is a string")
+}
+
+/// A header, and a row for each incident. An empty cell is a value that is not known.
 pub fn csv(incidents: &[IncidentView]) -> String {
     let cell = |(_, value)| match value {
         Value::Null => String::new(),
         Value::String(text) => text,
         other => other.to_string(),
     };
-    let (mut written, rows) =
-        (Vec::from("\u{feff}"), incidents.iter().map(|incident| fields(incident).map(cell)));
-    mayday_text::csv::write(&mut written, &COLUMNS.map(|(name, _)| name), rows)
-        .expect("rows of one length are written to memory");
-    String::from_utf8(written).expect("every cell is a string")
+    let rows = incidents.iter().map(|incident| fields(incident).map(cell));
+    spreadsheet(&COLUMNS.map(|(name, _)| name), rows)
+}
+
+/// The heading of the names says that they are unverified, because the file travels without the desk.
+pub fn safe_list(notes: &[SafeNote]) -> String {
+    let time = |at: Option<Utc>| at.map(|it| it.to_string()).unwrap_or_default();
+    let rows = notes.iter().cloned().map(|note| {
+        let SafeNote { id, name, text, language, hotspot, hotspot_key, at, received_at, .. } = note;
+        let (key, id) = (hotspot_key.to_string(), id.to_string());
+        [name, text, language, hotspot, key, time(at), time(received_at), id]
+    });
+    let header = [
+        "unverified_name",
+        "text",
+        "language",
+        "hotspot",
+        "hotspot_key",
+        "at",
+        "received_at",
+        "id",
+    ];
+    spreadsheet(&header, rows)
 }
 
 /// A feature for each incident (RFC 7946). One with no position has a null geometry.

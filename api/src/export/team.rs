@@ -7,7 +7,7 @@ use mayday_proto::time::Utc;
 use mayday_text::printable;
 use serde_json::json;
 
-use super::inert_json;
+use super::{inert_json, spreadsheet};
 
 const STYLE: &str = "body { font: 10pt sans-serif } table { border-collapse: collapse; width: 100% } \
     th, td { border: 1px solid; padding: 3px; text-align: start; vertical-align: top } \
@@ -46,7 +46,6 @@ fn what(entry: LogKind) -> &'static str {
     }
 }
 
-/// Excel reads a file as UTF-8 only if it starts with a byte-order mark.
 pub fn log(log: &[LogEntry]) -> String {
     let rows = log.iter().cloned().map(|entry| {
         let LogEntry { time, from, to, call, text, kind, operator, delivered, id } = entry;
@@ -56,9 +55,7 @@ pub fn log(log: &[LogEntry]) -> String {
         [time, from, to, call, text, kind, operator, delivered.to_string(), id.to_string()]
     });
     let header = ["time", "from", "to", "call", "text", "kind", "operator", "delivered", "id"];
-    let mut written = Vec::from("\u{feff}");
-    mayday_text::csv::write(&mut written, &header, rows).expect("memory refuses nothing");
-    String::from_utf8(written).expect("every cell is text")
+    spreadsheet(&header, rows)
 }
 
 /// `station` is the name of the node that kept the log.

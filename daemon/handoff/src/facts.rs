@@ -2,7 +2,7 @@
 
 use mayday_api::location::{Location, Source};
 use mayday_proto::delivery::{Level, ParcelHash};
-use mayday_proto::incident::{IncidentId, IncidentView, Kind, Side, State};
+use mayday_proto::incident::{GuestOrigin, IncidentId, IncidentView, Kind, Side, State};
 use mayday_proto::keys::NodeKey;
 use mayday_proto::time::Utc;
 use serde::{Deserialize, Serialize};
@@ -100,6 +100,8 @@ pub struct Facts {
     /// A gateway made it for a Meshtastic user, who has signed nothing.
     #[serde(default)]
     pub gateway: bool,
+    /// A hotspot made it for a guest, who has signed nothing.
+    pub guest: Option<GuestOrigin>,
     pub enrolled: bool,
     pub level: Level,
     pub drill: bool,
@@ -145,6 +147,7 @@ impl Facts {
             name: incident.name.clone(),
             about: incident.about.clone(),
             gateway: incident.gateway,
+            guest: incident.guest.clone(),
             enrolled: incident.enrolled,
             level: incident.level,
             drill: incident.drill,
@@ -172,6 +175,12 @@ impl Facts {
             facts.withhold();
         }
         facts
+    }
+
+    /// Orders incidents, the most pressing first. Anyone can make a flood of guests' calls, so they
+    /// follow the others of their level.
+    pub fn precedence(&self) -> (bool, Level, bool) {
+        (self.drill, self.level, self.guest.is_some())
     }
 
     pub fn withhold(&mut self) {

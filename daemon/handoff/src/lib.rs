@@ -15,6 +15,7 @@ mod ledger;
 mod notice;
 mod outbox;
 mod queue;
+mod repeats;
 mod send;
 mod shared;
 mod status;

@@ -13,8 +13,7 @@ use crate::target::Target;
 struct Rank {
     /// It is compared first, so that a message on which the receiver fails goes behind all others.
     failures: u32,
-    drill: bool,
-    level: Level,
+    precedence: (bool, Level, bool),
     since_s: u64,
 }
 
@@ -53,8 +52,7 @@ impl Queue {
             self.refused.insert(facts.id);
         }
         if let Some(next) = history.waiting(self.target).next() {
-            let (drill, level, since_s) = (facts.drill, facts.level, next.sent_s);
-            let rank = Rank { failures: 0, drill, level, since_s };
+            let rank = Rank { failures: 0, precedence: facts.precedence(), since_s: next.sent_s };
             self.insert(facts.id, rank, history.waiting(self.target).count());
         }
     }

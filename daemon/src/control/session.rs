@@ -150,6 +150,10 @@ impl Session {
             }
             Request::Inbox { follow: true } => self.follow_inbox().await,
             Request::Inbox { follow: false } => self.reply(node.inbox().await).await,
+            Request::Safe {} if !node.status().await.dispatch => {
+                Err(refused("only a dispatch node keeps the list of those who are safe"))
+            }
+            Request::Safe {} => self.reply(node.safe_list().await).await,
             Request::Team(request) => self.team(request).await,
             Request::Rollcall { operator } => {
                 let open = node.team(operator.as_str(), |team, now| team.roll_call(now)).await;

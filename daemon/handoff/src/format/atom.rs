@@ -19,7 +19,7 @@ pub fn feed(notices: Vec<Arc<Notice>>, desk: &Desk, base_url: &str) -> String {
     ended.retain(|it| !it.is_old_news() && now.saturating_sub(it.sent_s) < ENDED_SHOWN_S);
     let all = open.len() + ended.len();
     let updated = open.iter().chain(&ended).map(|notice| notice.sent_s).max().unwrap_or(now);
-    open.sort_by_key(|notice| (notice.facts.drill, notice.facts.level, Reverse(notice.sent_s)));
+    open.sort_by_key(|notice| (notice.facts.precedence(), Reverse(notice.sent_s)));
     open.truncate(MAX_ENTRIES - ended.len().min(KEPT_FOR_ENDED));
     ended.sort_by_key(|notice| Reverse(notice.sent_s));
     ended.truncate(MAX_ENTRIES - open.len());

@@ -38,9 +38,10 @@ fn callsign(facts: &Facts) -> String {
     let doubt = match facts.location.map(|at| at.source) {
         None => "NO POSITION ",
         Some(Source::Estimate) => "ESTIMATED ",
-        Some(Source::Device | Source::ByHand) => "",
+        Some(Source::Device | Source::ByHand | Source::Hotspot) => "",
     };
-    format!("{drill}{doubt}SOS {}", words::name(facts))
+    let guest = if facts.guest.is_some() { "GUEST " } else { "" };
+    format!("{drill}{doubt}{guest}SOS {}", words::name(facts))
 }
 
 /// An event's `time`, which is also its `start`, and its `stale`.
@@ -85,7 +86,7 @@ pub fn event(notice: &Notice, purpose: Purpose, now: SystemTime, stale_after: Du
     let how = match facts.location.map(|at| at.source) {
         Some(Source::Device) => "m-g",
         Some(Source::ByHand) => "h-e",
-        Some(Source::Estimate) => "m-f",
+        Some(Source::Estimate | Source::Hotspot) => "m-f",
         None => "m",
     };
     // It leaves out the desk's id, so that two desks that share an incident raise one alert.

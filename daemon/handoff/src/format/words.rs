@@ -1,6 +1,7 @@
 //! An incident in sentences, for the person who reads it in another system.
 
 use mayday_api::location::Source;
+use mayday_api::origin;
 use mayday_proto::incident::Side;
 use mayday_text::printable;
 
@@ -37,8 +38,9 @@ pub fn headline(facts: &Facts) -> String {
         state => format!(", {state}"),
     };
     // CAP 1.2 suggests 160 characters, and spelt-out control characters can make a name long.
-    let name: String = name(facts).chars().take(100).collect();
-    format!("{drill}Call for help ({}{state}) from {name}", facts.level)
+    let name: String = name(facts).chars().take(90).collect();
+    let guest = if facts.guest.is_some() { "unverified guest " } else { "" };
+    format!("{drill}Call for help ({}{state}) from {guest}{name}", facts.level)
 }
 
 pub fn whereabouts(notice: &Notice) -> String {
@@ -46,6 +48,7 @@ pub fn whereabouts(notice: &Notice) -> String {
     let source = match at.source {
         Source::Device => "Position from the caller's device",
         Source::ByHand => "Position typed by the caller",
+        Source::Hotspot => "Position of the HOTSPOT, with the caller somewhere in its reach",
         Source::Estimate => "ESTIMATED position, from unsigned hints of relays that heard the call",
     };
     let radius = match at.radius_m {
@@ -83,6 +86,8 @@ pub fn description(notice: &Notice, most: usize) -> String {
     lines.extend(times(facts));
     lines.push(whereabouts(notice));
     lines.extend(facts.gateway.then(|| "UNVERIFIED. It came through a Meshtastic gateway.".into()));
+    let guest = facts.guest.as_ref().map(origin::describe);
+    lines.extend(guest.map(|facts| format!("UNVERIFIED. {}", facts.join(" "))));
     lines.extend((!facts.enrolled).then(|| "The caller is not enrolled with dispatch.".into()));
     lines.extend(facts.battery_percent.map(|percent| format!("Battery: {percent}%.")));
     if !facts.media.is_empty() {

@@ -61,6 +61,15 @@ pub fn estimated(number: u32) -> IncidentView {
     with(&unplaced(number), json!({ "estimate": estimate }))
 }
 
+/// A guest's call from the phone `device`.
+pub fn guest(number: u32, device: &str, repeat: bool) -> IncidentView {
+    let guest = json!({
+        "hotspot": "School gym", "hotspot_key": "ab".repeat(32), "enrolled": true,
+        "language": "es", "device": device, "repeat": repeat,
+    });
+    with(&incident(number), json!({ "guest": guest, "unverified": true, "enrolled": false }))
+}
+
 pub fn hostile(number: u32) -> IncidentView {
     IncidentView { name: HOSTILE.into(), text: HOSTILE.into(), ..incident(number) }
 }
@@ -77,5 +86,6 @@ pub fn assorted() -> Vec<IncidentView> {
         with(&incident(6), json!({ "confidential": true, "level": "urgent", "enrolled": false })),
         with(&incident(8), json!({ "raised_at": "2026-01-31T12:00:00Z", "about": HOSTILE })),
         with(&incident(7), edge),
+        guest(9, "0001", false),
     ]
 }

@@ -6,6 +6,7 @@
 mod cap;
 mod cot;
 mod export;
+mod guests;
 mod incidents;
 mod ledger;
 mod outage;
