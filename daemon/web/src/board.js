@@ -2,12 +2,14 @@
 
 import { hasEnded, needsPerson } from './call.js';
 import { now } from './clock.js';
+import { firstIn, foldCalls, isGroup } from './groups.js';
 
 /** @import { Call, CallView } from './call.js' */
 /** @import { Changes } from './feed.js' */
+/** @import { Group, Row } from './groups.js' */
 /** @typedef {{kind: 'new' | 'more' | 'withdrawn', call: Call}} News */
 
-export const GROUPS = [
+export const SECTIONS = [
   'Need a person',
   'Acknowledged',
   'Drills that need a person',
@@ -21,10 +23,10 @@ const MOST_ENDED = 50_000;
 const LEVELS = { critical: 0, urgent: 1, routine: 2 };
 
 /**
- * An index into `GROUPS`.
+ * An index into `SECTIONS`.
  * @param {Call} call
  */
-export function groupOf(call) {
+export function sectionOf(call) {
   if (hasEnded(call)) return call.drill ? 5 : 4;
   return (call.drill ? 2 : 0) + (needsPerson(call) ? 0 : 1);
 }
@@ -54,8 +56,15 @@ function byPriority(a, b) {
   const within = hasEnded(a)
     ? b.endedAt - a.endedAt || quietFor(a) - quietFor(b)
     : LEVELS[a.level] - LEVELS[b.level] || a.since - b.since;
-  return groupOf(a) - groupOf(b) || within || (a.id < b.id ? -1 : 1);
+  return sectionOf(a) - sectionOf(b) || within || (a.id < b.id ? -1 : 1);
 }
+
+/**
+ * A group waits behind the single calls of its level, however old it is.
+ * @param {Row} a
+ * @param {Row} b
+ */
+const groupsLast = (a, b) => LEVELS[firstIn(a).level] - LEVELS[firstIn(b).level] || Number(isGroup(a)) - Number(isGroup(b));
 
 /**
  * @param {Call | undefined} before
@@ -76,6 +85,12 @@ export class Board {
   open = [];
   /** @type {Call[]} */
   ended = [];
+  /** @type {{open: Row[], ended: Row[]}} The same calls, with floods folded into groups. */
+  rows = { open: [], ended: [] };
+  /** @type {Map<string, Group>} */
+  groups = new Map();
+  /** @type {Map<string, Group>} The group that holds each folded call or group. */
+  parents = new Map();
   /** Real calls that need a person. They lead `open`. */
   waiting = 0;
   waitingDrills = 0;
@@ -111,7 +126,8 @@ export class Board {
     if (!more) this.#markGone();
     this.loaded ||= !more;
     this.#sort();
-    return news.sort((a, b) => byPriority(a.call, b.call));
+    const folded = (/** @type {News} */ { call }) => Number(this.parents.has(call.id));
+    return news.sort((a, b) => sectionOf(a.call) - sectionOf(b.call) || folded(a) - folded(b) || byPriority(a.call, b.call));
   }
 
   /** This page may hold the last copy of a call, so it stays. */
@@ -131,5 +147,20 @@ export class Board {
     const waiting = this.open.filter(needsPerson);
     this.waitingDrills = waiting.filter((call) => call.drill).length;
     this.waiting = waiting.length - this.waitingDrills;
+
+    const fold = (/** @type {Call[]} */ calls) =>
+      SECTIONS.map((_, section) => foldCalls(calls.filter((call) => sectionOf(call) === section), section));
+    this.rows = { open: fold(this.open).flatMap((rows) => rows.sort(groupsLast)), ended: fold(this.ended).flat() };
+    [this.groups, this.parents] = [new Map(), new Map()];
+    this.#index([...this.rows.open, ...this.rows.ended]);
+  }
+
+  /** @param {Row[]} rows */
+  #index(rows) {
+    for (const group of rows.filter(isGroup)) {
+      this.groups.set(group.id, group);
+      for (const { id } of group.rows) this.parents.set(id, group);
+      this.#index(group.rows);
+    }
   }
 }

@@ -33,6 +33,16 @@ import { element } from './dom.js';
  */
 
 /**
+ * @typedef {object} Guest Where a guest's call came from.
+ * @property {string} hotspot
+ * @property {string | null} hotspot_key
+ * @property {boolean} enrolled
+ * @property {string} language
+ * @property {string} device
+ * @property {boolean} repeat
+ */
+
+/**
  * @typedef {object} CallView
  * @property {string} id
  * @property {number} revision
@@ -42,6 +52,8 @@ import { element } from './dom.js';
  * @property {string | null} about
  * @property {boolean} gateway
  * @property {string | null} gateway_user
+ * @property {Guest | null} guest
+ * @property {boolean} unverified
  * @property {boolean} enrolled
  * @property {Level} level
  * @property {boolean} drill
@@ -68,6 +80,7 @@ import { element } from './dom.js';
  * @property {string | null} received_at
  * @property {number | null} last_heard_s
  * @property {number} held_s
+ * @property {number} age_s
  * @property {number | null} hops
  * @property {Hop[]} trail
  * @property {Media[]} media
@@ -93,7 +106,7 @@ export const hasEnded = (call) => call.state === 'closed' || call.state === 'can
 export const needsPerson = (call) => !hasEnded(call) && call.state !== 'acknowledged';
 
 /** @param {CallView} call */
-export const nameOf = (call) => call.name.trim() || `No name (${call.caller.slice(0, 8)})`;
+export const nameOf = (call) => call.name.trim() || `${call.guest ? 'Guest' : 'No name'} (${call.caller.slice(0, 8)})`;
 
 /** @param {CallView} call */
 export const toneOf = (call) => (call.drill ? 'drill' : hasEnded(call) ? 'plain' : call.level);
@@ -134,12 +147,12 @@ export function placeOf({ position, estimate }) {
  * @param {Point | null} desk
  */
 export function legsOf(call, desk) {
-  const { position, position_by_hand, about, gateway, hops, trail } = call;
+  const { position, position_by_hand, about, unverified, hops, trail } = call;
   /** @type {{from: Point, to: Point, isHop: boolean}[]} */
   const legs = [];
   /** @type {Point | null} */
   let from = placeOf(call);
-  let isHop = position !== null && !position_by_hand && about === null && !gateway && hops === trail.length + 1;
+  let isHop = position !== null && !position_by_hand && about === null && !unverified && hops === trail.length + 1;
   for (const { position: to, carried } of [...trail, { position: desk, carried: false }]) {
     if (from && to) legs.push({ from, to, isHop });
     isHop = to !== null && !carried;

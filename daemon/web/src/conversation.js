@@ -5,6 +5,7 @@ import { now } from './clock.js';
 import { byId, element, setChildren, setNotice, setText } from './dom.js';
 import { age, timeOfDay } from './format.js';
 import { noteOverflow } from './overflow.js';
+import { viaOf } from './via.js';
 
 /** @import { Call, Message } from './call.js' */
 /** @import { Desk } from './feed.js' */
@@ -52,9 +53,9 @@ function proofOf({ from, delivered, at_gateway, stored, received_at }, call) {
     if (!stored) return ['critical', `${received}, but not on this node's disk.`];
     return ['plain', delivered ? `${received}, and signed for.` : `${received}. Not signed for.`];
   }
-  if (at_gateway) return ['urgent', "The gateway has it, and keeps sending it. Not yet confirmed by the user's radio."];
-  if (delivered && call.gateway) return ['good', "Arrived: the gateway says that the user's radio acknowledged it."];
-  if (delivered) return ['good', "Arrived: the caller's device signed for it."];
+  const via = viaOf(call);
+  if (via && at_gateway) return ['urgent', via.held];
+  if (delivered) return ['good', via?.arrived ?? "Arrived: the caller's device signed for it."];
   if (call.response?.gave_up) return ['critical', 'Not confirmed in 24 hours. It goes again when the caller is next heard.'];
   return ['urgent', "Not yet confirmed by the caller's device."];
 }

@@ -4,13 +4,12 @@ import { hasEnded, levelChips, nameOf, stateOf } from './call.js';
 import { now } from './clock.js';
 import { byId, element, setChildren, setNotice, setText } from './dom.js';
 import { coordinates, duration, plural, timeOfDay } from './format.js';
+import { viaOf } from './via.js';
 
 /** @import { Call, Hop } from './call.js' */
 
 const SHARED_KEY = "Two devices are using this caller's key, so the messages and positions may come from two people. "
   + 'Ask them to run "mayday setup --new-key" on one device when the call is over.';
-const GATEWAY = 'Unverified: this call came through a gateway. Anyone with a Meshtastic radio could have sent it, '
-  + 'and others may be able to read your replies.';
 
 /** @param {Call} call */
 export function showDetail(call) {
@@ -22,7 +21,7 @@ export function showDetail(call) {
   byId('call-about').hidden = call.about === null;
   setText(byId('call-about-who'), call.about ?? '');
   const key = call.enrolled ? 'Enrolled key.' : 'Not enrolled.';
-  const who = call.gateway ? `Meshtastic user ${call.gateway_user ?? 'not known'}.` : key;
+  const who = viaOf(call)?.identity ?? key;
   setText(byId('call-identity'), `${who} The caller chose the name, which proves nothing.`);
   setNotice(byId('call-cautions'), cautionsOf(call).join('\n'));
 
@@ -50,7 +49,7 @@ function cautionsOf(call) {
   if (call.gone) return ['The node came back without this call. This is the last that the page saw of it, and a reload will lose it.'];
   return [
     !call.stored && "Part of this call is not on this node's disk.",
-    call.gateway && GATEWAY,
+    viaOf(call)?.caution,
     call.shared_key && SHARED_KEY,
     !call.answerable && !hasEnded(call) && 'This desk cannot answer: the call does not name its key.',
   ].filter(Boolean);

@@ -69,5 +69,22 @@ export function coordinates({ lat, lon }, digits = 5) {
   return `${latitude(lat, digits)}, ${longitude(lon, digits)}`;
 }
 
+/**
+ * Keeps a name in another script from reordering the sentence around it.
+ * @param {string} name
+ */
+export const isolate = (name) => `\u2068${name.replace(/\p{Bidi_Control}/gu, '')}\u2069`;
+
+const languages = new Intl.DisplayNames('en', { type: 'language', languageDisplay: 'standard' });
+
+/** @param {string} tag It comes from another node, and may be empty or malformed. */
+export function languageName(tag) {
+  try {
+    return languages.of(tag) ?? tag;
+  } catch {
+    return tag && isolate(tag);
+  }
+}
+
 /** @param {unknown} error */
 export const reason = (error) => (error instanceof Error ? error.message : String(error));

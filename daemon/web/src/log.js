@@ -3,8 +3,8 @@
 import { now } from './clock.js';
 import { DEEDS as CALL_DEEDS } from './conversation.js';
 import { byId, element, setChildren, setNotice, setText } from './dom.js';
+import { download } from './download.js';
 import { count, reason, timeOfDay } from './format.js';
-import { showProblem } from './header.js';
 import { DEEDS as TEAM_DEEDS } from './member.js';
 
 /** @import { DispatchNode } from './node.js' */
@@ -56,7 +56,7 @@ export class Log {
       this.#most += PAGE;
       this.#draw();
     };
-    for (const button of byId('downloads').querySelectorAll('button')) button.onclick = () => this.#download(button.value);
+    for (const button of byId('downloads').querySelectorAll('button')) button.onclick = () => download(node, button.value);
   }
 
   /** Something has happened, which the log may now hold. */
@@ -89,18 +89,5 @@ export class Log {
     setChildren(byId('log-entries'), shown.map(itemOf));
     setText(byId('log-count'), all === 0 ? 'Nothing has happened yet.' : `Newest first. ${count(shown.length)} of ${count(all)} shown.`);
     byId('log-earlier').hidden = shown.length === all;
-  }
-
-  /** @param {string} file */
-  async #download(file) {
-    showProblem('');
-    try {
-      const href = URL.createObjectURL(await this.#node.fetch(file, { wait: 30 }));
-      const stamp = new Date().toISOString().replace(/[-:]|\.\d+/g, '');
-      Object.assign(element('a'), { href, download: `mayday-${stamp}-${file}` }).click();
-      setTimeout(() => URL.revokeObjectURL(href), 60_000);
-    } catch (error) {
-      showProblem(`The download failed: ${reason(error)}`);
-    }
   }
 }

@@ -9,6 +9,9 @@ import { showDetail } from './detail.js';
 import { byId, closeDialogs, setNotice } from './dom.js';
 import { Drafts } from './drafts.js';
 import { follow } from './feed.js';
+import { count } from './format.js';
+import { GroupDetail } from './group-detail.js';
+import { firstIn, isGroup } from './groups.js';
 import { offerRollCall, showBacklog, showContact, showDesk, showNews, showProblem } from './header.js';
 import { ignoreStrayClicks, keyOf } from './input.js';
 import { Log } from './log.js';
@@ -21,6 +24,7 @@ import { CallPosition } from './position.js';
 import { Presence } from './presence.js';
 import { Queue } from './queue.js';
 import { Ringer } from './ring.js';
+import { SafeList } from './safe.js';
 import { Search } from './search.js';
 import { Seen } from './seen.js';
 import { askForToken, takeTokenFromAddress } from './sign-in.js';
@@ -30,11 +34,12 @@ import { TeamDesk } from './team-desk.js';
 
 /** @import { Call } from './call.js' */
 /** @import { Changes, Desk } from './feed.js' */
+/** @import { Group } from './groups.js' */
 
 // A page that has stopped working must not look like a quiet night.
 addEventListener('error', () => (byId('broken').hidden = false));
 
-/** @type {string | null} */
+/** @type {string | null} The id of a call or of a group. */
 let chosen = null;
 /** @type {Desk | null} */
 let desk = null;
@@ -55,9 +60,11 @@ const attachments = new Attachments(node);
 const answer = new AnswerForm(node, drafts);
 const ringer = new Ringer(node);
 const search = new Search(node);
-const queue = new Queue(board, search, tagsOf, { choose, open, filter: showCalls });
+const queue = new Queue(board, search, (row) => (isGroup(row) ? tagsOfGroup(row) : tagsOf(row)), { choose, open, filter: showCalls });
 const map = new CallMap(node, { call: (id) => open(id, false), member: (key) => team.open(key, false) });
+const group = new GroupDetail(node, (id) => open(id, false));
 const log = new Log(node);
+const safe = new SafeList(node);
 const presence = new Presence(node, redraw);
 /** @type {TeamDesk} */
 const team = new TeamDesk({ node, board, map, alarm }, {
@@ -65,9 +72,16 @@ const team = new TeamDesk({ node, board, map, alarm }, {
   openCall: (id) => open(id, false),
   change: () => {
     log.noteChange();
+    safe.noteChange();
     redraw();
   },
 });
+
+/** @param {Group} group */
+function tagsOfGroup({ calls }) {
+  const unseen = calls.filter((call) => seen.lacks(call)).length;
+  return [unseen > 0 && `${count(unseen)} not yet seen`, calls.some(({ id }) => drafts.has(id)) && 'Unsent reply'].filter(Boolean).join(' · ');
+}
 
 /** @param {Call} call */
 function tagsOf(call) {
@@ -82,22 +96,25 @@ function tagsOf(call) {
   return tags.filter(Boolean).join(' · ');
 }
 
-const anyUnseen = () => board.open.some((call) => seen.lacks(call));
+const shouldSound = () => board.open.some((call) => seen.lacks(call) && !seen.isQuiet(call));
 
-/** The person has turned to the chosen call. On a phone it may still be behind the queue. */
+const chosenRow = () => board.calls.get(chosen ?? '') ?? board.groups.get(chosen ?? '');
+
+/** The person has turned to the chosen call or group. On a phone it may still be behind the queue. */
 function noteLook() {
-  const call = board.calls.get(chosen ?? '');
-  if (!call || !isInSight('call')) return;
-  team.noteLookAt(call);
-  if (!seen.lacks(call)) return;
-  seen.add(call);
-  if (!anyUnseen()) alarm.settle('call');
+  const row = chosenRow();
+  if (!row || !isInSight(isGroup(row) ? 'group' : 'call')) return;
+  if (isGroup(row)) seen.quieten(row);
+  else team.noteLookAt(row);
+  seen.add(isGroup(row) ? group.calls : [row]);
+  if (!shouldSound()) alarm.settle('call');
   queue.draw();
 }
 
 function showChosen() {
   const call = board.calls.get(chosen ?? '');
   presence.set(call && isInSight('call') ? call.id : null);
+  if (chosen && !byId('group').hidden) group.show(chosen, board.groups.get(chosen));
   if (!call) return;
   const others = presence.whoHas(call.id);
   setNotice(byId('call-others'), others && `Also on this call: ${others}`);
@@ -127,15 +144,15 @@ function showCalls() {
  * @param {string} id
  */
 function choose(id) {
-  const call = board.calls.get(id);
-  if (!call) return;
+  const row = board.calls.get(id) ?? board.groups.get(id);
+  if (!row) return;
   if (id !== chosen) byId('detail').scrollTop = 0;
   chosen = id;
   team.leave();
-  showArticle('call');
+  showArticle(isGroup(row) ? 'group' : 'call');
   queue.select(id);
   showChosen();
-  map.goTo(call);
+  map.goTo(firstIn(row));
   noteLook();
 }
 
@@ -146,12 +163,16 @@ function choose(id) {
 function open(id, toReply) {
   turnTo('detail');
   choose(id);
+  if (board.groups.has(id)) {
+    if (toReply || !isInSight('queue')) byId('group').focus({ preventScroll: true });
+    return;
+  }
   conversation.showNewest();
   if (toReply) answer.focus();
   else if (!isInSight('queue')) byId('call').focus({ preventScroll: true });
 }
 
-/** A member or the log takes the call's place. */
+/** A member or a list takes the call's place. */
 function leaveCall() {
   chosen = null;
   team.assigner.putAway();
@@ -159,14 +180,15 @@ function leaveCall() {
   showCalls();
 }
 
-function openLog() {
+/** @param {'log' | 'safe'} article */
+function openList(article) {
   leaveCall();
   team.leave();
   turnTo('detail');
-  showArticle('log');
+  showArticle(article);
   byId('detail').scrollTop = 0;
-  byId('log').focus({ preventScroll: true });
-  log.open();
+  byId(article).focus({ preventScroll: true });
+  ({ log, safe })[article].open();
 }
 
 function backToQueue() {
@@ -182,7 +204,7 @@ function onHistory() {
 }
 
 function firstWaiting() {
-  const call = board.open.find(needsPerson);
+  const call = board.rows.open.map(firstIn).find(needsPerson);
   if (!call) return;
   queue.clearFilter();
   backToQueue();
@@ -198,6 +220,7 @@ function onKey(event) {
   const key = keyOf(event);
   if (key === 'escape') {
     answer.dropCheck();
+    group.dropCheck();
     backToQueue();
     return;
   }
@@ -208,7 +231,8 @@ function onKey(event) {
   else if (key === 'a') team.assigner.focus();
   else if (key === 't') team.toRoster();
   else if (key === 'b') team.open(ALL, true);
-  else if (key === 'l') openLog();
+  else if (key === 'l') openList('log');
+  else if (key === 's') openList('safe');
   else if (key === '/') {
     backToQueue();
     byId('search').focus();
@@ -234,12 +258,12 @@ function onChanges(changes) {
   seen.prune(board);
   log.noteChange();
   if (loading) showBacklog(board);
-  const [first] = news;
+  const [first, ...others] = news.filter(({ call }) => !seen.isQuiet(call));
   if (first) {
-    showNews(first, news.length - 1);
+    showNews(first, others.length);
     alarm.raise(first.call.drill ? 'drill' : first.kind === 'withdrawn' ? 'withdrawn' : 'call');
   }
-  if (!anyUnseen()) alarm.settle('call');
+  if (!shouldSound()) alarm.settle('call');
   else if (loading) alarm.raise('call');
   showCalls();
 }
@@ -278,10 +302,13 @@ function onContact(problem) {
 ignoreStrayClicks();
 document.addEventListener('keydown', onKey);
 addEventListener('popstate', onHistory);
-for (const gesture of ['click', 'keydown']) byId('call').addEventListener(gesture, noteLook, { capture: true });
+for (const id of ['call', 'group']) {
+  for (const gesture of ['click', 'keydown']) byId(id).addEventListener(gesture, noteLook, { capture: true });
+}
 byId('hide-problem').onclick = () => showProblem('');
-for (const id of ['back', 'team-back', 'log-back']) byId(id).onclick = backToQueue;
-byId('show-log').onclick = openLog;
+for (const id of ['back', 'group-back', 'team-back', 'log-back', 'safe-back']) byId(id).onclick = backToQueue;
+byId('show-log').onclick = () => openList('log');
+byId('show-safe').onclick = () => openList('safe');
 byId('test-sound').onclick = () => alarm.play('call');
 offerSignOut(() => [...drafts.ids.flatMap((id) => board.calls.get(id) ?? []).map(nameOf), ...team.drafted]);
 offerRollCall(node);
@@ -289,6 +316,8 @@ setInterval(() => {
   redraw();
   team.draw();
   void log.refresh();
+  void safe.refresh();
+  if (seen.endQuiet() && shouldSound()) alarm.raise('call');
 }, 1000);
 
 byId('starting').hidden = true;

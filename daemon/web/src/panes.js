@@ -4,7 +4,7 @@ import { byId } from './dom.js';
 
 /** @typedef {'queue' | 'team' | 'detail'} Pane */
 
-const ARTICLES = /** @type {const} */ (['no-call', 'call', 'member', 'log']);
+const ARTICLES = /** @type {const} */ (['no-call', 'call', 'group', 'member', 'log', 'safe']);
 
 /** @param {Pane} pane */
 export function turnTo(pane) {

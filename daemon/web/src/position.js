@@ -28,11 +28,16 @@ export class CallPosition {
    * @param {Call} call
    * @returns {[string, string]}
    */
-  #describe({ position, position_by_hand, position_age_at_least, estimate, heardAt }) {
+  #describe({ position, position_by_hand, position_age_at_least, estimate, guest, heardAt }) {
     if (position) {
       const { accuracy_m, age_s } = position;
+      if (guest && !position_by_hand) {
+        // The line that is copied must not pass for the guest's own position.
+        const reach = accuracy_m === null ? 'In reach' : `Within about ${length(accuracy_m)}`;
+        return [`${reach} of the hotspot at ${writePlace(position)}`, "The guest gave no coordinates, so this is the hotspot's reach."];
+      }
       const facts = [
-        ...(position_by_hand ? ['Given by hand'] : []),
+        ...(position_by_hand ? [guest ? 'Typed by the guest' : 'Given by hand'] : []),
         accuracy_m === null ? 'accuracy unknown' : `±${length(accuracy_m)}`,
         age_s === null ? 'age unknown' : `${age(age_s + now() - heardAt, position_age_at_least)} old`,
       ];

@@ -1,24 +1,30 @@
 // The list of calls. Only the rows in view are in the document.
 
-import { GROUPS, groupOf } from './board.js';
+import { SECTIONS, sectionOf } from './board.js';
 import { needsPerson } from './call.js';
 import { now } from './clock.js';
 import { byId, element, setChildren, setText } from './dom.js';
 import { count, duration, plural } from './format.js';
+import { firstIn, isGroup } from './groups.js';
+import { Outline } from './outline.js';
 import { rowOf } from './row.js';
 
 /** @import { Board } from './board.js' */
 /** @import { Call } from './call.js' */
+/** @import { Row } from './groups.js' */
+/** @import { Line } from './outline.js' */
 /** @import { Search } from './search.js' */
 
 const ROW_REM = 4.8;
 const HEADING_REM = 1.8;
 const SPARE_ROWS = 4;
+const INDENT_REM = 0.8;
 
 export class Queue {
   #list = byId('calls');
   #rows = byId('rows');
   #headings = element('div');
+  #outline = new Outline();
   #search;
   #board;
   #tagsOf;
@@ -29,17 +35,19 @@ export class Queue {
   #chosen = null;
   /** @type {Call[]} The calls that the search finds or, with no search, those of the tab. */
   shown = [];
-  /** @type {number[]} Where each of them starts, in pixels. */
+  /** @type {Line[]} The rows that stand for them. */
+  #lines = [];
+  /** @type {number[]} Where each row starts, in pixels. */
   #tops = [];
-  /** @type {Map<string, {call: Call, tags: string, row: HTMLElement, age: HTMLElement}>} */
+  /** @type {Map<string, {of: Row, look: string, row: HTMLElement, age: HTMLElement}>} */
   #drawn = new Map();
 
   /**
    * @param {Board} board
    * @param {Search} search
-   * @param {(call: Call) => string} tagsOf
+   * @param {(row: Row) => string} tagsOf
    * @param {object} on
-   * @param {(id: string) => void} on.choose The cursor moved to a call.
+   * @param {(id: string) => void} on.choose The cursor moved to a call or a group.
    * @param {(id: string, byKey: boolean) => void} on.open
    * @param {() => void} on.filter
    */
@@ -65,25 +73,29 @@ export class Queue {
     byId('show-ended').onclick = () => showTab(true);
     search.onChange = filter;
     search.box.onkeydown = (event) => {
-      const call = this.#current();
-      if (!call || event.isComposing) return;
+      // A person who searches wants a call, and not the group around it.
+      const row = this.#current(this.#lines.filter(({ isOpen }) => !isOpen));
+      if (!row || event.isComposing) return;
       if (event.key === 'Enter') {
-        on.open(call.id, true);
+        on.open(row.id, true);
       } else if (event.key === 'ArrowDown') {
         this.focus();
-        on.choose(call.id);
+        on.choose(row.id);
       } else return;
       event.preventDefault();
     };
 
     // A row that is replaced between press and release gets no click from a mouse, so the press is noted.
-    let pressed = '';
+    let pressed = { id: '', toggles: false };
     const release = () => {
-      if (pressed) on.open(pressed, false);
-      pressed = '';
+      const { id, toggles } = pressed;
+      pressed = { id: '', toggles: false };
+      if (toggles) this.#toggle(id);
+      else if (id) on.open(id, false);
     };
     this.#list.onpointerdown = ({ target }) => {
-      pressed = (target instanceof Element && target.closest('.row')?.id.slice('call-'.length)) || '';
+      if (!(target instanceof Element)) return;
+      pressed = { id: target.closest('.row')?.id.slice('call-'.length) ?? '', toggles: target.closest('.toggle') !== null };
     };
     this.#list.onpointerup = ({ button, pointerType }) => {
       if (pointerType === 'mouse' && button === 0) release();
@@ -91,9 +103,9 @@ export class Queue {
     // A finger's click comes after its release, and goes to whatever is under it by then.
     this.#list.onclick = release;
     this.#list.onkeydown = (event) => {
-      const call = event.key === 'Enter' && this.#current();
-      if (call) on.open(call.id, true);
-      else if (!this.#move(event.key)) return;
+      const row = event.key === 'Enter' && this.#current();
+      if (row) on.open(row.id, true);
+      else if (!this.#move(event.key) && !this.#openOrShut(event.key)) return;
       event.preventDefault();
     };
     this.#list.onscroll = () => this.draw();
@@ -113,18 +125,23 @@ export class Queue {
   update() {
     const { scrollTop } = this.#list;
     const first = this.#indexAt(scrollTop);
-    const anchor = scrollTop > 0 ? this.shown[first] : undefined;
+    const anchor = scrollTop > 0 ? this.#lines[first]?.row : undefined;
     const offset = scrollTop - (this.#tops[first] ?? 0);
 
-    const { open, ended } = this.#board;
+    const { open, ended, rows, parents } = this.#board;
     const searching = this.#search.text !== '';
     this.shown = this.#search.filter(searching ? [...open, ...ended] : this.#showsEnded ? ended : open);
+    this.#outline.filter(searching ? this.shown : null);
+    /** @type {Set<string>} The chosen row never goes out of sight. */
+    const kept = new Set();
+    for (let id = this.#chosen; id; id = parents.get(id)?.id ?? null) kept.add(id);
+    this.#lines = this.#outline.lines(searching ? [...rows.open, ...rows.ended] : this.#showsEnded ? rows.ended : rows.open, kept);
     this.#layOut();
 
     // What a person has scrolled to stays still while calls arrive above it.
-    const moved = anchor ? this.shown.findIndex((call) => call.id === anchor.id) : -1;
-    const [call, top] = [this.shown[moved], this.#tops[moved]];
-    if (anchor && call && top !== undefined && moved !== first && groupOf(call) === groupOf(anchor)) {
+    const moved = anchor ? this.#indexOf(anchor.id) : -1;
+    const [line, top] = [this.#lines[moved], this.#tops[moved]];
+    if (anchor && line && top !== undefined && moved !== first && sectionOf(firstIn(line.row)) === sectionOf(firstIn(anchor))) {
       this.#list.scrollTop = top + offset;
     }
     this.#describe(searching);
@@ -133,8 +150,10 @@ export class Queue {
 
   /** @param {string | null} id */
   select(id) {
+    const isFolded = [id, this.#chosen].some((it) => this.#board.parents.has(it ?? ''));
     this.#chosen = id;
-    const top = this.#tops[this.shown.findIndex((call) => call.id === id)];
+    if (isFolded) this.update();
+    const top = this.#tops[this.#indexOf(id)];
     if (top !== undefined) {
       const least = top + ROW_REM * this.#rem - this.#list.clientHeight;
       this.#list.scrollTop = Math.min(Math.max(this.#list.scrollTop, least), top - HEADING_REM * this.#rem);
@@ -145,23 +164,23 @@ export class Queue {
   draw() {
     const { scrollTop, clientHeight } = this.#list;
     const first = Math.max(0, this.#indexAt(scrollTop) - SPARE_ROWS);
-    const inView = this.shown.slice(first, this.#indexAt(scrollTop + clientHeight) + SPARE_ROWS);
+    const inView = this.#lines.slice(first, this.#indexAt(scrollTop + clientHeight) + SPARE_ROWS);
     const before = this.#drawn;
     this.#drawn = new Map();
     const time = now();
-    inView.forEach((call, at) => {
-      const tags = this.#tagsOf(call);
-      const old = before.get(call.id);
-      const fresh = old?.call === call && old.tags === tags;
-      const drawn = fresh ? old : { call, tags, ...rowOf(call, tags) };
+    inView.forEach(({ row: of, depth, isOpen }, at) => {
+      const tags = this.#tagsOf(of);
+      const [old, look] = [before.get(of.id), `${isOpen} ${tags}`];
+      const drawn = old?.of === of && old.look === look ? old : { of, look, ...rowOf(of, tags, isOpen) };
       const { row, age } = drawn;
       row.style.top = `${this.#tops[first + at]}px`;
+      row.style.left = `${depth * INDENT_REM}rem`;
       row.style.height = `${ROW_REM}rem`;
-      row.setAttribute('aria-selected', String(call.id === this.#chosen));
+      row.setAttribute('aria-selected', String(of.id === this.#chosen));
       row.setAttribute('aria-posinset', String(first + at + 1));
-      row.setAttribute('aria-setsize', String(this.shown.length));
-      setText(age, duration(time - call.since));
-      this.#drawn.set(call.id, drawn);
+      row.setAttribute('aria-setsize', String(this.#lines.length));
+      setText(age, duration(time - firstIn(of).since));
+      this.#drawn.set(of.id, drawn);
     });
     for (const [id, drawn] of before) if (this.#drawn.get(id) !== drawn) drawn.row.remove();
     /** @type {Element} */
@@ -178,22 +197,22 @@ export class Queue {
 
   #layOut() {
     this.#rem = parseFloat(getComputedStyle(document.documentElement).fontSize);
-    /** @type {{group: number, top: number, size: number}[]} */
-    const groups = [];
+    /** @type {{section: number, top: number}[]} */
+    const sections = [];
     let bottom = 0;
-    this.#tops = this.shown.map((call) => {
-      let last = groups.at(-1);
-      if (last?.group !== groupOf(call)) {
-        groups.push((last = { group: groupOf(call), top: bottom, size: 0 }));
+    this.#tops = this.#lines.map(({ row }) => {
+      const section = sectionOf(firstIn(row));
+      if (sections.at(-1)?.section !== section) {
+        sections.push({ section, top: bottom });
         bottom += HEADING_REM * this.#rem;
       }
-      last.size += 1;
       bottom += ROW_REM * this.#rem;
       return bottom - ROW_REM * this.#rem;
     });
     this.#rows.style.height = `${bottom}px`;
-    const headings = groups.map(({ group, top, size }) => {
-      const heading = element('p', 'heading', `${GROUPS[group]} · ${count(size)}`);
+    const headings = sections.map(({ section, top }) => {
+      const size = this.shown.filter((call) => sectionOf(call) === section).length;
+      const heading = element('p', 'heading', `${SECTIONS[section]} · ${count(size)}`);
       heading.style.top = `${top}px`;
       heading.style.height = `${this.#rem * HEADING_REM}px`;
       return heading;
@@ -218,9 +237,33 @@ export class Queue {
     setText(byId('queue-empty'), this.shown.length > 0 ? '' : complete ? none : 'Loading calls…');
   }
 
-  /** The call that a key acts on. It is never one that the list leaves out. */
-  #current() {
-    return this.shown.find((call) => call.id === this.#chosen) ?? this.shown[0];
+  /** @param {string | null} id */
+  #indexOf(id) {
+    return this.#lines.findIndex(({ row }) => row.id === id);
+  }
+
+  /** The row that a key acts on. It is never one that the list leaves out. */
+  #current(lines = this.#lines) {
+    return (lines.find(({ row }) => row.id === this.#chosen) ?? lines.find(({ isOpen }) => !isOpen))?.row;
+  }
+
+  /** @param {string} id */
+  #toggle(id) {
+    this.#outline.toggle(id);
+    this.update();
+  }
+
+  /**
+   * As in a tree of folders, the left arrow also leads out of a group.
+   * @param {string} key
+   */
+  #openOrShut(key) {
+    const line = this.#lines[this.#indexOf(this.#chosen)];
+    if (!line || (key !== 'ArrowLeft' && key !== 'ArrowRight')) return false;
+    const parent = this.#board.parents.get(line.row.id);
+    if (isGroup(line.row) && line.isOpen === (key === 'ArrowLeft')) this.#toggle(line.row.id);
+    else if (parent && key === 'ArrowLeft') this.#choose(parent.id);
+    return true;
   }
 
   /** @param {string} key */
@@ -230,9 +273,8 @@ export class Queue {
     const steps = { ArrowDown: 1, ArrowUp: -1, PageDown: page, PageUp: -page, End: Infinity, Home: -Infinity };
     const step = steps[key];
     if (step === undefined) return false;
-    const at = this.shown.findIndex((call) => call.id === this.#chosen);
-    const call = this.shown[Math.max(0, Math.min(this.shown.length - 1, at + step))];
-    if (call) this.#choose(call.id);
+    const line = this.#lines[Math.max(0, Math.min(this.#lines.length - 1, this.#indexOf(this.#chosen) + step))];
+    if (line) this.#choose(line.row.id);
     return true;
   }
 

@@ -111,7 +111,7 @@ export class Ringer {
    * @param {Desk | null} desk
    */
   show(call, desk) {
-    byId('ring').hidden = !desk?.switches_calls || call.gone === true;
+    byId('ring').hidden = !desk?.switches_calls || call.gone === true || Boolean(call.guest);
     this.#call = call;
     this.#draw();
   }

@@ -1,10 +1,14 @@
-// One call in the queue.
+// One call, or one group of calls, in the queue.
 
 import { hasWords, levelChips, nameOf, needsPerson, stateOf, toneOf, wordsOf } from './call.js';
 import { element } from './dom.js';
 import { length, plural } from './format.js';
+import { REPEATS, firstIn, isGroup, titleOf } from './groups.js';
+import { viaOf } from './via.js';
 
 /** @import { Call } from './call.js' */
+/** @import { Group, Row } from './groups.js' */
+/** @typedef {{name: (Node | string)[], said: Call, notes: unknown[], troubled: unknown}} Content */
 
 export const LOW_BATTERY = 20;
 
@@ -18,7 +22,8 @@ function progressOf(call) {
 }
 
 /** @param {Call} call */
-function precisionOf({ position, estimate }) {
+function precisionOf({ position, position_by_hand, estimate, guest }) {
+  if (position && guest) return position_by_hand ? 'typed position' : "hotspot's position";
   if (position) return position.accuracy_m === null ? 'accuracy unknown' : `±${length(position.accuracy_m)}`;
   return estimate ? `estimate ±${length(estimate.radius_m)}` : 'no position';
 }
@@ -26,16 +31,17 @@ function precisionOf({ position, estimate }) {
 /**
  * @param {Call} call
  * @param {string} tags What this page knows of the call, beyond what the node says.
+ * @returns {Content}
  */
-export function rowOf(call, tags) {
+function describeCall(call, tags) {
   const battery = call.battery_percent;
   const notes = [
     call.gone && 'No longer on the node',
-    call.gateway && 'Unverified, through a gateway',
     call.missing && 'Message missing',
     call.shared_key && 'Shared key',
     tags,
     progressOf(call),
+    viaOf(call)?.note,
     call.messages.length > 1 && plural(call.messages.length, 'message'),
     precisionOf(call),
     battery !== null && battery <= LOW_BATTERY && `battery ${battery}%`,
@@ -45,16 +51,42 @@ export function rowOf(call, tags) {
   ];
   const troubled = call.gone || call.missing || call.shared_key || call.response?.gave_up;
   const about = call.about === null ? [] : [' about ', element('bdi', '', call.about)];
-  const name = element('span', 'name one-line', element('bdi', '', nameOf(call)), ...about);
+  return { name: [element('bdi', '', nameOf(call)), ...about], said: call, notes, troubled };
+}
+
+/**
+ * @param {Group} group
+ * @param {string} tags
+ * @returns {Content}
+ */
+function describeGroup(group, tags) {
+  const spokeAt = (/** @type {Call} */ { heardAt, age_s }) => heardAt - age_s;
+  const latest = group.calls.reduce((a, b) => (spokeAt(b) >= spokeAt(a) ? b : a));
+  const who = group.kind === REPEATS ? 'Unverified, from one phone' : 'Unverified guests';
+  return { name: [element('bdi', '', titleOf(group))], said: latest, notes: [tags, who], troubled: false };
+}
+
+/**
+ * @param {Row} of
+ * @param {string} tags
+ * @param {boolean} isOpen Whether a group's calls are listed under it.
+ */
+export function rowOf(of, tags, isOpen) {
+  const { name, said, notes, troubled } = isGroup(of) ? describeGroup(of, tags) : describeCall(of, tags);
   const age = element('span', 'age');
   const row = element(
     'div',
-    `row ${toneOf(call)}`,
-    element('p', 'top', ...levelChips(call), name, age),
-    element('p', `words one-line${hasWords(call) ? '' : ' absent'}`, element('bdi', '', wordsOf(call))),
+    `row ${toneOf(firstIn(of))}`,
+    element('p', 'top', ...levelChips(firstIn(of)), element('span', 'name one-line', ...name), age),
+    element('p', `words one-line${hasWords(said) ? '' : ' absent'}`, element('bdi', '', wordsOf(said))),
     element('p', troubled ? 'notes problem' : 'notes', notes.filter(Boolean).join(' · ')),
   );
-  row.id = `call-${call.id}`;
+  if (isGroup(of)) {
+    row.classList.add('group');
+    row.append(element('span', 'toggle', isOpen ? '▾ Fold' : '▸ Unfold'));
+    row.setAttribute('aria-description', isOpen ? 'A group. The left arrow folds it.' : 'A group. The right arrow unfolds it.');
+  }
+  row.id = `call-${of.id}`;
   row.setAttribute('role', 'option');
   return { row, age };
 }

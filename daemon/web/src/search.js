@@ -1,9 +1,9 @@
-// The search box. It finds names, words and ids, and the calls near a position.
+// The search box. It finds names, words, ids, hotspots and guests' languages, and the calls near a position.
 
 import { nameOf, placeOf } from './call.js';
 import { project, span } from './camera.js';
 import { byId, setNotice } from './dom.js';
-import { length, reason } from './format.js';
+import { languageName, length, reason } from './format.js';
 
 /** @import { Call, Point } from './call.js' */
 /** @import { DispatchNode } from './node.js' */
@@ -27,6 +27,9 @@ export function fold(text) {
   const bare = text.normalize('NFKD').toLowerCase().replace(/[\p{M}\p{Cf}]/gu, '');
   return bare.replace(/\P{ASCII}/gu, (letter) => PLAIN[letter] ?? letter);
 }
+
+/** @param {string} text */
+export const wordsIn = (text) => text.split(/[\s,،]+/);
 
 export class Search {
   box = byId('search', HTMLInputElement);
@@ -60,7 +63,7 @@ export class Search {
   /** @param {Call[]} calls */
   filter(calls) {
     const wanted = fold(this.text);
-    const words = wanted.split(/[\s,،]+/);
+    const words = wordsIn(wanted);
     const matches = (/** @type {Call} */ call) =>
       call.id.startsWith(wanted) || words.every((word) => this.#textOf(call).includes(word));
     const found = wanted ? calls.filter((call) => matches(call) || this.#isNear(call)) : calls;
@@ -75,7 +78,10 @@ export class Search {
 
   /** @param {Call} call */
   #textOf(call) {
-    const text = this.#folded.get(call) ?? fold(`${nameOf(call)}\n${call.about ?? ''}\n${call.text}`);
+    const known = this.#folded.get(call);
+    if (known) return known;
+    const origin = call.guest ? `${call.guest.hotspot}\n${languageName(call.guest.language)}` : '';
+    const text = fold(`${nameOf(call)}\n${call.about ?? ''}\n${call.text}\n${origin}`);
     this.#folded.set(call, text);
     return text;
   }

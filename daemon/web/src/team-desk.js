@@ -5,7 +5,7 @@ import { hasEnded } from './call.js';
 import { Composer } from './compose.js';
 import { byId, element, setChildren, setNotice, setText } from './dom.js';
 import { Drafts } from './drafts.js';
-import { count, plural } from './format.js';
+import { count, isolate, plural } from './format.js';
 import { announce, showTeamInTitle } from './header.js';
 import { MemberDetail } from './member-detail.js';
 import { ALL, DEEDS, answerOf, isAnswer } from './member.js';
@@ -110,7 +110,7 @@ export class TeamDesk {
    */
   tagOf(call) {
     const sent = hasEnded(call) ? [] : this.#team.assignedTo(call.id);
-    return sent.map((member) => `\u2068${member.name}\u2069 ${answerOf(member)}`).join(' · ');
+    return sent.map((member) => `${isolate(member.name)} ${answerOf(member)}`).join(' · ');
   }
 
   /**

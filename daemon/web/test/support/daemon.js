@@ -43,9 +43,9 @@ export class Daemon {
   #options;
   #listen = '127.0.0.1:0';
 
-  /** `dispatch` makes it a desk; `map` is the bytes of its PMTiles file; `calls`, `kiss` and `meshtastic` are the keys of those sections. */
-  constructor(name, { channels = [], trusts, position, dispatch = false, map, calls, kiss, meshtastic } = {}) {
-    this.#options = { name, channels, trusts, position, dispatch, map, calls, kiss, meshtastic };
+  /** `dispatch` makes it a desk; `map` is the bytes of its PMTiles file; `calls`, `guest`, `kiss` and `meshtastic` are the keys of those sections. */
+  constructor(name, { channels = [], trusts, position, dispatch = false, map, calls, guest, kiss, meshtastic } = {}) {
+    this.#options = { name, channels, trusts, position, dispatch, map, calls, guest, kiss, meshtastic };
     mkdirSync(this.path('power'));
     if (map) writeFileSync(this.path('map.pmtiles'), map);
     this.key = execFileSync(binary('maydayd'), [...this.#configure(), 'id'], { encoding: 'utf8' }).trim();
@@ -79,6 +79,10 @@ export class Daemon {
     this.#process.kill(name);
   }
 
+  get isFrozen() {
+    return /^State:\s+T/m.test(readFileSync(`/proc/${this.#process.pid}/status`, 'utf8'));
+  }
+
   async kill() {
     if (this.#process?.kill('SIGKILL')) await once(this.#process, 'exit');
   }
@@ -99,10 +103,14 @@ export class Daemon {
     rmSync(this.#dir, { recursive: true });
   }
 
-  async mayday(...words) {
+  /** What a command prints for a person. */
+  async says(...words) {
     const env = { ...process.env, MAYDAY_SOCKET: this.path('control.sock') };
-    const { stdout } = await promisify(execFile)(binary('mayday'), [...words, '--json'], { env });
-    return JSON.parse(stdout);
+    return (await promisify(execFile)(binary('mayday'), words, { env })).stdout;
+  }
+
+  async mayday(...words) {
+    return JSON.parse(await this.says(...words, '--json'));
   }
 
   /** Waits for a voice call and picks it up, in silence. Gives the report at its end. */
@@ -122,7 +130,7 @@ export class Daemon {
   }
 
   #configure() {
-    const { name, channels, trusts, position, dispatch, map, calls, kiss, meshtastic } = this.#options;
+    const { name, channels, trusts, position, dispatch, map, calls, guest, kiss, meshtastic } = this.#options;
     const lines = [
       `name = ${JSON.stringify(name)}\nstate-dir = 'state'\nsocket = 'control.sock'`,
       "[sensors]\npower-supply-dir = 'power'\ngpsd = 'off'\nmodem-manager = false",
@@ -136,6 +144,7 @@ export class Daemon {
       dispatch && `[dispatch]\nlisten = '${this.#listen}'`,
       map && "map = 'map.pmtiles'",
       calls && `[calls]\n${calls}`,
+      guest && `[guest]\n${guest}`,
     ];
     writeFileSync(this.path('mayday.toml'), lines.filter(Boolean).join('\n'));
     return ['--config', this.path('mayday.toml')];

@@ -112,8 +112,8 @@ export function story(name, tell) {
   test(name, async (context) => {
     const scene = new Scene();
     context.after(() => scene.end());
-    await tell(scene);
-    assert.deepEqual(scene.faults, []);
+    // A fault in the page is the likely cause of any other failure, so it is the one to report.
+    await tell(scene).finally(() => assert.deepEqual(scene.faults, []));
   });
 }
 

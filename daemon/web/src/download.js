@@ -1,0 +1,22 @@
+import { element } from './dom.js';
+import { reason } from './format.js';
+import { showProblem } from './header.js';
+
+/** @import { DispatchNode } from './node.js' */
+
+/**
+ * Saves one of the node's exports. A plain link cannot, because it would carry no token.
+ * @param {DispatchNode} node
+ * @param {string} file
+ */
+export async function download(node, file) {
+  showProblem('');
+  try {
+    const href = URL.createObjectURL(await node.fetch(file, { wait: 30 }));
+    const stamp = new Date().toISOString().replace(/[-:]|\.\d+/g, '');
+    Object.assign(element('a'), { href, download: `mayday-${stamp}-${file}` }).click();
+    setTimeout(() => URL.revokeObjectURL(href), 60_000);
+  } catch (error) {
+    showProblem(`The download failed: ${reason(error)}`);
+  }
+}
