@@ -82,22 +82,35 @@ impl<K: Hash + Eq> RateLimiter<K> {
 
     /// Takes a token from the key's bucket, and says whether there was one.
     pub fn spend(&mut self, key: K, now: Moment) -> bool {
+        self.spend_on_credit(key, now, 1)
+    }
+
+    /// Takes `count` tokens if the key's bucket has at least one. The rest are paid back by waiting.
+    pub(crate) fn spend_on_credit(&mut self, key: K, now: Moment, count: u32) -> bool {
+        let rate = self.rate;
+        let full_at = self.bucket(key, now);
+        let allowed = rate.spend(full_at, now);
+        if allowed {
+            *full_at = *full_at + rate.refill * count.saturating_sub(1);
+        }
+        allowed
+    }
+
+    fn bucket(&mut self, key: K, now: Moment) -> &mut Moment {
         if now.since(self.pruned) >= PRUNE_EVERY {
             self.pruned = now;
             self.full_at.retain(|_, full_at| *full_at > now);
         }
-        if let Some((_, full_at)) = self.lone.as_mut().filter(|(lone, _)| *lone == key) {
-            return self.rate.spend(full_at, now);
-        }
         let vacant = self.lone.as_ref().is_none_or(|(_, full_at)| *full_at <= now);
-        let bucket = if vacant && self.full_at.is_empty() {
+        if self.lone.as_ref().is_some_and(|(lone, _)| *lone == key) {
+            &mut self.lone.as_mut().expect("just seen").1
+        } else if vacant && self.full_at.is_empty() {
             &mut self.lone.insert((key, Moment::ZERO)).1
         } else if !self.is_full() {
             self.full_at.entry(key).or_default()
         } else {
             self.full_at.get_mut(&key).unwrap_or(&mut self.shared)
-        };
-        self.rate.spend(bucket, now)
+        }
     }
 }
 

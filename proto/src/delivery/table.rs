@@ -45,7 +45,7 @@ fn worth(record: &Record) -> Worth {
         () if record.is_nodes_own() && record.pinned => Worth::OwnPinned,
         () if !(waiting || returning || record.pinned) => Worth::Finished,
         () if envelope.drill && !returning => Worth::Drill,
-        () if record.enrolled || record.for_guest => Worth::Enrolled,
+        () if record.enrolled => Worth::Enrolled,
         () => Worth::Stranger(Reverse(envelope.level)),
     }
 }

@@ -4,7 +4,7 @@ use super::Engine;
 use crate::delivery::ParcelHash;
 use crate::guest::Guest;
 use crate::incident::hotspot::{
-    self, Device, GuestError, GuestView, GuestWords, KnownGuest, MAX_SAFE_TEXT, Ticket,
+    self, Device, GuestError, GuestView, GuestWords, KnownGuest, MAX_SAFE_TEXT, Payer, Ticket,
 };
 use crate::incident::{IncidentId, Words};
 use crate::team::safe;
@@ -82,7 +82,7 @@ impl Guests<'_> {
         self.engine.run(now, |node, delivery, incidents| {
             let last = safe::of_guest(&delivery.table, known).pop();
             if last.is_none_or(|last| last.name != name || last.text != text) {
-                incidents.hotspot(node).admit_safe_note(node, &delivery.table, device)?;
+                incidents.hotspot(node).spend(node, &delivery.table, Payer::Device(device), 1)?;
                 known.enter(node, &delivery.table);
                 let origin = Some(hotspot::origin(node, device, said, false));
                 safe::say(node, delivery, known, Words { name, about: None, origin, text });

@@ -278,6 +278,22 @@ fn a_thousand_pranks_are_limited_and_wait_behind_every_other_call() {
 }
 
 #[test]
+fn long_pranks_pay_for_every_parcel_and_cannot_silence_a_guest_who_has_said_little() {
+    let mut net = Net::new(2, 1).started();
+    let (ticket, _) = net.guest_calls("help");
+    let long = words("", &"x".repeat(8000));
+    let mut prank = |device| {
+        let ticket = net.ticket();
+        net.try_call(ticket, Device(device), &long)
+    };
+    // Three ordinary calls, and the eight repeats of 34 parcels that 256 tokens start.
+    assert_eq!((0..100).filter(|_| prank(2).is_ok()).count(), 3 + 8);
+    assert!((3..200).any(|device| prank(device) == Err(GuestError::Full)));
+    net.try_call(ticket, PHONE, &words("", "He has stopped breathing")).unwrap();
+    net.guest_calls("trapped");
+}
+
+#[test]
 fn pranks_leave_a_radios_reserve_of_airtime_to_real_calls() {
     let radio = Profile::packet_radio(255, millis(50), millis(1)).with_duty_percent(1.0);
     let mut net = Net::chain(2, 1).over(radio).started();

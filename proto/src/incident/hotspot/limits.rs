@@ -6,24 +6,25 @@
 use std::time::Duration;
 
 use super::{Code, GuestError, Ticket};
-use crate::delivery::{RELAY_CAPACITY, Table};
+use crate::delivery::{RELAY_CAPACITY, Record, Table};
 use crate::event::DropReason;
-use crate::guest::Guest;
+use crate::incident::IncidentId;
 use crate::node::Node;
 use crate::rate_limit::{Rate, RateLimiter};
 use crate::rng::Rng;
 
 /// The calls from one address that are not repeats.
 const FIRST_CALLS: Rate = Rate { burst: 3, refill: Duration::from_secs(600) };
-/// The later parcels of one such call.
-const GUEST_PARCELS: Rate = Rate { burst: 64, refill: Duration::from_secs(5) };
+/// The parcels of one such call.
+const CALL_PARCELS: Rate = Rate { burst: 64, refill: Duration::from_secs(5) };
 /// All other parcels from one address: those of its repeats, and its safe notes.
 const DEVICE_PARCELS: Rate = Rate { burst: 256, refill: Duration::from_secs(10) };
 const WRONG_CODES: Rate = Rate { burst: 10, refill: Duration::from_secs(30) };
 /// A node never drops a parcel that it has signed until dispatch has it. With this many waiting, it
-/// takes only first calls from guests, and with twice as many it takes nothing. That leaves half of
-/// its table to the calls that it relays.
+/// takes more only for ordinary calls that have few of them, and with twice as many it takes
+/// nothing. So half of its table is never closed to the calls that it relays.
 const MAX_WAITING: usize = RELAY_CAPACITY / 4;
+const FEW_WAITING: usize = 8;
 
 /// Stands for the network address of a guest's phone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -31,80 +32,73 @@ pub struct Device(pub u64);
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Payer {
-    Guest(Guest),
+    /// An ordinary call, which has its own allowance.
+    Call(IncidentId),
     Device(Device),
 }
 
 #[derive(Debug)]
 pub(crate) struct Hotspot {
     first_calls: RateLimiter<Device>,
-    guest_parcels: RateLimiter<Guest>,
+    call_parcels: RateLimiter<IncidentId>,
     device_parcels: RateLimiter<Device>,
     wrong_codes: RateLimiter<Device>,
-}
-
-fn check_room(node: &mut Node, table: &Table, most: usize) -> Result<(), GuestError> {
-    if table.iter().filter(|record| record.is_offered_forever()).count() < most {
-        return Ok(());
-    }
-    node.dropped(DropReason::TableFull, None, None);
-    Err(GuestError::Full)
 }
 
 impl Hotspot {
     pub fn new(rng: &mut Rng) -> Self {
         let first_calls = RateLimiter::new(FIRST_CALLS, rng);
         Self {
-            guest_parcels: first_calls.sibling(GUEST_PARCELS),
+            call_parcels: first_calls.sibling(CALL_PARCELS),
             device_parcels: first_calls.sibling(DEVICE_PARCELS),
             wrong_codes: first_calls.sibling(WRONG_CODES),
             first_calls,
         }
     }
 
-    /// Takes a new call of so many parcels, and says whether it is a repeat.
+    /// Takes a new call of so many parcels, and says who has paid for it.
     pub(super) fn admit(
         &mut self,
         node: &mut Node,
         table: &Table,
-        device: Device,
+        (call, device): (IncidentId, Device),
         parcels: usize,
-    ) -> Result<bool, GuestError> {
-        if !self.first_calls.allows(&device, node.now) {
-            return self.spend(node, table, Payer::Device(device), parcels).map(|()| true);
-        }
-        check_room(node, table, 2 * MAX_WAITING)?;
+    ) -> Result<Payer, GuestError> {
+        let is_ordinary = self.first_calls.allows(&device, node.now);
+        let payer = if is_ordinary { Payer::Call(call) } else { Payer::Device(device) };
+        self.spend(node, table, payer, parcels)?;
         self.first_calls.spend(device, node.now);
-        Ok(false)
-    }
-
-    pub fn admit_safe_note(
-        &mut self,
-        node: &mut Node,
-        table: &Table,
-        device: Device,
-    ) -> Result<(), GuestError> {
-        self.spend(node, table, Payer::Device(device), 1)
+        Ok(payer)
     }
 
     /// Takes a message if the payer has any allowance left, so that a long one is never cut.
-    pub(super) fn spend(
+    pub fn spend(
         &mut self,
         node: &mut Node,
         table: &Table,
         payer: Payer,
         parcels: usize,
     ) -> Result<(), GuestError> {
-        let now = node.now;
-        let paid = (0..parcels).take_while(|_| match payer {
-            Payer::Guest(guest) => self.guest_parcels.spend(guest, now),
-            Payer::Device(device) => self.device_parcels.spend(device, now),
-        });
-        if paid.count() == 0 {
+        let waits = |record: &&Record| record.is_offered_forever();
+        let (is_paid, has_few) = match payer {
+            Payer::Call(call) => (
+                self.call_parcels.spend_on_credit(call, node.now, parcels as u32),
+                table.thread(call).filter(waits).count() + parcels <= FEW_WAITING,
+            ),
+            Payer::Device(device) => {
+                (self.device_parcels.spend_on_credit(device, node.now, parcels as u32), false)
+            }
+        };
+        if !is_paid {
             node.dropped(DropReason::RateLimit, None, None);
             return Err(GuestError::TooMany);
         }
-        check_room(node, table, MAX_WAITING)
+        if table.iter().filter(waits).count() >= if has_few { 2 * MAX_WAITING } else { MAX_WAITING }
+        {
+            node.dropped(DropReason::TableFull, None, None);
+            return Err(GuestError::Full);
+        }
+        Ok(())
     }
 
     /// The ticket of the guest whose code was typed.

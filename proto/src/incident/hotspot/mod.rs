@@ -18,8 +18,7 @@ pub use crate::guest::{Code, Ticket};
 use crate::keys::{MAX_NAME, NodeKey};
 use crate::node::Node;
 pub use limits::Device;
-pub(crate) use limits::Hotspot;
-use limits::Payer;
+pub(crate) use limits::{Hotspot, Payer};
 
 /// The longest message, in bytes of UTF-8. That is 2,000 characters in any script.
 pub const MAX_GUEST_TEXT: usize = 8000;
@@ -150,12 +149,8 @@ fn read_messages(it: &Conversation<'_>) -> Vec<ParcelHash> {
 }
 
 /// Whose allowance pays for more of a call.
-fn payer(it: &Conversation<'_>, guest: Guest, device: Device) -> Payer {
-    if it.origin().is_some_and(|it| it.repeat) {
-        Payer::Device(device)
-    } else {
-        Payer::Guest(guest)
-    }
+fn payer(it: &Conversation<'_>, device: Device) -> Payer {
+    if it.origin().is_some_and(|it| it.repeat) { Payer::Device(device) } else { Payer::Call(it.id) }
 }
 
 impl Incidents {
@@ -174,7 +169,7 @@ impl Incidents {
         let (name, text) = said.fitted(MAX_GUEST_TEXT)?;
         let (table, parts) = (&delivery.table, split(&text).len());
         let mut words = Words { name, text, ..Words::default() };
-        let repeat = match known.conversation(node, table) {
+        let payer = match known.conversation(node, table) {
             Some(it) => {
                 if words.name.is_empty() {
                     words.name = it.names().0;
@@ -184,13 +179,13 @@ impl Incidents {
                 } else if it.revision() >= MAX_GUEST_ENTRIES {
                     return Err(GuestError::Full);
                 }
-                let payer = payer(&it, known.guest, device);
+                let payer = payer(&it, device);
                 self.hotspot(node).spend(node, table, payer, parts)?;
-                matches!(payer, Payer::Device(_))
+                payer
             }
-            None => self.hotspot(node).admit(node, table, device, parts)?,
+            None => self.hotspot(node).admit(node, table, (known.call(), device), parts)?,
         };
-        words.origin = Some(origin(node, device, said, repeat));
+        words.origin = Some(origin(node, device, said, matches!(payer, Payer::Device(_))));
         known.enter(node, table);
         self.caller.raise_for_guest(node, delivery, (known.guest, known.key), words, said.at);
         self.review(node, delivery, known.call());
@@ -222,7 +217,7 @@ impl Incidents {
         file: Vec<u8>,
     ) -> Result<(), GuestError> {
         let it = known.conversation(node, &delivery.table).ok_or(GuestError::NoCall)?;
-        let payer = payer(&it, known.guest, device);
+        let payer = payer(&it, device);
         if matches!(payer, Payer::Device(_)) || self.media.is_uploading(it.id) {
             return Err(AttachError::Backlog.into());
         }
