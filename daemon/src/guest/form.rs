@@ -7,17 +7,21 @@ use axum::http::StatusCode;
 use futures_util::StreamExt;
 use mayday_place::{Doubt, PlaceError};
 use mayday_proto::geo::Point;
-use mayday_proto::incident::hotspot::GuestWords;
+use mayday_proto::incident::At;
+use mayday_proto::incident::hotspot::{GuestWords, MAX_GUEST_TEXT};
+use mayday_proto::keys::MAX_NAME;
 
 use crate::http::{BODY_LIMIT, Problem};
 
 /// In bytes. Even if each of them is percent-encoded, this is four times the longest text.
 const MAX_FORM: usize = 96 * 1024;
+/// More than a form keeps is read, since a browser that is cut off may not show the answer.
+const MAX_READ: usize = 1024 * 1024;
 /// How these two fields are labelled in a call's text, whatever the page's language.
 pub const WHERE: &str = "Where: ";
 pub const PEOPLE: &str = "People: ";
-/// What is kept of each field when all of them together are too long, in bytes.
-const BEGINNING: usize = 1000;
+/// It ends whatever has been cut.
+const ELLIPSIS: &str = "…";
 
 /// The fields of a form or of a query.
 #[derive(Clone, Debug, Default)]
@@ -32,19 +36,24 @@ impl Fields {
 
     /// An overlong body is cut and not refused, because it may be a call for help.
     pub async fn read(body: Body) -> Result<Self, Problem> {
+        let (mut chunks, mut kept, mut len) = (body.into_data_stream(), Vec::new(), 0);
         let read = async {
-            let (mut chunks, mut kept) = (body.into_data_stream(), Vec::new());
-            while let Some(chunk) = chunks.next().await {
+            while len < MAX_READ
+                && let Some(chunk) = chunks.next().await
+            {
                 let chunk = chunk.ok()?;
+                len += chunk.len();
                 kept.extend_from_slice(&chunk[..chunk.len().min(MAX_FORM - kept.len())]);
             }
-            if kept.len() == MAX_FORM {
-                kept.extend_from_slice("…".as_bytes());
-            }
-            Some(Self::parse(&kept))
+            Some(())
         };
-        let fields = tokio::time::timeout(BODY_LIMIT, read).await.ok().flatten();
-        fields.ok_or(Problem::new(StatusCode::REQUEST_TIMEOUT, "the form did not arrive whole"))
+        let has_arrived = tokio::time::timeout(BODY_LIMIT, read).await == Ok(Some(()));
+        if len > MAX_FORM {
+            kept.extend_from_slice(ELLIPSIS.as_bytes());
+        } else if !has_arrived {
+            return Err(Problem::new(StatusCode::REQUEST_TIMEOUT, "the form did not arrive whole"));
+        }
+        Ok(Self::parse(&kept))
     }
 
     /// A missing field is empty.
@@ -52,30 +61,51 @@ impl Fields {
         self.0.get(name).map_or("", String::as_str)
     }
 
-    /// The place goes into the text even if it could be read, so dispatch sees what was typed.
     pub fn words(&self, language: &str) -> GuestWords {
-        let mut lines = vec![self.get("text").to_owned()];
-        for (label, field) in [(WHERE, "where"), (PEOPLE, "people")] {
-            if !self.get(field).is_empty() {
-                lines.push(format!("{label}{}", one_line(self.get(field))));
+        self.compose(self.parts(), language)
+    }
+
+    /// As much of the [`words`](Self::words) as fits in a call, and whether any were cut. Only the
+    /// longest fields are cut, so a long story never costs the place.
+    pub fn words_that_fit(&self, language: &str) -> (GuestWords, bool) {
+        let whole = self.words(language);
+        // The engine opens the text with a long name.
+        let opening = if whole.name.len() > MAX_NAME { whole.name.len() + 1 } else { 0 };
+        let excess = (opening + whole.text.len()).saturating_sub(MAX_GUEST_TEXT);
+        let mut parts = self.parts();
+        let mut room = parts.iter().map(String::len).sum::<usize>() - excess;
+        let mut shortest_first = parts.each_mut();
+        shortest_first.sort_by_key(|part| part.len());
+        for (left, part) in (1..=shortest_first.len()).rev().zip(shortest_first) {
+            let share = room / left;
+            if part.len() > share {
+                part.truncate(part.floor_char_boundary(share - ELLIPSIS.len()));
+                part.push_str(ELLIPSIS);
+            }
+            room -= part.len();
+        }
+        (self.compose(parts, language), excess > 0)
+    }
+
+    fn parts(&self) -> [String; 4] {
+        let [at, people, name] = ["where", "people", "name"].map(|it| one_line(self.get(it)));
+        [self.get("text").to_owned(), at, people, name]
+    }
+
+    /// The place goes into the text even if it could be read, so dispatch sees what was typed.
+    fn compose(&self, [text, at, people, name]: [String; 4], language: &str) -> GuestWords {
+        let mut lines = vec![text];
+        for (label, typed) in [(WHERE, at), (PEOPLE, people)] {
+            if !typed.is_empty() {
+                lines.push(format!("{label}{typed}"));
             }
         }
         GuestWords {
-            name: one_line(self.get("name")),
+            name,
             text: lines.join("\n").trim_start().to_owned(),
             language: language.to_owned(),
-            at: place(self.get("where")),
+            at: place(self.get("where")).map(At::Point),
         }
-    }
-
-    /// As [`words`](Self::words), but short enough for any call.
-    pub fn first_words(&self, language: &str) -> GuestWords {
-        let mut short = self.clone();
-        for value in short.0.values_mut().filter(|value| value.len() > BEGINNING) {
-            value.truncate(value.floor_char_boundary(BEGINNING));
-            value.push('…');
-        }
-        GuestWords { at: place(self.get("where")), ..short.words(language) }
     }
 }
 
@@ -96,8 +126,6 @@ fn place(typed: &str) -> Option<Point> {
 
 #[cfg(test)]
 mod tests {
-    use mayday_proto::incident::hotspot::MAX_GUEST_TEXT;
-
     use super::*;
 
     #[test]
@@ -118,11 +146,19 @@ mod tests {
     }
 
     #[test]
-    fn the_beginning_of_any_form_fits_in_a_call() {
+    fn a_call_gets_as_much_of_a_form_as_fits() {
+        let fit = |form: String| Fields::parse(form.as_bytes()).words_that_fit("zh");
+        let longest = "a".repeat(MAX_GUEST_TEXT);
+        let (words, is_cut) = fit(format!("text={longest}&name=Jo"));
+        assert_eq!((&words.text, is_cut), (&longest, false));
+        let (words, is_cut) = fit(format!("text={longest}&where=Room+4&name=Jo"));
+        assert_eq!((words.text.len(), &*words.name, is_cut), (MAX_GUEST_TEXT, "Jo", true));
+        assert!(words.text.ends_with("a…\nWhere: Room 4"));
+
         let long = "火".repeat(9000);
-        let form = format!("text={long}&where={long}&people={long}&name={long}");
-        let words = Fields::parse(form.as_bytes()).first_words("zh");
-        assert!(words.text.len() + words.name.len() < MAX_GUEST_TEXT);
+        let (words, _) = fit(format!("text={long}&where={long}&people={long}&name={long}"));
+        let len = words.name.len() + 1 + words.text.len();
+        assert!((MAX_GUEST_TEXT - 2..=MAX_GUEST_TEXT).contains(&len), "{len}");
         assert!(words.text.starts_with('火') && words.text.contains("…\nWhere: 火"));
     }
 }

@@ -171,8 +171,7 @@ impl Delivery {
         let mut record = Record::new(node, parcel, Some(Arrival::new(node, frame, via)));
         record.declined = admission == Admission::Decline;
         // Accept a parcel for this node even when the table is full, if its thread is pinned.
-        let needed = || self.table.thread(thread).any(|held| held.pinned);
-        record.pinned = record.ends_here(node) && needed();
+        record.pinned = record.ends_here(node) && self.table.is_pinned(thread);
         let gone = match self.table.make_room(node, &record) {
             None if !record.pinned => return Err(DropReason::TableFull),
             gone => gone.unwrap_or_default(),

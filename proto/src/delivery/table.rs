@@ -128,6 +128,10 @@ impl Table {
         threads.len()
     }
 
+    pub fn is_pinned(&self, thread: ThreadId) -> bool {
+        self.thread(thread).any(|record| record.pinned)
+    }
+
     /// How many incidents are pinned.
     pub fn count_pinned(&self) -> usize {
         self.count_threads(|record| record.pinned && !record.parcel.envelope.team)

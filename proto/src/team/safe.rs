@@ -11,7 +11,7 @@ use crate::delivery::{
     Admission, Delivery, Envelope, Keep, Level, Note, Parcel, ParcelHash, Record, Storage, Table,
     Thread, ThreadId,
 };
-use crate::guest::Voucher;
+use crate::guest::{Guest, Voucher};
 use crate::incident::hotspot::{KnownGuest, OwnSafeNote};
 use crate::incident::{Words, next_order};
 use crate::keys::{NodeKey, hash};
@@ -152,6 +152,13 @@ pub(super) fn review(node: &mut Node, delivery: &mut Delivery, thread: ThreadId)
     }
 }
 
+/// A desk pins a call for as long as it is open.
+fn open_call(table: &Table, note: &Parcel) -> Option<ThreadId> {
+    let Thread::Own(nonce) = note.envelope.thread else { return None };
+    let call = ThreadId::of(&note.author, Guest::of(nonce).call_nonce());
+    (call != note.id.thread && table.is_pinned(call)).then_some(call)
+}
+
 /// Every note that this desk has taken, newest first.
 pub(crate) fn list(node: &Node, table: &Table) -> Vec<SafeNote> {
     let (mut notes, mut listed) = (Vec::new(), BTreeSet::new());
@@ -174,6 +181,8 @@ pub(crate) fn list(node: &Node, table: &Table) -> Vec<SafeNote> {
             language: origin.language,
             hotspot: node.member_names.get(&voucher.hotspot).cloned().unwrap_or(origin.hotspot),
             hotspot_key: voucher.hotspot,
+            caller: record.parcel.author,
+            open_call: open_call(table, &record.parcel),
             at: received_at.filter(|_| !on_arrival.at_least).map(|it| it.earlier(on_arrival.span)),
             received_at,
             age_s: (age + record.age(node)).span.as_secs(),

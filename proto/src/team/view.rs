@@ -244,6 +244,10 @@ pub struct SafeNote {
     /// The hotspot's name, and the key that has signed for this guest.
     pub hotspot: String,
     pub hotspot_key: NodeKey,
+    /// The guest's own key, which is also the `caller` of their call for help.
+    pub caller: NodeKey,
+    /// That call, while it is open. The person may no longer be safe.
+    pub open_call: Option<ThreadId>,
     /// When it was typed.
     pub at: Option<Utc>,
     /// When it reached this node.

@@ -3,16 +3,16 @@
 use mayday_harness::Disk;
 use mayday_proto::Input;
 use mayday_proto::delivery::Level;
-use mayday_proto::geo::{Metres, Point};
+use mayday_proto::geo::Metres;
 use mayday_proto::guest::Voucher;
 use mayday_proto::incident::hotspot::{Device, GuestError, GuestView, GuestWords, Ticket};
 use mayday_proto::incident::media::AttachError;
-use mayday_proto::incident::{CancelError, Entry, IncidentId, Proxy, State};
+use mayday_proto::incident::{At, CancelError, Entry, IncidentId, Proxy, State};
 use mayday_proto::keys::Trust;
 use mayday_proto::link::Profile;
 use mayday_proto::team::SafeNote;
 
-use crate::net::{Net, entry, entry_frame, envelope, key, millis, secs};
+use crate::net::{Net, entry, entry_frame, envelope, key, millis, secs, typed_at};
 
 const DESK: usize = 2;
 const PHONE: Device = Device(1);
@@ -146,12 +146,19 @@ fn the_place_is_the_hotspots_with_its_reach_until_the_guest_types_one() {
     net.run(secs(600));
     assert_eq!(net.view(DESK, id).position.unwrap().lat, 0.0);
 
-    net.add(ticket, &GuestWords { at: Point::from_degrees(1.5, 9.0).ok(), ..words("", "") });
+    net.add(ticket, &GuestWords { at: typed_at(1.5, 9.0), ..words("", "") });
     net.add(ticket, &words("", "hurry"));
     let call = net.view(DESK, id);
     assert_eq!(
         (call.position.unwrap().lat, call.position_by_hand, &*call.name),
         (1.5, true, "Ana")
+    );
+
+    net.add(ticket, &GuestWords { at: Some(At::Gps), ..words("", "") });
+    let call = net.view(DESK, id);
+    assert_eq!(
+        (call.position.unwrap().accuracy_m, call.position_by_hand),
+        (Some(Metres(110.0)), false)
     );
 }
 
@@ -345,6 +352,11 @@ fn a_safe_note_goes_to_the_list_and_is_no_call() {
     assert_eq!(engine.team().roster(now).unwrap(), []);
     assert!(net.page(ticket).call.is_none() && !net.air_shows("school"));
     net.assert_falls_silent(secs(60));
+
+    let id = net.add(ticket, &words("", "now trapped"));
+    assert_eq!(net.safe_list(DESK)[0].open_call, Some(id));
+    net.respond(DESK, id, "", true);
+    assert_eq!(net.safe_list(DESK)[0].open_call, None);
 }
 
 #[test]

@@ -1,10 +1,10 @@
 //! The calls that a node makes for others: a gateway for its users, and a hotspot for its guests.
 //! They never take this node's own name or battery.
 
-use super::{Caller, MAX_ENTRIES, present_place};
+use super::{At, Caller, MAX_ENTRIES, present_place};
 use crate::delivery::{Delivery, Keep, Level, Record};
 use crate::event::Cause;
-use crate::geo::{Metres, Point};
+use crate::geo::Metres;
 use crate::guest::{Guest, Voucher};
 use crate::incident::conversation::Conversation;
 use crate::incident::draft::Draft;
@@ -62,14 +62,14 @@ impl Caller {
         Some(Place { accuracy: Some(Metres(error_m + self.guest_reach.0)), ..place })
     }
 
-    /// Opens a guest's call, or adds to it. A place that the guest has typed stays until they type another.
+    /// Opens a guest's call, or adds to it. Without `at`, a place that the guest has typed stays.
     pub(in crate::incident) fn raise_for_guest(
         &self,
         node: &mut Node,
         delivery: &mut Delivery,
         (guest, key): (Guest, NodeKey),
         words: Words,
-        at: Option<Point>,
+        at: Option<At>,
     ) {
         let id = IncidentId::of(&key, guest.call_nonce());
         let mut draft = match Conversation::new(node, &delivery.table, id) {
@@ -85,12 +85,14 @@ impl Caller {
             }
         };
         let situation = draft.entry.header.situation.as_mut().expect("a caller's header has one");
-        if let Some(point) = at {
-            situation.tracking = Tracking::ByHand;
-            situation.place = Some(Place { point, accuracy: None, age: Age::default() });
-        } else if situation.tracking != Tracking::ByHand {
-            situation.place = self.guests_place(node).or(situation.place);
-        }
+        (situation.tracking, situation.place) = match (at, situation.tracking) {
+            (Some(At::Point(point)), _) => {
+                (Tracking::ByHand, Some(Place { point, accuracy: None, age: Age::default() }))
+            }
+            (None, Tracking::ByHand) => (Tracking::ByHand, situation.place),
+            (Some(At::Gps), Tracking::ByHand) => (Tracking::Pinned, self.guests_place(node)),
+            _ => (Tracking::Pinned, self.guests_place(node).or(situation.place)),
+        };
         draft.words = words;
         self.say_for(node, delivery, id, draft);
     }

@@ -9,10 +9,12 @@ use std::collections::BTreeSet;
 
 use super::conversation::{Conversation, HeldEntry};
 use super::media::AttachError;
-use super::{IncidentId, IncidentView, Incidents, Kind, Origin, Proxy, Side, Words, marks, split};
+use super::{
+    At, IncidentId, IncidentView, Incidents, Kind, Origin, Proxy, Side, Tracking, Words, marks,
+    split,
+};
 use crate::delivery::{Delivery, ParcelHash, Record, Table};
 use crate::event::Cause;
-use crate::geo::Point;
 use crate::guest::Guest;
 pub use crate::guest::{Code, Ticket};
 use crate::keys::{MAX_NAME, NodeKey};
@@ -34,8 +36,8 @@ pub struct GuestWords {
     pub text: String,
     /// A tag such as `pt-BR`.
     pub language: String,
-    /// A place that the guest has typed.
-    pub at: Option<Point>,
+    /// A place that the guest has typed, or [`At::Gps`] to go back to the hotspot's.
+    pub at: Option<At>,
 }
 
 impl GuestWords {
@@ -130,14 +132,14 @@ pub(crate) fn origin(node: &Node, device: Device, said: &GuestWords, repeat: boo
 }
 
 /// Whether these words add nothing, as when a frightened person presses the button twice.
-fn is_said_already(node: &Node, it: &Conversation<'_>, words: &Words, at: Option<Point>) -> bool {
+fn is_said_already(node: &Node, it: &Conversation<'_>, words: &Words, at: Option<At>) -> bool {
     let last = it.messages(node, |_| true).pop().map(|(message, _)| message);
     let is_last = last.is_some_and(|it| it.from == Side::Caller && it.text == words.text);
-    let place = it.situation().and_then(|situation| situation.place);
+    let typed = it.situation().filter(|it| it.tracking == Tracking::ByHand).and_then(|it| it.place);
     !it.is_ended()
         && (words.text.is_empty() || is_last)
         && words.name == it.names().0
-        && at.is_none_or(|at| place.is_some_and(|place| place.point == at))
+        && at.is_none_or(|at| at == typed.map_or(At::Gps, |place| At::Point(place.point)))
 }
 
 fn read_messages(it: &Conversation<'_>) -> Vec<ParcelHash> {
