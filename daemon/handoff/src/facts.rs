@@ -178,9 +178,10 @@ impl Facts {
     }
 
     /// Orders incidents, the most pressing first. Anyone can make a flood of guests' calls, so they
-    /// follow the others of their level.
-    pub fn precedence(&self) -> (bool, Level, bool) {
-        (self.drill, self.level, self.guest.is_some())
+    /// follow the others of their level, and repeats follow those of every level.
+    pub fn precedence(&self) -> (bool, bool, Level, bool) {
+        let is_repeat = self.guest.as_ref().is_some_and(|guest| guest.repeat);
+        (self.drill, is_repeat, self.level, self.guest.is_some())
     }
 
     pub fn withhold(&mut self) {

@@ -15,7 +15,6 @@ mod ledger;
 mod notice;
 mod outbox;
 mod queue;
-mod repeats;
 mod send;
 mod shared;
 mod status;

@@ -12,7 +12,6 @@ use crate::history::History;
 use crate::ledger::{Ledger, MAX_ROWS, Storage};
 use crate::notice::{Kind, Notice, step_of};
 use crate::queue::Queue;
-use crate::repeats::Repeats;
 use crate::shared::Shared;
 use crate::target::{CAP, Outcome, Target, fingerprint};
 
@@ -25,7 +24,6 @@ pub struct Outbox {
     shared: Arc<Shared>,
     histories: BTreeMap<IncidentId, History>,
     queues: BTreeMap<Target, Queue>,
-    repeats: Repeats,
     storage: Storage,
     unsaved: BTreeSet<IncidentId>,
     /// Open incidents that TAK had before a restart, and whose alerts need refreshing.
@@ -38,10 +36,9 @@ impl Outbox {
     pub fn open(ledger: Box<dyn Ledger>, shared: Arc<Shared>) -> Self {
         let targets = shared.targets.iter();
         let queues = targets.map(|(target, to)| (*target, Queue::new(*target, fingerprint(to))));
-        let (histories, repeats, unsaved, resumed) = Default::default();
+        let (histories, unsaved, resumed) = Default::default();
         let (queues, storage) = (queues.collect(), Storage::new(ledger));
-        let mut outbox =
-            Self { shared, histories, queues, repeats, storage, unsaved, resumed, news: false };
+        let mut outbox = Self { shared, histories, queues, storage, unsaved, resumed, news: false };
         outbox.save();
         outbox
     }
@@ -64,7 +61,6 @@ impl Outbox {
             for queue in self.queues.values_mut() {
                 queue.place(&history);
             }
-            self.repeats.note(&history.latest.facts);
             self.histories.insert(id, history);
             self.news = true;
         }
@@ -105,11 +101,8 @@ impl Outbox {
             // A receiver that has had wrong times for an open incident is sent the right ones.
             let is_owed = corrected.is_some_and(|last| history.is_open() && history.has_told(last));
             (is_news, changed) = (history.is_news(&facts) || is_owed, corrected.is_some());
-        } else if self.repeats.holds_back(&facts, &self.histories) {
-            return false;
         }
         if is_news {
-            self.repeats.note(&facts);
             let previous = self.histories.get(&incident.id).map(|history| &*history.latest);
             self.add(Notice::after(previous, incident, facts, &self.shared.desk));
         }
@@ -170,7 +163,6 @@ impl Outbox {
                 queue.dropped += queue.remove(id);
             }
         }
-        self.repeats.keep_only(&self.histories);
     }
 
     fn changed(&mut self, id: IncidentId) {

@@ -13,7 +13,7 @@ use crate::target::Target;
 struct Rank {
     /// It is compared first, so that a message on which the receiver fails goes behind all others.
     failures: u32,
-    precedence: (bool, Level, bool),
+    precedence: (bool, bool, Level, bool),
     since_s: u64,
 }
 

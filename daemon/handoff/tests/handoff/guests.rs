@@ -3,8 +3,8 @@
 use mayday_api::export::csv;
 use serde_json::json;
 
-use crate::incidents::{closed, guest, incident, with};
-use crate::{assert_says, start, start_in, start_webhook, wait_until};
+use crate::incidents::{guest, incident, with};
+use crate::{assert_says, start, start_webhook};
 
 #[tokio::test]
 async fn every_format_says_that_it_is_a_guests_call_at_the_hotspots_position() {
@@ -25,21 +25,15 @@ async fn every_format_says_that_it_is_a_guests_call_at_the_hotspots_position() {
 }
 
 #[tokio::test]
-async fn a_phones_repeats_are_handed_off_one_at_a_time_or_when_acknowledged() {
-    let (receiver, handoff, dir) = start_webhook(|_| 200).await;
-    let repeat = |number| guest(number, "0001", true);
-    handoff.observe((1..=1000).map(repeat).collect()).await;
-    let taken = with(&repeat(2), json!({ "state": "acknowledged" }));
-    handoff.observe(vec![taken, closed(&repeat(3)), guest(4096, "0002", true)]).await;
-    receiver.accepted(3).await;
-    wait_until("the queue to empty", || !handoff.is_sending()).await;
-    drop(handoff);
-
-    let handoff = start_in(&dir, &receiver.as_webhook());
-    handoff.observe(vec![repeat(4), closed(&repeat(1)), repeat(5), repeat(6)]).await;
-    wait_until("the queue to empty", || !handoff.is_sending()).await;
-    let expected = ["1 alert", "1 cancel", "2 alert", "5 alert", "1000 alert"];
-    assert_eq!(receiver.story(5).await, expected.map(|it| format!("{it} leg broken")));
+async fn every_repeat_is_handed_off_unanswered_but_after_all_other_calls() {
+    let (receiver, handoff, _dir) = start_webhook(|_| 200).await;
+    let repeat = |number| with(&guest(number, "0001", true), json!({ "level": "urgent" }));
+    let mut calls = Vec::from_iter((1..=40).map(repeat));
+    calls.push(with(&incident(41), json!({ "level": "routine" })));
+    let feed = handoff.feed(calls.clone(), "").await;
+    assert!(feed.find("from Ana").unwrap() < feed.find("from unverified guest").unwrap(), "{feed}");
+    handoff.observe(calls).await;
+    assert_eq!(receiver.story(41).await.len(), 41);
 }
 
 #[tokio::test]

@@ -61,7 +61,7 @@ pub fn estimated(number: u32) -> IncidentView {
     with(&unplaced(number), json!({ "estimate": estimate }))
 }
 
-/// A guest's call from the phone `device`.
+/// A guest's call from the address `device`.
 pub fn guest(number: u32, device: &str, repeat: bool) -> IncidentView {
     let guest = json!({
         "hotspot": "School gym", "hotspot_key": "ab".repeat(32), "enrolled": true,
