@@ -122,7 +122,7 @@ fn a_demo_that_stays_carries_a_guests_call_and_the_desks_reply_until_sigterm() {
 
     let form = "Content-Type: application/x-www-form-urlencoded";
     let called = http(page, "POST /call", form, "text=From+a+browser");
-    let ticket = called.split_once("guest=").unwrap().1.split_once(';').unwrap().0;
+    let cookie = called.split_once("set-cookie: ").unwrap().1.split_once(';').unwrap().0;
     let call = wait_for(|| {
         let answer = http(desk, "GET /api/v1/incidents", &token, "");
         let calls: Vec<Value> = serde_json::from_str(answer.split_once("\r\n\r\n")?.1).unwrap();
@@ -131,7 +131,7 @@ fn a_demo_that_stays_carries_a_guests_call_and_the_desks_reply_until_sigterm() {
     assert!(call["hops"].as_u64() >= Some(2) && call["position"]["lat"].is_number(), "{call}");
     let ack = format!("POST /api/v1/incidents/{}/ack", call["id"].as_str().unwrap());
     http(desk, &ack, &token, r#"{"text": "From the desk"}"#);
-    let cookie = format!("Cookie: guest={ticket}");
+    let cookie = format!("Cookie: {cookie}");
     wait_for(|| http(page, "GET /", &cookie, "").find("From the desk"));
 
     kill(Pid::from_raw(demo.0.id().cast_signed()), Signal::SIGTERM).unwrap();

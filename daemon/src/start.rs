@@ -125,7 +125,7 @@ async fn serve(config: &Config) -> anyhow::Result<Exit> {
         serve_metrics(metrics.clone(), &mut node);
     }
     if let Some(guest) = &config.guest {
-        serve_guests(guest.clone(), &mut node);
+        serve_guests(guest.clone(), key, &mut node);
     }
     for warning in warnings(config) {
         tracing::warn!("{warning}");
@@ -307,7 +307,11 @@ fn serve_metrics(Server { listen: address, token_file }: Server, node: &mut Node
     });
 }
 
-fn serve_guests(Guest { listen: address, run_by, translations }: Guest, node: &mut Node) {
+fn serve_guests(
+    Guest { listen: address, run_by, translations }: Guest,
+    key: NodeKey,
+    node: &mut Node,
+) {
     let (loaded, languages) = watch::channel(Arc::new(Languages::built_in()));
     if let Some(folder) = translations {
         let read = move || {
@@ -318,7 +322,8 @@ fn serve_guests(Guest { listen: address, run_by, translations }: Guest, node: &m
         };
         node.keep_trying(Part::Translations, read, |_, ()| {});
     }
-    let routes = guest::routes(Hotspot { node: node.handle(), run_by: run_by.into(), languages });
+    let (cookie_name, run_by) = (format!("guest-{}", key.id()).into(), run_by.into());
+    let routes = guest::routes(Hotspot { node: node.handle(), cookie_name, run_by, languages });
     let open = move || listen("guest", address).context("guests cannot call for help");
     node.keep_trying(Part::Guest, open, |node, listener| {
         node.guest_listen = listener.local_addr().ok();

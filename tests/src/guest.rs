@@ -49,7 +49,9 @@ impl Page {
 pub struct Guest {
     pub hotspot: SocketAddr,
     source: Ipv4Addr,
-    /// The value of the cookie `guest`.
+    /// The name of the hotspot's cookie, once the hotspot has set it.
+    cookie_name: String,
+    /// That cookie's value.
     pub cookie: Option<String>,
 }
 
@@ -57,7 +59,8 @@ impl Guest {
     /// Guests with the same number have the same address.
     pub fn new(hotspot: SocketAddr, number: u16) -> Self {
         let [high, low] = number.to_be_bytes();
-        Self { hotspot, source: Ipv4Addr::new(127, 1, high, low), cookie: None }
+        let source = Ipv4Addr::new(127, 1, high, low);
+        Self { hotspot, source, cookie_name: String::new(), cookie: None }
     }
 
     pub fn connect(&self) -> TcpStream {
@@ -78,7 +81,8 @@ impl Guest {
 
     /// The head of a request, such as `POST /call`, for a form of this length.
     pub fn head(&self, start: &str, len: usize) -> String {
-        let cookie = self.cookie.as_ref().map(|it| format!("Cookie: guest={it}\r\n"));
+        let cookie =
+            self.cookie.as_ref().map(|it| format!("Cookie: {}={it}\r\n", self.cookie_name));
         format!(
             "{start} HTTP/1.1\r\nHost: {}\r\n{}Content-Length: {len}\r\n\
              Content-Type: application/x-www-form-urlencoded\r\n\r\n",
@@ -92,8 +96,9 @@ impl Guest {
     pub fn send(&mut self, start: &str, body: &[u8]) -> Message {
         let request = [self.head(start, body.len()).as_bytes(), body].concat();
         let answer = self.send_bytes(&request).expect("the hotspot answers");
-        if let Some(set) = answer.headers("set-cookie").find_map(|it| it.strip_prefix("guest=")) {
-            self.cookie = set.split(';').next().map(String::from);
+        if let Some(set) = answer.headers("set-cookie").find(|it| it.starts_with("guest")) {
+            let (name, value) = set.split(';').next().unwrap().split_once('=').unwrap();
+            (self.cookie_name, self.cookie) = (name.into(), Some(value.into()));
         }
         answer
     }

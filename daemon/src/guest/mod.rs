@@ -33,6 +33,8 @@ const REQUESTS: Rate = Rate { burst: 2000, refill: Duration::from_millis(100) };
 #[derive(Clone, Debug)]
 pub struct Hotspot {
     pub node: Handle,
+    /// All hotspots have one address, so each needs its own name for the ticket's cookie.
+    pub cookie_name: Arc<str>,
     pub run_by: Arc<str>,
     pub languages: watch::Receiver<Arc<Languages>>,
 }

@@ -1,7 +1,7 @@
 //! The guest page's HTML. It is one response, and everything but photos works with no script.
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
-use mayday_proto::incident::hotspot::GuestView;
+use mayday_proto::incident::hotspot::{GuestView, Ticket};
 
 use super::conversation;
 use super::refusal::Refusal;
@@ -22,11 +22,15 @@ pub enum Form {
 
 struct Page<'a> {
     visit: &'a Visit,
+    /// The one that the forms carry.
+    ticket: Ticket,
     refused: Option<Form>,
 }
 
 pub fn render(visit: &Visit, view: &GuestView, refused: Option<(Form, Refusal)>) -> Markup {
-    let page = Page { visit, refused: refused.map(|(form, _)| form) };
+    // Whoever shared a link to this page must not get to read a call that is made from it.
+    let ticket = if view.call.is_some() { visit.ticket } else { visit.own_ticket };
+    let page = Page { visit, ticket, refused: refused.map(|(form, _)| form) };
     let language = &*visit.language;
     let title = if view.call.is_some() { Text::YourCall } else { Text::Title };
     html! {
@@ -79,7 +83,7 @@ impl Page<'_> {
     fn form(&self, path: &str, fields: Markup) -> Markup {
         html! {
             form method="post" action=(self.visit.link(path, &[])) {
-                input type="hidden" name="ticket" value=(self.visit.ticket);
+                input type="hidden" name="ticket" value=(self.ticket);
                 (fields)
             }
         }

@@ -42,16 +42,13 @@ pub async fn shown(visit: Visit) -> StatusCode {
 
 pub async fn call(visit: Visit) -> Response {
     let (ticket, device, node) = (visit.ticket, visit.device, &visit.hotspot.node);
-    let call = |words| node.engine(move |it, now| it.guests().call(now, ticket, device, &words));
-    let whole = call(visit.form.words(&visit.spoken)).await;
-    if whole != Err(GuestError::TooLong) {
-        return finish(&visit, Form::Call, whole).await;
+    let (words, is_cut) = visit.form.words_that_fit(&visit.spoken);
+    let outcome = node.engine(move |it, now| it.guests().call(now, ticket, device, &words)).await;
+    if is_cut && outcome.is_ok() {
+        let refusal = Refusal { cause: Text::Shortened, ..GuestError::TooLong.into() };
+        return show(&visit, Some((Form::Call, refusal))).await;
     }
-    let refusal = match call(visit.form.first_words(&visit.spoken)).await {
-        Ok(_) => Refusal { cause: Text::Shortened, ..GuestError::TooLong.into() },
-        Err(error) => error.into(),
-    };
-    show(&visit, Some((Form::Call, refusal))).await
+    finish(&visit, Form::Call, outcome).await
 }
 
 pub async fn cancel(visit: Visit) -> Response {

@@ -17,14 +17,16 @@ use super::language::{Language, Languages};
 use super::{Hotspot, guard};
 use crate::http::{Client, LocalAddress, Problem};
 
-const TICKET_COOKIE: &str = "guest";
 const LANGUAGE_COOKIE: &str = "language";
 const COOKIE_RULES: &str = "Path=/; Max-Age=31536000; HttpOnly; SameSite=Lax";
 
 #[derive(Debug)]
 pub struct Visit {
     pub hotspot: Hotspot,
+    /// The guest whose page this is.
     pub ticket: Ticket,
+    /// The ticket that belongs in the cookie. It never comes from a link, which anyone can share.
+    pub own_ticket: Ticket,
     pub device: Device,
     pub languages: Arc<Languages>,
     pub language: Arc<Language>,
@@ -63,7 +65,7 @@ impl Visit {
         let query = Fields::parse(request.uri.query().unwrap_or_default().as_bytes());
         let ticket = |text: &str| text.parse::<Ticket>().ok();
         let (in_form, in_link) = (ticket(form.get("ticket")), ticket(query.get("ticket")));
-        let in_cookie = ticket(cookie(headers, TICKET_COOKIE));
+        let in_cookie = ticket(cookie(headers, &hotspot.cookie_name));
         let knows_cookie = in_cookie.is_some() && in_cookie == in_form.or(in_link);
         if request.method == Method::POST && !is_from_own_page(headers, knows_cookie) {
             let cause = "this form came from another site; open this hotspot's own page";
@@ -79,10 +81,10 @@ impl Visit {
             let named = in_form
                 .or(in_link)
                 .filter(|named| Some(*named) == in_cookie || has_spoken(&guests.view(now, *named)));
-            let known = named.or(in_cookie).or(in_form);
-            (known.unwrap_or_else(|| guests.issue()), known.is_some(), in_cookie)
+            let own = in_cookie.or(in_form);
+            (named.or(own), own.unwrap_or_else(|| guests.issue()), in_cookie)
         });
-        let (ticket, is_known, in_cookie) = identify.await;
+        let (known, own_ticket, in_cookie) = identify.await;
 
         let languages = Arc::clone(&hotspot.languages.borrow());
         let remembered = languages.named(cookie(headers, LANGUAGE_COOKIE));
@@ -98,7 +100,8 @@ impl Visit {
         let is_prefetch = ["purpose", "sec-purpose"].iter().any(|it| headers.contains_key(*it));
         Ok(Self {
             hotspot: hotspot.clone(),
-            ticket,
+            ticket: known.unwrap_or(own_ticket),
+            own_ticket,
             device: Device(client),
             languages,
             language,
@@ -109,14 +112,14 @@ impl Visit {
             is_seen: request.method != Method::HEAD && !is_prefetch,
             has_cookie: in_cookie.is_some(),
             sets_cookie: in_cookie.is_none(),
-            ticket_in_links: is_known && in_cookie != Some(ticket),
+            ticket_in_links: known.is_some() && known != in_cookie,
             language_in_links,
         })
     }
 
     /// From now on, this browser is another guest's.
     pub fn switch_to(&mut self, ticket: Ticket) {
-        self.ticket = ticket;
+        (self.ticket, self.own_ticket) = (ticket, ticket);
         self.sets_cookie = true;
         self.ticket_in_links &= !self.has_cookie;
     }
@@ -139,7 +142,7 @@ impl Visit {
     /// Adds the cookies that the browser lacks.
     pub fn answer(&self, response: impl IntoResponse) -> Response {
         let cookies = [
-            self.sets_cookie.then(|| format!("{TICKET_COOKIE}={}", self.ticket)),
+            self.sets_cookie.then(|| format!("{}={}", self.hotspot.cookie_name, self.own_ticket)),
             self.language_in_links.then(|| format!("{LANGUAGE_COOKIE}={}", self.language.tag)),
         ];
         let cookies = cookies.into_iter().flatten();

@@ -109,9 +109,9 @@
           revealReply();
           ask('shown', 'ids=' + unshown);
         }
-      } else if (request.status === 410) {
-        // The hotspot no longer has this guest's call, so the form must come back.
-        keepTyping();
+      } else if (request.status === 410 && !BOXES.some(function (id) { return byId(id).value; })) {
+        // This hotspot does not have the guest's call, so the form must come back. Not every window
+        // can carry typing over, so a page with typing stays. Its Send button raises a call here.
         location.replace(byId('check').getAttribute('href') || '/');
       }
       if (then) then();

@@ -5,7 +5,7 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 
 import { channel, eventually } from './support/daemon.js';
 import {
-  GUEST, assertAccessible, assertButtonOnFirstScreen, assertFits, firstCall, follow, join, pageUrl, shelter, withoutCookies,
+  GUEST, assertAccessible, assertButtonOnFirstScreen, assertFits, firstCall, follow, join, pageUrl, proxyTo, shelter,
 } from './support/hotspot.js';
 import { shows, story } from './support/scene.js';
 
@@ -135,7 +135,7 @@ story('every language fits, and Arabic runs from right to left at 200% zoom', as
 
 story('a window that keeps no cookies makes one call, and keeps it and its language', async (scene) => {
   const { desk, url } = await shelter(scene);
-  const page = await join(scene, await withoutCookies(url));
+  const page = await join(scene, await proxyTo(() => url, { cookies: false }));
   await follow(page, 'nav [lang=es]');
   const ticket = await page.inputValue('[name=ticket] >> nth=0');
   await page.request.post(new URL('/call', page.url()).href, { form: { ticket } });
@@ -149,6 +149,28 @@ story('a window that keeps no cookies makes one call, and keeps it and its langu
   await desk.callWhere(id, (call) => reply(call).delivered);
   assert.equal((await desk.mayday('list')).length, 1);
   assert.deepEqual(await page.context().cookies(), []);
+});
+
+story('a guest who walks to another hotspot and back keeps the conversation, and what is being typed', async (scene) => {
+  scene.expected = /status of 410/;
+  const [gym, hall] = await Promise.all(['gym', 'hall'].map(async (name) => pageUrl(await scene.daemon(name, { guest: GUEST }))));
+  let nearest = gym;
+  const page = await join(scene, await proxyTo(() => nearest));
+  await page.fill('#text', 'Water is rising');
+  await follow(page, '#call');
+  // Some sign-in windows have no storage that could carry typing over a reload.
+  await page.evaluate(() => Object.defineProperty(window, 'sessionStorage', { value: null }));
+  await page.fill('#text', 'half a thou');
+  nearest = hall;
+  for (let poll = 0; poll < 2; poll++) await page.waitForResponse((response) => response.status() === 410);
+  await shows(page, '#unreachable', 'may be out of date');
+  assert.equal(await page.inputValue('#text'), 'half a thou');
+
+  await Promise.all([page.waitForEvent('load'), page.fill('#text', '')]);
+  await shows(page, '#call', 'Call for help');
+  nearest = gym;
+  await page.reload();
+  await shows(page, '#conversation', 'Water is rising');
 });
 
 story('hostile text stays text, an overlong one still calls, and a photo is shrunk', async (scene) => {
@@ -197,7 +219,7 @@ story('the page stays under 30 KB, and the listener offers nothing else', async 
   const desk = await scene.desk({ guest: GUEST });
   const url = await pageUrl(desk);
   const first = await fetch(url);
-  assert.match(first.headers.get('set-cookie'), /^guest=\w+;.*HttpOnly; SameSite=Lax/);
+  assert.match(first.headers.get('set-cookie'), /^guest-\w+=\w+;.*HttpOnly; SameSite=Lax/);
   const cookie = first.headers.get('set-cookie').split(';')[0];
   const post = (text, headers) => fetch(`${url}/call`, { method: 'POST', body: new URLSearchParams({ text }), headers, redirect: 'manual' });
   for (let n = 0; n < 50; n++) assert.equal((await post(`Message ${n}. ${'More words. '.repeat(10)}`, { cookie })).status, 303);

@@ -210,7 +210,7 @@ fn no_made_up_cookie_or_code_opens_another_guests_page_and_guesses_are_limited()
     cookies.extend([&cookie[..cookie.len() / 2], "", &code].map(String::from));
     cookies.extend(["0".repeat(cookie.len()), format!("{cookie}00"), foreign.cookie.unwrap()]);
     // It has the caller's address too, as the next phone to get that lease would.
-    let mut other = guest(1);
+    let mut other = caller.clone();
     for made_up in &cookies {
         for path in ["/".to_owned(), "/live".to_owned(), format!("/?ticket={made_up}")] {
             other.cookie = Some(made_up.clone());
@@ -235,6 +235,32 @@ fn no_made_up_cookie_or_code_opens_another_guests_page_and_guesses_are_limited()
     let page = guest(3).submit("/code", &[("code", &code.replace('-', " "))]);
     assert_says(&page.0, "my secret");
     assert_ne!(page.mark("state"), Some("cancelled"));
+}
+
+#[test]
+fn a_link_gives_its_ticket_to_no_form_of_a_page_without_a_call_and_to_no_cookie() {
+    let hotspot = lone_hotspot();
+    let guest = |number| Guest::new(hotspot.guest_address(), number);
+    let (mut sharer, mut with_cookie) = (guest(1), guest(2));
+    sharer.submit("/safe", &[("name", "Sharer")]);
+    let shared = sharer.cookie.clone().unwrap();
+    let link = format!("/?ticket={shared}");
+    with_cookie.get("/");
+    for (mut follower, words) in [(with_cookie, "first secret"), (guest(3), "second secret")] {
+        let page = follower.get(&link);
+        assert!(page.mark("safe").is_some(), "a window with no cookies sees its note by this link");
+        let forms = page.0.split("name=\"ticket\" value=\"").skip(1);
+        let tickets = Vec::from_iter(forms.map(|it| it.split_once('"').unwrap().0));
+        assert!(!tickets.contains(&&*shared) && follower.cookie != Some(shared.clone()));
+        let fields = [("ticket", tickets[0]), ("text", words)];
+        assert_says(&follower.submit(&format!("/call?ticket={shared}"), &fields).0, words);
+    }
+    assert_eq!(sharer.get("/").mark("state"), None);
+
+    sharer.call("a decoy");
+    let mut follower = guest(4);
+    assert_says(&follower.get(&link).0, "a decoy");
+    assert_eq!(follower.get("/").mark("state"), None);
 }
 
 #[test]
@@ -268,9 +294,12 @@ fn an_overlong_or_malformed_post_is_still_a_call() {
     let refused = mesh.guest(10).post("/call", &[("text", &long)]);
     assert_eq!(refused.status(), 413);
     assert_says(&Page::of(refused).0, &long);
-    mesh.call_with("ten bytes");
+    let fits = format!("{}…", &long[..8000 - "…".len()]);
+    wait_for("all that fits", || (mesh.call_with("ten bytes")["text"] == fits).then_some(()));
+    // The answer comes although most of this body never does.
     let mut guest = mesh.guest(1);
-    assert_eq!(guest.post("/call", &[("text", &"a megabyte".repeat(100_000))]).status(), 413);
+    let endless = guest.head("POST /call", 1 << 30) + "text=" + &"a+megabyte".repeat(104_858);
+    assert_eq!(guest.send_bytes(endless.as_bytes()).unwrap().status(), 413);
     mesh.call_with("a megabyte");
     assert_eq!(guest.send("POST /photo", &photo(1 << 20)).status(), 413);
     for noise in [&b"\x16\x03\x01\x02\x00\x01"[..], b"POST\r\n\r\n", &[b'A'; 100_000]] {

@@ -28,11 +28,11 @@ export function join(scene, url, options) {
 
 export const firstCall = (desk) => eventually('the call', async () => (await desk.mayday('list'))[0]);
 
-/** An address that leads to `url`, but by way of which no cookie is ever set. */
-export async function withoutCookies(url) {
+/** An address that leads to wherever `target()` says. */
+export async function proxyTo(target, { cookies = true } = {}) {
   const proxy = createServer((asked, answer) => {
-    const forwarded = request(url + asked.url, { method: asked.method, headers: asked.headers }, (response) => {
-      delete response.headers['set-cookie'];
+    const forwarded = request(target() + asked.url, { method: asked.method, headers: asked.headers }, (response) => {
+      if (!cookies) delete response.headers['set-cookie'];
       response.pipe(answer.writeHead(response.statusCode, response.headers));
     });
     asked.pipe(forwarded.on('error', () => answer.destroy()));

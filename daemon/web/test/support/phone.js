@@ -37,7 +37,7 @@ export class Phone {
     });
     const page = await text(response);
     assert.equal(response.statusCode, fields ? 303 : 200, page);
-    this.#cookie = response.headers['set-cookie']?.find((it) => it.startsWith('guest='))?.split(';')[0] ?? this.#cookie;
+    this.#cookie = response.headers['set-cookie']?.find((it) => it.startsWith('guest'))?.split(';')[0] ?? this.#cookie;
     return page;
   }
 }
