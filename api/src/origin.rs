@@ -25,7 +25,11 @@ pub fn describe(guest: &GuestOrigin) -> Vec<String> {
         facts.push(format!("The guest's page is in {}.", language_name(&guest.language)));
     }
     if guest.repeat {
-        facts.push("It is a REPEAT: that phone had already made several calls.".into());
+        facts.push(
+            "It is a REPEAT: several calls had already come from its network address, which \
+             people may share."
+                .into(),
+        );
     }
     facts
 }

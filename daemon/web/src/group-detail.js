@@ -1,4 +1,4 @@
-// The chosen group: what its calls say, and the button that closes one phone's repeats.
+// The chosen group: what its calls say, and the button that closes one address's repeats.
 
 import { hasEnded, hasWords, nameOf, wordsOf } from './call.js';
 import { byId, element, setChildren, setNotice, setText } from './dom.js';
@@ -12,8 +12,8 @@ import { proofOfHotspot } from './via.js';
 /** @import { Group } from './groups.js' */
 /** @import { DispatchNode } from './node.js' */
 
-const ONE_PHONE = 'One phone made these calls, after its first few. It may be a prank, or a phone that people pass around. Read them before you close them.';
-const MANY_PHONES = 'So many calls wait at this hotspot that they share one row. Each may be a different person who needs help.';
+const ONE_ADDRESS = 'These calls came from one network address, after its first few. It may be a prank, but many people can share an address, through a kiosk or a router. Read them before you close them.';
+const MANY_ADDRESSES = 'So many calls wait at this hotspot that they share one row. Each may be a different person who needs help.';
 const DISSOLVED = 'This is no longer a group. Any call that is left has a row of its own.';
 /** A browser opens six connections to a node, and the feeds need some of them. */
 const AT_ONCE = 2;
@@ -98,7 +98,7 @@ export class GroupDetail {
     setChildren(this.#list, itemsOf(group?.calls ?? []));
     this.#close.hidden = group?.kind !== REPEATS || hasEnded(group.calls[0]);
     setText(byId('group-title'), group ? titleOf(group) : 'No group');
-    setText(byId('group-about'), group ? (group.kind === REPEATS ? ONE_PHONE : MANY_PHONES) : DISSOLVED);
+    setText(byId('group-about'), group ? (group.kind === REPEATS ? ONE_ADDRESS : MANY_ADDRESSES) : DISSOLVED);
     setNotice(byId('group-proof'), group ? `The guests are unverified. ${proofOfHotspot(group.guest)}` : '');
     setText(byId('group-size'), plural(group?.calls.length ?? 0, 'call'));
   }

@@ -30,7 +30,7 @@ import { hotspotOf } from './via.js';
  */
 const hotspotKey = ({ hotspot_key, hotspot }) => hotspot_key ?? `named-${encodeURIComponent(hotspot)}`;
 
-/** @type {Kind} One phone's calls, past its first few. */
+/** @type {Kind} One network address's calls, past its first few. */
 export const REPEATS = {
   keyOf: (_, guest) => (guest.repeat ? `repeats-${hotspotKey(guest)}-${guest.device}` : null),
   least: 2,
@@ -38,7 +38,7 @@ export const REPEATS = {
   noun: 'repeat',
 };
 
-/** @type {Kind} One hotspot's waiting calls. They may be a full shelter's, or one phone's under many addresses. */
+/** @type {Kind} One hotspot's waiting calls. They may be a full shelter's, or one prankster's under many addresses. */
 export const CROWD = {
   keyOf: (call, guest) => (needsPerson(call) ? `crowd-${hotspotKey(guest)}` : null),
   least: 11,

@@ -302,9 +302,8 @@ function onContact(problem) {
 ignoreStrayClicks();
 document.addEventListener('keydown', onKey);
 addEventListener('popstate', onHistory);
-for (const id of ['call', 'group']) {
-  for (const gesture of ['click', 'keydown']) byId(id).addEventListener(gesture, noteLook, { capture: true });
-}
+// Only choosing a group counts as a look at it, because a call may join it below the visible part.
+for (const gesture of ['click', 'keydown']) byId('call').addEventListener(gesture, noteLook, { capture: true });
 byId('hide-problem').onclick = () => showProblem('');
 for (const id of ['back', 'group-back', 'team-back', 'log-back', 'safe-back']) byId(id).onclick = backToQueue;
 byId('show-log').onclick = () => openList('log');

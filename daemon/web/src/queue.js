@@ -274,7 +274,8 @@ export class Queue {
     const step = steps[key];
     if (step === undefined) return false;
     const line = this.#lines[Math.max(0, Math.min(this.#lines.length - 1, this.#indexOf(this.#chosen) + step))];
-    if (line) this.#choose(line.row.id);
+    // To choose a group again would count its new calls as seen, so a key that moves nothing must not.
+    if (line && !(isGroup(line.row) && line.row.id === this.#chosen)) this.#choose(line.row.id);
     return true;
   }
 

@@ -62,7 +62,7 @@ function describeCall(call, tags) {
 function describeGroup(group, tags) {
   const spokeAt = (/** @type {Call} */ { heardAt, age_s }) => heardAt - age_s;
   const latest = group.calls.reduce((a, b) => (spokeAt(b) >= spokeAt(a) ? b : a));
-  const who = group.kind === REPEATS ? 'Unverified, from one phone' : 'Unverified guests';
+  const who = group.kind === REPEATS ? 'Unverified, from one network address' : 'Unverified guests';
   return { name: [element('bdi', '', titleOf(group))], said: latest, notes: [tags, who], troubled: false };
 }
 

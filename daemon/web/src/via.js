@@ -29,7 +29,7 @@ export function proofOfHotspot({ hotspot_key, enrolled }) {
 function viaHotspot(guest) {
   const [hotspot, language] = [hotspotOf(guest), languageName(guest.language)];
   const doubt = guest.enrolled ? '' : guest.hotspot_key ? ' (not enrolled)' : ' (not proven)';
-  const repeat = guest.repeat ? ' This phone had already made several calls.' : '';
+  const repeat = guest.repeat ? ' Several calls had already come from its network address, which people may share.' : '';
   return {
     note: [`Unverified guest at ${hotspot}${doubt}`, language, guest.repeat && 'repeat'].filter(Boolean).join(' · '),
     identity: `Guest of the hotspot ${hotspot}. ${proofOfHotspot(guest)}${repeat}`,

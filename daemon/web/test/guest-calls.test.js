@@ -50,7 +50,7 @@ story("a guest's call says where it came from, and a reply has arrived only when
   await assert.rejects(gym.mayday('safe'), /only a dispatch node/);
 });
 
-story("a phone's repeats share a row, can be silenced, and are closed only as far as they were shown", async (scene) => {
+story("an address's repeats share a row, can be silenced, and are closed only as far as they were shown", async (scene) => {
   const { desk, hotspot } = await deskWithHotspot(scene);
   scene.expected = /status of 409/;
   const prank = async (fields) => {
@@ -72,8 +72,9 @@ story("a phone's repeats share a row, can be silenced, and are closed only as fa
   assert.equal(await soundsAgain(page), false);
   assert.equal(await page.locator('#group-calls li').count(), 2);
   await shows(page, '#group-calls', '20 calls say this');
+  await shows(page, '#group-about', 'a kiosk or a router');
   for (const key of ['ArrowRight', 'ArrowDown']) await page.keyboard.press(key);
-  await shows(page, '#call-identity', 'This phone had already made several calls.');
+  await shows(page, '#call-identity', 'Several calls had already come from its network address');
   for (const key of ['ArrowLeft', 'ArrowLeft', 'Enter']) await page.keyboard.press(key);
   assert.deepEqual([await page.locator('.row').count(), await activeId(page)], [5, 'group']);
 
@@ -87,6 +88,10 @@ story("a phone's repeats share a row, can be silenced, and are closed only as fa
   await shows(page, '#desk-problem', 'Closed 20 of 21 calls.');
   const open = (await desk.mayday('list')).filter(({ guest, state }) => guest?.repeat && state !== 'closed');
   assert.deepEqual(open.map(({ name }) => name).sort(), ['Rosa', 'late']);
+
+  // The group is the last row, so Down does not choose it again.
+  await page.press('#calls', 'ArrowDown');
+  await shows(page, '.row.group', '2 not yet seen');
 
   await new Phone(hotspot, 2).call({ name: 'Amir' });
   await shows(page, '#news', 'New critical call from Amir');
@@ -108,10 +113,16 @@ story("a hotspot's crowd buries nobody, sounds again after its quiet minute, and
   await new Phone(hotspot, 30).call({ name: 'Núñez', text: 'Chest pain' });
   await shows(page, '.row.group', '1 not yet seen');
   assert.equal(await soundsAgain(page), false);
-  await page.evaluate(() => {
+  const pass = (ms) => page.evaluate((ms) => {
     const wall = Date.now;
-    Date.now = () => wall() + 61_000;
-  });
+    Date.now = () => wall() + ms;
+  }, ms);
+  // Reading on in the group neither counts as seeing the new call, nor makes the quiet longer.
+  await pass(40_000);
+  await page.click('#group-title');
+  await page.press('#group', 'ArrowDown');
+  await shows(page, '.row.group', '1 not yet seen');
+  await pass(21_000);
   await eventually('the alarm', () => soundsAgain(page));
 
   await page.fill('#search', 'nunez');
