@@ -1,5 +1,6 @@
 //! The SQLite file: opening it, committing to it, and folding its log into it.
 
+use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -34,7 +35,7 @@ pub struct Database {
     number: i64,
     /// The files as this connection last left them.
     fingerprint: Fingerprint,
-    /// SQLite silently opens a file that it may not write for reading only, and keeps it so.
+    /// It stays so until it is opened again.
     is_read_only: bool,
 }
 
@@ -46,8 +47,18 @@ pub struct Findings {
     pub warnings: Vec<String>,
 }
 
+/// A file that cannot be written cannot be locked for writing either, and a log cannot be made
+/// beside it. SQLite reads it only if it is told to try neither.
+fn read_only_uri(path: &Path) -> PathBuf {
+    let name = path.as_os_str().as_bytes().iter().map(|byte| format!("%{byte:02x}"));
+    let has_log = files::beside(path, files::WAL).exists();
+    let how = if has_log { "vfs=unix-none" } else { "immutable=1" };
+    format!("file:{}?mode=ro&{how}", String::from_iter(name)).into()
+}
+
 pub fn connect(path: &Path) -> rusqlite::Result<Connection> {
-    let connection = Connection::open(path)?;
+    let name = if files::is_writable(path) { path.into() } else { read_only_uri(path) };
+    let connection = Connection::open(name)?;
     // Closing must not write to a file that may be damaged, or a newer version's.
     connection.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, true)?;
     connection.busy_timeout(Duration::from_secs(1))?;
@@ -86,7 +97,9 @@ impl Database {
         // Words that are deleted must not stay behind in free pages.
         connection.pragma_update(None, "secure_delete", true)?;
         migrations::run(&mut connection, steps, identity)?;
-        use_log(&connection)?;
+        if !is_read_only {
+            use_log(&connection)?;
+        }
         let number = connection.query_row("SELECT number FROM commits", [], |row| row.get(0))?;
         // Nothing needs a rollback journal now, and one from 0.1.0 holds old pages.
         _ = std::fs::remove_file(files::beside(path, files::JOURNAL));
@@ -121,6 +134,10 @@ impl Database {
 
     pub fn connection(&self) -> &Connection {
         &self.connection
+    }
+
+    pub fn check_writable(&mut self) -> Result<(), Fault> {
+        if self.is_read_only { Err(Fault::Unusable("it is read-only".into())) } else { Ok(()) }
     }
 
     /// Whether it was opened on a read-only disk, which can now be written.

@@ -68,11 +68,15 @@ impl Fingerprint {
     }
 }
 
-/// Whether the store's directory, its file and its log may all be written, as far as they exist.
+/// Whether the store's file and its log may both be written, or made if they are missing.
 pub fn is_writable(path: &Path) -> bool {
-    let allows =
-        |path: &Path| matches!(access(path, AccessFlags::W_OK), Ok(()) | Err(Errno::ENOENT));
-    path.parent().is_none_or(allows) && allows(path) && allows(&beside(path, WAL))
+    fn allows(path: &Path) -> bool {
+        match access(path, AccessFlags::W_OK) {
+            Err(Errno::ENOENT) => path.parent().is_none_or(allows),
+            outcome => outcome.is_ok(),
+        }
+    }
+    allows(path) && allows(&beside(path, WAL))
 }
 
 /// Whether the file is empty or missing beside proof that it once was not. SQLite would delete

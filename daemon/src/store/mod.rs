@@ -75,8 +75,8 @@ impl Store {
         identity: Option<Identity>,
     ) -> (Self, Checkpoint, Result<(), String>) {
         let mut store = Self { path: dir.join(FILE), load, identity, ..Self::default() };
-        let opened = store.with_recovery(|_| Ok(()));
-        if let Err(Fault::Unusable(_) | Fault::Damaged(_)) = opened {
+        let opened = store.with_recovery(Database::check_writable);
+        if let (None, Err(Fault::Unusable(_) | Fault::Damaged(_))) = (&store.database, &opened) {
             // A file that cannot be migrated or mended on this disk may still be read.
             let readable = store.salvage();
             store.news.found.extend(rows_in(&readable).chain(rows_in(&store.salvaged)));

@@ -11,6 +11,7 @@ use mayday_proto::keys::Identity;
 use mayday_proto::time::Checkpoint;
 use tokio::sync::mpsc::{UnboundedReceiver, unbounded_channel};
 
+use super::database::Database;
 use super::{News, Store};
 
 enum Job {
@@ -67,7 +68,7 @@ impl StoreHandle {
     /// Opens the file if it is not open, and blocks until that is done. A report brings its
     /// incidents.
     pub fn open(&self) -> Result<(), String> {
-        self.ask(|store| store.attempt(|_| Ok(())))
+        self.ask(|store| store.attempt(Database::check_writable))
     }
 
     /// The node's key has become its own, so a store that needs one can be migrated.

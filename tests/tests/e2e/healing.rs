@@ -90,6 +90,31 @@ fn a_dispatch_that_starts_on_a_read_only_disk_signs_after_a_remount() {
 
 #[test]
 #[ignore = "needs root"]
+fn a_node_that_starts_on_a_read_only_disk_has_its_calls() {
+    let mut air = Air::of([Node::new("caller")]);
+    let home = crate::disk::mount_state(&air, 0, "-t tmpfs tmpfs");
+    air[0].start();
+    for ending in ["killed", "stopped", "stopped, and has lost its empty log"] {
+        let id = id_of(&air[0].json(&["sos", "--new", ending]));
+        match ending {
+            "killed" => air[0].kill(),
+            _ => _ = air[0].terminate(),
+        }
+        let lose = if ending.contains("log") { "rm state/*-wal;" } else { "" };
+        air.namespaces[0].sh(&format!("{home}; {lose} mount -o remount,ro state"));
+        air[0].start();
+        assert_eq!(air[0].show(&id)["text"], ending);
+        air[0].wait_for_warning("it is read-only");
+        let later = id_of(&air[0].json(&["sos", "--new", "later"]));
+        air.namespaces[0].sh(&format!("{home}; mount -o remount,rw state"));
+        wait_until("the disk", || air[0].show(&later)["stored"] == true);
+    }
+    air[0].start();
+    assert_eq!(air[0].list().len(), 6);
+}
+
+#[test]
+#[ignore = "needs root"]
 fn a_dispatch_listens_on_an_address_that_comes_late() {
     let mut air = Air::of([Node::new("dispatch").with("[dispatch]\nlisten = '192.0.2.7:8911'")]);
     air[0].start();
