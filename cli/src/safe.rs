@@ -30,6 +30,11 @@ pub fn run(node: &Node, output: Output, wanted: &[String]) -> anyhow::Result<()>
     })
 }
 
+fn warning(note: &SafeNote) -> String {
+    let Some(call) = note.open_call else { return String::new() };
+    format!("[MAY NOT BE SAFE: has the open call {}] ", words::short_id(call))
+}
+
 fn table(notes: &[SafeNote]) -> String {
     let rows = notes.iter().map(|note| {
         [
@@ -37,7 +42,7 @@ fn table(notes: &[SafeNote]) -> String {
             cut(&note.hotspot, 20),
             language_name(&note.language),
             cut(&note.name, usize::MAX),
-            cut(&note.text, usize::MAX),
+            warning(note) + &cut(&note.text, usize::MAX),
         ]
     });
     columns(&["AGE", "HOTSPOT", "LANGUAGE", "NAME", "TEXT"], rows)

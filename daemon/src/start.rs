@@ -24,7 +24,7 @@ use tokio::sync::watch;
 
 use crate::applications::Applications;
 use crate::control::server::ControlSocket;
-use crate::guest::{self, Hotspot, Languages};
+use crate::guest::{self, Departed, Hotspot, Languages};
 use crate::http::https::{self, Tls};
 use crate::http::{self, Access, Presence, Token};
 use crate::node::operators::Operators;
@@ -35,7 +35,7 @@ use crate::uplink::Uplink;
 use crate::{broker, service, sip};
 
 /// Checks the files and names that a configuration refers to, and returns its warnings.
-pub fn check(config: &Config) -> anyhow::Result<Vec<&'static str>> {
+pub fn check(config: &Config) -> anyhow::Result<Vec<String>> {
     if let Some(uplink) = &config.uplink {
         Uplink::new(uplink).check()?;
     }
@@ -56,11 +56,17 @@ pub fn check(config: &Config) -> anyhow::Result<Vec<&'static str>> {
         read.with_context(|| format!("[dispatch] map: cannot read {}", map.display()))?;
         ensure!(&magic == b"PMTiles", "[dispatch] map: {} is not a PMTiles file", map.display());
     }
+    let mut warnings = Vec::from_iter(warnings(config).into_iter().map(String::from));
     if let Some(Guest { translations: Some(folder), .. }) = &config.guest {
-        Languages::built_in().add_folder(folder)?;
+        for file in Languages::built_in().add_folder(folder)? {
+            let file = mayday_text::printable(&file.to_string_lossy());
+            warnings.push(format!(
+                "[guest] translations: {file} is ignored, because its name does not end in .po"
+            ));
+        }
     }
     config.socket_group.as_deref().map(crate::control::server::group).transpose()?;
-    Ok(warnings(config))
+    Ok(warnings)
 }
 
 fn warnings(config: &Config) -> Vec<&'static str> {
@@ -318,12 +324,14 @@ fn serve_guests(
             let mut languages = Languages::built_in();
             let outcome = languages.add_folder(&folder);
             loaded.send_replace(Arc::new(languages));
-            outcome.context("the guest page lacks some translations")
+            outcome.map(drop).context("the guest page lacks some translations")
         };
         node.keep_trying(Part::Translations, read, |_, ()| {});
     }
     let (cookie_name, run_by) = (format!("guest-{}", key.id()).into(), run_by.into());
-    let routes = guest::routes(Hotspot { node: node.handle(), cookie_name, run_by, languages });
+    let departed = Departed::default();
+    let routes =
+        guest::routes(Hotspot { node: node.handle(), cookie_name, run_by, departed, languages });
     let open = move || listen("guest", address).context("guests cannot call for help");
     node.keep_trying(Part::Guest, open, |node, listener| {
         node.guest_listen = listener.local_addr().ok();

@@ -85,16 +85,27 @@ pub fn csv(incidents: &[IncidentView]) -> String {
 pub fn safe_list(notes: &[SafeNote]) -> String {
     let time = |at: Option<Utc>| at.map(|it| it.to_string()).unwrap_or_default();
     let rows = notes.iter().cloned().map(|note| {
-        let SafeNote { id, name, text, language, hotspot, hotspot_key, at, received_at, .. } = note;
-        let (key, id) = (hotspot_key.to_string(), id.to_string());
-        [name, text, language, hotspot, key, time(at), time(received_at), id]
+        [
+            note.name,
+            note.open_call.map(|call| call.to_string()).unwrap_or_default(),
+            note.text,
+            note.language,
+            note.hotspot,
+            note.hotspot_key.to_string(),
+            note.caller.to_string(),
+            time(note.at),
+            time(note.received_at),
+            note.id.to_string(),
+        ]
     });
     let header = [
         "unverified_name",
+        "open_call_for_help",
         "text",
         "language",
         "hotspot",
         "hotspot_key",
+        "caller",
         "at",
         "received_at",
         "id",

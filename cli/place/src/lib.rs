@@ -5,6 +5,7 @@
 
 mod angle;
 mod degrees;
+mod far;
 mod grid;
 mod link;
 mod shared;
@@ -14,7 +15,8 @@ mod token;
 use mayday_proto::geo::{Metres, Point, PointError};
 
 pub use angle::{Angle, Axis};
-pub use shared::{inside, letters};
+pub use far::far_from;
+pub use shared::{inside, letters, linked};
 
 /// In bytes. A map link with a long place name is a few hundred.
 pub const MAX_PLACE: usize = 4096;

@@ -8,9 +8,21 @@ const ZEROS: [char; 16] = [
 /// How far each full-width form of East Asian keyboards lies above its ASCII sign.
 const FULL_WIDTH: u32 = 0xfee0;
 
+/// The hemispheres in simplified and traditional Chinese.
+const HEMISPHERES: [([&str; 2], &str); 4] = [
+    (["北纬", "北緯"], " north "),
+    (["南纬", "南緯"], " south "),
+    (["东经", "東經"], " east "),
+    (["西经", "西經"], " west "),
+];
+
 /// The text in lower case, with ASCII's digits and punctuation, and `°` for degrees.
 pub(crate) fn plain(text: &str) -> String {
-    String::from_iter(text.chars().filter_map(plain_sign)).to_lowercase().replace("''", "\"")
+    let mut text = String::from_iter(text.chars().filter_map(plain_sign)).to_lowercase();
+    for ([simplified, traditional], word) in HEMISPHERES {
+        text = text.replace(simplified, word).replace(traditional, word);
+    }
+    text.replace("''", "\"")
 }
 
 fn plain_sign(sign: char) -> Option<char> {
@@ -21,9 +33,9 @@ fn plain_sign(sign: char) -> Option<char> {
         // Apps put these invisible marks around numbers in right-to-left text.
         '\u{200b}'..='\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}' => return None,
         '\u{61c}' | '\u{feff}' => return None,
-        'º' | '˚' | '⁰' => '°',
-        '′' | '’' | '‘' | '´' | 'ʹ' | 'ʼ' => '\'',
-        '″' | '”' | '“' | 'ʺ' => '"',
+        'º' | '˚' | '⁰' | '度' => '°',
+        '′' | '’' | '‘' | '´' | 'ʹ' | 'ʼ' | '分' => '\'',
+        '″' | '”' | '“' | 'ʺ' | '秒' => '"',
         '\u{2010}'..='\u{2015}' | '\u{2212}' => '-',
         '،' | '、' => ',',
         '؛' => ';',

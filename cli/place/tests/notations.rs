@@ -148,3 +148,15 @@ fn a_description_shows_the_hemispheres() {
     assert_eq!(describe(point(44.7631, -85.6206)), "44.7631° N, 85.6206° W");
     assert_eq!(describe(point(-30.0, 151.322_044)), "30° S, 151.32204° E");
 }
+
+#[test]
+fn chinese_names_of_the_hemispheres_are_read() {
+    for (text, lat, lon) in [
+        ("北纬39.9042 东经116.4074", 39.9042, 116.4074),
+        ("東經116.4074，北緯39.9042", 39.9042, 116.4074),
+        ("南纬33.4489度西经70.6693度", -33.4489, -70.6693),
+        ("南緯33度26分56秒 西經70度40分09秒", -33.4489, -70.6692),
+    ] {
+        assert_at(text, point(lat, lon), 10.0, None);
+    }
+}

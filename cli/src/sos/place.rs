@@ -1,20 +1,14 @@
 //! The place of an incident: where the words after `--at` end, and how the place is echoed.
 
 use mayday_api::control::At;
-use mayday_place::{Doubt, Place, PlaceError, describe, letters};
-use mayday_proto::geo::{Metres, Point, Position};
+use mayday_place::{Doubt, Place, PlaceError, describe, far_from, letters};
+use mayday_proto::geo::{Point, Position};
 use mayday_proto::incident::IncidentView;
 
 use crate::words;
 
 /// No notation has more words, even with a space around every mark.
 const MAX_WORDS: usize = 16;
-/// An older fix says too little about where the device is now.
-const RECENT_S: u64 = 1800;
-/// A typed place is questioned if it is further from the fix than this, the fix's error, and a
-/// walk for as long as the fix is old.
-const NEAR: Metres = Metres(1000.0);
-const WALK_M_S: f64 = 1.5;
 
 /// Reads the place with which `words` start, and says how many words it took. Without quotes the
 /// shell splits a place at its spaces, and the incident's text may follow it.
@@ -96,10 +90,8 @@ pub fn question(incident: &IncidentView, fix: Option<&Position>) -> Option<Strin
     }
     let typed = point(incident.position.as_ref()?)?;
     let fix = fix?;
-    let age_s = fix.age_s.unwrap_or(0);
-    let apart = point(fix)?.distance(typed);
-    let near_m = NEAR.0 + fix.accuracy_m.map_or(0.0, |it| it.0) + WALK_M_S * age_s as f64;
-    (age_s <= RECENT_S && apart.0 > near_m).then_some(format!(
+    let apart = far_from(fix, typed)?;
+    Some(format!(
         "IS THAT PLACE RIGHT? It is {} from this device's fix, which is {}. If it is wrong, send \
          the fix with `mayday sos --call {id} --at gps`, or type the place again after --at.",
         words::distance(apart),

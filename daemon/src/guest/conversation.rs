@@ -5,11 +5,11 @@
 
 use maud::{Markup, html};
 use mayday_proto::delivery::ParcelHash;
-use mayday_proto::geo::Point;
+use mayday_proto::geo::{Metres, Point};
 use mayday_proto::incident::hotspot::{GuestView, OwnSafeNote};
 use mayday_proto::incident::{IncidentView, Kind, MediaView, Message, Side, State};
 
-use super::form::{PEOPLE, WHERE};
+use super::form::{FAR, PEOPLE, WHERE, kilometres};
 use super::language::Language;
 use super::text::Text;
 use super::visit::Visit;
@@ -81,6 +81,12 @@ pub fn live(visit: &Visit, view: &GuestView) -> Markup {
             @if let Some(call) = &view.call {
                 (status(language, call))
                 (place(language, call))
+                @if let Some(apart) = doubtful_distance(visit, call) {
+                    p #far.card.alert { (language.fill(Text::PlaceFar, &kilometres(apart))) }
+                }
+                @if !call.name.is_empty() {
+                    p #your-name.hint { (language.fill(Text::NameGiven, &call.name)) }
+                }
                 (messages(visit, view, call))
             }
             @for (number, note) in view.safe.iter().enumerate() {
@@ -109,9 +115,20 @@ fn status(language: &Language, call: &IncidentView) -> Markup {
     }
 }
 
+fn point(call: &IncidentView) -> Option<Point> {
+    call.position.as_ref().and_then(|it| Point::from_degrees(it.lat, it.lon).ok())
+}
+
+/// How far an open call's typed place is from the hotspot, if the guest should check it.
+pub fn doubtful_distance(visit: &Visit, call: &IncidentView) -> Option<Metres> {
+    if !call.position_by_hand || call.state.is_ended() {
+        return None;
+    }
+    mayday_place::far_from(visit.fix.as_ref()?, point(call)?)
+}
+
 fn place(language: &Language, call: &IncidentView) -> Markup {
-    let point = call.position.as_ref().and_then(|it| Point::from_degrees(it.lat, it.lon).ok());
-    let (source, words) = match point {
+    let (source, words) = match point(call) {
         Some(point) if call.position_by_hand => {
             ("typed", language.fill(Text::PlaceTyped, &mayday_place::describe(point)))
         }
@@ -130,8 +147,10 @@ fn messages(visit: &Visit, view: &GuestView, call: &IncidentView) -> Markup {
     let first_unshown = entries.iter().find(|it| is_unshown(it)).map(|it| it.seq);
     let needed = first_unshown.into_iter().chain(visit.from).min();
     let (mut items, mut bytes, mut first) = (Vec::new(), 0, 1);
-    for entry in entries.iter().rev() {
-        let item = message(language, entry, view.read.contains(&entry.id));
+    for (at, entry) in entries.iter().enumerate().rev() {
+        let before = entries[..at].iter().rfind(|it| it.kind != Kind::Ack);
+        let was_open = before.is_some_and(|it| matches!(it.kind, Kind::Sos | Kind::Reopen));
+        let item = message(language, entry, view.read.contains(&entry.id), was_open);
         bytes += item.0.len();
         if bytes > RECENT_BYTES && !items.is_empty() && needed.is_none_or(|it| entry.seq < it) {
             first = entry.seq + 1;
@@ -154,10 +173,12 @@ fn messages(visit: &Visit, view: &GuestView, call: &IncidentView) -> Markup {
     }
 }
 
-fn message(language: &Language, message: &Message, is_read: bool) -> Markup {
+fn message(language: &Language, message: &Message, is_read: bool, was_open: bool) -> Markup {
     let is_guests = message.from == Side::Caller;
     let proof = if is_read { Proof::Read } else { Proof::of(message.stored, message.delivered) };
     let deed = match message.kind {
+        // Only a name adds to an open call without any words.
+        Kind::Sos if message.text.is_empty() && was_open => Some(Text::GaveName),
         Kind::Sos if message.text.is_empty() => Some(Text::Called),
         Kind::Ack if message.text.is_empty() => Some(Text::Read),
         Kind::Sos | Kind::Ack | Kind::Attach => None,
@@ -165,12 +186,17 @@ fn message(language: &Language, message: &Message, is_read: bool) -> Markup {
         Kind::Close => Some(Text::Closed),
         Kind::Reopen => Some(Text::Reopened),
     };
+    // The page asks about a far place in the guest's own language.
+    let text = match message.text.rsplit_once('\n') {
+        Some((typed, last)) if is_guests && last.starts_with(FAR) => typed,
+        _ => &message.text,
+    };
     let id = format!("m{:.12}", message.id.to_string());
     html! {
         li #(id) data-from=(message.from) data-proof=[is_guests.then(|| proof.name())] {
             div #{ (id) "-words" } {
                 b { (language.say(if is_guests { Text::You } else { Text::Dispatch })) }
-                @for line in message.text.lines() { (labelled(language, line, is_guests)) }
+                @for line in text.lines() { (labelled(language, line, is_guests)) }
                 @if let Some(deed) = deed { p.deed { (language.say(deed)) } }
             }
             @if is_guests { small #{ (id) "-proof" } { (language.say(proof.text())) } }

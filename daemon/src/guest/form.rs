@@ -6,7 +6,7 @@ use axum::body::Body;
 use axum::http::StatusCode;
 use futures_util::StreamExt;
 use mayday_place::{Doubt, PlaceError};
-use mayday_proto::geo::Point;
+use mayday_proto::geo::{Metres, Point, Position};
 use mayday_proto::incident::At;
 use mayday_proto::incident::hotspot::{GuestWords, MAX_GUEST_TEXT};
 use mayday_proto::keys::MAX_NAME;
@@ -20,6 +20,8 @@ const MAX_READ: usize = 1024 * 1024;
 /// How these two fields are labelled in a call's text, whatever the page's language.
 pub const WHERE: &str = "Where: ";
 pub const PEOPLE: &str = "People: ";
+/// It opens a last line for dispatch, if the place that was typed is far from the hotspot.
+pub const FAR: &str = "Check this place: it is ";
 /// It ends whatever has been cut.
 const ELLIPSIS: &str = "…";
 
@@ -61,14 +63,15 @@ impl Fields {
         self.0.get(name).map_or("", String::as_str)
     }
 
-    pub fn words(&self, language: &str) -> GuestWords {
-        self.compose(self.parts(), language)
+    /// `fix` is the hotspot's position.
+    pub fn words(&self, language: &str, fix: Option<&Position>) -> GuestWords {
+        self.compose(self.parts(), language, fix)
     }
 
     /// As much of the [`words`](Self::words) as fits in a call, and whether any were cut. Only the
     /// longest fields are cut, so a long story never costs the place.
-    pub fn words_that_fit(&self, language: &str) -> (GuestWords, bool) {
-        let whole = self.words(language);
+    pub fn words_that_fit(&self, language: &str, fix: Option<&Position>) -> (GuestWords, bool) {
+        let whole = self.words(language, fix);
         // The engine opens the text with a long name.
         let opening = if whole.name.len() > MAX_NAME { whole.name.len() + 1 } else { 0 };
         let excess = (opening + whole.text.len()).saturating_sub(MAX_GUEST_TEXT);
@@ -84,7 +87,7 @@ impl Fields {
             }
             room -= part.len();
         }
-        (self.compose(parts, language), excess > 0)
+        (self.compose(parts, language, fix), excess > 0)
     }
 
     fn parts(&self) -> [String; 4] {
@@ -93,20 +96,41 @@ impl Fields {
     }
 
     /// The place goes into the text even if it could be read, so dispatch sees what was typed.
-    fn compose(&self, [text, at, people, name]: [String; 4], language: &str) -> GuestWords {
+    fn compose(
+        &self,
+        [text, at, people, name]: [String; 4],
+        language: &str,
+        fix: Option<&Position>,
+    ) -> GuestWords {
+        let point = place(self.get("where"));
+        // Words such as "now in the gym" replace a position that was typed before.
+        let moved = (!at.is_empty()).then_some(point.map_or(At::Gps, At::Point));
         let mut lines = vec![text];
         for (label, typed) in [(WHERE, at), (PEOPLE, people)] {
             if !typed.is_empty() {
                 lines.push(format!("{label}{typed}"));
             }
         }
+        lines.extend(fix.zip(point).and_then(|(fix, point)| far_line(fix, point)));
         GuestWords {
             name,
             text: lines.join("\n").trim_start().to_owned(),
             language: language.to_owned(),
-            at: place(self.get("where")).map(At::Point),
+            at: moved,
         }
     }
+}
+
+pub fn kilometres(Metres(metres): Metres) -> String {
+    format!("{:.*} km", usize::from(metres < 10_000.0), metres / 1000.0)
+}
+
+/// The numbers are rounded, so that a receiver's jitter seldom makes a second press a new message.
+fn far_line(fix: &Position, typed: Point) -> Option<String> {
+    let apart = kilometres(mayday_place::far_from(fix, typed)?);
+    let [lat, lon] = [fix.lat, fix.lon].map(|degrees| (degrees * 1000.0).round() / 1000.0);
+    let hotspot = mayday_place::describe(Point::from_degrees(lat, lon).ok()?);
+    Some(format!("{FAR}{apart} from the hotspot, which is near {hotspot}."))
 }
 
 fn one_line(text: &str) -> String {
@@ -118,7 +142,7 @@ fn place(typed: &str) -> Option<Point> {
     let point = match mayday_place::read(typed) {
         Ok(place) if place.doubt == Some(Doubt::WholeDegrees) => None,
         Ok(place) => Some(place.point),
-        Err(PlaceError::Unknown | PlaceError::Link) => mayday_place::inside(typed),
+        Err(PlaceError::Unknown | PlaceError::Link) => mayday_place::linked(typed),
         Err(_) => None,
     };
     point.filter(|point| (point.lat(), point.lon()) != (0.0, 0.0))
@@ -133,6 +157,10 @@ mod tests {
         let pin = Point::from_degrees(44.7631, -85.6206).ok();
         assert_eq!(place("44.7631, -85.6206"), pin);
         assert_eq!(place("Dropped pin https://maps.google.com/?q=44.7631,-85.6206"), pin);
+        assert_eq!(place("Here: geo:44.7631,-85.6206."), pin);
+        for typed in ["room 2.14, 3.15", "Apt 3.2, 14.5", "Apt 2.14/3.15 https://example.org/"] {
+            assert_eq!(place(typed), None, "{typed}");
+        }
         for typed in ["", "5, 12", "0.0000, 0.0000", "the gym", "2 km north of 44.7631, -85.6206"] {
             assert_eq!(place(typed), None, "{typed}");
         }
@@ -140,14 +168,15 @@ mod tests {
 
     #[test]
     fn the_place_and_the_number_of_people_are_lines_of_the_text() {
-        let words = Fields::parse(b"text=Fire%0D%0ASmoke&where=5,+12&people=3&name=+Jo+").words("");
+        let words =
+            Fields::parse(b"text=Fire%0D%0ASmoke&where=5,+12&people=3&name=+Jo+").words("", None);
         assert_eq!((&*words.text, &*words.name), ("Fire\nSmoke\nWhere: 5, 12\nPeople: 3", "Jo"));
-        assert_eq!(Fields::parse(b"text=&people=2").words("").text, "People: 2");
+        assert_eq!(Fields::parse(b"text=&people=2").words("", None).text, "People: 2");
     }
 
     #[test]
     fn a_call_gets_as_much_of_a_form_as_fits() {
-        let fit = |form: String| Fields::parse(form.as_bytes()).words_that_fit("zh");
+        let fit = |form: String| Fields::parse(form.as_bytes()).words_that_fit("zh", None);
         let longest = "a".repeat(MAX_GUEST_TEXT);
         let (words, is_cut) = fit(format!("text={longest}&name=Jo"));
         assert_eq!((&words.text, is_cut), (&longest, false));

@@ -94,16 +94,17 @@ impl Languages {
         languages
     }
 
-    /// Adds all that can be read of the folder's `.po` files. The error names whatever cannot.
-    pub fn add_folder(&mut self, folder: &Path) -> anyhow::Result<()> {
-        let files = po_files(folder)
+    /// Adds all that can be read of the folder's `.po` files, and returns its other files. The
+    /// error names whatever cannot be read.
+    pub fn add_folder(&mut self, folder: &Path) -> anyhow::Result<Vec<PathBuf>> {
+        let (files, others) = po_and_other_files(folder)
             .with_context(|| format!("[guest] translations: cannot use {}", folder.display()))?;
         let faults = Vec::from_iter(files.iter().filter_map(|file| {
             let error = self.add_file(file).err()?;
             Some(format!("{}: {error:#}", file.display()))
         }));
         ensure!(faults.is_empty(), "[guest] translations: {}", faults.join("; "));
-        Ok(())
+        Ok(others)
     }
 
     fn add_file(&mut self, file: &Path) -> anyhow::Result<()> {
@@ -150,19 +151,21 @@ impl Languages {
     }
 }
 
-fn po_files(folder: &Path) -> anyhow::Result<Vec<PathBuf>> {
-    let mut files = Vec::new();
+fn po_and_other_files(folder: &Path) -> anyhow::Result<(Vec<PathBuf>, Vec<PathBuf>)> {
+    let (mut files, mut others) = (Vec::new(), Vec::new());
     for entry in folder.read_dir()? {
         let entry = entry?;
         let name = entry.file_name().to_string_lossy().to_ascii_lowercase();
         // A Mac leaves a hidden `._de.po` beside each file that it copies.
-        if name.ends_with(".po") && !name.starts_with('.') {
-            files.push(entry.path());
+        if !name.starts_with('.') {
+            let list = if name.ends_with(".po") { &mut files } else { &mut others };
+            list.push(entry.path());
         }
     }
     ensure!(files.len() <= MAX_FILES, "it has more than {MAX_FILES} translations");
     files.sort();
-    Ok(files)
+    others.sort();
+    Ok((files, others))
 }
 
 fn primary(tag: &str) -> &str {

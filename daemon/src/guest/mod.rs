@@ -2,6 +2,7 @@
 //! `docs/guide/hotspot.md`.
 
 mod conversation;
+mod departed;
 mod form;
 mod guard;
 mod language;
@@ -24,6 +25,7 @@ use tokio::sync::watch;
 
 use crate::http::{Rates, rate};
 use crate::node::Handle;
+pub use departed::Departed;
 pub use language::Languages;
 
 /// For each client's address. An open page asks once in three seconds.
@@ -36,6 +38,7 @@ pub struct Hotspot {
     /// All hotspots have one address, so each needs its own name for the ticket's cookie.
     pub cookie_name: Arc<str>,
     pub run_by: Arc<str>,
+    pub departed: Departed,
     pub languages: watch::Receiver<Arc<Languages>>,
 }
 
@@ -43,7 +46,7 @@ pub fn routes(hotspot: Hotspot) -> Router {
     // A refusal leaves a form's address in the browser, which may load it again.
     let form = || get(async |visit: visit::Visit| visit.back_to_page());
     Router::new()
-        .route("/", get(routes::home))
+        .route("/", get(routes::home).post(routes::check))
         .route("/live", get(routes::live))
         .route("/call", form().post(routes::call))
         .route("/cancel", form().post(routes::cancel))

@@ -1,6 +1,7 @@
 //! The guest page's HTML. It is one response, and everything but photos works with no script.
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
+use mayday_proto::incident::IncidentView;
 use mayday_proto::incident::hotspot::{GuestView, Ticket};
 
 use super::conversation;
@@ -24,13 +25,14 @@ struct Page<'a> {
     visit: &'a Visit,
     /// The one that the forms carry.
     ticket: Ticket,
-    refused: Option<Form>,
+    /// The form whose boxes are filled in again from the request.
+    kept: Form,
 }
 
 pub fn render(visit: &Visit, view: &GuestView, refused: Option<(Form, Refusal)>) -> Markup {
     // Whoever shared a link to this page must not get to read a call that is made from it.
     let ticket = if view.call.is_some() { visit.ticket } else { visit.own_ticket };
-    let page = Page { visit, ticket, refused: refused.map(|(form, _)| form) };
+    let page = Page { visit, ticket, kept: refused.map_or(Form::Call, |(form, _)| form) };
     let language = &*visit.language;
     let title = if view.call.is_some() { Text::YourCall } else { Text::Title };
     html! {
@@ -55,8 +57,10 @@ pub fn render(visit: &Visit, view: &GuestView, refused: Option<(Form, Refusal)>)
                         }
                     }
                     @if has_spoken(view) { (page.news(view)) }
-                    @if view.call.is_some() { (page.say_more()) (page.photo()) }
-                    @else { (page.first_call()) }
+                    @if let Some(call) = &view.call {
+                        (page.say_more(call))
+                        @if call.guest.as_ref().is_none_or(|it| !it.repeat) { (page.photo()) }
+                    } @else { (page.first_call(view)) }
                     @if let Some(code) = &view.code { (page.code(&code.to_string())) }
                     @if view.call.is_some() { (page.cancel()) }
                     (page.safe())
@@ -74,15 +78,16 @@ impl Page<'_> {
         self.visit.language.say(text)
     }
 
-    /// What was typed into a form that has just been refused.
+    /// What was typed into a form that has just been refused, or before a check for an answer.
     fn kept(&self, form: Form, field: &str) -> &str {
-        if self.refused == Some(form) { self.visit.form.get(field) } else { "" }
+        if self.kept == form { self.visit.form.get(field) } else { "" }
     }
 
-    /// The ticket comes first, so that it survives if an overlong form is cut.
+    /// The ticket comes first, so that it survives if an overlong form is cut. The browser must not
+    /// fill the boxes in again, since the next person on this phone may press Back.
     fn form(&self, path: &str, fields: Markup) -> Markup {
         html! {
-            form method="post" action=(self.visit.link(path, &[])) {
+            form method="post" action=(self.visit.link(path, &[])) autocomplete="off" {
                 input type="hidden" name="ticket" value=(self.ticket);
                 (fields)
             }
@@ -92,7 +97,7 @@ impl Page<'_> {
     fn input(&self, form: Form, id: &str, name: &str, label: Markup) -> Markup {
         html! {
             label for=(id) { (label) }
-            input #(id) name=(name) dir="auto" autocomplete="off" value=(self.kept(form, name));
+            input #(id) name=(name) dir="auto" value=(self.kept(form, name));
         }
     }
 
@@ -132,7 +137,12 @@ impl Page<'_> {
         }
     }
 
-    fn first_call(&self) -> Markup {
+    /// It comes last, because the Enter key presses a form's first button.
+    fn check(&self) -> Markup {
+        html! { button #check formaction=(self.visit.link("/", &[])) { (self.say(Text::Check)) } }
+    }
+
+    fn first_call(&self, view: &GuestView) -> Markup {
         let fields = html! {
             button #call.urgent { (self.say(Text::Call)) }
             (self.who_runs_it())
@@ -141,6 +151,7 @@ impl Page<'_> {
             (self.textarea(Form::Call, "text", Text::WhatHappened))
             (self.details())
             button #call-with-details.urgent { (self.say(Text::CallWithDetails)) }
+            @if has_spoken(view) { (self.check()) }
         };
         self.form("/call", fields)
     }
@@ -150,17 +161,18 @@ impl Page<'_> {
         let link = |path| self.visit.link(path, &[("ticket", &ticket)]);
         html! {
             #links hidden data-live=(link("/live")) data-shown=(link("/shown"))
-                data-photo=(link("/photo")) {}
+                data-photo=(link("/photo")) data-guest=(ticket[..8]) {}
             p #unreachable.card.alert role="alert" hidden { (self.say(Text::Unreachable)) }
             (conversation::live(self.visit, view))
-            a #check.button href=(self.visit.link("/", &[])) { (self.say(Text::Check)) }
         }
     }
 
-    fn say_more(&self) -> Markup {
+    fn say_more(&self, call: &IncidentView) -> Markup {
+        let is_open = conversation::doubtful_distance(self.visit, call).is_some()
+            || ["where", "people", "name"].iter().any(|it| !self.kept(Form::Call, it).is_empty());
         let fields = html! {
             (self.textarea(Form::Call, "text", Text::SayMore))
-            details.within open[self.refused == Some(Form::Call)] {
+            details.within open[is_open] {
                 summary { (self.say(Text::MoreDetails)) }
                 (self.details())
             }
@@ -168,6 +180,7 @@ impl Page<'_> {
                 span.while-open { (self.say(Text::Send)) }
                 span.once-ended { (self.say(Text::CallAgain)) }
             }
+            (self.check())
             p.hint { (self.say(Text::OpenNetwork)) }
             (self.who_runs_it())
         };
@@ -213,7 +226,7 @@ impl Page<'_> {
             button #send-safe { (self.say(Text::Send)) }
         };
         html! {
-            details open[self.refused == Some(Form::Safe)] {
+            details open[self.kept == Form::Safe] {
                 summary { (self.say(Text::Safe)) }
                 (self.form("/safe", fields))
             }
@@ -223,12 +236,12 @@ impl Page<'_> {
     fn have_code(&self) -> Markup {
         let fields = html! {
             label for="code" { (self.say(Text::YourCode)) }
-            input #code name="code" dir="ltr" inputmode="numeric" autocomplete="off"
+            input #code name="code" dir="ltr" inputmode="numeric"
                 value=(self.kept(Form::Code, "code"));
             button { (self.say(Text::Open)) }
         };
         html! {
-            details open[self.refused == Some(Form::Code)] {
+            details open[self.kept == Form::Code] {
                 summary { (self.say(Text::HaveCode)) }
                 (self.form("/code", fields))
             }

@@ -23,8 +23,19 @@ pub async fn home(visit: Visit) -> Response {
     show(&visit, None).await
 }
 
+/// The page again, with what has been typed into it but not sent.
+pub async fn check(visit: Visit) -> Response {
+    if visit.is_stale {
+        return visit.back_to_page();
+    }
+    show(&visit, None).await
+}
+
 /// The part of the page that changes by itself. The page may be hidden, so nothing counts as shown.
 pub async fn live(visit: Visit) -> Response {
+    if visit.is_stale {
+        return StatusCode::FORBIDDEN.into_response();
+    }
     let view = look(&visit).await;
     if !has_spoken(&view) {
         return StatusCode::GONE.into_response();
@@ -42,7 +53,7 @@ pub async fn shown(visit: Visit) -> StatusCode {
 
 pub async fn call(visit: Visit) -> Response {
     let (ticket, device, node) = (visit.ticket, visit.device, &visit.hotspot.node);
-    let (words, is_cut) = visit.form.words_that_fit(&visit.spoken);
+    let (words, is_cut) = visit.form.words_that_fit(&visit.spoken, visit.fix.as_ref());
     let outcome = node.engine(move |it, now| it.guests().call(now, ticket, device, &words)).await;
     if is_cut && outcome.is_ok() {
         let refusal = Refusal { cause: Text::Shortened, ..GuestError::TooLong.into() };
@@ -58,7 +69,8 @@ pub async fn cancel(visit: Visit) -> Response {
 }
 
 pub async fn safe(visit: Visit) -> Response {
-    let (ticket, device, words) = (visit.ticket, visit.device, visit.form.words(&visit.spoken));
+    let (ticket, device, words) =
+        (visit.ticket, visit.device, visit.form.words(&visit.spoken, None));
     let node = &visit.hotspot.node;
     let outcome = node.engine(move |it, now| it.guests().say_safe(now, ticket, device, &words));
     finish(&visit, Form::Safe, outcome.await).await
@@ -68,6 +80,7 @@ pub async fn code(mut visit: Visit) -> Response {
     let (device, typed) = (visit.device, visit.form.get("code").to_owned());
     match visit.hotspot.node.engine(move |it, now| it.guests().recover(now, device, &typed)).await {
         Ok(ticket) => {
+            visit.hotspot.departed.remove(device, ticket);
             visit.switch_to(ticket);
             visit.back_to_page()
         }
@@ -77,7 +90,15 @@ pub async fn code(mut visit: Visit) -> Response {
 
 /// Starts afresh for the next person on a shared phone.
 pub async fn next_person(mut visit: Visit) -> Response {
-    let ticket = visit.hotspot.node.engine(|engine, _| engine.guests().issue()).await;
+    let mut leaving = visit.presented.clone();
+    let issue = visit.hotspot.node.engine(move |engine, now| {
+        leaving.retain(|ticket| has_spoken(&engine.guests().view(now, *ticket)));
+        (engine.guests().issue(), leaving)
+    });
+    let (ticket, leaving) = issue.await;
+    for old in leaving {
+        visit.hotspot.departed.add(visit.device, old);
+    }
     visit.switch_to(ticket);
     visit.back_to_page()
 }

@@ -43,6 +43,7 @@ texts! {
     Cancelled = "You cancelled this call",
     Reopened = "Dispatch opened this call again",
     Called = "You called for help",
+    GaveName = "You gave a name",
     MayBeLost = "It will be lost if this hotspot loses power.",
     NotConfirmed = "Dispatch has not yet confirmed receiving the last thing that you sent.",
     KeepsTrying = "This hotspot keeps trying.",
@@ -53,6 +54,9 @@ texts! {
     PlaceTyped = "Your call gives the position that you typed: {place}",
     PlaceHotspot = "Your call gives the position of this hotspot, not of your phone.",
     PlaceNone = "Your call has no map position. Say where you are, if you have not yet.",
+    PlaceFar = "Is that place right? It is {distance} from this hotspot. If it is wrong, answer \
+        “Where are you?” again below.",
+    NameGiven = "Your call gives this name: {name}",
     You = "You",
     Dispatch = "Dispatch",
     Where = "Where:",

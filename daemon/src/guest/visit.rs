@@ -10,6 +10,7 @@ use axum::http::header::{ACCEPT_LANGUAGE, CONTENT_TYPE, COOKIE, HOST, ORIGIN, SE
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, HeaderName, Method, StatusCode};
 use axum::response::{AppendHeaders, IntoResponse, Redirect, Response};
+use mayday_proto::geo::Position;
 use mayday_proto::incident::hotspot::{Device, GuestView, Ticket};
 
 use super::form::Fields;
@@ -27,7 +28,13 @@ pub struct Visit {
     pub ticket: Ticket,
     /// The ticket that belongs in the cookie. It never comes from a link, which anyone can share.
     pub own_ticket: Ticket,
+    /// Every ticket that came with the request, genuine or not.
+    pub presented: Vec<Ticket>,
+    /// The request is from the page of a guest who has since handed this phone on.
+    pub is_stale: bool,
     pub device: Device,
+    /// The hotspot's position.
+    pub fix: Option<Position>,
     pub languages: Arc<Languages>,
     pub language: Arc<Language>,
     /// The tag that dispatch is told.
@@ -72,19 +79,27 @@ impl Visit {
             return Err(Problem::new(StatusCode::FORBIDDEN, cause));
         }
 
+        let Client(client) = *request.extensions.get().expect("the server names the client");
+        let device = Device(client);
+        let has_left = |ticket: &Ticket| hotspot.departed.has(device, *ticket);
+        let is_stale = [in_form, in_link].iter().flatten().any(has_left);
+        let tickets = [in_cookie, in_form, in_link].map(|it| it.filter(|it| !has_left(it)));
+        // A form acts for the guest whom it names. The page itself is that of the guest in its link.
+        let is_page = request.uri.path() == "/";
         let identify = hotspot.node.engine(move |engine, now| {
+            let fix = engine.readings().fix.map(|fix| fix.position(now));
             let mut guests = engine.guests();
             let [in_cookie, in_form, in_link] =
-                [in_cookie, in_form, in_link].map(|it| it.filter(|it| guests.is_genuine(*it)));
+                tickets.map(|it| it.filter(|it| guests.is_genuine(*it)));
             // Whoever made a link knows its ticket, so a link never names a guest who has yet to
             // speak. The cookie's ticket needs no such look-up.
-            let named = in_form
-                .or(in_link)
+            let named = if is_page { in_link.or(in_form) } else { in_form.or(in_link) };
+            let named = named
                 .filter(|named| Some(*named) == in_cookie || has_spoken(&guests.view(now, *named)));
             let own = in_cookie.or(in_form);
-            (named.or(own), own.unwrap_or_else(|| guests.issue()), in_cookie)
+            (named.or(own), own.unwrap_or_else(|| guests.issue()), in_cookie, fix)
         });
-        let (known, own_ticket, in_cookie) = identify.await;
+        let (known, own_ticket, in_cookie, fix) = identify.await;
 
         let languages = Arc::clone(&hotspot.languages.borrow());
         let remembered = languages.named(cookie(headers, LANGUAGE_COOKIE));
@@ -95,14 +110,16 @@ impl Visit {
         };
         let language_in_links = chosen.map(|it| &it.tag) != remembered.map(|it| &it.tag);
 
-        let Client(client) = *request.extensions.get().expect("the server names the client");
         let local: LocalAddress = *request.extensions.get().expect("the server names itself");
         let is_prefetch = ["purpose", "sec-purpose"].iter().any(|it| headers.contains_key(*it));
         Ok(Self {
             hotspot: hotspot.clone(),
             ticket: known.unwrap_or(own_ticket),
             own_ticket,
-            device: Device(client),
+            presented: tickets.into_iter().flatten().collect(),
+            is_stale,
+            device,
+            fix,
             languages,
             language,
             spoken,

@@ -8,6 +8,9 @@
   // A larger photo would take too long to cross the mesh.
   var PHOTO_BYTES = 80000;
   var BOXES = ['text', 'where', 'people', 'name', 'safe-name', 'safe-text', 'code'];
+  // Whose draft this is. It is empty until the guest has sent something.
+  var guest = byId('links') ? byId('links').getAttribute('data-guest') : '';
+  var isHandingOn = false;
 
   /** @param {string} id */
   function byId(id) {
@@ -34,26 +37,47 @@
     request.send(body);
   }
 
-  // Typing is carried over when the page is loaded again, as for another language.
-  function keepTyping() {
+  /** @param {(store: Storage) => void} job */
+  function stored(job) {
     try {
-      BOXES.forEach(function (id) {
-        if (byId(id).value) sessionStorage.setItem(id, byId(id).value);
-      });
+      job(sessionStorage);
     } catch (_) {
       // This window has no storage.
     }
   }
 
-  function restoreTyping() {
-    try {
-      BOXES.forEach(function (id) {
-        byId(id).value = sessionStorage.getItem(id) || byId(id).value;
-        sessionStorage.removeItem(id);
-      });
-    } catch (_) {
-      // This window has no storage.
-    }
+  function keepDraft() {
+    stored(function (store) {
+      BOXES.forEach(function (id) { store.setItem(guest + id, byId(id).value); });
+    });
+  }
+
+  /** @param {Storage} store */
+  function restoreDraft(store) {
+    // A form that got no answer is followed by Back or a reload, and is still a draft.
+    var sent = store.getItem('sent');
+    if (performance.navigation.type) sent = null;
+    store.removeItem('sent');
+    BOXES.forEach(function (id) {
+      var box = byId(id);
+      var draft = store.getItem(guest + id) || store.getItem(id);
+      store.removeItem(id);
+      if (!draft || box.value || (box.form && pathOf(box.form) === sent)) return;
+      box.value = draft;
+      for (var part = box.parentElement; part; part = part.parentElement) {
+        if (part.tagName === 'DETAILS') part.setAttribute('open', '');
+      }
+    });
+    keepDraft();
+  }
+
+  /** @param {Element} form */
+  function pathOf(form) {
+    return (form.getAttribute('action') || '').replace(/\?.*/, '');
+  }
+
+  function startAgain() {
+    location.replace(byId('check').getAttribute('formaction') || '/');
   }
 
   /**
@@ -109,10 +133,14 @@
           revealReply();
           ask('shown', 'ids=' + unshown);
         }
+      } else if (request.status === 403 && !isHandingOn) {
+        // The phone was handed on in another tab.
+        stored(function (store) { store.clear(); });
+        startAgain();
       } else if (request.status === 410 && !BOXES.some(function (id) { return byId(id).value; })) {
         // This hotspot does not have the guest's call, so the form must come back. Not every window
         // can carry typing over, so a page with typing stays. Its Send button raises a call here.
-        location.replace(byId('check').getAttribute('href') || '/');
+        startAgain();
       }
       if (then) then();
     });
@@ -174,10 +202,19 @@
     reader.readAsDataURL(file);
   }
 
-  restoreTyping();
-  document.addEventListener('click', function (event) {
-    var target = /** @type {Element} */ (event.target);
-    if (target.tagName === 'A') keepTyping();
+  stored(restoreDraft);
+  addEventListener('input', keepDraft);
+  addEventListener('submit', function (event) {
+    var path = pathOf(/** @type {Element} */ (event.target));
+    isHandingOn = path === '/new';
+    stored(function (store) {
+      if (isHandingOn) store.clear();
+      else store.setItem('sent', path);
+    });
+  });
+  // A page that Back takes from the browser's memory may be the last person's.
+  addEventListener('pageshow', function (event) {
+    if (event.persisted) location.reload();
   });
   if (!byId('live')) return;
   byId('check').hidden = true;

@@ -64,7 +64,7 @@ const queue = new Queue(board, search, (row) => (isGroup(row) ? tagsOfGroup(row)
 const map = new CallMap(node, { call: (id) => open(id, false), member: (key) => team.open(key, false) });
 const group = new GroupDetail(node, (id) => open(id, false));
 const log = new Log(node);
-const safe = new SafeList(node);
+const safe = new SafeList(node, (id) => open(id, false));
 const presence = new Presence(node, redraw);
 /** @type {TeamDesk} */
 const team = new TeamDesk({ node, board, map, alarm }, {
@@ -257,6 +257,7 @@ function onChanges(changes) {
   if (!news) return;
   seen.prune(board);
   log.noteChange();
+  safe.noteChange();
   if (loading) showBacklog(board);
   const [first, ...others] = news.filter(({ call }) => !seen.isQuiet(call));
   if (first) {

@@ -1,6 +1,6 @@
 // Which rows the queue lists, as groups are opened and shut.
 
-import { callsIn, isGroup } from './groups.js';
+import { callsIn, firstIn, isGroup } from './groups.js';
 
 /** @import { Call } from './call.js' */
 /** @import { Row } from './groups.js' */
@@ -18,6 +18,16 @@ export class Outline {
   filter(found) {
     this.#found = found && new Set(found);
     if (!found) this.#shut.clear();
+  }
+
+  /**
+   * The call whose words a row shows. In a group, it is the last to speak of those that a search finds.
+   * @param {Row} row
+   */
+  speakerIn(row) {
+    const spokeAt = (/** @type {Call} */ { heardAt, age_s }) => heardAt - age_s;
+    const found = callsIn(row).filter((call) => this.#found?.has(call) ?? true);
+    return found.reduce((a, b) => (spokeAt(b) >= spokeAt(a) ? b : a), found[0] ?? firstIn(row));
   }
 
   /** @param {string} id */

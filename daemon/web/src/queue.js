@@ -169,9 +169,9 @@ export class Queue {
     this.#drawn = new Map();
     const time = now();
     inView.forEach(({ row: of, depth, isOpen }, at) => {
-      const tags = this.#tagsOf(of);
-      const [old, look] = [before.get(of.id), `${isOpen} ${tags}`];
-      const drawn = old?.of === of && old.look === look ? old : { of, look, ...rowOf(of, tags, isOpen) };
+      const [tags, speaker] = [this.#tagsOf(of), this.#outline.speakerIn(of)];
+      const [old, look] = [before.get(of.id), `${isOpen} ${speaker.id} ${tags}`];
+      const drawn = old?.of === of && old.look === look ? old : { of, look, ...rowOf(of, tags, isOpen, speaker) };
       const { row, age } = drawn;
       row.style.top = `${this.#tops[first + at]}px`;
       row.style.left = `${depth * INDENT_REM}rem`;

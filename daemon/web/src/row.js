@@ -57,22 +57,22 @@ function describeCall(call, tags) {
 /**
  * @param {Group} group
  * @param {string} tags
+ * @param {Call} speaker
  * @returns {Content}
  */
-function describeGroup(group, tags) {
-  const spokeAt = (/** @type {Call} */ { heardAt, age_s }) => heardAt - age_s;
-  const latest = group.calls.reduce((a, b) => (spokeAt(b) >= spokeAt(a) ? b : a));
+function describeGroup(group, tags, speaker) {
   const who = group.kind === REPEATS ? 'Unverified, from one network address' : 'Unverified guests';
-  return { name: [element('bdi', '', titleOf(group))], said: latest, notes: [tags, who], troubled: false };
+  return { name: [element('bdi', '', titleOf(group))], said: speaker, notes: [tags, who], troubled: false };
 }
 
 /**
  * @param {Row} of
  * @param {string} tags
  * @param {boolean} isOpen Whether a group's calls are listed under it.
+ * @param {Call} speaker The call whose words a group shows.
  */
-export function rowOf(of, tags, isOpen) {
-  const { name, said, notes, troubled } = isGroup(of) ? describeGroup(of, tags) : describeCall(of, tags);
+export function rowOf(of, tags, isOpen, speaker) {
+  const { name, said, notes, troubled } = isGroup(of) ? describeGroup(of, tags, speaker) : describeCall(of, tags);
   const age = element('span', 'age');
   const row = element(
     'div',

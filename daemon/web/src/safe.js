@@ -17,6 +17,7 @@ import { fold, wordsIn } from './search.js';
  * @property {string} language
  * @property {string} hotspot
  * @property {string} hotspot_key
+ * @property {string | null} open_call
  * @property {string | null} at
  * @property {number} age_s
  */
@@ -24,13 +25,19 @@ import { fold, wordsIn } from './search.js';
 const PAGE = 100;
 const REFRESH_S = 2;
 
-/** @param {SafeNote} note */
-function itemOf({ name, text, language, hotspot, hotspot_key, at, age_s }) {
+/**
+ * @param {SafeNote} note
+ * @param {(id: string) => void} openCall
+ */
+function itemOf({ name, text, language, hotspot, hotspot_key, open_call, at, age_s }, openCall) {
+  const toCall = (/** @type {string} */ id) => Object.assign(element('button', '', `Open call ${id.slice(0, 8)}`), { onclick: () => openCall(id) });
+  const warning = open_call ? [element('p', 'problem', 'MAY NOT BE SAFE: this guest has an open call for help. ', toCall(open_call))] : [];
   const notes = [`At ${isolate(hotspot)} (key ${hotspot_key.slice(0, 8)})`, languageName(language)];
   return element(
     'li',
     '',
     element('p', 'by', element('time', '', at ? timeOfDay(at) : `${duration(age_s)} ago`), element('bdi', 'author', name)),
+    ...warning,
     Object.assign(element('p', 'said', text), { dir: 'auto' }),
     element('p', 'quiet notes', notes.filter(Boolean).join(' · ')),
   );
@@ -39,14 +46,19 @@ function itemOf({ name, text, language, hotspot, hotspot_key, at, age_s }) {
 export class SafeList {
   #box = byId('safe-search', HTMLInputElement);
   #node;
+  #openCall;
   /** @type {{note: SafeNote, folded: string}[] | null} Null until the node has answered. */
   #notes = null;
   #most = PAGE;
   #askedAt = -Infinity;
   #isStale = true;
 
-  /** @param {DispatchNode} node */
-  constructor(node) {
+  /**
+   * @param {DispatchNode} node
+   * @param {(id: string) => void} openCall
+   */
+  constructor(node, openCall) {
+    this.#openCall = openCall;
     this.#node = node;
     this.#box.oninput = () => {
       this.#most = PAGE;
@@ -59,7 +71,7 @@ export class SafeList {
     };
   }
 
-  /** The team's feed wakes when a note arrives, so the list needs no connection of its own. */
+  /** The feeds wake when a note arrives or a call changes, so the list needs no connection of its own. */
   noteChange() {
     this.#isStale = true;
   }
@@ -91,7 +103,7 @@ export class SafeList {
     const [all, wanted] = [this.#notes.length, fold(this.#box.value.trim())];
     const words = wordsIn(wanted);
     const found = this.#notes.filter(({ folded }) => words.every((word) => folded.includes(word)));
-    setChildren(byId('safe-notes'), found.slice(0, this.#most).map(({ note }) => itemOf(note)));
+    setChildren(byId('safe-notes'), found.slice(0, this.#most).map(({ note }) => itemOf(note, this.#openCall)));
     const tally = wanted ? `Found ${count(found.length)} of ${plural(all, 'note')}.` : `${plural(all, 'note')}, newest first.`;
     setText(byId('safe-count'), all === 0 ? 'No note has reached this desk yet.' : tally);
     byId('safe-more').hidden = found.length <= this.#most;

@@ -125,7 +125,10 @@ story("a hotspot's crowd buries nobody, sounds again after its quiet minute, and
   await pass(21_000);
   await eventually('the alarm', () => soundsAgain(page));
 
+  await page.fill('#search', 'guest-29');
+  await shows(page, '.row.group .words', 'Help');
   await page.fill('#search', 'nunez');
+  await shows(page, '.row.group .words', 'Chest pain');
   assert.deepEqual(await names(page), ['31 calls at base', 'Núñez']);
   await page.press('#search', 'Enter');
   await shows(page, '#call-name', 'Núñez');
@@ -162,9 +165,24 @@ story('the safe list updates by itself, is searched without accents, and never r
 
   const [saved] = await Promise.all([page.waitForEvent('download'), page.click('#safe-save')]);
   const table = readFileSync(await saved.path(), 'utf8');
-  assert.match(table, /^\ufeffunverified_name,[^]*\nJosé Núñez,'=1\+1 <b>con mamá<\/b>,es,base,/);
+  assert.match(table, /^\ufeffunverified_name,[^]*\nJosé Núñez,,'=1\+1 <b>con mamá<\/b>,es,base,/);
   assert.equal(await desk.says('export', 'safe'), table);
   assert.deepEqual((await desk.mayday('safe', 'NUNEZ,', 'mama')).map(({ name }) => name), ['José Núñez']);
   assert.match(await desk.says('safe', 'jose'), /Spanish +José Núñez[^]*UNVERIFIED/);
   assert.match(await desk.says('safe', 'nobody'), /No note matches, of 105\./);
+
+  const tom = new Phone(hotspot, 200);
+  await tom.saySafe({ name: 'Tom', text: 'fine' });
+  await page.fill('#safe-search', 'tom');
+  await shows(page, '#safe-notes', 'fine');
+  await tom.call({ name: 'Tom', text: 'Now trapped' });
+  const { id } = await callFrom(desk, 'Tom');
+  await shows(page, '#safe-notes', 'MAY NOT BE SAFE');
+  assert.ok((await desk.says('safe', 'tom')).replace(/\s+/g, ' ').includes(`MAY NOT BE SAFE: has the open call ${id.slice(0, 8)}`));
+  assert.ok((await desk.says('export', 'safe')).includes(`\nTom,${id},fine,`));
+  await page.click('#safe-notes button');
+  await shows(page, '#conversation', 'Now trapped');
+  await page.click('#show-safe');
+  await desk.mayday('close', id);
+  await page.waitForSelector('#safe-notes .problem', { state: 'detached' });
 });

@@ -79,7 +79,10 @@ story('with no script, a guest calls, reads the answer, cancels, and comes back 
   await shows(page, '[data-place=typed]', '44.7631° N, 85.6206° W');
   const { id } = await firstCall(desk);
   await desk.mayday('ack', id, 'Stay there');
+  await page.fill('#text', 'half a thou');
   await eventually('the answer', async () => (await follow(page, '#check'), page.isVisible('[data-from=dispatch]')));
+  assert.equal(await page.inputValue('#text'), 'half a thou');
+  assert.doesNotMatch(await page.innerText('#conversation'), /half a thou/);
   await desk.callWhere(id, (call) => reply(call).delivered);
   assert.equal(await page.isVisible('#photos'), false);
   await page.getByText('I no longer need help').click();

@@ -370,3 +370,51 @@ fn i_am_safe_reaches_dispatchs_list_and_not_its_queue() {
     guest.call("Now the school is flooding");
     assert_eq!(mesh.call_with("flooding")["text"], "Now the school is flooding");
 }
+
+#[test]
+fn a_far_place_is_questioned_at_both_ends_until_words_replace_it() {
+    let mesh = Mesh::start();
+    let mut guest = mesh.guest(1);
+    let near = guest.submit("/call", &[("where", "10.501, 20.251")]);
+    assert_eq!((near.mark("place"), near.0.contains("Is that place")), (Some("typed"), false));
+
+    let far = guest.submit("/call", &[("where", "12.30 14.00")]);
+    assert_says(&far.0, "Is that place right? It is <bdi>711 km</bdi> from this hotspot.");
+    assert!(!far.0.contains("Check this place"));
+    let call = mesh.call_with("it is 711 km from the hotspot, which is near 10.5° N, 20.25° E.");
+    assert_eq!(call["position"]["lat"], 12.3);
+    assert_eq!(guest.call("hurry").mark("place"), Some("typed"));
+
+    let back = guest.submit("/call", &[("where", "room 2.14, 3.15")]);
+    assert_eq!((back.mark("place"), back.0.contains("Is that place")), (Some("hotspot"), false));
+    assert_eq!(mesh.call_with("room 2.14")["position"]["lat"], 10.5);
+}
+
+#[test]
+fn a_name_alone_is_shown_and_is_not_a_second_call() {
+    let hotspot = lone_hotspot();
+    let mut guest = Guest::new(hotspot.guest_address(), 1);
+    guest.call("");
+    let page = guest.submit("/call", &[("name", "Jo <b>")]).0;
+    assert_says(&page, "Your call gives this name: <bdi>Jo &lt;b&gt;</bdi>");
+    assert_eq!(page.matches("You called for help").count(), 1);
+    guest.submit("/cancel", &[]);
+    assert_eq!(guest.call("").0.matches("You called for help").count(), 2);
+}
+
+#[test]
+fn a_repeat_is_offered_no_photo() {
+    let hotspot = lone_hotspot();
+    let call = || Guest::new(hotspot.guest_address(), 1).call("help");
+    assert_eq!([(); 4].map(|()| call().0.contains("Send a photo")), [true, true, true, false]);
+}
+
+#[test]
+fn check_names_a_translation_that_is_ignored() {
+    let hotspot = Node::new("shelter").with_guests("translations = 'words'");
+    std::fs::create_dir(hotspot.path("words")).unwrap();
+    std::fs::write(hotspot.path("words/nl.po.txt"), "").unwrap();
+    let said = Finished::of(hotspot.maydayd().arg("check"));
+    assert_says(&said.stderr, "nl.po.txt is ignored, because its name does not end in .po");
+    said.ok();
+}
