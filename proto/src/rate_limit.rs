@@ -91,7 +91,7 @@ impl<K: Hash + Eq> RateLimiter<K> {
         let full_at = self.bucket(key, now);
         let allowed = rate.spend(full_at, now);
         if allowed {
-            *full_at = *full_at + rate.refill * count.saturating_sub(1);
+            *full_at += rate.refill * count.saturating_sub(1);
         }
         allowed
     }
