@@ -43,7 +43,7 @@ BIN_DIR = Path(os.environ.get("MAYDAY_BIN_DIR", ROOT / "target/debug")).resolve(
 DESKS = ["dispatch", "spare"]
 NODES = [*DESKS, "ridge-3", "ridge-4", "medic-7", "car"]
 # Any other language is an error, so that no block of commands goes unnoticed.
-NOT_COMMANDS = ["text", "ini", "nginx"]
+NOT_COMMANDS = ["text", "po", "ini", "nginx"]
 MARKING = re.compile(r"on=[\w,-]+|background|needs=(root|hardware)")
 FENCE = re.compile(r"^ *(```+|~~~+)([^\n]*)\n(.*?)^ *\1$", re.MULTILINE | re.DOTALL)
 PATIENCE_S = 90
