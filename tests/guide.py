@@ -12,6 +12,7 @@ words after a fence's language say how:
     sh background       Leave it running until the page ends, as in another terminal.
     sh needs=root       Check only its syntax. The same goes for needs=hardware.
     toml                Give it to `maydayd check`.
+    toml plan           A trial's plan, which the tests of `cli/plan` read.
     toml on=NODE,NODE   Add it to those nodes' configuration.
 """
 
@@ -44,7 +45,7 @@ DESKS = ["dispatch", "spare"]
 NODES = [*DESKS, "ridge-3", "ridge-4", "medic-7", "car"]
 # Any other language is an error, so that no block of commands goes unnoticed.
 NOT_COMMANDS = ["text", "po", "ini", "nginx"]
-MARKING = re.compile(r"on=[\w,-]+|background|needs=(root|hardware)")
+MARKING = re.compile(r"on=[\w,-]+|background|plan|needs=(root|hardware)")
 FENCE = re.compile(r"^ *(```+|~~~+)([^\n]*)\n(.*?)^ *\1$", re.MULTILINE | re.DOTALL)
 PATIENCE_S = 90
 
@@ -274,6 +275,8 @@ class Reader:
                 raise GuideError(f"unknown marking `{marking}`")
         if not set(block.values("on")) <= set(NODES):
             raise GuideError(f"`on=` takes one of {', '.join(NODES)}")
+        if "plan" in block.markings:
+            return
         if block.language == "toml":
             self.configure(block)
         elif block.language == "sh" and block.values("needs"):

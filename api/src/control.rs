@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::operator::OperatorRequest;
+use crate::trial::TrialRequest;
 
 /// The `v` of every line.
 pub const VERSION: u32 = 1;
@@ -67,6 +68,7 @@ pub enum Request {
     Safe {},
     Team(TeamRequest),
     Operator(OperatorRequest),
+    Trial(TrialRequest),
     /// The incident now, and again at every change.
     Follow {
         id: String,

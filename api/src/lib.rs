@@ -13,3 +13,4 @@ pub mod operator;
 pub mod origin;
 pub mod state;
 pub mod status;
+pub mod trial;

@@ -13,6 +13,7 @@ use crate::operator::OperatorCommand;
 use crate::setup::arguments::Setup;
 use crate::sim::arguments::Sim;
 use crate::team::arguments::TeamCommand;
+use crate::trial::TrialCommand;
 use crate::voice::arguments::{Channel, Handset, Listen, Talk};
 
 /// Gets a call for help out when the towers are down.
@@ -153,6 +154,9 @@ pub enum Command {
     /// Simulate a city, a crowd or a street on the real engine; needs no node
     #[command(subcommand)]
     Sim(Sim),
+    /// Compare relay policies on real nodes, with drills
+    #[command(subcommand)]
+    Trial(TrialCommand),
     /// Print the event log, one JSON object a line
     Events {
         /// Go on printing events as they happen

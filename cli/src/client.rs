@@ -80,7 +80,7 @@ impl Node {
         self.socket.is_some()
     }
 
-    fn connect(&self) -> Result<UnixStream, ClientError> {
+    pub fn connect(&self) -> Result<UnixStream, ClientError> {
         let sockets = self.socket.clone().map_or_else(places::client_sockets, |path| vec![path]);
         let mut obstacle = None;
         for path in &sockets {

@@ -25,6 +25,7 @@ mod status;
 mod team;
 mod tools;
 mod top;
+mod trial;
 mod via;
 mod voice;
 mod words;
@@ -93,6 +94,7 @@ fn execute(arguments: Arguments) -> anyhow::Result<ExitCode> {
         }
         Command::Report(report) => report::run(output, &report)?,
         Command::Sim(command) => sim::run(output, command)?,
+        Command::Trial(command) => return trial::run(output, command),
         Command::Events { follow } => {
             let mut events = node.send(&Request::Events { follow })?;
             while let Some(event) = events.next::<Box<RawValue>>(None)? {

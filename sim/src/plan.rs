@@ -148,7 +148,9 @@ impl Plan {
         }
         let interval = [LEAD_S, self.cut_off.as_secs_f64()];
         let callers = callers.into_iter().cycle().take(scenario.count_incidents());
-        self.incidents = callers.map(|node| (at_second(between(rng, interval)), node)).collect();
+        let mut fixed = scenario.incidents.at_s.iter().map(|at| LEAD_S + at.0);
+        let mut when = || at_second(fixed.next().unwrap_or_else(|| between(rng, interval)));
+        self.incidents = callers.map(|node| (when(), node)).collect();
         self.incidents.sort_unstable();
         for (_, node) in &self.incidents {
             self.devices[*node].has_fix = scenario.incidents.fix;
@@ -262,5 +264,25 @@ fn gateways(scenario: &Scenario, seed: u64) -> Vec<Xy> {
         Placement::Spread => spread.collect(),
         Placement::Random => (0..count).map(|_| random(1.0)).collect(),
         Placement::Clustered => (0..count).map(|_| random(0.5)).collect(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn calls_with_fixed_times_come_then_under_any_seed() {
+        let scenario = |times: &str| {
+            let text = format!("nodes.a.count = 2\ncalls = {{ from = [1, 0], at-s = {times} }}");
+            Scenario::parse("test", &text, &[])
+        };
+        let expected = [(at_second(LEAD_S), 0), (at_second(LEAD_S + 2.5), 1)];
+        for seed in [1, 2] {
+            assert_eq!(Plan::draw(&scenario("[2.5, 0]").unwrap(), seed).incidents, expected);
+        }
+        for wrong in ["[0]", "[0, 61]"] {
+            assert!(scenario(wrong).unwrap_err().to_string().contains("`calls.at-s` needs"));
+        }
     }
 }

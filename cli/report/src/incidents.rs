@@ -53,8 +53,11 @@ impl Incident {
             _ => None,
         };
         let frames = log.frames(records, log.other_frames_of(records[0].incident));
-        let starts = raised.iter().chain(records).filter_map(|it| log.run(it.run).start.as_ref());
-        let start = starts.min_by_key(|start| start.dispatch);
+        let started = raised.iter().chain(records).filter_map(|it| {
+            let run = log.run(it.run);
+            Some((run.start.as_ref()?.dispatch, run.setup_at(it.t)?))
+        });
+        let setup = started.min_by_key(|(dispatch, _)| *dispatch).map(|(_, setup)| setup.clone());
         let caller = records.iter().find_map(|record| match record.what {
             What::Raised { .. } | What::Confirmed { own: true, .. } => Some(record.node),
             What::Heard { caller, .. } => caller,
@@ -68,7 +71,7 @@ impl Incident {
         Self {
             id: records[0].incident,
             caller,
-            setup: start.map(|start| start.setup.clone()),
+            setup,
             level,
             drill,
             at,
@@ -153,7 +156,25 @@ const COLUMNS: [(&str, Cell); 22] = [
     ("time_scale", |_, incident| Some(f64::from(incident.setup.as_ref()?.time_scale?).to_string())),
 ];
 
+/// One incident's figures.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Fate {
+    pub id: IncidentId,
+    pub delivered: bool,
+    pub latency_s: Option<f64>,
+    pub transmissions: u64,
+}
+
 impl Report {
+    pub fn fates(&self) -> impl Iterator<Item = Fate> {
+        self.incidents.iter().map(|it| Fate {
+            id: it.id,
+            delivered: it.delivery.is_some(),
+            latency_s: it.latency_s(),
+            transmissions: it.transmissions,
+        })
+    }
+
     /// A row for each incident.
     pub fn write_csv(&self, to: impl Write) -> io::Result<()> {
         let row = |incident| COLUMNS.map(|(_, cell)| cell(self, incident).unwrap_or_default());

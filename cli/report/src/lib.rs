@@ -15,6 +15,7 @@ mod setups;
 mod summary;
 pub mod words;
 
+pub use incidents::Fate;
 pub use latency::Latency;
 pub use log::{Log, LogError, Setup};
 pub use setups::Group;

@@ -81,13 +81,18 @@ impl Clocks {
     }
 }
 
+/// How many nodes are on an incident's path, and have no log.
+fn count_unlogged(incidents: &[Incident], nodes: &BTreeMap<NodeId, Node>) -> usize {
+    let stops = incidents.iter().flat_map(|incident| &incident.path).map(|stop| stop.node);
+    BTreeSet::from_iter(stops.filter(|node| !nodes.contains_key(node))).len()
+}
+
 /// What the logs themselves show to be missing from them.
 fn gaps(incidents: &[Incident], nodes: &BTreeMap<NodeId, Node>) -> Vec<String> {
     let those = |test: fn(&Node) -> bool| nodes.values().filter(|node| test(node)).count();
-    let stops = incidents.iter().flat_map(|incident| &incident.path).map(|stop| stop.node);
-    let absent = BTreeSet::from_iter(stops.filter(|node| !nodes.contains_key(node)));
+    let absent = count_unlogged(incidents, nodes);
     let gaps = [
-        (absent.len(), "the frames of nodes with no log are not counted; calls' paths name"),
+        (absent, "the frames of nodes with no log are not counted; calls' paths name"),
         (
             those(|node| node.unlogged > 0),
             "frames are missing from the transmissions, as speech and media always are: `traffic` \
@@ -123,11 +128,11 @@ impl Report {
         let energy: Option<f64> = nodes.values().map(Node::energy_mj).sum();
         let latencies = incidents.iter().filter_map(Incident::latency_s).collect();
         let mixed = Vec::from_iter(setups::warning(&log));
-        let starts = log.runs.iter().filter_map(|run| run.start.as_ref());
+        let setups = log.runs.iter().flat_map(|run| run.setups());
         let in_mesh = nodes.values().filter(|node| node.is_in_mesh()).count();
         let summary = Summary {
             nodes: nodes.len() as u64,
-            policies: starts.map(|start| start.setup.policy.clone()).collect(),
+            policies: setups.map(|setup| setup.policy.clone()).collect(),
             incidents: incidents.len() as u64,
             delivered,
             confirmed: those(|incident| incident.confirmed),
@@ -143,6 +148,11 @@ impl Report {
             warnings: [log.warnings, mixed, gaps(&incidents, &nodes)].concat(),
         };
         Self { summary, incidents, nodes }
+    }
+
+    /// How many nodes are on an incident's path, and have no log.
+    pub fn count_unlogged(&self) -> usize {
+        count_unlogged(&self.incidents, &self.nodes)
     }
 
     pub(crate) fn name(&self, node: NodeId) -> Option<&str> {

@@ -7,4 +7,5 @@ mod phone;
 pub mod server;
 mod session;
 mod team;
+mod trial;
 mod vehicle;

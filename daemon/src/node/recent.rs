@@ -29,6 +29,7 @@ const COUNTED: [&str; 12] = [
 
 #[derive(Debug, Default)]
 pub struct Recent {
+    first: Option<Arc<str>>,
     lines: VecDeque<Arc<str>>,
     incidents: VecDeque<IncidentId>,
     counts: BTreeMap<&'static str, u64>,
@@ -36,7 +37,13 @@ pub struct Recent {
 
 impl Recent {
     pub fn add_line(&mut self, line: Arc<str>) {
+        self.first.get_or_insert_with(|| Arc::clone(&line));
         push_capped(&mut self.lines, KEPT, line);
+    }
+
+    /// The `start` line.
+    pub fn first_line(&self) -> Arc<str> {
+        self.first.clone().expect("a node logs its start before it takes requests")
     }
 
     pub fn count(&mut self, event: &Event) {

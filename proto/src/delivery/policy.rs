@@ -1,6 +1,4 @@
-//! The choice of relay policy, and how a parcel is set on its way.
-
-use serde::{Deserialize, Serialize};
+//! How a parcel is set on its way, under whichever relay policy is in force.
 
 use super::gradient::RouteEntry;
 use super::{Arrival, Delivery, ParcelId, Record, Table, ThreadId};
@@ -8,27 +6,11 @@ use crate::event::Speech;
 use crate::link::LinkId;
 use crate::node::Node;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Policy {
-    #[default]
-    #[serde(rename = "adaptive")]
-    Adaptive,
-    #[serde(rename = "5g-sos")]
-    FiveGSos,
-    #[serde(rename = "m-help")]
-    MHelp,
-}
-
-impl std::fmt::Display for Policy {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        self.serialize(f)
-    }
-}
-
 impl Delivery {
     /// Starts sending a parcel that did not come from a neighbour who could send it instead. One
     /// that is waiting for its next retry has it now.
     pub fn launch(&mut self, node: &mut Node, id: ParcelId) {
+        self.yield_to(node, id);
         let Some(record) = self.table.get_mut(id).filter(|it| !it.is_confirmed()) else { return };
         record.spent = false;
         match &mut self.papers {

@@ -2,6 +2,7 @@
 
 mod log;
 pub mod phone;
+mod policy;
 pub mod ptt;
 pub mod warning;
 
@@ -16,6 +17,7 @@ use crate::readings::{Battery, Dbm};
 use crate::wire::{Level, MediaId, ParcelHash, ThreadId};
 pub(crate) use log::Log;
 use phone::SwitchEvent;
+pub use policy::{Policy, TrialEnd};
 use ptt::ChannelEvent;
 use warning::VehicleEvent;
 
@@ -175,6 +177,18 @@ pub enum Event {
         trigger: Trigger,
         #[serde(rename = "call")]
         incident: Option<ThreadId>,
+    },
+    /// A trial has chosen the policy. Lines up to the next such one belong to the run `label`.
+    Trial {
+        policy: Policy,
+        time_scale: f64,
+        label: Option<String>,
+    },
+    /// The node is back under its own policy, which is this one.
+    TrialEnd {
+        policy: Policy,
+        time_scale: f64,
+        reason: TrialEnd,
     },
     #[serde(untagged)]
     Vehicle(VehicleEvent),

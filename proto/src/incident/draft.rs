@@ -118,7 +118,9 @@ impl Draft {
     pub fn sign(self, node: &mut Node) -> (Outgoing, ParcelHash) {
         let Self { author, mut envelope, mut entry, words, key, again: mut message } = self;
         let (mut parts, kind, mut outgoing) = (split(&words.text), entry.kind, Outgoing::default());
-        let is_first = envelope.revision == 0 && !node.follows_a_paper;
+        // A real incident is about to end any trial.
+        let is_papers = node.follows_a_paper && (envelope.drill || !node.in_trial);
+        let is_first = envelope.revision == 0 && !is_papers;
         if is_first
             && parts[0].len() > 2 * FIRST_WORDS
             && node.links.iter().any(|it| it.profile.is_narrow())

@@ -66,6 +66,12 @@ impl Scenario {
         require(incidents.count.is_none() || incidents.percent.is_none(), || {
             "give `calls.count` or `calls.percent`, not both".into()
         })?;
+        let times = &incidents.at_s;
+        let fit = [incidents.from.len(), self.count_incidents()] == [times.len(); 2]
+            && times.iter().all(|at| at.0 <= incidents.interval_s.0);
+        require(times.is_empty() || fit, || {
+            "`calls.at-s` needs one time for each of `calls.from`, within `calls.interval-s`".into()
+        })?;
         let numbered = |key: &str, node: u32| {
             require((node as usize) < nodes, || {
                 format!("`{key}` names node {node}, but the nodes are 0 to {}", nodes - 1)

@@ -147,6 +147,8 @@ section!(Incidents, "[calls]", {
     count: Option<Count<0, MAX_INCIDENTS>> = None,
     percent: Option<Percent> = None,
     from: Vec<u32> = Vec::new(),
+    /// A time for each of `from`, in place of a random one.
+    at_s: Vec<Seconds> = Vec::new(),
     interval_s: Seconds = Number(60.0),
     after_s: Seconds = Number(600.0),
     text_bytes: Count<0, 240> = Count(32),

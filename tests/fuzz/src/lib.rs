@@ -53,6 +53,18 @@ pub fn places(bytes: &[u8]) {
     }
 }
 
+/// No name in a plan may reach beyond its folder, or be an option of ssh's.
+pub fn plans(bytes: &[u8]) {
+    let Ok(plan) = mayday_plan::Plan::parse(&String::from_utf8_lossy(bytes)) else { return };
+    assert!(plan.calls.iter().all(|call| call.from < plan.nodes.len()));
+    assert_eq!(plan.runs().count(), plan.policies.len() * plan.repeats as usize);
+    for node in &plan.nodes {
+        assert!(!node.name.to_string().contains(['/', '.']));
+        let host = node.ssh.as_ref().map_or("", |host| host.as_str());
+        assert!(!host.starts_with('-') && !host.contains([' ', ';', '$', '`', '\'', '\n']));
+    }
+}
+
 pub fn logs(bytes: &[u8]) {
     let mut log = Log::default();
     if log.read("log", bytes).is_ok() {
@@ -87,6 +99,13 @@ mod tests {
             assert!(mayday_place::read(&text).is_ok(), "{text}");
             super::places(text.as_bytes());
         }
+    }
+
+    #[test]
+    fn the_seed_of_a_plan_is_one() {
+        let plan = include_str!("../seeds/plans/two.toml");
+        mayday_plan::Plan::parse(plan).unwrap();
+        super::plans(plan.as_bytes());
     }
 
     #[test]

@@ -35,6 +35,11 @@ pub enum Event {
         sent: u64,
         received: u64,
     },
+    /// A trial changed the policy or began one of its runs, or it ended.
+    Trial {
+        setup: Setup,
+        label: Option<String>,
+    },
     UplinkFailed,
     /// A frame about an incident came in, and was dropped.
     Overheard,
@@ -225,6 +230,9 @@ impl<'a> Fields<'a> {
                 setup: self.setup()?,
                 dispatch: self.need("dispatch")?,
             }),
+            "trial" | "trial_end" => {
+                Event::Trial { setup: self.setup()?, label: self.maybe("label")?.flatten() }
+            }
             "traffic" => Event::Traffic {
                 link: self.need("link")?,
                 sent: self.need("frames_sent")?,

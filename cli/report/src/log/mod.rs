@@ -4,6 +4,7 @@ mod files;
 mod line;
 mod pieces;
 mod record;
+mod trials;
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
@@ -33,6 +34,8 @@ pub(crate) enum Counted {
 pub(crate) struct Run {
     pub node: NodeId,
     pub start: Option<Start>,
+    /// What a trial put in force, by the `t` from which it held.
+    phases: BTreeMap<Micros, trials::Phase>,
     /// The first and last `t`.
     pub span: (Micros, Micros),
     /// The least and the greatest lead of the wall clock over `t`.
@@ -66,6 +69,7 @@ impl Log {
             self.runs.push(Run {
                 node,
                 start: None,
+                phases: BTreeMap::new(),
                 span: (t, t),
                 lead: None,
                 traffic: BTreeMap::new(),
@@ -85,6 +89,11 @@ impl Log {
             Event::Traffic { link, sent, received } => {
                 let totals = run.traffic.entry(link).or_default();
                 *totals = (totals.0.max(sent), totals.1.max(received));
+            }
+            Event::Trial { setup, label } => {
+                let phase = trials::Phase { setup, label };
+                let known = run.phases.entry(t).or_insert_with(|| phase.clone());
+                *known = phase.max(known.clone());
             }
             Event::UplinkFailed => run.uplink_failed = true,
             Event::Overheard => run.on_air = true,
@@ -137,6 +146,7 @@ impl Log {
         self.other_frames.sort_unstable();
         self.other_frames.dedup();
         self.warnings.sort();
+        self.cut_to_trial_runs();
     }
 
     /// Each incident's records, once settled: by parcel, node, run and `t`.

@@ -25,6 +25,15 @@ const MAX_NAME: usize = 64;
 impl Report {
     pub fn html(&self) -> String {
         let summary = &self.summary;
+        let lead = html! {
+            p.note { "From the event logs of " (words::nodes(summary)) "." }
+            @if summary.groups.len() > 1 { (groups(summary)) } @else { (figures(summary)) }
+        };
+        self.html_with("mayday report", &lead)
+    }
+
+    /// The page with another title, and with `lead` in place of the figures at its top.
+    pub fn html_with(&self, title: &str, lead: &Markup) -> String {
         let page = html! {
             (DOCTYPE)
             html lang="en" {
@@ -33,14 +42,13 @@ impl Report {
                     meta name="viewport" content="width=device-width, initial-scale=1";
                     meta http-equiv="Content-Security-Policy"
                         content="default-src 'none'; style-src 'unsafe-inline'";
-                    title { "mayday report" }
+                    title { (title) }
                     style { (PreEscaped(include_str!("style.css"))) }
                 }
                 body {
-                    h1 { "mayday report" }
-                    p.note { "From the event logs of " (words::nodes(summary)) "." }
-                    @if summary.groups.len() > 1 { (groups(summary)) } @else { (figures(summary)) }
-                    (caveats(summary))
+                    h1 { (title) }
+                    (lead)
+                    (caveats(&self.summary))
                     h2 { "Plots" }
                     div.plots { (plots::all(self)) }
                     h2 { "Calls" }
