@@ -1,5 +1,7 @@
-//! Times a dispatch node under load, and an incident beside a photo.
-//! Run it with `tests/bench dispatch`.
+//! Times a dispatch node under load and an incident beside a photo, and measures dispatch's memory.
+//! Run it with `tests/bench dispatch`. Add the word `memory` for only that.
+
+mod memory;
 
 use std::process::ExitCode;
 use std::time::Instant;
@@ -59,6 +61,14 @@ fn main() -> ExitCode {
 }
 
 fn measure() -> Vec<bool> {
+    let mut met = memory::measure();
+    if !std::env::args().any(|word| word == "memory") {
+        met.extend(time());
+    }
+    met
+}
+
+fn time() -> Vec<bool> {
     println!("{HEADING}");
     let mut met = Vec::from([(1, 100), (8, 20), (100, 1)].map(|(uplinks, each)| {
         let times = (0..RUNS).map(|_| intake(uplinks, each) * 1e3).collect();

@@ -1,0 +1,154 @@
+//! Lists that may be too long to hold in memory: every incident, the log and the inbox.
+
+use std::collections::BTreeMap;
+use std::future::ready;
+
+use futures_util::stream::{self, BoxStream, StreamExt};
+use mayday_api::control::Received;
+use mayday_api::export::Layout;
+use mayday_proto::Engine;
+use mayday_proto::incident::{InboxMessage, IncidentId, IncidentView};
+use mayday_proto::team::LogEntry;
+use mayday_proto::time::Moment;
+
+use super::Handle;
+use super::archive::BATCH;
+
+/// A list, a part at a time. An empty part shows that the work goes on.
+pub type Batches<T> = BoxStream<'static, Vec<T>>;
+
+/// Reads an incident's items, each with its place in the list.
+type Read<K, T> = fn(&mut Engine, Moment, IncidentId) -> Vec<(K, T)>;
+
+/// Sorts the items of many incidents, and holds only those of incidents that overlap. It reads each
+/// incident twice: to learn where its items begin, and again when the list gets there.
+struct Merge<K, T> {
+    node: Handle,
+    read: Read<K, T>,
+    unsurveyed: Vec<IncidentId>,
+    /// Once all are surveyed, the incident that begins first is last.
+    beginnings: Vec<(K, IncidentId)>,
+    /// The number keeps items of one place in the order in which they were read.
+    waiting: BTreeMap<(K, usize), T>,
+    count: usize,
+}
+
+impl<K: Copy + Ord + Send + 'static, T: Send + 'static> Merge<K, T> {
+    /// `others` are items that belong to no incident.
+    fn start(
+        node: Handle,
+        ids: Vec<IncidentId>,
+        read: Read<K, T>,
+        others: Vec<(K, T)>,
+    ) -> Batches<T> {
+        let (beginnings, waiting) = (Vec::with_capacity(ids.len()), BTreeMap::new());
+        let mut merge = Self { node, read, unsurveyed: ids, beginnings, waiting, count: 0 };
+        merge.hold(others);
+        stream::unfold(merge, |mut merge| async { Some((merge.next().await?, merge)) }).boxed()
+    }
+
+    fn hold(&mut self, items: Vec<(K, T)>) {
+        for (place, item) in items {
+            self.count += 1;
+            self.waiting.insert((place, self.count), item);
+        }
+    }
+
+    async fn survey(&mut self) {
+        let ids = self.unsurveyed.split_off(self.unsurveyed.len().saturating_sub(BATCH));
+        let read = self.read;
+        let beginning = move |engine: &mut Engine, now, id| {
+            Some((read(engine, now, id).iter().map(|(place, _)| *place).min()?, id))
+        };
+        self.beginnings.extend(self.node.read_each(ids, beginning).await.into_iter().flatten());
+        if self.unsurveyed.is_empty() {
+            self.beginnings.sort_unstable_by(|a, b| b.cmp(a));
+        }
+    }
+
+    async fn next(&mut self) -> Option<Vec<T>> {
+        if !self.unsurveyed.is_empty() {
+            self.survey().await;
+            if !self.unsurveyed.is_empty() {
+                return Some(Vec::new());
+            }
+        }
+        if self.beginnings.is_empty() && self.waiting.is_empty() {
+            return None;
+        }
+        let next = self.beginnings.split_off(self.beginnings.len().saturating_sub(BATCH));
+        let ids = next.into_iter().rev().map(|(_, id)| id).collect();
+        for items in self.node.read_each(ids, self.read).await {
+            self.hold(items);
+        }
+        let later = self.beginnings.last().map(|(place, _)| self.waiting.split_off(&(*place, 0)));
+        Some(
+            std::mem::replace(&mut self.waiting, later.unwrap_or_default()).into_values().collect(),
+        )
+    }
+}
+
+/// Each of these takes in the latest `archived` of the incidents that are on disk only.
+impl Handle {
+    async fn ids(&self, archived: usize) -> Vec<IncidentId> {
+        self.engine(move |engine, _| engine.incidents().ids(archived)).await
+    }
+
+    /// Oldest first.
+    pub async fn incidents(&self, archived: usize) -> Batches<IncidentView> {
+        let batches = stream::iter(self.ids(archived).await).chunks(BATCH);
+        let node = self.clone();
+        let views = move |ids| {
+            let node = node.clone();
+            async move { node.views(ids).await }
+        };
+        batches.then(views).boxed()
+    }
+
+    /// Every message and action of the calls and of the team, each once, in order of time.
+    pub async fn log(&self, archived: usize) -> Batches<LogEntry> {
+        let of_team = self.team("", |team, now| team.log_of_team(now)).await;
+        let read = |engine: &mut Engine, now, id| engine.team().log_of_call(now, id);
+        Merge::start(self.clone(), self.ids(archived).await, read, of_team)
+    }
+
+    /// Merges the calls' messages with the team's by age, and keeps the order of each.
+    pub async fn inbox(&self, archived: usize) -> Batches<Received> {
+        let of_team = self.team("", |team, now| team.inbox(now)).await;
+        let read = |engine: &mut Engine, now, id| engine.incidents().inbox(now, id);
+        let of_calls = Merge::start(self.clone(), self.ids(archived).await, read, Vec::new());
+        let mut team = of_team.into_iter().peekable();
+        let interleave = move |batch: Option<Vec<InboxMessage>>| {
+            let Some(batch) = batch else { return team.by_ref().map(Received::Team).collect() };
+            let mut all = Vec::new();
+            for next in batch {
+                let older = std::iter::from_fn(|| team.next_if(|it| it.age_s > next.message.age_s));
+                all.extend(older.map(Received::Team));
+                all.push(Received::Call(next));
+            }
+            all
+        };
+        of_calls.map(Some).chain(stream::iter([None])).map(interleave).boxed()
+    }
+}
+
+/// A list as a file, a piece at a time. Another thread writes each piece, so that no call waits for it.
+/// An empty batch gives an empty piece.
+pub fn write_out<T: Send + 'static>(
+    batches: Batches<T>,
+    layout: Layout<T>,
+) -> BoxStream<'static, String> {
+    let Layout { head, batch: write, separator, tail } = layout;
+    let mut before = "";
+    let pieces = batches.then(move |batch| {
+        let before = if batch.is_empty() { "" } else { std::mem::replace(&mut before, separator) };
+        async move {
+            match tokio::task::spawn_blocking(move || write(&batch)).await {
+                Ok(piece) => before.to_owned() + &piece,
+                // The process is ending, and a file with a gap must not look whole.
+                Err(_) => std::future::pending().await,
+            }
+        }
+    });
+    stream::once(ready(head)).chain(pieces).chain(stream::once(ready(tail))).boxed()
+}
