@@ -1,8 +1,10 @@
-//! This version reads what release 0.1.0 stored, and refuses what it sent. If one of these tests
-//! fails, mend the code and never the fixture: see `docs/reference/compatibility.md`.
+//! This version reads what every release stored, and refuses what 0.1.0 sent. `releases` is for the
+//! fixtures from 0.2.0 on. If one of these tests fails, mend the code and never the fixture: see
+//! `docs/reference/compatibility.md`.
 
 mod files;
 mod frames;
+mod releases;
 mod state;
 mod switched;
 

@@ -1,6 +1,7 @@
 //! Real daemons, started on copies of the state directories.
 
 use std::net::{SocketAddr, TcpListener, TcpStream};
+use std::path::Path;
 use std::process::Command;
 use std::{fs, io, thread};
 
@@ -14,21 +15,21 @@ use crate::{CALLER, DISPATCH, assert_keeps, attachment, datagram, fixture, id_of
 
 const WAITING: &str = "Smoke on the ridge";
 
-fn restored(name: &str) -> Node {
-    let mut node = Node::new(name);
+pub fn restored(state: &Path) -> Node {
+    let mut node = Node::new(state.file_name().unwrap().to_str().unwrap());
     fs::remove_dir_all(node.path("state")).unwrap();
-    Finished::of(Command::new("cp").arg("-R").arg(fixture(name)).arg(node.path("state"))).ok();
+    Finished::of(Command::new("cp").arg("-R").arg(state).arg(node.path("state"))).ok();
     node.key = Finished::of(node.maydayd().arg("id")).ok().trim().into();
     node
 }
 
 fn dispatch() -> Node {
     let sections = "[dispatch]\nlisten = '127.0.0.1:0'\n[calls]";
-    restored("dispatch").with(&format!("[trust]\nresponders = ['{CALLER}']\n{sections}"))
+    restored(&fixture("dispatch")).with(&format!("[trust]\nresponders = ['{CALLER}']\n{sections}"))
 }
 
 fn caller() -> Node {
-    restored("caller").with(&format!("[trust]\ndispatch = ['{DISPATCH}']"))
+    restored(&fixture("caller")).with(&format!("[trust]\ndispatch = ['{DISPATCH}']"))
 }
 
 /// Holds a node's list against the one that the release printed, and gives its main points.
@@ -142,8 +143,8 @@ fn a_stranger_cannot_take_the_name_that_a_responder_claimed() {
 }
 
 /// The queue belongs to the webhook's address, so the receiver must be where it was then.
-fn webhook() -> (Receiver, SocketAddr) {
-    let (receiver, address) = (Receiver::start(), SocketAddr::from(([127, 77, 68, 1], 8913)));
+pub fn webhook(address: SocketAddr) -> Receiver {
+    let receiver = Receiver::start();
     let (door, inner) =
         (wait_for("the port", || TcpListener::bind(address).ok()), receiver.address);
     thread::spawn(move || {
@@ -155,12 +156,13 @@ fn webhook() -> (Receiver, SocketAddr) {
             }
         }
     });
-    (receiver, address)
+    receiver
 }
 
 #[test]
 fn the_hand_off_queue_is_sent_and_the_upgrade_adds_nothing_to_it() {
-    let (receiver, address) = webhook();
+    let address = SocketAddr::from(([127, 77, 68, 1], 8913));
+    let receiver = webhook(address);
     let mut dispatch =
         dispatch().with(&format!("[handoff]\nwebhook-url = 'http://{address}/events'")).started();
     let mut told = Vec::new();
