@@ -8,15 +8,17 @@
 
 mod agenda;
 mod baselines;
-mod batch;
 mod contender;
 mod coverage;
 mod figures;
+mod job;
 mod ledger;
 mod map;
+mod memory;
 mod mobility;
 mod outcome;
 mod plan;
+mod pool;
 mod radio;
 mod reach;
 mod scenario;
@@ -27,10 +29,11 @@ mod talk;
 mod trace;
 mod world;
 
-pub use batch::{Job, run_all};
 pub use contender::Contender;
 pub use figures::{Step, Sweep};
+pub use job::Job;
 pub use outcome::{Estimate, Estimates, Outcome, Placed, Run, Totals};
+pub use pool::run_all;
 pub use scenario::{Change, PRESETS, Scenario, ScenarioError};
 pub use streets::Warned;
 pub use talk::{TalkCounts, Talked};

@@ -38,7 +38,7 @@ pub(crate) trait Station {
         Err(StartError::NotAVehicle)
     }
 
-    /// For push-to-talk, which no baseline has.
+    /// No baseline has one.
     fn machine(&mut self) -> Option<&mut Machine> {
         None
     }

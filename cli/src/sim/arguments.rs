@@ -67,7 +67,7 @@ pub struct Trial {
     /// Change a key of the scenario, such as calls.percent=20
     #[arg(long = "set", value_name = "KEY=VALUE")]
     pub changes: Vec<Change>,
-    /// Runs at once, each with memory of its own [default: one for each core]
+    /// The most runs at once; fewer go on if memory gets short [default: one for each core]
     #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..=1024))]
     pub jobs: Option<u16>,
 }

@@ -59,9 +59,10 @@ fn list(output: Output) -> anyhow::Result<()> {
     crate::output::print(&crate::output::json(&Vec::from_iter(entries))?)
 }
 
-/// Drawn only when stderr is a terminal.
-fn progress_bar(runs: usize) -> ProgressBar {
-    let style = ProgressStyle::with_template("{wide_bar} {percent:>3}% in {elapsed}");
+/// Follows the simulated time of all runs. It is drawn only when stderr is a terminal.
+pub fn progress_bar(runs: usize) -> ProgressBar {
+    let style =
+        ProgressStyle::with_template("{wide_bar} {percent:>3}% in {elapsed}, about {eta} left");
     let bar = ProgressBar::new(runs as u64 * Job::STEPS).with_finish(ProgressFinish::AndClear);
     bar.with_style(style.expect("a fixed template"))
 }

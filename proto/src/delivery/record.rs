@@ -25,7 +25,7 @@ pub(crate) enum Storage {
 }
 
 /// The copy of someone else's parcel that this node passes on, and whose sender gets the receipt.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Arrival {
     pub frame: Arc<ParcelFrame>,
     pub at: Moment,
@@ -53,7 +53,17 @@ impl Arrival {
     }
 }
 
-#[derive(Debug)]
+/// Frames count as equal only if they are the same allocation, which is quick to tell.
+impl PartialEq for Arrival {
+    fn eq(&self, other: &Self) -> bool {
+        let Self { ref frame, at, link, signal, place, posted } = *self;
+        Arc::ptr_eq(frame, &other.frame)
+            && (at, link, signal) == (other.at, other.link, other.signal)
+            && (place, posted) == (other.place, other.posted)
+    }
+}
+
+#[derive(Clone, Debug)]
 pub(crate) struct Proof {
     pub receipt: Verified<Receipt>,
     pub frame: Arc<ReceiptFrame>,
@@ -63,6 +73,13 @@ pub(crate) struct Proof {
 impl Proof {
     pub fn new(receipt: Verified<Receipt>, frame: Arc<ReceiptFrame>) -> Self {
         Self { receipt, frame, back: Return::default() }
+    }
+}
+
+impl PartialEq for Proof {
+    fn eq(&self, other: &Self) -> bool {
+        let Self { receipt, frame, back } = self;
+        Arc::ptr_eq(frame, &other.frame) && (receipt, back) == (&other.receipt, &other.back)
     }
 }
 
@@ -80,7 +97,7 @@ impl Note {
 }
 
 /// Rarely used fields. They are boxed to keep `Record` small in large simulations.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(super) struct Extra {
     pub note: Note,
     /// More that the layer above keeps with it, in that layer's own format. It is never sent.
@@ -93,7 +110,7 @@ pub(super) struct Extra {
     pub confirmed_signal: Option<Dbm>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Record {
     pub parcel: Verified<Parcel>,
     /// `None` for a parcel that was signed here.

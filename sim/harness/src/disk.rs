@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::convert::Infallible;
 use std::time::Duration;
 
-use mayday_proto::delivery::{ParcelHash, ParcelId, Row, Rows, Save, ThreadId};
+use mayday_proto::delivery::{Archived, ParcelHash, ParcelId, Row, Rows, Save, ThreadId};
 use mayday_proto::incident::media::{Held, MediaWrite, PIECE};
 use mayday_proto::incident::{IncidentId, MediaId};
 use mayday_proto::keys::NodeKey;
@@ -15,6 +15,8 @@ use mayday_proto::warning::Journey;
 #[derive(Clone, Debug, Default)]
 pub struct Disk {
     pub rows: BTreeMap<ParcelId, Row>,
+    /// The threads that a start leaves on disk.
+    pub ended: BTreeMap<ThreadId, Archived>,
     pub media: BTreeMap<(IncidentId, MediaId), (Held, Vec<u8>)>,
     pub clock: Checkpoint,
     /// These two are written at once. A test that wants them restored gives them back itself.
@@ -35,11 +37,14 @@ pub enum Write {
     Media(MediaWrite),
 }
 
-/// What came of a write. `None` means that the disk refused it.
+/// What came of a write.
 #[derive(Clone, Debug)]
 pub enum Written {
     /// The stored rows that the engine must be given back.
-    Rows(Option<Vec<Row>>),
+    Rows(Vec<Row>),
+    /// The same, after a batch that the disk refused.
+    Refused(Vec<Row>),
+    /// `None` if the disk refused it.
     Media(Option<Held>),
 }
 
@@ -47,12 +52,15 @@ impl Disk {
     /// Writes all of it, or nothing.
     pub fn commit(&mut self, write: Write) -> Written {
         match write {
-            Write::Rows(..) if self.full => Written::Rows(None),
+            Write::Rows(save, _) if self.full => {
+                let Ok(found) = save.recalled(self);
+                Written::Refused(found)
+            }
             Write::Media(_) if self.full => Written::Media(None),
             Write::Rows(save, clock) => {
                 let Ok(found) = save.apply(self);
                 (self.clock, self.writes) = (clock, self.writes + 1);
-                Written::Rows(Some(found))
+                Written::Rows(found)
             }
             Write::Media(MediaWrite { incident, attachment, pieces }) => {
                 let file = self.media.entry((incident, attachment.id));
@@ -89,11 +97,17 @@ impl Rows for Disk {
 
     fn put(&mut self, row: &Row) -> Result<(), Infallible> {
         self.rows.insert(row.id, row.clone());
+        self.ended.remove(&row.id.thread);
         Ok(())
     }
 
     fn delete(&mut self, id: ParcelId) -> Result<(), Infallible> {
         self.rows.remove(&id);
+        Ok(())
+    }
+
+    fn mark_ended(&mut self, thread: ThreadId, mark: Archived) -> Result<(), Infallible> {
+        self.ended.insert(thread, mark);
         Ok(())
     }
 }

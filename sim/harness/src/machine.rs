@@ -116,8 +116,10 @@ impl Machine {
 
         let (Some(engine), now) = (&mut self.engine, self.clock.read(now)) else { return };
         let engine = engine.get_mut();
-        let rows = Vec::from_iter(self.disk.rows.values().cloned());
-        engine.restore(now, &rows).expect("the disk damages nothing");
+        engine.archive().restore(self.disk.ended.clone().into_iter().collect());
+        let rows = self.disk.rows.values();
+        let rows = rows.filter(|row| !self.disk.ended.contains_key(&row.id.thread));
+        engine.restore(now, rows).expect("the disk damages nothing");
         self.disk.media.retain(|key, (held, bytes)| {
             engine.attachments().restore(*key, held.clone(), |_| Some(bytes.clone()))
         });
@@ -150,8 +152,31 @@ impl Machine {
         Some((engine, at))
     }
 
+    /// Runs `job` on the engine or, for an archived incident, on a reader of its rows.
+    pub fn read<T>(
+        &self,
+        now: Moment,
+        id: IncidentId,
+        job: impl FnOnce(&mut Engine, Moment) -> T,
+    ) -> Option<T> {
+        let (mut engine, now) = (self.engine.as_ref()?.borrow_mut(), self.clock.read(now));
+        if !engine.archive().holds(id) {
+            return Some(job(&mut engine, now));
+        }
+        let reader = engine.archive().reader(now, &[id]);
+        let opened = reader.open(self.disk.rows_of(id).cloned().collect());
+        let (mut reader, now) = opened.expect("the disk damages nothing");
+        Some(job(&mut reader, now))
+    }
+
     pub fn view(&self, now: Moment, id: IncidentId) -> Option<IncidentView> {
-        self.engine.as_ref()?.borrow_mut().incidents().view(self.clock.read(now), id)
+        self.read(now, id, |engine, now| engine.incidents().view(now, id))?
+    }
+
+    /// Every incident, archived or not, oldest first.
+    pub fn views(&self, now: Moment) -> Vec<IncidentView> {
+        let ids = self.engine.as_ref().map(|it| it.borrow_mut().incidents().ids(usize::MAX));
+        ids.into_iter().flatten().filter_map(|id| self.view(now, id)).collect()
     }
 
     /// Does nothing if no engine is running.
@@ -205,11 +230,11 @@ impl Machine {
 
     pub fn written(&mut self, now: Moment, written: Written) {
         let Some((engine, now)) = self.read_clocks(now) else { return };
+        let is_durable = matches!(written, Written::Rows(_));
         match written {
-            Written::Rows(found) => {
-                let rows = found.as_deref().unwrap_or_default();
-                engine.restore(now, rows).expect("the disk damages nothing");
-                engine.handle(now, Input::Saved(found.is_some()));
+            Written::Rows(found) | Written::Refused(found) => {
+                engine.restore(now, found).expect("the disk damages nothing");
+                engine.handle(now, Input::Saved(is_durable));
             }
             Written::Media(held) => engine.handle(now, Input::MediaWritten(held)),
         }
@@ -260,6 +285,7 @@ impl Machine {
                 Output::TeamChanged => {}
                 Output::Text(_, text) => self.unread.texts.push(text),
                 Output::Changed(id) => output.changed.push(id),
+                Output::Sweep => engine.archive().sweep(now, |_| true),
                 Output::Channel(_, news) => self.unread.channel.push(news),
                 Output::Phone(news) => self.unread.phone.push(news),
                 Output::Notice(notice) => self.unread.notices.push(notice),

@@ -118,7 +118,7 @@ mod tests {
                 if !lags {
                     world.lag.most = None;
                 }
-                world.run(&|| {}).unwrap();
+                world.run(&mut || std::ops::ControlFlow::Continue(())).unwrap();
                 Vec::from_iter(String::from_utf8(log).unwrap().lines().map(String::from))
             });
             assert!(lagging != prompt, "{policy}: no node lagged");

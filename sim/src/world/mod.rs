@@ -9,13 +9,14 @@ mod uplink;
 mod weather;
 
 use std::collections::{BTreeMap, VecDeque};
+use std::ops::ControlFlow;
 use std::time::Duration;
 
 use mayday_harness::{LINK, Machine};
 use mayday_proto::Settings;
 use mayday_proto::datagram::Datagram;
 use mayday_proto::delivery::papers::PaperSettings;
-use mayday_proto::delivery::{Policy, UplinkSettings};
+use mayday_proto::delivery::{Policy, SharedRecords, UplinkSettings};
 use mayday_proto::geo::Metres;
 use mayday_proto::keys::{Identity, NodeId, Trust};
 use mayday_proto::link::{Traffic, Transmit};
@@ -82,6 +83,8 @@ pub(crate) struct World<'a, 'log, S> {
     last_change: Moment,
     next_clustering: Moment,
     lag: lag::Lag,
+    /// Only a test turns it off, to show that it changes nothing.
+    shares_records: bool,
 }
 
 fn settings(job: Job<'_>, dispatch: &Identity, events: bool) -> Settings {
@@ -192,10 +195,15 @@ impl<'a, 'log, S: Station> World<'a, 'log, S> {
             last_change: now,
             next_clustering: now,
             lag,
+            shares_records: true,
         })
     }
 
-    pub fn run(mut self, progress: &dyn Fn()) -> Result<Run, RunError> {
+    /// Gives `None` if `step` has stopped the run.
+    pub fn run(
+        mut self,
+        step: &mut dyn FnMut() -> ControlFlow<()>,
+    ) -> Result<Option<Run>, RunError> {
         let reaches = reach::survey(self.scenario, &self.plan);
         for at in self.changes() {
             self.agenda.add(at, Due::Change, 0);
@@ -215,8 +223,13 @@ impl<'a, 'log, S: Station> World<'a, 'log, S> {
             self.now = now;
             while steps < now.as_micros() * Job::STEPS / end.as_micros() {
                 steps += 1;
-                progress();
+                if step().is_break() {
+                    return Ok(None);
+                }
                 self.trace.check()?;
+                if self.shares_records {
+                    self.share_records();
+                }
             }
             match due {
                 Due::Change => self.change(),
@@ -236,9 +249,20 @@ impl<'a, 'log, S: Station> World<'a, 'log, S> {
         self.now = end;
         self.catch_up_all();
         for _ in steps..Job::STEPS {
-            progress();
+            if step().is_break() {
+                return Ok(None);
+            }
         }
-        self.finish(&reaches)
+        self.finish(&reaches).map(Some)
+    }
+
+    fn share_records(&mut self) {
+        let mut shared = SharedRecords::default();
+        for machine in self.hosts.iter_mut().filter_map(|host| host.station.machine()) {
+            if let Some(engine) = &mut machine.engine {
+                engine.get_mut().share_records(&mut shared);
+            }
+        }
     }
 
     fn finish(mut self, reaches: &[reach::Reach]) -> Result<Run, RunError> {
@@ -319,5 +343,26 @@ impl<'a, 'log, S: Station> World<'a, 'log, S> {
         let Some(body) = step.post else { return false };
         self.post(node, body);
         true
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::station::product;
+
+    #[test]
+    fn sharing_records_changes_no_event() {
+        let changes = ["calls.count=8", "calls.interval-s=60", "calls.after-s=60"];
+        let scenario =
+            Scenario::load("ble-street", &changes.map(|it| it.parse().unwrap())).unwrap();
+        let job = Job { scenario: &scenario, policy: Contender::OF_INCIDENTS[0], seed: 1 };
+        let [shared, apart] = [true, false].map(|shares_records| {
+            let mut log = Vec::new();
+            let world = World::new(job, Trace::new(Some(&mut log), job), product).unwrap();
+            World { shares_records, ..world }.run(&mut || ControlFlow::Continue(())).unwrap();
+            log
+        });
+        assert!(shared == apart);
     }
 }
