@@ -1,10 +1,54 @@
-//! Embeds the desk's files, and MapLibre's if `npm run vendor` has put them in `web/vendor`.
+//! Embeds the desk's files, and has the linker put the code that a relay runs in one place.
 
+use std::collections::BTreeSet;
+use std::error::Error;
 use std::fmt::Write;
 use std::path::Path;
+use std::process::Command;
 use std::{env, fs};
 
-fn main() -> Result<(), Box<dyn std::error::Error>> {
+fn main() -> Result<(), Box<dyn Error>> {
+    let out = env::var("OUT_DIR")?;
+    embed_assets(Path::new(&out))?;
+    // Neither mold nor gold reads such a script, so a build that picks its own linker goes without.
+    if env::var("PROFILE")? == "release" && !env::var("CARGO_ENCODED_RUSTFLAGS")?.contains("-ld") {
+        gather_relay_code(Path::new(&out))?;
+        if env::var("TARGET")? == env::var("HOST")? && glibc_minor().is_some_and(|it| it >= 36) {
+            // The loader reads all relocations, and packing them saves half a MiB. It takes glibc 2.36.
+            println!("cargo::rustc-link-arg-bins=-Wl,-z,pack-relative-relocs");
+        }
+    }
+    Ok(())
+}
+
+fn glibc_minor() -> Option<u32> {
+    let version = Command::new("getconf").arg("GNU_LIBC_VERSION").output().ok()?.stdout;
+    str::from_utf8(&version).ok()?.trim().strip_prefix("glibc 2.")?.parse().ok()
+}
+
+/// Linux maps a program 64 KiB at a time, so a relay would otherwise hold most of the desk, TLS and
+/// the codecs in memory too. `tests/trace_relay.py` makes the list. If it is out of date, a relay
+/// only takes more memory.
+fn gather_relay_code(out: &Path) -> Result<(), Box<dyn Error>> {
+    println!("cargo::rerun-if-changed=relay-functions.txt");
+    let list = fs::read_to_string("relay-functions.txt")?;
+    // A symbol ends in a hash, which changes with the version of any library. So those that differ
+    // only in their hash come next, though many of them are other instances of a generic function.
+    let alike = list.lines().filter_map(|it| Some(format!("{}17h*", it.rsplit_once("17h")?.0)));
+    let groups = [BTreeSet::from_iter(list.lines().map(String::from)), alike.collect()];
+    let mut script = String::from("SECTIONS { .text.relay : {\n");
+    for group in groups {
+        let sections = group.iter().map(|it| format!(".text.{it} .text.unlikely.{it}\n"));
+        writeln!(script, "*({})", String::from_iter(sections))?;
+    }
+    let file = out.join("relay.ld");
+    fs::write(&file, script + "} } INSERT BEFORE .text;\n")?;
+    println!("cargo::rustc-link-arg-bins=-T{}", file.display());
+    Ok(())
+}
+
+/// MapLibre's files are among them if `npm run vendor` has put them in `web/vendor`.
+fn embed_assets(out: &Path) -> Result<(), Box<dyn Error>> {
     let mut table = String::from("&[");
     for (folder, prefix) in [("web/src", ""), ("web/vendor", "vendor/")] {
         println!("cargo::rerun-if-changed={folder}");
@@ -20,5 +64,5 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             }
         }
     }
-    Ok(fs::write(Path::new(&env::var("OUT_DIR")?).join("assets.rs"), table + "]")?)
+    Ok(fs::write(out.join("assets.rs"), table + "]")?)
 }

@@ -16,8 +16,8 @@ const WAITING_COMMANDS: usize = 65_536;
 /// Lines that wait in memory for a first incident or for disk space. The oldest are dropped.
 const MAX_UNWRITTEN: usize = 4096;
 const MAX_BATCH: usize = MAX_UNWRITTEN / 4;
-/// Lines are gathered for this long, so that one write follows an incident's burst of frames.
-const GATHER: Duration = Duration::from_millis(10);
+/// Lines come in bursts, and this is long enough for the rest of one to arrive.
+const GATHER: Duration = Duration::from_millis(1);
 
 #[derive(Debug)]
 pub enum Command {

@@ -112,7 +112,7 @@ fn footprint() -> Vec<bool> {
     air[1].kill();
     let starts = (0..10).map(|_| start_ms(&air[1])).collect();
     vec![
-        row("A relay, resident", "MiB", 10.0, vec![resident]),
+        row("A relay, resident", "MiB", 8.0, vec![resident]),
         row("Its wake-ups when idle", "a second", 1.0, vec![woken]),
         row("From its start to its first answer", "ms", 100.0, starts),
     ]

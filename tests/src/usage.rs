@@ -5,6 +5,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use crate::node::Node;
+use crate::process::Namespace;
 
 fn field(text: &str, name: &str) -> u64 {
     let line = text.lines().find_map(|line| line.strip_prefix(name)).unwrap();
@@ -49,5 +50,17 @@ impl Node {
     pub fn resident_mib(&self) -> [f64; 2] {
         let status = fs::read_to_string(format!("/proc/{}/status", self.pid())).unwrap();
         ["VmRSS:", "VmHWM:"].map(|name| field(&status, name) as f64 / 1024.0)
+    }
+}
+
+impl Namespace {
+    /// The resident memory of all that has been started in it, if anything has.
+    pub fn resident_mib(&self) -> Option<f64> {
+        let network = |process: &Path| fs::read_link(process.join("ns/net")).ok();
+        let holder = Path::new("/proc").join(self.pid().to_string());
+        let processes = fs::read_dir("/proc").unwrap().flatten().map(|entry| entry.path());
+        let inside = processes.filter(|it| *it != holder && network(it) == network(&holder));
+        let statuses = inside.flat_map(|process| fs::read_to_string(process.join("status")));
+        statuses.map(|it| field(&it, "VmRSS:") as f64 / 1024.0).reduce(|sum, mib| sum + mib)
     }
 }

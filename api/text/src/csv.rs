@@ -4,12 +4,20 @@ use std::io::{self, Write};
 
 /// Writes `header` and then `rows`. An empty cell stands for a value that is not known.
 pub fn write<Row: IntoIterator<Item = String>>(
-    to: impl Write,
+    mut to: impl Write,
     header: &[&str],
     rows: impl IntoIterator<Item = Row>,
 ) -> io::Result<()> {
+    write_rows(&mut to, [header.iter().map(|name| (*name).to_owned())])?;
+    write_rows(to, rows)
+}
+
+/// Writes further rows.
+pub fn write_rows<Row: IntoIterator<Item = String>>(
+    to: impl Write,
+    rows: impl IntoIterator<Item = Row>,
+) -> io::Result<()> {
     let mut writer = ::csv::Writer::from_writer(to);
-    writer.write_record(header.iter().map(|cell| inert(cell)))?;
     for row in rows {
         writer.write_record(row.into_iter().map(|cell| inert(&cell)))?;
     }

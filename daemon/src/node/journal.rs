@@ -23,6 +23,11 @@ const FOLLOWER_LAG: usize = 16_384;
 /// copies and its receipt. Most frames that a node receives get no line of their own.
 const TRAFFIC_DELAY: Duration = Duration::from_secs(1);
 
+/// Events wait this long to become lines, so that a call's next hop does not wait for the processor
+/// meanwhile, and one write follows a whole burst of frames.
+const GATHER: Duration = Duration::from_millis(10);
+const MAX_GATHERED: usize = 256;
+
 /// One moment, on the node's clock and on the wall's.
 pub type Stamp = (Moment, SystemTime);
 
@@ -64,6 +69,7 @@ pub enum Part {
     Key,
     Store,
     DamagedStore,
+    Archive,
     EventLog,
     Uplink,
     Http,
@@ -107,6 +113,7 @@ pub struct Journal {
     /// The totals last logged for each link. Until the first event, it is `None` and none are.
     traffic: Option<BTreeMap<String, Traffic>>,
     pub traffic_due: Option<Moment>,
+    gathered: Vec<(Stamp, Event)>,
     pub recent: Recent,
     /// Lines that were dropped because the disk was too far behind.
     pub lost: u64,
@@ -123,6 +130,7 @@ impl Journal {
             faults: BTreeMap::new(),
             traffic: None,
             traffic_due: None,
+            gathered: Vec::new(),
             recent: Recent::default(),
             lost: 0,
         }
@@ -138,7 +146,26 @@ impl Journal {
         self.lost += u64::from(self.log.try_send(command(line)).is_err());
     }
 
-    pub fn record(&mut self, stamp: Stamp, event: &Event) {
+    pub fn record(&mut self, stamp: Stamp, event: Event) {
+        self.recent.count(&event);
+        self.gathered.push((stamp, event));
+        if self.gathered.len() >= MAX_GATHERED {
+            self.flush();
+        }
+    }
+
+    /// When the gathered events are to become lines.
+    pub fn flush_due(&self) -> Option<Moment> {
+        self.gathered.first().map(|((at, _), _)| *at + GATHER)
+    }
+
+    pub fn flush(&mut self) {
+        for (stamp, event) in std::mem::take(&mut self.gathered) {
+            self.write(stamp, &event);
+        }
+    }
+
+    fn write(&mut self, stamp: Stamp, event: &Event) {
         // Noise on the air is no reason for an otherwise idle node to write.
         let noise = matches!(event, Event::Drop { incident: None, .. });
         self.add(stamp, event, if noise { Command::Hold } else { Command::Write });
@@ -146,7 +173,6 @@ impl Journal {
             self.traffic.get_or_insert_default();
             self.traffic_due.get_or_insert(stamp.0 + TRAFFIC_DELAY);
         }
-        self.recent.count(event);
         match event {
             Event::Raised { incident, revision, .. } => {
                 tracing::info!(call = %incident, revision, "call raised")
@@ -186,6 +212,7 @@ impl Journal {
     }
 
     pub fn note(&mut self, now: Moment, event: &Housekeeping<'_>) {
+        self.flush();
         // A disk that works again can take the lines that it refused.
         let due = matches!(
             event,
@@ -219,9 +246,14 @@ impl Journal {
 
     /// The log so far and the lines after it, with no gap and no overlap.
     pub fn subscribe(&mut self) -> (oneshot::Receiver<Snapshot>, broadcast::Receiver<Arc<str>>) {
+        self.flush();
         let (reply, snapshot) = oneshot::channel();
         _ = self.log.try_send(Command::Snapshot(reply));
-        let followers = self.followers.get_or_insert_with(|| broadcast::Sender::new(FOLLOWER_LAG));
-        (snapshot, followers.subscribe())
+        (snapshot, self.follow())
+    }
+
+    /// The lines from now on.
+    pub fn follow(&mut self) -> broadcast::Receiver<Arc<str>> {
+        self.followers.get_or_insert_with(|| broadcast::Sender::new(FOLLOWER_LAG)).subscribe()
     }
 }

@@ -37,7 +37,7 @@ const FLOOD_AFTER: u8 = 3;
 const ANSWER_WINDOWS: f64 = 1.5;
 
 /// A receipt's sending on one link.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Leg {
     link: LinkId,
     phase: Phase,
@@ -51,7 +51,7 @@ pub(super) struct Leg {
     quiet_until: Moment,
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Return {
     legs: Box<[Leg]>,
     /// The link on which the receipt was first heard.
@@ -63,7 +63,7 @@ pub(crate) struct Return {
 }
 
 /// The late copies of a parcel that have been answered.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 struct Late {
     counts: Vec<(NodeId, u8)>,
     floods: u8,
@@ -246,13 +246,18 @@ pub(super) fn sent(node: &Node, air: &mut Air, record: &mut Record, link: LinkId
     let Some(mut leg) = leg(record, link) else { return };
     let (repeat, quick) = (node.link(link).timing.repeat, leg.repeats.hurry(node, link, true));
     let starts_here = record.ends_here(node) || node.uplink_works();
-    let phase = match leg.reason {
-        _ if node.link(link).profile.concurrent && !starts_here => Phase::Idle,
-        _ if node.link(link).profile.long_range => Phase::Idle,
-        Speech::Return | Speech::Repeat if !leg.repeats.are_spent() => {
+    // On a lossy link, one lost answer would leave a sender to wait seconds for its next retry.
+    let is_awaited = match leg.reason {
+        Speech::Answer => leg.next.is_some() && node.link(link).is_worth_repeating(node.now),
+        reason => matches!(reason, Speech::Return | Speech::Repeat),
+    };
+    let phase = match () {
+        () if node.link(link).profile.concurrent && !starts_here => Phase::Idle,
+        () if node.link(link).profile.long_range => Phase::Idle,
+        () if is_awaited && !leg.repeats.are_spent() => {
             Phase::Listening(node.now + quick.unwrap_or(node.link(link).stretch(node.now, repeat)))
         }
-        _ => Phase::Idle,
+        () => Phase::Idle,
     };
     let quiet_until = node.now + quick.unwrap_or(repeat) / 2;
     set_leg(air, record, Leg { phase, sent_at: node.now, quiet_until, ..leg });

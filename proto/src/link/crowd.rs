@@ -9,7 +9,7 @@ const WORDS: usize = 4;
 const BITS: u32 = WORDS as u32 * u64::BITS;
 
 /// A contender's lot in a crowd. The lowest speaks first.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Ticket(pub u16);
 
 impl Ticket {

@@ -237,9 +237,19 @@ impl Link {
 
     /// Books the airtime of a datagram that is being sent.
     pub fn pace(&mut self, now: Moment, bytes: usize) {
-        let airtime = self.profile.airtime(bytes);
+        let airtime = self.profile.airtime(bytes).mul_f64(self.measured_share(now));
         let idle = now.since(self.free_at);
         self.sending_until(now + airtime.saturating_sub(BURST.min(idle)));
+    }
+
+    /// The share of the profile's airtime that a frame can really be taking. Wi-Fi's profile is its
+    /// lowest rate, and a round trip that is shorter than one frame proves a higher one. Without
+    /// this, quick repeats would wait for airtime that their earlier copies never used.
+    fn measured_share(&self, now: Moment) -> f64 {
+        match self.quick_repeat(now, 0).and(self.rtt.median()) {
+            Some(rtt) => rtt.div_duration_f64(self.profile.frame_time()).min(1.0),
+            None => 1.0,
+        }
     }
 
     pub fn sending_until(&mut self, end: Moment) {
@@ -281,13 +291,17 @@ impl Link {
         wait + wait.min(Duration::from_millis(100)).mul_f64(3.0 * self.load(now))
     }
 
+    /// Whether it has lately lost a frame, and has the airtime for a few more.
+    pub fn is_worth_repeating(&self, now: Moment) -> bool {
+        self.rtt.is_lossy(now) && !self.is_crowded() && !self.profile.is_narrow()
+    }
+
     /// The wait before a quick repeat, if one is worth making after so many `made`.
     pub fn quick_repeat(&self, now: Moment, made: u8) -> Option<Duration> {
         if made >= QUICK_REPEATS || self.is_crowded() {
             return None;
         }
-        let wait = self.rtt.wait(now)?;
-        let wait = self.stretch(now, wait.max(self.timing.step));
+        let wait = self.stretch(now, self.rtt.wait(now)?);
         (wait <= self.timing.repeat / 2).then_some(wait)
     }
 

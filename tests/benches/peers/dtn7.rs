@@ -16,6 +16,7 @@ use crate::setup::{ANSWER_BYTES, CALL_BYTES, DEADLINE, HOPS, Setup, checkout, ne
 use crate::watch::Watch;
 use crate::websocket::{self, BINARY, Reader, TEXT, Writer};
 
+pub const SYSTEM: &str = "dtn7";
 const DISCOVERY_PORT: u16 = 3003;
 const WEB: &str = "127.0.0.1:3000";
 
@@ -51,7 +52,7 @@ pub fn routed(layer: Layer, store: &'static str) -> Setup {
     let settings = format!("{}, static routes, {store} store", layer.name());
     let options =
         move |at| format!("{} -r static -R static.routes=routes -D {store}", layer.options(at));
-    setup(settings, DEADLINE, options).tuned()
+    Setup { signs_or_stores: store != "mem", ..setup(settings, DEADLINE, options).tuned() }
 }
 
 /// Each round of the janitor sends every bundle to every neighbour again, until its life is over.
@@ -67,7 +68,7 @@ fn setup(
     life: Duration,
     options: impl Fn(usize) -> String + Send + 'static,
 ) -> Setup {
-    Setup::new("dtn7", settings, move |air, receipts| {
+    let setup = Setup::new(SYSTEM, settings, move |air, receipts| {
         air.add_addresses();
         air.add_beacon_port(DISCOVERY_PORT);
         let daemons = Vec::from_iter((0..=HOPS).map(|at| daemon(air, at, &options(at))));
@@ -93,7 +94,8 @@ fn setup(
                 sleep(life);
             }
         })
-    })
+    });
+    Setup { signs_or_stores: false, ..setup }
 }
 
 fn daemon(air: &Air, at: usize, options: &str) -> Process {

@@ -38,10 +38,10 @@ fn clean(wanted: impl Fn(&Setup) -> bool) -> bool {
         dtn7::routed(Layer::Udp, "sled"),
         bare::forwarding(1),
     ];
-    let case = Case { calls: 60, loss: 0, slow_round: millis(500) };
+    let case = Case { calls: 60, loss: 0, untuned: None };
     let results = case.run(with_mayday(peers.into_iter().filter(wanted)));
     table::print("No loss", &results);
-    table::judge(&results, true)
+    table::judge(table::clean_targets(&results))
 }
 
 fn lossy(wanted: impl Fn(&Setup) -> bool) -> bool {
@@ -59,11 +59,10 @@ fn lossy(wanted: impl Fn(&Setup) -> bool) -> bool {
         dtn7::flooding(millis(1), millis(50)),
         bare::forwarding(8),
     ];
-    // Default timers run to seconds, and a call should seldom queue behind the one before.
-    let case = Case { calls: 20, loss: 30, slow_round: millis(10_000) };
+    let case = Case { calls: 200, loss: 30, untuned: Some((20, millis(10_000))) };
     let results = case.run(with_mayday(peers.into_iter().filter(wanted)));
     table::print("30% loss", &results);
-    table::judge(&results, false)
+    table::judge(table::lossy_targets(&results))
 }
 
 fn with_mayday(peers: impl Iterator<Item = Setup>) -> Vec<Setup> {

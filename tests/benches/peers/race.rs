@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 
 use mayday_tests::air::{Air, Count};
 use mayday_tests::pause;
+use mayday_tests::process::Namespace;
 
 use crate::setup::{Caller, DEADLINE, HOPS, Setup};
 
@@ -15,7 +16,7 @@ const WARM_UP: usize = 5;
 /// A call that takes longer goes on while the others have their turns.
 const TURN: Duration = Duration::from_secs(1);
 /// The least time in which every set-up calls once.
-const ROUND: Duration = Duration::from_millis(500);
+const ROUND: Duration = Duration::from_millis(250);
 /// After each turn, for what follows a receipt.
 const REST: Duration = Duration::from_millis(100);
 
@@ -23,13 +24,15 @@ pub struct Case {
     pub calls: usize,
     /// Percent, for each hearer.
     pub loss: u8,
-    /// Takes the place of [`ROUND`] while any set-up is not tuned.
-    pub slow_round: Duration,
+    /// Under loss, default timers run to seconds. So set-ups that are not tuned then make only so
+    /// many calls, this far apart, and a call seldom queues behind the one before.
+    pub untuned: Option<(usize, Duration)>,
 }
 
 pub struct Outcome {
     pub system: &'static str,
     pub settings: String,
+    pub signs_or_stores: bool,
     pub calls: usize,
     /// Of the confirmed calls, in order of length.
     pub ms: Vec<f64>,
@@ -37,11 +40,14 @@ pub struct Outcome {
     pub packets: f64,
     pub bytes: f64,
     pub beacons_a_second: f64,
+    /// The resident memory of the largest relay at the end, if relays are processes.
+    pub relay_mib: Option<f64>,
 }
 
 struct Runner {
     system: &'static str,
     settings: String,
+    signs_or_stores: bool,
     caller: Caller,
     air: Air,
     receipts: Receiver<(usize, Duration)>,
@@ -51,12 +57,21 @@ struct Runner {
 }
 
 impl Runner {
-    fn start(Setup { system, settings, start, .. }: Setup) -> Self {
+    fn start(Setup { system, settings, signs_or_stores, start, .. }: Setup) -> Self {
         let (mut air, (sender, receipts)) = (Air::chain(HOPS), channel());
         // Until its link-local address is found to be unique, a node cannot send from it.
         pause(3);
         let caller = start(&mut air, sender);
-        Self { system, settings, caller, air, receipts, made: Vec::new(), times: BTreeMap::new() }
+        Self {
+            system,
+            settings,
+            signs_or_stores,
+            caller,
+            air,
+            receipts,
+            made: Vec::new(),
+            times: BTreeMap::new(),
+        }
     }
 
     fn warm_up(&mut self) {
@@ -94,9 +109,12 @@ impl Runner {
             Vec::from_iter(times.filter(|time| *time <= DEADLINE).map(|it| it.as_secs_f64() * 1e3));
         ms.sort_by(f64::total_cmp);
         let beacons = (beacons.packets - beacons_before.packets) as f64;
+        let relays = self.air.namespaces[1..HOPS].iter();
         Outcome {
             system: self.system,
             settings: self.settings,
+            signs_or_stores: self.signs_or_stores,
+            relay_mib: relays.filter_map(Namespace::resident_mib).max_by(f64::total_cmp),
             calls,
             ms,
             packets: (traffic.packets - traffic_before.packets) as f64 / calls as f64,
@@ -107,16 +125,27 @@ impl Runner {
 }
 
 impl Case {
-    /// Gives the outcomes in the order of the set-ups, but those of the restless last.
+    /// The first outcome is that of the first set-up, which must be tuned.
     pub fn run(&self, setups: Vec<Setup>) -> Vec<Outcome> {
-        let (restless, calm): (Vec<_>, _) = setups.into_iter().partition(|setup| setup.restless);
-        let heats = std::iter::once(calm).chain(restless.into_iter().map(|setup| vec![setup]));
-        heats.flat_map(|setups| self.heat(setups)).collect()
+        let (restless, calm): (Vec<_>, Vec<_>) = setups.into_iter().partition(|it| it.restless);
+        let (quick, slow) = calm.into_iter().partition(|it| it.tuned || self.untuned.is_none());
+        // The slow ones mostly wait, so they run beside the others.
+        let mut outcomes = scope(|scope| {
+            let slow = self.untuned.map(|pace| scope.spawn(move || self.heat(slow, pace)));
+            let mut outcomes = self.heat(quick, (self.calls, ROUND));
+            outcomes.extend(slow.into_iter().flat_map(|heat| heat.join().unwrap()));
+            outcomes
+        });
+        outcomes
+            .extend(restless.into_iter().flat_map(|it| self.heat(vec![it], (self.calls, ROUND))));
+        outcomes
     }
 
-    fn heat(&self, setups: Vec<Setup>) -> Vec<Outcome> {
+    fn heat(&self, setups: Vec<Setup>, (calls, least): (usize, Duration)) -> Vec<Outcome> {
+        if setups.is_empty() {
+            return Vec::new();
+        }
         eprintln!("Chains for {}% loss: starting {}.", self.loss, setups.len());
-        let least = if setups.iter().all(|setup| setup.tuned) { ROUND } else { self.slow_round };
         let mut runners = side_by_side(setups, Runner::start);
         side_by_side(runners.iter_mut(), Runner::warm_up);
         // Reticulum's relays repeat an announce some six seconds later.
@@ -128,7 +157,7 @@ impl Case {
         }
         let before = Vec::from_iter(runners.iter().map(Runner::counts));
         let count = runners.len();
-        for round in 0..self.calls {
+        for round in 0..calls {
             let start = Instant::now();
             // Each round begins one further on, so that none always follows the longest rest.
             for at in round..round + count {

@@ -25,6 +25,8 @@ pub struct Setup {
     pub settings: String,
     /// Whether it is set for speed, and not left as its docs first have it.
     pub tuned: bool,
+    /// It signs its answer, or writes a call to disk.
+    pub signs_or_stores: bool,
     /// Its timers load the processor even between calls, so it must not run beside the others.
     pub restless: bool,
     pub start: Start,
@@ -37,7 +39,7 @@ impl Setup {
         start: impl FnOnce(&mut Air, Receipts) -> Caller + Send + 'static,
     ) -> Self {
         let (settings, start) = (settings.into(), Box::new(start));
-        Self { system, settings, tuned: false, restless: false, start }
+        Self { system, settings, tuned: false, signs_or_stores: true, restless: false, start }
     }
 
     pub fn tuned(self) -> Self {

@@ -10,7 +10,7 @@ const SYSCTLS: [(&str, u32); 2] = [
 ];
 
 pub fn hurried(setup: Setup) -> Setup {
-    let Setup { system, settings, start, .. } = setup;
+    let Setup { system, settings, signs_or_stores, start, .. } = setup;
     let hurried = Setup::new(system, format!("{settings}, TCP tuned"), move |air, receipts| {
         for home in &air.namespaces {
             // This is preferred to the route that comes with an address, which is wider.
@@ -22,5 +22,5 @@ pub fn hurried(setup: Setup) -> Setup {
         }
         start(air, receipts)
     });
-    hurried.tuned()
+    Setup { signs_or_stores, ..hurried.tuned() }
 }
