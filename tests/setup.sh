@@ -107,6 +107,14 @@ need_peers() {
             dtn7 --version "$dtn7" --bin dtnd
 }
 
+# The tests start servers of their own. Debian's package would also start one on port 22.
+need_sshd() {
+    ! command -v sshd >/dev/null || return 0
+    echo "Making /etc/ssh/sshd_not_to_be_run. Delete it if you want this host to serve ssh." >&2
+    as_root install -D -m 644 /dev/null /etc/ssh/sshd_not_to_be_run
+    need sshd:openssh-server
+}
+
 # The desk's tools, and the map libraries that the daemon embeds if they are there when it is built.
 need_web() {
     need node:nodejs npm:npm

@@ -78,6 +78,9 @@ pub struct Status {
     pub countdown: Option<Countdown>,
     #[serde(rename = "calls_held")]
     pub incidents_held: usize,
+    /// How many of those are on a dispatch's disk only.
+    #[serde(rename = "calls_archived", default)]
+    pub incidents_archived: usize,
     #[serde(rename = "calls_unconfirmed")]
     pub incidents_unconfirmed: usize,
     /// Replies and the team's messages to this node that nobody has been shown.

@@ -113,11 +113,12 @@ pub fn export(node: &Node, format: Format) -> anyhow::Result<()> {
     let log = || team::ask::<Vec<_>>(node, TeamRequest::Log {}).map(|reply| reply.value);
     let tracks = || team::ask::<Vec<_>>(node, TeamRequest::Tracks {}).map(|reply| reply.value);
     let text = match format {
-        Format::Csv => export::csv(&incidents()?),
-        Format::Geojson => export::geojson(&incidents()?),
-        Format::Log => export::team::log(&log()?),
+        Format::Csv => export::csv().whole(&incidents()?),
+        Format::Geojson => export::geojson().whole(&incidents()?),
+        Format::Log => export::team::log().whole(&log()?),
         Format::Ics309 => {
-            export::team::ics_309(&log()?, &node.ask::<Status>(&Request::Status {})?.value.name)
+            let (log, station) = (log()?, node.ask::<Status>(&Request::Status {})?.value.name);
+            export::team::ics_309(export::team::Period::default().with(&log), &station).whole(&log)
         }
         Format::Safe => export::safe_list(&safe::notes(node)?),
         Format::Gpx => export::team::gpx(&tracks()?),

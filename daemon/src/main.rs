@@ -21,6 +21,7 @@ mod sip;
 mod start;
 mod store;
 mod task;
+mod timer;
 mod uplink;
 
 use std::io::Write;

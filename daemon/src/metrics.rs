@@ -70,7 +70,9 @@ impl Metrics {
     }
 
     fn incidents(&mut self, status: &Status) {
-        self.gauge("calls_held", "Calls in memory", Some(status.incidents_held as f64));
+        self.gauge("calls_held", "Calls that the node holds", Some(status.incidents_held as f64));
+        let archived = Some(status.incidents_archived as f64);
+        self.gauge("calls_archived", "Calls that are on disk only", archived);
         let unconfirmed = Some(status.incidents_unconfirmed as f64);
         self.gauge("calls_unconfirmed", "Calls in memory with no receipt", unconfirmed);
         self.gauge("replies_unread", "Replies that nobody has read", Some(status.unread as f64));

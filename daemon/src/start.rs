@@ -31,6 +31,7 @@ use crate::node::operators::Operators;
 use crate::node::{Exit, Handle, NO_DISPATCH_KEY, Node, Part, edge, key};
 use crate::sip::Gateway;
 use crate::store::{Collection, HANDOFF};
+use crate::timer::Timer;
 use crate::uplink::Uplink;
 use crate::{broker, service, sip};
 
@@ -95,7 +96,7 @@ pub fn run(config: Config) -> anyhow::Result<()> {
 async fn serve(config: &Config) -> anyhow::Result<Exit> {
     let (mut terminate, mut interrupt) =
         (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
-    let hangup = signal(SignalKind::hangup())?;
+    let (hangup, timer) = (signal(SignalKind::hangup())?, Timer::new()?);
     // With a handler, a write past a file-size limit fails like one to a full disk.
     let _file_too_large = signal(SignalKind::from_raw(nix::libc::SIGXFSZ))?;
     umask(Mode::from_bits_truncate(0o077));
@@ -141,16 +142,16 @@ async fn serve(config: &Config) -> anyhow::Result<Exit> {
     let control = socket.serve(node.handle());
     tokio::spawn(reload(hangup, config.clone(), node.handle()));
     service::ready();
-    let exit = node
-        .run(async {
-            tokio::select! {
-                _ = terminate.recv() => {}
-                _ = interrupt.recv() => {}
-                () = control => {}
-            }
-            service::stopping();
-        })
-        .await;
+    let stop = async move {
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+            () = control => {}
+        }
+        service::stopping();
+    };
+    // Waking the runtime's main future takes two system calls, and waking a task takes none.
+    let exit = tokio::spawn(node.run(timer, stop)).await?;
     if let Some(gateway) = applications.as_ref().and_then(|it| it.gateway.get()) {
         gateway.clone().finish().await;
     }
@@ -209,6 +210,7 @@ async fn reload(mut hangup: Signal, running: Config, node: Handle) {
 async fn hand_off(node: Handle, handoff: Handoff) {
     // An incident changes several times as it is stored and signed for, and once is enough.
     const SETTLE: Duration = Duration::from_millis(100);
+    const RECEIPT_FIRST: Duration = Duration::from_millis(5);
     const LOOK_AT_CLOCK: Duration = Duration::from_secs(1);
     let mut cursor = 0;
     loop {
@@ -218,9 +220,11 @@ async fn hand_off(node: Handle, handoff: Handoff) {
         if tokio::time::timeout(patience, node.wait_for_change(cursor)).await.is_err() {
             continue;
         }
+        tokio::time::sleep(RECEIPT_FIRST).await;
         let batch = node.changes(cursor).await;
         cursor = batch.cursor;
         handoff.observe(node.views(batch.ids).await).await;
+        node.note_handed_off(cursor).await;
         tokio::time::sleep(if batch.more { Duration::ZERO } else { SETTLE }).await;
     }
 }

@@ -39,7 +39,7 @@ impl Sample {
 }
 
 /// The log has a small limit, and dispatch starts full of incidents that came as far as the hour's
-/// will, so that the hour tests every cap. Its index of changes holds twice as many as its table.
+/// will, so that the hour tests every cap. Half of the calls that it has had are in its archive.
 fn network() -> Air {
     let air = line(DISPATCH + 1, |at, node, first| {
         let node = node.with("[vehicle]\n[log]\nfile-kib = 64");

@@ -20,6 +20,15 @@ impl Message {
     pub fn read(from: &mut impl BufRead) -> Option<Self> {
         let lines = from.lines().map_while(Result::ok).take_while(|line| !line.is_empty());
         let mut message = Self { head: lines.collect(), body: Vec::new() };
+        while message.header("transfer-encoding") == "chunked" {
+            let len = usize::from_str_radix(&from.lines().next()?.ok()?, 16).ok()?;
+            let mut chunk = vec![0; len + "\r\n".len()];
+            from.read_exact(&mut chunk).ok()?;
+            if len == 0 {
+                return Some(message);
+            }
+            message.body.extend(&chunk[..len]);
+        }
         message.body.resize(message.header("content-length").parse().unwrap_or(0), 0);
         from.read_exact(&mut message.body).ok()?;
         (!message.head.is_empty()).then_some(message)

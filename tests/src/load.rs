@@ -7,7 +7,7 @@ use std::ops::Range;
 use mayday_proto::datagram::{Datagram, Frame};
 use mayday_proto::delivery::{Hop, Level, ParcelFrame};
 use mayday_proto::geo::{Fix, Metres, Point};
-use mayday_proto::incident::Raise;
+use mayday_proto::incident::{IncidentId, Raise};
 use mayday_proto::keys::{Identity, NodeId, NodeKey, Trust};
 use mayday_proto::link::{LinkId, Profile};
 use mayday_proto::readings::{Battery, Power, Readings};
@@ -25,8 +25,16 @@ pub fn engine_on_wifi(identity: Identity, settings: &Settings, seed: [u8; 32]) -
     (engine, link)
 }
 
-/// The frame in which a real engine sends a sealed incident. It depends only on the arguments.
-fn first_frame(dispatch: NodeKey, caller: u32, point: Point) -> ParcelFrame {
+pub(crate) fn secret(caller: u32) -> [u8; 32] {
+    std::array::from_fn(|at| caller.to_be_bytes()[at % 4])
+}
+
+fn point(caller: u32) -> Point {
+    Point::from_degrees(44.7 + f64::from(caller % 1000) * 1e-4, -85.6).unwrap()
+}
+
+/// A real engine that has just raised a sealed incident. It depends only on the arguments.
+pub(crate) fn calling(dispatch: NodeKey, caller: u32) -> (Engine, LinkId, IncidentId) {
     let settings = Settings {
         name: format!("unit-{caller}"),
         trust: Trust { dispatch: vec![dispatch], ..Trust::default() },
@@ -34,18 +42,34 @@ fn first_frame(dispatch: NodeKey, caller: u32, point: Point) -> ParcelFrame {
         store: false,
         ..Settings::default()
     };
-    let (now, secret) = (Moment::ZERO, std::array::from_fn(|at| caller.to_be_bytes()[at % 4]));
+    let (now, secret, point) = (Moment::ZERO, secret(caller), point(caller));
     let (mut engine, link) = engine_on_wifi(Identity::from_secret(secret), &settings, secret);
     let fix = Some(Fix { point, accuracy: Some(Metres(9.0)), taken: Some(now) });
     let power = Power::Battery(Battery { percent: 50.0, charging: None });
     engine.handle(now, Input::Readings(Readings { fix, power, ..Readings::default() }));
     let text = "The water is rising in the cellar".into();
     let raise = Raise { text, level: Some(Level::Urgent), ..Raise::default() };
-    engine.incidents().raise(now, &raise).unwrap();
-    let sent =
-        Datagram::decode(&engine.poll_transmit(now, link).unwrap().datagram, MAX_DATAGRAM).unwrap();
-    let [Ok(Frame::Parcel(frame))] = &sent.frames[..] else { panic!("not one call: {sent:?}") };
-    ParcelFrame { parcel: frame.parcel.clone(), hints: frame.hints.clone() }
+    let raised = engine.incidents().raise(now, &raise).unwrap();
+    (engine, link, raised.incident)
+}
+
+/// The first parcel in a caller's datagram, as it would be after so many relays.
+pub(crate) fn relayed(datagram: &[u8], caller: u32, relays: u8) -> Option<ParcelFrame> {
+    let sent = Datagram::decode(datagram, MAX_DATAGRAM).unwrap();
+    let frame = sent.frames.iter().find_map(|frame| match frame {
+        Ok(Frame::Parcel(frame)) => Some(frame),
+        _ => None,
+    })?;
+    let mut hints = frame.hints.clone();
+    hints.hops += relays;
+    hints.trail.extend((0..relays).map(|relay| Hop {
+        id: NodeId([relay; 4]),
+        place: Some((point(caller), None)),
+        signal: None,
+        cell: None,
+        carried: false,
+    }));
+    Some(ParcelFrame { parcel: frame.parcel.clone(), hints })
 }
 
 /// A post of one incident from each of these callers.
@@ -58,17 +82,9 @@ pub fn post_relayed(dispatch: &str, callers: Range<u32>, relays: u8) -> Vec<u8> 
     let dispatch: NodeKey = dispatch.parse().unwrap();
     let mut post = DatagramBuilder::new(MAX_POST);
     for caller in callers {
-        let point = Point::from_degrees(44.7 + f64::from(caller % 1000) * 1e-4, -85.6).unwrap();
-        let mut frame = first_frame(dispatch, caller, point);
-        frame.hints.hops += relays;
-        frame.hints.trail.extend((0..relays).map(|relay| Hop {
-            id: NodeId([relay; 4]),
-            place: Some((point, None)),
-            signal: None,
-            cell: None,
-            carried: false,
-        }));
-        assert!(post.push(&frame));
+        let (mut engine, link, _) = calling(dispatch, caller);
+        let sent = engine.poll_transmit(Moment::ZERO, link).unwrap();
+        assert!(post.push(&relayed(&sent.datagram, caller, relays).unwrap()));
     }
     post.finish()
 }

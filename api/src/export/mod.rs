@@ -5,6 +5,7 @@ pub mod team;
 use mayday_proto::incident::IncidentView;
 use mayday_proto::team::SafeNote;
 use mayday_proto::time::Utc;
+use serde::Serialize;
 use serde_json::{Value, json};
 
 use crate::location::{Location, Source};
@@ -59,32 +60,59 @@ fn fields(incident: &IncidentView) -> impl Iterator<Item = (&'static str, Value)
     COLUMNS.iter().map(move |(name, value)| (*name, value(incident, at)))
 }
 
-/// Excel reads a file as UTF-8 only if it starts with a byte-order mark.
-fn spreadsheet<Row: IntoIterator<Item = String>>(
-    header: &[&str],
-    rows: impl IntoIterator<Item = Row>,
-) -> String {
-    let mut written = Vec::from("\u{feff}");
-    mayday_text::csv::write(&mut written, header, rows)
+/// A file that can be written a batch of items at a time.
+#[derive(Debug)]
+pub struct Layout<T> {
+    pub head: String,
+    pub batch: fn(&[T]) -> String,
+    /// It goes between two batches that are not empty.
+    pub separator: &'static str,
+    pub tail: String,
+}
+
+impl<T> Layout<T> {
+    pub fn whole(self, items: &[T]) -> String {
+        self.head + &(self.batch)(items) + &self.tail
+    }
+}
+
+pub fn json_array<T: Serialize>() -> Layout<T> {
+    let batch = |items: &[T]| {
+        let array = serde_json::to_string(items).expect("an item has only string keys");
+        array[1..array.len() - 1].to_owned()
+    };
+    Layout { head: "[".into(), batch, separator: ",", tail: "]".into() }
+}
+
+fn lines<Row: IntoIterator<Item = String>>(rows: impl IntoIterator<Item = Row>) -> String {
+    let mut written = Vec::new();
+    mayday_text::csv::write_rows(&mut written, rows)
         .expect("rows of one length are written to memory");
     String::from_utf8(written).expect("every cell is a string")
 }
 
+/// Excel reads a file as UTF-8 only if it starts with a byte-order mark.
+fn spreadsheet<T>(header: &[&str], batch: fn(&[T]) -> String) -> Layout<T> {
+    let head = format!("\u{feff}{}", lines([header.iter().map(|name| (*name).to_owned())]));
+    Layout { head, batch, separator: "", tail: String::new() }
+}
+
 /// A header, and a row for each incident. An empty cell is a value that is not known.
-pub fn csv(incidents: &[IncidentView]) -> String {
-    let cell = |(_, value)| match value {
-        Value::Null => String::new(),
-        Value::String(text) => text,
-        other => other.to_string(),
-    };
-    let rows = incidents.iter().map(|incident| fields(incident).map(cell));
-    spreadsheet(&COLUMNS.map(|(name, _)| name), rows)
+pub fn csv() -> Layout<IncidentView> {
+    spreadsheet(&COLUMNS.map(|(name, _)| name), |incidents| {
+        let cell = |(_, value)| match value {
+            Value::Null => String::new(),
+            Value::String(text) => text,
+            other => other.to_string(),
+        };
+        lines(incidents.iter().map(|incident| fields(incident).map(cell)))
+    })
 }
 
 /// The heading of the names says that they are unverified, because the file travels without the desk.
 pub fn safe_list(notes: &[SafeNote]) -> String {
     let time = |at: Option<Utc>| at.map(|it| it.to_string()).unwrap_or_default();
-    let rows = notes.iter().cloned().map(|note| {
+    let row = |note: SafeNote| {
         [
             note.name,
             note.open_call.map(|call| call.to_string()).unwrap_or_default(),
@@ -97,7 +125,7 @@ pub fn safe_list(notes: &[SafeNote]) -> String {
             time(note.received_at),
             note.id.to_string(),
         ]
-    });
+    };
     let header = [
         "unverified_name",
         "open_call_for_help",
@@ -110,23 +138,29 @@ pub fn safe_list(notes: &[SafeNote]) -> String {
         "received_at",
         "id",
     ];
-    spreadsheet(&header, rows)
+    spreadsheet(&header, |rows: &[[String; 10]]| lines(rows.iter().cloned()))
+        .whole(&Vec::from_iter(notes.iter().cloned().map(row)))
+}
+
+fn feature(incident: &IncidentView) -> String {
+    let point = |at: Location| json!({ "type": "Point", "coordinates": [at.lon, at.lat] });
+    let messages = ("messages", json!(incident.messages));
+    inert_json(&json!({
+        "type": "Feature",
+        "id": incident.id,
+        "geometry": Location::of(incident).map(point),
+        "properties": Value::from_iter(fields(incident).chain([messages])),
+    }))
 }
 
 /// A feature for each incident (RFC 7946). One with no position has a null geometry.
-pub fn geojson(incidents: &[IncidentView]) -> String {
-    let feature = |incident: &IncidentView| {
-        let point = |at: Location| json!({ "type": "Point", "coordinates": [at.lon, at.lat] });
-        let messages = ("messages", json!(incident.messages));
-        inert_json(&json!({
-            "type": "Feature",
-            "id": incident.id,
-            "geometry": Location::of(incident).map(point),
-            "properties": Value::from_iter(fields(incident).chain([messages])),
-        }))
-    };
-    let features = Vec::from_iter(incidents.iter().map(feature)).join(",\n");
-    format!("{{\"type\":\"FeatureCollection\",\"features\":[\n{features}\n]}}\n")
+pub fn geojson() -> Layout<IncidentView> {
+    Layout {
+        head: "{\"type\":\"FeatureCollection\",\"features\":[\n".into(),
+        batch: |incidents| Vec::from_iter(incidents.iter().map(feature)).join(",\n"),
+        separator: ",\n",
+        tail: "\n]}\n".into(),
+    }
 }
 
 /// JSON that stays text even where it is pasted into a page.

@@ -7,7 +7,7 @@ use mayday_proto::time::Utc;
 use mayday_text::printable;
 use serde_json::json;
 
-use super::{inert_json, spreadsheet};
+use super::{Layout, inert_json, lines, spreadsheet};
 
 const STYLE: &str = "body { font: 10pt sans-serif } table { border-collapse: collapse; width: 100% } \
     th, td { border: 1px solid; padding: 3px; text-align: start; vertical-align: top } \
@@ -46,23 +46,55 @@ fn what(entry: LogKind) -> &'static str {
     }
 }
 
-pub fn log(log: &[LogEntry]) -> String {
-    let rows = log.iter().cloned().map(|entry| {
-        let LogEntry { time, from, to, call, text, kind, operator, delivered, id } = entry;
-        let time = time.map(|it| it.to_string()).unwrap_or_default();
-        let call = call.map(|it| it.to_string()).unwrap_or_default();
-        let (kind, operator) = (what(kind).into(), operator.unwrap_or_default());
-        [time, from, to, call, text, kind, operator, delivered.to_string(), id.to_string()]
-    });
+fn log_row(entry: LogEntry) -> [String; 9] {
+    let LogEntry { time, from, to, call, text, kind, operator, delivered, id } = entry;
+    let time = time.map(|it| it.to_string()).unwrap_or_default();
+    let call = call.map(|it| it.to_string()).unwrap_or_default();
+    let (kind, operator) = (what(kind).into(), operator.unwrap_or_default());
+    [time, from, to, call, text, kind, operator, delivered.to_string(), id.to_string()]
+}
+
+pub fn log() -> Layout<LogEntry> {
     let header = ["time", "from", "to", "call", "text", "kind", "operator", "delivered", "id"];
-    spreadsheet(&header, rows)
+    spreadsheet(&header, |log| lines(log.iter().cloned().map(log_row)))
+}
+
+/// The earliest and the latest time in a log.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Period(Option<(Utc, Utc)>);
+
+impl Period {
+    pub fn with(self, log: &[LogEntry]) -> Self {
+        let known = self.0.into_iter().flat_map(<[Utc; 2]>::from);
+        let times = known.chain(log.iter().filter_map(|entry| entry.time));
+        Self(times.clone().min().zip(times.max()))
+    }
+}
+
+fn printed_time(at: Option<Utc>) -> String {
+    at.map(|at| at.to_string().replace('T', " ").replace('Z', " UTC")).unwrap_or_default()
+}
+
+fn ics_309_rows(log: &[LogEntry]) -> String {
+    let rows = html! {
+        @for entry in log {
+            tr {
+                td { (printed_time(entry.time)) }
+                td dir="auto" { (printable(&entry.from)) }
+                td dir="auto" { (printable(&entry.to)) }
+                td { (entry.call.map(|id| format!("{:.12}", id.to_string())).unwrap_or_default()) }
+                td { (what(entry.kind)) @if !entry.delivered { ", NOT confirmed" } }
+                td dir="auto" { (printable(entry.operator.as_deref().unwrap_or_default())) }
+                td dir="auto" { (Vec::from_iter(entry.text.lines().map(printable)).join("\n")) }
+            }
+        }
+    };
+    rows.into_string()
 }
 
 /// `station` is the name of the node that kept the log.
-pub fn ics_309(log: &[LogEntry], station: &str) -> String {
-    let time = |at: Utc| at.to_string().replace('T', " ").replace('Z', " UTC");
-    let times = || log.iter().filter_map(|entry| entry.time);
-    let [first, last] = [times().min(), times().max()].map(|at| at.map(time).unwrap_or_default());
+pub fn ics_309(period: Period, station: &str) -> Layout<LogEntry> {
+    let (first, last) = period.0.unzip();
     let page = html! {
         (DOCTYPE)
         html lang="en" {
@@ -71,26 +103,17 @@ pub fn ics_309(log: &[LogEntry], station: &str) -> String {
             style { (PreEscaped(STYLE)) }
             h1 { "Communications log (ICS 309)" }
             p { "Incident name: ____________________" }
-            p { "Operational period: " (first) " to " (last) }
+            p { "Operational period: " (printed_time(first)) " to " (printed_time(last)) }
             p { "Station: " (printable(station)) }
             table {
                 thead { tr { @for name in ["Time", "From", "To", "Call", "What", "Operator", "Message"] { th { (name) } } } }
-                @for entry in log {
-                    tr {
-                        td { (entry.time.map(time).unwrap_or_default()) }
-                        td dir="auto" { (printable(&entry.from)) }
-                        td dir="auto" { (printable(&entry.to)) }
-                        td { (entry.call.map(|id| format!("{:.12}", id.to_string())).unwrap_or_default()) }
-                        td { (what(entry.kind)) @if !entry.delivered { ", NOT confirmed" } }
-                        td dir="auto" { (printable(entry.operator.as_deref().unwrap_or_default())) }
-                        td dir="auto" { (Vec::from_iter(entry.text.lines().map(printable)).join("\n")) }
-                    }
-                }
             }
             p { "Prepared by: ____________________ Signature: ____________________" }
         }
     };
-    page.into_string()
+    let mut head = page.into_string();
+    let tail = head.split_off(head.rfind("</table>").expect("the page has a table"));
+    Layout { head, batch: ics_309_rows, separator: "", tail }
 }
 
 pub fn gpx(tracks: &[Track]) -> String {

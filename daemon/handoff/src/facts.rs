@@ -74,6 +74,7 @@ fn latest_messages(incident: &IncidentView) -> Vec<Said> {
         });
     }
     latest.reverse();
+    latest.shrink_to_fit();
     latest
 }
 

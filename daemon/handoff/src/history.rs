@@ -39,12 +39,15 @@ pub struct History {
     /// How far a reader has shown the incident to be, while the observed views lag behind.
     #[serde(skip)]
     pub ahead: Option<Step>,
+    /// It is higher the more lately the outbox has asked for it.
+    #[serde(skip)]
+    pub used: u64,
 }
 
 impl History {
     pub fn new(first: Notice) -> Self {
         let (latest, cursors) = (first.into(), BTreeMap::new());
-        Self { earlier: Vec::new(), latest, cursors, step: None, seen: false, ahead: None }
+        Self { earlier: Vec::new(), latest, cursors, step: None, seen: false, ahead: None, used: 0 }
     }
 
     fn notices(&self) -> impl DoubleEndedIterator<Item = &Arc<Notice>> {
@@ -53,6 +56,11 @@ impl History {
 
     pub fn is_open(&self) -> bool {
         self.latest.kind != Kind::Cancel
+    }
+
+    /// Whether it has ended, and every target has been told.
+    pub fn is_finished(&self) -> bool {
+        !self.is_open() && self.cursors.values().all(|it| it.done >= self.latest.sequence)
     }
 
     fn standing_alert(&self) -> Option<u32> {

@@ -1,7 +1,7 @@
 //! Hands incidents to the systems that agencies run. See docs/reference/handoff.md.
 //!
 //! Each material change to an incident becomes a `notice` in that incident's `history`. The
-//! `outbox` holds every history and a `queue` for each target, and the `ledger` is its copy on
+//! `outbox` holds a `queue` for each target, and keeps the histories in the `ledger`, on
 //! disk. The `writer` thread updates the outbox. In `send`, a worker thread for each target sends
 //! what is in that target's queue. Members' positions pass all that by: each `unit` goes straight to
 //! TAK.
@@ -31,6 +31,7 @@ use mayday_proto::team::RosterEntry;
 use tokio::sync::{oneshot, watch};
 
 pub use check::check;
+pub use format::atom::Feed;
 pub use ledger::Ledger;
 pub use notice::Desk;
 use notice::Notice;
@@ -63,6 +64,7 @@ impl Handoff {
     /// it is.
     pub async fn observe(&self, incidents: Vec<IncidentView>) {
         self.update(move |outbox| {
+            outbox.recall(incidents.iter().map(|incident| incident.id));
             for incident in &incidents {
                 outbox.observe(incident);
             }
@@ -82,20 +84,19 @@ impl Handoff {
 
     /// The incident's latest CAP message, as it is pushed.
     pub async fn cap(&self, incident: &IncidentView) -> String {
-        let view = incident.clone();
-        let latest = self.update(move |outbox| outbox.catch_up(&view)).await;
-        let notice = latest.flatten().unwrap_or_else(|| self.unrecorded(incident).into());
+        let latest = self.latest(vec![incident.clone()]).await.pop();
+        let notice = latest.unwrap_or_else(|| self.unrecorded(incident).into());
         format::cap::message(&notice, &self.shared.desk)
     }
 
-    /// An Atom feed with an entry for each incident that is open or lately ended.
-    pub async fn feed(&self, incidents: Vec<IncidentView>, base_url: &str) -> String {
-        let (shared, url) = (Arc::clone(&self.shared), base_url.to_owned());
-        let feed = self.update(move |outbox| {
-            let latest = incidents.iter().filter_map(|incident| outbox.catch_up(incident));
-            format::atom::feed(latest.collect(), &shared.desk, &url)
-        });
-        feed.await.unwrap_or_else(|| format::atom::feed(Vec::new(), &self.shared.desk, base_url))
+    /// Gives each incident an entry in a feed, if it is open or lately ended.
+    pub async fn add_to_feed(&self, feed: &mut Feed, incidents: Vec<IncidentView>) {
+        feed.add(self.latest(incidents).await);
+    }
+
+    /// The feed in Atom.
+    pub fn write_feed(&self, feed: Feed, base_url: &str) -> String {
+        format::atom::feed(feed, &self.shared.desk, base_url)
     }
 
     /// The incident as a Cursor-on-Target alert or cancel, dated now.
@@ -113,6 +114,14 @@ impl Handoff {
     /// Whether a message is waiting for any target.
     pub fn is_sending(&self) -> bool {
         self.shared.status.is_sending()
+    }
+
+    async fn latest(&self, incidents: Vec<IncidentView>) -> Vec<Arc<Notice>> {
+        let latest = self.update(move |outbox| {
+            outbox.recall(incidents.iter().map(|incident| incident.id));
+            incidents.iter().filter_map(|incident| outbox.catch_up(incident)).collect()
+        });
+        latest.await.unwrap_or_default()
     }
 
     fn unrecorded(&self, incident: &IncidentView) -> Notice {

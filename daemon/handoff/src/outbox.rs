@@ -1,22 +1,22 @@
-//! Every incident's history and every target's queue. It lives in memory, so that messages still go
-//! out while the disk is full or failing, and `save` brings the ledger up to date.
+//! Every target's queue, and the histories that are in use. `save` brings the ledger up to date, and
+//! other histories are read from there when they are needed. One that is not saved stays in memory, so
+//! messages still go out while the disk is full or failing.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use mayday_proto::delivery::DISPATCH_CAPACITY;
 use mayday_proto::incident::{IncidentId, IncidentView};
 
 use crate::facts::Facts;
 use crate::history::History;
 use crate::ledger::{Ledger, MAX_ROWS, Storage};
 use crate::notice::{Kind, Notice, step_of};
-use crate::queue::Queue;
+use crate::queue::{MAX_INCIDENTS, Queue};
 use crate::shared::Shared;
 use crate::target::{CAP, Outcome, Target, fingerprint};
 
-/// More than dispatch holds, so that an incident it still shows is seldom forgotten here.
-const MAX_INCIDENTS: usize = DISPATCH_CAPACITY * 3 / 2;
+/// The saved histories that stay in memory. Others leave when there are twice as many.
+const CACHED: usize = 512;
 const EVICTED_AT_ONCE: usize = MAX_INCIDENTS / 64;
 
 #[derive(Debug)]
@@ -26,43 +26,88 @@ pub struct Outbox {
     queues: BTreeMap<Target, Queue>,
     storage: Storage,
     unsaved: BTreeSet<IncidentId>,
-    /// Open incidents that TAK had before a restart, and whose alerts need refreshing.
-    pub resumed: Vec<IncidentId>,
+    /// Open incidents that TAK may have had before a restart, and whose alerts need refreshing.
+    pub resumed: BTreeSet<IncidentId>,
+    /// Counts the requests for histories.
+    uses: u64,
     /// Whether the workers have something new to do.
     pub news: bool,
+}
+
+/// The settings may have changed since a history was stored. Says whether a target has gone.
+fn fit_to_settings(history: &mut History, shared: &Shared) -> bool {
+    if !shared.settings.include_private {
+        history.withhold_confidential();
+    }
+    let targets = history.cursors.len();
+    history.cursors.retain(|name, _| shared.targets.iter().any(|(it, _)| it.name == name));
+    history.cursors.len() < targets
 }
 
 impl Outbox {
     pub fn open(ledger: Box<dyn Ledger>, shared: Arc<Shared>) -> Self {
         let targets = shared.targets.iter();
         let queues = targets.map(|(target, to)| (*target, Queue::new(*target, fingerprint(to))));
-        let (histories, unsaved, resumed) = Default::default();
+        let (histories, unsaved, resumed, uses, news) = Default::default();
         let (queues, storage) = (queues.collect(), Storage::new(ledger));
-        let mut outbox = Self { shared, histories, queues, storage, unsaved, resumed, news: false };
+        let mut outbox = Self { shared, histories, queues, storage, unsaved, resumed, uses, news };
         outbox.save();
         outbox
     }
 
+    /// Fills the queues, and keeps in memory only the histories that must be written again.
     fn read_ledger(&mut self) {
-        for mut history in self.storage.read_once() {
+        let Self { shared, histories, queues, storage, unsaved, news, .. } = self;
+        storage.read_once(|mut history| {
             let id = history.latest.facts.id;
-            if self.histories.contains_key(&id) {
-                continue;
+            if histories.contains_key(&id) {
+                return;
             }
-            let targets = history.cursors.len();
-            history.cursors.retain(|name, _| self.queues.keys().any(|it| it.name == name));
-            if history.cursors.len() < targets {
-                self.unsaved.insert(id);
-            }
-            if !self.shared.settings.include_private {
-                history.withhold_confidential();
-            }
+            let was_refused = history.cursors.values().any(|cursor| cursor.refused);
+            let has_changed = fit_to_settings(&mut history, shared) || was_refused;
             history.offer_again();
-            for queue in self.queues.values_mut() {
+            for queue in queues.values_mut() {
                 queue.place(&history);
             }
-            self.histories.insert(id, history);
-            self.news = true;
+            if has_changed || history.is_finished() {
+                unsaved.insert(id);
+                histories.insert(id, history);
+            }
+            *news = true;
+        });
+    }
+
+    /// Brings these incidents' histories into memory, where they stay until the next save. Do this before
+    /// showing their views, or they would be handed off as new. Says whether the ledger could be read.
+    pub fn recall(&mut self, ids: impl IntoIterator<Item = IncidentId>) -> bool {
+        self.uses += 1;
+        let mut absent = Vec::new();
+        for id in ids {
+            match self.histories.get_mut(&id) {
+                Some(history) => history.used = self.uses,
+                None => absent.push(id),
+            }
+        }
+        for ids in absent.chunks(MAX_ROWS) {
+            let Some(found) = self.storage.recall(ids) else { return false };
+            for mut history in found {
+                fit_to_settings(&mut history, &self.shared);
+                history.used = self.uses;
+                self.histories.insert(history.latest.facts.id, history);
+            }
+        }
+        true
+    }
+
+    /// Drops the histories that have not been used lately. All must be saved.
+    fn shrink(&mut self) {
+        if self.histories.len() > 2 * CACHED {
+            let idle = self.histories.iter().filter(|(_, history)| history.ahead.is_none());
+            let mut idle = Vec::from_iter(idle.map(|(id, history)| (history.used, *id)));
+            idle.sort_unstable();
+            for (_, id) in &idle[..idle.len().saturating_sub(CACHED)] {
+                self.histories.remove(id);
+            }
         }
     }
 
@@ -120,7 +165,7 @@ impl Outbox {
             && self.queues.keys().any(|it| it.needs_refreshing)
         {
             self.news = true;
-            self.resumed.push(incident.id);
+            self.resumed.insert(incident.id);
         }
         is_news
     }
@@ -140,6 +185,7 @@ impl Outbox {
             self.evict();
         }
         let mut history = History::new(notice);
+        history.used = self.uses;
         if history.latest.is_lone_cancel() && !history.latest.is_old_news() {
             // A CAP Cancel means nothing without a message to refer to.
             for (&target, queue) in self.queues.iter().filter(|(it, _)| it.name != CAP) {
@@ -149,7 +195,8 @@ impl Outbox {
         self.histories.insert(id, history);
     }
 
-    /// Forgets some incidents. Those with nothing waiting go first, and among them the ended ones.
+    /// Forgets some incidents, when the disk has long refused them. Those with nothing waiting go first,
+    /// and among them the ended ones.
     fn evict(&mut self) {
         let mut worth = Vec::from_iter(self.histories.iter().map(|(&id, history)| {
             let waits = self.queues.values().any(|queue| queue.holds(id));
@@ -175,7 +222,20 @@ impl Outbox {
     }
 
     /// The next notice of each of the first `limit` incidents that wait for `target`.
-    pub fn next(&self, target: Target, limit: usize) -> Vec<Arc<Notice>> {
+    pub fn next(&mut self, target: Target, limit: usize) -> Vec<Arc<Notice>> {
+        while let Some(queue) = self.queues.get(&target) {
+            let mut lost = Vec::from_iter(queue.incidents().take(limit));
+            let is_read = self.recall(lost.iter().copied());
+            lost.retain(|id| is_read && !self.histories.contains_key(id));
+            if lost.is_empty() {
+                break;
+            }
+            for queue in self.queues.values_mut() {
+                for &id in &lost {
+                    queue.dropped += queue.remove(id);
+                }
+            }
+        }
         let incidents = self.queues.get(&target).into_iter().flat_map(Queue::incidents);
         let next = |id| self.histories.get(&id)?.waiting(target).next().cloned();
         incidents.filter_map(next).take(limit).collect()
@@ -194,6 +254,7 @@ impl Outbox {
 
     pub fn settle(&mut self, target: Target, notice: &Notice, outcome: &Outcome) {
         let id = notice.facts.id;
+        self.recall([id]);
         let cursor = self.histories.get_mut(&id).and_then(|it| it.cursors.get_mut(target.name));
         let (Some(cursor), Some(queue)) = (cursor, self.queues.get_mut(&target)) else { return };
         match outcome {
@@ -205,6 +266,10 @@ impl Outbox {
             Outcome::Failed(_) => queue.send_to_back(id),
             Outcome::Down(_) => {}
         }
+    }
+
+    pub fn is_unreadable(&self) -> bool {
+        self.storage.is_unreadable()
     }
 
     pub fn is_saved(&self) -> bool {
@@ -226,6 +291,9 @@ impl Outbox {
             for id in &ids {
                 self.unsaved.remove(id);
             }
+        }
+        if self.is_saved() {
+            self.shrink();
         }
         let counts = self.queues.iter().map(|(&target, queue)| (target, queue.counts()));
         self.shared.status.set_outbox(counts.collect(), self.storage.problems());

@@ -2,12 +2,15 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use mayday_proto::delivery::Level;
+use mayday_proto::delivery::{DISPATCH_CAPACITY, Level};
 use mayday_proto::incident::IncidentId;
 
 use crate::history::History;
 use crate::status::Counts;
 use crate::target::Target;
+
+/// The most in a queue, and in memory. It is more than dispatch holds there.
+pub const MAX_INCIDENTS: usize = DISPATCH_CAPACITY * 3 / 2;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 struct Rank {
@@ -54,6 +57,9 @@ impl Queue {
         if let Some(next) = history.waiting(self.target).next() {
             let rank = Rank { failures: 0, precedence: facts.precedence(), since_s: next.sent_s };
             self.insert(facts.id, rank, history.waiting(self.target).count());
+        }
+        if let Some(&(_, last)) = self.order.last().filter(|_| self.order.len() > MAX_INCIDENTS) {
+            self.dropped += self.remove(last);
         }
     }
 

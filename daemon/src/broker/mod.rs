@@ -14,6 +14,7 @@ use std::time::Duration;
 use mayday_api::config;
 use mayday_proto::incident::IncidentId;
 use mayday_proto::keys::NodeKey;
+use mayday_proto::time::Moment;
 use mayday_proto::{Engine, Input};
 use rumqttc::{Event, EventLoop, MqttOptions, Packet, Publish};
 use tokio::sync::mpsc;
@@ -31,6 +32,9 @@ const BACKLOG: usize = 16;
 /// How many published incidents are remembered, by their digests. Each part of an attachment that
 /// arrives by radio is a change to its incident, but nothing new to publish.
 const REMEMBERED: usize = 64;
+
+/// Incidents that are read in one go.
+const SHARED_AT_ONCE: usize = 64;
 
 #[derive(Debug)]
 enum News {
@@ -53,6 +57,14 @@ pub fn spawn(broker: &config::Broker, options: MqttOptions, node: Handle, key: N
     let (news, heard) = mpsc::channel(BACKLOG);
     tokio::spawn(desk.clone().listen(events, news, broker.url.to_string()));
     tokio::spawn(desk.speak(heard));
+}
+
+fn datagrams(engine: &mut Engine, now: Moment, ids: Vec<IncidentId>) -> Vec<Vec<u8>> {
+    let (mut left, mut all) = (ids.into_iter(), Vec::new());
+    while left.len() > 0 {
+        all.extend(engine.desk().share(now, &mut left));
+    }
+    all
 }
 
 impl Desk {
@@ -146,14 +158,21 @@ impl Desk {
     }
 
     async fn share(&self, ids: Vec<IncidentId>) {
-        let mut left = ids.into_iter();
-        while left.len() > 0 {
-            let datagrams;
-            (datagrams, left) = self
-                .node
-                .engine(move |engine, now| (engine.desk().share(now, &mut left), left))
-                .await;
-            for datagram in datagrams {
+        for batch in ids.chunks(SHARED_AT_ONCE) {
+            let ids = batch.to_vec();
+            let in_memory = self.node.engine(move |engine, now| {
+                let (archived, held): (Vec<_>, _) =
+                    ids.into_iter().partition(|id| engine.archive().holds(*id));
+                (datagrams(engine, now, held), archived)
+            });
+            let (mut all, archived) = in_memory.await;
+            if !archived.is_empty() {
+                let ids = archived.clone();
+                let read =
+                    self.node.in_archive(ids, |engine, now| datagrams(engine, now, archived));
+                all.extend(read.await.unwrap_or_default());
+            }
+            for datagram in all {
                 self.client.publish("calls", datagram).await;
             }
         }

@@ -1,8 +1,10 @@
 //! The requests about calls for help: raising, answering and reading them.
 
 use std::collections::BTreeSet;
+use std::sync::mpsc;
 
 use base64::prelude::{BASE64_STANDARD, Engine as _};
+use futures_util::StreamExt;
 use mayday_api::control::{Answer, At, Raised, Sos};
 use mayday_proto::geo::Point;
 use mayday_proto::incident::{self, IncidentId, IncidentView, Kind, Raise, Respond};
@@ -23,11 +25,16 @@ impl Session {
 
     pub(super) async fn follow_inbox(&mut self) -> Result<(), Stop> {
         let _permit = self.start_stream()?;
-        let (so_far, mut later) = self.node.follow_inbox().await;
-        // A message is in the inbox at once, but is announced only after it has been written.
-        let unwritten = so_far.iter().filter(|it| it.is_complete() && !it.is_stored());
-        let mut sent = BTreeSet::from_iter(unwritten.map(|it| it.id()));
-        self.reply(so_far).await?;
+        let mut later = self.node.follow_inbox().await;
+        // A message may be both listed and announced: it is in the inbox before it has been written,
+        // and it may arrive while the list is read.
+        let (listed, ids) = mpsc::channel();
+        let so_far = self.node.inbox(usize::MAX).await.inspect(move |batch| {
+            let whole = batch.iter().filter(|it| it.is_complete());
+            _ = listed.send(Vec::from_iter(whole.map(|it| it.id())));
+        });
+        self.reply_with_all(so_far.boxed()).await?;
+        let mut sent = BTreeSet::from_iter(ids.into_iter().flatten());
         loop {
             let next = self.unless_gone(later.recv()).await?.map_err(|_| {
                 refuse("lagged", "messages came faster than this client read them; ask again")

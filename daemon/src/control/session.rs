@@ -7,7 +7,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use base64::prelude::{BASE64_STANDARD, Engine as _};
+use futures_util::{StreamExt, stream};
 use mayday_api::control::{Refusal, Request, RollCall, VERSION, Versioned};
+use mayday_api::export::json_array;
 use mayday_proto::incident::{FindError, Kind};
 use mayday_proto::ptt::Press;
 use serde::Serialize;
@@ -19,7 +21,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::sleep;
 
 use super::incidents::{attach, cancel, raise, respond};
-use crate::node::Handle;
+use crate::node::{Batches, Handle, write_out};
 
 /// Holds the largest attachment, or a route of the most points.
 const MAX_LINE: usize = 2 * 1024 * 1024;
@@ -46,7 +48,11 @@ impl From<io::Error> for Stop {
 
 impl From<FindError> for Stop {
     fn from(error: FindError) -> Self {
-        refuse(if error == FindError::Unknown { "not_found" } else { "ambiguous" }, error)
+        match error {
+            FindError::Unknown => refuse("not_found", error),
+            FindError::Ambiguous(_) => refuse("ambiguous", error),
+            FindError::Unreadable => refused(error),
+        }
     }
 }
 
@@ -120,6 +126,30 @@ impl Session {
         self.send(Reply::Ok(value)).await
     }
 
+    /// Replies with an array, which is written as it is read.
+    pub async fn reply_with_all<T: Serialize + Send + 'static>(
+        &mut self,
+        mut batches: Batches<T>,
+    ) -> Result<(), Stop> {
+        self.writer.write_all(format!(r#"{{"v":{VERSION},"ok":"#).as_bytes()).await?;
+        let mut first = batches.next().await;
+        // A space tells a client that waits for a long log that the node is at work.
+        while first.as_ref().is_some_and(Vec::is_empty) {
+            first = batches.next().await;
+            if first.is_some() {
+                self.writer.write_all(b" ").await?;
+                self.writer.flush().await?;
+            }
+        }
+        let all = first.map(|first| stream::iter([first]).chain(batches));
+        let mut pieces = write_out(stream::iter(all).flatten().boxed(), json_array());
+        while let Some(piece) = pieces.next().await {
+            self.writer.write_all(piece.as_bytes()).await?;
+        }
+        self.writer.write_all(b"}\n").await?;
+        Ok(self.writer.flush().await?)
+    }
+
     async fn send(&mut self, reply: Reply<impl Serialize>) -> Result<(), Stop> {
         self.writer.write_all(&Versioned::line(reply)).await?;
         Ok(self.writer.flush().await?)
@@ -133,7 +163,7 @@ impl Session {
             Request::Metrics {} => self.reply(crate::metrics::text(&node.status().await)).await,
             Request::Events { follow } => self.events(follow).await,
 
-            Request::List {} => self.reply(node.incidents().await).await,
+            Request::List {} => self.reply_with_all(node.incidents(usize::MAX).await).await,
             Request::Show { id } => self.reply(node.view(node.find(id).await?).await?).await,
             Request::Follow { id } => self.follow(node.find(id).await?).await,
             Request::Sos(sos) => self.reply(raise(&node, sos).await?).await,
@@ -149,12 +179,15 @@ impl Session {
                 self.reply(node.view(id).await?).await
             }
             Request::Inbox { follow: true } => self.follow_inbox().await,
-            Request::Inbox { follow: false } => self.reply(node.inbox().await).await,
+            Request::Inbox { follow: false } => {
+                self.reply_with_all(node.inbox(usize::MAX).await).await
+            }
             Request::Safe {} if !node.status().await.dispatch => {
                 Err(refused("only a dispatch node keeps the list of those who are safe"))
             }
             Request::Safe {} => self.reply(node.safe_list().await).await,
             Request::Team(request) => self.team(request).await,
+            Request::Trial(request) => self.trial(request).await,
             Request::Rollcall { operator } => {
                 let open = node.team(operator.as_str(), |team, now| team.roll_call(now)).await;
                 self.reply(RollCall { open_incidents: open.map_err(refused)? }).await
@@ -250,7 +283,17 @@ impl Session {
     }
 
     async fn event(&mut self, json: &[u8]) -> io::Result<()> {
-        let start = format!(r#"{{"v":{VERSION},"ok":"#);
+        self.write_as("ok", json).await
+    }
+
+    /// Sends a line of the log that is no reply to any request.
+    pub async fn log_line(&mut self, json: &str) -> io::Result<()> {
+        self.write_as("log", json.as_bytes()).await?;
+        self.writer.flush().await
+    }
+
+    async fn write_as(&mut self, key: &str, json: &[u8]) -> io::Result<()> {
+        let start = format!(r#"{{"v":{VERSION},"{key}":"#);
         self.writer.write_all(&[start.as_bytes(), json, b"}\n"].concat()).await
     }
 }

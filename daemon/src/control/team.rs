@@ -57,7 +57,7 @@ impl Session {
                 return self.reply(node.team("", |team, now| team.messages(now)).await).await;
             }
             TeamRequest::Log {} => {
-                return self.reply(node.team("", |team, now| team.log(now)).await).await;
+                return self.reply_with_all(node.log(usize::MAX).await).await;
             }
             TeamRequest::Tracks {} => {
                 return self.reply(node.team("", |team, now| team.tracks(now)).await).await;
@@ -95,6 +95,7 @@ impl Session {
             }
             TeamRequest::Assign { id, name, operator } => {
                 let id = node.find(id).await?;
+                node.recall(id).await;
                 node.send_to_team(operator.as_str(), move |team, now| team.assign(now, id, &name))
                     .await
             }

@@ -4,13 +4,16 @@ use axum::Extension;
 use axum::extract::State;
 use axum::http::HeaderMap;
 use axum::response::Response;
+use futures_util::StreamExt;
+use mayday_api::export;
+use mayday_handoff::Feed;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::Dispatch;
 use super::https::{Transport, origin};
 use super::incidents::{Incident, Named};
-use super::reply::{Refusals, aside, typed};
+use super::reply::{Refusals, aside, streamed, typed};
 use crate::node::Handle;
 
 pub fn routes() -> OpenApiRouter<Dispatch> {
@@ -51,8 +54,12 @@ async fn feed(
     headers: HeaderMap,
 ) -> Response {
     let base = origin(transport, &headers).unwrap_or_default();
-    let feed = dispatch.handoff.feed(dispatch.node.incidents().await, &base).await;
-    typed("application/atom+xml", feed)
+    // The calls in memory include more ended ones than a feed has room for.
+    let (mut batches, mut feed) = (dispatch.node.incidents(0).await, Feed::default());
+    while let Some(incidents) = batches.next().await {
+        dispatch.handoff.add_to_feed(&mut feed, incidents).await;
+    }
+    aside(move || typed("application/atom+xml", dispatch.handoff.write_feed(feed, &base))).await
 }
 
 /// A row for each incident.
@@ -61,8 +68,7 @@ async fn feed(
     Refusals,
 ))]
 async fn csv(State(node): State<Handle>) -> Response {
-    let incidents = node.incidents().await;
-    aside(move || typed("text/csv; charset=utf-8", mayday_api::export::csv(&incidents))).await
+    streamed("text/csv; charset=utf-8", node.incidents(usize::MAX).await, export::csv())
 }
 
 /// A feature for each incident.
@@ -71,6 +77,5 @@ async fn csv(State(node): State<Handle>) -> Response {
     Refusals,
 ))]
 async fn geojson(State(node): State<Handle>) -> Response {
-    let incidents = node.incidents().await;
-    aside(move || typed("application/geo+json", mayday_api::export::geojson(&incidents))).await
+    streamed("application/geo+json", node.incidents(usize::MAX).await, export::geojson())
 }

@@ -9,15 +9,16 @@ use axum::extract::{FromRequestParts, Path, Query, State};
 use axum::http::request::Parts;
 use axum::response::Response;
 use mayday_api::control::RollCall;
+use mayday_api::export::json_array;
 use mayday_proto::incident::{FindError, IncidentView, Kind, MediaId, Respond, RespondError};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
-use super::reply::{Problem, Refusals, Reply, aside, json, read_options, typed};
+use super::reply::{Problem, Refusals, Reply, aside, json, read_options, streamed, typed};
 use super::{Dispatch, Operator};
-use crate::node::Handle;
+use crate::node::{Cursor, Handle};
 
 /// Room for a reply's text, even if every byte of it is escaped.
 const MAX_ANSWER: usize = 256 * 1024;
@@ -57,7 +58,7 @@ impl FromRequestParts<Dispatch> for Incident {
         let view = async { to.node.view(to.node.find(id).await?).await };
         view.await.map(Self).map_err(|error| match error {
             FindError::Unknown => Problem::not_found(error),
-            FindError::Ambiguous(_) => Problem::conflict(error),
+            FindError::Ambiguous(_) | FindError::Unreadable => Problem::conflict(error),
         })
     }
 }
@@ -68,8 +69,7 @@ impl FromRequestParts<Dispatch> for Incident {
     Refusals,
 ))]
 async fn list(State(node): State<Handle>) -> Response {
-    let incidents = node.incidents().await;
-    aside(move || json(&incidents)).await
+    streamed("application/json", node.incidents(usize::MAX).await, json_array())
 }
 
 #[derive(Debug, Deserialize, IntoParams)]
@@ -103,14 +103,14 @@ async fn changes(
 ) -> Reply {
     let Query(since) = since.map_err(Problem::bad_request)?;
     let prefix = format!("{run:08x}-");
-    let after = since.after.and_then(|cursor| cursor.strip_prefix(&prefix)?.parse().ok());
-    if let Some(after) = after {
+    let after = since.after.and_then(|cursor| Cursor::parse(cursor.strip_prefix(&prefix)?));
+    if let Some(Cursor { change, archive: None }) = after {
         let wait = Duration::from_secs(since.wait.unwrap_or(0).min(MAX_WAIT_S));
-        _ = tokio::time::timeout(wait, node.wait_for_change(after)).await;
+        _ = tokio::time::timeout(wait, node.wait_for_change(change)).await;
     }
-    let batch = node.changes(after.unwrap_or(0)).await;
-    let (cursor, incidents) = (format!("{prefix}{}", batch.cursor), node.views(batch.ids).await);
-    let changes = Changes { cursor, reset: after.is_none(), more: batch.more, incidents };
+    let (ids, cursor, more) = node.catch_up(after.unwrap_or(Cursor::START)).await;
+    let (cursor, incidents) = (format!("{prefix}{cursor}"), node.views(ids).await);
+    let changes = Changes { cursor, reset: after.is_none(), more, incidents };
     Ok(aside(move || json(&changes)).await)
 }
 

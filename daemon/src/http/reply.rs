@@ -1,6 +1,7 @@
 //! The forms of an answer, and reading a body within its limits.
 
 use std::collections::BTreeMap;
+use std::convert::Infallible;
 use std::fmt::Display;
 use std::time::Duration;
 
@@ -9,10 +10,14 @@ use axum::body::{Body, Bytes};
 use axum::http::StatusCode;
 use axum::http::header::{CONTENT_TYPE, LOCATION};
 use axum::response::{IntoResponse, Response};
+use futures_util::StreamExt;
+use mayday_api::export::Layout;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use utoipa::openapi::{self, Content, Ref, RefOr, ResponseBuilder};
 use utoipa::{IntoResponses, ToSchema};
+
+use crate::node::{Batches, write_out};
 
 pub const BODY_LIMIT: Duration = Duration::from_secs(15);
 
@@ -72,6 +77,15 @@ pub fn typed(content_type: &'static str, body: impl Into<Body>) -> Response {
 
 pub fn json(value: &impl Serialize) -> Response {
     typed("application/json", serde_json::to_vec(value).expect("a reply has only string keys"))
+}
+
+/// Sends a list as it is read, no faster than the client takes it.
+pub fn streamed<T: Send + 'static>(
+    content_type: &'static str,
+    batches: Batches<T>,
+    layout: Layout<T>,
+) -> Response {
+    typed(content_type, Body::from_stream(write_out(batches, layout).map(Ok::<_, Infallible>)))
 }
 
 pub fn created(uri: &str, value: &impl Serialize) -> Response {

@@ -1,5 +1,7 @@
 //! The team at the desk: the roster, messages, assignments, the log and the tracks.
 
+use std::collections::VecDeque;
+use std::future::ready;
 use std::time::Duration;
 
 use axum::Extension;
@@ -7,15 +9,17 @@ use axum::body::Body;
 use axum::extract::rejection::QueryRejection;
 use axum::extract::{Query, State};
 use axum::response::Response;
-use mayday_api::export::team as export;
+use futures_util::StreamExt;
+use mayday_api::export::json_array;
+use mayday_api::export::team::{self as export, Period};
 use mayday_proto::team::{LogEntry, RosterEntry, TeamError, TeamMessage, Track};
 use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
+use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::incidents::{Incident, MAX_WAIT_S, Named, Since};
-use super::reply::{Problem, Refusals, Reply, aside, json, read_options, typed};
+use super::reply::{Problem, Refusals, Reply, aside, json, read_options, streamed, typed};
 use super::{Dispatch, Operator};
 use crate::node::Handle;
 
@@ -23,6 +27,8 @@ use crate::node::Handle;
 const MAX_BODY: usize = 32 * 1024;
 /// The latest messages that the desk shows. The log has them all.
 const MAX_MESSAGES: usize = 500;
+/// The most that may be asked for of the log's latest entries.
+const MAX_LAST: usize = 10_000;
 
 pub fn routes() -> OpenApiRouter<Dispatch> {
     OpenApiRouter::new()
@@ -120,15 +126,8 @@ async fn assign(
     body: Body,
 ) -> Reply {
     let (Assignee { name }, by) = (read_options(body, MAX_BODY).await?, by.0.unwrap_or_default());
+    node.recall(incident.id).await;
     Ok(json(&node.send_to_team(&by, move |team, now| team.assign(now, incident.id, &name)).await?))
-}
-
-async fn with_log(
-    node: Handle,
-    write: impl FnOnce(&[LogEntry]) -> Response + Send + 'static,
-) -> Response {
-    let log = node.team("", |team, now| team.log(now)).await;
-    aside(move || write(&log)).await
 }
 
 async fn with_tracks(node: Handle, write: fn(&[Track]) -> Response) -> Response {
@@ -136,13 +135,29 @@ async fn with_tracks(node: Handle, write: fn(&[Track]) -> Response) -> Response 
     aside(move || write(&tracks)).await
 }
 
+#[derive(Debug, Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct Latest {
+    /// Gives only so many of the latest entries; more than 10,000 count as 10,000.
+    last: Option<usize>,
+}
+
 /// Every message and action, in order of time.
-#[utoipa::path(get, path = "/api/v1/log", responses(
+#[utoipa::path(get, path = "/api/v1/log", params(Latest), responses(
     (status = OK, description = "The log", body = [LogEntry]),
     Refusals,
 ))]
-async fn log(State(node): State<Handle>) -> Response {
-    with_log(node, |log| json(&log)).await
+async fn log(State(node): State<Handle>, latest: Result<Query<Latest>, QueryRejection>) -> Reply {
+    let Query(Latest { last }) = latest.map_err(Problem::bad_request)?;
+    let Some(last) = last.map(|last| last.min(MAX_LAST)) else {
+        return Ok(streamed("application/json", node.log(usize::MAX).await, json_array()));
+    };
+    let (mut batches, mut entries) = (node.log(last).await, VecDeque::new());
+    while let Some(batch) = batches.next().await {
+        entries.extend(batch);
+        entries.drain(..entries.len().saturating_sub(last));
+    }
+    Ok(aside(move || json(&entries)).await)
 }
 
 /// The log, for a spreadsheet.
@@ -151,7 +166,7 @@ async fn log(State(node): State<Handle>) -> Response {
     Refusals,
 ))]
 async fn log_csv(State(node): State<Handle>) -> Response {
-    with_log(node, |log| typed("text/csv; charset=utf-8", export::log(log))).await
+    streamed("text/csv; charset=utf-8", node.log(usize::MAX).await, export::log())
 }
 
 /// The log as a page to print, in the manner of ICS form 309.
@@ -161,8 +176,10 @@ async fn log_csv(State(node): State<Handle>) -> Response {
 ))]
 async fn log_page(State(node): State<Handle>) -> Response {
     let station = node.status().await.name;
-    with_log(node, move |log| typed("text/html; charset=utf-8", export::ics_309(log, &station)))
-        .await
+    let widen = |period: Period, batch: Vec<_>| ready(period.with(&batch));
+    let period = node.log(usize::MAX).await.fold(Period::default(), widen).await;
+    let layout = export::ics_309(period, &station);
+    streamed("text/html; charset=utf-8", node.log(usize::MAX).await, layout)
 }
 
 /// Where each member has been.

@@ -30,7 +30,7 @@ pub use stations::Stations;
 const RESCAN: Duration = Duration::from_secs(15);
 
 /// All the links of one kind that a node has. Each link is known by its name.
-trait Kind: std::fmt::Debug {
+trait Kind: std::fmt::Debug + Send {
     /// Looks at the devices. Returns the links that are new, or have come up or gone down.
     fn follow(&mut self) -> Vec<Change>;
 

@@ -1,16 +1,19 @@
 //! Tells those who follow one incident, or all of a dispatch's, what has changed.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::fmt;
 
 use mayday_proto::Engine;
-use mayday_proto::delivery::DISPATCH_CAPACITY;
-use mayday_proto::incident::{IncidentId, IncidentView};
+use mayday_proto::incident::IncidentId;
 use tokio::sync::watch;
 
 use super::Handle;
 
-/// Incidents in one batch, which is a few milliseconds of the node's time.
+/// Incidents in one batch.
 const BATCH: usize = 1000;
+/// An incident that has left memory stays in the order of changes for at least this many further changes.
+const REMEMBERED: u64 = 16_384;
+const FIRST_ID: IncidentId = IncidentId([0; 12]);
 
 #[derive(Debug, Default)]
 pub struct Changes {
@@ -18,10 +21,16 @@ pub struct Changes {
     unannounced: BTreeSet<IncidentId>,
     /// One for each connection that waits, so the connection limit bounds this.
     watchers: Vec<(IncidentId, watch::Sender<bool>)>,
-    /// On a dispatch node, every incident by the number of its latest change.
+    /// On a dispatch node, the incidents by the number of their latest change.
     order: BTreeMap<u64, IncidentId>,
     numbers: HashMap<IncidentId, u64>,
     latest: watch::Sender<u64>,
+    /// The number of the latest change that has been dropped from `order`.
+    forgotten: u64,
+    /// The latest change when that was last done.
+    pruned: u64,
+    /// The hand-off has taken the changes up to this one.
+    handed_off: u64,
     /// Counts the changes to the team.
     team: watch::Sender<u64>,
 }
@@ -55,11 +64,56 @@ impl Changes {
             }
             self.order.insert(latest, id);
         }
-        if self.order.len() > 2 * DISPATCH_CAPACITY {
-            self.order.retain(|_, id| engine.incidents().holds(*id));
-            self.numbers.retain(|_, number| self.order.contains_key(number));
+        if latest >= self.pruned + REMEMBERED {
+            let has_left = |_: &u64, id: &mut IncidentId| !engine.incidents().holds(*id);
+            for (number, id) in self.order.extract_if(..=self.pruned, has_left) {
+                self.numbers.remove(&id);
+                self.forgotten = self.forgotten.max(number);
+            }
+            self.pruned = latest;
         }
         self.latest.send_if_modified(|old| std::mem::replace(old, latest) != latest);
+    }
+
+    pub fn is_handed_off(&self, id: IncidentId) -> bool {
+        !self.unannounced.contains(&id)
+            && self.numbers.get(&id).is_none_or(|number| *number <= self.handed_off)
+    }
+
+    fn after(&self, after: u64) -> Batch {
+        let mut later = self.order.range(after.saturating_add(1)..);
+        let (numbers, ids): (Vec<u64>, _) = later.by_ref().take(BATCH).unzip();
+        let cursor = numbers.last().copied().unwrap_or(after);
+        Batch { cursor, more: later.next().is_some(), ids }
+    }
+}
+
+/// How far a client has got that wants every incident, archived or not.
+#[derive(Clone, Copy, Debug)]
+pub struct Cursor {
+    pub change: u64,
+    /// The next id in the archive, until the client has had all of that.
+    pub archive: Option<IncidentId>,
+}
+
+impl Cursor {
+    pub const START: Self = Self { change: 0, archive: Some(FIRST_ID) };
+
+    pub fn parse(text: &str) -> Option<Self> {
+        let (change, archive) = match text.split_once('-') {
+            Some((change, id)) => (change, Some(IncidentId(hex::FromHex::from_hex(id).ok()?))),
+            None => (text, None),
+        };
+        Some(Self { change: change.parse().ok()?, archive })
+    }
+}
+
+impl fmt::Display for Cursor {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.archive {
+            Some(id) => write!(f, "{}-{id}", self.change),
+            None => write!(f, "{}", self.change),
+        }
     }
 }
 
@@ -97,20 +151,32 @@ impl Handle {
         _ = latest.wait_for(|latest| *latest > after).await;
     }
 
+    /// It leaves out incidents that went to the archive long ago.
     pub async fn changes(&self, after: u64) -> Batch {
+        self.ask(move |node| node.changes.after(after)).await
+    }
+
+    /// The next incidents for a client, its cursor after them, and whether there are more. Changes
+    /// come first, so that a new call never waits behind the archive.
+    pub async fn catch_up(&self, from: Cursor) -> (Vec<IncidentId>, Cursor, bool) {
         self.ask(move |node| {
-            let mut later = node.changes.order.range(after.saturating_add(1)..);
-            let (numbers, ids): (Vec<u64>, _) = later.by_ref().take(BATCH).unzip();
-            let cursor = numbers.last().copied().unwrap_or(after);
-            Batch { cursor, more: later.next().is_some(), ids }
+            let changes = &node.changes;
+            let Batch { cursor: change, more, mut ids } = changes.after(from.change);
+            let has_missed_some = from.change < changes.forgotten;
+            let mut archive = if has_missed_some { Some(FIRST_ID) } else { from.archive };
+            if let Some(first) = archive.filter(|_| !more) {
+                let archived = node.engine.archive().ids_from(first);
+                let mut rest = archived.filter(|id| !changes.numbers.contains_key(id));
+                ids.extend(rest.by_ref().take(BATCH - ids.len()));
+                archive = rest.next();
+            }
+            (ids, Cursor { change, archive }, more || archive.is_some())
         })
         .await
     }
 
-    pub async fn views(&self, ids: Vec<IncidentId>) -> Vec<IncidentView> {
-        self.engine(|engine, now| {
-            ids.into_iter().filter_map(|id| engine.incidents().view(now, id)).collect()
-        })
-        .await
+    /// Ended incidents stay in memory until the hand-off has taken their last change.
+    pub async fn note_handed_off(&self, cursor: u64) {
+        self.tell(move |node| node.changes.handed_off = cursor).await;
     }
 }

@@ -73,22 +73,12 @@ impl Handle {
         self.ask(move |node| node.set_fault(part, fault)).await;
     }
 
-    pub async fn incidents(&self) -> Vec<IncidentView> {
-        self.engine(|engine, now| engine.incidents().all(now)).await
-    }
-
     pub async fn safe_list(&self) -> Vec<SafeNote> {
         self.engine(|engine, now| engine.desk().safe_list(now)).await
     }
 
     pub async fn find(&self, prefix: String) -> Result<IncidentId, FindError> {
         self.engine(move |engine, _| engine.incidents().find(&prefix)).await
-    }
-
-    pub async fn view(&self, id: IncidentId) -> Result<IncidentView, FindError> {
-        self.engine(move |engine, now| engine.incidents().view(now, id))
-            .await
-            .ok_or(FindError::Unknown)
     }
 
     /// Returns once the disk has taken or refused all of an incident, or of a guest's safe notes.
@@ -108,6 +98,7 @@ impl Handle {
         id: IncidentId,
         respond: Respond,
     ) -> Result<IncidentView, RespondError> {
+        self.recall(id).await;
         self.engine(move |engine, now| engine.desk().respond(now, id, &respond)).await?;
         self.once_stored(id).await.map_err(|_| RespondError::Unknown)
     }
@@ -121,6 +112,16 @@ impl Handle {
     pub async fn events(&self) -> (Option<Snapshot>, broadcast::Receiver<Arc<str>>) {
         let (snapshot, later) = self.ask(|node| node.journal.subscribe()).await;
         (snapshot.await.ok(), later)
+    }
+
+    /// This run's `start` line, and the lines from now on.
+    pub async fn follow_log(&self) -> (Arc<str>, broadcast::Receiver<Arc<str>>) {
+        self.ask(|node| (node.journal.recent.first_line(), node.journal.follow())).await
+    }
+
+    /// Returns once the followers have been given every event so far.
+    pub async fn flush_log(&self) {
+        self.ask(|node| node.journal.flush()).await;
     }
 
     pub async fn overview(&self) -> Overview {

@@ -52,18 +52,6 @@ fn team_variables(message: &TeamMessage) -> Variables {
     ]
 }
 
-/// Merges the calls' messages with the team's by age, and keeps the order of each.
-fn all(engine: &mut Engine, now: Moment) -> Vec<Received> {
-    let (mut all, mut team) = (Vec::new(), engine.team().inbox(now).into_iter().peekable());
-    for next in engine.incidents().inbox(now) {
-        let older = std::iter::from_fn(|| team.next_if(|it| it.age_s > next.message.age_s));
-        all.extend(older.map(Received::Team));
-        all.push(Received::Call(next));
-    }
-    all.extend(team.map(Received::Team));
-    all
-}
-
 impl Inbox {
     pub fn new(config: &Config, node: &Handle) -> Self {
         let command = &config.wiring.notify_command;
@@ -96,17 +84,9 @@ impl Inbox {
 }
 
 impl Handle {
-    pub async fn inbox(&self) -> Vec<Received> {
-        self.engine(all).await
-    }
-
-    /// The messages so far, and each that arrives later.
-    pub async fn follow_inbox(&self) -> (Vec<Received>, broadcast::Receiver<Received>) {
-        self.ask(|node| {
-            let new = || broadcast::Sender::new(FOLLOWER_LAG);
-            let later = node.inbox.followers.get_or_insert_with(new).subscribe();
-            (all(&mut node.engine, node.clock.now()), later)
-        })
-        .await
+    /// Each message that arrives from now on.
+    pub async fn follow_inbox(&self) -> broadcast::Receiver<Received> {
+        let new = || broadcast::Sender::new(FOLLOWER_LAG);
+        self.ask(move |node| node.inbox.followers.get_or_insert_with(new).subscribe()).await
     }
 }

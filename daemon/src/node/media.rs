@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use mayday_api::config::Config;
 use mayday_proto::incident::media::{AskError, Held, MediaId, MediaWrite};
-use mayday_proto::incident::{IncidentId, IncidentView};
+use mayday_proto::incident::{FindError, IncidentId, IncidentView};
 use mayday_proto::time::Moment;
 use mayday_proto::{Engine, Input};
 
@@ -24,6 +24,8 @@ pub enum MediaError {
     Sealed,
     #[error("that attachment cannot be read from this node's disk: {0}")]
     Unreadable(#[from] io::Error),
+    #[error(transparent)]
+    Incident(#[from] FindError),
 }
 
 #[derive(Debug)]
@@ -117,6 +119,7 @@ impl Handle {
         media: MediaId,
         wanted: bool,
     ) -> Result<IncidentView, AskError> {
+        self.recall(incident).await;
         self.engine(move |engine, now| engine.attachments().ask(now, (incident, media), wanted))
             .await?;
         self.once_stored(incident).await.map_err(|_| AskError::Unknown)
@@ -135,11 +138,10 @@ impl Handle {
         incident: IncidentId,
         media: MediaId,
     ) -> Result<Vec<u8>, MediaError> {
-        let ask = move |node: &mut Node| {
-            (node.media.dir.clone(), node.engine.attachments().whole(incident, media))
-        };
-        let (dir, attachment) = self.ask(ask).await;
-        let attachment = attachment.ok_or(MediaError::Incomplete)?;
+        let whole = move |engine: &mut Engine, _| engine.attachments().whole(incident, media);
+        let attachment =
+            self.with_incident(incident, whole).await?.ok_or(MediaError::Incomplete)?;
+        let dir = self.ask(|node| node.media.dir.clone()).await;
         let read = tokio::task::spawn_blocking(move || dir.read(incident, &attachment));
         Ok(read.await.map_err(io::Error::other)??)
     }
@@ -147,8 +149,7 @@ impl Handle {
     /// The file that was attached.
     pub async fn media(&self, incident: IncidentId, media: MediaId) -> Result<Vec<u8>, MediaError> {
         let bytes = self.stored_media(incident, media).await?;
-        let file =
-            self.engine(move |engine, _| engine.attachments().open(incident, media, bytes)).await;
-        file.ok_or(MediaError::Sealed)
+        let open = move |engine: &mut Engine, _| engine.attachments().open(incident, media, bytes);
+        self.with_incident(incident, open).await?.ok_or(MediaError::Sealed)
     }
 }

@@ -1,6 +1,7 @@
 //! The one task that owns the engine: it feeds in what happens, and carries out what is decided.
 
 mod airtime;
+mod archive;
 mod changes;
 pub mod channels;
 pub mod edge;
@@ -11,6 +12,7 @@ mod indicator;
 mod journal;
 mod journey;
 pub mod key;
+mod listing;
 mod media;
 mod mirror;
 pub mod operators;
@@ -37,7 +39,7 @@ use mayday_proto::keys::{Identity, Trust};
 use mayday_proto::time::{Moment, WallTime};
 use mayday_proto::{Engine, Input, Output, Settings};
 use tokio::sync::{mpsc, watch};
-use tokio::time::{Interval, sleep, timeout};
+use tokio::time::{Interval, timeout};
 
 use crate::clock::{self, Clock};
 use crate::eventlog::EventLog;
@@ -45,13 +47,16 @@ use crate::links::{Heard, Links};
 use crate::sensors::{self, Sensed};
 use crate::service;
 use crate::store::{Load, News, Report, Store, StoreHandle};
+use crate::timer::Timer;
 use changes::Changes;
+pub use changes::Cursor;
 use channels::Channels;
 use handle::Job;
 pub use handle::{DISK_LIMIT, Handle};
 use inbox::Inbox;
 pub use journal::Part;
 use journal::{Housekeeping, Journal};
+pub use listing::{Batches, write_out};
 use media::Media;
 use mirror::Mirror;
 use operators::Operators;
@@ -217,7 +222,7 @@ impl Node {
     }
 
     /// Runs until `stop` ends or it needs a restart, then writes what is still unwritten.
-    pub async fn run(mut self, stop: impl Future<Output = ()>) -> Exit {
+    pub async fn run(mut self, mut timer: Timer, stop: impl Future<Output = ()>) -> Exit {
         let mut stop = std::pin::pin!(stop);
         let mut watchdog = service::watchdog_period().map(tokio::time::interval);
         let exit = loop {
@@ -225,8 +230,11 @@ impl Node {
             if key::should_restart(&mut self) {
                 break Exit::Restart;
             }
-            let due = self.engine.poll_timeout().into_iter().chain(self.journal.traffic_due).min();
-            let wait = due.map(|due| due.since(self.clock.now()));
+            let timers =
+                [self.engine.poll_timeout(), self.journal.traffic_due, self.journal.flush_due()];
+            if let Some(due) = timers.into_iter().flatten().min() {
+                timer.set(self.clock.now(), due);
+            }
             tokio::select! {
                 Some(heard) = self.heard.recv() => {
                     let (now, _) = self.read_clocks();
@@ -244,7 +252,7 @@ impl Node {
                     self.set_fault(Part::EventLog, fault);
                 }
                 () = self.links.may_have_changed() => self.follow_links(),
-                () = sleep(wait.unwrap_or_default()), if wait.is_some() => self.drain_datagrams(),
+                () = timer.expired() => self.drain_datagrams(),
                 Some(_) = OptionFuture::from(watchdog.as_mut().map(Interval::tick)) => {
                     service::alive();
                 }
@@ -284,6 +292,7 @@ impl Node {
             self.take_report(report);
             self.act();
         }
+        self.journal.flush();
         self.log_traffic();
         if let Some(journey) = &self.journey {
             journey.settled().await;
@@ -318,6 +327,9 @@ impl Node {
             }
         }
         self.changes.announce(&mut self.engine, self.settings.dispatch);
+        if self.journal.flush_due().is_some_and(|due| due <= now) {
+            self.journal.flush();
+        }
         if self.journal.traffic_due.is_some_and(|due| due <= now) {
             self.log_traffic();
         }
@@ -334,18 +346,19 @@ impl Node {
             }
             Output::Post(body) => self.posts.send(body, engine.sure_time(now), &self.handle),
             Output::Event(event) => {
-                self.journal.record((now, wall), &event);
                 match &event {
                     Event::Vehicle(event) => self.vehicle.tell(event),
                     Event::Switch(event) => self.phone.tell(event),
                     _ => self.triggers.tell(&event),
                 }
+                self.journal.record((now, wall), event);
             }
             Output::MediaWrite(write) => self.media.write(write, engine, &self.handle),
             Output::Message(message) => self.inbox.deliver(message, engine, now),
             Output::TeamMessage(message) => self.inbox.deliver_from_team(*message),
             Output::TeamChanged => self.changes.note_team(),
             Output::Changed(id) => self.changes.note(id),
+            Output::Sweep => engine.archive().sweep(now, |id| self.changes.is_handed_off(id)),
             Output::Channel(id, news) => self.channels.deliver(id, news, engine, now),
             Output::Phone(news) => self.phone.deliver(news, engine, now),
             Output::Notice(notice) => edge().notify(notice, engine, now),
@@ -394,7 +407,10 @@ impl Node {
             self.input(Input::StoreLost);
             self.set_fault(Part::DamagedStore, Some(news.damage.join("; ")));
         }
-        let restored = self.engine.restore(self.clock.now(), &news.found);
+        if let Some(archived) = news.archived {
+            self.engine.archive().restore(archived);
+        }
+        let restored = self.engine.restore(self.clock.now(), news.found);
         restored.expect("the store has checked every row");
     }
 

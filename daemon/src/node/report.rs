@@ -115,6 +115,9 @@ fn warnings(node: &mut Node, now: Moment, links: &[LinkStatus], coverage: bool) 
             node.settings.policy
         ));
     }
+    if node.engine.trial().is_on() {
+        warnings.push("a trial chooses this node's policy; a real call ends that at once".into());
+    }
     warnings.extend(node.handoff.iter().flat_map(|handoff| handoff.problems()));
     warnings
 }
@@ -134,6 +137,7 @@ pub(super) fn status(node: &mut Node) -> (Status, Vec<Option<Stations>>) {
     let lost = (node.journal.lost > 0).then(|| ("log_line".to_owned(), node.journal.lost));
     let unread = node.engine.incidents().count_unread(now) + node.engine.team().count_unread(now);
     let reached = node.engine.team().last_reached(now).filter(|_| !node.settings.dispatch);
+    let incidents_archived = node.engine.archive().count();
     let (sensed, (incidents_held, incidents_unconfirmed)) =
         (node.sensed.borrow(), node.engine.incidents().count());
     let status = Status {
@@ -143,7 +147,7 @@ pub(super) fn status(node: &mut Node) -> (Status, Vec<Option<Stations>>) {
         uptime_s: now.since(node.started).as_secs(),
         state_dir: node.state_dir.to_string_lossy().into_owned(),
         config_file: node.config_file.as_ref().map(|file| file.to_string_lossy().into_owned()),
-        policy: node.settings.policy,
+        policy: node.engine.policy(),
         dispatch: node.settings.dispatch,
         listen: node.listen.map(|address| address.to_string()),
         certificate: node.certificate.clone(),
@@ -167,7 +171,8 @@ pub(super) fn status(node: &mut Node) -> (Status, Vec<Option<Stations>>) {
         edge: node.settings.edge.is_some(),
         sip_listen: node.sip_listen.map(|address| address.to_string()),
         countdown: node.engine.incidents().countdown(now),
-        incidents_held,
+        incidents_held: incidents_held + incidents_archived,
+        incidents_archived,
         incidents_unconfirmed,
         unread,
         events: node.journal.recent.counts(),

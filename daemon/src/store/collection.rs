@@ -9,10 +9,14 @@ use serde::de::DeserializeOwned;
 use super::StoreHandle;
 use super::change::Change;
 use super::database::Durability;
-use super::documents::{self, Document, PAGE};
+use super::documents::{self, Document, HANDED_OFF, PAGE};
 
 /// A key, with its new JSON or with `None` to delete it.
 type Edit = (String, Option<String>);
+
+fn change(collection: &str, (key, json): Edit) -> Change {
+    Change::Document(Document { collection: collection.into(), key, json })
+}
 
 #[derive(Debug)]
 pub struct Collection {
@@ -27,25 +31,27 @@ impl Collection {
         Self { store: store.clone(), name, recoveries: store.recoveries() }
     }
 
-    fn read_json(&self) -> Result<Vec<(String, String)>, String> {
-        let mut all = Vec::<(String, String)>::new();
+    /// Gives each key and its JSON to `take`.
+    fn read_json(&self, mut take: impl FnMut(String, &str)) -> Result<(), String> {
+        let (name, mut after) = (self.name, String::new());
         loop {
-            let (name, after) = (self.name, all.last().map(|it| it.0.clone()).unwrap_or_default());
             let page = self.store.ask(move |store| {
                 store.attempt(|database| documents::page(database.connection(), name, &after))
             })?;
-            let is_last = page.len() < PAGE;
-            all.extend(page.into_iter().filter_map(|it| Some((it.key, it.json?))));
-            if is_last {
-                return Ok(all);
+            let next = page.get(PAGE - 1).map(|last| last.key.clone());
+            for Document { key, json, .. } in page {
+                take(key, &json.unwrap_or_default());
             }
+            let Some(next) = next else { return Ok(()) };
+            after = next;
         }
     }
 
     fn write_json(&self, edits: Vec<Edit>, durability: Durability) -> Result<(), String> {
-        let change =
-            |(key, json)| Change::Document(Document { collection: self.name.into(), key, json });
-        let changes = Vec::from_iter(edits.into_iter().map(change));
+        self.commit(edits.into_iter().map(|edit| change(self.name, edit)).collect(), durability)
+    }
+
+    fn commit(&self, changes: Vec<Change>, durability: Durability) -> Result<(), String> {
         self.store.ask(move |store| {
             store.attempt(|database| {
                 database.commit(durability, |writer| {
@@ -58,12 +64,10 @@ impl Collection {
     /// A document that is not a `T` is left out, and named in the journal.
     pub fn load<T: DeserializeOwned>(&self) -> Result<BTreeMap<String, T>, String> {
         let mut table = BTreeMap::new();
-        for (key, json) in self.read_json()? {
-            match serde_json::from_str(&json) {
-                Ok(value) => _ = table.insert(key, value),
-                Err(_) => tracing::warn!("{key:?} in the stored {} cannot be read", self.name),
-            }
-        }
+        self.read_json(|key, json| match serde_json::from_str(json) {
+            Ok(value) => _ = table.insert(key, value),
+            Err(_) => tracing::warn!("{key:?} in the stored {} cannot be read", self.name),
+        })?;
         Ok(table)
     }
 
@@ -94,12 +98,34 @@ impl Collection {
 /// The hand-off's writes cost no sync. Each becomes durable with the next incident that is saved,
 /// and what a power cut takes before then is worked out again from the incidents.
 impl Ledger for Collection {
-    fn read(&mut self) -> Result<Vec<String>, String> {
-        Ok(self.read_json()?.into_iter().map(|(_, json)| json).collect())
+    fn read(&mut self, take: &mut dyn FnMut(&str)) -> Result<(), String> {
+        self.read_json(|_, json| take(json))
     }
 
     fn write(&mut self, rows: Vec<Edit>) -> Result<(), String> {
         self.write_json(rows, Durability::Later)
+    }
+
+    fn archive(&mut self, rows: Vec<(String, String)>) -> Result<(), String> {
+        let moved = |(key, json): (String, _)| {
+            [change(self.name, (key.clone(), None)), change(HANDED_OFF, (key, Some(json)))]
+        };
+        self.commit(rows.into_iter().flat_map(moved).collect(), Durability::Later)
+    }
+
+    fn recall(&mut self, keys: Vec<String>) -> Result<Vec<String>, String> {
+        let name = self.name;
+        self.store.ask(move |store| {
+            store.attempt(|database| {
+                let mut rows = Vec::new();
+                for key in &keys {
+                    let get = |name| documents::get(database.connection(), name, key);
+                    let document = get(name)?.map_or_else(|| get(HANDED_OFF), |it| Ok(Some(it)))?;
+                    rows.extend(document.and_then(|it| it.json));
+                }
+                Ok(rows)
+            })
+        })
     }
 
     fn take_loss(&mut self) -> bool {

@@ -94,6 +94,8 @@ impl Database {
         }
         // A temporary file would need room on a disk that may have none.
         connection.pragma_update(None, "temp_store", "MEMORY")?;
+        // In KiB. The kernel has the file's pages too, and gives them up when memory is short.
+        connection.pragma_update(None, "cache_size", -128)?;
         // Words that are deleted must not stay behind in free pages.
         connection.pragma_update(None, "secure_delete", true)?;
         migrations::run(&mut connection, steps, identity)?;

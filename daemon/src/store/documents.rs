@@ -7,6 +7,8 @@ use super::Fault;
 
 /// These names are on disk.
 pub const HANDOFF: &str = "handoff";
+/// What the hand-off has said of calls that it has finished with.
+pub const HANDED_OFF: &str = "handed-off";
 pub const JOURNEY: &str = "journey";
 /// The airtime that each link with a duty cycle has banked.
 pub const AIRTIME: &str = "airtime";
@@ -61,6 +63,16 @@ pub fn write(connection: &Connection, document: &Document) -> rusqlite::Result<(
 pub fn exists(connection: &Connection, document: &Document) -> rusqlite::Result<bool> {
     let select = "SELECT 1 FROM documents WHERE collection = ?1 AND key = ?2";
     connection.prepare_cached(select)?.exists([&document.collection, &document.key])
+}
+
+pub fn get(
+    connection: &Connection,
+    collection: &str,
+    key: &str,
+) -> Result<Option<Document>, Fault> {
+    let mut select =
+        connection.prepare_cached("SELECT * FROM documents WHERE collection = ?1 AND key = ?2")?;
+    select.query_and_then([collection, key], Document::from_row)?.next().transpose()
 }
 
 /// The next documents of a collection, in the order of their keys. No key is empty.

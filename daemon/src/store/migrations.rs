@@ -14,7 +14,7 @@ use super::{Fault, checkpoint, parcels};
 /// The identity is `None` while the node runs on a temporary key.
 type Step = fn(&Connection, Option<&Identity>) -> Result<(), Fault>;
 
-const STEPS: [Step; 2] = [to_version_1, to_version_2];
+const STEPS: [Step; 3] = [to_version_1, to_version_2, to_version_3];
 
 /// The steps that the file still has to take.
 pub fn pending(connection: &Connection, has_key: bool) -> Result<&'static [Step], Fault> {
@@ -87,6 +87,22 @@ fn to_version_2(connection: &Connection, identity: Option<&Identity>) -> Result<
     upgrade_incidents(connection, identity)?;
     connection.execute_batch("DROP TABLE clock; DROP TABLE calls")?;
     Ok(wipe_free_pages(connection)?)
+}
+
+/// A thread is listed in `ended` only until one of its parcels is next written. So a mark can never hide
+/// new words from a restart, even those that are salvaged into an older file.
+fn to_version_3(connection: &Connection, _: Option<&Identity>) -> Result<(), Fault> {
+    Ok(connection.execute_batch(
+        "CREATE TABLE ended (
+            thread BLOB PRIMARY KEY,
+            since_us INTEGER NOT NULL,
+            digest INTEGER NOT NULL
+        ) WITHOUT ROWID;
+        CREATE TRIGGER parcel_added AFTER INSERT ON parcels
+            BEGIN DELETE FROM ended WHERE thread = NEW.thread; END;
+        CREATE TRIGGER parcel_changed AFTER UPDATE ON parcels
+            BEGIN DELETE FROM ended WHERE thread = NEW.thread; END;",
+    )?)
 }
 
 fn upgrade_incidents(connection: &Connection, identity: Option<&Identity>) -> Result<(), Fault> {

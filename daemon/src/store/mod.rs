@@ -24,7 +24,7 @@ use mayday_proto::delivery::{Row, Save};
 use mayday_proto::keys::Identity;
 use mayday_proto::time::{Checkpoint, Moment};
 
-use change::Change;
+use change::{Change, Writer};
 pub use collection::Collection;
 use database::{Database, Durability};
 pub use documents::{AIRTIME, ANNOUNCEMENTS, HANDOFF, JOURNEY, NAMES, OPERATORS, SUBSCRIPTIONS};
@@ -42,6 +42,8 @@ pub struct News {
     pub damage: Vec<String>,
     /// Parcels that the engine may not hold.
     pub found: Vec<Row>,
+    /// After the file was opened: all the threads in it that are not among those.
+    pub archived: Option<parcels::Index>,
 }
 
 #[derive(Debug, Default)]
@@ -108,7 +110,9 @@ impl Store {
         }
         self.news.damage.extend(findings.warnings);
         self.clock = checkpoint::load(database.connection())?;
-        self.news.found.extend(parcels::load(database.connection(), self.load)?);
+        let (rows, archived) = parcels::load(database.connection(), self.load)?;
+        self.news.found.extend(rows);
+        self.news.archived = Some(archived);
         self.salvaged = Vec::new();
         // A disk that refuses this can still be read.
         _ = database.renew_log();
@@ -170,13 +174,17 @@ impl Store {
 
     /// Commits one batch of incidents with the clock, at the cost of one sync.
     fn save(&mut self, save: &Save, clock: &Checkpoint) -> Result<(), String> {
-        let found = self.attempt(|database| {
+        let saved = self.attempt(|database| {
             database.commit(Durability::Now, |writer| {
                 writer.make(checkpoint::change(clock))?;
                 save.apply(writer)
             })
-        })?;
-        self.news.found.extend(found);
+        });
+        if let (Err(_), Some(database)) = (&saved, &self.database) {
+            let found = save.recalled(&mut Writer::new(database.connection()));
+            self.news.found.extend(found.unwrap_or_default());
+        }
+        self.news.found.extend(saved?);
         Ok(())
     }
 

@@ -6,13 +6,13 @@
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, mpsc};
 
-use mayday_proto::delivery::Save;
+use mayday_proto::delivery::{Row, Save, ThreadId};
 use mayday_proto::keys::Identity;
 use mayday_proto::time::Checkpoint;
 use tokio::sync::mpsc::{UnboundedReceiver, unbounded_channel};
 
 use super::database::Database;
-use super::{News, Store};
+use super::{News, Store, parcels};
 
 enum Job {
     Save(Save, Checkpoint),
@@ -49,7 +49,7 @@ impl StoreHandle {
                     Job::Close => break,
                 };
                 let news = store.take_news();
-                if saved.is_some() || !news.damage.is_empty() || !news.found.is_empty() {
+                if saved.is_some() || !news.damage.is_empty() || news.archived.is_some() {
                     _ = report.send(Report { news, saved });
                 }
                 store.tidy();
@@ -69,6 +69,19 @@ impl StoreHandle {
     /// incidents.
     pub fn open(&self) -> Result<(), String> {
         self.ask(|store| store.attempt(Database::check_writable))
+    }
+
+    /// The rows of these threads. It blocks until they are read.
+    pub fn read(&self, threads: Vec<ThreadId>) -> Result<Vec<Row>, String> {
+        self.ask(move |store| {
+            store.attempt(|database| {
+                let mut rows = Vec::new();
+                for thread in &threads {
+                    rows.extend(parcels::thread(database.connection(), *thread)?);
+                }
+                Ok(rows)
+            })
+        })
     }
 
     /// The node's key has become its own, so a store that needs one can be migrated.

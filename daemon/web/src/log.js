@@ -26,6 +26,8 @@ const DEEDS = { ...CALL_DEEDS, ...TEAM_DEEDS, sos: 'called for help', ack: 'answ
 /** These are sent to nobody who signs for them. */
 const UNSIGNED = ['overdue', 'removed', 'roll_call'];
 const PAGE = 200;
+/** The node gives at most 10,000 of the latest entries, and the page asks for one more than it shows. */
+const MOST = 9800;
 const REFRESH_S = 5;
 
 /** @param {LogEntry} entry */
@@ -53,8 +55,8 @@ export class Log {
   constructor(node) {
     this.#node = node;
     byId('log-earlier').onclick = () => {
-      this.#most += PAGE;
-      this.#draw();
+      [this.#most, this.#askedAt, this.#isStale] = [this.#most + PAGE, -Infinity, true];
+      void this.refresh();
     };
     for (const button of byId('downloads').querySelectorAll('button')) button.onclick = () => download(node, button.value);
   }
@@ -69,12 +71,12 @@ export class Log {
     void this.refresh();
   }
 
-  /** The node builds the whole log for each request, so the page asks only while the log is in sight. */
+  /** The node sorts much of the log for each request, so the page asks only while the log is in sight. */
   async refresh() {
     if (!this.#isStale || now() - this.#askedAt < REFRESH_S || !byId('log').offsetParent) return;
     [this.#askedAt, this.#isStale] = [Infinity, false];
     try {
-      this.#entries = /** @type {LogEntry[]} */ (await this.#node.json('log', { wait: 30 }));
+      this.#entries = /** @type {LogEntry[]} */ (await this.#node.json(`log?last=${this.#most + 1}`, { wait: 30 }));
       setNotice(byId('log-problem'), '');
       this.#draw();
     } catch (error) {
@@ -87,7 +89,10 @@ export class Log {
   #draw() {
     const [all, shown] = [this.#entries.length, this.#entries.slice(-this.#most).reverse()];
     setChildren(byId('log-entries'), shown.map(itemOf));
-    setText(byId('log-count'), all === 0 ? 'Nothing has happened yet.' : `Newest first. ${count(shown.length)} of ${count(all)} shown.`);
-    byId('log-earlier').hidden = shown.length === all;
+    const hasMore = shown.length < all;
+    const rest = this.#most < MOST ? '' : ' The downloads have the rest.';
+    const part = hasMore ? `The latest ${count(shown.length)} are shown.${rest}` : `${count(all)} of ${count(all)} shown.`;
+    setText(byId('log-count'), all === 0 ? 'Nothing has happened yet.' : `Newest first. ${part}`);
+    byId('log-earlier').hidden = !hasMore || this.#most >= MOST;
   }
 }

@@ -48,7 +48,7 @@ impl Phase {
 
 /// One parcel on one link. Links keep separate state, so a copy heard on one never silences a
 /// bridge on another, and a slow link never holds up a fast one.
-#[derive(Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Lane {
     pub phase: Phase,
     pub reason: Speech,
@@ -120,6 +120,7 @@ pub(crate) struct Air {
 
 impl Air {
     pub fn add_link(&mut self, node: &mut Node) {
+        self.outboxes.reserve_exact(1);
         self.outboxes.push(Outbox::new(&mut node.rng));
     }
 

@@ -194,6 +194,13 @@ impl Delivery {
             }
         }
         record.lanes = Box::default();
+        // A relay kept these only for its own copy's trail. Without them, neighbours' records are
+        // equal, and a simulation can share one.
+        if !record.concerns(node)
+            && let Some(arrival) = &mut record.arrival
+        {
+            (arrival.place, arrival.signal) = (None, None);
+        }
         if record.is_own() {
             record.extra().confirmed_at = Some(node.now);
         }

@@ -35,6 +35,7 @@ impl Delivery {
         let gone = self.table.make_room(node, &record).unwrap_or_default();
         self.forget(&gone);
         self.hold(node, record);
+        self.yield_to(node, id);
         if !ends_here {
             self.launch(node, id);
         }
@@ -138,7 +139,8 @@ impl Delivery {
         if marks != 0 {
             record.extra().note.marks |= marks;
         }
-        if node.is_dispatch && !record.is_own() && self.table.thread(id.thread).next().is_none() {
+        let may_be_on_disk = !record.is_own() || self.table.archive.holds(id.thread);
+        if node.is_dispatch && may_be_on_disk && self.table.thread(id.thread).next().is_none() {
             self.table.unsaved.recall(id.thread);
         }
         self.table.insert(node, record);
@@ -200,6 +202,7 @@ impl Delivery {
     /// Acts on a copy of a parcel that the table holds; `fresh` if it is the first.
     fn handle_copy(&mut self, node: &mut Node, frame: &Arc<ParcelFrame>, via: Via, fresh: bool) {
         let (id, hints) = (frame.parcel.claimed().id, &frame.hints);
+        self.yield_to(node, id);
         let Some(record) = self.table.get_mut(id) else { return };
         if (fresh || node.is_dispatch) && record.concerns(node) {
             self.notices

@@ -4,10 +4,12 @@
 //! The relay policy, `adaptive` or `papers`, decides when a parcel is due, and `return_path` does
 //! so for a receipt. `air` holds the timers and queues, and `transmit` packs what is due into
 //! datagrams. `uplink` and `posts` are the two ends of the way over HTTP, and `sharing` passes
-//! parcels between desks. The layer above learns what has happened from [`Notice`]s.
+//! parcels between desks, which move ended threads to the `archive`. The layer above learns what has
+//! happened from [`Notice`]s.
 
 mod adaptive;
 mod air;
+mod archive;
 mod challenge;
 mod confirming;
 mod flood;
@@ -30,12 +32,14 @@ mod saving;
 mod sharing;
 mod table;
 mod transmit;
+mod trial;
 mod uplink;
 
 use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
+pub use crate::event::Policy;
 use crate::keys::{Fingerprint, NodeId};
 use crate::link::LinkId;
 use crate::node::{Node, Via};
@@ -44,6 +48,7 @@ use crate::time::{Date, Moment, earliest};
 pub use crate::wire::{Level, ParcelHash, ThreadId};
 use adaptive::Adaptive;
 use air::{Air, Cargo};
+pub use archive::{Archived, ENDED_IN_MEMORY};
 pub use challenge::{AnswerError, Challenge, SignedChallenge};
 pub(crate) use flood::Flood;
 pub use hints::{Hints, Hop, MAX_TRAIL, ParcelFrame};
@@ -51,12 +56,12 @@ pub(crate) use intake::Admission;
 pub use inventory::{Inventory, Purpose};
 use papers::Papers;
 pub use parcel::{Envelope, Keep, Parcel, ParcelId, Thread};
-pub use policy::Policy;
 use posts::Downlink;
 pub use posts::{Answer, Poll, Posted};
 pub(crate) use receipt::MAX_RADIUS;
 pub use receipt::{Receipt, ReceiptFrame, ReceiptHints};
 pub(crate) use record::{Arrival, Note, Proof, Record, Storage};
+pub use records::SharedRecords;
 pub(crate) use row::Stored;
 pub use row::{DamagedRecord, Row};
 pub use saving::{Rows, Save};
@@ -74,7 +79,8 @@ const STRANGER_PARCELS: Rate = Rate { burst: 128, refill: Duration::from_millis(
 pub(crate) enum Notice {
     /// A copy was heard. It is `fresh` if it is the first.
     Heard { frame: Arc<ParcelFrame>, via: Via, fresh: bool },
-    /// A parcel of this thread has a receipt now, or the disk has taken or refused it.
+    /// A parcel of this thread has a receipt now, the disk has taken or refused it, or a desk has
+    /// given it up.
     Settled(ThreadId),
     /// This node has signed for a parcel.
     Signed(ParcelId),
@@ -103,6 +109,10 @@ pub(crate) struct Delivery {
     adaptive: Adaptive,
     /// Carries incidents in place of `adaptive`, which still carries everything else.
     papers: Option<Box<Papers>>,
+    /// The policy in force.
+    setup: trial::Setup,
+    /// During a trial, the one to go back to.
+    own_setup: Option<Box<trial::Setup>>,
     uplink: Option<Box<Uplink>>,
     /// Only on a dispatch node.
     downlink: Option<Box<Downlink>>,
@@ -119,13 +129,16 @@ impl Delivery {
         policy: Policy,
         papers: papers::PaperSettings,
         uplink: Option<UplinkSettings>,
+        ended_in_memory: usize,
     ) -> Self {
         Self {
-            table: Table::new(node, node.has_store),
+            table: Table::new(node, node.has_store, ended_in_memory),
             flood: Flood::default(),
             air: Air::default(),
             adaptive: Adaptive::new(node),
             papers: Papers::new(node, policy, papers).map(Box::new),
+            setup: (policy, papers),
+            own_setup: None,
             uplink: uplink.map(|uplink| Box::new(Uplink::new(node, uplink))),
             downlink: node.is_dispatch.then(|| Box::new(Downlink::new(node))),
             strangers: RateLimiter::new(STRANGER_PARCELS, &mut node.rng),
@@ -178,6 +191,7 @@ impl Delivery {
     pub fn clock_read(&mut self, node: &Node) {
         let date = node.date(node.booted);
         if date.is_some_and(|date| date.corrects(self.dated_by)) {
+            self.table.archive.note_new_date(node, self.dated_by, date);
             self.dated_by = date;
             self.table.redate(node);
         }
@@ -216,7 +230,7 @@ impl Delivery {
         if let Some(uplink) = &mut self.uplink {
             uplink.handle_timeout(node, &self.table);
         }
-        let gone = self.table.tidy(node);
+        let gone = self.table.tidy(node, &mut self.notices);
         self.forget(&gone);
     }
 

@@ -21,7 +21,7 @@ use crate::wire::{DatagramBuilder, FrameBody, MAX_POST, Reader, WireError, kind}
 /// How long a parcel is left to the uplink that last heard its addressee, before all get it.
 const WIDEN_AFTER: Duration = Duration::from_secs(5);
 /// Brief parcels and flooded receipts wait this long: two of an idle uplink's checks.
-const BRIEF_LIFE: Duration = Duration::from_secs(120);
+pub(super) const BRIEF_LIFE: Duration = Duration::from_secs(120);
 
 /// In a post, it asks for what dispatch has offered since `cursor`. In the answer, it gives the
 /// cursor for the next post.
@@ -181,7 +181,7 @@ impl Delivery {
         }
     }
 
-    /// The answer so far, `Err` if a parcel cannot be stored, or `None` while one is on its way to
+    /// The answer so far, `Err` if a parcel cannot be stored, or `None` while one waits for the
     /// disk.
     pub fn poll_answer(
         &self,
@@ -190,6 +190,9 @@ impl Delivery {
     ) -> Option<Result<DatagramBuilder, Answer>> {
         let mut proven = Vec::new();
         for &(id, poster) in &posted.parcels {
+            if self.table.archive.is_recalling(id.thread) {
+                return None;
+            }
             let Some(record) = self.table.get(id) else { continue };
             match &record.proof {
                 Some(proof) => proven.push((record, proof, poster)),

@@ -8,7 +8,7 @@ use crate::time::Moment;
 
 const USUAL: u8 = 3;
 
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Repeats {
     quick: u8,
     usual: u8,

@@ -1,11 +1,12 @@
 //! What goes to disk and comes back. The driver does the writing, one batch at a time.
 
+use std::borrow::Borrow;
 use std::collections::{BTreeSet, VecDeque};
 use std::time::Duration;
 
 use super::record::{Record, Storage};
 use super::table::{RELAY_CAPACITY, Table};
-use super::{DamagedRecord, Delivery, Notice, ParcelId, Row, ThreadId};
+use super::{Archived, DamagedRecord, Delivery, Notice, ParcelId, Row, ThreadId};
 use crate::node::Node;
 use crate::time::Moment;
 
@@ -20,15 +21,19 @@ pub trait Rows {
     type Error;
 
     fn thread(&mut self, thread: ThreadId) -> Result<Vec<Row>, Self::Error>;
-    /// Adds a row, or replaces the one with its id.
+    /// Adds a row, or replaces the one with its id. Its thread then no longer counts as ended.
     fn put(&mut self, row: &Row) -> Result<(), Self::Error>;
     fn delete(&mut self, id: ParcelId) -> Result<(), Self::Error>;
+    /// Marks a thread as ended. A restart leaves its rows on disk, and gives the engine only the mark.
+    fn mark_ended(&mut self, thread: ThreadId, mark: Archived) -> Result<(), Self::Error>;
 }
 
 /// One transaction. Even an empty one records the node's clock.
 #[derive(Clone, Debug, Default)]
 pub struct Save {
     pub deletes: Vec<ParcelId>,
+    /// Ended threads that have left a dispatch's memory.
+    pub ended: Vec<(ThreadId, Archived)>,
     /// Threads that are new to a dispatch's memory. Its disk may know more of them.
     pub recall: Vec<ThreadId>,
     pub rows: Vec<Row>,
@@ -39,18 +44,27 @@ impl Save {
         Self { rows, ..Self::default() }
     }
 
-    /// Writes the batch, and returns the stored rows that the engine must be given back.
-    ///
-    /// This is how a dispatch defeats the replay of an incident that has left its memory: the
-    /// replayed parcel does not overwrite the stored one, and the rest of its conversation returns.
-    pub fn apply<R: Rows>(&self, store: &mut R) -> Result<Vec<Row>, R::Error> {
-        for id in &self.deletes {
-            store.delete(*id)?;
-        }
+    /// The stored rows that the engine must be given back, even if the disk refuses the batch.
+    pub fn recalled<R: Rows>(&self, store: &mut R) -> Result<Vec<Row>, R::Error> {
         let mut found = Vec::new();
         for thread in &self.recall {
             found.extend(store.thread(*thread)?);
         }
+        Ok(found)
+    }
+
+    /// Writes the batch, and returns the [recalled](Self::recalled) rows.
+    ///
+    /// A parcel that is stored already is not overwritten in a recalled thread. That defeats a replay
+    /// even where the engine did not know of the thread, as when the store could not be opened at first.
+    pub fn apply<R: Rows>(&self, store: &mut R) -> Result<Vec<Row>, R::Error> {
+        for id in &self.deletes {
+            store.delete(*id)?;
+        }
+        for &(thread, mark) in &self.ended {
+            store.mark_ended(thread, mark)?;
+        }
+        let found = self.recalled(store)?;
         let known = BTreeSet::from_iter(found.iter().map(|row| row.id));
         for row in self.rows.iter().filter(|row| !known.contains(&row.id)) {
             store.put(row)?;
@@ -67,6 +81,8 @@ pub(super) struct Unsaved {
     lazy: Vec<ParcelId>,
     pub checkpoint: bool,
     deletes: Vec<ParcelId>,
+    /// Archived threads that the disk has yet to mark as ended.
+    pub ended: BTreeSet<ThreadId>,
     recall: Vec<ThreadId>,
     in_flight: Option<InFlight>,
     not_before: Moment,
@@ -78,6 +94,7 @@ pub(super) struct Unsaved {
 #[derive(Debug)]
 struct InFlight {
     deletes: Vec<ParcelId>,
+    ended: Vec<ThreadId>,
     recall: Vec<ThreadId>,
     rows: Vec<ParcelId>,
 }
@@ -100,9 +117,27 @@ impl Unsaved {
         }
     }
 
+    /// Somebody waits for this thread, and a disk that has just refused a write may still be read.
+    pub fn recall_at_once(&mut self, thread: ThreadId) {
+        self.recall(thread);
+        (self.awaited, self.not_before) = (true, Moment::ZERO);
+    }
+
+    /// The threads with a change that is not on disk, though none of their parcels is marked as dirty.
+    pub fn unwritten(&self) -> BTreeSet<ThreadId> {
+        let in_flight = self.in_flight.iter().flat_map(|batch| &batch.rows);
+        self.lazy.iter().chain(in_flight).map(|id| id.thread).collect()
+    }
+
+    /// Has the changes written that are not worth a write of their own.
+    pub fn hurry_lazy(&mut self) {
+        self.checkpoint |= !self.lazy.is_empty();
+    }
+
     fn is_due(&self) -> bool {
-        let waiting = self.checkpoint || !self.dirty.is_empty() || !self.deletes.is_empty();
-        self.store && waiting && self.in_flight.is_none()
+        let has_rows = !self.dirty.is_empty() || !self.deletes.is_empty();
+        let has_threads = !self.ended.is_empty() || !self.recall.is_empty();
+        self.store && (self.checkpoint || has_rows || has_threads) && self.in_flight.is_none()
     }
 
     pub fn poll_timeout(&self, now: Moment) -> Option<Moment> {
@@ -179,10 +214,14 @@ impl Table {
         }
         let (deletes, recall) =
             (std::mem::take(&mut unsaved.deletes), std::mem::take(&mut unsaved.recall));
+        let ended =
+            Vec::from_iter(std::iter::from_fn(|| unsaved.ended.pop_first()).take(MAX_BATCH));
+        let mark = |thread: &ThreadId| Some((*thread, *self.archive.index.get(thread)?));
+        let marks = ended.iter().filter_map(mark).collect();
         let ids = rows.iter().map(|row| row.id).collect();
         unsaved.in_flight =
-            Some(InFlight { deletes: deletes.clone(), recall: recall.clone(), rows: ids });
-        Some(Save { deletes, recall, rows })
+            Some(InFlight { deletes: deletes.clone(), ended, recall: recall.clone(), rows: ids });
+        Some(Save { deletes, ended: marks, recall, rows })
     }
 
     /// Puts off no write, because the node is about to stop.
@@ -207,14 +246,45 @@ impl Table {
     }
 }
 
+/// Oldest first. Each row is dropped once it has been read, so a start does not hold everything twice.
+fn read_rows(node: &mut Node, rows: Vec<impl Borrow<Row>>) -> Result<Vec<Record>, DamagedRecord> {
+    for row in rows.iter().map(Borrow::borrow).filter(|row| row.own) {
+        row.recover_guest(node)?;
+    }
+    let mut records = Vec::with_capacity(rows.len());
+    for row in rows {
+        records.push(row.borrow().to_record(node)?);
+    }
+    records.sort_by_cached_key(|record| (record.since, record.parcel.envelope.order, record.id()));
+    Ok(records)
+}
+
 impl Delivery {
+    /// Takes stored parcels only in order to show them. It sends, signs and saves nothing.
+    pub fn load(&mut self, node: &mut Node, rows: Vec<Row>) -> Result<(), DamagedRecord> {
+        for record in read_rows(node, rows)? {
+            self.table.insert(node, record);
+        }
+        Ok(())
+    }
+
     pub fn handle_saved(&mut self, node: &mut Node, durable: bool) {
         let Some(batch) = self.table.unsaved.in_flight.take() else { return };
+        for thread in &batch.recall {
+            let archive = &mut self.table.archive;
+            // If it is still archived after the disk has been read, the disk has lost it.
+            if archive.recalling.remove(thread) && durable {
+                archive.index.remove(thread);
+            }
+        }
         if !durable {
-            let recall = batch.recall.into_iter();
-            let recall =
-                Vec::from_iter(recall.filter(|it| self.table.thread(*it).next().is_some()));
-            let unsaved = &mut self.table.unsaved;
+            let is_unread = |thread: &ThreadId| {
+                let mut records = self.table.thread(*thread).peekable();
+                records.peek().is_some() && records.all(|it| it.storage != Storage::Durable)
+            };
+            let recall = Vec::from_iter(batch.recall.into_iter().filter(is_unread));
+            let (unsaved, archive) = (&mut self.table.unsaved, &self.table.archive);
+            unsaved.ended.extend(batch.ended.into_iter().filter(|thread| archive.holds(*thread)));
             for id in batch.deletes {
                 unsaved.delete(id);
             }
@@ -251,14 +321,9 @@ impl Delivery {
     pub fn restore(
         &mut self,
         node: &mut Node,
-        rows: &[Row],
+        rows: Vec<impl Borrow<Row>>,
     ) -> Result<Vec<ThreadId>, DamagedRecord> {
-        for row in rows.iter().filter(|row| row.own) {
-            row.recover_guest(node)?;
-        }
-        let records = rows.iter().map(|row| row.to_record(node));
-        let mut records = records.collect::<Result<Vec<Record>, _>>()?;
-        records.sort_by_key(|record| (record.since, record.parcel.envelope.order, record.id()));
+        let records = read_rows(node, rows)?;
         let (mut threads, mut seen) = (Vec::new(), BTreeSet::new());
         for mut record in records {
             let id = record.id();

@@ -1,10 +1,11 @@
 //! Desks that share their parcels. They exchange the signed frames themselves and each keeps the
 //! union, so they agree whatever the order, and nothing is counted twice.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::transmit::parcel_frame;
-use super::{Delivery, Hints, Keep, POST_SIZE, ParcelFrame, Record, ThreadId};
+use super::{Delivery, Hints, Keep, POST_SIZE, ParcelFrame, ParcelId, Record, Table, ThreadId};
 use crate::keys::hash;
 use crate::link::Profile;
 use crate::node::Node;
@@ -14,11 +15,11 @@ use crate::wire::DatagramBuilder;
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Summary(pub [u64; 256]);
 
-fn digest(record: &Record) -> u64 {
-    u64::from_be_bytes(hash(&[&record.id().hash.0, &[record.is_confirmed().into()]]))
+fn digest(id: ParcelId, is_confirmed: bool) -> u64 {
+    u64::from_be_bytes(hash(&[&id.hash.0, &[is_confirmed.into()]]))
 }
 
-impl Delivery {
+impl Table {
     /// Whether other desks should have it. Of parcels that replace each other only the latest is
     /// shared, and what a desk says briefly to a caller is its own business.
     fn is_shared(&self, record: &Record) -> bool {
@@ -38,40 +39,63 @@ impl Delivery {
                 && it.parcel.envelope.keep == envelope.keep
                 && rank(it) > rank(record)
         };
-        record.parcel.is_upward() && !self.table.thread(record.id().thread).any(is_later)
+        record.parcel.is_upward() && !self.thread(record.id().thread).any(is_later)
     }
 
     pub fn summary(&self) -> Summary {
         let mut summary = [0; 256];
-        for record in self.table.iter().filter(|record| self.is_shared(record)) {
-            summary[usize::from(record.id().thread.0[0])] ^= digest(record);
+        for record in self.iter().filter(|record| self.is_shared(record)) {
+            let id = record.id();
+            summary[usize::from(id.thread.0[0])] ^= digest(id, record.is_confirmed());
+        }
+        for (thread, archived) in &self.archive.index {
+            summary[usize::from(thread.0[0])] ^= archived.digest;
         }
         Summary(summary)
     }
 
     /// It changes whenever the thread has something new to share.
     pub fn digest(&self, id: ThreadId) -> u64 {
-        let shared = self.table.thread(id).filter(|record| self.is_shared(record));
-        shared.fold(0, |all, record| all ^ digest(record))
+        if let Some(archived) = self.archive.index.get(&id) {
+            return archived.digest;
+        }
+        let shared = self.thread(id).filter(|record| self.is_shared(record));
+        shared.fold(0, |all, record| all ^ digest(record.id(), record.is_confirmed()))
     }
 
-    /// The threads of which a desk with this summary may lack something, the newest first.
+    /// The threads of which a desk with this summary may lack something. Those in memory come first,
+    /// from the newest, and then the archived ones.
     pub fn differences(&self, theirs: &Summary) -> Vec<ThreadId> {
         let ours = self.summary();
-        let differs = |byte: usize| ours.0[byte] != theirs.0[byte];
-        let mut threads = self.table.threads(|record| differs(record.id().thread.0[0].into()));
-        threads.reverse();
-        threads
+        let differs =
+            |id: &ThreadId| ours.0[usize::from(id.0[0])] != theirs.0[usize::from(id.0[0])];
+        let in_memory = self.threads(|record| differs(&record.id().thread));
+        let archived = self.archive.index.keys().copied().filter(differs);
+        in_memory.into_iter().rev().chain(archived).collect()
     }
 
+    /// The archived threads to which another desk's parcels add nothing. Each parcel comes with whether
+    /// it has a receipt.
+    pub fn repeated_in(&self, parcels: &BTreeMap<ParcelId, bool>) -> Vec<ThreadId> {
+        let mut theirs = BTreeMap::<ThreadId, u64>::new();
+        for (&id, &is_confirmed) in parcels.iter().filter(|(id, _)| self.archive.holds(id.thread)) {
+            *theirs.entry(id.thread).or_default() ^= digest(id, is_confirmed);
+        }
+        theirs.retain(|thread, digest| self.digest(*thread) == *digest);
+        theirs.into_keys().collect()
+    }
+}
+
+impl Delivery {
     /// Takes threads off the front of `ids` until they fill a datagram of a good size. A long
-    /// thread takes several.
+    /// thread takes several, and an archived one is passed over.
     pub fn share(&self, node: &Node, ids: &mut impl Iterator<Item = ThreadId>) -> Vec<Vec<u8>> {
         let (mut full, mut datagram) = (Vec::new(), DatagramBuilder::new(2 * POST_SIZE));
         while full.is_empty()
             && let Some(id) = ids.next()
         {
-            let mut records = Vec::from_iter(self.table.thread(id).filter(|it| self.is_shared(it)));
+            let mut records =
+                Vec::from_iter(self.table.thread(id).filter(|it| self.table.is_shared(it)));
             records.sort_by_key(|record| (record.parcel.envelope.order, record.id()));
             for record in records {
                 datagram.push(&match record.hints() {

@@ -4,16 +4,17 @@ use std::cmp::Reverse;
 use std::collections::BTreeSet;
 use std::time::Duration;
 
+use super::archive::Archive;
 use super::record::{Note, Record, is_enrolled};
-use super::records::Records;
+use super::records::{Records, SharedRecords};
 use super::saving::Unsaved;
-use super::{Level, ParcelId, ThreadId};
+use super::{Level, Notice, Notices, ParcelId, ThreadId};
 use crate::event::DropReason;
 use crate::node::Node;
 use crate::time::{Moment, earliest};
 
 pub const RELAY_CAPACITY: usize = 16_384;
-/// Parcels in memory. Those pushed out stay on disk, where they still defeat a replay.
+/// Parcels in memory. Those pushed out go to the archive.
 pub const DISPATCH_CAPACITY: usize = 131_072;
 
 /// How long a relay offers someone else's parcel. It remembers the parcel for as long again, so
@@ -52,7 +53,8 @@ fn worth(record: &Record) -> Worth {
 
 #[derive(Debug)]
 pub(crate) struct Table {
-    records: Records,
+    pub(super) records: Records,
+    pub archive: Archive,
     capacity: usize,
     /// The least worth that a full table was lately found to hold, which saves a scan a frame.
     floor: Option<(Worth, Moment)>,
@@ -63,9 +65,10 @@ pub(crate) struct Table {
 }
 
 impl Table {
-    pub fn new(node: &mut Node, store: bool) -> Self {
+    pub fn new(node: &mut Node, store: bool, ended_in_memory: usize) -> Self {
         Self {
             records: Records::new(&mut node.rng),
+            archive: Archive::new(ended_in_memory),
             capacity: if node.is_dispatch { DISPATCH_CAPACITY } else { RELAY_CAPACITY },
             floor: None,
             tidy_at: None,
@@ -96,12 +99,16 @@ impl Table {
 
     /// In no useful order: sort before anything depends on it.
     pub fn iter(&self) -> impl Iterator<Item = &Record> {
-        self.records.all().iter().rev()
+        self.records.all().rev()
     }
 
     /// In no useful order.
     pub fn thread(&self, id: ThreadId) -> impl Iterator<Item = &Record> {
         self.records.thread(id)
+    }
+
+    pub fn share(&mut self, shared: &mut SharedRecords) {
+        self.records.share(shared);
     }
 
     /// The ids of the parcels that pass `test`, oldest first.
@@ -223,20 +230,22 @@ impl Table {
             if worth != Worth::Finished {
                 node.dropped(DropReason::Evicted, Some(thread), None);
             }
-            gone.extend(self.thread(thread).map(Record::id));
-        }
-        if node.is_dispatch {
-            for id in &gone {
-                _ = self.records.remove(*id);
+            let parcels = Vec::from_iter(self.thread(thread).map(Record::id));
+            if node.is_dispatch {
+                self.unload(thread);
+            } else {
+                self.delete(node, &parcels);
             }
-        } else {
-            self.delete(node, &gone);
+            gone.extend(parcels);
         }
         Some(gone)
     }
 
     pub(super) fn insert(&mut self, node: &Node, record: Record) {
-        self.mark_changed(record.id().thread);
+        let thread = record.id().thread;
+        self.archive.index.remove(&thread);
+        self.unsaved.ended.remove(&thread);
+        self.mark_changed(thread);
         self.records.insert(record);
         self.tidy_at.get_or_insert(node.now + TIDY_EVERY);
     }
@@ -252,11 +261,11 @@ impl Table {
     }
 
     pub(super) fn poll_timeout(&self, now: Moment) -> Option<Moment> {
-        earliest([self.tidy_at, self.unsaved.poll_timeout(now)])
+        earliest([self.tidy_at, self.archive.sweep_at, self.unsaved.poll_timeout(now)])
     }
 
     /// Gives up parcels that have had their day, and returns those that were deleted.
-    pub(super) fn tidy(&mut self, node: &mut Node) -> Vec<ParcelId> {
+    pub(super) fn tidy(&mut self, node: &mut Node, notices: &mut Notices) -> Vec<ParcelId> {
         if self.tidy_at.take_if(|due| *due <= node.now).is_none() {
             return Vec::new();
         }
@@ -273,6 +282,9 @@ impl Table {
                 self.get_mut(id).expect("found above").spent = true;
                 self.mark_changed(id.thread);
                 node.dropped(DropReason::Expired, Some(id.thread), None);
+                if node.is_dispatch {
+                    notices.incidents.push_back(Notice::Settled(id.thread));
+                }
             }
             gone = self.select(|it| is_older(it, HOLD * 2) && is_passing(node, it));
             self.delete(node, &gone);

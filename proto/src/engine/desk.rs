@@ -43,17 +43,17 @@ impl Desk<'_> {
     }
 
     pub fn summary(&self) -> Summary {
-        self.engine.delivery.summary()
+        self.engine.delivery.table.summary()
     }
 
     /// It changes whenever the incident has something new for other desks.
     pub fn digest(&self, id: IncidentId) -> u64 {
-        self.engine.delivery.digest(id)
+        self.engine.delivery.table.digest(id)
     }
 
     /// The incidents of which a desk with this summary may lack something.
     pub fn differences(&self, theirs: &Summary) -> Vec<IncidentId> {
-        self.engine.delivery.differences(theirs)
+        self.engine.delivery.table.differences(theirs)
     }
 
     /// Up to `most` of the attachments that are not whole here.

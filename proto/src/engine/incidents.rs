@@ -74,21 +74,41 @@ impl Incidents<'_> {
         !self.engine.delivery.table.thread(id).any(waits)
     }
 
+    /// `None` for an incident that is in [the archive](super::Archive).
     pub fn view(&mut self, now: Moment, id: IncidentId) -> Option<IncidentView> {
         self.engine.at(now);
         self.engine.incidents.find_view(&self.engine.node, &self.engine.delivery.table, id)
     }
 
-    /// Every incident that the node holds, oldest first.
-    pub fn all(&mut self, now: Moment) -> Vec<IncidentView> {
-        let ids = self.engine.delivery.table.threads(|_| true);
-        ids.into_iter().filter_map(|id| self.view(now, id)).collect()
+    /// The ids of all that is in memory, and of the latest `archived` in the archive, oldest first. A few
+    /// may be of threads that show as no incident.
+    pub fn ids(&self, archived: usize) -> Vec<IncidentId> {
+        let table = &self.engine.delivery.table;
+        let index = table.archive.index.iter().filter(|_| archived > 0);
+        let mut on_disk = Vec::from_iter(index.map(|(id, it)| (it.since, *id)));
+        on_disk.sort_unstable();
+        let mut on_disk = on_disk[on_disk.len().saturating_sub(archived)..].iter().peekable();
+        let mut ids = Vec::new();
+        for id in table.threads(|_| true) {
+            let since = table.thread(id).map(|record| record.since).min();
+            while let Some((_, earlier)) = on_disk.next_if(|(at, _)| Some(*at) <= since) {
+                ids.push(*earlier);
+            }
+            ids.push(id);
+        }
+        ids.extend(on_disk.map(|(_, id)| id));
+        ids
     }
 
-    /// The messages that were said to this node, oldest first.
-    pub fn inbox(&mut self, now: Moment) -> Vec<InboxMessage> {
+    /// Every incident that is in memory, oldest first.
+    pub fn all(&mut self, now: Moment) -> Vec<IncidentView> {
+        self.ids(0).into_iter().filter_map(|id| self.view(now, id)).collect()
+    }
+
+    /// What was said to this node in one incident. The inbox is in the order of the moments.
+    pub fn inbox(&mut self, now: Moment, id: IncidentId) -> Vec<(Moment, InboxMessage)> {
         self.engine.at(now);
-        incident::inbox(&self.engine.node, &self.engine.delivery.table)
+        incident::inbox(&self.engine.node, &self.engine.delivery.table, id)
     }
 
     /// How many replies to this node's incidents nobody has been shown.
@@ -113,7 +133,7 @@ impl Incidents<'_> {
         });
     }
 
-    /// How many incidents the node holds, and how many of those have an entry that waits for a
+    /// How many incidents are in memory, and how many of those have an entry that waits for a
     /// receipt.
     pub fn count(&self) -> (usize, usize) {
         let table = &self.engine.delivery.table;

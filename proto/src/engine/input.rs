@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::Engine;
 use crate::datagram::{Datagram, Frame};
+use crate::event::TrialEnd;
 use crate::incident::media::Held;
 use crate::incident::{Trigger, gateway};
 use crate::keys::Trust;
@@ -99,6 +100,7 @@ impl Engine {
             Input::Trust(trust) => self.set_trust(now, trust),
             Input::Saved(durable) => {
                 self.run(now, |node, delivery, _| delivery.handle_saved(node, durable));
+                self.release_parked();
             }
             Input::StoreLost => {
                 self.delivery.table.save_all_again(&self.node);
@@ -231,6 +233,7 @@ impl Engine {
     }
 
     fn handle_timeout(&mut self, now: Moment) {
+        self.check_lease(now);
         self.team.handle_timeout(&mut self.node, &mut self.delivery);
         self.run(now, |node, delivery, incidents| {
             incidents.handle_timeout(node, delivery);
@@ -246,6 +249,7 @@ impl Engine {
     }
 
     fn shut_down(&mut self, now: Moment) {
+        self.run(now, |node, delivery, _| delivery.end_trial(node, TrialEnd::Left));
         self.delivery.table.hurry(&self.node);
         self.drive(now, Warnings::shut_down);
         if let Some(phones) = &mut self.phones {
@@ -261,7 +265,7 @@ impl Engine {
     fn hear_desk(&mut self, bytes: &[u8]) {
         match Datagram::decode(bytes, MAX_POST) {
             Ok(datagram) => {
-                for frame in &datagram.frames {
+                for frame in self.unless_archived(&datagram) {
                     self.handle_frame(frame, Via::Desk);
                 }
             }

@@ -1,5 +1,6 @@
 //! One node's protocol state, and the methods through which a driver runs it.
 
+mod archive;
 mod desk;
 mod edge;
 mod guests;
@@ -11,13 +12,15 @@ mod phone;
 mod ptt;
 mod settings;
 mod team;
+mod trial;
 mod uplink;
 mod vehicle;
 
+use std::borrow::Borrow;
 use std::collections::BTreeMap;
 
 use crate::datagram::Frame;
-use crate::delivery::{DamagedRecord, Delivery, Row};
+use crate::delivery::{DamagedRecord, Delivery, Row, SharedRecords};
 use crate::event::DropReason;
 use crate::incident::{self, Kind, Respond};
 use crate::keys::{Identity, NodeKey};
@@ -30,6 +33,7 @@ use crate::send_queue::SendQueue;
 use crate::time::{Moment, Utc};
 use crate::warning::Warnings;
 use crate::wire::WireError;
+pub use archive::{Archive, Reader};
 pub use desk::Desk;
 pub use edge::Edge;
 pub use guests::Guests;
@@ -41,6 +45,7 @@ pub use phone::Phone;
 pub use ptt::Channels;
 pub use settings::Settings;
 pub use team::Team;
+pub use trial::{DRILL_TEXT, MAX_DRILLS, Ticket, Trial, TrialError};
 pub use uplink::Posts;
 pub use vehicle::Vehicle;
 
@@ -62,6 +67,9 @@ pub struct Engine {
     /// Made when it is first needed.
     phones: Option<Box<PhoneService>>,
     send_queue: SendQueue,
+    /// Only during a trial.
+    lease: Option<Box<trial::Lease>>,
+    parked: Vec<archive::Parked>,
 }
 
 impl Engine {
@@ -73,7 +81,13 @@ impl Engine {
         let phones =
             settings.edge.as_ref().map(|edge| Box::new(PhoneService::new(&mut node, Some(edge))));
         Self {
-            delivery: Delivery::new(&mut node, settings.policy, settings.papers, settings.uplink),
+            delivery: Delivery::new(
+                &mut node,
+                settings.policy,
+                settings.papers,
+                settings.uplink,
+                settings.ended_in_memory,
+            ),
             incidents: incident::Incidents::new(&mut node, settings.triggers, settings.guest_reach),
             team: Box::new(crate::team::Team::new(settings.trust.clone())),
             node,
@@ -81,7 +95,14 @@ impl Engine {
             channels,
             phones,
             send_queue: SendQueue::default(),
+            lease: None,
+            parked: Vec::new(),
         }
+    }
+
+    /// Saves memory in a process that runs many engines. See [`SharedRecords`].
+    pub fn share_records(&mut self, shared: &mut SharedRecords) {
+        self.delivery.table.share(shared);
     }
 
     fn at(&mut self, now: Moment) -> &mut Node {
@@ -104,6 +125,7 @@ impl Engine {
 
     /// Has each thread reviewed once, however many of its parcels have come.
     fn take_notices(&mut self) {
+        self.clear_up_trial();
         let Self { node, delivery, incidents, team, warnings, .. } = self;
         team.take_notices(node, delivery);
         node.is_member = team.is_member(&node.key);
@@ -139,6 +161,9 @@ impl Engine {
     /// Takes a frame that belongs to an incident. Returns `false` if it is unusable, or this node's
     /// own. [`take_notices`](Self::take_notices) follows the last frame.
     fn handle_frame(&mut self, frame: &Result<Frame, WireError>, via: Via) -> bool {
+        if frame.as_ref().is_ok_and(|frame| self.park(frame, via)) {
+            return true;
+        }
         let Self { node, delivery, incidents, team, .. } = self;
         match frame {
             Ok(Frame::Parcel(frame)) => {
@@ -190,6 +215,8 @@ impl Engine {
     pub fn add_link(&mut self, name: &str, profile: Profile) -> Option<LinkId> {
         let index = self.node.links.len();
         (index < MAX_LINKS).then(|| {
+            // Most nodes have one link, and a link is large.
+            self.node.links.reserve_exact(1);
             self.node.links.push(Link::new(name, profile));
             self.delivery.add_link(&mut self.node);
             LinkId(index as u8)
@@ -197,7 +224,12 @@ impl Engine {
     }
 
     /// Takes back stored parcels, in whole threads. At start-up, do this before any link comes up.
-    pub fn restore(&mut self, now: Moment, rows: &[Row]) -> Result<(), DamagedRecord> {
+    pub fn restore(
+        &mut self,
+        now: Moment,
+        rows: impl IntoIterator<Item: Borrow<Row>>,
+    ) -> Result<(), DamagedRecord> {
+        let rows = Vec::from_iter(rows);
         if rows.is_empty() {
             return Ok(());
         }
@@ -244,6 +276,10 @@ impl Engine {
 
     pub fn desk(&mut self) -> Desk<'_> {
         Desk { engine: self }
+    }
+
+    pub fn archive(&mut self) -> Archive<'_> {
+        Archive { engine: self }
     }
 
     pub fn attachments(&mut self) -> Attachments<'_> {

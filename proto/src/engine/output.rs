@@ -40,6 +40,8 @@ pub enum Output {
     TeamChanged,
     /// This incident may have changed. Only a node with a store says so.
     Changed(IncidentId),
+    /// It is time for [`Archive::sweep`](super::Archive::sweep). All changes have been given.
+    Sweep,
     /// For those who talk or listen on a channel.
     Channel(ChannelId, News),
     /// For the person at this node's phone.
@@ -61,7 +63,7 @@ pub enum Output {
 impl Engine {
     /// The next thing to carry out, apart from datagrams.
     pub fn poll(&mut self, now: Moment) -> Option<Output> {
-        self.at(now);
+        let now = self.at(now).now;
         let Self { node, delivery, incidents, .. } = self;
         if let Some(save) = delivery.table.poll_save(node) {
             return Some(Output::Save(save));
@@ -75,6 +77,7 @@ impl Engine {
             .or_else(|| self.team.poll_message().map(|it| Output::TeamMessage(Box::new(it))))
             .or_else(|| std::mem::take(&mut self.team.is_changed).then_some(Output::TeamChanged))
             .or_else(|| self.delivery.table.poll_changed().map(Output::Changed))
+            .or_else(|| self.delivery.table.archive.take_due_sweep(now).then_some(Output::Sweep))
             .or_else(|| self.poll_banks())
             .or_else(|| self.poll_texts())
             .or_else(|| self.poll_channels())
@@ -124,7 +127,8 @@ impl Engine {
         let (team, speech) = (self.team.poll_timeout(), self.send_queue.poll_timeout(&self.node));
         let banks =
             earliest(self.node.links.iter().map(|it| it.duty_cycle.next_deposit(&it.profile)));
-        let others = [delivery, incidents, team, warnings, speech, banks];
+        let lease = self.lease.as_ref().map(|lease| lease.until);
+        let others = [delivery, incidents, team, warnings, speech, lease, banks];
         let phones = self.phones.iter().map(|phones| phones.poll_timeout());
         earliest(self.channels.iter().map(Channel::poll_timeout).chain(phones).chain(others))
     }

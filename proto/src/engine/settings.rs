@@ -1,7 +1,7 @@
 //! What an engine is told when it is made.
 
 use crate::delivery::papers::PaperSettings;
-use crate::delivery::{Policy, UplinkSettings};
+use crate::delivery::{ENDED_IN_MEMORY, Policy, UplinkSettings};
 use crate::geo::Metres;
 use crate::incident::TriggerSettings;
 use crate::keys::Trust;
@@ -20,6 +20,8 @@ pub struct Settings {
     pub papers: PaperSettings,
     /// Incidents end at this node.
     pub dispatch: bool,
+    /// How many of the latest ended incidents a dispatch keeps out of its archive.
+    pub ended_in_memory: usize,
     pub uplink: Option<UplinkSettings>,
     /// How far one hop may be, for placing a caller with no fix.
     pub reach: Metres,
@@ -70,6 +72,7 @@ impl Default for Settings {
             policy: Policy::default(),
             papers: PaperSettings::default(),
             dispatch: false,
+            ended_in_memory: ENDED_IN_MEMORY,
             uplink: None,
             reach: Metres(300.0),
             guest_reach: Metres(100.0),

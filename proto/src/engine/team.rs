@@ -9,8 +9,8 @@ use crate::incident::{IncidentId, IncidentView, Place, RespondError};
 use crate::keys::NodeKey;
 use crate::node::Node;
 use crate::team::{
-    self, Kind, LogEntry, MAX_TEXT, Members, Order, Pong, Request, Role, RosterEntry, TeamError,
-    TeamMessage, Track,
+    self, Kind, LogEntry, LogOrder, MAX_TEXT, Members, Order, Pong, Request, Role, RosterEntry,
+    TeamError, TeamMessage, Track,
 };
 use crate::time::{Age, Moment};
 
@@ -203,8 +203,23 @@ impl Team<'_> {
         })
     }
 
-    /// Every message and action of the calls and of the team, each once, in order of time.
-    pub fn log(&mut self, now: Moment) -> Vec<LogEntry> {
+    /// The log's entries for the team's messages.
+    pub fn log_of_team(&mut self, now: Moment) -> Vec<(LogOrder, LogEntry)> {
         self.read(now, team::Team::log)
+    }
+
+    /// The log's entries for one call's messages and actions.
+    pub fn log_of_call(&mut self, now: Moment, id: IncidentId) -> Vec<(LogOrder, LogEntry)> {
+        self.read(now, |_, node, table| team::log::of_call(node, table, id))
+    }
+
+    /// The log of the team and of the calls that are in memory.
+    pub fn log(&mut self, now: Moment) -> Vec<LogEntry> {
+        let mut log = self.log_of_team(now);
+        for id in self.engine.incidents().ids(0) {
+            log.extend(self.log_of_call(now, id));
+        }
+        log.sort_by_key(|(order, _)| *order);
+        log.into_iter().map(|(_, entry)| entry).collect()
     }
 }

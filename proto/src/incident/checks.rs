@@ -90,6 +90,14 @@ impl Checks {
         }
     }
 
+    /// Whether a comparison is planned that would send the caller something, as things stand.
+    pub fn has_answer(&self, node: &Node, table: &Table, id: IncidentId, media: &Media) -> bool {
+        self.planned.range((id, 0)..=(id, u32::MAX)).any(|(&(_, run), check)| {
+            Conversation::new(node, table, id)
+                .is_some_and(|it| !self.compare(node, &it, run, check, media).0.is_empty())
+        })
+    }
+
     fn compare(
         &self,
         node: &Node,

@@ -64,43 +64,39 @@ impl Arrivals {
     }
 }
 
-/// The messages that were said to this node, oldest first.
-pub(crate) fn inbox(node: &Node, table: &Table) -> Vec<InboxMessage> {
-    let mut all = Vec::new();
-    for incident in table.threads(|record| record.concerns(node)) {
-        let Some(it) = Conversation::new(node, table, incident) else { continue };
-        let mut since = Moment::ZERO;
-        for (message, parts) in it.messages(node, |_| true) {
-            if is_for_reader(&it, parts[0]) {
-                // A message that came late keeps its place within its incident.
-                since = since.max(parts[0].since());
-                all.push((since, InboxMessage { incident, message }));
-            }
+/// What was said to this node in one incident, each with its place in the whole inbox.
+pub(crate) fn inbox(node: &Node, table: &Table, id: IncidentId) -> Vec<(Moment, InboxMessage)> {
+    let concerns = table.thread(id).any(|record| record.concerns(node));
+    let Some(it) = concerns.then(|| Conversation::new(node, table, id)).flatten() else {
+        return Vec::new();
+    };
+    let (mut said, mut since) = (Vec::new(), Moment::ZERO);
+    for (message, parts) in it.messages(node, |_| true) {
+        if is_for_reader(&it, parts[0]) {
+            // A message that came late keeps its place within its incident.
+            since = since.max(parts[0].since());
+            said.push((since, InboxMessage { incident: id, message }));
         }
     }
-    all.sort_by_key(|(since, _)| *since);
-    all.into_iter().map(|(_, message)| message).collect()
+    said
 }
 
-/// An incident's id and its caller's name, then all that was said and done, each with when it came.
-type History = (IncidentId, String, Vec<(Moment, Message)>);
+/// The caller's name, then all that was said and done, each with when it came.
+type History = (String, Vec<(Moment, Message)>);
 
-/// The incidents in which this node takes part.
-pub(crate) fn conversations(node: &Node, table: &Table) -> Vec<History> {
-    let history = |id| {
-        let it = Conversation::new(node, table, id).filter(|it| it.is_own || it.is_answerable)?;
-        let claimed = || format!("{} ({})", it.names().0, it.caller.id()).trim_start().to_owned();
-        let caller = match (it.proxy(), it.names()) {
-            (Some(Proxy::Gateway), (name, Some(user))) => format!("{name} ({user}, unverified)"),
-            (Some(Proxy::Hotspot), (name, _)) => {
-                format!("{name} (guest {}, unverified)", it.caller.id()).trim_start().to_owned()
-            }
-            _ => node.member_names.get(&it.caller).cloned().unwrap_or_else(claimed),
-        };
-        let messages = it.messages(node, |_| true).into_iter();
-        Some((id, caller, messages.map(|(message, parts)| (parts[0].since(), message)).collect()))
+/// `None` unless this node takes part in the incident.
+pub(crate) fn history(node: &Node, table: &Table, id: IncidentId) -> Option<History> {
+    let it = Conversation::new(node, table, id).filter(|it| it.is_own || it.is_answerable)?;
+    let claimed = || format!("{} ({})", it.names().0, it.caller.id()).trim_start().to_owned();
+    let caller = match (it.proxy(), it.names()) {
+        (Some(Proxy::Gateway), (name, Some(user))) => format!("{name} ({user}, unverified)"),
+        (Some(Proxy::Hotspot), (name, _)) => {
+            format!("{name} (guest {}, unverified)", it.caller.id()).trim_start().to_owned()
+        }
+        _ => node.member_names.get(&it.caller).cloned().unwrap_or_else(claimed),
     };
-    table.threads(|record| record.concerns(node)).into_iter().filter_map(history).collect()
+    let messages = it.messages(node, |_| true).into_iter();
+    Some((caller, messages.map(|(message, parts)| (parts[0].since(), message)).collect()))
 }
 
 pub(crate) fn mark_read(node: &Node, table: &mut Table, id: IncidentId, messages: &[ParcelHash]) {

@@ -55,7 +55,7 @@ pub use frontier::Frontier;
 use gateway::Gateway;
 use hotspot::Hotspot;
 use inbox::Arrivals;
-pub(crate) use inbox::{conversations, inbox, mark_read};
+pub(crate) use inbox::{history, inbox, mark_read};
 use media::Media;
 pub use media::MediaId;
 pub use payload::{Payload, RollCall};
@@ -96,6 +96,8 @@ pub enum FindError {
     Unknown,
     #[error("{0} calls have an id that starts that way; give more of it")]
     Ambiguous(usize),
+    #[error("that call cannot be read from this node's disk; `mayday status` says why")]
+    Unreadable,
 }
 
 #[derive(Debug)]
@@ -238,10 +240,13 @@ impl Incidents {
     pub fn review(&mut self, node: &mut Node, delivery: &mut Delivery, id: IncidentId) {
         let Some(it) = Conversation::new(node, &delivery.table, id) else { return };
         let (own, answerable) = (it.is_own, it.is_answerable);
+        let (outcome, is_ended) = (it.outcome, it.is_ended());
         if !own && !answerable {
+            if node.is_dispatch {
+                delivery.table.archive.set_ended(node.now, id, is_ended);
+            }
             return;
         }
-        let (outcome, is_ended) = (it.outcome, it.is_ended());
         // An ended incident sends no digests, so its unconfirmed entries are readdressed here.
         let may_be_unsent = own && is_ended && !it.is_confirmed(node);
         let (mut outgoing, mut dropped) = (Outgoing::default(), None);
@@ -266,6 +271,9 @@ impl Incidents {
             _ => self.media.pause(id, is_ended),
         }
         delivery.table.pin(id, !is_ended && (answerable || self.caller.is_open(id)));
+        if node.is_dispatch {
+            delivery.table.archive.set_ended(node.now, id, is_ended && !own);
+        }
         if let Some(dropped) = dropped
             && !node.is_dispatch
         {
@@ -275,6 +283,12 @@ impl Incidents {
         if may_be_unsent {
             self.caller.readdress(node, delivery, id);
         }
+    }
+
+    /// Whether the desk has more to do for an ended incident.
+    pub fn needs(&self, node: &Node, table: &Table, id: IncidentId) -> bool {
+        let owes = |desk: &Desk| desk.checks.has_answer(node, table, id, &self.media);
+        self.media.is_writing_for(id) || self.desk.as_deref().is_some_and(owes)
     }
 
     pub fn poll_message(&mut self) -> Option<InboxMessage> {
@@ -338,12 +352,20 @@ fn log_delivered(node: &mut Node, table: &Table, id: ParcelId) {
 /// The incident whose id starts with `prefix`.
 pub(crate) fn find(node: &Node, table: &Table, prefix: &str) -> Result<IncidentId, FindError> {
     let prefix = prefix.trim().to_ascii_lowercase();
-    let mut found = match hex::FromHex::from_hex(&prefix) {
-        Ok(id) => vec![IncidentId(id)],
-        Err(_) => table
-            .threads(|it| !prefix.is_empty() && it.id().thread.to_string().starts_with(&prefix)),
+    let bound = |digit: &str| {
+        let rest = digit.repeat((2 * size_of::<IncidentId>()).checked_sub(prefix.len())?);
+        hex::FromHex::from_hex(prefix.clone() + &rest).ok().map(IncidentId)
+    };
+    let (Some(first), Some(last), false) = (bound("0"), bound("f"), prefix.is_empty()) else {
+        return Err(FindError::Unknown);
+    };
+    let mut found = if first == last {
+        vec![first]
+    } else {
+        table.threads(|it| (first..=last).contains(&it.id().thread))
     };
     found.retain(|id| Conversation::new(node, table, *id).is_some());
+    found.extend(table.archive.index.range(first..=last).map(|(id, _)| id));
     match found[..] {
         [] => Err(FindError::Unknown),
         [id] => Ok(id),

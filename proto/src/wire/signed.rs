@@ -117,6 +117,12 @@ impl<T> Clone for Verified<T> {
     }
 }
 
+impl<T: Body> PartialEq for Verified<T> {
+    fn eq(&self, other: &Self) -> bool {
+        self.is(&other.0)
+    }
+}
+
 impl<T> Deref for Verified<T> {
     type Target = T;
 

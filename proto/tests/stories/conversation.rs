@@ -48,14 +48,17 @@ fn replies_are_unread_until_they_are_shown_also_across_a_restart() {
     }
     net.arrive(1, id, 1);
     let (engine, now) = net.at(0);
-    let inbox = engine.incidents().inbox(now);
+    let inbox = Vec::from_iter(engine.incidents().inbox(now, id).into_iter().map(|it| it.1));
     let shown = Vec::from_iter(inbox.iter().map(|it| (it.incident, &*it.message.text)));
     assert_eq!(shown, [(id, "one"), (id, "two")]);
     engine.incidents().mark_read(now, id, &[inbox[0].message.id]);
     net.run(secs(1));
     net.start(0);
     let (engine, now) = net.at(0);
-    assert_eq!((engine.incidents().count_unread(now), engine.incidents().inbox(now).len()), (1, 2));
+    assert_eq!(
+        (engine.incidents().count_unread(now), engine.incidents().inbox(now, id).len()),
+        (1, 2)
+    );
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 mod advertisements;
 mod alerts;
+mod archive;
 mod caller;
 mod clones;
 mod conversation;
@@ -44,6 +45,7 @@ mod steering;
 mod storage;
 mod team;
 mod times;
+mod trials;
 mod triggers;
 mod trust;
 mod typed;

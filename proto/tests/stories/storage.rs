@@ -109,7 +109,7 @@ fn a_run_with_another_key_does_not_disown_a_call() {
     net.run(secs(1));
     let (now, host) = (net.now, &mut net.hosts[0]);
     let mut keyless = Engine::new(now, identity(9), &host.settings, [0; 32]);
-    keyless.restore(now, &Vec::from_iter(host.disk.rows_of(id).cloned())).unwrap();
+    keyless.restore(now, host.disk.rows_of(id)).unwrap();
     assert!(!keyless.incidents().view(now, id).unwrap().own);
     keyless.handle(now, Input::StoreLost);
     let Some(Output::Save(save)) = keyless.poll(now) else { panic!("nothing to save") };

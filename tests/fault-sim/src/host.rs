@@ -53,8 +53,7 @@ impl Host {
     }
 
     pub fn incidents(&self, now: Moment) -> Vec<IncidentView> {
-        let Some(engine) = &self.machine.engine else { return Vec::new() };
-        engine.borrow_mut().incidents().all(self.machine.clock.read(now))
+        self.machine.views(now)
     }
 
     /// Drops the engine, and gives the bytes of heap that this freed. That is all it held,

@@ -167,6 +167,8 @@ impl Network {
             uplink: self.gateways.contains(&node).then_some(UPLINK),
             channels: channel.into_iter().collect(),
             edge: (self.voice && node == DISPATCH).then(EdgeSettings::default),
+            // A desk archives every call that ends, unless the network has an odd number of nodes.
+            ended_in_memory: self.nodes % 2,
             ..Settings::default()
         };
         let keys = self.desks().into_iter().chain(self.has_spare.then_some(SPARE_KEY));

@@ -9,6 +9,7 @@ fn the_first_seeds_keep_every_promise() {
     let batch = run_all(0..SEEDS, |_, _| {});
     assert_eq!(batch.failures, [], "`tests/faults --seed N` tells a seed's story");
     for what in [
+        "archived calls that a person took up",
         "callers and relays restored from a backup",
         "callers and relays wiped",
         "callers destroyed",
@@ -24,6 +25,7 @@ fn the_first_seeds_keep_every_promise() {
         "desks replaced by a spare",
         "desks restored from a backup",
         "desks wiped",
+        "ended calls that left a desk's memory",
         "leaps of a node's clock",
         "long texts",
         "messages from callers",

@@ -93,7 +93,9 @@ impl Pair {
                 _ = engine.desk().respond(now, incident.id, &Respond::new(Kind::Ack, "seen"));
                 _ = engine.incidents().raise(now, &more);
             }
-            engine.incidents().inbox(now);
+            for id in engine.incidents().ids(0) {
+                engine.incidents().inbox(now, id);
+            }
         }
         self.run();
         self.start();

@@ -12,6 +12,7 @@ use mayday_tests::process::{Finished, Namespace, Process};
 use mayday_tests::{load, wait_until};
 use serde_json::Value;
 
+use crate::archive;
 use crate::uplink::request;
 
 /// Runs `program`, which is mosquitto, with these settings. It logs to `log` in the folder.
@@ -75,6 +76,22 @@ fn desks_hold_every_call_once_after_the_broker_and_one_of_them_are_killed() {
     wait_until("the desks to agree", || calls(&a).len() == 303 && agree());
     assert_eq!((calls(&b).len(), &b.show(&first)["state"]), (303, &"closed".into()));
     assert!(!a.warnings().contains("cut off"));
+}
+
+#[test]
+#[ignore = "needs mosquitto"]
+fn a_new_desk_gets_the_calls_that_the_other_has_on_disk_only() {
+    let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
+    let (folder, settings) =
+        (tempfile::tempdir().unwrap(), format!("listener {port} 127.0.0.1\nallow_anonymous true"));
+    let _running = mosquitto(Command::new("mosquitto"), folder.path(), &settings);
+    let section = format!("[broker]\nurl = 'mqtt://127.0.0.1:{port}'");
+    let old = Node::dispatch("old").with(&section).started();
+    archive::fill_memory(&old, 0, 0);
+    let (new, expected) = (Node::dispatch("new").with(&section).started(), old.count_archived());
+    wait_until("the new desk to have them", || new.count_archived() == expected);
+    let is_cancelled = |call: &&Value| call["state"] == "cancelled";
+    assert_eq!(new.list().iter().filter(is_cancelled).count(), archive::LATER as usize);
 }
 
 #[test]

@@ -12,16 +12,38 @@ const MAX_ENTRIES: usize = 1000;
 const KEPT_FOR_ENDED: usize = 100;
 const ENDED_SHOWN_S: u64 = 24 * 3600;
 
-pub fn feed(notices: Vec<Arc<Notice>>, desk: &Desk, base_url: &str) -> String {
-    let (now, base_url) = (unix_now(), base_url.trim_end_matches('/'));
-    let (mut ended, mut open): (Vec<_>, Vec<_>) =
-        notices.into_iter().partition(|notice| notice.kind == Kind::Cancel);
-    ended.retain(|it| !it.is_old_news() && now.saturating_sub(it.sent_s) < ENDED_SHOWN_S);
-    let all = open.len() + ended.len();
-    let updated = open.iter().chain(&ended).map(|notice| notice.sent_s).max().unwrap_or(now);
-    open.sort_by_key(|notice| (notice.facts.precedence(), Reverse(notice.sent_s)));
+/// Gathers notices, and keeps only those that may get an entry.
+#[derive(Debug, Default)]
+pub struct Feed {
+    open: Vec<Arc<Notice>>,
+    ended: Vec<Arc<Notice>>,
+    /// How many there would be with no limit.
+    all: usize,
+    updated: Option<u64>,
+}
+
+impl Feed {
+    pub(crate) fn add(&mut self, notices: Vec<Arc<Notice>>) {
+        let now = unix_now();
+        for notice in notices {
+            let has_ended = notice.kind == Kind::Cancel;
+            let is_old = notice.is_old_news() || now.saturating_sub(notice.sent_s) >= ENDED_SHOWN_S;
+            if !(has_ended && is_old) {
+                (self.all, self.updated) = (self.all + 1, self.updated.max(Some(notice.sent_s)));
+                if has_ended { &mut self.ended } else { &mut self.open }.push(notice);
+            }
+        }
+        self.open.sort_by_key(|notice| (notice.facts.precedence(), Reverse(notice.sent_s)));
+        self.open.truncate(MAX_ENTRIES);
+        self.ended.sort_by_key(|notice| Reverse(notice.sent_s));
+        self.ended.truncate(MAX_ENTRIES);
+    }
+}
+
+pub fn feed(feed: Feed, desk: &Desk, base_url: &str) -> String {
+    let Feed { mut open, mut ended, all, updated } = feed;
+    let (updated, base_url) = (updated.unwrap_or_else(unix_now), base_url.trim_end_matches('/'));
     open.truncate(MAX_ENTRIES - ended.len().min(KEPT_FOR_ENDED));
-    ended.sort_by_key(|notice| Reverse(notice.sent_s));
     ended.truncate(MAX_ENTRIES - open.len());
     Xml::document("feed", &[("xmlns", "http://www.w3.org/2005/Atom")], |xml| {
         xml.text("id", &format!("urn:mayday:desk:{}", desk.key));

@@ -112,8 +112,12 @@ impl Worker {
         lock(&self.outbox).next(self.target, limit)
     }
 
-    /// Returns when the outbox has something new, or the hand-off has ended.
+    /// Returns when the outbox may have something new, or the hand-off has ended.
     async fn news(&mut self) {
+        if lock(&self.outbox).is_unreadable() {
+            _ = timeout(ledger::RETRY, self.wake.changed()).await;
+            return;
+        }
         // The writer may be asleep, and not know that this worker's last save failed.
         while !lock(&self.outbox).is_saved() {
             if timeout(ledger::RETRY, self.wake.changed()).await.is_ok() {

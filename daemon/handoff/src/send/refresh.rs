@@ -26,6 +26,14 @@ impl Schedule {
         repeats
     }
 
+    pub fn holds(&self, id: IncidentId) -> bool {
+        self.entries.contains_key(&id)
+    }
+
+    pub fn count(&self) -> usize {
+        self.entries.len()
+    }
+
     pub fn next(&self) -> Option<Instant> {
         self.order.first().map(|&(due, _)| due)
     }

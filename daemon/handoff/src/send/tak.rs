@@ -31,6 +31,8 @@ pub const REFRESHES_PER_STALE: u32 = 3;
 const DATAGRAM_REPEAT: Duration = Duration::from_secs(2);
 /// After these, an alert that missed them all has gone stale by itself.
 const CANCEL_REPEATS: u32 = 2;
+/// While more events than this wait to be repeated, a cancel is sent only once.
+const CROWDED: usize = 32_768;
 
 /// Gives the connection back if it took the events.
 async fn deliver(
@@ -73,11 +75,14 @@ async fn deliver(
 /// The events that are due to be repeated. An incident with a newer one waiting needs none.
 fn due_again(worker: &Worker, schedule: &mut Schedule, limit: usize) -> Vec<Arc<Notice>> {
     let (mut outbox, now) = (lock(&worker.outbox), Instant::now());
-    for id in outbox.resumed.drain(..) {
-        schedule.set(id, now, 0);
+    for id in std::mem::take(&mut outbox.resumed) {
+        if !schedule.holds(id) {
+            schedule.set(id, now, 0);
+        }
     }
-    let mut again = Vec::new();
-    for id in schedule.due(now, limit) {
+    let (due, mut again) = (schedule.due(now, limit), Vec::new());
+    outbox.recall(due.iter().copied());
+    for id in due {
         match outbox.last_sent(worker.target, id) {
             Some(notice) => again.push(notice),
             None => _ = schedule.remove(id),
@@ -131,6 +136,10 @@ async fn run(mut worker: Worker) {
             }
         }
         for notice in &new {
+            if notice.kind == Kind::Cancel && schedule.count() > CROWDED {
+                schedule.remove(notice.facts.id);
+                continue;
+            }
             let may_stay_cancelled = is_udp && notice.kind == Kind::Update;
             let soon = next.min(Instant::now() + DATAGRAM_REPEAT);
             schedule.set(notice.facts.id, if may_stay_cancelled { soon } else { next }, 0);

@@ -93,14 +93,15 @@ async fn the_feed_has_open_and_lately_ended_calls_and_says_when_it_is_cut() {
     handoff.observe(vec![incident(1), incident(2)]).await;
     let long_over = IncidentView { age_s: 90_000, ..closed(&incident(3)) };
     let feed =
-        handoff.feed(vec![closed(&incident(1)), incident(2), long_over], "http://desk/").await;
+        crate::feed(&handoff, vec![closed(&incident(1)), incident(2), long_over], "http://desk/")
+            .await;
     let entries = all(&feed, "entry");
     assert_eq!(entries.len(), 2);
     assert_says(entries[0], &format!("\"http://desk/api/v1/incidents/{}/cap\"", incident(2).id));
     assert_says(entries[1], "Closed by dispatch.");
 
     let crowd = (100..1298).map(incident).chain([closed(&incident(1))]).collect();
-    let feed = handoff.feed(crowd, "http://desk").await;
+    let feed = crate::feed(&handoff, crowd, "http://desk").await;
     assert_eq!(all(&feed, "entry").len(), 1000);
     assert_eq!(text(&feed, "subtitle"), "Only 1000 of 1199 calls are shown.");
     assert_says(&feed, "Closed by dispatch.");
@@ -127,5 +128,5 @@ async fn markup_stays_text_in_a_message_and_in_the_feed() {
     let message = handoff.cap(&hostile(1)).await;
     assert_stays_text(&message, "headline");
     assert_stays_text(&message, "description");
-    assert_stays_text(&handoff.feed(vec![hostile(1)], "http://\"><b/>").await, "summary");
+    assert_stays_text(&crate::feed(&handoff, vec![hostile(1)], "http://\"><b/>").await, "summary");
 }

@@ -19,7 +19,7 @@ async fn every_format_says_that_it_is_a_guests_call_at_the_hotspots_position() {
     assert_says(&cot, "GUEST SOS Ana");
     let typed = with(&call, json!({ "position_by_hand": true }));
     assert_says(&handoff.cot(&typed), "Position typed by the caller");
-    let table = csv(&[call]);
+    let table = csv().whole(&[call]);
     assert_says(&table, ",hotspot,");
     assert_says(&table, &format!(",School gym,{},true,es,0001,false\n", "ab".repeat(32)));
 }
@@ -30,7 +30,7 @@ async fn every_repeat_is_handed_off_unanswered_but_after_all_other_calls() {
     let repeat = |number| with(&guest(number, "0001", true), json!({ "level": "urgent" }));
     let mut calls = Vec::from_iter((1..=40).map(repeat));
     calls.push(with(&incident(41), json!({ "level": "routine" })));
-    let feed = handoff.feed(calls.clone(), "").await;
+    let feed = crate::feed(&handoff, calls.clone(), "").await;
     assert!(feed.find("from Ana").unwrap() < feed.find("from unverified guest").unwrap(), "{feed}");
     handoff.observe(calls).await;
     assert_eq!(receiver.story(41).await.len(), 41);
@@ -40,6 +40,6 @@ async fn every_repeat_is_handed_off_unanswered_but_after_all_other_calls() {
 async fn guests_follow_the_other_calls_of_their_level() {
     let (handoff, _dir) = start("");
     let calls = vec![guest(1, "0001", false), incident(2), guest(3, "0002", false)];
-    let feed = handoff.feed(calls, "").await;
+    let feed = crate::feed(&handoff, calls, "").await;
     assert!(feed.find("from Ana").unwrap() < feed.find("from unverified guest").unwrap(), "{feed}");
 }

@@ -33,8 +33,27 @@ pub fn rows(dir: &Path) -> io::Result<Vec<PathBuf>> {
 }
 
 impl Ledger for Folder {
-    fn read(&mut self) -> Result<Vec<String>, String> {
-        self.read_rows().map_err(|error| error.to_string())
+    fn read(&mut self, take: &mut dyn FnMut(&str)) -> Result<(), String> {
+        for row in self.read_rows().map_err(|error| error.to_string())? {
+            take(&row);
+        }
+        Ok(())
+    }
+
+    fn archive(&mut self, rows: Vec<(String, String)>) -> Result<(), String> {
+        for (key, json) in rows {
+            let path = self.dir.join(key);
+            fs::write(&path, json).map_err(|error| error.to_string())?;
+            _ = fs::remove_file(path.with_extension("row"));
+        }
+        Ok(())
+    }
+
+    fn recall(&mut self, keys: Vec<String>) -> Result<Vec<String>, String> {
+        let read = |path: PathBuf| {
+            fs::read_to_string(path.with_extension("row")).or_else(|_| fs::read_to_string(path))
+        };
+        Ok(keys.iter().flat_map(|key| read(self.dir.join(key))).collect())
     }
 
     fn write(&mut self, rows: Vec<(String, Option<String>)>) -> Result<(), String> {

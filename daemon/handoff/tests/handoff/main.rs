@@ -24,7 +24,8 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use mayday_api::config::handoff::Settings;
-use mayday_handoff::{Desk, Handoff};
+use mayday_handoff::{Desk, Feed, Handoff};
+use mayday_proto::incident::IncidentView;
 use mayday_proto::keys::NodeKey;
 use tempfile::TempDir;
 
@@ -52,6 +53,12 @@ async fn start_webhook(answer: fn(&str) -> u16) -> (Receiver, Handoff, TempDir) 
     let receiver = Receiver::start(answer).await;
     let (handoff, dir) = start(&receiver.as_webhook());
     (receiver, handoff, dir)
+}
+
+async fn feed(handoff: &Handoff, incidents: Vec<IncidentView>, base_url: &str) -> String {
+    let mut feed = Feed::default();
+    handoff.add_to_feed(&mut feed, incidents).await;
+    handoff.write_feed(feed, base_url)
 }
 
 async fn wait_until(what: &str, mut holds: impl FnMut() -> bool) {

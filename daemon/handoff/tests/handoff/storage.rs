@@ -1,12 +1,13 @@
 //! A ledger that is empty, damaged or out of reach.
 
+use std::collections::BTreeSet;
 use std::fs;
 
-use crate::incidents::{closed, incident};
+use crate::incidents::{closed, incident, saying};
 use crate::ledger::{LOST, rows};
 use crate::receivers::Receiver;
 use crate::xml::text;
-use crate::{assert_says, start, start_in, wait_until};
+use crate::{assert_says, start, start_in, start_webhook, wait_until};
 
 #[tokio::test]
 async fn nothing_is_written_until_there_is_a_call() {
@@ -57,4 +58,40 @@ async fn with_no_disk_calls_go_out_and_are_written_when_it_returns() {
     let handoff = start_in(&dir, &receiver.as_webhook());
     handoff.observe(vec![incident(1), closed(&incident(1))]).await;
     assert_eq!(receiver.story(2).await, ["1 alert leg broken", "1 cancel leg broken"]);
+}
+
+#[tokio::test]
+async fn an_archived_call_is_not_handed_off_again_and_goes_on_where_it_stopped() {
+    let (handoff, dir) = start("");
+    let ended = closed(&incident(1));
+    handoff.observe(vec![incident(1), ended.clone()]).await;
+    let cancel = handoff.cap(&ended).await;
+    handoff.observe(vec![closed(&incident(2))]).await;
+    assert_eq!(rows(dir.path()).unwrap().len(), 0, "a restart has nothing to read");
+    drop(handoff);
+
+    let receiver = Receiver::start(|_| 200).await;
+    let handoff = start_in(&dir, &receiver.as_webhook());
+    handoff.observe(vec![ended.clone(), closed(&incident(2))]).await;
+    assert_eq!(handoff.cap(&ended).await, cancel);
+    handoff.observe(vec![saying(&ended, "it is back")]).await;
+    assert_eq!(receiver.story(1).await, ["1 alert it is back"]);
+    assert_eq!(receiver.requests()[0].json()["sequence"], 3);
+}
+
+#[tokio::test]
+async fn more_calls_than_memory_keeps_wait_out_an_outage_and_each_message_goes_once() {
+    const CALLS: u32 = 1100;
+    let (receiver, handoff, _dir) = start_webhook(|_| 503).await;
+    handoff.observe((1..=CALLS).map(incident).collect()).await;
+    handoff.observe((1..=CALLS).map(incident).collect()).await;
+    receiver.answer(|_| 200);
+    handoff.observe((1..=CALLS).map(|number| closed(&incident(number))).collect()).await;
+    let accepted = receiver.accepted(2 * CALLS as usize).await;
+    let told = BTreeSet::from_iter(accepted.iter().map(|request| {
+        let post = request.json();
+        (format!("{} {}", post["sequence"], post["event"]), post["call"]["id"].to_string())
+    }));
+    let count = |what| told.iter().filter(|(told, _)| told == what).count() as u32;
+    assert_eq!([r#"1 "alert""#, r#"2 "cancel""#].map(count), [CALLS; 2]);
 }

@@ -45,8 +45,9 @@ async fn every_format_says_when_the_call_was_raised_and_when_an_age_is_only_a_le
     let unsure = IncidentView { position_age_at_least: true, ..incident };
     assert_says(&handoff.cot(&unsure), ", at least 3 s old at ");
     let incidents = [unsure];
-    assert_says(&csv(&incidents), &format!(",{at},{at},{at},{at},true,"));
-    let features = serde_json::from_str::<Value>(&geojson(&incidents)).unwrap()["features"].take();
+    assert_says(&csv().whole(&incidents), &format!(",{at},{at},{at},{at},true,"));
+    let features =
+        serde_json::from_str::<Value>(&geojson().whole(&incidents)).unwrap()["features"].take();
     assert_eq!(features[0]["properties"]["messages"][0]["at"], at);
 }
 

@@ -73,7 +73,7 @@ async fn confidential_words_go_nowhere_unless_that_is_allowed() {
     handoff.observe(vec![private.clone(), more.clone()]).await;
     assert_eq!(receiver.story(2).await, ["1 alert null", "1 update null"]);
     let mut written = vec![handoff.cap(&more).await, handoff.cot(&more)];
-    written.push(handoff.feed(vec![more], "").await);
+    written.push(crate::feed(&handoff, vec![more], "").await);
     written.extend(receiver.requests().into_iter().map(|request| request.body));
     for file in fs::read_dir(dir.path()).unwrap() {
         written.push(String::from_utf8_lossy(&fs::read(file.unwrap().path()).unwrap()).into());

@@ -39,7 +39,9 @@ fn each_collection_comes_back_whole_and_alone() {
     });
     with_store(dir.path(), |store| {
         assert_eq!(names(store), table(88..601));
-        assert_eq!(Collection::new(store, HANDOFF).read().unwrap(), ["{}"]);
+        let mut rows = Vec::new();
+        Collection::new(store, HANDOFF).read(&mut |row| rows.push(row.to_owned())).unwrap();
+        assert_eq!(rows, ["{}"]);
     });
 }
 

@@ -5,6 +5,7 @@ mod upgrade;
 use std::collections::BTreeSet;
 use std::fs;
 
+use mayday_proto::delivery::Archived;
 use mayday_proto::incident::Raise;
 use mayday_proto::{Engine, Input, Output, Settings};
 
@@ -141,9 +142,44 @@ fn a_store_that_does_not_fit_gives_whole_threads_and_a_desk_gets_the_latest() {
     write(&mut open(dir.path()), &Save::of([own.clone(), later.clone()].concat()));
     for (own_first, expected) in [(true, own), (false, later)] {
         let (mut store, ..) = Store::open(dir.path(), Load { capacity: 3, own_first }, None);
-        let found = Vec::from_iter(store.take_news().found.iter().map(|row| row.id.thread));
-        assert_eq!(found, [expected[0].id.thread; 2]);
+        let News { found, archived, .. } = store.take_news();
+        let found = Vec::from_iter(found.iter().map(|row| row.id.thread));
+        assert_eq!((found, archived.unwrap().len()), (vec![expected[0].id.thread; 2], 1));
     }
+}
+
+#[test]
+fn an_ended_thread_stays_on_disk_at_a_restart_until_one_of_its_parcels_is_written() {
+    let (dir, engine) = (tempfile::tempdir().unwrap(), &mut engine());
+    let (mut store, first) = (open(dir.path()), batch(engine, 1, true));
+    write(&mut store, &first);
+    let mark = Archived { since: Moment::from_micros(5), digest: u64::MAX };
+    let ended = vec![(first.rows[0].id.thread, mark)];
+    // The second batch replaces a row, and the third adds one.
+    for (later, rows) in [(first, 1), (batch(engine, 1, false), 2)] {
+        write(&mut store, &Save { ended: ended.clone(), ..Save::default() });
+        let news = open(snapshot(dir.path()).path()).take_news();
+        assert_eq!((news.found, news.archived), (vec![], Some(ended.clone())));
+        write(&mut store, &later);
+        let news = open(snapshot(dir.path()).path()).take_news();
+        assert_eq!((news.found.len(), news.archived), (rows, Some(vec![])));
+    }
+}
+
+#[test]
+fn a_store_of_version_2_keeps_its_calls_and_can_mark_them_as_ended() {
+    let dir = tempfile::tempdir().unwrap();
+    filled(dir.path(), 3);
+    let undo = "DROP TRIGGER parcel_added; DROP TRIGGER parcel_changed; DROP TABLE ended;
+        PRAGMA user_version = 2";
+    rusqlite::Connection::open(dir.path().join(FILE)).unwrap().execute_batch(undo).unwrap();
+    let mut store = open(dir.path());
+    let news = store.take_news();
+    assert_eq!((threads(&news), news.damage.len()), (3, 0));
+    let ended = vec![(news.found[0].id.thread, Archived { since: Moment::ZERO, digest: 1 })];
+    write(&mut store, &Save { ended, ..Save::default() });
+    store.close();
+    assert_eq!(restart(dir.path()), (2, false));
 }
 
 #[test]
@@ -151,11 +187,11 @@ fn a_newer_format_is_left_untouched() {
     let dir = tempfile::tempdir().unwrap();
     let mut bytes = filled(dir.path(), 1);
     // The last byte of SQLite's user_version.
-    bytes[63] = 3;
+    bytes[63] = 4;
     fs::write(dir.path().join(FILE), &bytes).unwrap();
     let (mut store, clock, _) = Store::open(dir.path(), LOAD, None);
     let fault = store.save(&batch(&mut engine(), 1, true), &clock).unwrap_err();
-    assert!(fault.contains("a newer mayday wrote it, in format 3"), "{fault}");
+    assert!(fault.contains("a newer mayday wrote it, in format 4"), "{fault}");
     store.close();
     assert_eq!(fs::read(dir.path().join(FILE)).unwrap(), bytes);
 }

@@ -63,6 +63,17 @@ impl Media {
         waiting.chain(self.writing).any(|(incident, attachment)| (incident, attachment.id) == key)
     }
 
+    pub fn is_writing_for(&self, incident: IncidentId) -> bool {
+        let waiting = self.writes.iter().map(|write| write.incident);
+        waiting.chain(self.writing.map(|(id, _)| id)).any(|id| id == incident)
+    }
+
+    /// Takes over what `other` knows of an incident's attachments.
+    pub fn copy_from(&mut self, other: &Self, incident: IncidentId) {
+        let [first, last] = [0, u8::MAX].map(|byte| (incident, MediaId([byte; 16])));
+        self.held.extend(other.held.range(first..=last).map(|(key, held)| (*key, held.clone())));
+    }
+
     pub fn poll_write(&mut self) -> Option<MediaWrite> {
         let write = self.writing.is_none().then(|| self.writes.pop_front()).flatten()?;
         self.writing = Some((write.incident, write.attachment));

@@ -25,7 +25,7 @@ const BYTES_AN_INCIDENT: u64 = 8 << 10;
 const BYTES_AN_ENTRY: u64 = 6 << 10;
 
 impl World<'_> {
-    /// Without `load`, the stored incidents stay on disk, as if a full table had evicted them.
+    /// Without `load`, the stored incidents stay on disk, as if the store could not be opened at first.
     pub(super) fn start(&mut self, node: usize, load: bool) -> Checked {
         let (absent, machine) = (self.hosts[node].absent, &mut self.hosts[node].machine);
         if absent || machine.engine.is_some() {
@@ -118,17 +118,20 @@ impl World<'_> {
             if let (Some(Plant::CarelessDisk), Write::Rows(save, _)) = (self.plant, &mut write) {
                 save.recall.clear();
             }
+            if let Write::Rows(save, _) = &write {
+                self.tally.count("ended calls that left a desk's memory", save.ended.len() as u64);
+            }
             let mut written = host.machine.disk.commit(write);
-            match &mut written {
-                Written::Rows(Some(found)) => {
+            match &written {
+                Written::Rows(found) => {
                     self.tally.count("writes", 1);
                     self.tally
                         .count("rows that a desk took back from its disk", found.len() as u64);
                 }
-                Written::Rows(refused) if self.plant == Some(Plant::LyingDisk) => {
-                    *refused = Some(vec![])
+                Written::Refused(_) if self.plant == Some(Plant::LyingDisk) => {
+                    written = Written::Rows(Vec::new());
                 }
-                Written::Rows(None) => self.tally.count("writes to a full disk", 1),
+                Written::Refused(_) => self.tally.count("writes to a full disk", 1),
                 Written::Media(_) => {}
             }
             self.expect(DISK_TIME, node, Input::Written(written));

@@ -126,6 +126,15 @@ impl World<'_> {
         text: Text,
     ) -> Checked {
         let text = self.type_out(text);
+        // The person's request waits for an archived call. Here the disk answers at once.
+        let machine = &mut self.hosts[node].machine;
+        if let Some((engine, now)) = machine.read_clocks(self.now)
+            && engine.archive().holds(id)
+        {
+            let engine = machine.engine.as_mut().expect("it is running").get_mut();
+            engine.restore(now, machine.disk.rows_of(id)).expect("the disk damages nothing");
+            self.tally.count("archived calls that a person took up", 1);
+        }
         self.say(node, kind, &text, |engine, now| {
             Ok(engine.desk().respond(now, id, &Respond::new(kind, &text)).is_ok().then_some(id))
         })

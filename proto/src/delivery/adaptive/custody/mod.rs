@@ -43,7 +43,7 @@ const HOP: f64 = 4.0;
 /// What each poll so far adds to the wait for a receipt.
 const SLACK: f64 = 10.0;
 
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Custody {
     /// It was in the latest inventory, and has not been sent since.
     pub is_listed: bool,
