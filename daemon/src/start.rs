@@ -212,19 +212,27 @@ async fn hand_off(node: Handle, handoff: Handoff) {
     const SETTLE: Duration = Duration::from_millis(100);
     const RECEIPT_FIRST: Duration = Duration::from_millis(5);
     const LOOK_AT_CLOCK: Duration = Duration::from_secs(1);
-    let mut cursor = 0;
+    let (mut cursor, mut unread, mut is_saved) = (0, Vec::new(), true);
     loop {
         // Asking has the node read the system's clock. If that has been set, incidents change, and
         // the messages that are waiting get their right times.
-        let patience = if handoff.is_sending() { LOOK_AT_CLOCK } else { Duration::MAX };
-        if tokio::time::timeout(patience, node.wait_for_change(cursor)).await.is_err() {
+        let patience =
+            if handoff.is_sending() || !is_saved { LOOK_AT_CLOCK } else { Duration::MAX };
+        if tokio::time::timeout(patience, node.wait_for_change(cursor)).await.is_err() && is_saved {
             continue;
         }
         tokio::time::sleep(RECEIPT_FIRST).await;
         let batch = node.changes(cursor).await;
         cursor = batch.cursor;
-        handoff.observe(node.views(batch.ids).await).await;
-        node.note_handed_off(cursor).await;
+        let mut ids = batch.ids;
+        let again = Vec::from_iter(unread.drain(..).filter(|id| !ids.contains(id)));
+        ids.extend(again);
+        let (views, left) = node.views(ids).await;
+        unread = left;
+        is_saved = handoff.observe(views).await && unread.is_empty();
+        if is_saved {
+            node.note_handed_off(cursor).await;
+        }
         tokio::time::sleep(if batch.more { Duration::ZERO } else { SETTLE }).await;
     }
 }

@@ -61,15 +61,17 @@ impl Handoff {
 
     /// Takes incidents that may have changed, oldest view first, and returns once their messages
     /// are queued. An incident that is not yet stored is passed over, and must be given again when
-    /// it is.
-    pub async fn observe(&self, incidents: Vec<IncidentView>) {
-        self.update(move |outbox| {
-            outbox.recall(incidents.iter().map(|incident| incident.id));
+    /// it is. Says whether the ledger has all that has been observed so far.
+    pub async fn observe(&self, incidents: Vec<IncidentView>) -> bool {
+        let is_saved = self.update(move |outbox| {
+            let is_read = outbox.recall(incidents.iter().map(|incident| incident.id));
             for incident in &incidents {
-                outbox.observe(incident);
+                outbox.observe(incident, is_read);
             }
-        })
-        .await;
+            outbox.save();
+            outbox.is_saved()
+        });
+        is_saved.await.unwrap_or(false)
     }
 
     /// Whether members' positions go anywhere. Once this is false, it stays so.
@@ -118,8 +120,8 @@ impl Handoff {
 
     async fn latest(&self, incidents: Vec<IncidentView>) -> Vec<Arc<Notice>> {
         let latest = self.update(move |outbox| {
-            outbox.recall(incidents.iter().map(|incident| incident.id));
-            incidents.iter().filter_map(|incident| outbox.catch_up(incident)).collect()
+            let is_read = outbox.recall(incidents.iter().map(|incident| incident.id));
+            incidents.iter().filter_map(|incident| outbox.catch_up(incident, is_read)).collect()
         });
         latest.await.unwrap_or_default()
     }

@@ -26,6 +26,13 @@ pub struct Outbox {
     queues: BTreeMap<Target, Queue>,
     storage: Storage,
     unsaved: BTreeSet<IncidentId>,
+    /// The unfinished histories that are in the ledger only.
+    shelved: BTreeSet<IncidentId>,
+    /// The latest view of each incident whose row could not be read. One that is shelved waits for a good
+    /// read. Any other may be new, so it goes out on a provisional history, which is not saved until then.
+    unread: BTreeMap<IncidentId, IncidentView>,
+    /// A target may still be sending from these provisional histories, which stored ones have replaced.
+    replaced: BTreeSet<(Target, IncidentId)>,
     /// Open incidents that TAK may have had before a restart, and whose alerts need refreshing.
     pub resumed: BTreeSet<IncidentId>,
     /// Counts the requests for histories.
@@ -48,16 +55,29 @@ impl Outbox {
     pub fn open(ledger: Box<dyn Ledger>, shared: Arc<Shared>) -> Self {
         let targets = shared.targets.iter();
         let queues = targets.map(|(target, to)| (*target, Queue::new(*target, fingerprint(to))));
-        let (histories, unsaved, resumed, uses, news) = Default::default();
+        let (histories, unsaved, shelved, unread, replaced, resumed, uses, news) =
+            Default::default();
         let (queues, storage) = (queues.collect(), Storage::new(ledger));
-        let mut outbox = Self { shared, histories, queues, storage, unsaved, resumed, uses, news };
+        let mut outbox = Self {
+            shared,
+            histories,
+            queues,
+            storage,
+            unsaved,
+            shelved,
+            unread,
+            replaced,
+            resumed,
+            uses,
+            news,
+        };
         outbox.save();
         outbox
     }
 
     /// Fills the queues, and keeps in memory only the histories that must be written again.
     fn read_ledger(&mut self) {
-        let Self { shared, histories, queues, storage, unsaved, news, .. } = self;
+        let Self { shared, histories, queues, storage, unsaved, shelved, news, .. } = self;
         storage.read_once(|mut history| {
             let id = history.latest.facts.id;
             if histories.contains_key(&id) {
@@ -72,6 +92,8 @@ impl Outbox {
             if has_changed || history.is_finished() {
                 unsaved.insert(id);
                 histories.insert(id, history);
+            } else {
+                shelved.insert(id);
             }
             *news = true;
         });
@@ -84,35 +106,59 @@ impl Outbox {
         let mut absent = Vec::new();
         for id in ids {
             match self.histories.get_mut(&id) {
-                Some(history) => history.used = self.uses,
-                None => absent.push(id),
+                Some(history) if !self.unread.contains_key(&id) => history.used = self.uses,
+                _ => absent.push(id),
             }
         }
+        absent.sort_unstable();
+        absent.dedup();
         for ids in absent.chunks(MAX_ROWS) {
             let Some(found) = self.storage.recall(ids) else { return false };
             for mut history in found {
                 fit_to_settings(&mut history, &self.shared);
                 history.used = self.uses;
-                self.histories.insert(history.latest.facts.id, history);
+                let id = history.latest.facts.id;
+                if let Some(provisional) = self.histories.remove(&id) {
+                    history.ahead = provisional.ahead;
+                    for (&target, queue) in &mut self.queues {
+                        queue.remove(id);
+                        queue.place(&history);
+                        self.replaced.insert((target, id));
+                    }
+                    self.news = true;
+                }
+                self.histories.insert(id, history);
+            }
+            for id in ids {
+                self.shelved.remove(id);
+                if let Some(incident) = self.unread.remove(id) {
+                    self.record(&incident, true);
+                }
             }
         }
         true
     }
 
-    /// Drops the histories that have not been used lately. All must be saved.
+    /// Drops the saved histories that have not been used lately.
     fn shrink(&mut self) {
         if self.histories.len() > 2 * CACHED {
-            let idle = self.histories.iter().filter(|(_, history)| history.ahead.is_none());
+            let idle = self
+                .histories
+                .iter()
+                .filter(|(id, it)| it.ahead.is_none() && !self.unsaved.contains(*id));
             let mut idle = Vec::from_iter(idle.map(|(id, history)| (history.used, *id)));
             idle.sort_unstable();
             for (_, id) in &idle[..idle.len().saturating_sub(CACHED)] {
-                self.histories.remove(id);
+                if self.histories.remove(id).is_some_and(|history| !history.is_finished()) {
+                    self.shelved.insert(*id);
+                }
             }
         }
     }
 
-    /// Takes the next view of an incident from the daemon's ordered stream of them.
-    pub fn observe(&mut self, incident: &IncidentView) {
+    /// Takes the next view of an incident from the daemon's ordered stream of them. `is_read` is what
+    /// [`Self::recall`] said.
+    pub fn observe(&mut self, incident: &IncidentView, is_read: bool) {
         if !incident.stored {
             return;
         }
@@ -122,23 +168,33 @@ impl Outbox {
             }
             history.ahead = None;
         }
-        self.record(incident);
+        self.record(incident, is_read);
     }
 
     /// The latest notice, for a reader whose view may be older or newer than the stream's. Taking
     /// the two in the wrong order would cancel an incident and then alert it again.
-    pub fn catch_up(&mut self, incident: &IncidentView) -> Option<Arc<Notice>> {
+    pub fn catch_up(&mut self, incident: &IncidentView, is_read: bool) -> Option<Arc<Notice>> {
+        if self.shelved.contains(&incident.id) {
+            return None;
+        }
         let step = step_of(incident);
         let known = self.histories.get(&incident.id).and_then(|history| history.step);
         let is_ahead = known.is_none_or(|known| step > known);
-        if incident.stored && is_ahead && self.record(incident) {
+        if incident.stored && is_ahead && self.record(incident, is_read) {
             self.histories.get_mut(&incident.id)?.ahead = Some(step);
         }
         self.histories.get(&incident.id).map(|history| Arc::clone(&history.latest))
     }
 
     /// Returns whether the view caused a new notice.
-    fn record(&mut self, incident: &IncidentView) -> bool {
+    fn record(&mut self, incident: &IncidentView, is_read: bool) -> bool {
+        let id = incident.id;
+        if self.unread.contains_key(&id) || !(is_read || self.histories.contains_key(&id)) {
+            self.unread.insert(id, incident.clone());
+            if self.shelved.contains(&id) {
+                return false;
+            }
+        }
         let facts = Facts::of(incident, self.shared.settings.include_private);
         let (mut is_news, mut changed) = (true, false);
         if let Some(history) = self.histories.get_mut(&incident.id) {
@@ -205,7 +261,11 @@ impl Outbox {
         worth.sort_unstable();
         for (.., id) in worth.into_iter().take(EVICTED_AT_ONCE) {
             self.histories.remove(&id);
-            self.unsaved.insert(id);
+            if self.unread.remove(&id).is_some() {
+                self.unsaved.remove(&id);
+            } else {
+                self.unsaved.insert(id);
+            }
             for queue in self.queues.values_mut() {
                 queue.dropped += queue.remove(id);
             }
@@ -236,6 +296,7 @@ impl Outbox {
                 }
             }
         }
+        self.replaced.retain(|(it, _)| *it != target);
         let incidents = self.queues.get(&target).into_iter().flat_map(Queue::incidents);
         let next = |id| self.histories.get(&id)?.waiting(target).next().cloned();
         incidents.filter_map(next).take(limit).collect()
@@ -255,6 +316,9 @@ impl Outbox {
     pub fn settle(&mut self, target: Target, notice: &Notice, outcome: &Outcome) {
         let id = notice.facts.id;
         self.recall([id]);
+        if self.replaced.contains(&(target, id)) {
+            return;
+        }
         let cursor = self.histories.get_mut(&id).and_then(|it| it.cursors.get_mut(target.name));
         let (Some(cursor), Some(queue)) = (cursor, self.queues.get_mut(&target)) else { return };
         match outcome {
@@ -273,17 +337,19 @@ impl Outbox {
     }
 
     pub fn is_saved(&self) -> bool {
-        self.unsaved.is_empty()
+        self.unsaved.is_empty() && self.unread.is_empty()
     }
 
     /// Writes what has changed, if the disk allows, and publishes how things stand.
     pub fn save(&mut self) {
         self.read_ledger();
+        self.recall(Vec::from_iter(self.unread.keys().copied()));
         loop {
             if self.storage.take_loss() {
                 self.unsaved.extend(self.histories.keys());
             }
-            let ids = Vec::from_iter(self.unsaved.iter().copied().take(MAX_ROWS));
+            let read = self.unsaved.iter().filter(|id| !self.unread.contains_key(*id));
+            let ids = Vec::from_iter(read.copied().take(MAX_ROWS));
             let rows = ids.iter().map(|id| (*id, self.histories.get(id)));
             if ids.is_empty() || !self.storage.write(rows) {
                 break;
@@ -292,7 +358,7 @@ impl Outbox {
                 self.unsaved.remove(id);
             }
         }
-        if self.is_saved() {
+        if self.unsaved.iter().all(|id| self.unread.contains_key(id)) {
             self.shrink();
         }
         let counts = self.queues.iter().map(|(&target, queue)| (target, queue.counts()));

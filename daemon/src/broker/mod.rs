@@ -39,8 +39,12 @@ const SHARED_AT_ONCE: usize = 64;
 #[derive(Debug)]
 enum News {
     Connected,
-    Notice(Box<Notice>),
+    /// With its topic, which names the desk that sent it.
+    Notice(String, Box<Notice>),
 }
+
+/// What each other desk may lack, by the topic of its summary. The desks take turns.
+type Owed = VecDeque<(String, std::vec::IntoIter<IncidentId>)>;
 
 #[derive(Clone, Debug)]
 struct Desk {
@@ -101,7 +105,7 @@ impl Desk {
             }
             "summary" => {
                 let Some(notice) = Notice::read(&payload) else { return };
-                _ = news.try_send(News::Notice(Box::new(notice)));
+                _ = news.try_send(News::Notice(topic.clone(), Box::new(notice)));
             }
             _ => {
                 let Some(news) = attachments::News::read(from, kind, &payload) else { return };
@@ -113,10 +117,12 @@ impl Desk {
     async fn speak(self, mut heard: mpsc::Receiver<News>) {
         // What the store held at the start is covered by the first summary.
         let mut cursor = self.node.latest_change().await;
-        let mut published = VecDeque::new();
+        let (mut published, mut owed) = (VecDeque::new(), Owed::new());
         let mut tick = tokio::time::interval(SUMMARY_EVERY);
         tick.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
         loop {
+            // Changes come first, so that a new call never waits behind the archive.
+            let may_repay = !owed.is_empty() && self.node.latest_change().await == cursor;
             tokio::select! {
                 Some(news) = heard.recv() => match news {
                     News::Connected => {
@@ -124,7 +130,7 @@ impl Desk {
                         self.summarise(true).await;
                         _ = self.attachments.try_send(attachments::News::Connected);
                     }
-                    News::Notice(notice) => self.answer(*notice).await,
+                    News::Notice(topic, notice) => self.answer(topic, *notice, &mut owed).await,
                 },
                 () = self.node.wait_for_change(cursor) => {
                     let batch = self.node.changes(cursor).await;
@@ -132,6 +138,7 @@ impl Desk {
                     let ids = self.unpublished(batch.ids, &mut published).await;
                     self.share(ids).await;
                 }
+                () = std::future::ready(()), if may_repay => self.repay(&mut owed).await,
                 _ = tick.tick() => self.summarise(false).await,
             }
         }
@@ -178,11 +185,24 @@ impl Desk {
         }
     }
 
-    async fn answer(&self, Notice { hello, summary }: Notice) {
+    async fn answer(&self, topic: String, Notice { hello, summary }: Notice, owed: &mut Owed) {
         if hello {
             self.summarise(false).await;
         }
         let ids = self.node.engine(move |engine, _| engine.desk().differences(&summary)).await;
-        self.share(ids).await;
+        owed.retain(|(other, _)| *other != topic);
+        if !ids.is_empty() && owed.len() < BACKLOG {
+            owed.push_back((topic, ids.into_iter()));
+        }
+    }
+
+    /// Sends one batch of what the next desk may lack.
+    async fn repay(&self, owed: &mut Owed) {
+        let Some((topic, mut ids)) = owed.pop_front() else { return };
+        let batch = Vec::from_iter(ids.by_ref().take(SHARED_AT_ONCE));
+        if ids.len() > 0 {
+            owed.push_back((topic, ids));
+        }
+        self.share(batch).await;
     }
 }

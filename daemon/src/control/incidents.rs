@@ -29,11 +29,14 @@ impl Session {
         // A message may be both listed and announced: it is in the inbox before it has been written,
         // and it may arrive while the list is read.
         let (listed, ids) = mpsc::channel();
-        let so_far = self.node.inbox(usize::MAX).await.inspect(move |batch| {
+        // New messages must come even if old ones cannot be read.
+        let readable =
+            self.node.inbox(usize::MAX).await.filter_map(|it| std::future::ready(it.ok()));
+        let so_far = readable.inspect(move |batch| {
             let whole = batch.iter().filter(|it| it.is_complete());
             _ = listed.send(Vec::from_iter(whole.map(|it| it.id())));
         });
-        self.reply_with_all(so_far.boxed()).await?;
+        self.reply_with_all(so_far.map(Ok).boxed()).await?;
         let mut sent = BTreeSet::from_iter(ids.into_iter().flatten());
         loop {
             let next = self.unless_gone(later.recv()).await?.map_err(|_| {

@@ -126,7 +126,7 @@ impl Session {
         self.send(Reply::Ok(value)).await
     }
 
-    /// Replies with an array, which is written as it is read.
+    /// Replies with an array, which is written as it is read. If it has a gap, the reply has an error too.
     pub async fn reply_with_all<T: Serialize + Send + 'static>(
         &mut self,
         mut batches: Batches<T>,
@@ -134,7 +134,7 @@ impl Session {
         self.writer.write_all(format!(r#"{{"v":{VERSION},"ok":"#).as_bytes()).await?;
         let mut first = batches.next().await;
         // A space tells a client that waits for a long log that the node is at work.
-        while first.as_ref().is_some_and(Vec::is_empty) {
+        while first.as_ref().is_some_and(|it| it.as_ref().is_ok_and(Vec::is_empty)) {
             first = batches.next().await;
             if first.is_some() {
                 self.writer.write_all(b" ").await?;
@@ -144,7 +144,17 @@ impl Session {
         let all = first.map(|first| stream::iter([first]).chain(batches));
         let mut pieces = write_out(stream::iter(all).flatten().boxed(), json_array());
         while let Some(piece) = pieces.next().await {
-            self.writer.write_all(piece.as_bytes()).await?;
+            match piece {
+                Ok(piece) => self.writer.write_all(piece.as_bytes()).await?,
+                Err(gap) => {
+                    let error = serde_json::json!(Refusal {
+                        code: "refused".into(),
+                        message: gap.to_string()
+                    });
+                    self.writer.write_all(format!(r#"],"error":{error}"#).as_bytes()).await?;
+                    break;
+                }
+            }
         }
         self.writer.write_all(b"}\n").await?;
         Ok(self.writer.flush().await?)

@@ -23,6 +23,8 @@ use crate::node::{Cursor, Handle};
 /// Room for a reply's text, even if every byte of it is escaped.
 const MAX_ANSWER: usize = 256 * 1024;
 pub const MAX_WAIT_S: u64 = 25;
+/// The longest wait before archived incidents that could not be read are tried again.
+const RETRY_S: u64 = 5;
 
 pub fn routes() -> OpenApiRouter<Dispatch> {
     OpenApiRouter::new()
@@ -104,12 +106,19 @@ async fn changes(
     let Query(since) = since.map_err(Problem::bad_request)?;
     let prefix = format!("{run:08x}-");
     let after = since.after.and_then(|cursor| Cursor::parse(cursor.strip_prefix(&prefix)?));
-    if let Some(Cursor { change, archive: None }) = after {
-        let wait = Duration::from_secs(since.wait.unwrap_or(0).min(MAX_WAIT_S));
+    if let Some(Cursor { change, archive, is_retry }) = after
+        && (archive.is_none() || is_retry)
+    {
+        let most = if is_retry { RETRY_S } else { MAX_WAIT_S };
+        let wait = Duration::from_secs(since.wait.unwrap_or(0).min(most));
         _ = tokio::time::timeout(wait, node.wait_for_change(change)).await;
     }
-    let (ids, cursor, more) = node.catch_up(after.unwrap_or(Cursor::START)).await;
-    let (cursor, incidents) = (format!("{prefix}{cursor}"), node.views(ids).await);
+    let (ids, mut cursor, mut more) = node.catch_up(after.unwrap_or(Cursor::START)).await;
+    let (incidents, unread) = node.views(ids).await;
+    if let Some(first) = unread.into_iter().min() {
+        (cursor, more) = (cursor.back_to(first), cursor.change < node.latest_change().await);
+    }
+    let cursor = format!("{prefix}{cursor}");
     let changes = Changes { cursor, reset: after.is_none(), more, incidents };
     Ok(aside(move || json(&changes)).await)
 }

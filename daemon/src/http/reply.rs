@@ -1,7 +1,6 @@
 //! The forms of an answer, and reading a body within its limits.
 
 use std::collections::BTreeMap;
-use std::convert::Infallible;
 use std::fmt::Display;
 use std::time::Duration;
 
@@ -10,7 +9,6 @@ use axum::body::{Body, Bytes};
 use axum::http::StatusCode;
 use axum::http::header::{CONTENT_TYPE, LOCATION};
 use axum::response::{IntoResponse, Response};
-use futures_util::StreamExt;
 use mayday_api::export::Layout;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -79,13 +77,13 @@ pub fn json(value: &impl Serialize) -> Response {
     typed("application/json", serde_json::to_vec(value).expect("a reply has only string keys"))
 }
 
-/// Sends a list as it is read, no faster than the client takes it.
+/// Sends a list as it is read, no faster than the client takes it. An error breaks off the transfer.
 pub fn streamed<T: Send + 'static>(
     content_type: &'static str,
     batches: Batches<T>,
     layout: Layout<T>,
 ) -> Response {
-    typed(content_type, Body::from_stream(write_out(batches, layout).map(Ok::<_, Infallible>)))
+    typed(content_type, Body::from_stream(write_out(batches, layout)))
 }
 
 pub fn created(uri: &str, value: &impl Serialize) -> Response {

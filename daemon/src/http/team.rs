@@ -9,7 +9,7 @@ use axum::body::Body;
 use axum::extract::rejection::QueryRejection;
 use axum::extract::{Query, State};
 use axum::response::Response;
-use futures_util::StreamExt;
+use futures_util::{StreamExt, TryStreamExt};
 use mayday_api::export::json_array;
 use mayday_api::export::team::{self as export, Period};
 use mayday_proto::team::{LogEntry, RosterEntry, TeamError, TeamMessage, Track};
@@ -154,7 +154,7 @@ async fn log(State(node): State<Handle>, latest: Result<Query<Latest>, QueryReje
     };
     let (mut batches, mut entries) = (node.log(last).await, VecDeque::new());
     while let Some(batch) = batches.next().await {
-        entries.extend(batch);
+        entries.extend(batch.map_err(Problem::conflict)?);
         entries.drain(..entries.len().saturating_sub(last));
     }
     Ok(aside(move || json(&entries)).await)
@@ -174,12 +174,12 @@ async fn log_csv(State(node): State<Handle>) -> Response {
     (status = OK, description = "HTML", content_type = "text/html"),
     Refusals,
 ))]
-async fn log_page(State(node): State<Handle>) -> Response {
+async fn log_page(State(node): State<Handle>) -> Reply {
     let station = node.status().await.name;
-    let widen = |period: Period, batch: Vec<_>| ready(period.with(&batch));
-    let period = node.log(usize::MAX).await.fold(Period::default(), widen).await;
-    let layout = export::ics_309(period, &station);
-    streamed("text/html; charset=utf-8", node.log(usize::MAX).await, layout)
+    let widen = |period: Period, batch: Vec<_>| ready(Ok(period.with(&batch)));
+    let period = node.log(usize::MAX).await.try_fold(Period::default(), widen).await;
+    let layout = export::ics_309(period.map_err(Problem::conflict)?, &station);
+    Ok(streamed("text/html; charset=utf-8", node.log(usize::MAX).await, layout))
 }
 
 /// Where each member has been.

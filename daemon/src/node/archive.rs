@@ -11,7 +11,7 @@ use tokio::time::{Instant, sleep};
 use super::{DISK_LIMIT, Handle, Node, Part};
 
 /// Incidents in one job for the node's task or for the store, which is a few milliseconds of either.
-pub const BATCH: usize = 256;
+pub const BATCH: usize = 128;
 const LOOK_AGAIN: Duration = Duration::from_millis(10);
 
 impl Handle {
@@ -33,7 +33,7 @@ impl Handle {
         });
         let read = read.await.unwrap_or_else(|error| Err(error.to_string()));
         let fault = read.as_ref().err().map(|why| {
-            format!("lists, exports and the log lack the calls that are on disk only: {why}")
+            format!("the calls that are on disk only cannot be read, so lists, exports and the log fail: {why}")
         });
         self.set_fault(Part::Archive, fault).await;
         read.map_err(|_| FindError::Unreadable)
@@ -57,12 +57,13 @@ impl Handle {
         }
     }
 
-    /// What `read` gives for each of at most [`BATCH`] incidents, in their order.
+    /// What `read` gives for each of at most [`BATCH`] incidents, in their order, and the incidents that
+    /// could not be read.
     pub(super) async fn read_each<T: Send + 'static>(
         &self,
         ids: Vec<IncidentId>,
         read: impl Fn(&mut Engine, Moment, IncidentId) -> T + Copy + Send + 'static,
-    ) -> Vec<T> {
+    ) -> (Vec<T>, Vec<IncidentId>) {
         let in_memory = self.engine(move |engine, now| {
             let each =
                 |id| if engine.archive().holds(id) { Err(id) } else { Ok(read(engine, now, id)) };
@@ -70,14 +71,21 @@ impl Handle {
         });
         let in_memory = in_memory.await;
         let archived = Vec::from_iter(in_memory.iter().filter_map(|it| it.as_ref().err().copied()));
-        let mut on_disk = Vec::new().into_iter();
+        let (mut on_disk, mut unread) = (Vec::new().into_iter(), Vec::new());
         if !archived.is_empty() {
+            let ids = archived.clone();
             let all = self.in_archive(archived.clone(), move |engine, now| {
-                Vec::from_iter(archived.into_iter().map(|id| read(engine, now, id)))
+                Vec::from_iter(ids.into_iter().map(|id| read(engine, now, id)))
             });
-            on_disk = all.await.unwrap_or_default().into_iter();
+            match all.await {
+                Ok(all) => on_disk = all.into_iter(),
+                Err(_) => unread = archived,
+            }
         }
-        in_memory.into_iter().filter_map(|it| it.ok().or_else(|| on_disk.next())).collect()
+        (
+            in_memory.into_iter().filter_map(|it| it.ok().or_else(|| on_disk.next())).collect(),
+            unread,
+        )
     }
 
     pub async fn view(&self, id: IncidentId) -> Result<IncidentView, FindError> {
@@ -85,13 +93,16 @@ impl Handle {
         view.await?.ok_or(FindError::Unknown)
     }
 
-    pub async fn views(&self, ids: Vec<IncidentId>) -> Vec<IncidentView> {
-        let mut views = Vec::with_capacity(ids.len());
+    /// The views, and the incidents that could not be read.
+    pub async fn views(&self, ids: Vec<IncidentId>) -> (Vec<IncidentView>, Vec<IncidentId>) {
+        let (mut views, mut unread) = (Vec::with_capacity(ids.len()), Vec::new());
         for batch in ids.chunks(BATCH) {
             let view = |engine: &mut Engine, now, id| engine.incidents().view(now, id);
-            views.extend(self.read_each(batch.into(), view).await.into_iter().flatten());
+            let (read, left) = self.read_each(batch.into(), view).await;
+            views.extend(read.into_iter().flatten());
+            unread.extend(left);
         }
-        views
+        (views, unread)
     }
 
     /// Brings an archived incident back into memory, so that it can be changed.

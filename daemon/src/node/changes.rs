@@ -13,6 +13,7 @@ use super::Handle;
 const BATCH: usize = 1000;
 /// An incident that has left memory stays in the order of changes for at least this many further changes.
 const REMEMBERED: u64 = 16_384;
+const RETRY: &str = "-retry";
 const FIRST_ID: IncidentId = IncidentId([0; 12]);
 
 #[derive(Debug, Default)]
@@ -94,24 +95,33 @@ pub struct Cursor {
     pub change: u64,
     /// The next id in the archive, until the client has had all of that.
     pub archive: Option<IncidentId>,
+    /// A read has failed, so the client may also lack archived incidents that changed before `change`.
+    pub is_retry: bool,
 }
 
 impl Cursor {
-    pub const START: Self = Self { change: 0, archive: Some(FIRST_ID) };
+    pub const START: Self = Self { change: 0, archive: Some(FIRST_ID), is_retry: false };
 
     pub fn parse(text: &str) -> Option<Self> {
+        let (text, is_retry) = text.strip_suffix(RETRY).map_or((text, false), |it| (it, true));
         let (change, archive) = match text.split_once('-') {
             Some((change, id)) => (change, Some(IncidentId(hex::FromHex::from_hex(id).ok()?))),
             None => (text, None),
         };
-        Some(Self { change: change.parse().ok()?, archive })
+        Some(Self { change: change.parse().ok()?, archive, is_retry })
+    }
+
+    /// Goes back to an archived incident that could not be read.
+    pub fn back_to(self, unread: IncidentId) -> Self {
+        let archive = Some(self.archive.map_or(unread, |next| next.min(unread)));
+        Self { archive, is_retry: true, ..self }
     }
 }
 
 impl fmt::Display for Cursor {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.archive {
-            Some(id) => write!(f, "{}-{id}", self.change),
+            Some(id) => write!(f, "{}-{id}{}", self.change, if self.is_retry { RETRY } else { "" }),
             None => write!(f, "{}", self.change),
         }
     }
@@ -166,17 +176,33 @@ impl Handle {
             let mut archive = if has_missed_some { Some(FIRST_ID) } else { from.archive };
             if let Some(first) = archive.filter(|_| !more) {
                 let archived = node.engine.archive().ids_from(first);
-                let mut rest = archived.filter(|id| !changes.numbers.contains_key(id));
+                let sent_after = if from.is_retry { from.change } else { 0 };
+                let mut rest = archived
+                    .filter(|id| changes.numbers.get(id).is_none_or(|it| *it <= sent_after));
                 ids.extend(rest.by_ref().take(BATCH - ids.len()));
                 archive = rest.next();
             }
-            (ids, Cursor { change, archive }, more || archive.is_some())
+            let is_retry = from.is_retry && archive.is_some();
+            (ids, Cursor { change, archive, is_retry }, more || archive.is_some())
         })
         .await
     }
 
-    /// Ended incidents stay in memory until the hand-off has taken their last change.
+    /// Ended incidents stay in memory until the hand-off has saved their last change.
     pub async fn note_handed_off(&self, cursor: u64) {
         self.tell(move |node| node.changes.handed_off = cursor).await;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_cursor_goes_back_to_the_first_unread_incident_and_says_so_in_its_text() {
+        let [early, late] = [1, 2].map(|byte| IncidentId([byte; 12]));
+        let cursor = Cursor::parse("7").unwrap().back_to(early).back_to(late);
+        let Cursor { change, archive, is_retry } = Cursor::parse(&cursor.to_string()).unwrap();
+        assert_eq!((change, archive, is_retry), (7, Some(early), true));
     }
 }

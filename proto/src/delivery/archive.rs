@@ -17,6 +17,8 @@ pub const ENDED_IN_MEMORY: usize = 1024;
 /// Ended threads gather for this long before a sweep. The pause doubles while some cannot leave.
 const FIRST_PAUSE: Duration = Duration::from_millis(100);
 const LONGEST_PAUSE: Duration = Duration::from_secs(300);
+/// A thread stays this long after a review, so that whoever recalled it can act on it.
+const LINGER: Duration = Duration::from_secs(2);
 /// Two clocks drift apart all the time. A correction this small is not worth rewriting the archive.
 const DRIFT_S: u64 = 120;
 
@@ -34,9 +36,8 @@ pub(crate) struct Archive {
     pub index: BTreeMap<ThreadId, Archived>,
     /// Those that are on their way back into memory.
     pub(super) recalling: BTreeSet<ThreadId>,
-    /// The ended threads that are still in memory, each with the number of its latest review.
-    ended: BTreeMap<ThreadId, u64>,
-    reviews: u64,
+    /// The ended threads that are still in memory, each with the time of its latest review.
+    ended: BTreeMap<ThreadId, Moment>,
     keep: usize,
     /// Those whose times of day were written before the clock was set.
     misdated: Vec<ThreadId>,
@@ -63,8 +64,7 @@ impl Archive {
             self.ended.remove(&thread);
             return;
         }
-        self.reviews += 1;
-        self.ended.insert(thread, self.reviews);
+        self.ended.insert(thread, now);
         self.plan_sweep(now, FIRST_PAUSE);
     }
 
@@ -92,14 +92,6 @@ impl Archive {
     pub fn take_due_sweep(&mut self, now: Moment) -> bool {
         self.sweep_at.take_if(|due| *due <= now).is_some()
     }
-
-    /// The ended threads, apart from the latest.
-    fn surplus(&self) -> Vec<ThreadId> {
-        let mut ended = Vec::from_iter(self.ended.iter().map(|(id, review)| (*review, *id)));
-        ended.sort_unstable();
-        ended.truncate(ended.len().saturating_sub(self.keep));
-        ended.into_iter().map(|(_, id)| id).collect()
-    }
 }
 
 /// Whether a record is on disk as it stands, and nothing is being sent for it.
@@ -115,6 +107,17 @@ fn is_at_rest(node: &Node, record: &Record) -> bool {
 }
 
 impl Table {
+    /// The ended threads, apart from those with the latest parcels and those that linger.
+    fn surplus(&self, now: Moment) -> Vec<ThreadId> {
+        let Archive { ended, keep, .. } = &self.archive;
+        let latest = |id| self.thread(id).map(|record| record.since).max();
+        let mut all = Vec::from_iter(ended.iter().map(|(id, review)| (latest(*id), *review, *id)));
+        all.sort_unstable();
+        all.truncate(all.len().saturating_sub(*keep));
+        all.retain(|(_, review, _)| now.since(*review) >= LINGER);
+        all.into_iter().map(|(.., id)| id).collect()
+    }
+
     /// Takes a thread out of memory, and leaves it on disk.
     pub(super) fn unload(&mut self, thread: ThreadId) {
         let is_on_disk = self.thread(thread).any(|record| record.storage == Storage::Durable);
@@ -149,7 +152,7 @@ impl Delivery {
     /// Archives the ended threads that are not among the latest, once nothing here needs them.
     pub fn sweep(&mut self, node: &Node, mut may_leave: impl FnMut(&Table, ThreadId) -> bool) {
         let unwritten = self.table.unsaved.unwritten();
-        for thread in self.table.archive.surplus() {
+        for thread in self.table.surplus(node.now) {
             let table = &mut self.table;
             if table.thread(thread).any(Record::is_on_offer) {
                 // It is reviewed again when the receipt comes, or the offer ends.

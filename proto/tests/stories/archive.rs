@@ -52,6 +52,23 @@ fn only_the_latest_ended_calls_stay_in_memory_and_a_restart_loads_no_others() {
 }
 
 #[test]
+fn a_recalled_call_lingers_and_does_not_push_out_one_that_ended_later() {
+    let mut net = Net::chain(1, 0);
+    net.hosts[1].settings.ended_in_memory = 1;
+    let mut net = net.started();
+    let ids = [(); 2].map(|()| net.confirmed_sos(secs(1)));
+    for id in ids {
+        net.cancel(0, id);
+        net.run(secs(30));
+    }
+    assert!(net.engine(1).archive().recall(ids[0]));
+    net.run(secs(1));
+    assert_eq!(ids.map(|id| is_archived(&mut net, id)), [false, false]);
+    net.run(secs(30));
+    assert_eq!(ids.map(|id| is_archived(&mut net, id)), [true, false]);
+}
+
+#[test]
 fn an_archived_call_reads_as_it_does_in_memory() {
     let (mut net, id) = with_archived_call();
     let (now, archived) = (net.now, net.view(1, id));

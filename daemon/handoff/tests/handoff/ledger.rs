@@ -8,6 +8,8 @@ use mayday_handoff::Ledger;
 
 /// A test puts a file of this name in the folder to report that rows were lost.
 pub const LOST: &str = "lost";
+/// While the folder has a file of this name, no row can be recalled.
+pub const UNREADABLE: &str = "unreadable";
 
 #[derive(Debug)]
 pub struct Folder {
@@ -50,6 +52,9 @@ impl Ledger for Folder {
     }
 
     fn recall(&mut self, keys: Vec<String>) -> Result<Vec<String>, String> {
+        if self.dir.join(UNREADABLE).exists() {
+            return Err("the disk has failed".into());
+        }
         let read = |path: PathBuf| {
             fs::read_to_string(path.with_extension("row")).or_else(|_| fs::read_to_string(path))
         };

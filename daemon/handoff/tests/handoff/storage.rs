@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::fs;
 
 use crate::incidents::{closed, incident, saying};
-use crate::ledger::{LOST, rows};
+use crate::ledger::{LOST, UNREADABLE, rows};
 use crate::receivers::Receiver;
 use crate::xml::text;
 use crate::{assert_says, start, start_in, start_webhook, wait_until};
@@ -49,7 +49,7 @@ async fn with_no_disk_calls_go_out_and_are_written_when_it_returns() {
     let (receiver, dir) = (Receiver::start(|_| 200).await, tempfile::tempdir().unwrap());
     fs::remove_dir(dir.path()).unwrap();
     let handoff = start_in(&dir, &receiver.as_webhook());
-    handoff.observe(vec![incident(1)]).await;
+    assert!(!handoff.observe(vec![incident(1)]).await, "it is not saved");
     receiver.accepted(1).await;
     assert_says(&handoff.problems().concat(), "cannot keep its queue");
     fs::create_dir(dir.path()).unwrap();
@@ -58,6 +58,28 @@ async fn with_no_disk_calls_go_out_and_are_written_when_it_returns() {
     let handoff = start_in(&dir, &receiver.as_webhook());
     handoff.observe(vec![incident(1), closed(&incident(1))]).await;
     assert_eq!(receiver.story(2).await, ["1 alert leg broken", "1 cancel leg broken"]);
+}
+
+#[tokio::test]
+async fn a_call_whose_row_cannot_be_read_keeps_its_history_and_a_new_call_still_goes_out() {
+    let (handoff, dir) = start("");
+    let (open, ended) = (incident(1), closed(&incident(2)));
+    assert!(handoff.observe(vec![open.clone(), incident(2), ended.clone()]).await);
+    let (alert, cancel) = (handoff.cap(&open).await, handoff.cap(&ended).await);
+    drop(handoff);
+
+    fs::write(dir.path().join(UNREADABLE), "").unwrap();
+    let receiver = Receiver::start(|_| 200).await;
+    let handoff = start_in(&dir, &receiver.as_webhook());
+    assert!(!handoff.observe(vec![closed(&open), ended.clone(), incident(3)]).await);
+    let is_told = || receiver.requests().iter().any(|it| it.json()["event"] == "alert");
+    wait_until("the new call", is_told).await;
+    assert_eq!(rows(dir.path()).unwrap().len(), 1);
+
+    fs::remove_file(dir.path().join(UNREADABLE)).unwrap();
+    assert!(handoff.observe(Vec::new()).await);
+    assert_says(text(&handoff.cap(&open).await, "references"), text(&alert, "identifier"));
+    assert_eq!(handoff.cap(&ended).await, cancel);
 }
 
 #[tokio::test]
