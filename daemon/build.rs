@@ -3,33 +3,46 @@
 use std::collections::BTreeSet;
 use std::error::Error;
 use std::fmt::Write;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::{env, fs};
 
 fn main() -> Result<(), Box<dyn Error>> {
-    let out = env::var("OUT_DIR")?;
-    embed_assets(Path::new(&out))?;
-    // Neither mold nor gold reads such a script, so a build that picks its own linker goes without.
-    if env::var("PROFILE")? == "release" && !env::var("CARGO_ENCODED_RUSTFLAGS")?.contains("-ld") {
-        gather_relay_code(Path::new(&out))?;
-        if env::var("TARGET")? == env::var("HOST")? && glibc_minor().is_some_and(|it| it >= 36) {
-            // The loader reads all relocations, and packing them saves half a MiB. It takes glibc 2.36.
-            println!("cargo::rustc-link-arg-bins=-Wl,-z,pack-relative-relocs");
-        }
+    let out = PathBuf::from(env::var("OUT_DIR")?);
+    embed_assets(&out)?;
+    if env::var("PROFILE")? != "release" {
+        return Ok(());
+    }
+    // Neither mold nor gold reads such a script.
+    let script = format!("-T{}", write_relay_script(&out)?.display());
+    if link_empty_program(&out, &script)?.is_some() {
+        println!("cargo::rustc-link-arg-bins={script}");
+    }
+    // The loader reads all relocations, so packing them saves half a MiB. It takes glibc 2.36.
+    let pack = "-Wl,-z,pack-relative-relocs";
+    let runs = |program| Command::new(program).output().is_ok_and(|it| it.status.success());
+    if link_empty_program(&out, pack)?.is_some_and(runs) {
+        println!("cargo::rustc-link-arg-bins={pack}");
     }
     Ok(())
 }
 
-fn glibc_minor() -> Option<u32> {
-    let version = Command::new("getconf").arg("GNU_LIBC_VERSION").output().ok()?.stdout;
-    str::from_utf8(&version).ok()?.trim().strip_prefix("glibc 2.")?.parse().ok()
+/// Tries an argument on this build's linker, and gives the program if it was taken.
+fn link_empty_program(out: &Path, argument: &str) -> Result<Option<PathBuf>, Box<dyn Error>> {
+    let (source, program) = (out.join("empty.rs"), out.join("empty"));
+    fs::write(&source, "fn main() {}")?;
+    let mut rustc = Command::new(env::var("RUSTC")?);
+    rustc.arg(&source).arg("-o").arg(&program).args(["--target", &env::var("TARGET")?]);
+    rustc.args(env::var("CARGO_ENCODED_RUSTFLAGS")?.split_terminator('\x1f'));
+    rustc.args(env::var("RUSTC_LINKER").map(|linker| format!("-Clinker={linker}")));
+    let linked = rustc.arg(format!("-Clink-arg={argument}")).output()?;
+    Ok(linked.status.success().then_some(program))
 }
 
 /// Linux maps a program 64 KiB at a time, so a relay would otherwise hold most of the desk, TLS and
 /// the codecs in memory too. `tests/trace_relay.py` makes the list. If it is out of date, a relay
 /// only takes more memory.
-fn gather_relay_code(out: &Path) -> Result<(), Box<dyn Error>> {
+fn write_relay_script(out: &Path) -> Result<PathBuf, Box<dyn Error>> {
     println!("cargo::rerun-if-changed=relay-functions.txt");
     let list = fs::read_to_string("relay-functions.txt")?;
     // A symbol ends in a hash, which changes with the version of any library. So those that differ
@@ -43,8 +56,7 @@ fn gather_relay_code(out: &Path) -> Result<(), Box<dyn Error>> {
     }
     let file = out.join("relay.ld");
     fs::write(&file, script + "} } INSERT BEFORE .text;\n")?;
-    println!("cargo::rustc-link-arg-bins=-T{}", file.display());
-    Ok(())
+    Ok(file)
 }
 
 /// MapLibre's files are among them if `npm run vendor` has put them in `web/vendor`.

@@ -251,13 +251,12 @@ pub(super) fn sent(node: &Node, air: &mut Air, record: &mut Record, link: LinkId
         Speech::Answer => leg.next.is_some() && node.link(link).is_worth_repeating(node.now),
         reason => matches!(reason, Speech::Return | Speech::Repeat),
     };
-    let phase = match () {
-        () if node.link(link).profile.concurrent && !starts_here => Phase::Idle,
-        () if node.link(link).profile.long_range => Phase::Idle,
-        () if is_awaited && !leg.repeats.are_spent() => {
-            Phase::Listening(node.now + quick.unwrap_or(node.link(link).stretch(node.now, repeat)))
-        }
-        () => Phase::Idle,
+    let profile = &node.link(link).profile;
+    let may_repeat = !profile.long_range && (!profile.concurrent || starts_here);
+    let phase = if is_awaited && may_repeat && !leg.repeats.are_spent() {
+        Phase::Listening(node.now + quick.unwrap_or(node.link(link).stretch(node.now, repeat)))
+    } else {
+        Phase::Idle
     };
     let quiet_until = node.now + quick.unwrap_or(repeat) / 2;
     set_leg(air, record, Leg { phase, sent_at: node.now, quiet_until, ..leg });

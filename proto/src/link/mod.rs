@@ -247,8 +247,10 @@ impl Link {
     /// this, quick repeats would wait for airtime that their earlier copies never used.
     fn measured_share(&self, now: Moment) -> f64 {
         match self.quick_repeat(now, 0).and(self.rtt.median()) {
-            Some(rtt) => rtt.div_duration_f64(self.profile.frame_time()).min(1.0),
-            None => 1.0,
+            Some(rtt) if self.is_worth_repeating(now) && self.rtt.is_settled() => {
+                rtt.div_duration_f64(self.profile.frame_time()).min(1.0)
+            }
+            _ => 1.0,
         }
     }
 

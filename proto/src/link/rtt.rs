@@ -49,6 +49,12 @@ impl RttEstimator {
         now < self.lossy_until
     }
 
+    /// Whether it has so many samples that a few chance ones cannot be the median. A neighbour that
+    /// had the frame already may seem to answer at once.
+    pub fn is_settled(&self) -> bool {
+        self.samples[SAMPLES - 1] > 0
+    }
+
     pub fn median(&self) -> Option<Duration> {
         let mut samples = self.samples;
         let count = samples.iter().take_while(|sample| **sample > 0).count();
