@@ -50,7 +50,7 @@ impl<'a> Archive<'a> {
     /// Moves ended incidents out of memory. One that the driver does not let leave is tried again later.
     pub fn sweep(&mut self, now: Moment, may_leave: impl Fn(IncidentId) -> bool) {
         self.engine.run(now, |node, delivery, incidents| {
-            delivery.sweep(node, |table, id| may_leave(id) && !incidents.needs(node, table, id));
+            delivery.sweep(node, |table, id| may_leave(id) && incidents.release(node, table, id));
         });
     }
 

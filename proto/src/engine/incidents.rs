@@ -84,12 +84,15 @@ impl Incidents<'_> {
     /// may be of threads that show as no incident.
     pub fn ids(&self, archived: usize) -> Vec<IncidentId> {
         let table = &self.engine.delivery.table;
-        let index = table.archive.index.iter().filter(|_| archived > 0);
-        let mut on_disk = Vec::from_iter(index.map(|(id, it)| (it.since, *id)));
-        on_disk.sort_unstable();
+        let mut on_disk = Vec::new();
+        if archived > 0 {
+            on_disk = Vec::from_iter(table.archive.index.iter().map(|(id, it)| (it.since, *id)));
+            on_disk.sort_unstable();
+        }
         let mut on_disk = on_disk[on_disk.len().saturating_sub(archived)..].iter().peekable();
-        let mut ids = Vec::new();
-        for id in table.threads(|_| true) {
+        let in_memory = table.threads(|_| true);
+        let mut ids = Vec::with_capacity(on_disk.len() + in_memory.len());
+        for id in in_memory {
             let since = table.thread(id).map(|record| record.since).min();
             while let Some((_, earlier)) = on_disk.next_if(|(at, _)| Some(*at) <= since) {
                 ids.push(*earlier);

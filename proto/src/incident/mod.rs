@@ -285,10 +285,16 @@ impl Incidents {
         }
     }
 
-    /// Whether the desk has more to do for an ended incident.
-    pub fn needs(&self, node: &Node, table: &Table, id: IncidentId) -> bool {
-        let owes = |desk: &Desk| desk.checks.has_answer(node, table, id, &self.media);
-        self.media.is_writing_for(id) || self.desk.as_deref().is_some_and(owes)
+    /// Lets go of an ended incident, unless the desk has more to do for it. Says whether it did.
+    pub fn release(&mut self, node: &Node, table: &Table, id: IncidentId) -> bool {
+        let Some(desk) = &mut self.desk else { return false };
+        if self.media.is_writing_for(id) || desk.checks.has_answer(node, table, id, &self.media) {
+            return false;
+        }
+        if let Some(record) = table.thread(id).find(|record| record.parcel.is_upward()) {
+            desk.checks.runs.forget_lone(&record.parcel.author);
+        }
+        true
     }
 
     pub fn poll_message(&mut self) -> Option<InboxMessage> {

@@ -90,6 +90,13 @@ impl CallerRuns {
         changed
     }
 
+    /// Forgets a caller of which only one run is known.
+    pub fn forget_lone(&mut self, caller: &NodeKey) {
+        if self.get(caller).is_some_and(|runs| runs.other.is_none()) {
+            self.0.remove(&caller.fingerprint());
+        }
+    }
+
     pub fn get(&self, caller: &NodeKey) -> Option<&Runs> {
         self.0.get(&caller.fingerprint()).map(|(runs, _)| runs)
     }

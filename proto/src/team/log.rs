@@ -17,7 +17,12 @@ type Place = (Option<Utc>, Moment);
 /// Entries are in order of time. But two clocks may differ, and a recovered entry's time has been
 /// rounded, so an answer is put behind its question whatever its time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct LogOrder(Place, u8);
+pub struct LogOrder {
+    /// Unix time, or 0 if it is not known. It is small, because a reader holds one for each call.
+    seconds: u32,
+    since: Moment,
+    rank: u8,
+}
 
 /// A bulletin is in many conversations, so moving it in one may move entries in the others. Two desks'
 /// bulletins may also stand in different orders, and so this cannot go on until nothing moves.
@@ -49,7 +54,12 @@ fn placed(
         LogKind::Call(_) => 1,
         LogKind::Team(_) => 0,
     };
-    entries.into_iter().map(|(_, it)| (LogOrder(places[&it.id], rank(it.kind)), it)).collect()
+    let order = |entry: &LogEntry| {
+        let (time, since): Place = places[&entry.id];
+        let seconds = time.map_or(0, |time| time.0.try_into().unwrap_or(u32::MAX));
+        LogOrder { seconds, since, rank: rank(entry.kind) }
+    };
+    entries.into_iter().map(|(_, entry)| (order(&entry), entry)).collect()
 }
 
 pub(crate) fn of_call(node: &Node, table: &Table, call: IncidentId) -> Vec<(LogOrder, LogEntry)> {

@@ -27,7 +27,7 @@ fn ended_calls_leave_memory_and_can_still_be_read_reopened_and_added_to() {
     let (channel, webhook) = (Channel::free(), Receiver::start());
     let handoff = format!("[handoff]\nwebhook-url = '{}'", webhook.url());
     let mut desk = Node::dispatch("desk").on(channel).with(&handoff).started();
-    let caller = Node::new("caller").on(channel).trusting(&desk).started();
+    let mut caller = Node::new("caller").on(channel).trusting(&desk).started();
     let first = caller.sos_with(b"a photo", &["sealed words"]);
     desk.wait_for_media(&first);
     desk.deliver(&["close", &first, "All done"]);
@@ -65,6 +65,8 @@ fn ended_calls_leave_memory_and_can_still_be_read_reopened_and_added_to() {
     assert_eq!(story[story.len() - 2]["event"], "cancel");
     assert_eq!(wait_for_event(&third, "cancel", 0), before);
 
+    // The caller would answer the desk's roll call, and so bring its call back into memory.
+    caller.kill();
     assert_eq!(desk.terminate(), Some(0));
     desk.start();
     assert!(desk.count_archived() >= archived - 2);
@@ -101,5 +103,7 @@ fn ended_calls_leave_memory_and_can_still_be_read_reopened_and_added_to() {
     );
     assert_eq!(desk.count_archived(), archived, "reading brings nothing into memory");
 
-    assert_eq!(desk.deliver(&["reopen", &first])["state"], "acknowledged");
+    assert_eq!(desk.json(&["reopen", &first])["state"], "acknowledged");
+    caller.start();
+    caller.wait_for_state(&first, "acknowledged");
 }

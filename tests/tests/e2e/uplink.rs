@@ -1,11 +1,12 @@
 //! Uplinks, and what dispatch serves over HTTP.
 
 use std::fs;
-use std::io::{Read, Write};
+use std::io::{BufReader, Write};
 use std::net::{SocketAddr, TcpListener, TcpStream};
 use std::sync::{Arc, Mutex};
 use std::time::SystemTime;
 
+use mayday_tests::application::Message;
 use mayday_tests::gps::Gpsd;
 use mayday_tests::node::{Channel, Node};
 use mayday_tests::wait_until;
@@ -163,10 +164,8 @@ pub fn request(to: SocketAddr, start: &str, header: &str, body: &[u8]) -> (u16, 
     let head =
         format!("{start} HTTP/1.1\r\n{header}\r\nConnection: close\r\nContent-Length: {len}");
     _ = stream.write_all(&[head.as_bytes(), b"\r\n\r\n", body].concat());
-    let mut reply = Vec::new();
-    _ = stream.read_to_end(&mut reply);
-    let reply = String::from_utf8_lossy(&reply);
-    (reply[9..12].parse().unwrap(), reply.split_once("\r\n\r\n").unwrap().1.to_owned())
+    let reply = Message::read(&mut BufReader::new(stream)).expect("the node answers");
+    (reply.status(), String::from_utf8_lossy(&reply.body).into_owned())
 }
 
 #[test]

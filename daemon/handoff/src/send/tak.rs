@@ -32,7 +32,7 @@ const DATAGRAM_REPEAT: Duration = Duration::from_secs(2);
 /// After these, an alert that missed them all has gone stale by itself.
 const CANCEL_REPEATS: u32 = 2;
 /// While more events than this wait to be repeated, a cancel is sent only once.
-const CROWDED: usize = 32_768;
+const CROWDED: usize = 16_384;
 
 /// Gives the connection back if it took the events.
 async fn deliver(
