@@ -20,6 +20,9 @@ const CALLS: usize = 20 * GATEWAY;
 const CALL_EVERY_MS: u64 = 200;
 /// Long enough for the nodes that only overheard an incident to ask after it.
 const AFTER_S: u64 = 45;
+/// Repeats follow the round trip, and a simulated node takes no time to think. So a frame takes the
+/// half millisecond on the wire that a hop takes in a debug build.
+const RATE_KBIT: u32 = 4000;
 const SEEDS: u32 = 10;
 
 fn mayday(words: &[&str]) -> Value {
@@ -31,7 +34,7 @@ fn mayday(words: &[&str]) -> Value {
 /// A report on each seed's log.
 fn simulated() -> Vec<Value> {
     let scenario = format!(
-        "radio = {{ model = 'wire', rate-kbit = 1e6, loss-percent = {LOSS_PERCENT}, hears = {:?} }}
+        "radio = {{ model = 'wire', rate-kbit = {RATE_KBIT}, loss-percent = {LOSS_PERCENT}, hears = {:?} }}
          gateways.call-s = 0.005
          nodes.mesh = {{ count = {GATEWAY}, battery-percent = [80, 80] }}
          calls = {{ count = {CALLS}, interval-s = {}, after-s = {AFTER_S} }}",

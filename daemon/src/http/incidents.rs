@@ -90,7 +90,7 @@ struct Changes {
     reset: bool,
     /// There are further changes, which a request from `cursor` gives at once.
     more: bool,
-    /// At most 1,000.
+    /// At most 250.
     incidents: Vec<IncidentView>,
 }
 

@@ -10,7 +10,7 @@ use tokio::sync::watch;
 use super::Handle;
 
 /// Incidents in one batch.
-const BATCH: usize = 1000;
+const BATCH: usize = 250;
 /// An incident that has left memory stays in the order of changes for at least this many further changes.
 const REMEMBERED: u64 = 16_384;
 const RETRY: &str = "-retry";
