@@ -80,7 +80,12 @@ impl FromStr for Ticket {
         let bytes: [u8; 24] =
             hex::FromHex::from_hex(text).map_err(|_| WireError::Field("ticket"))?;
         let reader = &mut Reader::new(&bytes);
-        Ok(Self { guest: Guest::of(reader.u64()?), proof: reader.array()? })
+        let (number, proof) = (reader.u64()?, reader.array()?);
+        // Otherwise each ticket would have a second spelling.
+        if number % 2 == 1 {
+            return Err(WireError::Field("ticket"));
+        }
+        Ok(Self { guest: Guest(number), proof })
     }
 }
 
@@ -193,6 +198,7 @@ mod tests {
         let ticket: Ticket = Guest::of(6).ticket(&node).to_string().parse().unwrap();
         assert_eq!(ticket.guest(&node), Some(Guest::of(6)));
         assert_eq!(ticket.guest(&other), None);
+        assert!(ticket.to_string().replacen('6', "7", 1).parse::<Ticket>().is_err());
         assert_eq!(Ticket { guest: Guest::of(8), ..ticket }.guest(&node), None);
     }
 }
