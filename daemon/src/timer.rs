@@ -12,7 +12,7 @@ use tokio::net::unix::pipe::Receiver;
 
 #[derive(Debug)]
 pub struct Timer {
-    kernels: TimerFd,
+    timer_fd: TimerFd,
     /// The same timer. It reads like a pipe, with eight bytes each time that it expires.
     expiry: Receiver,
     due: Option<Moment>,
@@ -21,9 +21,9 @@ pub struct Timer {
 impl Timer {
     pub fn new() -> io::Result<Self> {
         let flags = TimerFlags::TFD_NONBLOCK | TimerFlags::TFD_CLOEXEC;
-        let kernels = TimerFd::new(ClockId::CLOCK_BOOTTIME, flags)?;
-        let expiry = Receiver::from_owned_fd_unchecked(kernels.as_fd().try_clone_to_owned()?)?;
-        Ok(Self { kernels, expiry, due: None })
+        let timer_fd = TimerFd::new(ClockId::CLOCK_BOOTTIME, flags)?;
+        let expiry = Receiver::from_owned_fd_unchecked(timer_fd.as_fd().try_clone_to_owned()?)?;
+        Ok(Self { timer_fd, expiry, due: None })
     }
 
     /// Sees to it that [`expired`](Self::expired) ends no later than `due`. Most timers are
@@ -32,7 +32,7 @@ impl Timer {
         if self.due.is_none_or(|armed| due < armed) {
             // A wait of zero would stop the timer.
             let wait = Expiration::OneShot(due.since(now).max(Duration::from_nanos(1)).into());
-            self.kernels.set(wait, TimerSetTimeFlags::empty()).expect("the wait is positive");
+            self.timer_fd.set(wait, TimerSetTimeFlags::empty()).expect("the wait is positive");
             self.due = Some(due);
         }
     }

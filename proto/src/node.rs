@@ -89,8 +89,6 @@ pub(crate) struct Node {
     pub member_names: BTreeMap<NodeKey, String>,
     pub has_store: bool,
     pub follows_a_paper: bool,
-    /// A trial chooses its policy, until a real incident comes.
-    pub in_trial: bool,
     pub sends_receipts: bool,
     pub reach: Metres,
     /// The uplink counts as working until then.
@@ -145,7 +143,6 @@ impl Node {
             is_dispatch: settings.dispatch,
             has_store: settings.store,
             follows_a_paper: settings.follows_a_paper,
-            in_trial: false,
             sends_receipts: settings.receipts || !settings.follows_a_paper,
             reach: settings.reach,
             uplink_good_until: None,

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use mayday_api::control::Request;
 use mayday_api::trial::{MAX_LABEL, REAL_CALL, TrialRequest};
-use mayday_proto::engine::{MAX_DRILLS, Ticket, TrialError};
+use mayday_proto::engine::{LeaseId, MAX_DRILLS, TrialError};
 use mayday_proto::incident::IncidentId;
 use tokio::sync::broadcast::Receiver;
 use tokio::time::{Instant, sleep_until};
@@ -29,9 +29,9 @@ impl Session {
         };
         let (_permit, lease) = (self.start_stream()?, Duration::from_secs(lease_s));
         let (start, mut log) = self.node.follow_log().await;
-        let ticket = self.node.engine(move |engine, now| engine.trial().join(now, lease)).await?;
-        let served = self.serve_trial(ticket, lease, &start, &mut log).await;
-        self.node.engine(move |engine, now| engine.trial().leave(now, ticket)).await;
+        let lease_id = self.node.engine(move |engine, now| engine.trial().join(now, lease)).await?;
+        let served = self.serve_trial(lease_id, lease, &start, &mut log).await;
+        self.node.engine(move |engine, now| engine.trial().leave(now, lease_id)).await;
         self.node.flush_log().await;
         while let Ok(line) = log.try_recv() {
             self.log_line(&line).await?;
@@ -43,7 +43,7 @@ impl Session {
     /// Returns without an error when it is asked to leave.
     async fn serve_trial(
         &mut self,
-        ticket: Ticket,
+        lease_id: LeaseId,
         lease: Duration,
         start: &str,
         log: &mut Receiver<Arc<str>>,
@@ -65,7 +65,7 @@ impl Session {
             };
             raised = match request {
                 Request::Trial(TrialRequest::Leave {}) => return Ok(()),
-                Request::Trial(request) => self.step(ticket, request).await?,
+                Request::Trial(request) => self.step(lease_id, request).await?,
                 _ => return Err(bad_request("a trial's connection takes only `trial` requests")),
             };
         }
@@ -74,7 +74,7 @@ impl Session {
     /// Gives the drill's id, if the request was for one.
     async fn step(
         &mut self,
-        ticket: Ticket,
+        lease_id: LeaseId,
         request: TrialRequest,
     ) -> Result<Option<IncidentId>, Stop> {
         let done = self.node.engine(move |engine, now| {
@@ -87,11 +87,11 @@ impl Session {
                     return Err(bad_request(format!("`calls` holds at most {MAX_DRILLS} ids")));
                 }
                 TrialRequest::Hold { policy, time_scale, label } => {
-                    trial.hold(now, ticket, (policy, time_scale), label)?;
+                    trial.hold(now, lease_id, (policy, time_scale), label)?;
                 }
-                TrialRequest::Drill {} => return Ok(Some(trial.drill(now, ticket)?)),
-                TrialRequest::EndDrills { calls } => trial.end_drills(now, ticket, &calls)?,
-                TrialRequest::Renew {} | TrialRequest::Leave {} => trial.renew(now, ticket)?,
+                TrialRequest::Drill {} => return Ok(Some(trial.drill(now, lease_id)?)),
+                TrialRequest::EndDrills { calls } => trial.end_drills(now, lease_id, &calls)?,
+                TrialRequest::Renew {} | TrialRequest::Leave {} => trial.renew(now, lease_id)?,
                 TrialRequest::Join { .. } => return Err(TrialError::Taken.into()),
             }
             Ok(None)

@@ -13,7 +13,7 @@ use super::{Parcel, ParcelId};
 use crate::event::{Event, Inputs, Silence, Speech};
 use crate::keys::NodeId;
 use crate::link::LinkId;
-use crate::link::crowd::Ticket;
+use crate::link::crowd::Lot;
 use crate::node::Node;
 use crate::time::{Moment, earliest};
 
@@ -66,7 +66,7 @@ pub(crate) struct Lane {
     pub silenced: u8,
     pub named: Option<NodeId>,
     /// The lot drawn for this contention, and the crowd for which its wait was set.
-    pub ticket: Ticket,
+    pub lot: Lot,
     pub crowd: u16,
     /// The end of the current round.
     pub until: Moment,
@@ -88,7 +88,7 @@ impl Default for Lane {
             copies: 0,
             silenced: 0,
             named: None,
-            ticket: Ticket::default(),
+            lot: Lot::default(),
             crowd: 0,
             until: Moment::ZERO,
             last: Moment::ZERO,

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::ParcelId;
 use crate::event::{Event, Speech};
-use crate::link::crowd::Ticket;
+use crate::link::crowd::Lot;
 use crate::link::{LinkId, TrafficClass};
 use crate::node::Node;
 use crate::rate_limit::Rate;
@@ -73,10 +73,10 @@ impl Flood {
             return false;
         }
         for link in idle {
-            let (ticket, slot) = (Ticket::draw(&mut node.rng, 1.0), node.rng.fraction());
+            let (lot, slot) = (Lot::draw(&mut node.rng, 1.0), node.rng.fraction());
             let air = node.link(link);
             let wait =
-                air.timing.window.mul_f64(slot) + air.thinning(node.now, air.crowd.size(), ticket);
+                air.timing.window.mul_f64(slot) + air.thinning(node.now, air.crowd.size(), lot);
             let encoded = Encoded { kind: F::KIND, body: frame.to_bytes(), receipt_for };
             let waiting = Some((node.now + wait, encoded));
             let until = node.now + wait + air.timing.trickle_min;

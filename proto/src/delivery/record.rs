@@ -265,6 +265,17 @@ impl Record {
         self.is_on_offer() && !self.expires()
     }
 
+    /// Whether it is this node's own and waits for dispatch, but names none of the dispatch keys that
+    /// are trusted now. That cannot be said while none is trusted.
+    pub fn is_misaddressed(&self, node: &Node) -> bool {
+        let trusted = &node.trust.dispatch;
+        self.is_own()
+            && self.parcel.is_upward()
+            && !self.is_confirmed()
+            && !trusted.is_empty()
+            && !trusted.iter().any(|key| self.parcel.names(key))
+    }
+
     /// Whether this node gives it up after a day.
     pub(super) fn expires(&self) -> bool {
         !self.is_own() || self.parcel.envelope.keep != Keep::Forever

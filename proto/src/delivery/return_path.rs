@@ -22,7 +22,7 @@ use super::repeats::Repeats;
 use super::{Hints, ReceiptHints};
 use crate::event::Speech;
 use crate::keys::NodeId;
-use crate::link::crowd::Ticket;
+use crate::link::crowd::Lot;
 use crate::link::{LinkId, Source};
 use crate::node::Node;
 use crate::readings::Dbm;
@@ -161,7 +161,7 @@ pub(super) fn answer(
         let slot = faint + node.rng.fraction();
         Phase::Waiting(node.now + node.link(link).timing.window.mul_f64(ANSWER_WINDOWS * slot))
     } else {
-        let (ticket, slot) = (Ticket::draw(&mut node.rng, 1.0), node.rng.fraction());
+        let (lot, slot) = (Lot::draw(&mut node.rng, 1.0), node.rng.fraction());
         let link = node.link(link);
         let faint = signal.is_some_and(Dbm::is_faint);
         // In a crowd, somebody nearer probably holds it too, and a named node's silence brings a
@@ -180,9 +180,7 @@ pub(super) fn answer(
             link.stretch(node.now, link.timing.window).mul_f64(0.25 + 0.75 * slot)
         };
         let last = if faint { link.timing.turn * 2 } else { Duration::ZERO };
-        Phase::Waiting(
-            node.now + last + window + link.thinning(node.now, link.crowd.size(), ticket),
-        )
+        Phase::Waiting(node.now + last + window + link.thinning(node.now, link.crowd.size(), lot))
     };
     // A node that only asked never sent the parcel onward, so the receipt stops with it.
     let next = (!copy.asking).then_some(copy.sender);

@@ -135,6 +135,12 @@ impl Table {
         threads.len()
     }
 
+    /// Whether so many parcels pass `test`. A table that holds fewer is not scanned.
+    pub fn has_at_least(&self, count: usize, test: impl Fn(&Record) -> bool) -> bool {
+        self.records.all().len() >= count
+            && self.iter().filter(|it| test(it)).take(count).count() == count
+    }
+
     pub fn is_pinned(&self, thread: ThreadId) -> bool {
         self.thread(thread).any(|record| record.pinned)
     }

@@ -23,8 +23,12 @@ impl Delivery {
         self.table.iter().any(|it| is_real(it) && (it.pinned || it.is_on_offer()))
     }
 
-    pub fn start_trial(&mut self, node: &mut Node) {
-        node.in_trial = true;
+    /// Whether a trial chooses the policy, as it may until a real incident comes.
+    pub fn is_in_trial(&self) -> bool {
+        self.own_setup.is_some()
+    }
+
+    pub fn start_trial(&mut self) {
         self.own_setup = Some(Box::new(self.setup));
     }
 
@@ -45,14 +49,15 @@ impl Delivery {
     /// Does nothing outside a trial.
     pub fn end_trial(&mut self, node: &mut Node, reason: TrialEnd) {
         let Some(own) = self.own_setup.take() else { return };
-        node.in_trial = false;
         node.log.push(|| Event::TrialEnd { policy: own.0, time_scale: own.1.time_scale, reason });
         self.switch(node, *own);
     }
 
     /// Ends a trial if this parcel is of a real incident. It must come before any policy sees it.
     pub(super) fn yield_to(&mut self, node: &mut Node, id: ParcelId) {
-        if node.in_trial && self.table.get(id).is_some_and(|it| is_real(it) && !it.is_confirmed()) {
+        if self.is_in_trial()
+            && self.table.get(id).is_some_and(|it| is_real(it) && !it.is_confirmed())
+        {
             self.end_trial(node, TrialEnd::RealCall);
         }
     }
@@ -67,6 +72,7 @@ impl Delivery {
         }
         self.papers = Papers::new(node, policy, settings).map(Box::new);
         node.follows_a_paper = self.papers.is_some();
+        let in_trial = self.is_in_trial();
         for id in self.table.select(|it| it.parcel.is_incident() && !it.is_confirmed()) {
             self.withdraw(id);
             let Some(record) = self.table.get_mut(id) else { continue };
@@ -74,7 +80,7 @@ impl Delivery {
             let is_own_drill = record.is_own() && record.relaying && record.parcel.envelope.drill;
             let goes_on = match policy {
                 Policy::Adaptive => record.is_on_offer() || is_own_drill,
-                _ => !node.in_trial && record.is_own() && record.is_on_offer(),
+                _ => !in_trial && record.is_own() && record.is_on_offer(),
             };
             if goes_on {
                 self.launch(node, id);

@@ -1,12 +1,13 @@
 //! What a hotspot's guests do.
 
 use super::Engine;
-use crate::delivery::ParcelHash;
+use crate::delivery::{Delivery, ParcelHash};
 use crate::guest::Guest;
 use crate::incident::hotspot::{
     self, Device, GuestError, GuestView, GuestWords, KnownGuest, MAX_SAFE_TEXT, Payer, Ticket,
 };
-use crate::incident::{IncidentId, Words};
+use crate::incident::{IncidentId, Incidents, Words};
+use crate::node::Node;
 use crate::team::safe;
 use crate::time::Moment;
 
@@ -28,6 +29,23 @@ impl Guests<'_> {
         ticket.guest(&self.engine.node.identity).is_some()
     }
 
+    /// Runs a job on the call of the guest who has this ticket.
+    fn change_call(
+        &mut self,
+        now: Moment,
+        ticket: Ticket,
+        job: impl FnOnce(
+            &mut Node,
+            &mut Delivery,
+            &mut Incidents,
+            &KnownGuest,
+        ) -> Result<(), GuestError>,
+    ) -> Result<IncidentId, GuestError> {
+        let known = KnownGuest::of(&self.engine.node, ticket)?;
+        self.engine.run(now, |node, delivery, incidents| job(node, delivery, incidents, &known))?;
+        Ok(known.call())
+    }
+
     /// Opens the guest's call, adds to it, or opens it again. The same words twice in a row add
     /// nothing.
     pub fn call(
@@ -37,19 +55,15 @@ impl Guests<'_> {
         device: Device,
         said: &GuestWords,
     ) -> Result<IncidentId, GuestError> {
-        let known = KnownGuest::of(&self.engine.node, ticket)?;
-        self.engine.run(now, |node, delivery, incidents| {
+        self.change_call(now, ticket, |node, delivery, incidents, known| {
             incidents.call_for_guest(node, delivery, (known, device), said)
-        })?;
-        Ok(known.call())
+        })
     }
 
     pub fn cancel(&mut self, now: Moment, ticket: Ticket) -> Result<IncidentId, GuestError> {
-        let known = KnownGuest::of(&self.engine.node, ticket)?;
-        self.engine.run(now, |node, delivery, incidents| {
+        self.change_call(now, ticket, |node, delivery, incidents, known| {
             incidents.cancel_for_guest(node, delivery, known)
-        })?;
-        Ok(known.call())
+        })
     }
 
     pub fn attach(
@@ -59,11 +73,9 @@ impl Guests<'_> {
         device: Device,
         photo: Vec<u8>,
     ) -> Result<IncidentId, GuestError> {
-        let known = KnownGuest::of(&self.engine.node, ticket)?;
-        self.engine.run(now, |node, delivery, incidents| {
+        self.change_call(now, ticket, |node, delivery, incidents, known| {
             incidents.attach_for_guest(node, delivery, (known, device), photo)
-        })?;
-        Ok(known.call())
+        })
     }
 
     /// Sends a name and a few words to dispatch's list of those who are safe.
@@ -74,7 +86,7 @@ impl Guests<'_> {
         device: Device,
         said: &GuestWords,
     ) -> Result<IncidentId, GuestError> {
-        let known = KnownGuest::of(&self.engine.node, ticket)?;
+        let known = &KnownGuest::of(&self.engine.node, ticket)?;
         let (name, text) = said.fitted(MAX_SAFE_TEXT)?;
         if name.is_empty() {
             return Err(GuestError::NoName);
@@ -83,7 +95,7 @@ impl Guests<'_> {
             let last = safe::of_guest(&delivery.table, known).pop();
             if last.is_none_or(|last| last.name != name || last.text != text) {
                 incidents.hotspot(node).spend(node, &delivery.table, Payer::Device(device), 1)?;
-                known.enter(node, &delivery.table);
+                known.hold_key(node, &delivery.table);
                 let origin = Some(hotspot::origin(node, device, said, false));
                 safe::say(node, delivery, known, Words { name, about: None, origin, text });
             }
@@ -95,14 +107,14 @@ impl Guests<'_> {
     pub fn view(&mut self, now: Moment, ticket: Ticket) -> GuestView {
         self.engine.at(now);
         let Engine { node, delivery, incidents, .. } = &self.engine;
-        let Ok(known) = KnownGuest::of(node, ticket) else { return GuestView::default() };
+        let Ok(known) = &KnownGuest::of(node, ticket) else { return GuestView::default() };
         let safe = safe::of_guest(&delivery.table, known);
-        GuestView { safe, ..incidents.guests_view(node, &delivery.table, known) }
+        GuestView { safe, ..incidents.view_for_guest(node, &delivery.table, known) }
     }
 
     /// Notes that the guest's page has shown these replies and actions of dispatch's.
     pub fn mark_shown(&mut self, now: Moment, ticket: Ticket, messages: &[ParcelHash]) {
-        let Ok(known) = KnownGuest::of(&self.engine.node, ticket) else { return };
+        let Ok(known) = &KnownGuest::of(&self.engine.node, ticket) else { return };
         self.engine.run(now, |node, delivery, incidents| {
             incidents.shown_to_guest(node, delivery, known, messages);
         });

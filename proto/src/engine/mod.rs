@@ -45,7 +45,7 @@ pub use phone::Phone;
 pub use ptt::Channels;
 pub use settings::Settings;
 pub use team::Team;
-pub use trial::{DRILL_TEXT, MAX_DRILLS, Ticket, Trial, TrialError};
+pub use trial::{DRILL_TEXT, LeaseId, MAX_DRILLS, Trial, TrialError};
 pub use uplink::Posts;
 pub use vehicle::Vehicle;
 

@@ -16,7 +16,7 @@ pub const MAX_DRILLS: usize = 100;
 
 /// Tells the trial that has the node from one whose lease has run out.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Ticket(u64);
+pub struct LeaseId(u64);
 
 #[derive(Debug, thiserror::Error)]
 pub enum TrialError {
@@ -34,7 +34,7 @@ pub enum TrialError {
 
 #[derive(Debug)]
 pub(super) struct Lease {
-    ticket: Ticket,
+    id: LeaseId,
     span: Duration,
     pub until: Moment,
     /// They are cancelled when the trial ends.
@@ -49,10 +49,10 @@ pub struct Trial<'a> {
 
 impl Trial<'_> {
     pub fn is_on(&self) -> bool {
-        self.engine.node.in_trial
+        self.engine.delivery.is_in_trial()
     }
 
-    pub fn join(&mut self, now: Moment, span: Duration) -> Result<Ticket, TrialError> {
+    pub fn join(&mut self, now: Moment, span: Duration) -> Result<LeaseId, TrialError> {
         let engine = &mut *self.engine;
         engine.check_lease(now);
         if engine.delivery.has_real_incident() {
@@ -61,16 +61,17 @@ impl Trial<'_> {
         if engine.lease.is_some() {
             return Err(TrialError::Taken);
         }
-        let ticket = Ticket(engine.node.rng.bits());
-        engine.lease = Some(Box::new(Lease { ticket, span, until: now + span, drills: vec![] }));
-        engine.delivery.start_trial(&mut engine.node);
-        Ok(ticket)
+        let lease_id = LeaseId(engine.node.rng.bits());
+        engine.lease =
+            Some(Box::new(Lease { id: lease_id, span, until: now + span, drills: vec![] }));
+        engine.delivery.start_trial();
+        Ok(lease_id)
     }
 
-    fn renewed(&mut self, now: Moment, ticket: Ticket) -> Result<&mut Lease, TrialError> {
+    fn renewed(&mut self, now: Moment, lease_id: LeaseId) -> Result<&mut Lease, TrialError> {
         self.engine.check_lease(now);
         match self.engine.lease.as_deref_mut() {
-            Some(lease) if lease.ticket == ticket => {
+            Some(lease) if lease.id == lease_id => {
                 lease.until = now + lease.span;
                 Ok(lease)
             }
@@ -78,30 +79,30 @@ impl Trial<'_> {
         }
     }
 
-    pub fn renew(&mut self, now: Moment, ticket: Ticket) -> Result<(), TrialError> {
-        self.renewed(now, ticket).map(drop)
+    pub fn renew(&mut self, now: Moment, lease_id: LeaseId) -> Result<(), TrialError> {
+        self.renewed(now, lease_id).map(drop)
     }
 
     /// Puts a policy in force, and marks the log with `label`.
     pub fn hold(
         &mut self,
         now: Moment,
-        ticket: Ticket,
+        lease_id: LeaseId,
         (policy, time_scale): (Policy, f64),
         label: Option<String>,
     ) -> Result<(), TrialError> {
-        self.renew(now, ticket)?;
+        self.renew(now, lease_id)?;
         self.engine.run(now, |node, delivery, _| delivery.lend(node, policy, time_scale, label));
         Ok(())
     }
 
-    pub fn drill(&mut self, now: Moment, ticket: Ticket) -> Result<IncidentId, TrialError> {
-        if self.renewed(now, ticket)?.drills.len() >= MAX_DRILLS {
+    pub fn drill(&mut self, now: Moment, lease_id: LeaseId) -> Result<IncidentId, TrialError> {
+        if self.renewed(now, lease_id)?.drills.len() >= MAX_DRILLS {
             return Err(TrialError::TooManyDrills);
         }
         let raise = Raise { text: DRILL_TEXT.into(), drill: true, new: true, ..Raise::default() };
         let id = self.engine.incidents().raise(now, &raise)?.incident;
-        self.renewed(now, ticket)?.drills.push(id);
+        self.renewed(now, lease_id)?.drills.push(id);
         Ok(id)
     }
 
@@ -109,17 +110,17 @@ impl Trial<'_> {
     pub fn end_drills(
         &mut self,
         now: Moment,
-        ticket: Ticket,
+        lease_id: LeaseId,
         ids: &[IncidentId],
     ) -> Result<(), TrialError> {
-        self.renewed(now, ticket)?.drills.retain(|id| !ids.contains(id));
+        self.renewed(now, lease_id)?.drills.retain(|id| !ids.contains(id));
         self.engine.cancel_drills(ids);
         self.engine.take_notices();
         Ok(())
     }
 
-    pub fn leave(&mut self, now: Moment, ticket: Ticket) {
-        if self.renew(now, ticket).is_ok() {
+    pub fn leave(&mut self, now: Moment, lease_id: LeaseId) {
+        if self.renew(now, lease_id).is_ok() {
             self.engine.run(now, |node, delivery, _| delivery.end_trial(node, TrialEnd::Left));
         }
     }
@@ -144,7 +145,7 @@ impl Engine {
 
     /// Cancels the drills of a trial that has just ended, for whatever reason.
     pub(super) fn clear_up_trial(&mut self) {
-        if let Some(lease) = self.lease.take_if(|_| !self.node.in_trial) {
+        if let Some(lease) = self.lease.take_if(|_| !self.delivery.is_in_trial()) {
             self.cancel_drills(&lease.drills);
         }
     }

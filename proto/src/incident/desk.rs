@@ -113,7 +113,8 @@ impl Desk {
             let words = Words { text: text.into(), name, ..Words::default() };
             let (revision, dispatch) = (envelope.revision, node.key);
             let (outgoing, parcel) =
-                Draft { author: dispatch, envelope, entry, words, key, again: None }.sign(node);
+                Draft { author: dispatch, envelope, entry, words, key, again: None }
+                    .sign(node, delivery);
             let (closed, own) = (kind == Kind::Close, it.is_own);
             node.log.push(|| Event::Replied {
                 incident: id,

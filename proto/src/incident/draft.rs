@@ -115,11 +115,11 @@ impl Draft {
     }
 
     /// Signs an entry for each part of the text, and returns them with the first one's hash.
-    pub fn sign(self, node: &mut Node) -> (Outgoing, ParcelHash) {
+    pub fn sign(self, node: &mut Node, delivery: &Delivery) -> (Outgoing, ParcelHash) {
         let Self { author, mut envelope, mut entry, words, key, again: mut message } = self;
         let (mut parts, kind, mut outgoing) = (split(&words.text), entry.kind, Outgoing::default());
         // A real incident is about to end any trial.
-        let is_papers = node.follows_a_paper && (envelope.drill || !node.in_trial);
+        let is_papers = node.follows_a_paper && (envelope.drill || !delivery.is_in_trial());
         let is_first = envelope.revision == 0 && !is_papers;
         if is_first
             && parts[0].len() > 2 * FIRST_WORDS

@@ -87,6 +87,12 @@ fn is_in_a_tag(sign: char) -> bool {
     sign.is_ascii_alphanumeric() || sign == '-'
 }
 
+/// A name that fits, and the text to go with it. A name that has to be cut opens the text whole.
+pub(super) fn fit_name<'a>(name: &'a str, text: &str) -> (&'a str, String) {
+    let cut = &name[..name.floor_char_boundary(MAX_NAME)];
+    (cut, if cut == name { text.into() } else { format!("{name}\n{text}") })
+}
+
 /// Cuts a text into parts that each fit an entry. An empty text is one empty part.
 pub(crate) fn split(text: &str) -> Vec<&str> {
     let (mut parts, mut rest) = (Vec::new(), text);

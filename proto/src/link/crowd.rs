@@ -10,9 +10,9 @@ const BITS: u32 = WORDS as u32 * u64::BITS;
 
 /// A contender's lot in a crowd. The lowest speaks first.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) struct Ticket(pub u16);
+pub(crate) struct Lot(pub u16);
 
-impl Ticket {
+impl Lot {
     /// From anywhere in the range with a `handicap` of 1, from its lower half with 0.5.
     pub fn draw(rng: &mut Rng, handicap: f64) -> Self {
         Self((rng.fraction() * handicap * 65_536.0) as u16)

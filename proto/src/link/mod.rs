@@ -21,7 +21,7 @@ use std::time::Duration;
 use crate::readings::Dbm;
 use crate::time::Moment;
 use addresses::Addresses;
-use crowd::{Crowd, Ticket};
+use crowd::{Crowd, Lot};
 pub use duty_cycle::Airtime;
 use duty_cycle::DutyCycle;
 pub use lora::Lora;
@@ -247,7 +247,7 @@ impl Link {
     /// this, quick repeats would wait for airtime that their earlier copies never used.
     fn measured_share(&self, now: Moment) -> f64 {
         match self.quick_repeat(now, 0).and(self.rtt.median()) {
-            Some(rtt) if self.is_worth_repeating(now) && self.rtt.is_settled() => {
+            Some(rtt) if !self.profile.is_narrow() && self.rtt.is_settled() => {
                 rtt.div_duration_f64(self.profile.frame_time()).min(1.0)
             }
             _ => 1.0,
@@ -321,16 +321,16 @@ impl Link {
         (f64::from(self.crowd.size()) / f64::from(FEW)).max(1.0)
     }
 
-    /// The wait that thins `crowd` contenders out, for one that drew `ticket`. Twice as
+    /// The wait that thins `crowd` contenders out, for one that drew `lot`. Twice as
     /// many waits end in each step as in the one before, so a few speak first and silence the
     /// rest, however many there are.
-    pub fn thinning(&self, now: Moment, crowd: u16, ticket: Ticket) -> Duration {
+    pub fn thinning(&self, now: Moment, crowd: u16, lot: Lot) -> Duration {
         if crowd <= FEW {
             return Duration::ZERO;
         }
         // About half of those in earshot are on the far side of the sender.
         let rivals = f64::from(crowd - FEW) / 2.0;
         self.stretch(now, self.timing.step)
-            .mul_f64((1.0 + f64::from(ticket.0) / 65_536.0 * rivals).log2())
+            .mul_f64((1.0 + f64::from(lot.0) / 65_536.0 * rivals).log2())
     }
 }

@@ -88,36 +88,35 @@ pub(super) fn judge(node: &Node, parcel: &Parcel) -> Admission {
 
 /// The notes that were signed here in a thread, oldest first. A note's number is its revision, and
 /// of those with one number only the latest counts.
-fn own_notes(table: &Table, thread: ThreadId) -> Vec<(&Record, Content)> {
+fn own_notes(table: &Table, thread: ThreadId) -> Vec<&Record> {
     let mut own =
         Vec::from_iter(table.thread(thread).filter(|it| it.is_own() && is_note(&it.parcel)));
     own.sort_by_key(|it| {
         (it.parcel.envelope.revision, std::cmp::Reverse(it.parcel.envelope.order))
     });
     own.dedup_by_key(|it| it.parcel.envelope.revision);
-    own.into_iter().filter_map(|record| Some((record, Content::of(record)?))).collect()
+    own
 }
 
-pub(crate) fn thread_of(known: KnownGuest) -> ThreadId {
-    ThreadId::of(&known.key, known.guest.safe_nonce())
+pub(crate) fn thread_of(known: &KnownGuest) -> ThreadId {
+    ThreadId::of(&known.key(), known.guest.safe_nonce())
 }
 
-pub(crate) fn of_guest(table: &Table, known: KnownGuest) -> Vec<OwnSafeNote> {
-    let show = |(record, Content { words, .. }): (&Record, Content)| OwnSafeNote {
-        name: words.name,
-        text: words.text,
-        stored: record.storage == Storage::Durable,
-        confirmed: record.is_confirmed(),
+pub(crate) fn of_guest(table: &Table, known: &KnownGuest) -> Vec<OwnSafeNote> {
+    let show = |record: &Record| {
+        let Words { name, text, .. } = Content::of(record)?.words;
+        let (stored, confirmed) = (record.storage == Storage::Durable, record.is_confirmed());
+        Some(OwnSafeNote { name, text, stored, confirmed })
     };
-    own_notes(table, thread_of(known)).into_iter().map(show).collect()
+    own_notes(table, thread_of(known)).into_iter().filter_map(show).collect()
 }
 
-pub(crate) fn say(node: &mut Node, delivery: &mut Delivery, known: KnownGuest, words: Words) {
+pub(crate) fn say(node: &mut Node, delivery: &mut Delivery, known: &KnownGuest, words: Words) {
     let earlier = delivery.table.thread(thread_of(known)).map(|it| it.parcel.envelope.revision);
     let (number, voucher) =
-        (earlier.max().unwrap_or(0) + 1, Voucher::sign(&node.identity, &known.key));
+        (earlier.max().unwrap_or(0) + 1, Voucher::sign(&node.identity, &known.key()));
     let content = Content { voucher, age: Age::default(), words };
-    content.send(node, delivery, (known.key, known.guest.safe_nonce()), number);
+    content.send(node, delivery, (known.key(), known.guest.safe_nonce()), number);
 }
 
 /// A desk keeps notes in memory. A hotspot signs those that wait again, if none of the dispatch keys
@@ -126,24 +125,18 @@ pub(super) fn review(node: &mut Node, delivery: &mut Delivery, thread: ThreadId)
     if delivery.table.thread(thread).any(|it| is_note(&it.parcel) && it.ends_here(node)) {
         delivery.table.pin(thread, true);
     }
-    let trusted = node.trust.dispatch.clone();
-    let is_misaddressed = |record: &Record| {
-        record.is_own()
-            && is_note(&record.parcel)
-            && !record.is_confirmed()
-            && !trusted.is_empty()
-            && !trusted.iter().any(|key| record.parcel.names(key))
-    };
     let mut again = Vec::new();
-    for (record, content) in own_notes(&delivery.table, thread) {
-        if let Thread::Own(nonce) = record.parcel.envelope.thread
-            && is_misaddressed(record)
+    for record in own_notes(&delivery.table, thread) {
+        if record.is_misaddressed(node)
+            && let Thread::Own(nonce) = record.parcel.envelope.thread
+            && let Some(content) = Content::of(record)
         {
             let content = Content { age: content.age + record.age(node), ..content };
             again.push((content, (record.parcel.author, nonce), record.parcel.envelope.revision));
         }
     }
-    let stale = delivery.table.thread(thread).filter(|it| is_misaddressed(it));
+    let stale =
+        delivery.table.thread(thread).filter(|it| is_note(&it.parcel) && it.is_misaddressed(node));
     for parcel in Vec::from_iter(stale.map(Record::id)) {
         delivery.give_up(parcel);
     }

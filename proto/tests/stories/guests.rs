@@ -301,6 +301,27 @@ fn long_pranks_pay_for_every_parcel_and_cannot_silence_a_guest_who_has_said_litt
 }
 
 #[test]
+fn words_that_a_full_hotspot_refuses_cost_no_allowance() {
+    let mut net = Net::new(2, 1).started();
+    let (ticket, _) = net.guest_calls("help");
+    let long = words("", &"x".repeat(8000));
+    assert!((2..200).any(|device| {
+        let ticket = net.ticket();
+        net.try_call(ticket, Device(device), &long) == Err(GuestError::Full)
+    }));
+    // Each is tried more often than its allowance would pay for.
+    for _ in 0..3 {
+        assert_eq!(net.try_call(ticket, PHONE, &long), Err(GuestError::Full));
+    }
+    let (engine, now) = net.at(0);
+    for _ in 0..300 {
+        let refused = engine.guests().say_safe(now, ticket, PHONE, &words("Bo", "well"));
+        assert_eq!(refused, Err(GuestError::Full));
+    }
+    net.try_call(ticket, PHONE, &words("", "He has stopped breathing")).unwrap();
+}
+
+#[test]
 fn pranks_leave_a_radios_reserve_of_airtime_to_real_calls() {
     let radio = Profile::packet_radio(255, millis(50), millis(1)).with_duty_percent(1.0);
     let mut net = Net::chain(2, 1).over(radio).started();

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::rank::{is_poor, rank};
 use super::retry::head_start;
-use super::turn::{steer, ticket, wait};
+use super::turn::{draw_lot, steer, wait};
 use super::{Adaptive, EVERYONE_JOINS, MAX_SILENCED, custody, wave};
 use crate::delivery::air::{Air, Phase, log_silence, log_silenced};
 use crate::delivery::gradient::Claim;
@@ -138,8 +138,8 @@ impl Adaptive {
                 self.rest(node, air, record, link);
                 continue;
             }
-            (lane.ticket, lane.crowd) =
-                (ticket(node, reason, &inputs), node.link(link).crowd.size());
+            (lane.lot, lane.crowd) =
+                (draw_lot(node, reason, &inputs), node.link(link).crowd.size());
             let is_wave = node.link(link).profile.concurrent && link == source.link;
             let wait = if is_custody && link == source.link {
                 custody::wait(node, source, reason)
@@ -147,7 +147,7 @@ impl Adaptive {
                 wave::wait(node, link, (frame.parcel.claimed(), fresh), reason, &inputs)
             } else {
                 wait(node, link, copy, reason, &inputs)
-                    + node.link(link).thinning(node.now, lane.crowd, lane.ticket)
+                    + node.link(link).thinning(node.now, lane.crowd, lane.lot)
             };
             let wait = wait.max(head_start);
             inputs.wait_ms = Some(wait.as_secs_f64() * 1e3);

@@ -122,9 +122,9 @@ impl Adaptive {
         match lane.phase {
             Phase::Waiting(_) => {
                 // Rivals that have shown themselves meanwhile make the wait longer.
-                let (air_link, ticket) = (node.link(link), lane.ticket);
+                let (air_link, lot) = (node.link(link), lane.lot);
                 let [then, now] = [lane.crowd, air_link.crowd.size()];
-                let [waited, due] = [then, now].map(|it| air_link.thinning(node.now, it, ticket));
+                let [waited, due] = [then, now].map(|it| air_link.thinning(node.now, it, lot));
                 lane.crowd = now;
                 let phase = match due.saturating_sub(waited) {
                     more if more > air_link.timing.step / 4 => Phase::Waiting(node.now + more),

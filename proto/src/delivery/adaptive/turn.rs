@@ -8,7 +8,7 @@ use crate::delivery::Hints;
 use crate::delivery::gradient::RouteEntry;
 use crate::event::{Inputs, Silence, Speech};
 use crate::link::LinkId;
-use crate::link::crowd::Ticket;
+use crate::link::crowd::Lot;
 use crate::node::Node;
 use crate::readings::Dbm;
 
@@ -49,11 +49,11 @@ pub(super) fn steer(
 }
 
 /// A contender's lot in a crowd, lower for a better rank.
-pub(super) fn ticket(node: &mut Node, reason: Speech, inputs: &Inputs) -> Ticket {
+pub(super) fn draw_lot(node: &mut Node, reason: Speech, inputs: &Inputs) -> Lot {
     if reason == Speech::Named && !is_poor(inputs) {
-        return Ticket::default();
+        return Lot::default();
     }
-    Ticket::draw(&mut node.rng, 2.0 * inputs.rank.unwrap_or_default())
+    Lot::draw(&mut node.rng, 2.0 * inputs.rank.unwrap_or_default())
 }
 
 /// The wait before forwarding: whole turns for those who should go later, then a slot.
@@ -92,9 +92,9 @@ pub(in crate::delivery) fn wait_to_post(node: &mut Node, copy: &Hints, link: Lin
     if !node.uplink_works() || !node.link(link).is_crowded() || copy.next == Some(node.id) {
         return Duration::ZERO;
     }
-    let ticket = Ticket::draw(&mut node.rng, 0.5);
+    let lot = Lot::draw(&mut node.rng, 0.5);
     let link = node.link(link);
     let names_an_uplink = copy.next.is_some() && copy.distance == Some(1) && !copy.repeated;
     let turn = if names_an_uplink { link.timing.turn } else { Duration::ZERO };
-    turn + link.thinning(node.now, link.crowd.size(), ticket)
+    turn + link.thinning(node.now, link.crowd.size(), lot)
 }

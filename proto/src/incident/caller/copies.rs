@@ -123,11 +123,8 @@ impl Caller {
         let unconfirmed = |record: &Record| {
             record.is_own() && record.parcel.is_upward() && !record.is_confirmed()
         };
-        let is_misaddressed = |record: &Record| {
-            !trusted.is_empty() && !trusted.iter().any(|key| record.parcel.names(key))
-        };
         let stale = Vec::from_iter(
-            it.records.iter().filter(|it| unconfirmed(it) && is_misaddressed(it)).map(|it| it.id()),
+            it.records.iter().filter(|it| it.is_misaddressed(node)).map(|it| it.id()),
         );
         let (mut revived, mut unsent) = (Vec::new(), Vec::new());
         // A desk that has only lately come to be trusted has no use for an incident that is closed.

@@ -243,7 +243,7 @@ impl Caller {
         // A typed place is never sent as the receiver's.
         let last = last_place(node, it, tracking == Tracking::ByHand);
         let present =
-            if it.proxy().is_some() { self.guests_place(node) } else { present_place(node) };
+            if it.proxy().is_some() { self.default_guest_place(node) } else { present_place(node) };
         let place = if follows { present.or(last) } else { last };
         Header {
             seen: it.frontier(if has_text { CALLER_WIDTH } else { DISPATCH_WIDTH }, |_| true),

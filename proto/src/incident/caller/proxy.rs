@@ -56,7 +56,7 @@ impl Caller {
     }
 
     /// Where a guest who has given no place may be: anywhere in the hotspot's reach.
-    pub(super) fn guests_place(&self, node: &Node) -> Option<Place> {
+    pub(super) fn default_guest_place(&self, node: &Node) -> Option<Place> {
         let place = present_place(node)?;
         let error_m = place.accuracy.map_or(0.0, |error| error.0);
         Some(Place { accuracy: Some(Metres(error_m + self.guest_reach.0)), ..place })
@@ -90,8 +90,8 @@ impl Caller {
                 (Tracking::ByHand, Some(Place { point, accuracy: None, age: Age::default() }))
             }
             (None, Tracking::ByHand) => (Tracking::ByHand, situation.place),
-            (Some(At::Gps), Tracking::ByHand) => (Tracking::Pinned, self.guests_place(node)),
-            _ => (Tracking::Pinned, self.guests_place(node).or(situation.place)),
+            (Some(At::Gps), Tracking::ByHand) => (Tracking::Pinned, self.default_guest_place(node)),
+            _ => (Tracking::Pinned, self.default_guest_place(node).or(situation.place)),
         };
         draft.words = words;
         self.say_for(node, delivery, id, draft);

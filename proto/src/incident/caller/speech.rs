@@ -13,8 +13,8 @@ use crate::incident::conversation::{Conversation, HeldEntry};
 use crate::incident::draft::Draft;
 use crate::incident::entry::{Place, Tracking};
 use crate::incident::seal::IncidentKey;
+use crate::incident::words::fit_name;
 use crate::incident::{Entry, IncidentId, Kind, MAX_TEXT, Side, Words};
-use crate::keys::MAX_NAME;
 use crate::node::Node;
 use crate::time::Age;
 
@@ -104,10 +104,10 @@ impl Raise {
         }
         Ok(match self.about.as_deref().map(str::trim) {
             None | Some("") => (text.into(), None),
-            Some(about) if about.len() <= MAX_NAME => (text.into(), Some(about)),
             Some(about) => {
-                let cut = |len| &about[..about.floor_char_boundary(len)];
-                (format!("{}\n{text}", cut(MAX_TEXT / 2)).trim_end().into(), Some(cut(MAX_NAME)))
+                let (about, text) =
+                    fit_name(&about[..about.floor_char_boundary(MAX_TEXT / 2)], text);
+                (text.trim_end().into(), Some(about))
             }
         })
     }
@@ -294,7 +294,7 @@ impl Caller {
             draft.entry.header.grants = key.grant(author, &node.trust.dispatch, incident);
         }
         let place = draft.entry.header.situation.and_then(|situation| situation.place);
-        let (outgoing, first) = draft.sign(node);
+        let (outgoing, first) = draft.sign(node, delivery);
         log_raised(node, &outgoing, cause, place);
         outgoing.send(node, delivery);
         first
@@ -319,12 +319,22 @@ impl Caller {
             }
             (None, several) => return Err(CancelError::Several(several)),
         };
-        let it = Conversation::own(node, &delivery.table, id);
-        let it = it.ok_or(CancelError::NotOwn)?;
-        if !it.is_ended() {
-            let draft = self.next_draft(node, &it, Kind::Cancel);
-            self.say(node, delivery, id, draft, Cause::Cancel);
-        }
+        Conversation::own(node, &delivery.table, id).ok_or(CancelError::NotOwn)?;
+        self.send_cancel(node, delivery, id);
         Ok(id)
+    }
+
+    /// Cancels an incident whose key this node holds, unless it has ended. Says whether it did.
+    pub(in crate::incident) fn send_cancel(
+        &self,
+        node: &mut Node,
+        delivery: &mut Delivery,
+        id: IncidentId,
+    ) -> bool {
+        let open = Conversation::new(node, &delivery.table, id).filter(|it| !it.is_ended());
+        let Some(it) = open else { return false };
+        let draft = self.next_draft(node, &it, Kind::Cancel);
+        self.say(node, delivery, id, draft, Cause::Cancel);
+        true
     }
 }

@@ -45,6 +45,15 @@ pub(crate) struct Hotspot {
     wrong_codes: RateLimiter<Device>,
 }
 
+fn is_full_for(table: &Table, payer: Payer, parcels: usize) -> bool {
+    let waiting = |call| table.thread(call).filter(|it| it.is_offered_forever()).count();
+    let most = match payer {
+        Payer::Call(call) if waiting(call) + parcels <= FEW_WAITING => 2 * MAX_WAITING,
+        _ => MAX_WAITING,
+    };
+    table.has_at_least(most, Record::is_offered_forever)
+}
+
 impl Hotspot {
     pub fn new(rng: &mut Rng) -> Self {
         let first_calls = RateLimiter::new(FIRST_CALLS, rng);
@@ -71,7 +80,8 @@ impl Hotspot {
         Ok(payer)
     }
 
-    /// Takes a message if the payer has any allowance left, so that a long one is never cut.
+    /// Takes a message if the payer has any allowance left, so that a long one is never cut. A
+    /// message that is refused costs nothing.
     pub fn spend(
         &mut self,
         node: &mut Node,
@@ -79,25 +89,23 @@ impl Hotspot {
         payer: Payer,
         parcels: usize,
     ) -> Result<(), GuestError> {
-        let waits = |record: &&Record| record.is_offered_forever();
-        let (is_paid, has_few) = match payer {
-            Payer::Call(call) => (
-                self.call_parcels.spend_on_credit(call, node.now, parcels as u32),
-                table.thread(call).filter(waits).count() + parcels <= FEW_WAITING,
-            ),
-            Payer::Device(device) => {
-                (self.device_parcels.spend_on_credit(device, node.now, parcels as u32), false)
-            }
+        let is_allowed = match payer {
+            Payer::Call(call) => self.call_parcels.allows(&call, node.now),
+            Payer::Device(device) => self.device_parcels.allows(&device, node.now),
         };
-        if !is_paid {
+        if !is_allowed {
             node.dropped(DropReason::RateLimit, None, None);
             return Err(GuestError::TooMany);
         }
-        if table.iter().filter(waits).count() >= if has_few { 2 * MAX_WAITING } else { MAX_WAITING }
-        {
+        if is_full_for(table, payer, parcels) {
             node.dropped(DropReason::TableFull, None, None);
             return Err(GuestError::Full);
         }
+        let count = parcels as u32;
+        match payer {
+            Payer::Call(call) => self.call_parcels.spend_on_credit(call, node.now, count),
+            Payer::Device(device) => self.device_parcels.spend_on_credit(device, node.now, count),
+        };
         Ok(())
     }
 

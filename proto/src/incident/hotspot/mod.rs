@@ -9,15 +9,14 @@ use std::collections::BTreeSet;
 
 use super::conversation::{Conversation, HeldEntry};
 use super::media::AttachError;
+use super::words::fit_name;
 use super::{
-    At, IncidentId, IncidentView, Incidents, Kind, Origin, Proxy, Side, Tracking, Words, marks,
-    split,
+    At, IncidentId, IncidentView, Incidents, Origin, Proxy, Side, Tracking, Words, marks, split,
 };
 use crate::delivery::{Delivery, ParcelHash, Record, Table};
-use crate::event::Cause;
 use crate::guest::Guest;
 pub use crate::guest::{Code, Ticket};
-use crate::keys::{MAX_NAME, NodeKey};
+use crate::keys::{Identity, NodeKey};
 use crate::node::Node;
 pub use limits::Device;
 pub(crate) use limits::{Hotspot, Payer};
@@ -41,16 +40,13 @@ pub struct GuestWords {
 }
 
 impl GuestWords {
-    /// The name and the text, of which the text may have `most` bytes. A name that is too long is
-    /// cut, and opens the text whole.
+    /// The name and the text, of which the text may have `most` bytes.
     pub(crate) fn fitted(&self, most: usize) -> Result<(String, String), GuestError> {
-        let (name, text) = (self.name.trim(), self.text.trim());
-        let cut = &name[..name.floor_char_boundary(MAX_NAME)];
-        let text = if cut == name { text.into() } else { format!("{name}\n{text}") };
+        let (name, text) = fit_name(self.name.trim(), self.text.trim());
         if text.len() > most {
             return Err(GuestError::TooLong);
         }
-        Ok((cut.into(), text.trim_end().into()))
+        Ok((name.into(), text.trim_end().into()))
     }
 }
 
@@ -97,30 +93,34 @@ pub struct OwnSafeNote {
 }
 
 /// A guest whose ticket has been checked.
-#[derive(Clone, Copy, Debug)]
+#[derive(Debug)]
 pub(crate) struct KnownGuest {
     pub guest: Guest,
-    pub key: NodeKey,
+    identity: Identity,
 }
 
 impl KnownGuest {
     pub fn of(node: &Node, ticket: Ticket) -> Result<Self, GuestError> {
         let guest = ticket.guest(&node.identity).ok_or(GuestError::NotGenuine)?;
-        Ok(Self { guest, key: guest.identity(&node.identity).key() })
+        Ok(Self { guest, identity: guest.identity(&node.identity) })
     }
 
-    pub fn call(self) -> IncidentId {
-        IncidentId::of(&self.key, self.guest.call_nonce())
+    pub fn key(&self) -> NodeKey {
+        self.identity.key()
     }
 
-    fn conversation<'a>(self, node: &Node, table: &'a Table) -> Option<Conversation<'a>> {
+    pub fn call(&self) -> IncidentId {
+        IncidentId::of(&self.key(), self.guest.call_nonce())
+    }
+
+    fn conversation<'a>(&self, node: &Node, table: &'a Table) -> Option<Conversation<'a>> {
         Conversation::new(node, table, self.call()).filter(|it| it.is_own)
     }
 
     /// Has the node hold this guest's key, for as long as it holds anything that the key signs next.
-    pub fn enter(self, node: &mut Node, table: &Table) {
+    pub fn hold_key(&self, node: &mut Node, table: &Table) {
         node.guests.prune(|thread| table.thread(thread).next().is_some());
-        node.guests.add(self.guest, self.guest.identity(&node.identity));
+        node.guests.add(self.guest, self.identity.clone());
     }
 }
 
@@ -165,7 +165,7 @@ impl Incidents {
         &mut self,
         node: &mut Node,
         delivery: &mut Delivery,
-        (known, device): (KnownGuest, Device),
+        (known, device): (&KnownGuest, Device),
         said: &GuestWords,
     ) -> Result<(), GuestError> {
         let (name, text) = said.fitted(MAX_GUEST_TEXT)?;
@@ -188,8 +188,8 @@ impl Incidents {
             None => self.hotspot(node).admit(node, table, (known.call(), device), parts)?,
         };
         words.origin = Some(origin(node, device, said, matches!(payer, Payer::Device(_))));
-        known.enter(node, table);
-        self.caller.raise_for_guest(node, delivery, (known.guest, known.key), words, said.at);
+        known.hold_key(node, table);
+        self.caller.raise_for_guest(node, delivery, (known.guest, known.key()), words, said.at);
         self.review(node, delivery, known.call());
         Ok(())
     }
@@ -198,12 +198,10 @@ impl Incidents {
         &mut self,
         node: &mut Node,
         delivery: &mut Delivery,
-        known: KnownGuest,
+        known: &KnownGuest,
     ) -> Result<(), GuestError> {
-        let it = known.conversation(node, &delivery.table).ok_or(GuestError::NoCall)?;
-        if !it.is_ended() {
-            let draft = self.caller.next_draft(node, &it, Kind::Cancel);
-            self.caller.say(node, delivery, known.call(), draft, Cause::Cancel);
+        known.conversation(node, &delivery.table).ok_or(GuestError::NoCall)?;
+        if self.caller.send_cancel(node, delivery, known.call()) {
             self.review(node, delivery, known.call());
         }
         Ok(())
@@ -215,7 +213,7 @@ impl Incidents {
         &mut self,
         node: &mut Node,
         delivery: &mut Delivery,
-        (known, device): (KnownGuest, Device),
+        (known, device): (&KnownGuest, Device),
         file: Vec<u8>,
     ) -> Result<(), GuestError> {
         let it = known.conversation(node, &delivery.table).ok_or(GuestError::NoCall)?;
@@ -231,7 +229,12 @@ impl Incidents {
     }
 
     /// The guest's view, without their safe notes.
-    pub(crate) fn guests_view(&self, node: &Node, table: &Table, known: KnownGuest) -> GuestView {
+    pub(crate) fn view_for_guest(
+        &self,
+        node: &Node,
+        table: &Table,
+        known: &KnownGuest,
+    ) -> GuestView {
         let Some(it) = known.conversation(node, table) else { return GuestView::default() };
         let (code, call) = (known.guest.code(&node.identity), self.view(node, &it));
         GuestView { code: Some(code), call: Some(call), read: read_messages(&it), safe: Vec::new() }
@@ -242,7 +245,7 @@ impl Incidents {
         &mut self,
         node: &mut Node,
         delivery: &mut Delivery,
-        known: KnownGuest,
+        known: &KnownGuest,
         messages: &[ParcelHash],
     ) {
         let Some(it) = known.conversation(node, &delivery.table) else { return };
