@@ -128,9 +128,15 @@ impl Handle {
 
     /// Every message and action of the calls and of the team, each once, in order of time.
     pub async fn log(&self, archived: usize) -> Batches<LogEntry> {
-        let of_team = self.team("", |team, now| team.log_of_team(now)).await;
+        let mut of_team = self.team("", |team, now| team.log_of_team(now)).await;
         let read = |engine: &mut Engine, now, id| engine.team().log_of_call(now, id);
-        Merge::start(self.clone(), self.ids(archived).await, read, of_team)
+        for calls in of_team.calls().chunks(BATCH) {
+            // The merge reports a call that cannot be read.
+            for log in self.read_each(calls.into(), read).await.0 {
+                of_team.follow(&log);
+            }
+        }
+        Merge::start(self.clone(), self.ids(archived).await, read, of_team.finish())
     }
 
     /// Merges the calls' messages with the team's by age, and keeps the order of each.

@@ -17,6 +17,8 @@ use tokio::time::{sleep, timeout};
 use super::Publisher;
 use crate::clock::Clock;
 
+/// A report that seems later than this corrects the time.
+const MAX_LATENESS: Duration = Duration::from_secs(2);
 const RECONNECT: Duration = Duration::from_secs(1);
 /// After this many failures in a row, there is probably no gpsd, and the node should sleep.
 const QUICK_TRIES: u32 = 30;
@@ -102,14 +104,45 @@ async fn listen(address: &str, clock: &Clock, publisher: &Publisher) -> io::Resu
             // The first report of a second is the nearest to it.
             let last = readings.gps_time;
             let unix = time(&tpv).filter(|unix| last.is_none_or(|last| last.unix != *unix));
-            readings.gps_time = unix.map(|unix| WallTime { at, unix }).or(last);
+            readings.gps_time = unix.map(|unix| steadied(WallTime { at, unix }, last)).or(last);
         });
+    }
+}
+
+/// A report can come late, but never early. One that is a little late must not turn the node's time
+/// of day back, because the log is in the order of that time.
+fn steadied(report: WallTime, last: Option<WallTime>) -> WallTime {
+    let due = last.and_then(|last| {
+        let span = report.unix.checked_sub(last.unix)?;
+        // The node's own clock may run fast, though by less than a thousandth.
+        Some(last.at + span + span / 1000)
+    });
+    match due {
+        Some(due) if report.at.since(due) < MAX_LATENESS => {
+            WallTime { at: report.at.min(due), ..report }
+        }
+        _ => report,
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use mayday_proto::time::Moment;
+
     use super::*;
+
+    #[test]
+    fn a_late_report_does_not_turn_the_time_back_but_a_corrected_one_does() {
+        let report = |at_ms: u64, unix| WallTime {
+            at: Moment::from_micros(at_ms * 1000),
+            unix: Duration::from_secs(unix),
+        };
+        let last = Some(report(10_000, 100));
+        assert_eq!(steadied(report(11_400, 101), last), report(11_001, 101));
+        for taken in [report(10_900, 101), report(14_000, 101), report(11_000, 50)] {
+            assert_eq!(steadied(taken, last), taken);
+        }
+    }
 
     fn read(fields: &str) -> Result<(Point, Option<Metres>), &'static str> {
         let Report::Tpv(tpv) =

@@ -10,7 +10,7 @@ use crate::keys::NodeKey;
 use crate::node::Node;
 use crate::team::{
     self, Kind, LogEntry, LogOrder, MAX_TEXT, Members, Order, Pong, Request, Role, RosterEntry,
-    TeamError, TeamMessage, Track,
+    TeamError, TeamLog, TeamMessage, Track,
 };
 use crate::time::{Age, Moment};
 
@@ -204,7 +204,7 @@ impl Team<'_> {
     }
 
     /// The log's entries for the team's messages.
-    pub fn log_of_team(&mut self, now: Moment) -> Vec<(LogOrder, LogEntry)> {
+    pub fn log_of_team(&mut self, now: Moment) -> TeamLog {
         self.read(now, team::Team::log)
     }
 
@@ -215,7 +215,11 @@ impl Team<'_> {
 
     /// The log of the team and of the calls that are in memory.
     pub fn log(&mut self, now: Moment) -> Vec<LogEntry> {
-        let mut log = self.log_of_team(now);
+        let mut of_team = self.log_of_team(now);
+        for id in of_team.calls() {
+            of_team.follow(&self.log_of_call(now, id));
+        }
+        let mut log = of_team.finish();
         for id in self.engine.incidents().ids(0) {
             log.extend(self.log_of_call(now, id));
         }

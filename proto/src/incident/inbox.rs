@@ -9,7 +9,7 @@ use crate::capped::push_capped;
 use crate::delivery::{ParcelHash, ParcelId, Record, Storage, Table};
 use crate::event::Event;
 use crate::node::Node;
-use crate::time::Moment;
+use crate::time::{Age, Moment};
 
 /// Messages that wait for the driver. If it stops collecting them, the oldest go.
 const MAX_ARRIVALS: usize = 4096;
@@ -81,11 +81,12 @@ pub(crate) fn inbox(node: &Node, table: &Table, id: IncidentId) -> Vec<(Moment, 
     said
 }
 
-/// The caller's name, then all that was said and done, each with when it came.
-type History = (String, Vec<(Moment, Message)>);
+/// The caller's name, then all that was said and done, each with the record by which it first came. If
+/// that is a copy, the age at which it was copied is there too.
+type History<'a> = (String, Vec<(&'a Record, Option<Age>, Message)>);
 
 /// `None` unless this node takes part in the incident.
-pub(crate) fn history(node: &Node, table: &Table, id: IncidentId) -> Option<History> {
+pub(crate) fn history<'a>(node: &Node, table: &'a Table, id: IncidentId) -> Option<History<'a>> {
     let it = Conversation::new(node, table, id).filter(|it| it.is_own || it.is_answerable)?;
     let claimed = || format!("{} ({})", it.names().0, it.caller.id()).trim_start().to_owned();
     let caller = match (it.proxy(), it.names()) {
@@ -95,8 +96,12 @@ pub(crate) fn history(node: &Node, table: &Table, id: IncidentId) -> Option<Hist
         }
         _ => node.member_names.get(&it.caller).cloned().unwrap_or_else(claimed),
     };
-    let messages = it.messages(node, |_| true).into_iter();
-    Some((caller, messages.map(|(message, parts)| (parts[0].since(), message)).collect()))
+    let messages = it.messages(node, |_| true).into_iter().map(|(message, parts)| {
+        let first = parts[0].carriers[0];
+        let is_copy = first.record.id() != parts[0].parcel().id;
+        (first.record, is_copy.then_some(first.age), message)
+    });
+    Some((caller, messages.collect()))
 }
 
 pub(crate) fn mark_read(node: &Node, table: &mut Table, id: IncidentId, messages: &[ParcelHash]) {

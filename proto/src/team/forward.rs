@@ -67,6 +67,7 @@ impl Team {
         };
         let Some(to) = recipients else {
             let why = match self.list.role(&it.member) {
+                Some(_) if first.kind == Kind::Bulletin => "the team has no other member",
                 Some(_) => "no other member has that name",
                 None => "you are not on the team's list",
             };

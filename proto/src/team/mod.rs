@@ -34,7 +34,7 @@ use crate::time::{Moment, earliest};
 pub(crate) use callers::WordForCaller;
 pub(crate) use desk::{Order, Request};
 use list::List;
-pub use log::LogOrder;
+pub use log::{LogOrder, TeamLog};
 use member::Reporter;
 pub(crate) use member::{last_reached, ping, ping_result};
 use payload::{Body, Payload};

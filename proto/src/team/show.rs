@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use super::payload::Said;
-use super::thread::{MemberThread, Part, age, id_of, marks};
+use super::thread::{MemberThread, Part, age, id_of, marks, missed_id};
 use super::view::{JoinRequest, Member, Members, Recipient, RosterEntry, TeamMessage, Track};
 use super::{ALL, DISPATCH, Kind, NODE, Team, TeamError, list, track};
 use crate::delivery::{HOLD, ParcelHash, Storage, Table, ThreadId};
@@ -25,11 +25,6 @@ fn code(request: &Part<'_>) -> String {
 
 fn position(place: Place, age: Age) -> Position {
     Position::new(place.point, place.accuracy, Some((place.age + age).span))
-}
-
-/// The id of the reminder, or the alarm, that follows from a check-in.
-fn missed_id(check_in: &Part<'_>) -> ParcelHash {
-    ParcelHash(hash(&[b"mayday missed v1\0", &check_in.message().0]))
 }
 
 /// The recipients of a member's words for other members that have signed, as dispatch has said. With

@@ -9,7 +9,7 @@ use super::payload::{Body, Payload, Said};
 use super::seal::Key;
 use crate::delivery::{Parcel, ParcelHash, Record, Table, ThreadId};
 use crate::incident::Place;
-use crate::keys::NodeKey;
+use crate::keys::{NodeKey, hash};
 use crate::node::Node;
 use crate::time::{Age, Utc};
 use crate::wire::Signed;
@@ -21,7 +21,7 @@ pub(super) const NONCE: u64 = 1;
 const MAX_GRACE: Duration = Duration::from_secs(300);
 
 /// Ages are rounded on the way, by up to a minute at each end.
-const AGE_ERROR: Duration = Duration::from_secs(120);
+pub(super) const AGE_ERROR: Duration = Duration::from_secs(120);
 
 /// The bits of the note that is stored with a parcel.
 pub(super) mod marks {
@@ -36,6 +36,11 @@ pub(super) mod marks {
 
 pub(super) fn id_of(member: &NodeKey) -> ThreadId {
     ThreadId::of(member, NONCE)
+}
+
+/// The id of the reminder, or the alarm, that follows from a check-in.
+pub(super) fn missed_id(check_in: &Part<'_>) -> ParcelHash {
+    ParcelHash(hash(&[b"mayday missed v1\0", &check_in.message().0]))
 }
 
 /// The age of something that is known to be so old, and was perhaps said at a sure time.
@@ -59,7 +64,7 @@ pub(super) struct Part<'a> {
     time: Option<Utc>,
     pub age: Age,
     /// Its age when its copy was signed.
-    copied_at: Age,
+    pub copied_at: Age,
 }
 
 impl Part<'_> {

@@ -22,6 +22,7 @@ mod handling;
 mod holding;
 mod limits;
 mod links;
+mod log;
 mod long_range;
 mod lost_writes;
 mod media;

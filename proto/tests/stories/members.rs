@@ -10,13 +10,13 @@ use rand_chacha::rand_core::{Rng, SeedableRng};
 
 use crate::net::*;
 
-fn team<T>(net: &mut Net, node: usize, job: impl FnOnce(&mut Team<'_>, Moment) -> T) -> T {
+pub fn team<T>(net: &mut Net, node: usize, job: impl FnOnce(&mut Team<'_>, Moment) -> T) -> T {
     let (engine, now) = net.at(node);
     job(&mut engine.team(), now)
 }
 
 /// Has every node trust these desks, and starts it. The first desk adds the members.
-fn enrol(mut net: Net, desks: &[usize], members: &[usize]) -> Net {
+pub fn enrol(mut net: Net, desks: &[usize], members: &[usize]) -> Net {
     for host in &mut net.hosts {
         host.settings.trust.dispatch = desks.iter().map(|desk| key(*desk)).collect();
     }
@@ -270,6 +270,13 @@ fn a_member_is_told_when_its_words_reach_only_dispatch() {
     assert_eq!(recipients(sent), [("ridge-9", false)]);
     assert!(refusal.text.contains("reached only dispatch") && refusal.unread);
     assert_eq!([1, 2].map(|node| inbox(&mut net, node).join("")), ["", "Where are you?"]);
+}
+
+#[test]
+fn the_only_member_is_told_that_nobody_else_has_its_words_for_all() {
+    let mut net = enrol(Net::chain(1, 1), &[1], &[0]);
+    send(&mut net, 0, "all", "Anybody there?");
+    assert!(latest(&mut net, 0).text.ends_with("the team has no other member."));
 }
 
 #[test]
