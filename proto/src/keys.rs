@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::str::FromStr;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use ed25519_dalek::{Signature, Signer, SigningKey, VerifyingKey};
 use hkdf::Hkdf;
@@ -123,43 +124,59 @@ impl FromStr for NodeKey {
 
 /// A node's secret key.
 #[derive(Clone)]
-pub struct Identity(SigningKey);
+pub struct Identity {
+    secret: SigningKey,
+    /// The last result of [`agree`](Self::agree). A caller asks for the same one twice in each
+    /// call, and it costs more than checking a signature.
+    agreed: Arc<Mutex<Option<Agreement>>>,
+}
+
+#[derive(Clone, Copy)]
+struct Agreement {
+    with: NodeKey,
+    secret: [u8; 32],
+}
 
 impl Identity {
     pub fn from_secret(secret: [u8; 32]) -> Self {
-        Self(SigningKey::from_bytes(&secret))
+        Self { secret: SigningKey::from_bytes(&secret), agreed: Arc::default() }
     }
 
     pub fn key(&self) -> NodeKey {
-        NodeKey(self.0.verifying_key().to_bytes())
+        NodeKey(self.secret.verifying_key().to_bytes())
     }
 
     pub(crate) fn x25519(&self) -> [u8; 32] {
-        self.0.to_scalar_bytes()
+        self.secret.to_scalar_bytes()
     }
 
     /// The X25519 secret that this key shares with `other`. A weak key, which anyone could use,
     /// gives none.
     pub(crate) fn agree(&self, other: &NodeKey) -> Option<[u8; 32]> {
-        let other = VerifyingKey::from_bytes(&other.0).ok().filter(|key| !key.is_weak())?;
-        Some(other.to_montgomery().mul_clamped(self.x25519()).to_bytes())
+        let mut agreed = self.agreed.lock().unwrap_or_else(PoisonError::into_inner);
+        if agreed.is_none_or(|last| last.with != *other) {
+            let key = VerifyingKey::from_bytes(&other.0).ok().filter(|key| !key.is_weak())?;
+            let secret = key.to_montgomery().mul_clamped(self.x25519()).to_bytes();
+            *agreed = Some(Agreement { with: *other, secret });
+        }
+        agreed.map(|it| it.secret)
     }
 
     /// A secret that only this key gives. `about` must have a fixed length for each context.
     pub(crate) fn derive(&self, context: &[u8], about: &[u8]) -> [u8; 16] {
-        hash(&[context, self.0.as_bytes(), about])
+        hash(&[context, self.secret.as_bytes(), about])
     }
 
     /// Another secret key, which only this one gives.
     pub(crate) fn child(&self, context: &[u8], number: u64) -> Self {
         let mut secret = [0; 32];
-        let hkdf = Hkdf::<Sha256>::new(Some(context), self.0.as_bytes());
+        let hkdf = Hkdf::<Sha256>::new(Some(context), self.secret.as_bytes());
         hkdf.expand(&number.to_be_bytes(), &mut secret).expect("far below HKDF's limit");
         Self::from_secret(secret)
     }
 
     pub(crate) fn sign(&self, message: &[u8]) -> [u8; 64] {
-        self.0.sign(message).to_bytes()
+        self.secret.sign(message).to_bytes()
     }
 }
 
@@ -196,6 +213,16 @@ mod tests {
         assert_eq!(format!(" {key}\r\n").to_uppercase().parse(), Ok(key));
         assert!(key.to_string().starts_with(&key.fingerprint().to_string()));
         assert!(key.to_string().starts_with(&key.id().to_string()));
+    }
+
+    #[test]
+    fn each_pair_of_keys_agrees_on_its_own_secret_in_any_order_of_asking() {
+        let [own, one, other] = [1, 2, 3].map(|n| Identity::from_secret([n; 32]));
+        for peer in [&one, &one, &other, &one] {
+            assert_eq!(own.agree(&peer.key()), Some(peer.agree(&own.key()).unwrap()));
+            assert_eq!(own.agree(&NodeKey([0; 32])), None);
+        }
+        assert_ne!(own.agree(&one.key()), own.agree(&other.key()));
     }
 
     #[test]

@@ -251,7 +251,7 @@ impl Delivery {
         if newly_relayed && record.is_own() && record.parcel.is_incident() {
             let (revision, by) = (record.parcel.envelope.revision, hints.sender);
             node.log.push(|| Event::Relayed { incident: id.thread, parcel: id.hash, revision, by });
-            self.table.touch(node, id);
+            self.table.touch_unawaited(node, id);
         }
     }
 }

@@ -174,6 +174,13 @@ impl Table {
         }
     }
 
+    /// Marks a change that nobody waits for. It is put off like a relay's, to share a receipt's write.
+    pub(super) fn touch_unawaited(&mut self, node: &Node, id: ParcelId) {
+        let awaited = self.unsaved.awaited;
+        self.touch(node, id);
+        self.unsaved.awaited = awaited;
+    }
+
     /// Has a parcel written with the next batch, whenever that is.
     pub(super) fn touch_lazily(&mut self, id: ParcelId) {
         self.mark_changed(id.thread);

@@ -90,6 +90,7 @@ fn while_a_call_is_open_only_dispatch_writes_and_after_it_has_ended_nobody_does(
     let id = net.sos();
     net.run(secs(1));
     assert_eq!(net.hosts[2].disk.writes, 1, "a call and its receipt cost dispatch one write");
+    assert_eq!(net.hosts[0].disk.writes, 2, "news of a relay shares the receipt's write");
     let writes = |net: &Net| Vec::from_iter(net.hosts.iter().map(|host| host.disk.writes));
     let before = writes(&net);
     net.run(secs(3600));
