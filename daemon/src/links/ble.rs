@@ -8,7 +8,6 @@
 use std::collections::BTreeMap;
 use std::convert::Infallible;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use anyhow::{Context, bail, ensure};
@@ -17,13 +16,13 @@ use bluer::{Adapter, AdapterEvent, DiscoveryFilter, DiscoveryTransport, Session}
 use futures_util::{Stream, StreamExt};
 use mayday_api::config;
 use mayday_api::config::Config;
-use mayday_proto::link::{Profile, Unicast, UnicastState};
+use mayday_proto::link::Profile;
 use mayday_proto::readings::Dbm;
-use tokio::sync::{mpsc, watch};
-use tokio::task::{JoinSet, spawn_blocking};
+use tokio::task::spawn_blocking;
 use tokio::time::{Instant, sleep, timeout};
 
-use super::{Change, Heard, Kind, ToNode};
+use super::ToNode;
+use super::radio::{Datagrams, Radio, RadioLinks};
 
 /// The shortest that Bluetooth 4 allows a broadcast. BlueZ before 5.77 may ignore it.
 const INTERVAL: Duration = Duration::from_millis(100);
@@ -45,94 +44,20 @@ const ATTEMPTS: usize = 3;
 const END_LIMIT: Duration = Duration::from_secs(1);
 const END_POLL: Duration = Duration::from_millis(5);
 
-#[derive(Debug)]
-pub struct BleLinks(Vec<Ble>);
-
-impl BleLinks {
-    pub(super) fn new(config: &Config, to_node: &ToNode) -> Self {
-        Self(config.links.ble.iter().map(|it| Ble::open(it.clone(), to_node.clone())).collect())
+pub(super) fn links(config: &Config, to_node: &ToNode) -> RadioLinks {
+    let mut links = RadioLinks::new(to_node);
+    for config in &config.links.ble {
+        let (radio, to_send) =
+            links.add(config.link_name().into(), Profile::BLE, "waiting for bluetoothd".into());
+        links.spawn(Ble { config: config.clone(), radio }.run(to_send));
     }
-
-    fn find(&self, name: &str) -> &Ble {
-        self.0.iter().find(|link| *link.name == *name).expect("`follow` gave this name")
-    }
+    links
 }
 
-impl Kind for BleLinks {
-    fn follow(&mut self) -> Vec<Change> {
-        let changed = self.0.iter_mut().filter(|it| it.problem.has_changed().unwrap_or(false));
-        let change = |link: &mut Ble| Change {
-            name: Arc::clone(&link.name),
-            problem: link.problem.borrow_and_update().clone(),
-        };
-        changed.map(change).collect()
-    }
-
-    fn profile(&self, link: &str) -> Profile {
-        Profile { packet_time: *self.find(link).packet_time.borrow(), ..Profile::BLE }
-    }
-
-    fn is_ready(&self, link: &str) -> bool {
-        let link = self.find(link);
-        link.problem.borrow().is_none() && !link.sending.load(Ordering::Relaxed)
-    }
-
-    fn send(
-        &mut self,
-        link: &str,
-        packets: Vec<Vec<u8>>,
-        _to: Option<Unicast>,
-    ) -> Result<(), String> {
-        let link = self.find(link);
-        link.sending.store(link.outgoing.try_send(packets).is_ok(), Ordering::Relaxed);
-        Ok(())
-    }
-}
-
-/// The node's side of a link. Dropping it ends the radio's task.
 #[derive(Debug)]
 struct Ble {
-    name: Arc<str>,
-    /// Why the link is down.
-    problem: watch::Receiver<Option<String>>,
-    packet_time: watch::Receiver<Duration>,
-    outgoing: mpsc::Sender<Vec<Vec<u8>>>,
-    sending: Arc<AtomicBool>,
-    _task: JoinSet<()>,
-}
-
-#[derive(Debug)]
-struct Radio {
     config: config::Ble,
-    link: Arc<str>,
-    problem: watch::Sender<Option<String>>,
-    /// How long a packet has lately taken, which depends on the host. The engine's timers follow it.
-    packet_time: watch::Sender<Duration>,
-    sending: Arc<AtomicBool>,
-    /// The node is woken whenever `problem` or `sending` changes.
-    to_node: ToNode,
-}
-
-impl Ble {
-    fn open(config: config::Ble, to_node: ToNode) -> Self {
-        let name: Arc<str> = config.link_name().into();
-        let (report, mut problem) = watch::channel(Some("waiting for bluetoothd".into()));
-        problem.mark_changed();
-        let ((outgoing, to_send), sending) = (mpsc::channel(1), Arc::<AtomicBool>::default());
-        let link = Arc::clone(&name);
-        let (measured, packet_time) = watch::channel(Profile::BLE.packet_time);
-        let radio = Radio {
-            config,
-            link,
-            problem: report,
-            packet_time: measured,
-            sending: sending.clone(),
-            to_node,
-        };
-        let mut task = JoinSet::new();
-        task.spawn(radio.run(to_send));
-        Self { name, problem, packet_time, outgoing, sending, _task: task }
-    }
+    radio: Arc<Radio>,
 }
 
 async fn ask<T>(call: impl Future<Output = bluer::Result<T>>) -> anyhow::Result<T> {
@@ -146,24 +71,13 @@ fn bus_id() -> Option<String> {
     proxy.method_call("org.freedesktop.DBus", "GetId", ()).ok().map(|(id,)| id)
 }
 
-impl Radio {
-    async fn run(self, mut to_send: mpsc::Receiver<Vec<Vec<u8>>>) {
+impl Ble {
+    async fn run(self, mut to_send: Datagrams) {
         let mut bus = None;
         loop {
             let Err(error) = self.serve(&mut bus, &mut to_send).await;
-            self.report(Err(error));
-            // The engine offers its incidents again when the link is back.
-            _ = to_send.try_recv();
-            self.sending.store(false, Ordering::Relaxed);
+            self.radio.fail(&error, &mut to_send);
             sleep(CHECK).await;
-        }
-    }
-
-    fn report(&self, state: anyhow::Result<()>) {
-        let problem = state.err().map(|error| format!("{error:#}"));
-        if *self.problem.borrow() != problem {
-            self.problem.send_replace(problem);
-            self.to_node.changed.notify_one();
         }
     }
 
@@ -172,7 +86,7 @@ impl Radio {
     async fn serve(
         &self,
         bus: &mut Option<(String, Session)>,
-        to_send: &mut mpsc::Receiver<Vec<Vec<u8>>>,
+        to_send: &mut Datagrams,
     ) -> anyhow::Result<Infallible> {
         let adapter = self.find_adapter(bus).await?;
         let (mut datagram, mut proofs_wanted) = (None, 0_u8);
@@ -183,11 +97,10 @@ impl Radio {
             let events = start_scanning(&adapter).await.context("cannot scan")?;
             proofs_wanted = if sent.is_ok() { proofs_wanted.saturating_sub(1) } else { PROOFS };
             if sent.is_err() || proofs_wanted == 0 {
-                self.report(sent.context("cannot advertise"));
+                self.radio.report(sent.err().map(|error| format!("cannot advertise: {error:#}")));
             }
             if datagram.is_some() {
-                self.sending.store(false, Ordering::Relaxed);
-                self.to_node.changed.notify_one();
+                self.radio.finish_sending();
             }
             // Scanning stops when `events` is dropped, at the end of this.
             datagram = tokio::select! {
@@ -237,9 +150,7 @@ impl Radio {
             // 127 means that the controller did not measure it.
             let signal = ask(device.rssi()).await.ok().flatten().filter(|dbm| *dbm < 0).map(Dbm);
             // Every advertisement has a new address, which says nothing of its sender.
-            let (link, unicast) = (Arc::clone(&self.link), UnicastState::Refused);
-            let heard = Heard { link, address: None, signal, unicast, packet: data };
-            _ = self.to_node.heard.send(heard).await;
+            self.radio.hear(data, signal).await;
         }
         bail!("scanning has stopped")
     }
@@ -261,7 +172,8 @@ impl Radio {
             wait_for_end(|| adapter.active_advertising_instances(), others).await?;
         }
         let each = (began.elapsed() / packets.len() as u32).min(SLOWEST_PACKET);
-        self.packet_time.send_modify(|known| *known = (*known + each * 3) / 4);
+        // How long a packet takes depends on the host, and the engine's timers follow it.
+        self.radio.change_profile(|it| it.packet_time = (it.packet_time + each * 3) / 4);
         Ok(())
     }
 }

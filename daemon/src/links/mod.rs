@@ -1,4 +1,4 @@
-//! The node's links. Each kind of link has a file here that implements [`Kind`], and one line in
+//! The node's links. Each kind of link has a file here that provides a [`Kind`], and one line in
 //! [`Links::new`]. A kind only moves packets: queues, fragments and duty cycles are the same for all.
 
 mod ble;
@@ -7,6 +7,7 @@ mod kiss;
 mod meshtastic;
 mod netlink;
 mod port;
+mod radio;
 mod stations;
 mod udp;
 
@@ -136,8 +137,8 @@ impl Links {
         let to_node = ToNode { heard, changed: Arc::default() };
         let kinds: Vec<Box<dyn Kind>> = vec![
             Box::new(udp::UdpLinks::new(config, &to_node)),
-            Box::new(ble::BleLinks::new(config, &to_node)),
-            Box::new(kiss::KissLinks::new(config, &to_node)),
+            Box::new(ble::links(config, &to_node)),
+            Box::new(kiss::links(config, &to_node)),
             Box::new(meshtastic::MeshtasticLinks::new(config, &to_node)),
         ];
         let mut rescan = tokio::time::interval(RESCAN);
