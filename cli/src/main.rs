@@ -14,6 +14,7 @@ mod manuals;
 mod modem;
 mod operator;
 mod output;
+mod pixels;
 mod report;
 mod route;
 mod safe;

@@ -1,4 +1,6 @@
-//! Large arrows and figures. A cell of the terminal holds two square pixels, one above the other.
+//! Large arrows and figures.
+
+use crate::pixels::cells;
 
 const GLYPH_HEIGHT: usize = 5;
 
@@ -25,17 +27,6 @@ fn glyph(c: char) -> &'static str {
         ' ' => ". . . . .",
         _ => "### ..# .## ... .#.",
     }
-}
-
-/// Returns the rows of cells that show a picture of this many pixels.
-fn cells(width: usize, height: usize, is_lit: impl Fn(usize, usize) -> bool) -> Vec<String> {
-    let cell = |x, y| match (is_lit(x, y), y + 1 < height && is_lit(x, y + 1)) {
-        (true, true) => '█',
-        (true, false) => '▀',
-        (false, true) => '▄',
-        (false, false) => ' ',
-    };
-    (0..height).step_by(2).map(|y| (0..width).map(|x| cell(x, y)).collect()).collect()
 }
 
 /// Draws `text` as large as fits. Returns no rows if it does not fit at all.

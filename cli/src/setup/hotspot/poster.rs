@@ -5,6 +5,7 @@ use mayday_text::printable;
 use qrcodegen::{QrCode, QrCodeEcc};
 
 use super::{Name, PAGE};
+use crate::pixels;
 
 /// The light border that a reader needs, in modules.
 const QUIET_ZONE: i32 = 4;
@@ -106,21 +107,14 @@ impl Poster {
     /// Each character holds two modules. With `colours` the code is black on white in any terminal.
     pub fn text(&self, colours: bool) -> String {
         let code = self.code();
-        let span = -QUIET_ZONE..code.size() + QUIET_ZONE;
+        let side = (code.size() + 2 * QUIET_ZONE) as usize;
+        let is_dark = |x, y| code.get_module(x as i32 - QUIET_ZONE, y as i32 - QUIET_ZONE);
         let (start, end) = if colours { ("\x1b[30;107m", "\x1b[0m") } else { ("", "") };
-        let row = |y| {
-            let cell = |x| match (code.get_module(x, y), code.get_module(x, y + 1)) {
-                (true, true) => '█',
-                (true, false) => '▀',
-                (false, true) => '▄',
-                (false, false) => ' ',
-            };
-            format!("{start}{}{end}\n", String::from_iter(span.clone().map(cell)))
-        };
+        let row = |cells| format!("{start}{cells}{end}\n");
         let (_, join, limit) = LINES[0];
         format!(
             "{}{join}\n    {}\n{}\nRun by {}. {limit}",
-            String::from_iter(span.clone().step_by(2).map(row)),
+            String::from_iter(pixels::cells(side, side, is_dark).into_iter().map(row)),
             self.network.as_str(),
             fallback(),
             printable(&self.run_by)

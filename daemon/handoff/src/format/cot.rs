@@ -51,6 +51,23 @@ pub(super) fn times(now: SystemTime, stale_after: Duration) -> (String, String) 
     (stamp(now), stamp(now + stale_after))
 }
 
+/// The attributes of an event. FreeTAKServer drops one with any that it does not know, such as `opex`.
+pub(super) fn event_attributes<'a>(
+    uid: &'a str,
+    (kind, how): (&'a str, &'a str),
+    [time, start, stale]: [&'a str; 3],
+) -> [(&'static str, &'a str); 7] {
+    [
+        ("version", "2.0"),
+        ("uid", uid),
+        ("type", kind),
+        ("how", how),
+        ("time", time),
+        ("start", start),
+        ("stale", stale),
+    ]
+}
+
 /// Introduces the desk. A server takes the first event on a connection for the client itself.
 pub fn presence(desk: &Desk, client: Client, now: SystemTime, stale_after: Duration) -> String {
     let (time, stale) = times(now, stale_after);
@@ -59,15 +76,7 @@ pub fn presence(desk: &Desk, client: Client, now: SystemTime, stale_after: Durat
         Client::Team => ("team", "mayday team"),
     };
     let uid = format!("mayday-{role}-{}", desk.key.fingerprint());
-    let attributes = [
-        ("version", "2.0"),
-        ("uid", &uid),
-        ("type", "a-f-G-U-C"),
-        ("how", "m"),
-        ("time", &time),
-        ("start", &time),
-        ("stale", &stale),
-    ];
+    let attributes = event_attributes(&uid, ("a-f-G-U-C", "m"), [&time, &time, &stale]);
     // OpenTAKServer needs each client's callsign to be unique.
     let callsign = format!("{} ({label} {})", printable(&desk.name), desk.key.id());
     Xml::document("event", &attributes, |xml| {
@@ -91,16 +100,8 @@ pub fn event(notice: &Notice, purpose: Purpose, now: SystemTime, stale_after: Du
     };
     // It leaves out the desk's id, so that two desks that share an incident raise one alert.
     let uid = format!("mayday-{}-9-1-1", facts.id);
-    // FreeTAKServer drops an event with an attribute that it does not know, such as `opex`.
-    let attributes = [
-        ("version", "2.0"),
-        ("uid", &uid),
-        ("type", if ended { "b-a-o-can" } else { "b-a-o-tbl" }),
-        ("how", how),
-        ("time", &time),
-        ("start", &time),
-        ("stale", &stale),
-    ];
+    let kind = if ended { "b-a-o-can" } else { "b-a-o-tbl" };
+    let attributes = event_attributes(&uid, (kind, how), [&time, &time, &stale]);
     Xml::document("event", &attributes, |xml| {
         // A point is mandatory. With none known it is 0, 0: a likelier place would draw rescuers to it.
         let at = facts.location;

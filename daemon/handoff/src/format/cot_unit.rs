@@ -5,7 +5,7 @@ use std::time::{Duration, SystemTime};
 use mayday_proto::keys::NodeKey;
 use mayday_text::printable;
 
-use super::cot::{point, times};
+use super::cot::{event_attributes, point, times};
 use super::xml::Xml;
 use crate::unit::Unit;
 
@@ -46,15 +46,8 @@ pub fn position(member: &NodeKey, unit: &Unit, now: SystemTime, stale_after: Dur
     let taken = taken.filter(|taken| *taken >= SystemTime::UNIX_EPOCH);
     let (time, stale) = times(now, stale_after);
     let (start, _) = times(taken.unwrap_or(now), stale_after);
-    let attributes = [
-        ("version", "2.0"),
-        ("uid", &uid(member)),
-        ("type", FRIEND),
-        ("how", "m-g"),
-        ("time", &time),
-        ("start", &start),
-        ("stale", &stale),
-    ];
+    let uid = uid(member);
+    let attributes = event_attributes(&uid, (FRIEND, "m-g"), [&time, &start, &stale]);
     let state = &unit.state;
     Xml::document("event", &attributes, |xml| {
         point(xml, (state.lat, state.lon), state.accuracy);
@@ -72,15 +65,8 @@ pub fn position(member: &NodeKey, unit: &Unit, now: SystemTime, stale_after: Dur
 /// ATAK needs all three attributes of the `link`. Without `__forcedelete` it only greys the marker.
 pub fn deletion(member: &NodeKey, now: SystemTime, stale_after: Duration) -> String {
     let (uid, (time, stale)) = (uid(member), times(now, stale_after));
-    let attributes = [
-        ("version", "2.0"),
-        ("uid", &format!("{uid}-delete")),
-        ("type", "t-x-d-d"),
-        ("how", "m"),
-        ("time", &time),
-        ("start", &time),
-        ("stale", &stale),
-    ];
+    let own_uid = format!("{uid}-delete");
+    let attributes = event_attributes(&own_uid, ("t-x-d-d", "m"), [&time, &time, &stale]);
     Xml::document("event", &attributes, |xml| {
         point(xml, (0.0, 0.0), None);
         xml.parent("detail", &[], |xml| {
