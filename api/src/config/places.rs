@@ -45,7 +45,8 @@ pub fn client_sockets() -> Vec<PathBuf> {
     user_socket().into_iter().chain([SYSTEM_SOCKET.into()]).collect()
 }
 
-pub(super) fn resolve(base: &Path, path: &Path) -> PathBuf {
+/// A relative path starts from `base`, and `~` is the home folder.
+pub fn resolve(base: &Path, path: &Path) -> PathBuf {
     match (path.strip_prefix("~"), env::home_dir()) {
         (Ok(rest), Some(home)) => home.join(rest),
         _ => base.join(path),

@@ -138,6 +138,17 @@ fn policies(listed: &[Spanned<Policy>], wrong: Wrong<'_>) -> Result<Vec<Policy>,
     Ok(policies)
 }
 
+/// Read as metres, degrees would put all the nodes within a step of each other, to the centimetre.
+fn are_degrees(places: &[[f64; 2]]) -> bool {
+    let is_fine = |value: &f64| (value * 10.0 - (value * 10.0).round()).abs() > 1e-9;
+    let is_near = |at: &[f64; 2]| (0..2).all(|axis| (at[axis] - places[0][axis]).abs() < 2.0);
+    let values = places.iter().flatten();
+    places.iter().all(is_near)
+        && values.clone().any(is_fine)
+        && values.clone().all(|it| it.abs() <= 180.0)
+        && values.clone().any(|it| it.abs() >= 2.0)
+}
+
 fn nodes(
     sections: BTreeMap<Spanned<Name>, NodeSection>,
     wrong: Wrong<'_>,
@@ -149,7 +160,11 @@ fn nodes(
             sections.len()
         )));
     }
-    let in_metres = sections.values().any(|it| matches!(it.at, Some(At::Metres(_))));
+    let metres = Vec::from_iter(sections.values().filter_map(|it| match it.at {
+        Some(At::Metres(at)) => Some(at),
+        _ => None,
+    }));
+    let (in_metres, in_degrees) = (!metres.is_empty(), metres.len() > 1 && are_degrees(&metres));
     let node = |(name, NodeSection { ssh, socket, at }): (Spanned<Name>, _)| {
         let (place, name) = (name.span().start, name.into_inner());
         let socket = socket.filter(|path: &PathBuf| !path.as_os_str().is_empty());
@@ -158,6 +173,13 @@ fn nodes(
         }
         if in_metres && matches!(at, Some(At::Place(_))) {
             return Err(wrong(place, format!("{name} has a place, but other nodes have metres")));
+        }
+        if in_degrees && let Some(At::Metres([a, b])) = at {
+            let problem = format!(
+                "{name} is at [{a}, {b}], which looks like degrees, but brackets hold metres; put \
+                 a place in quotes, as at = \"LATITUDE, LONGITUDE\""
+            );
+            return Err(wrong(place, problem));
         }
         Ok(Node { name, ssh: ssh.map(|host| host.0), socket, at })
     };
@@ -176,6 +198,9 @@ fn calls(
             return Err(wrong(place, format!("there is no [nodes.{name}]")));
         };
         let times = at_s.as_deref().unwrap_or(&[Number(0.0)]);
+        if times.is_empty() {
+            return Err(wrong(place, format!("{name} would never call, since `at-s` is empty")));
+        }
         calls.extend(times.iter().map(|at| Call { at: Duration::from_secs_f64(at.0.abs()), from }));
         if calls.len() > MAX_CALLS || calls.iter().filter(|it| it.from == from).count() > MAX_DRILLS
         {
@@ -198,6 +223,10 @@ impl Plan {
         let wrong = |at, problem| PlanError::Line(line(at), problem);
         let policies = policies(&file.policies, &wrong)?;
         let nodes = nodes(file.nodes, &wrong)?;
+        if let Some(key) = file.radio.idle_key() {
+            let problem = format!("`{key}` is only for LoRa; add model = \"lora\" under [radio]");
+            return Err(PlanError::Whole(problem));
+        }
         Ok(Self {
             policies,
             time_scale: file.time_scale,

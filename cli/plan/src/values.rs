@@ -57,7 +57,9 @@ impl FromStr for Host {
             part.starts_with(|c: char| c.is_ascii_alphanumeric() || "_:".contains(c))
                 && part.chars().all(|c| c.is_ascii_alphanumeric() || "._-:%".contains(c))
         };
-        if text.len() <= MAX_HOST && text.splitn(2, '@').all(is_plain) {
+        // An IPv6 address has at least two colons.
+        let has_port = text.matches(':').count() == 1;
+        if !has_port && text.len() <= MAX_HOST && text.splitn(2, '@').all(is_plain) {
             return Ok(Self(text.into()));
         }
         Err("expected HOST or USER@HOST; put a port or any other option in ~/.ssh/config")
@@ -133,4 +135,17 @@ pub struct Radio {
     spreading_factor: Option<Count<7, 12>>,
     bandwidth_khz: Option<Number<7, 500>>,
     duty_percent: Option<Number<0, 100>>,
+}
+
+impl Radio {
+    /// A key that is given, but that the model would ignore.
+    pub(crate) fn idle_key(&self) -> Option<&'static str> {
+        let for_lora = [
+            ("spreading-factor", self.spreading_factor.is_some()),
+            ("bandwidth-khz", self.bandwidth_khz.is_some()),
+            ("duty-percent", self.duty_percent.is_some()),
+        ];
+        let (key, _) = for_lora.into_iter().find(|(_, is_given)| *is_given)?;
+        (self.model != Model::Lora).then_some(key)
+    }
 }

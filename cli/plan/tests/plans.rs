@@ -44,10 +44,27 @@ fn each_mistake_gets_its_line() {
         ("from = 'ridge'", "from = 'rige'", "line 9: there is no [nodes.rige]"),
         ("[5, 0]", &many, "line 9: a run has at most 1000 calls, and 100 from a node"),
         ("[5, 0]", "[-1]", "line 10: -1 is not between 0 and 86400"),
-        ("[5, 0]", "[]", "nobody calls"),
+        ("[5, 0]", "[]", "line 9: ridge would never call"),
+        ("[[calls]]\nfrom = 'ridge'\nat-s = [5, 0]", "", "nobody calls"),
+        ("ridge.example", "ridge.example:2222", "line 6: expected HOST or USER@HOST; put a port"),
+        ("[5, 0]", "[0]\n[radio]\nduty-percent = 1", "`duty-percent` is only for LoRa"),
     ] {
         assert!(mistake(from, to).starts_with(expected), "{}", mistake(from, to));
     }
+}
+
+#[test]
+fn degrees_are_not_taken_for_metres() {
+    let plan = |base: &str, ridge: &str| {
+        let text = PLAN.replace("'base.sock'", &format!("'base.sock'\nat = {base}"));
+        Plan::parse(&text.replace("[80, 0.5]", ridge))
+    };
+    let refusal = plan("[46.558, 7.835]", "[46.559, 7.836]").unwrap_err().to_string();
+    assert!(refusal.starts_with("line 3: base is at [46.558, 7.835], which looks like degrees"));
+    plan("'46.558, 7.835'", "'46.559, 7.836'").unwrap();
+    plan("[46.55, 7.83]", "[80.25, 7.83]").unwrap();
+    // Two nodes on one bench.
+    plan("[0, 0]", "[0.25, 0]").unwrap();
 }
 
 #[test]

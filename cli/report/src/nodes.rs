@@ -22,6 +22,8 @@ pub struct Node {
     pub received: Option<u64>,
     /// Whether a run sent frames after its last `traffic` line.
     pub counted_early: bool,
+    /// Whether a trial had it. Its `traffic` lines of that run are not used.
+    pub was_in_trial: bool,
 }
 
 impl Node {
@@ -51,6 +53,7 @@ impl Node {
                 Some(so_far) if counted || !run.on_air => Some(so_far.saturating_add(received)),
                 _ => None,
             };
+            node.was_in_trial |= run.was_in_trial();
             node.counted_early |= counted && sent < frames;
         }
         for (id, at) in path::places(&log.records) {

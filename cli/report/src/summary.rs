@@ -99,8 +99,12 @@ fn gaps(incidents: &[Incident], nodes: &BTreeMap<NodeId, Node>) -> Vec<String> {
              counts more than the lines of",
         ),
         (
-            those(|node| node.received.is_none()),
+            those(|node| node.received.is_none() && !node.was_in_trial),
             "energy is not known, for want of a `traffic` line from",
+        ),
+        (
+            those(|node| node.received.is_none() && node.was_in_trial),
+            "energy is not known, since `traffic` counts more than a trial's runs on",
         ),
         (
             those(|node| node.counted_early),

@@ -16,14 +16,22 @@ pub struct Checked {
     pub news: Vec<(usize, News)>,
 }
 
+/// The first other node that has this one's key.
+fn twin(at: usize, statuses: &[Option<Status>]) -> Option<usize> {
+    let key = statuses[at].as_ref()?.id;
+    let has_key = |other: usize| statuses[other].as_ref().is_some_and(|it| it.id == key);
+    (0..statuses.len()).find(|other| *other != at && has_key(*other))
+}
+
 /// What is wrong with one node, in the light of all those that answered.
 fn problems(plan: &Plan, at: usize, statuses: &[Option<Status>]) -> Vec<String> {
     let Some(status) = &statuses[at] else { return Vec::new() };
     let mut problems = Vec::new();
-    if let Some(twin) =
-        statuses[..at].iter().position(|it| it.as_ref().is_some_and(|it| it.id == status.id))
-    {
-        problems.push(format!("it has the same key as {}", plan.nodes[twin].name));
+    if let Some(twin) = twin(at, statuses).filter(|twin| *twin < at) {
+        problems.push(format!(
+            "it has the same key as {}; the two are one node, or share a copied state directory",
+            plan.nodes[twin].name
+        ));
     }
     let desks = Vec::from_iter(statuses.iter().flatten().filter(|it| it.dispatch).map(|it| it.id));
     // A node that only relays needs no keys.
@@ -57,6 +65,8 @@ pub fn all(plan: &Plan, members: &Members) -> anyhow::Result<Checked> {
             other => news.push(other),
         }
     }
+    // A node that is named twice refuses the second join, and would blame another trial.
+    wrong.retain(|(at, _)| twin(*at, &statuses).is_none());
     for at in 0..plan.nodes.len() {
         wrong.extend(problems(plan, at, &statuses).into_iter().map(|problem| (at, problem)));
     }

@@ -33,7 +33,7 @@ pub enum Ending {
     Failed,
 }
 
-/// A run that had its full time.
+/// A run that had its full time, or that was skipped for want of a caller or a dispatch.
 #[derive(Debug)]
 pub struct Run {
     pub repeat: u32,
@@ -149,6 +149,25 @@ impl<'a> Conductor<'a> {
         let mut began_quiet = true;
         for (done, (repeat, policy)) in plan.runs().enumerate() {
             let title = format!("Run {} of {total} ({policy})", done + 1);
+            if !self.can_count(desks) {
+                self.progress.tell(&format!("{title}: waiting for the nodes that are out."));
+                self.wait_for_returns()?;
+                if !self.can_count(desks) {
+                    let absent =
+                        (0..plan.nodes.len()).filter(|it| !self.present.contains(it)).collect();
+                    let drills = Vec::new();
+                    self.record.runs.push(Run {
+                        repeat,
+                        policy,
+                        drills,
+                        absent,
+                        began_quiet: true,
+                    });
+                    self.progress.tell(&format!("{title}: skipped, since no call would count."));
+                    continue;
+                }
+                began_quiet = self.clear_the_air()?;
+            }
             self.progress.show(done, format!("{title}: calling"));
             let drills = self.measure(policy, format!("{trial}-{}", done + 1), desks)?;
             let absent =
@@ -157,11 +176,25 @@ impl<'a> Conductor<'a> {
             let signed = counted.saturating_sub(self.count_unsigned());
             self.record.runs.push(Run { repeat, policy, drills, absent, began_quiet });
             self.progress
-                .tell(&format!("{title}: {counted} of {planned} calls made, {signed} confirmed."));
+                .tell(&format!("{title}: {counted} of {planned} calls count, {signed} confirmed."));
             self.progress.show(done, format!("{title}: ending the drills"));
             began_quiet = self.clear_the_air()?;
         }
         Some(())
+    }
+
+    /// Whether a dispatch and a caller are present.
+    fn can_count(&self, desks: &BTreeSet<usize>) -> bool {
+        !self.present.is_disjoint(desks)
+            && self.plan.calls.iter().any(|call| self.present.contains(&call.from))
+    }
+
+    /// Spends a run's time, or `timeout-s` if that is longer, in waiting for the nodes that are
+    /// out. It waits for all, since after a break in this computer's network they return one by one.
+    fn wait_for_returns(&mut self) -> Option<()> {
+        let plan = self.plan;
+        let limit = Instant::now() + plan.timeout.max(plan.last_call() + plan.wait);
+        self.wait(|it| it.present.len() == plan.nodes.len() || Instant::now() >= limit)
     }
 
     fn count_unsigned(&self) -> usize {

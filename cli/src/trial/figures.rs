@@ -7,7 +7,8 @@ use serde::Serialize;
 
 pub const METHOD: &str = "Each figure is the mean over runs, with Student's 95% confidence \
     interval; a run is one sample. Where every run delivered the same share, the interval is \
-    Wilson's, with the number of runs as its sample size.";
+    Wilson's, with the number of runs as its sample size. That is wider, so do not rank policies \
+    by the ends of their intervals.";
 
 /// The 97.5th percentile of the normal distribution.
 const Z: f64 = 1.96;

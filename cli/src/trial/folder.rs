@@ -19,6 +19,11 @@ pub struct Folder {
 impl Folder {
     pub fn require_empty(path: &Path) -> anyhow::Result<()> {
         ensure!(
+            !path.is_file(),
+            "{} is a file; give --out a new or empty folder",
+            printable_path(path)
+        );
+        ensure!(
             !fs::read_dir(path).is_ok_and(|mut entries| entries.next().is_some()),
             "{} already has files in it; give --out a new or empty folder",
             printable_path(path)

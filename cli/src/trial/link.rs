@@ -4,13 +4,14 @@
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::net::Shutdown;
 use std::os::unix::process::CommandExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{Child, ChildStdin, Command, Stdio};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::thread;
 use std::time::Duration;
 
 use anyhow::Context;
+use mayday_api::config::places;
 use mayday_api::control::{Refusal, Request, Versioned};
 use mayday_plan::Host;
 use mayday_text::printable;
@@ -18,7 +19,7 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::value::RawValue;
 
-use crate::client::Node;
+use crate::client::{ClientError, Node};
 
 /// The most bytes of a line from a node, and of what ssh says on stderr.
 const MAX_LINE: u64 = 1 << 20;
@@ -167,8 +168,16 @@ pub fn serve() -> anyhow::Result<()> {
     io::stdin().lock().take(MAX_LINE).read_line(&mut first)?;
     let socket: Option<PathBuf> =
         serde_json::from_str(&first).context("only `mayday trial run` uses this command")?;
+    let socket = socket.map(|path| places::resolve(Path::new(""), &path));
     let socket = socket.or(std::env::var_os("MAYDAY_SOCKET").map(PathBuf::from));
-    let stream = Node::new(socket).connect()?;
+    let stream = match Node::new(socket).connect() {
+        Err(ClientError::NoNode(place)) => anyhow::bail!(
+            "no node is running at {place}; start `maydayd`, or give its `socket` in the plan"
+        ),
+        stream => stream?,
+    };
+    // A shell's start-up files may have left a line unfinished, which would spoil the first reply.
+    writeln!(io::stdout())?;
     let requests = stream.try_clone()?;
     thread::spawn(move || {
         _ = pass(io::stdin(), &requests);

@@ -18,6 +18,7 @@ use std::process::ExitCode;
 
 use anyhow::Context;
 use clap::{Args, Subcommand};
+use mayday_api::config::places;
 use mayday_plan::{MAX_FILE, Plan};
 use mayday_report::words::count;
 use serde_json::json;
@@ -29,6 +30,7 @@ use link::Address;
 use member::Members;
 use progress::Progress;
 use results::Results;
+use simulation::Simulation;
 
 #[derive(Debug, Subcommand)]
 pub enum TrialCommand {
@@ -73,7 +75,7 @@ impl Source {
             host: node.ssh.clone(),
             socket: match node.ssh {
                 Some(_) => node.socket.clone(),
-                None => node.socket.as_ref().map(|path| folder.join(path)),
+                None => node.socket.as_ref().map(|path| places::resolve(folder, path)),
             },
             ssh_config: self.ssh_config.clone(),
             timeout: plan.timeout,
@@ -87,7 +89,8 @@ pub fn run(output: Output, command: TrialCommand) -> anyhow::Result<ExitCode> {
         TrialCommand::Run { source, out } => return run_plan(output, &source, &out),
         TrialCommand::Check(source) => {
             let (_, plan) = source.read()?;
-            let checked = check::all(&plan, &source.reach(&plan))?;
+            let mut checked = check::all(&plan, &source.reach(&plan))?;
+            checked.notes.extend(Simulation::of(&plan, &checked.statuses).note);
             let ready = json!({ "nodes": plan.nodes.len(), "notes": checked.notes });
             let first = format!("All {} nodes are ready. {}", plan.nodes.len(), size(&plan));
             output.report(&ready, |_| {
@@ -115,25 +118,23 @@ fn run_plan(output: Output, source: &Source, out: &Path) -> anyhow::Result<ExitC
     Folder::require_empty(out)?;
     output.progress(&format!("Checking {} nodes.", plan.nodes.len()));
     let members = source.reach(&plan);
-    let checked = check::all(&plan, &members)?;
+    let mut checked = check::all(&plan, &members)?;
     let mut folder = Folder::create(out, &plan)?;
     folder.write("plan.toml", &text)?;
+    let simulation = Simulation::of(&plan, &checked.statuses);
+    if let Some(scenario) = &simulation.scenario {
+        folder.write("scenario.toml", scenario)?;
+    }
+    checked.notes.extend(simulation.note);
     for line in checked.notes.iter().chain([&size(&plan)]) {
         output.progress(line);
     }
-    let simulated = match simulation::scenario(&plan, &checked.statuses) {
-        Ok(scenario) => {
-            folder.write("scenario.toml", &scenario)?;
-            simulation::run(&plan, &scenario)
-        }
-        Err(why) => Err(why),
-    };
 
     let progress = Progress::new(output, plan.runs().count());
     let record = Conductor::new(&plan, members, &mut folder, &progress)?.play(checked);
     drop(progress);
 
-    let (results, report) = Results::new(&plan, record, &folder.logs(), simulated)?;
+    let (results, report) = Results::new(&plan, record, &folder.logs(), simulation.rows)?;
     let saved = folder
         .write("report.json", &(json(&results)? + "\n"))
         .and_then(|()| folder.write("report.html", &words::page(&results, &report)));

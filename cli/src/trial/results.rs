@@ -62,7 +62,7 @@ impl Results {
         plan: &Plan,
         record: Record,
         logs: &[PathBuf],
-        simulated: Result<Vec<Row>, String>,
+        simulated: Option<Vec<Row>>,
     ) -> anyhow::Result<(Self, Report)> {
         let mut log = Log::open(logs)?;
         log.keep_only(&record.runs.iter().flat_map(|run| run.drills.iter().copied()).collect());
@@ -96,19 +96,20 @@ impl Results {
             time_scale: plan.time_scale,
             method: METHOD,
             real: plan.policies.iter().map(row).collect(),
-            simulated: simulated.as_ref().ok().cloned(),
+            simulated,
             nodes: nodes.collect(),
             runs,
             notes: record.notes,
         };
         results.note_nodes(plan);
         results.note_runs(plan, &report);
-        results.notes.push(match simulated {
-            Ok(_) => "The simulated rows are a model, not a measurement. In it no node drops out, \
-                      each run starts with no route known, and the papers' policies send no receipts."
-                .into(),
-            Err(why) => format!("There is no simulation: {why}."),
-        });
+        if results.simulated.is_some() {
+            results.notes.push(
+                "The simulated rows are a model, not a measurement. In it no node drops out, each \
+                 run starts with no route known, and the papers' policies send no receipts."
+                    .into(),
+            );
+        }
         // The report's own warnings are about whole logs, and these are parts of logs.
         report.summary.warnings.clear();
         Ok((results, report))

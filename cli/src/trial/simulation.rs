@@ -4,6 +4,7 @@ use mayday_api::status::Status;
 use mayday_plan::{At, Plan};
 use mayday_proto::engine::DRILL_TEXT;
 use mayday_proto::geo::Point;
+use mayday_report::words::count;
 use mayday_sim::{Contender, Job, Scenario, run_all};
 
 use super::figures::{Row, Sample};
@@ -12,6 +13,35 @@ use super::figures::{Row, Sample};
 const SEEDS: u64 = 20;
 /// The GPS error that the papers' formulas treat as they treat a node with no fix.
 const NO_FIX_M: f64 = 999.0;
+
+#[derive(Debug)]
+pub struct Simulation {
+    /// A file for `mayday sim`.
+    pub scenario: Option<String>,
+    /// One for each of the plan's policies.
+    pub rows: Option<Vec<Row>>,
+    /// Why there are no rows, or what may be wrong with them.
+    pub note: Option<String>,
+}
+
+impl Simulation {
+    pub fn of(plan: &Plan, statuses: &[Status]) -> Self {
+        let scenario = scenario(plan, statuses);
+        let (rows, note) = match scenario.clone().and_then(|text| run(plan, &text)) {
+            Ok((rows, 0)) => (Some(rows), None),
+            Ok((rows, cut_off)) => {
+                let note = format!(
+                    "Out of range of any path to dispatch, in the simulator: {} in each run. Check \
+                     each node's `at`, and `range-m` under [radio].",
+                    count(cut_off, "call")
+                );
+                (Some(rows), Some(note))
+            }
+            Err(why) => (None, Some(format!("There is no simulation: {why}."))),
+        };
+        Self { scenario: scenario.ok(), rows, note }
+    }
+}
 
 /// Each node's metres east and north of the south-west corner of them all.
 fn metres(places: &[At]) -> Option<Vec<[f64; 2]>> {
@@ -31,7 +61,7 @@ fn metres(places: &[At]) -> Option<Vec<[f64; 2]>> {
 }
 
 /// A file for `mayday sim`, or the reason why there can be none.
-pub fn scenario(plan: &Plan, statuses: &[Status]) -> Result<String, String> {
+fn scenario(plan: &Plan, statuses: &[Status]) -> Result<String, String> {
     let calls_from = |at: usize| plan.calls.iter().any(|call| call.from == at);
     // A dispatch that has no radio is the server behind the simulator's gateways.
     let on_air = |at: &usize| statuses[*at].links.iter().any(|link| link.up) || calls_from(*at);
@@ -80,15 +110,17 @@ pub fn scenario(plan: &Plan, statuses: &[Status]) -> Result<String, String> {
     Ok(text)
 }
 
-/// A row for each of the plan's policies.
-pub fn run(plan: &Plan, scenario: &str) -> Result<Vec<Row>, String> {
+/// A row for each of the plan's policies, and how many of a run's calls have no path.
+fn run(plan: &Plan, scenario: &str) -> Result<(Vec<Row>, u64), String> {
     let scenario = &Scenario::parse("scenario.toml", scenario, &[]).map_err(|it| it.to_string())?;
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
     let bar = crate::sim::progress_bar(plan.policies.len() * SEEDS as usize);
+    let mut cut_off = 0;
     let row = |&policy| {
         let job = |seed| Job { scenario, policy: Contender::Product(policy), seed };
         let jobs = Vec::from_iter((1..=SEEDS).map(job));
         let runs = run_all(&jobs, cores, &|| bar.inc(1)).map_err(|error| error.to_string())?;
+        cut_off = runs[0].totals.incidents - runs[0].totals.reachable;
         let samples =
             runs.iter().map(|run| &run.totals).filter(|it| it.incidents > 0).map(|it| Sample {
                 calls: it.incidents,
@@ -98,7 +130,8 @@ pub fn run(plan: &Plan, scenario: &str) -> Result<Vec<Row>, String> {
             });
         Ok(Row::new(policy, &Vec::from_iter(samples)))
     };
-    plan.policies.iter().map(row).collect()
+    let rows = plan.policies.iter().map(row).collect::<Result<_, String>>()?;
+    Ok((rows, cut_off))
 }
 
 #[cfg(test)]

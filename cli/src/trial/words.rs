@@ -14,9 +14,12 @@ const HEADINGS: [&str; 7] =
 const RUN_HEADINGS: [&str; 7] =
     ["REPEAT", "POLICY", "CALLS", "DELIVERED", "MEAN LATENCY", "FRAMES", "NODES OUT"];
 
-/// Rounded down, so that 100% means every one.
-fn percent(share: f64) -> String {
-    format!("{}%", (share * 100.0 + 1e-9).floor())
+/// The mean is rounded down, so that 100% means every one. The ends are rounded outwards.
+fn percents(share: Interval) -> String {
+    let down = |share: f64| (share * 100.0 + 1e-9).floor();
+    let up = |share: f64| (share * 100.0 - 1e-9).ceil().abs();
+    let (mean, low, high) = (share.mean.map(down), share.low.map(down), share.high.map(up));
+    interval(Interval { mean, low, high, ..share }, |percent| format!("{percent}%"))
 }
 
 fn interval(interval: Interval, show: fn(f64) -> String) -> String {
@@ -37,7 +40,7 @@ fn rows(results: &Results) -> impl Iterator<Item = [String; 7]> {
             source.into(),
             row.runs.to_string(),
             row.calls.to_string(),
-            interval(row.success, percent),
+            percents(row.success),
             interval(row.mean_latency_s, span),
             interval(row.transmissions_per_call, number),
         ]
@@ -93,4 +96,18 @@ pub fn page(results: &Results, report: &Report) -> String {
         (html_table(&RUN_HEADINGS, results.runs.iter().map(run_row)))
     };
     report.html_with("mayday trial", &lead)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn rounding_never_narrows_an_interval() {
+        let shown =
+            |[low, mean, high]: [Option<f64>; 3]| percents(Interval { mean, low, high, runs: 20 });
+        assert_eq!(shown([0.737, 0.817, 0.896].map(Some)), "81% (73% to 90%)");
+        assert_eq!(shown([0.29, 0.999, 1.0].map(Some)), "99% (29% to 100%)");
+        assert_eq!(shown([0.0, 0.0, 0.07].map(Some)), "0% (0% to 7%)");
+    }
 }

@@ -180,6 +180,61 @@ fn neither_kill_9_nor_a_real_call_leaves_a_node_under_a_papers_policy() {
 }
 
 #[test]
+fn check_says_what_the_simulation_will_lack_and_finds_a_node_that_is_named_twice() {
+    let nodes = chain();
+    let trial = Trial::by_socket(ENDLESS, &nodes);
+    let (plan, home) = (trial.read("plan.toml"), nodes[1].path(""));
+    let check = |from: &str, to: &str| {
+        let path = trial.0.path().join("changed.toml");
+        fs::write(&path, plan.replace(from, to)).unwrap();
+        let mut command = Command::new(binary("mayday"));
+        let finished = Finished::of(command.args(["trial", "check"]).arg(path).env("HOME", &home));
+        wait_until_as_before(&nodes);
+        finished
+    };
+    let [caller, relay] = [0, 1].map(|at| nodes[at].path("control.sock").display().to_string());
+    assert_eq!(check(&relay, "~/control.sock").ok().trim().lines().count(), 1);
+    assert_says(&check("at = [80, 0]", "").ok(), "There is no simulation: relay has no `at`");
+    assert_says(&check("[80, 0]", "[800, 0]").ok(), "in the simulator: 2 calls in each run");
+    check(&relay, "nowhere").fails(1, "give its `socket` in the plan");
+    let twice = check(&relay, &caller);
+    twice.fails(1, "relay: it has the same key as caller");
+    assert!(!twice.stderr.contains("another trial"), "{}", twice.stderr);
+
+    fs::write(trial.0.path().join("out"), "").unwrap();
+    trial.finish().fails(1, "is a file; give --out");
+}
+
+#[test]
+fn no_run_is_spent_while_dispatch_restarts_and_all_are_skipped_if_it_stays_away() {
+    let mut nodes = chain();
+    let settings = "policies = ['adaptive']\nrepeats = 1000\nwait-s = 1\nquiet-s = 0.1\ntimeout-s";
+    let trial = Trial::by_socket(&format!("{settings} = 300"), &nodes);
+    let mut running = trial.start(Command::new(binary("mayday")), &[]);
+    trial.says(&mut running, &["2 of 2 calls count"]);
+    nodes[2].kill();
+    trial.says(&mut running, &["waiting for the nodes that are out"]);
+    nodes[2].start();
+    trial.says(&mut running, &["dispatch is back", "2 of 2 calls count"]);
+    running.signal(Signal::SIGINT);
+    running.0.wait().unwrap();
+    let report = trial.report();
+    let lost = report["runs"].as_array().unwrap().iter().filter(|run| run["calls"] == 0);
+    assert!(lost.count() <= 1, "only the run in which it died may be lost: {report}");
+
+    let trial = Trial::by_socket(&format!("{settings} = 6"), &nodes);
+    let mut running = trial.start(Command::new(binary("mayday")), &[]);
+    trial.says(&mut running, &["2 of 2 calls count"]);
+    nodes[2].kill();
+    trial.says(&mut running, &["skipped, since no call would count", "waiting for the nodes"]);
+    running.signal(Signal::SIGINT);
+    running.0.wait().unwrap();
+    let report = trial.report();
+    let last = report["runs"].as_array().unwrap().last().unwrap();
+    assert_eq!(json!([last["left_out"], last["absent"]]), json!([2, ["dispatch"]]));
+}
+
+#[test]
 #[ignore = "needs root and sshd"]
 fn through_ssh_a_node_drops_out_and_returns_and_an_interrupted_trial_reports() {
     let mut air = Air::chain(2);
@@ -188,6 +243,8 @@ fn through_ssh_a_node_drops_out_and_returns_and_an_interrupted_trial_reports() {
     air[1].configure(&trust);
     let mut air = air.started();
     let ssh = Ssh::serve(&mut air);
+    // The remote shell sets a terminal's title as it starts, and so leaves a line unfinished.
+    fs::write(ssh.config().with_file_name(".bashrc"), r"printf '\033]0;title\007'").unwrap();
     // A shell would take this path apart.
     let socket = air[2].path("a b'$c.sock");
     std::os::unix::fs::symlink(air[2].path("control.sock"), &socket).unwrap();
@@ -202,15 +259,15 @@ fn through_ssh_a_node_drops_out_and_returns_and_an_interrupted_trial_reports() {
     let mut command = air.namespaces[ssh.home].command("env");
     command.arg(binary("mayday"));
     let mut running = trial.start(command, &["--ssh-config", ssh.config().to_str().unwrap()]);
-    trial.says(&mut running, &["2 of 2 calls made"]);
+    trial.says(&mut running, &["2 of 2 calls count"]);
 
     // Its sshd is told nothing, so only the lease can give the node back.
     air.namespaces[1].sh("ip link set eth0 down");
-    trial.says(&mut running, &["flaky dropped out", "1 of 2 calls made"]);
+    trial.says(&mut running, &["flaky dropped out", "1 of 2 calls count"]);
     wait_until("the lease to end", || air[1].events().iter().any(|it| it["reason"] == "lease"));
     assert_eq!(air[1].status()["policy"], "adaptive");
     air.namespaces[1].sh("ip link set eth0 up");
-    trial.says(&mut running, &["flaky is back", "2 of 2 calls made"]);
+    trial.says(&mut running, &["flaky is back", "2 of 2 calls count"]);
 
     running.signal(Signal::SIGINT);
     assert_eq!(running.0.wait().unwrap().code(), Some(130));

@@ -19,6 +19,10 @@ impl Run {
         Some(self.phases.range(..=t).next_back()?.1)
     }
 
+    pub fn was_in_trial(&self) -> bool {
+        !self.phases.is_empty()
+    }
+
     /// The policy that was in force at `t`.
     pub fn setup_at(&self, t: Micros) -> Option<&Setup> {
         self.phase_at(t).map(|it| &it.setup).or(self.start.as_ref().map(|it| &it.setup))
@@ -44,6 +48,10 @@ impl Log {
     /// delivers and ends it under `adaptive`, which must not count for the policy that was tried.
     pub(super) fn cut_to_trial_runs(&mut self) {
         let Self { runs, records, other_frames, .. } = self;
+        // A link's totals also count the frames between a trial's runs, and all those before it.
+        for run in runs.iter_mut().filter(|run| run.was_in_trial()) {
+            run.traffic.clear();
+        }
         let label = |run: RunId, t| runs[run.index()].phase_at(t)?.label.as_deref();
         let openings = records.iter().filter(|it| it.what.raises(Purpose::Opening));
         let labels: HashMap<_, _> =

@@ -160,6 +160,13 @@ fn row(report: &Report, incident: &Incident) -> Markup {
         tr {
             td { a href={ "#call-" (incident.id) } { code { (incident.id.to_string()[..8]) } } }
             td.name { (incident.caller.map(|node| report.label(node)).unwrap_or_default()) }
+            @if report.summary.groups.len() > 1 {
+                td.name {
+                    @if let Some(setup) = &incident.setup {
+                        span title=(setup) { (printable(&setup.policy)) }
+                    }
+                }
+            }
             td {
                 @if incident.drill == Some(true) { "DRILL " }
                 @if let Some(level) = incident.level { (level) }
@@ -191,7 +198,9 @@ fn incidents(report: &Report) -> Markup {
             div.scroll {
                 table {
                     thead { tr {
-                        th { "Call" } th { "Caller" } th { "Level" } th.number { "Raised" }
+                        th { "Call" } th { "Caller" }
+                        @if report.summary.groups.len() > 1 { th { "Policy" } }
+                        th { "Level" } th.number { "Raised" }
                         th { "Outcome" } th.number { "Latency" } th.number { "Hops" }
                         th.number { "Frames" }
                     } }

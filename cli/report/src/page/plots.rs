@@ -89,9 +89,12 @@ fn frames(report: &Report) -> Markup {
     let note = busiest.filter(|(_, node)| node.transmissions > 0).map(|(id, node)| {
         format!("{} sent the most: {}.", report.label(*id), count(node.transmissions, "frame"))
     });
+    let mut lines =
+        vec![ranked("sent", |node| Some(node.transmissions)), ranked("received", |n| n.received)];
+    lines.retain(|line| !line.points.is_empty());
     figure(
         ["Frames a node", "Nodes, from the most frames to the fewest", "Frames"],
-        vec![ranked("sent", |node| Some(node.transmissions)), ranked("received", |n| n.received)],
+        lines,
         &note.unwrap_or_default(),
     )
 }

@@ -162,5 +162,26 @@ fn calls_under_different_policies_or_time_scales_are_never_averaged() {
         assert_eq!(summary.pointer(field), Some(&Value::Null), "{field}");
     }
     assert!(summary["warnings"][0].as_str().unwrap().contains("m-help at time scale 0.01"));
-    assert!(story.report().html().contains("Latency under m-help at time scale 1"));
+    let page = story.report().html();
+    assert!(page.contains("Latency under m-help at time scale 1"));
+    assert!(page.contains(r#"<span title="m-help at time scale 0.01">m-help</span></td>"#));
+}
+
+#[test]
+fn a_trial_is_not_charged_for_the_frames_that_came_before_it() {
+    let mut story = Story::default();
+    for node in [1, 2] {
+        story.start(node, "");
+        story.log(node, 50.0, "trial", json!({ "policy": "adaptive", "label": "a-1" }));
+        story.traffic(node, 60.0, 900, 900);
+    }
+    story.round_trip(1, &[1, 2], 51.0, 1.0);
+    let report = story.report();
+    assert_eq!((report.summary.transmissions, report.summary.energy_per_node_mj), (2, None));
+    assert_eq!(
+        report.summary.warnings,
+        ["energy is not known, since `traffic` counts more than a trial's runs on 2 nodes"]
+    );
+    let legend = "\nreceived\n";
+    assert!(!report.html().contains(legend) && three_incidents().report().html().contains(legend));
 }
