@@ -2,7 +2,7 @@
 
 import { wordsOf } from './call.js';
 import { now } from './clock.js';
-import { byId, element, setChildren, setNotice, setText } from './dom.js';
+import { byId, element, setNotice, setOrder, setText } from './dom.js';
 import { age, timeOfDay } from './format.js';
 import { noteOverflow } from './overflow.js';
 import { viaOf } from './via.js';
@@ -81,6 +81,18 @@ function itemOf(message, call, desk) {
   return item;
 }
 
+/**
+ * Makes `old` look like `item`. Its parts that have not changed stay, because a person may be selecting their words.
+ * @param {HTMLElement} old
+ * @param {HTMLElement} item
+ */
+function update(old, item) {
+  const parts = [...old.children];
+  old.className = item.className;
+  setOrder(old, [...item.children].map((part) => parts.find((it) => it.isEqualNode(part)) ?? part));
+  return old;
+}
+
 export class Conversation {
   #list = byId('conversation');
   #countHidden = noteOverflow(this.#list, byId('conversation-more'));
@@ -90,6 +102,8 @@ export class Conversation {
   #desk = null;
   /** @type {Message[]} In the order of the list. */
   #messages = [];
+  /** @type {Map<string, HTMLElement>} By the message's id. */
+  #items = new Map();
 
   showNewest() {
     this.#reveal(this.#messages.length - 1);
@@ -114,12 +128,19 @@ export class Conversation {
    * @param {Desk | null} desk
    */
   #draw(call, desk) {
-    const known = new Set(call.id === this.#call?.id ? this.#messages.map(({ id }) => id) : []);
+    const known = call.id === this.#call?.id ? this.#items : new Map();
+    const { scrollTop, clientHeight, scrollHeight } = this.#list;
     const messages = [...call.messages, ...call.actions].sort((a, b) => a.seq - b.seq);
     [this.#call, this.#desk, this.#messages] = [call, desk, messages];
     setNotice(byId('call-missing'), call.missing ? MISSING : '');
     setNotice(byId('call-no-words'), call.text.trim() ? '' : wordsOf(call));
-    setChildren(this.#list, messages.map((message) => itemOf(message, call, desk)));
+    this.#items = new Map(messages.map((message) => {
+      const [old, item] = [known.get(message.id), itemOf(message, call, desk)];
+      return [message.id, old ? update(old, item) : item];
+    }));
+    setOrder(this.#list, [...this.#items.values()]);
+    // A proof that grows by a line must not push the newest words out of view.
+    if (scrollTop + clientHeight >= scrollHeight - 1) this.#list.scrollTop = this.#list.scrollHeight;
     this.#reveal(messages.findLastIndex(({ id }) => !known.has(id)));
   }
 

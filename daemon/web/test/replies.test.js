@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 
 import { signIn } from './support/browser.js';
 import { Caller, post, raise } from './support/caller.js';
-import { namesInQueue, openCall, shows, storyAtBothWidths, toQueue } from './support/scene.js';
+import { namesInQueue, openCall, readLast, settles, shows, storyAtBothWidths, toQueue } from './support/scene.js';
 
 storyAtBothWidths('the replies of two dispatchers both stand, and an empty box sends no words', async (scene) => {
   const desk = await scene.desk();
@@ -68,7 +68,7 @@ storyAtBothWidths('the newest of many messages is in view', async (scene) => {
   const page = await scene.open(desk);
   const isInView = async (text) => {
     await shows(page, '.said', text);
-    return page.locator('.said').last().evaluate((words) => {
+    return readLast(page, '.said', (words) => {
       const { left, top, height } = words.getBoundingClientRect();
       return document.elementFromPoint(left + 5, top + height / 2) === words;
     });
@@ -81,6 +81,24 @@ storyAtBothWidths('the newest of many messages is in view', async (scene) => {
   await shows(page, '#conversation-more', /^↑ \d+ more above$/);
   await openCall(page, said[0].id);
   assert.ok(await isInView('Message 14'));
+});
+
+storyAtBothWidths('the newest words stay in view, and selected, while their proof changes', async (scene) => {
+  const { desk, caller } = await scene.pair();
+  const { id } = await caller.mayday('sos', 'Lost', '--wait', '40');
+  await caller.kill();
+  for (let n = 1; n <= 8; n++) await desk.mayday('ack', id, `Reply ${n}`);
+  const page = await scene.open(desk);
+  await openCall(page, id);
+  await shows(page, '#conversation li:last-child', /Reply 8Not yet confirmed/);
+  await readLast(page, '.said', (words) => getSelection().selectAllChildren(words));
+
+  await caller.start();
+  await desk.mayday('rollcall');
+  await settles(() => page.locator('.from-dispatch.good').count(), 8);
+  assert.equal(await page.evaluate(() => String(getSelection())), 'Reply 8');
+  const hidden = await readLast(page, '#conversation', (list) => list.scrollHeight - list.scrollTop - list.clientHeight);
+  assert.ok(hidden <= 1, `${hidden} pixels are out of view`);
 });
 
 storyAtBothWidths('signing out or leaving with an unsent reply asks first', async (scene) => {

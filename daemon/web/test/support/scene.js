@@ -2,9 +2,10 @@
 
 import assert from 'node:assert/strict';
 import { after, test } from 'node:test';
+import { isDeepStrictEqual } from 'node:util';
 
 import { launch, signIn } from './browser.js';
-import { Daemon, PATIENCE_MS, channel } from './daemon.js';
+import { Daemon, PATIENCE_MS, channel, eventually } from './daemon.js';
 
 let shared;
 after(async () => (await shared)?.close());
@@ -134,6 +135,22 @@ export async function shows(page, selector, text) {
     assert.fail(`${selector} never showed ${text}, but ${JSON.stringify(found)}`);
   }
 }
+
+/** Waits until `read` gives what is expected. */
+export async function settles(read, expected) {
+  let last;
+  await eventually('the expected value', async () => isDeepStrictEqual((last = await read()), expected)).catch((error) => {
+    if (!(error instanceof assert.AssertionError)) throw error;
+  });
+  assert.deepEqual(last, expected);
+}
+
+/**
+ * What `read` gives for the last element that `selector` finds. A locator's `evaluate` finds the element first and reads it later,
+ * when the page may have replaced it. This does both in one step.
+ */
+export const readLast = (page, selector, read) =>
+  page.evaluate(`(${read})([...document.querySelectorAll(${JSON.stringify(selector)})].at(-1))`);
 
 export const row = (page, id) => page.locator(`#call-${id}`);
 
