@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 
 import { raise } from './support/caller.js';
-import { row, shows, story } from './support/scene.js';
+import { row, settles, shows, story } from './support/scene.js';
 
 story('a call from two hops away appears, is answered by keyboard, and the reply arrives', async (scene) => {
   const { desk, relay, caller } = await scene.chain();
@@ -20,17 +20,17 @@ story('a call from two hops away appears, is answered by keyboard, and the reply
   await shows(page, '#call-path', `Relay ${relay.key.slice(0, 8)}: 44.7650° N`);
 
   // With the relay stopped the reply cannot arrive, and the desk must not say that it has.
-  relay.signal('SIGSTOP');
+  const thaw = relay.freeze();
   await page.keyboard.press('Enter');
   await page.keyboard.type('Stay put, team on the way');
   await page.keyboard.press('Control+Enter');
   await shows(page, '.from-dispatch .proof', 'Not yet confirmed');
-  relay.signal('SIGCONT');
+  thaw();
 
   const heard = await caller.callWhere(id, (call) => call.state === 'acknowledged');
   assert.equal(heard.reply, 'Stay put, team on the way');
   await shows(page, '.from-dispatch .proof', 'Arrived');
-  assert.equal(await page.inputValue('#reply'), '');
+  await settles(() => page.inputValue('#reply'), '');
   assert.equal(await page.title(), 'mayday desk');
 
   await page.evaluate(() => window.notes.splice(0));
@@ -44,7 +44,7 @@ story('a call from two hops away appears, is answered by keyboard, and the reply
 story('closing takes a second step, reaches the caller, and can be undone', async (scene) => {
   const { desk, caller } = await scene.chain();
   const page = await scene.open(desk);
-  const { id } = await caller.mayday('sos', 'Lost the trail');
+  const { id } = await caller.mayday('sos', 'Lost the trail', '--wait', '40');
   await row(page, id).click();
 
   await page.dblclick('#close');

@@ -59,10 +59,9 @@ story('a killed node raises the banner, and the page recovers by itself', async 
 story('a node that hangs raises the banner too', async (scene) => {
   const desk = await scene.desk();
   const page = await scene.open(desk);
-  desk.signal('SIGSTOP');
-  // A missing banner is the page's fault only if nothing has woken the node.
-  await shows(page, '#lost', 'the node does not answer').finally(() => assert.ok(desk.isFrozen, 'the node is not frozen'));
-  desk.signal('SIGCONT');
+  const thaw = desk.freeze();
+  await shows(page, '#lost', 'the node does not answer');
+  thaw();
   await shows(page, '#link', 'Live');
   assert.equal(await page.isVisible('#lost'), false);
 });
@@ -83,7 +82,7 @@ story("the node's warnings are shown", async (scene) => {
   const page = await scene.open(desk);
   writeFileSync(desk.path('mayday.toml'), 'nmae = 1');
   desk.signal('SIGHUP');
-  await page.locator('#warnings').waitFor();
+  await shows(page, '#warnings', 'nmae');
   const { warnings } = await desk.mayday('status');
   assert.deepEqual(await page.locator('#warnings li').allTextContents(), warnings);
 });

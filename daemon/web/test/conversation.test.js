@@ -3,7 +3,7 @@ import { cpSync } from 'node:fs';
 
 import { Caller, post, raise } from './support/caller.js';
 import { channel } from './support/daemon.js';
-import { row, shows, story } from './support/scene.js';
+import { row, settles, shows, story } from './support/scene.js';
 
 async function reply(page, text) {
   await page.fill('#reply', text);
@@ -23,9 +23,9 @@ story('every message stands in order, with its author, its time and its own proo
   await caller.callWhere(id, (call) => call.reply);
   await caller.mayday('sos', '--call', id, 'yes');
   await shows(page, `#call-${id} .words`, 'yes');
-  await desk.callWhere(id, (call) => call.response.arrived);
+  await settles(() => page.locator('.from-dispatch.good').count(), 2);
 
-  relay.signal('SIGSTOP');
+  const thaw = relay.freeze();
   await reply(page, 'Do not move him');
   await reply(page, 'Team leaves at ten');
   const expected = [
@@ -40,7 +40,7 @@ story('every message stands in order, with its author, its time and its own proo
   assert.equal(items.length, expected.length);
   for (const [at, item] of items.entries()) assert.match(item, expected[at]);
 
-  relay.signal('SIGCONT');
+  thaw();
   await page.waitForFunction(() => document.querySelectorAll('.from-dispatch.good').length === 4);
   const { messages, raised_at, received_at } = await desk.mayday('show', id);
   await shows(page, '#conversation li:last-child time', messages.at(-1).at.slice(11, 19));

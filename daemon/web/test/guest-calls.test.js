@@ -5,7 +5,7 @@ import { raise } from './support/caller.js';
 import { channel, eventually } from './support/daemon.js';
 import { Phone } from './support/phone.js';
 import { openWithReminders, soundsAgain } from './support/reminders.js';
-import { namesInQueue, openCall, shows, story } from './support/scene.js';
+import { namesInQueue, openCall, readLast, shows, story } from './support/scene.js';
 
 const GUEST = "listen = '127.0.0.1:0'";
 const listener = async (node) => (await node.mayday('status')).guest_listen;
@@ -36,7 +36,7 @@ story("a guest's call says where it came from, and a reply has arrived only when
   await shows(page, '#call-identity', `key ${gym.key.slice(0, 8)} signed for it, and is NOT enrolled.`);
   await shows(page, '#call-cautions', "The guest's page is in Arabic.");
   await shows(page, '#call-place', 'Within about 105 m of the hotspot at 44.77000° N');
-  assert.equal(await page.locator('.from-caller .said').evaluate((said) => getComputedStyle(said).direction), 'rtl');
+  assert.equal(await readLast(page, '.from-caller .said', (said) => getComputedStyle(said).direction), 'rtl');
 
   await desk.mayday('ack', id, 'Five minutes');
   await shows(page, '#conversation', "The hotspot has it. The guest's page has not shown it yet.");

@@ -20,7 +20,7 @@ storyAtBothWidths('a photo that is arriving when its call is closed says that it
   const { id } = await caller.mayday('sos', ...attach(caller, Buffer.concat([Buffer.from('GIF89a'), randomBytes(1_000_000)])));
   await desk.callWhere(id, (call) => call.media.length > 0);
   // However slow the browser is, the file must not finish first.
-  caller.signal('SIGSTOP');
+  caller.freeze();
   await page.locator('.row', { hasText: '1 attachment' }).click();
   await page.click('#close');
   await shows(page, '#close-caution', 'An attachment is still arriving');

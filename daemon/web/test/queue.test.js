@@ -1,17 +1,18 @@
 import assert from 'node:assert/strict';
 
 import { raise } from './support/caller.js';
-import { namesInQueue, openCall, row, shows, storyAtBothWidths, toQueue } from './support/scene.js';
+import { namesInQueue, openCall, readLast, row, shows, storyAtBothWidths, toQueue } from './support/scene.js';
 
 storyAtBothWidths('a tap or a double click on a row opens the call, and presses nothing in it', async (scene) => {
   const desk = await scene.desk();
-  const [id] = await raise(desk, ...Array(10).fill({ text: 'Lost' }));
+  await raise(desk, ...Array(10).fill({ text: 'Lost' }));
   const page = await scene.open(desk, { hasTouch: true });
   await page.evaluate(() => {
     window.submitted = 0;
     addEventListener('submit', () => window.submitted++);
   });
-  await openCall(page, id);
+  // Calls of the same second stand in any order, and a phone's document holds only the first few.
+  await page.locator('.row').first().click();
   const button = await page.locator('#acknowledge').boundingBox();
   const spot = [40, button.y + button.height / 2];
   for (const press of [() => page.touchscreen.tap(...spot), () => page.mouse.dblclick(...spot)]) {
@@ -74,7 +75,7 @@ storyAtBothWidths('Arabic is shown from its start, and the keys work on an Arabi
   const [id] = await raise(desk, { name, text });
   const page = await scene.open(desk);
   for (const part of ['.name', '.words']) {
-    const startsInSight = await row(page, id).locator(part).evaluate((line) => {
+    const startsInSight = await readLast(page, `#call-${id} ${part}`, (line) => {
       const letter = new Range();
       letter.selectNodeContents(line.querySelector('bdi').firstChild);
       letter.setEnd(letter.startContainer, 1);

@@ -51,7 +51,8 @@ storyAtBothWidths('a second tab shows a live phone call, and can hang it up', as
 });
 
 story('a ring that fails says at which end, and why', async (scene) => {
-  const { desk, caller, page } = await chosen(scene, 'ring-s = 1');
+  // The console has only this long to decline or to answer, and each takes a new process.
+  const { desk, caller, page } = await chosen(scene, 'ring-s = 5');
   const ring = async (outcome) => {
     await page.getByRole('button', { name: 'Ring', exact: true }).dblclick();
     await shows(page, '#ring-progress', 'Calling your console');

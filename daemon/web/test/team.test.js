@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { raise } from './support/caller.js';
 import { eventually } from './support/daemon.js';
 import { openWithReminders, soundsAgain } from './support/reminders.js';
-import { memberRow, openCall, openMember, shows, story, storyAtBothWidths, toRoster } from './support/scene.js';
+import { memberRow, openCall, openMember, readLast, settles, shows, story, storyAtBothWidths, toRoster } from './support/scene.js';
 
 const [GREEN, RED] = [[0x17, 0x69, 0x2f], [0xc4, 0x16, 0x1c]];
 
@@ -59,7 +59,7 @@ storyAtBothWidths('messages, bulletins and a roll call each show who was reached
   await openMember(page, creek);
   await page.click('#send-message');
   await shows(page, '#thread li', /ابقَ مكانك.*Not yet confirmed/);
-  assert.equal(await page.locator('#thread .said').last().evaluate((words) => getComputedStyle(words).direction), 'rtl');
+  assert.equal(await readLast(page, '#thread .said', (words) => getComputedStyle(words).direction), 'rtl');
   const small = await page.locator(':is(button, select):visible').evaluateAll((all) => all.filter((it) => it.offsetHeight < 44).length);
   assert.ok(!scene.screen.hasTouch || small === 0);
   assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), page.viewportSize().width);
@@ -68,7 +68,7 @@ storyAtBothWidths('messages, bulletins and a roll call each show who was reached
   await creek.mayday('checkin');
   await shows(page, '#thread li', /ابقَ مكانك.*Arrived/);
   assert.deepEqual(await wordsFor(ridge), ['Take the <b>north</b> path', 'A storm is due']);
-  assert.deepEqual((await wordsFor(creek)).sort(), ['A storm is due', 'ابقَ مكانك']);
+  await settles(async () => (await wordsFor(creek)).sort(), ['A storm is due', 'ابقَ مكانك']);
 });
 
 storyAtBothWidths('an overdue member sounds until it is looked at, and a message is noticed', async (scene) => {

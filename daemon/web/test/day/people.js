@@ -183,6 +183,8 @@ export class Operator {
     };
     const sent = { from: 'dispatch', to: member.name, call: caller.call, kind: 'assignment', operator: this.name, text: order };
     await this.log.note(act, (told) => [sent, told]);
+    // The caller may be told before the member is.
+    await eventually(`${member.name} to be sent`, async () => (await member.inbox()).includes(order));
   }
 
   /** Gives the file that a button beside the log saves. */

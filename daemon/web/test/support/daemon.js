@@ -79,8 +79,14 @@ export class Daemon {
     this.#process.kill(name);
   }
 
-  get isFrozen() {
-    return /^State:\s+T/m.test(readFileSync(`/proc/${this.#process.pid}/status`, 'utf8'));
+  /** Keeps it stopped until the function that this gives is called. Job control, such as a shell's `fg`, would wake it. */
+  freeze() {
+    this.signal('SIGSTOP');
+    const timer = setInterval(() => this.signal('SIGSTOP'), 50).unref();
+    return () => {
+      clearInterval(timer);
+      this.signal('SIGCONT');
+    };
   }
 
   async kill() {
