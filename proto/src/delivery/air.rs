@@ -6,6 +6,7 @@ use std::collections::BinaryHeap;
 use super::adaptive::custody::Custody;
 use super::gradient::Gradient;
 use super::inventory::Inventories;
+use super::late_copies::LateCopies;
 use super::outbox::Outbox;
 use super::record::Record;
 use super::repeats::Repeats;
@@ -112,6 +113,7 @@ pub(crate) struct Air {
     pub outboxes: Vec<Outbox>,
     pub gradient: Gradient,
     pub inventories: Inventories,
+    pub late_copies: LateCopies,
     /// A timer counts only while its parcel is still due at that moment.
     timers: BinaryHeap<Reverse<Timer>>,
     /// The earliest timer is known to count.

@@ -68,6 +68,14 @@ impl Archive {
         self.plan_sweep(now, FIRST_PAUSE);
     }
 
+    /// An ended thread may have stayed only for this write. After a long pause, a drifting clock would
+    /// have started another.
+    pub(super) fn note_written(&mut self, now: Moment, thread: ThreadId) {
+        if self.ended.contains_key(&thread) {
+            self.plan_sweep(now, FIRST_PAUSE);
+        }
+    }
+
     /// The clock has been set. What was archived in this boot comes back, to have its times corrected.
     pub(super) fn note_new_date(&mut self, node: &Node, old: Option<Date>, new: Option<Date>) {
         if let (Some(old), Some(new)) = (old, new)

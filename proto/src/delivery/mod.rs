@@ -17,6 +17,7 @@ mod gradient;
 mod hints;
 mod intake;
 mod inventory;
+mod late_copies;
 mod outbox;
 pub mod papers;
 mod parcel;
@@ -247,6 +248,9 @@ impl Delivery {
         for &id in gone {
             self.withdraw(id);
             self.air.withdraw_all(id, Cargo::Receipt);
+            if !self.table.archive.holds(id.thread) {
+                self.air.late_copies.forget(id);
+            }
             if self.table.thread(id.thread).next().is_none() {
                 self.notices.incidents.push_back(Notice::Gone(id.thread));
             }

@@ -16,7 +16,6 @@ use std::time::Duration;
 
 use super::adaptive::EVERYONE_JOINS;
 use super::air::{Air, Cargo, Phase};
-use super::receipt::MAX_RADIUS;
 use super::record::{Proof, Record};
 use super::repeats::Repeats;
 use super::{Hints, ReceiptHints};
@@ -28,8 +27,6 @@ use crate::node::Node;
 use crate::readings::Dbm;
 use crate::time::Moment;
 
-/// Senders of late copies that are told apart. Any more share the last one's count.
-const MAX_LATE_SENDERS: usize = 16;
 /// From a sender's second late copy on, another node's answer no longer silences this one.
 const INSIST_AFTER: u8 = 2;
 const FLOOD_AFTER: u8 = 3;
@@ -59,39 +56,6 @@ pub(crate) struct Return {
     walked: bool,
     /// The neighbour from which the parcel came was heard sending the receipt.
     upstream_has_it: bool,
-    late: Option<Box<Late>>,
-}
-
-/// The late copies of a parcel that have been answered.
-#[derive(Clone, Debug, Default, PartialEq)]
-struct Late {
-    counts: Vec<(NodeId, u8)>,
-    floods: u8,
-    next_flood: Moment,
-}
-
-impl Late {
-    /// Counts a copy, and returns how many its sender has sent.
-    fn count(&mut self, sender: NodeId) -> u8 {
-        let known = self.counts.iter().position(|(id, _)| *id == sender);
-        if known.is_none() && self.counts.len() < MAX_LATE_SENDERS {
-            self.counts.push((sender, 0));
-        }
-        let at = known.unwrap_or(self.counts.len() - 1);
-        self.counts[at].1 = self.counts[at].1.saturating_add(1);
-        self.counts[at].1
-    }
-
-    /// The radius of a flood, if one is due. Each is twice as wide as the last, and twice as long
-    /// after it.
-    fn flood(&mut self, node: &Node, link: LinkId) -> Option<u8> {
-        if node.now < self.next_flood {
-            return None;
-        }
-        self.floods = (self.floods + 1).min(8);
-        self.next_flood = node.now + node.link(link).timing.trickle_min * (1 << self.floods);
-        Some(MAX_RADIUS.min(1 << self.floods.min(5)))
-    }
 }
 
 impl Return {
@@ -189,7 +153,7 @@ pub(super) fn answer(
     let crowded = node.link(link).is_crowded() || node.link(link).profile.has_custody();
     let mut radius = None;
     if !(copy.asking || young && crowded) {
-        let late = record.proof.as_mut()?.back.late.get_or_insert_default();
+        let late = air.late_copies.heard(node.now, record.id());
         let count = late.count(copy.sender);
         if count >= INSIST_AFTER {
             leg.patience = if crowded { 2 } else { u8::MAX };

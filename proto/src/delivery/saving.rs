@@ -312,7 +312,9 @@ impl Delivery {
             if record.storage != was {
                 self.table.mark_changed(id.thread);
             }
-            if !durable {
+            if durable {
+                self.table.archive.note_written(node.now, id.thread);
+            } else {
                 self.table.touch(node, id);
             }
             if unsigned && durable {

@@ -394,3 +394,38 @@ fn a_caller_that_has_cancelled_learns_of_lost_words_that_reach_the_desk_late() {
     net.agree(&[0, 1], id, &["help", "not breathing"], secs(30));
     assert_eq!(net.state(0, id), Some(State::Delivered));
 }
+
+#[test]
+fn a_caller_that_cannot_hear_the_desk_gets_its_receipt_although_the_call_is_archived() {
+    let mut net = Net::chain(2, 1);
+    net.hosts[2].settings.ended_in_memory = 0;
+    let mut net = net.started();
+    let id = net.confirmed_incident();
+    // The desk now hears the caller directly, and nothing comes back until the offers are slow.
+    net.hear(0, 2);
+    net.part(0, 1);
+    net.cancel(0, id);
+    net.run(secs(600));
+    assert!(net.run_until(secs(60), |net| net.hosts[2].disk.ended.contains_key(&id)).is_some());
+    net.hear(1, 0);
+    net.confirm(id, secs(600));
+}
+
+#[test]
+fn a_desk_whose_clock_drifts_still_archives_a_call_that_had_to_wait() {
+    let mut net = Net::chain(1, 1);
+    net.hosts[1].settings.ended_in_memory = 0;
+    net.hosts[1].clock.rate = 1100;
+    net.set_system_clock(1, 1_800_000_000, true);
+    let mut net = net.started();
+    let id = net.confirmed_incident();
+    // The desk's summary for the caller's new run gets no receipt, so the call stays and sweeps grow
+    // rare. Each then wakes to find times of day that must be corrected and written.
+    net.jam = Box::new(|sent, _| sent.from == 1 && !sent.parcels().is_empty());
+    net.start(0);
+    net.cancel(0, id);
+    net.run(secs(30));
+    assert!(!net.engine(1).archive().holds(id));
+    net.run(secs(3600));
+    assert!(net.engine(1).archive().holds(id));
+}
