@@ -93,6 +93,12 @@ function update(old, item) {
   return old;
 }
 
+/**
+ * An author chooses its messages' ids, so two authors' may be the same.
+ * @param {Message} message
+ */
+const keyOf = ({ author, id }) => `${author}/${id}`;
+
 export class Conversation {
   #list = byId('conversation');
   #countHidden = noteOverflow(this.#list, byId('conversation-more'));
@@ -102,7 +108,7 @@ export class Conversation {
   #desk = null;
   /** @type {Message[]} In the order of the list. */
   #messages = [];
-  /** @type {Map<string, HTMLElement>} By the message's id. */
+  /** @type {Map<string, HTMLElement>} By `keyOf` their messages. */
   #items = new Map();
 
   showNewest() {
@@ -135,13 +141,13 @@ export class Conversation {
     setNotice(byId('call-missing'), call.missing ? MISSING : '');
     setNotice(byId('call-no-words'), call.text.trim() ? '' : wordsOf(call));
     this.#items = new Map(messages.map((message) => {
-      const [old, item] = [known.get(message.id), itemOf(message, call, desk)];
-      return [message.id, old ? update(old, item) : item];
+      const [old, item] = [known.get(keyOf(message)), itemOf(message, call, desk)];
+      return [keyOf(message), old ? update(old, item) : item];
     }));
     setOrder(this.#list, [...this.#items.values()]);
     // A proof that grows by a line must not push the newest words out of view.
     if (scrollTop + clientHeight >= scrollHeight - 1) this.#list.scrollTop = this.#list.scrollHeight;
-    this.#reveal(messages.findLastIndex(({ id }) => !known.has(id)));
+    this.#reveal(messages.findLastIndex((message) => !known.has(keyOf(message))));
   }
 
   /** @param {number} at */

@@ -130,6 +130,21 @@ story("another team's call is dismissed at this desk alone, and can be brought b
   await shows(page, '#show-open', 'Open 1');
 });
 
+story("a caller's message that has the id of a reply hides nothing", async (scene) => {
+  const desk = await scene.desk();
+  const caller = new Caller(desk);
+  const first = caller.call({ text: 'Lost' });
+  await post(desk, [first]);
+  const page = await scene.open(desk);
+  await row(page, first.id).click();
+  await reply(page, 'Stay there');
+  const { messages } = await desk.mayday('show', first.id);
+  await post(desk, [caller.call({ text: 'Cold', messageId: messages[1].id }, first)]);
+  const call = await desk.callWhere(first.id, (it) => it.messages.length === 3);
+  assert.equal(new Set(call.messages.map(({ id }) => id)).size, 2);
+  await settles(() => page.locator('#conversation .said').allTextContents(), call.messages.map(({ text }) => text));
+});
+
 story('a roll call brings an open conversation back to a desk that lost it', async (scene) => {
   const { desk, caller } = await scene.chain();
   const { id } = await caller.mayday('sos', 'Broken ankle', '--wait', '40');

@@ -6,7 +6,7 @@ import { createHash, generateKeyPairSync, randomBytes, sign } from 'node:crypto'
 const LEVELS = ['critical', 'urgent', 'routine'];
 const [VERSION, PARCEL, SOS, NO_DISTANCE] = [2, 1, 0, 255];
 const [DRILL, OWN_THREAD] = [4, 32];
-const [FROM_GPS, SPOKEN] = [1, 32];
+const [FROM_GPS, SPOKEN, IN_PARTS] = [1, 32, 64];
 const [NO_BATTERY, PLACED, AT_LEAST] = [127, 128, 0x8000];
 const FRAMES_A_POST = 250;
 
@@ -35,8 +35,9 @@ export class Caller {
   /**
    * The first entry of a call, in the open, or the one that follows `before`.
    * `at` and each of `relays` is `[lat, lon, error, carried]`. `switchedOff` makes it at least two hours old.
+   * `messageId` is the id that it claims for its message.
    */
-  call({ name = '', text = '', level = 'critical', drill = false, at, battery = NO_BATTERY, relays = [], switchedOff }, before) {
+  call({ name = '', text = '', level = 'critical', drill = false, at, battery = NO_BATTERY, relays = [], switchedOff, messageId }, before) {
     const nonce = before?.nonce ?? randomBytes(8);
     const number = (before?.number ?? 0) + 1;
     const envelope = join(
@@ -44,10 +45,11 @@ export class Caller {
       [1], this.#dispatch, [number, number],
     );
     const body = join(
-      envelope, [SOS, FROM_GPS | (text ? SPOKEN : 0)], this.#run,
+      envelope, [SOS, FROM_GPS | (text ? SPOKEN : 0) | (messageId ? IN_PARTS : 0)], this.#run,
       before ? join([1], before.hash) : [0],
       at ? join([battery | PLACED], place(at), integer(0, 2)) : [battery],
-      [0], counted(name, 1), text,
+      [0], messageId ? join([0, 1, 1], Buffer.from(messageId, 'hex')) : [],
+      counted(name, 1), text,
     );
     const signature = sign(null, join('mayday parcel v2\0', body), this.#keys.privateKey);
     const trail = relays.map((relay) => join(randomBytes(4), [relay[3] ? 3 : 1, 78, 0], place(relay)));
