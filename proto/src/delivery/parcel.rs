@@ -132,6 +132,10 @@ impl Body for Parcel {
         &self.author
     }
 
+    fn tail(&self) -> &[u8] {
+        &self.payload
+    }
+
     fn parse(bytes: &[u8]) -> Result<Self, WireError> {
         let reader = &mut Reader::new(bytes);
         let (author, flags) = (NodeKey(reader.array()?), reader.u8()?);

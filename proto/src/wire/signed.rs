@@ -17,6 +17,11 @@ pub trait Body: Sized {
 
     fn author(&self) -> &NodeKey;
 
+    /// The last of the body's bytes, if it holds those unchanged. They are then not kept twice.
+    fn tail(&self) -> &[u8] {
+        &[]
+    }
+
     /// Bytes after the known fields are signed and passed on, but not read.
     fn parse(bytes: &[u8]) -> Result<Self, WireError>;
 }
@@ -25,13 +30,19 @@ pub trait Body: Sized {
 #[derive(Debug)]
 pub struct Signed<T> {
     body: T,
-    bytes: Box<[u8]>,
+    /// The signed bytes, up to the body's [tail](Body::tail).
+    head: Box<[u8]>,
     signature: [u8; SIGNATURE],
     /// The result of the check is cached, so that many engines in one process can share it.
     genuine: OnceLock<bool>,
 }
 
 impl<T: Body> Signed<T> {
+    fn new(body: T, bytes: &[u8], signature: [u8; SIGNATURE], genuine: OnceLock<bool>) -> Self {
+        let head = bytes.strip_suffix(body.tail()).expect("a body ends with its tail").into();
+        Self { body, head, signature, genuine }
+    }
+
     pub(crate) fn read(reader: &mut Reader<'_>) -> Result<Arc<Self>, WireError> {
         let bytes = reader.long_bytes()?;
         if bytes.len() > T::MAX_LEN {
@@ -39,14 +50,13 @@ impl<T: Body> Signed<T> {
         }
         let signature = reader.array()?;
         let body = T::parse(bytes)?;
-        Ok(Arc::new(Self { body, bytes: bytes.into(), signature, genuine: OnceLock::new() }))
+        Ok(Arc::new(Self::new(body, bytes, signature, OnceLock::new())))
     }
 
     /// Wraps a body that its author never signed. The signature is all zeros, and never verifies.
     pub(crate) fn unsigned(bytes: Vec<u8>) -> Arc<Self> {
         let body = T::parse(&bytes).expect("a body written here is within its limits");
-        let (signature, genuine) = ([0; SIGNATURE], false.into());
-        Arc::new(Self { body, bytes: bytes.into(), signature, genuine })
+        Arc::new(Self::new(body, &bytes, [0; SIGNATURE], false.into()))
     }
 
     pub(crate) fn has_signature(&self) -> bool {
@@ -58,18 +68,20 @@ impl<T: Body> Signed<T> {
     }
 
     pub(crate) fn write(&self, out: &mut Vec<u8>) {
-        out.long_bytes(&self.bytes);
+        out.long_bytes(&[&self.head, self.body.tail()].concat());
         out.extend(self.signature);
     }
 
     pub(crate) fn wire_len(&self) -> usize {
-        2 + self.bytes.len() + SIGNATURE
+        2 + self.head.len() + self.body.tail().len() + SIGNATURE
     }
 
     /// Whether `other` has the same body and signature, byte for byte.
     pub fn is(&self, other: &Self) -> bool {
         std::ptr::eq(self, other)
-            || (self.signature == other.signature && self.bytes == other.bytes)
+            || (self.signature == other.signature
+                && self.head == other.head
+                && self.body.tail() == other.body.tail())
     }
 
     /// Returns the body without checking its signature, so anyone could have written it.
@@ -78,8 +90,8 @@ impl<T: Body> Signed<T> {
     }
 
     pub fn verify(self: &Arc<Self>) -> Option<Verified<T>> {
-        let check =
-            || self.body.author().verifies(&[T::CONTEXT, &self.bytes].concat(), &self.signature);
+        let signed = || [T::CONTEXT, &self.head, self.body.tail()].concat();
+        let check = || self.body.author().verifies(&signed(), &self.signature);
         self.genuine.get_or_init(check).then(|| Verified(Arc::clone(self)))
     }
 }
@@ -93,7 +105,7 @@ impl<T: Body> Verified<T> {
     pub(crate) fn sign(identity: &Identity, bytes: Vec<u8>) -> Self {
         let body = T::parse(&bytes).expect("a body written here is within its limits");
         let signature = identity.sign(&[T::CONTEXT, &bytes].concat());
-        Self(Arc::new(Signed { body, bytes: bytes.into(), signature, genuine: true.into() }))
+        Self(Arc::new(Signed::new(body, &bytes, signature, true.into())))
     }
 
     /// Skips the check, for a body that this node verified and then stored under a checksum.
