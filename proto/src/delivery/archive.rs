@@ -19,6 +19,8 @@ const FIRST_PAUSE: Duration = Duration::from_millis(100);
 const LONGEST_PAUSE: Duration = Duration::from_secs(300);
 /// A thread stays this long after a review, so that whoever recalled it can act on it.
 const LINGER: Duration = Duration::from_secs(2);
+/// In a link's shortest rounds: about as long as eight nodes in turn retry a brief parcel.
+const BRIEF_ECHO: u32 = 120;
 /// Two clocks drift apart all the time. A correction this small is not worth rewriting the archive.
 const DRIFT_S: u64 = 120;
 
@@ -102,16 +104,22 @@ impl Archive {
     }
 }
 
+/// How long a brief parcel may wait for an uplink, or come back from a neighbour. It is not stored, so
+/// two desks that forgot it sooner would take it from each other as new for ever.
+fn brief_life(node: &Node) -> Duration {
+    let on_the_air = node.links.iter().map(|link| link.timing.trickle_min * BRIEF_ECHO);
+    on_the_air.fold(BRIEF_LIFE, Duration::max)
+}
+
 /// Whether a record is on disk as it stands, and nothing is being sent for it.
 fn is_at_rest(node: &Node, record: &Record) -> bool {
     let is_saved = record.storage == Storage::Durable && !record.dirty;
     let is_returning = record.proof.as_ref().is_some_and(|proof| proof.back.is_under_way());
-    let awaits_uplink = record.is_own()
-        && record.parcel.is_brief()
+    let is_abroad = record.parcel.is_brief()
         && !record.is_confirmed()
-        && node.now.since(record.since) < BRIEF_LIFE;
+        && node.now.since(record.since) < brief_life(node);
     (is_saved || !record.is_worth_storing(node))
-        && !(is_returning || awaits_uplink || record.is_being_sent())
+        && !(is_returning || is_abroad || record.is_being_sent())
 }
 
 impl Table {

@@ -30,6 +30,8 @@ use crate::time::Moment;
 /// From a sender's second late copy on, another node's answer no longer silences this one.
 const INSIST_AFTER: u8 = 2;
 const FLOOD_AFTER: u8 = 3;
+/// Loss alone hardly gives so many misses. The link works one way, so further answers go only once.
+const ONE_WAY_AFTER: u8 = 11;
 /// On a long-range link, those who may answer spread over this many windows. Faint ones go after that.
 const ANSWER_WINDOWS: f64 = 1.5;
 
@@ -43,6 +45,8 @@ pub(super) struct Leg {
     /// Other nodes' answers that it takes to silence this one.
     patience: u8,
     repeats: Repeats,
+    /// Sendings that had no effect, with those of earlier answers.
+    misses: u8,
     sent_at: Moment,
     /// Until then, a late copy is taken to have crossed the receipt in the air.
     quiet_until: Moment,
@@ -94,7 +98,8 @@ pub(super) fn set_phase(air: &mut Air, record: &mut Record, link: LinkId, phase:
 
 fn new_leg(link: LinkId, phase: Phase, next: Option<NodeId>, reason: Speech) -> Leg {
     let (repeats, never) = (Repeats::default(), Moment::ZERO);
-    Leg { link, phase, next, reason, patience: 1, repeats, sent_at: never, quiet_until: never }
+    let (patience, misses) = (1, 0);
+    Leg { link, phase, next, reason, patience, repeats, misses, sent_at: never, quiet_until: never }
 }
 
 fn is_free(node: &Node, record: &Record, link: LinkId) -> bool {
@@ -148,7 +153,8 @@ pub(super) fn answer(
     };
     // A node that only asked never sent the parcel onward, so the receipt stops with it.
     let next = (!copy.asking).then_some(copy.sender);
-    let mut leg = new_leg(link, phase, next, Speech::Answer);
+    let misses = leg(record, link).map_or(0, |last| last.misses);
+    let mut leg = Leg { misses, ..new_leg(link, phase, next, Speech::Answer) };
     // Where airtime is short, only a sender that has long been waiting is worth more answers.
     let crowded = node.link(link).is_crowded() || node.link(link).profile.has_custody();
     let mut radius = None;
@@ -199,7 +205,7 @@ pub(super) fn timer(node: &mut Node, air: &mut Air, record: &mut Record, link: L
     let Some(mut leg) = leg(record, link) else { return };
     if matches!(leg.phase, Phase::Listening(_)) {
         leg.repeats.unanswered(node, link, true);
-        leg.reason = Speech::Repeat;
+        (leg.reason, leg.misses) = (Speech::Repeat, leg.misses.saturating_add(1));
     }
     set_leg(air, record, Leg { phase: Phase::Queued, ..leg });
 }
@@ -210,6 +216,7 @@ pub(super) fn sent(node: &Node, air: &mut Air, record: &mut Record, link: LinkId
     let starts_here = record.ends_here(node) || node.uplink_works();
     // On a lossy link, one lost answer would leave a sender to wait seconds for its next retry.
     let is_awaited = match leg.reason {
+        Speech::Answer if leg.misses >= ONE_WAY_AFTER => false,
         Speech::Answer => leg.next.is_some() && node.link(link).is_worth_repeating(node.now),
         reason => matches!(reason, Speech::Return | Speech::Repeat),
     };

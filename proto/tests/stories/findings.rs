@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use mayday_proto::datagram::Frame;
 use mayday_proto::delivery::{Envelope, Hints, Keep, Parcel, ParcelFrame};
 use mayday_proto::incident::{IncidentId, Kind, PART, Payload, Raise, State};
+use mayday_proto::link::Profile;
 
 use crate::net::*;
 
@@ -428,4 +429,64 @@ fn a_desk_whose_clock_drifts_still_archives_a_call_that_had_to_wait() {
     assert!(!net.engine(1).archive().holds(id));
     net.run(secs(3600));
     assert!(net.engine(1).archive().holds(id));
+}
+
+#[test]
+fn two_desks_that_archive_a_call_do_not_pass_a_summary_back_and_forth() {
+    for seed in 0..20 {
+        let mut net = Net::new(3, seed).with_desk(1).trusting(1);
+        net.profiles = vec![Profile::WIFI, Profile::BLE];
+        net.join_each(&[&[0, 1], &[0, 2]]);
+        for desk in [1, 2] {
+            net.hosts[desk].settings.ended_in_memory = 0;
+        }
+        let mut net = net.started();
+        let id = net.confirmed_incident();
+        // The caller's new run earns a summary, and the caller is gone before that comes.
+        net.start(0);
+        net.cancel(0, id);
+        net.run(secs(1));
+        net.kill(0);
+        net.run(secs(3 * 3600));
+        let summary = net.air.iter().rfind(|sent| sent.from == 2).unwrap().first_parcel();
+        assert!(summary.parcel.claimed().is_brief());
+        // One desk hears only the other's last retries, and so outlasts it.
+        net.inject_frame(1, &summary);
+        net.run(secs(300));
+        net.join_on(1, &[1, 2]);
+        net.assert_falls_silent(secs(3600));
+        net.run(secs(3600));
+        assert_eq!([1, 2].map(|desk| net.engine(desk).archive().holds(id)), [true; 2]);
+    }
+}
+
+#[test]
+fn a_bridge_keeps_trying_a_summary_that_must_go_the_long_way_over_ble() {
+    // The caller's reports reach node 4 directly, but the only way back is through 3, 2 and 1.
+    let mut net = Net::new(6, 1);
+    net.profiles = vec![Profile::WIFI, Profile::BLE];
+    net.join_each(&[&[5, 4], &[4, 3], &[1, 0]]);
+    net.join_on(1, &[3, 2]);
+    net.join_on(1, &[2, 1]);
+    net.hear_on(1, 0, 4);
+    let mut net = net.started();
+    let id = net.confirmed_sos(secs(3600));
+    net.run(secs(3600));
+    net.start_from(5, Disk::default());
+    net.run(secs(4 * 3600));
+    assert_eq!(net.texts(5, id), ["help"]);
+}
+
+#[test]
+fn a_sender_that_hears_no_answer_soon_gets_no_more_repeats() {
+    let (mut net, _) = Net::with_incident(1, 1);
+    net.part(0, 1);
+    net.hear(0, 1);
+    net.say(0, "hello?");
+    net.run(secs(2));
+    let before = net.air.len();
+    net.run(secs(50));
+    let count = |node| net.air[before..].iter().filter(|sent| sent.from == node).count();
+    // Each copy gets an answer, and perhaps a flood.
+    assert!((count(0)..=2 * count(0)).contains(&count(1)), "{} for {}", count(1), count(0));
 }

@@ -303,7 +303,11 @@ impl Net {
 
     /// Lets `to` hear `from` on the first link, and not the other way round.
     pub fn hear(&mut self, from: usize, to: usize) {
-        self.hears.insert((from, 0, to));
+        self.hear_on(0, from, to);
+    }
+
+    pub fn hear_on(&mut self, link: usize, from: usize, to: usize) {
+        self.hears.insert((from, link, to));
     }
 
     pub fn part(&mut self, a: usize, b: usize) {

@@ -65,6 +65,7 @@ impl Adaptive {
         let first_attempts = [0, if record.enrolled { EVERYONE_JOINS } else { 0 }];
         let is_wave = node.link(link).profile.concurrent;
         let is_custody = custody::applies(node, record, link);
+        let came_here = record.arrival.as_ref().is_some_and(|it| it.link == Some(link));
         let is_steered = record.hints().is_some_and(|it| it.distance.is_some() || route.is_some());
         let lane = record.lane(link);
         (lane.last, lane.silenced) = (node.now, 0);
@@ -82,8 +83,9 @@ impl Adaptive {
             return air.set(record, link, Phase::Idle);
         }
         // A node at the side of a wave helps once. Those that are closer see the parcel through.
+        // One that brings it from another link starts the wave, so nobody else would.
         let is_helper = !lane.carrying && lane.attempt == 0 && lane.reason == Speech::Contended;
-        if is_wave && is_steered && is_helper {
+        if is_wave && came_here && is_steered && is_helper {
             (lane.silenced, lane.until) = (1, node.now + timing.trickle_min / 2);
             return air.set(record, link, Phase::Idle);
         }
