@@ -73,6 +73,15 @@ need_deny() {
     fi
 }
 
+# Builds the programs as they are shipped, with any further options for cargo. One build of both
+# would give maydayd the features that mayday asks for, and so Codec2.
+# shellcheck disable=SC2120 # most callers have no options
+build_release() {
+    for crate in mayday-cli mayday-daemon; do
+        cargo build --locked --release -p "$crate" "$@"
+    done
+}
+
 # Builds as the user, and runs the result as root.
 cargo_as_root() {
     if [ "$(id -u)" -eq 0 ]; then

@@ -3,9 +3,10 @@
 
 Usage, as root and with valgrind and nftables installed:
 
-    cargo build --release
+    packaging/build amd64
     unshare --net tests/trace_relay.py target/release
 
+The functions' names depend on the libraries' features, so trace the build that is shipped.
 Run it before a release, and after a change of compiler.
 """
 
