@@ -101,7 +101,7 @@ impl Lane {
     /// Times the named neighbour, if it is the `sender` of a copy or of the receipt.
     pub fn note_answer(&self, node: &mut Node, link: LinkId, sender: NodeId) {
         if matches!(self.phase, Phase::Listening(_)) && self.named == Some(sender) {
-            self.repeats.answered(node, link, self.last);
+            self.repeats.answered(node, link, sender, self.last);
         }
     }
 }

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use crate::keys::NodeId;
 use crate::link::LinkId;
 use crate::node::Node;
 use crate::time::Moment;
@@ -26,27 +27,35 @@ impl Repeats {
     }
 
     /// Starts a wait for the named neighbour, and gives its length if it is a quick one.
-    pub fn hurry(&mut self, node: &Node, link: LinkId, named: bool) -> Option<Duration> {
-        let wait = node.link(link).quick_repeat(node.now, self.quick);
-        let wait = if named && self.usual == 0 { wait } else { None };
+    pub fn hurry(&mut self, node: &Node, link: LinkId, named: Option<NodeId>) -> Option<Duration> {
+        let link = node.link(link);
+        let may_answer = named.is_some_and(|named| link.unanswered.may_answer(named));
+        let wait =
+            link.quick_repeat(node.now, self.quick).filter(|_| may_answer && self.usual == 0);
         self.hurrying = wait.is_some();
         wait
     }
 
     /// Ends a wait with no answer. Says whether it was a usual one, which counts against the
     /// neighbour.
-    pub fn unanswered(&mut self, node: &mut Node, link: LinkId, named: bool) -> bool {
-        if named && self.is_first_try() {
-            node.links[link.index()].rtt.missed(node.now);
+    pub fn unanswered(&mut self, node: &mut Node, link: LinkId, named: Option<NodeId>) -> bool {
+        let link = &mut node.links[link.index()];
+        if named.is_some() && self.is_first_try() {
+            link.rtt.missed(node.now);
         }
         *if self.hurrying { &mut self.quick } else { &mut self.usual } += 1;
+        if let Some(named) = named.filter(|_| self.are_spent()) {
+            link.unanswered.add(named, self.quick + self.usual);
+        }
         !self.hurrying
     }
 
     /// The named neighbour has acted on what was last sent at `sent`.
-    pub fn answered(self, node: &mut Node, link: LinkId, sent: Moment) {
+    pub fn answered(self, node: &mut Node, link: LinkId, named: NodeId, sent: Moment) {
+        let link = &mut node.links[link.index()];
+        link.unanswered.clear(named);
         if self.is_first_try() {
-            node.links[link.index()].rtt.answered(node.now.since(sent));
+            link.rtt.answered(node.now.since(sent));
         }
     }
 }

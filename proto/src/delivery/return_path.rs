@@ -30,8 +30,6 @@ use crate::time::Moment;
 /// From a sender's second late copy on, another node's answer no longer silences this one.
 const INSIST_AFTER: u8 = 2;
 const FLOOD_AFTER: u8 = 3;
-/// Loss alone hardly gives so many misses. The link works one way, so further answers go only once.
-const ONE_WAY_AFTER: u8 = 11;
 /// On a long-range link, those who may answer spread over this many windows. Faint ones go after that.
 const ANSWER_WINDOWS: f64 = 1.5;
 
@@ -45,8 +43,6 @@ pub(super) struct Leg {
     /// Other nodes' answers that it takes to silence this one.
     patience: u8,
     repeats: Repeats,
-    /// Sendings that had no effect, with those of earlier answers.
-    misses: u8,
     sent_at: Moment,
     /// Until then, a late copy is taken to have crossed the receipt in the air.
     quiet_until: Moment,
@@ -98,8 +94,7 @@ pub(super) fn set_phase(air: &mut Air, record: &mut Record, link: LinkId, phase:
 
 fn new_leg(link: LinkId, phase: Phase, next: Option<NodeId>, reason: Speech) -> Leg {
     let (repeats, never) = (Repeats::default(), Moment::ZERO);
-    let (patience, misses) = (1, 0);
-    Leg { link, phase, next, reason, patience, repeats, misses, sent_at: never, quiet_until: never }
+    Leg { link, phase, next, reason, patience: 1, repeats, sent_at: never, quiet_until: never }
 }
 
 fn is_free(node: &Node, record: &Record, link: LinkId) -> bool {
@@ -153,8 +148,7 @@ pub(super) fn answer(
     };
     // A node that only asked never sent the parcel onward, so the receipt stops with it.
     let next = (!copy.asking).then_some(copy.sender);
-    let misses = leg(record, link).map_or(0, |last| last.misses);
-    let mut leg = Leg { misses, ..new_leg(link, phase, next, Speech::Answer) };
+    let mut leg = new_leg(link, phase, next, Speech::Answer);
     // Where airtime is short, only a sender that has long been waiting is worth more answers.
     let crowded = node.link(link).is_crowded() || node.link(link).profile.has_custody();
     let mut radius = None;
@@ -204,20 +198,21 @@ pub(super) fn walk(node: &Node, air: &mut Air, record: &mut Record, heard_on: Op
 pub(super) fn timer(node: &mut Node, air: &mut Air, record: &mut Record, link: LinkId) {
     let Some(mut leg) = leg(record, link) else { return };
     if matches!(leg.phase, Phase::Listening(_)) {
-        leg.repeats.unanswered(node, link, true);
-        (leg.reason, leg.misses) = (Speech::Repeat, leg.misses.saturating_add(1));
+        leg.repeats.unanswered(node, link, leg.next);
+        leg.reason = Speech::Repeat;
     }
     set_leg(air, record, Leg { phase: Phase::Queued, ..leg });
 }
 
 pub(super) fn sent(node: &Node, air: &mut Air, record: &mut Record, link: LinkId) {
     let Some(mut leg) = leg(record, link) else { return };
-    let (repeat, quick) = (node.link(link).timing.repeat, leg.repeats.hurry(node, link, true));
+    let (repeat, quick) = (node.link(link).timing.repeat, leg.repeats.hurry(node, link, leg.next));
     let starts_here = record.ends_here(node) || node.uplink_works();
     // On a lossy link, one lost answer would leave a sender to wait seconds for its next retry.
     let is_awaited = match leg.reason {
-        Speech::Answer if leg.misses >= ONE_WAY_AFTER => false,
-        Speech::Answer => leg.next.is_some() && node.link(link).is_worth_repeating(node.now),
+        Speech::Answer => {
+            leg.next.is_some_and(|to| node.link(link).is_worth_repeating(node.now, to))
+        }
         reason => matches!(reason, Speech::Return | Speech::Repeat),
     };
     let profile = &node.link(link).profile;
@@ -245,7 +240,7 @@ pub(super) fn overheard(
     }
     if let Some(leg) = leg(record, link) {
         if matches!(leg.phase, Phase::Listening(_)) && leg.next == Some(hints.sender) {
-            leg.repeats.answered(node, link, leg.sent_at);
+            leg.repeats.answered(node, link, hints.sender, leg.sent_at);
         }
         let is_spare = node.link(link).profile.concurrent && leg.phase.due().is_some();
         let answered = is_spare

@@ -4,7 +4,7 @@ use std::borrow::Borrow;
 use std::collections::{BTreeSet, VecDeque};
 use std::time::Duration;
 
-use super::record::{Record, Storage};
+use super::record::{Proof, Record, Storage};
 use super::table::{RELAY_CAPACITY, Table};
 use super::{Archived, DamagedRecord, Delivery, Notice, ParcelId, Row, ThreadId};
 use crate::node::Node;
@@ -341,6 +341,8 @@ impl Delivery {
             }
             // The stored record wins, because it knows when the parcel first came.
             let newer_proof = self.table.get_mut(id).and_then(|held| held.proof.take());
+            // Its sending is withdrawn below, and so must not seem to be under way.
+            let newer_proof = newer_proof.map(|it| Proof::new(it.receipt, it.frame));
             let gains_proof = record.proof.is_none() && newer_proof.is_some();
             record.proof = record.proof.or(newer_proof);
             if self.table.get(id).is_some() {

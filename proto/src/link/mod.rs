@@ -14,10 +14,12 @@ mod reassembly;
 mod rtt;
 mod signals;
 mod slow_hops;
+mod unanswered;
 
 use std::sync::Arc;
 use std::time::Duration;
 
+use crate::keys::NodeId;
 use crate::readings::Dbm;
 use crate::time::Moment;
 use addresses::Addresses;
@@ -30,6 +32,7 @@ pub use reassembly::Reassembly;
 use rtt::{QUICK_REPEATS, RttEstimator};
 use signals::Signals;
 pub use slow_hops::SlowHops;
+use unanswered::Unanswered;
 
 /// Links on one node.
 pub const MAX_LINKS: usize = 32;
@@ -175,6 +178,7 @@ pub(crate) struct Link {
     /// It stays empty on a link without unicast.
     pub addresses: Addresses,
     pub rtt: RttEstimator,
+    pub unanswered: Unanswered,
     /// It stays empty unless the link is long-range.
     pub signals: Signals,
     pub duty_cycle: DutyCycle,
@@ -196,6 +200,7 @@ impl Link {
             crowd: Crowd::default(),
             addresses: Addresses::default(),
             rtt: RttEstimator::default(),
+            unanswered: Unanswered::default(),
             signals: Signals::default(),
             duty_cycle: DutyCycle::default(),
         }
@@ -293,9 +298,10 @@ impl Link {
         wait + wait.min(Duration::from_millis(100)).mul_f64(3.0 * self.load(now))
     }
 
-    /// Whether it has lately lost a frame, and has the airtime for a few more.
-    pub fn is_worth_repeating(&self, now: Moment) -> bool {
-        self.rtt.is_lossy(now) && !self.is_crowded() && !self.profile.is_narrow()
+    /// Whether it has lately lost a frame, and has the airtime for a few more that may be answered.
+    pub fn is_worth_repeating(&self, now: Moment, to: NodeId) -> bool {
+        let has_airtime = !self.is_crowded() && !self.profile.is_narrow();
+        self.rtt.is_lossy(now) && has_airtime && self.unanswered.may_answer(to)
     }
 
     /// The wait before a quick repeat, if one is worth making after so many `made`.

@@ -490,3 +490,23 @@ fn a_sender_that_hears_no_answer_soon_gets_no_more_repeats() {
     // Each copy gets an answer, and perhaps a flood.
     assert!((count(0)..=2 * count(0)).contains(&count(1)), "{} for {}", count(1), count(0));
 }
+
+#[test]
+fn a_neighbour_that_has_stopped_answering_gets_no_quick_repeats_until_it_answers() {
+    let (mut net, _) = Net::with_incident(1, 1);
+    let receipts_for = |net: &mut Net, words| {
+        let before = net.air.len();
+        net.part(0, 1);
+        net.hear(0, 1);
+        net.say(0, words);
+        net.run(secs(2));
+        net.air[before..].iter().filter(|sent| sent.from == 1).count()
+    };
+    let first = receipts_for(&mut net, "hello?");
+    let second = receipts_for(&mut net, "anybody?");
+    net.join(&[0, 1]);
+    net.say(0, "there you are");
+    net.run(secs(60));
+    let third = receipts_for(&mut net, "hello again?");
+    assert!(second + 4 < first.min(third), "{first}, {second} and {third}");
+}

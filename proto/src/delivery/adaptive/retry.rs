@@ -105,7 +105,7 @@ impl Adaptive {
             let wait = if is_wave {
                 wave::patience(node, link, route)
             } else {
-                let quick = lane.repeats.hurry(node, link, lane.named.is_some());
+                let quick = lane.repeats.hurry(node, link, lane.named);
                 let repeat = quick.unwrap_or(node.link(link).stretch(node.now, timing.repeat));
                 node.rng.between(repeat, repeat + repeat / 10)
             };
@@ -135,7 +135,7 @@ impl Adaptive {
                 air.set(record, link, phase);
             }
             Phase::Listening(_) => {
-                let patience_ended = lane.repeats.unanswered(node, link, lane.named.is_some());
+                let patience_ended = lane.repeats.unanswered(node, link, lane.named);
                 let named = if patience_ended { lane.named } else { None };
                 let last = lane.repeats.are_spent();
                 if let Some(silent) = named.filter(|it| last || air.gradient.has_other(*it)) {
