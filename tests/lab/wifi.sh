@@ -45,7 +45,7 @@ install_and_set_up() {
     systemctl -q enable --now systemd-networkd.service
     start_wifi
     add_namespace nowhere
-    apt-get install -qq /lab/mayday.deb
+    apt-get install -qq /lab/first.deb
     useradd -G mayday responder
     useradd stranger
     set_up dispatch --dispatch --wifi air2 --export /tmp/team.toml
