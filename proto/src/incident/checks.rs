@@ -141,13 +141,15 @@ impl Checks {
         let most_wanted = if digest.is_some() { MAX_WANTED } else { 0 };
         let is_behind_another =
             !is_latest && it.headers().any(|(at, header, _)| at > order && header.run != run);
+        // Another desk's answers count only once the caller's entries show that it chose that desk.
+        let may_hold_more = !has_heads && it.table.thread(it.id).count() > it.records.len();
         let runs = self.runs.get(&it.caller);
         let summary = Summary {
             run,
             answers: order,
             has: lacks.then(|| it.frontier(DISPATCH_WIDTH, is_known)),
             wanted_media: media.wanted(it).take(most_wanted).collect(),
-            again: !left.is_empty() || is_behind_another,
+            again: !left.is_empty() || is_behind_another || may_hold_more,
             other_run: runs.and_then(|runs| runs.besides(run)),
             shared_key: runs.is_some_and(|runs| runs.is_proven(node.now)),
         };

@@ -510,3 +510,25 @@ fn a_neighbour_that_has_stopped_answering_gets_no_quick_repeats_until_it_answers
     let third = receipts_for(&mut net, "hello again?");
     assert!(second + 4 < first.min(third), "{first}, {second} and {third}");
 }
+
+#[test]
+fn a_spare_that_overheard_a_reopening_gives_it_to_a_caller_that_has_lost_it() {
+    let mut net = Net::chain(1, 1).trusting(9).started();
+    let id = net.confirmed_incident();
+    net.respond(1, id, "all safe", true);
+    net.run(secs(10));
+    let (backup, before) = (net.hosts[0].disk.clone(), net.air.len());
+    net.answer_with(1, id, Kind::Reopen, "sorry");
+    net.run(secs(10));
+    let overheard = Vec::from_iter(net.air[before..].iter().map(|sent| sent.bytes.clone()));
+    net.kill(0);
+    net.hosts[1].identity = identity(9);
+    net.start_from(1, Disk::default());
+    for datagram in &overheard {
+        net.inject(1, datagram);
+    }
+    net.run(secs(60));
+    net.start_from(0, backup);
+    net.roll_call(1);
+    net.agree(&[0, 1], id, &["help", "all safe", "sorry"], secs(60));
+}
