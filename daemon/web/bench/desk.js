@@ -10,7 +10,7 @@ const CALLS_A_KEY = 10;
 const TRIES = 15;
 const FRAMES = 240;
 
-const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
+const median = (values) => [...values].sort((a, b) => a - b)[values.length >> 1];
 
 /** Calls spread evenly over a disc 30 km across, each heard by two relays. */
 function* crowd(desk) {

@@ -53,7 +53,7 @@ storyAtBothWidths('closing names the caller, and the call that ended last is fir
   }
   await toQueue(page);
   await page.click('#show-ended');
-  assert.deepEqual(await namesInQueue(page), order.toReversed());
+  assert.deepEqual(await namesInQueue(page), [...order].reverse());
   await page.reload();
   await page.click('#show-ended');
   assert.equal((await namesInQueue(page))[0], 'oldest');

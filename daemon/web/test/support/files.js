@@ -1,6 +1,6 @@
 // The smallest files that are a picture and a map.
 
-import { crc32, deflateSync, gzipSync } from 'node:zlib';
+import { deflateSync, gzipSync } from 'node:zlib';
 
 const join = (...parts) => Buffer.concat(parts.map((part) => Buffer.from(part)));
 
@@ -8,6 +8,12 @@ function bigEndian(value) {
   const bytes = Buffer.alloc(4);
   bytes.writeUInt32BE(value);
   return bytes;
+}
+
+/** A gzip file ends with the checksum and the length. Node.js 18 has no other way to give it. */
+function crc32(data) {
+  const file = gzipSync(data);
+  return file.readUInt32LE(file.length - 8);
 }
 
 /** A square PNG of one colour. */
