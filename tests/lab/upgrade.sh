@@ -14,7 +14,7 @@ part_upgrade() {
     answered=$(on mayday --json sos --new --wait "$PATIENCE" "answered before" | jq -r .id)
     on dispatch ack "$answered" "Stay there"
     wait_until "the earlier release's reply" has_reply "$answered" "Stay there"
-    systemctl stop relay
+    systemctl stop relay relay-wifi
     waiting=$(on mayday --json sos --new "still waiting" | jq -r .id)
     caller_had=$(words_at mayday) dispatch_had=$(words_at dispatch)
     earlier=$(maydayd --version)
