@@ -57,7 +57,7 @@ after_the_reset() {
     mayday setup --undo
     wlan0_is managed || fail "wlan0 was not given back"
     wait_until "NetworkManager to take wlan0 back" sh -c 'nmcli -t device | grep ^wlan0: | grep -v unmanaged'
-    cmp /etc/mayday/mayday.toml /usr/share/mayday/mayday.toml
+    cmp /etc/mayday/mayday.toml /lab/as-installed.toml
     passed "undo gives the interface and the configuration back"
 
     mayday setup --wifi wlan0 --hotspot wlan3

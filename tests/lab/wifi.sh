@@ -46,6 +46,7 @@ install_and_set_up() {
     start_wifi
     add_namespace nowhere
     apt-get install -qq /lab/first.deb
+    cp /usr/share/mayday/mayday.toml /lab/as-installed.toml
     useradd -G mayday responder
     useradd stranger
     set_up dispatch --dispatch --wifi air2 --export /tmp/team.toml
