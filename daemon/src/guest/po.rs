@@ -63,7 +63,10 @@ fn well_formed(source: &str) -> anyhow::Result<String> {
             lines.extend([start, " "]);
         }
         let is_known = ["msgctxt", "msgid", "msgid_plural", "msgstr"].contains(&keyword)
-            || keyword.starts_with("msgstr[");
+            || matches!(
+                keyword.strip_prefix("msgstr[").map(str::as_bytes),
+                Some([b'0'..=b'9', b']'])
+            );
         ensure!(
             is_known && quoted.len() >= 2 && quoted.ends_with('"'),
             "line {number} is not msgid \"…\" or msgstr \"…\"; check its straight quotes"
@@ -103,8 +106,8 @@ mod tests {
 
     #[test]
     fn a_broken_line_is_an_error_with_its_number() {
-        for line in ["msgstr \"", "msgstr ", "msgstr “Ja”", "msgstr \"ö", "\"", "mgsstr \"Ja\""]
-        {
+        let quotes = ["msgstr \"", "msgstr ", "msgstr “Ja”", "msgstr \"ö", "\""];
+        for line in quotes.into_iter().chain(["mgsstr \"Ja\"", "msgstr[1] ö \"Ja\""]) {
             let error = read(&format!("{HEADER}msgid \"Send\"\n{line}\n")).unwrap_err();
             assert!(error.to_string().starts_with("line 5 "), "{line}: {error}");
         }
